@@ -1,0 +1,40 @@
+"""Multi-state insurance mathematics: one noun, the quantity, and five verbs.
+
+The names listed here are the public interface. Everything in the subpackages is private.
+Each is imported when first used, so that unpickling a compiled function does not load SymPy.
+"""
+
+from importlib import import_module
+from typing import Any
+
+_EXPORTS = {
+    "errors": ("InputError",),
+    "model.variables": ("x", "t", "n", "age", "duration", "delta"),
+    "model.model": ("Model", "abstract"),
+    "model.tables": ("LifeTable",),
+    "quantities.probabilities": ("intensity", "p", "stay", "share"),
+    "quantities.values": (
+        *("annuity", "insurance", "endowment", "apv"),
+        *("epv", "premium", "reserve", "moment", "variance"),
+    ),
+    "closed_forms.derive": ("derive",),
+    "numeric.compiled": ("lambdify",),
+    "verification.validation": ("validate",),
+    "verification.verify": ("verify",),
+    "reading.formulas": ("parse",),
+    "reading.models": ("load", "loads"),
+    "writing.latex": ("latex",),
+}
+_HOMES = {name: home for home, names in _EXPORTS.items() for name in names}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'symbolic' has no attribute {name!r}")
+    globals()[name] = value = getattr(import_module(f"symbolic.{_HOMES[name]}"), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

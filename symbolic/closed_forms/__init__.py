@@ -1,0 +1,1 @@
+"""Solvers that find closed forms, one for each class of model."""

@@ -1,0 +1,1 @@
+"""Equations built from the graph: Kolmogorov, Thiele, moments and population identities."""

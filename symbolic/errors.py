@@ -1,0 +1,29 @@
+"""The one error that bad input raises."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """Bad input. The message names the place and the cause."""
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put `place` in front of the message of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{place}: {error}") from None
+
+
+def suggestion(name: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown name: the nearest known one, or else the choices."""
+    choices = list(known)
+    near = [c for c in choices if c.lower() == name.lower()] or get_close_matches(name, choices, n=1)
+    if near:
+        return f"; did you mean {near[0]!r}?"
+    if not choices:
+        return ""
+    return "; the choices are " + ", ".join(choices[:30]) + (", ..." if len(choices) > 30 else "")

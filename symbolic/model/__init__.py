@@ -1,0 +1,1 @@
+"""States, transitions, laws, life tables and contracts."""

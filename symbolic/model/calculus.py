@@ -1,0 +1,93 @@
+"""Substitution, derivatives and break points of formulas, where SymPy's own would go wrong."""
+
+from collections.abc import Mapping
+
+import sympy as sp
+from sympy.concrete.expr_with_limits import ExprWithLimits
+
+from symbolic.errors import InputError
+from symbolic.model.nodes import power
+from symbolic.model.variables import t, x
+
+
+def substitute(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
+    """Replace free symbols all at once, without capturing or replacing a bound variable."""
+    values = {symbol: value for symbol, value in values.items() if symbol != value}
+    if not values or not expr.args:
+        return values.get(expr, expr)
+    if isinstance(expr, ExprWithLimits):
+        return _under_limits(expr, values)
+    if isinstance(expr, sp.Derivative | sp.Subs):
+        return expr.subs(values, simultaneous=True)
+    args = tuple(substitute(arg, values) for arg in expr.args)
+    if all(new is old for new, old in zip(args, expr.args, strict=True)):
+        return expr
+    return power(*args) if isinstance(expr, sp.Pow) else expr.func(*args)
+
+
+def _under_limits(expr: ExprWithLimits, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    *inner, (variable, *ends) = expr.limits
+    body = expr.func(expr.function, *inner) if inner else expr.function
+    inside = {symbol: value for symbol, value in values.items() if symbol in body.free_symbols - {variable}}
+    if any(variable in value.free_symbols for value in inside.values()):
+        inside[variable] = variable = sp.Dummy(variable.name)
+    return expr.func(substitute(body, inside), (variable, *(substitute(end, values) for end in ends)))
+
+
+def as_cases(expr: sp.Expr) -> sp.Expr:
+    """`expr` with `abs`, `min` and `max` written as `Piecewise`."""
+
+    def cases(node: sp.Expr) -> sp.Expr:
+        first, *rest = node.args
+        if isinstance(node, sp.Abs):
+            return sp.Piecewise((first, first >= 0), (-first, True))
+        other = rest[0] if len(rest) == 1 else cases(node.func(*rest, evaluate=False))
+        return sp.Piecewise(
+            (first, first <= other if isinstance(node, sp.Min) else first >= other), (other, True)
+        )
+
+    return expr.replace(lambda node: isinstance(node, sp.Abs | sp.Min | sp.Max), cases)
+
+
+def differentiate(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """The derivative of a real formula, between its breaks."""
+    for integral in expr.atoms(sp.Integral):
+        for step in integral.function.atoms(sp.Piecewise, sp.floor, sp.ceiling):
+            if symbol not in integral.variables and any(
+                switch.has(symbol) and switch.has(*integral.variables) for switch in switches(step)
+            ):
+                raise InputError(f"{symbol} moves a step inside an integral; split the integral at that step")
+    result = as_cases(expr).diff(symbol)
+    stairs = (sp.floor, sp.ceiling)
+    result = result.replace(
+        lambda e: isinstance(e, sp.Derivative) and isinstance(e.expr, stairs), lambda _: sp.S.Zero
+    )
+    return result.replace(lambda e: isinstance(e, sp.Subs) and e.expr == 0, lambda _: sp.S.Zero)
+
+
+def switches(expr: sp.Basic) -> list[sp.Expr]:
+    """Formulas whose zeros include every point at which `when`, `abs`, `min` or `max` changes branch.
+
+    `floor`, `ceiling` and life tables also break, wherever their argument is a whole number.
+    """
+    found = [relation.lhs - relation.rhs for relation in expr.atoms(sp.Rel)]
+    found += [node.args[0] for node in expr.atoms(sp.Abs)]
+    for node in expr.atoms(sp.Min, sp.Max):
+        found += [a - b for k, a in enumerate(node.args) for b in node.args[:k]]
+    return sorted(set(found), key=sp.default_sort_key)
+
+
+def linear_root(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr | None:
+    """The value of `symbol` at which `expr` is zero, if `expr` is linear in it."""
+    if not expr.has(symbol) or not expr.is_polynomial(symbol):
+        return None
+    slope = expr.diff(symbol)
+    return None if slope.has(symbol) or slope == 0 else -substitute(expr, {symbol: sp.S.Zero}) / slope
+
+
+def in_age(expr: sp.Expr, attained: sp.Symbol) -> sp.Expr | None:
+    """`expr` in terms of the symbol `attained`, if it depends on x and t only through x + t."""
+    shifted = substitute(expr, {x: attained - t})
+    if t in shifted.free_symbols:
+        shifted = shifted.replace(lambda e: e.is_Add and e.has(t), lambda e: sp.expand_mul(e, deep=False))
+    return None if t in shifted.free_symbols else shifted

@@ -1,0 +1,163 @@
+"""Payments and the contracts made of them."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import sympy as sp
+
+from symbolic import limits
+from symbolic.errors import InputError, located, suggestion
+from symbolic.model.graph import Edge, edge_name, find_state, read_edge
+from symbolic.model.variables import duration, exact, n, t
+
+OPTIONS = {
+    "annuity": ("amount", "start", "end", "frequency", "arrears", "deferred", "longest", "onset"),
+    "insurance": ("amount", "start", "end", "frequency"),
+    "endowment": ("amount", "end", "deferred", "longest", "onset"),
+}
+
+
+@dataclass(frozen=True)
+class Payment:
+    """An annuity or endowment in `states`, or an insurance on `transitions`.
+
+    In `amount`, t and duration are those of the payment. A spell's duration d qualifies when
+    deferred <= d <= deferred + longest. A periodic annuity leaves out the upper end when paid in
+    advance and the lower end in arrears, so that a year of monthly benefit is twelve payments.
+    """
+
+    kind: str
+    states: tuple[str, ...] = ()
+    transitions: tuple[Edge, ...] = ()
+    amount: sp.Expr = sp.S.One
+    start: sp.Expr = sp.S.Zero
+    end: sp.Expr = n
+    frequency: sp.Rational | None = None
+    arrears: bool = False
+    deferred: sp.Expr = sp.S.Zero
+    longest: sp.Expr = sp.oo
+    onset: tuple[sp.Expr, sp.Expr] | None = None
+
+    @property
+    def has_conditions(self) -> bool:
+        """Whether it is paid only for some spells, or some part of a spell."""
+        return self.deferred != 0 or self.longest != sp.oo or self.onset is not None
+
+    @property
+    def times(self) -> tuple[sp.Expr, ...]:
+        return (self.start, self.end, self.deferred, self.longest, *(self.onset or ()))
+
+    def map_times(self, change: Callable[[sp.Expr], sp.Expr]) -> Self:
+        start, end, deferred, longest, *onset = map(change, self.times)
+        window = (onset[0], onset[1]) if onset else None
+        return replace(self, start=start, end=end, deferred=deferred, longest=longest, onset=window)
+
+
+@dataclass(frozen=True)
+class Contract:
+    name: str
+    benefits: tuple[Payment, ...]
+    premiums: tuple[Payment, ...] = ()
+
+
+def payment_options(kind: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    """The options of one payment, checked and made exact."""
+    options: dict[str, Any] = {}
+    for key, value in given.items():
+        if key not in OPTIONS[kind]:
+            if key in OPTIONS["annuity"]:
+                raise InputError(f"an {kind} takes no {key}; it takes {', '.join(OPTIONS[kind])}")
+            raise InputError(f"unknown key {key!r}{suggestion(str(key), OPTIONS[kind])}")
+        with located(key):
+            options[key] = _option(key, value)
+    if options.get("arrears") and "frequency" not in options:
+        raise InputError("arrears needs a frequency")
+    return options
+
+
+def _option(key: str, value: Any) -> Any:
+    if key == "arrears":
+        if not isinstance(value, bool):
+            raise InputError(f"expected true or false, got {value!r}")
+        return value
+    if key == "onset":
+        if not isinstance(value, list | tuple) or len(value) != 2:
+            raise InputError("expected two times, such as [0, 10]")
+        first, last = map(exact, value)
+        if (first - last).is_extended_positive:
+            raise InputError(f"the first time, {first}, is after the second, {last}")
+        return first, last
+    number = exact(value)
+    if key == "frequency" and not (number.is_Rational and 0 < number <= limits.FREQUENCY):
+        raise InputError(
+            f"expected a number of payments a year, above 0 and up to {limits.FREQUENCY}, got {number}"
+        )
+    if key != "amount" and number.is_extended_negative:
+        raise InputError(f"a time cannot be negative, got {number}")
+    return number
+
+
+def declare_contract(name: str, entry: object, states: Sequence[str], edges: Sequence[Edge]) -> Contract:
+    """A contract from a mapping with the keys of a model file."""
+    if isinstance(entry, Contract):
+        return entry
+    if not isinstance(entry, Mapping):
+        raise InputError("expected benefits, and optionally premiums")
+    sides: dict[str, list[Payment]] = {"benefits": [], "premiums": []}
+    for side, payments in entry.items():
+        if side not in sides:
+            raise InputError(f"unknown key {side!r}{suggestion(str(side), sides)}")
+        for number, payment in enumerate(payments if isinstance(payments, list | tuple) else [payments], 1):
+            with located(f"{side}, payment {number}"):
+                sides[side].append(_payment(payment, states, edges))
+    if not sides["benefits"]:
+        raise InputError("a contract needs at least one benefit")
+    return Contract(name, tuple(sides["benefits"]), tuple(sides["premiums"]))
+
+
+def _payment(entry: object, states: Sequence[str], edges: Sequence[Edge]) -> Payment:
+    if not isinstance(entry, Mapping):
+        raise InputError(f'expected a payment such as {{ annuity = "sick" }}, got {entry!r}')
+    kinds = [key for key in entry if key in OPTIONS]
+    if len(kinds) != 1:
+        raise InputError(
+            f"expected exactly one of annuity, insurance and endowment among the keys {list(entry)}"
+        )
+    kind = kinds[0]
+    options = payment_options(kind, {key: value for key, value in entry.items() if key != kind})
+    if kind == "insurance":
+        payment = Payment(kind, transitions=find_edges(entry[kind], states, edges), **options)
+    else:
+        payment = Payment(kind, states=find_states(entry[kind], states), **options)
+    if any(time.free_symbols & {t, duration} for time in payment.times):
+        raise InputError("a time cannot depend on t, age or duration; for the time of age 65, write 65 - x")
+    if kind != "endowment" and (payment.start - payment.end).is_extended_positive:
+        raise InputError(f"start = {payment.start} is after end = {payment.end}")
+    return payment
+
+
+def find_states(named: object, states: Sequence[str]) -> tuple[str, ...]:
+    """One state or a list of them, in the model's order."""
+    found = [find_state(state, states) for state in (named if isinstance(named, list | tuple) else [named])]
+    return tuple(sorted(_each_once(found, "state"), key=states.index))
+
+
+def find_edges(named: object, states: Sequence[str], edges: Sequence[Edge]) -> tuple[Edge, ...]:
+    """One declared transition or a list of them, in the model's order."""
+    found = []
+    for key in named if isinstance(named, list) else [named]:
+        source, target = (end and find_state(end, states) for end in read_edge(key))
+        if (source, target) not in edges:
+            name = edge_name((source, target))
+            raise InputError(f"the model has no transition {name!r}{suggestion(name, map(edge_name, edges))}")
+        found.append((source, target))
+    return tuple(sorted(_each_once(found, "transition"), key=edges.index))
+
+
+def _each_once(found: list[Any], noun: str) -> list[Any]:
+    if not found:
+        raise InputError(f"expected at least one {noun}")
+    if len(set(found)) < len(found):
+        raise InputError(f"a {noun} is listed twice")
+    return found

@@ -1,0 +1,257 @@
+"""A transition graph with its basis and contracts."""
+
+import copy
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any, Self
+
+import sympy as sp
+
+from symbolic import limits
+from symbolic.errors import InputError, located, suggestion
+from symbolic.model.contracts import Contract, declare_contract
+from symbolic.model.graph import Edge, Transition, find_state, read_edge
+from symbolic.model.nodes import AbstractRate, Head, ShareOf, fingerprint
+from symbolic.model.parameters import Parameter, declare_parameters
+from symbolic.model.tables import LifeTable, TableForce
+from symbolic.model.variables import VARIABLES, age, checked_name, delta, duration, exact, n, t, x
+from symbolic.names import canonical_name
+
+
+def abstract(*of: object) -> sp.Expr:
+    """An intensity left unspecified: any non-negative function of the age, or of the given variables."""
+    return AbstractRate.of(None, *(map(exact, of) if of else [age]))
+
+
+def named_abstract(formula: sp.Expr, name: str | Edge) -> sp.Expr:
+    """`formula` with its unspecified function called `name`."""
+    unnamed = [rate for rate in formula.atoms(AbstractRate) if rate.name is None]
+    if unnamed and unnamed != [formula]:
+        raise InputError('"?" stands alone; to use it in a formula, give it a name in [definitions]')
+    return AbstractRate.of(name, *formula.values) if unnamed else formula
+
+
+class Model:
+    """A multi-state model. The arguments are the keys of a model file, with SymPy expressions for formulas.
+
+    Without `parameters`, every symbol in the formulas is one. `quantities` is a function from the model
+    to its named quantities. A model does not change once it is made.
+
+    Attributes:
+        force: The force of interest, a formula.
+        labels: The index that each state has in actuarial notation.
+    """
+
+    def __init__(
+        self,
+        transitions: Mapping[Any, object],
+        *,
+        name: str = "",
+        interest_rate: object = None,
+        force_of_interest: object = None,
+        omega: object = None,
+        parameters: Mapping[Any, object] | Iterable[object] | None = None,
+        definitions: Mapping[str, object] | None = None,
+        tables: Mapping[str, LifeTable] | None = None,
+        initial: Mapping[Any, object] | None = None,
+        contracts: Mapping[str, object] | None = None,
+        labels: Mapping[Any, object] | None = None,
+        quantities: Callable[["Model"], Mapping[str, sp.Expr]] | None = None,
+    ) -> None:
+        self.name = str(name)
+        self.parameters = declare_parameters(parameters or {})
+        self.tables = {checked_name(key): table for key, table in (tables or {}).items()}
+        self.definitions: dict[str, sp.Expr] = {}
+        for key, value in (definitions or {}).items():
+            with located(f"definitions.{key}"):
+                self.definitions[checked_name(key)] = self._formula(value, checked_name(key))
+        self.transitions = self._transitions(transitions)
+        self.states = tuple(dict.fromkeys(end for edge in self.edges for end in edge if end is not None))
+        if len(self.states) > limits.STATES:
+            raise InputError(
+                f"transitions: {len(self.states)} states are more than the limit of {limits.STATES}"
+            )
+        self.force = self._force(interest_rate, force_of_interest)
+        with located("omega"):
+            self.omega = None if omega is None else self._formula(omega)
+        self.initial: dict[str, sp.Expr] = {}
+        for key, value in (initial or {}).items():
+            with located(f"initial.{key}"):
+                self.initial[self.state(key)] = self._formula(value)
+        self.contracts: dict[str, Contract] = {}
+        for key, entry in (contracts or {}).items():
+            with located(f"contracts.{key}"):
+                self.contracts[str(key)] = self._contract(str(key), entry)
+        with located("labels"):
+            self.labels = self._labels(labels or {})
+        self._check(declare_missing=parameters is None)
+        self.digest = fingerprint(vars(self))
+        self.quantities: dict[str, sp.Expr] = {}
+        if quantities is not None:
+            self.quantities = self.with_quantities(quantities(copy.copy(self))).quantities
+
+    @property
+    def edges(self) -> tuple[Edge, ...]:
+        return tuple(transition.edge for transition in self.transitions)
+
+    @property
+    def is_population(self) -> bool:
+        return bool(self.initial)
+
+    def state(self, state: object) -> str:
+        """The model's name for a state."""
+        return find_state(state, self.states)
+
+    def rate(self, source: object, target: object) -> sp.Expr:
+        """The formula of an intensity; 0 if that transition is not declared."""
+        edge = tuple(None if end is None else self.state(end) for end in (source, target))
+        return next((each.rate for each in self.transitions if each.edge == edge), sp.S.Zero)
+
+    def exits(self, state: object) -> tuple[Transition, ...]:
+        """The transitions out of a state."""
+        source = self.state(state)
+        return tuple(each for each in self.transitions if each.source == source)
+
+    def contract(self, name: object) -> Contract:
+        wanted = name.name if isinstance(name, Contract) else str(name)
+        for key in sorted(self.contracts, key=lambda key: key != wanted):
+            if canonical_name(key) == canonical_name(wanted):
+                return self.contracts[key]
+        raise InputError(f"unknown contract {wanted!r}{suggestion(wanted, self.contracts)}")
+
+    def with_quantities(
+        self, quantities: Mapping[str, sp.Expr], definitions: Mapping[str, sp.Expr] | None = None
+    ) -> Self:
+        """The same model with further named quantities, and definitions that are made of quantities."""
+        other = copy.copy(self)
+        other.definitions = self.definitions | dict(definitions or {})
+        other.quantities = self.quantities | {str(key): exact(value) for key, value in quantities.items()}
+        return other
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and self.digest == other.digest
+
+    def __hash__(self) -> int:
+        return hash(self.digest)
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r}: {', '.join(each.name for each in self.transitions)}>"
+
+    def _formula(self, value: object, name: str | Edge | None = None) -> sp.Expr:
+        if isinstance(value, LifeTable):
+            return value.force()
+        formula = abstract() if isinstance(value, str) and value.strip() == "?" else exact(value)
+        known = self.definitions | {key: table.force() for key, table in self.tables.items()}
+        formula = formula.xreplace({sp.Symbol(key): meaning for key, meaning in known.items()})
+        return formula if name is None else named_abstract(formula, name)
+
+    def _transitions(self, declared: Mapping[Any, object]) -> tuple[Transition, ...]:
+        found: dict[Edge, Transition] = {}
+        for key, value in declared.items():
+            with located(f'transitions."{key}"'):
+                edge = read_edge(key)
+                if edge in found:
+                    raise InputError("this transition is declared twice; add its intensities in one formula")
+                found[edge] = Transition(*edge, rate := self._formula(value, edge))
+                if rate.is_number and not (rate.evalf().is_finite and rate.evalf().is_nonnegative):
+                    raise InputError(f"an intensity must be finite and not negative, got {rate.evalf(6)}")
+        if not found:
+            raise InputError('transitions: a model needs at least one, such as "alive -> dead"')
+        return tuple(found.values())
+
+    def _force(self, interest_rate: object, force_of_interest: object) -> sp.Expr:
+        if interest_rate is not None and force_of_interest is not None:
+            raise InputError("give interest_rate or force_of_interest, not both")
+        if interest_rate is not None:
+            with located("interest_rate"):
+                growth = 1 + self._formula(interest_rate)
+                if growth.is_extended_nonpositive:
+                    raise InputError(f"an effective rate must be above -1, got {growth - 1}")
+                return sp.log(growth)
+        if force_of_interest is not None:
+            with located("force_of_interest"):
+                return self._formula(force_of_interest)
+        if "delta" in self.definitions:
+            return self.definitions["delta"]
+        declared = self.parameters.get("delta", Parameter("delta"))
+        self.parameters["delta"] = replace(declared, min=-sp.oo) if declared.min is None else declared
+        return delta
+
+    def _contract(self, name: str, entry: object) -> Contract:
+        contract = declare_contract(name, entry, self.states, self.edges)
+        sides = (
+            tuple(replace(each.map_times(self._formula), amount=self._formula(each.amount)) for each in side)
+            for side in (contract.benefits, contract.premiums)
+        )
+        return Contract(name, *sides)
+
+    def _labels(self, given: Mapping[Any, object]) -> dict[str, str]:
+        brief = all(s.isascii() and (s.isdigit() or (len(s) == 1 and s.isalpha())) for s in self.states)
+        labels = {state: state if brief else str(k) for k, state in enumerate(self.states)}
+        labels |= {self.state(state): str(label) for state, label in given.items()}
+        for state, label in labels.items():
+            if not (label.isascii() and label.isalnum()):
+                raise InputError(f"the label of {state} must be letters or digits, got {label!r}")
+            if list(labels.values()).count(label) > 1:
+                raise InputError(f"two states have the label {label}; give every state its own")
+        return labels
+
+    def _formulas(self) -> Iterator[tuple[str, sp.Expr, tuple[sp.Symbol, ...]]]:
+        """Each formula with its place, and the variables that it may use."""
+        yield from ((f"definitions.{key}", formula, VARIABLES) for key, formula in self.definitions.items())
+        yield from ((f'transitions."{each.name}"', each.rate, VARIABLES) for each in self.transitions)
+        yield from ((f"initial.{state}", share, (x, n)) for state, share in self.initial.items())
+        yield "interest", self.force, (x, t, n)
+        if self.omega is not None:
+            yield "omega", self.omega, ()
+        for name, contract in self.contracts.items():
+            for payment in contract.benefits + contract.premiums:
+                yield f"contracts.{name}", payment.amount, VARIABLES
+                yield from ((f"contracts.{name}", time, (x, n)) for time in payment.times)
+
+    def _check(self, declare_missing: bool) -> None:
+        names = [*self.parameters, *self.definitions, *self.tables]
+        if twice := [name for name in names if names.count(name) > 1]:
+            raise InputError(f"{twice[0]} is declared twice among the parameters, definitions and tables")
+        for place, formula, allowed in self._formulas():
+            with located(place):
+                self._check_formula(formula, allowed, declare_missing)
+        for state, share in self.initial.items():
+            if share.is_negative:
+                raise InputError(f"initial.{state}: a share cannot be negative, got {share}")
+        for each in self.transitions:
+            if not self.initial and (None in each.edge or each.rate.has(ShareOf)):
+                raise InputError(f'transitions."{each.name}": a population model needs [initial] shares')
+            if self.initial and each.rate.has(duration):
+                raise InputError(
+                    f'transitions."{each.name}": in a population model no intensity uses duration'
+                )
+
+    def _check_formula(self, formula: sp.Expr, allowed: tuple[sp.Symbol, ...], declare_missing: bool) -> None:
+        for symbol in sorted(formula.free_symbols, key=str):
+            if symbol in VARIABLES:
+                if symbol not in allowed:
+                    raise InputError(f"it cannot depend on {symbol}" + (" or age" if symbol == t else ""))
+            elif symbol.name not in self.parameters:
+                if not declare_missing or symbol.name in self.definitions:
+                    raise InputError(
+                        f"unknown name {symbol.name!r}{suggestion(symbol.name, self.parameters)}"
+                    )
+                self.parameters[symbol.name] = Parameter(checked_name(symbol.name))
+        for share in formula.atoms(ShareOf):
+            if share.state not in self.states:
+                raise InputError(f"unknown state {share.state!r}{suggestion(share.state, self.states)}")
+        if formula.has(sp.nan, sp.zoo, sp.I):
+            raise InputError(f"the formula has no real value: {formula}")
+        if any(rate.name is None for rate in formula.atoms(AbstractRate)):
+            raise InputError(
+                '"?" stands for an intensity or a definition; name it in [definitions] to use it here'
+            )
+        self.tables |= {
+            f.table.name: f.table for f in formula.atoms(TableForce) if f.table not in self.tables.values()
+        }
+
+
+def share_of(state: str) -> sp.Expr:
+    """The population's share in a state, for use in the model's own intensities and amounts."""
+    return ShareOf(Head(state), t)

@@ -1,0 +1,66 @@
+"""The variables that every formula shares, and exact expressions from Python values.
+
+Symbols carry no SymPy assumptions. `positive=True` would delete the branch for a zero rate, and
+a user's `Symbol("delta")` would not be the model's. Bounds live in `Parameter`.
+"""
+
+import math
+from decimal import Decimal
+from fractions import Fraction
+from numbers import Integral, Real
+
+import sympy as sp
+
+from symbolic.errors import InputError
+from symbolic.names import canonical_name
+
+x = sp.Symbol("x")
+t = sp.Symbol("t")
+n = sp.Symbol("n")
+duration = sp.Symbol("duration")
+delta = sp.Symbol("delta")
+age = x + t
+
+VARIABLES = (x, t, n, duration)
+RESERVED = frozenset({"x", "t", "n", "duration", "age", "oo", "and", "or"})
+
+
+def checked_name(name: object) -> str:
+    """The canonical spelling of a name that a model may declare."""
+    spelled = canonical_name(str(name))
+    if not (spelled.isidentifier() and spelled[0].isalpha()):
+        raise InputError(f"{str(name)!r} is not a name: start with a letter, then use letters, digits and _")
+    if spelled in RESERVED:
+        raise InputError(f"{spelled!r} has a fixed meaning in formulas; choose another name")
+    return spelled
+
+
+def exact(value: object) -> sp.Expr:
+    """`value` as a SymPy expression with exact decimals and plain symbols. Text is never evaluated."""
+    if isinstance(value, sp.Expr):
+        return plain(value)
+    if isinstance(value, bool) or not isinstance(value, Real | Decimal):
+        hint = "; `parse` reads a formula from text" if isinstance(value, str) else ""
+        raise InputError(f"expected a number or a SymPy expression, got {value!r}{hint}")
+    if isinstance(value, Integral):
+        return sp.Integer(int(value))
+    if math.isnan(value):
+        raise InputError("expected a number, got nan")
+    if math.isinf(value):
+        return sp.oo if float(value) > 0 else -sp.oo
+    fraction = Fraction(value) if isinstance(value, Fraction | Decimal) else Fraction(repr(float(value)))
+    return sp.Rational(fraction.numerator, fraction.denominator)
+
+
+def plain(expr: sp.Basic) -> sp.Basic:
+    """`expr` with floats made exact, and each symbol known by its canonical name alone."""
+    changes = {}
+    for atom in expr.atoms(sp.Float, sp.Symbol):
+        if isinstance(atom, sp.Float):
+            changes[atom] = exact(float(atom)) if atom._prec <= 53 else sp.Rational(str(atom))
+        elif not isinstance(atom, sp.Dummy):
+            changes[atom] = age if atom.name == "age" else sp.Symbol(canonical_name(atom.name))
+    changes = {old: new for old, new in changes.items() if isinstance(old, sp.Float) or old != new}
+    if changes and isinstance(expr, sp.Rel):
+        return expr.func(expr.lhs.xreplace(changes), expr.rhs.xreplace(changes), evaluate=False)
+    return expr.xreplace(changes) if changes else expr

@@ -1,0 +1,1 @@
+"""Expressions compiled to NumPy functions, and their export."""

@@ -1,0 +1,1 @@
+"""Actuarial quantities as SymPy expressions, and their notation."""

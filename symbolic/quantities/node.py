@@ -1,0 +1,181 @@
+"""What every actuarial quantity has: a model, what it is about, and the values at which it is read."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, ClassVar, Self
+
+import sympy as sp
+
+from symbolic.errors import InputError, located, suggestion
+from symbolic.model.calculus import substitute
+from symbolic.model.model import Model
+from symbolic.model.nodes import Applied, Head
+from symbolic.model.variables import VARIABLES, duration, exact, n, t, x
+from symbolic.names import canonical_name
+
+
+def option(name: str) -> sp.Symbol:
+    """The slot of a keyword such as `start`. No parameter can have its name."""
+    return sp.Symbol(f"_{name}")
+
+
+@dataclass(frozen=True)
+class Subject:
+    """The part of a quantity that substitution leaves alone.
+
+    `arguments` are its states, contract or order. `settings` are keywords that are no plain values: a
+    frequency, or an amount that is a formula in the running time. `options` names the other keywords given.
+    """
+
+    model: Model
+    arguments: tuple[Any, ...]
+    settings: tuple[tuple[str, Any], ...] = ()
+    options: tuple[str, ...] = ()
+
+    def given(self, name: str, default: Any = None) -> Any:
+        """A keyword's setting, or its slot, or `default` if it was left out."""
+        return option(name) if name in self.options else dict(self.settings).get(name, default)
+
+    @property
+    def force(self) -> sp.Expr:
+        return self.given("force_of_interest", self.model.force)
+
+    @property
+    def onset(self) -> tuple[sp.Expr, sp.Expr] | None:
+        return (option("onset_from"), option("onset_to")) if "onset_from" in self.options else None
+
+
+class Quantity(Applied):
+    """An unevaluated actuarial value.
+
+    Its SymPy arguments are the values of its `slots`: x, t or n, its options, and each parameter on which
+    it depends. `subs`, `diff` and `free_symbols` therefore see all that it is a function of.
+    """
+
+    function: ClassVar[str]
+    """Its name in formulas."""
+    variables: ClassVar[tuple[sp.Symbol, ...]] = (x,)
+    """The slots that its notation shows, even where its value does not depend on them."""
+    defaults: ClassVar[Mapping[sp.Symbol, sp.Expr]] = {}
+    """Slots that do not stand for themselves when left out."""
+
+    @classmethod
+    def define(cls, subject: Subject) -> sp.Expr:
+        """Its value in terms of its own slots, made of `Expectation` nodes or simpler quantities."""
+        raise NotImplementedError
+
+    @classmethod
+    def build(
+        cls,
+        model: Model,
+        arguments: tuple[Any, ...],
+        at: Mapping[str, object],
+        options: Mapping[str, sp.Expr] | None = None,
+        settings: Mapping[str, Any] | None = None,
+    ) -> Self:
+        """The node read `at` other values of x, t, n, duration, force_of_interest or any parameter."""
+        options, settings = dict(options or {}), dict(settings or {})
+        read = {}
+        for key, value in at.items():
+            with located(key):
+                read[canonical_name(key)] = exact(value)
+        force = read.pop("force_of_interest", None)
+        values = {sp.Symbol(key): value for key, value in read.items()}
+        if force is not None and force != substitute(model.force, values):
+            (settings if t in force.free_symbols else options)["force_of_interest"] = force
+        head = Head(Subject(model, arguments, tuple(sorted(settings.items())), tuple(sorted(options))))
+        slots = _slots(cls, head)
+        known = [*(symbol.name for symbol in VARIABLES), "force_of_interest", *model.parameters]
+        for key in read:
+            if key not in known and sp.Symbol(key) not in slots:
+                raise InputError(f"{cls.function} takes no keyword {key!r}{suggestion(key, known)}")
+        values = {**cls.defaults, **values, **{option(key): value for key, value in options.items()}}
+        return cls(head, *(values.get(slot, slot) for slot in slots))
+
+    @property
+    def subject(self) -> Subject:
+        return self.payload
+
+    @property
+    def model(self) -> Model:
+        return self.subject.model
+
+    @property
+    def arguments(self) -> tuple[Any, ...]:
+        return self.subject.arguments
+
+    @property
+    def slots(self) -> tuple[sp.Symbol, ...]:
+        return _slots(type(self), self.args[0])
+
+    @property
+    def bindings(self) -> dict[sp.Symbol, sp.Expr]:
+        return dict(zip(self.slots, self.values, strict=True))
+
+    @property
+    def definition(self) -> sp.Expr:
+        """Its value in terms of its slots."""
+        return _definition(type(self), self.args[0])
+
+    def unfold(self) -> sp.Expr:
+        """Its definition, read at its values: one level down."""
+        return substitute(self.definition, self.bindings)
+
+    def keywords(self) -> dict[str, Any]:
+        """The keywords that would build it again from its model and `arguments`."""
+        found: dict[str, Any] = {}
+        for slot, value in self.bindings.items():
+            if value != self.defaults.get(slot, slot):
+                found[slot.name.removeprefix("_")] = value
+        if "onset_from" in found:
+            found["onset"] = (found.pop("onset_from"), found.pop("onset_to"))
+        return found | dict(self.subject.settings)
+
+    def requirements(self) -> list[tuple[sp.Expr, str]]:
+        """Where it is defined: formulas in its slots that must not be negative, each with its rule."""
+        used, model = self.definition.free_symbols, self.model
+        times = (x, t, n, duration, *map(option, ("start", "deferred", "longest")))
+        found = [(v, f"{v.name.removeprefix('_')} cannot be negative") for v in times if v in used]
+        if model.omega is not None and x in used and model.omega.free_symbols <= used:
+            found.append((model.omega - x, f"x cannot be above omega = {model.omega}"))
+        for name, parameter in model.parameters.items():
+            if parameter.symbol in used and parameter.min not in (None, -sp.oo):
+                found.append(
+                    (parameter.symbol - parameter.min, f"{name} cannot be below its min, {parameter.min}")
+                )
+            if parameter.symbol in used and parameter.max not in (None, sp.oo):
+                found.append(
+                    (parameter.max - parameter.symbol, f"{name} cannot be above its max, {parameter.max}")
+                )
+        return found
+
+    def _sympystr(self, printer: Any) -> str:
+        from symbolic.quantities.text import call_text
+
+        return call_text(self.function, self.arguments, self.keywords())
+
+    def _pretty(self, printer: Any) -> Any:
+        from sympy.printing.pretty.stringpict import prettyForm
+
+        return prettyForm(str(self))
+
+
+@lru_cache(maxsize=4096)
+def _definition(kind: Any, head: Head) -> sp.Expr:
+    return kind.define(head.payload)
+
+
+@lru_cache(maxsize=4096)
+def _slots(kind: Any, head: Head) -> tuple[sp.Symbol, ...]:
+    used = _definition(kind, head).free_symbols | {
+        option(name) for name in head.payload.options if name != "force_of_interest"
+    }
+    return (*kind.variables, *sorted(used - set(kind.variables), key=lambda symbol: symbol.name))
+
+
+def models_of(expr: sp.Basic) -> list[Model]:
+    """The models of the quantities in an expression."""
+    return list(
+        dict.fromkeys(node.model for node in sp.preorder_traversal(expr) if isinstance(node, Quantity))
+    )

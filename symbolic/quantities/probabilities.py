@@ -1,0 +1,177 @@
+"""Intensities, transition probabilities and population shares."""
+
+from typing import Any
+
+import sympy as sp
+
+from symbolic.errors import InputError
+from symbolic.model.calculus import substitute
+from symbolic.model.contracts import Payment, find_states, payment_options
+from symbolic.model.graph import state_name
+from symbolic.model.model import Model, share_of
+from symbolic.model.nodes import ShareOf
+from symbolic.model.variables import exact, t, x
+from symbolic.quantities.node import Quantity, Subject, option
+from symbolic.quantities.valuation import present_value
+
+_LEFT_OUT = {"start": sp.S.Zero, "deferred": sp.S.Zero, "longest": sp.oo}
+
+
+class Formula(Quantity):
+    """A formula without quantities, kept with its model so that its parameters keep their defaults."""
+
+    function = "formula"
+    variables = ()
+    precedence = 40
+
+    @classmethod
+    def define(cls, subject: Subject) -> sp.Expr:
+        return subject.arguments[0]
+
+    def doit(self, **hints: Any) -> sp.Expr:
+        return self.unfold().doit(**hints)
+
+    def _sympystr(self, printer: Any) -> str:
+        return printer._print(self.unfold())
+
+
+class Intensity(Quantity):
+    """Arguments: source and target, or the source alone for the total intensity out of it."""
+
+    function = "intensity"
+    variables = (x, t)
+
+    @classmethod
+    def define(cls, subject: Subject) -> sp.Expr:
+        model, ends = subject.model, subject.arguments
+        rate = model.rate(*ends) if len(ends) == 2 else sp.Add(*(each.rate for each in model.exits(ends[0])))
+        return with_shares(rate, model)
+
+    def requirements(self) -> list[tuple[sp.Expr, str]]:
+        return [*super().requirements(), (self.definition, "an intensity cannot be negative")]
+
+
+class _FromStart(Quantity):
+    variables = (x, t)
+
+    def requirements(self) -> list[tuple[sp.Expr, str]]:
+        ordered = "start" in self.subject.options and self.definition != 0
+        return super().requirements() + (
+            [(t - option("start"), "t cannot be before start")] if ordered else []
+        )
+
+
+class Probability(_FromStart):
+    """Arguments: the starting state, and a tuple of the states to be in at t."""
+
+    function = "p"
+
+    @classmethod
+    def define(cls, subject: Subject) -> sp.Expr:
+        source, targets = subject.arguments
+        spell = {key: subject.given(key, _LEFT_OUT[key]) for key in ("deferred", "longest")}
+        payment = Payment("endowment", targets, end=t, onset=subject.onset, **spell)
+        start = subject.given("start", sp.S.Zero)
+        return present_value(subject.model, source, [payment], interest=sp.S.Zero, time=start, capped=False)
+
+
+class Stay(_FromStart):
+    """Arguments: the state that is never left."""
+
+    function = "stay"
+
+    @classmethod
+    def define(cls, subject: Subject) -> sp.Expr:
+        model, (state,) = subject.model, subject.arguments
+        return present_value(
+            model,
+            state,
+            [Payment("endowment", (state,), end=t)],
+            interest=sp.S.Zero,
+            time=subject.given("start", sp.S.Zero),
+            transitions=model.exits(state),
+            capped=False,
+        )
+
+
+class Share(Quantity):
+    """Arguments: a tuple of states."""
+
+    function = "share"
+    variables = (t,)
+
+    @classmethod
+    def define(cls, subject: Subject) -> sp.Expr:
+        payment = Payment("endowment", subject.arguments[0], end=t)
+        return present_value(subject.model, None, [payment], interest=sp.S.Zero, capped=False)
+
+
+def intensity(model: Model, source: object, target: object = None, /, **at: object) -> sp.Expr:
+    """The intensity from `source` to `target` at time t; without a target, the total out of `source`."""
+    ends = (model.state(source),) if target is None else (model.state(source), model.state(target))
+    if len(set(ends)) < len(ends):
+        raise InputError(
+            f"there is no intensity from {ends[0]} to itself; intensity({ends[0]}) is the total out of it"
+        )
+    return Intensity.build(model, ends, at)
+
+
+def p(model: Model, source: object, target: object, /, **keywords: object) -> sp.Expr:
+    """The probability of being in `target`, a state or a list, at time t, from `source` at time `start`.
+
+    With `deferred`, `longest` or `onset`, the spell in `target` must also meet those conditions.
+    """
+    options = time_options(keywords, ("start", "deferred", "longest", "onset"))
+    return Probability.build(
+        model, (model.state(source), find_states(target, model.states)), keywords, options
+    )
+
+
+def stay(model: Model, state: object, /, **keywords: object) -> sp.Expr:
+    """The probability of not leaving `state` between the times `start` and t."""
+    options = time_options(keywords, ("start",))
+    return Stay.build(model, (model.state(state),), keywords, options)
+
+
+def share(model: Model | object, state: object = None, /, **at: object) -> sp.Expr:
+    """The fraction of the population in a state at time t. While declaring a model, give the state alone."""
+    if not isinstance(model, Model):
+        return share_of(state_name(model))
+    return Share.build(population(model, "share"), (find_states(state, model.states),), at)
+
+
+def population(model: Model, function: str) -> Model:
+    if not model.is_population:
+        raise InputError(f"{function} needs a population model, one with [initial] shares")
+    return model
+
+
+def with_shares(formula: sp.Basic, model: Model) -> sp.Basic:
+    """One of the model's own formulas as an expression in quantities."""
+    return formula.xreplace(
+        {each: share(model, each.state, t=each.values[0]) for each in formula.atoms(ShareOf)}
+    )
+
+
+def as_running(formula: sp.Expr) -> sp.Expr:
+    """An amount written with quantities, as a formula in the running time that a solver can evaluate."""
+    changes = {}
+    for node in formula.atoms(Quantity):
+        if isinstance(node, Share) and not node.keywords():
+            changes[node] = sp.Add(*map(share_of, node.arguments[0]))
+        elif isinstance(node, Intensity | Formula):
+            changes[node] = as_running(substitute(node.definition, node.bindings))
+        else:
+            raise InputError(
+                f"an amount cannot depend on {node}; multiply by it outside, or use integral(...)"
+            )
+    return formula.xreplace(changes)
+
+
+def time_options(keywords: dict[str, object], names: tuple[str, ...]) -> dict[str, sp.Expr]:
+    """Take the named times out of `keywords`, dropping those that only repeat their default."""
+    given = {name: keywords.pop(name) for name in names if name in keywords}
+    options = payment_options("annuity", given)
+    if "onset" in options:
+        options["onset_from"], options["onset_to"] = options.pop("onset")
+    return {key: exact(value) for key, value in options.items() if value != _LEFT_OUT.get(key)}

@@ -1,0 +1,212 @@
+"""The one primitive beneath every quantity: a moment of the present value of payments on a graph.
+
+A probability is an endowment without interest, and a premium a ratio of two values. Solvers therefore
+meet only `Expectation` nodes, each a `Valuation` read at some values of its slots.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import sympy as sp
+
+from symbolic.model.contracts import Payment
+from symbolic.model.graph import Transition, reachable
+from symbolic.model.model import Model
+from symbolic.model.nodes import Differentiable, ShareOf
+from symbolic.model.variables import duration, t, x
+
+
+@dataclass(frozen=True)
+class Population:
+    """The shares that drive a population model: they start from `initial` at time 0."""
+
+    states: tuple[str, ...]
+    transitions: tuple[Transition, ...]
+    initial: tuple[sp.Expr, ...]
+
+
+@dataclass(frozen=True)
+class Valuation:
+    """E[V^order], where V is the value at `time` of the payments due at or after `time`.
+
+    The life is in `state` at `time`, and has been for `spell`. With no `state`, the payments are those
+    of the whole `population`, inflows included. In the formulas, t is the running time since issue and
+    duration the running time in the current state; every other symbol is a slot, constant for a policy.
+
+    `states` are those that matter: the life can reach them, and a payment from them. A transition to
+    any other target leaves for good. Interest runs at the force `interest`, except in `undiscounted`.
+    Each time, and an interest that is constant, is a number or a bare slot. A first moment has one payment.
+    """
+
+    states: tuple[str, ...]
+    transitions: tuple[Transition, ...]
+    state: str | None
+    payments: tuple[Payment, ...]
+    time: sp.Expr
+    spell: sp.Expr
+    interest: sp.Expr
+    order: int = 1
+    undiscounted: tuple[str, ...] = ()
+    population: Population | None = None
+
+    def formulas(self) -> Iterator[sp.Expr]:
+        yield from (self.time, self.spell, self.interest)
+        yield from (transition.rate for transition in self.transitions)
+        for payment in self.payments:
+            yield from (payment.amount, *payment.times)
+        if self.population:
+            yield from (transition.rate for transition in self.population.transitions)
+            yield from self.population.initial
+
+    @cached_property
+    def slots(self) -> tuple[sp.Symbol, ...]:
+        symbols = set().union(*(formula.free_symbols for formula in self.formulas()))
+        return tuple(sorted(symbols - {t, duration}, key=lambda symbol: symbol.name))
+
+    @property
+    def has_durations(self) -> bool:
+        """Whether the time spent in a state matters, so that the Markov equations do not apply."""
+        conditions = any(payment.has_conditions for payment in self.payments)
+        return conditions or any(duration in formula.free_symbols for formula in self.formulas())
+
+    def force(self, state: str) -> sp.Expr:
+        """The force of interest while in `state`."""
+        return sp.S.Zero if state in self.undiscounted else self.interest
+
+
+class Expectation(Differentiable):
+    """A `Valuation` with `values` in its slots, or a partial derivative of one by its slots."""
+
+    @property
+    def valuation(self) -> Valuation:
+        return self.payload[0]
+
+    @property
+    def bindings(self) -> dict[sp.Symbol, sp.Expr]:
+        return dict(zip(self.valuation.slots, self.values, strict=True))
+
+    @property
+    def differentiated_by(self) -> tuple[sp.Symbol, ...]:
+        return tuple(self.valuation.slots[position] for position in self.partials)
+
+    def _sympystr(self, printer: Any) -> str:
+        kinds = "+".join(payment.kind for payment in self.valuation.payments)
+        return self._call_text(f"E[{kinds} from {self.valuation.state or 'all'}]", printer)
+
+
+def present_value(
+    model: Model,
+    state: str | None,
+    payments: Sequence[Payment],
+    *,
+    interest: sp.Expr,
+    time: sp.Expr = sp.S.Zero,
+    spell: sp.Expr = duration,
+    order: int = 1,
+    transitions: Sequence[Transition] | None = None,
+    undiscounted: Sequence[str] = (),
+    capped: bool = True,
+) -> sp.Expr:
+    """A moment of the payments' value at `time`, as an expression in `Expectation` nodes.
+
+    `transitions` replaces the graph that the life moves on, and `capped` applies the model's omega.
+    A mean is split into one node for each payment, with its constant factor outside, so that policies
+    with different sums insured share their work and equal payments are equal nodes.
+    """
+    graph = tuple(model.transitions if transitions is None else transitions)
+    due = [_capped(payment, model.omega) if capped else (sp.S.One, payment) for payment in payments]
+
+    def expectation(chosen: list[tuple[sp.Expr, Payment]]) -> sp.Expr:
+        return _expectation(model, graph, state, chosen, time, spell, interest, order, tuple(undiscounted))
+
+    parts = [_factored(paid, payment) for paid, payment in due]
+    if order > 1:
+        return expectation(parts)
+    return sp.Add(*(factor * expectation([(sp.S.One, payment)]) for factor, payment in parts))
+
+
+def _capped(payment: Payment, omega: sp.Expr | None) -> tuple[sp.Expr, Payment]:
+    """1 or 0, as the payment falls due at all, and the payment with its end no later than the age omega."""
+    if omega is None:
+        return sp.S.One, payment
+    paid = sp.Piecewise((1, x + payment.end <= omega), (0, True)) if payment.kind == "endowment" else sp.S.One
+    return paid, replace(payment, end=sp.Min(payment.end, omega - x))
+
+
+def _factored(factor: sp.Expr, payment: Payment) -> tuple[sp.Expr, Payment]:
+    constant, varying = payment.amount.as_independent(t, duration, as_Add=False)
+    return factor * constant, replace(payment, amount=varying)
+
+
+def _expectation(
+    model: Model,
+    graph: tuple[Transition, ...],
+    state: str | None,
+    parts: list[tuple[sp.Expr, Payment]],
+    time: sp.Expr,
+    spell: sp.Expr,
+    interest: sp.Expr,
+    order: int,
+    undiscounted: tuple[str, ...],
+) -> sp.Expr:
+    parts = [(factor, payment) for factor, payment in parts if factor != 0 and payment.amount != 0]
+    states = model.states if state is None else _states_that_matter(graph, state, [each for _, each in parts])
+    moves = tuple(each for each in graph if state is None or each.source in states)
+    values: dict[sp.Symbol, sp.Expr] = {}
+
+    def slot(name: str, value: sp.Expr) -> sp.Expr:
+        if value.is_number:
+            return value
+        for known, held in values.items():
+            # Equal times share a slot: moved apart, they would put a kink into a derivative.
+            if held == value and known.name.rstrip("0123456789") == f"_{name}":
+                return known
+        symbol = sp.Symbol(f"_{name}{sum(s.name.startswith(f'_{name}') for s in values) or ''}")
+        values[symbol] = value
+        return symbol
+
+    payments = []
+    for factor, each in parts:
+        edges = {move.edge for move in moves}
+        paid_in, paid_on = (
+            [s for s in each.states if s in states],
+            [e for e in each.transitions if e in edges],
+        )
+        if paid_in or paid_on:
+            payments.append(
+                replace(
+                    each,
+                    states=tuple(paid_in),
+                    transitions=tuple(paid_on),
+                    amount=slot("amount", factor) * each.amount,
+                    start=slot("start", each.start),
+                    end=slot("end", each.end),
+                    deferred=slot("deferred", each.deferred),
+                    longest=slot("longest", each.longest),
+                    onset=each.onset and (slot("onset_from", each.onset[0]), slot("onset_to", each.onset[1])),
+                )
+            )
+    if not payments:
+        return sp.S.Zero
+    force = interest if t in interest.free_symbols else slot("force", interest)
+    valuation = Valuation(
+        states, moves, state, tuple(payments), slot("time", time), sp.S.Zero, force, order, undiscounted
+    )
+    if valuation.has_durations:
+        valuation = replace(valuation, spell=slot("spell", spell))
+    if state is None or any(formula.has(ShareOf) for formula in valuation.formulas()):
+        initial = tuple(model.initial.get(each, sp.S.Zero) for each in model.states)
+        valuation = replace(valuation, population=Population(model.states, model.transitions, initial))
+    return Expectation.of(valuation, *(values.get(symbol, symbol) for symbol in valuation.slots))
+
+
+def _states_that_matter(
+    graph: Sequence[Transition], state: str, payments: Sequence[Payment]
+) -> tuple[str, ...]:
+    edges = [transition.edge for transition in graph]
+    paying = {s for each in payments for s in (*each.states, *(edge[0] for edge in each.transitions)) if s}
+    matter = reachable([state], edges) & reachable(paying, [(target, source) for source, target in edges])
+    mentioned = dict.fromkeys([*(end for edge in edges for end in edge), state])
+    return tuple(each for each in mentioned if each in matter)

@@ -1,0 +1,1 @@
+"""Formulas, LaTeX, and model, claims, table and policy files."""

@@ -1,0 +1,362 @@
+"""Formulas as SymPy expressions."""
+
+import inspect
+import unicodedata
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+from typing import Any, Self
+
+import sympy as sp
+from lark import Token, Tree
+
+from symbolic import limits
+from symbolic.errors import InputError, suggestion
+from symbolic.model.calculus import differentiate, substitute
+from symbolic.model.laws import LAWS
+from symbolic.model.model import Model, abstract
+from symbolic.model.nodes import AbstractRate
+from symbolic.model.tables import LifeTable
+from symbolic.model.variables import VARIABLES, age, checked_name
+from symbolic.names import canonical_name
+from symbolic.quantities.catalogue import QUANTITIES
+from symbolic.quantities.node import Quantity
+from symbolic.quantities.probabilities import Formula, share, with_shares
+from symbolic.reading.arithmetic import bounded, decimal, exponential, raised
+from symbolic.reading.grammar import pointed, syntax_tree
+
+_Node = Tree[Token]
+
+_FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
+    "exp": lambda value: exponential(value),
+    "log": lambda value: sp.log(value),
+    "ln": lambda value: sp.log(value),
+    "sqrt": lambda value: raised(value, sp.S.Half),
+    "abs": lambda value: sp.Abs(value, evaluate=value.is_number),
+    "min": lambda first, second, *more: sp.Min(first, second, *more),
+    "max": lambda first, second, *more: sp.Max(first, second, *more),
+    "erf": lambda value: sp.erf(value),
+    "floor": lambda value: sp.floor(value),
+    "ceiling": lambda value: sp.ceiling(value),
+    **LAWS,
+}
+_FORMS = ("when", "diff", "integral", "sum", "at", "integer")
+_RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne}
+_SIGNS = str.maketrans({"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!="})
+
+
+class NeedsModel(InputError):
+    """A quantity was named where the model is still being declared."""
+
+
+class _Pointed(InputError):
+    """Its message already gives the place in the formula."""
+
+
+class _SumOverStates(Exception):
+    """The index of a sum was used as a state."""
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What the names in a formula mean. Without a model, the formula is part of a model's own declaration."""
+
+    names: Mapping[str, sp.Expr] = field(default_factory=dict)
+    tables: Mapping[str, LifeTable] = field(default_factory=dict)
+    model: Model | None = None
+    indices: frozenset[str] = frozenset()
+
+    @classmethod
+    def of(cls, model: Model) -> Self:
+        names = {canonical_name(name): quantity for name, quantity in model.quantities.items()}
+        names |= {name: parameter.symbol for name, parameter in model.parameters.items()}
+        names |= {name: with_shares(formula, model) for name, formula in model.definitions.items()}
+        return cls(names, model.tables, model)
+
+    def including(self, names: Mapping[str, sp.Expr]) -> Self:
+        return replace(self, names={**self.names, **names})
+
+    def meaning(self, name: str) -> sp.Expr:
+        fixed = {symbol.name: symbol for symbol in VARIABLES} | {"age": age, "oo": sp.oo, "∞": sp.oo}
+        if name in self.names:
+            return self.names[name]
+        if name in self.tables:
+            return self.tables[name].force()
+        if name in fixed:
+            return fixed[name]
+        if name == "inf":
+            return sp.oo
+        hint = (
+            "; write exp(1) for Euler's number"
+            if name == "e"
+            else suggestion(name, [*self.names, *self.tables, *fixed])
+        )
+        raise InputError(f"unknown name {name!r}{hint}")
+
+
+def parse(text: str, model: Model, parameters: Iterable[str] = ()) -> sp.Basic:
+    """A formula as an expression, or a statement as a relation. `parameters` names further symbols."""
+    if not isinstance(text, str) or not isinstance(model, Model):
+        raise InputError("parse takes the text of a formula, then a model")
+    extra = {name: sp.Symbol(name) for name in map(checked_name, parameters)}
+    result = read_statement(text, Scope.of(model).including(extra))
+    if isinstance(result, sp.Rel):
+        return result.func(_knowing(result.lhs, model), _knowing(result.rhs, model), evaluate=False)
+    return _knowing(result, model) if isinstance(result, sp.Expr) else result
+
+
+def _knowing(expr: sp.Expr, model: Model) -> sp.Expr:
+    """`expr` in a form that knows its model, if it would otherwise lose a default or a bound."""
+    used = [each for each in model.parameters.values() if each.symbol in expr.free_symbols]
+    if expr.has(Quantity) or all((each.value, each.min, each.max) == (None, None, None) for each in used):
+        return expr
+    return Formula.build(model, (expr,), {})
+
+
+def read_formula(text: str, scope: Scope) -> sp.Expr:
+    """A formula with a value."""
+    return _Reader(text, scope).value(syntax_tree(text))
+
+
+def read_statement(text: str, scope: Scope) -> sp.Basic:
+    """A formula, a condition, or an equation or inequality with its sides kept apart."""
+    tree, reader = syntax_tree(text), _Reader(text, scope)
+    if tree.data == "equation":
+        return sp.Eq(*map(reader.value, tree.children), evaluate=False)
+    if tree.data == "comparison" and len(tree.children) == 3:
+        left, sign, right = tree.children
+        return _RELATIONS[str(sign).translate(_SIGNS)](
+            reader.value(left), reader.value(right), evaluate=False
+        )
+    result = reader.read(tree)
+    return result if isinstance(result, sp.Basic) else reader.value(tree)
+
+
+def names_in(text: str) -> set[str]:
+    """The names that a formula mentions."""
+    tokens = syntax_tree(text).scan_values(lambda token: isinstance(token, Token) and token.type == "NAME")
+    return {canonical_name(token) for token in tokens}
+
+
+class _Reader:
+    def __init__(self, text: str, scope: Scope) -> None:
+        self.text, self.scope = text, scope
+
+    def read(self, node: Any) -> Any:
+        try:
+            return getattr(self, f"_{node.data}")(*node.children)
+        except (_Pointed, NeedsModel):
+            raise
+        except (ValueError, TypeError, ArithmeticError) as error:
+            # Besides our own refusals, these are SymPy's for comparisons and extrema without a real value.
+            raise self.refusal(node, str(error)) from None
+
+    def refusal(self, node: _Node, cause: str) -> InputError:
+        return _Pointed(pointed(self.text, getattr(node.meta, "start_pos", 0), cause))
+
+    def value(self, node: Any) -> sp.Expr:
+        result = self.read(node)
+        if not isinstance(result, sp.Expr):
+            hint = "; use when(condition, then, otherwise)" if isinstance(result, sp.Basic) else ""
+            raise self.refusal(node, f"expected a value{hint}")
+        return result
+
+    def condition(self, node: Any) -> sp.Basic:
+        result = self.read(node)
+        if isinstance(result, sp.Expr) or not isinstance(result, sp.Basic):
+            raise self.refusal(node, "expected a condition, such as age < 65")
+        return result
+
+    def label(self, node: Any) -> Any:
+        """A state, contract or transition, or a list of them: text, whatever else its name may mean."""
+        if node.data == "list":
+            return [self.label(child) for child in node.children]
+        if node.data == "edge":
+            return tuple(self.label(child) for child in node.children)
+        if node.data == "quoted":
+            return node.children[0][1:-1]
+        if node.data not in ("name", "number"):
+            raise self.refusal(
+                node, "expected the name of a state or contract; quote one that has spaces or signs"
+            )
+        name = str(node.children[0])
+        if canonical_name(name) not in self.scope.indices or (
+            self.scope.model and name in self.scope.model.states
+        ):
+            return name
+        if not (index := self.scope.names[canonical_name(name)]).is_Integer:
+            raise _SumOverStates(canonical_name(name))
+        return str(index)
+
+    def _number(self, token: Token) -> sp.Expr:
+        return decimal(token)
+
+    def _name(self, token: Token) -> sp.Expr:
+        return self.scope.meaning(canonical_name(token))
+
+    def _quoted(self, token: Token) -> None:
+        raise InputError("quoted text can only name a state or contract; a formula is arithmetic, not code")
+
+    def _edge(self, *_: _Node) -> None:
+        raise InputError("a transition has no value of its own; intensity(from, to) is its intensity")
+
+    def _keyword(self, *_: _Node) -> None:
+        raise InputError("unexpected '='; compare with ==")
+
+    _equation = _keyword
+
+    def _list(self, *items: _Node) -> list[sp.Expr]:
+        return [self.value(item) for item in items]
+
+    def _unknown(self, _: Token, *arguments: _Node) -> sp.Expr:
+        if self.scope.model is not None:
+            raise InputError("'?' stands only for an intensity or a definition in a model")
+        return abstract(*map(self.value, arguments))
+
+    def _either(self, *parts: _Node) -> sp.Basic:
+        return sp.Or(*map(self.condition, parts))
+
+    def _both(self, *parts: _Node) -> sp.Basic:
+        return sp.And(*map(self.condition, parts))
+
+    def _comparison(self, *parts: Any) -> sp.Basic:
+        pairs = zip(parts[1::2], pairwise(map(self.value, parts[::2])), strict=True)
+        return sp.And(*(_RELATIONS[sign.translate(_SIGNS)](*sides) for sign, sides in pairs))
+
+    def _sum(self, first: _Node, *rest: Any) -> sp.Expr:
+        terms = (self._signed(sign, term) for sign, term in zip(rest[::2], rest[1::2], strict=True))
+        return bounded(sp.Add(self.value(first), *terms))
+
+    def _product(self, first: _Node, *rest: Any) -> sp.Expr:
+        factors = [self.value(first)]
+        for sign, factor in zip(rest[::2], map(self.value, rest[1::2]), strict=True):
+            factors.append(factor if sign.type == "TIMES" else bounded(1 / factor))
+        return bounded(sp.Mul(*factors))
+
+    def _signed(self, sign: Token, node: _Node) -> sp.Expr:
+        return self.value(node) if sign.type == "PLUS" else -self.value(node)
+
+    def _power(self, base: _Node, exponent: _Node) -> sp.Expr:
+        return raised(self.value(base), self.value(exponent))
+
+    def _raised(self, base: _Node, digits: Token) -> sp.Expr:
+        exponent = decimal(unicodedata.normalize("NFKC", digits.lstrip("⁻")))
+        return raised(self.value(base), -exponent if digits[0] == "⁻" else exponent)
+
+    def _call(self, token: Token, *arguments: Any) -> Any:
+        name, scope = canonical_name(token), self.scope
+        given = [each for each in arguments if each.data != "keyword"]
+        keywords = {
+            canonical_name(each.children[0]): each.children[1] for each in arguments if each.data == "keyword"
+        }
+        if len(given) + len(keywords) < len(arguments):
+            raise InputError(f"a keyword of {name} is given twice")
+        if name in QUANTITIES:
+            return self._quantity(name, given, keywords)
+        if name in _FORMS:
+            return _called(name, getattr(self, f"_form_{name}"), given, keywords)
+        if name in _FUNCTIONS:
+            read = [
+                self.read(each) if name == "gm" and each.data == "list" else self.value(each)
+                for each in given
+            ]
+            return bounded(
+                _called(name, _FUNCTIONS[name], read, {k: self.value(v) for k, v in keywords.items()})
+            )
+        if name in scope.tables and not keywords:
+            return _called(name, scope.tables[name].force, [self.value(each) for each in given], {})
+        if (
+            isinstance(rate := scope.names.get(name), AbstractRate)
+            and len(given) == len(rate.values)
+            and not keywords
+        ):
+            return rate.func(rate.args[0], *map(self.value, given))
+        hint = (
+            "; a product needs *"
+            if name in scope.names
+            else suggestion(name, [*_FUNCTIONS, *_FORMS, *QUANTITIES])
+        )
+        raise InputError(f"unknown function {name!r}{hint}")
+
+    def _quantity(self, name: str, given: list[Any], keywords: dict[str, Any]) -> sp.Expr:
+        signature, model = QUANTITIES[name], self.scope.model
+        if not signature.required <= len(given) <= len(signature.arguments):
+            raise InputError(f"expected {name}({', '.join(signature.arguments)}), got {len(given)} arguments")
+        if model is None:
+            if name == "share" and not keywords:
+                states = self.label(given[0])
+                return sp.Add(*map(share, states if isinstance(states, list) else [states]))
+            raise NeedsModel(
+                f"{name}(...) is a quantity of the model, so it cannot be part of its declaration"
+            )
+        kinds = zip(signature.arguments, given, strict=False)
+        arguments = [self.value(each) if kind == "formula" else self.label(each) for kind, each in kinds]
+        options = {key: self._option(key, node) for key, node in keywords.items()}
+        return signature.build(model, *arguments, **options)
+
+    def _option(self, key: str, node: Any) -> Any:
+        if node.data == "name" and key == "arrears" and node.children[0].lower() in ("true", "false"):
+            return node.children[0].lower() == "true"
+        if node.data in ("edge", "quoted"):
+            return self.label(node)
+        return self.read(node) if node.data == "list" else self.value(node)
+
+    def _form_when(self, condition: _Node, then: _Node, otherwise: _Node) -> sp.Expr:
+        test, first, second = self.condition(condition), self.value(then), self.value(otherwise)
+        return sp.Piecewise(
+            (first, test), *(second.args if isinstance(second, sp.Piecewise) else [(second, True)])
+        )
+
+    def _form_integer(self, value: _Node) -> sp.Basic:
+        return sp.Eq(sp.floor(number := self.value(value)), number)
+
+    def _form_diff(self, f: _Node, variable: _Node) -> sp.Expr:
+        expr, symbol = self.value(f), self.value(variable)
+        if not isinstance(symbol, sp.Symbol):
+            raise self.refusal(variable, "diff is by x, t, n, duration or a parameter")
+        if not expr.has(Quantity):
+            return differentiate(expr, symbol)
+        return sp.Derivative(expr, symbol)
+
+    def _form_at(self, f: _Node, /, **values: _Node) -> sp.Expr:
+        changes = {self.scope.meaning(name): self.value(node) for name, node in values.items()}
+        if not all(isinstance(symbol, sp.Symbol) for symbol in changes):
+            raise InputError("at(...) sets x, t, n, duration or a parameter")
+        return bounded(substitute(self.value(f), changes))
+
+    def _form_integral(self, f: _Node, variable: _Node, low: _Node, high: _Node) -> sp.Expr:
+        symbol = self._bound(variable)
+        body = _Reader(self.text, self.scope.including({symbol.name: symbol})).value(f)
+        return sp.Integral(body, (symbol, self.value(low), self.value(high)))
+
+    def _form_sum(self, f: _Node, index: _Node, low: _Node, high: _Node) -> sp.Expr:
+        symbol, first, last = self._bound(index), self.value(low), self.value(high)
+        scope = replace(self.scope, indices=self.scope.indices | {symbol.name})
+
+        def term(value: sp.Expr) -> sp.Expr:
+            return _Reader(self.text, scope.including({symbol.name: value})).value(f)
+
+        try:
+            return sp.Sum(term(symbol), (symbol, first, last))
+        except _SumOverStates as signal:
+            if signal.args[0] != symbol.name:
+                raise
+        if not (first.is_Integer and last.is_Integer and last - first < limits.STATES):
+            raise InputError("a sum over states runs between two of their numbers")
+        return sp.Add(*(term(sp.Integer(k)) for k in range(first, last + 1)))
+
+    def _bound(self, node: Any) -> sp.Symbol:
+        name = canonical_name(node.children[0]) if node.data == "name" else ""
+        if name in ("", "age", "oo", "∞"):
+            raise self.refusal(node, "expected a variable to run over, such as s or t")
+        return sp.Symbol(name)
+
+
+def _called(name: str, function: Callable[..., Any], arguments: list[Any], keywords: dict[str, Any]) -> Any:
+    signature = inspect.signature(function)
+    try:
+        signature.bind(*arguments, **keywords)
+    except TypeError:
+        expected = [key for key, each in signature.parameters.items() if each.kind is not each.KEYWORD_ONLY]
+        raise InputError(f"expected {name}({', '.join(expected)})") from None
+    return function(*arguments, **keywords)

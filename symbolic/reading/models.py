@@ -1,0 +1,166 @@
+"""Model files."""
+
+from collections.abc import Mapping
+from decimal import Decimal
+from graphlib import CycleError, TopologicalSorter
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import sympy as sp
+
+from symbolic import limits
+from symbolic.errors import InputError, located
+from symbolic.model.contracts import OPTIONS
+from symbolic.model.model import Model, named_abstract
+from symbolic.model.parameters import Parameter, declare_parameters
+from symbolic.model.variables import checked_name, delta
+from symbolic.reading.arithmetic import bounded, decimal
+from symbolic.reading.documents import Section, read_text, read_toml
+from symbolic.reading.formulas import NeedsModel, Scope, names_in, read_formula
+
+
+class _ModelFile(Section):
+    name: str = ""
+    interest_rate: Any = None
+    force_of_interest: Any = None
+    omega: Any = None
+    parameters: dict[str, Any] = {}
+    definitions: dict[str, Any] = {}
+    transitions: dict[str, Any]
+    initial: dict[str, Any] = {}
+    contracts: dict[str, dict[str, Any]] = {}
+    labels: dict[str, Any] = {}
+    quantities: dict[str, Any] = {}
+
+
+def load(path: str | PathLike[str]) -> Model:
+    """The model in a TOML file."""
+    with located(str(path)):
+        return loads(read_text(path), folder=Path(path).parent)
+
+
+def loads(text: str, folder: str | PathLike[str] = ".") -> Model:
+    """The model in TOML text. Its table files are relative to `folder`."""
+    file = read_toml(text, _ModelFile)
+    parameters = read_parameters(file.parameters)
+    names = {name: parameter.symbol for name, parameter in parameters.items()}
+    if file.interest_rate is None and file.force_of_interest is None:
+        names["delta"] = delta
+    scope = Scope(names)
+    definitions, later = read_definitions(file.definitions, scope)
+    scope = scope.including(definitions)
+    basis = {key: getattr(file, key) for key in ("interest_rate", "force_of_interest", "omega")}
+    model = Model(
+        _formulas(file.transitions, scope, 'transitions."{}"'),
+        name=file.name,
+        parameters=parameters,
+        definitions=definitions,
+        initial=_formulas(file.initial, scope, "initial.{}"),
+        contracts={name: _contract(name, sides, scope) for name, sides in file.contracts.items()},
+        labels=file.labels,
+        **_formulas({key: value for key, value in basis.items() if value is not None}, scope, "{}"),
+    )
+    model = model.with_quantities({}, read_definitions(later, Scope.of(model))[0])
+    for name, formula in file.quantities.items():
+        with located(f"quantities.{name}"):
+            model = model.with_quantities({name: read_value(formula, Scope.of(model))})
+    return model
+
+
+def read_value(value: object, scope: Scope) -> sp.Expr:
+    """A TOML number, or a formula in a string."""
+    if isinstance(value, str):
+        return read_formula(value, scope)
+    if isinstance(value, bool) or not isinstance(value, int | Decimal):
+        raise InputError(f"expected a number or a formula in quotes, got {value!r}")
+    if isinstance(value, int):
+        return bounded(sp.Integer(value))
+    if value.is_nan():
+        raise InputError("expected a number, got nan")
+    size = sp.oo if value.is_infinite() else decimal(str(value.copy_abs()))
+    return -size if value < 0 else size
+
+
+def read_parameters(section: Mapping[str, Any]) -> dict[str, Parameter]:
+    """A [parameters] table."""
+    scope = Scope({name: sp.Symbol(name) for name in declare_parameters(list(section))})
+    entries: dict[object, object] = {}
+    for name, entry in section.items():
+        with located(f"parameters.{name}"):
+            given = entry if isinstance(entry, dict) else {"value": entry}
+            entries[name] = {key: read_value(value, scope) for key, value in given.items()}
+    return declare_parameters(entries)
+
+
+def read_definitions(section: Mapping[str, Any], scope: Scope) -> tuple[dict[str, sp.Expr], dict[str, Any]]:
+    """A [definitions] table, in any order: those that could be read, and those that wait for the model."""
+    entries: dict[str, Any] = {}
+    uses: dict[str, set[str]] = {}
+    for key, entry in section.items():
+        with located(f"definitions.{key}"):
+            name = checked_name(key)
+            if name in entries:
+                raise InputError(f"{name} is defined twice")
+            entries[name], uses[name] = entry, names_in(entry) if isinstance(entry, str) else set()
+    try:
+        order = list(
+            TopologicalSorter(
+                {name: sorted(used & entries.keys()) for name, used in uses.items()}
+            ).static_order()
+        )
+    except CycleError as error:
+        raise InputError(f"definitions: these are circular: {' -> '.join(error.args[1])}") from None
+    found: dict[str, sp.Expr] = {}
+    later: dict[str, Any] = {}
+    for name in order:
+        with located(f"definitions.{name}"):
+            try:
+                if uses[name] & later.keys():
+                    raise NeedsModel
+                found[name] = named_abstract(read_value(entries[name], scope.including(found)), name)
+            except NeedsModel:
+                later[name] = entries[name]
+                continue
+            if _size(found[name], {}) > limits.FORMULA_SIZE:
+                raise InputError(
+                    f"written out, it has more than the limit of {limits.FORMULA_SIZE:,} operations"
+                )
+    return found, later
+
+
+def _size(expr: sp.Basic, known: dict[int, int]) -> int:
+    if id(expr) not in known:
+        known[id(expr)] = 1 + sum(_size(arg, known) for arg in expr.args)
+    return known[id(expr)]
+
+
+def _formulas(section: Mapping[str, Any], scope: Scope, place: str) -> dict[str, Any]:
+    found = {}
+    for key, value in section.items():
+        with located(place.format(key)):
+            found[key] = read_value(value, scope)
+    return found
+
+
+def _contract(name: str, sides: Mapping[str, Any], scope: Scope) -> dict[str, list[Any]]:
+    found: dict[str, list[Any]] = {}
+    for side, payments in sides.items():
+        found[side] = []
+        for number, payment in enumerate(payments if isinstance(payments, list) else [payments], 1):
+            with located(f"contracts.{name}: {side}, payment {number}"):
+                found[side].append(_payment(payment, scope) if isinstance(payment, dict) else payment)
+    return found
+
+
+def _payment(entry: Mapping[str, Any], scope: Scope) -> dict[str, Any]:
+    read = dict(entry)
+    for key, value in entry.items():
+        if key in OPTIONS["annuity"] and key != "arrears":
+            with located(key):
+                read[key] = (
+                    [read_value(v, scope) for v in value]
+                    if isinstance(value, list)
+                    else read_value(value, scope)
+                )
+    return read

@@ -1,0 +1,1 @@
+"""High-precision values from the definitions. Nothing here shares a solver with the fast path."""

@@ -1,0 +1,1 @@
+"""Validation of compiled functions, and verdicts on claims."""

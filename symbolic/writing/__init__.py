@@ -1,0 +1,1 @@
+"""Documents, reports, plots and terminal output."""
