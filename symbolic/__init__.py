@@ -23,6 +23,7 @@ _EXPORTS = {
     "verification.verify": ("verify",),
     "reading.formulas": ("parse",),
     "reading.models": ("load", "loads"),
+    "reading.claims": ("load_claims",),
     "writing.latex": ("latex",),
 }
 _HOMES = {name: home for home, names in _EXPORTS.items() for name in names}

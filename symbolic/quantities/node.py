@@ -1,6 +1,6 @@
 """What every actuarial quantity has: a model, what it is about, and the values at which it is read."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, ClassVar, Self
@@ -85,7 +85,7 @@ class Quantity(Applied):
         if force is not None and force != substitute(model.force, values):
             (settings if t in force.free_symbols else options)["force_of_interest"] = force
         head = Head(Subject(model, arguments, tuple(sorted(settings.items())), tuple(sorted(options))))
-        slots = _slots(cls, head)
+        slots = _layout(cls, head)[1]
         known = [*(symbol.name for symbol in VARIABLES), "force_of_interest", *model.parameters]
         for key in read:
             if key not in known and sp.Symbol(key) not in slots:
@@ -107,7 +107,7 @@ class Quantity(Applied):
 
     @property
     def slots(self) -> tuple[sp.Symbol, ...]:
-        return _slots(type(self), self.args[0])
+        return _layout(type(self), self.args[0])[1]
 
     @property
     def bindings(self) -> dict[sp.Symbol, sp.Expr]:
@@ -116,7 +116,7 @@ class Quantity(Applied):
     @property
     def definition(self) -> sp.Expr:
         """Its value in terms of its slots."""
-        return _definition(type(self), self.args[0])
+        return _layout(type(self), self.args[0])[0]
 
     def unfold(self) -> sp.Expr:
         """Its definition, read at its values: one level down."""
@@ -161,17 +161,14 @@ class Quantity(Applied):
         return prettyForm(str(self))
 
 
-@lru_cache(maxsize=4096)
-def _definition(kind: Any, head: Head) -> sp.Expr:
-    return kind.define(head.payload)
+def _definition_and_slots(kind: type[Quantity], head: Head) -> tuple[sp.Expr, tuple[sp.Symbol, ...]]:
+    definition = kind.define(head.payload)
+    shown = {option(name) for name in head.payload.options if name != "force_of_interest"}
+    others = (definition.free_symbols | shown) - set(kind.variables)
+    return definition, (*kind.variables, *sorted(others, key=lambda symbol: symbol.name))
 
 
-@lru_cache(maxsize=4096)
-def _slots(kind: Any, head: Head) -> tuple[sp.Symbol, ...]:
-    used = _definition(kind, head).free_symbols | {
-        option(name) for name in head.payload.options if name != "force_of_interest"
-    }
-    return (*kind.variables, *sorted(used - set(kind.variables), key=lambda symbol: symbol.name))
+_layout: Callable[..., tuple[sp.Expr, tuple[sp.Symbol, ...]]] = lru_cache(4096)(_definition_and_slots)
 
 
 def models_of(expr: sp.Basic) -> list[Model]:

@@ -1,0 +1,3 @@
+from symbolic.cli import main
+
+main()

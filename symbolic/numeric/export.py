@@ -1,0 +1,119 @@
+"""Compiled functions as one readable file that needs only NumPy and SciPy."""
+
+import textwrap
+from collections.abc import Mapping
+from importlib import metadata
+from itertools import groupby
+
+import sympy as sp
+
+from symbolic.errors import located
+from symbolic.model.model import Model
+from symbolic.numeric.code import Module, docstring, identifier, one_line, unused
+from symbolic.numeric.compiled import compile_into
+from symbolic.numeric.kernels.calling import Inputs
+from symbolic.numeric.library import library_names, needed_by
+from symbolic.quantities.node import models_of
+from symbolic.quantities.text import text
+
+
+def pricing_source(quantities: Mapping[str, sp.Expr], command: str = "") -> str:
+    """The text of a pricing.py with a function for each quantity. `command` is how to make it again."""
+    code, public = Module(), []
+    names: dict[str, str] = {}
+    for name, expr in quantities.items():
+        with located(name):
+            entry, inputs = compile_into(code, name, expr)
+        taken = {*library_names(), *names.values(), *(set(quantities) - {name})}
+        names[name] = unused(identifier(name), taken)
+        described = code.assign(f"{name} inputs", _inputs_source(code, inputs))
+        public.append(
+            f"def {names[name]}(**arguments):\n{docstring([text(expr), *_usage(inputs)])}\n"
+            f"    return {code.kernel('calling', 'call_checked')}({entry}, {described}, arguments)"
+        )
+    library = needed_by({"np", "InputError", *(name for used in code.kernels.values() for name in used)})
+    imports = sorted(
+        {each.source for each in library if each.is_import}, key=lambda line: (line[0] == "f", line)
+    )
+    models = list(dict.fromkeys(model for expr in quantities.values() for model in models_of(expr)))
+    sections = [
+        "\n\n".join(
+            [_header(models, command), "\n".join(imports), f"__all__ = {_wrapped(list(names.values()))}"]
+        ),
+        *public,
+        *_aliases({name: spelled for name, spelled in names.items() if name != spelled}),
+        _rule("The formulas behind them"),
+        *code.functions,
+    ]
+    for module, found in groupby(
+        (each for each in library if not each.is_import), key=lambda each: each.module
+    ):
+        sections += [_rule(f"Library: {module.rpartition('.')[2]}"), *(each.source for each in found)]
+    return "\n\n\n".join([*sections, _rule("Tables, valuations and arguments"), *code.assignments]) + "\n"
+
+
+def _header(models: list[Model], command: str) -> str:
+    try:
+        version = f"thiele {metadata.version('thiele')}"
+    except metadata.PackageNotFoundError:
+        version = "thiele"
+    title = " and ".join(model.name for model in models if model.name)
+    lines = [f"Pricing functions{f': {title}' if title else ''}.", ""]
+    lines += [
+        f"Written by {version}. Do not edit" + (f"; to write it again:  {command}" if command else "."),
+        "",
+    ]
+    for model in models:
+        lines += ["Intensities, at the age x + t:"]
+        lines += [f"    {each.name}: {text(each.rate)}" for each in model.transitions]
+        lines += [f"Force of interest: {text(model.force)}"]
+        lines += [f"No payment is made after the age {text(model.omega)}."] if model.omega is not None else []
+        lines += [""]
+    lines += [
+        "Each function takes keywords, as scalars or arrays: x, the age at issue; t, the time since issue;",
+        "n, the term, which may be inf; duration, the time already spent in the starting state; and the",
+        "model's parameters. Where the model is not valid it raises InputError, a ValueError.",
+    ]
+    return '"""' + "\n".join(map(one_line, lines)) + '\n"""'
+
+
+def _usage(inputs: Inputs) -> list[str]:
+    required = [name for name, default in inputs.used.items() if default is None]
+    optional = [f"{name}={default:.12g}" for name, default in inputs.used.items() if default is not None]
+    return [
+        f"{title} {', '.join(names)}."
+        for title, names in (("Needs", required), ("Defaults:", optional))
+        if names
+    ]
+
+
+def _inputs_source(code: Module, inputs: Inputs) -> str:
+    used = "".join(
+        f"        {name!r}: {str(value).replace('inf', 'np.inf')},\n" for name, value in inputs.used.items()
+    )
+    accepted = code.assign("accepted", _wrapped(inputs.accepted))
+    kind = code.kernel("calling", "Inputs")
+    return f"{kind}(\n    {inputs.label!r},\n    {{\n{used}    }},\n    {accepted},\n)"
+
+
+def _wrapped(names: object) -> str:
+    return textwrap.fill(
+        repr(names), 96, subsequent_indent="    ", break_long_words=False, break_on_hyphens=False
+    )
+
+
+def _aliases(spellings: dict[str, str]) -> list[str]:
+    """A quantity whose name is taken, or is no identifier, still answers to it."""
+    if not spellings:
+        return []
+    return [
+        "def __getattr__(name):\n"
+        f"    spellings = {spellings!r}\n"
+        "    if name not in spellings:\n"
+        "        raise AttributeError(name)\n"
+        "    return globals()[spellings[name]]"
+    ]
+
+
+def _rule(title: str) -> str:
+    return f"# ---- {title} ".ljust(104, "-")

@@ -1,0 +1,127 @@
+"""What every compiled function does with its arguments and its result."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symbolic.errors import InputError, suggestion
+from symbolic.names import canonical_name
+
+
+class Inputs(NamedTuple):
+    """A function's arguments.
+
+    `used` are those that it reads, in order, each with its default or None. `accepted` are all that it
+    takes, or None where no model says so and any name passes.
+    """
+
+    label: str
+    used: dict[str, float | None]
+    accepted: tuple[str, ...] | None
+
+
+def call_checked(function: Callable[..., Any], inputs: Inputs, arguments: Mapping[str, Any]) -> Any:
+    """Call `function` on floats and flat arrays, and give its result the shape of all the arguments."""
+    given = _named_arrays(inputs, arguments)
+    try:
+        shape = np.broadcast_shapes(*(array.shape for array in given.values() if array.ndim))
+    except ValueError:
+        shapes = ", ".join(f"{name} has shape {array.shape}" for name, array in given.items() if array.ndim)
+        raise InputError(f"{inputs.label}: the arguments do not broadcast together: {shapes}") from None
+    if missing := [name for name, default in inputs.used.items() if default is None and name not in given]:
+        raise InputError(f"{inputs.label} needs a value for {', '.join(missing)}")
+    if 0 in shape:
+        return np.empty(shape)
+    values = {
+        name: _policy_values(name, given[name], shape) if name in given else np.float64(default)
+        for name, default in inputs.used.items()
+    }
+    with np.errstate(all="ignore"):
+        result = np.asarray(function(*values.values()), dtype=float)
+    if not np.isfinite(result).all():
+        shown = {name: value for name, value in values.items() if name in given}
+        raise InputError(
+            f"{inputs.label} has no finite value{_offender(np.isfinite(result), shown)}: "
+            "it divides by zero, overflows, or reads a formula or a table outside its range"
+        )
+    if not shape:
+        return result.reshape(())[()]
+    if result.size == 1:
+        return np.full(shape, result.item())
+    shared = any(np.may_share_memory(result, array) for array in given.values())
+    return (result.copy() if shared else result).reshape(shape)
+
+
+def _named_arrays(inputs: Inputs, arguments: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    found = {}
+    for key, value in arguments.items():
+        name = key if key.isascii() else canonical_name(key)
+        if inputs.accepted is not None and name not in inputs.accepted:
+            raise InputError(f"{inputs.label} takes no argument {key!r}{suggestion(name, inputs.accepted)}")
+        if name in found:
+            raise InputError(f"{inputs.label}: {name} is given twice, in different spellings")
+        try:
+            array = np.asarray(value.astype(float).filled(np.nan) if hasattr(value, "filled") else value)
+            if array.dtype.kind not in "fiubO" or value is None:
+                raise TypeError
+            found[name] = array.astype(float, copy=False)
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"{name} must be a real number or an array of them, got {value!r:.60}") from None
+    return found
+
+
+def _policy_values(name: str, array: np.ndarray, shape: tuple[int, ...]) -> Any:
+    """One value for each policy, or a single float if they all share it."""
+    if array.ndim == 0 and np.isfinite(array):
+        return array[()]
+    lowest, highest = array.min(), array.max()
+    if np.isnan(lowest) or (name in ("x", "duration") and highest == np.inf):
+        position = np.flatnonzero(~np.isfinite(array) if not np.isnan(lowest) else np.isnan(array))[0]
+        place = f" at position {position}" if array.size > 1 else ""
+        raise InputError(f"{name} is {array.flat[position]}{place}; it must be a number")
+    return lowest if lowest == highest else np.broadcast_to(array, shape).ravel()
+
+
+def _offender(valid: Any, values: Mapping[str, Any]) -> str:
+    position = np.argmin(valid)
+    shown = (
+        f"{name} = {np.broadcast_to(value, np.shape(valid)).flat[position]:.15g}"
+        for name, value in values.items()
+        if np.ndim(value) == 0 or np.ndim(valid)
+    )
+    return f" at {text}" if (text := ", ".join(shown)) else ""
+
+
+def require(margin: Any, message: str, values: Mapping[str, Any]) -> None:
+    """Refuse the call unless `margin` is nowhere negative. `values` are shown for the first offender."""
+    if not (margin >= 0 if isinstance(margin, float) else np.min(margin) >= 0):
+        raise InputError(message + _offender(np.asarray(margin) >= 0, values).replace(" at ", "; got ", 1))
+
+
+def flat_arguments(values: tuple[Any, ...]) -> tuple[tuple[int, ...], list[Any]]:
+    """The broadcast shape of `values`, and each of them as a float or a flat array of that size."""
+    shape = np.broadcast_shapes(*map(np.shape, values))
+    return shape, [np.broadcast_to(v, shape).ravel() if np.ndim(v) else np.float64(v) for v in values]
+
+
+def chosen_rows(values: list[Any], rows: Any) -> list[Any]:
+    """`values` for some policies only."""
+    return [value[rows] if np.ndim(value) else value for value in values]
+
+
+def branch(condition: Any, then: Callable[..., Any], otherwise: Callable[..., Any], *values: Any) -> Any:
+    """Like `np.where`, but each side is computed only where it is chosen, so the other cannot fail."""
+    if np.all(condition) or not np.any(condition):
+        return (then if np.all(condition) else otherwise)(*values)
+    shape, (test, *flat) = flat_arguments((condition, *values))
+    result = np.empty(test.shape)
+    result[test] = then(*chosen_rows(flat, test))
+    result[~test] = otherwise(*chosen_rows(flat, ~test))
+    return result.reshape(shape)
+
+
+def error_function(value: Any) -> Any:
+    from scipy.special import erf
+
+    return erf(value)
