@@ -5,14 +5,28 @@ import tomllib
 from decimal import Decimal
 from os import PathLike
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
 
 from symbolic import limits
 from symbolic.errors import InputError, suggestion
 
 _Schema = TypeVar("_Schema", bound=BaseModel)
+
+
+def _finite(value: object) -> object:
+    if isinstance(value, bool) or not isinstance(value, int | Decimal):
+        raise ValueError(f"expected a number, got {value!r}")
+    if not Decimal(value).is_finite() or abs(Decimal(value).adjusted()) > limits.MAGNITUDE_DIGITS:
+        raise ValueError(
+            f"expected a number between 1e-{limits.MAGNITUDE_DIGITS} and 1e{limits.MAGNITUDE_DIGITS}"
+        )
+    return value
+
+
+Number = Annotated[Any, AfterValidator(_finite)]
+"""A finite TOML number in a schema: an int or a Decimal."""
 
 
 class Section(BaseModel):

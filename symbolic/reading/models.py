@@ -18,6 +18,7 @@ from symbolic.model.variables import checked_name, delta
 from symbolic.reading.arithmetic import bounded, decimal
 from symbolic.reading.documents import Section, read_text, read_toml
 from symbolic.reading.formulas import NeedsModel, Scope, names_in, read_formula
+from symbolic.reading.tables.declared import TableEntry, read_tables
 
 
 class _ModelFile(Section):
@@ -27,6 +28,7 @@ class _ModelFile(Section):
     omega: Any = None
     parameters: dict[str, Any] = {}
     definitions: dict[str, Any] = {}
+    tables: dict[str, TableEntry] = {}
     transitions: dict[str, Any]
     initial: dict[str, Any] = {}
     contracts: dict[str, dict[str, Any]] = {}
@@ -47,7 +49,8 @@ def loads(text: str, folder: str | PathLike[str] = ".") -> Model:
     names = {name: parameter.symbol for name, parameter in parameters.items()}
     if file.interest_rate is None and file.force_of_interest is None:
         names["delta"] = delta
-    scope = Scope(names)
+    tables = read_tables(file.tables, Path(folder))
+    scope = Scope(names, tables)
     definitions, later = read_definitions(file.definitions, scope)
     scope = scope.including(definitions)
     basis = {key: getattr(file, key) for key in ("interest_rate", "force_of_interest", "omega")}
@@ -56,6 +59,7 @@ def loads(text: str, folder: str | PathLike[str] = ".") -> Model:
         name=file.name,
         parameters=parameters,
         definitions=definitions,
+        tables=tables,
         initial=_formulas(file.initial, scope, "initial.{}"),
         contracts={name: _contract(name, sides, scope) for name, sides in file.contracts.items()},
         labels=file.labels,

@@ -1,0 +1,1 @@
+"""Life tables from files, in stages: `sheets`, `layout`, `choice`, `rates`."""
