@@ -1,0 +1,1 @@
+"""Exact proofs of equations and inequalities between quantities."""
