@@ -1,0 +1,121 @@
+"""What the names in a claims file mean: its own parameters and definitions, over those of a model."""
+
+from collections.abc import Mapping
+from dataclasses import asdict
+from typing import Any
+
+import sympy as sp
+
+from symbolic.errors import InputError, located, suggestion
+from symbolic.model.calculus import substitute
+from symbolic.model.model import Model, named_abstract
+from symbolic.model.parameters import Parameter, declare_parameters
+from symbolic.model.variables import VARIABLES, checked_name
+from symbolic.names import canonical_name
+from symbolic.reading.formulas import NeedsModel, Scope, names_in, read_statement
+from symbolic.reading.models import read_value
+
+
+class Names:
+    """A definition is read when a claim uses it, since it may make sense in only one of a file's models."""
+
+    def __init__(
+        self, model: Model | None, parameters: Mapping[str, Parameter], definitions: Mapping[str, Any]
+    ) -> None:
+        self.model = model
+        self.parameters = dict(model.parameters) if model else {"delta": Parameter("delta", min=-sp.oo)}
+        self.scope = Scope.of(model) if model else Scope({"delta": sp.Symbol("delta")})
+        self.definitions: dict[str, sp.Expr] = {}
+        self._entries = {checked_name(name): entry for name, entry in definitions.items()}
+        taken = {*self.scope.names, *self.scope.tables} if model else set()
+        for name, parameter in parameters.items():
+            if name in taken - self.parameters.keys():
+                raise InputError(f"parameters.{name}: the model already defines {name}")
+            self.parameters[name] = _laid_over(self.parameters.get(name), parameter)
+        for name in self._entries:
+            if name in taken or name in parameters:
+                raise InputError(f"definitions.{name}: {name} is already declared; choose another name")
+        self.scope = self.scope.including({name: sp.Symbol(name) for name in parameters})
+
+    def read(self, text: str) -> sp.Basic:
+        """A formula, a statement or a condition."""
+        self._define_those_in(text, ())
+        try:
+            return read_statement(text, self.scope)
+        except NeedsModel:
+            raise InputError('it uses a quantity, so it needs a model: add model = "FILE.toml"') from None
+
+    def value(self, entry: object) -> sp.Expr:
+        """A TOML number, or a formula."""
+        found = self.read(entry) if isinstance(entry, str) else read_value(entry, self.scope)
+        if not isinstance(found, sp.Expr):
+            raise InputError("expected a value, not a statement")
+        return found
+
+    def latex(self, text: str, notation: Mapping[str, str]) -> sp.Basic:
+        """A formula or a statement in LaTeX."""
+        from symbolic.reading.latex import parse_latex
+
+        for name in self._entries:
+            self.problem_with(name)
+        return parse_latex(text, self.scope, notation)
+
+    def arguments(self, entries: Mapping[str, Any]) -> dict[str, sp.Expr]:
+        """An `at` table. A value may use the others, as in n = "60 - x"."""
+        known = [*(each.name for each in VARIABLES), *self.parameters]
+        found = {}
+        for key, entry in entries.items():
+            if (name := canonical_name(key)) not in known:
+                hint = "; give it inside the quantity" if name == "force_of_interest" else ""
+                raise InputError(f"at: unknown argument {key!r}{hint or suggestion(name, known)}")
+            with located(f"at.{key}"):
+                found[sp.Symbol(name)] = self.value(entry)
+        defaults = {each.symbol: each.value for each in self.parameters.values() if each.value is not None}
+        for symbol, value in found.items():
+            if symbol in defaults:  # K = "1.1*K" means the default
+                found[symbol] = substitute(value, {symbol: defaults[symbol]})
+        for _ in range(len(found)):
+            if not any(value.free_symbols for value in found.values()):
+                break
+            found = {symbol: substitute(value, defaults | found) for symbol, value in found.items()}
+        for symbol, value in found.items():
+            if not value.is_number:
+                raise InputError(f"at.{symbol}: expected a number, got {value}")
+        return {symbol.name: value for symbol, value in found.items()}
+
+    def problem_with(self, name: str) -> InputError | None:
+        """Why a definition cannot be read with this model, if it cannot."""
+        try:
+            self._define(name, ())
+        except InputError as error:
+            return error
+        return None
+
+    def _define_those_in(self, entry: object, trail: tuple[str, ...]) -> None:
+        if isinstance(entry, str):
+            for name in sorted(names_in(entry) & self._entries.keys()):
+                self._define(name, trail)
+
+    def _define(self, name: str, trail: tuple[str, ...]) -> None:
+        if name in self.definitions or name not in self._entries:
+            return
+        if name in trail:
+            raise InputError(f"these are circular: {' -> '.join([*trail, name])}")
+        entry = self._entries[name]
+        with located(f"definitions.{name}"):
+            self._define_those_in(entry, (*trail, name))
+            if isinstance(entry, str) and entry.lstrip().startswith("?"):
+                meaning = named_abstract(read_value(entry, Scope(self.scope.names)), name)
+            else:
+                meaning = self.value(entry)
+        self.definitions[name] = meaning
+        self.scope = self.scope.including({name: meaning})
+
+
+def _laid_over(declared: Parameter | None, given: Parameter) -> Parameter:
+    """A model's parameter with the default or bounds that a claims file gives it."""
+    if declared is None:
+        return given
+    first, second = ({k: v for k, v in asdict(each).items() if k != "name"} for each in (given, declared))
+    entry = {key: second[key] if value is None else value for key, value in first.items()}
+    return declare_parameters({given.name: entry})[given.name]

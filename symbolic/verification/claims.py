@@ -1,0 +1,93 @@
+"""What a paper asserts: a statement, or a number that it prints."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+
+import sympy as sp
+
+from symbolic.model.model import Model
+from symbolic.model.parameters import Parameter
+from symbolic.quantities.text import text
+
+
+@dataclass(frozen=True)
+class Printed:
+    """A number as it was printed. It stands for `digits` times `scale`, which is 0.01 for a percentage."""
+
+    text: str
+    digits: Decimal
+    scale: Decimal = Decimal(1)
+
+    @property
+    def value(self) -> sp.Rational:
+        return sp.Rational(*self.digits.as_integer_ratio()) * sp.Rational(*self.scale.as_integer_ratio())
+
+    @property
+    def unit(self) -> sp.Rational:
+        """One unit of its last digit."""
+        return sp.Integer(10) ** self.digits.as_tuple().exponent * sp.Rational(*self.scale.as_integer_ratio())
+
+    def __str__(self) -> str:
+        return self.text
+
+
+@dataclass(frozen=True)
+class Cell:
+    """The place of a number in a printed table: the table's id, and the labels of its row and column."""
+
+    table: str
+    row: str
+    column: str
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A `statement`; or a `quantity` whose value `at` some arguments is `printed`; or a reason to `skip`.
+
+    Attributes:
+        written: The statement or quantity as the file has it, with the file's own definitions by name.
+        latex: The statement as printed, if it was given in LaTeX.
+        parameters: Those of the model and of the claims file.
+        definitions: The named formulas of the claims file.
+        erratum: The corrected statement. For a number: the right number, or the quantity that was printed.
+        known: Why the claim is expected to fail.
+    """
+
+    id: str = ""
+    statement: sp.Rel | None = None
+    assumptions: tuple[sp.Basic, ...] = ()
+    quantity: sp.Expr | None = None
+    at: Mapping[str, sp.Expr] = field(default_factory=dict)
+    printed: Printed | None = None
+    cell: Cell | None = None
+    erratum: sp.Basic | Printed | None = None
+    known: str = ""
+    skip: str = ""
+    note: str = ""
+    source: str = ""
+    written: str = ""
+    latex: str = ""
+    erratum_written: str = ""
+    erratum_latex: str = ""
+    model: Model | None = None
+    parameters: Mapping[str, Parameter] = field(default_factory=dict)
+    definitions: Mapping[str, sp.Expr] = field(default_factory=dict)
+
+    def corrected(self) -> "Claim | None":
+        """What the erratum asserts, as a claim of its own."""
+        if self.erratum is None:
+            return None
+        bare = replace(self, erratum=None, erratum_written="", erratum_latex="", known="", note="")
+        if isinstance(self.erratum, Printed):
+            return replace(bare, printed=self.erratum)
+        bare = replace(bare, written=self.erratum_written, latex=self.erratum_latex)
+        return replace(bare, **{"statement" if self.printed is None else "quantity": self.erratum})
+
+    def __str__(self) -> str:
+        if self.statement is not None:
+            return self.written or text(self.statement)
+        if self.quantity is None:
+            return self.skip
+        where = ", ".join(f"{name} = {text(value)}" for name, value in self.at.items())
+        return f"{self.written or text(self.quantity)} = {self.printed}" + (f" at {where}" if where else "")
