@@ -17,6 +17,18 @@ _EXPORTS = {
         *("annuity", "insurance", "endowment", "apv"),
         *("epv", "premium", "reserve", "moment", "variance"),
     ),
+    "quantities.commutation": (
+        *("lx", "dx", "Dx", "Nx", "Sx", "Cx", "Mx", "Rx"),
+        *("life_expectancy", "curtate_expectancy"),
+    ),
+    "quantities.epidemics": ("R0", "disease_free"),
+    "quantities.conditional": ("happens", "route", "mean_age", "mean_time"),
+    "quantities.mixtures": (
+        *("in_group", "group_share", "aggregate_intensity"),
+        *("mixed", "loading", "adverse_selection"),
+    ),
+    "reading.tables.files": ("read_table",),
+    "writing.policies": ("value_policies",),
     "closed_forms.derive": ("derive",),
     "numeric.compiled": ("lambdify",),
     "verification.validation": ("validate",),

@@ -11,6 +11,7 @@ from symbolic import limits
 from symbolic.errors import InputError, located, suggestion
 from symbolic.model.contracts import Contract, declare_contract
 from symbolic.model.graph import Edge, Transition, find_state, read_edge
+from symbolic.model.groups import Group, declare_group
 from symbolic.model.nodes import AbstractRate, Head, ShareOf, fingerprint
 from symbolic.model.parameters import Parameter, declare_parameters
 from symbolic.model.tables import LifeTable, TableForce
@@ -55,6 +56,8 @@ class Model:
         tables: Mapping[str, LifeTable] | None = None,
         initial: Mapping[Any, object] | None = None,
         contracts: Mapping[str, object] | None = None,
+        groups: Mapping[str, object] | None = None,
+        groups_at_age: object = None,
         labels: Mapping[Any, object] | None = None,
         quantities: Callable[["Model"], Mapping[str, sp.Expr]] | None = None,
     ) -> None:
@@ -84,7 +87,15 @@ class Model:
                 self.contracts[str(key)] = self._contract(str(key), entry)
         with located("labels"):
             self.labels = self._labels(labels or {})
+        with located("groups_at_age"):
+            self.groups_at_age = None if groups_at_age is None else self._formula(groups_at_age)
+        self.groups: dict[str, Group] = {}
         self._check(declare_missing=parameters is None)
+        for key, entry in (groups or {}).items():
+            with located(f"groups.{key}"):
+                self.groups[str(key)] = group = declare_group(str(key), entry, self.parameters)
+                for formula in (group.weight, *(value for _, value in group.values)):
+                    self._check_formula(formula, (), declare_missing=parameters is None)
         self.digest = fingerprint(vars(self))
         self.quantities: dict[str, sp.Expr] = {}
         if quantities is not None:
@@ -113,11 +124,12 @@ class Model:
         return tuple(each for each in self.transitions if each.source == source)
 
     def contract(self, name: object) -> Contract:
-        wanted = name.name if isinstance(name, Contract) else str(name)
-        for key in sorted(self.contracts, key=lambda key: key != wanted):
-            if canonical_name(key) == canonical_name(wanted):
-                return self.contracts[key]
-        raise InputError(f"unknown contract {wanted!r}{suggestion(wanted, self.contracts)}")
+        return self.contracts[
+            _find(name.name if isinstance(name, Contract) else name, self.contracts, "contract")
+        ]
+
+    def group(self, name: object) -> Group:
+        return self.groups[_find(name, self.groups, "group")]
 
     def with_quantities(
         self, quantities: Mapping[str, sp.Expr], definitions: Mapping[str, sp.Expr] | None = None
@@ -202,8 +214,9 @@ class Model:
         yield from ((f'transitions."{each.name}"', each.rate, VARIABLES) for each in self.transitions)
         yield from ((f"initial.{state}", share, (x, n)) for state, share in self.initial.items())
         yield "interest", self.force, (x, t, n)
-        if self.omega is not None:
-            yield "omega", self.omega, ()
+        for place, fixed_age in (("omega", self.omega), ("groups_at_age", self.groups_at_age)):
+            if fixed_age is not None:
+                yield place, fixed_age, ()
         for name, contract in self.contracts.items():
             for payment in contract.benefits + contract.premiums:
                 yield f"contracts.{name}", payment.amount, VARIABLES
@@ -250,6 +263,14 @@ class Model:
         self.tables |= {
             f.table.name: f.table for f in formula.atoms(TableForce) if f.table not in self.tables.values()
         }
+
+
+def _find(name: object, known: Mapping[str, object], noun: str) -> str:
+    wanted = str(name)
+    for key in sorted(known, key=lambda key: key != wanted):
+        if canonical_name(key) == canonical_name(wanted):
+            return key
+    raise InputError(f"unknown {noun} {wanted!r}{suggestion(wanted, known)}")
 
 
 def share_of(state: str) -> sp.Expr:

@@ -146,6 +146,9 @@ class Body:
     def _erf(self, expr: sp.erf) -> tuple[str, int]:
         return self._call(self.code.kernel("calling", "error_function"), *expr.args)
 
+    def _spectralradius(self, expr: sp.Expr) -> tuple[str, int]:
+        return self._call(self.code.kernel("calling", "spectral_radius"), *expr.args)
+
     def _piecewise(self, expr: sp.Piecewise) -> tuple[str, int]:
         (then, condition), *rest = expr.args
         if condition is sp.true:

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from symbolic.quantities import probabilities, values
+from symbolic.quantities import commutation, conditional, epidemics, mixtures, probabilities, values
 
 
 @dataclass(frozen=True)
 class Signature:
     """`build` takes the model, then a value for each of `arguments`; the first `required` must be given.
 
-    An argument is a "state", "states", "contract" or "transition", all read as names, or a "formula".
+    An argument is a "formula", or else is read as a name or a list of names.
     """
 
     build: Callable[..., sp.Expr]
@@ -36,5 +36,22 @@ QUANTITIES = {
         Signature(values.reserve, ("contract", "state"), 1),
         Signature(values.moment, ("contract", "state", "formula"), 3),
         Signature(values.variance, ("contract", "state"), 2),
+        *(Signature(getattr(commutation, name), ("state",), 1) for name in ("lx", "Dx", "Nx", "Sx")),
+        *(
+            Signature(getattr(commutation, name), ("state", "states"), 1)
+            for name in ("dx", "Cx", "Mx", "Rx", "life_expectancy", "curtate_expectancy")
+        ),
+        Signature(epidemics.R0, (), 0),
+        Signature(epidemics.disease_free, ("state",), 1),
+        Signature(conditional.happens, ("state", "transition"), 2),
+        Signature(conditional.route, ("state", "transition"), 2),
+        Signature(conditional.mean_age, ("state", "transition"), 2),
+        Signature(conditional.mean_time, ("state", "states"), 2),
+        Signature(mixtures.in_group, ("formula", "group"), 2),
+        Signature(mixtures.group_share, ("group", "state"), 1),
+        Signature(mixtures.aggregate_intensity, ("state", "state"), 2),
+        Signature(mixtures.mixed, ("formula", "state"), 1),
+        Signature(mixtures.loading, ("formula", "group", "state"), 2),
+        Signature(mixtures.adverse_selection, ("formula", "groups", "formula", "state"), 3),
     )
 }

@@ -121,4 +121,4 @@ def _name(name: str) -> str:
 def _keyword(value: Any) -> str:
     if isinstance(value, bool):
         return str(value).lower()
-    return f"[{', '.join(map(text, value))}]" if isinstance(value, tuple) else text(value)
+    return _argument(value)

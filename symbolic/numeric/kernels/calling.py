@@ -125,3 +125,12 @@ def error_function(value: Any) -> Any:
     from scipy.special import erf
 
     return erf(value)
+
+
+def spectral_radius(*entries: Any) -> Any:
+    """That of the square matrices whose rows, one after another, are `entries`."""
+    stacked, size = np.stack(np.broadcast_arrays(*entries), axis=-1), round(len(entries) ** 0.5)
+    radius = np.abs(np.linalg.eigvals(np.nan_to_num(stacked).reshape(*stacked.shape[:-1], size, size))).max(
+        axis=-1
+    )
+    return np.where(np.isfinite(stacked).all(axis=-1), radius, np.nan)[()]

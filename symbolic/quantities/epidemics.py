@@ -1,0 +1,230 @@
+"""The disease-free equilibrium of a population model, and its basic reproduction number.
+
+R0 is the spectral radius of the next-generation matrix of van den Driessche and Watmough,
+"Reproduction numbers and sub-threshold endemic equilibria for compartmental models of disease transmission".
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import mpmath
+import sympy as sp
+
+from symbolic.errors import InputError
+from symbolic.model.calculus import differentiate, substitute
+from symbolic.model.contracts import find_states
+from symbolic.model.graph import Transition, reachable
+from symbolic.model.model import Model, share_of
+from symbolic.model.nodes import ShareOf
+from symbolic.model.variables import t
+from symbolic.quantities.node import Quantity, Subject
+from symbolic.quantities.probabilities import population
+
+
+class SpectralRadius(sp.Function):
+    """The largest modulus of an eigenvalue of the square matrix whose rows are its arguments."""
+
+    def _eval_evalf(self, precision: int) -> sp.Expr | None:
+        if not all(entry.is_number for entry in self.args):
+            return None
+        size = round(len(self.args) ** 0.5)
+        with mpmath.workprec(precision * size + 20):  # a repeated eigenvalue keeps one digit in `size`
+            entries = [entry._to_mpmath(mpmath.mp.prec) for entry in self.args]
+            matrix = mpmath.matrix([entries[k : k + size] for k in range(0, len(entries), size)])
+            return sp.Float(max(map(abs, mpmath.eig(matrix, right=False))), precision=precision)
+
+    def fdiff(self, argindex: int = 1) -> sp.Expr:
+        size, root = round(len(self.args) ** 0.5), sp.Dummy()
+        cofactors = (root * sp.eye(size) - sp.Matrix(size, size, self.args)).cofactor_matrix()
+        return (cofactors[argindex - 1] / cofactors.trace()).xreplace({root: self})
+
+
+class ReproductionNumber(Quantity):
+    function = "R0"
+    variables = ()
+
+    @classmethod
+    def define(cls, subject: Subject) -> sp.Expr:
+        return _spectral_radius(Outbreak.of(subject.model, subject.given("infected")).next_generation())
+
+
+class DiseaseFree(Quantity):
+    """Arguments: a state."""
+
+    function = "disease_free"
+    variables = ()
+
+    @classmethod
+    def define(cls, subject: Subject) -> sp.Expr:
+        return Outbreak.of(subject.model, subject.given("infected")).equilibrium()[subject.arguments[0]]
+
+
+def R0(model: Model, /, **keywords: object) -> sp.Expr:
+    """The basic reproduction number. `infected=` names the infected states, if the graph leaves a doubt."""
+    return ReproductionNumber.build(model, (), keywords, settings=_infected(model, "R0", keywords))
+
+
+def disease_free(model: Model, state: object, /, **keywords: object) -> sp.Expr:
+    """A state's share at the disease-free equilibrium."""
+    settings = _infected(model, "disease_free", keywords)
+    return DiseaseFree.build(model, (model.state(state),), keywords, settings=settings)
+
+
+def _infected(model: Model, function: str, keywords: dict[str, object]) -> dict[str, Any]:
+    states = population(model, function).states
+    return {"infected": find_states(keywords.pop("infected"), states)} if "infected" in keywords else {}
+
+
+def flow(transition: Transition) -> sp.Expr:
+    """The fraction of the population that makes a transition in a unit of time."""
+    return transition.rate if transition.source is None else transition.rate * share_of(transition.source)
+
+
+def net_flow(state: str, transitions: tuple[Transition, ...]) -> sp.Expr:
+    """The rate of change of a state's share."""
+    return sp.Add(*(flow(each) * ((each.target == state) - (each.source == state)) for each in transitions))
+
+
+@dataclass(frozen=True)
+class Outbreak:
+    """A model split into its infected states and the rest. `shares` has a symbol for each state."""
+
+    model: Model
+    infected: tuple[str, ...]
+    shares: dict[str, sp.Symbol]
+
+    @classmethod
+    def of(cls, model: Model, infected: tuple[str, ...] | None = None) -> "Outbreak":
+        shares = {state: sp.Dummy(state) for state in model.states}
+        for each in model.transitions:
+            if each.rate.xreplace({share_of(state): symbol for state, symbol in shares.items()}).has(t):
+                raise InputError(f'the intensity "{each.name}" varies with time, so there is no equilibrium')
+        return cls(model, infected or _infected_states(model, shares), shares)
+
+    def infections(self) -> tuple[Transition, ...]:
+        """The transitions that bring someone into the infected states."""
+        return tuple(
+            e for e in self.model.transitions if e.target in self.infected and e.source not in self.infected
+        )
+
+    def equilibrium(self) -> dict[str, sp.Expr]:
+        """The shares at rest with nobody infected.
+
+        Where there are many, as in a closed population, it is the one reached from the initial shares
+        once all who are or have been infected are made susceptible again.
+        """
+        healthy = [state for state in self.model.states if state not in self.infected]
+        unknowns, none = (
+            [self.shares[state] for state in healthy],
+            {self.shares[s]: sp.S.Zero for s in self.infected},
+        )
+        change = {
+            s: sp.cancel(substitute(self._net(s, self.model.transitions), none)) for s in self.model.states
+        }
+        if leaking := [state for state in self.infected if change[state] != 0]:
+            raise InputError(
+                f"{leaking[0]} fills even with nobody infected, so there is no disease-free equilibrium"
+            )
+        equations = [change[state] for state in healthy]
+        slopes = sp.Matrix(equations).jacobian(unknowns)
+        if slopes.has(*unknowns):
+            raise InputError(
+                "the disease-free equations are not linear in the shares; their equilibrium is not derived"
+            )
+        start = self._before_outbreak()
+        offsets = sp.Matrix([self.shares[state] - start[state] for state in healthy])
+        solutions = sp.linsolve(
+            [*equations, *(kept.dot(offsets) for kept in slopes.T.nullspace(sp.cancel))], unknowns
+        )
+        if not solutions or next(iter(solutions)).has(*unknowns):
+            raise InputError("without the disease, the population does not settle at one equilibrium")
+        found = dict(zip(healthy, map(sp.factor, next(iter(solutions))), strict=True))
+        return {state: found.get(state, sp.S.Zero) for state in self.model.states}
+
+    def next_generation(self) -> sp.Matrix:
+        """F V⁻¹, kept to the states in which an infection begins."""
+        new = self.infections()
+        at_rest = {self.shares[state]: value for state, value in self.equilibrium().items()}
+
+        def slopes(transitions: tuple[Transition, ...]) -> sp.Matrix:
+            flows = [self._net(state, transitions) for state in self.infected]
+            return sp.Matrix(
+                [
+                    [substitute(differentiate(f, self.shares[s]), at_rest) for s in self.infected]
+                    for f in flows
+                ]
+            )
+
+        progress = -slopes(tuple(each for each in self.model.transitions if each not in new))
+        if sp.cancel(progress.det()) == 0:
+            raise InputError("some of the infected never leave the infected states, so R0 is infinite")
+        first = [k for k, state in enumerate(self.infected) if any(each.target == state for each in new)]
+        return (slopes(new) * progress.inv("LU")).extract(first, first).applyfunc(_by_stage)
+
+    def _net(self, state: str, transitions: tuple[Transition, ...]) -> sp.Expr:
+        return net_flow(state, transitions).xreplace(
+            {share_of(s): symbol for s, symbol in self.shares.items()}
+        )
+
+    def _before_outbreak(self) -> dict[str, sp.Expr]:
+        model = self.model
+        start = {state: model.initial.get(state, sp.S.Zero) for state in model.states}
+        susceptible = {each.source for each in self.infections() if each.source}
+        onward = [edge for edge in model.edges if edge[0] not in susceptible]
+        for state in reachable(self.infected, onward) - susceptible:
+            origins = [
+                s
+                for s in model.states
+                if s in susceptible and state in reachable([s], _only_from(s, model, onward))
+            ]
+            weights = {s: model.initial.get(s, sp.S.Zero) for s in origins}
+            total = sp.Add(*weights.values())
+            for origin in origins:
+                start[origin] += start[state] * (
+                    weights[origin] / total if total != 0 else sp.Rational(1, len(origins))
+                )
+            start[state] = sp.S.Zero if origins else start[state]
+        return start
+
+
+def _only_from(source: str, model: Model, onward: list[Any]) -> list[Any]:
+    return [*onward, *(each.edge for each in model.exits(source))]
+
+
+def _infected_states(model: Model, shares: dict[str, sp.Symbol]) -> tuple[str, ...]:
+    """Those on the way from an infection to being infectious."""
+
+    def acts(transition: Transition, present: set[str | None]) -> bool:
+        rate = transition.rate.xreplace(
+            {share_of(s): shares[s] if s in present else sp.S.Zero for s in shares}
+        )
+        return rate != 0 and not rate.has(sp.nan)
+
+    driven = [each for each in model.transitions if each.source and each.target and each.rate.has(ShareOf)]
+    infections = [each for each in driven if not acts(each, {each.source})]
+    sources = {each.source for each in infections}
+    infectious = {
+        s for s in model.states if s not in sources and any(acts(e, {*sources, s}) for e in infections)
+    }
+    onward = [each.edge for each in model.transitions if each not in infections]
+    after = reachable([each.target for each in infections if each.target], onward)
+    found = after & reachable(infectious, [(target, source) for source, target in onward])
+    if not found or found & sources:
+        raise InputError(
+            "the graph does not show which states are infected; name them, as in infected=[e, i]"
+        )
+    return tuple(state for state in model.states if state in found)
+
+
+def _by_stage(entry: sp.Expr) -> sp.Expr:
+    return sp.factor_terms(sp.Add(*map(sp.factor, sp.Add.make_args(entry))))
+
+
+def _spectral_radius(matrix: sp.Matrix) -> sp.Expr:
+    """That of a matrix without negative entries."""
+    if matrix.rank(iszerofunc=lambda entry: sp.cancel(entry) == 0) <= 1:
+        return sp.factor_terms(matrix.trace())
+    if matrix.rows == 2:
+        a, b, c, d = matrix
+        return sp.sqrt(b * c) if a == d == 0 else (a + d + sp.sqrt((a - d) ** 2 + 4 * b * c)) / 2
+    return SpectralRadius(*matrix)
