@@ -1,0 +1,81 @@
+"""Select and ultimate tables, whose rows run by the age at selection or by the attained age."""
+
+import re
+from fractions import Fraction
+from typing import Any
+
+from symbolic.errors import InputError
+from symbolic.model import conversions
+from symbolic.reading.tables.rates import Reading, numbers, probability, ultimate_fields
+from symbolic.reading.tables.series import Series
+
+SELECT_BY = ("selection_age", "attained_age")
+
+
+def select_fields(table: Series, reading: Reading, select_by: str | None) -> dict[str, Any]:
+    """The fields of a `LifeTable` for the ultimate column `table` and its select columns."""
+    if reading.abridged:
+        raise InputError("a select table cannot be abridged; it needs a row for every age")
+    first = table.select[0]
+    beside = (table.sheet, table.block) == (first.sheet, first.block)
+    by_selection = (select_by or _select_by(table, beside)) == "selection_age"
+    offset = _offset(table) if beside and by_selection else 0
+    *columns, ultimate = numbers([*table.select, table], reading)
+    fields = ultimate_fields(table, reading)
+    fields["first_age"] += offset
+    by_age = [
+        {age.years - (0 if by_selection else d): value for age, value in column.items()}
+        for d, column in enumerate(columns)
+    ]
+    alive = {age.years + offset: value for age, value in ultimate.items()}
+    selected = list(by_age[0])
+    if selected[-1] - selected[0] + 1 != len(selected):
+        raise InputError("there is a gap in the ages of selection; a table needs a row for every age")
+    rows = []
+    for age in selected:
+        present = [age in column for column in by_age]
+        if present != sorted(present, reverse=True):
+            raise InputError(f"the select rates for age {age} have a gap at duration {present.index(False)}")
+        values: list[Fraction] = [column[age] for column in by_age if age in column]
+        if (
+            len(values) < len(by_age)
+            and age + len(values) < max(alive)
+            and values[-1] != (reading.kind == "q")
+        ):
+            if not by_selection:
+                break  # The columns end together, so the last ages of selection lack their later years.
+            if age + len(values) < min(alive):
+                raise InputError(f"the select rates for age {age} end before the ultimate rates begin")
+        if reading.kind == "l":
+            values += [alive[age + len(values)]] if age + len(values) in alive else []
+            rows.append(conversions.from_survivors(values, range(age, age + len(values))))
+        else:
+            rows.append([probability(value, age + d, reading) for d, value in enumerate(values)])
+    return fields | {"first_select_age": selected[0], "select": [row for row in rows if row]}
+
+
+def _select_by(table: Series, beside: bool) -> str:
+    first = table.select[0]
+    headings = re.sub(r"[\s_{}()]", "", " | ".join(first.siblings).casefold())
+    ages = " ".join(first.age_label).casefold()
+    if re.search(r"\[x[-−–]\d", headings) or "attain" in ages:
+        return "attained_age"
+    if re.search(r"issue|select|entry|\[x\]", ages) or re.search(r"x\]?\+\d|attain", headings) or not beside:
+        return "selection_age"
+    starts = [min(numbers([each], _ANY)[0]).years for each in table.select]
+    if len(starts) > 1 and starts == list(range(starts[0], starts[0] + len(starts))):
+        return "attained_age"
+    raise InputError(
+        "in this select table a row could follow one life or hold one attained age; "
+        'choose select_by = "selection_age" (q[x], q[x]+1, ...) or "attained_age" (q[x], q[x-1]+1, ...)'
+    )
+
+
+_ANY = Reading("l", None, ".", "constant_force", abridged=False)
+
+
+def _offset(table: Series) -> int:
+    """How much older than its row's age of selection the life in the ultimate column is."""
+    if stated := re.search(r"x\+(\d{1,2})$", re.sub(r"[\s_{}()]", "", table.name.casefold())):
+        return int(stated[1])
+    return len(table.select) if table.duration == "ultimate" else 0

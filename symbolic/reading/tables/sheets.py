@@ -1,0 +1,159 @@
+"""Any table file as rows of text."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from decimal import Decimal
+from os import PathLike
+from typing import Any
+
+from symbolic import limits
+from symbolic.errors import InputError
+from symbolic.reading import encodings
+from symbolic.reading.numerals import numeral
+from symbolic.reading.tables.aligned import aligned_rows
+from symbolic.reading.tables.words import VOCABULARY, age_in, unit_in, words
+from symbolic.reading.tables.xtbml import xtbml_rows
+from symbolic.reading.workbooks import find_sheet, is_workbook, open_workbook, worksheet_rows
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """Rows of equal length, without the blank ones. `numbers` are their places in the file, from 1."""
+
+    name: str
+    rows: list[list[str]]
+    numbers: list[int]
+
+    def transposed(self) -> "Sheet":
+        rows = [list(column) for column in zip(*self.rows, strict=True)]
+        return Sheet(self.name, rows, [0] * len(rows))
+
+
+def read_sheets(path: str | PathLike[str], wanted: str | int | None, encoding: str | None) -> list[Sheet]:
+    """The sheets of a workbook, or the one of any other file. The content decides the format, not the name."""
+    data = encodings.read_bytes(path, limits.TABLE_FILE_BYTES)
+    budget = [limits.TABLE_CELLS]
+    if is_workbook(data):
+        with open_workbook(io.BytesIO(data), limits.UNPACKED_TABLE_BYTES) as book:
+            sheets = {sheet.title: sheet for sheet in book.worksheets}
+            names = list(sheets) if wanted is None else [find_sheet(wanted, list(sheets))]
+            return [
+                _sheet(
+                    name,
+                    enumerate((list(map(_shown, row)) for row in worksheet_rows(sheets[name])), 1),
+                    budget,
+                )
+                for name in names
+            ]
+    if wanted is not None:
+        raise InputError("only a workbook has sheets; leave sheet out")
+    text = _text(data, encoding)
+    if not text.strip():
+        raise InputError("the file is empty")
+    if re.match(r"\s*<[?!A-Za-z]", text):
+        return [_sheet("", ((0, row) for row in xtbml_rows(text)), budget)]
+    return [_sheet("", _split(text), budget)]
+
+
+def _sheet(name: str, rows: Iterable[tuple[int, list[str]]], budget: list[int]) -> Sheet:
+    kept, numbers, width = [], [], 0
+    for number, row in rows:
+        budget[0] -= len(row)
+        cells = [" ".join(cell.replace("\u200b", "").replace("\0", "").split()) for cell in row]
+        while cells and not cells[-1]:
+            cells.pop()
+        if cells:
+            kept.append(cells)
+            numbers.append(number)
+            width = max(width, len(cells))
+        if width > limits.TABLE_COLUMNS:
+            raise InputError(f"row {number} has more than the limit of {limits.TABLE_COLUMNS:,} columns")
+        if budget[0] < 0 or width * len(kept) > limits.TABLE_CELLS:
+            raise InputError(f"the file has more than the limit of {limits.TABLE_CELLS:,} cells")
+    return Sheet(name, [row + [""] * (width - len(row)) for row in kept], numbers)
+
+
+def _shown(cell: Any) -> str:
+    """A workbook's cell as text that can be read in one way only."""
+    value = cell.value
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        return "" if value is None else str(value)
+    number = Decimal(repr(value))
+    try:
+        percent = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format)
+    except LookupError:  # a style that the workbook does not define
+        percent = False
+    text = f"{number.scaleb(2) if percent else number:f}" if abs(number.adjusted()) < 40 else repr(value)
+    # A fourth decimal keeps 1.234 from being taken for a grouped 1234.
+    return text + "0" * bool(re.search(r"\.\d{3}$", text)) + "%" * percent
+
+
+def _text(data: bytes, named: str | None) -> str:
+    declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", data)
+    if encoding := encodings.stated_encoding(data, named):
+        if named:
+            return encodings.decoded(data, encoding)
+        return encodings.plain_lines(data.decode(encoding, "replace"))
+    if encodings.is_utf8(data):
+        return encodings.decoded(data, "utf-8")
+    from charset_normalizer import from_bytes
+
+    # Digits are the same in every code page, so a wrong one can only leave a heading unrecognised.
+    sample = b"\n".join([line for line in data.splitlines() if not line.isascii()][:200])[:20_000]
+    pages = [*encodings.LATIN_PAGES, "utf-8", *encodings.OTHER_PAGES, "mac_roman", "cp850", "cp852"]
+    guess = from_bytes(sample, cp_isolation=pages).best()
+    stated = encodings.stated_encoding(b"", declared[1].decode()) if declared else None
+
+    def recognised(page: str) -> int:
+        found = re.findall(r"[\w‰]*[^\x00-\x7f][\w‰]*", sample.decode(page, "replace"))
+        return sum(
+            bool(unit_in(word)) or (len(words(word)) == 1 and words(word)[0] in VOCABULARY) for word in found
+        )
+
+    preferred = [page for page in (stated, guess and guess.encoding) if page in pages]
+    return encodings.plain_lines(data.decode(max([*preferred, *pages], key=recognised), "replace"))
+
+
+def _split(text: str) -> Iterable[tuple[int, list[str]]]:
+    """Rows by the separator that gives the most numbers beside ages; failing all, by alignment."""
+    lines = text.split("\n", 400)[:400]
+
+    def numbers(separator: str) -> int:
+        rows = [[cell.strip() for cell in row] for line in lines for _, row in _separated(line, separator)]
+        counts = (sum(bool(numeral(c) or age_in(c)) for c in row) for row in rows if any(map(age_in, row)))
+        return sum(count for count in counts if count > 1)
+
+    scores = {separator: numbers(separator) for separator in ";\t,|" if separator in text}
+    best = max(scores, key=scores.__getitem__, default="")
+    digits = sum(bool(re.match(r"\W*\d", line)) for line in lines)
+    if not best or scores[best] < max(digits, 1):
+        return enumerate(aligned_rows(text.split("\n")), 1)
+    rows = list(_separated(text, best))
+    if best == "\t" and _padded_with_tabs([row for _, row in rows]):
+        return [(number, [cell for cell in row if cell.strip()]) for number, row in rows]
+    return rows
+
+
+def _separated(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+    if text.count(separator) > limits.TABLE_CELLS:
+        raise InputError(f"the file has more than the limit of {limits.TABLE_CELLS:,} cells")
+    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    try:
+        for row in reader:
+            if any(
+                len(re.findall(rf"(?m)^\d+{re.escape(separator)}", cell)) > 1 for cell in row if "\n" in cell
+            ):
+                raise InputError(f"a quote that opens before line {reader.line_num} is not closed")
+            yield reader.line_num, row
+    except csv.Error as error:
+        raise InputError(f"line {reader.line_num}: {error}") from None
+
+
+def _padded_with_tabs(rows: list[list[str]]) -> bool:
+    """Whether runs of tabs only line the columns up: rows have equally many cells, but not in the same places."""
+    filled = {tuple(k for k, cell in enumerate(row) if cell.strip()) for row in rows}
+    places = {each for each in filled if len(each) > 1}
+    return len(places) > 1 and len(set(map(len, places))) == 1 and all(each[0] == 0 for each in places)
