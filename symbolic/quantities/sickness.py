@@ -1,0 +1,230 @@
+"""Entries to a set of states, and the approximations to a sickness annuity that rest on the first of them.
+
+With T the time of the first illness and N the total time ill before n, the annuity is at most
+E[v^T·ā_N], its value if all the illnesses ran on end, and that is at most E[v^T·ā_E[N|T]].
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import sympy as sp
+
+from symbolic.errors import InputError
+from symbolic.model.calculus import substitute
+from symbolic.model.contracts import Payment, find_states
+from symbolic.model.graph import Transition, reachable
+from symbolic.model.model import Model
+from symbolic.model.tables import TableForce
+from symbolic.model.variables import duration, n, t, x
+from symbolic.quantities.node import Quantity, Subject, option
+from symbolic.quantities.probabilities import time_options, with_shares
+from symbolic.quantities.valuation import present_value
+
+
+class _AtTime(Quantity):
+    """Arguments, here and below: the life's state, and a tuple of the states that count as ill."""
+
+    variables: ClassVar[tuple[sp.Symbol, ...]] = (x, t, n)
+
+    def requirements(self) -> list[tuple[sp.Expr, str]]:
+        return [*super().requirements(), (n - t, "t cannot be after n")]
+
+
+class EntryRate(Quantity):
+    function = "entry_rate"
+    variables = (x, t)
+    notation = r"\phi_{<x>}^{<0><1>}(<t>)"
+
+    @classmethod
+    def define(cls, subject: Subject) -> sp.Expr:
+        source, targets = subject.arguments
+        model = subject.model
+        moves = [each for each in model.transitions if each.target in targets]
+        return _density(model, source, model.transitions, moves, subject.given("start", sp.S.Zero))
+
+    def requirements(self) -> list[tuple[sp.Expr, str]]:
+        ordered = "start" in self.subject.options and self.definition != 0
+        return super().requirements() + [(t - option("start"), "t cannot be before start")] * ordered
+
+
+class FirstEntry(Quantity):
+    function = "first_entry"
+    variables = (x, n)
+    notation = r"\Phi_{<x>}^{<0><1>}(<n>)"
+
+    @classmethod
+    def define(cls, subject: Subject) -> sp.Expr:
+        graph, entries = _until_ill(subject)
+        claim = Payment("insurance", transitions=tuple(each.edge for each in entries))
+        return present_value(
+            subject.model, subject.arguments[0], [claim], interest=sp.S.Zero, transitions=graph
+        )
+
+
+class FirstEntryDensity(_AtTime):
+    function = "first_entry_density"
+    notation = r"\Psi_{<x>}^{<0><1>}(<t>, <n>)"
+
+    @classmethod
+    def define(cls, subject: Subject) -> sp.Expr:
+        source, ill = subject.arguments
+        if (chance := FirstEntry.define(subject)) == 0:
+            raise InputError(f"no path leads from {source} to {' or '.join(ill)}")
+        density = _density(subject.model, source, *_until_ill(subject), sp.S.Zero)
+        omega = subject.model.omega
+        return (density if omega is None else sp.Piecewise((density, x + t < omega), (0, True))) / chance
+
+
+class ExpectedTime(_AtTime):
+    function = "expected_time"
+
+    @classmethod
+    def define(cls, subject: Subject) -> sp.Expr:
+        state, ill = subject.arguments
+        return present_value(subject.model, state, [Payment("annuity", ill)], interest=sp.S.Zero, time=t)
+
+
+class UnbrokenAnnuity(Quantity):
+    function = "unbroken_annuity"
+    variables = (x, n)
+
+    @classmethod
+    def define(cls, subject: Subject) -> sp.Expr:
+        return _unbroken(subject, sp.S.Zero)
+
+
+class UnbrokenReserve(_AtTime):
+    function = "unbroken_reserve"
+
+    @classmethod
+    def define(cls, subject: Subject) -> sp.Expr:
+        return _unbroken(subject, t)
+
+
+class MeanTermAnnuity(Quantity):
+    function = "mean_term_annuity"
+    variables = (x, n)
+
+    @classmethod
+    def define(cls, subject: Subject) -> sp.Expr:
+        model, (source, ill), force = subject.model, subject.arguments, _level_force(subject)
+        graph, entries = _until_ill(subject)
+        terms = []
+        for state in ill:
+            term = substitute(ExpectedTime.define(replace(subject, arguments=(state, ill))), {duration: sp.S.Zero})
+            certain = term if force == 0 else (1 - sp.exp(-force * term)) / force
+            if not force.is_number:
+                certain = sp.Piecewise((term, sp.Eq(force, 0)), (certain, True))
+            moves = [each for each in entries if each.target == state]
+            terms.append(_density(model, source, graph, moves, sp.S.Zero) * certain)
+        if (body := sp.exp(-force * t) * sp.Add(*terms)) == 0:
+            return body
+        if any(_may_close(each.rate) for each in model.transitions):
+            # Once nobody is left to fall ill, the formulas may have no value.
+            waiting = Payment("endowment", tuple(dict.fromkeys(str(e.source) for e in entries)), end=t)
+            left = present_value(model, source, [waiting], interest=sp.S.Zero, transitions=graph, capped=False)
+            body = sp.Piecewise((body, left > 0), (0, True))
+        onset = sp.Dummy("u")
+        end = n if model.omega is None else sp.Min(n, model.omega - x)
+        return sp.Integral(substitute(body, {t: onset}), (onset, 0, end))
+
+
+def _may_close(rate: sp.Expr) -> bool:
+    return rate.has(TableForce) or any(each.exp.is_negative and each.has(t) for each in rate.atoms(sp.Pow))
+
+
+def _level_force(subject: Subject) -> sp.Expr:
+    if t in subject.force.free_symbols:
+        raise InputError("moving a benefit in time needs a constant interest; give force_of_interest=")
+    return subject.force
+
+
+def _until_ill(subject: Subject) -> tuple[list[Transition], list[Transition]]:
+    """The transitions that a life can make before it is first ill, and those of them into illness."""
+    source, ill = subject.arguments
+    if source in ill:
+        raise InputError(f"a life that starts in {source} has no first entry to it; start it elsewhere")
+    graph = [each for each in subject.model.transitions if each.source and each.source not in ill]
+    reached = reachable([source], [each.edge for each in graph])
+    graph = [each for each in graph if each.source in reached]
+    return graph, [each for each in graph if each.target in ill]
+
+
+def _density(
+    model: Model, source: str, graph: Sequence[Transition], moves: Sequence[Transition], start: sp.Expr
+) -> sp.Expr:
+    """The expected number of `moves` per unit of time at t."""
+
+    def value(payment: Payment) -> sp.Expr:
+        return present_value(
+            model, source, [payment], interest=sp.S.Zero, time=start, transitions=graph, capped=False
+        )
+
+    terms, end = [], sp.Dummy("end")
+    for each in moves:
+        if duration in each.rate.free_symbols:
+            count = value(Payment("insurance", transitions=(each.edge,), end=end))
+            terms.append(substitute(count.diff(end), {end: t}))
+        elif each.source:
+            terms.append(value(Payment("endowment", (each.source,), end=t)) * with_shares(each.rate, model))
+    return sp.Add(*terms)
+
+
+def _unbroken(subject: Subject, time: sp.Expr) -> sp.Expr:
+    """The annuity on a graph with a second copy of the healthy states, in which no interest runs."""
+    model, (source, ill) = subject.model, subject.arguments
+
+    def later(state: str | None) -> str | None:
+        return state if state is None or state in ill else f"{state}, once ill"
+
+    graph = [] if source in ill else _until_ill(subject)[0]
+    graph += [Transition(later(e.source), later(e.target), e.rate) for e in model.transitions if e.source]
+    return present_value(
+        model,
+        source,
+        [Payment("annuity", ill)],
+        interest=_level_force(subject),
+        time=time,
+        transitions=graph,
+        undiscounted=[str(later(state)) for state in model.states if state not in ill],
+    )
+
+
+def _build(kind: type[Quantity], model: Model, state: object, ill: object, at: Any, **more: Any) -> sp.Expr:
+    return kind.build(model, (model.state(state), find_states(ill, model.states)), at, **more)
+
+
+def entry_rate(model: Model, source: object, target: object, /, **keywords: object) -> sp.Expr:
+    """The expected number of entries to `target` per unit of time at t, from `source` at time `start`."""
+    return _build(EntryRate, model, source, target, keywords, options=time_options(keywords, ("start",)))
+
+
+def first_entry(model: Model, source: object, ill: object, /, **at: object) -> sp.Expr:
+    """The probability, from `source`, of entering `ill`, a state or a list, at least once before time n."""
+    return _build(FirstEntry, model, source, ill, at)
+
+
+def first_entry_density(model: Model, source: object, ill: object, /, **at: object) -> sp.Expr:
+    """The density at t of the time of the first entry to `ill`, given that there is one before time n."""
+    return _build(FirstEntryDensity, model, source, ill, at)
+
+
+def expected_time(model: Model, state: object, ill: object, /, **at: object) -> sp.Expr:
+    """The expected total time in `ill` between the times t and n, for a life in `state` at t."""
+    return _build(ExpectedTime, model, state, ill, at)
+
+
+def unbroken_annuity(model: Model, source: object, ill: object, /, **at: object) -> sp.Expr:
+    """The value at issue of 1 a year in `ill`, if all the time ill followed the first entry without a break."""
+    return _build(UnbrokenAnnuity, model, source, ill, at)
+
+
+def unbroken_reserve(model: Model, state: object, ill: object, /, **at: object) -> sp.Expr:
+    """`unbroken_annuity` at time t, for a life then in `state`: from an ill one, E[ā_N] for N years ill."""
+    return _build(UnbrokenReserve, model, state, ill, at)
+
+
+def mean_term_annuity(model: Model, source: object, ill: object, /, **at: object) -> sp.Expr:
+    """The value at issue of an annuity certain from the first entry to `ill`, for the expected time ill."""
+    return _build(MeanTermAnnuity, model, source, ill, at)
