@@ -1,0 +1,69 @@
+"""What the benchmarks share: timing, peak memory, optional peers and a table of results."""
+
+import importlib
+import os
+import platform
+import time
+import tracemalloc
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+
+def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+    """The least processor time in seconds over `repeats` runs, and the last result."""
+    best, result = float("inf"), None
+    for _ in range(repeats):
+        start = time.process_time()
+        result = work()
+        best = min(best, time.process_time() - start)
+    return best, result
+
+
+def peak_megabytes(work: Callable[[], Any]) -> float:
+    """The most memory that `work` holds at once, NumPy's arrays included. Tracing slows it, so time it apart."""
+    tracemalloc.start()
+    try:
+        work()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def worst_error(values: Any, reference: Any) -> float:
+    """The largest relative error."""
+    return float(np.max(np.abs(np.asarray(values, dtype=float) / np.asarray(reference, dtype=float) - 1)))
+
+
+def peer(name: str) -> ModuleType | None:
+    """Another package to compare with, or None, with a note, if it is not installed."""
+    try:
+        return importlib.import_module(name)
+    except ImportError:
+        print(f"({name} is not installed, so it is left out)")
+        return None
+
+
+def machine() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    lines = cpuinfo.read_text().splitlines() if cpuinfo.exists() else []
+    processor = next(
+        (line.split(":")[1].strip() for line in lines if "model name" in line), platform.machine()
+    )
+    return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}, NumPy {np.__version__}"
+
+
+def report(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Print a Markdown table, with floats to three digits."""
+
+    def cell(value: object) -> str:
+        if isinstance(value, float):
+            return f"{value:,.0f}" if 1000 <= abs(value) < 1e9 else f"{value:.3g}"
+        return f"{value:,}" if isinstance(value, int) else str(value)
+
+    print(f"\n{title} ({machine()})\n")
+    for row in (header, ["---"] * len(header), *rows):
+        print(f"| {' | '.join(map(cell, row))} |", flush=True)

@@ -1,0 +1,318 @@
+"""The events of a window of time, in order for each policy, and the propagator across them all."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symbolic.errors import InputError
+from symbolic.numeric.kernels.break_times import as_columns, break_times, poles_of
+from symbolic.numeric.kernels.calling import chosen_rows
+from symbolic.numeric.kernels.chains import Cash, Chain, Slopes
+from symbolic.numeric.kernels.jets import Jet, jet_map, jet_value, jet_where
+from symbolic.numeric.kernels.motions import (
+    TIE_STEP,
+    at_moved_time,
+    end_factors,
+    slot_motion,
+    stacked_motion,
+)
+from symbolic.numeric.kernels.norberg import FormulaFault, NorbergSystem, lump_matrices
+from symbolic.numeric.kernels.propagators import TIME_ROUNDING, ordered_products, segment_propagators
+
+SAME_DATE = 1e-9
+
+
+def date_range(payment: Cash, start: Any, time: Any, end: Any) -> tuple[Any, Any]:
+    """The first and last k for which a periodic payment has a date start + k/frequency from `time` to `end`."""
+    first = np.maximum(np.ceil((time - start - SAME_DATE) * payment.frequency), 1.0 * payment.arrears)
+    if payment.arrears or payment.is_delayed:
+        return first, np.floor((end - start + SAME_DATE) * payment.frequency)
+    return first, np.ceil((end - start - SAME_DATE) * payment.frequency) - 1
+
+
+@dataclass
+class Cohort:
+    """Policies on their way through time. Arrays have the policy as their last index.
+
+    `closes` and `shares` are as in `poles_of`. The states that are `gone` can never hold anyone again.
+    """
+
+    chain: Chain
+    slopes: Slopes | None
+    arguments: list[Any]
+    time: np.ndarray
+    starts: list[np.ndarray]
+    ends: list[np.ndarray]
+    closes: np.ndarray | None = None
+    shares: dict[int, Any] = field(default_factory=dict)
+    gone: np.ndarray | None = None
+    faults: list[FormulaFault] = field(default_factory=list)
+
+    def take(self, rows: Any) -> "Cohort":
+        return Cohort(
+            self.chain,
+            self.slopes,
+            chosen_rows(self.arguments, rows),
+            self.time[rows],
+            chosen_rows(self.starts, rows),
+            chosen_rows(self.ends, rows),
+            None if self.closes is None else self.closes[:, rows],
+            {move: jet_map(lambda value: value[rows], share) for move, share in self.shares.items()},
+            None if self.gone is None else self.gone[:, rows],
+        )
+
+    def rounding(self, times: Any) -> Any:
+        return TIME_ROUNDING * (np.abs(times) + self.chain.issue_age(self.arguments))
+
+    def find_poles(self, highs: np.ndarray) -> None:
+        """Note the poles; those whose place is not linear in time only as far as `highs`."""
+        chain, count = self.chain, len(self.time)
+        candidates = [each for each in chain.breaks if each.singular or each.table is not None]
+        if candidates:
+            reach = np.zeros(count) if all(each.linear for each in candidates) else highs
+            times = break_times(chain, self.arguments, np.zeros(count), reach)
+            closes, self.shares = poles_of(chain, self.slopes, self.arguments, times, count)
+            self.closes = closes if self.shares else None
+
+    def closed_at(self, times: np.ndarray) -> np.ndarray:
+        """By state and policy, whether a pole has been reached."""
+        if self.closes is None:
+            return np.zeros((len(self.chain.states), len(times)), dtype=bool)
+        return times >= self.closes - self.rounding(times)
+
+    def lump(self, payment: int, rows: np.ndarray, times: np.ndarray, moved: Any = None) -> np.ndarray:
+        """The matrices that make a payment at `times`. `moved` holds their motions, and nudged times and slots."""
+        chain, arguments = self.chain, chosen_rows(self.arguments, rows)
+        decimal = np.round(times, 9)  # so that an amount with a step at 0.3 sees no date 0.1 + 0.2
+        times = np.where(np.abs(decimal - times) <= TIME_ROUNDING * times, decimal, times)
+        paydays = [times] * sum(each.is_delayed for each in chain.payments)
+        if self.slopes is None:
+            amount = chain.amounts(times, *paydays, *arguments)[payment]
+        else:
+            ahead = 0 if moved is None else sum(chain.powers[-1])
+            amount = chain.formulas(self.slopes, times, paydays, arguments, ahead)[1][payment]
+            if moved is not None and chain.breaks:
+                beside = chain.formulas(self.slopes, moved[1], paydays, moved[2], ahead)[1][payment]
+                amount = self._from_the_right(amount, beside, times, arguments)
+            if moved is not None:
+                amount = at_moved_time(chain, amount, moved[0])
+        matrices = lump_matrices(
+            chain, payment, amount * (1 / (chain.payments[payment].frequency or 1)), len(rows)
+        )
+        value = jet_value(amount) + np.zeros(len(rows))
+        for bad in np.flatnonzero(~np.isfinite(value)):
+            subject = f"the amount of the {chain.payments[payment].kind}"
+            self.faults.append(
+                FormulaFault(times[bad], rows[bad], subject, value[bad], tuple(chain.paid[payment]))
+            )
+        return matrices
+
+    def _from_the_right(self, amount: Jet, beside: Jet, times: np.ndarray, arguments: list[Any]) -> Jet:
+        """The coefficients of `amount`, or at a kink those of the branch just `beside` it."""
+        here, there = jet_value(amount) + 0 * times, jet_value(beside)
+        if (jumps := np.abs(here - there) > 1e-7 * (np.abs(here) + np.abs(there)) + 1e-9).any():
+            place = self.chain.place(times[jumps.argmax()], chosen_rows(arguments, jumps.argmax()))
+            raise InputError(
+                f"there is no derivative, because an amount jumps at {place}, just as it falls due"
+            )
+        kink = np.zeros(len(times), dtype=bool)
+        for key in {*amount.terms, *beside.terms} - {(0,) * len(amount.limit)}:
+            ours, theirs = amount.terms.get(key, 0.0), beside.terms.get(key, 0.0)
+            kink |= np.abs(ours - theirs) > 1e-7 * np.abs(ours) + 1e-10
+        return jet_where(~kink, amount) + jet_where(kink, beside)
+
+
+class _Events(NamedTuple):
+    """Events by policy and column: their times, the payment that they make or -1, and what moves them."""
+
+    times: np.ndarray
+    payment: int
+    mover: Any
+
+
+class Timeline:
+    """A cohort's events from `lows` to `highs`, which are included for the policies that are `final`."""
+
+    def __init__(self, cohort: Cohort, lows: np.ndarray, highs: np.ndarray, final: np.ndarray) -> None:
+        self.cohort, self.chain = cohort, cohort.chain
+        groups = list(self._events(lows, highs))
+        times = np.concatenate([each.times for each in groups], axis=1)
+        payments = np.array([each.payment for each in groups]).repeat(
+            [each.times.shape[1] for each in groups]
+        )
+        self.motions: np.ndarray | None = None
+        self.nudged, self.starts, self.ends = cohort.arguments, cohort.starts, cohort.ends
+        keys, last = times, highs
+        if cohort.slopes is not None and (cohort.slopes.motions or self._times_move()):
+            keys, last = self._move(groups, times, lows, highs, final)
+        inside = (keys >= keys[:, :1]) & (keys <= last[:, None])
+        if not final.all():
+            inside &= (payments < 0) | final[:, None] | (times < highs[:, None])
+        order = np.argsort(np.where(inside, keys, np.inf), axis=1, kind="stable")
+        self.counts = inside.sum(axis=1)
+        self.policies, places = np.nonzero(np.arange(times.shape[1]) < self.counts[:, None])
+        columns = order[self.policies, places]
+        self.times, self.keys = times[self.policies, columns], keys[self.policies, columns]
+        self.payments = payments[columns]
+        if self.motions is not None:
+            self.motions = self.motions[self.policies, columns]
+
+    def _times_move(self) -> bool:
+        chain, slopes = self.chain, self.cohort.slopes
+        times = [chain.time, *(time for each in chain.payments for time in (each.start, each.end))]
+        return slopes is not None and (slopes.clock is not None or any(time in slopes.by for time in times))
+
+    def _events(self, lows: np.ndarray, highs: np.ndarray) -> Iterator[_Events]:
+        """Events that coincide keep this order. The first and the last are the ends of the window."""
+        cohort, chain, low, high = self.cohort, self.chain, lows[:, None], highs[:, None]
+        yield _Events(low, -1, None)
+        if chain.breaks:
+            near = cohort.rounding(highs)[:, None] / 2
+            near = near * (high - low > 8 * near)
+            for number, times in enumerate(break_times(chain, cohort.arguments, lows, highs)):
+                times = np.where(
+                    np.abs(times - low) <= near, low, np.where(np.abs(times - high) <= near, high, times)
+                )
+                yield _Events(times, -1, number)
+        for number, (payment, start, end) in enumerate(
+            zip(chain.payments, cohort.starts, cohort.ends, strict=True)
+        ):
+            due = end >= cohort.time - cohort.rounding(cohort.time)
+            if payment.kind != "endowment":
+                yield _Events(start[:, None], -1, str(payment.start))
+            if payment.frequency is not None:
+                first, last = date_range(payment, start, cohort.time, end)
+                first = np.maximum(first, np.floor((lows - start) * payment.frequency))
+                last = np.minimum(last, np.ceil((highs - start) * payment.frequency))
+                last = np.where(due & (end >= start) & np.isfinite(start), last, -1)
+                numbers = first[:, None] + np.arange(int(np.nanmax(last - first + 1, initial=0)))
+                dates = np.minimum(start[:, None] + numbers / payment.frequency, end[:, None])
+                dates = np.where(numbers <= last[:, None], np.maximum(dates, cohort.time[:, None]), np.nan)
+                yield _Events(dates, number if payment.is_lump else -1, str(payment.start))
+            end = np.where(due, np.maximum(end, cohort.time), np.nan)
+            yield _Events(end[:, None], number if payment.kind == "endowment" else -1, str(payment.end))
+        yield _Events(high, -1, None)
+
+    def _move(
+        self, groups: list[_Events], times: np.ndarray, lows: np.ndarray, highs: np.ndarray, final: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Set the events' motions. Return their times after a nudge to the slots, and that of the last."""
+        cohort, chain, count = self.cohort, self.chain, len(lows)
+        slopes, columns = cohort.slopes, as_columns(cohort.arguments)
+        assert slopes is not None
+        terms = len(chain.powers) - 1
+        clock = np.zeros((count, 1, terms))
+        if slopes.clock is not None:
+            clock = stacked_motion(slopes.clock(np.float64(0), *columns), (count, 1))
+        parts = []
+        for group in groups:
+            motion: Any = clock
+            if isinstance(group.mover, str):
+                motion = slot_motion(chain, group.mover)
+            elif group.mover is not None and slopes.motions and (moves := slopes.motions[group.mover]):
+                motion = stacked_motion(moves(group.times, *columns), group.times.shape)
+            parts.append(np.broadcast_to(motion, (*group.times.shape, terms)))
+        motions = np.concatenate(parts, axis=1)
+        motions[lows == cohort.time, 0] = slot_motion(chain, chain.time)
+        self.motions = motions - clock
+        # Derivatives are from the right, except that nothing moves past the end of its payment.
+        direction, latest = np.zeros((count, terms)), np.max(cohort.ends, axis=0)
+        for place, slot in enumerate(slopes.by):
+            inward = (slot == chain.time) & (cohort.time >= latest - cohort.rounding(cohort.time))
+            for payment, start, end in zip(chain.payments, cohort.starts, cohort.ends, strict=True):
+                inward = inward | (slot == payment.start) & (start == end)
+            direction += np.where(inward, -1, 1)[:, None] * 0.7**place * slot_motion(chain, slot)
+        speeds = (motions @ direction[:, :, None])[:, :, 0]
+        near = (times >= lows[:, None] - SAME_DATE) & (times <= highs[:, None] + SAME_DATE)
+        fastest = np.abs(speeds * near).max(axis=1)
+        step = np.maximum(TIE_STEP, 16 * cohort.rounding(highs)) / np.maximum(fastest, 1)
+        direction *= step[:, None]
+
+        def nudge(value: Any, time: float | str) -> Any:
+            return value + direction @ slot_motion(chain, time) if time in slopes.by else value
+
+        self.nudged = [nudge(value, slot) for value, slot in zip(cohort.arguments, chain.slots, strict=True)]
+        self.starts = [
+            nudge(start, each.start) for start, each in zip(cohort.starts, chain.payments, strict=True)
+        ]
+        self.ends = [nudge(end, each.end) for end, each in zip(cohort.ends, chain.payments, strict=True)]
+        keys, now, column = times + speeds * step[:, None], nudge(cohort.time, chain.time), 0
+        for group in groups:  # a payment that is due stays due
+            part = keys[:, column : (column := column + group.times.shape[1])]
+            if group.payment >= 0:
+                part[:] = np.maximum(np.minimum(part, self.ends[group.payment][:, None]), now[:, None])
+        keys[final, -1] = np.nan
+        return keys, np.where(final, np.maximum(np.max(self.ends, axis=0), now), keys[:, -1])
+
+    def propagators(self) -> np.ndarray:
+        """For each policy, the product of what each event pays and the propagator to the next."""
+        cohort, size, count = self.cohort, self.chain.live + 2, len(self.counts)
+        follows = self.policies[1:] == self.policies[:-1]
+        if self.motions is None:
+            follows &= self.times[1:] > self.times[:-1]
+        used = np.zeros((len(self.times), 2), dtype=bool)
+        used[:, 0], used[:-1, 1] = self.payments >= 0, follows
+        slots = np.cumsum(used).reshape(used.shape) - 1
+        factors = np.empty((slots[-1, -1] + 1, size, size))
+        if follows.any():
+            factors[slots[used[:, 1], 1]] = self._segments(np.flatnonzero(follows))
+        for number in (number for number, each in enumerate(self.chain.payments) if each.is_lump):
+            if len(events := np.flatnonzero(self.payments == number)):
+                rows, moved = self.policies[events], None
+                if self.motions is not None:
+                    moved = self.motions[events], self.keys[events], chosen_rows(self.nudged, rows)
+                factors[slots[events, 0]] = cohort.lump(number, rows, self.times[events], moved)
+        counts = np.bincount(self.policies, used.sum(axis=1), count).astype(np.intp)
+        if counts.all():
+            return ordered_products(factors, counts)
+        result = np.tile(np.eye(size), (count, 1, 1))
+        result[counts > 0] = ordered_products(factors, counts[counts > 0])
+        return result
+
+    def _segments(self, events: np.ndarray) -> np.ndarray:
+        """The propagators from these events to the next ones."""
+        system, middles, closing = self._system(events)
+        if self.motions is None:
+            matrices = segment_propagators(system)
+        else:
+            nudged = chosen_rows(self.nudged, system.policies)
+            left = end_factors(system, nudged, middles, self.motions[events], -1)
+            right = end_factors(system, nudged, middles, self.motions[events + 1], 1)
+            matrices = np.tile(np.eye(system.size), (len(events), 1, 1))
+            if (long := system.highs > system.lows).any():
+                matrices[long] = segment_propagators(self._system(events[long])[0])
+            matrices[left[0]] = left[1] @ matrices[left[0]]
+            matrices[right[0]] = matrices[right[0]] @ right[1]
+        if len(poles := np.flatnonzero(system.ends_at_pole)):
+            matrices[poles] = matrices[poles] @ system.closings(poles, closing[:, poles])
+        return matrices
+
+    def _system(self, events: np.ndarray) -> tuple[NorbergSystem, np.ndarray, Any]:
+        """The equations after these events, the middles of their segments, and the states closed at the ends."""
+        cohort, rows, lows, highs = (
+            self.cohort,
+            self.policies[events],
+            self.times[events],
+            self.times[events + 1],
+        )
+        middles = (self.keys[events] + self.keys[events + 1]) / 2
+        running, paydays = [], []
+        for payment, start, end in zip(self.chain.payments, self.starts, self.ends, strict=True):
+            running.append((self.keys[events] >= start[rows]) & (self.keys[events + 1] <= end[rows]))
+            if payment.is_delayed and payment.frequency:
+                period = np.floor((middles - start[rows]) * payment.frequency) + 1
+                paydays.append(cohort.starts[len(running) - 1][rows] + period / payment.frequency)
+        closed, closing, at_pole = None, None, np.zeros(len(events), dtype=bool)
+        if cohort.closes is not None:
+            x, closes = chosen_rows([self.chain.issue_age(cohort.arguments)], rows)[0], cohort.closes[:, rows]
+            closed, closing = (each >= closes - TIME_ROUNDING * (np.abs(each) + x) for each in (lows, highs))
+            at_pole = (closing & ~closed).any(axis=0)
+        if cohort.gone is not None:
+            closed = cohort.gone[:, rows] if closed is None else closed | cohort.gone[:, rows]
+        system = NorbergSystem(
+            *(self.chain, cohort.slopes, chosen_rows(cohort.arguments, rows), rows, lows, highs),
+            *(running, paydays, closed, cohort.shares, at_pole, cohort.faults),
+        )
+        return system, middles, closing
