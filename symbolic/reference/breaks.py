@@ -1,0 +1,209 @@
+"""Where a formula stops being smooth: steps, kinks, poles, table years and the peaks of narrow bumps."""
+
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
+from typing import NamedTuple
+
+import gmpy2
+import sympy as sp
+from gmpy2 import mpfr, mpq
+
+from symbolic.errors import InputError
+from symbolic.model.calculus import substitute
+from symbolic.model.contracts import Payment
+from symbolic.model.nodes import AbstractRate, Applied
+from symbolic.model.tables import TableForce
+from symbolic.model.variables import duration, t
+from symbolic.quantities.valuation import Expectation, Valuation
+from symbolic.reference.formulas import Compiler, key
+from symbolic.reference.numbers import INFINITY, NAN, ONE, ZERO, Real, middle, rational, whole_below
+
+_SAMPLES = 256
+_WINDOW = 128
+
+
+class Switch(NamedTuple):
+    """There is a break wherever `formula` is zero, or with `whole` wherever it is a whole number."""
+
+    formula: sp.Expr
+    whole: bool = False
+
+
+@lru_cache(maxsize=4096)
+def switches(expr: sp.Basic, variable: sp.Symbol) -> frozenset[Switch]:
+    """The switches of `expr` that move with `variable`."""
+    if not expr.args or variable not in expr.free_symbols:
+        return frozenset()
+    if isinstance(expr, sp.Integral | sp.Sum):
+        found = set(_under_limits(expr, variable))
+    else:
+        found = set(_own(expr, variable)).union(*(switches(each, variable) for each in expr.args))
+    return frozenset(
+        each
+        for each in found
+        if variable in each.formula.free_symbols and not each.formula.has(sp.oo, -sp.oo, sp.nan, sp.zoo)
+    )
+
+
+def _own(expr: sp.Basic, variable: sp.Symbol) -> Iterator[Switch]:
+    if isinstance(expr, sp.Rel):
+        yield Switch(expr.lhs - expr.rhs)
+    elif isinstance(expr, sp.Min | sp.Max):
+        yield from (Switch(a - b) for k, a in enumerate(expr.args) for b in expr.args[:k])
+    elif isinstance(expr, sp.floor | sp.ceiling):
+        yield Switch(expr.args[0], whole=True)
+    elif isinstance(expr, TableForce):
+        yield Switch(expr.values[0], whole=True)
+    elif isinstance(expr, sp.Abs | sp.log) or (expr.is_Pow and not (expr.exp.is_Integer and expr.exp > 0)):
+        if not expr.args[0].has(Expectation):
+            yield Switch(expr.args[0])
+    elif isinstance(expr, Expectation):
+        for switch in _kinks(expr.valuation):
+            yield Switch(substitute(switch.formula, expr.bindings), switch.whole)
+    if isinstance(expr, sp.exp | sp.erf | sp.Pow):
+        # No rule could find a narrow bump between its nodes, so one panel is made to end on its peak.
+        inner = expr.args[-1]
+        if not inner.has(Applied, sp.Integral, sp.Sum) and inner.is_polynomial(variable):
+            yield Switch(inner if isinstance(expr, sp.erf) else inner.diff(variable))
+
+
+def _under_limits(expr: sp.Expr, variable: sp.Symbol) -> Iterator[Switch]:
+    *inner, (bound, *ends) = expr.limits
+    body = expr.func(expr.function, *inner) if inner else expr.function
+    for end in ends:
+        yield from switches(end, variable)
+        if isinstance(expr, sp.Sum):
+            yield Switch(end, whole=True)
+    for switch in switches(body, variable) | switches(body, bound):
+        for end in ends:
+            yield Switch(substitute(switch.formula, {bound: end}), switch.whole)
+
+
+@lru_cache(maxsize=1024)
+def _kinks(valuation: Valuation) -> frozenset[Switch]:
+    """Switches in a valuation's slots: where two of its times meet, or one meets a break of a formula."""
+    times = {valuation.time, *(time for each in valuation.payments for time in _times(each, valuation))}
+    times = {time for time in times if not time.has(sp.oo, -sp.oo, sp.nan)}
+    found = {Switch(a - b) for a in times for b in times}
+    for formula in valuation.formulas():
+        for symbol in formula.free_symbols:
+            for switch in switches(formula, symbol):
+                for time in times:
+                    at = {t: time, duration: time - valuation.time + valuation.spell}
+                    found.add(Switch(substitute(switch.formula, at), switch.whole))
+    for each in valuation.payments:
+        if each.frequency:
+            found |= {Switch((time - each.start) * each.frequency, whole=True) for time in times}
+    return frozenset(
+        each for each in found if not each.formula.could_extract_minus_sign() or -each.formula not in found
+    )
+
+
+def _times(payment: Payment, valuation: Valuation) -> Iterator[sp.Expr]:
+    yield from (payment.end,) if payment.kind == "endowment" else (payment.start, payment.end)
+    if payment.has_conditions:
+        for onset in (valuation.time, valuation.time - valuation.spell, *(payment.onset or ())):
+            yield from (onset, onset + payment.deferred, onset + payment.deferred + payment.longest)
+        yield from (payment.end - payment.deferred, payment.end - payment.deferred - payment.longest)
+
+
+@lru_cache(maxsize=4096)
+def is_linear(formula: sp.Expr, *variables: sp.Symbol) -> bool:
+    if not formula.has(*variables) or formula in variables:
+        return True
+    moving = [each for each in formula.args if each.has(*variables)]
+    return (formula.is_Add or (formula.is_Mul and len(moving) == 1)) and all(
+        is_linear(each, *variables) for each in moving
+    )
+
+
+class Breaks:
+    """The breaks of some formulas along one variable. `roots` are those known in advance."""
+
+    def __init__(self, formulas: Iterable[sp.Basic], variable: sp.Symbol, compiler: Compiler) -> None:
+        self.roots: set[Real] = set()
+        self.grids: set[tuple[Real, Real]] = set()
+        """The origin and spacing of breaks that recur."""
+        self.curves: list[tuple[Callable[[Real], Real], bool]] = []
+        for switch in frozenset().union(*(switches(each, variable) for each in formulas)):
+            if switch.formula.has(AbstractRate):
+                continue
+            curve = _curve(switch.formula, variable, compiler)
+            if not is_linear(switch.formula, variable):
+                self.curves.append((curve, switch.whole))
+                continue
+            level = rational(curve(ZERO))
+            slope = rational(curve(ONE)) - level
+            if slope and gmpy2.is_finite(slope):
+                if switch.whole:
+                    self.grids.add((-level / slope, 1 / abs(slope)))
+                else:
+                    self.roots.add(-level / slope)
+
+    @property
+    def last(self) -> Real:
+        return max(self.roots, default=-INFINITY)
+
+    def after(self, start: Real, limit: Real) -> Real:
+        """The end of the smooth piece that begins at `start`, and no later than `limit`."""
+        end = min((root for root in self.roots if start < root < limit), default=limit)
+        for origin, spacing in self.grids:
+            end = min(end, origin + spacing * (whole_below((start - origin) / spacing) + 1))
+        for curve, whole in self.curves:
+            end = first_change(curve, whole, start, min(end, start + max(_WINDOW, abs(start))))
+        return end
+
+
+def _curve(formula: sp.Expr, variable: sp.Symbol, compiler: Compiler) -> Callable[[Real], Real]:
+    name = key(variable)
+
+    def curve(position: Real) -> Real:
+        try:
+            return middle(compiler.formula(formula)({name: position}))
+        except InputError:
+            return NAN
+
+    return curve
+
+
+def first_change(curve: Callable[[Real], Real], whole: bool, start: Real, end: Real) -> Real:
+    """The first point after `start` at which `curve` switches, or else `end`."""
+
+    def side(value: Real) -> int | None:
+        if not gmpy2.is_finite(value):
+            return None
+        return whole_below(value) if whole else int(value > 0)
+
+    bits = gmpy2.get_context().precision
+    nudge = mpfr(end - start) / 2 ** (bits - 70)
+    points = [
+        start + nudge,
+        *(start + mpfr(end - start) * k / _SAMPLES for k in range(1, _SAMPLES)),
+        end - nudge,
+    ]
+    values = [curve(points[0])]
+    first = side(values[0])
+    for k, point in enumerate(points[1:], 1):
+        values.append(curve(point))
+        low = points[k - 1]
+        if side(values[k]) == first:
+            if k < 2 or not (values[k - 1] - values[k - 2]) * (values[k] - values[k - 1]) < 0:
+                continue
+            # A turning point between samples may cross and come back.
+            low = points[k - 2]
+            point = _turning_point(curve, low, point, values[k] > values[k - 1])
+            if side(curve(point)) == first:
+                continue
+        for _ in range(bits):
+            half = (low + point) / 2
+            low, point = (half, point) if side(curve(half)) == first else (low, half)
+        simple = gmpy2.f2q(point, abs(point) / 2 ** (bits - 16))
+        return mpq(simple if simple > start and simple.denominator < 10**12 else point)
+    return end
+
+
+def _turning_point(curve: Callable[[Real], Real], low: Real, high: Real, lowest: bool) -> Real:
+    for _ in range(60):
+        left, right = (2 * low + high) / 3, (low + 2 * high) / 3
+        low, high = (low, right) if (curve(left) < curve(right)) == lowest else (left, high)
+    return low

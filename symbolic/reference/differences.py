@@ -1,0 +1,78 @@
+"""Partial derivatives by differences, which are harmless when the values have digits to spare."""
+
+from collections.abc import Callable, Mapping
+from fractions import Fraction
+from functools import lru_cache
+
+import sympy as sp
+from gmpy2 import mpq
+
+from symbolic.errors import InputError
+from symbolic.quantities.valuation import Valuation
+from symbolic.reference.formulas import key
+from symbolic.reference.numbers import INFINITY, ZERO, Ball, Real, Unattainable, Value, ball, shown
+
+Slots = Mapping[str, Real]
+
+
+@lru_cache
+def _stencil(order: int, points: int) -> tuple[Real, ...]:
+    weights = sp.finite_diff_weights(order, list(map(sp.Integer, range(points))), 0)[order][-1]
+    return tuple(mpq(Fraction(int(each.p), int(each.q))) for each in weights)
+
+
+def derivative(
+    function: Callable[[Slots], Value],
+    slots: Slots,
+    slot: str,
+    order: int,
+    step: Real,
+    accuracy: int,
+    side: int,
+) -> Value:
+    """A one-sided derivative with an error of order `step`^`accuracy`, from the other side if need be."""
+    at = slots[slot]
+    if abs(at) == INFINITY:
+        function(slots)
+        return ZERO
+    step *= min(abs(at), 1) or 1
+    try:
+        return _one_sided(lambda value: function({**slots, slot: value}), at, order, side * step, accuracy)
+    except InputError as error:
+        try:
+            return _one_sided(
+                lambda value: function({**slots, slot: value}), at, order, -side * step, accuracy
+            )
+        except InputError:
+            raise error from None
+
+
+def _one_sided(function: Callable[[Real], Value], at: Real, order: int, step: Real, accuracy: int) -> Ball:
+    values = [ball(function(at + k * step)) for k in range(order + accuracy)]
+    coarse, fine = (
+        sum(
+            (value * weight for value, weight in zip(values, _stencil(order, count), strict=False)),
+            Ball(ZERO),
+        )
+        * step**-order
+        for count in (len(values) - 1, len(values))
+    )
+    gap = abs(fine.value - coarse.value)
+    # A derivative that vanishes is measured against the value's change over a lifetime.
+    scale = max(abs(fine.value), values[0].scale / max(abs(at), 100) ** order)
+    if gap > 1e-3 * scale + 4 * (fine.error + coarse.error) and gap > abs(step) ** 1.5:
+        kind = InputError if abs(step) < 1e-8 else Unattainable
+        raise kind(f"the value has no derivative at {shown(at)}: it jumps, or its slope is infinite")
+    return Ball(fine.value, fine.error + gap, scale)
+
+
+def side_of(valuation: Valuation, slots: Slots, slot: sp.Symbol) -> int:
+    """From the right, unless that would move the time of valuation, or a start, past an end."""
+
+    def number(time: sp.Expr) -> Real:
+        return (
+            slots[key(time)] if time.is_Symbol else mpq(time.p, time.q) if time.is_Rational else float(time)
+        )
+
+    ends = [each for each in valuation.payments if each.end != slot and number(each.end) == slots[key(slot)]]
+    return -1 if any(slot in (valuation.time, each.start) for each in ends) else 1

@@ -1,0 +1,236 @@
+"""The value of any expression from the definitions, to many digits and with a bound on its error."""
+
+from collections.abc import Mapping
+from decimal import Decimal, InvalidOperation
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import gmpy2
+import mpmath
+import sympy as sp
+from gmpy2 import mpfr, mpq
+
+from symbolic.deadline import time_limit
+from symbolic.errors import InputError, located
+from symbolic.model.calculus import substitute
+from symbolic.model.variables import exact, plain
+from symbolic.names import canonical_name
+from symbolic.quantities.lowering import lower, parameters_of
+from symbolic.quantities.valuation import Expectation
+from symbolic.reference.breaks import Breaks
+from symbolic.reference.expectations import Solver
+from symbolic.reference.formulas import Compiler, key
+from symbolic.reference.markov import Store
+from symbolic.reference.numbers import (
+    INFINITY,
+    ZERO,
+    Ball,
+    Precision,
+    Unattainable,
+    Value,
+    ball,
+    from_mpmath,
+    middle,
+    rational,
+    shown,
+    to_mpmath,
+    whole_below,
+)
+from symbolic.reference.quadrature import integrate, series
+
+SECONDS = 60.0
+
+
+class Estimate(NamedTuple):
+    """`error` bounds the absolute error of `value`. `scale` is the larger side of a difference."""
+
+    value: mpmath.mpf
+    error: mpmath.mpf
+    scale: mpmath.mpf
+
+
+def evaluate(
+    expr: sp.Expr,
+    at: Mapping[Any, object] | None = None,
+    digits: int = 30,
+    *,
+    relative: bool = False,
+    seconds: float = SECONDS,
+) -> Estimate:
+    """The value of `expr` where its symbols have the values `at`, or else their models' defaults.
+
+    The error is meant to be below 10^-digits of the scale, or with `relative` of the value itself. Where
+    that cannot be had, `error` says so. An undefined or divergent value raises InputError; one that is out
+    of reach, or takes more than `seconds` of processor time, raises its subclass `Unattainable`.
+    """
+    return Evaluator(at, digits, seconds=seconds)(expr, relative=relative)
+
+
+class Evaluator:
+    """Evaluates expressions at one point, solving each set of equations once for all of them."""
+
+    def __init__(
+        self, at: Mapping[Any, object] | None = None, digits: int = 30, *, seconds: float = SECONDS
+    ) -> None:
+        if not 1 <= digits <= 1_000:
+            raise InputError(f"the number of digits must be from 1 to 1,000, got {digits}")
+        self.digits, self.seconds = digits, seconds
+        self._given = {_name(name): _given(name, value) for name, value in (at or {}).items()}
+        self._store: Store = {}
+
+    def __call__(self, expr: sp.Expr, *, relative: bool = False) -> Estimate:
+        best = None
+        with time_limit(self.seconds):
+            digits = max(self.digits, 16)
+            for _ in range(3):
+                previous, best = best, self._estimate(expr, Precision(digits))
+                wanted = (abs(best.value) if relative else best.scale) / mpmath.mpf(10) ** self.digits
+                if best.error <= wanted or (previous and best.error > previous.error / 10):
+                    break
+                if not relative and best.error < mpmath.mpf("1e-390"):
+                    break
+                missing = int(mpmath.log10(best.error / wanted)) + 4 if wanted else digits
+                digits += min(missing, digits)
+        if best is None:
+            # The solutions may have been stopped in the middle of a step.
+            self._store.clear()
+            raise Unattainable(f"no value to {self.digits} digits within {self.seconds:g} s")
+        return best
+
+    def holds(self, condition: sp.Basic) -> bool:
+        """Whether a condition is true. Sides that cannot be told apart are equal."""
+        return bool(self(sp.Piecewise((1, condition), (0, True), evaluate=False)).value)
+
+    def _estimate(self, expr: sp.Expr, precision: Precision) -> Estimate:
+        lowered, defaults = _prepared(expr if isinstance(expr, sp.Basic) else exact(expr))
+        given = {**defaults, **self._given}
+        names = sorted(map(key, lowered.free_symbols))
+        if missing := [name for name in names if name not in given]:
+            raise InputError(f"no value is given for {', '.join(missing)}")
+        with precision.context():
+            special = _Nodes(precision, self._store)
+            numbers = Compiler({}, special, tracked=True)
+            compiler = Compiler({name: numbers.part(given[name]) for name in names}, special, tracked=True)
+            result = ball(compiler.part(lowered))
+            if not gmpy2.is_finite(result.value):
+                raise InputError(f"{str(expr)[:200]} has no finite value here")
+            sides = [ball(compiler.part(each)).scale for each in sp.Add.make_args(lowered)]
+            error = result.error + abs(mpfr(result.value) - rational(result.value))
+            if not error and rational(mpfr(result.value)) != result.value:
+                error = abs(result.value) / 2 ** (precision.bits - 1)
+            return Estimate(*map(to_mpmath, (result.value, error, max(result.scale, *sides))))
+
+
+def _name(name: object) -> str:
+    return key(name) if isinstance(name, sp.Dummy) else canonical_name(str(name))
+
+
+def _given(name: object, value: Any) -> sp.Expr:
+    with located(str(name)):
+        if isinstance(value, mpmath.mpf) and mpmath.isfinite(value):
+            with gmpy2.context(precision=max(value.bc, 53)):
+                fraction = mpq(from_mpmath(value))
+            return sp.Rational(int(fraction.numerator), int(fraction.denominator))
+        if isinstance(value, str):
+            try:
+                top, _, bottom = value.replace("oo", "inf").partition("/")
+                value = exact(Decimal(top)) / exact(Decimal(bottom or 1))
+            except InvalidOperation:
+                raise InputError(f"expected a number, got {value!r}") from None
+        number = exact(value)
+        if number.free_symbols:
+            raise InputError(f"expected a number, got {number}")
+        return number
+
+
+@lru_cache(maxsize=1024)
+def _prepared(expr: sp.Expr) -> tuple[sp.Expr, dict[str, sp.Expr]]:
+    """The lowered expression, and the defaults of its symbols."""
+    expr = (
+        plain(expr)
+        if expr.has(sp.Float) or any(s.assumptions0.keys() - {"commutative"} for s in expr.free_symbols)
+        else expr
+    )
+    defaults = {name: each.value for name, each in parameters_of(expr).items() if each.value is not None}
+    return lower(expr, guarded=True), {"duration": sp.S.Zero, **defaults}
+
+
+class _Nodes:
+    """Compiles the nodes that need a solver."""
+
+    def __init__(self, precision: Precision, store: Store) -> None:
+        self.precision, self.store = precision, store
+
+    def __call__(self, compiler: Compiler, node: sp.Basic) -> Any:
+        if isinstance(node, Expectation):
+            identity = ("solver", node.args[0].digest, self.precision.digits)
+            if identity not in self.store:
+                self.store[identity] = Solver(node, self, self.precision, self.store)
+            function, arguments = self.store[identity], node.values
+        elif isinstance(node, sp.Integral | sp.Sum):
+            arguments = tuple(sorted(node.free_symbols, key=key))
+
+            def function(*values: Value) -> Value:
+                return self._over_limits(node, dict(zip(map(key, arguments), values, strict=True)))
+
+        else:
+            return None
+        return compiler.combine(
+            function if compiler.tracked else lambda *values: middle(function(*values)), arguments
+        )
+
+    def _over_limits(self, node: sp.Expr, constants: dict[str, Value]) -> Value:
+        *inner, (variable, *ends) = node.limits
+        if len(ends) != 2:
+            raise InputError(f"{node} needs both of its limits")
+        body = node.func(node.function, *inner) if inner else node.function
+        low, high = map(Compiler(constants, self, tracked=True).part, ends)
+        constants = {name: value for name, value in constants.items() if name != key(variable)}
+        if isinstance(node, sp.Sum):
+            count = ball(high) - low + 1
+            if count.value != INFINITY:
+                terms = whole_below(count.value + count.error) if count.value > -1 else -1
+                if terms < 0 or terms < count.value - count.error:
+                    raise InputError(f"a sum needs a whole number of terms, not {shown(count)}")
+                if not terms:
+                    return ZERO
+                low = rational(middle(low))
+                high = low + terms - 1
+        if middle(high) < middle(low):
+            return -self._ascending(node.func, body, variable, high, low, constants)
+        return self._ascending(node.func, body, variable, low, high, constants)
+
+    def _ascending(
+        self,
+        kind: Any,
+        body: sp.Expr,
+        variable: sp.Symbol,
+        low: Value,
+        high: Value,
+        constants: dict[str, Value],
+    ) -> Value:
+        start, end = rational(middle(low)), rational(middle(high))
+        if start == end and kind is sp.Integral:
+            return ZERO
+        if start == -INFINITY:
+            turn = min(end, ZERO)
+            below = self._ascending(
+                kind, substitute(body, {variable: -variable}), variable, -turn, INFINITY, constants
+            )
+            above = turn + int(kind is sp.Sum)
+            return below + (
+                self._ascending(kind, body, variable, above, high, constants) if above <= end else ZERO
+            )
+        formula, name = Compiler(constants, self, tracked=True).formula(body), key(variable)
+        plainly = Compiler({name: rational(middle(value)) for name, value in constants.items()}, self)
+        breaks = Breaks([body], variable, plainly)
+        if kind is sp.Sum:
+            return series(lambda index: formula({name: index}), start, end, breaks.last, self.precision)
+        total = integrate(
+            lambda time: formula({name: time}), start, end, breaks.after, breaks.last, self.precision
+        )
+        for limit, inwards in ((ball(low), 1), (ball(high), -1)):
+            if limit.error:
+                near = rational(limit.value + inwards * limit.error * 2)
+                total += Ball(ZERO, 4 * limit.error * abs(middle(formula({name: near}))))
+        return total

@@ -1,0 +1,271 @@
+"""Lowered expressions as Python functions of a point, with all that is constant worked out once."""
+
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from functools import reduce
+from typing import Any
+
+import gmpy2
+import numpy as np
+import sympy as sp
+from gmpy2 import mpfr, mpq
+from sympy.logic.boolalg import Boolean
+
+from symbolic.errors import InputError
+from symbolic.model.calculus import as_cases
+from symbolic.model.graph import edge_name
+from symbolic.model.nodes import AbstractRate, Surd
+from symbolic.model.tables import TableForce
+from symbolic.quantities.lowering import Guard
+from symbolic.reference.functions import FUNCTIONS, by_sympy, exponential, power, table_force, with_error
+from symbolic.reference.numbers import (
+    INFINITY,
+    NAN,
+    ZERO,
+    Ball,
+    Unattainable,
+    Value,
+    ball,
+    middle,
+    rational,
+    shown,
+    whole_below,
+)
+
+Point = dict[Any, Any]
+"""Values by the `key` of their symbols."""
+Formula = Callable[[Point], Value]
+Special = Callable[["Compiler", sp.Basic], Any]
+"""Compiles the nodes that need a solver, and gives None for any other."""
+
+BRANCH = 0
+"""In a point of arrays, the key of the one point that chooses every branch."""
+
+_RELATIONS = {
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+}
+
+
+def key(symbol: sp.Symbol) -> str:
+    return f"{symbol.name}#{symbol.dummy_index}" if isinstance(symbol, sp.Dummy) else symbol.name
+
+
+class Compiler:
+    """Symbols outside `constants` are read from the point.
+
+    With `tracked`, values carry their error and an undefined one raises. Without, it is NaN.
+    """
+
+    def __init__(self, constants: Mapping[str, Value], special: Special, tracked: bool = False) -> None:
+        self.constants, self.special, self.tracked = constants, special, tracked
+        self._parts: dict[sp.Basic, Any] = {}
+
+    def formula(self, expr: sp.Basic) -> Formula:
+        part = self.part(expr)
+        return part if callable(part) else lambda _: part
+
+    def part(self, expr: sp.Basic) -> Any:
+        """The value of `expr` if it is constant, or else a function of the point."""
+        found = self._parts.get(expr)
+        if found is None:
+            found = self._compile(expr)
+            # Exact constants keep the distance to a pole exact, however small it gets.
+            found = self._parts[expr] = found if self.tracked else rational(found)
+        return found
+
+    def combine(self, function: Callable[..., Any], arguments: Sequence[sp.Basic]) -> Any:
+        """`function` of the values of `arguments`, worked out once for each point."""
+        parts = [self.part(each) for each in arguments]
+        if not any(map(callable, parts)):
+            return function(*parts)
+        formulas = [self.formula(each) for each in arguments]
+        last: list[Any] = [None, None]
+
+        def apply(point: Point) -> Value:
+            if point is not last[0]:
+                values = [formula(point) for formula in formulas]
+                each = np.frompyfunc(function, len(values), 1) if BRANCH in point else function
+                last[:] = point, each(*values)
+            return last[1]
+
+        return apply
+
+    def _compile(self, expr: Any) -> Any:
+        if expr.is_Symbol:
+            return self.constants.get(key(expr), operator.itemgetter(key(expr)))
+        if expr.is_Rational:
+            return mpq(int(expr.p), int(expr.q))
+        if expr.is_Add or expr.is_Mul:
+            return self._chain(expr.args, operator.add if expr.is_Add else operator.mul)
+        if expr.is_Pow or isinstance(expr, Surd):
+            return self._power(expr)
+        if expr.func is sp.exp and self.tracked:
+            return self.combine(exponential, expr.args)
+        if expr.func in FUNCTIONS:
+            return self._function(FUNCTIONS[expr.func], expr.args, expr)
+        if isinstance(expr, sp.Piecewise):
+            return self._cases(expr.args)
+        if isinstance(expr, sp.Min | sp.Max | sp.Abs):
+            return self._extreme(expr)
+        if isinstance(expr, sp.floor | sp.ceiling):
+            return self._on_branch(self.combine(_floor if expr.func is sp.floor else _ceiling, expr.args))
+        if isinstance(expr, Boolean):
+            return self._condition(expr)
+        return self._node(expr)
+
+    def _node(self, expr: Any) -> Any:
+        if expr.is_Atom:
+            return self._constant(expr)
+        if isinstance(expr, Guard):
+            return self._guard(expr)
+        if isinstance(expr, TableForce):
+            if any(expr.partials):
+                raise InputError(f"select table {expr.table.name} has no derivative by the age at selection")
+            return self._function(table_force(expr.table, len(expr.partials)), expr.values, expr)
+        if isinstance(expr, AbstractRate):
+            name = expr.name if isinstance(expr.name, str) else edge_name(expr.name)
+            raise InputError(f'the intensity {name} is abstract ("?"); give it a formula to get a number')
+        if (found := self.special(self, expr)) is not None:
+            return found
+        symbols = sorted(expr.free_symbols, key=key)
+        return self._function(by_sympy(expr, symbols), symbols, expr)
+
+    def _constant(self, expr: sp.Expr) -> Value:
+        if expr.is_Float:
+            return self.part(sp.Rational(expr))
+        if expr in (sp.oo, -sp.oo):
+            return INFINITY if expr == sp.oo else -INFINITY
+        return self._function(by_sympy(expr, ()) if expr.is_real else lambda: NAN, (), expr)
+
+    def _chain(self, arguments: Sequence[sp.Expr], operation: Callable[[Any, Any], Any]) -> Any:
+        parts = [self.part(each) for each in arguments]
+        fixed, moving = [each for each in parts if not callable(each)], list(filter(callable, parts))
+        if not moving:
+            return reduce(operation, fixed)
+        first, *rest = moving
+        if not fixed:
+            return lambda point: reduce(operation, [each(point) for each in rest], first(point))
+        constant = reduce(operation, fixed)
+        if not rest:
+            return lambda point: operation(first(point), constant)
+        return lambda point: reduce(operation, [each(point) for each in moving], constant)
+
+    def _power(self, expr: sp.Expr) -> Any:
+        base, exponent = map(self.part, expr.args)
+        if not self.tracked and not callable(base) and callable(exponent) and 0 < base < INFINITY:
+            rate = gmpy2.log(base)
+            return self.combine(lambda value: gmpy2.exp(rate * value), expr.args[1:])
+        if not self.tracked:
+            return self.combine(power, expr.args)
+
+        def apply(base: Value, exponent: Value) -> Value:
+            if type(base) is Ball and base.error and abs(base.value) <= base.error:
+                if middle(exponent) < 0:
+                    raise Unattainable(f"{expr}: the divisor cannot be told from zero")
+                base = Ball(abs(base.value), 2 * base.error)
+            return _defined(with_error(power, (base, exponent)), expr)
+
+        return self.combine(apply, expr.args)
+
+    def _function(self, function: Callable[..., Any], arguments: Sequence[sp.Basic], expr: sp.Basic) -> Any:
+        if self.tracked:
+            return self.combine(lambda *values: _defined(with_error(function, values), expr), arguments)
+        return self.combine(function, arguments)
+
+    def _extreme(self, expr: sp.Expr) -> Any:
+        if not self.tracked:
+            return self.part(as_cases(expr))
+
+        def choose(*values: Value) -> Value:
+            values = (values[0], -values[0]) if expr.func is sp.Abs else values
+            best = ball((min if expr.func is sp.Min else max)(values, key=middle))
+            near = [v for v in map(ball, values) if not abs(v.value - best.value) > v.error + best.error]
+            error = max(each.error for each in near)
+            return Ball(best.value, error, best.scale) if error else best.value
+
+        return self.combine(choose, expr.args)
+
+    def _condition(self, expr: Any) -> Any:
+        if not expr.args:
+            return bool(expr)
+        if isinstance(expr, sp.Rel):
+            relation = _RELATIONS[expr.rel_op]
+            return self._on_branch(self.combine(lambda a, b: relation(_sign(a, b, expr), 0), expr.args))
+        if isinstance(expr, sp.Contains) and expr.args[1] == sp.S.Integers:
+            return self.combine(lambda value: _floor(value) == _ceiling(value) != INFINITY, expr.args[:1])
+        if isinstance(expr, sp.Not):
+            return self._on_branch(self.combine(operator.not_, expr.args))
+        if not isinstance(expr, sp.And | sp.Or):
+            return self.part(expr.to_nnf(simplify=False))
+        join = all if isinstance(expr, sp.And) else any
+        return self._on_branch(self.combine(lambda *holds: join(holds), expr.args))
+
+    @staticmethod
+    def _on_branch(part: Any) -> Any:
+        return (lambda point: part(point.get(BRANCH, point))) if callable(part) else part
+
+    def _cases(self, pairs: Sequence[Any]) -> Any:
+        if not pairs:
+            return self._constant(sp.nan)
+        (value, condition), *rest = pairs
+        holds = self.part(condition)
+        if not callable(holds):
+            return self.part(value) if holds else self._cases(rest)
+        first, second = _when_needed(lambda: self.part(value)), _when_needed(lambda: self._cases(rest))
+        return lambda point: first(point) if holds(point) else second(point)
+
+    def _guard(self, guard: Guard) -> Any:
+        def check(*margins: Value) -> bool:
+            for margin, message in zip(map(ball, margins), guard.messages, strict=True):
+                if margin.value < -margin.error:
+                    raise InputError(message)
+            return True
+
+        checked = self.combine(check, guard.margins)
+        if not callable(checked):
+            return self.part(guard.value)
+        value = self.formula(guard.value)
+        return lambda point: checked(point) and value(point)
+
+
+def _when_needed(compile_part: Callable[[], Any]) -> Formula:
+    """A branch is not even compiled until it is chosen, since its constants may have no value."""
+    compiled: list[Any] = []
+
+    def apply(point: Point) -> Value:
+        if not compiled:
+            compiled.append(compile_part())
+        return compiled[0](point) if callable(compiled[0]) else compiled[0]
+
+    return apply
+
+
+def _defined(value: Value, expr: sp.Basic) -> Value:
+    if gmpy2.is_nan(middle(value)):
+        raise InputError(f"{str(expr)[:200]} has no real value here")
+    return value
+
+
+def _sign(left: Value, right: Value, relation: sp.Basic) -> int:
+    """Two inexact numbers that cannot be told apart are taken to be equal."""
+    a, b = middle(left), middle(right)
+    if a != a or b != b:
+        raise InputError(f"a side of the condition {relation} has no value ({shown(a)}, {shown(b)})")
+    if (type(left) is Ball or type(right) is Ball) and abs(a - b) <= ball(left).error + ball(right).error:
+        return 0
+    return (a > b) - (a < b)
+
+
+def _floor(value: Value) -> Value:
+    if not gmpy2.is_finite(middle(value)):
+        return mpfr(middle(value))
+    return ZERO + whole_below(middle(value) + ball(value).error)
+
+
+def _ceiling(value: Value) -> Value:
+    return -_floor(-value)

@@ -1,0 +1,186 @@
+"""Real functions of one point: without error for the solvers' inner loops, and with it everywhere else."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+from math import factorial
+from typing import Any
+
+import gmpy2
+import mpmath
+import sympy as sp
+from gmpy2 import mpfr, mpq
+
+from symbolic.errors import InputError
+from symbolic.model.tables import LifeTable
+from symbolic.reference.numbers import (
+    NAN,
+    ONE,
+    ZERO,
+    Ball,
+    Real,
+    Unattainable,
+    Value,
+    ball,
+    from_mpmath,
+    middle,
+    rational,
+    rounded,
+    shown,
+    to_mpmath,
+    type_mpq,
+    whole_below,
+)
+
+_EXACT_BITS = 4_000
+
+
+def power(base: Real, exponent: Real) -> Real:
+    """Exact for a modest whole exponent, and NaN where there is no real value."""
+    if base == 0 and exponent < 0:
+        return NAN
+    if type(exponent) is type_mpq and exponent.denominator == 1:
+        whole = exponent.numerator
+        size = base.numerator.bit_length() + base.denominator.bit_length() if type(base) is type_mpq else 0
+        return (base if size * abs(whole) < _EXACT_BITS else mpfr(base)) ** whole
+    return mpfr(base) ** mpfr(exponent)
+
+
+def _through_mpmath(function: Callable[..., Any]) -> Callable[..., Real]:
+    def apply(*values: Real) -> Real:
+        with mpmath.workprec(gmpy2.get_context().precision + 20):
+            try:
+                result = function(*map(to_mpmath, values))
+            except (ValueError, ZeroDivisionError):
+                return NAN
+            except (mpmath.libmp.NoConvergence, OverflowError):
+                raise Unattainable(f"mpmath gives no value at {', '.join(map(shown, values))}") from None
+            return from_mpmath(result.real) if result.imag == 0 else NAN
+
+    return apply
+
+
+FUNCTIONS: dict[Any, Callable[..., Real]] = {
+    sp.exp: lambda value: gmpy2.exp(value) if value else ONE,
+    sp.log: lambda value: gmpy2.log(value) if value != 1 else ZERO,
+    sp.Pow: power,
+    sp.gamma: gmpy2.gamma,
+    sp.loggamma: gmpy2.lngamma,
+    sp.factorial: lambda value: gmpy2.gamma(value + 1),
+    sp.Ei: gmpy2.eint,
+    sp.uppergamma: _through_mpmath(mpmath.gammainc),
+    sp.lowergamma: _through_mpmath(lambda order, limit: mpmath.gammainc(order, 0, limit)),
+    sp.expint: _through_mpmath(mpmath.expint),
+    sp.erfi: _through_mpmath(mpmath.erfi),
+    sp.binomial: _through_mpmath(mpmath.binomial),
+    **{
+        getattr(sp, name): getattr(gmpy2, name)
+        for name in ("erf", "erfc", "sin", "cos", "tan", "atan", "sinh", "cosh", "tanh")
+    },
+}
+
+
+def with_error(function: Callable[..., Real], arguments: Sequence[Value]) -> Value:
+    """`function` at the arguments, with what each one's error does to it."""
+    values = [middle(each) for each in arguments]
+    # An exact argument is rounded on its way in, which exp(1e9) or log(1 + 1e-40) would magnify.
+    with gmpy2.context(precision=2 * gmpy2.get_context().precision):
+        result = function(*values)
+        error = ZERO
+        for position, argument in enumerate(arguments):
+            if type(argument) is Ball and argument.error and gmpy2.is_finite(result):
+                moved = (
+                    function(*values[:position], argument.value + shift, *values[position + 1 :])
+                    for shift in (argument.error, -argument.error)
+                )
+                changes = [abs(each - result) for each in moved if not gmpy2.is_nan(each)]
+                error += 2 * max(changes, default=abs(result))
+    if type(result) is type_mpq and not error:
+        return result
+    return rounded(mpfr(result), error)
+
+
+def exponential(exponent: Value) -> Value:
+    """`with_error` for the commonest function, at a third of the cost."""
+    value = middle(exponent)
+    if type(exponent) is not Ball and value == 0:
+        return ONE
+    result = gmpy2.exp(value)
+    if not gmpy2.is_finite(value):
+        return result
+    return rounded(result, result * gmpy2.expm1(rounded(value, ball(exponent).error).error))
+
+
+def by_sympy(node: sp.Expr, symbols: Sequence[sp.Symbol]) -> Callable[..., Real]:
+    """Any other node, as a function of its symbols: what `doit` and `evalf` make of it at exact values."""
+
+    def apply(*values: Real) -> Real:
+        digits = int(gmpy2.get_context().precision * 0.302)
+        number = node.subs(dict(zip(symbols, map(to_sympy, values), strict=True)), simultaneous=True).doit()
+        real, imaginary = number.evalf(digits, maxn=10 * digits).as_real_imag()
+        if not (real.is_Number and imaginary.is_Number):
+            raise InputError(f"{node} has no numerical value")
+        if real is sp.nan or abs(imaginary) > abs(real) * sp.Float(10) ** (20 - digits):
+            return NAN
+        return from_mpmath(real._to_mpmath(gmpy2.get_context().precision))
+
+    return apply
+
+
+def to_sympy(value: Real) -> sp.Expr:
+    value = rational(value)
+    if type(value) is type_mpq:
+        return sp.Rational(int(value.numerator), int(value.denominator))
+    return sp.Float(to_mpmath(value))
+
+
+@lru_cache(maxsize=512)
+def column(table: "TableKey", selected_at: Real | None) -> tuple[int, tuple[Real, ...]]:
+    """The first age and the q of each year that one life meets."""
+    if selected_at is not None and whole_below(selected_at) != selected_at:
+        raise InputError(
+            f"select table {table.table.name} needs a whole age at selection, not {shown(selected_at)}"
+        )
+    first, rates = table.table.column(None if selected_at is None else int(selected_at))
+    return first, tuple(map(mpq, rates))
+
+
+class TableKey:
+    """A life table that is quick to hash."""
+
+    def __init__(self, table: LifeTable) -> None:
+        self.table = table
+
+    def __hash__(self) -> int:
+        return hash(self.table.digest)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, TableKey) and self.table.digest == other.table.digest
+
+
+def table_force(table: LifeTable, order: int) -> Callable[..., Real]:
+    """The force of a table, or a derivative of it by age."""
+    key = TableKey(table)
+
+    def force(age: Real, selected_at: Real | None = None) -> Real:
+        first, rates = column(key, selected_at)
+        if not gmpy2.is_finite(age):
+            return NAN
+        year = whole_below(age)
+        if year < first:
+            raise InputError(f"table {table.name} starts at age {first}, after {shown(age)}")
+        if year - first >= len(rates) and (rates[-1] == 1 or table.closing != "repeat_last"):
+            advice = "" if rates[-1] == 1 else "; its last q is below 1, so it needs a closing rule"
+            raise InputError(f"table {table.name} ends at age {first + len(rates)}{advice}")
+        q, part = rates[min(year - first, len(rates) - 1)], age - year
+        if q == 1 or table.fractional == "udd":
+            return factorial(order) * (q / (1 - part * q)) ** (order + 1)
+        if table.fractional == "balducci":
+            return (-1) ** order * factorial(order) * (q / (1 - (1 - part) * q)) ** (order + 1)
+        return ZERO if order or not q else _constant_force(q, gmpy2.get_context().precision)
+
+    return force
+
+
+@lru_cache(maxsize=4096)
+def _constant_force(q: Real, bits: int) -> Real:
+    return -gmpy2.log1p(mpfr(-q, bits))

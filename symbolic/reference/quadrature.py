@@ -1,0 +1,185 @@
+"""Integrals and sums of values that carry their own errors."""
+
+from collections.abc import Callable
+from functools import lru_cache
+
+import gmpy2
+import mpmath
+import numpy as np
+from gmpy2 import mpfr, mpq
+
+from symbolic.errors import InputError
+from symbolic.reference.collocation import Rule, dot
+from symbolic.reference.marching import Marcher, Span, Tail
+from symbolic.reference.numbers import (
+    INFINITY,
+    ZERO,
+    Ball,
+    Precision,
+    Real,
+    Unattainable,
+    Value,
+    ball,
+    from_mpmath,
+    rational,
+    shown,
+    to_mpmath,
+)
+
+Integrand = Callable[[Real], Value]
+_TERMS = 200_000
+
+
+class _Quadrature(Marcher):
+    def __init__(self, function: Integrand, precision: Precision) -> None:
+        super().__init__(precision)
+        self.function = function
+        self.value = self.error = self.scale = self._typical = mpfr(0)
+
+    def _at(self, time: Real) -> Ball:
+        value = ball(self.function(rational(time)))
+        if not gmpy2.is_finite(value.value):
+            raise InputError(f"the integrand has no finite value at {shown(time)}")
+        return value
+
+    def attempt(self, span: Span, rule: Rule) -> Real:
+        times, speed = span.times(np.array([rule.inset, *rule.nodes]))
+        # Latest first, so that a solution in the integrand is extended once.
+        balls = [self._at(time) for time in times[::-1]][::-1]
+        first, *values = np.array([each.value for each in balls]) * speed
+        noise = dot(rule.weights, (np.array([each.error for each in balls]) * speed)[1:])
+        scale = dot(rule.weights, (np.array([each.scale for each in balls]) * speed)[1:])
+        self._typical = max(self._typical, sorted(map(abs, values))[rule.size // 2] / 1000)
+        # The rule is exact to twice the degree of the tail. Even coefficients that fall only like a power
+        # fall as much on the way there as they did from half that degree.
+        tail = rule.tail(values, first)
+        halfway = max(rule.coefficient(rule.size // 2 + k, values) for k in (0, 1))
+        error = min(tail, 10 * tail**2 / halfway) if halfway else tail
+        allowed = self.precision.tolerance * max(self.scale + scale, self._typical) + 30 * noise
+        if error > allowed:
+            return gmpy2.root(error / allowed, 3) ** 2
+        self.value += dot(rule.weights, values)
+        self.error += error + noise + scale * self.precision.tolerance / 1000
+        self.scale += scale
+        return gmpy2.root(error / allowed, 3) ** 2 if error else ZERO
+
+    def density(self, time: Real) -> Real:
+        return abs(self._at(time).value) / (max(self.scale, self._typical) or 1)
+
+    def skip(self, start: Real, end: Real, near: Real) -> None:
+        self.error += 100 * (end - start) * abs(self._at(near).value)
+
+
+def integrate(
+    function: Integrand,
+    start: Real,
+    end: Real,
+    after: Callable[[Real, Real], Real],
+    last_break: Real,
+    precision: Precision,
+) -> Ball:
+    """The integral from a finite `start`. `after` gives the end of each smooth piece."""
+    work, tail = _Quadrature(function, precision), Tail(start, last_break, precision, "the integral")
+    time = start
+    while time < end:
+        for reached in work.march(time, after(time, end)):
+            rest = tail.bound(time, reached, work.scale - tail.total) if end == INFINITY else None
+            if rest is not None:
+                return Ball(work.value, work.error + rest, work.scale)
+            time = reached
+    return Ball(work.value, work.error, work.scale)
+
+
+def series(term: Integrand, first: Real, last: Real, last_break: Real, precision: Precision) -> Value:
+    """The sum of the terms at first, first + 1, ... up to `last`."""
+    if last < INFINITY:
+        if last - first > _TERMS:
+            raise Unattainable(f"a sum of {shown(last - first)} terms is too long to add up")
+        # Latest first, so that a solution in the terms is extended once.
+        return sum((term(first + k) for k in range(int(last - first + 1))[::-1]), ZERO)
+    total, tail, count = Ball(ZERO), Tail(first, last_break, precision, "the sum"), 0
+    sizes: list[Real] = []
+    partial: list[Real] = []
+    while count < _TERMS:
+        block = [ball(term(first + k)) for k in range(count, count + max(8, count // 8))[::-1]][::-1]
+        for each in block:
+            total += each
+            partial.append(total.value)
+            sizes.append(abs(each.value))
+        rest = tail.bound(first + count, first + count + len(block), sum(sizes[count:]))
+        if rest is not None:
+            return total + Ball(ZERO, rest)
+        count += len(block)
+        if count > 4_000 and first + count > 4 * last_break:
+            early, middle, late = (sum(sizes[count // k - 8 : count // k]) for k in (4, 2, 1))
+            if late >= middle >= early and late and count > 20_000:
+                raise InputError("the sum diverges")
+            if early > middle > late > 0 and abs(middle**2 / (early * late) - 1) < 0.05:
+                return _accelerated(term, first, total, count, float(gmpy2.log2(middle / late)), precision)
+    raise Unattainable(f"the sum has not converged after {_TERMS:,} terms")
+
+
+def _accelerated(
+    term: Integrand, first: Real, total: Ball, count: int, power: float, precision: Precision
+) -> Ball:
+    """`total` plus the terms after the first `count`, which fall only like a `power` of their index."""
+    terms = [ball(term(first + count + k)) for k in range(2)]
+    if terms[0].value * terms[1].value < 0:
+        with mpmath.workprec(precision.bits):
+            alternating = [
+                to_mpmath(ball(term(first + count + k)).value) for k in range(2 * precision.digits)
+            ]
+            rest, error = mpmath.cohen_alt().update(alternating)
+        return total + Ball(from_mpmath(rest), from_mpmath(error) + 10 * terms[0].error)
+    if power < 1.01:
+        raise InputError("the sum diverges")
+    # Terms that keep their sign and fall like a power are taken to be smooth in the index.
+    tail = Tail(first, first, precision, "the sum")
+    while True:
+        part = smooth_sum(lambda k: term(first + k), count, 2 * count - 1, precision, abs(total.value))
+        total += part
+        if (rest := tail.bound(first + count, first + 2 * count, part.scale)) is not None:
+            return total + Ball(ZERO, rest)
+        count *= 2
+
+
+def smooth_sum(term: Integrand, first: int, last: int, precision: Precision, beside: Real = ZERO) -> Ball:
+    """The sum from `first` to `last` of a term that is smooth between the whole numbers.
+
+    Long runs are added up by Gauss's rule for sums. `beside` is the size of what the result is added to.
+    """
+    count, size = last - first + 1, precision.digits // 2 + 4
+    if count < 4 * size:
+        return sum((term(mpq(k)) for k in range(last, first - 1, -1)), Ball(ZERO))
+    run = 1 << (count.bit_length() - 1)
+    if run == count:
+        coarse, fine = (
+            sum(
+                (ball(term(first + node)) * weight for node, weight in _gram(count, k, precision)), Ball(ZERO)
+            )
+            for k in (size, size + 4)
+        )
+        error = abs(fine.value - coarse.value)
+        if error <= precision.tolerance * (fine.scale + beside) + 4 * fine.error:
+            return fine + Ball(ZERO, error)
+        run //= 2
+    head = smooth_sum(term, first, first + run - 1, precision, beside)
+    return head + smooth_sum(term, first + run, last, precision, beside + head.scale)
+
+
+@lru_cache(maxsize=512)
+def _gram(count: int, size: int, precision: Precision) -> list[tuple[Real, Real]]:
+    """Nodes and weights that sum any polynomial of degree below 2·size over 0, ..., count - 1."""
+    steps = [mpfr(k * k * (count**2 - k * k)) / (4 * (4 * k * k - 1) * count**2) for k in range(1, size)]
+    beside = np.sqrt(np.array(steps, dtype=float))
+    found = []
+    for guess in np.linalg.eigvalsh(np.diag(beside, 1) + np.diag(beside, -1))[::-1]:
+        root = mpfr(float(guess))
+        for _ in range(precision.bits.bit_length() - 4):
+            lower, value, lower_slope, slope = mpfr(1), root, mpfr(0), mpfr(1)
+            for step in steps:
+                lower_slope, slope = slope, value + root * slope - step * lower_slope
+                lower, value = value, root * value - step * lower
+            root -= value / slope
+        found.append((mpq(root * count + mpq(count - 1, 2)), count * np.prod(steps) / (lower * slope)))
+    return found
