@@ -6,6 +6,8 @@ from typing import Any, Self
 
 import sympy as sp
 
+from symbolic.model import typography
+
 
 def fingerprint(thing: object) -> str:
     """A digest that is equal for equal dataclasses, tuples and expressions, in any process."""
@@ -84,6 +86,15 @@ class Differentiable(Applied):
                 terms.append(inner * self.of(self.payload[0], *self.values, partials=partials))
         return sp.Add(*terms)
 
+    def _latex(self, printer: Any) -> str:
+        name = getattr(self.payload[0], "name", self.payload[0])
+        if isinstance(name, tuple):
+            head = r"\mu^{" + r" \to ".join(typography.words(end or "") for end in name) + "}"
+        else:
+            head = typography.symbol(name if isinstance(name, str) else type(self).__name__)
+        marks = "".join(rf"\partial_{{{position + 1}}} " for position in self.partials)
+        return marks + head + printer._print(sp.Tuple(*self.values)).replace(r",\right)", r"\right)")
+
     def _call_text(self, name: str, printer: Any) -> str:
         marks = "'" * len(self.partials) if len(self.values) == 1 else "".join(f"'{k}" for k in self.partials)
         return f"{name}{marks}({', '.join(printer._print(value) for value in self.values)})"
@@ -113,6 +124,9 @@ class ShareOf(Applied):
 
     def _sympystr(self, printer: Any) -> str:
         return f"share({self.state})"
+
+    def _latex(self, printer: Any) -> str:
+        return rf"\operatorname{{share}}_{{{typography.words(self.state)}}}({printer._print(self.values[0])})"
 
 
 class Surd(sp.Function):

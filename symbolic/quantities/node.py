@@ -59,6 +59,9 @@ class Quantity(Applied):
     """The slots that its notation shows, even where its value does not depend on them."""
     defaults: ClassVar[Mapping[sp.Symbol, sp.Expr]] = {}
     """Slots that do not stand for themselves when left out."""
+    notation: ClassVar[str] = ""
+    """Its symbol in LaTeX, if it is not a standard one: <0> stands for an argument, <x> for a slot."""
+    precedence = 60  # that of a power, so that SymPy brackets it as the base of one
 
     @classmethod
     def define(cls, subject: Subject) -> sp.Expr:
@@ -154,6 +157,11 @@ class Quantity(Applied):
         from symbolic.quantities.text import call_text
 
         return call_text(self.function, self.arguments, self.keywords())
+
+    def _latex(self, printer: Any) -> str:
+        from symbolic.quantities.notation.printer import Printer
+
+        return Printer([self]).latex(self)
 
     def _pretty(self, printer: Any) -> Any:
         from sympy.printing.pretty.stringpict import prettyForm

@@ -20,6 +20,10 @@ def decimal_of(number: sp.Rational) -> Decimal | None:
 
 
 class _FormulaPrinter(StrPrinter):
+    def parenthesize(self, item: sp.Basic, level: int, strict: bool = False) -> str:
+        is_call = getattr(item, "precedence", None) == PRECEDENCE["Pow"]
+        return self._print(item) if is_call else super().parenthesize(item, level, strict)
+
     def _print_Rational(self, number: sp.Rational) -> str:
         decimal = decimal_of(number)
         if decimal is None or number.q == 1:

@@ -1,0 +1,1 @@
+"""Expressions in actuarial notation, as LaTeX."""
