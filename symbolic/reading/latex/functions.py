@@ -1,0 +1,103 @@
+"""Named functions, such as \\ln, \\min and the laws of mortality."""
+
+import inspect
+from collections.abc import Callable
+from itertools import takewhile
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from symbolic.errors import InputError
+from symbolic.model.laws import LAWS
+from symbolic.quantities.notation.conventions import FUNCTIONS
+from symbolic.reading.arithmetic import bounded, exponential, raised
+from symbolic.reading.latex.tokens import GROUP, Misread
+
+if TYPE_CHECKING:
+    from symbolic.reading.latex.parser import Parser
+
+_LARGEST_FACTORIAL = 160
+_BRACKETS = ("(", "[", r"\{")
+_ELEMENTARY: dict[str, Callable[[sp.Expr], sp.Expr]] = {"exp": exponential, "ln": sp.log, "log": sp.log}
+
+
+def _by_name() -> dict[str, list[type]]:
+    found: dict[str, list[type]] = {}
+    for function, latex in FUNCTIONS.items():
+        found.setdefault(latex.removeprefix(r"\operatorname").strip("\\{}"), []).append(function)
+    return found
+
+
+_SPECIAL = _by_name()
+
+
+def call(parser: "Parser") -> sp.Expr | None:
+    """The call at the cursor, if a function's name stands there."""
+    token, length = parser.tokens[parser.place], 1
+    name = token.text.removeprefix("\\")
+    if token.sign.isalpha():  # exp(...) typed without its backslash
+        letters = parser.tokens[parser.place : parser.place + 5]
+        name = "".join(each.sign for each in takewhile(lambda each: each.sign.isalpha(), letters))
+        length = len(name)
+        if name not in (*_ELEMENTARY, "min", "max", "erf") or any(each.gap for each in letters[1:length]):
+            return None
+    is_command = token.sign.startswith("\\") and not token.name
+    is_declared = name in parser.scope.names or any(e.pattern.glyph.name == name for e in parser.notation)
+    if not (name in _ELEMENTARY or name in _SPECIAL or name in LAWS) or token.font == "italic":
+        return None
+    if not is_command:
+        is_letter = name == "gamma" or len(name) == 1
+        if token.font != "operator" and (is_declared or is_letter):
+            return None
+        if parser.peek(length) not in _BRACKETS and name not in _ELEMENTARY:
+            return None
+    parser.place += length
+    if name in _ELEMENTARY:
+        return _elementary(parser, name)
+    if parser.peek() not in _BRACKETS:
+        raise Misread(token.at, f"{name} needs its arguments in brackets")
+    values = parser.arguments()
+    if name in LAWS:
+        try:
+            inspect.signature(LAWS[name]).bind(*values)
+        except TypeError:
+            raise InputError(f"{name} does not take {len(values)} arguments") from None
+        return bounded(LAWS[name](*values))
+    for function in _SPECIAL[name]:
+        if function in (sp.Min, sp.Max):
+            return function(*values)
+        if len(values) in function.nargs:  # type: ignore[attr-defined]
+            # Evaluated, Γ(10000, x) would be written out as ten thousand terms.
+            return bounded(function(*values, evaluate=function is sp.erf))
+    raise InputError(f"{name} does not take {len(values)} arguments")
+
+
+def _elementary(parser: "Parser", name: str) -> sp.Expr:
+    sign, scripts = parser.tokens[parser.place - 1], {}
+    while parser.peek() in ("^", "_") and parser.peek() not in scripts:
+        mark, script = parser.peek(), parser.tokens[parser.place + 1].inner
+        scripts[mark], parser.place = parser.value(script), parser.place + 2
+    if ("_" in scripts and name != "log") or not scripts.get("^", sp.S.One).is_positive:
+        raise Misread(sign.at, f"{name} takes no such script")
+    if parser.peek() in _BRACKETS:
+        (argument,) = parser.arguments(1)
+    else:
+        is_braced, argument = parser.peek() == GROUP, sp.Mul(*parser.factor())
+        following = parser.tokens[parser.place] if parser.begins_factor() else None
+        if following is not None and following.name and not (is_braced or following.space):
+            raise Misread(sign.at, f"how much does this {name} cover? Put its argument in brackets")
+    value = bounded(_ELEMENTARY[name](argument))
+    if "_" in scripts:
+        value = bounded(value / sp.log(scripts["_"]))
+    return raised(value, scripts["^"]) if "^" in scripts else value
+
+
+def factorial(value: sp.Expr) -> sp.Expr:
+    if value.is_number and not (value.is_Integer and 0 <= value <= _LARGEST_FACTORIAL):
+        raise InputError(f"a factorial is of a whole number from 0 to {_LARGEST_FACTORIAL}")
+    return sp.factorial(value)
+
+
+def binomial(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
+    is_small = all(each.is_Integer and abs(each) <= _LARGEST_FACTORIAL for each in (top, bottom))
+    return sp.binomial(top, bottom, evaluate=is_small)

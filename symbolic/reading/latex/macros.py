@@ -1,0 +1,99 @@
+"""The macros of the actuarialsymbol package, written out as plain scripts."""
+
+from dataclasses import replace
+
+from symbolic.reading.latex.tokens import GROUP, Misread, Token, Tokens, closing, group
+
+_LETTERS = {f"\\{letter}x": letter for letter in "ldpqAEasPVW"}
+_ACCENTED = {r"\eringx": (r"\mathring", "e"), r"\aringx": (r"\mathring", "a")}
+_STARS = ("", r"\bar", r"\ddot")
+
+# Each status takes the life and the term, and says over which of them the 1 stands.
+_STATUSES = {r"\endow": None, r"\term": 0, r"\pureendow": 1}
+_PRECEDENCE = {r"\itop": "1", r"\firsttop": "1", r"\iitop": "2", r"\secondtop": "2"}
+
+
+def expanded(tokens: Tokens) -> list[Token]:
+    inside = [replace(each, inner=tuple(expanded(each.inner))) if each.inner else each for each in tokens]
+    return _Expander(inside).run()
+
+
+class _Expander:
+    def __init__(self, tokens: list[Token]) -> None:
+        self.tokens, self.place = tokens, 0
+
+    def run(self) -> list[Token]:
+        found: list[Token] = []
+        while self.place < len(self.tokens):
+            self.macro = self.tokens[self.place]
+            self.place += 1
+            first, *rest = self._expansion(self.macro.sign) or [self.macro]
+            found += [replace(first, gap=self.macro.gap, space=self.macro.space), *rest]
+        return found
+
+    def _expansion(self, name: str) -> list[Token] | None:
+        if name in _LETTERS or name in _ACCENTED or name == r"\actsymb":
+            return self._symbol(name)
+        if name == r"\prescript":
+            above, before = self._required(), self._required()
+            return [self._group([]), *self._scripts(before, above), *self._required()]
+        if name.removesuffix("xn") in _STATUSES:
+            given = name in _STATUSES
+            life, term = (self._required() if given else [self._token(letter)] for letter in "xn")
+            parts = [life, [self._token(r"\angl"), self._group(term)]]
+            if (first := _STATUSES[name.removesuffix("xn")]) is not None:
+                parts[first] = self._over([self._token("1")], parts[first])
+            return [*parts[0], self._token(":"), *parts[1]]
+        if name in (r"\angln", r"\anglr", r"\anglk"):
+            return [self._token(r"\angl"), self._token(name[-1])]
+        if name == r"\nthtop":
+            return self._over(self._required(), self._required())
+        if name in _PRECEDENCE:
+            return self._over([self._token(_PRECEDENCE[name])], self._required())
+        return [self._group(self._required())] if name in (r"\boxed", r"\substack", r"\mathop") else None
+
+    def _symbol(self, name: str) -> list[Token]:
+        stars = 0
+        while stars < 2 and self._follows(r"\cdot"):
+            stars, self.place = stars + 1, self.place + 1
+        before, above = self._optional(), self._optional()
+        if name == r"\actsymb":
+            letter = self._required()
+        else:
+            accent, plain = _ACCENTED.get(name) or (_STARS[stars], _LETTERS[name])
+            letter = [self._token(each) for each in (accent, plain) if each]
+        scripts = self._scripts(self._required(), self._optional())
+        prefix = self._scripts(before, above)
+        return [*([self._group([]), *prefix] if prefix else []), *letter, *scripts]
+
+    def _follows(self, sign: str, adjacent: bool = False) -> bool:
+        if self.place == len(self.tokens):
+            return False
+        token = self.tokens[self.place]
+        is_after_name = self.tokens[self.place - 1] is self.macro  # TeX skips the blanks there
+        return token.sign == sign and not (adjacent and (token.space or (token.gap and not is_after_name)))
+
+    def _optional(self) -> list[Token]:
+        if not self._follows("[", adjacent=True):
+            return []
+        start, self.place = self.place + 1, closing(self.tokens, self.place) + 1
+        return self.tokens[start : self.place - 1]
+
+    def _required(self) -> list[Token]:
+        if self.place == len(self.tokens):
+            raise Misread(self.macro.at, f"{self.macro.text} lacks an argument")
+        token, self.place = self.tokens[self.place], self.place + 1
+        return list(token.inner) if token.sign == GROUP else [token]
+
+    def _scripts(self, lower: list[Token], upper: list[Token]) -> list[Token]:
+        given = ((sign, script) for sign, script in (("_", lower), ("^", upper)) if script)
+        return [each for sign, script in given for each in (self._token(sign), self._group(script))]
+
+    def _over(self, mark: list[Token], status: list[Token]) -> list[Token]:
+        return [self._token(r"\overset"), self._group(mark), self._group(status)]
+
+    def _token(self, text: str) -> Token:
+        return Token(text, self.macro.at)
+
+    def _group(self, tokens: list[Token]) -> Token:
+        return group(tokens, self._token(GROUP))

@@ -1,0 +1,255 @@
+"""What a symbol means: a bound variable, a paper's notation, a declared name, or a standard symbol."""
+
+import re
+from dataclasses import replace
+from difflib import get_close_matches
+from typing import TYPE_CHECKING, Any
+
+import sympy as sp
+
+from symbolic.errors import InputError
+from symbolic.model import typography
+from symbolic.model.nodes import AbstractRate
+from symbolic.model.variables import age, duration, t, x
+from symbolic.names import canonical_name
+from symbolic.quantities.catalogue import QUANTITIES
+from symbolic.quantities.node import Quantity
+from symbolic.quantities.notation import conventions
+from symbolic.reading.arithmetic import exponential, raised
+from symbolic.reading.latex import notation
+from symbolic.reading.latex.actuarial import Symbols
+from symbolic.reading.latex.glyphs import Glyph, begins_glyph, read_glyph
+from symbolic.reading.latex.states import States
+from symbolic.reading.latex.tokens import Tokens, outside, spelled, split
+
+if TYPE_CHECKING:
+    from symbolic.reading.latex.parser import Parser
+
+Meaning = tuple[sp.Expr, Tokens]
+"""A value, and the superscript that is left to be its power."""
+
+_FIXED = ("x", "t", "n", "age", "duration")
+_LOOKALIKES = (
+    *(("k", "kappa"), ("K", "kappa"), ("p", "rho"), ("a", "alpha"), ("u", "mu"), ("m", "mu"), ("v", "nu")),
+    *(("w", "omega"), ("h", "eta"), ("d", "delta"), ("b", "beta"), ("B", "beta"), ("y", "gamma")),
+    *(("e", "epsilon"), ("o", "sigma"), ("sigma", "delta"), ("i", "iota"), ("l", "lambda"), ("r", "tau")),
+)
+
+
+def meaning(parser: "Parser", glyph: Glyph) -> Meaning | None:
+    for reading in (_bound, _from_table, _declared, _operator, _class_notation, _standard, _constant):
+        if (found := reading(parser, glyph)) is not None:
+            return found
+    return None
+
+
+def names_of(glyph: Glyph) -> list[str]:
+    """The names that a symbol could have in a formula: s_0 and s0 for s₀."""
+    if not glyph.is_plain:
+        return []
+    letter = canonical_name(glyph.name).replace(" ", "_")
+    index = "".join("_" if each.sign == "," else each.name or each.text for each in glyph.lower)
+    return [f"{letter}_{canonical_name(index)}", letter + canonical_name(index)] if index else [letter]
+
+
+def declared_name(parser: "Parser", glyph: Glyph) -> str | None:
+    known = (parser.scope.names, parser.scope.tables, _FIXED)
+    return next((name for name in names_of(glyph) if any(name in each for each in known)), None)
+
+
+def _bound(parser: "Parser", glyph: Glyph) -> Meaning | None:
+    name = next((each for each in names_of(glyph) if each in parser.bound), None)
+    if name is None or glyph.primes or _is_share(parser, glyph):
+        return None
+    return parser.bound[name], glyph.upper
+
+
+def _is_share(parser: "Parser", glyph: Glyph) -> bool:
+    """Whether this is s(...) in a model with a share s. Then s is no factor, even as a bound variable."""
+    model = parser.scope.model
+    if model is None or not model.is_population or glyph.lower or parser.peek() != "(":
+        return False
+    return any(conventions.share_letter(model, state) == glyph.name for state in model.states)
+
+
+def _from_table(parser: "Parser", glyph: Glyph) -> Meaning | None:
+    arguments = parser.upcoming_bracket()
+    for entry in parser.notation:
+        pattern, order = entry.pattern, glyph.primes - entry.pattern.glyph.primes
+        found = pattern.match(glyph, arguments)
+        if found is None and glyph.accent == r"\dot":
+            found, order = pattern.match(replace(glyph, accent=""), arguments), order + 1
+        if found is None or order < 0 or (pattern.holes and _is_declared_instead(parser, glyph, found)):
+            continue
+        if pattern.arguments is not None:
+            parser.bracket()
+        values = {sp.Symbol(name): parser.value(tokens) for name, tokens in found.items()}
+        own = [sp.Symbol(each.text) for each in pattern.arguments or () if each.text in pattern.holes]
+        if order and len(own) > 1:
+            raise InputError(f"a prime does not say by which of its variables {entry.key} is differentiated")
+        value = parser.primed(entry.meaning, order, values, *own)
+        if pattern.arguments is None:
+            _skip_dependence(parser, glyph, value)
+        return value, () if pattern.glyph.upper else glyph.upper
+    return None
+
+
+def _is_declared_instead(parser: "Parser", glyph: Glyph, found: dict[str, Tokens]) -> bool:
+    """Whether a parameter such as s_0 is meant, where the table has s_t."""
+    is_exact = all(spelled(tokens) == name for name, tokens in found.items())
+    return not is_exact and bool(glyph.lower) and declared_name(parser, glyph) is not None
+
+
+def _skip_dependence(parser: "Parser", glyph: Glyph, value: sp.Expr) -> None:
+    """Pass over a bracket that only says what a symbol depends on, as in P(A, B) or δ(t)."""
+    inside = parser.upcoming_bracket()
+    if not inside or value.is_Atom or parser.tokens[parser.place].space or outside(inside, "="):
+        return
+    parts = split(inside, ",")
+    if all(part and begins_glyph(part, 0) and read_glyph(part, 0)[1] == len(part) for part in parts):
+        listed = [parser.value(part) for part in parts]
+        is_used = all(each.has(Quantity) or each in value.free_symbols for each in listed)
+        if is_used and (value.has(Quantity) or listed != [x]) and parser.peek(len(inside) + 2) != "^":
+            parser.bracket()
+            return
+    clock = parser.time_bracket() if value.has(t) and not value.has(Quantity) else ()
+    if clock and (parser.value(clock) != age or not value.has(x)):
+        raise InputError(
+            f"is {glyph}({spelled(clock)}) a product, or {glyph} at another time? "
+            f"Write \\cdot for a product, or give {glyph}(t) in [notation]"
+        )
+
+
+def _declared(parser: "Parser", glyph: Glyph) -> Meaning | None:
+    scope, name = parser.scope, declared_name(parser, glyph)
+    if name is None and glyph.upper and not glyph.lower and glyph.is_plain:
+        # Constant rates are often written with their states above: μ^{12} for mu12.
+        name = declared_name(parser, replace(glyph, lower=glyph.upper))
+        return None if name is None or glyph.primes else (scope.meaning(name), ())
+    if name is None or (glyph.name == "e" and glyph.letter.font == "roman"):
+        return None
+    if glyph.letter.font == "operator" and name not in scope.tables:
+        return None
+    if glyph.name == "e" and glyph.upper and not glyph.lower:
+        if parser.value(glyph.upper).is_number:
+            raise InputError(r"e is a parameter here; write (e) for it, and \mathrm{e} for Euler's number")
+        return None
+    model = scope.model
+    if model and glyph.name in ("mu", "p", "q") and len(glyph.upper) > 1:
+        pair = States(model, parser.indices).pair(glyph.upper)
+        if pair in model.edges and glyph.name == "mu" and not glyph.lower:
+            raise InputError(f"is {glyph} an intensity or a power? Give it an age, or put {name} in brackets")
+        if pair is not None and glyph.lower:
+            return None
+    value = scope.meaning(name)
+    if parser.peek() == "(" and not parser.tokens[parser.place].space:
+        if name in scope.tables:
+            return scope.tables[name].force(*parser.arguments(1)), glyph.upper
+        if isinstance(value, AbstractRate):
+            partials = (0,) * glyph.primes if len(value.values) == 1 else ()
+            if len(partials) == glyph.primes:
+                return value.of(
+                    value.name, *parser.arguments(len(value.values)), partials=partials
+                ), glyph.upper
+    if glyph.primes and not value.has(t):
+        raise InputError(f"{glyph} is a derivative in time, but {name} does not depend on t")
+    value = parser.primed(value, glyph.primes, {})
+    _skip_dependence(parser, glyph, value)
+    return value, glyph.upper
+
+
+def _operator(parser: "Parser", glyph: Glyph) -> Meaning | None:
+    """A quantity by its name in formulas: \\operatorname{annuity}(0, 1, n = 10)."""
+    model, is_word = parser.scope.model, glyph.letter.font != "" and glyph.is_plain and not glyph.lower
+    if model is None or not is_word or glyph.name not in QUANTITIES or glyph.primes or parser.peek() != "(":
+        return None
+    parts = split(parser.bracket(), ",")
+    symbols = Symbols(parser, model, glyph)
+    symbols.given = parser.read_keywords([part for part in parts if outside(part, "=")])
+    return symbols.call(glyph.name, [part for part in parts if part and not outside(part, "=")]), glyph.upper
+
+
+def _class_notation(parser: "Parser", glyph: Glyph) -> Meaning | None:
+    model = parser.scope.model
+    for function, pattern in notation.declared():
+        found = None if glyph.primes else pattern.match(glyph, parser.upcoming_bracket())
+        if found is None or model is None:
+            continue
+        if pattern.arguments is not None:
+            parser.bracket()
+        named = {hole.strip("<>"): tokens for hole, tokens in found.items()}
+        shown = {key: parser.value(tokens) for key, tokens in named.items() if not key[0].isdigit()}
+        symbols, arguments = Symbols(parser, model, glyph), list[Any]()
+        if "0><1" in named:
+            arguments += symbols.ends(named["0><1"], [])
+        for position, kind in enumerate(QUANTITIES[function].arguments):
+            arguments += [symbols.argument(kind, named[str(position)])] if str(position) in named else []
+        value = symbols.build(function, *arguments, **shown)
+        return value, () if pattern.glyph.upper else glyph.upper
+    return None
+
+
+def _standard(parser: "Parser", glyph: Glyph) -> Meaning | None:
+    model = parser.scope.model
+    if model is None:
+        return None
+    is_bare = glyph.is_plain and not glyph.upper
+    if is_bare and conventions.looks_like_parameter(glyph.name, spelled(glyph.lower), parser.scope.names):
+        return None
+    symbols = Symbols(parser, model, glyph)
+    value = symbols.read()
+    return None if value is None else (value, symbols.power)
+
+
+def _constant(parser: "Parser", glyph: Glyph) -> Meaning | None:
+    """The letters that have a usual meaning, where the model gives them no other."""
+    model, name = parser.scope.model, glyph.name
+    if not glyph.is_plain or glyph.lower or glyph.primes:
+        return None
+    if name == "e":
+        return exponential(parser.value(glyph.upper)) if glyph.upper else sp.E, ()
+    known = {"pi": sp.pi, "z": duration}
+    if model is not None and not model.is_population:
+        known |= {"delta": model.force} | ({} if model.omega is None else {"omega": model.omega})
+        if name == "v" and not model.force.has(t):
+            return parser.discount(parser.value(glyph.upper) if glyph.upper else sp.S.One), ()
+        follows = parser.tokens[parser.place] if parser.peek() in ("t", "x", "s", "u") else None
+        is_differential = follows is not None and not (follows.gap or follows.space or glyph.upper)
+        if name in ("i", "d") and not model.force.has(t) and not is_differential and not glyph.letter.font:
+            if glyph.upper and glyph.upper[0].sign == "(":  # a nominal rate
+                m = parser.value(glyph.upper) * (1 if name == "i" else -1)
+                return m * (parser.discount(-1 / m) - 1), ()
+            known |= {
+                "i": raised(parser.discount(sp.S.One), -sp.S.One) - 1,
+                "d": 1 - parser.discount(sp.S.One),
+            }
+    elif model is not None:
+        known["delta"] = model.force
+    if name not in known:
+        return None
+    _skip_dependence(parser, glyph, known[name])
+    return known[name], glyph.upper
+
+
+def unknown(parser: "Parser", glyph: Glyph) -> InputError:
+    """The refusal of a symbol, with the known one that it most resembles."""
+    names, scope = names_of(glyph), parser.scope
+    declared = [*scope.names, *scope.tables]
+    shown = str(replace(glyph, upper=()) if glyph.is_plain and not glyph.lower else glyph)
+    near = []
+    for name in names:
+        letter, index = re.findall(r"([^\d_]*)(.*)", name)[0]
+        twins = [pair[1 - pair.index(letter)] + index for pair in _LOOKALIKES if letter in pair]
+        near += [each for each in declared if each in twins]
+        near += [each for each in declared if each.lower() == name.lower()]
+        near += get_close_matches(name, declared, n=1)
+    keys = {str(entry.pattern.glyph): entry.key for entry in parser.notation}
+    similar = get_close_matches(shown, keys, n=1, cutoff=0.8)
+    if near:
+        latex = typography.symbol(near[0])
+        hint = f"did you mean {latex}" + ("?" if latex == near[0] else f" ({near[0]})?")
+    elif similar:
+        hint = f"did you mean {keys[similar[0]]}?"
+    else:
+        hint = "declare it in [parameters], or say what it means in [notation]"
+    return InputError(f"unknown symbol '{shown}'; {hint}")

@@ -1,0 +1,215 @@
+"""Integrals, sums and derivatives: the constructs that bind a variable."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from symbolic import limits
+from symbolic.errors import InputError
+from symbolic.model.calculus import differentiate
+from symbolic.model.nodes import AbstractRate
+from symbolic.model.tables import TableForce
+from symbolic.quantities.node import Quantity
+from symbolic.reading.arithmetic import bounded
+from symbolic.reading.latex.glyphs import Glyph, read_glyph, with_scripts
+from symbolic.reading.latex.meanings import declared_name, names_of
+from symbolic.reading.latex.states import IndexIsState, States
+from symbolic.reading.latex.tokens import GROUP, Misread, Token, Tokens, levels, spelled, split
+
+if TYPE_CHECKING:
+    from symbolic.reading.latex.parser import Parser
+
+_HIGHEST_DERIVATIVE = 12
+_ALL_STATES = ("S", r"\mathcal{S}")
+
+
+def _limits(parser: "Parser", sign: Token) -> tuple[Tokens, Tokens]:
+    found: dict[str, Tokens] = {}
+    while parser.peek() in ("_", "^") and parser.peek() not in found:
+        found[parser.peek()] = parser.tokens[parser.place + 1].inner
+        parser.place += 2
+    if not found.get("_"):
+        raise Misread(sign.at, f"{sign.text} needs its limits")
+    return found["_"], found.get("^", ())
+
+
+def _variable(parser: "Parser", glyph: Glyph) -> tuple[str, sp.Symbol]:
+    """A variable to run over. One named like a parameter must not reach into the quantities' own."""
+    if not glyph.is_plain or glyph.upper or glyph.primes or glyph.name == "age":
+        raise Misread(glyph.at, f"expected a variable to run over, such as s or t, got {glyph}")
+    name, model = declared_name(parser, glyph) or names_of(glyph)[0], parser.scope.model
+    is_taken = name == "duration" or (model is not None and name in model.parameters)
+    return name, sp.Dummy(name) if is_taken else sp.Symbol(name)
+
+
+def _whole_glyph(tokens: Tokens, near: Token) -> Glyph:
+    glyph, end = read_glyph(tokens, 0) if tokens else (Glyph(near), -1)
+    if end != len(tokens):
+        raise Misread(near.at, f"expected one variable, got {spelled(tokens)!r}")
+    return glyph
+
+
+def integral(parser: "Parser", sign: Token) -> sp.Expr:
+    low, high = _limits(parser, sign)
+    if not high:
+        raise Misread(sign.at, r"\int needs its limits")
+    tokens, start = parser.tokens, parser.place
+    end = _differential(parser, sign)
+    glyph, parser.place = with_scripts(Glyph(tokens[end + 1]), tokens, end + 2)
+    name, variable = _variable(parser, glyph)
+    if start == end and parser.begins_factor():
+        raise Misread(tokens[end].at, f"write d{glyph} after what is integrated")
+    with parser.binding(name, variable):
+        body = parser.value(tokens[start:end]) if start < end else sp.S.One
+    return sp.Integral(body, (variable, parser.value(low), parser.value(high)))
+
+
+def _differential(parser: "Parser", sign: Token) -> int:
+    """The place of the d that closes an integral."""
+    rest = parser.tokens[parser.place :]
+    is_upright = any(each.text == "d" and each.font for each in rest)
+    waiting = 1
+    for place, (token, depth) in enumerate(zip(rest[:-1], levels(rest), strict=False)):
+        following = rest[place + 1]
+        if depth == 0 and token.text == "d" and following.name:
+            is_factor = "d" in parser.scope.names and (is_upright or following.gap or following.space > 0)
+            waiting -= bool(token.font) or not is_factor
+        waiting += depth == 0 and token.sign == r"\int"
+        if waiting == 0:
+            return parser.place + place
+    raise Misread(sign.at, "this integral has no differential, such as dt")
+
+
+def series(parser: "Parser", sign: Token) -> sp.Expr:
+    """A sum or product over numbers, over states, or over the roots of a polynomial."""
+    lower, upper = _limits(parser, sign)
+    if len(lower) == 1 and lower[0].sign == GROUP:
+        lower = lower[0].inner
+    first, *others = split(lower, ",", ":", ";", "\\\\")
+    index, *start = split(first, "=", r"\neq", r"\in")
+    name, variable = _variable(parser, _whole_glyph(index, sign))
+    relation = first[len(index)].sign if start else ""
+    begin = parser.place
+
+    def term(value: sp.Expr, state: str | None) -> sp.Expr:
+        parser.place = begin
+        with parser.binding(name, value), parser.indexing(name, state):
+            return parser.operand(sign)
+
+    if not start and len(others) == 1 and spelled(others[0][-2:]) == "=0" and sign.text == r"\sum":
+        with parser.binding(name, variable):
+            polynomial = parser.value(others[0][:-2])
+        return _over_roots(polynomial, variable, term(variable, None))
+    if (relation == "=") != bool(upper) or len(start) > 1:
+        raise Misread(sign.at, r"expected limits such as _{k=0}^{n}, _{j} or _{j \neq i}")
+    if relation == "=" and not others:
+        try:
+            kind = sp.Sum if sign.text == r"\sum" else sp.Product
+            return kind(term(variable, None), (variable, parser.value(start[0]), parser.value(upper)))
+        except IndexIsState as signal:
+            if signal.args[0] != name:
+                raise
+    chosen = _states(parser, name, relation, [*start, upper], [first, *others])
+    terms = [term(sp.Integer(label) if label.isdigit() else sp.nan, state) for state, label in chosen.items()]
+    return bounded((sp.Add if sign.text == r"\sum" else sp.Mul)(*terms))
+
+
+def _states(
+    parser: "Parser", name: str, relation: str, ends: list[Tokens], clauses: list[Tokens]
+) -> dict[str, str]:
+    """The states that an index runs over, with their labels."""
+    if parser.scope.model is None:
+        raise InputError("a sum over states needs a model")
+    states, chosen = States(parser.scope.model, parser.indices), dict(parser.scope.model.labels)
+    if relation == "=":
+        low, high = map(parser.value, ends)
+        if not (low.is_Integer and high.is_Integer and 0 <= high - low < limits.STATES):
+            raise InputError("a sum over states runs between two of their numbers")
+        numbers = (Token(str(k), ends[0][0].at) for k in range(low, high + 1))
+        chosen = {states.require([each]): each.text for each in numbers}
+    for clause in clauses[relation == "=" :]:
+        index, *other = split(clause, r"\neq", r"\in")
+        if names_of(_whole_glyph(index, clauses[0][0])) != [name] or len(other) > 1:
+            raise InputError(f"expected a condition on {name}, such as {name} \\neq 0")
+        if other and not (clause[len(index)].sign == r"\in" and spelled(other[0]) in _ALL_STATES):
+            named = states.require(other[0])
+            is_member, members = (
+                clause[len(index)].sign == r"\in",
+                named if isinstance(named, list) else [named],
+            )
+            chosen = {state: label for state, label in chosen.items() if (state in members) == is_member}
+    if not chosen:
+        raise InputError("this sum is over no state")
+    return chosen
+
+
+def _over_roots(polynomial: sp.Expr, root: sp.Symbol, term: sp.Expr) -> sp.Expr:
+    is_polynomial = polynomial.has(root) and polynomial.is_polynomial(root)
+    exponents = [each.exp for each in polynomial.atoms(sp.Pow) if each.base.has(root)]
+    if not is_polynomial or sum(exponents) > limits.STATES:
+        raise InputError(f"expected a polynomial in {root}")
+    return sp.RootSum._new(sp.PurePoly(polynomial, root), sp.Lambda(root, term), auto=False)
+
+
+def derivative(parser: "Parser", above: Tokens, below: Tokens, sign: Token) -> sp.Expr | None:
+    """A fraction as a derivative, if it has a d above and below."""
+    if not (above and len(below) > 1 and _is_d(above[0]) and _is_d(below[0]) and below[1].name):
+        return None
+    order, operand = 1, above[1:]
+    if operand and operand[0].sign == "^":
+        order, operand = _order(operand[1].inner, sign), operand[2:]
+    variables: list[sp.Symbol] = []
+    place = 0
+    while place < len(below):
+        if not _is_d(below[place]) or place + 1 == len(below):
+            raise Misread(below[place].at, "expected a differential, such as dt")
+        glyph, place = read_glyph(below, place + 1)
+        variable = parser.meaning(replace(glyph, upper=()))
+        if not isinstance(variable, sp.Symbol):
+            raise Misread(glyph.at, "a derivative is by x, t, n, the duration or a parameter")
+        variables += [variable] * (_order(glyph.upper, sign) if glyph.upper else 1)
+    if len(variables) != order:
+        raise Misread(sign.at, "the orders above and below the line differ")
+    if operand:
+        value = parser.value(operand)
+    elif parser.peek() in ("(", "[", r"\{"):
+        value = sp.Mul(*parser.factor())
+    else:
+        value = parser.operand(sign)
+    return differentiated(value, *reversed(variables))
+
+
+def differentiated(value: sp.Expr, *variables: sp.Symbol) -> sp.Expr:
+    if len(variables) > _HIGHEST_DERIVATIVE:
+        raise InputError(f"the order of a derivative is at most {_HIGHEST_DERIVATIVE}")
+    for variable in variables:
+        value = sp.Derivative(value, variable) if value.has(Quantity) else differentiate(value, variable)
+        if not value.has(Quantity) and value.count_ops() > limits.FORMULA_SIZE // 50:
+            raise InputError("this derivative is too large to write out")
+    return value
+
+
+def partial(parser: "Parser", sign: Token, operand: Callable[[], sp.Expr]) -> sp.Expr:
+    """∂_t, or ∂_1 for the derivative of an abstract intensity or a table's force by its first argument."""
+    if parser.peek() != "_":
+        raise Misread(sign.at, r"expected \partial_t, or a fraction with \partial above and below")
+    lower, parser.place = parser.tokens[parser.place + 1].inner, parser.place + 2
+    by = parser.value(lower)
+    if isinstance(by, sp.Symbol):
+        return differentiated(operand() if parser.peek() in ("(", "[") else parser.operand(sign), by)
+    rate = operand()
+    if not (isinstance(rate, AbstractRate | TableForce) and by in range(1, len(rate.values) + 1)):
+        raise Misread(sign.at, f"{spelled(lower)} is neither a variable nor an argument of what follows")
+    return rate.of(rate.payload[0], *rate.values, partials=(*rate.partials, int(by) - 1))
+
+
+def _is_d(token: Token) -> bool:
+    return token.text in ("d", r"\partial")
+
+
+def _order(tokens: Tokens, sign: Token) -> int:
+    if spelled(tokens) not in map(str, range(1, _HIGHEST_DERIVATIVE + 1)):
+        raise Misread(sign.at, f"the order of a derivative is a whole number up to {_HIGHEST_DERIVATIVE}")
+    return int(spelled(tokens))
