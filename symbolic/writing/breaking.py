@@ -1,0 +1,159 @@
+"""Long formulas, broken into lines. What cannot be broken, such as a long denominator, gets a name."""
+
+import re
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import sympy as sp
+
+from symbolic.model.model import Model
+from symbolic.quantities.notation.printer import FACTOR, ITEM, TERM, UNMARKED, Printer
+from symbolic.writing.widths import width
+
+INDENT = 1.0
+"""Of a continued line, in ems."""
+
+_COSTS = {TERM: 0.0, ITEM: 1.0, FACTOR: 2.5}
+_PER_LINE, _PER_BRACKET, _OVERFULL = 3.0, 1.6, 1000.0
+_STRUCTURE = re.compile(r"\\(?:left|right)(?![A-Za-z])|\\(?:begin|end)\{\w+\}|\\.|[{}()\x01-\x03]", re.DOTALL)
+_RELATION = re.compile(r"=|<|>|\\[lgn]eq|\\iff")
+
+
+class Fitter(Printer):
+    """Keeps each unbreakable part within `limit` ems, and collects the `parts` that it names."""
+
+    def __init__(self, context: Iterable[sp.Basic | Model], style: str, limit: float) -> None:
+        found = list(context)
+        super().__init__(found, style)
+        self.limit, self.unbounded = limit, Printer(found, style)
+        self.letter = next(each for each in "QUWYZHGFB\\" if not self._is_used(each)).replace("\\", r"\Xi")
+        self.parts: list[tuple[str, sp.Basic]] = []
+        self.bound: set[sp.Symbol] = set()
+        self._named: dict[sp.Basic, str] = {}
+        self._count = 0
+
+    def _is_used(self, letter: str) -> bool:
+        return any(name.startswith(f"{letter}_") or name == letter for name in self.names.values())
+
+    def begin(self, statement: sp.Basic) -> None:
+        """Start on a statement. Its parts keep its names for the variables of integrals and sums."""
+        self.dummies, self._named = {}, {k: v for k, v in self._named.items() if "(" not in v}
+        binders = statement.atoms(sp.Integral, sp.Sum, sp.Product, sp.Lambda)
+        self.bound = {variable for each in binders for variable in each.variables}
+
+    def _width(self, expr: sp.Basic) -> float:
+        return width(self.unbounded.marked(expr))
+
+    def _part(self, expr: sp.Basic) -> str:
+        if expr not in self._named:
+            self._count += 1
+            name = f"{self.letter}_{{{self._count}}}"
+            variables = sorted(
+                (each for each in expr.free_symbols if each in self.bound or each.is_Dummy), key=str
+            )
+            self._named[expr] = self.call(name, variables).translate(UNMARKED) if variables else name
+            self.parts.append((self._named[expr], expr))
+        return self._named[expr]
+
+    def _within(self, expr: sp.Basic, share: float) -> str:
+        fits = expr.is_Atom or self._width(expr) <= share * self.limit
+        return self.show(expr) if fits else self._part(expr)
+
+    def inner(self, expr: sp.Basic) -> str:
+        return self._within(expr, 0.6 if self.in_script else 0.9)
+
+    def _show_Piecewise(self, node: sp.Piecewise) -> str:
+        if self._width(node) <= self.limit:
+            return super()._show_Piecewise(node)
+        tests = min(0.4, max(self._width(test) for _, test in node.args) / self.limit)
+        return self.cases(
+            (self._within(value, 0.85 - tests), self._within(test, 0.4)) for value, test in node.args
+        )
+
+    def needs_exp(self, exponent: sp.Expr) -> bool:
+        return super().needs_exp(exponent) or self._width(exponent) > 0.55 * self.limit
+
+    def fraction(self, above: Sequence[sp.Expr], below: Sequence[sp.Expr], after: Sequence[sp.Expr]) -> str:
+        top, bottom = (width(self.unbounded.side(side)) <= self.limit for side in (above, below))
+        if top and bottom:
+            return super().fraction(above, below, after)
+        whole = below[0] if len(below) == 1 else sp.Mul(*below, evaluate=False)
+        divisor = self.side(below) if bottom else self._within(whole, 0)
+        text = rf"\frac{{{self.side(above if top else [])}}}{{{divisor}}}"
+        rest = [*([] if top else above), *after]
+        return rf"{text}{FACTOR}\, {self.product(rest)}" if rest else text
+
+
+@dataclass(frozen=True)
+class _Break:
+    place: int
+    cost: float
+
+
+def lines(marked: str, room: float, first: float | None = None) -> list[str]:
+    """A marked formula as lines of at most `room` ems; the first has `first`, and the others are indented."""
+    first = room if first is None else first
+    if width(marked) <= first:
+        return [marked.translate(UNMARKED)]
+    breaks, pairs = _structure(marked)
+    places = [0, *(each.place for each in breaks), len(marked)]
+    widths = [width(marked[start:end]) for start, end in pairwise(places)]
+    best = [(0.0, 0)]
+    for end in range(1, len(places)):
+        used, options = 0.0, list[tuple[float, int]]()
+        for start in range(end - 1, -1, -1):
+            used += widths[start]
+            is_product = start > 0 and marked[places[start]] == FACTOR
+            free = (room - INDENT - 1.3 * is_product if start else first) - used
+            if free < 0 and options:
+                break
+            ragged = 0.0 if end == len(widths) else 2.5 * (free / room) ** 2
+            cost = breaks[start - 1].cost if start else 0.0
+            options.append((best[start][0] + _PER_LINE + cost + (_OVERFULL if free < 0 else ragged), start))
+        best.append(min(options))
+    cuts = [len(widths)]
+    while cuts[-1]:
+        cuts.append(best[cuts[-1]][1])
+    return _cut(marked, [places[k] for k in reversed(cuts)], pairs)
+
+
+def _structure(marked: str) -> tuple[list[_Break], list[tuple[int, int]]]:
+    """Where a line may break, and the places of each \\left and its \\right."""
+    breaks, pairs, lefts, braces, brackets = [], [], [], 0, 0
+    for match in _STRUCTURE.finditer(marked):
+        sign = match[0]
+        braces += (sign == "{" or sign.startswith(r"\begin")) - (sign == "}" or sign.startswith(r"\end"))
+        if braces or sign == "}":
+            continue
+        brackets += (sign == "(") - (sign == ")")
+        if sign == r"\left":
+            lefts.append(match.start())
+        elif sign == r"\right":
+            pairs.append((lefts.pop(), match.start()))
+        elif sign in _COSTS and match.start():
+            is_relation = sign == TERM and _RELATION.match(marked, match.end())
+            breaks.append(
+                _Break(match.start(), _COSTS[sign] + _PER_BRACKET * brackets - 1.5 * bool(is_relation))
+            )
+    return breaks, pairs
+
+
+def _cut(marked: str, cuts: list[int], pairs: list[tuple[int, int]]) -> list[str]:
+    """The lines between the cuts. A bracket across a cut gets a fixed size: \\left cannot span lines."""
+    fixed: dict[int, str] = {}
+    for left, right in pairs:
+        if any(left < cut <= right for cut in cuts):
+            size = r"\bigg" if re.search(r"\\(frac|int|sum|begin)", marked[left:right]) else r"\Big"
+            fixed |= {left: f"{size}l", right: f"{size}r"}
+    found = []
+    for start, end in pairwise(cuts):
+        line = re.sub(
+            r"\\(?:left|right)(?![A-Za-z])",
+            lambda match, start=start: fixed.get(start + match.start(), match[0]),  # type: ignore[misc]
+            marked[start:end],
+        )
+        if start and line[0] == FACTOR:
+            line = r"\times " + re.sub(r"^(\\,|\\cdot) ", "", line[1:])
+        found.append(line.translate(UNMARKED).strip())
+    return found

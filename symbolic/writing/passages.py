@@ -1,0 +1,86 @@
+"""What is said about a system, a derivation or a verdict: sentences and the statements they introduce."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symbolic.closed_forms.derivation import Derivation, Step
+from symbolic.equations.system import System
+from symbolic.model.calculus import substitute
+from symbolic.model.model import Model
+from symbolic.verification.claims import Claim
+from symbolic.verification.verdicts import Verdict
+
+
+@dataclass(frozen=True)
+class Passage:
+    """Plain `text`, then `statements`. With `inline`, short ones run on in the sentence."""
+
+    text: str
+    statements: tuple[sp.Basic, ...] = ()
+    inline: bool = False
+
+
+def of_system(system: System) -> list[Passage]:
+    found = [Passage("", system.equations)]
+    if system.conditions:
+        found.append(Passage("subject to", system.conditions, inline=True))
+    return [*found, Passage(system.note)] if system.note else found
+
+
+def of_steps(steps: Sequence[Step]) -> list[Passage]:
+    return [Passage(step.text, step.equations) for step in steps]
+
+
+def of_derivation(derivation: Derivation) -> list[Passage]:
+    """Its steps and its result, without the systems that define a quantity with no formula."""
+    found = of_steps(derivation.steps)
+    shown = {each for step in derivation.steps for each in step.equations}
+    result = sp.Eq(derivation.quantity, derivation.result, evaluate=False)
+    if derivation.result != derivation.quantity and result not in shown:
+        found.append(Passage("Hence" if found else "", (result,)))
+    if parts := tuple(each for each in derivation.parts if each not in shown):
+        found.append(Passage("where", parts))
+    if derivation.conditions:
+        found.append(Passage("This holds for", derivation.conditions, inline=True))
+    if derivation.reason and not any(derivation.reason in step.text for step in derivation.steps):
+        found.append(Passage(sentence(f"There is no closed form: {derivation.reason}")))
+    return found
+
+
+def asserted(claim: Claim) -> sp.Basic | None:
+    """A claim as a statement; a printed number as an equation with its quantity."""
+    if claim.quantity is None or claim.printed is None:
+        return claim.statement
+    at = {sp.Symbol(name): value for name, value in claim.at.items()}
+    return sp.Eq(substitute(claim.quantity, at), claim.printed.value, evaluate=False)
+
+
+def of_verdict(verdict: Verdict) -> list[Passage]:
+    claim, statement = verdict.claim, asserted(verdict.claim)
+    heading = f"({claim.id}) {verdict.verdict}" if claim.id else verdict.verdict.title()
+    found = [Passage(f"{heading}:", () if statement is None else (statement,))]
+    if claim.assumptions:
+        found.append(Passage("assuming", claim.assumptions, inline=True))
+    if verdict.reason:
+        found.append(Passage(sentence(verdict.reason)))
+    if verdict.counterexample:
+        found.append(Passage(sentence(f"Counterexample: {verdict.counterexample}")))
+    if verdict.correction and (corrected := asserted(verdict.correction.claim)) is not None:
+        found.append(Passage("Correction:", (corrected,)))
+        if verdict.correction.conditions:
+            found.append(Passage("provided that", verdict.correction.conditions, inline=True))
+    return found
+
+
+def sentence(text: str) -> str:
+    """Text that ends with a stop."""
+    text = text.strip()
+    return text if not text or text[-1] in ".!?" else f"{text}."
+
+
+def context(passages: Iterable[Passage], *models: Model | None) -> Iterator[sp.Basic | Model]:
+    """What a printer must know to give each symbol of the passages one look."""
+    yield from (model for model in models if model is not None)
+    yield from (statement for passage in passages for statement in passage.statements)
