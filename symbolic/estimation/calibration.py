@@ -1,0 +1,192 @@
+"""Solve for parameters so that quantities meet targets."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symbolic.errors import InputError, located, suggestion
+from symbolic.model.variables import exact
+from symbolic.names import canonical_name
+from symbolic.numeric.compiled import lambdify
+from symbolic.quantities.lowering import parameters_of
+from symbolic.quantities.text import text
+
+_TOLERANCE = 1e-9
+
+
+@dataclass(frozen=True)
+class Calibration:
+    """`residuals` are each quantity at `values`, less its target.
+
+    `converged` means that every target is met to 1e-9 of its size or, with more targets than unknowns,
+    that the sum of squares is at a minimum; and in both cases that the targets determine the unknowns.
+    """
+
+    values: dict[str, float]
+    residuals: dict[sp.Expr, Any]
+    converged: bool
+    message: str
+
+    def __str__(self) -> str:
+        lines = [self.message, *(f"{name} = {value:.10g}" for name, value in self.values.items())]
+        worst = {text(expr): np.ravel(off)[np.argmax(np.abs(off))] for expr, off in self.residuals.items()}
+        return "\n".join([*lines, *(f"residual of {name}: {off:.3g}" for name, off in worst.items())])
+
+
+def calibrate(
+    targets: Mapping[sp.Expr, Any],
+    unknowns: Mapping[Any, float] | Iterable[Any],
+    at: Mapping[str, Any] | None = None,
+    *,
+    relative: bool = True,
+) -> Calibration:
+    """Find the `unknowns` at which each quantity equals its target, by Gauss–Newton steps on exact derivatives.
+
+    `unknowns` are names, or a mapping of names to starting values; they stay in their admissible range.
+    `at` gives the other arguments. Arrays there and among the targets make one equation for each element.
+    More equations than unknowns are solved by least squares, of relative errors unless `relative` is false.
+    """
+    from scipy.optimize import least_squares
+
+    problem = _Problem(targets, unknowns, dict(at or {}), relative)
+    found = least_squares(
+        problem.errors_or_nan,
+        problem.start,
+        problem.slopes,
+        bounds=problem.bounds,
+        x_scale="jac",
+        xtol=1e-14,
+        ftol=1e-14,
+        gtol=None,
+        max_nfev=200,
+    )
+    residuals = [
+        (f(**problem.arguments(found.x)) - wanted)[()]
+        for f, wanted in zip(problem.functions, problem.wanted, strict=True)
+    ]
+    converged, message = problem.judge(found.x)
+    return Calibration(
+        dict(zip(problem.names, found.x.tolist(), strict=True)),
+        dict(zip(targets, residuals, strict=True)),
+        converged,
+        message,
+    )
+
+
+class _Problem:
+    def __init__(
+        self, targets: Mapping[sp.Expr, Any], unknowns: Any, at: dict[str, Any], relative: bool
+    ) -> None:
+        given = (
+            unknowns
+            if isinstance(unknowns, Mapping)
+            else dict.fromkeys([unknowns] if isinstance(unknowns, str) else unknowns)
+        )
+        starts = {canonical_name(str(name)): value for name, value in given.items()}
+        quantities = [exact(each) for each in targets]
+        used = sorted(str(symbol) for each in quantities for symbol in each.free_symbols)
+        parameters = parameters_of(sp.Tuple(*quantities))
+        self.names, self.at = list(starts), {canonical_name(key): value for key, value in at.items()}
+        if not starts or not quantities:
+            raise InputError("calibration needs at least one target and one unknown")
+        ranges = []
+        for name in self.names:
+            if name not in used:
+                raise InputError(f"no target depends on {name!r}{suggestion(name, dict.fromkeys(used))}")
+            declared = parameters.get(name)
+            low, high = map(float, declared.admissible) if declared else (0.0, np.inf)
+            if starts[name] is None:
+                starts[name] = self.at.get(name, declared and declared.value)
+            if starts[name] is None:
+                raise InputError(f"{name} has no default, so it needs a starting value")
+            if not low <= float(starts[name]) <= high or low == high:
+                raise InputError(
+                    f"{name} starts at {float(starts[name]):g}, and must lie inside [{low:g}, {high:g}]"
+                )
+            ranges.append((low, high))
+        self.start, self.bounds = (
+            np.array([float(starts[name]) for name in self.names]),
+            tuple(np.array(ranges).T),
+        )
+        self.functions = [lambdify(each) for each in quantities]
+        self.derivatives = [
+            [lambdify(sp.Derivative(each, sp.Symbol(name))) for name in self.names] for each in quantities
+        ]
+        with located("at the starting values"):
+            values = [f(**self.arguments(self.start)) for f in self.functions]
+        self.wanted = [
+            _target(each, wanted, np.shape(v))
+            for each, wanted, v in zip(quantities, targets.values(), values, strict=True)
+        ]
+        wanted = self._flat(self.wanted)
+        if len(wanted) < len(self.names):
+            raise InputError(f"{len(self.names)} unknowns need at least as many targets, got {len(wanted)}")
+        self.sizes = np.where(wanted != 0, np.abs(wanted), np.maximum(np.abs(self._flat(values)), 1e-300))
+        self.weights = 1 / self.sizes if relative else np.full(len(wanted), 1 / self.sizes.max())
+
+    def arguments(self, point: np.ndarray) -> dict[str, Any]:
+        return self.at | dict(zip(self.names, point, strict=True))
+
+    def errors(self, point: np.ndarray) -> np.ndarray:
+        return (
+            self._flat([f(**self.arguments(point)) for f in self.functions]) - self._flat(self.wanted)
+        ) * self.weights
+
+    def errors_or_nan(self, point: np.ndarray) -> np.ndarray:
+        """NaN where the model is not valid, which makes the solver take a shorter step."""
+        try:
+            return self.errors(point)
+        except InputError:
+            return np.full(len(self.weights), np.nan)
+
+    def slopes(self, point: np.ndarray) -> np.ndarray:
+        by_unknown = zip(*self.derivatives, strict=True)
+        found = [self._flat([f(**self.arguments(point)) for f in column]) for column in by_unknown]
+        return np.transpose(found) * self.weights[:, None]
+
+    def judge(self, point: np.ndarray) -> tuple[bool, str]:
+        errors, slopes = self.errors(point), self.slopes(point)
+        met = (np.abs(errors) <= _TOLERANCE * self.sizes * self.weights).all()
+        lengths = np.linalg.norm(slopes, axis=0)
+        directions = slopes / np.where(lengths > 0, lengths, 1)
+        low, high = self.bounds
+        near = 1e-6 * np.maximum(np.abs(self.start), 1e-3)
+        bound = [
+            name
+            for name, edge in zip(self.names, np.minimum(point - low, high - point) <= near, strict=True)
+            if edge
+        ]
+        if bound and not met:
+            return False, f"Did not converge: {', '.join(bound)} reached the end of the admissible range."
+        if np.linalg.svd(directions, compute_uv=False)[-1] < 1e-8:
+            cause = "met, but" if met else "not met, and"
+            return (
+                False,
+                f"Did not converge: the targets are {cause} do not determine {', '.join(self.names)} here.",
+            )
+        if met:
+            return True, "Converged: every target is met."
+        if len(errors) > len(point) and (np.abs(errors @ directions) <= 1e-6 * np.linalg.norm(errors)).all():
+            return True, "Converged to a least-squares fit; the targets are not all met."
+        return (
+            False,
+            "Did not converge: no values were found that meet the targets. Try other starting values.",
+        )
+
+    def _flat(self, values: list[Any]) -> np.ndarray:
+        return np.concatenate([np.ravel(each) for each in values])
+
+
+def _target(quantity: sp.Expr, wanted: Any, shape: tuple[int, ...]) -> np.ndarray:
+    try:
+        array = np.broadcast_to(np.asarray(wanted, dtype=float), shape)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"the target of {text(quantity)} must be a number, or an array of shape {shape}"
+        ) from None
+    if not np.isfinite(array).all():
+        raise InputError(f"the target of {text(quantity)} is not finite")
+    return array

@@ -1,0 +1,130 @@
+"""Smooth intensities from events and exposure in bands of age."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from symbolic.errors import InputError
+from symbolic.estimation.data import columns, ratio
+from symbolic.model.laws import gm
+from symbolic.model.variables import age, exact
+
+
+@dataclass(frozen=True)
+class GmFit:
+    """GM(r, s) by its coefficients of the powers of age, and the Poisson deviance of the fit."""
+
+    alphas: tuple[float, ...]
+    betas: tuple[float, ...]
+    deviance: float
+
+    @property
+    def intensity(self) -> sp.Expr:
+        """The fitted law, ready for a model."""
+        return gm(self.alphas, self.betas)
+
+
+class Experience:
+    """Events and years of exposure in bands that start at `ages`. The last is as wide as the one before, or `width`."""
+
+    def __init__(self, ages: Any, events: Any, exposure: Any, *, width: float | None = None) -> None:
+        self.ages, self.events, self.exposure = columns(ages, events=events, exposure=exposure)
+        last = width if width is not None else np.diff(self.ages)[-1] if len(self.ages) > 1 else 1.0
+        if not 0 < last < np.inf:
+            raise InputError(f"width must be a number of years above 0, got {last}")
+        self.middles = self.ages + np.diff(self.ages, append=self.ages[-1] + last) / 2
+        self.rates = ratio(self.events, self.exposure, self.ages, "exposure")
+
+    def steps(self) -> sp.Expr:
+        """The crude rate, constant within each band. The first and last bands reach on to all other ages."""
+        ends = [*(age < exact(start) for start in self.ages[1:]), True]
+        return sp.Piecewise(*zip(map(exact, self.rates), ends, strict=True))
+
+    def spline(self, smoothing: float | None = 0.0) -> sp.Expr:
+        """A natural cubic spline through the logarithms of the rates at the bands' middles, so never negative.
+
+        `smoothing` penalises curvature against the misfit weighted by the events; None chooses it by
+        cross-validation. Outside the middles the logarithm goes on as a straight line, like Gompertz's law.
+        """
+        from scipy.interpolate import CubicSpline, make_smoothing_spline
+
+        if not self.rates.all():
+            band = self.ages[np.argmin(self.rates)]
+            raise InputError(
+                f"the band from age {band:g} has no events; merge it with its neighbour, or fit GM(r, s)"
+            )
+        if len(self.ages) < (fewest := 2 if smoothing == 0 else 5) or (smoothing or 0) < 0:
+            raise InputError(
+                f"this spline needs at least {fewest} bands, and a smoothing that is not negative"
+            )
+        knots, logs = self.middles, np.log(self.rates)
+        if smoothing != 0:
+            logs = make_smoothing_spline(knots, logs, w=self.events, lam=smoothing)(knots)
+        curve = CubicSpline(knots, logs, bc_type="natural")
+
+        def piece(origin: float, coefficients: Any) -> sp.Expr:
+            return sp.exp(
+                sp.Add(*(exact(c) * (age - exact(origin)) ** k for k, c in enumerate(coefficients)))
+            )
+
+        pieces = [piece(knot, curve.c[::-1, k]) for k, knot in enumerate(knots[:-1])]
+        before, after = (piece(knot, [float(curve(knot)), float(curve(knot, 1))]) for knot in knots[[0, -1]])
+        return sp.Piecewise(
+            *zip([before, *pieces, after], [*(age < exact(knot) for knot in knots), True], strict=True)
+        )
+
+    def gm(self, r: int = 0, s: int = 2) -> GmFit:
+        """Fit GM(r, s) at the bands' middles by Poisson maximum likelihood."""
+        if min(r, s) < 0 or not 0 < r + s <= len(self.ages) or (r and s == 1):
+            raise InputError(
+                f"GM({r}, {s}) cannot be fitted: r + s runs from 1 to the number of bands, {len(self.ages)}, "
+                "and with s = 1 the two constants cannot be told apart"
+            )
+        if not self.events.any():
+            raise InputError("there are no events to fit a law to")
+        centre, reach = self.middles.mean(), max(np.ptp(self.middles) / 2, 1)
+        powers = ((self.middles - centre) / reach)[:, None] ** np.arange(max(r, s))
+        level = self.events.sum() / self.exposure.sum()
+        if s:
+            betas = self._scored(powers, 0, np.log(level) * np.eye(s)[0])
+            best = self._scored(powers, r, np.concatenate([np.zeros(r), betas])) if r else betas
+        else:
+            best = self._scored(powers, r, level * np.eye(r)[0])
+
+        def in_age(scaled: np.ndarray) -> tuple[float, ...]:
+            if not len(scaled):
+                return ()
+            plain = np.polynomial.Polynomial(scaled, domain=[centre - reach, centre + reach]).convert().coef
+            return tuple(np.pad(plain, (0, len(scaled) - len(plain))).tolist())
+
+        return GmFit(in_age(best[:r]), in_age(best[r:]), self._deviance(_gm_rates(powers, r, best)[0]))
+
+    def _deviance(self, rates: np.ndarray) -> float:
+        from scipy.special import kl_div
+
+        return 2 * float(kl_div(self.events, rates * self.exposure).sum()) if (rates > 0).all() else np.inf
+
+    def _scored(self, powers: np.ndarray, r: int, point: np.ndarray) -> np.ndarray:
+        """Fisher's scoring, with each step halved until the deviance falls."""
+        for _ in range(2000):
+            rates, slopes = _gm_rates(powers, r, point)
+            weights, deviance = np.sqrt(self.exposure / rates), self._deviance(rates)
+            step = np.linalg.lstsq(slopes * weights[:, None], (self.rates - rates) * weights)[0]
+            if np.abs(slopes @ step / rates).max() < 1e-10:
+                return point + step
+            noise = 1e-14 * self.events.sum()
+            while not self._deviance(_gm_rates(powers, r, point + step)[0]) <= deviance + noise:
+                step /= 2
+            point = point + step
+        raise InputError(
+            f"the likelihood of GM({r}, {len(point) - r}) has no maximum on these data; try fewer terms"
+        )
+
+
+def _gm_rates(powers: np.ndarray, r: int, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rates, and their derivatives by the coefficients."""
+    s = len(point) - r
+    growth = np.exp(np.clip(powers[:, :s] @ point[r:], -300, 300)) * bool(s)
+    return powers[:, :r] @ point[:r] + growth, np.hstack([powers[:, :r], powers[:, :s] * growth[:, None]])
