@@ -21,6 +21,10 @@ _EXPORTS = {
         *("lx", "dx", "Dx", "Nx", "Sx", "Cx", "Mx", "Rx"),
         *("life_expectancy", "curtate_expectancy"),
     ),
+    "quantities.sickness": (
+        *("entry_rate", "first_entry", "first_entry_density", "expected_time"),
+        *("unbroken_annuity", "unbroken_reserve", "mean_term_annuity"),
+    ),
     "quantities.epidemics": ("R0", "disease_free"),
     "quantities.conditional": ("happens", "route", "mean_age", "mean_time"),
     "quantities.mixtures": (

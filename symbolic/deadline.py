@@ -1,6 +1,7 @@
 """A limit on the processor time of a block, for algebra whose cost cannot be known beforehand."""
 
 import ctypes
+import sys
 import threading
 import time
 from collections.abc import Iterator
@@ -30,7 +31,7 @@ def time_limit(seconds: float) -> Iterator[Outcome]:
     def watch() -> None:
         while not finished.wait(min(max(end - time.process_time(), 0.05), 60)):
             with lock:
-                if time.process_time() >= end and not finished.is_set():
+                if time.process_time() >= end and not finished.is_set() and not _importing(thread.value):
                     ctypes.pythonapi.PyThreadState_SetAsyncExc(thread, ctypes.py_object(Expired))
 
     try:
@@ -43,3 +44,11 @@ def time_limit(seconds: float) -> Iterator[Outcome]:
     except Expired:
         finished.set()
         outcome.expired = True
+
+
+def _importing(thread: int) -> bool:
+    """An import that is cut short would leave its package half made for the rest of the process."""
+    frame = sys._current_frames().get(thread)
+    while frame is not None and not frame.f_code.co_filename.startswith("<frozen importlib"):
+        frame = frame.f_back
+    return frame is not None

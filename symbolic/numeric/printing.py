@@ -79,6 +79,8 @@ class Body:
             return self._call(_ELEMENTWISE[expr.func], *expr.args)
         if expr.func in _FOLDED:
             return reduce(lambda a, b: f"{_FOLDED[expr.func]}({a}, {b})", map(self.show, expr.args)), _ATOM
+        if hasattr(expr, "numpy_source"):
+            return expr.numpy_source(self.code, self.show), _ATOM
         for kind in type(expr).__mro__:
             if method := getattr(self, f"_{kind.__name__.lower()}", None):
                 return method(expr)

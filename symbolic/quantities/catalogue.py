@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from symbolic.quantities import commutation, conditional, epidemics, mixtures, probabilities, values
+from symbolic.quantities import commutation, conditional, epidemics, mixtures, probabilities, sickness, values
 
 
 @dataclass(frozen=True)
@@ -41,6 +41,13 @@ QUANTITIES = {
             Signature(getattr(commutation, name), ("state", "states"), 1)
             for name in ("dx", "Cx", "Mx", "Rx", "life_expectancy", "curtate_expectancy")
         ),
+        Signature(sickness.entry_rate, ("state", "states"), 2),
+        Signature(sickness.first_entry, ("state", "states"), 2),
+        Signature(sickness.first_entry_density, ("state", "states"), 2),
+        Signature(sickness.expected_time, ("state", "states"), 2),
+        Signature(sickness.unbroken_annuity, ("state", "states"), 2),
+        Signature(sickness.unbroken_reserve, ("state", "states"), 2),
+        Signature(sickness.mean_term_annuity, ("state", "states"), 2),
         Signature(epidemics.R0, (), 0),
         Signature(epidemics.disease_free, ("state",), 1),
         Signature(conditional.happens, ("state", "transition"), 2),

@@ -112,7 +112,9 @@ class MeanTermAnnuity(Quantity):
         graph, entries = _until_ill(subject)
         terms = []
         for state in ill:
-            term = substitute(ExpectedTime.define(replace(subject, arguments=(state, ill))), {duration: sp.S.Zero})
+            term = substitute(
+                ExpectedTime.define(replace(subject, arguments=(state, ill))), {duration: sp.S.Zero}
+            )
             certain = term if force == 0 else (1 - sp.exp(-force * term)) / force
             if not force.is_number:
                 certain = sp.Piecewise((term, sp.Eq(force, 0)), (certain, True))
@@ -123,7 +125,9 @@ class MeanTermAnnuity(Quantity):
         if any(_may_close(each.rate) for each in model.transitions):
             # Once nobody is left to fall ill, the formulas may have no value.
             waiting = Payment("endowment", tuple(dict.fromkeys(str(e.source) for e in entries)), end=t)
-            left = present_value(model, source, [waiting], interest=sp.S.Zero, transitions=graph, capped=False)
+            left = present_value(
+                model, source, [waiting], interest=sp.S.Zero, transitions=graph, capped=False
+            )
             body = sp.Piecewise((body, left > 0), (0, True))
         onset = sp.Dummy("u")
         end = n if model.omega is None else sp.Min(n, model.omega - x)

@@ -11,6 +11,8 @@ from typing import Any
 
 import sympy as sp
 
+from symbolic.errors import InputError
+from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment
 from symbolic.model.graph import Transition, reachable
 from symbolic.model.model import Model
@@ -115,6 +117,8 @@ def present_value(
     A mean is split into one node for each payment, with its constant factor outside, so that policies
     with different sums insured share their work and equal payments are equal nodes.
     """
+    if state is None and any(each.has_conditions or each.amount.has(duration) for each in payments):
+        return _by_person(model, payments, interest, time, capped)
     graph = tuple(model.transitions if transitions is None else transitions)
     due = [_capped(payment, model.omega) if capped else (sp.S.One, payment) for payment in payments]
 
@@ -125,6 +129,33 @@ def present_value(
     if order > 1:
         return expectation(parts)
     return sp.Add(*(factor * expectation([(sp.S.One, payment)]) for factor, payment in parts))
+
+
+def _by_person(
+    model: Model, payments: Sequence[Payment], interest: sp.Expr, time: sp.Expr, capped: bool
+) -> sp.Expr:
+    """A population's shares hold no durations, so its value is that of those present at issue and those who join."""
+    if time != 0:
+        raise InputError(
+            "after issue, a payment that depends on the duration is valued for a state, not the population"
+        )
+
+    def value(state: str, start: sp.Expr) -> sp.Expr:
+        return present_value(
+            model, state, payments, interest=interest, time=start, spell=sp.S.Zero, capped=capped
+        )
+
+    joins, terms = sp.Dummy("s"), [share * value(state, time) for state, share in model.initial.items()]
+    discount = sp.Integral(interest, (t, 0, joins)) if interest.has(t) else interest * joins
+    last = sp.Max(*((_capped(each, model.omega)[1] if capped else each).end for each in payments))
+    for each in (each for each in model.transitions if each.source is None and each.target):
+        if each.rate.has(ShareOf):
+            raise InputError(
+                f'"{each.name}" uses the shares, so a payment that depends on the duration needs a state'
+            )
+        inflow = substitute(each.rate, {t: joins}) * sp.exp(-discount)
+        terms.append(sp.Integral(inflow * value(str(each.target), joins), (joins, 0, last)))
+    return sp.Add(*terms)
 
 
 def _capped(payment: Payment, omega: sp.Expr | None) -> tuple[sp.Expr, Payment]:
