@@ -14,7 +14,7 @@ COLUMNS = 16_384
 
 
 def is_workbook(head: bytes) -> bool:
-    """Whether a file that starts so is for `open_workbook`. Formats that cannot be read are refused by name."""
+    """Whether a file that starts so is a workbook. Formats that cannot be read are refused by name."""
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise InputError(
             "this is an old .xls workbook, or one with a password; save it as plain .xlsx or CSV"
@@ -26,13 +26,13 @@ def is_workbook(head: bytes) -> bool:
 
 
 @contextmanager
-def damage_refused(kind: str) -> Iterator[None]:
+def damage_refused(kind: str, sparing: type[Exception] = InputError) -> Iterator[None]:
     """Report a library's failure on a damaged file, which can be of any class, as bad input."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions that we do not read
             yield
-    except InputError:
+    except (InputError, sparing):
         raise
     except Exception as error:
         raise InputError(f"this is not a readable {kind}: {str(error.__cause__ or error)[:200]}") from None

@@ -1,0 +1,85 @@
+"""Which column holds which argument."""
+
+import re
+import unicodedata
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from symbolic.errors import InputError
+from symbolic.names import canonical_name
+
+_MEANINGS = {"x": "the age at issue", "n": "the term", "t": "the time since issue"}
+
+
+def _exact(heading: str) -> str:
+    return canonical_name("".join(c for c in heading[:200] if unicodedata.category(c) != "Cf")).strip()
+
+
+def loosely(heading: str) -> str:
+    """A heading without regard to letter case, spaces, hyphens and underscores."""
+    return re.sub(r"(?<=.)[\s_-]+(?=.)", "", _exact(heading)).casefold()
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The arguments of a function: all that it takes, those that it reads, and those without a default.
+
+    `shared` are given once for all policies.
+    """
+
+    accepted: tuple[str, ...]
+    used: tuple[str, ...]
+    required: tuple[str, ...]
+    shared: tuple[str, ...]
+
+    def matches(self, row: Sequence[object]) -> int:
+        """How many arguments a row names."""
+        return len({loosely(cell) for cell in row if isinstance(cell, str)} & set(map(loosely, self.used)))
+
+    def columns(self, header: Sequence[str], spellings: Callable[[str], list[str]]) -> dict[str, int]:
+        """The column of each argument that has one. A heading that is spelt exactly comes first."""
+        found: dict[str, int] = {}
+        for spelt in (_exact, loosely):
+            free = [name for name in self.accepted if name not in found]
+            taken = set(found.values())
+            for k, heading in enumerate(header):
+                readings = set(map(spelt, spellings(heading)))
+                names = [] if k in taken else [name for name in free if spelt(name) in readings]
+                if len(names) > 1 and set(names) & set(self.used):
+                    raise InputError(
+                        f"column {heading!r} could be {' or '.join(names)}; spell it as one of them"
+                    )
+                if names and found.setdefault(names[0], k) != k and names[0] in self.used:
+                    raise InputError(
+                        f"columns {found[names[0]] + 1} and {k + 1}, {header[found[names[0]]]!r} and "
+                        f"{heading!r}, could both be {names[0]}; rename one"
+                    )
+        found = {name: k for name, k in found.items() if name in self.used}
+        self._check(header, found)
+        return found
+
+    def _check(self, header: Sequence[str], found: dict[str, int]) -> None:
+        for name in found:
+            if name in self.shared:
+                raise InputError(f"{name} is both a column and a shared argument; leave one of them out")
+        absent = [name for name in self.used if name not in found and name not in self.shared]
+        for heading in header:
+            # Left alone, such a column would be passed over in silence for the default.
+            bare = loosely(re.sub(r"[(\[%].*", "", heading[:200]))
+            for name in (name for name in absent if loosely(name) == bare != loosely(heading)):
+                raise InputError(
+                    f"column {heading!r} may be {name} in some unit; head it {name!r}, or rename it"
+                )
+        listed = ", ".join(repr(heading[:30]) for heading in header[:30]) or "none"
+        if missing := [name for name in absent if name in self.required]:
+            named = ", ".join(
+                f"{name} ({_MEANINGS[name]})" if name in _MEANINGS else name for name in missing
+            )
+            raise InputError(
+                f"no column for {named}; the columns are {listed}. "
+                f"Rename one, or give {missing[0]}=VALUE for all policies"
+            )
+        if not found:
+            raise InputError(
+                f"no column is named like an argument ({', '.join(self.used)}); they are {listed}"
+            )
