@@ -86,7 +86,7 @@ def _ultimate(select: list[Series], columns: list[Series]) -> Series:
         if len(found) == 1:
             return found[0]
     raise InputError(
-        "there are select rates, but no one column of ultimate rates to follow them; head that column 'ultimate'"
+        "there are select rates, but no single column of ultimate rates; head that one 'ultimate'"
     )
 
 
@@ -172,7 +172,7 @@ def _preferred(tables: list[Series]) -> list[Series]:
         return table.stated_kind not in ("q", "p", "l", "m"), _PREFERENCE.index(table.kind)
 
     tables = [table for table in tables if table.kind != "other"] or tables
-    # A few unnamed figures, as on a sheet of notes, are no rival to a column that is headed as a life table's.
+    # A few unnamed figures, as on a sheet of notes, are no rival to a column with a proper heading.
     longest = max((len(table.ages) for table in tables if not rank(table)[0]), default=0)
     tables = [table for table in tables if not rank(table)[0] or 4 * len(table.ages) > longest] or tables
     # A column of no known kind is still a rival if it is marked as another sex's or year's.
@@ -218,7 +218,7 @@ def _choices(tables: list[Series]) -> str:
 def _described(table: Series) -> str:
     row = table.cells[0].row if table.cells else 0
     about = next((note[:70] for note in table.notes if len(words(note)) > 2 and "->" not in note), "")
-    return ", ".join(filter(None, [f"column {table.position}", row and f"from row {row}", about]))
+    return ", ".join(filter(None, [f"column {table.position}", f"from row {row}" if row else "", about]))
 
 
 def _listed(values: Iterable[object]) -> str:

@@ -90,7 +90,7 @@ def _kind(table: Series) -> str:
     if kind is None and table.is_rising:
         return "q"  # In a unit above 1: either that is marked, or the message will ask for it.
     raise InputError(
-        f'{table.name} does not look like q, l, m or p; name another column, or choose kind = "q", "l", "m" or "p"'
+        f'{table.name} does not look like a life table; name another column, or kind = "q", "l", "m" or "p"'
     )
 
 

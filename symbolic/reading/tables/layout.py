@@ -114,7 +114,10 @@ def _sections(sheet: Sheet, ages: list[int]) -> list[_Section]:
             sections[-1].rows += rows
             continue
         labels = fresh
-        said = (" ".join(filter(None, sheet.rows[k])) for k in reversed(above) if k not in headings)
+        # A title with a comma in it looks like a heading, so it counts as both.
+        titles = [k for k in headings[:-1] if sheet.rows[k][0] and not names_age(sheet.rows[k][0])]
+        lines = (sheet.rows[k] for k in reversed(above) if k in titles or k not in headings)
+        said = (" ".join(filter(None, line)).replace(" 000", ",000") for line in lines)
         notes = (*said, *notes)[:60]
         sections.append(_Section(rows, labels, notes, numeric))
     return sections
@@ -160,7 +163,8 @@ def _labels(headings: list[list[str]], numeric: list[int], ages: list[int]) -> l
     """Each column's headings. One that stands above a group of columns belongs to all of them."""
     counts = [sum(bool(row[k]) for k in numeric) for row in headings]
     full = [row for row, count in zip(headings, counts, strict=True) if count == max(counts)]
-    ends, seen = [], set()
+    ends: list[int] = []
+    seen: set[_Label] = set()
     for before, k in pairwise([0, *numeric]):
         name = tuple(row[k] for row in full)
         if name in seen:

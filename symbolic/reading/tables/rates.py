@@ -62,7 +62,7 @@ def ultimate_fields(column: Series, reading: Reading) -> dict[str, Any]:
 def _gap(years: list[int], steps: list[int]) -> str:
     gaps = [(years[k], years[k + 1]) for k, step in enumerate(steps) if step > 1]
     if len(gaps) == 1 and len(steps) > 2:
-        return f"there is a gap in the ages, from {gaps[0][0]} to {gaps[0][1]}; a table needs a row for every age"
+        return f"there is a gap in the ages, from {gaps[0][0]} to {gaps[0][1]}; every age needs a row"
     return (
         f"the table is abridged: its ages go {', '.join(map(str, years[:5]))}, ..., so its rates are not for "
         "single years; set abridged = true to spread each group's deaths at a constant force"

@@ -53,12 +53,19 @@ class Series:
             sex_in(each) == "female" and words(each)[-1] in "fwz" for each in self.siblings if words(each)
         )
 
+    @property
+    def _has_x_and_y(self) -> bool:
+        return {self.name[0].lower() + age for age in "xy"} <= {each.lower() for each in self.siblings}
+
     @cached_property
     def sex(self) -> str | None:
         if (value := self.key("sex")) is not None:
             return sex_in(value) or value
         label = [part for part in self.label if words(part) != ("m",) or self._initials]
-        near = map(sex_in, [*reversed(label), *self.keys.values()])
+        near = [*map(sex_in, [*reversed(label), *self.keys.values()])]
+        # On the Continent x is a man's age and y a woman's.
+        if words(self.name) in (("qx",), ("qy",), ("lx",), ("ly",)) and self._has_x_and_y:
+            near.append("male" if self.name[-1] in "xX" else "female")
         far = (sex_in(text, heading=False) for text in (self.sheet, *self.notes))
         return next(filter(None, near), None) or next(filter(None, far), None)
 
@@ -113,7 +120,8 @@ class Series:
     @property
     def is_rising(self) -> bool:
         """Whether it grows with age as mortality does."""
-        return bool(self._values) and self._values[-1] > self._values[len(self._values) // 3]
+        values = self._values
+        return len(set(values)) > 2 and values[-1] > values[len(values) // 3]
 
     @cached_property
     def _values(self) -> list[float]:
@@ -126,7 +134,7 @@ class Series:
     @cached_property
     def _shape(self) -> str | None:
         values = self._values
-        if not values:
+        if set(values) <= {0, 1}:
             return None
         falling = len(values) > 1 and values[0] > values[-1] and all(a >= b for a, b in pairwise(values))
         if falling and values[0] >= 1 and f"{values[0]:.6e}"[2:8] == "000000":

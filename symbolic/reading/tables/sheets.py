@@ -14,7 +14,7 @@ from symbolic.errors import InputError
 from symbolic.reading import encodings
 from symbolic.reading.numerals import numeral
 from symbolic.reading.tables.aligned import aligned_rows
-from symbolic.reading.tables.words import VOCABULARY, age_in, unit_in, words
+from symbolic.reading.tables.words import VOCABULARY, age_in, names_age, unit_in, words
 from symbolic.reading.tables.xtbml import xtbml_rows
 from symbolic.reading.workbooks import find_sheet, is_workbook, open_workbook, worksheet_rows
 
@@ -33,7 +33,7 @@ class Sheet:
 
 
 def read_sheets(path: str | PathLike[str], wanted: str | int | None, encoding: str | None) -> list[Sheet]:
-    """The sheets of a workbook, or the one of any other file. The content decides the format, not the name."""
+    """The sheets of a workbook, or the one of any other file. The content decides the format."""
     data = encodings.read_bytes(path, limits.TABLE_FILE_BYTES)
     budget = [limits.TABLE_CELLS]
     if is_workbook(data):
@@ -113,7 +113,7 @@ def _text(data: bytes, named: str | None) -> str:
             bool(unit_in(word)) or (len(words(word)) == 1 and words(word)[0] in VOCABULARY) for word in found
         )
 
-    preferred = [page for page in (stated, guess and guess.encoding) if page in pages]
+    preferred = [page for page in (stated, guess.encoding if guess else None) if page and page in pages]
     return encodings.plain_lines(data.decode(max([*preferred, *pages], key=recognised), "replace"))
 
 
@@ -132,6 +132,8 @@ def _split(text: str) -> Iterable[tuple[int, list[str]]]:
     if not best or scores[best] < max(digits, 1):
         return enumerate(aligned_rows(text.split("\n")), 1)
     rows = list(_separated(text, best))
+    if best == ",":
+        _check_commas(rows)
     if best == "\t" and _padded_with_tabs([row for _, row in rows]):
         return [(number, [cell for cell in row if cell.strip()]) for number, row in rows]
     return rows
@@ -152,8 +154,22 @@ def _separated(text: str, separator: str) -> Iterator[tuple[int, list[str]]]:
         raise InputError(f"line {reader.line_num}: {error}") from None
 
 
+def _check_commas(rows: list[tuple[int, list[str]]]) -> None:
+    """Unquoted, the comma of 0,05 or 99,500 would split the number, and half of it be read."""
+    width = 0
+    for number, row in rows:
+        if len(row) > 1 and any(map(names_age, row)):
+            width = len(row)
+        elif not any(map(age_in, row)):
+            width = width and max(width, len(row))
+        elif width and any(map(numeral, row[width:])):
+            raise InputError(
+                f"row {number} has more cells than its header; a number with a comma needs quotes"
+            )
+
+
 def _padded_with_tabs(rows: list[list[str]]) -> bool:
-    """Whether runs of tabs only line the columns up: rows have equally many cells, but not in the same places."""
+    """Whether runs of tabs only line things up: rows have equally many cells, in different places."""
     filled = {tuple(k for k, cell in enumerate(row) if cell.strip()) for row in rows}
     places = {each for each in filled if len(each) > 1}
     return len(places) > 1 and len(set(map(len, places))) == 1 and all(each[0] == 0 for each in places)

@@ -36,7 +36,8 @@ _DURATION = _set("duration durations dur dauer")
 _SEXES = {
     "male": _set(
         "male males men man männlich männer maenner maennlich muži muž hommes homme masculin hombres varones "
-        "maschi uomini homens masculino mannen mężczyźni män mænd menn miehet férfi erkek мужчины άνδρες 男 男性"
+        "maschi uomini homens masculino mannen mężczyźni män mænd menn miehet férfi erkek "
+        "мужчины άνδρες 男 男性"
     ),
     "female": _set(
         "female females women woman weiblich frauen ženy žena femmes femme féminin mujeres femmine donne "
@@ -51,16 +52,17 @@ VOCABULARY = _AGE.union(_YEAR, _SEX, *_SEXES.values())
 
 # The first that matches decides. "doubtful" is a name that is used for both q and m.
 _KINDS = {
-    "other": r"expectan|erwartung|esperan|person years|years lived|exposure|standard error|\bse\b|\bci\b|margin"
-    r"|variance|improvement|\b(lower|upper)\b|force of|hazard|^mu\b|^μ",
+    "other": r"expectan|erwartung|esperan|person years|years lived|exposure|standard error|\bse\b|\bci\b"
+    r"|margin|variance|improvement|\b(lower|upper)\b|force of|hazard|^mu\b|^μ",
     "m": r"central|\basdr\b",
     "p": r"(prob|pravdepod|prawdopod).*(surviv|survie|doziti|preziti|przezycia)|surviv.* prob|uberlebenswahr"
     r"|probsurv",
-    "doubtful": r"death ?rates?|specific mortality|sterberate|sterbeziffer|taux de mortalite|tasa de mortalidad",
+    "doubtful": r"death ?rates?|specific mortality|sterberate|sterbeziffer"
+    r"|taux de mortalite|tasa de mortalidad",
     "q": r"prob.*(dying|death|deces|muerte|mort|morir)|(death|mortality) prob|sterbewahr|quotient|sterftekans"
     r"|pravdepodobnost umrt|zgonu|dodsrisk|mortality|вероятность (смерти|умереть)|死亡率",
-    "l": r"surviv|number (of )?(lives|living|alive)|^(lives|alive|living)$|uberlebende|dozivajic|sopravviventi"
-    r"|supervivientes|sobreviventes",
+    "l": r"surviv|number (of )?(lives|living|alive)|^(lives|alive|living)$|uberlebende|dozivajic"
+    r"|sopravviventi|supervivientes|sobreviventes",
 }
 _NOT_RATES = r"\b(deaths|dying|population|gestorbene|deces|count|weight|id|index)\b"
 _SYMBOL = re.compile(
@@ -97,7 +99,9 @@ def age_in(cell: str) -> Age | None:
         return Age(0, to=int(match["age"]) - 1)
     if not set(words(before)) <= _AGE | {"y", "ge", "x", "aged"} or re.search(r"month|week|day|^\.|%", after):
         return None
-    return Age(int(match["age"]), bool(re.search(_OPEN, before + after)), match["to"] and int(match["to"]))
+    return Age(
+        int(match["age"]), bool(re.search(_OPEN, before + after)), int(match["to"]) if match["to"] else None
+    )
 
 
 def is_missing(cell: str) -> bool:
