@@ -171,7 +171,7 @@ def _column(
                 f"{kind.function} needs intensities that depend on the age alone, and {each.name} does not; "
                 "for the ultimate rates of a select table, declare it with ultimate = true"
             )
-    options = {}
+    options: dict[str, sp.Expr] = {}
     for key in ("radix", "first_age"):
         if key in keywords:
             with located(key):

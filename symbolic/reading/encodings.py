@@ -19,7 +19,7 @@ _MARKS = (
 )
 LATIN_PAGES = ("cp1252", "cp1250")
 OTHER_PAGES = ("cp1251", "cp1253", "gbk", "cp932", "cp949")
-# In a Latin code page, text in another script shows as words without one plain letter, or signs among letters.
+# Under a Latin code page, another script shows as words without one plain letter, or signs among letters.
 _FOREIGN = re.compile(r"(?<![^\W\d_])[^\W\x00-\x7fµ¹²³]+(?![^\W\d_])|[^\x00-\x7f\s]{4}")
 _GARBLED = re.compile(r"[^\W\d_][¡-¦¨©ª¬®¯³¶¸¹º¼-¿ˇ˘˛˝ˆ˜‰†‡][^\W\d_]")
 
@@ -44,7 +44,7 @@ def read_bytes(path: str | PathLike[str], limit: int) -> bytes:
 
 
 def stated_encoding(head: bytes, named: str | None = None) -> str | None:
-    """The encoding that the start of a file shows, or else the one `named`. A byte-order mark stays in the text."""
+    """The encoding that the start of a file shows, or else the one `named`. It keeps a byte-order mark."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -83,7 +83,7 @@ def is_utf8(data: bytes) -> bool:
 
 
 def legacy_encoding(data: bytes, matters: Callable[[str], str], remedy: str) -> str:
-    """A code page for bytes that are not UTF-8, provided that all likely ones agree on the text that `matters`."""
+    """A code page for bytes that are not UTF-8, if all likely ones agree on the text that `matters`."""
     readings = {page: matters(plain_lines(data.decode(page, "replace"))) for page in LATIN_PAGES}
     if _FOREIGN.search(readings["cp1252"]):
         readings |= {page: matters(plain_lines(data.decode(page, "replace"))) for page in OTHER_PAGES}

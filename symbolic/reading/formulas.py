@@ -2,7 +2,8 @@
 
 import inspect
 import unicodedata
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import Any, Self
@@ -11,6 +12,7 @@ import sympy as sp
 from lark import Token, Tree
 
 from symbolic import limits
+from symbolic.deadline import time_limit
 from symbolic.errors import InputError, suggestion
 from symbolic.model.calculus import differentiate, substitute
 from symbolic.model.laws import LAWS
@@ -22,7 +24,7 @@ from symbolic.names import canonical_name
 from symbolic.quantities.catalogue import QUANTITIES
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.probabilities import Formula, share, with_shares
-from symbolic.reading.arithmetic import bounded, decimal, exponential, raised
+from symbolic.reading.arithmetic import bounded, check_powers, decimal, exponential, product, raised, size
 from symbolic.reading.grammar import pointed, syntax_tree
 
 _Node = Tree[Token]
@@ -113,11 +115,24 @@ def _knowing(expr: sp.Expr, model: Model) -> sp.Expr:
     return Formula.build(model, (expr,), {})
 
 
+@contextmanager
+def _in_time() -> Iterator[None]:
+    """SymPy simplifies as it builds, and on some conditions and extrema it takes without end."""
+    with time_limit(limits.FORMULA_SECONDS) as outcome:
+        yield
+    if outcome.expired:
+        raise InputError(
+            f"the formula is too intricate to read in the limit of {limits.FORMULA_SECONDS} seconds"
+        )
+
+
+@_in_time()
 def read_formula(text: str, scope: Scope) -> sp.Expr:
     """A formula with a value."""
     return _Reader(text, scope).value(syntax_tree(text))
 
 
+@_in_time()
 def read_statement(text: str, scope: Scope) -> sp.Basic:
     """A formula, a condition, or an equation or inequality with its sides kept apart."""
     tree, reader = syntax_tree(text), _Reader(text, scope)
@@ -141,6 +156,7 @@ def names_in(text: str) -> set[str]:
 class _Reader:
     def __init__(self, text: str, scope: Scope) -> None:
         self.text, self.scope = text, scope
+        self.written_out = 0
 
     def read(self, node: Any) -> Any:
         try:
@@ -192,7 +208,11 @@ class _Reader:
         return decimal(token)
 
     def _name(self, token: Token) -> sp.Expr:
-        return self.scope.meaning(canonical_name(token))
+        meaning = self.scope.meaning(canonical_name(token))
+        self.written_out += size(meaning, {})
+        if self.written_out > limits.FORMULA_SIZE:
+            raise InputError(f"written out, it has more than the limit of {limits.FORMULA_SIZE:,} operations")
+        return meaning
 
     def _quoted(self, token: Token) -> None:
         raise InputError("quoted text can only name a state or contract; a formula is arithmetic, not code")
@@ -231,7 +251,7 @@ class _Reader:
         factors = [self.value(first)]
         for sign, factor in zip(rest[::2], map(self.value, rest[1::2]), strict=True):
             factors.append(factor if sign.type == "TIMES" else bounded(1 / factor))
-        return bounded(sp.Mul(*factors))
+        return product(factors)
 
     def _signed(self, sign: Token, node: _Node) -> sp.Expr:
         return self.value(node) if sign.type == "PLUS" else -self.value(node)
@@ -260,9 +280,10 @@ class _Reader:
                 self.read(each) if name == "gm" and each.data == "list" else self.value(each)
                 for each in given
             ]
-            return bounded(
-                _called(name, _FUNCTIONS[name], read, {k: self.value(v) for k, v in keywords.items()})
-            )
+            options = {key: self.value(node) for key, node in keywords.items()}
+            if name in LAWS:
+                _check_law(name, read, options)
+            return bounded(_called(name, _FUNCTIONS[name], read, options))
         if name in scope.tables and not keywords:
             return _called(name, scope.tables[name].force, [self.value(each) for each in given], {})
         if (
@@ -297,7 +318,7 @@ class _Reader:
     def _option(self, key: str, node: Any) -> Any:
         if node.data == "name" and key == "arrears" and node.children[0].lower() in ("true", "false"):
             return node.children[0].lower() == "true"
-        if node.data in ("edge", "quoted"):
+        if node.data in ("edge", "quoted") or key in ("given", "infected"):
             return self.label(node)
         return self.read(node) if node.data == "list" else self.value(node)
 
@@ -322,7 +343,8 @@ class _Reader:
         changes = {self.scope.meaning(name): self.value(node) for name, node in values.items()}
         if not all(isinstance(symbol, sp.Symbol) for symbol in changes):
             raise InputError("at(...) sets x, t, n, duration or a parameter")
-        return bounded(substitute(self.value(f), changes))
+        check_powers(expr := self.value(f), changes)
+        return bounded(substitute(expr, changes))
 
     def _form_integral(self, f: _Node, variable: _Node, low: _Node, high: _Node) -> sp.Expr:
         symbol = self._bound(variable)
@@ -350,6 +372,23 @@ class _Reader:
         if name in ("", "age", "oo", "∞"):
             raise self.refusal(node, "expected a variable to run over, such as s or t")
         return sp.Symbol(name)
+
+
+def _check_law(name: str, arguments: list[Any], keywords: dict[str, sp.Expr]) -> None:
+    """A law hides powers, so it is first written out in placeholders."""
+    values: dict[sp.Symbol, sp.Expr] = {}
+
+    def held(value: Any) -> Any:
+        if isinstance(value, list):
+            return list(map(held, value))
+        values[symbol := sp.Dummy()] = value
+        return symbol
+
+    if name == "gm" and not all(isinstance(each, list) for each in arguments):
+        raise InputError("expected gm([alpha0, alpha1, ...], [beta0, beta1, ...])")
+    check_powers(
+        _called(name, LAWS[name], held(arguments), {k: held(v) for k, v in keywords.items()}), values
+    )
 
 
 def _called(name: str, function: Callable[..., Any], arguments: list[Any], keywords: dict[str, Any]) -> Any:

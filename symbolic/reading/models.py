@@ -9,7 +9,6 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic import limits
 from symbolic.errors import InputError, located
 from symbolic.model.contracts import OPTIONS
 from symbolic.model.model import Model, named_abstract
@@ -32,6 +31,8 @@ class _ModelFile(Section):
     transitions: dict[str, Any]
     initial: dict[str, Any] = {}
     contracts: dict[str, dict[str, Any]] = {}
+    groups: dict[str, dict[str, Any]] = {}
+    groups_at_age: Any = None
     labels: dict[str, Any] = {}
     quantities: dict[str, Any] = {}
 
@@ -48,28 +49,42 @@ def loads(text: str, folder: str | PathLike[str] = ".") -> Model:
     parameters = read_parameters(file.parameters)
     names = {name: parameter.symbol for name, parameter in parameters.items()}
     if file.interest_rate is None and file.force_of_interest is None:
+        _check_misplaced_interest(file)
         names["delta"] = delta
     tables = read_tables(file.tables, Path(folder))
     scope = Scope(names, tables)
     definitions, later = read_definitions(file.definitions, scope)
     scope = scope.including(definitions)
-    basis = {key: getattr(file, key) for key in ("interest_rate", "force_of_interest", "omega")}
+    basis = {
+        key: getattr(file, key) for key in ("interest_rate", "force_of_interest", "omega", "groups_at_age")
+    }
     model = Model(
-        _formulas(file.transitions, scope, 'transitions."{}"'),
+        _formulas(file.transitions, scope, "transitions.", quote='"'),
         name=file.name,
         parameters=parameters,
         definitions=definitions,
         tables=tables,
-        initial=_formulas(file.initial, scope, "initial.{}"),
+        initial=_formulas(file.initial, scope, "initial."),
         contracts={name: _contract(name, sides, scope) for name, sides in file.contracts.items()},
+        groups={name: _formulas(group, scope, f"groups.{name}.") for name, group in file.groups.items()},
         labels=file.labels,
-        **_formulas({key: value for key, value in basis.items() if value is not None}, scope, "{}"),
+        **_formulas({key: value for key, value in basis.items() if value is not None}, scope, ""),
     )
     model = model.with_quantities({}, read_definitions(later, Scope.of(model))[0])
     for name, formula in file.quantities.items():
         with located(f"quantities.{name}"):
             model = model.with_quantities({name: read_value(formula, Scope.of(model))})
     return model
+
+
+def _check_misplaced_interest(file: _ModelFile) -> None:
+    """In TOML a key below a [table] belongs to that table, however many blank lines come between."""
+    for section in ("parameters", "definitions", "quantities"):
+        for key in ("interest_rate", "force_of_interest"):
+            if key in getattr(file, section) and "delta" not in file.definitions:
+                raise InputError(
+                    f"{section}.{key} does not set the interest; put {key} = ... above the first [table]"
+                )
 
 
 def read_value(value: object, scope: Scope) -> sp.Expr:
@@ -125,24 +140,13 @@ def read_definitions(section: Mapping[str, Any], scope: Scope) -> tuple[dict[str
                 found[name] = named_abstract(read_value(entries[name], scope.including(found)), name)
             except NeedsModel:
                 later[name] = entries[name]
-                continue
-            if _size(found[name], {}) > limits.FORMULA_SIZE:
-                raise InputError(
-                    f"written out, it has more than the limit of {limits.FORMULA_SIZE:,} operations"
-                )
     return found, later
 
 
-def _size(expr: sp.Basic, known: dict[int, int]) -> int:
-    if id(expr) not in known:
-        known[id(expr)] = 1 + sum(_size(arg, known) for arg in expr.args)
-    return known[id(expr)]
-
-
-def _formulas(section: Mapping[str, Any], scope: Scope, place: str) -> dict[str, Any]:
+def _formulas(section: Mapping[str, Any], scope: Scope, prefix: str, quote: str = "") -> dict[str, Any]:
     found = {}
     for key, value in section.items():
-        with located(place.format(key)):
+        with located(prefix + quote + key + quote):
             found[key] = read_value(value, scope)
     return found
 

@@ -20,7 +20,7 @@ _PLAIN = str.maketrans({"−": "-", "\u00a0": " ", "\u202f": " ", "\u2009": " ",
 
 
 class Numeral(NamedTuple):
-    """What a cell means with a decimal point and with a decimal comma, and what its sign of % or ‰ divides by."""
+    """A cell's value under a decimal point and under a comma, and what its sign of % or ‰ divides by."""
 
     point: Decimal | None
     comma: Decimal | None
