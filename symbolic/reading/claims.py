@@ -17,7 +17,7 @@ from symbolic.reading.claims_tables import TABLE_KEYS, table_cells
 from symbolic.reading.documents import Section, read_text, read_toml
 from symbolic.reading.models import load, read_parameters
 from symbolic.reading.printed import looks_printed, read_printed
-from symbolic.verification.claims import Cell, Claim
+from symbolic.verification.claims import Cell, Claim, split_relations
 
 Locate = Callable[[str], Path | None]
 
@@ -32,7 +32,7 @@ class _ClaimsFile(Section):
     claims: list[dict[str, Any]]
 
 
-_TEXTS = ("statement", "latex", "quantity", "model", "known", "skip", "note", "erratum_latex", "file")
+_TEXTS = ("quantity", "model", "known", "skip", "note", "file")
 _TABLES = ("at", "parameters", "definitions", "notation")
 _SHARED = ("id", "model", "parameters", "definitions", "erratum", "known", "skip", "note")
 _OF_STATEMENTS = ("statement", "latex", "assume", "notation", "erratum_latex")
@@ -150,7 +150,8 @@ class _Reader:
     def claim(self, entry: dict[str, Any]) -> Claim:
         claim = Claim(entry["id"], **{key: entry.get(key, "") for key in ("known", "skip", "note")})
         if claim.skip:
-            return replace(claim, written=entry.get("statement", ""), latex=entry.get("latex", ""))
+            written, latex = ("; ".join(_texts(entry.get(key, ""))) for key in ("statement", "latex"))
+            return replace(claim, written=written, latex=latex)
         names = self.names(entry)
         read = self.statement if entry.keys() & {"statement", "latex"} else self.number
         claim = read(replace(claim, model=names.model, parameters=names.parameters), entry, names)
@@ -159,19 +160,20 @@ class _Reader:
     def statement(self, claim: Claim, entry: dict[str, Any], names: Names) -> Claim:
         notation = self.file.notation | entry.get("notation", {})
 
-        def relation(key: str) -> tuple[sp.Rel, str, str]:
+        def relation(key: str) -> tuple[sp.Basic, str, str]:
             """The relation, and its text as a formula or as LaTeX."""
             with located(key):
-                if not isinstance(given := entry[key], str):
-                    raise InputError(f"expected a statement in quotes, got {given}")
-                is_latex = "latex" in key or (key == "erratum" and any(sign in given for sign in "\\{"))
-                found = names.latex(given, notation) if is_latex else names.read(given)
-                if not isinstance(found, sp.Rel) or isinstance(found, sp.Ne):
-                    raise InputError(
-                        "expected one equation or inequality: two sides with =, <= or >= between"
-                    )
+                texts = _texts(entry[key])
+                is_latex = "latex" in key or (key == "erratum" and bool(set("".join(texts)) & set("\\{")))
+                read = [names.latex(each, notation) if is_latex else _chain(each, names) for each in texts]
+                links = [link for each in read for link in (each if isinstance(each, sp.Tuple) else [each])]
+                if not all(isinstance(link, sp.Rel) and not isinstance(link, sp.Ne) for link in links):
+                    raise InputError("expected an equation or inequality: sides with =, <= or >= between")
+                found = links[0] if len(links) == 1 else sp.Tuple(*links)
                 lower(found)
-            return (found, "", given.strip()) if is_latex else (found, " ".join(given.split()), "")
+            if is_latex:
+                return found, "", r", \quad ".join(each.strip() for each in texts)
+            return found, " ".join("; ".join(texts).split()), ""
 
         statement, written, latex = relation("latex" if "latex" in entry else "statement")
         claim = replace(claim, statement=statement, written=written, latex=latex)
@@ -181,7 +183,7 @@ class _Reader:
         given = entry.get("assume", [])
         with located("assume"):
             conditions = [*self.file.assume, *(given if isinstance(given, list) else [given])]
-            return replace(claim, assumptions=tuple(read_condition(each, names) for each in conditions))
+            return replace(claim, assumptions=tuple(_condition(each, names) for each in conditions))
 
     def number(self, claim: Claim, entry: dict[str, Any], names: Names) -> Claim:
         for key in ("quantity", "printed"):
@@ -214,7 +216,23 @@ class _Reader:
         return replace(claim, erratum=quantity("erratum"), erratum_written=entry["erratum"])
 
 
-def read_condition(entry: object, names: Names) -> sp.Basic:
+def _texts(given: object) -> list[str]:
+    """A statement, or the list of those in a system."""
+    texts: list[Any] = given if isinstance(given, list) else [given]
+    if not texts or not all(isinstance(each, str) for each in texts):
+        raise InputError(f"expected a statement in quotes, got {given}")
+    return texts
+
+
+def _chain(text: str, names: Names) -> sp.Basic:
+    """One relation, or the links of a = b = c."""
+    parts = split_relations(text)
+    if len(parts) <= 3:
+        return names.read(text)
+    return sp.Tuple(*(names.read(" ".join(parts[k : k + 3])) for k in range(0, len(parts) - 1, 2)))
+
+
+def _condition(entry: object, names: Names) -> sp.Basic:
     """An assumption."""
     condition = names.read(entry) if isinstance(entry, str) else None
     if condition is None or isinstance(condition, sp.Expr):

@@ -1,19 +1,34 @@
 """What the names in a claims file mean: its own parameters and definitions, over those of a model."""
 
-from collections.abc import Mapping
-from dataclasses import asdict
+from collections.abc import Callable, Mapping
+from dataclasses import asdict, dataclass
+from itertools import islice
 from typing import Any
 
 import sympy as sp
 
+from symbolic import limits
 from symbolic.errors import InputError, located, suggestion
 from symbolic.model.calculus import substitute
 from symbolic.model.model import Model, named_abstract
 from symbolic.model.parameters import Parameter, declare_parameters
 from symbolic.model.variables import VARIABLES, checked_name
 from symbolic.names import canonical_name
-from symbolic.reading.formulas import NeedsModel, Scope, names_in, read_statement
+from symbolic.reading.formulas import NeedsModel, Scope, read_statement
 from symbolic.reading.models import read_value
+
+_DEEPEST = 30
+
+
+@dataclass(frozen=True)
+class _LazyScope(Scope):
+    """`define` gives the meaning of a name that has not been read yet, or None."""
+
+    define: Callable[[str], sp.Expr | None] = lambda name: None
+
+    def meaning(self, name: str) -> sp.Expr:
+        found = None if name in self.names else self.define(name)
+        return super().meaning(name) if found is None else found
 
 
 class Names:
@@ -24,7 +39,9 @@ class Names:
     ) -> None:
         self.model = model
         self.parameters = dict(model.parameters) if model else {"delta": Parameter("delta", min=-sp.oo)}
-        self.scope = Scope.of(model) if model else Scope({"delta": sp.Symbol("delta")})
+        given = Scope.of(model) if model else Scope({"delta": sp.Symbol("delta")})
+        self.scope = _LazyScope(given.names, given.tables, model, define=self._define)
+        self._trail: list[str] = []
         self.definitions: dict[str, sp.Expr] = {}
         self._entries = {checked_name(name): entry for name, entry in definitions.items()}
         taken = {*self.scope.names, *self.scope.tables} if model else set()
@@ -36,10 +53,13 @@ class Names:
             if name in taken or name in parameters:
                 raise InputError(f"definitions.{name}: {name} is already declared; choose another name")
         self.scope = self.scope.including({name: sp.Symbol(name) for name in parameters})
+        for name, entry in self._entries.items():
+            if isinstance(entry, str) and entry.lstrip().startswith("?"):
+                with located(f"definitions.{name}"):
+                    self._add(name, named_abstract(read_value(entry, Scope(self.scope.names)), name))
 
     def read(self, text: str) -> sp.Basic:
         """A formula, a statement or a condition."""
-        self._define_those_in(text, ())
         try:
             return read_statement(text, self.scope)
         except NeedsModel:
@@ -86,28 +106,28 @@ class Names:
     def problem_with(self, name: str) -> InputError | None:
         """Why a definition cannot be read with this model, if it cannot."""
         try:
-            self._define(name, ())
+            self._define(name)
         except InputError as error:
             return error
         return None
 
-    def _define_those_in(self, entry: object, trail: tuple[str, ...]) -> None:
-        if isinstance(entry, str):
-            for name in sorted(names_in(entry) & self._entries.keys()):
-                self._define(name, trail)
+    def _define(self, name: str) -> sp.Expr | None:
+        if name in self._entries and name not in self.definitions:
+            if name in self._trail:
+                raise InputError(f"these definitions are circular: {' -> '.join([*self._trail, name])}")
+            if len(self._trail) >= _DEEPEST:
+                raise InputError(f"definitions rest on each other more than {_DEEPEST} deep")
+            self._trail.append(name)
+            try:
+                with located(f"definitions.{name}"):
+                    self._add(name, self.value(self._entries[name]))
+            finally:
+                self._trail.pop()
+        return self.definitions.get(name)
 
-    def _define(self, name: str, trail: tuple[str, ...]) -> None:
-        if name in self.definitions or name not in self._entries:
-            return
-        if name in trail:
-            raise InputError(f"these are circular: {' -> '.join([*trail, name])}")
-        entry = self._entries[name]
-        with located(f"definitions.{name}"):
-            self._define_those_in(entry, (*trail, name))
-            if isinstance(entry, str) and entry.lstrip().startswith("?"):
-                meaning = named_abstract(read_value(entry, Scope(self.scope.names)), name)
-            else:
-                meaning = self.value(entry)
+    def _add(self, name: str, meaning: sp.Expr) -> None:
+        if sum(1 for _ in islice(sp.preorder_traversal(meaning), limits.FORMULA_SIZE)) == limits.FORMULA_SIZE:
+            raise InputError(f"written out, it has more than the limit of {limits.FORMULA_SIZE:,} operations")
         self.definitions[name] = meaning
         self.scope = self.scope.including({name: meaning})
 

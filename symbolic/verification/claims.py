@@ -1,5 +1,6 @@
 """What a paper asserts: a statement, or a number that it prints."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
@@ -46,6 +47,7 @@ class Claim:
     """A `statement`; or a `quantity` whose value `at` some arguments is `printed`; or a reason to `skip`.
 
     Attributes:
+        statement: A relation, or the links of a chain such as a = b = c.
         written: The statement or quantity as the file has it, with the file's own definitions by name.
         latex: The statement as printed, if it was given in LaTeX.
         parameters: Those of the model and of the claims file.
@@ -55,7 +57,7 @@ class Claim:
     """
 
     id: str = ""
-    statement: sp.Rel | None = None
+    statement: sp.Rel | sp.Tuple | None = None
     assumptions: tuple[sp.Basic, ...] = ()
     quantity: sp.Expr | None = None
     at: Mapping[str, sp.Expr] = field(default_factory=dict)
@@ -74,6 +76,13 @@ class Claim:
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
     definitions: Mapping[str, sp.Expr] = field(default_factory=dict)
 
+    @property
+    def links(self) -> tuple[sp.Rel, ...]:
+        """The relations that it asserts."""
+        if self.statement is None:
+            return ()
+        return self.statement.args if isinstance(self.statement, sp.Tuple) else (self.statement,)
+
     def corrected(self) -> "Claim | None":
         """What the erratum asserts, as a claim of its own."""
         if self.erratum is None:
@@ -86,8 +95,19 @@ class Claim:
 
     def __str__(self) -> str:
         if self.statement is not None:
-            return self.written or text(self.statement)
+            return self.written or "; ".join(map(text, self.links))
         if self.quantity is None:
             return self.skip
         where = ", ".join(f"{name} = {text(value)}" for name, value in self.at.items())
         return f"{self.written or text(self.quantity)} = {self.printed}" + (f" at {where}" if where else "")
+
+
+def split_relations(statement: str) -> list[str]:
+    """The text of a statement as its sides, with the sign of each relation between them."""
+    parts, depth, start = [], 0, 0
+    for match in re.finditer(r"""([\"']).*?\1|->|[()\[\]]|[<>=!]=|[<>=≤≥⩽⩾]""", statement):
+        depth += (match[0] in "([") - (match[0] in ")]")
+        if depth == 0 and match[0][0] in "<>=!≤≥⩽⩾":
+            parts += [statement[start : match.start()].strip(), match[0]]
+            start = match.end()
+    return [*parts, statement[start:].strip()]

@@ -13,6 +13,7 @@ from symbolic.verification.proofs.proof import Proof
 
 Word = Literal["proved", "agrees", "refuted", "undecided", "skipped"]
 WORDS: tuple[Word, ...] = ("proved", "agrees", "refuted", "undecided", "skipped")
+EXPLAINED = "the erratum: another quantity was printed"
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,1 @@
+"""The search for a true statement near a false one."""

@@ -1,0 +1,252 @@
+"""The nearest true statement: candidates from the smallest change up, screened in floats, then proved."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import sympy as sp
+
+from symbolic.deadline import time_limit
+from symbolic.errors import InputError
+from symbolic.model.variables import VARIABLES, duration, n, t, x
+from symbolic.quantities.lowering import lower
+from symbolic.quantities.node import Quantity, models_of
+from symbolic.quantities.probabilities import Intensity, intensity
+from symbolic.quantities.text import text
+from symbolic.verification.claims import Claim, split_relations
+from symbolic.verification.corrections.derived import derived_sides
+from symbolic.verification.corrections.edits import edited, edited_throughout, places
+from symbolic.verification.corrections.screen import Screen
+from symbolic.verification.corrections.terms import Sums
+from symbolic.verification.domain import Domain
+from symbolic.verification.refutation import landmarks
+from symbolic.verification.refutation.cases import Case
+from symbolic.verification.refutation.conditions import Point, holds, integer, is_elementary, sign_at
+from symbolic.verification.refutation.search import Search
+from symbolic.verification.statements import attempt_proof
+from symbolic.verification.verdicts import Correction
+
+_POINTS = 4
+_TRIES = 4
+"""Proofs attempted at each stage."""
+
+
+@dataclass(frozen=True)
+class _Candidate:
+    statement: sp.Rel
+    cost: float
+    change: str
+    conditions: tuple[sp.Basic, ...] = ()
+
+
+def nearest_truth(claim: Claim, statement: sp.Rel, search: Search, seconds: float) -> Correction | None:
+    """A proved correction of a statement that `search` has refuted, if one is found in time."""
+    with time_limit(seconds), suppress(InputError):
+        corrector = _Corrector(claim, statement, search, seconds)
+        for stage in corrector.stages():
+            candidates: list[_Candidate] = []
+            # The refutation stands whatever becomes of a guess, so no failure here may cost it.
+            with time_limit(seconds / 4), suppress(Exception):
+                candidates.extend(stage)
+            if correction := corrector.best(candidates):
+                return correction
+    return None
+
+
+def _has_values(statement: sp.Rel) -> bool:
+    return any(not isinstance(node, Intensity) for node in statement.atoms(Quantity))
+
+
+class _Corrector:
+    def __init__(self, claim: Claim, statement: sp.Rel, search: Search, seconds: float) -> None:
+        self.claim, self.statement, self.search, self.seconds = claim, statement, search, seconds
+        self.domain = Domain(claim.parameters, claim.assumptions)
+        used = statement.free_symbols | lower(statement).free_symbols
+        for model in models_of(statement):
+            used |= {symbol for each in model.transitions for symbol in each.rate.free_symbols} - {
+                t,
+                duration,
+            }
+        self.extra = sorted(used, key=str)
+        # Those that the author wrote come first; a model's other parameters are seldom meant.
+        written = {part for side in statement.args for _, part in places(side) if part.is_Symbol} & used
+        rest = [each for each in self.extra if each not in written and each != duration]
+        self.symbols = [*sorted(written, key=str), *rest][: max(16, len(written))]
+        self.screen = self._screen(self.domain)
+        self.tried = {(statement, ())}
+
+    def stages(self) -> Iterator[Iterable[_Candidate]]:
+        is_equation = isinstance(self.statement, sp.Eq)
+        if not is_equation:
+            yield self._other_relations()
+        if self.screen is not None and self.screen.holds(self.statement):
+            # It fails only by a trifle or in a corner, so floats would pass any harmless edit.
+            yield (each for each in self._edits(cheap=True) if each.cost < 1 or "when(" in each.change)
+            yield self._conditions(self._branches())
+        elif not is_equation:
+            yield self._conditions(self._branches())
+            yield (each for each in self._edits(cheap=False) if each.cost < 1.2)
+        elif self.screen is not None:
+            yield self._edits(cheap=True)
+            yield self._edits(cheap=False)
+            yield self._conditions(self._branches())
+            for counts, cheap in (((1,), True), ((1,), False), ((2,), True), ((2, 3), False)):
+                yield self._sums(counts, cheap)
+        if is_equation:
+            for other, how in derived_sides(self.statement, self.domain, self.seconds / 5):
+                yield [_Candidate(sp.Eq(self.statement.lhs, other, evaluate=False), 1, how)]
+        yield self._conditions(self._special_values())
+
+    def best(self, candidates: list[_Candidate]) -> Correction | None:
+        fresh = [each for each in candidates if (each.statement, each.conditions) not in self.tried]
+        fresh.sort(key=lambda each: (round(each.cost, 6), sp.count_ops(each.statement)))
+        tries = 0
+        for each in fresh:
+            if (key := (each.statement, each.conditions)) in self.tried or self._is_trivial(each):
+                continue
+            self.tried.add(key)
+            domain = self.domain.assuming(*each.conditions)
+            proof, _ = attempt_proof(each.statement, domain, self.seconds / 5)
+            if proof is not None:
+                check = Search(each.statement, domain, self.seconds)
+                check.glance()
+                check.safety_net()
+                if check.confirmed and not check.counterexample and not check.unconfirmed:
+                    return Correction(self._amended(each), each.change, proof, each.conditions)
+            if (tries := tries + 1) >= _TRIES + 8 * bool(each.conditions):
+                break
+        return None
+
+    def _screen(self, domain: Domain) -> Screen | None:
+        """At points with nothing special about them, where both sides are finite."""
+        case = Case(self.statement, domain, "constant" if domain.assumptions else "rising", 0, self.extra)
+        space = case.space
+        points: list[Point] = []
+        for attempt in range(6 * _POINTS):
+            wish = space.generic(digits=5, spread=1.3 if attempt < 3 * _POINTS else 3)
+            point = space.near(wish, aims=space.counted)
+            if point is not None and all(map(is_elementary, point.values())):
+                sides = map(Screen([point], case.stand_ins), self.statement.args)
+                points += [point] * all(abs(side[0]) < 1e100 for side in sides)
+            if len(points) == _POINTS:
+                return Screen(points, case.stand_ins)
+        return None
+
+    def _with_side(self, position: int, new: sp.Expr, cost: float, change: str) -> _Candidate:
+        sides = [new, self.statement.rhs] if position == 0 else [self.statement.lhs, new]
+        # The left side is what an author means to find, so the slip is likelier on the right.
+        return _Candidate(self.statement.func(*sides, evaluate=False), cost + 0.35 * (position == 0), change)
+
+    def _screened(self, position: int, found: Iterable[tuple[sp.Expr, float, str]]) -> Iterator[_Candidate]:
+        for new, cost, change in found:
+            if not new.has(sp.nan, sp.zoo, sp.I) and new.free_symbols <= {*self.extra, *VARIABLES}:
+                candidate = self._with_side(position, new, cost, change)
+                if self.screen is not None and self.screen.holds(candidate.statement):
+                    yield candidate
+
+    def _edits(self, cheap: bool) -> Iterator[_Candidate]:
+        if (screen := self.screen) is None:
+            return
+        for position in (1, 0):
+            side, other = self.statement.args[position], self.statement.args[1 - position]
+            for new, edit in edited(side, self.symbols):
+                if not cheap or screen.is_cheap(new) or isinstance(edit.old, sp.Piecewise):
+                    found = self._screened(position, [(new, edit.cost, "")])
+                    yield from (replace(each, change=str(edit)) for each in found)
+            repeated = edited_throughout(side, self.symbols)
+            yield from self._screened(position, (e for e in repeated if not cheap or screen.is_cheap(e[0])))
+            if cheap and isinstance(self.statement, sp.Eq):
+                yield from self._screened(position, Sums(side, other, screen, self.symbols).rescaled())
+
+    def _sums(self, counts: tuple[int, ...], cheap: bool) -> Iterator[_Candidate]:
+        assert self.screen is not None
+        for position in (1, 0):
+            side, other = self.statement.args[position], self.statement.args[1 - position]
+            sums = Sums(side, other, self.screen, self.symbols)
+            yield from self._screened(position, sums.mended(counts, cheap))
+
+    def _other_relations(self) -> Iterator[_Candidate]:
+        sign = self.statement.rel_op
+        opposite = {"<": ">", ">": "<"}[sign[0]]
+        for cost, other in enumerate(dict.fromkeys([f"{sign[0]}=", opposite + sign[1:], f"{opposite}="])):
+            statement = sp.Rel(*self.statement.args, other, evaluate=False)
+            if self.screen is None or self.screen.holds(statement):
+                yield _Candidate(statement, cost, f"{other} for {sign}")
+
+    def _branches(self) -> Iterator[sp.Basic]:
+        """The conditions that the statement suggests, and the signs that an author takes for granted."""
+        lowered = lower(sp.Tuple(*self.statement.args))
+        yield from (each for each in landmarks.branches(lowered) if each.free_symbols <= set(self.extra))
+        for symbol in self.symbols:
+            if self.domain.bounds(symbol)[0] < 0:
+                yield from (symbol >= 0, symbol > 0)
+        for each in landmarks.breaks(lowered)[:8]:
+            constant, rest = each.as_coeff_Add()
+            yield from (side(rest, -constant) for side in (sp.Le, sp.Ge, sp.Lt, sp.Gt))
+        if landmarks.has_kinks(lowered) or lowered.has(sp.floor, sp.ceiling):
+            times = [integer(each) for each in (n, t, x) if each in lowered.free_symbols]
+            yield from (sp.And(*some) for size in (1, 2, 3) for some in combinations(times, size))
+
+    def _special_values(self) -> Iterator[sp.Basic]:
+        """Conditions that leave the statement something to say: none sets a time to 0."""
+        parameters = [each for each in self.symbols if each not in (x, t, n)]
+        yield from (sp.Eq(symbol, value) for value in (0, 1) for symbol in parameters)
+        for model in models_of(self.statement):
+            rates = (intensity(model, *edge) for edge in model.edges if None not in edge)
+            yield from (sp.Eq(rate, 0) for rate in rates)
+        for symbol in parameters:
+            if (declared := self.domain.parameters.get(symbol.name)) and declared.value is not None:
+                yield sp.Eq(symbol, declared.value)
+        yield from (sp.Eq(a, b) for a, b in combinations(parameters[:6], 2))
+        yield from (side(symbol, 1) for symbol in parameters for side in (sp.Le, sp.Ge))
+
+    def _conditions(self, conditions: Iterable[sp.Basic]) -> Iterator[_Candidate]:
+        for rank, condition in enumerate(dict.fromkeys(conditions)):
+            if not condition.free_symbols or self._keeps_counterexample(condition):
+                continue
+            screen = self._screen(self.domain.assuming(condition))
+            if screen is not None and screen.holds(self.statement) and screen(self.statement.lhs).any():
+                yield _Candidate(self.statement, rank, "a condition added", (condition,))
+
+    def _keeps_counterexample(self, condition: sp.Basic) -> bool:
+        point = self.search.found_at[1] if self.search.found_at else {}
+        return condition.free_symbols <= point.keys() and is_elementary(condition) and holds(condition, point)
+
+    def _is_trivial(self, candidate: _Candidate) -> bool:
+        """Whether it would hold whatever its quantities were, or says only that 0 is 0."""
+        left, right = candidate.statement.args
+        if candidate.conditions:
+            return False
+        if left == right or (left.is_number and right.is_number and self.statement.free_symbols):
+            return True
+        if not self.statement.has(Quantity):
+            return False
+        if _has_values(self.statement) and not _has_values(candidate.statement):
+            return True
+        nodes = candidate.statement.atoms(Quantity, sp.Derivative, sp.Subs, sp.Integral, sp.Sum)
+        numbers = {node: sp.Rational(17 + 13 * k * k, 101) for k, node in enumerate(sorted(nodes, key=str))}
+        difference = (left - right).xreplace(numbers)
+        values = {
+            s: sp.Rational(23 + 7 * k * k, 103)
+            for k, s in enumerate(sorted(difference.free_symbols, key=str))
+        }
+        return not nodes or sign_at(difference, values) == 0
+
+    def _amended(self, candidate: _Candidate) -> Claim:
+        """The claim with the new statement, and the author's own text for a side that did not change."""
+        old, new = split_relations(self.claim.written), [text(side) for side in candidate.statement.args]
+        for position in (0, 1):
+            if len(old) == 3 and candidate.statement.args[position] == self.statement.args[position]:
+                new[position] = old[2 * position]
+        sign = candidate.statement.rel_op.replace("==", "=")
+        return Claim(
+            self.claim.id,
+            candidate.statement,
+            (*self.claim.assumptions, *candidate.conditions),
+            source=self.claim.source,
+            written=f"{new[0]} {sign} {new[1]}",
+            model=self.claim.model,
+            parameters=self.claim.parameters,
+            definitions=self.claim.definitions,
+        )

@@ -1,0 +1,154 @@
+"""Several slips in one sum, and terms that were left out.
+
+The value that a sum would need, for the equation to hold, follows from undoing the arithmetic around it.
+The changes to its terms that add up to that value are then found by meeting in the middle.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from itertools import combinations_with_replacement
+
+import numpy as np
+import sympy as sp
+
+from symbolic.model.variables import VARIABLES
+from symbolic.quantities.node import Quantity, models_of
+from symbolic.quantities.probabilities import Intensity, intensity
+from symbolic.verification.corrections.edits import Edit, Path, edited, replaced, siblings
+from symbolic.verification.corrections.screen import TOLERANCE, Screen, Values
+
+_MOST_PAIRED = 1200
+_MOST_MATCHES = 20_000
+
+
+@dataclass(frozen=True)
+class _Change:
+    """The term at `position` becomes `edit.new`. An added term has a negative position."""
+
+    position: int
+    edit: Edit
+    told: str = ""
+
+
+class Sums:
+    """The sums in one side of an equation, each with the value that it lacks. A lone term counts as a sum."""
+
+    def __init__(self, side: sp.Expr, other: sp.Expr, screen: Screen, symbols: Sequence[sp.Symbol]) -> None:
+        self.side, self.screen, self.symbols = side, screen, symbols
+        self.both = sp.Tuple(side, other)
+        with np.errstate(all="ignore"):
+            self.sums = list(self._needs(side, (), screen(other), True))
+
+    def rescaled(self) -> Iterator[tuple[sp.Expr, float, str]]:
+        """With one term multiplied by a plain number."""
+        for path, node, lack in self.sums:
+            for term in {node, *sp.Add.make_args(node)}:
+                with np.errstate(all="ignore"):
+                    ratio = 1 + lack / self.screen(term)
+                if np.isfinite(ratio).all() and np.ptp(ratio) < 1e-6 * abs(ratio[0]):
+                    coefficient, rest = term.as_coeff_Mul()
+                    plain = Fraction(float(coefficient) * ratio[0]).limit_denominator(10**4)
+                    new = sp.Rational(plain.numerator, plain.denominator) * rest
+                    yield replaced(self.side, path, node - term + new), 1.4, str(Edit(term, new, 0))
+
+    def mended(self, counts: Sequence[int], cheap: bool) -> Iterator[tuple[sp.Expr, float, str]]:
+        """With `counts` terms of one sum changed. `cheap` brings in no quantity that is not yet known."""
+        added = self._added_terms(cheap)
+        for path, node, lack in self.sums:
+            terms = sp.Add.make_args(node)
+            changes = [each for k, term in enumerate(terms) for each in self._changes(k, term, cheap)]
+            changes += [_Change(-1 - k, Edit(sp.S.Zero, term, cost)) for k, (term, cost) in enumerate(added)]
+            changes.sort(key=lambda each: each.edit.cost)
+            with np.errstate(all="ignore"):
+                shifts = np.array(
+                    [self.screen(each.edit.new) - self.screen(each.edit.old) for each in changes]
+                )
+            slack = TOLERANCE * np.abs([lack, *map(self.screen, terms)]).max(axis=0)
+            useful = np.flatnonzero(np.isfinite(shifts).all(axis=1) & (np.abs(shifts) > slack).any(axis=1))
+            for count in counts:
+                for rows in _summing_to(shifts[useful], lack, slack, count):
+                    chosen = [changes[useful[row]] for row in rows]
+                    if len({each.position for each in chosen}) == count:
+                        new = node + sp.Add(*(each.edit.new - each.edit.old for each in chosen))
+                        told = "; ".join(each.told or str(each.edit) for each in chosen)
+                        yield replaced(self.side, path, new), sum(each.edit.cost for each in chosen), told
+
+    def _needs(
+        self, node: sp.Expr, path: Path, needed: Values, alone: bool
+    ) -> Iterator[tuple[Path, sp.Expr, Values]]:
+        value = self.screen(node)
+        if not np.isfinite(needed - value).all():
+            return
+        if alone or node.is_Add:
+            yield path, node, needed - value
+        for position, arg in enumerate(node.args):
+            if node.is_Add:
+                inner = needed - value + self.screen(arg)
+            elif node.is_Mul:
+                inner = needed / value * self.screen(arg)
+            elif node.is_Pow and position == 0:
+                inner = needed ** (1 / self.screen(node.exp))
+            elif node.is_Pow or isinstance(node, sp.exp):
+                inner = np.log(needed) / np.log(self.screen(node.base))
+            elif isinstance(node, sp.log):
+                inner = np.exp(needed)
+            else:
+                return
+            if not (arg.is_Number and (node.is_Add or node.is_Mul or arg == -1)):
+                yield from self._needs(arg, (*path, position), inner, not node.is_Add and not arg.is_Pow)
+
+    def _changes(self, position: int, term: sp.Expr, cheap: bool) -> Iterator[_Change]:
+        yield _Change(position, Edit(term, sp.S.Zero, 1.2))
+        seen = {term}
+        for new, edit in edited(term, self.symbols):
+            if new not in seen and (not cheap or self.screen.is_cheap(new)):
+                seen.add(new)
+                yield _Change(position, Edit(term, new, edit.cost), str(edit))
+        for symbol in self.symbols:
+            for exponent in (1, -1, 2, -2):
+                yield _Change(position, Edit(term, term * symbol**exponent, 1.1 + 0.1 * abs(exponent)))
+
+    def _added_terms(self, cheap: bool) -> list[tuple[sp.Expr, float]]:
+        """A rate or two, times a quantity: what the terms of an actuarial equation look like."""
+        present = sorted(self.both.atoms(Quantity), key=str)
+        values = [each for each in present if not isinstance(each, Intensity)]
+        rates = [*self.symbols, *(each for each in present if isinstance(each, Intensity))]
+        if not cheap:
+            values += [other for each in values for other in siblings(each)]
+            for model in models_of(self.both):
+                rates += [intensity(model, *edge) for edge in model.edges if None not in edge]
+        values += sorted(self.both.atoms(sp.exp), key=str)
+        rates = [each for each in dict.fromkeys(rates) if not (present and each in VARIABLES)]
+        factors = {sp.S.One: 1.4} | dict.fromkeys(rates, 1.5)
+        if len(rates) <= 12:
+            factors |= {a * b: 1.9 for a, b in combinations_with_replacement(rates, 2)}
+        found = {
+            sign * factor * value: cost + 0.1 * (value not in present)
+            for value in dict.fromkeys([sp.S.One, *values])
+            for factor, cost in factors.items()
+            for sign in ((1, -1) if present else (1, -1, 2, -2))
+        }
+        return list(found.items())
+
+
+def _summing_to(shifts: Values, target: Values, slack: Values, count: int) -> Iterator[tuple[int, ...]]:
+    """Each set of `count` rows, up to four, whose sum is within `slack` of `target`."""
+    singles = np.arange(len(shifts))[:, None]
+    pairs = np.column_stack(np.triu_indices(min(len(shifts), _MOST_PAIRED if count > 2 else 0), 1))
+    empty = np.zeros((1, 0), dtype=int)
+    first, second = {1: (singles, empty), 2: (singles, singles), 3: (singles, pairs), 4: (pairs, pairs)}[
+        count
+    ]
+    keys = shifts[second, 0].sum(axis=1)
+    order = np.argsort(keys)
+    wanted = target[0] - shifts[first, 0].sum(axis=1)
+    low, high = (np.searchsorted(keys[order], wanted + side * slack[0]) for side in (-1, 1))
+    found = set()
+    for row in np.flatnonzero(high > low)[:_MOST_MATCHES]:
+        partners = second[order[low[row] : high[row]]]
+        misses = np.abs(shifts[first[row]].sum(axis=0) + shifts[partners].sum(axis=1) - target)
+        found |= {tuple(sorted([*first[row], *each])) for each in partners[(misses <= slack).all(axis=1)]}
+        if len(found) > 500:
+            break
+    yield from sorted(found, key=sum)[:60]

@@ -1,0 +1,93 @@
+"""Printed numbers: judged together in floats, and by the reference wherever the verdict could turn on it."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from decimal import Context, Decimal
+
+import mpmath
+import numpy as np
+import sympy as sp
+
+from symbolic.errors import InputError
+from symbolic.model.variables import duration
+from symbolic.numeric.compiled import lambdify
+from symbolic.quantities.lowering import lower
+from symbolic.quantities.valuation import Expectation
+from symbolic.reference.evaluation import evaluate
+from symbolic.verification.claims import Claim, Printed
+from symbolic.verification.verdicts import Correction, Counterexample, Verdict
+
+_AGREES = "within one unit of the last digit"
+
+
+def rough_values(claims: Sequence[Claim]) -> list[float | None]:
+    """The values for claims about one quantity, from one call. None where floats give none to rely on."""
+    quantity = claims[0].quantity
+    if not lower(quantity).has(Expectation):
+        return [None] * len(claims)  # a formula as typed may cancel, and the reference is quick with it
+    try:
+        function, points = lambdify(quantity), [_arguments(claim) for claim in claims]
+        columns = {name: np.array([float(point[name]) for point in points]) for name in function.used}
+        return np.broadcast_to(function(**columns), len(claims)).tolist()
+    except (InputError, KeyError):
+        half = len(claims) // 2
+        return rough_values(claims[:half]) + rough_values(claims[half:]) if half else [None]
+
+
+def judge_number(claim: Claim, rough: float | None) -> Verdict:
+    """`rough` settles it only if it is well within the limit."""
+    printed = claim.printed
+    assert printed is not None
+    unit, size = float(printed.unit), abs(float(printed.value))
+    if rough is not None and abs(rough - float(printed.value)) < 0.999 * unit - 1e-7 * size:
+        return Verdict(claim, "agrees", _AGREES, value=mpmath.mpf(rough))
+    digits = max(12, len(printed.digits.as_tuple().digits) + 7)
+    for precision in (digits, digits + 15):
+        estimate = evaluate(claim.quantity, _arguments(claim), digits=precision)
+        with mpmath.workdps(precision + 20):
+            value, step = (mpmath.mpf(each.p) / each.q for each in (printed.value, printed.unit))
+            error = estimate.error + abs(value) * mpmath.mpf(10) ** -precision
+            beyond = abs(estimate.value - value) - step
+        if not mpmath.isfinite(beyond):
+            raise InputError("the quantity is infinite")
+        if beyond > 2 * error:
+            return Verdict(
+                claim,
+                "refuted",
+                f"{_units(beyond / step + 1)} units of the last digit apart",
+                counterexample=Counterexample(claim.at, estimate.value, value, error),
+                correction=_recomputed(claim, printed, estimate.value) if error < step / 4 else None,
+                value=estimate.value,
+            )
+        if beyond < -2 * error:
+            break
+    else:
+        if error > step / 10**9:
+            return Verdict(claim, "undecided", "its value could not be computed closely enough")
+    return Verdict(claim, "agrees", _AGREES, value=estimate.value)
+
+
+def _arguments(claim: Claim) -> dict[str, sp.Expr]:
+    defaults = {name: each.value for name, each in claim.parameters.items() if each.value is not None}
+    given = {duration.name: sp.S.Zero, **defaults, **claim.at}
+    used = {symbol.name for symbol in lower(claim.quantity, guarded=True).free_symbols}
+    return {name: value for name, value in given.items() if name in used}
+
+
+def _units(count: mpmath.mpf) -> str:
+    return f"{int(mpmath.nint(count)):,}" if 100 <= count < 1e9 else mpmath.nstr(count, 3)
+
+
+def _recomputed(claim: Claim, printed: Printed, value: mpmath.mpf) -> Correction:
+    """The claim with its value, to as many places as were printed."""
+    context = Context(prec=1000)
+    places = int(printed.digits.as_tuple().exponent)
+    with mpmath.workdps(1000):
+        count = int(mpmath.nint(value * printed.unit.q / printed.unit.p))
+    digits = context.scaleb(Decimal(count), places)
+    suffix = "".join(sign for sign in "%‰" if sign in printed.text)
+    right = Printed(
+        f"{digits:{'e' if places > 0 or digits.adjusted() < -9 else 'f'}}{suffix}", digits, printed.scale
+    )
+    bare = replace(claim, printed=right, erratum=None, erratum_written="", known="", note="")
+    return Correction(bare, "recomputed")

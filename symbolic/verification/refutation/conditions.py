@@ -1,0 +1,161 @@
+"""Conditions at exact points: whether they hold, where they turn, and their equalities solved."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from decimal import Context, Decimal
+from functools import lru_cache
+from itertools import islice, pairwise, product
+
+import sympy as sp
+
+from symbolic.deadline import time_limit
+from symbolic.errors import InputError
+from symbolic.model.calculus import linear_root, substitute, switches
+from symbolic.model.nodes import Applied
+from symbolic.model.variables import VARIABLES, exact
+from symbolic.reference.evaluation import evaluate
+
+Point = dict[sp.Symbol, sp.Expr]
+
+_SIGNS = {"==": (0,), "!=": (-1, 1), "<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (0, 1)}
+_LADDER = sorted(sign * sp.Integer(10) ** k for sign in (-1, 1) for k in range(-6, 4))
+_MOST_REGIONS = 8
+
+
+def rounded(number: float | sp.Expr, digits: int) -> sp.Expr:
+    """A number to a few significant digits, exactly."""
+    return exact(Context(prec=digits).plus(Decimal(float(number))))
+
+
+def is_elementary(expr: sp.Basic) -> bool:
+    """Whether SymPy alone can find its value quickly."""
+    return not expr.has(Applied, sp.Integral, sp.Sum)
+
+
+def sign_at(expr: sp.Expr, point: Point) -> int | None:
+    """-1, 0 or 1, or None where there is no real value."""
+    try:
+        value = substitute(expr, point)
+        if not is_elementary(value):
+            estimate = evaluate(value, {}, digits=20)
+            return 0 if abs(estimate.value) <= estimate.error else 1 if estimate.value > 0 else -1
+    except (InputError, TypeError):  # SymPy raises the second when it compares a number that is not real
+        return None
+    if not value.is_Number:
+        value = value.evalf(20)
+        if value.is_Float and not value.is_comparable:
+            return 0  # it cancelled to the last digit that evalf tried
+    return int(sp.sign(value)) if value.is_Number and value is not sp.nan else None
+
+
+def holds(condition: sp.Basic, point: Point) -> bool:
+    if isinstance(condition, sp.And | sp.Or):
+        return (all if isinstance(condition, sp.And) else any)(holds(each, point) for each in condition.args)
+    if not isinstance(condition, sp.Rel):
+        return condition is sp.true
+    if condition.has(sp.oo) and substitute(condition.lhs, point) == substitute(condition.rhs, point):
+        return 0 in _SIGNS[condition.rel_op]
+    return sign_at(condition.lhs - condition.rhs, point) in _SIGNS[condition.rel_op]
+
+
+def whole_part(condition: sp.Basic) -> sp.Expr | None:
+    """The e of `integer(e)`."""
+    if isinstance(condition, sp.Eq):
+        for one, other in (condition.args, condition.args[::-1]):
+            if isinstance(one, sp.floor | sp.ceiling) and one.func(other) == one:
+                return other
+    return None
+
+
+def integer(value: sp.Expr) -> sp.Basic:
+    return sp.Eq(sp.floor(value), value)
+
+
+@lru_cache(maxsize=4096)
+def turning_points(expr: sp.Expr, symbol: sp.Symbol) -> tuple[sp.Expr, ...]:
+    """Where a formula in one symbol is zero or has a kink: exactly if it is linear, else nearly."""
+    if expr.has(sp.oo, -sp.oo, sp.zoo, sp.nan) or not expr.has(symbol):
+        return ()
+    if (root := linear_root(expr, symbol)) is not None:
+        return (root if root.is_Rational else rounded(root, 12),) if root.is_real else ()
+    found = [each for inner in switches(expr) for each in turning_points(inner, symbol)]
+    rungs = [(value, sign_at(expr, {symbol: value})) for value in sorted({*_LADDER, *found, sp.S.Zero})]
+    for (low, first), (high, second) in pairwise(rungs):
+        if first is not None and second is not None and first != second:
+            for _ in range(30):
+                middle = rounded((low + high) / 2, 12)
+                low, high = (middle, high) if sign_at(expr, {symbol: middle}) == first else (low, middle)
+            found.append(rounded(high, 7))
+    return tuple(found)
+
+
+@dataclass(frozen=True)
+class Region:
+    """A part of the values that some conditions admit.
+
+    The symbols in `solved` are formulas in the others, which have to meet the remaining `conditions`.
+    """
+
+    solved: Point
+    conditions: tuple[sp.Basic, ...]
+
+
+def regions(conditions: Sequence[sp.Basic]) -> list[Region]:
+    """The conditions split at each `or` and at each root of an equality."""
+    cases = product(*(_alternatives(each) for each in conditions))
+    found = (
+        region for case in islice(cases, 64) for region in _solve([c for each in case for c in each], {})
+    )
+    return list(islice(found, _MOST_REGIONS))
+
+
+def _alternatives(condition: sp.Basic) -> list[tuple[sp.Basic, ...]]:
+    if isinstance(condition, sp.Or):
+        return [case for each in condition.args for case in _alternatives(each)]
+    if isinstance(condition, sp.And):
+        return [sum(case, ()) for case in islice(product(*map(_alternatives, condition.args)), 64)]
+    return [(condition,)]
+
+
+def _solve(conditions: list[sp.Basic], solved: Point) -> Iterator[Region]:
+    if sp.false in conditions:
+        return
+    conditions = [each for each in conditions if each is not sp.true]
+    for equality in conditions:
+        if isinstance(equality, sp.Eq) and whole_part(equality) is None and (roots := _roots(equality)):
+            for symbol, value in roots:
+                try:
+                    rest = [substitute(each, {symbol: value}) for each in conditions if each is not equality]
+                    known = {key: substitute(each, {symbol: value}) for key, each in solved.items()}
+                except TypeError:
+                    continue
+                yield from _solve(rest, known | {symbol: value})
+            return
+    yield Region(solved, tuple(conditions))
+
+
+def _roots(equality: sp.Eq) -> list[tuple[sp.Symbol, sp.Expr]]:
+    """Values of single symbols, any one of which makes the equality true."""
+    for one, other in (equality.args, equality.args[::-1]):
+        if one.is_Symbol and one not in other.free_symbols:
+            return [(one, other)]
+    numerator = sp.numer(sp.together(equality.lhs - equality.rhs))
+    return [root for factor in sp.Mul.make_args(sp.factor_terms(numerator)) for root in _zeros(factor)]
+
+
+def _zeros(expr: sp.Expr) -> list[tuple[sp.Symbol, sp.Expr]]:
+    symbols = sorted(expr.free_symbols, key=lambda each: (each in VARIABLES, each.name))
+    linear = [(symbol, root) for symbol in symbols if (root := linear_root(expr, symbol)) is not None]
+    if linear:
+        plainest = min(linear, key=lambda each: not expr.diff(each[0]).is_number)
+        return [plainest]
+    with time_limit(1):
+        for symbol in symbols if is_elementary(expr) else ():
+            real = sp.Dummy(real=True)
+            try:
+                roots = sp.solve(expr.xreplace({symbol: real}), real)
+            except (NotImplementedError, ValueError, TypeError):
+                continue
+            if roots := [root for root in roots if not root.has(sp.I, sp.LambertW, sp.RootOf)]:
+                return [(symbol, root) for root in roots]
+    return []

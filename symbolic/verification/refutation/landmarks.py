@@ -1,0 +1,106 @@
+"""The places where a lowered expression may change its behaviour, as conditions to aim points at."""
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import sympy as sp
+from sympy.concrete.expr_with_limits import ExprWithLimits
+
+from symbolic.model.calculus import substitute, switches
+from symbolic.model.tables import LifeTable, TableForce
+from symbolic.model.variables import duration, t
+from symbolic.quantities.lowering import Guard
+from symbolic.quantities.stand_ins import formulas_in
+from symbolic.quantities.valuation import Expectation
+from symbolic.verification.refutation.conditions import integer, is_elementary
+
+
+def breaks(expr: sp.Basic) -> list[sp.Expr]:
+    """Formulas that are zero at a break of the statement, then at one of its models or of their payments."""
+    found = [*_own_breaks(expr), *(each for node in _ordered(expr, Expectation) for each in _met_by(node))]
+    for guard in _ordered(expr, Guard):
+        found += [margin for margin in guard.margins if not margin.is_Symbol]
+    return _usable(found, expr)
+
+
+def poles(expr: sp.Basic) -> list[sp.Expr]:
+    """Differences that are raised to a power: where one vanishes there may be a pole, a kink or a spike."""
+    bases = [power.base for power in _ordered(expr, sp.Pow) if power.base.is_Add]
+    return _usable([base for base in bases if any(a.could_extract_minus_sign() for a in base.args)], expr)
+
+
+def branches(expr: sp.Basic, path: sp.Basic = sp.true) -> Iterator[sp.Basic]:
+    """For each branch of each `when`, all that must hold for it to be read."""
+    if not isinstance(expr, sp.Piecewise):
+        for arg in expr.args:
+            if arg.has(sp.Piecewise):
+                yield from branches(arg, path)
+        return
+    for value, condition in expr.args:
+        if is_elementary(condition) and not condition.has(sp.ITE):
+            yield path & condition
+            yield from branches(value, path & condition)
+            path &= sp.to_nnf(~condition, simplify=False)
+
+
+def counted_sums(expr: sp.Basic) -> list[sp.Basic]:
+    """Conditions that give each sum a whole number of terms."""
+    lengths = [last - first for node in _ordered(expr, sp.Sum) for _, first, last in node.limits]
+    return [integer(each) for each in _usable(lengths, expr)]
+
+
+def tables(expr: sp.Basic) -> list[LifeTable]:
+    return [force.table for formula in formulas_in(expr) for force in _ordered(formula, TableForce)]
+
+
+def has_kinks(expr: sp.Basic) -> bool:
+    """Whether some value in it has a step in its rates or payments."""
+    for node in expr.atoms(Expectation):
+        valuation = node.valuation
+        if valuation.has_durations or any(each.frequency for each in valuation.payments) or tables(node):
+            return True
+        if any(switches(each) or each.has(sp.floor, sp.ceiling) for each in valuation.formulas()):
+            return True
+    return False
+
+
+def _ordered(expr: sp.Basic, kind: type) -> list[sp.Basic]:
+    return list(dict.fromkeys(node for node in sp.preorder_traversal(expr) if isinstance(node, kind)))
+
+
+def _own_breaks(expr: sp.Basic) -> list[sp.Expr]:
+    found = switches(expr)
+    for node in _ordered(expr, ExprWithLimits):
+        for variable, *ends in node.limits:
+            inside = [each for each in switches(node.function) if each.has(variable)]
+            found += [substitute(each, {variable: end}) for each in inside for end in ends]
+            found.append(ends[1] - ends[0])
+    return found
+
+
+def _met_by(node: Expectation) -> Iterator[sp.Expr]:
+    valuation, bindings = node.valuation, node.bindings
+    times = {valuation.time, *(time for payment in valuation.payments for time in payment.times)}
+    times |= {payment.deferred + payment.longest for payment in valuation.payments}
+    finite = sorted((each for each in times if not each.has(sp.oo)), key=str)
+    inside = [each for formula in valuation.formulas() for each in switches(formula)]
+    inside += [
+        force.values[0] - force.table.last_age for f in valuation.formulas() for force in f.atoms(TableForce)
+    ]
+    for each in dict.fromkeys(inside):
+        for time in finite:
+            yield substitute(substitute(each, {t: time, duration: time}), bindings)
+    for first, second in combinations(finite, 2):
+        if not (gap := substitute(first - second, bindings)).is_Symbol and not (-gap).is_Symbol:
+            yield gap
+
+
+def _usable(formulas: list[sp.Expr], expr: sp.Basic) -> list[sp.Expr]:
+    symbols = expr.free_symbols
+    usable = (
+        -each if each.could_extract_minus_sign() else each
+        for each in formulas
+        if each.free_symbols and each.free_symbols <= symbols and is_elementary(each)
+        if not each.has(sp.oo, -sp.oo, sp.nan, sp.zoo)
+    )
+    return list(dict.fromkeys(usable))

@@ -1,0 +1,215 @@
+"""Admissible points, exact and seeded: plain ones first, then breaks, edges and far ranges."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise, zip_longest
+from random import Random
+
+import sympy as sp
+
+from symbolic.model.calculus import linear_root, substitute
+from symbolic.model.variables import VARIABLES, duration, exact, n, t, x
+from symbolic.quantities.valuation import Expectation
+from symbolic.verification.domain import Domain
+from symbolic.verification.refutation import landmarks
+from symbolic.verification.refutation.conditions import (
+    Point,
+    Region,
+    holds,
+    is_elementary,
+    regions,
+    rounded,
+    turning_points,
+    whole_part,
+)
+
+_FAR = {
+    x: (0, 100, 20.5, 65, 130, 1, 1000),
+    n: (0, 1, 2.5, 100, 1e-6, 0.3, 40, 1000),
+    t: (0, 1, 2.5, 100, 1e-6, 0.3, 40, 1000),
+    duration: (0.25, 2, 50),
+}
+_PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47)
+_MOST_BREAKS = 24
+
+
+class Space:
+    """The values of `symbols` that a domain admits. Its assumptions and `expr` are lowered and concrete."""
+
+    def __init__(self, expr: sp.Basic, symbols: Iterable[sp.Symbol], domain: Domain, seed: int) -> None:
+        self.expr, self.domain, self.random = expr, domain, Random(seed)
+        every = {*symbols, *(symbol for each in domain.assumptions for symbol in each.free_symbols)}
+        self.symbols = [each for each in VARIABLES if each in every] + sorted(every - {*VARIABLES}, key=str)
+        self.conditions = [*domain.assumptions, *([t <= n] if {t, n} <= every else [])]
+        for symbol in self.symbols:
+            low, high = domain.bounds(symbol)
+            self.conditions += [symbol >= low] * (low != -sp.oo) + [symbol <= high] * (high != sp.oo)
+        self.counted = landmarks.counted_sums(expr)
+        self.usual = self._usual()
+        self._regions: dict[tuple[sp.Basic, ...], list[Region]] = {}
+
+    def plan(self, random_points: int) -> Iterator[Point]:
+        """The points to try, in order, without repeats."""
+        seen = set()
+        for wish, kept, aims in self._wishes(random_points):
+            point = self.near(wish, kept, [*aims, *self.counted])
+            if point is None and self.counted:
+                point = self.near(wish, kept, aims)
+            if point is not None and (key := tuple(point.items())) not in seen:
+                seen.add(key)
+                yield point
+
+    def generic(self, digits: int = 2, spread: float = 1.25) -> Point:
+        """Values near the usual ones, with nothing special about them."""
+        draws = {}
+        for symbol, usual in self.usual.items():
+            centre = float(usual) or (0.7 if symbol in VARIABLES else 0.1)
+            value = rounded(centre * spread ** self.random.uniform(-1, 1), digits)
+            if 1 < centre < 1.2:  # a growth factor: what matters is its distance from 1
+                value = 1 + rounded((centre - 1) * spread ** self.random.uniform(-1, 1), digits)
+            draws[symbol] = (
+                value if symbol not in (n, t) or not value.is_Integer else value + sp.Rational(3, 10)
+            )
+        if x in draws and any(table.select for table in landmarks.tables(self.expr)):
+            draws[x] = sp.floor(draws[x])
+        return draws
+
+    def near(
+        self, wish: Point, kept: Sequence[sp.Symbol] = (), aims: Sequence[sp.Basic] = ()
+    ) -> Point | None:
+        """An admissible point that also meets `aims`: `wish`, changed little and not in `kept`."""
+        if (key := tuple(aims)) not in self._regions:
+            self._regions[key] = regions([*self.conditions, *aims])
+        choices = self._regions[key]
+        for region in self.random.sample(choices, len(choices)):
+            free = {symbol: value for symbol, value in wish.items() if symbol not in region.solved}
+            if self._repair(free, region.conditions, kept):
+                point = {
+                    s: free[s] if s in free else substitute(region.solved[s], free) for s in self.symbols
+                }
+                if self.admits(point):
+                    return point
+        return None
+
+    def admits(self, point: Point) -> bool:
+        numbers = (value for value in point.values() if is_elementary(value))
+        real = all(value.is_Rational or value.evalf().is_extended_real for value in numbers)
+        return real and all(holds(each, point) for each in self.conditions)
+
+    def _usual(self) -> Point:
+        """The defaults, and round numbers, all different, where there are none."""
+        usual = {x: sp.Integer(40), n: sp.Integer(10), t: sp.Integer(4), duration: sp.S.Zero}
+        if tables := landmarks.tables(self.expr):
+            first = max(table.first_select_age if table.select else table.first_age for table in tables)
+            span = min(table.last_age for table in tables) - first
+            if not first <= 40 <= first + span - 20:
+                term = sp.Integer(max(1, min(10, span // 2)))
+                usual |= {x: sp.Integer(first + (span > 3)), n: term, t: sp.ceiling(term / 3)}
+        rates = {slot for node in self.expr.atoms(Expectation) for slot in node.valuation.slots}
+        rates |= {symbol for node in self.expr.atoms(sp.exp) for symbol in node.free_symbols}
+        counts = {True: 0, False: 0}
+        for symbol in self.symbols:
+            declared = self.domain.parameters.get(symbol.name)
+            if declared is not None and declared.value is not None:
+                usual[symbol] = declared.value
+            elif symbol not in usual:
+                small = symbol in rates or symbol.name == "delta" or symbol.name.startswith("_")
+                number = sp.Rational(_PRIMES[counts[small] % len(_PRIMES)], 100 if small else 1)
+                counts[small] += 1
+                low, high = self.domain.bounds(symbol)
+                if not low < number < high:
+                    inside = low + (high - low) * rounded(number / (1 + number), 2)
+                    number = low + number if high == sp.oo else high - number if low == -sp.oo else inside
+                usual[symbol] = number
+        return {symbol: usual[symbol] for symbol in self.symbols}
+
+    def _wishes(self, count: int) -> Iterator[tuple[Point, Sequence[sp.Symbol], Sequence[sp.Basic]]]:
+        yield self.usual, (), ()
+        yield self.generic(), (), ()
+        symbols, pick = set(self.symbols), self.random.choice
+        for branch in dict.fromkeys(landmarks.branches(self.expr)):
+            if branch.free_symbols <= symbols:
+                yield self.generic(), (), [branch]
+        breaks = landmarks.breaks(sp.Tuple(self.expr, *self.domain.assumptions))[:_MOST_BREAKS]
+        for each in [*breaks, *landmarks.poles(self.expr)[:_MOST_BREAKS]]:
+            yield from ((self.generic(), (), [side(each, 0)]) for side in (sp.Gt, sp.Lt, sp.Eq))
+        if {t, n} <= symbols:
+            yield self.usual, (), [sp.Eq(t, n)]
+        far = {symbol: self._far(symbol) for symbol in self.symbols}
+        for values in zip_longest(*far.values()):
+            for symbol, value in zip(far, values, strict=True):
+                if value is not None:
+                    yield self.usual | {symbol: value}, [symbol], ()
+        for number in range(count if symbols else 0):
+            wish = self.generic(spread=pick((1.5, 3, 10)))
+            if number % 2:
+                wish |= {each: sp.floor(wish[each]) for each in VARIABLES if each in wish}
+            chosen = self.random.sample(
+                self.symbols, self.random.randint(0, len(symbols)) if number % 3 else 0
+            )
+            wish |= {symbol: pick(far[symbol]) for symbol in chosen if far[symbol]}
+            if number % 5 == 4:
+                wish[pick(self.symbols)] = wish[pick(self.symbols)]
+            sides = self.random.sample(breaks, self.random.randint(0, min(len(breaks), 4)))
+            yield wish, (), [pick((sp.Gt, sp.Lt))(each, 0) for each in sides]
+
+    def _far(self, symbol: sp.Symbol) -> list[sp.Expr]:
+        """Its bounds, and values from tiny to huge between them."""
+        low, high = self.domain.bounds(symbol)
+        size = rounded(abs(self.usual[symbol]), 3) or sp.Rational(1, 10)
+        values = list(map(exact, _FAR.get(symbol, ()))) or [
+            *(-size, sp.S.Zero, 3 * size, size / 3, sp.S.One, -sp.S.One, 30 * size, size / 10**6),
+            *map(exact, (20, -20, 1000)),
+        ]
+        if not self.expr.has(Expectation, sp.Sum):
+            values += map(exact, (2, 1e-12, 1e6, -1e6, 1e15))
+        ends = [each for each in (low, high) if each.is_finite and symbol not in VARIABLES]
+        return [each for each in dict.fromkeys([*ends, *values]) if low <= each <= high]
+
+    def _repair(self, point: Point, conditions: Sequence[sp.Basic], kept: Sequence[sp.Symbol]) -> bool:
+        """Move one symbol at a time to the value that breaks the fewest conditions, until none is broken."""
+        quick = [each for each in conditions if is_elementary(each)]
+        for _ in range(12):
+            if not (broken := [each for each in quick if not holds(each, point)]):
+                return True
+            movable = sorted(self.random.choice(broken).free_symbols - set(kept), key=str)
+            if not movable:
+                return False
+            symbol = self.random.choice(movable)
+            related = [each for each in quick if each.has(symbol)]
+            faults = {
+                value: sum(not holds(each, point | {symbol: value}) for each in related)
+                for value in self._values_to_try(symbol, point, related)
+            }
+            point[symbol] = min(faults, key=faults.__getitem__)
+        return False
+
+    def _values_to_try(self, symbol: sp.Symbol, point: Point, related: list[sp.Basic]) -> list[sp.Expr]:
+        """Values between and beyond the turning points of the conditions, and then those points."""
+        others = {key: value for key, value in point.items() if key != symbol}
+        turns: set[sp.Expr] = set()
+        lattices = []
+        for each in related:
+            whole = whole_part(each)
+            formula = substitute(each.lhs - each.rhs if whole is None else whole, others)
+            if whole is None:
+                turns.update(turning_points(formula, symbol))
+            else:
+                lattices.append(formula)
+        edges = sorted(turns)
+        values = [_between(low, high, self.random.uniform(0.1, 0.9)) for low, high in pairwise(edges)]
+        for edge in edges:
+            step = (rounded(abs(edge), 1) or abs(self.usual[symbol]) or 1) * self.random.choice((1, 2, 5))
+            values += [edge + side * step / self.random.choice((5, 10, 100)) for side in (-1, 1)]
+        self.random.shuffle(values)
+        values = [point[symbol], *values, *edges]
+        for formula in lattices:
+            levels = (way(substitute(formula, {symbol: v})) for v in values for way in (sp.ceiling, sp.floor))
+            roots = [linear_root(formula - level, symbol) for level in levels if level.is_Integer]
+            values = [root for root in roots if root is not None] or [*map(sp.ceiling, values)]
+        return values
+
+
+def _between(low: sp.Expr, high: sp.Expr, fraction: float) -> sp.Expr:
+    """A short decimal strictly between two numbers."""
+    aim = low + (high - low) * rounded(fraction, 2)
+    return next((value for digits in range(2, 15) if low < (value := rounded(aim, digits)) < high), aim)

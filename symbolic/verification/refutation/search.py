@@ -1,0 +1,201 @@
+"""Comparing the two sides of a statement at admissible points.
+
+Floats only say where to look. A counterexample rests on the reference alone, at two precisions.
+"""
+
+import time
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice, repeat, zip_longest
+
+import mpmath
+import sympy as sp
+
+from symbolic.deadline import time_limit
+from symbolic.errors import InputError
+from symbolic.model.calculus import substitute
+from symbolic.quantities.stand_ins import SHAPES
+from symbolic.quantities.valuation import Expectation
+from symbolic.reference.evaluation import evaluate
+from symbolic.reference.numbers import Unattainable
+from symbolic.verification.domain import Domain
+from symbolic.verification.proofs.prove import prove
+from symbolic.verification.refutation import landmarks
+from symbolic.verification.refutation.cases import DIGITS, Case
+from symbolic.verification.refutation.conditions import Point, is_elementary, rounded
+from symbolic.verification.verdicts import Counterexample
+
+_MORE_DIGITS = 10
+_Trial = tuple[Case, Point]
+
+
+class Search:
+    """It is run in stages, and can be cut off at any moment: what it has found stays in its attributes.
+
+    Attributes:
+        admitted: The points that met the assumptions, with finite sides or not.
+        confirmed: Those at which the reference found that the statement holds.
+        screened: The further ones at which it held in floats.
+        problem: Why the first point without a value had none.
+        unconfirmed: A discrepancy that a higher precision neither confirmed nor explained.
+        touches: Whether the sides of a strict inequality were numerically equal somewhere.
+    """
+
+    def __init__(self, statement: sp.Rel, domain: Domain, seconds: float, seed: int = 0) -> None:
+        self.seconds = seconds
+        self.cases = [first := Case(statement, domain, SHAPES[0], seed)]
+        if set(first.stand_ins.levels.values()) & set(first.space.symbols):
+            shapes = SHAPES[1:] if first.on_intensities else SHAPES[1:-1]
+            self.cases += [Case(statement, domain, shape, seed + k) for k, shape in enumerate(shapes, 1)]
+        self.is_cheap = not first.space.expr.has(Expectation, sp.Integral, sp.Sum)
+        count = (150 if self.is_cheap else 48) // len(self.cases)
+        plans = [zip(repeat(case), case.plan(count)) for case in self.cases]
+        self._planned = _in_turn(*plans)
+        self.counterexample: Counterexample | None = None
+        self.unconfirmed: Counterexample | None = None
+        self.found_at: _Trial | None = None
+        self.admitted = self.confirmed = self.screened = self.too_slow = 0
+        self.problem, self.touches = "", False
+
+    @property
+    def doubt(self) -> str:
+        """What speaks against the statement without refuting it."""
+        if self.unconfirmed is not None:
+            return f"the sides seem to differ ({self.unconfirmed}), but a higher precision did not confirm it"
+        return "the inequality is strict, and at some points its sides cannot be told apart" * self.touches
+
+    def glance(self) -> None:
+        """Try the first point at which both sides are finite."""
+        for trial in self._trials():
+            if self._check(trial) or self.too_slow > 1:
+                return
+
+    def safety_net(self) -> None:
+        """Try a statement that has been proved at a few more points: more of them, if they are quick."""
+        end = time.process_time() + 0.15
+        for trial in islice(self._trials(), 30):
+            self._check(trial)
+            if self.counterexample or time.process_time() > end:
+                return
+
+    def sweep(self) -> None:
+        """Try all other points in floats, then as many as a few seconds allow by the reference."""
+        held: list[_Trial] = []
+        unclear: list[_Trial] = []
+        for trial in self._trials():
+            rough = None if self.is_cheap else self._roughly(trial)
+            if rough is False or self.is_cheap:
+                self._check(trial)
+                if self.counterexample:
+                    return
+            else:
+                (held if rough else unclear).append(trial)
+                self.screened = len(held)
+        # Floats settle little where the statement has a tiny constant, so the reference then gets longer.
+        tiny = self.cases[0].digits > DIGITS
+        end = time.process_time() + self.seconds / (2 if tiny else 15)
+        for trial in _in_turn(held, unclear):
+            if self.counterexample or (time.process_time() > end and self.confirmed + self.screened >= 12):
+                return
+            if self._check(trial) and trial in held:
+                self.screened -= 1
+
+    def simplify(self) -> None:
+        """Move the counterexample towards the usual values, and round it, as far as it stays one."""
+        if self.found_at is None:
+            return
+        case = self.found_at[0]
+        for symbol, usual in case.space.usual.items():
+            point = self.found_at[1]
+            if point[symbol] == usual or not point[symbol].is_Rational:
+                continue
+            for value in dict.fromkeys([usual, rounded(point[symbol], 1)]):
+                plainer = point | {symbol: value}
+                if plainer != point and case.space.admits(plainer) and case.holds_throughout(plainer):
+                    self._check((case, plainer))
+                    if self.found_at[1] == plainer:
+                        break
+
+    def _trials(self) -> Iterator[_Trial]:
+        for trial in self._planned:
+            self.admitted += 1
+            yield trial
+
+    def _roughly(self, trial: _Trial) -> bool | None:
+        with time_limit(self.seconds / (10 if self.admitted <= 6 else 60)):
+            return trial[0].roughly(trial[1])
+        return None
+
+    def _check(self, trial: _Trial) -> bool:
+        """Compare the sides by the reference, and say whether they could be compared."""
+        # Only the first points may take long: later ones are often extreme, and others remain to be tried.
+        with time_limit(self.seconds / (3 if self.admitted <= 2 else 20)) as limit:
+            try:
+                suspect = self._apart(trial, trial[0].digits)
+            except InputError as error:
+                self.too_slow += isinstance(error, Unattainable)
+                self.problem = self.problem or str(error)
+                return False
+        if limit.expired:
+            self.too_slow += 1
+            return False
+        if suspect is None or not self._confirm(trial, suspect):
+            self.confirmed += 1
+        return True
+
+    def _apart(self, trial: _Trial, digits: int) -> Counterexample | None:
+        case, point = trial
+        left, right = case.exactly(point, digits)
+        with mpmath.workdps(digits + 20):
+            rounding = max(abs(left.value), abs(right.value)) * mpmath.mpf(10) ** -digits
+            error, excess = left.error + right.error + rounding, case.excess(left.value - right.value)
+            if excess <= 4 * error and not (excess >= -4 * error and self._breaks_strictness(trial)):
+                return None
+        at = {
+            symbol.name: value if is_elementary(value) else sp.Float(evaluate(value, {}).value, 30)
+            for symbol, value in point.items()
+            if symbol not in case.stand_ins.levels.values()
+        }
+        return Counterexample(at, left.value, right.value, error, case.stand_ins.shown(point))
+
+    def _breaks_strictness(self, trial: _Trial) -> bool:
+        """Whether sides that are numerically equal, where they should differ, are exactly equal."""
+        case, point = trial
+        if case.statement.rel_op not in ("<", ">"):
+            return False
+        left, right = (substitute(side, point) for side in case.statement.args)
+        proof = prove(sp.Eq(left, right, evaluate=False), Domain(case.space.domain.parameters))
+        equal = proof is not None and not proof.provisos
+        self.touches |= not equal
+        return equal
+
+    def _confirm(self, trial: _Trial, first: Counterexample) -> bool:
+        """Keep a counterexample that stays the same at a higher precision. Rounding errors never do."""
+        earlier, self.unconfirmed = self.unconfirmed, first
+        try:
+            second = self._apart(trial, trial[0].digits + _MORE_DIGITS)
+            if second is not None and not self._is_on_a_kink(trial):
+                with mpmath.workdps(trial[0].digits + 20):
+                    before, after = (each.left - each.right for each in (first, second))
+                    if abs(before - after) > abs(after) / 2 + first.error + second.error:
+                        return True
+                self.counterexample, self.found_at = second, trial
+        except InputError:
+            return True
+        self.unconfirmed = earlier
+        return self.found_at is trial
+
+    def _is_on_a_kink(self, trial: _Trial) -> bool:
+        """At a step in a rate a derivative does not exist, and the equation may hold on either side."""
+        case, point = trial
+        moved = {symbol for each in case.statement.atoms(sp.Derivative) for symbol in each.variables}
+        if not moved or not landmarks.has_kinks(case.space.expr):
+            return False
+        for step in (sp.Rational(1, 10**7), sp.Rational(-1, 10**7)):
+            for symbol in sorted(moved & point.keys(), key=str):
+                if case.space.admits(beside := point | {symbol: point[symbol] + step}):
+                    return self._apart((case, beside), case.digits) is None
+        return False
+
+
+def _in_turn(*series: Iterable[_Trial]) -> Iterator[_Trial]:
+    return filter(None, chain.from_iterable(zip_longest(*series)))

@@ -1,0 +1,181 @@
+"""`verify`: verdicts on claims, with their errata judged and corrections sought."""
+
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
+
+import sympy as sp
+
+from symbolic import deadline
+from symbolic.errors import InputError
+from symbolic.model.model import Model
+from symbolic.model.parameters import Parameter
+from symbolic.model.variables import plain
+from symbolic.quantities.lowering import lower, parameters_of
+from symbolic.quantities.node import models_of
+from symbolic.quantities.probabilities import Formula
+from symbolic.verification.claims import Claim
+from symbolic.verification.corrections.nearest import nearest_truth
+from symbolic.verification.numbers import judge_number, rough_values
+from symbolic.verification.refutation.conditions import integer
+from symbolic.verification.statements import judge_relation
+from symbolic.verification.verdicts import EXPLAINED, Correction, Verdict
+
+TIME_LIMIT = 30.0
+"""Seconds of processor time for one claim. Its erratum has as many again."""
+
+Progress = Callable[[int, int, Claim], None]
+
+
+def verify(
+    claim: Claim | Correction | sp.Basic,
+    *,
+    assume: Iterable[sp.Basic] | sp.Basic = (),
+    model: Model | None = None,
+    time_limit: float = TIME_LIMIT,
+    correct: bool = True,
+    seed: int = 0,
+) -> Verdict:
+    """Judge a claim, or a relation such as `parse("a = b", model)` gives, for all admissible values.
+
+    `assume` adds conditions. `model` gives bounds and defaults to a relation without quantities.
+    Without `correct`, no correction is sought.
+    """
+    conditions = [assume] if isinstance(assume, sp.Basic | str | bool) else list(assume)
+    for each in conditions:
+        if not isinstance(each, sp.logic.boolalg.Boolean) or isinstance(each, sp.Symbol):
+            raise InputError(f'assume: expected a condition, as from parse("eta = 0", model), got {each!r}')
+    given = claim.claim if isinstance(claim, Correction) else claim
+    if not isinstance(given, Claim):
+        given = _claim_of(given, conditions, model)
+    if conditions and given.statement is None:
+        raise InputError("assume: only a statement takes assumptions")
+    added = tuple(_unwrapped(each) for each in conditions)
+    given = replace(given, assumptions=given.assumptions + added) if added else given
+    return verify_all([given], time_limit=time_limit, correct=correct, seed=seed)[0]
+
+
+def verify_all(
+    claims: Iterable[Claim],
+    *,
+    progress: Progress | None = None,
+    time_limit: float = TIME_LIMIT,
+    correct: bool = True,
+    seed: int = 0,
+) -> list[Verdict]:
+    """Judge a ledger. Before each claim, `progress` gets the number done, the total and that claim."""
+    if isinstance(time_limit, bool) or not isinstance(time_limit, int | float) or not time_limit > 0:
+        raise InputError(f"time_limit: expected a number of seconds above 0, got {time_limit!r}")
+    ledger = list(claims)
+    if not all(isinstance(each, Claim) for each in ledger):
+        raise InputError("expected claims, as from load_claims(path); verify judges a single relation")
+    errata = [claim.corrected() for claim in ledger]
+    judge = _Judge(time_limit, seed)
+    for each in (*ledger, *errata):
+        if each is not None and each.quantity is not None:
+            judge.together[each.quantity].append(each)
+    verdicts = []
+    for done, (claim, erratum) in enumerate(zip(ledger, errata, strict=True)):
+        if progress:
+            progress(done, len(ledger), claim)
+        amended = None if erratum is None or claim.skip else judge.verdict(erratum, correct=False)
+        enough = amended is not None and amended.verdict == ("agrees" if claim.printed else "proved")
+        verdict = replace(judge.verdict(claim, correct and not enough), erratum=amended)
+        if amended is not None and enough and verdict.verdict == "refuted":
+            change = "the erratum" if amended.claim.quantity is claim.quantity else EXPLAINED
+            verdict = replace(verdict, correction=Correction(amended.claim, change, amended.proof))
+        verdicts.append(verdict)
+    return verdicts
+
+
+@dataclass
+class _Judge:
+    """`together` holds the printed numbers of each quantity until one call has computed them all."""
+
+    seconds: float
+    seed: int
+    together: dict[sp.Expr, list[Claim]] = field(default_factory=lambda: defaultdict(list))
+    rough: dict[int, float | None] = field(default_factory=dict)
+
+    def verdict(self, claim: Claim, correct: bool) -> Verdict:
+        if claim.skip:
+            return Verdict(claim, "skipped", claim.skip)
+        if claim.statement is None and (claim.quantity is None or claim.printed is None):
+            raise InputError("a claim needs a statement, a quantity with its printed value, or skip")
+        try:
+            return self._number(claim) if claim.statement is None else self._statement(claim, correct)
+        except InputError as error:
+            return Verdict(claim, "undecided", str(error))
+        except Exception as error:  # one claim must not cost the verdicts on the others
+            return Verdict(claim, "undecided", f"it could not be computed: {type(error).__name__}: {error}")
+
+    def _number(self, claim: Claim) -> Verdict:
+        if cells := self.together.pop(claim.quantity, None):
+            with deadline.time_limit(self.seconds / 2):
+                self.rough |= zip(map(id, cells), rough_values(cells), strict=True)
+        with deadline.time_limit(self.seconds):
+            return judge_number(claim, self.rough.get(id(claim)))
+        return Verdict(claim, "undecided", f"the time limit of {self.seconds:g} s was reached")
+
+    def _statement(self, claim: Claim, correct: bool) -> Verdict:
+        """A chain is as good as its worst link."""
+        end, verdicts = time.process_time() + self.seconds, []
+        for number, link in enumerate(claim.links, 1):
+            verdict, search = judge_relation(claim, link, self.seconds / len(claim.links), self.seed)
+            if len(claim.links) > 1 and verdict.verdict != "proved":
+                place = f"link {number} of {len(claim.links)}"
+                verdict = replace(verdict, reason=": ".join(filter(None, (place, verdict.reason))))
+            if search is not None and verdict.verdict == "refuted":
+                seconds = end - time.process_time()
+                found = nearest_truth(claim, link, search, seconds) if correct else None
+                return replace(verdict, correction=found)
+            verdicts.append(verdict)
+        proofs = [each.proof for each in verdicts if each.proof is not None]
+        if len(proofs) < len(verdicts):
+            return max(verdicts, key=lambda each: (each.verdict == "undecided", each.proof is None))
+        conditions = dict.fromkeys(condition for proof in proofs for condition in proof.conditions)
+        steps = tuple(step for proof in proofs for step in proof.steps)
+        return Verdict(claim, "proved", proof=replace(proofs[0], steps=steps, conditions=tuple(conditions)))
+
+
+def _claim_of(relation: object, conditions: Sequence[sp.Basic], model: Model | None) -> Claim:
+    if isinstance(relation, bool | sp.logic.boolalg.BooleanAtom):
+        raise InputError(
+            f"the statement had already become {relation}; write it as Eq(a, b, evaluate=False), or parse it"
+        )
+    links = relation.args if isinstance(relation, sp.Tuple) else (relation,)
+    if not links or not all(isinstance(each, sp.Rel) and not isinstance(each, sp.Ne) for each in links):
+        hint = "; verify_all judges a list of claims" if isinstance(relation, list) else ""
+        raise InputError(
+            f'expected a claim, or an equation or inequality as from parse("a = b", model), '
+            f"got {relation!r:.80}{hint}"
+        )
+    whole = sp.Tuple(*links, *conditions)
+    models = [model] if model else models_of(whole)
+    parameters = {"delta": Parameter("delta", min=-sp.oo)} if not models else {}
+    parameters |= (model.parameters if model else {}) | parameters_of(whole)
+    # A user's own SymPy symbols may carry assumptions, which are then part of the claim.
+    declared = []
+    for symbol in sorted(whole.free_symbols, key=str):
+        bare = plain(symbol)
+        declared += [bare > 0] * bool(symbol.is_positive) + [integer(bare)] * bool(symbol.is_integer)
+        if symbol.is_real and not symbol.is_nonnegative and str(bare) not in parameters:
+            parameters[str(bare)] = Parameter(
+                str(bare), min=-sp.oo, max=sp.S.Zero if symbol.is_nonpositive else None
+            )
+    statements = [_unwrapped(each) for each in links]
+    lower(sp.Tuple(*statements))
+    return Claim(
+        statement=statements[0] if len(statements) == 1 else sp.Tuple(*statements),
+        assumptions=tuple(declared),
+        model=models[0] if models else None,
+        parameters=parameters,
+    )
+
+
+def _unwrapped(condition: sp.Basic) -> sp.Basic:
+    """A relation in plain symbols, and without the nodes that only remember a model."""
+    if isinstance(condition, sp.Rel):
+        return condition.func(*map(_unwrapped, condition.args), evaluate=False)
+    return plain(condition.xreplace({node: node.unfold() for node in condition.atoms(Formula)}))

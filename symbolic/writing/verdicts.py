@@ -1,0 +1,240 @@
+"""Verdicts for the terminal and as JSON. All text from a claims file is shown as it is, never as markup."""
+
+import json
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import groupby
+from typing import Any
+
+import mpmath
+from rich.console import Console
+from rich.text import Text
+
+from symbolic.quantities.text import text
+from symbolic.verification.claims import Claim
+from symbolic.verification.verdicts import EXPLAINED, WORDS, Correction, Counterexample, Verdict, Word
+
+_STYLES = {"proved": "green", "agrees": "cyan", "refuted": "red", "undecided": "yellow", "skipped": "dim"}
+
+_Entry = tuple[Word, Text, list[tuple[str, Text]]]
+"""A verdict, the claim, and the labelled lines under it."""
+
+
+def grouped(verdicts: Iterable[Verdict]) -> list[list[Verdict]]:
+    """The cells of each table together, and every other verdict alone."""
+
+    def entry(verdict: Verdict) -> object:
+        cell = verdict.claim.cell
+        return (verdict.claim.source, cell.table) if cell else id(verdict)
+
+    return [list(group) for _, group in groupby(verdicts, entry)]
+
+
+def tally(verdicts: Iterable[Verdict]) -> dict[Word, int]:
+    """How often each verdict occurs, if it does."""
+    counts = Counter(each.verdict for each in verdicts)
+    return {word: counts[word] for word in WORDS if counts[word]}
+
+
+def shown_value(verdict: Verdict) -> str:
+    """The value computed for a printed number, on its scale and with three more digits."""
+    printed = verdict.claim.printed
+    if printed is None or verdict.value is None:
+        return ""
+    scale, suffix = str(printed.scale), "".join(sign for sign in "%‰" if sign in printed.text)
+    with mpmath.workdps(len(printed.text) + 20):
+        places = mpmath.log10(abs(verdict.value) / float(printed.unit)) if verdict.value else 0
+        digits = max(3, min(int(places) + 4, len(printed.text) + 6))
+        return (
+            mpmath.nstr(verdict.value / mpmath.mpf(scale), digits, min_fixed=-7).removesuffix(".0") + suffix
+        )
+
+
+def verdicts_json(verdicts: Iterable[Verdict]) -> str:
+    """A list with an object for each claim or table cell."""
+    return json.dumps([_record(each) for each in verdicts], indent=2)
+
+
+def _record(verdict: Verdict) -> dict[str, Any]:
+    claim, proof, correction = verdict.claim, verdict.proof, verdict.correction
+    return {
+        "source": claim.source,
+        "id": claim.id,
+        "verdict": verdict.verdict,
+        "counterexample": verdict.counterexample and _counterexample(verdict.counterexample),
+        "correction": correction and _written_out(correction),
+        "change": correction and correction.change,
+        "claim": None if claim.skip else str(claim),
+        "assume": [text(each) for each in claim.assumptions],
+        "reason": verdict.reason or None,
+        "value": None if verdict.value is None else float(verdict.value),
+        "proof": proof
+        and {
+            "steps": [{"text": step.text, "equations": [*map(text, step.equations)]} for step in proof.steps],
+            "conditions": [text(each) for each in proof.conditions],
+        },
+        "erratum": None if verdict.erratum is None else verdict.erratum.verdict,
+        "known": claim.known or None,
+        "note": claim.note or None,
+        "accounted_by": verdict.accounted_by,
+        "passed": verdict.passed,
+    }
+
+
+def _counterexample(found: Counterexample) -> dict[str, Any]:
+    """Numbers are text, since a float would lose a tiny discrepancy."""
+    left, right = found.sides(30)
+    return {
+        "at": {name: text(value) for name, value in found.at.items()},
+        "stand_ins": {name: text(value) for name, value in found.stand_ins.items()},
+        "left": left,
+        "right": right,
+        "error": mpmath.nstr(found.error, 2),
+    }
+
+
+def _written_out(correction: Correction) -> str:
+    """Without the claims file's definitions, so that `parse` reads it."""
+    claim = correction.claim
+    if claim.printed is not None:
+        return str(claim) if correction.change == EXPLAINED else claim.printed.text
+    provided = " and ".join(map(text, correction.conditions))
+    return "; ".join(map(text, claim.links)) + (f", if {provided}" if provided else "")
+
+
+def print_verdicts(verdicts: Sequence[Verdict], console: Console | None = None, proofs: bool = False) -> None:
+    """Each claims file's verdicts, and a tally. With `proofs`, also the steps of each proof."""
+    console = console or Console()
+
+    def show(start: Text, body: Text) -> None:
+        """Long lines are folded under their start on a terminal, and left whole for a file or a pipe."""
+        room = max(console.width - start.cell_len, 20)
+        for number, line in enumerate(body.wrap(console, room) if console.is_terminal else [body]):
+            whole = Text.assemble(" " * start.cell_len if number else start, line)
+            whole.rstrip()
+            console.print(whole, soft_wrap=True)
+
+    sources = [(name, list(group)) for name, group in groupby(verdicts, lambda each: each.claim.source)]
+    for source, found in sources:
+        if source:
+            console.print(_plain(source, "bold underline"), end="\n\n", soft_wrap=True)
+        entries = grouped(found)
+        width = max((len(name) for entry in entries if len(name := _name(entry[0].claim)) <= 14), default=0)
+        for entry in entries:
+            word, head, details = _table(entry) if entry[0].claim.cell else _single(entry[0], proofs)
+            title = _plain(_name(entry[0].claim), "bold")
+            title.pad_right(max(width - title.cell_len, 0) + 2)
+            show(Text.assemble((f"{word:11}", f"bold {_STYLES[word]}"), title), head)
+            for label, detail in details:
+                show(Text(f"{'':11}{label:16}", "dim"), detail)
+            if word in ("refuted", "undecided") or entry is entries[-1]:
+                console.print()
+        if len(sources) > 1:
+            show(Text(), _closing(found))
+            console.print()
+    show(Text("In all: " if len(sources) > 1 else ""), _closing(verdicts))
+
+
+def _plain(content: object, style: str = "") -> Text:
+    """Text without control characters, which a terminal would obey."""
+    return Text("".join(c if c.isprintable() else " " for c in " ".join(str(content).split())), style)
+
+
+def _name(claim: Claim) -> str:
+    return claim.cell.table if claim.cell else claim.id
+
+
+def _single(verdict: Verdict, proofs: bool) -> _Entry:
+    claim, found, erratum = verdict.claim, verdict.counterexample, verdict.erratum
+    details: list[tuple[str, object]] = [("assuming", ", ".join(map(text, claim.assumptions)))]
+    if claim.printed is not None:
+        apart = f" ({verdict.reason})" if verdict.verdict == "refuted" else ""
+        details.append(("computed", shown_value(verdict) + apart))
+    elif found is not None:
+        left, right = found.sides()
+        details += [("counterexample", _where(found, claim)), ("left side", left), ("right side", right)]
+    if verdict.verdict == "undecided" or claim.statement is not None:
+        details.append(("reason", verdict.reason))
+    if verdict.correction is not None:
+        how = "proved: " * bool(verdict.correction.proof) + verdict.correction.change
+        details += [("correction", verdict.correction), ("", how)]
+    if erratum is not None and not (verdict.correction and verdict.correction.claim is erratum.claim):
+        details.append(("erratum", f"{erratum.verdict}: {erratum.claim}"))
+        details.append(("", erratum.counterexample or erratum.reason))
+    if verdict.proof is not None:
+        details.append(("using", ", ".join(map(text, verdict.proof.conditions))))
+    if proofs and (proof := verdict.proof or (verdict.correction and verdict.correction.proof)):
+        for number, step in enumerate(proof.steps, 1):
+            details += [(f"step {number}", step.text), *(("", text(each)) for each in step.equations)]
+    details += [("known", claim.known + " (but it holds)" * bool(claim.known and verdict.holds))]
+    details += [("note", claim.note)]
+    rows = [
+        (label, _plain(detail, "green" if label == "correction" else ""))
+        for label, detail in details
+        if detail
+    ]
+    return verdict.verdict, _plain(claim, "dim" if claim.skip else ""), rows
+
+
+def _where(found: Counterexample, claim: Claim) -> str:
+    """The values, without a long list of defaults."""
+    usual = {
+        name for name, each in claim.parameters.items() if name in found.at and found.at[name] == each.value
+    }
+    if len(usual) <= 3:
+        return found.where or "no value is free"
+    values = {**found.at, **found.stand_ins}
+    others = ", ".join(f"{name} = {text(value)}" for name, value in values.items() if name not in usual)
+    return f"{others}, otherwise the defaults" if others else "the defaults"
+
+
+def _table(cells: list[Verdict]) -> _Entry:
+    counts = tally(cells)
+    word: Word = next((each for each in ("refuted", "undecided", "agrees") if each in counts), "skipped")
+    head = f"{len(cells)} cell{'s' * (len(cells) != 1)}: {_counts(counts)}"
+    failing = [each for each in cells if each.fails]
+    details: list[tuple[str, Text]] = []
+    remarks = dict.fromkeys(_remark(each) for each in cells if each.fails or each.claim.skip)
+    if failing:
+        lines = [("cell", "printed", "computed", "")]
+        for each in failing:
+            place = _plain(each.claim.id.removeprefix(f"{_name(each.claim)}, ")).plain
+            mark = f"[{list(remarks).index(_remark(each)) + 1}]"
+            lines.append((place, _plain(each.claim.printed).plain, shown_value(each), mark))
+        a, b, c = (max(len(line[k]) for line in lines) for k in range(3))
+        for number, (place, printed, value, mark) in enumerate(lines):
+            row = Text(f"{place:{a}}  {printed:>{b}}  {value:>{c}}  {mark}", "" if number else "dim")
+            details.append(("" if number else "failing", row))
+    details += [(f"[{number}]", _plain(remark)) for number, remark in enumerate(remarks, 1)]
+    details += [("note", _plain(note)) for note in dict.fromkeys(each.claim.note for each in cells) if note]
+    return word, Text(head), details
+
+
+def _remark(cell: Verdict) -> str:
+    """What is to be said of a cell that does not agree, in words that like cells share."""
+    parts = [f"{cell.verdict}: {cell.reason}"] if cell.verdict != "refuted" else []
+    if (erratum := cell.erratum) is not None:
+        number = erratum.claim.printed != cell.claim.printed
+        subject = f"the erratum {erratum.claim.printed}" if number else erratum.claim.written
+        parts.append(f"{subject} {'agrees' if erratum.holds else 'does not agree either'}")
+    if cell.claim.known:
+        parts.append(f"known: {cell.claim.known}")
+    return "; ".join(parts) or "nothing accounts for it"
+
+
+def _counts(counts: dict[Word, int]) -> str:
+    return ", ".join(
+        f"{count} {'agree' if w == 'agrees' and count > 1 else w}" for w, count in counts.items()
+    )
+
+
+def _closing(verdicts: Sequence[Verdict]) -> Text:
+    line = Text(f"{_counts(tally(verdicts)) or 'No claims'}.", "bold")
+    if open_ids := [each.claim.id for each in verdicts if not each.passed]:
+        listed = "; ".join(open_ids[:12]) + ("; ..." if len(open_ids) > 12 else "")
+        line += Text(" ") + _plain(
+            f"No true erratum or known cause accounts for {len(open_ids)}: {listed}", "red"
+        )
+    elif any(each.fails for each in verdicts):
+        line += Text(" A true erratum or a known cause accounts for each failure.", "not bold")
+    return line
