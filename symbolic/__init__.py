@@ -42,11 +42,14 @@ _EXPORTS = {
     "reading.claims": ("load_claims",),
     "writing.latex": ("latex",),
 }
+_MODULES = {"laws": "model.laws", "estimation": "estimation"}
 _HOMES = {name: home for home, names in _EXPORTS.items() for name in names}
-__all__ = list(_HOMES)
+__all__ = [*_HOMES, *_MODULES]
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"symbolic.{_MODULES[name]}")
     if name not in _HOMES:
         raise AttributeError(f"module 'symbolic' has no attribute {name!r}")
     globals()[name] = value = getattr(import_module(f"symbolic.{_HOMES[name]}"), name)

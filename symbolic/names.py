@@ -2,7 +2,7 @@
 
 import unicodedata
 
-GREEK = dict(
+_SMALL_GREEK = dict(
     zip(
         "αβγδεζηθικλμνξοπρστυφχψω",
         "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi omicron pi rho "  # noqa: SIM905
@@ -10,7 +10,7 @@ GREEK = dict(
         strict=True,
     )
 )
-GREEK |= {letter.upper(): spelled.title() for letter, spelled in GREEK.items()}
+GREEK = _SMALL_GREEK | {letter.upper(): spelled.title() for letter, spelled in _SMALL_GREEK.items()}
 
 
 def canonical_name(name: str) -> str:

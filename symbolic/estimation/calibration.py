@@ -52,17 +52,18 @@ def calibrate(
     from scipy.optimize import least_squares
 
     problem = _Problem(targets, unknowns, dict(at or {}), relative)
-    found = least_squares(
-        problem.errors_or_nan,
-        problem.start,
-        problem.slopes,
-        bounds=problem.bounds,
-        x_scale="jac",
-        xtol=1e-14,
-        ftol=1e-14,
-        gtol=None,
-        max_nfev=200,
-    )
+    with np.errstate(all="ignore"):  # the solver divides by zero where the slopes vanish
+        found = least_squares(
+            problem.errors_or_nan,
+            problem.start,
+            problem.slopes,
+            bounds=problem.bounds,
+            x_scale="jac",
+            xtol=1e-14,
+            ftol=1e-14,
+            gtol=None,
+            max_nfev=200,
+        )
     residuals = [
         (f(**problem.arguments(found.x)) - wanted)[()]
         for f, wanted in zip(problem.functions, problem.wanted, strict=True)

@@ -46,22 +46,22 @@ class Experience:
         """A natural cubic spline through the logarithms of the rates at the bands' middles, so never negative.
 
         `smoothing` penalises curvature against the misfit weighted by the events; None chooses it by
-        cross-validation. Outside the middles the logarithm goes on as a straight line, like Gompertz's law.
+        Mallows's Cp. Outside the middles the logarithm goes on as a straight line, like Gompertz's law.
         """
-        from scipy.interpolate import CubicSpline, make_smoothing_spline
+        from scipy.interpolate import CubicSpline
 
         if not self.rates.all():
             band = self.ages[np.argmin(self.rates)]
             raise InputError(
                 f"the band from age {band:g} has no events; merge it with its neighbour, or fit GM(r, s)"
             )
-        if len(self.ages) < (fewest := 2 if smoothing == 0 else 5) or (smoothing or 0) < 0:
+        if len(self.ages) < (fewest := 2 if smoothing == 0 else 3) or (smoothing or 0) < 0:
             raise InputError(
                 f"this spline needs at least {fewest} bands, and a smoothing that is not negative"
             )
         knots, logs = self.middles, np.log(self.rates)
         if smoothing != 0:
-            logs = make_smoothing_spline(knots, logs, w=self.events, lam=smoothing)(knots)
+            logs = _smoothed(knots, logs, self.events, smoothing)
         curve = CubicSpline(knots, logs, bc_type="natural")
 
         def piece(origin: float, coefficients: Any) -> sp.Expr:
@@ -121,6 +121,22 @@ class Experience:
         raise InputError(
             f"the likelihood of GM({r}, {len(point) - r}) has no maximum on these data; try fewer terms"
         )
+
+
+def _smoothed(knots: np.ndarray, logs: np.ndarray, events: np.ndarray, smoothing: float | None) -> np.ndarray:
+    """Reinsch's smoothing spline at its knots. SciPy's searches too short a range for weights as large as counts."""
+    gaps = np.diff(knots)
+    bends = np.diff(np.diff(np.eye(len(knots)), axis=0) / gaps[:, None], axis=0) / np.sqrt(events)
+    overlap = np.diag(gaps[1:] + gaps[:-1]) / 3 + (np.diag(gaps[1:-1], 1) + np.diag(gaps[1:-1], -1)) / 6
+    roughness, shapes = np.linalg.eigh(bends.T @ np.linalg.solve(overlap, bends))
+    roughness[:2] = 0  # a straight line has none
+    parts = shapes.T @ (np.sqrt(events) * logs)
+    choices = (
+        np.geomspace(1e-3 / roughness[-1], 1e3 / roughness[2], 200) if smoothing is None else [smoothing]
+    )
+    kept = 1 / (1 + np.outer(choices, roughness))
+    best = np.argmin((((1 - kept) * parts) ** 2 + 2 * kept).sum(axis=1))
+    return shapes @ (kept[best] * parts) / np.sqrt(events)
 
 
 def _gm_rates(powers: np.ndarray, r: int, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -58,7 +58,12 @@ def plain(expr: sp.Basic) -> sp.Basic:
     for atom in expr.atoms(sp.Float, sp.Symbol):
         if isinstance(atom, sp.Float):
             changes[atom] = exact(float(atom)) if atom._prec <= 53 else sp.Rational(str(atom))
-        elif not isinstance(atom, sp.Dummy):
+        elif type(atom) is sp.Symbol:
+            if atom != sp.Symbol(atom.name):
+                raise InputError(
+                    f"make the symbol {atom} without assumptions, and give its bounds as min and max: "
+                    "SymPy would take it for another symbol, and drop the cases that it rules out"
+                )
             changes[atom] = age if atom.name == "age" else sp.Symbol(canonical_name(atom.name))
     changes = {old: new for old, new in changes.items() if isinstance(old, sp.Float) or old != new}
     if changes and isinstance(expr, sp.Rel):

@@ -12,6 +12,7 @@ from symbolic.model.model import Model, share_of
 from symbolic.model.nodes import ShareOf
 from symbolic.model.variables import exact, t, x
 from symbolic.quantities.node import Quantity, Subject, option
+from symbolic.quantities.text import text
 from symbolic.quantities.valuation import present_value
 
 _LEFT_OUT = {"start": sp.S.Zero, "deferred": sp.S.Zero, "longest": sp.oo}
@@ -32,7 +33,7 @@ class Formula(Quantity):
         return self.unfold().doit(**hints)
 
     def _sympystr(self, printer: Any) -> str:
-        return printer._print(self.unfold())
+        return text(self.unfold())
 
 
 class Intensity(Quantity):

@@ -1,0 +1,90 @@
+import pickle
+
+import numpy as np
+import pytest
+import sympy as sp
+
+import symbolic
+from symbolic import InputError, lambdify, parse
+from symbolic.quantities.text import text
+
+MODEL = symbolic.loads("""
+omega = 100
+[parameters]
+a = 0.03
+r = 0.2
+m = 0.05
+delta = 0.04
+u = {}
+[transitions]
+"H -> S" = "a"
+"S -> H" = "r"
+"H -> dead now" = "m"
+"S -> dead now" = "m"
+[contracts.c]
+benefits = [{ annuity = "S" }]
+premiums = [{ annuity = "H" }]
+""")
+
+
+def value(formula, **at):
+    return lambdify(parse(formula, MODEL))(**at)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        'p(H, "dead now", x=x + 1, t=t - 1)',
+        "annuity(H, [H, S], frequency=12, arrears=true, amount=exp(0.02*t), start=5)",
+        "insurance(H, H -> S, n=oo, force_of_interest=2*delta)",
+        "p(H, S, deferred=0.25, longest=2, onset=[0, n])",
+        "at(diff(reserve(c, S, premium=u), t), t=0)",
+        "integral(p(H, S)*when(t < 1 or t > 2, 1, 0.5), t, 0, n)/sum(stay(H, t=k), k, 0, 9)",
+        "mean_age(H, H -> S, given=[S -> H, H -> S])",
+        "moment(c, H, 3) <= variance(c, S, a=0)",
+    ],
+)
+def test_a_quantity_reads_back_from_its_text_and_its_pickle(formula):
+    expr = parse(formula, MODEL)
+    assert parse(text(expr), MODEL) == expr
+    assert pickle.loads(pickle.dumps(expr)) == expr
+
+
+def test_substitution_reaches_parameters():
+    a = sp.Symbol("a")
+    assert parse("p(H, S)", MODEL).subs(a, 0.5).xreplace({sp.Float(0.5): sp.S.Half}) == parse(
+        "p(H, S, a=0.5)", MODEL
+    )
+    assert a not in parse("stay(S)", MODEL).free_symbols
+
+
+def test_an_option_is_read_outside_and_an_amount_inside():
+    assert value("stay(H, start=t, t=t + 2)", t=3) == pytest.approx(np.exp(-0.16), rel=1e-13)
+    rising = value("annuity(H, [H, S], amount=exp(0.09*t), n=10)", x=0)
+    assert rising == pytest.approx(10, rel=1e-13)
+
+
+def test_omega_caps_each_end_and_voids_a_later_endowment():
+    assert value("annuity(H, [H, S])", x=90, n=np.inf) == pytest.approx(-np.expm1(-0.9) / 0.09, rel=1e-13)
+    assert value("endowment(H, [H, S])", x=60.1, n=[39.9, 40]) == pytest.approx(
+        [np.exp(-0.09 * 39.9), 0], rel=1e-13
+    )
+    with pytest.raises(InputError, match="x cannot be above omega"):
+        value("annuity(H, S)", x=101, n=1)
+
+
+def test_keywords_move_the_balancing_premium_unless_it_is_fixed():
+    assert abs(value("reserve(c, H, force_of_interest=0.1)", x=0, t=0, n=20)) < 1e-13
+    fixed = value("reserve(c, H, force_of_interest=0.1, premium=premium(c))", x=0, t=0, n=20)
+    assert fixed < -0.01
+
+
+def test_a_formula_without_quantities_keeps_its_defaults():
+    assert value("a + m") == pytest.approx(0.08)
+    assert parse("a + m", MODEL).doit() == sp.Symbol("a") + sp.Symbol("m")
+
+
+def test_models_that_disagree_on_a_default_are_not_mixed_silently():
+    other = symbolic.loads('[parameters]\na = 0.5\n[transitions]\n"H -> S" = "a"')
+    with pytest.raises(InputError, match="different defaults"):
+        lambdify(parse("stay(H)", MODEL) - parse("stay(H)", other))
