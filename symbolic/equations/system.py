@@ -1,18 +1,21 @@
 """Equations as they are shown."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import sympy as sp
 
+from symbolic.equations.terms import ordered_text
 from symbolic.model.model import Model
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class System:
     """Equations that belong together, with their initial or boundary conditions.
 
     Each is an unevaluated `Eq`. Its sides may be unevaluated sums and products, whose terms then stand
-    in the order in which they are to be printed.
+    in the order in which they are to be printed. `domain` says where `equations` hold; a condition that
+    names a counter k holds for k = 0, 1, ... while its date is in the domain.
     """
 
     title: str
@@ -20,3 +23,21 @@ class System:
     equations: tuple[sp.Eq, ...]
     conditions: tuple[sp.Eq, ...] = ()
     note: str = ""
+    domain: tuple[sp.Basic, ...] = ()
+
+    def __iter__(self) -> Iterator[sp.Eq]:
+        return iter(self.equations)
+
+    def __len__(self) -> int:
+        return len(self.equations)
+
+    def __getitem__(self, position: int) -> sp.Eq:
+        return self.equations[position]
+
+    def __repr__(self) -> str:
+        lines = [self.title, *(f"  {ordered_text(each)}" for each in self.equations)]
+        if self.domain:
+            lines.append(f"for {', '.join(map(ordered_text, self.domain))}")
+        if self.conditions:
+            lines += ["with", *(f"  {ordered_text(each)}" for each in self.conditions)]
+        return "\n".join([*lines, *[self.note] * bool(self.note)])

@@ -1,0 +1,24 @@
+"""What a solver returns for one `Expectation`."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symbolic.closed_forms.derivation import Step
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A formula that equals the expectation wherever `conditions` hold, and the steps that lead to it.
+
+    If the formula still has integrals, `reason` says why.
+    """
+
+    formula: sp.Expr
+    conditions: tuple[sp.Basic, ...] = ()
+    steps: tuple[Step, ...] = ()
+    reason: str = ""
+
+
+class Unsolved(Exception):
+    """A solver has no formula. The message says why, as a clause that a reader can follow."""

@@ -1,0 +1,123 @@
+"""Named quantities in terms of simpler ones: values as integrals and sums of probabilities."""
+
+import sympy as sp
+
+from symbolic.equations.cash_flows import capped, only_if, settlement
+from symbolic.equations.kolmogorov import after, is_markov
+from symbolic.equations.terms import discount, fresh, integral, product, rate_of, total
+from symbolic.model.calculus import substitute
+from symbolic.model.contracts import Payment
+from symbolic.model.model import Model
+from symbolic.model.variables import duration, n, t
+from symbolic.quantities import values
+from symbolic.quantities.node import Quantity
+from symbolic.quantities.probabilities import p, with_shares
+from symbolic.quantities.valuation import Expectation
+
+
+def in_simpler_terms(node: Quantity) -> tuple[str, sp.Expr] | None:
+    """A sentence, and the formula in simpler named quantities that it describes, if `node` has one."""
+    found = _in_slots(node)
+    if found is None:
+        return None
+    sentence, formula = found
+    return sentence, substitute(formula, node.bindings)
+
+
+def _in_slots(node: Quantity) -> tuple[str, sp.Expr] | None:
+    model, subject, force = node.model, node.subject, node.subject.force
+    if isinstance(node, values.Annuity | values.Insurance | values.Endowment):
+        value = prospective(model, node.arguments[0], node.payment(subject), force)
+        return None if value is None else ("Weigh each payment by its probability, and discount it.", value)
+    if isinstance(node, values.Epv | values.Premium) and node.arguments[1] is not None:
+        contract, state = model.contracts[node.arguments[0]], node.arguments[1]
+        benefits = _in_units(model, state, contract.benefits, force)
+        if isinstance(node, values.Epv):
+            return "The value of the benefits is the sum of their values.", benefits
+        balance = benefits / _in_units(model, state, contract.premiums, force)
+        return "By the equivalence principle, the premium balances the benefits at issue.", balance
+    if isinstance(node, values.Reserve) and node.arguments[1] is not None:
+        contract, state = model.contracts[node.arguments[0]], node.arguments[1]
+        signed = [(sp.S.One, each) for each in contract.benefits]
+        if contract.premiums:
+            size = subject.given("premium")
+            size = values.premium(model, contract, force_of_interest=force) if size is None else size
+            signed += [(-size, each) for each in contract.premiums]
+        future = [prospective(model, state, each, force, t) for _, each in signed]
+        if None not in future:
+            terms = (product(size, value) for (size, _), value in zip(signed, future, strict=True))
+            return "The reserve is the value of future benefits less that of future premiums.", total(*terms)
+    if isinstance(node, values.Variance):
+        given = {"premium": subject.given("premium")} if "premium" in subject.options else {}
+        second = values.moment(
+            model, node.arguments[0], node.arguments[1], 2, force_of_interest=force, **given
+        )
+        mean = values.reserve(model, *node.arguments, force_of_interest=force, **given)
+        return "The variance is the second moment less the square of the mean.", total(second, -(mean**2))
+    if node.definition.has(Quantity) and not node.definition.has(Expectation):
+        return "By definition:", node.definition
+    return None
+
+
+def _in_units(model: Model, state: str, payments: tuple[Payment, ...], force: sp.Expr) -> sp.Expr:
+    terms = []
+    for each in payments:
+        size, amount = each.amount.as_independent(t, duration, as_Add=False)
+        options = {
+            key: getattr(each, key)
+            for key in ("start", "frequency", "arrears", "deferred", "longest", "onset")
+        }
+        options = {key: value for key, value in options.items() if value != getattr(Payment, key)}
+        # Inside the rates and the amount, n is still the contract's term.
+        formulas = [amount, force, *(move.rate for move in model.transitions)]
+        options["end" if any(n in f.free_symbols for f in formulas) or each.start.has(n) else "n"] = each.end
+        build = getattr(values, each.kind)
+        where = list(each.states or each.transitions)
+        unit = build(
+            model, state, where, amount=with_shares(amount, model), force_of_interest=force, **options
+        )
+        terms.append(product(size, unit))
+    return total(*terms)
+
+
+def prospective(
+    model: Model, state: str, payment: Payment, force: sp.Expr, time: sp.Expr = sp.S.Zero
+) -> sp.Expr | None:
+    """The value at `time` of one payment in a Markov model, in terms of transition probabilities."""
+    if payment.has_conditions or duration in payment.amount.free_symbols or not is_markov(model):
+        return None
+    payment, states = capped(payment, model), after(model, state)
+    u, r, k = (fresh(letters, model, payment.amount, force) for letters in ("usw", "rv", "kjm"))
+    first = payment.start if time == 0 else time if payment.start == 0 else sp.Max(time, payment.start)
+    inside = payment.end == sp.oo or (payment.end == n and payment.start == 0)
+    last = payment.end if inside or first == 0 else sp.Max(first, payment.end)
+
+    def worth(when: sp.Expr, paid_at: sp.Expr) -> sp.Expr:
+        paid_in = [j for j in payment.states if j in states]
+        weights = [p(model, state, paid_in, start=time, t=when)] if paid_in else []
+        weights += [
+            product(p(model, state, move.source, start=time, t=when), rate_of(model, move, False, when))
+            for move in model.transitions
+            if move.edge in payment.transitions and move.source in states
+        ]
+        amount = substitute(with_shares(payment.amount, model), {t: when})
+        return product(amount, discount(force, time, paid_at, r), total(*weights))
+
+    if payment.kind == "endowment":
+        return only_if(
+            worth(payment.end, payment.end), sp.true if inside or time == 0 else time <= payment.end
+        )
+    if payment.kind == "insurance" or not payment.frequency:
+        return integral(worth(u, settlement(payment, u)), u, first, last)
+    m, date = payment.frequency, payment.start + k / payment.frequency
+    low = sp.ceiling(m * (first - payment.start))
+    if payment.arrears:
+        low, high = sp.Max(1, low), sp.floor(m * (payment.end - payment.start))
+    else:
+        high = sp.ceiling(m * (payment.end - payment.start)) - 1
+    term = worth(date, date)
+    return (
+        product(1 / m, sp.Sum(term, (k, low, high if inside else sp.Max(high, low - 1))))
+        if term != 0
+        else term
+    )

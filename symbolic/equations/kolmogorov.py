@@ -1,0 +1,113 @@
+"""Equations for the transition probabilities of a Markov model."""
+
+import sympy as sp
+
+from symbolic.equations.system import System
+from symbolic.equations.terms import equation, exit_rate, fresh, integral, product, rate_of, total
+from symbolic.errors import InputError
+from symbolic.model.graph import communicating_blocks, reachable
+from symbolic.model.model import Model
+from symbolic.model.variables import duration, t
+from symbolic.quantities.probabilities import p, stay
+
+
+def is_markov(model: Model) -> bool:
+    return not any(duration in move.rate.free_symbols for move in model.transitions)
+
+
+def require_markov(model: Model) -> None:
+    for move in model.transitions:
+        if duration in move.rate.free_symbols:
+            raise InputError(f"these equations are for Markov models, and {move.name} depends on duration")
+
+
+def after(model: Model, source: str) -> list[str]:
+    """The states that `source` can lead to, itself included."""
+    found = reachable([source], model.edges)
+    return [state for state in model.states if state in found]
+
+
+def before(model: Model, *targets: str) -> list[str]:
+    """The states that can lead to one of `targets`, these included."""
+    found = reachable(targets, [(target, source) for source, target in model.edges])
+    return [state for state in model.states if state in found]
+
+
+def is_acyclic(model: Model) -> bool:
+    return len(communicating_blocks(model.states, model.edges)) == len(model.states)
+
+
+def _source(model: Model, source: object) -> str:
+    require_markov(model)
+    return model.states[0] if source is None else model.state(source)
+
+
+def kolmogorov_forward(model: Model, source: object = None, *, laws: bool = False) -> System:
+    """How the probabilities from `source`, by default the first state, change with the time t."""
+    i = _source(model, source)
+    chance = {j: p(model, i, j) for j in after(model, i)}
+    equations = []
+    for j in chance:
+        entries = [move for move in model.transitions if move.target == j and move.source in chance]
+        gains = [product(chance[str(move.source)], rate_of(model, move, laws)) for move in entries]
+        loss = product(-1, chance[j], exit_rate(model, j, laws))
+        equations.append(equation(sp.Derivative(chance[j], t), total(*gains, loss)))
+    conditions = tuple(equation(p(model, i, j, t=0), int(i == j)) for j in chance)
+    return System(f"Kolmogorov's forward equations from {i}", model, tuple(equations), conditions)
+
+
+def kolmogorov_backward(model: Model, target: object = None, *, laws: bool = False) -> System:
+    """How the probabilities of being in `target`, by default each state, change with the starting time."""
+    require_markov(model)
+    s = fresh("sur", model)
+    equations, conditions = [], []
+    for j in model.states if target is None else [model.state(target)]:
+        chance = {i: p(model, i, j, start=s) if model.exits(i) else sp.S.One for i in before(model, j)}
+        for i in filter(model.exits, chance):
+            onward = [move for move in model.exits(i) if move.target in chance]
+            losses = [product(-1, rate_of(model, move, laws, s), chance[str(move.target)]) for move in onward]
+            gain = product(exit_rate(model, i, laws, s), chance[i])
+            equations.append(equation(sp.Derivative(chance[i], s), total(gain, *losses)))
+            conditions.append(equation(p(model, i, j, start=t), int(i == j)))
+    title = "Kolmogorov's backward equations" + ("" if target is None else f" to {model.state(target)}")
+    return System(title, model, tuple(equations), tuple(conditions), domain=(s <= t,))
+
+
+def occupancy(model: Model, *, laws: bool = False) -> System:
+    """The probability of never leaving a state, for each state that can be left."""
+    require_markov(model)
+    u = fresh("usr", model)
+    equations = tuple(
+        equation(stay(model, i), sp.exp(-integral(exit_rate(model, i, laws, u), u, 0, t)))
+        for i in filter(model.exits, model.states)
+    )
+    return System("Occupancy probabilities", model, equations)
+
+
+def chapman_kolmogorov(model: Model, source: object = None) -> System:
+    """The probabilities from `source`, split by the state at an earlier time."""
+    i, s = _source(model, source), fresh("sur", model)
+    equations, states = [], after(model, i)
+    for j in states:
+        between = [k for k in before(model, j) if k in states]
+        routes = [
+            product(p(model, i, k, t=s), p(model, k, j, start=s) if model.exits(k) else 1) for k in between
+        ]
+        equations.append(equation(p(model, i, j), total(*routes)))
+    return System(f"Chapman–Kolmogorov equations from {i}", model, tuple(equations), domain=(s <= t,))
+
+
+def integral_form(model: Model, source: object = None, *, laws: bool = False) -> System:
+    """The probabilities from `source`, by the time of the last transition.
+
+    On an acyclic graph each needs only earlier ones, so they can be worked out in turn.
+    """
+    i, u = _source(model, source), fresh("usr", model)
+    states, equations = after(model, i), []
+    for j in (j for block in communicating_blocks(states, model.edges) for j in block):
+        entries = [move for move in model.transitions if move.target == j and move.source in states]
+        remains = stay(model, j, start=u) if model.exits(j) else 1
+        flows = [product(p(model, i, move.source, t=u), rate_of(model, move, laws, u)) for move in entries]
+        arrivals = integral(product(total(*flows), remains), u, 0, t)
+        equations.append(equation(p(model, i, j), total(stay(model, i) if i == j else sp.S.Zero, arrivals)))
+    return System(f"Integral form of the probabilities from {i}", model, tuple(equations))

@@ -1,0 +1,43 @@
+"""The equations that describe a model as a whole."""
+
+from symbolic.equations import kolmogorov
+from symbolic.equations.cash_flows import has_durations
+from symbolic.equations.moments import hattendorff, norberg
+from symbolic.equations.population import population_equations, threshold
+from symbolic.equations.system import System
+from symbolic.equations.thiele import thiele, thiele_recursion
+from symbolic.model.contracts import Contract
+from symbolic.model.model import Model
+
+_FEW_STATES = 5
+"""Up to this many states, every backward equation is listed; beyond, their number grows as the square."""
+
+
+def systems(model: Model, *, laws: bool = False) -> list[System]:
+    """The systems of equations for the model's probabilities or shares, and for each of its contracts."""
+    if model.is_population:
+        found = [population_equations(model), threshold(model)]
+        return [each for each in found if each]
+    found = list(_probabilities(model, laws)) if kolmogorov.is_markov(model) else []
+    for contract in model.contracts.values():
+        if kolmogorov.is_markov(model) and not has_durations(contract):
+            found += _reserves(model, contract, laws)
+    return [each for each in found if each]
+
+
+def _probabilities(model: Model, laws: bool) -> list[System]:
+    target = None if len(model.states) <= _FEW_STATES else model.states[-1]
+    return [
+        kolmogorov.kolmogorov_forward(model, laws=laws),
+        kolmogorov.kolmogorov_backward(model, target, laws=laws),
+        kolmogorov.occupancy(model, laws=laws),
+        kolmogorov.chapman_kolmogorov(model),
+        *([kolmogorov.integral_form(model, laws=laws)] if kolmogorov.is_acyclic(model) else []),
+    ]
+
+
+def _reserves(model: Model, contract: Contract, laws: bool) -> list[System]:
+    if any(each.frequency for each in contract.benefits + contract.premiums):
+        return [thiele_recursion(model, contract), thiele(model, contract, laws=laws)]
+    found = [thiele(model, contract, laws=laws), norberg(model, contract, laws=laws)]
+    return found + ([hattendorff(model, contract, laws=laws)] if len(model.states) <= _FEW_STATES else [])

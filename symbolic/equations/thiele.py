@@ -1,0 +1,131 @@
+"""Thiele's equations for the reserves of a Markov contract: differential, and as a recursion."""
+
+from functools import reduce
+
+import sympy as sp
+
+from symbolic.equations.cash_flows import CashFlows, only_if, settlement, whole
+from symbolic.equations.kolmogorov import after
+from symbolic.equations.system import System
+from symbolic.equations.terms import discount, equation, exit_rate, fresh, integral, product, rate_of, total
+from symbolic.model.contracts import Payment
+from symbolic.model.model import Model
+from symbolic.model.variables import t
+from symbolic.quantities.probabilities import p
+
+
+def thiele(model: Model, contract: object, *, laws: bool = False, premium: object = None) -> System:
+    """Thiele's differential equations. `premium` replaces the balancing premium."""
+    flows = CashFlows(model, contract, premium)
+    equations = []
+    for i in flows.states:
+        growth = product(total(model.force, exit_rate(model, i, laws)), flows.value(i))
+        claims = [
+            product(-1, rate_of(model, move, laws), total(flows.claim(move), flows.value(move.target)))
+            for move in model.exits(i)
+        ]
+        change = total(growth, *(product(-1, rate) for rate in flows.rates(i)), *claims)
+        equations.append(equation(sp.Derivative(flows.value(i), t), change))
+    title = f"Thiele's equations for {flows.contract.name}"
+    return System(title, model, tuple(equations), boundary(flows, 1), boundary_note(flows), flows.domain)
+
+
+def boundary(flows: CashFlows, order: int) -> tuple[sp.Eq, ...]:
+    """The values of one moment at the horizon, and its jumps at lump sums."""
+    found = list(at_horizon(flows, order))
+    for date, letters in flows.dates():
+        shown = date.xreplace(letters)
+        for i in flows.states:
+            if (due := flows.due(i, date).xreplace(letters)) != 0:
+                later = [sp.Limit(flows.value(i, r), t, shown, "+") for r in range(1, order + 1)]
+                found.append(equation(flows.value(i, order, shown), binomial(due, [sp.S.One, *later])))
+    return tuple(found)
+
+
+def at_horizon(flows: CashFlows, order: int, step: sp.Expr | None = None) -> tuple[sp.Eq, ...]:
+    end = flows.horizon
+    return tuple(
+        equation(flows.value(i, order, end), flows.due(i, end, step, final=True) ** order)
+        for i in flows.states
+        if end != sp.oo
+    )
+
+
+def binomial(amount: sp.Expr, moments: list[sp.Expr]) -> sp.Expr:
+    """E[(amount + V)^q], from the moments of V of the orders 0 to q."""
+    q = len(moments) - 1
+    return total(*(product(sp.binomial(q, r), amount ** (q - r), moments[r]) for r in range(q + 1)))
+
+
+def boundary_note(flows: CashFlows) -> str:
+    notes = []
+    if dates := flows.dates():
+        notes.append("The equations hold between lump sums; those before the end make the values jump.")
+        notes += {f"The dates are for {k} = 0, 1, ..." for _, ks in dates for k in ks.values()}
+    if flows.horizon == sp.oo:
+        notes.append("The solution is the limit of those that are 0 at an ever later end.")
+    return " ".join(notes)
+
+
+def thiele_recursion(model: Model, contract: object, *, premium: object = None) -> System:
+    """The discrete Thiele recursion: each reserve from those one period later, exactly.
+
+    The period is the longest on which all payment dates fall, and a year for continuous payments.
+    """
+    flows = CashFlows(model, contract, premium)
+    payments = [each for _, each in flows.payments]
+    times = [time for each in payments for time in (each.start, each.end) if time != sp.oo]
+    periods = [1 / each.frequency for each in payments if each.frequency] or [sp.S.One]
+    step = reduce(sp.gcd, [*periods, *(time for time in times if time.is_Rational)])
+    later, equations = t + step, []
+    v = discount(model.force, t, later, flows.inner)
+    for i in flows.states:
+        states = after(model, i)
+        stays = len(states) == 1 and not model.exits(i)
+        carried = [
+            product(1 if stays else p(model, i, j, start=t, t=later), flows.value(j, 1, later))
+            for j in states
+        ]
+        settled, others = [], []
+        for size, each in flows.payments:
+            if (deaths := _deaths(flows, i, size, each, step)) is not None:
+                settled.append(deaths)
+            else:
+                others.append(_within_period(flows, i, size, each, step))
+        value = total(flows.due(i, t, step), *others, product(v, total(*settled, *carried)))
+        equations.append(equation(flows.value(i), value))
+    dated = [whole(time / step) for time in dict.fromkeys([t, *times]) if not time.is_Rational]
+    title = f"Thiele's recursion for {flows.contract.name}"
+    return System(title, model, tuple(equations), at_horizon(flows, 1, step), domain=(*flows.domain, *dated))
+
+
+def _deaths(flows: CashFlows, i: str, size: sp.Expr, payment: Payment, step: sp.Expr) -> sp.Expr | None:
+    """The expected claims of a period, if they are a level sum, paid at its end on entering a final state."""
+    model, finals = flows.model, list(dict.fromkeys(target for _, target in payment.transitions))
+    entries = {edge for edge in model.edges if edge[1] in finals}
+    if not finals or payment.frequency != 1 / step or t in payment.amount.free_symbols:
+        return None
+    if None in finals or any(map(model.exits, finals)) or entries != set(payment.transitions):
+        return None
+    reached = [j for j in after(model, i) if j in finals and j != i]
+    chance = p(model, i, reached, start=t, t=t + step) if reached else sp.S.Zero
+    return product(only_if(flows.amount(size, payment, t), *flows.window(payment, t)), chance)
+
+
+def _within_period(flows: CashFlows, i: str, size: sp.Expr, payment: Payment, step: sp.Expr) -> sp.Expr:
+    """The value at t of a continuous annuity or of the claims during one period."""
+    if payment.kind == "endowment" or (payment.kind == "annuity" and payment.frequency):
+        return sp.S.Zero
+    model, u = flows.model, fresh("usw", flows.model, flows.inner, size)
+    states = after(model, i)
+    weights = [p(model, i, j, start=t, t=u) for j in payment.states if j in states]
+    weights += [
+        product(p(model, i, move.source, start=t, t=u), rate_of(model, move, False, u))
+        for move in model.transitions
+        if move.edge in payment.transitions and move.source in states
+    ]
+    paid_at = settlement(payment, t) if payment.frequency else u
+    body = product(
+        discount(model.force, t, paid_at, flows.inner), total(*weights), flows.amount(size, payment, u)
+    )
+    return product(only_if(sp.S.One, *flows.window(payment, t)), integral(body, u, t, t + step))
