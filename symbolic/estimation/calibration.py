@@ -86,7 +86,7 @@ class _Problem:
             if isinstance(unknowns, Mapping)
             else dict.fromkeys([unknowns] if isinstance(unknowns, str) else unknowns)
         )
-        starts = {canonical_name(str(name)): value for name, value in given.items()}
+        starts: dict[str, Any] = {canonical_name(str(name)): value for name, value in given.items()}
         quantities = [exact(each) for each in targets]
         used = sorted(str(symbol) for each in quantities for symbol in each.free_symbols)
         parameters = parameters_of(sp.Tuple(*quantities))

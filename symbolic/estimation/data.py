@@ -9,7 +9,7 @@ from symbolic.errors import InputError
 
 def columns(ages: Any, **counts: Any) -> list[np.ndarray]:
     """`ages` and each of `counts` as arrays of one length: ages increasing, and nothing negative or missing."""
-    found = []
+    found: list[np.ndarray] = []
     for name, values in {"ages": ages, **counts}.items():
         try:
             column = np.asarray(values, dtype=float)

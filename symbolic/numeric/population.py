@@ -229,7 +229,7 @@ class _System:
         return differentiate(point, moving[0]) if moving else sp.S.Zero
 
     def _check_steps(self, handled: list[sp.Expr], stairs: list[sp.Expr]) -> None:
-        """A derivative jumps wherever its parameter moves a step, which is followed only for a step at a stated time."""
+        """A derivative jumps wherever its parameter moves a step, which is followed only at a stated time."""
         by = [slot for slot, order in zip(self.slots, self.orders, strict=True) if order]
         rates = sp.Tuple(*self.rates)
         jumps = [

@@ -25,7 +25,7 @@ SIR = population(
 )
 
 
-def logistic(time, b=2, i0=mp.mpf("1e-6")):
+def logistic(time, b=2, i0=1e-6):
     return 1 / (1 + (1 / i0 - 1) * mp.exp(-b * time))
 
 

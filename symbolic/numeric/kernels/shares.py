@@ -63,7 +63,7 @@ class Shares:
 
 
 @cache
-def _radau_rule() -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _radau_rule() -> tuple[np.ndarray, np.ndarray, Any]:
     """Nodes on (0, 1], the integration matrix, and the weights that extrapolate from the nodes to 0."""
     legendre, s = np.polynomial.legendre, _SHARE_STAGES
     defining = legendre.Legendre.basis(s) - legendre.Legendre.basis(s - 1)
