@@ -1,6 +1,6 @@
 """Where a formula stops being smooth: steps, kinks, poles, table years and the peaks of narrow bumps."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,14 +11,13 @@ from gmpy2 import mpfr, mpq
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment
-from symbolic.model.nodes import AbstractRate, Applied
+from symbolic.model.nodes import AbstractRate, Applied, ShareOf
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, t
 from symbolic.quantities.valuation import Expectation, Valuation
 from symbolic.reference.formulas import Compiler, key
 from symbolic.reference.numbers import INFINITY, NAN, ONE, ZERO, Real, middle, rational, whole_below
 
-_SAMPLES = 256
 _WINDOW = 128
 
 
@@ -120,12 +119,21 @@ def is_linear(formula: sp.Expr, *variables: sp.Symbol) -> bool:
 class Breaks:
     """The breaks of some formulas along one variable. `roots` are those known in advance."""
 
-    def __init__(self, formulas: Iterable[sp.Basic], variable: sp.Symbol, compiler: Compiler) -> None:
+    def __init__(
+        self,
+        formulas: Sequence[sp.Basic],
+        variable: sp.Symbol,
+        compiler: Compiler,
+        more: Iterable[Switch] = (),
+    ) -> None:
         self.roots: set[Real] = set()
         self.grids: set[tuple[Real, Real]] = set()
         """The origin and spacing of breaks that recur."""
         self.curves: list[tuple[Callable[[Real], Real], bool]] = []
-        for switch in frozenset().union(*(switches(each, variable) for each in formulas)):
+        self._shares = compiler.shares if any(each.has(ShareOf) for each in formulas) else None
+        if self._shares:
+            self.roots |= self._shares.breaks.roots
+        for switch in frozenset(more).union(*(switches(each, variable) for each in formulas)):
             if switch.formula.has(AbstractRate):
                 continue
             curve = _curve(switch.formula, variable, compiler)
@@ -144,14 +152,26 @@ class Breaks:
     def last(self) -> Real:
         return max(self.roots, default=-INFINITY)
 
+    def echo(self, lags: Sequence[Real]) -> None:
+        """Let every break recur after each of these lags."""
+        self.roots |= {root + lag for root in self.roots for lag in lags}
+        self.grids |= {(origin + lag, spacing) for origin, spacing in self.grids for lag in lags}
+        self.curves += [(_lagged(curve, lag), whole) for curve, whole in self.curves for lag in lags]
+
     def after(self, start: Real, limit: Real) -> Real:
         """The end of the smooth piece that begins at `start`, and no later than `limit`."""
         end = min((root for root in self.roots if start < root < limit), default=limit)
+        if self._shares:
+            end = self._shares.step_after(start, end)
         for origin, spacing in self.grids:
             end = min(end, origin + spacing * (whole_below((start - origin) / spacing) + 1))
         for curve, whole in self.curves:
             end = first_change(curve, whole, start, min(end, start + max(_WINDOW, abs(start))))
         return end
+
+
+def _lagged(curve: Callable[[Real], Real], lag: Real) -> Callable[[Real], Real]:
+    return lambda time: curve(time - lag)
 
 
 def _curve(formula: sp.Expr, variable: sp.Symbol, compiler: Compiler) -> Callable[[Real], Real]:
@@ -166,7 +186,9 @@ def _curve(formula: sp.Expr, variable: sp.Symbol, compiler: Compiler) -> Callabl
     return curve
 
 
-def first_change(curve: Callable[[Real], Real], whole: bool, start: Real, end: Real) -> Real:
+def first_change(
+    curve: Callable[[Real], Real], whole: bool, start: Real, end: Real, samples: int = 256
+) -> Real:
     """The first point after `start` at which `curve` switches, or else `end`."""
 
     def side(value: Real) -> int | None:
@@ -178,7 +200,7 @@ def first_change(curve: Callable[[Real], Real], whole: bool, start: Real, end: R
     nudge = mpfr(end - start) / 2 ** (bits - 70)
     points = [
         start + nudge,
-        *(start + mpfr(end - start) * k / _SAMPLES for k in range(1, _SAMPLES)),
+        *(start + mpfr(end - start) * k / samples for k in range(1, samples)),
         end - nudge,
     ]
     values = [curve(points[0])]

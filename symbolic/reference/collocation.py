@@ -150,6 +150,7 @@ class Stages:
         self.rises = np.full((len(start), rule.size), mpfr(0), dtype=object)
         self.values = self.rises + start[:, None]
         tolerance, change, rounds = precision.tolerance, 1.0, 0
+        live = start != 0
         while rounds < 12 + precision.digits // 4:
             if rounds == 0 or (not linear and change > 1e-11):
                 self._jacobian = jacobian(self.values)
@@ -163,6 +164,13 @@ class Stages:
             step = self._solve((residual * (1 / unit)).astype(float).ravel()).reshape(residual.shape)
             if not np.isfinite(step).all():
                 return
+            # What nothing flows into stays exactly 0: rounding must not seed an epidemic.
+            while not live.all():
+                reached = live | (residual != 0).any(axis=1) | self._jacobian[:, live].any(axis=(1, 2))
+                if (reached == live).all():
+                    break
+                live = reached
+            step[~live] = 0
             if linear and not rounds and (excess := self._rough(step, start, unit) / tolerance) > 1:
                 self.excess = excess
                 return
@@ -177,7 +185,7 @@ class Stages:
             gain = min(1, 10 * change / previous) if rounds > 1 and previous else 1
             if change * gain <= tolerance / 10:
                 tails = np.array([rule.tail(row) for row in self.rises])
-                self.errors = tails + moves * gain + self.sizes * (tolerance / 1000)
+                self.errors = tails + moves * gain + self.sizes * live * (tolerance / 1000)
                 self.excess = max(tails / self.sizes) / tolerance
                 return
             if rounds > 7 and change > 1e-3:
@@ -197,6 +205,7 @@ class Stages:
         pushes = self._jacobian.transpose(0, 2, 1).reshape(-1, count)
         response = self._solve(pushes).reshape(count, -1, count) + np.eye(count)[:, None, :]
         grown = np.abs(response) @ (errors / unit).astype(float)
+        grown[(errors == 0) & ~self.values.any(axis=1).astype(bool)] = 0
         return grown.max(axis=1).astype(object) * unit, grown[:, -1].astype(object) * unit
 
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import gmpy2
 import mpmath
+import numpy as np
 import sympy as sp
 from gmpy2 import mpfr, mpq
 
@@ -107,7 +108,7 @@ class Evaluator:
         names = sorted(map(key, lowered.free_symbols))
         if missing := [name for name in names if name not in given]:
             raise InputError(f"no value is given for {', '.join(missing)}")
-        with precision.context():
+        with precision.context(), np.errstate(all="ignore"):
             special = _Nodes(precision, self._store)
             numbers = Compiler({}, special, tracked=True)
             compiler = Compiler({name: numbers.part(given[name]) for name in names}, special, tracked=True)

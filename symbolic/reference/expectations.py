@@ -2,17 +2,34 @@
 
 from collections import Counter
 from collections.abc import Sequence
+from operator import attrgetter
 
 import gmpy2
 from gmpy2 import mpq
 
 from symbolic.errors import InputError
 from symbolic.model.nodes import AbstractRate
+from symbolic.model.variables import duration
 from symbolic.quantities.valuation import Expectation
+from symbolic.reference.conditions import conditional_value
 from symbolic.reference.differences import Slots, derivative, side_of
 from symbolic.reference.formulas import Compiler, Special, key
 from symbolic.reference.markov import Life, Store
-from symbolic.reference.numbers import INFINITY, Ball, Precision, Real, Value, ball, middle, rational
+from symbolic.reference.numbers import (
+    INFINITY,
+    Ball,
+    Precision,
+    Real,
+    Unattainable,
+    Value,
+    ball,
+    middle,
+    rational,
+)
+from symbolic.reference.population import as_one_life
+from symbolic.reference.renewal import renewal_value
+
+_error = attrgetter("error")
 
 
 class Solver:
@@ -22,6 +39,10 @@ class Solver:
         self.node, self.special, self.precision, self.store = node, special, precision, store
         self.valuation, self.name = node.valuation, node.args[0].digest
         self.names = [key(slot) for slot in self.valuation.slots]
+        self.has_conditions = any(payment.has_conditions for payment in self.valuation.payments)
+        self.in_doubles = any(formula.has(duration) for formula in self.valuation.formulas()) or (
+            self.has_conditions and self.valuation.order > 1
+        )
         for formula in self.valuation.formulas():
             for rate in formula.atoms(AbstractRate):
                 Compiler({}, special).part(rate)
@@ -33,21 +54,45 @@ class Solver:
         result = self._at(slots)
         for name, value in zip(self.names, map(ball, values), strict=True):
             # The guard digits cover mere rounding. Any larger error is put through the solver.
-            if value.error > abs(value.value) * self.precision.tolerance / 10**12:
-                shift = mpq(max(value.error, abs(value.value) / 10 ** (self.precision.digits // 5)))
+            if value.error > abs(value.value) * (
+                1e-17 if self.in_doubles else self.precision.tolerance / 10**12
+            ):
+                shift = mpq(max(value.error, abs(value.value) / 10**6))
                 change = ball(self._at(slots | {name: slots[name] + shift})) - result
                 result += Ball(0, 2 * (abs(change.value) + change.error) * value.error / shift)
         return result
 
     def _at(self, slots: Slots) -> Value:
-        identity = (self.name, self.precision.digits, *slots.values())
-        if identity not in self.store:
-            orders = list(Counter(self.node.differentiated_by).items())
+        identity = (self.name, 0 if self.in_doubles else self.precision.digits, *slots.values())
+        if identity in self.store:
+            return self.store[identity]
+        orders = list(Counter(self.node.differentiated_by).items())
+        if self.in_doubles:
+            self.store[identity] = self._in_doubles(slots, orders)
+        else:
             gained = self.precision.digits // 3 + 3
             finer = Precision(self.precision.digits + (gained + 3) * len(self.node.partials))
             with finer.context():
                 self.store[identity] = self._derivative(slots, orders, mpq(1, 10**gained), 4, finer)
         return self.store[identity]
+
+    def _in_doubles(self, slots: Slots, orders: Sequence[tuple]) -> Value:
+        """With few digits to spare, a long step is best unless the value bends sharply or breaks nearby."""
+        found = []
+        for step in (mpq(1, 2**5), mpq(1, 2**9), mpq(1, 2**14)):
+            try:
+                found.append(ball(self._derivative(slots, orders, step, 7, self.precision)))
+            except Unattainable:
+                if not orders or (not found and step < 1e-4):
+                    raise
+                continue
+            if (
+                not orders
+                or found[-1].error < 1e-8 * found[-1].scale
+                or min(found, key=_error) is not found[-1]
+            ):
+                break
+        return min(found, key=_error)
 
     def _derivative(
         self, slots: Slots, orders: Sequence[tuple], step: Real, accuracy: int, precision: Precision
@@ -67,4 +112,15 @@ class Solver:
         life = Life(self.valuation, slots, self.special, precision, self.store)
         if life.now == INFINITY:
             raise InputError("the time of a valuation must be finite")
-        return life.value()
+        valuation = self.valuation
+        whole = (
+            None
+            if valuation.state
+            else Life(as_one_life(valuation), slots, self.special, precision, self.store)
+        )
+        if self.in_doubles:
+            if whole:
+                raise Unattainable("an amount that depends on duration has no value for a whole population")
+            return renewal_value(life)
+        value = conditional_value(life, whole) if self.has_conditions else (whole or life).value()
+        return life.shares.blur(value, life.now) if life.shares else value

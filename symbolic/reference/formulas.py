@@ -41,7 +41,7 @@ Special = Callable[["Compiler", sp.Basic], Any]
 BRANCH = 0
 """In a point of arrays, the key of the one point that chooses every branch."""
 
-_RELATIONS = {
+RELATIONS = {
     "<": operator.lt,
     "<=": operator.le,
     ">": operator.gt,
@@ -64,6 +64,13 @@ class Compiler:
     def __init__(self, constants: Mapping[str, Value], special: Special, tracked: bool = False) -> None:
         self.constants, self.special, self.tracked = constants, special, tracked
         self._parts: dict[sp.Basic, Any] = {}
+        self.shares: Any = None
+        """The solution from which a population's shares are read, if any."""
+
+    def including(self, constants: Mapping[str, Value], tracked: bool = False) -> "Compiler":
+        other = Compiler({**self.constants, **constants}, self.special, tracked)
+        other.shares = self.shares
+        return other
 
     def formula(self, expr: sp.Basic) -> Formula:
         part = self.part(expr)
@@ -194,7 +201,7 @@ class Compiler:
         if not expr.args:
             return bool(expr)
         if isinstance(expr, sp.Rel):
-            relation = _RELATIONS[expr.rel_op]
+            relation = RELATIONS[expr.rel_op]
             return self._on_branch(self.combine(lambda a, b: relation(_sign(a, b, expr), 0), expr.args))
         if isinstance(expr, sp.Contains) and expr.args[1] == sp.S.Integers:
             return self.combine(lambda value: _floor(value) == _ceiling(value) != INFINITY, expr.args[:1])

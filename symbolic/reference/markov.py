@@ -7,11 +7,12 @@ from typing import Any
 
 import sympy as sp
 
+from symbolic.errors import located
 from symbolic.model.nodes import Head
 from symbolic.model.variables import t
 from symbolic.quantities.valuation import Valuation
 from symbolic.reference.breaks import Breaks
-from symbolic.reference.flows import Flow, sampled
+from symbolic.reference.flows import Flow, place
 from symbolic.reference.formulas import Compiler, Special, key
 from symbolic.reference.hazards import Hazard
 from symbolic.reference.marching import Tail
@@ -25,8 +26,8 @@ from symbolic.reference.numbers import (
     Value,
     ball,
     middle,
-    rounded,
 )
+from symbolic.reference.population import Shares
 from symbolic.reference.quadrature import smooth_sum
 from symbolic.reference.schedule import Due
 
@@ -53,7 +54,12 @@ class Life:
         store: Store,
     ) -> None:
         self.valuation, self.slots, self.precision, self.store = valuation, slots, precision, store
-        self.compiler = Compiler(slots, special)
+        self.shares: Shares | None = None
+        if population := valuation.population:
+            finer = Precision(precision.digits + 5)
+            self.shares = self.shared([], "shares", (), lambda: Shares(population, slots, special, finer))
+        self.compiler = Compiler(slots, self.shares.known if self.shares else special)
+        self.compiler.shares = self.shares
         self.now = self.compiler.part(valuation.time)
         dues = (Due.of(payment, self.now, self.compiler.part) for payment in valuation.payments)
         self.dues = [due for due in dues if not due.is_empty]
@@ -94,23 +100,24 @@ class Life:
             lambda: Flow(replace(v, interest=interest), self.now, dues, self.compiler, self.precision),
         )
 
-    def hazard(self, formula: sp.Expr, what: str) -> Hazard:
-        def make() -> Hazard:
-            return Hazard(formula, what, self.now, self.compiler, self.precision)
-
-        return self.shared([formula], "hazard", self.now, make)
+    def hazard(self, formula: sp.Expr, what: str, start: Real) -> Hazard:
+        return self.shared(
+            [formula], "hazard", start, lambda: Hazard(formula, what, start, self.compiler, self.precision)
+        )
 
     @cached_property
     def interest(self) -> Hazard:
-        return self.hazard(self.valuation.interest, "the force of interest")
+        return self.hazard(self.valuation.interest, "the force of interest", self.now)
 
     def amount(self, due: Due, time: Real) -> Value:
         if due.payment.amount is sp.S.One:
             return ONE
-        values = sampled(
-            due.payment.amount, f"the amount of the {due.payment.kind}", [{"t": time}], self.compiler
-        )
-        return rounded(values[0] if callable(self.compiler.part(due.payment.amount)) else values)
+        with located(f"the amount of the {due.payment.kind} at {place(time, self.compiler)}"):
+            return self._tracked.formula(due.payment.amount)({"t": time})
+
+    @cached_property
+    def _tracked(self) -> Compiler:
+        return self.compiler.including({}, tracked=True)
 
     def value(self) -> Value:
         if not self.dues:
@@ -208,8 +215,7 @@ class Life:
         tail = Tail(self.now, last_break, self.precision, "the value")
         time, value = self.now, ball(function(self.now))
         while True:
-            later = flow.step_after(time, INFINITY)
-            later = later if later < INFINITY else 2 * time + 1
+            later = flow.step_after(time, 2 * time + 1)
             following = ball(function(later))
             change = max(ZERO, abs(following.value - value.value) - following.error - value.error)
             rest = tail.bound(time, later, change, sum(abs(flow.panel_at(later).last)))

@@ -1,0 +1,197 @@
+"""Moments where the time spent in a state matters, to about twelve digits.
+
+The value on entering a state is what the spell pays, plus the value on entering the next. That integral
+equation is solved backwards by collocation, in doubles. It is solved twice, with different rules, steps and
+horizons, and the difference is the error.
+"""
+
+from math import comb
+
+import numpy as np
+from gmpy2 import mpfr, mpq
+
+from symbolic.errors import InputError
+from symbolic.model.graph import Transition
+from symbolic.reference.doubles import Curves, Doubles, basis_on, gauss, surface
+from symbolic.reference.markov import Life
+from symbolic.reference.numbers import INFINITY, ZERO, Ball, Real, Unattainable, Value, shown
+from symbolic.reference.sojourns import Exit, Sojourn
+
+_RULES = ((14, 18, 3e-12), (18, 22, 3e-14))
+"""Nodes for the values on entry, nodes for a spell, and the tolerance: coarse, then fine."""
+_ROUNDING = 2e-13
+
+
+def renewal_value(life: Life) -> Value:
+    if not life.dues:
+        return ZERO
+    ends = [due.date(due.indices[1]) if due.on_dates and due.end < INFINITY else due.end for due in life.dues]
+    horizons = [max(ends)] * 2 if max(ends) < INFINITY else _horizons(life)
+    (coarse, _), (fine, scale) = (
+        _Renewal(life, end, *rule).solve() for end, rule in zip(horizons, _RULES, strict=True)
+    )
+    if not np.isfinite(fine + coarse):
+        raise Unattainable("the value is too large for doubles; it may diverge")
+    return Ball(mpfr(fine), mpfr(abs(fine - coarse) + _ROUNDING * scale), mpfr(scale))
+
+
+def _horizons(life: Life) -> list[Real]:
+    """Where an infinite term can be cut, for the coarse rule and for the fine."""
+    valuation, compiler = life.valuation, life.compiler
+    times = (time for due in life.dues for time in (due.start, due.end, due.onset[0] + due.deferred))
+    start = max(life.now, *(time for time in times if time < INFINITY)) + max(d.deferred for d in life.dues)
+    elapsed = np.cumsum(np.append(0, 0.5 * 1.004 ** np.arange(1200)))
+    at = (float(start) + elapsed[:, None], np.append(1e-9, np.geomspace(1e-3, 1e3, 40)))
+    slowest = np.full(len(elapsed), np.inf)
+    for state in valuation.states:
+        force = surface(valuation.force(state), compiler)(*at) + 0 * at[0] * at[1]
+        lost = [e for e in valuation.transitions if e.source == state and e.target not in valuation.states]
+        rate = sum((surface(e.rate, compiler)(*at) for e in lost), np.minimum(force, valuation.order * force))
+        slowest = np.minimum(slowest, np.nan_to_num(rate, nan=-np.inf).min(axis=1))
+    sizes = np.max(
+        [np.abs(surface(d.payment.amount, compiler)(*at) + 0 * at[0] * at[1]) for d in life.dues], axis=(0, 2)
+    )
+    growth = valuation.order * np.log(np.maximum(sizes / (sizes[:40].max() or 1), 1))
+    decay = np.cumsum(np.minimum(slowest[:-1], slowest[1:]) * np.diff(elapsed)) - growth[1:]
+    if (decay > 38).any() and not any(
+        due.payment.kind == "endowment" and due.end == INFINITY for due in life.dues
+    ):
+        return [start + int(elapsed[1 + np.argmax(decay > level)] + 1) for level in (30, 38)]
+    values: list[float] = []
+    for doubling in range(4, 22):
+        values.append(_Renewal(life, start + 2**doubling, *_RULES[0]).solve()[0])
+        changes = np.abs(np.diff(values))
+        if doubling > 6 and changes[-1] <= 1e-11 * max(map(abs, values)):
+            return [start + 2 ** (doubling - 1), start + 2**doubling]
+        if not abs(values[-1]) < 1e100 or (doubling > 13 and changes[-1] >= changes[-2] >= changes[-3]):
+            raise InputError("the value diverges over an infinite term")
+    raise Unattainable("the value converges too slowly over an infinite term")
+
+
+class _Renewal:
+    def __init__(self, life: Life, end: Real, size: int, spell_size: int, tolerance: float) -> None:
+        valuation = life.valuation
+        self.life, self.order, self.rule, self.tolerance = life, valuation.order, gauss(size), tolerance
+        self.sojourns = {s: Sojourn(life, s, end, gauss(spell_size), tolerance) for s in valuation.states}
+        targets = {each.target for each in valuation.transitions}
+        self.entered: list = [state for state in valuation.states if state in targets]
+        self.now, self.end = float(life.now), float(end)
+        self.curves = Curves(self.end, len(self.entered) * self.order, size)
+
+    def solve(self) -> tuple[float, float]:
+        """The moment, and the size of its parts."""
+        end, length = self.end, 2.0
+        for start in self._breaks()[::-1] if self.entered else ():
+            piece_end, floor = end, None
+            while end > start:
+                reach = start if end - start < 1.2 * length else end - min(length, (end - start) / 2)
+                series, sizes = self._panel(reach, end)
+                # A value that starts like a power is measured against what it soon becomes.
+                floor = (
+                    sizes * min(1, 1 / (end - reach)) / 30 if floor is None else floor * (piece_end - end < 1)
+                )
+                allowed = (
+                    self.tolerance * np.maximum(np.maximum(sizes, floor), 1e-290) / min(1, 30 * (end - reach))
+                )
+                excess = (np.abs(series[:, -2:]).max(axis=1) / allowed).max()
+                if not np.isfinite(excess):
+                    raise Unattainable("the value is too large for doubles; it may diverge")
+                factor = np.clip(0.8 * max(excess, 1e-30) ** (-1 / self.rule.size), 0.15, 3)
+                if excess <= 1:
+                    self.curves.prepend(reach, series)
+                    length, end = max((end - reach) * max(factor, 1.2), length * (reach == start)), reach
+                else:
+                    length = (end - reach) * min(factor, 0.6)
+                if len(self.curves.series) > 3_000 or length < 1e-12 * end:
+                    raise Unattainable(
+                        f"the values on entry cannot be followed before time {shown(mpq(end))}"
+                    )
+        spell = self.life.compiler.part(self.life.valuation.spell)
+        first = self.sojourns[str(self.life.valuation.state)]
+        moments, exits = first.follow(np.array([self.now]), spell, self.curves.edges)
+        parts = [moments[-1, 0], *(self._gain(each, self._later(each), self.order)[0] for each in exits)]
+        return float(sum(parts)), float(sum(map(abs, parts)))
+
+    def _breaks(self) -> Doubles:
+        """Where a value on entry has a jump or a kink. Milder breaks are left to the choice of steps."""
+        found, lengths = [np.array([self.now])], []
+        for state in self.entered:
+            sojourn = self.sojourns[state]
+            times = np.concatenate([sojourn.times, *sojourn.dates, [self.end]])
+            found += [times, sojourn.onsets, (times[:, None] - sojourn.lengths).ravel()]
+            lengths += [length for length in sojourn.lengths if length > 0]
+        times = np.unique(np.concatenate(found))
+        for _ in range(3):
+            if len(times) * len(lengths) < 100:
+                times = np.union1d(times, times[:, None] - np.array(lengths))
+        times = times[(times >= self.now) & (times < self.end - 1e-11)]
+        return times[np.append(True, np.diff(times) > 1e-11)] if len(times) else times
+
+    def _later(self, leaving: Exit) -> Doubles | None:
+        """The moments on entering the target, as far as they are known."""
+        if leaving.transition.target not in self.entered:
+            return None
+        first = self.entered.index(leaving.transition.target) * self.order
+        return self.curves.at(leaving.times, range(first, first + self.order))
+
+    @staticmethod
+    def _gain(leaving: Exit, later: Doubles | None, order: int) -> Doubles:
+        """What exits add to a moment: (paid + claim + later)^order - paid^order."""
+        total = sum(
+            comb(order, k) * leaving.paid ** (order - k) * leaving.claim**k for k in range(1, order + 1)
+        )
+        for k in range(1, order + 1) if later is not None else ():
+            factor = comb(order, k) * (leaving.paid + leaving.claim) ** (order - k) if k < order else 1
+            total = total + factor * leaving.discount**k * later[..., k - 1]
+        return np.where(leaving.shares > 0, leaving.shares * total, 0).sum(axis=(1, 2))
+
+    def _panel(self, start: float, end: float) -> tuple[Doubles, Doubles]:
+        """The series of every moment on entry to every state, and their sizes."""
+        size, count = self.rule.size, len(self.entered)
+        entries = start + (end - start) * self.rule.nodes
+        known = np.zeros((self.order, count, size))
+        # How each moment at each node depends on the series, in this panel, of each moment up to its own.
+        coupling = np.zeros((self.order, count, size, self.order, count, size))
+        for row, state in enumerate(self.entered):
+            try:
+                known[:, row], exits = self.sojourns[state].follow(entries, ZERO, self.curves.edges)
+            except InputError:
+                if self._can_enter(state, entries):
+                    raise
+                continue
+            for each in exits:
+                later = self._later(each)
+                known[:, row] += [self._gain(each, later, order + 1) for order in range(self.order)]
+                inside = each.times[..., each.times.shape[-1] // 2] < end
+                if later is None or not inside.any():
+                    continue
+                near, column = (
+                    np.s_[:, : inside.sum(axis=1).max()],
+                    self.entered.index(each.transition.target),
+                )
+                basis = basis_on(start, end, each.times[near], size)
+                for order in range(1, self.order + 1):
+                    for k in range(1, order + 1):
+                        factor = comb(order, k) * (each.paid + each.claim) ** (order - k) * each.discount**k
+                        weights = np.where(inside[..., None] & (each.shares > 0), each.shares * factor, 0)[
+                            near
+                        ]
+                        coupling[order - 1, row, :, k - 1, column] += np.einsum(
+                            "abc,abcd->ad", weights, basis
+                        )
+        coupling, values = coupling @ self.rule.series, np.zeros_like(known)
+        for order in range(self.order):
+            own = coupling[order, :, :, order].reshape(count * size, -1)
+            right = known[order] + np.tensordot(coupling[order], values, 3)
+            values[order] = np.linalg.solve(np.eye(count * size) - own, right.ravel()).reshape(count, size)
+        values = values.transpose(1, 0, 2)
+        sizes = np.abs(values).max(axis=2)
+        sizes = np.maximum(sizes, 1e-3 * sizes.max(axis=0))
+        return values.reshape(-1, size) @ self.rule.series.T, sizes.ravel()
+
+    def _can_enter(self, state: str, entries: Doubles) -> bool:
+        def is_open(transition: Transition) -> bool:
+            rate = self.sojourns[str(transition.source)].rates[transition]
+            return bool(np.any(rate(entries[:, None], np.geomspace(1e-3, 1e2, 30)) != 0))
+
+        return any(is_open(each) for each in self.life.valuation.transitions if each.target == state)
