@@ -33,6 +33,8 @@ _EXPORTS = {
     ),
     "reading.tables.files": ("read_table",),
     "writing.policies": ("value_policies",),
+    "writing.pricing": ("export",),
+    "writing.document": ("document",),
     "closed_forms.derive": ("derive",),
     "numeric.compiled": ("lambdify",),
     "verification.validation": ("validate",),
