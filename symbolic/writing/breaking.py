@@ -120,22 +120,23 @@ def lines(marked: str, room: float, first: float | None = None) -> list[str]:
 
 def _structure(marked: str) -> tuple[list[_Break], list[tuple[int, int]]]:
     """Where a line may break, and the places of each \\left and its \\right."""
-    breaks, pairs, lefts, braces, brackets = [], [], [], 0, 0
+    breaks, pairs, lefts, braces, brackets, opened = [], [], [], 0, 0, 0
     for match in _STRUCTURE.finditer(marked):
         sign = match[0]
         braces += (sign == "{" or sign.startswith(r"\begin")) - (sign == "}" or sign.startswith(r"\end"))
         if braces or sign == "}":
             continue
         brackets += (sign == "(") - (sign == ")")
+        opened = match.end() if sign == "(" else opened
         if sign == r"\left":
             lefts.append(match.start())
         elif sign == r"\right":
             pairs.append((lefts.pop(), match.start()))
         elif sign in _COSTS and match.start():
             is_relation = sign == TERM and _RELATION.match(marked, match.end())
-            breaks.append(
-                _Break(match.start(), _COSTS[sign] + _PER_BRACKET * brackets - 1.5 * bool(is_relation))
-            )
+            is_early = brackets > 0 and width(marked[opened : match.start()]) < 3  # as in (1 ⏎ + ...
+            cost = _COSTS[sign] + _PER_BRACKET * brackets + 2 * is_early - 1.5 * bool(is_relation)
+            breaks.append(_Break(match.start(), cost))
     return breaks, pairs
 
 

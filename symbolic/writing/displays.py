@@ -9,7 +9,7 @@ import sympy as sp
 
 from symbolic.model.model import Model
 from symbolic.quantities.notation.printer import TERM, UNMARKED
-from symbolic.writing.breaking import INDENT, Fitter, lines
+from symbolic.writing.breaking import Fitter, lines
 from symbolic.writing.widths import width
 
 _LEFT_SHARE = 0.3
@@ -30,9 +30,15 @@ class Row:
 class Displays:
     """Sets statements within `room` ems."""
 
-    def __init__(self, context: Iterable[sp.Basic | Model], style: str, room: float = math.inf) -> None:
+    def __init__(
+        self,
+        context: Iterable[sp.Basic | Model],
+        style: str,
+        room: float = math.inf,
+        limit: float | None = None,
+    ) -> None:
         self.room = room
-        self.printer = Fitter(context, style, 0.68 * room)
+        self.printer = Fitter(context, style, limit or 0.85 * room)
 
     def inline(self, expr: sp.Basic) -> str:
         return self.printer.unbounded.latex(expr)
@@ -40,7 +46,7 @@ class Displays:
     def rows(self, statements: Sequence[Statement]) -> tuple[list[Row], list[Row]]:
         """The rows of the statements, and those that define the parts which had to be named."""
         printer, main, parts = self.printer, [], []
-        for statement in statements:
+        for statement in (each for given in statements for each in _chains(given)):
             printer.begin(statement[1] if isinstance(statement, tuple) else statement)
             main.append(self._sides(statement))
             while printer.parts:
@@ -55,24 +61,42 @@ class Displays:
             return name, f"{sign} {show(meaning)}"
         if isinstance(statement, sp.Rel):
             return show(statement.lhs), f"{self.printer.sign(statement)} {show(statement.rhs)}"
+        if isinstance(statement, sp.Tuple) and statement and isinstance(statement[0], sp.Rel):
+            left = show(statement[0].lhs)
+            return left, show(statement).removeprefix(f"{left} {TERM}")
         return "", show(statement)
 
     def _aligned(self, sides: Sequence[tuple[str, str]]) -> list[Row]:
+        """Aligned at the first relation, unless the left sides would leave too little room."""
         widest = max((width(left) for left, _ in sides), default=0.0)
-        is_flush = widest > _LEFT_SHARE * self.room and widest + max(width(r) for _, r in sides) > self.room
-        rows = []
-        for left, right in sides:
-            if is_flush:
-                left, broken = "", lines(f"{left} {TERM}{right}" if left else right, self.room)
-            else:
-                left, broken = left.translate(UNMARKED), lines(right, self.room - widest)
-            for number, line in enumerate(broken):
-                rows.append(Row("", rf"\quad {line}", False) if number else Row(left, line, False))
-            rows[-1] = Row(rows[-1].left, rows[-1].right)
-        return rows
+        if widest <= _LEFT_SHARE * self.room or all(widest + width(right) <= self.room for _, right in sides):
+            rows = [row for left, right in sides for row in _rows(left, lines(right, self.room - widest))]
+            if not self.overflows(rows):
+                return rows
+        return self.flush([f"{left} {TERM}{right}" if left else right for left, right in sides])
 
-    def excess(self, rows: Sequence[Row]) -> bool:
-        """Whether some row is still too wide, as one with a very long name or number is."""
-        return (
-            max(width(row.left) for row in rows) + max(width(row.right) for row in rows) > self.room + INDENT
-        )
+    def flush(self, marked: Sequence[str]) -> list[Row]:
+        """Marked formulas, each from the left margin."""
+        return [row for each in marked for row in _rows("", lines(each, self.room))]
+
+    def overflows(self, rows: Sequence[Row]) -> bool:
+        widest = max((width(row.left) for row in rows), default=0.0)
+        return any(widest + width(row.right) > self.room + 0.5 for row in rows)
+
+
+def _chains(statement: Statement) -> list[Statement]:
+    """Several relations as statements, with a = b and b = c kept together."""
+    if not isinstance(statement, sp.Tuple) or not all(isinstance(each, sp.Rel) for each in statement):
+        return [statement]
+    found: list[list[sp.Rel]] = []
+    for link in statement:
+        if found and found[-1][-1].rhs == link.lhs:
+            found[-1].append(link)
+        else:
+            found.append([link])
+    return [sp.Tuple(*links) for links in found]
+
+
+def _rows(left: str, broken: Sequence[str]) -> list[Row]:
+    first = Row(left.translate(UNMARKED), broken[0], len(broken) == 1)
+    return [first, *(Row("", rf"\quad {line}", k == len(broken)) for k, line in enumerate(broken[1:], 2))]

@@ -56,7 +56,8 @@ def _passages(obj: object) -> tuple[list[Passage], list[Model | None]]:
     if isinstance(obj, sp.Basic):
         return [Passage("", (obj,))], []
     if isinstance(obj, System):
-        return [Passage("", (*obj.equations, *obj.conditions))], [obj.model]
+        equations, *others = (each.statements for each in passages.of_system(obj))
+        return [Passage("", sum(others, equations))], [obj.model]
     if isinstance(obj, Derivation):
         found = passages.of_derivation(obj)
         for system in obj.systems:

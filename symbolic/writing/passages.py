@@ -9,6 +9,7 @@ from symbolic.closed_forms.derivation import Derivation, Step
 from symbolic.equations.system import System
 from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
+from symbolic.quantities.notation.order import kept
 from symbolic.verification.claims import Claim
 from symbolic.verification.verdicts import Verdict
 
@@ -23,7 +24,10 @@ class Passage:
 
 
 def of_system(system: System) -> list[Passage]:
-    found = [Passage("", system.equations)]
+    equations = system.equations if system.model.is_population else tuple(map(kept, system.equations))
+    found = [Passage("", equations)]
+    if system.domain:
+        found.append(Passage("for", system.domain, inline=True))
     if system.conditions:
         found.append(Passage("subject to", system.conditions, inline=True))
     return [*found, Passage(system.note)] if system.note else found

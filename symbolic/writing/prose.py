@@ -5,6 +5,7 @@ import unicodedata
 
 from symbolic.model.typography import LETTERS, printable
 from symbolic.names import GREEK
+from symbolic.writing.widths import text_width
 
 _ESCAPES = {sign: f"\\{sign}" for sign in "_&%#${}"} | {
     "\\": r"\textbackslash{}",
@@ -17,7 +18,6 @@ _ESCAPES = {sign: f"\\{sign}" for sign in "_&%#${}"} | {
     "]": "{]}",
     "`": r"\textasciigrave{}",
 }
-_LONGEST_WORD = 18
 
 _NATIVE = re.compile("(?![ĦħĸĿŀŉŦŧſ])[\u00a0-\u00b4\u00b6-\u017f–—‘’‚“”„†‡•…‰‹›€™]")
 _MARKS = "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0323\u0326\u0327\u0328"
@@ -42,13 +42,12 @@ _CYRILLIC_FONT = r"""\DeclareFontFamily{U}{thielecyr}{}
 """
 
 
-def prose(text: str) -> str:
-    """Text with its special signs escaped. A very long word, such as a formula, may break."""
+def prose(text: str, longest: int = 16) -> str:
+    """Text with its special signs escaped. A word wider than `longest` capitals may break."""
 
     def word(match: re.Match[str]) -> str:
-        pieces = (
-            re.findall(r"[^\W_]{1,12}[\W_]?|.", match[0]) if len(match[0]) > _LONGEST_WORD else [match[0]]
-        )
+        is_long = text_width(match[0]) > 0.8 * longest or len(match[0]) > 1.5 * longest
+        pieces = re.findall(rf"[^\W_]{{1,{longest // 2 + 1}}}[\W_]?|.", match[0]) if is_long else [match[0]]
         return r"\allowbreak{}".join("".join(_ESCAPES.get(sign, sign) for sign in each) for each in pieces)
 
     escaped = re.sub(r"\S+", word, " ".join(printable(text).split()).replace(" -> ", " → "))

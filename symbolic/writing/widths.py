@@ -83,7 +83,7 @@ class _Measure:
             return max(self.atom(2, False), self.atom(level, display))
         if token in (r"\left", r"\right") or token.lower().startswith(r"\big"):
             self.place += 1
-            return 0.8 * scale
+            return (0.47 if token.startswith(r"\big") and len(token) == 5 else 0.8) * scale
         if token.startswith(r"\begin"):
             return self.table(level)
         if _SYMBOL_MACROS.fullmatch(token):

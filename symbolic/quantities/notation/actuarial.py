@@ -73,7 +73,7 @@ def _scripts(lower: str, upper: str) -> str:
 def label(model: Model | None, state: str | None) -> str:
     """The index of a state; its name where no model is at hand."""
     if state is None:
-        return r"\emptyset"
+        return r"{\emptyset}"
     if model is None or state not in model.labels:
         return typography.words(state)
     given = model.labels[state]
@@ -90,6 +90,11 @@ def indices(model: Model, *places: Any) -> str:
         return items[0] if len(place) == 1 and isinstance(place[0], str) else rf"\{{{','.join(items)}\}}"
 
     return ("," if any(len(each) > 1 for each in model.labels.values()) else "").join(map(one, places))
+
+
+def transition_symbol(model: Model, edge: tuple[str | None, str | None]) -> str:
+    """An intensity without its age, as a diagram has it."""
+    return r"\mu" if conventions.is_classical(model) else rf"\mu^{{{indices(model, *edge)}}}"
 
 
 def _arrow(model: Model | None, edge: tuple[str | None, str | None]) -> str:

@@ -12,12 +12,39 @@ _TIMES = (x, n, t, duration)
 _QUANTITY_RANKS = {"premium": 2, "p": 7, "stay": 7, "share": 7, "intensity": 8}
 
 
+class Terms(sp.Add):
+    """An unevaluated sum that keeps its order even where that happens to be SymPy's own."""
+
+
+class Factors(sp.Mul):
+    """An unevaluated product that keeps its order."""
+
+
 def is_arranged(expr: sp.Expr) -> bool:
     """Whether the arguments of a sum or product stand otherwise than SymPy would have put them."""
     args = expr.args[1:] if expr.args[0].is_Number else expr.args
-    if any(each.is_Number or each.func is expr.func for each in args):
+    if isinstance(expr, Terms | Factors) or any(each.is_Number or each.func is expr.func for each in args):
         return True
     return any(first.compare(second) > 0 for first, second in pairwise(args))
+
+
+def verbatim(kind: type, *args: sp.Basic) -> sp.Expr:
+    """An integral or a sum whose constructor has not rearranged its arguments."""
+    node = sp.Expr.__new__(kind, *args)
+    node.is_commutative = True
+    return node
+
+
+def kept(expr: sp.Basic) -> sp.Basic:
+    """`expr` with its sums and products of quantities fixed in the order in which they stand."""
+    if isinstance(expr, Applied) or not expr.has(Quantity):
+        return expr
+    kind = Terms if expr.is_Add else Factors if expr.is_Mul else type(expr)
+    if isinstance(expr, sp.Add | sp.Mul | sp.Rel | sp.Pow | sp.exp):
+        return kind(*map(kept, expr.args), evaluate=False)
+    if isinstance(expr, sp.Integral | sp.Sum):
+        return verbatim(kind, kept(expr.function), *expr.limits)
+    return expr
 
 
 def is_negative(term: sp.Expr) -> bool:
@@ -31,6 +58,14 @@ def terms(total: sp.Expr) -> list[sp.Expr]:
     """Added terms before subtracted ones, simple before long: 1 - e^{-δt}, a + bc^x, x + t - 65."""
     if is_arranged(total):
         return list(total.args)
+    coefficients = total.as_coefficients_dict()
+    if (shared := coefficients[x]) == coefficients[t] and abs(shared) not in (0, 1):
+        # SymPy has multiplied 0.146(x + t) out.
+        rest = total - shared * x - shared * t
+        found = [Factors(shared, x + t, evaluate=False), *(terms(rest) if rest.is_Add else [rest])]
+        return sorted(
+            (each for each in found if each != 0), key=lambda each: (is_negative(each), not each.is_Number)
+        )
     is_time = any(each in _TIMES or isinstance(each, sp.Dummy) for each in total.args)
 
     def key(term: sp.Expr) -> tuple[object, ...]:
@@ -40,7 +75,7 @@ def terms(total: sp.Expr) -> list[sp.Expr]:
         if core in _TIMES and is_time:
             return is_negative(term), 0, _TIMES.index(core)
         if isinstance(core, Quantity):
-            return is_negative(term), 1, 1, 0, str(core)
+            return is_negative(term), 1, 1, 0, _place(core)
         return is_negative(term), 1, int(core.has(Quantity)), _size(core), ""
 
     return sorted(total.args, key=key)
@@ -62,12 +97,22 @@ def _rank(factor: sp.Expr) -> tuple[int, str]:
     if base.is_Symbol:
         return 3 if base in _TIMES or base.is_Dummy else 2, base.name.lower()
     if isinstance(base, Quantity):
-        return _QUANTITY_RANKS.get(base.function, 9), str(base)
+        return _QUANTITY_RANKS.get(base.function, 9), f"{'start' in base.subject.options} {_place(base)}"
     if isinstance(base, sp.Integral | sp.Sum | sp.Derivative | sp.Piecewise):
         return 11, ""
     if base.is_Add:
+        if {each.function for each in base.atoms(Quantity)} == {"intensity"}:
+            return 8, ""
         return 10 if base.has(Applied) else 6 if base.has(sp.Function) else 4, ""
     return 8 if isinstance(base, Applied) else 6 if isinstance(base, sp.log) else 5, ""
+
+
+def _place(node: Quantity) -> str:
+    """Sorts quantities of one kind by the order of their states in the model."""
+    states = [
+        each for each in sp.flatten(node.arguments) if isinstance(each, str) and each in node.model.states
+    ]
+    return f"{node.function} {[f'{node.model.states.index(each):3}' for each in states]} {node}"
 
 
 def _size(expr: sp.Basic) -> int:

@@ -29,7 +29,7 @@ UNMARKED = str.maketrans("", "", TERM + FACTOR + ITEM)
 
 _RELATIONS = {"==": "=", "!=": r"\neq", "<": "<", "<=": r"\leq", ">": ">", ">=": r"\geq"}
 _TRUE = r"\text{true}"
-_TALL = re.compile(r"\\(frac|int|sum|prod|begin|left|sqrt|binom)|[(^]|\]")
+_TALL = re.compile(r"\\(frac|int|sum|prod|begin|left|sqrt|binom|bigl)")
 _OPEN_ENDED = (sp.Sum, sp.Product, sp.Derivative, sp.RootSum, sp.Piecewise, sp.Limit)
 
 
@@ -107,7 +107,10 @@ class Printer:
         return (r"\term" if life_first else r"\endow") + f"{{{life}}}{{{term}}}"
 
     def bracketed(self, text: str, left: str = "(", right: str = ")") -> str:
-        return rf"\left{left}{text}\right{right}" if _TALL.search(text) else f"{left}{text}{right}"
+        if _TALL.search(text):
+            return rf"\left{left}{text}\right{right}"
+        is_big = not self.in_script and any(sign in text for sign in "(^")
+        return rf"\bigl{left}{text}\bigr{right}" if is_big else f"{left}{text}{right}"
 
     def listed(self, items: Iterable[str]) -> str:
         text = self.bracketed(f", {ITEM}".join(items))
@@ -204,13 +207,14 @@ class Printer:
         return text
 
     def _between(self, left: str, right: str) -> str:
-        opens = right.startswith(("(", r"\left("))
+        opens = right.startswith(("(", r"\left(", r"\bigl("))
         if right[0].isdigit() or (opens and left in {*self.shares, r"\Gamma"}):
             return rf" {FACTOR}\cdot "
         if left[-1].isdigit() and right.startswith(r"\frac"):
             return rf" {FACTOR}\cdot "
         is_short = all(re.fullmatch(r"\\?[A-Za-z]+(_\{\w+\})?|[0-9.]+", each) for each in (left, right))
         is_tight = is_short or opens or right.startswith(("e^", r"\ln", r"\exp", r"\int", r"\sum"))
+        is_tight |= left.endswith(r"\right)")
         return f" {FACTOR}" if is_tight and not left.startswith(r"\math") else rf"{FACTOR}\, "
 
     def _show_Pow(self, power: sp.Expr) -> str:
@@ -270,7 +274,7 @@ class Printer:
             power, by = "" if times == 1 else f"^{{{times}}}", self.show(variable)
             signs.append(rf"\frac{{{d}{power}}}{{{d}{'' if d == 'd' else ' '}{by}{power}}}")
         shown = self.show(node.expr)
-        is_bare = isinstance(node.expr, Applied) and not isinstance(node.expr, Formula)
+        is_bare = isinstance(node.expr, Applied | sp.Symbol) and not isinstance(node.expr, Formula)
         return " ".join(signs) + (rf"\, {shown}" if is_bare else self.bracketed(shown))
 
     def _show_Subs(self, node: sp.Subs) -> str:

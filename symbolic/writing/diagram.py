@@ -1,0 +1,39 @@
+"""The state diagram in TikZ."""
+
+from symbolic.model.model import Model
+from symbolic.quantities.notation.actuarial import transition_symbol
+from symbolic.writing.layout import FONT, layout
+from symbolic.writing.prose import prose
+
+_HEIGHT = 520.0
+
+
+def tikz(model: Model, width: float) -> str | None:
+    """A picture at most `width` points wide that needs no TikZ library; None for a graph too large to read."""
+    found = layout(model, width, _HEIGHT)
+    if found is None:
+        return None
+    scale, box = min(1, (width - 12) / found.width, _HEIGHT / found.height), found.boxes[0]
+
+    def at(point: complex) -> str:
+        return f"({point.real:.1f},{found.height - point.imag:.1f})"
+
+    lines = [
+        rf"\begin{{tikzpicture}}[x=1pt, y=1pt, scale={scale:.3f}, transform shape, >=stealth, semithick,",
+        rf"    font=\fontsize{{{FONT:g}}}{{{1.2 * FONT:g}}}\selectfont, inner sep=0pt,",
+        rf"    state/.style={{draw, rounded corners={3 * scale:.1f}pt, align=center,",
+        f"      minimum width={box.width:.0f}pt, minimum height={box.height:.0f}pt}}]",
+        rf"  \useasboundingbox (0,0) rectangle ({found.width:.1f},{found.height:.1f});",
+    ]
+    for box in found.boxes:
+        shade = "" if model.exits(box.state) else ", fill=black!8"
+        text = r" \\ ".join(f"{{{prose(line)}}}" for line in box.lines)
+        lines.append(rf"  \node[state{shade}] at {at(box.centre)} {{{text}}};")
+    for arrow in found.arrows:
+        path = "--"
+        if abs(2 * arrow.control - arrow.start - arrow.end) > 0.5:
+            first, second = (at((end + 2 * arrow.control) / 3) for end in (arrow.start, arrow.end))
+            path = f".. controls {first} and {second} .."
+        label = f"{at(arrow.label)} node {{${transition_symbol(model, arrow.edge)}$}}"
+        lines.append(rf"  \draw[->] {at(arrow.start)} {path} {at(arrow.end)}; \path {label};")
+    return "\n".join([*lines, r"\end{tikzpicture}"])

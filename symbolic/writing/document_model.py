@@ -1,0 +1,162 @@
+"""The part of a document that states a model: its graph, its basis and its contracts."""
+
+import sympy as sp
+
+from symbolic.model.contracts import Contract, Payment
+from symbolic.model.model import Model
+from symbolic.model.nodes import AbstractRate
+from symbolic.model.variables import duration, t
+from symbolic.quantities.notation import actuarial
+from symbolic.quantities.probabilities import intensity
+from symbolic.writing.diagram import tikz
+from symbolic.writing.displays import Statement
+from symbolic.writing.pages import Math, Pages, listed
+from symbolic.writing.passages import Passage
+from symbolic.writing.prose import prose
+
+_POINTS_PER_EM = 10.9
+_PERIODS: dict[object, str] = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly", 52: "weekly"}
+
+
+def describe(model: Model, pages: Pages) -> None:
+    pages.paragraph(f"{legend(model)} {_variables(model, pages)}")
+    if picture := tikz(model, pages.width * (_POINTS_PER_EM if pages.standalone else 10)):
+        pages.blocks.append(f"\\begin{{center}}\n{picture}\n\\end{{center}}")
+    _intensities(model, pages)
+    _basis(model, pages)
+    _parameters(model, pages)
+    for contract in model.contracts.values():
+        _contract(contract, model, pages)
+
+
+def legend(model: Model) -> str:
+    """A sentence that gives each state's index."""
+    states = [
+        f"${actuarial.label(model, state)}$" + ("" if label == state else f"~({prose(state)})")
+        for state, label in model.labels.items()
+    ]
+    return f"The state{'s are' if len(states) > 1 else ' is'} {listed(states)}."
+
+
+def _variables(model: Model, pages: Pages) -> str:
+    if model.is_population:
+        state = model.states[0]
+        share = pages.displays.printer.unbounded
+        first = actuarial.share(model, (state,), t, share)
+        outside = r", and $\emptyset$ stands for the outside" * any(None in edge for edge in model.edges)
+        return f"The share of the population in ${actuarial.label(model, state)}$ at time $t$ is ${first}${outside}."
+    has_spells = any(each.has(duration) for each in pages.context if isinstance(each, sp.Basic))
+    has_spells |= any(each.rate.has(duration) for each in model.transitions)
+    spell = f" The time spent in the current state is {pages.math(duration)}." * has_spells
+    return f"A life is aged $x$ at issue, $t$ is the time since issue, and $n$ is the term.{spell}"
+
+
+def _intensities(model: Model, pages: Pages) -> None:
+    given: list[Statement] = []
+    free = []
+    for each in model.transitions:
+        is_inside = None not in each.edge and not model.is_population
+        name = pages.displays.inline(intensity(model, *each.edge)) if is_inside else None
+        name = name or actuarial.transition_symbol(model, each.edge)
+        if isinstance(each.rate, AbstractRate) and each.rate.name == each.edge:
+            free.append(f"${name}$")
+        else:
+            given.append((name, each.rate))
+    if given:
+        pages.blocks.append("The intensities are" if len(given) > 1 else "The intensity is")
+        pages.display(given)
+    named = {
+        r for each in model.transitions for r in each.rate.atoms(AbstractRate) if isinstance(r.name, str)
+    }
+    if free := [*free, *sorted(map(pages.math, named))]:
+        pages.blocks.append(f"Any non-negative function may stand for {listed(free)}.")
+    for table in model.tables.values():
+        ages = f"from age {table.first_age} to {table.first_age + len(table.q) - 1}"
+        between = {"udd": "uniform deaths", "balducci": "Balducci's assumption"}.get(table.fractional)
+        kind = "select table" if table.select else "table"
+        pages.blocks.append(
+            f"The {kind} {prose(table.name)} runs {ages}, with {between or 'a constant force'} within each year."
+        )
+
+
+def _basis(model: Model, pages: Pages) -> None:
+    if model.force.is_Symbol:
+        pages.blocks.append(f"The force of interest is {pages.math(model.force)}.")
+    else:
+        pages.passages([Passage("The force of interest is", (model.force,), inline=True)])
+    if model.is_population:
+        printer = pages.displays.printer.unbounded
+        shares = [(actuarial.share(model, (s,), sp.S.Zero, printer), v) for s, v in model.initial.items()]
+        pages.blocks.append("The initial shares other than 0 are")
+        pages.display(shares)
+    if model.omega is not None:
+        pages.passages([Passage("Nothing is paid after the age", (model.omega,), inline=True)])
+
+
+def _parameters(model: Model, pages: Pages) -> None:
+    def cell(value: sp.Expr | None) -> str | Math:
+        return "" if value is None or value.is_infinite else Math(pages.displays.inline(value))
+
+    def related(kind: type, *pairs: tuple[sp.Expr | None, sp.Expr | None]) -> list[str]:
+        given = (pair for pair in pairs if all(each is not None and not each.is_infinite for each in pair))
+        return [pages.math(kind(*pair, evaluate=False)) for pair in given]
+
+    declared = model.parameters.values()
+    if defaults := related(sp.Eq, *((each.symbol, each.value) for each in declared)):
+        pages.paragraph(f"The default{'s are' if len(defaults) > 1 else ' is'} {listed(defaults)}.")
+    bounds = related(sp.Ge, *((each.symbol, each.min) for each in declared))
+    if bounds := bounds + related(sp.Le, *((each.symbol, each.max) for each in declared)):
+        pages.blocks.append(f"It is required that {listed(bounds)}.")
+    if model.groups:
+        symbols = list(dict.fromkeys(s for group in model.groups.values() for s, _ in group.values))[:8]
+        rows = [
+            [name, cell(group.weight), *(cell(dict(group.values).get(each)) for each in symbols)]
+            for name, group in model.groups.items()
+        ]
+        pages.table(("Risk group", "Weight", *map(cell, symbols)), rows, right=range(1, 10))
+
+
+def _state(name: str | None) -> str:
+    return rf"\emph{{{prose(name)}}}" if name else r"$\emptyset$"
+
+
+def _contract(contract: Contract, model: Model, pages: Pages) -> None:
+    long: list[Statement] = []
+
+    def math(expr: sp.Expr) -> str:
+        if pages.is_short([expr]):
+            return pages.math(expr)
+        long.append((name := rf"\mathsf{{b}}_{{{len(long) + 1}}}", expr))
+        return f"${name}$"
+
+    def described(payment: Payment) -> str:
+        states = " or ".join(map(_state, payment.states))
+        period = _PERIODS.get(payment.frequency) or f"{payment.frequency} times a year"
+        span = f"from time {math(payment.start)} " * (payment.start != 0)
+        span += "for life" if payment.end == sp.oo else f"until time {math(payment.end)}"
+        if payment.kind == "endowment":
+            text = f"{math(payment.amount)} at time {math(payment.end)} if in {states}"
+        elif payment.kind == "annuity":
+            timing = f"{period} in {'arrears' if payment.arrears else 'advance'}"
+            text = f"{math(payment.amount)} a year while in {states}, {timing if payment.frequency else 'continuously'}"
+            text += f", {span}"
+        else:
+            moves = (f"{_state(a)}~$\\to$ {_state(b)}" for a, b in payment.transitions)
+            text = f"{math(payment.amount)} on {' or '.join(moves)}, {span}"
+            text += f", with claims settled {period} in arrears" * bool(payment.frequency)
+        if payment.deferred != 0:
+            text += f", once the spell has lasted {math(payment.deferred)}"
+        if payment.longest != sp.oo:
+            text += f", for at most {math(payment.longest)} in a spell"
+        if payment.onset is not None:
+            text += f", for spells that begin between {math(payment.onset[0])} and {math(payment.onset[1])}"
+        return text
+
+    text = (
+        rf"The contract \emph{{{prose(contract.name)}}} pays {'; '.join(map(described, contract.benefits))}."
+    )
+    if contract.premiums:
+        text += f" Its premiums are a multiple of {'; '.join(map(described, contract.premiums))}."
+    pages.paragraph(text + " Here" * bool(long))
+    if long:
+        pages.display(long)

@@ -1,0 +1,260 @@
+"""Where the states and transitions of a model stand in its diagram, in points, with y downwards.
+
+States are put in layers along the flow, and those that end many stages, such as death, beside them all.
+Each arrow takes the least bend that clears the boxes, and each label the freest place along its arrow.
+"""
+
+import math
+import textwrap
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from itertools import combinations
+
+import networkx as nx
+import numpy as np
+from numpy.typing import NDArray
+
+from symbolic.model.graph import Edge
+from symbolic.model.model import Model
+from symbolic.writing.widths import text_width
+
+FONT = 9.0
+"""The size of the type in the boxes."""
+LABEL = (22.0, 13.0)
+"""The room kept for the label of an arrow."""
+MOST_STATES, MOST_TRANSITIONS = 40, 150
+
+_ALONG, _ACROSS, _STUB = 52.0, 46.0, 30.0
+_BENDS = (0, 22, -22, 40, -40, 62, -62, 90, -90, 125, -125, 170, -170)
+_STEPS = np.linspace(0, 1, 81)
+_Cells = dict[str, tuple[float, float]]
+_Points = NDArray[np.complex128]
+
+
+@dataclass(frozen=True)
+class Box:
+    """A state: its centre, as x + iy, its size, and the lines of its text."""
+
+    state: str
+    centre: complex
+    width: float
+    height: float
+    lines: tuple[str, ...]
+
+    def covers(self, points: _Points, margin: float | complex = 0.0) -> NDArray[np.bool_]:
+        offset, room = (
+            points - self.centre,
+            margin if isinstance(margin, complex) else complex(margin, margin),
+        )
+        return (abs(offset.real) < self.width / 2 + room.real) & (
+            abs(offset.imag) < self.height / 2 + room.imag
+        )
+
+
+@dataclass(frozen=True)
+class Arrow:
+    """A transition: a quadratic Bézier curve, and the centre of its label."""
+
+    edge: Edge
+    start: complex
+    control: complex
+    end: complex
+    label: complex = 0j
+
+    def points(self, steps: NDArray[np.float64] = _STEPS) -> _Points:
+        return (1 - steps) ** 2 * self.start + 2 * steps * (1 - steps) * self.control + steps**2 * self.end
+
+
+@dataclass(frozen=True)
+class Layout:
+    """All of it lies between 0 and `width` + i·`height`."""
+
+    boxes: tuple[Box, ...]
+    arrows: tuple[Arrow, ...]
+    width: float
+    height: float
+
+
+def layout(model: Model, width: float = 450, height: float = 520) -> Layout | None:
+    """The arrangement that is shrunk least to fit the given room; None for a graph too large to read."""
+    if len(model.states) > MOST_STATES or len(model.edges) > MOST_TRANSITIONS:
+        return None
+    cells = _cells(model.states, [(a, b) for a, b in model.edges if a and b])
+    best: tuple[float, Layout] | None = None
+    for named, downwards, liking in (
+        (True, False, 1),
+        (True, True, 0.75),
+        (False, False, 0.7),
+        (False, True, 0.6),
+    ):
+        boxes = _boxes(model, cells, named, downwards)
+        found = _framed(boxes, _labelled(_arrows(model.edges, boxes), boxes.values()))
+        score = liking * min(1, width / found.width, height / found.height)
+        if best is None or score > best[0]:
+            best = score, found
+        if best[0] >= 0.75:
+            break
+    return best and best[1]
+
+
+def _cells(states: Sequence[str], edges: Sequence[tuple[str, str]]) -> _Cells:
+    """Each state's place along the flow and across it, in steps of a grid."""
+    forward = nx.DiGraph()
+    forward.add_nodes_from(states)
+    for source, target in sorted(edges, key=lambda edge: states.index(edge[0]) > states.index(edge[1])):
+        if not nx.has_path(forward, target, source):  # else it is a recovery, drawn against the flow
+            forward.add_edge(source, target)
+    rank = {state: k for k, layer in enumerate(nx.topological_generations(forward)) for state in layer}
+    left = {source for source, _ in edges}
+    beside = [s for s in states if s not in left and len({rank[each] for each in forward.pred[s]}) > 1]
+    layers = [[s for s in states if rank[s] == k and s not in beside] for k in range(max(rank.values()) + 1)]
+    layers = [layer for layer in layers if layer]
+
+    def placed(sides: Sequence[str]) -> _Cells:
+        cells = {
+            s: (float(k), j - (len(layer) - 1) / 2)
+            for k, layer in enumerate(layers)
+            for j, s in enumerate(layer)
+        }
+        reach = (max(map(len, layers)) + 1) / 2 + 0.06 * max(0, len(layers) - 3)
+        for row, sign in ((sides[::2], 1), (sides[1::2], -1)):
+            last = -math.inf
+            wanted = {s: float(np.mean([cells[each][0] for each in forward.pred[s]])) for s in row}
+            for state in sorted(row, key=wanted.__getitem__):
+                last = max(wanted[state], last + 1)
+                cells[state] = last, sign * reach
+        return cells
+
+    cost, improved = _tangle(placed(beside), edges), len(edges) <= 60
+    while improved and cost:
+        improved = False
+        for row in (*layers, beside):
+            for i, j in combinations(range(len(row)), 2) if len(row) <= 8 else ():
+                row[i], row[j] = row[j], row[i]
+                if (tried := _tangle(placed(beside), edges)) < cost:
+                    cost, improved = tried, True
+                else:
+                    row[i], row[j] = row[j], row[i]
+    return placed(beside)
+
+
+def _tangle(cells: _Cells, edges: Sequence[tuple[str, str]]) -> int:
+    """How many pairs of straight edges would cross."""
+    a, b = (np.array([complex(*cells[edge[end]]) for edge in edges]) for end in (0, 1))
+    sides = [((b - a).conj()[:, None] * (point[None, :] - a[:, None])).imag for point in (a, b)]
+    parts = sides[0] * sides[1] < -1e-9
+    return int((parts & parts.T).sum())
+
+
+def _boxes(model: Model, cells: _Cells, named: bool, downwards: bool) -> dict[str, Box]:
+    texts = {}
+    for state, label in model.labels.items():
+        title = state if state == label else f"{label}: {state}"
+        lines = textwrap.wrap(title, 16, max_lines=3, placeholder=" ...") if named else [label[:16]]
+        texts[state] = tuple(lines)
+    width = max(26.0, *(FONT * text_width(line) + 12 for lines in texts.values() for line in lines))
+    height = 12 + 1.2 * FONT * max(map(len, texts.values()))
+    boxes = {}
+    for state, (along, across) in cells.items():
+        column, row = (across, along) if downwards else (along, across)
+        centre = complex(column * (width + _ALONG), row * (height + _ACROSS))
+        boxes[state] = Box(state, centre, width, height, texts[state])
+    return {state: boxes[state] for state in model.states}
+
+
+def _arrows(edges: Sequence[Edge], boxes: dict[str, Box]) -> list[Arrow]:
+    drawn: dict[Edge, Arrow] = {}
+
+    def length(edge: Edge) -> float:
+        return abs(boxes[edge[0]].centre - boxes[edge[1]].centre) if edge[0] and edge[1] else math.inf
+
+    for edge in sorted(edges, key=length):
+        others = [box for state, box in boxes.items() if state not in edge]
+        taken = np.concatenate([each.points()[::2] for each in drawn.values()] or [np.array([1e9j])])
+
+        def cost(option: tuple[float, Arrow], others: list[Box] = others, taken: _Points = taken) -> float:
+            points = option[1].points()
+            through = sum(bool(box.covers(points, 6.0).any()) for box in others)
+            near = abs(points[::2, None] - taken[None, :]).min(axis=1)
+            return option[0] + 1000 * through + 4 * int((near < 9).sum())
+
+        drawn[edge] = min(_options(edge, boxes, edge[::-1] in edges), key=cost)[1]
+    return [drawn[edge] for edge in edges]
+
+
+def _options(edge: Edge, boxes: dict[str, Box], is_paired: bool) -> list[tuple[float, Arrow]]:
+    """The ways to draw a transition, each with how little it is liked."""
+    source, target = edge
+    if source is None or target is None:
+        box, found = boxes[source or target or ""], []
+        ways = (
+            (-1, -1j, 1j, -1 - 1j, -1 + 1j)
+            if source is None
+            else (1j, -1j, 1, 1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j)
+        )
+        for dislike, way in enumerate(map(complex, ways)):
+            near = box.centre + complex(way.real * box.width, way.imag * box.height) / 2
+            far = near + _STUB * way / abs(way)
+            ends = (far, near) if source is None else (near, far)
+            found.append((float(dislike), Arrow(edge, ends[0], (near + far) / 2, ends[1])))
+        return found
+    first, second = boxes[source], boxes[target]
+    left = -1j * (second.centre - first.centre) / abs(second.centre - first.centre)
+    start, end = (box.centre + 4.5 * left * is_paired for box in (first, second))
+    return [
+        (
+            abs(bend) * (0.9 if bend > 0 else 1),
+            _clipped(Arrow(edge, start, (start + end) / 2 + bend * left, end), first, second),
+        )
+        for bend in _BENDS
+    ]
+
+
+def _clipped(arrow: Arrow, first: Box, second: Box) -> Arrow:
+    """The part of a curve that is outside the boxes at its ends."""
+    steps = np.linspace(0, 1, 801)
+    points = arrow.points(steps)
+    a, b = steps[~first.covers(points) & ~second.covers(points, 0.8)][[0, -1]]
+    start, end = arrow.points(np.array([a, b]))
+    control = (1 - a) * (1 - b) * arrow.start + (a + b - 2 * a * b) * arrow.control + a * b * arrow.end
+    return replace(arrow, start=complex(start), control=complex(control), end=complex(end))
+
+
+def _labelled(arrows: Sequence[Arrow], boxes: Iterable[Box]) -> list[Arrow]:
+    obstacles, half = list(boxes), complex(*LABEL) / 2
+    lines = [arrow.points() for arrow in arrows]
+    middle = sum(box.centre for box in obstacles) / len(obstacles)
+    found = []
+    for number, (arrow, points) in enumerate(zip(arrows, lines, strict=True)):
+        others = np.concatenate([each for k, each in enumerate(lines) if k != number] or [np.array([1e9j])])
+        options = []
+        for step in (40, 32, 48, 24, 56, 16, 64):
+            way = points[step + 1] - points[step - 1]
+            for normal in (-1j * way / abs(way), 1j * way / abs(way)):
+                centre = points[step] + normal * (
+                    abs(normal.real) * half.real + abs(normal.imag) * half.imag + 1
+                )
+                label = Box("", complex(centre), *LABEL, ())
+                hits = sum(bool(box.covers(np.array([centre]), half)[0]) for box in obstacles)
+                crossed = 6 * label.covers(others, 1.0).any() + 2 * label.covers(others, 6.0).any()
+                inwards = (normal.conjugate() * (middle - points[step])).real > 1
+                options.append((20 * hits + crossed + abs(step - 40) / 16 + 0.2 * inwards, label))
+        obstacles.append(min(options, key=lambda option: option[0])[1])
+        found.append(replace(arrow, label=obstacles[-1].centre))
+    return found
+
+
+def _framed(boxes: dict[str, Box], arrows: Sequence[Arrow]) -> Layout:
+    spans = [(box.centre, complex(box.width, box.height) / 2) for box in boxes.values()]
+    spans += [(arrow.label, complex(*LABEL) / 2) for arrow in arrows]
+    corners = [centre + sign * half for centre, half in spans for sign in (1, -1)]
+    points = np.concatenate([np.array(corners), *(arrow.points() for arrow in arrows)])
+    origin = complex(points.real.min() - 2, points.imag.min() - 2)
+    return Layout(
+        tuple(replace(box, centre=box.centre - origin) for box in boxes.values()),
+        tuple(
+            Arrow(a.edge, *(each - origin for each in (a.start, a.control, a.end, a.label))) for a in arrows
+        ),
+        float(points.real.max() + 2 - origin.real),
+        float(points.imag.max() + 2 - origin.imag),
+    )

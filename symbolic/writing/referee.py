@@ -1,0 +1,265 @@
+"""The referee's report on a paper's claims, in LaTeX."""
+
+import re
+from collections.abc import Iterator, Sequence
+from decimal import Decimal
+from itertools import groupby
+
+import sympy as sp
+
+from symbolic.model.model import Model
+from symbolic.quantities.notation.printer import decimal_latex
+from symbolic.verification.claims import Claim
+from symbolic.verification.proofs.proof import Proof
+from symbolic.verification.verdicts import Counterexample, Verdict
+from symbolic.writing import as_printed, passages
+from symbolic.writing.displays import Displays, Row
+from symbolic.writing.document_model import legend
+from symbolic.writing.pages import Pages, listed
+from symbolic.writing.passages import Passage, sentence
+from symbolic.writing.prose import prose
+from symbolic.writing.verdicts import _remark, grouped, shown_value, tally
+
+_MOST_ROWS_BESIDE = 7
+_MEANINGS = (
+    r"A statement is \emph{proved} by an exact argument, and \emph{refuted} by admissible values at which its "
+    r"sides differ by more than their error. A printed number \emph{agrees} if it is within one unit of its "
+    "last digit, and so does a statement that held at every point tried but was not proved."
+)
+
+
+def referee_document(
+    verdicts: Sequence[Verdict], *, style: str = "plain", standalone: bool = True, width: float | None = None
+) -> str:
+    """For each paper: a summary, what fails and how to correct it, the tables, and the proofs."""
+    pages = Pages([], style, standalone, width)
+    pages.paragraph(_MEANINGS if verdicts else "There are no claims to judge.")
+    papers = [(name, list(group)) for name, group in groupby(verdicts, lambda each: each.claim.source)]
+    for source, found in papers:
+        if len(papers) > 1:
+            pages.heading(0, source or "Claims")
+        _Paper(found, pages, level=int(len(papers) > 1)).write()
+    return pages.finish(
+        "Referee's report" + (f": {papers[0][0]}" if len(papers) == 1 and papers[0][0] else "")
+    )
+
+
+def _name(claim: Claim) -> str:
+    name = claim.cell.table if claim.cell else claim.id
+    return f"({name})" if name[:1].isdigit() else name[:1].upper() + name[1:] or "The claim"
+
+
+def _breakable(number: str) -> str:
+    """Sides that differ only far down have more digits than a line holds."""
+    return re.sub(r"([0-9]{25})(?=[0-9])", r"\1\\allowbreak ", number)
+
+
+def _counts(verdicts: Sequence[Verdict]) -> str:
+    counts = tally(verdicts).items()
+    return listed(
+        [f"{count} {'agree' if word == 'agrees' and count > 1 else word}" for word, count in counts]
+    )
+
+
+class _Paper:
+    def __init__(self, verdicts: Sequence[Verdict], pages: Pages, level: int) -> None:
+        self.verdicts, self.pages, self.level = verdicts, pages, level
+        self.entries = grouped(verdicts)
+        self.explained: set[object] = set()
+        self.model: Model | None = None
+
+    def write(self) -> None:
+        self._summary()
+        single = [each for each in self.verdicts if each.claim.cell is None and not each.claim.skip]
+        statements = [each for each in single if each.claim.printed is None]
+        self._section("Statements that fail", [each for each in statements if each.fails])
+        tables = [entry for entry in self.entries if entry[0].claim.cell and any(e.fails for e in entry)]
+        numbers = [each for each in single if each.claim.printed is not None]
+        if tables or numbers:
+            self.pages.heading(self.level, "Printed numbers")
+        for cells in ([numbers] if numbers else []) + tables:
+            self._numbers(cells)
+        self._section("Statements that hold", [each for each in statements if each.holds])
+
+    def _summary(self) -> None:
+        self.pages.heading(self.level, "Summary")
+        total, left = len(self.verdicts), sum(not each.passed for each in self.verdicts)
+        text = f"Of {total} claim{'s' * (total != 1)}: {_counts(self.verdicts)}."
+        if left:
+            text += f" No true erratum or known cause accounts for {left} of the failures."
+        elif any(each.fails for each in self.verdicts):
+            text += " A true erratum or a known cause accounts for each failure."
+        self.pages.paragraph(text)
+        rows = []
+        for (word, note), group in groupby(self.entries, self._gist):
+            rows.append((", ".join(_name(entry[0].claim) for entry in group), word, note))
+        self.pages.table(("Claim", "Verdict", "Remark"), rows)
+
+    def _gist(self, entry: Sequence[Verdict]) -> tuple[str, str]:
+        first = entry[0]
+        if first.claim.cell:
+            word = next(
+                (each for each in ("refuted", "undecided", "agrees") if each in tally(entry)), "skipped"
+            )
+            return word, f"{len(entry)} cell{'s' * (len(entry) != 1)}: {_counts(entry)}"
+        if first.claim.skip or first.verdict == "undecided":
+            return first.verdict, first.claim.skip or first.reason
+        if first.fails:
+            return first.verdict, "corrected below" if first.correction else "see below"
+        return first.verdict, ""
+
+    def _section(self, title: str, verdicts: Sequence[Verdict]) -> None:
+        if verdicts:
+            self.pages.heading(self.level, title)
+        for verdict in verdicts:
+            self._statement(verdict)
+
+    def _statement(self, verdict: Verdict) -> None:
+        pages, claim, correction = self.pages, verdict.claim, verdict.correction
+        claims = [claim, *([correction.claim] if correction else [])]
+        written = [None if each.latex else as_printed.formula(each) for each in claims]
+        names = {name: meaning for each in written if each for name, meaning in each[1].items()}
+        shown = [found[0] if found else each.statement for found, each in zip(written, claims, strict=True)]
+        pages.use([*_context(verdict), *shown, *names])
+        pages.heading(self.level + 1, f"{_name(claim)}: {verdict.verdict}", numbered=False)
+        self._introduce(claim)
+        if correction is None or not self._side_by_side(claims, shown):
+            for title, each, statement in zip(("As printed", "Corrected"), claims, shown, strict=False):
+                pages.blocks.append(f"{title}:")
+                self._alone(each, statement)
+        self._explain(names)
+        if claim.assumptions:
+            pages.passages([Passage("It is assumed that", claim.assumptions, inline=True)])
+        self._findings(verdict)
+
+    def _explain(self, names: dict[sp.Symbol, sp.Expr]) -> None:
+        """Say what the names mean that a claims file defines, the first time that each is used."""
+        new = [sp.Eq(*pair, evaluate=False) for pair in names.items() if pair not in self.explained]
+        self.explained |= set(names.items())
+        if new:
+            self.pages.passages([Passage("Here", tuple(new), inline=True)], numbered=False)
+
+    def _introduce(self, claim: Claim) -> None:
+        """Say which model a claim is about, whenever that changes."""
+        model = claim.model
+        if model is not None and model != self.model:
+            known = tuple(model.labels.items()) in self.explained
+            named = rf"The model is \emph{{{prose(model.name)}}}. " * bool(model.name)
+            self.pages.blocks.append(named + ("" if known else legend(model)))
+            self.explained.add(tuple(model.labels.items()))
+            self.model = model
+
+    def _rows(self, claim: Claim, statement: sp.Basic, displays: Displays) -> tuple[list[Row], list[Row]]:
+        if claim.latex and (marked := as_printed.pasted(claim.latex)):
+            rows = displays.flush(marked)
+            if not displays.overflows(rows):
+                return rows, []
+        return displays.rows([statement])
+
+    def _alone(self, claim: Claim, statement: sp.Basic) -> None:
+        main, parts = self._rows(claim, statement, self.pages.displays)
+        self.pages.rows_with_parts(main, parts, ".", numbered=False)
+
+    def _side_by_side(self, claims: Sequence[Claim], shown: Sequence[sp.Basic]) -> bool:
+        """The printed statement beside the corrected one, if each fits half of the page."""
+        room = 0.49 * self.pages.width / 0.92 - 0.6
+        displays, columns = Displays(self.pages.context, self.pages.style, room, limit=room - 1.5), []
+        for claim, statement in zip(claims, shown, strict=True):
+            main, parts = self._rows(claim, statement, displays)
+            if parts or len(main) > _MOST_ROWS_BESIDE or displays.overflows(main):
+                return False
+            body = " \\\\\n".join(f"  {row.left} &{row.right}" for row in main)
+            columns.append(f"$\\begin{{aligned}}[t]\n{body}\n\\end{{aligned}}$")
+        half = r"p{0.49\linewidth}"
+        self.pages.blocks += [
+            r"\begin{center}\small",
+            rf"\begin{{tabular}}{{@{{}}{half}@{{\hspace{{0.019\linewidth}}}}{half}@{{}}}}",
+            r"\toprule As printed & Corrected \\ \midrule \addlinespace",
+            "\n&\n".join(columns) + r" \\",
+            r"\addlinespace \bottomrule \end{tabular} \end{center}",
+        ]
+        return True
+
+    def _findings(self, verdict: Verdict) -> None:
+        pages, claim, correction, erratum = self.pages, verdict.claim, verdict.correction, verdict.erratum
+        if verdict.counterexample is not None:
+            self._counterexample(verdict.counterexample, claim)
+        self._remark("Reason", verdict.reason)
+        self._remark("Known cause", claim.known)
+        self._remark("Note", claim.note)
+        if correction is not None:
+            self._remark("Correction", correction.change)
+            if correction.conditions:
+                pages.passages([Passage("It holds provided that", correction.conditions, inline=True)])
+        if erratum is not None and not (correction and correction.claim is erratum.claim):
+            pages.paragraph(rf"\textit{{Erratum.}} The verdict on it is \emph{{{erratum.verdict}}}:")
+            written = None if erratum.claim.latex else as_printed.formula(erratum.claim)
+            self._alone(erratum.claim, written[0] if written else erratum.claim.statement)
+            self._explain(written[1] if written else {})
+        for title, proof in (
+            ("Proof", verdict.proof),
+            ("Proof of the correction", correction.proof if correction else None),
+        ):
+            if proof is not None:
+                self._proof(title, proof)
+
+    def _remark(self, title: str, text: str) -> None:
+        if text:
+            is_word = re.match(r"[a-z]+[ ,]", text) and not re.match(r"[b-z] |\w+ [-+=<>*/]", text)
+            self.pages.paragraph(
+                rf"\textit{{{title}.}} {prose(sentence(text[0].upper() + text[1:] if is_word else text))}"
+            )
+
+    def _counterexample(self, found: Counterexample, claim: Claim) -> None:
+        pages, declared = self.pages, claim.parameters
+        usual = {
+            name for name, value in found.at.items() if name in declared and value == declared[name].value
+        }
+        usual = usual if len(usual) > 8 else set()
+        values = [sp.Eq(sp.Symbol(k), v, evaluate=False) for k, v in found.at.items() if k not in usual]
+        where = listed([*map(pages.math, values), *["the other parameters at their defaults"] * bool(usual)])
+        pages.paragraph(r"\textit{Counterexample.}" + (f" Take {where}." if where else ""))
+        for name, rate in found.stand_ins.items():
+            pages.passages([Passage(f"For {name} take", (rate,), inline=True)])
+        left, right = (decimal_latex(Decimal(side)) for side in found.sides(12))
+        pages.blocks.append(
+            f"The left side is ${_breakable(left)}$ and the right side is ${_breakable(right)}$."
+        )
+
+    def _proof(self, title: str, proof: Proof) -> None:
+        self.pages.paragraph(rf"\textit{{{title}.}}")
+        found = passages.of_steps(proof.steps)
+        if proof.conditions:
+            found.append(Passage("The argument uses", proof.conditions, inline=True))
+        self.pages.passages(found, numbered=False)
+
+    def _numbers(self, verdicts: Sequence[Verdict]) -> None:
+        """Single numbers in full; of a table, the cells that fail."""
+        first, shown = verdicts[0].claim, verdicts
+        if first.cell:
+            self.pages.heading(self.level + 1, _name(first), numbered=False)
+            self.pages.paragraph(f"Of {len(verdicts)} cells: {_counts(verdicts)}.")
+            shown = [each for each in verdicts if each.fails]
+        notes = [_remark(each) if each.fails else "" for each in shown]
+        numbered = [*dict.fromkeys(filter(None, notes))]
+        rows = [
+            (
+                each.claim.id.removeprefix(f"{first.cell.table}, " if first.cell else ""),
+                str(each.claim.printed),
+                shown_value(each),
+                each.verdict,
+                note and str(numbered.index(note) + 1),
+            )
+            for each, note in zip(shown, notes, strict=True)
+        ]
+        self.pages.table(("Number", "Printed", "Computed", "Verdict", "Note"), rows, right=(1, 2, 4))
+        for number, note in enumerate(numbered, 1):
+            self._remark(f"Note {number}", note)
+
+
+def _context(verdict: Verdict) -> Iterator[sp.Basic | Model]:
+    claim, correction = verdict.claim, verdict.correction
+    yield from (each.symbol for each in claim.parameters.values())
+    yield from passages.context(passages.of_verdict(verdict), claim.model)
+    for proof in (verdict.proof, correction and correction.proof):
+        yield from passages.context(passages.of_steps(proof.steps)) if proof else ()
