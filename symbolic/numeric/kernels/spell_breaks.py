@@ -32,7 +32,7 @@ class SpellPole(NamedTuple):
 
 
 def spell_crossings(read: Callable[[Any, Any], Any], grid: np.ndarray, stairs: bool) -> np.ndarray:
-    """For each row of `grid`, where `read(points, rows)` changes level. The row's last point fills the rest."""
+    """For each row of `grid`, where `read(points, rows)` changes level. Its last point fills the rest."""
 
     def level(points: Any, rows: Any) -> np.ndarray:
         value = np.broadcast_to(np.real(read(points, rows)), np.shape(points))
@@ -147,9 +147,9 @@ class SpellBreaks:
             self.durations[name] = roots(state.switches, "duration", 0, reach - (times - spells).real.min())
             self.closes[name] = self._pole(state, steps[name], "time")
             self.expires[name] = self._pole(state, self.durations[name], "duration")
-        if poles := [pole.at + _SPELL_POLE_GAP for pole in self.closes.values() if pole]:
-            if len(poles) == len(policy.states) and max(np.real(poles)) < top.real:
-                top, self.complete = max(poles, key=np.real), True
+        poles = [pole.at + _SPELL_POLE_GAP for pole in self.closes.values() if pole]
+        if len(poles) == len(policy.states) and max(np.real(poles)) < top.real:
+            top, self.complete = max(poles, key=np.real), True
         recurring = _spell_merged(*self.durations.values())
         longest = max((1 / each.frequency for each in payments if each.frequency), default=0)
         self.interest = roots(policy.model.interest_switches, "time", self.low, reach + longest)
@@ -169,13 +169,17 @@ class SpellBreaks:
         lags = _spell_merged(*self.durations.values())
         if policy.moving:
             first = policy.model.state
-            _spell_refuse_ties(own, times, times - spells + self.durations[first])
+            ahead = self.durations[first][self.durations[first].real > spells.real]
+            # A time that moves later only leaves a break behind, unless a payment is due there.
+            _spell_refuse_ties(*(*dates, [top]) if policy.moving == policy.model.time else [own], times)
+            _spell_refuse_ties(own, times - spells + ahead)
             _spell_refuse_ties(self.onsets[first], times - spells)
             _spell_refuse_ties(self.durations[first], spells, 0.0 if policy.states[first].memory else [])
         own = _spell_merged(own)
         echoes = self._earlier(own, lags)
         if policy.moving:
-            _spell_refuse_ties(own, times, own[:, None] - lags[: 10**6 // max(len(own), 1)])
+            echoing = own[:, None] - lags[lags.real > 0][: 10**6 // max(len(own), 1)]
+            _spell_refuse_ties(own, echoing)
         graded = self._toward(poles, own)
         self.times = _spell_merged(own, echoes, graded).astype(policy.dtype)
         if not len(self.times) or self.times[0].real > self.low + 1e-12:

@@ -113,7 +113,8 @@ class SpellPolicy:
         by_time, by_duration, by_slot = formula.slopes(*arguments)
         change = SPELL_STEP * by_slot
         for slope, shift in ((by_time, np.imag(t)), (by_duration, np.imag(duration))):
-            change = change + np.where(shift == 0, 0, slope * shift)  # a slope may be infinite at duration 0
+            if np.ndim(slope) or slope != 0:
+                change = change + np.where(shift == 0, 0, slope * shift)  # a slope may be infinite at 0
         return value + 1j * change
 
     def size(self, value: Any) -> Any:

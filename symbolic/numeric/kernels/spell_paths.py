@@ -97,7 +97,8 @@ class SpellPaths:
         durations = durations[(durations.real > begin.real.min()) & (durations.real < end.real.max())]
         parts = [begin, times, np.broadcast_to(durations, (len(onsets), len(durations)))]
         parts += [self._curved(parts, switch) for switch in self.state.switches if switch.along == "both"]
-        self.to_pole, self.shares = np.full((len(onsets), 1), np.inf), {}
+        self.to_pole = np.full((len(onsets), 1), np.inf)
+        self.shares: dict[str, Any] = {}
         for pole, origin in ((closes, onsets), (expires, 0 * onsets)):
             if pole is not None:
                 sooner = (at := np.maximum(pole.at - origin, begin)).real < self.to_pole.real
@@ -203,12 +204,13 @@ class SpellPaths:
                 where = within & self.live & self._qualifies(each, middle, (0.0, 0.0))
                 self.paid = self.paid + self._read(each.amount, where) * self.half[..., None]
         self._refuse_faults()
-        if self.policy.model.order > 1:
+        self.sum: Any = 0.0
+        self.sum_at_end: Any = 0.0
+        self.sum_in_all: Any = 0.0
+        if self.policy.model.order > 1:  # then the sum of what has been paid so far matters too
             jumps = self.lumps * np.exp(-self.interest_at_end)
             self.sum, self.sum_at_end = self._running(self.paid * np.exp(-self.interest), jumps)
             self.sum_in_all = self.sum_at_end[:, -1] + jumps[:, -1]
-        else:
-            self.sum = self.sum_at_end = self.sum_in_all = np.float64(0)
 
     def _qualifies(self, payment: SpellPayment, d: np.ndarray, slack: tuple[float, float]) -> Any:
         if not payment.conditional:
@@ -243,7 +245,7 @@ class SpellPaths:
         if np.ndim(constant := self.policy.read(force, self.t, self.d)) == 0:
             return np.exp(-constant * (close - self.t))
         steps = np.append(self.panels.breaks.interest, np.inf)
-        low, total = np.where(where[..., None], self.t, close), 0.0
+        low, total = np.where(where[..., None], self.t, close), np.zeros(self.t.shape)
         following = np.searchsorted(steps.real, now, "right")[..., None]
         while (low.real < close.real).any():
             high = np.minimum(np.minimum(steps[np.minimum(following, len(steps) - 1)], close), low + 1)

@@ -25,7 +25,7 @@ class SpellPortfolio:
             column[:] = argument
         table, position = np.unique(table, axis=0, return_inverse=True)
         if self.by:
-            values = np.array([spell_derivative(self.model, row, self.by)[0] for row in table])
+            values = np.array([spell_derivative(self.model, list(row), self.by)[0] for row in table])
         else:
             values = self._values(table)
         return values[position.ravel()].reshape(shape)[()]
@@ -37,7 +37,7 @@ class SpellPortfolio:
         return np.max([self._column(table, each.end) for each in self.model.payments], axis=0)
 
     def _groups(self, table: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
-        """Each policy's issue on a common clock, and the policies whose futures are the same on that clock."""
+        """Each policy's issue on a common clock, and the policies whose futures are the same on it."""
         model = self.model
         time, spell = self._column(table, model.time), self._column(table, model.spell)
         shift = np.zeros(len(table))

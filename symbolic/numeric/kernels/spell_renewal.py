@@ -2,7 +2,7 @@
 
 The value of entering a state is an integral along the spell that then begins, and contains the values of
 entering the other states later. On each panel these are polynomials through Chebyshev points. The integrals
-have cells of their own, so a quick recovery or a hazard that is infinite at duration 0 costs cells, not panels.
+have cells of their own, so a quick recovery, or a hazard that is infinite at 0, costs cells and not panels.
 """
 
 from functools import cache
@@ -115,6 +115,8 @@ class SpellRenewal:
         right = panels.edges[k]
         width, (points, _) = right - left, spell_points(panels.degree)
         onsets = left + width * (1 + points) / 2
+        grain = np.spacing(max(abs(left.real), abs(right.real)))
+        onsets += np.clip(onsets.real, left.real + grain, right.real - grain) - onsets.real
         # A narrow panel weighs little in the integrals that read it.
         allowed = self.tolerance * max(
             1, 0.02 * min(self.span, 1) / width.real, 1e-4 * self.span / width.real
@@ -139,7 +141,7 @@ class SpellRenewal:
                 size: Any = sizes[name]
                 tail = self.policy.size(panels.series[panels.index[name], :, k, -2:]).sum(axis=-1)
                 panels.errors[panels.index[name], :, k] = tail
-                blur = 2e-13 / max(each.to_pole.real.min(), 1e-9)
+                blur = 2e-13 / max(each.to_pole.real.min(), 1e-9) + 4 * grain / width.real
                 excess = max(excess, (tail / size[:, 0] / (allowed + blur)).max())
                 self._coarsen(each)
             if excess > 1:
@@ -170,7 +172,7 @@ class SpellRenewal:
             each.forget(moment)
         values = np.concatenate([each.value(moment) for each in paths])
         if len(paths) > 1:
-            matrix = np.eye(len(values), dtype=values.dtype).reshape(len(paths), size, len(paths), size)
+            matrix: Any = np.eye(len(values), dtype=values.dtype).reshape(len(paths), size, len(paths), size)
             for i, each in enumerate(paths):
                 for j, other in enumerate(paths):
                     if other.state.name in each.leave:
@@ -192,7 +194,7 @@ class SpellRenewal:
             each.value(moment)
 
     def _refine(self, paths: SpellPaths, allowed: float, attempt: int, as_panel: bool) -> np.ndarray | None:
-        """The size of each moment in each row; or None, after splitting the cells whose errors are too large."""
+        """The size of each moment in each row; or None, after splitting cells with too large an error."""
         wrong, sizes = np.zeros(paths.half.shape, bool), []
         for moment in self.moments:
             error, size = paths.errors(moment)
@@ -227,7 +229,7 @@ class SpellRenewal:
     def _end(self, state: SpellState, k: int, onsets: np.ndarray) -> tuple[int, Any]:
         """The edge to which spells from panel k must be followed, and the moments of their values there."""
         panels, closes = self.panels, self.breaks.closes[state.name]
-        if closes and onsets[0].real >= closes.at.real:
+        if closes and onsets.real.mean() >= closes.at.real:
             return k, None
         if not state.memory:
             return k, self._resumed(state, k)

@@ -10,8 +10,6 @@ from symbolic.numeric.kernels.spell_breaks import SpellBreaks, SpellTieError, sp
 from symbolic.numeric.kernels.spell_model import SPELL_SAME_DATE, SPELL_STEP, SpellModel, SpellPolicy
 from symbolic.numeric.kernels.spell_renewal import SpellRenewal
 
-_SPELL_SPANS = (48, 72, 108, 160, 300, 500, 800, 1300, 2600, 1e4, 4e4, 2e5, 1e6, 1e7, 1e8, 1e9)
-
 
 def spell_values(policy: SpellPolicy, times: np.ndarray, spells: np.ndarray, strict: float = 1.0) -> Any:
     """The values at `times` after `spells`, their sizes, and whether each meets the model's tolerance."""
@@ -19,8 +17,10 @@ def spell_values(policy: SpellPolicy, times: np.ndarray, spells: np.ndarray, str
     tolerance = max(target * strict / 100, 3e-14)
     origin = max(times.real.max(), _spell_last_change(policy))
     history: list[np.ndarray] = []
-    for span in _SPELL_SPANS:
-        breaks = SpellBreaks(policy, times, spells, origin + span * 1.0013717)
+    steps: list[float] = []
+    span = _spell_stride(policy, origin, 48.0658, 2.2)
+    while span < 3e6 and len(history) < 40:
+        breaks = SpellBreaks(policy, times, spells, origin + span)
         value, size, error = SpellRenewal(breaks, tolerance).values(times, spells)
         size, accurate = size.real, error.real <= target * size.real / 2
         if breaks.complete:
@@ -28,13 +28,40 @@ def spell_values(policy: SpellPolicy, times: np.ndarray, spells: np.ndarray, str
         history.append(value)
         changes = policy.size(np.diff(history, axis=0))
         if len(changes):
-            settled = (changes[-1] <= target * size / 10) & ((value != 0) | (span > 150))
+            settled = (changes[-1] <= target * size / 10) & ((value != 0) | (len(history) > 3))
             vanished = policy.size(value) < 1e-16 * policy.size(np.array(history)).max(axis=0)
             if (settled | vanished).all():
                 return np.where(settled, value, 0), size, accurate | vanished
-        if span > 1000 and (changes[-1] > 1e3 * np.maximum(changes[-3], target * size)).any():
-            break
+        if span > 200 and len(changes) > 2 and _spell_fading(policy, origin + span) == np.inf:
+            yearly = changes[-3:] / np.array(steps[-3:])[:, None]
+            if ((yearly[1:] >= (1 - 1e-6) * yearly[:-1]).all(axis=0) & ~settled).any():
+                break
+        steps.append(_spell_stride(policy, origin + span, span * (0.5 if span < 2000 else 5), 0.5))
+        span += steps[-1]
     raise InputError("the value over an unlimited term diverges, or converges too slowly to be computed")
+
+
+def _spell_stride(policy: SpellPolicy, time: float, usual: float, fadings: float) -> float:
+    """How far beyond `time` to put the next horizon: boldly if the rates stay level, else with care."""
+    fading = _spell_fading(policy, time)
+    if fading < 300 and fading / 2 < _spell_fading(policy, time + fadings * fading) < 2 * fading:
+        return fadings * fading
+    return min(usual, fading)
+
+
+def _spell_fading(policy: SpellPolicy, time: float) -> float:
+    """How long after `time` it takes until next to nothing is left, at the slowest rate of leaving for good.
+
+    Ages far beyond that would cost much and add nothing.
+    """
+    durations, slowest = np.geomspace(1e-3, max(time, 1), 12), np.inf
+    for state in policy.states.values():
+        formulas = [formula for target, formula in state.exits.items() if target not in policy.states]
+        formulas += [policy.model.interest] * state.discounted
+        rate = sum(np.real(policy.read(formula, np.float64(time), durations)) for formula in formulas)
+        slowest = min(slowest, float(np.min(np.nan_to_num(rate))))
+    periods = max((1 / each.frequency for each in policy.payments if each.frequency), default=0)
+    return 12 / slowest + periods + 1.0371 if slowest > 0 else np.inf
 
 
 def _spell_last_change(policy: SpellPolicy) -> float:
@@ -106,7 +133,7 @@ def spell_derivative(model: SpellModel, values: Sequence[Any], by: Sequence[str]
     except SpellTieError:
         raise _spell_no_derivative(slot, "cannot be had here: too many breaks coincide") from None
     limit, bend = 3 * a - 3 * b + c, a - 2 * b + c
-    if abs(limit.real - spell_value(SpellPolicy(model, values))[0]) > 1e-7 * size:
+    if abs(limit.real - spell_value(SpellPolicy(model, values))[0]) > 1e-7 * max(size, 1e-4):
         raise _spell_no_derivative(slot, "does not exist here: the value jumps")
     if abs(bend.imag) / SPELL_STEP > 10 * model.tolerance * max(size, 1e-4):
         raise _spell_no_derivative(slot, "is infinite here, or changes too quickly to be computed")
@@ -133,5 +160,5 @@ def _spell_differenced(
         result, size = chebyshev.chebval(at, chebyshev.chebder(series)), abs(series[0]) * width / reach
         error = np.abs(series[-2:]).sum() * (100 if at else 10)
         if error <= model.tolerance * max(abs(result), size):
-            return result, size
+            return float(result), size
     raise _spell_no_derivative(slot, f"of a derivative cannot be computed to {model.tolerance:g} here")

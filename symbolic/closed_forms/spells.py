@@ -1,0 +1,220 @@
+"""Formulas for values in which the time spent in a state matters.
+
+In a Markov model, policy conditions reduce to ordinary probabilities and annuities at shifted times, so
+they have a closed form wherever those do. Where an intensity depends on duration and no state can be
+entered twice, a value is a nested integral over the times of the transitions.
+"""
+
+from dataclasses import replace
+
+import sympy as sp
+
+from symbolic.closed_forms.derivation import Step
+from symbolic.closed_forms.solution import Solution, Unsolved
+from symbolic.equations.cash_flows import only_if
+from symbolic.equations.spells import ZERO, latest, markov_benefit_probability, onset_qualifies
+from symbolic.equations.spells import duration_qualifies as qualifies
+from symbolic.equations.terms import integral
+from symbolic.model.calculus import substitute
+from symbolic.model.contracts import Payment
+from symbolic.model.graph import communicating_blocks
+from symbolic.model.variables import duration, t
+from symbolic.quantities.valuation import Expectation
+
+_MOST_STATES_NESTED = 4
+
+
+def solve(node: Expectation) -> Solution:
+    """The value in elementary functions, integrals and `Expectation` nodes that have no durations."""
+    valuation = node.valuation
+    if valuation.order > 1:
+        raise Unsolved("a higher moment depends on the durations of all the spells together")
+    (payment,) = valuation.payments
+    if payment.frequency:
+        raise Unsolved("each payment date has its own range of onsets")
+    spells = _Spells(node)
+    markov = not any(duration in each.rate.free_symbols for each in valuation.transitions)
+    if not markov or duration in payment.amount.free_symbols:
+        return spells.nested()
+    if valuation.undiscounted:
+        raise Unsolved("the interest depends on the state")
+    return spells.endowment() if payment.kind == "endowment" else spells.annuity()
+
+
+class _Spells:
+    def __init__(self, node: Expectation) -> None:
+        self.valuation, self.bindings = node.valuation, node.bindings
+        payment = self.valuation.payments[0]
+        self.payment = payment.map_times(self.read)
+        self.time, self.spell = self.read(self.valuation.time), self.read(self.valuation.spell)
+        self.source = str(self.valuation.state)
+
+    def read(self, formula: sp.Expr) -> sp.Expr:
+        """A time or constant at the node's values."""
+        return substitute(formula, self.bindings)
+
+    def at(self, formula: sp.Expr, time: sp.Expr, spell: sp.Expr = ZERO) -> sp.Expr:
+        """A running formula, read at once, since the node's values may hold t and duration themselves."""
+        return substitute(formula, {**self.bindings, t: time, duration: spell})
+
+    def integrated(self, formula: sp.Expr, since: sp.Expr, until: sp.Expr, spell: sp.Expr = ZERO) -> sp.Expr:
+        if not formula.has(t, duration):
+            return self.read(formula) * (until - since)
+        r = sp.Dummy("r")
+        return integral(self.at(formula, r, spell + r - since), r, since, until)
+
+    def exit_rate(self, state: str) -> sp.Expr:
+        return sp.Add(*(each.rate for each in self.valuation.transitions if each.source == state))
+
+    def markov(self, kind: str, state: str, start: sp.Expr, end: sp.Expr, force: sp.Expr) -> sp.Expr:
+        """The value at `time` of an ordinary payment of 1."""
+        values = dict(self.bindings)
+
+        def slot(name: str, value: sp.Expr) -> sp.Expr:
+            values[sp.Symbol(name)] = value
+            return value if value.is_number else sp.Symbol(name)
+
+        payment = Payment(kind, (state,), start=slot("_start", start), end=slot("_end", end))
+        valuation = replace(self.valuation, payments=(payment,), spell=ZERO, interest=force)
+        return Expectation.of(valuation, *(values[each] for each in valuation.slots))
+
+    def probability(self, state: str, when: sp.Expr) -> sp.Expr:
+        if when == self.time:
+            return sp.Integer(state == self.source)
+        return self.markov("endowment", state, ZERO, when, ZERO)
+
+    def benefit_probability(self, state: str, when: sp.Expr) -> sp.Expr:
+        return markov_benefit_probability(
+            lambda c: self.probability(state, c),
+            lambda c: sp.exp(-self.integrated(self.exit_rate(state), c, when)),
+            state == self.source,
+            self.payment,
+            (self.time, self.spell, when),
+        )
+
+    def worth(self, when: sp.Expr) -> sp.Expr:
+        chance = sp.Add(*(self.benefit_probability(state, when) for state in self.payment.states))
+        interest = self.integrated(self.valuation.interest, self.time, when)
+        return self.at(self.valuation.payments[0].amount, when) * sp.exp(-interest) * chance
+
+    def endowment(self) -> Solution:
+        if (end := self.payment.end) == sp.oo:
+            raise Unsolved("it is a limit")
+        step = Step("A spell began by a given time if the life was in that state then, and has stayed since.")
+        return Solution(only_if(self.worth(end), self.time == 0 or self.time <= end), steps=(step,))
+
+    def annuity(self) -> Solution:
+        payment, interest = self.payment, self.valuation.interest
+        formulas = [interest, self.valuation.payments[0].amount, *map(self.exit_rate, payment.states)]
+        if any(t in formula.free_symbols for formula in formulas):
+            u, first = sp.Dummy("u"), latest(self.time, payment.start)
+            value = only_if(integral(self.worth(u), u, first, payment.end), first == 0 or first < payment.end)
+            step = Step(
+                "Discount the probability that benefit is being paid, and integrate it over the term."
+            )
+            return Solution(
+                value, steps=(step,), reason="the chance of outlasting the conditions varies with time"
+            )
+        value, conditions = ZERO, []
+        for state in payment.states:
+            decay = self.read(self.exit_rate(state) + interest)
+            value += self._first_spell(state, decay) + self._later_spells(state, decay, payment.deferred)
+            if payment.longest != sp.oo:
+                value -= self._later_spells(state, decay, payment.deferred + payment.longest)
+            conditions.append(decay > 0 if payment.end == sp.oo else sp.Ne(decay, 0))
+        if sp.false in conditions and payment.end == sp.oo:
+            raise Unsolved("a spell's payments are not discounted away over an unlimited term")
+        text = (
+            "With k the force of interest plus the intensities out of the state, a spell outlasts a period f "
+            "with the discounted probability exp(-k·f). So the deferred benefit is that multiple of an ordinary "
+            "annuity, taken f years earlier."
+        )
+        steps = [Step(text)]
+        if payment.longest != sp.oo:
+            steps.append(Step("A longest period m takes away the same benefit deferred for f + m."))
+        if payment.onset:
+            steps.append(Step("Those already in the state at either end of the onsets decay at the rate k."))
+        needed = tuple(each for each in conditions if each not in (sp.true, sp.false))
+        return Solution(self.read(payment.amount) * value, needed, tuple(steps))
+
+    def _lingering(self, decay: sp.Expr, since: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
+        """The value at `time` of 1 a year from `low` to `high`, while a spell that is seen at `since` lasts."""
+        low = latest(low, self.payment.start)
+        if decay == 0:
+            value = high - low
+        else:
+            value = (
+                sp.exp(-decay * (low - since)) - (0 if high == sp.oo else sp.exp(-decay * (high - since)))
+            ) / decay
+        value *= sp.exp(-self.read(self.valuation.interest) * (since - self.time))
+        return only_if(value, high == sp.oo or low < high)
+
+    def _first_spell(self, state: str, decay: sp.Expr) -> sp.Expr:
+        if state != self.source:
+            return ZERO
+        payment, onset = self.payment, self.time - self.spell
+        wait = payment.deferred if self.spell == 0 else sp.Max(payment.deferred - self.spell, 0)
+        begins = self.time + (wait if payment.deferred != 0 else 0)
+        ends = (
+            payment.end
+            if payment.longest == sp.oo
+            else sp.Min(payment.end, onset + payment.deferred + payment.longest)
+        )
+        return only_if(self._lingering(decay, self.time, begins, ends), onset_qualifies(payment, onset))
+
+    def _later_spells(self, state: str, decay: sp.Expr, wait: sp.Expr) -> sp.Expr:
+        """The benefit from the duration `wait` on, in the spells that begin after `time`."""
+        payment = self.payment
+        if not any(each.target == state for each in self.valuation.transitions):
+            return ZERO
+        first, last = payment.onset or (ZERO, sp.oo)
+        first = latest(self.time, first)
+        start = first if payment.start == 0 else sp.Max(first, payment.start - wait)
+        end = last if payment.end == sp.oo else sp.Min(last, payment.end - wait)
+        shifted = self.markov(
+            "annuity", state, ZERO if start == self.time else start, end, self.valuation.interest
+        )
+        value = only_if(sp.exp(-decay * wait) * shifted, end == sp.oo or start < end)
+        value -= self.probability(state, first) * self._lingering(decay, first, first + wait, payment.end)
+        if last != sp.oo:
+            after = self.probability(state, last) * self._lingering(decay, last, last + wait, payment.end)
+            value = only_if(value + after, first < last)
+        return value
+
+    def nested(self) -> Solution:
+        states, edges = self.valuation.states, [each.edge for each in self.valuation.transitions]
+        if len(communicating_blocks(states, edges)) < len(states):
+            raise Unsolved("a state can be entered again, so the renewal equations feed back on themselves")
+        if len(states) > _MOST_STATES_NESTED:
+            raise Unsolved("the integrals over the times of the transitions nest too deeply to be of use")
+        if self.payment.kind == "endowment" and self.payment.end == sp.oo:
+            raise Unsolved("it is a limit")
+        value = self._from(self.source, self.time, self.spell)
+        step = Step(
+            "Follow the spell, whose duration grows with time. A transition begins a new one at duration 0."
+        )
+        value = only_if(value, self.time == 0 or self.payment.end == sp.oo or self.time <= self.payment.end)
+        return Solution(value, steps=(step,), reason="an intensity or amount depends on duration")
+
+    def _from(self, state: str, time: sp.Expr, spell: sp.Expr) -> sp.Expr:
+        valuation, payment, u = self.valuation, self.payment, sp.Dummy("u")
+
+        def survives(until: sp.Expr) -> sp.Expr:
+            formulas = (self.exit_rate(state), valuation.force(state))
+            return sp.exp(-sum(self.integrated(formula, time, until, spell) for formula in formulas))
+
+        def paid(when: sp.Expr) -> sp.Expr:
+            amount = self.at(valuation.payments[0].amount, when, spell + when - time)
+            conditions = (qualifies(payment, spell + when - time), onset_qualifies(payment, time - spell))
+            return only_if(amount, *conditions, payment.start == 0 or when >= payment.start)
+
+        flow = paid(u) if payment.kind == "annuity" and state in payment.states else ZERO
+        for move in valuation.transitions:
+            if move.source == state:
+                claim = paid(u) if move.edge in payment.transitions else ZERO
+                onward = self._from(str(move.target), u, ZERO) if move.target in valuation.states else ZERO
+                flow += self.at(move.rate, u, spell + u - time) * (claim + onward)
+        value = integral(survives(u) * flow, u, time, payment.end)
+        if payment.kind == "endowment" and state in payment.states:
+            value += survives(payment.end) * paid(payment.end)
+        return value
