@@ -6,6 +6,9 @@ from typing import Literal
 import sympy as sp
 
 from symbolic.equations.system import System
+from symbolic.equations.terms import ordered_text
+
+Kind = Literal["closed form", "commutation form", "integral form", "equations"]
 
 
 @dataclass(frozen=True)
@@ -16,20 +19,35 @@ class Step:
     equations: tuple[sp.Basic, ...] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Derivation:
     """How `quantity` becomes `result`.
 
-    `kind` says whether the result is a closed form, an integral form, or still the quantity, which
-    `systems` then define; `reason` says why there is nothing better. `parts` are the definitions of the
-    named parts in the result, and `conditions` those under which it holds as printed.
+    `kind` says whether the result is a closed form, a formula in commutation columns, an integral form, or
+    still the quantity, which `systems` then define; `reason` says why there is nothing better. `parts` are
+    the definitions of the names in the result, and `conditions` those under which it holds.
     """
 
     quantity: sp.Expr
     result: sp.Expr
-    kind: Literal["closed form", "integral form", "equations"]
+    kind: Kind
     steps: tuple[Step, ...]
     parts: tuple[sp.Eq, ...] = ()
     conditions: tuple[sp.Basic, ...] = ()
     systems: tuple[System, ...] = ()
     reason: str = ""
+
+    def __repr__(self) -> str:
+        from symbolic.closed_forms.parts import written
+
+        def listed(statements: tuple[sp.Basic, ...]) -> list[str]:
+            return [f"  {ordered_text(written(each))}" for each in statements]
+
+        lines = [
+            f"{ordered_text(self.quantity)}: {self.kind}" + f", because {self.reason}" * bool(self.reason)
+        ]
+        for step in self.steps:
+            lines += [step.text, *listed(step.equations)]
+        for heading, statements in (("where", self.parts), ("provided that", self.conditions)):
+            lines += [heading, *listed(statements)] * bool(statements)
+        return "\n".join([*lines, *map(repr, self.systems)])

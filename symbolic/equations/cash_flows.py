@@ -47,9 +47,7 @@ class CashFlows:
 
     def __init__(self, model: Model, contract: object, multiple: object = None) -> None:
         self.model, self.contract = model, model.contract(contract)
-        require_markov(model)
-        if has_durations(self.contract):
-            raise InputError(f"contract {self.contract.name} depends on duration, so it is not Markov")
+        self.check()
         self._keywords = {} if multiple is None else {"premium": exact(multiple)}
         signed = [(sp.S.One, each) for each in self.contract.benefits]
         if self.contract.premiums:
@@ -59,6 +57,11 @@ class CashFlows:
         last = sp.Max(*(each.end for _, each in signed))
         self.horizon = last if model.omega is None else sp.Min(last, model.omega - x)
         self.inner = fresh("rwv", model, *self._keywords.values())
+
+    def check(self) -> None:
+        require_markov(self.model)
+        if has_durations(self.contract):
+            raise InputError(f"contract {self.contract.name} depends on duration, so it is not Markov")
 
     @cached_property
     def states(self) -> list[str]:

@@ -41,7 +41,9 @@ def _in_slots(node: Quantity) -> tuple[str, sp.Expr] | None:
         signed = [(sp.S.One, each) for each in contract.benefits]
         if contract.premiums:
             size = subject.given("premium")
-            size = values.premium(model, contract, force_of_interest=force) if size is None else size
+            size = (
+                values.premium(model, contract, force_of_interest=force, duration=0) if size is None else size
+            )
             signed += [(-size, each) for each in contract.premiums]
         future = [prospective(model, state, each, force, t) for _, each in signed]
         if None not in future:

@@ -8,6 +8,9 @@ from symbolic.equations.system import System
 from symbolic.equations.thiele import thiele, thiele_recursion
 from symbolic.model.contracts import Contract
 from symbolic.model.model import Model
+from symbolic.quantities.node import Quantity, option
+from symbolic.quantities.probabilities import Intensity
+from symbolic.quantities.values import Epv, Moment, Premium, Reserve, Variance
 
 _FEW_STATES = 5
 """Up to this many states, every backward equation is listed; beyond, their number grows as the square."""
@@ -23,6 +26,26 @@ def systems(model: Model, *, laws: bool = False) -> list[System]:
         if kolmogorov.is_markov(model) and not has_durations(contract):
             found += _reserves(model, contract, laws)
     return [each for each in found if each]
+
+
+def defining_systems(node: Quantity) -> list[System]:
+    """The equations whose solution gives a quantity, on the model's own basis."""
+    model = node.model
+    if model.is_population:
+        return [population_equations(model)]
+    if isinstance(node, Epv | Premium | Reserve | Moment | Variance):
+        contract, order = model.contracts[node.arguments[0]], (*node.arguments, 2)[2]
+        if kolmogorov.is_markov(model) and not has_durations(contract):
+            given = {"premium": node.bindings.get(option("premium"))}
+            higher = isinstance(node, Moment | Variance) and order > 1
+            return [
+                thiele(model, contract, **given),
+                *[norberg(model, contract, max(order, 2), **given)] * higher,
+            ]
+    elif kolmogorov.is_markov(model) and not isinstance(node, Intensity):
+        source = next((each for each in node.arguments[:1] if each in model.states), None)
+        return [kolmogorov.kolmogorov_forward(model, source)]
+    return []
 
 
 def _probabilities(model: Model, laws: bool) -> list[System]:

@@ -1,0 +1,261 @@
+"""`derive`: from an expression in quantities to a formula, with the steps that lead there."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import sympy as sp
+from sympy.concrete.expr_with_limits import ExprWithLimits
+
+from symbolic.closed_forms import explanation
+from symbolic.closed_forms.commutation import in_columns
+from symbolic.closed_forms.derivation import Derivation, Kind, Step
+from symbolic.closed_forms.markov import closed_form, divisors, plain_conditions
+from symbolic.closed_forms.parts import (
+    LARGEST,
+    Names,
+    Solved,
+    TooLong,
+    definitions_in,
+    named,
+    size,
+    with_args,
+)
+from symbolic.closed_forms.sensitivities import derivative
+from symbolic.closed_forms.solution import Solution, Unsolved
+from symbolic.closed_forms.work import Work
+from symbolic.deadline import time_limit
+from symbolic.equations.terms import equation
+from symbolic.errors import located
+from symbolic.model.calculus import substitute
+from symbolic.model.tables import TableForce
+from symbolic.model.variables import duration, exact, n, t, x
+from symbolic.quantities import values
+from symbolic.quantities.commutation import Column
+from symbolic.quantities.node import Quantity, models_of
+from symbolic.quantities.probabilities import Formula
+from symbolic.quantities.valuation import Expectation
+
+
+def derive(expr: object, *, seconds: float = 20) -> Derivation:
+    """A closed form of `expr` where one exists; else an integral form; else the equations that define it.
+
+    The algebra is given up after `seconds` of processor time, in favour of the equations.
+    """
+    quantity = exact(expr)
+    solver = _Solver(quantity)
+    with time_limit(seconds) as clock:
+        derivation = solver.derivation(solver.solve(quantity))
+    if not clock.expired:
+        return derivation
+    solver = _Solver(quantity)
+    solver.reasons.append(f"the algebra did not finish in {seconds:g} seconds")
+    return solver.derivation(quantity)
+
+
+class _Solver:
+    """Replaces quantities by formulas, from the inside out, and keeps what there is to report."""
+
+    def __init__(self, quantity: sp.Expr) -> None:
+        self.quantity, self.models = quantity, models_of(quantity)
+        self.taken = {symbol.name for symbol in quantity.atoms(sp.Symbol)}
+        self.taken.update(*({*each.parameters, *each.definitions, *each.tables} for each in self.models))
+        self.steps: list[Step] = []
+        self.reasons: list[str] = []
+        self.conditions: list[sp.Basic] = []
+        self.guards: list[sp.Basic] = [v >= 0 for v in (x, t, n, duration)]
+        self.solved: dict[tuple[Quantity, bool], sp.Expr] = {}
+
+    def solve(self, expr: sp.Basic, always: bool = True) -> sp.Basic:
+        """`always` is False inside a branch or an integral, whose conditions do not bind the whole."""
+        if isinstance(expr, Formula):
+            return self.solve(expr.unfold(), always)
+        if isinstance(expr, Quantity):
+            if (expr, always) not in self.solved:
+                self.solved[expr, always] = self._or_itself(expr, lambda: self._quantity(expr, always))
+            return self.solved[expr, always]
+        if isinstance(expr, sp.Derivative):
+            return self._or_itself(expr, lambda: self._derivative(expr, always))
+        if isinstance(expr, sp.Subs):
+            points = dict(zip(expr.variables, (self.solve(each, always) for each in expr.point), strict=True))
+            return self._or_itself(expr, lambda: self._read_at(expr.expr, points))
+        if not expr.has(Quantity, sp.Derivative, sp.Subs):
+            return expr
+        inside = always and not isinstance(expr, sp.Piecewise | ExprWithLimits)
+        return with_args(expr, [self.solve(arg, inside) for arg in expr.args])
+
+    def _or_itself(self, expr: sp.Expr, solve: Callable[[], sp.Expr]) -> sp.Expr:
+        kept = list(self.steps), list(self.conditions), list(self.guards), dict(self.solved)
+        try:
+            if size(formula := solve()) > 4 * LARGEST:
+                raise TooLong
+        except Unsolved as failure:
+            self.steps, self.conditions, self.guards, self.solved = kept
+            self.reasons.insert(0, str(failure))
+            return expr
+        return formula
+
+    def _complete(self, expr: sp.Expr, always: bool) -> sp.Expr:
+        formula = self.solve(expr, always)
+        if _is_open(formula):
+            raise Unsolved(self.reasons[0] if self.reasons else "a part of it has no formula")
+        return formula
+
+    def _read_at(self, expr: sp.Expr, points: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+        known = len(self.conditions)
+        formula = self._complete(expr, False)
+        self.solved.clear()
+        self.conditions[known:] = [substitute(each, points) for each in self.conditions[known:]]
+        if sp.false in self.conditions:
+            raise Unsolved("the formula does not hold at that point")
+        return substitute(formula, points)
+
+    def _derivative(self, expr: sp.Derivative, always: bool) -> sp.Expr:
+        formula = self._complete(expr.expr, always)
+        if formula.has(Column):
+            raise Unsolved("commutation columns have no formula to differentiate")
+        for symbol in expr.variables:
+            if symbol == t and formula.has(sp.Min, sp.Max):
+                # At the end of the term the derivative is from the left, and the formula's from the right.
+                self._require(
+                    [c.lts < c.gts for c in self.conditions if isinstance(c, sp.LessThan) and c.lts == t],
+                    always,
+                )
+            formula = derivative(formula, symbol)
+        self.steps.append(
+            Step(f"Differentiate by {' and '.join(map(str, expr.variables))}.", (equation(expr, formula),))
+        )
+        return formula
+
+    def _require(self, conditions: list[sp.Basic], always: bool) -> None:
+        self.conditions += conditions
+        self.guards += conditions * always
+
+    def _quantity(self, node: Quantity, always: bool) -> sp.Expr:
+        given = {slot: self._complete(value, always) for slot, value in node.bindings.items()}
+        facts = [
+            substitute(margin, given)
+            for margin, _ in node.requirements()
+            if not margin.has(Quantity, Expectation)
+        ]
+        self.guards += [
+            fact >= 0 for fact in facts if always and fact.is_polynomial(x, t, n) and fact.free_symbols
+        ]
+        definition = node.definition
+        self.steps += explanation.opening(node)
+        if isinstance(node, values.Reserve | values.Moment | values.Variance):
+            definition = self._with_premium(node, given, always)
+            if always and given[t] == t and given.get(n, sp.oo) != sp.oo and not given[n].has(t):
+                facts.append(given[n] - t)
+                self._require([t <= given[n]], always)
+        definition = substitute(definition, given)
+        with located(str(node)):
+            formula = self._expectations(definition, node, facts, always)
+            if not isinstance(node, Column) and not formula.has(Column):
+                self._in_columns(definition, node, facts)
+        formula = self._complete(formula, always)
+        self.steps.append(Step("This gives:", (equation(node, formula),)))
+        return formula
+
+    def _with_premium(self, node: Quantity, given: dict[sp.Symbol, sp.Expr], always: bool) -> sp.Expr:
+        """The definition with the balancing premium as a named part, which `given` then holds."""
+        model, subject = node.model, node.subject
+        if "premium" in subject.options or not model.contracts[node.arguments[0]].premiums:
+            return node.definition
+        balancing = values.premium(model, node.arguments[0], force_of_interest=subject.force, duration=0)
+        multiple = sp.Dummy("P")
+        given[multiple] = named("P", self._complete(substitute(balancing, node.bindings), always))
+        return node.build(
+            model, node.arguments, {"force_of_interest": subject.force}, {"premium": multiple}
+        ).unfold()
+
+    def _expectations(self, expr: sp.Basic, node: Quantity, facts: list[sp.Expr], always: bool) -> sp.Basic:
+        if not expr.has(Expectation):
+            return expr
+        inside = always and not isinstance(expr, sp.Piecewise | ExprWithLimits)
+        expr = with_args(expr, [self._expectations(arg, node, facts, inside) for arg in expr.args])
+        if not isinstance(expr, Expectation):
+            return expr
+        found = self._solution(expr, node, facts)
+        if sp.false in found.conditions:
+            raise Unsolved("the formula does not hold at these values")
+        self.steps += found.steps
+        self.reasons += [found.reason] * bool(found.reason)
+        self._require(list(found.conditions), always)
+        return found.formula
+
+    def _solution(self, each: Expectation, node: Quantity, facts: list[sp.Expr]) -> Solution:
+        if each.valuation.has_durations:
+            return _spells(each)
+        if any(move.rate.has(TableForce) for move in each.valuation.transitions):
+            if isinstance(node, Column):
+                raise Unsolved("a life table has no formula")
+            with suppress(Unsolved):
+                return in_columns(each, node.model, Work(facts))
+        return closed_form(each, facts, node.model.labels, self.taken)
+
+    def _in_columns(self, definition: sp.Expr, node: Quantity, facts: list[sp.Expr]) -> None:
+        """Add the commutation formula of a yearly contract under a law, as a remark."""
+        parts = definition.atoms(Expectation)
+        if definition.has(sp.Sum) or not any(each.valuation.payments[0].frequency for each in parts):
+            return
+        with suppress(Unsolved):
+            found = {each: in_columns(each, node.model, Work(facts)).formula for each in parts}
+            sentence = "For whole numbers of years, in commutation columns:"
+            self.steps.append(
+                Step(sentence, (equation(node, sp.factor_terms(sp.together(definition.xreplace(found)))),))
+            )
+
+    def derivation(self, formula: sp.Expr) -> Derivation:
+        rename = Names(self.taken)
+        formula = rename(formula)
+        kind: Kind = (
+            "equations" if _is_open(formula)
+            else "commutation form" if formula.has(Column)
+            else "integral form" if formula.has(sp.Integral) or explanation.has_unknown_rates(formula)
+            else "closed form"
+        )  # fmt: skip
+        nonzero = [] if kind == "equations" else divisors(formula)
+        needed = [rename(each) for each in self.conditions]
+        positive = {
+            each.gts
+            for each in needed
+            if isinstance(each, sp.StrictGreaterThan | sp.StrictLessThan) and each.lts == 0
+        }
+        nonzero = [each for each in nonzero if each is not sp.true and each.lhs not in positive]
+        conditions = tuple(
+            dict.fromkeys(c for c in [*needed, *nonzero, *plain_conditions(formula)] if c is not sp.true)
+        )
+        guards = [rename(each) for each in self.guards]
+        guards = [
+            each
+            for each in guards
+            if each is not sp.true and (each in needed or each.free_symbols <= formula.free_symbols)
+        ]
+        result = formula
+        if self.models and not formula.is_Number and formula != self.quantity:
+            result = Solved.of(self.models[0], formula, dict.fromkeys(guards))
+        steps = [Step(each.text, tuple(_renamed(e, rename) for e in each.equations)) for each in self.steps]
+        steps, systems = explanation.closing(self.quantity, formula, steps, kind == "equations")
+        shown = [formula, *conditions, *(each for step in steps for each in step.equations)]
+        reason = (
+            "" if kind == "closed form" else next(iter(self.reasons), explanation.default_reason(formula))
+        )
+        return Derivation(
+            self.quantity, result, kind, tuple(steps), definitions_in(*shown), conditions, systems, reason
+        )
+
+
+def _renamed(statement: Any, rename: Names) -> sp.Basic:
+    if isinstance(statement, sp.Eq):
+        return equation(rename(statement.lhs), rename(statement.rhs))
+    return rename(statement)
+
+
+def _is_open(formula: sp.Basic) -> bool:
+    """Whether a formula still has a quantity other than a column that it was reduced to."""
+    return formula.has(sp.Derivative) or any(not isinstance(each, Column) for each in formula.atoms(Quantity))
+
+
+def _spells(node: Expectation) -> Solution:
+    raise Unsolved("the value depends on the time spent in a state")

@@ -1,0 +1,132 @@
+"""The words and equations around a derived formula."""
+
+from contextlib import suppress
+
+import sympy as sp
+
+from symbolic.closed_forms.convolution import Divided
+from symbolic.closed_forms.derivation import Step
+from symbolic.closed_forms.parts import walk
+from symbolic.closed_forms.sensitivities import differentiated
+from symbolic.equations import kolmogorov
+from symbolic.equations.definitions import in_simpler_terms
+from symbolic.equations.overview import defining_systems
+from symbolic.equations.system import System
+from symbolic.equations.terms import equation, exit_rate, fresh, integral
+from symbolic.errors import InputError
+from symbolic.model.calculus import differentiate, substitute
+from symbolic.model.nodes import AbstractRate
+from symbolic.model.tables import TableForce
+from symbolic.model.variables import t
+from symbolic.quantities.node import Quantity
+from symbolic.quantities.probabilities import Formula, Intensity, Probability, Stay
+from symbolic.quantities.values import Moment, UnitValue
+
+
+def opening(node: Quantity) -> list[Step]:
+    """What a quantity is, in terms of simpler ones, down to probabilities and intensities."""
+    model = node.model
+    if isinstance(node, Intensity):
+        return []
+    if isinstance(node, Stay) and kolmogorov.is_markov(model):
+        u, start = fresh("usr", model, node), node.subject.given("start", sp.S.Zero)
+        value = sp.exp(-integral(exit_rate(model, node.arguments[0], False, u), u, start, t))
+        return [
+            Step(
+                "The occupancy probability solves a linear equation of its own.",
+                (equation(node, substitute(value, node.bindings)),),
+            )
+        ]
+    if (
+        isinstance(node, Probability)
+        and kolmogorov.is_markov(model)
+        and set(node.subject.options) <= {"start"}
+    ):
+        source, targets = node.arguments
+        states, feeding = kolmogorov.after(model, source), kolmogorov.before(model, *targets)
+        system = kolmogorov.kolmogorov_forward(model, source)
+        kept = tuple(each for state, each in zip(states, system, strict=True) if state in feeding)
+        sentence = f"The probabilities from {source} solve Kolmogorov's forward equations."
+        return [
+            Step(sentence, kept) if kept else Step(f"No route leads from {source} to {' or '.join(targets)}.")
+        ]
+    if isinstance(node, Moment):
+        return [Step("The moments solve Norberg's equations, which are linear: each order feeds the next.")]
+    if (found := in_simpler_terms(node)) is None:
+        return []
+    sentence, formula = found
+    units = sorted(formula.atoms(UnitValue), key=str)
+    return [Step(sentence, (equation(node, formula),)), *(step for each in units for step in opening(each))]
+
+
+def closing(
+    quantity: sp.Expr, formula: sp.Expr, steps: list[Step], is_open: bool
+) -> tuple[list[Step], tuple[System, ...]]:
+    """The steps in their final order, and the systems that define the quantities left in the formula."""
+    systems: list[System] = []
+    if is_open:
+        left = [
+            each for each in walk(formula) if isinstance(each, Quantity) and not isinstance(each, Formula)
+        ]
+        steps = [*steps, *(step for each in left for step in opening(each))]
+        systems = [system for each in left for system in defining_systems(each)]
+        for change in (each for each in walk(formula) if isinstance(each, sp.Derivative)):
+            steps += _sensitivity(change)
+            inner = [system for each in change.atoms(Quantity) for system in defining_systems(each)]
+            for symbol in (each for each in change.variables if each != t):
+                with suppress(InputError):
+                    inner = [differentiated(system, symbol) for system in inner]
+                    systems += inner
+        steps.append(Step("The equations below define it; lambdify solves them numerically."))
+    elif not any(
+        isinstance(each, sp.Eq) and each.lhs == quantity for step in steps[-1:] for each in step.equations
+    ):
+        steps = [
+            *steps,
+            Step("Together:" if steps else "It has this formula.", (equation(quantity, formula),)),
+        ]
+    if any(
+        isinstance(each, Divided) and len(set(each.points)) > 1 and each.free_symbols
+        for each in walk(formula)
+    ):
+        steps.insert(
+            -1, Step("A fraction whose denominator vanishes, at equal or zero rates, stands for its limit.")
+        )
+    return _merged(steps), tuple(dict.fromkeys(each for each in systems if each))
+
+
+def _sensitivity(change: sp.Derivative) -> list[Step]:
+    """The derivative of a value as the derivative of its definition, where that is smooth."""
+    found = in_simpler_terms(change.expr) if isinstance(change.expr, Quantity) else None
+    rates = (move.rate for each in change.atoms(Quantity) for move in each.model.transitions)
+    steps = (sp.Piecewise, sp.floor, sp.ceiling, sp.Min, sp.Max, sp.Sum, TableForce)
+    if found is None or any(each.has(*steps) for each in (found[1], *rates)):
+        return []
+    formula = found[1]
+    for symbol in change.variables:
+        formula = differentiate(formula, symbol)
+    return [Step("Differentiate the definition.", (equation(change, formula),))]
+
+
+def _merged(steps: list[Step]) -> list[Step]:
+    """Each step once, and neighbours that say the same as one."""
+    merged: list[Step] = []
+    for step in dict.fromkeys(steps):
+        if merged and merged[-1].text == step.text:
+            step = Step(step.text, merged.pop().equations + step.equations)
+        merged.append(step)
+    return merged
+
+
+def has_unknown_rates(formula: sp.Expr) -> bool:
+    return formula.has(AbstractRate, TableForce)
+
+
+def default_reason(formula: sp.Expr) -> str:
+    if formula.has(AbstractRate):
+        return "an intensity is abstract"
+    return (
+        "the expression has an integral of its own"
+        if formula.has(sp.Integral)
+        else "a life table has no formula"
+    )

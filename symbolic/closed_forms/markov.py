@@ -1,0 +1,124 @@
+"""The formula for one `Expectation` on a Markov graph."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+
+import sympy as sp
+
+from symbolic.closed_forms.chain import Chain
+from symbolic.closed_forms.derivation import Step
+from symbolic.closed_forms.parts import LARGEST, Named, Part, TooLong, plain, size, walk
+from symbolic.closed_forms.periodic import periodic_moment, periodic_value
+from symbolic.closed_forms.sensitivities import derivative
+from symbolic.closed_forms.shapes import U
+from symbolic.closed_forms.solution import Solution, Unsolved
+from symbolic.closed_forms.work import Work
+from symbolic.model.calculus import substitute
+from symbolic.model.contracts import Payment
+from symbolic.model.graph import Transition
+from symbolic.model.nodes import ShareOf
+from symbolic.model.variables import t
+from symbolic.quantities.valuation import Expectation
+
+_OUTSIDE = " outside"
+"""Where a population's inflows come from. No state's name begins with a space."""
+
+
+def closed_form(
+    node: Expectation,
+    facts: Iterable[sp.Expr] = (),
+    labels: Mapping[str, str] | None = None,
+    taken: Iterable[str] = (),
+) -> Solution:
+    """A closed form of `node`, or else an integral form. Raises `Unsolved` if there is neither.
+
+    `facts` are formulas known not to be negative, as x, t and n are. `labels` index the states in the
+    names of parts, and `taken` names are not used for variables of integration.
+    """
+    valuation = node.valuation
+    if valuation.has_durations:
+        raise Unsolved("the value depends on the time spent in a state")
+    if any(formula.has(ShareOf) for formula in valuation.formulas()):
+        raise Unsolved("the intensities depend on the population's shares, so the equations are not linear")
+    moved = {slot: sp.Dummy(slot.name) for slot in node.differentiated_by}
+    values = node.bindings | moved
+    back = {dummy: node.bindings[slot] for slot, dummy in moved.items()}
+    labels = {state: str(k) for k, state in enumerate(valuation.states)} | dict(labels or {})
+    work = Work(facts, labels, {*taken, *(symbol.name for symbol in node.atoms(sp.Symbol))})
+    chain, payments = _filled(node, values, work)
+    payments = list(chain.closed_at_poles(payments))
+    if not any(each.frequency for each in payments):
+        formula = chain.value(payments, valuation.order)
+    elif valuation.order == 1:
+        formula = sp.Add(*(periodic_value(chain, each) for each in payments))
+    else:
+        formula = periodic_moment(chain, payments, valuation.order)
+    for slot in node.differentiated_by:
+        formula = derivative(formula, moved[slot])
+    if size(formula) > LARGEST:
+        raise TooLong
+    formula = substitute(formula, back)
+    conditions = (substitute(each, back) for each in work.conditions)
+    return Solution(
+        formula,
+        tuple(dict.fromkeys(each for each in conditions if each is not sp.true)),
+        tuple(map(Step, work.notes)),
+        chain.reasons[0] if chain.reasons else "",
+    )
+
+
+def exact_form(node: Expectation, facts: Iterable[sp.Expr] = ()) -> Solution:
+    """`closed_form` in ordinary SymPy, with all the conditions that this needs."""
+    found = closed_form(node, facts)
+    needed = [*found.conditions, *divisors(found.formula), *plain_conditions(found.formula)]
+    conditions = dict.fromkeys(plain(each) for each in needed)
+    return replace(
+        found, formula=plain(found.formula), conditions=tuple(c for c in conditions if c is not sp.true)
+    )
+
+
+def plain_conditions(formula: sp.Expr) -> list[sp.Basic]:
+    """What a formula needs once it is in ordinary SymPy, though not before."""
+    found = [each for part in walk(formula) if isinstance(part, Part) for each in part.conditions()]
+    return [each for each in found if each is not sp.true and each.free_symbols <= formula.free_symbols]
+
+
+def divisors(formula: sp.Expr) -> list[sp.Basic]:
+    """That nothing is 0 by which a formula divides, outside its own cases."""
+    cased = {each for part in walk(formula) if isinstance(part, sp.Piecewise) for each in walk(part)}
+    powers = (each for each in walk(formula) if each.is_Pow and each.exp.is_negative and each not in cased)
+    factors = (factor for each in powers for factor in sp.Mul.make_args(each.base))
+    kept = [each for each in factors if each.free_symbols and each.free_symbols <= formula.free_symbols]
+    value = (each.value if isinstance(each, Named) else each for each in kept)
+    return [sp.Ne(each, 0) for each, v in zip(kept, value, strict=True) if not isinstance(v, sp.exp)]
+
+
+def _filled(
+    node: Expectation, values: Mapping[sp.Symbol, sp.Expr], work: Work
+) -> tuple[Chain, list[Payment]]:
+    valuation = node.valuation
+
+    def read(formula: sp.Expr) -> sp.Expr:
+        return substitute(formula, {**values, t: U})
+
+    forces = {state: read(valuation.force(state)) for state in valuation.states}
+    moves = [replace(move, rate=read(move.rate)) for move in valuation.transitions]
+    payments = [replace(each.map_times(read), amount=read(each.amount)) for each in valuation.payments]
+    time = read(valuation.time)
+    if valuation.state is not None:
+        return Chain(forces, moves, {valuation.state: sp.S.One}, time, work, []), payments
+    if time != 0 or valuation.population is None or valuation.order > 1:
+        raise Unsolved("the population's shares at the time of the value come from its equations")
+    start = dict(zip(valuation.population.states, map(read, valuation.population.initial), strict=True))
+    if inflows := [move for move in moves if move.source is None]:
+        # A negative exit keeps the source of the inflows at 1.
+        forces[_OUTSIDE], start[_OUTSIDE] = read(valuation.interest), sp.S.One
+        moves = [replace(move, source=move.source or _OUTSIDE) for move in moves]
+        moves.append(Transition(_OUTSIDE, None, -sp.Add(*(move.rate for move in inflows))))
+        payments = [
+            replace(each, transitions=tuple((a or _OUTSIDE, b) for a, b in each.transitions))
+            for each in payments
+        ]
+    return Chain(
+        forces, moves, {s: share for s, share in start.items() if share != 0}, time, work, []
+    ), payments

@@ -1,0 +1,113 @@
+"""Integral forms, for flows that have no closed form."""
+
+from contextlib import suppress
+
+import sympy as sp
+
+from symbolic.closed_forms.flows import PAID, Flow, Node, Vector
+from symbolic.closed_forms.parts import LARGEST, TooLong, size
+from symbolic.closed_forms.shapes import U, shapes, survival
+from symbolic.closed_forms.solution import Unsolved
+from symbolic.closed_forms.stretches import evolve, local, stretches
+from symbolic.closed_forms.work import Work
+from symbolic.equations.terms import integral
+from symbolic.model.calculus import substitute
+
+_LETTERS = "uvwsr"
+
+
+def closed_value(
+    flow: Flow, held: Vector, since: sp.Expr, until: sp.Expr, final: Vector, work: Work
+) -> sp.Expr:
+    """What the nodes hold at `until`, each weighted by its entry in `final`."""
+    with work.attempt():
+        reached = evolve(flow, held, since, until, final, work)
+    return sp.Add(*(final[node] * amount for node, amount in reached.items()))
+
+
+def integral_value(
+    flow: Flow, held: Vector, since: sp.Expr, until: sp.Expr, final: Vector, work: Work
+) -> sp.Expr:
+    """As `closed_value`, with as few integrals as can be had. `until` is not before `since`."""
+    flow = flow.between(held, final)
+    if final.keys() == {PAID}:
+        with (
+            suppress(Unsolved),
+            work.attempt(),
+            work.knowing((u := work.symbol(_LETTERS)) - since, until - u),
+        ):
+            rates = {
+                source: substitute(weight, {U: u})
+                for (source, target), weight in flow.edges.items()
+                if target == PAID
+            }
+            paid = integral(closed_value(flow, held, since, u, rates, work), u, since, until)
+            work.note(
+                "The probabilities have a closed form, which leaves one integral over the time of payment."
+            )
+            return final[PAID] * paid
+    if until == sp.oo and final.keys() != {PAID}:
+        raise Unsolved("the limit at infinite time is not known")
+    nest = _Nest(flow, since, until, final, work)
+    value = sp.Add(
+        *(amount * nest.value(node, since)[0] for node, amount in held.items() if node in flow.interest)
+    )
+    if flow.edges:
+        work.note("Condition on the time of the first transition, state by state; each gives one integral.")
+    return value
+
+
+class _Nest:
+    """Values by the time of the next transition. An integral's variable goes by the depth beneath it."""
+
+    def __init__(self, flow: Flow, since: sp.Expr, until: sp.Expr, final: Vector, work: Work) -> None:
+        self.flow, self.since, self.until, self.final, self.work = flow, since, until, final, work
+        self.cyclic = {node for members in flow.blocks() if len(members) > 1 for node in members}
+        self.variables: list[sp.Symbol] = []
+        self.known: dict[Node, tuple[sp.Expr, int]] = {}
+        self.moment, self.inner = sp.Dummy("s"), work.symbol("rzy")
+
+    def later(self, node: Node) -> tuple[sp.Expr, int]:
+        """The value from any `moment` on."""
+        if node not in self.known:
+            with self.work.knowing(self.moment - self.since, self.until - self.moment):
+                self.known[node] = self.value(node, self.moment)
+        return self.known[node]
+
+    def value(self, node: Node, time: sp.Expr) -> tuple[sp.Expr, int]:
+        """The value of being in a node at a time, and how deep its integrals are nested."""
+        try:
+            return closed_value(self.flow, {node: sp.S.One}, time, self.until, self.final, self.work), 0
+        except Unsolved as failure:
+            if node in self.cyclic or isinstance(failure, TooLong):
+                raise
+        onward = [
+            (weight, *self.later(target))
+            for (source, target), weight in self.flow.edges.items()
+            if source == node
+        ]
+        depth = max((each[2] for each in onward), default=0)
+        value = self.final[node] * self.staying(node, time, self.until) if node in self.final else sp.S.Zero
+        if onward:
+            while len(self.variables) <= depth:
+                self.variables.append(self.work.symbol(_LETTERS))
+            u = self.variables[depth]
+            gain = sp.Add(*(substitute(w, {U: u}) * substitute(v, {self.moment: u}) for w, v, _ in onward))
+            with self.work.knowing(u - time, self.until - u):
+                value += integral(self.staying(node, time, u) * gain, u, time, self.until)
+        if size(value) > LARGEST // 10:
+            raise TooLong
+        return value, depth + bool(onward)
+
+    def staying(self, node: Node, since: sp.Expr, until: sp.Expr) -> sp.Expr:
+        """Discounted survival in a node, with an integral for each rate that has no closed one."""
+        factors, open_rates = [], []
+        for rate in (self.flow.interest[node], *self.flow.exits[node]):
+            try:
+                cut = stretches([rate], since, until, self.work)
+                factors += [
+                    survival(shapes(local([rate], each, self.work)[rate]), each.length) for each in cut
+                ]
+            except Unsolved:
+                open_rates.append(substitute(rate, {U: self.inner}))
+        return sp.Mul(*factors) * sp.exp(-integral(sp.Add(*open_rates), self.inner, since, until))

@@ -1,0 +1,342 @@
+"""The pieces that closed forms are built from, and the two ways of opening them.
+
+`written` gives what a paper would print. `plain` gives ordinary SymPy that is also right where the
+printed form reads 0/0. Left unopened, a formula evaluates and compiles without losing digits.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
+from itertools import count
+from typing import Any, ClassVar
+
+import mpmath
+import sympy as sp
+from sympy.concrete.expr_with_limits import ExprWithLimits
+from sympy.printing.precedence import PRECEDENCE, precedence
+
+from symbolic.closed_forms.solution import Unsolved
+from symbolic.model.model import Model
+from symbolic.model.nodes import Head
+from symbolic.quantities.node import Subject, option
+from symbolic.quantities.probabilities import Formula
+from symbolic.quantities.text import text
+
+LARGEST = 60_000
+"""Nodes in a formula with all its parts written out. SymPy walks them all at every substitution."""
+
+
+class Part(sp.Expr):
+    """A real function that only closed forms use."""
+
+    is_commutative = True
+    notation: ClassVar[tuple[str, str]]
+    """Its name in text and in LaTeX, for where it is not written out."""
+
+    def written(self) -> sp.Expr | None:
+        """The textbook form, or None if it is too long and goes by its name."""
+        return None
+
+    def plain(self) -> sp.Expr:
+        raise NotImplementedError
+
+    def definitions(self) -> tuple[sp.Eq, ...]:
+        """What a reader must be told where it goes by its name."""
+        return ()
+
+    def conditions(self) -> list[sp.Basic]:
+        """What its plain form needs."""
+        return []
+
+    def partial(self, position: int) -> sp.Expr:
+        """The derivative by one argument."""
+        raise NotImplementedError
+
+    def numeric(self, *values: Any) -> Any:
+        """Its value at mpmath's working precision. Cancellation is made up for by the caller."""
+        raise NotImplementedError
+
+    def doit(self, **hints: Any) -> sp.Expr:
+        return plain(self)
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        inner = (arg.diff(symbol) for arg in self.args)
+        return sp.Add(*(change * self.partial(k) for k, change in enumerate(inner) if change != 0))
+
+    def _eval_evalf(self, bits: int) -> sp.Expr | None:
+        if self.free_symbols:
+            return None
+        previous, value = None, mpmath.nan
+        for working in (bits + 30 << k for k in range(1, 9)):
+            with mpmath.workprec(working):
+                try:
+                    values = [_mpf(arg, 2 * bits + 30) for arg in self.args]
+                except ValueError:
+                    return None
+                value = mpmath.re(self.numeric(*values))
+                settled = previous and (value == previous or abs(value - previous) <= abs(value) / 2**bits)
+            if settled or mpmath.isnan(value):
+                break
+            previous = value
+        return sp.Expr._from_mpmath(value, bits)
+
+    @property
+    def precedence(self) -> int:
+        form = self.written()
+        return PRECEDENCE["Atom"] if form is None else precedence(form)
+
+    def _sympystr(self, printer: Any) -> str:
+        if self.written() is not None:
+            return printer._print(written(self))
+        return f"{self.notation[0]}({', '.join(map(printer._print, self.args))})"
+
+    def _latex(self, printer: Any) -> str:
+        if self.written() is not None:
+            return (
+                rf"\left({printer._print(form)}\right)"
+                if (form := written(self)).is_Add
+                else printer._print(form)
+            )
+        first, *rest = map(printer._print, self.args)
+        return rf"{self.notation[1]}_{{{first}}}\!\left({', '.join(rest)}\right)"
+
+    def _pretty(self, printer: Any) -> Any:
+        return printer._print(sp.Symbol(str(self)) if self.written() is None else written(self))
+
+
+def _mpf(value: sp.Basic, bits: int) -> Any:
+    return (
+        [_mpf(each, bits) for each in value] if isinstance(value, sp.Tuple) else value._to_mpmath(bits, False)
+    )
+
+
+class Named(Part):
+    """A recurring part, which prints as its name. Arguments: the name in a `Head`, and the value."""
+
+    def __new__(cls, head: Head, value: sp.Expr) -> sp.Expr:  # type: ignore[misc]
+        return value if value.is_Number else super().__new__(cls, head, value)
+
+    @property
+    def name(self) -> str:
+        return self.args[0].payload
+
+    @property
+    def value(self) -> sp.Expr:
+        return self.args[1]
+
+    @property
+    def is_number(self) -> bool:
+        return self.value.is_number
+
+    def plain(self) -> sp.Expr:
+        return self.value
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return self.value.diff(symbol)
+
+    def _eval_evalf(self, bits: int) -> sp.Expr:
+        return self.value.evalf(mpmath.libmp.prec_to_dps(bits) + 2)
+
+    def _sympystr(self, printer: Any) -> str:
+        return printer._print(sp.Symbol(self.name))
+
+    _latex = _pretty = _sympystr
+
+
+class Stable(Named):
+    """A named value with a third argument: an equal formula that does not cancel in floating point."""
+
+    def __new__(cls, head: Head, value: sp.Expr, safe: sp.Expr) -> sp.Expr:  # type: ignore[misc]
+        return value if value.is_Number else sp.Expr.__new__(cls, head, value, safe)
+
+
+def named(name: str, value: sp.Expr, longer_than: int = 3) -> sp.Expr:
+    """`value` under a name such as "lambda_0", unless it is as short as one. A product of two is."""
+    if size(value) > LARGEST:
+        raise TooLong
+    short = size(value, opened=False) <= longer_than and not (value.is_Add and longer_than <= 3)
+    return value if short else Named(Head(name), value)
+
+
+class TooLong(Unsolved):
+    def __init__(self) -> None:
+        super().__init__("the formula would be too long to print or to work with")
+
+
+@lru_cache(maxsize=1 << 14)
+def size(expr: sp.Basic, opened: bool = True) -> int:
+    """The number of nodes in a formula, with or without those inside its named parts."""
+    if isinstance(expr, Named) and not opened:
+        return 1
+    return 1 + sum(size(arg, opened) for arg in expr.args)
+
+
+def walk(expr: sp.Basic) -> Iterator[sp.Basic]:
+    """Each different subexpression once, inner ones first."""
+    seen = set()
+
+    def visit(node: sp.Basic) -> Iterator[sp.Basic]:
+        if node not in seen:
+            seen.add(node)
+            for arg in node.args[:2] if isinstance(node, Named | Solved) else node.args:
+                yield from visit(arg)
+            yield node
+
+    return visit(expr)
+
+
+def rebuild(expr: sp.Basic, change: Callable[[Any], sp.Basic]) -> sp.Basic:
+    """Apply `change` from the leaves up, once to each different subexpression."""
+    done: dict[sp.Basic, sp.Basic] = {}
+
+    def visit(node: sp.Basic) -> sp.Basic:
+        if node not in done:
+            done[node] = change(with_args(node, [visit(arg) for arg in node.args]))
+        return done[node]
+
+    return visit(expr)
+
+
+def with_args(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic:
+    if all(new is old or new == old for new, old in zip(args, node.args, strict=True)):
+        return node
+    if isinstance(node, ExprWithLimits):
+        # The constructor would multiply out the cases of the integrand.
+        built = sp.Expr.__new__(type(node), *args)
+        built.is_commutative = True
+        return built
+    return (
+        node.func(*args, evaluate=False) if isinstance(node, sp.Eq) and node.has(Solved) else node.func(*args)
+    )
+
+
+def plain(expr: sp.Basic) -> sp.Basic:
+    """`expr` in ordinary SymPy. Integrals and sums are left as they are."""
+    return rebuild(_bare(expr), lambda node: node.plain() if isinstance(node, Part) else node)
+
+
+def written(expr: sp.Basic) -> sp.Basic:
+    """`expr` as it is printed: named parts stay, and other parts take their textbook form."""
+    if isinstance(expr, sp.Eq):
+        left = expr.lhs if isinstance(expr.lhs, Part) else written(expr.lhs)
+        return sp.Eq(left, written(expr.rhs), evaluate=False)
+    if isinstance(expr, Solved):
+        return written(expr.formula)
+    if isinstance(expr, Named) or not expr.has(Part, Solved):
+        return expr
+    node = with_args(expr, [written(arg) for arg in expr.args])
+    form = node.written() if isinstance(node, Part) else None
+    return node if form is None else form
+
+
+def unnamed(expr: sp.Basic, depending_on: Iterable[sp.Symbol] | None = None) -> sp.Basic:
+    """`expr` with its named parts written out, or only those that depend on certain symbols."""
+    symbols = None if depending_on is None else tuple(depending_on)
+
+    def opened(node: sp.Basic) -> sp.Basic:
+        return node.value if isinstance(node, Named) and (symbols is None or node.has(*symbols)) else node
+
+    return rebuild(expr, opened)
+
+
+def _bare(expr: sp.Basic) -> sp.Basic:
+    return expr.formula if isinstance(expr, Solved) else expr
+
+
+class Names:
+    """Gives each different value a name of its own, which no parameter has."""
+
+    _OTHER = {"lambda": "nu", "r": "rho", "c": "q", "beta": "b", "H": "Lambda", "Delta": "D", "P": "Pi"}
+
+    def __init__(self, taken: Iterable[str]) -> None:
+        self._taken = set(taken)
+        self._stems = {name.partition("_")[0] for name in self._taken}
+        self._given: dict[sp.Expr, sp.Expr] = {}
+
+    def __call__(self, expr: sp.Basic) -> sp.Basic:
+        return rebuild(expr, self._renamed)
+
+    def _renamed(self, node: sp.Basic) -> sp.Basic:
+        if isinstance(node, ExprWithLimits):
+            return unnamed(node, node.variables)
+        if not isinstance(node, Named):
+            return node
+        if node.value not in self._given:
+            stem, _, index = node.name.partition("_")
+            stem = self._OTHER.get(stem, stem) if stem in self._stems else stem
+            marks = (("", *"bcdefghjk")[k] if k < 10 else f"n{k}" for k in count())
+            names = (f"{stem}_{index}{mark}".rstrip("_") for mark in marks)
+            self._taken.add(name := next(each for each in names if each not in self._taken))
+            self._given[node.value] = node.func(Head(name), *node.args[1:])
+        return self._given[node.value]
+
+
+def definitions_in(*exprs: sp.Basic) -> tuple[sp.Eq, ...]:
+    """The definitions of the names in formulas, each after those that it uses."""
+    found: list[sp.Eq] = []
+    for node in walk(sp.Tuple(*exprs)):
+        if isinstance(node, Named):
+            found.append(sp.Eq(node, node.value, evaluate=False))
+        elif isinstance(node, Part) and node.written() is None:
+            found += node.definitions()
+    return tuple(dict.fromkeys(found))
+
+
+class Solved(Formula):
+    """A derived formula that keeps its model's defaults, and refuses values at which it does not hold.
+
+    Its arguments, unlike those of a `Formula`, show the formula to `has`, `atoms` and `subs`.
+    """
+
+    @classmethod
+    def define(cls, subject: Subject) -> sp.Expr:
+        return option("formula")
+
+    @classmethod
+    def of(cls, model: Model, formula: sp.Expr, conditions: Iterable[sp.Basic] = ()) -> sp.Expr:
+        rules = {text(each): _margin(each) for each in conditions}
+        margins = {f"margin{k:04}": margin for k, margin in enumerate(rules.values())}
+        return cls.build(model, tuple(rules), {}, {"formula": formula, **margins})
+
+    @property
+    def formula(self) -> sp.Expr:
+        return self.values[0]
+
+    @property
+    def precedence(self) -> int:  # type: ignore[override]
+        return precedence(written(self))
+
+    def requirements(self) -> list[tuple[sp.Expr, str]]:
+        return [
+            (slot, f"this formula needs {rule}")
+            for slot, rule in zip(self.slots[1:], self.arguments, strict=True)
+        ]
+
+    def doit(self, **hints: Any) -> sp.Expr:
+        return plain(self)
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        from symbolic.closed_forms.sensitivities import derivative
+
+        return self.func(self.args[0], derivative(self.formula, symbol), *self.values[1:])
+
+    def _eval_evalf(self, bits: int) -> sp.Expr:
+        if any(margin.is_extended_negative for margin in self.values[1:]):
+            return sp.nan
+        return self.formula.evalf(mpmath.libmp.prec_to_dps(bits) + 2)
+
+    def _sympystr(self, printer: Any) -> str:
+        return printer._print(written(self))
+
+    _pretty = _sympystr
+
+    def _latex(self, printer: Any) -> str:
+        form = written(self)
+        inside = printer._print_level > 1 and form.is_Add
+        return rf"\left({printer._print(form)}\right)" if inside else printer._print(form)
+
+
+def _margin(condition: sp.Basic) -> sp.Expr:
+    """A number that is negative where a condition fails."""
+    if isinstance(condition, sp.LessThan | sp.GreaterThan):
+        return condition.gts - condition.lts
+    return sp.Piecewise((0, condition), (-1, True))

@@ -1,0 +1,188 @@
+"""Sums over the roots of a characteristic polynomial, for three or more communicating states."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from itertools import combinations
+from typing import Any
+
+import mpmath
+import sympy as sp
+
+from symbolic.closed_forms.convolution import (
+    by_cases,
+    decayed,
+    decayed_number,
+    divided,
+    divided_number,
+    may_coincide,
+)
+from symbolic.closed_forms.parts import Part, written
+from symbolic.equations.terms import total, unused_symbol
+
+Polynomial = Sequence[sp.Expr]
+"""Coefficients from the highest power down."""
+
+
+def times(first: Polynomial, second: Polynomial) -> list[sp.Expr]:
+    return [
+        sp.Add(*(a * second[k - i] for i, a in enumerate(first) if 0 <= k - i < len(second)))
+        for k in range(len(first) + len(second) - 1)
+    ]
+
+
+def plus(first: Polynomial, second: Polynomial) -> list[sp.Expr]:
+    length = max(len(first), len(second))
+    first, second = ([sp.S.Zero] * (length - len(each)) + list(each) for each in (first, second))
+    return [a + b for a, b in zip(first, second, strict=True)]
+
+
+def value_at(polynomial: Polynomial, point: sp.Expr) -> sp.Expr:
+    return total(*(c * point ** (len(polynomial) - 1 - k) for k, c in enumerate(polynomial)))
+
+
+def shifted(polynomial: Polynomial, shift: sp.Expr) -> list[sp.Expr]:
+    """The coefficients of f(z + shift)."""
+    rising = list(polynomial)[::-1]
+    return [
+        sp.Add(*(sp.binomial(k, j) * c * shift ** (k - j) for k, c in enumerate(rising) if k >= j))
+        for j in reversed(range(len(rising)))
+    ]
+
+
+class RootSeries(Part):
+    """The sum of N(r)·exp((r - s)·T)/D'(r) over the roots r of D; its limit where roots coincide.
+
+    Arguments: T, s, the coefficients of N, and those of each monic factor of D.
+    """
+
+    precedence = 45
+
+    def __new__(cls, time: sp.Expr, shift: sp.Expr, *polynomials: Iterable[sp.Expr]) -> sp.Expr:  # type: ignore[misc]
+        numerator, *factors = (sp.Tuple(*each) for each in polynomials)
+        if all(c == 0 for c in numerator):
+            return sp.S.Zero
+        return super().__new__(cls, time, shift, numerator, *sorted(factors, key=sp.default_sort_key))
+
+    def _factors(self) -> Counter[tuple[sp.Expr, ...]]:
+        """The factors of D with their multiplicities; those with rational coefficients are split."""
+        found: Counter[tuple[sp.Expr, ...]] = Counter()
+        for factor in self.args[3:]:
+            rational = all(c.is_Rational for c in factor)
+            split = sp.Poly(list(factor), sp.Dummy()).factor_list()[1] if rational else []
+            found.update({tuple(f.monic().all_coeffs()): m for f, m in split} or [tuple(factor)])
+        return found
+
+    def plain(self) -> sp.Expr:
+        time, shift, numerator = self.args[:3]
+        factors, z, w = self._factors(), sp.Dummy("r"), sp.Dummy()
+        poles = [f[1] + shift for f in factors.elements() if len(f) == 2]
+        curved = {f: m for f, m in factors.items() if len(f) > 2}
+
+        def without(left_out: Iterable[Polynomial]) -> sp.Expr:
+            return value_at(numerator, z) / sp.Mul(
+                *(value_at(f, z) ** m for f, m in factors.items() if f not in left_out)
+            )
+
+        def taylor(rational: sp.Expr, variable: sp.Symbol, rate: sp.Expr, order: int) -> sp.Expr:
+            terms = (
+                rational.diff(variable, k) * time ** (order - k) / (sp.factorial(k) * sp.factorial(order - k))
+                for k in range(order + 1)
+            )
+            return sp.Add(*terms) * decayed(rate, time)
+
+        def at_pole(rate: sp.Expr, order: int) -> sp.Expr:
+            return taylor(without(factors.keys() - curved), z, rate, order).xreplace({z: shift - rate})
+
+        simple = by_cases(at_pole, poles) if poles else sp.S.Zero
+        terms = [divided(at_pole, poles) if simple is None else simple]
+        for f, m in curved.items():
+            quotient = value_at(shifted(f, z)[:-1][-m:], w)
+            residue = taylor(without([f]).xreplace({z: z + w}) / quotient**m, w, shift - z, m - 1)
+            terms.append(_root_sum(sp.PurePoly(list(f), z), sp.Lambda(z, residue.xreplace({w: sp.S.Zero}))))
+        return sp.Add(*terms)
+
+    def conditions(self) -> list[sp.Basic]:
+        factors = self._factors()
+        curved, poles = [f for f in factors if len(f) > 2], [f[1] for f in factors if len(f) == 2]
+        apart = [Discriminant(*f) for f in curved] + [
+            sp.Add(*sp.Add.make_args(value_at(f, -a))) for f in curved for a in poles
+        ]
+        apart += [Discriminant(*times(f, g)) for f, g in combinations(curved, 2)]
+        if by_cases(lambda *_: sp.S.One, poles or [sp.S.Zero]) is None:
+            apart += [a - b for a, b in may_coincide(poles)]
+        return [sp.Ne(each, 0) for each in apart]
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        time, shift, numerator, *factors = self.args
+
+        def changed(polynomial: Polynomial) -> list[sp.Expr]:
+            return [c.diff(symbol) for c in polynomial]
+
+        exponent = [time.diff(symbol), -(shift * time).diff(symbol)]
+        terms = [self.func(time, shift, plus(changed(numerator), times(numerator, exponent)), *factors)]
+        terms += [-self.func(time, shift, times(numerator, changed(f[1:])), f, *factors) for f in factors]
+        return sp.Add(*terms)
+
+    def numeric(self, time: Any, shift: Any, numerator: list[Any], *factors: list[Any]) -> Any:
+        rates = [shift - root for factor in factors for root in _roots(factor)]
+        return divided_number(lambda a: mpmath.polyval(numerator, shift - a) * decayed_number(a, time), rates)
+
+    def _pieces(self) -> tuple[sp.Symbol, sp.Expr, sp.Expr, bool]:
+        time, shift, numerator, *factors = self.args
+        names = {getattr(each, "name", "") for each in sp.preorder_traversal(self)}
+        r = unused_symbol("rzw", names)
+        denominator = sp.Mul(*(value_at(f, r) ** m for f, m in Counter(factors).items()))
+        simple = len(set(factors)) == len(factors)
+        slopes = [value_at([c * (len(f) - 1 - k) for k, c in enumerate(f[:-1])], r) for f in factors]
+        slope = sp.Add(*(s * denominator / value_at(f, r) for f, s in zip(factors, slopes, strict=True)))
+        term = value_at(numerator, r) * sp.exp((r - shift) * time) / (slope if simple else denominator)
+        return r, written(denominator), written(term), simple
+
+    def _sympystr(self, printer: Any) -> str:
+        r, denominator, term, simple = self._pieces()
+        kind = "sum_over_roots" if simple else "sum_of_residues"
+        return f"{kind}({printer._print(term)}, {r}, {printer._print(denominator)} = 0)"
+
+    def _latex(self, printer: Any) -> str:
+        r, denominator, term, simple = self._pieces()
+        residue = "" if simple else rf"\operatorname{{Res}}_{{{printer._print(r)}}} "
+        return rf"\sum_{{{printer._print(r)} :\, {printer._print(denominator)} = 0}} {residue}{printer._print(term)}"
+
+
+def _root_sum(polynomial: sp.PurePoly, function: sp.Lambda) -> sp.Expr:
+    """Without the search for factors and radicals that the constructor makes."""
+    return sp.RootSum._new(polynomial, function)
+
+
+def _roots(monic: list[Any]) -> list[Any]:
+    """As eigenvalues, because mpmath's root finder does not converge at a multiple root."""
+    degree = len(monic) - 1
+    if degree == 1:
+        return [-monic[1]]
+    companion = mpmath.matrix(
+        [[-c for c in monic[1:]]] + [[int(j == k) for j in range(degree)] for k in range(degree - 1)]
+    )
+    return list(mpmath.eig(companion, right=False))
+
+
+class Discriminant(Part):
+    """It is zero where a polynomial has a repeated root. Arguments: the coefficients."""
+
+    def __new__(cls, *coefficients: sp.Expr) -> sp.Expr:  # type: ignore[misc]
+        node = super().__new__(cls, *coefficients)
+        return node.plain() if all(c.is_number for c in coefficients) else node
+
+    def plain(self) -> sp.Expr:
+        stand_ins = {c: c if c.is_Rational else sp.Dummy() for c in self.args}
+        generic = sp.Poly([stand_ins[c] for c in self.args], sp.Dummy()).discriminant()
+        return generic.xreplace({dummy: c for c, dummy in stand_ins.items()})
+
+    def _polynomial(self) -> sp.Expr:
+        names = {getattr(each, "name", "") for each in sp.preorder_traversal(self)}
+        return value_at(self.args, unused_symbol("rzw", names))
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"discriminant({printer._print(self._polynomial())})"
+
+    def _latex(self, printer: Any) -> str:
+        return rf"\operatorname{{disc}}\left({printer._print(self._polynomial())}\right)"

@@ -1,0 +1,209 @@
+"""The integrals that the laws of mortality lead to: incomplete gamma, error function and powers."""
+
+from typing import Any
+
+import mpmath
+import sympy as sp
+
+from symbolic.closed_forms.convolution import (
+    Convolution,
+    Divided,
+    convolution_product,
+    decayed,
+    decayed_number,
+    divided_number,
+    generic_definition,
+    generic_points,
+)
+from symbolic.closed_forms.parts import Part, plain
+from symbolic.model.nodes import power
+
+
+class GompertzIntegral(Divided):
+    """The integral to a time T of a convolution, times survival under the force β·exp(γ·u).
+
+    Arguments: T, β, γ, then the convolution's rates. With one rate it is a Makeham annuity.
+    """
+
+    fixed = 3
+    notation = ("gompertz_integral", r"\mathcal{G}")
+
+    @classmethod
+    def simpler(cls, time: sp.Expr, force: sp.Expr, growth: sp.Expr, *points: sp.Expr) -> sp.Expr | None:
+        if time == 0 or force == 0 or growth == 0:
+            return Convolution(time, 0, *(a + force for a in points))
+        return None
+
+    def taylor(self, rate: sp.Expr, order: int) -> sp.Expr:
+        time, force, growth = self.args[:3]
+        z, s = force / growth, rate / growth
+        endless = time == sp.oo and not growth.is_negative
+        if order == 0:
+            beyond = 0 if endless else sp.uppergamma(-s, z * decayed(-growth, time))
+            return sp.exp(z) * z**s * (sp.uppergamma(-s, z) - beyond) / growth
+
+        def tail(z: sp.Expr, k: int) -> sp.Expr:
+            # Milgram's generalized integro-exponential function, a derivative of Γ by its order.
+            return sp.meijerg([], [s + 1] * (k + 1), [0] + [s] * (k + 1), [], z) / growth ** (k + 1)
+
+        value = tail(z, order)
+        for k in range(0 if endless else order + 1):
+            weight = Convolution(time, *[rate] * (order - k + 1)).doit()
+            value -= weight * tail(z * decayed(-growth, time), k)
+        return sp.exp(z) * value
+
+    def written(self) -> sp.Expr | None:
+        return self.taylor(self.points[0], 0) if len(self.points) == 1 else None
+
+    def plain(self) -> sp.Expr:
+        time, force, growth = self.args[:3]
+        level = plain(Convolution(time, 0, *(a + force for a in self.points)))
+        general = super().plain()
+        # Under a falling force both gamma functions are on their branch cut, and the imaginary parts cancel.
+        falling = (
+            []
+            if growth.is_positive and _is_positive(force)
+            else [(sp.re(general, evaluate=False), force * growth < 0)]
+        )
+        return sp.Piecewise((level, sp.Eq(force * growth, 0)), *falling, (general, True))
+
+    def conditions(self) -> list[sp.Basic]:
+        time, _, growth = self.args[:3]
+        return super().conditions() + [growth >= 0] * (time == sp.oo and not growth.is_number)
+
+    def definitions(self) -> tuple[sp.Eq, ...]:
+        time = sp.oo if self.args[0] == sp.oo else sp.Symbol("T")
+        return generic_definition(
+            self.func(time, *sp.symbols("beta gamma"), *generic_points(len(self.points)))
+        )
+
+    def partial(self, position: int) -> sp.Expr:
+        time, force, growth = self.args[:3]
+        if position == 0:
+            return Convolution(time, *self.points) * sp.exp(-force * Convolution(time, 0, -growth))
+        if position > 2:
+            return super().partial(position)
+        weights = convolution_product([sp.S.Zero, *[-growth] * position], self.points)
+        return -(force if position == 2 else 1) * sp.Add(*(self.at(*points) for points in weights))
+
+    def numeric(self, time: Any, force: Any, growth: Any, *points: Any) -> Any:
+        if force == 0 or growth == 0:
+            return divided_number(lambda a: decayed_number(a, time), [0, *(a + force for a in points)])
+        z, end = force / growth, force / growth * mpmath.exp(growth * time)
+
+        def annuity(rate: Any) -> Any:
+            order = -rate / growth
+            if end == -mpmath.inf or (end == 0 and order <= 0):
+                return mpmath.inf
+            beyond = 0 if end > z + 4 * (mpmath.mp.prec + abs(order)) else mpmath.gammainc(order, end)
+            return mpmath.exp(z) * z**-order * (mpmath.gammainc(order, z) - beyond) / growth
+
+        return divided_number(annuity, points)
+
+
+def _is_positive(expr: sp.Expr) -> bool:
+    return bool(expr.xreplace({s: sp.Dummy(real=True) for s in expr.free_symbols}).is_positive)
+
+
+class GaussianIntegral(Part):
+    """The integral of u^k·exp(b·u - a·u²) from 0 to T. Arguments: T, a, b and the whole number k."""
+
+    def __new__(cls, time: sp.Expr, a: sp.Expr, b: sp.Expr, k: Any) -> sp.Expr:  # type: ignore[misc]
+        return (
+            _exponential(time, b, int(k))
+            if time == 0 or a == 0
+            else super().__new__(cls, time, a, b, sp.Integer(k))
+        )
+
+    def _formula(self, tail: int = 0) -> sp.Expr:
+        """By erf, or far out in the upper (1) or lower (-1) `tail` by erfc, where erf would cancel."""
+        time, a, b, k = self.args
+        root = sp.sqrt(a)
+        low, high = -b / (2 * root), root * time - b / (2 * root) if time != sp.oo else sp.oo
+        area = tail * (sp.erfc(tail * low) - sp.erfc(tail * high)) if tail else sp.erf(high) - sp.erf(low)
+        moments = [sp.sqrt(sp.pi) / (2 * root) * sp.exp(b**2 / (4 * a)) * area]
+        for j in range(k):
+            edge = 0 if time == sp.oo else time**j * sp.exp(b * time - a * time**2)
+            moments.append((b * moments[j] + (j * moments[j - 1] if j else 1) - edge) / (2 * a))
+        return moments[-1]
+
+    def written(self) -> sp.Expr:
+        return self._formula()
+
+    def plain(self) -> sp.Expr:
+        time, a, b, k = self.args
+        far = sp.And(a > 0, b**2 > 100 * a)
+        return sp.Piecewise(
+            (plain(_exponential(time, b, k)), sp.Eq(a, 0)),
+            (self._formula(1), sp.And(far, b < 0)),
+            (self._formula(-1), far),
+            (self._formula(), True),
+        )
+
+    def conditions(self) -> list[sp.Basic]:
+        return [self.args[1] >= 0] * (self.args[0] == sp.oo)
+
+    def partial(self, position: int) -> sp.Expr:
+        time, a, b, k = self.args
+        if position == 0:
+            return time**k * sp.exp(b * time - a * time**2)
+        return -self.func(time, a, b, k + 2) if position == 1 else self.func(time, a, b, k + 1)
+
+    def numeric(self, time: Any, a: Any, b: Any, k: Any) -> Any:
+        if mpmath.isinf(time) and a < 0:
+            return mpmath.inf
+        root, side = mpmath.sqrt(a), -1 if b > 0 else 1
+        low = -b / (2 * root)
+        area = side * (mpmath.erfc(side * low) - mpmath.erfc(side * (low + root * time)))
+        moments = [mpmath.sqrt(mpmath.pi) / (2 * root) * mpmath.exp(low**2) * area]
+        for j in range(int(k)):
+            edge = 0 if mpmath.isinf(time) else time**j * mpmath.exp(b * time - a * time**2)
+            moments.append((b * moments[j] + (j * moments[j - 1] if j else 1) - edge) / (2 * a))
+        return moments[-1]
+
+
+def _exponential(time: sp.Expr, growth: sp.Expr, k: int) -> sp.Expr:
+    return sp.factorial(k) * Convolution(time, 0, *[-growth] * (k + 1))
+
+
+class PowerIntegral(Part):
+    """The integral of (p + q·u)^m from 0 to T, where that base is not negative. Arguments: T, p, q, m."""
+
+    def __new__(cls, time: sp.Expr, p: sp.Expr, q: sp.Expr, m: sp.Expr) -> sp.Expr:  # type: ignore[misc]
+        if time == 0:
+            return time
+        return time * power(p, m) if q == 0 or m == 0 else super().__new__(cls, time, p, q, m)
+
+    def written(self) -> sp.Expr:
+        time, p, q, m = self.args
+        if m == -1:
+            return sp.log((p + q * time) / p) / q
+        return (power(p + q * time, m + 1) - power(p, m + 1)) / (q * (m + 1))
+
+    def plain(self) -> sp.Expr:
+        time, p, q, m = self.args
+        return sp.Piecewise(
+            (0, sp.Eq(time, 0)),
+            (time * power(p, m), sp.Eq(q, 0)),
+            (sp.oo, sp.And(sp.Eq(p + q * time, 0), m <= -1)),
+            (sp.log((p + q * time) / p) / q, sp.Eq(m, -1)),
+            (self.written(), True),
+        )
+
+    def partial(self, position: int) -> sp.Expr:
+        time, p, q, m = self.args
+        end = p + q * time
+        if position < 2:
+            return (power(end, m) - power(p, m)) / q if position else power(end, m)
+        if position == 2:
+            return (time * power(end, m) - self) / q
+        ends = (sp.Piecewise((0, sp.Eq(w, 0)), (power(w, m + 1) * sp.log(w), True)) for w in (end, p))
+        return ((next(ends) - next(ends)) / q - self) / (m + 1)
+
+    def numeric(self, time: Any, p: Any, q: Any, m: Any) -> Any:
+        end = p + q * time
+        if abs(end) <= abs(p) * 1e-30:
+            end = mpmath.mpf(0)
+        if m <= -1 and 0 in (p, end):
+            return mpmath.inf
+        return mpmath.log(end / p) / q if m == -1 else (end ** (m + 1) - p ** (m + 1)) / (q * (m + 1))

@@ -1,0 +1,117 @@
+"""What is known about times while a value is solved, and what the solvers have to report."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+
+import sympy as sp
+
+from symbolic.closed_forms.parts import unnamed
+from symbolic.equations.terms import unused_symbol
+from symbolic.errors import InputError
+from symbolic.model.variables import n, t, x
+from symbolic.quantities.text import text
+
+
+class Work:
+    """`facts` are formulas that are not negative, as x, t and n are not. `labels` index the states."""
+
+    def __init__(
+        self,
+        facts: Iterable[sp.Expr] = (),
+        labels: Mapping[str, str] | None = None,
+        taken: Iterable[str] = (),
+    ) -> None:
+        self.facts = [sp.expand_mul(fact) for fact in facts if not fact.is_number]
+        self.labels = labels or {}
+        self.taken = {*taken, "x", "t", "n"}
+        self.conditions: list[sp.Basic] = []
+        self.notes: list[str] = []
+
+    def note(self, sentence: str) -> None:
+        if sentence not in self.notes:
+            self.notes.append(sentence)
+
+    def converges(self, rate: sp.Expr) -> None:
+        """Record that a value over an infinite term is finite only if `rate` is positive."""
+        if (condition := rate > 0) is sp.false:
+            raise InputError(
+                f"the value diverges over an infinite term: {text(rate)} would have to be positive"
+            )
+        self.conditions.append(condition)
+
+    def symbol(self, letters: str) -> sp.Symbol:
+        """A new variable of integration or summation."""
+        self.taken.add((found := unused_symbol(letters, self.taken)).name)
+        return found
+
+    @contextmanager
+    def knowing(self, *facts: sp.Expr) -> Iterator[None]:
+        kept = self.facts
+        self.facts = [*kept, *(sp.expand_mul(fact) for fact in facts if not fact.has(sp.oo, -sp.oo))]
+        try:
+            yield
+        finally:
+            self.facts = kept
+
+    @contextmanager
+    def attempt(self) -> Iterator[None]:
+        """Forget what a method reported if it fails."""
+        kept = list(self.conditions), list(self.notes), set(self.taken)
+        try:
+            yield
+        except Exception:
+            self.conditions, self.notes, self.taken = kept
+            raise
+
+    def ordered(self, a: sp.Expr, b: sp.Expr) -> bool:
+        """Whether a <= b is sure."""
+        if a == b or sp.oo in (a, b):
+            return b in (a, sp.oo)
+        return self._sure(sp.expand_mul(unnamed(b - a)))
+
+    def _sure(self, margin: sp.Expr) -> bool:
+        if margin in self.facts:
+            return True
+        for term in sp.Add.make_args(margin):
+            sign, extreme = term.as_coeff_Mul()
+            if isinstance(extreme, sp.Min | sp.Max):
+                enough = any if isinstance(extreme, sp.Max) == (sign > 0) else all
+                if enough(self._sure(sp.expand_mul(margin - term + sign * arg)) for arg in extreme.args):
+                    return True
+                break
+        once = [margin - fact for fact in self.facts]
+        twice = (each - fact for k, each in enumerate(once) for fact in self.facts[:k])
+        return any(map(_evident, [margin, *once])) or any(map(_evident, twice))
+
+    def latest(self, *times: sp.Expr) -> sp.Expr:
+        return sp.Max(*self._undominated(times, 1))
+
+    def earliest(self, *times: sp.Expr) -> sp.Expr:
+        return sp.Min(*self._undominated(times, -1))
+
+    def _undominated(self, times: Iterable[sp.Expr], direction: int) -> list[sp.Expr]:
+        kept: list[sp.Expr] = []
+        for time in times:
+            if not any(self.ordered(*(time, other)[::direction]) for other in kept):
+                kept = [*(other for other in kept if not self.ordered(*(other, time)[::direction])), time]
+        return kept
+
+    def span(self, since: sp.Expr, until: sp.Expr) -> sp.Expr:
+        """The time from one to the other, or 0 if they come in the other order."""
+        if self.ordered(until, since):
+            return sp.S.Zero
+        if until == sp.oo:
+            return until
+        return until - since if self.ordered(since, until) else sp.Max(0, until - since)
+
+
+def _evident(margin: sp.Expr) -> bool:
+    constant, terms = (
+        margin.as_independent(*margin.free_symbols, as_Add=True)
+        if margin.free_symbols
+        else (margin, sp.S.Zero)
+    )
+    parts = (term.as_coeff_Mul() for term in sp.Add.make_args(terms) if term != 0)
+    return bool(constant.is_extended_nonnegative) and all(
+        c > 0 and (rest in (x, t, n) or (rest.is_Dummy and rest.is_nonnegative)) for c, rest in parts
+    )
