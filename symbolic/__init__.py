@@ -49,6 +49,7 @@ _EXPORTS = {
     "verification.validation": ("validate",),
     "verification.verify": ("verify", "verify_all"),
     "reading.formulas": ("parse",),
+    "reading.latex": ("parse_latex",),
     "reading.models": ("load", "loads"),
     "reading.claims": ("load_claims",),
     "writing.latex": ("latex",),

@@ -13,9 +13,9 @@ from symbolic.model.graph import edge_name
 
 def decimal_of(number: sp.Rational) -> Decimal | None:
     """A fraction as the decimal that it was probably typed as: 1/20 is 0.05, but 1/3 has none."""
-    if 10**40 % number.q or abs(number.p) >= 10**40:
+    if 10**90 % number.q or abs(number.p) >= 10**90:
         return None
-    context = Context(prec=100)
+    context = Context(prec=200)
     return context.normalize(context.divide(Decimal(int(number.p)), Decimal(int(number.q))))
 
 
@@ -54,6 +54,12 @@ class _FormulaPrinter(StrPrinter):
         return self._call("when", condition, value, otherwise)
 
     def _print_Relational(self, relation: sp.Rel) -> str:
+        if (
+            isinstance(relation, sp.Eq)
+            and isinstance(relation.lhs, sp.floor)
+            and relation.lhs.args[0] == relation.rhs
+        ):
+            return self._call("integer", relation.rhs)
         sign = "=" if relation.rel_op == "==" and self._print_level == 1 else relation.rel_op
         return f"{self._print(relation.lhs)} {sign} {self._print(relation.rhs)}"
 
