@@ -151,7 +151,7 @@ def verify(
         print_verdicts(verdicts, proofs=proofs)
     if output:
         from symbolic.writing.html.referee import referee_page
-        from symbolic.writing.referee import referee_document
+        from symbolic.writing.document import referee_document
 
         texts = {
             "report.html": referee_page(verdicts),

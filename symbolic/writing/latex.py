@@ -16,10 +16,10 @@ from symbolic.model.typography import ESCAPES, printable
 from symbolic.model.variables import exact
 from symbolic.quantities.notation.printer import Printer
 from symbolic.verification.verdicts import Verdict
-from symbolic.writing import passages
-from symbolic.writing.displays import Displays, Row
-from symbolic.writing.passages import Passage
-from symbolic.writing.prose import MATHEMATICS
+from symbolic.writing.typesetting import passages
+from symbolic.writing.typesetting.displays import Displays, Row
+from symbolic.writing.typesetting.passages import Passage
+from symbolic.writing.tex.prose import MATHEMATICS
 
 _PAGE = 40.0
 _SIGNS = {sign: f"{{{command}}}" for sign, command in MATHEMATICS.items()}

@@ -1,5 +1,6 @@
 """What is said about a system, a derivation or a verdict: sentences and the statements they introduce."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
@@ -78,9 +79,11 @@ def of_verdict(verdict: Verdict) -> list[Passage]:
     return found
 
 
-def sentence(text: str) -> str:
-    """Text that ends with a stop."""
+def sentence(text: str, capital: bool = False) -> str:
+    """Text that ends with a stop. With `capital` it begins with one, unless it begins with a formula."""
     text = text.strip()
+    if capital and re.match(r"[a-z]+[ ,]", text) and not re.match(r"[b-z] |\w+ [-+=<>*/]", text):
+        text = text[0].upper() + text[1:]
     return text if not text or text[-1] in ".!?" else f"{text}."
 
 

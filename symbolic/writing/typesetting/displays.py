@@ -9,8 +9,8 @@ import sympy as sp
 
 from symbolic.model.model import Model
 from symbolic.quantities.notation.printer import TERM, UNMARKED
-from symbolic.writing.breaking import Fitter, lines
-from symbolic.writing.widths import width
+from symbolic.writing.typesetting.breaking import Fitter, lines
+from symbolic.writing.typesetting.widths import width
 
 _LEFT_SHARE = 0.3
 

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 
 from symbolic.model.graph import Edge
 from symbolic.model.model import Model
-from symbolic.writing.widths import text_width
+from symbolic.writing.typesetting.widths import text_width
 
 FONT = 9.0
 """The size of the type in the boxes."""

@@ -2,8 +2,8 @@
 
 from symbolic.model.model import Model
 from symbolic.quantities.notation.actuarial import transition_symbol
-from symbolic.writing.layout import FONT, layout
-from symbolic.writing.prose import prose
+from symbolic.writing.typesetting.layout import FONT, layout
+from symbolic.writing.tex.prose import prose
 
 _HEIGHT = 520.0
 

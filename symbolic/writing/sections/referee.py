@@ -1,4 +1,4 @@
-"""The referee's report on a paper's claims, in LaTeX."""
+"""The referee's report on a paper's claims."""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -12,46 +12,35 @@ from symbolic.quantities.notation.printer import decimal_latex
 from symbolic.verification.claims import Claim
 from symbolic.verification.proofs.proof import Proof
 from symbolic.verification.verdicts import Counterexample, Verdict
-from symbolic.writing import as_printed, passages
-from symbolic.writing.displays import Displays, Row
-from symbolic.writing.document_model import legend
-from symbolic.writing.pages import Pages, listed
-from symbolic.writing.passages import Passage, sentence
-from symbolic.writing.prose import prose
+from symbolic.writing.typesetting import as_printed, passages
+from symbolic.writing.typesetting.displays import Displays, Row
+from symbolic.writing.sections.model import legend
+from symbolic.writing.typesetting.pages import Pages, listed
+from symbolic.writing.typesetting.passages import Passage, sentence
 from symbolic.writing.verdicts import _remark, grouped, shown_value, tally
 
-_MOST_ROWS_BESIDE = 7
 _MEANINGS = (
-    r"A statement is \emph{proved} by an exact argument, and \emph{refuted} by admissible values at which its "
-    r"sides differ by more than their error. A printed number \emph{agrees} if it is within one unit of its "
-    "last digit, and so does a statement that held at every point tried but was not proved."
+    "A statement is {} by an exact argument, and {} by admissible values at which its sides differ by more than "
+    "their error. A printed number {} if it is within one unit of its last digit, and so does a statement that "
+    "held at every point tried but was not proved."
 )
 
 
-def referee_document(
-    verdicts: Sequence[Verdict], *, style: str = "plain", standalone: bool = True, width: float | None = None
-) -> str:
-    """For each paper: a summary, what fails and how to correct it, the tables, and the proofs."""
-    pages = Pages([], style, standalone, width)
-    pages.paragraph(_MEANINGS if verdicts else "There are no claims to judge.")
+def write_report(verdicts: Sequence[Verdict], pages: Pages) -> str:
+    """For each paper: a summary, what fails and how to correct it, the tables, and the proofs. Returns a title."""
+    meanings = _MEANINGS.format(*map(pages.emph, ("proved", "refuted", "agrees")))
+    pages.paragraph(meanings if verdicts else "There are no claims to judge.")
     papers = [(name, list(group)) for name, group in groupby(verdicts, lambda each: each.claim.source)]
     for source, found in papers:
         if len(papers) > 1:
             pages.heading(0, source or "Claims")
         _Paper(found, pages, level=int(len(papers) > 1)).write()
-    return pages.finish(
-        "Referee's report" + (f": {papers[0][0]}" if len(papers) == 1 and papers[0][0] else "")
-    )
+    return "Referee's report" + (f": {papers[0][0]}" if len(papers) == 1 and papers[0][0] else "")
 
 
 def _name(claim: Claim) -> str:
     name = claim.cell.table if claim.cell else claim.id
     return f"({name})" if name[:1].isdigit() else name[:1].upper() + name[1:] or "The claim"
-
-
-def _breakable(number: str) -> str:
-    """Sides that differ only far down have more digits than a line holds."""
-    return re.sub(r"([0-9]{25})(?=[0-9])", r"\1\\allowbreak ", number)
 
 
 def _counts(verdicts: Sequence[Verdict]) -> str:
@@ -121,11 +110,11 @@ class _Paper:
         names = {name: meaning for each in written if each for name, meaning in each[1].items()}
         shown = [found[0] if found else each.statement for found, each in zip(written, claims, strict=True)]
         pages.use([*_context(verdict), *shown, *names])
-        pages.heading(self.level + 1, f"{_name(claim)}: {verdict.verdict}", numbered=False)
+        pages.heading(self.level + 1, _name(claim), numbered=False, verdict=verdict.verdict)
         self._introduce(claim)
         if correction is None or not self._side_by_side(claims, shown):
             for title, each, statement in zip(("As printed", "Corrected"), claims, shown, strict=False):
-                pages.blocks.append(f"{title}:")
+                pages.say(f"{title}:")
                 self._alone(each, statement)
         self._explain(names)
         if claim.assumptions:
@@ -144,8 +133,8 @@ class _Paper:
         model = claim.model
         if model is not None and model != self.model:
             known = tuple(model.labels.items()) in self.explained
-            named = rf"The model is \emph{{{prose(model.name)}}}. " * bool(model.name)
-            self.pages.blocks.append(named + ("" if known else legend(model)))
+            named = f"The model is {self.pages.emph(model.name)}. " * bool(model.name)
+            self.pages.say(named + ("" if known else legend(model, self.pages)))
             self.explained.add(tuple(model.labels.items()))
             self.model = model
 
@@ -166,18 +155,10 @@ class _Paper:
         displays, columns = Displays(self.pages.context, self.pages.style, room, limit=room - 1.5), []
         for claim, statement in zip(claims, shown, strict=True):
             main, parts = self._rows(claim, statement, displays)
-            if parts or len(main) > _MOST_ROWS_BESIDE or displays.overflows(main):
+            if parts or len(main) > self.pages.most_rows_beside or displays.overflows(main):
                 return False
-            body = " \\\\\n".join(f"  {row.left} &{row.right}" for row in main)
-            columns.append(f"$\\begin{{aligned}}[t]\n{body}\n\\end{{aligned}}$")
-        half = r"p{0.49\linewidth}"
-        self.pages.blocks += [
-            r"\begin{center}\small",
-            rf"\begin{{tabular}}{{@{{}}{half}@{{\hspace{{0.019\linewidth}}}}{half}@{{}}}}",
-            r"\toprule As printed & Corrected \\ \midrule \addlinespace",
-            "\n&\n".join(columns) + r" \\",
-            r"\addlinespace \bottomrule \end{tabular} \end{center}",
-        ]
+            columns.append(main)
+        self.pages.beside(dict(zip(("As printed", "Corrected"), columns, strict=True)))
         return True
 
     def _findings(self, verdict: Verdict) -> None:
@@ -192,7 +173,7 @@ class _Paper:
             if correction.conditions:
                 pages.passages([Passage("It holds provided that", correction.conditions, inline=True)])
         if erratum is not None and not (correction and correction.claim is erratum.claim):
-            pages.paragraph(rf"\textit{{Erratum.}} The verdict on it is \emph{{{erratum.verdict}}}:")
+            pages.paragraph(f"{pages.emph('Erratum.')} The verdict on it is {pages.emph(erratum.verdict)}:")
             written = None if erratum.claim.latex else as_printed.formula(erratum.claim)
             self._alone(erratum.claim, written[0] if written else erratum.claim.statement)
             self._explain(written[1] if written else {})
@@ -205,10 +186,7 @@ class _Paper:
 
     def _remark(self, title: str, text: str) -> None:
         if text:
-            is_word = re.match(r"[a-z]+[ ,]", text) and not re.match(r"[b-z] |\w+ [-+=<>*/]", text)
-            self.pages.paragraph(
-                rf"\textit{{{title}.}} {prose(sentence(text[0].upper() + text[1:] if is_word else text))}"
-            )
+            self.pages.paragraph(f"{self.pages.emph(title + '.')} {self.pages.text(sentence(text, True))}")
 
     def _counterexample(self, found: Counterexample, claim: Claim) -> None:
         pages, declared = self.pages, claim.parameters
@@ -218,20 +196,18 @@ class _Paper:
         usual = usual if len(usual) > 8 else set()
         values = [sp.Eq(sp.Symbol(k), v, evaluate=False) for k, v in found.at.items() if k not in usual]
         where = listed([*map(pages.math, values), *["the other parameters at their defaults"] * bool(usual)])
-        pages.paragraph(r"\textit{Counterexample.}" + (f" Take {where}." if where else ""))
+        pages.paragraph(pages.emph("Counterexample.") + (f" Take {where}." if where else ""))
         for name, rate in found.stand_ins.items():
             pages.passages([Passage(f"For {name} take", (rate,), inline=True)])
-        left, right = (decimal_latex(Decimal(side)) for side in found.sides(12))
-        pages.blocks.append(
-            f"The left side is ${_breakable(left)}$ and the right side is ${_breakable(right)}$."
-        )
+        left, right = (pages.tex(decimal_latex(Decimal(side))) for side in found.sides(12))
+        pages.say(f"The left side is {left} and the right side is {right}.")
 
     def _proof(self, title: str, proof: Proof) -> None:
-        self.pages.paragraph(rf"\textit{{{title}.}}")
         found = passages.of_steps(proof.steps)
         if proof.conditions:
             found.append(Passage("The argument uses", proof.conditions, inline=True))
-        self.pages.passages(found, numbered=False)
+        with self.pages.aside(title):
+            self.pages.passages(found, numbered=False)
 
     def _numbers(self, verdicts: Sequence[Verdict]) -> None:
         """Single numbers in full; of a table, the cells that fail."""

@@ -9,7 +9,7 @@ import sympy as sp
 
 from symbolic.model.model import Model
 from symbolic.quantities.notation.printer import FACTOR, ITEM, TERM, UNMARKED, Printer
-from symbolic.writing.widths import width
+from symbolic.writing.typesetting.widths import width
 
 INDENT = 1.0
 """Of a continued line, in ems."""

@@ -3,25 +3,23 @@
 import sympy as sp
 
 from symbolic.model.contracts import Contract, Payment
+from symbolic.model.graph import edge_name
 from symbolic.model.model import Model
 from symbolic.model.nodes import AbstractRate
 from symbolic.model.variables import duration, t
 from symbolic.quantities.notation import actuarial
 from symbolic.quantities.probabilities import intensity
-from symbolic.writing.diagram import tikz
-from symbolic.writing.displays import Statement
-from symbolic.writing.pages import Math, Pages, listed
-from symbolic.writing.passages import Passage
-from symbolic.writing.prose import prose
+from symbolic.writing.typesetting.displays import Statement
+from symbolic.writing.typesetting.pages import Math, Pages, listed
+from symbolic.writing.typesetting.passages import Passage
+from symbolic.quantities.notation.printer import UNMARKED
 
-_POINTS_PER_EM = 10.9
 _PERIODS: dict[object, str] = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly", 52: "weekly"}
 
 
 def describe(model: Model, pages: Pages) -> None:
-    pages.paragraph(f"{legend(model)} {_variables(model, pages)}")
-    if picture := tikz(model, pages.width * (_POINTS_PER_EM if pages.standalone else 10)):
-        pages.blocks.append(f"\\begin{{center}}\n{picture}\n\\end{{center}}")
+    pages.paragraph(f"{legend(model, pages)} {_variables(model, pages)}")
+    pages.diagram(model)
     _intensities(model, pages)
     _basis(model, pages)
     _parameters(model, pages)
@@ -29,26 +27,27 @@ def describe(model: Model, pages: Pages) -> None:
         _contract(contract, model, pages)
 
 
-def legend(model: Model) -> str:
+def legend(model: Model, pages: Pages) -> str:
     """A sentence that gives each state's index."""
     states = [
-        f"${actuarial.label(model, state)}$" + ("" if label == state else f"~({prose(state)})")
+        pages.tex(actuarial.label(model, state)) + ("" if label == state else f"\u00a0({pages.text(state)})")
         for state, label in model.labels.items()
     ]
     return f"The state{'s are' if len(states) > 1 else ' is'} {listed(states)}."
 
 
 def _variables(model: Model, pages: Pages) -> str:
+    x, time, n, nowhere = map(pages.tex, ("x", "t", "n", r"\emptyset"))
     if model.is_population:
         state = model.states[0]
-        share = pages.displays.printer.unbounded
-        first = actuarial.share(model, (state,), t, share)
-        outside = r", and $\emptyset$ stands for the outside" * any(None in edge for edge in model.edges)
-        return f"The share of the population in ${actuarial.label(model, state)}$ at time $t$ is ${first}${outside}."
+        share = pages.tex(actuarial.share(model, (state,), t, pages.displays.printer.unbounded).translate(UNMARKED))
+        outside = f", and {nowhere} stands for the outside" * any(None in edge for edge in model.edges)
+        label = pages.tex(actuarial.label(model, state))
+        return f"The share of the population in {label} at time {time} is {share}{outside}."
     has_spells = any(each.has(duration) for each in pages.context if isinstance(each, sp.Basic))
     has_spells |= any(each.rate.has(duration) for each in model.transitions)
     spell = f" The time spent in the current state is {pages.math(duration)}." * has_spells
-    return f"A life is aged $x$ at issue, $t$ is the time since issue, and $n$ is the term.{spell}"
+    return f"A life is aged {x} at issue, {time} is the time since issue, and {n} is the term.{spell}"
 
 
 def _intensities(model: Model, pages: Pages) -> None:
@@ -59,35 +58,35 @@ def _intensities(model: Model, pages: Pages) -> None:
         name = pages.displays.inline(intensity(model, *each.edge)) if is_inside else None
         name = name or actuarial.transition_symbol(model, each.edge)
         if isinstance(each.rate, AbstractRate) and each.rate.name == each.edge:
-            free.append(f"${name}$")
+            free.append(pages.tex(name))
         else:
             given.append((name, each.rate))
     if given:
-        pages.blocks.append("The intensities are" if len(given) > 1 else "The intensity is")
+        pages.say("The intensities are" if len(given) > 1 else "The intensity is")
         pages.display(given)
     named = {
         r for each in model.transitions for r in each.rate.atoms(AbstractRate) if isinstance(r.name, str)
     }
     if free := [*free, *sorted(map(pages.math, named))]:
-        pages.blocks.append(f"Any non-negative function may stand for {listed(free)}.")
+        pages.say(f"Any non-negative function may stand for {listed(free)}.")
     for table in model.tables.values():
         ages = f"from age {table.first_age} to {table.first_age + len(table.q) - 1}"
         between = {"udd": "uniform deaths", "balducci": "Balducci's assumption"}.get(table.fractional)
         kind = "select table" if table.select else "table"
-        pages.blocks.append(
-            f"The {kind} {prose(table.name)} runs {ages}, with {between or 'a constant force'} within each year."
+        pages.say(
+            f"The {kind} {pages.text(table.name)} runs {ages}, with {between or 'a constant force'} within each year."
         )
 
 
 def _basis(model: Model, pages: Pages) -> None:
     if model.force.is_Symbol:
-        pages.blocks.append(f"The force of interest is {pages.math(model.force)}.")
+        pages.say(f"The force of interest is {pages.math(model.force)}.")
     else:
         pages.passages([Passage("The force of interest is", (model.force,), inline=True)])
     if model.is_population:
         printer = pages.displays.printer.unbounded
         shares = [(actuarial.share(model, (s,), sp.S.Zero, printer), v) for s, v in model.initial.items()]
-        pages.blocks.append("The initial shares other than 0 are")
+        pages.say("The initial shares other than 0 are")
         pages.display(shares)
     if model.omega is not None:
         pages.passages([Passage("Nothing is paid after the age", (model.omega,), inline=True)])
@@ -106,7 +105,7 @@ def _parameters(model: Model, pages: Pages) -> None:
         pages.paragraph(f"The default{'s are' if len(defaults) > 1 else ' is'} {listed(defaults)}.")
     bounds = related(sp.Ge, *((each.symbol, each.min) for each in declared))
     if bounds := bounds + related(sp.Le, *((each.symbol, each.max) for each in declared)):
-        pages.blocks.append(f"It is required that {listed(bounds)}.")
+        pages.say(f"It is required that {listed(bounds)}.")
     if model.groups:
         symbols = list(dict.fromkeys(s for group in model.groups.values() for s, _ in group.values))[:8]
         rows = [
@@ -116,21 +115,17 @@ def _parameters(model: Model, pages: Pages) -> None:
         pages.table(("Risk group", "Weight", *map(cell, symbols)), rows, right=range(1, 10))
 
 
-def _state(name: str | None) -> str:
-    return rf"\emph{{{prose(name)}}}" if name else r"$\emptyset$"
-
-
 def _contract(contract: Contract, model: Model, pages: Pages) -> None:
     long: list[Statement] = []
 
     def math(expr: sp.Expr) -> str:
         if pages.is_short([expr]):
             return pages.math(expr)
-        long.append((name := rf"\mathsf{{b}}_{{{len(long) + 1}}}", expr))
-        return f"${name}$"
+        long.append((name := rf"\mathrm{{B}}_{{{len(long) + 1}}}", expr))
+        return pages.tex(name)
 
     def described(payment: Payment) -> str:
-        states = " or ".join(map(_state, payment.states))
+        states = " or ".join(map(pages.emph, payment.states))
         period = _PERIODS.get(payment.frequency) or f"{payment.frequency} times a year"
         span = f"from time {math(payment.start)} " * (payment.start != 0)
         span += "for life" if payment.end == sp.oo else f"until time {math(payment.end)}"
@@ -141,7 +136,7 @@ def _contract(contract: Contract, model: Model, pages: Pages) -> None:
             text = f"{math(payment.amount)} a year while in {states}, {timing if payment.frequency else 'continuously'}"
             text += f", {span}"
         else:
-            moves = (f"{_state(a)}~$\\to$ {_state(b)}" for a, b in payment.transitions)
+            moves = (pages.emph(edge_name(edge).replace("->", "→")) for edge in payment.transitions)
             text = f"{math(payment.amount)} on {' or '.join(moves)}, {span}"
             text += f", with claims settled {period} in arrears" * bool(payment.frequency)
         if payment.deferred != 0:
@@ -153,7 +148,7 @@ def _contract(contract: Contract, model: Model, pages: Pages) -> None:
         return text
 
     text = (
-        rf"The contract \emph{{{prose(contract.name)}}} pays {'; '.join(map(described, contract.benefits))}."
+        f"The contract {pages.emph(contract.name)} pays {'; '.join(map(described, contract.benefits))}."
     )
     if contract.premiums:
         text += f" Its premiums are a multiple of {'; '.join(map(described, contract.premiums))}."

@@ -17,7 +17,7 @@ from symbolic.reading.grammar import syntax_tree
 from symbolic.reading.latex.notation import tokenized
 from symbolic.reading.latex.rows import RELATIONS, statements
 from symbolic.reading.latex.tokens import ACCENTS, CASES, GROUP, OPENING, Misread, Tokens, closing
-from symbolic.verification.claims import Claim
+from symbolic.verification.claims import Claim, split_relations
 
 _COMMANDS = {
     *(f"\\{name}" for name in typography.LETTERS),
@@ -41,7 +41,7 @@ def formula(claim: Claim) -> tuple[sp.Basic, dict[sp.Symbol, sp.Expr]] | None:
     names: dict[sp.Symbol, sp.Expr] = {}
     try:
         for text in claim.written.split(";"):
-            sides += pairwise(map(_Builder(text, scope, names).build, _sides(syntax_tree(text))))
+            sides += pairwise(_built(side, scope, names) for side in split_relations(text)[::2])
     except InputError:
         return None
     if len(sides) != len(claim.links):
@@ -50,10 +50,8 @@ def formula(claim: Claim) -> tuple[sp.Basic, dict[sp.Symbol, sp.Expr]] | None:
     return links[0] if len(links) == 1 else sp.Tuple(*links), names
 
 
-def _sides(tree: Any) -> list[Any]:
-    if tree.data not in ("equation", "comparison"):
-        return [tree]
-    return [side for child in tree.children if hasattr(child, "data") for side in _sides(child)]
+def _built(text: str, scope: Scope, names: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+    return _Builder(text, scope, names).build(syntax_tree(text))
 
 
 class _Builder:

@@ -5,7 +5,7 @@ import unicodedata
 
 from symbolic.model.typography import LETTERS, printable
 from symbolic.names import GREEK
-from symbolic.writing.widths import text_width
+from symbolic.writing.typesetting.widths import text_width
 
 _ESCAPES = {sign: f"\\{sign}" for sign in "_&%#${}"} | {
     "\\": r"\textbackslash{}",

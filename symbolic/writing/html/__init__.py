@@ -1,0 +1,1 @@
+"""Pages in HTML: one file, with no script and nothing to fetch."""

@@ -1,0 +1,147 @@
+"""The LaTeX that this package prints, as the MathML that browsers set without a script."""
+
+import re
+from html import escape
+
+from symbolic.model.typography import ESCAPES
+from symbolic.names import GREEK
+
+_TOKEN = re.compile(r"\\(?:begin|end)\{\w+\}|\\[A-Za-z]+|\\.|[0-9]+(?:\.[0-9]+)?|.", re.DOTALL)
+_LETTERS = {f"\\{name}": letter for letter, name in GREEK.items()}
+_LETTERS |= {r"\epsilon": "ϵ", r"\phi": "ϕ", r"\ell": "ℓ", r"\infty": "∞", r"\emptyset": "∅", r"\partial": "∂"}
+_SIGNS = {
+    each[1:]: each[0]
+    for each in r"""−- ⋅\cdot ×\times ≤\leq ≥\geq ≠\neq →\to ⟺\iff ∈\in •\bullet ∗* ′' %\% {\{ }\} ⌊\lfloor ⌋\rfloor
+    ⌈\lceil ⌉\rceil |\lvert |\rvert ∫\int ∑\sum ∏\prod""".split()  # noqa: SIM905
+}
+_SPACES = {r"\,": 0.17, r"\;": 0.28, "\\ ": 0.33, r"\quad": 1, r"\qquad": 2}
+_ACCENTS = {r"\bar": "¯", r"\ddot": "¨", r"\dot": "˙", r"\hat": "ˆ", r"\tilde": "˜", r"\mathring": "˚", r"\check": "ˇ"}
+_WORDS = (r"\text", r"\textit", r"\mathrm", r"\mathit", r"\operatorname")
+_SIZES = {"big": 1.2, "Big": 1.8, "bigg": 2.4}
+_IN_WORD = {escaped.strip("{}") or escaped: sign for sign, escaped in ESCAPES.items() if sign not in "{}"}
+_IN_WORD |= {r"\{": "{", r"\}": "}", **_LETTERS}
+_FENCES = "()[]{}|⌊⌋⌈⌉"
+
+
+def mathml(latex: str, display: bool = False) -> str:
+    """A <math> element. Whatever is not a known command is shown as text."""
+    body = _Converter(_TOKEN.findall(latex)).row()
+    return f'<math displaystyle="true">{body}</math>' if display else f"<math>{body}</math>"
+
+
+class _Converter:
+    def __init__(self, tokens: list[str]) -> None:
+        self.tokens, self.place = tokens, 0
+
+    def peek(self) -> str:
+        while self.place < len(self.tokens) and self.tokens[self.place].isspace():
+            self.place += 1
+        return self.tokens[self.place] if self.place < len(self.tokens) else ""
+
+    def take(self) -> str:
+        token = self.peek()
+        self.place += 1
+        return token
+
+    def row(self, *ends: str) -> str:
+        items: list[str] = []
+        while (token := self.peek()) and token not in ends and not (ends and token.startswith(r"\end")):
+            is_sign = token == "-" and items and re.search(r">[=<>≤≥≠,(\[]</mo>$|t;</mo>$", items[-1])
+            items.append(self.scripted().replace("<mo>", '<mo form="prefix">', 1 if is_sign else 0))
+        return "".join(items)
+
+    def scripted(self) -> str:
+        has_limits, scripts = self.peek() in (r"\sum", r"\prod"), {}
+        base = "<mrow></mrow>" if self.peek() in ("_", "^") else self.atom()
+        while self.peek() in ("_", "^") and self.peek() not in scripts:
+            sign = self.take()
+            scripts[sign] = self.atom()
+        if not scripts:
+            return base
+        names = ("under", "over") if has_limits else ("sub", "sup")
+        tag = "m" + names[0] * ("_" in scripts) + names[1] * ("^" in scripts)
+        return f"<{tag}>{base}{scripts.get('_', '')}{scripts.get('^', '')}</{tag}>"
+
+    def enclosed(self, end: str) -> str:
+        body = self.row(end)
+        self.take()
+        return body
+
+    def atom(self) -> str:
+        token = self.take()
+        if token == "{":
+            return f"<mrow>{self.enclosed('}')}</mrow>"
+        if token in _WORDS:
+            return self.word(token)
+        if token[:1].isdigit():
+            return f"<mn>{escape(token)}</mn>"
+        if token in _LETTERS or token.isalpha():
+            letter = _LETTERS.get(token, token)
+            is_upright = token in _LETTERS and (letter.isupper() or not letter.isalpha())
+            return f'<mi mathvariant="normal">{letter}</mi>' if is_upright else f"<mi>{letter}</mi>"
+        if token in _SPACES:
+            return f'<mspace width="{_SPACES[token]}em"></mspace>'
+        return self.command(token) if token.startswith("\\") and token not in _SIGNS else _operator(token)
+
+    def command(self, token: str) -> str:
+        if token == r"\frac":
+            return f"<mfrac>{self.atom()}{self.atom()}</mfrac>"
+        if token == r"\binom":
+            return _fenced("(", f'<mfrac linethickness="0">{self.atom()}{self.atom()}</mfrac>', ")")
+        if token == r"\sqrt":
+            order = self.take() and self.enclosed("]") if self.peek() == "[" else ""
+            return f"<mroot>{self.atom()}<mrow>{order}</mrow></mroot>" if order else f"<msqrt>{self.atom()}</msqrt>"
+        if token in _ACCENTS:
+            return f'<mover accent="true">{self.atom()}<mo stretchy="false">{_ACCENTS[token]}</mo></mover>'
+        if token == r"\overline":
+            body, is_angle = self.atom(), self.peek() == "|"
+            self.place += is_angle
+            return f'<mrow class="{"angle" if is_angle else "over"}">{body}</mrow>'
+        if token == r"\overset":
+            mark = self.atom()
+            return f"<mover>{self.atom()}{mark}</mover>"
+        if token in (r"\mathcal", r"\mathbb", r"\boldsymbol"):
+            return self.atom().replace("<mi>R<", "<mi>ℛ<").replace("<mi>π<", "<mi>𝝅<")
+        if token == r"\left":
+            left, body = self.take(), self.enclosed(r"\right")
+            return _fenced(left, body, self.take())
+        if size := _SIZES.get(token[1:-1]):
+            return _fence(self.take(), f' minsize="{size}em" maxsize="{size}em"')
+        if token.startswith(r"\begin"):
+            return _fenced(r"\{", self.table(), ".") if "cases" in token else self.table()
+        return "<mrow></mrow>" if token == r"\!" else f'<mi class="named" mathvariant="normal">{escape(token[1:])}</mi>'
+
+    def word(self, command: str) -> str:
+        text, depth = "", 0
+        self.peek()
+        for token in self.tokens[self.place :]:
+            self.place, depth = self.place + 1, depth + {"{": 1, "}": -1}.get(token, 0)
+            text += "" if token in ("{", "}", *_WORDS) else _IN_WORD.get(token, token)
+            if depth == 0:
+                break
+        kind = ' class="italic"' if command.endswith("it") else ""
+        return f"<mtext{kind}>{escape(text).replace(' ', '&#160;')}</mtext>"
+
+    def table(self) -> str:
+        cells = ""
+        while True:
+            cells += "<mtd>" + self.row("&", "\\\\") + "</mtd>"
+            if (sign := self.take()) not in ("&", "\\\\"):
+                return f"<mtable><mtr>{cells}</mtr></mtable>"
+            cells += "" if sign == "&" else "</mtr><mtr>"
+
+
+def _operator(token: str) -> str:
+    sign = _SIGNS.get(token, token)
+    is_tight = sign in _FENCES or sign in "/!.′•∗:"
+    settings = ' stretchy="false" lspace="0" rspace="0"' if is_tight else ""
+    return f"<mo{settings}>{escape(sign)}</mo>"
+
+
+def _fence(token: str, size: str = "") -> str:
+    settings = f'stretchy="true" symmetric="true" lspace="0" rspace="0"{size}'
+    return "<mrow></mrow>" if token == "." else f"<mo {settings}>{escape(_SIGNS.get(token, token))}</mo>"
+
+
+def _fenced(left: str, body: str, right: str) -> str:
+    return f"<mrow>{_fence(left)}<mrow>{body}</mrow>{_fence(right)}</mrow>"

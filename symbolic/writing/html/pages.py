@@ -1,0 +1,139 @@
+"""An HTML page in the making."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from html import escape
+from importlib.resources import files
+
+from symbolic.model.model import Model
+from symbolic.model.typography import printable
+from symbolic.verification.verdicts import WORDS
+from symbolic.writing.html.diagram import svg
+from symbolic.writing.html.mathml import mathml
+from symbolic.writing.typesetting.displays import Row
+from symbolic.writing.typesetting.pages import Cell, Math, Pages
+
+_WIDTH = 46.0
+_PAGE = """<!DOCTYPE html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{title}</title>
+<link rel="icon" href="data:,">
+<style>
+:root {{ color-scheme: light; }}
+body {{ max-width: 50rem; margin: 0 auto; padding: 1rem 1rem 4rem; color: #1b1f23; background: #fff; }}
+{style}</style>
+</head>
+<body>
+<main class="thiele">
+<h1>{title}</h1>
+{contents}
+{body}
+</main>
+</body>
+</html>
+"""
+
+
+class HtmlPages(Pages):
+    """Lines break as on a desktop. On a narrower screen each display and table scrolls in its own box."""
+
+    most_rows_beside = 14
+
+    def __init__(self) -> None:
+        super().__init__("plain", _WIDTH)
+        self._sentences: list[str] = []
+        self._sections: list[str] = []
+
+    def text(self, text: str) -> str:
+        return escape(printable(text).replace(" -> ", " → "))
+
+    def emph(self, text: str) -> str:
+        return f"<em>{self.text(text)}</em>"
+
+    def tex(self, latex: str) -> str:
+        return f'<span class="inline">{mathml(latex)}</span>'
+
+    def cited(self, number: int) -> str:
+        return f'<a href="#equation-{number}">({number})</a>'
+
+    def block(self, markup: str) -> None:
+        """Something that stands between paragraphs."""
+        self.paragraph()
+        self.blocks.append(markup)
+
+    def heading(self, level: int, text: str, numbered: bool = True, verdict: str = "") -> None:
+        anchor = ""
+        if level == 0:
+            self._sections.append(self.text(text))
+            anchor = f' id="section-{len(self._sections)}"'
+        self.block(f"<h{level + 2}{anchor}>{self.text(text)}{verdict and ' ' + self._cell(verdict)}</h{level + 2}>")
+
+    def paragraph(self, markup: str = "") -> None:
+        if self._sentences:
+            self.blocks.append(f"<p>{' '.join(self._sentences)}</p>")
+        self._sentences = [markup] if markup else []
+
+    def say(self, markup: str) -> None:
+        self._sentences += [markup] if markup else []
+
+    def rows(self, rows: Sequence[Row], stop: str, numbered: bool) -> None:
+        self.block(self._display(rows, stop, numbered))
+
+    def _display(self, rows: Sequence[Row], stop: str, numbered: bool) -> str:
+        cells = []
+        for place, row in enumerate(rows, 1):
+            right = row.right + (stop if place == len(rows) else "," * row.ends)
+            # The empty group makes a sign that begins the line a binary one.
+            sides = (row.left, "{}" + right if row.left or right.startswith(r"\quad") else right)
+            self.count += numbered and row.ends
+            number = f' id="equation-{self.count}">({self.count})' if numbered and row.ends else ">"
+            cells += [*(f"<span>{each and mathml(each, True)}</span>" for each in sides), f"<span{number}</span>"]
+        return f'<div class="display">{"".join(cells)}</div>'
+
+    def beside(self, columns: dict[str, Sequence[Row]]) -> None:
+        halves = (f"<div><b>{title}</b>{self._display(rows, '', False)}</div>" for title, rows in columns.items())
+        self.block(f'<div class="beside">{"".join(halves)}</div>')
+
+    def table(self, header: Sequence[Cell], rows: Sequence[Sequence[Cell]], right: Iterable[int] = ()) -> None:
+        kept = [k for k in range(len(header)) if any(row[k] for row in rows)]
+        flush = dict.fromkeys(right, ' class="right"')
+
+        def line(row: Sequence[Cell], tag: str) -> str:
+            return f"<tr>{''.join(f'<{tag}{flush.get(k, str())}>{self._cell(row[k])}</{tag}>' for k in kept)}</tr>"
+
+        body = "\n".join(line(row, "td") for row in rows)
+        self.block(f'<div class="wide"><table><thead>{line(header, "th")}</thead><tbody>\n{body}\n</tbody></table></div>')
+
+    def _cell(self, cell: Cell) -> str:
+        if isinstance(cell, Math):
+            return mathml(cell.latex)
+        return f'<span class="verdict {cell}">{cell}</span>' if cell in (*WORDS, "failed") else self.text(cell)
+
+    def diagram(self, model: Model) -> None:
+        if picture := svg(model):
+            self.block(f"<figure>{picture}</figure>")
+
+    @contextmanager
+    def aside(self, title: str) -> Iterator[None]:
+        self.block(f"<details><summary>{self.text(title)}</summary>")
+        yield
+        self.block("</details>")
+
+    def fragment(self) -> str:
+        """What has been written, with its styles, for a page that is not ours."""
+        self.paragraph()
+        return f'<div class="thiele"><style>{_style()}</style>{"".join(self.blocks)}</div>'
+
+    def finish(self, title: str) -> str:
+        """The text of the file."""
+        self.paragraph()
+        links = "".join(f'<a href="#section-{k}">{name}</a>' for k, name in enumerate(self._sections, 1))
+        contents = f"<nav>{links}</nav>" if len(self._sections) > 1 else ""
+        return _PAGE.format(title=self.text(title), style=_style(), contents=contents, body="\n".join(self.blocks))
+
+
+def _style() -> str:
+    return (files(__package__) / "style.css").read_text(encoding="utf-8")

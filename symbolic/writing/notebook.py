@@ -1,0 +1,35 @@
+"""What a notebook shows: models as diagrams, and equations, derivations and verdicts as mathematics."""
+
+from symbolic.errors import InputError
+from symbolic.model.model import Model
+from symbolic.writing.html.diagram import svg
+from symbolic.writing.html.pages import HtmlPages
+from symbolic.writing.sections.anything import write
+from symbolic.writing.tex.diagram import tikz
+from symbolic.writing.tex.prose import fonts_for, portable
+
+_FORMATS = ("svg", "tikz")
+
+
+class Html(str):
+    """HTML that a notebook shows."""
+
+    def _repr_html_(self) -> str:
+        return str(self)
+
+
+def html(obj: object, *, standalone: bool = False) -> Html:
+    """What `document` sets in LaTeX, as HTML with MathML: a fragment, or with `standalone` a whole page."""
+    pages = HtmlPages()
+    title = write(obj, pages)
+    return Html(pages.finish(title) if standalone else pages.fragment())
+
+
+def diagram(model: Model, format: str = "svg") -> str:
+    """A model's state diagram, as "svg" or "tikz"."""
+    if not isinstance(model, Model) or format not in _FORMATS:
+        raise InputError('diagram takes a model, and the format "svg" or "tikz"')
+    picture = svg(model) if format == "svg" else tikz(model, 345)
+    if picture is None:
+        raise InputError(f"{len(model.states)} states and {len(model.edges)} transitions are too many to draw")
+    return Html(picture) if format == "svg" else fonts_for(portable(picture)) + portable(picture)

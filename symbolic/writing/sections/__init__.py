@@ -1,0 +1,1 @@
+"""What the documents say. Each section is written once, to `Pages` of either kind."""

@@ -1,0 +1,44 @@
+"""A document about whatever a user hands over."""
+
+from typing import Any
+
+import sympy as sp
+
+from symbolic.closed_forms.derivation import Derivation
+from symbolic.equations.system import System
+from symbolic.errors import InputError
+from symbolic.model.model import Model
+from symbolic.quantities.node import models_of
+from symbolic.verification.verdicts import Verdict
+from symbolic.writing.sections.derivation import context, write_derivation
+from symbolic.writing.sections.model import describe
+from symbolic.writing.sections.referee import write_report
+from symbolic.writing.typesetting import passages
+from symbolic.writing.typesetting.pages import Pages
+
+
+def write(obj: object, pages: Pages) -> str:
+    """Write models, expressions, systems and derivations, or a report on verdicts. Returns a title."""
+    items: list[Any] = list(obj) if isinstance(obj, list | tuple) else [obj]
+    if items and all(isinstance(each, Verdict) for each in items):
+        return write_report(items, pages)
+    wrong = [each for each in items if not isinstance(each, Model | sp.Basic | System | Derivation)]
+    if wrong or not items:
+        got = f"a {type(wrong[0]).__name__}" if wrong else "an empty list"
+        raise InputError(
+            f"a document holds models, expressions, systems and derivations, or verdicts; not {got}"
+        )
+    pages.use(context(items))
+    for item in items:
+        pages.paragraph()
+        if isinstance(item, Model):
+            describe(item, pages)
+        elif isinstance(item, System):
+            pages.heading(1, item.title, numbered=False)
+            pages.passages(passages.of_system(item))
+        elif isinstance(item, Derivation):
+            write_derivation(item, pages)
+        else:
+            pages.display([item])
+    models = [m for each in pages.context for m in ([each] if isinstance(each, Model) else models_of(each))]
+    return models[0].name if models else ""

@@ -1,0 +1,144 @@
+"""A LaTeX document in the making, with every line within the margins."""
+
+import re
+from collections.abc import Iterable, Sequence
+from numbers import Real
+
+from symbolic.errors import InputError
+from symbolic.model.model import Model
+from symbolic.model.nodes import fingerprint
+from symbolic.writing.tex.diagram import tikz
+from symbolic.writing.tex.prose import fonts_for, portable, prose
+from symbolic.writing.typesetting.displays import Row
+from symbolic.writing.typesetting.pages import Cell, Math, Pages
+from symbolic.writing.typesetting.widths import text_width, width
+
+_STANDALONE, _FRAGMENT = 41.5, 32.5  # ems: 16 cm at 11 pt, and the narrowest of the standard classes
+_ROWS_AT_ONCE, _ROWS_TOGETHER = 60, 12
+_PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
+\usepackage[margin=25mm]{geometry}
+\usepackage[T1]{fontenc}
+\IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
+"""
+_LOOSE = r"\allowdisplaybreaks \tolerance=2000 \emergencystretch=0.5\linewidth \hbadness=10000"
+
+
+class TexPages(Pages):
+    """A whole document, or a fragment to \\input. `width` is that of a line, in ems."""
+
+    def __init__(self, style: str, standalone: bool, width: float | None) -> None:
+        if width is not None and not (isinstance(width, Real) and 20 <= width <= 80):
+            raise InputError(f"width is that of a line in ems, from 20 to 80, got {width!r}")
+        super().__init__(style, min(width or _STANDALONE, _STANDALONE) if standalone else width or _FRAGMENT)
+        self.standalone = standalone
+
+    def text(self, text: str) -> str:
+        return prose(text)
+
+    def emph(self, text: str) -> str:
+        return rf"\emph{{{prose(text)}}}"
+
+    def tex(self, latex: str) -> str:
+        # Sides that differ only far down have more digits than a line holds.
+        return "$" + re.sub(r"([0-9]{25})(?=[0-9])", r"\1\\allowbreak ", latex) + "$"
+
+    def cited(self, number: int) -> str:
+        return f"({number})" if self.standalone else rf"\eqref{{thiele:@:{number}}}"
+
+    def heading(self, level: int, text: str, numbered: bool = True, verdict: str = "") -> None:
+        command = "sub" * level + "section" + "*" * (not numbered)
+        self.blocks.append(f"\n\\{command}{{{prose(text)}{verdict and ': ' + verdict}}}\n")
+
+    def paragraph(self, markup: str = "") -> None:
+        self.blocks.append(f"\n{markup}" if markup else "")
+
+    def say(self, markup: str) -> None:
+        self.blocks += [markup] if markup else []
+
+    def diagram(self, model: Model) -> None:
+        if picture := tikz(model, self.width * (10.9 if self.standalone else 10)):
+            self.blocks.append(f"\\begin{{center}}\n{picture}\n\\end{{center}}")
+
+    def beside(self, columns: dict[str, Sequence[Row]]) -> None:
+        cells = [" \\\\\n".join(f"  {row.left} &{row.right}" for row in rows) for rows in columns.values()]
+        half = r"p{0.49\linewidth}"
+        self.blocks += [
+            r"\par\nopagebreak\medskip{\small\noindent",
+            rf"\begin{{tabular}}{{@{{}}{half}@{{\hspace{{0.019\linewidth}}}}{half}@{{}}}}",
+            rf"\toprule {' & '.join(columns)} \\ \midrule \addlinespace",
+            "\n&\n".join(f"$\\begin{{aligned}}[t]\n{each}\n\\end{{aligned}}$" for each in cells) + r" \\",
+            r"\addlinespace \bottomrule \end{tabular}}\par\medskip",
+        ]
+
+    def rows(self, rows: Sequence[Row], stop: str, numbered: bool) -> None:
+        """TeX reads a whole display at once, so a very long one is set as several."""
+        if self.blocks and re.match(r"\n\\(sub)*section", self.blocks[-1]):
+            self.blocks.append(r"\vspace{-\baselineskip}")  # the empty line that a display would follow
+        name, lines = "align" if numbered else "align*", []
+        widest = max(width(row.left) for row in rows)
+        for place, row in enumerate(rows, 1):
+            right = row.right + (stop if place == len(rows) else "," * row.ends)
+            if widest + width(row.right) > self.displays.room + 1:  # one very long name or number
+                right = rf"\resizebox{{{self.displays.room - widest:.1f}em}}{{!}}{{$\displaystyle {right}$}}"
+            self.count += numbered and row.ends
+            label = "" if self.standalone else rf" \label{{thiele:@:{self.count}}}"
+            lines.append(f"  {row.left} &{right}" + ((label if row.ends else r" \notag") if numbered else ""))
+        for start in range(0, len(lines), _ROWS_AT_ONCE):
+            body = " \\\\\n".join(lines[start : start + _ROWS_AT_ONCE])
+            self.blocks.append(f"\\begin{{{name}}}\n{body}\n\\end{{{name}}}")
+
+    def table(
+        self, header: Sequence[Cell], rows: Sequence[Sequence[Cell]], right: Iterable[int] = ()
+    ) -> None:
+        """A table that may run over pages. The columns in `right` are set flush right."""
+        kept = [k for k in range(len(header)) if any(row[k] for row in rows)]
+        room, flush = self.width / 0.92 - 1.3 * len(kept), set(right)
+
+        def size(cell: Cell) -> float:
+            return 1.06 * (width(cell.latex) if isinstance(cell, Math) else text_width(cell)) + 0.2
+
+        wanted = [max(size(row[k]) for row in (header, *rows)) for k in kept]
+        cap = max(wanted)
+        while sum(min(each, cap) for each in wanted) > room:
+            cap *= 0.98
+
+        def cell(content: Cell, column: float) -> str:
+            if not isinstance(content, Math):
+                return prose(content, longest=max(2, int(column / 0.8)))
+            shown = f"${content.latex}$"
+            return shown if size(content) <= column + 0.01 else rf"\resizebox{{\linewidth}}{{!}}{{{shown}}}"
+
+        widths = [min(each, cap) for each in wanted]
+        columns = "".join(
+            rf">{{\ragged{'left' if k in flush else 'right'}\arraybackslash}}p{{{each:.1f}em}}"
+            for k, each in zip(kept, widths, strict=True)
+        )
+        end = r" \\" + "*" * (len(rows) <= _ROWS_TOGETHER)
+        top, *body = (
+            "  " + " & ".join(cell(row[k], each) for k, each in zip(kept, widths, strict=True)) + end
+            for row in (header, *rows)
+        )
+        head = ["", r"{\small", rf"\begin{{longtable}}{{@{{}}{columns}@{{}}}}", r"  \toprule", top]
+        foot = [r"\end{longtable}}"]
+        self.blocks += [*head, r"  \midrule\endhead \bottomrule\endfoot", *(_guarded(b) for b in body), *foot]
+
+    def finish(self, title: str) -> str:
+        """The text of the file."""
+        body = portable("\n".join(self.blocks).strip())
+        packages = "amsmath,amssymb,array,booktabs,graphicx,longtable" + ",tikz" * ("tikzpicture" in body)
+        packages += ",actuarialsymbol" * (self.style == "actuarialsymbol")
+        if not self.standalone:
+            body = body.replace("{thiele:@:", f"{{thiele:{fingerprint(body)[:6]}:")
+            needs = f"% Needs \\usepackage[T1]{{fontenc}} and \\usepackage{{{packages}}}\n"
+            return f"{needs}{fonts_for(body)}\\begingroup\n{_LOOSE}\n{body}\n\\par\\endgroup\n"
+        name = portable(prose(title))
+        return (
+            f"{_PREAMBLE}\\usepackage{{{packages}}}\n{fonts_for(body + name)}{_LOOSE}\n"
+            f"\\setlength{{\\parindent}}{{0pt}} \\setlength{{\\parskip}}{{0.6ex plus 0.4ex}}\n\n"
+            f"\\begin{{document}}\n\\begin{{center}}\\LARGE {name}\\end{{center}}\n\n{body}\n\n\\end{{document}}\n"
+        )
+
+
+def _guarded(row: str) -> str:
+    """A row that the \\\\ before it cannot take for its own star."""
+    return row.replace("*", "{*}", 1) if row.lstrip().startswith("*") else row

@@ -1,0 +1,1 @@
+"""Formulas and diagrams fitted to a page, whether that is LaTeX or HTML."""

@@ -1,0 +1,148 @@
+"""What a document is written to: headings, sentences, numbered displays and tables, in any format."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import TypeAlias
+
+import sympy as sp
+
+from symbolic.model.model import Model
+from symbolic.writing.typesetting.displays import Displays, Row, Statement
+from symbolic.writing.typesetting.passages import Passage
+from symbolic.writing.typesetting.widths import width
+
+_NUMBER = 3.8
+"""The ems kept free for the number of an equation."""
+
+
+@dataclass(frozen=True)
+class Math:
+    """LaTeX for a cell of a table, in which plain text would be escaped."""
+
+    latex: str
+
+
+Cell: TypeAlias = str | Math
+
+
+class Pages(ABC):
+    """`width` is that of a line, in ems. Methods that return a string return markup, for `paragraph` and `say`."""
+
+    most_rows_beside = 7
+    """Longer statements are set one above the other."""
+
+    def __init__(self, style: str, width: float) -> None:
+        self.style, self.width = style, width
+        self.blocks: list[str] = []
+        self.count = 0
+        self._numbers: dict[sp.Basic, int] = {}
+        self.use([])
+
+    @abstractmethod
+    def text(self, text: str) -> str:
+        """Any text, which stays text."""
+
+    @abstractmethod
+    def emph(self, text: str) -> str: ...
+
+    @abstractmethod
+    def tex(self, latex: str) -> str:
+        """A formula within a sentence."""
+
+    @abstractmethod
+    def cited(self, number: int) -> str:
+        """A reference to an equation."""
+
+    @abstractmethod
+    def heading(self, level: int, text: str, numbered: bool = True, verdict: str = "") -> None: ...
+
+    @abstractmethod
+    def paragraph(self, markup: str = "") -> None:
+        """Begin a paragraph."""
+
+    @abstractmethod
+    def say(self, markup: str) -> None:
+        """Go on with the paragraph."""
+
+    @abstractmethod
+    def rows(self, rows: Sequence[Row], stop: str, numbered: bool) -> None:
+        """A display that ends with `stop`. Each number that it gives out adds to `count`."""
+
+    @abstractmethod
+    def beside(self, columns: dict[str, Sequence[Row]]) -> None:
+        """Two displays side by side, under their titles."""
+
+    @abstractmethod
+    def table(self, header: Sequence[Cell], rows: Sequence[Sequence[Cell]], right: Iterable[int] = ()) -> None:
+        """A table without its empty columns. Those in `right` are set flush right."""
+
+    @abstractmethod
+    def diagram(self, model: Model) -> None: ...
+
+    @contextmanager
+    def aside(self, title: str) -> Iterator[None]:
+        """Detail that a reader may skip, such as a proof."""
+        self.paragraph(self.emph(f"{title}."))
+        yield
+
+    def use(self, context: Iterable[sp.Basic | Model]) -> None:
+        """Say which expressions and models are to come, so that each symbol keeps one look."""
+        self.context = list(context)
+        self.displays = Displays(self.context, self.style, 0.97 * self.width - _NUMBER)
+
+    def math(self, expr: sp.Basic) -> str:
+        return self.tex(self.displays.inline(expr))
+
+    def is_short(self, statements: Sequence[sp.Basic]) -> bool:
+        """Whether statements can run on in a sentence."""
+        shown = [self.displays.inline(each) for each in statements]
+        is_flat = not any(sign in each for each in shown for sign in (r"\begin", r"\int", r"\sum"))
+        return (
+            is_flat and max(map(width, shown)) < 0.5 * self.width and sum(map(width, shown)) < 4 * self.width
+        )
+
+    def passages(self, found: Sequence[Passage], numbered: bool = True) -> None:
+        for passage, following in zip(found, [*found[1:], Passage("")], strict=True):
+            goes_on = following.text[:1].islower() or (following.statements and not following.text)
+            text, stop = self.text(passage.text), "," if goes_on else "."
+            numbers = [self._numbers.get(each, 0) for each in passage.statements]
+            if not passage.statements:
+                self.say(text)
+            elif passage.inline and self.is_short(passage.statements):
+                self.say(f"{text} {listed([*map(self.math, passage.statements)])}{stop}")
+            elif all(numbers):
+                self.say(
+                    f"{text.rstrip('.:')}{text and ':'} see {self._cited(numbers)}{stop}".strip()
+                )
+            else:
+                self.say(text)
+                self.display(passage.statements, stop, numbered)
+
+    def has_shown(self, statements: Sequence[sp.Basic]) -> bool:
+        return all(each in self._numbers for each in statements)
+
+    def _cited(self, numbers: Sequence[int]) -> str:
+        cited = [self.cited(k) for k in sorted(set(numbers))]
+        is_run = len(cited) > 2 and max(numbers) - min(numbers) < len(cited)
+        return f"{cited[0]}–{cited[-1]}" if is_run else listed(cited)
+
+    def display(self, statements: Sequence[Statement], stop: str = ".", numbered: bool = True) -> None:
+        """Statements, aligned and numbered, and a where clause for the parts that had to be named."""
+        main, parts = self.displays.rows(statements)
+        for place, statement in enumerate(statements if numbered else (), self.count + 1):
+            if isinstance(statement, sp.Basic):
+                self._numbers.setdefault(statement, place)
+        self.rows_with_parts(main, parts, stop, numbered)
+
+    def rows_with_parts(self, main: Sequence[Row], parts: Sequence[Row], stop: str, numbered: bool) -> None:
+        self.rows(main, "," if parts else stop, numbered)
+        if parts:
+            self.say("where")
+            self.rows(parts, stop, numbered)
+
+
+def listed(items: Sequence[str]) -> str:
+    """a, b and c."""
+    return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
