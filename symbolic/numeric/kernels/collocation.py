@@ -76,22 +76,29 @@ def path_sums(pattern: Sparsity, totals: np.ndarray, couplings: np.ndarray) -> n
     result = np.zeros((pattern.size, pattern.size, panels))
     done: dict[int, np.ndarray] = {}
 
-    def inflow(column: int, known: dict[int, np.ndarray], rows: int) -> np.ndarray:
-        total = np.zeros((rows, nodes, panels))
+    def inflow(column: int, known: dict[int, np.ndarray], rows: int) -> np.ndarray | None:
+        total = None
         for source, edge in pattern.inflows[column]:
             if source in known:
-                total[: len(known[source])] += known[source] * couplings[edge]
+                term = known[source] * couplings[edge]
+                if total is None and len(term) == rows:
+                    total = term
+                else:
+                    total = np.zeros((rows, nodes, panels)) if total is None else total
+                    total[: len(term)] += term
         return total
 
     for members in pattern.classes:
         if members[0] >= live:
             result[members[0], members[0]] = 1
-            if pattern.inflows[members[0]]:
-                result[pattern.order, members[0]] = integral[-1] @ inflow(members[0], done, live)
+            for source, edge in pattern.inflows[members[0]]:
+                gained = integral[-1] @ (done[source] * couplings[edge])
+                result[pattern.order[: len(gained)], members[0]] += gained
             continue
         rows = len(done) + len(members)  # no later row reaches these columns
         for column in members:
-            reached = integral @ inflow(column, done, rows)
+            total = inflow(column, done, rows)
+            reached = np.zeros((rows, nodes, panels)) if total is None else integral @ total
             reached[len(done)] += 1
             done[column] = reached
         # Each sweep adds the paths with one more turn round a cycle. Their weights fall factorially.
@@ -100,8 +107,8 @@ def path_sums(pattern: Sparsity, totals: np.ndarray, couplings: np.ndarray) -> n
             for column in members:
                 turns[column] = integral @ inflow(column, turns, rows)
                 done[column] += turns[column]
-            if sweep and not any(
-                (np.abs(turns[column][:, -1]) > 1e-15 * np.abs(done[column][:, -1])).any()
+            if sweep > 1 and not any(
+                (np.abs(turns[column][:, -1]) > 1e-12 * np.abs(done[column][:, -1])).any()
                 for column in members
             ):
                 break

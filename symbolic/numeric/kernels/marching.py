@@ -134,10 +134,10 @@ class March:
         span = np.minimum(span, _WINDOW_EVENTS * 1.0000618 / (density + 1e-300))
         if (long := last - now > 1.5 * span).any() and chain.clock != "none" and chain.transitions:
             # Stop where the rates have grown so much that few are left, rather than integrate through it.
-            parts = np.arange(9) / 8
+            parts = np.arange(17) / 16
             rates = self._rates(now[:, None] + span[:, None] * parts)
             fastest = np.nan_to_num(rates).max(axis=0)
-            steep = fastest > 6 * np.maximum(fastest[:, :1], 1)
+            steep = fastest > np.maximum(2 * fastest[:, :1], 8)
             steep[:, -1] = True
             span = np.where(long, span * parts[steep.argmax(axis=1)], span)
         highs = np.where(long, now + span, last)
@@ -162,8 +162,8 @@ class March:
             self.state[:, : chain.live] *= ~np.tile(gone, chain.live // len(chain.states))
         living = weights.sum(axis=1)
         done = gone.all(axis=1)
-        if (living <= 1e-17 * np.abs(values)).any():
-            negligible = 1e-35 if chain.amounts_break else 1e-16
+        if (living <= 1e-14 * np.abs(values)).any():
+            negligible = 1e-35 if chain.amounts_break else 1e-14
             done |= np.log(living) + self._log_prospects() <= np.log(negligible * np.abs(values))
         totals = self.state
         for number, (payment, end) in enumerate(zip(chain.payments, cohort.ends, strict=True)):

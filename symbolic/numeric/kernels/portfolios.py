@@ -1,11 +1,47 @@
-"""The callable for one Markov valuation. It picks, for each policy, the cheapest route to its value."""
+"""The callable for one Markov valuation. It picks, for each policy, the cheapest route to its value.
 
+Equal policies are valued once. Policies with the same formulas share propagators, as soon as there are
+enough of them, in one call or over several, to pay for the set-up. Every other policy is marched.
+"""
+
+import threading
+from collections import OrderedDict
+from contextlib import suppress
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from symbolic.errors import InputError
+from symbolic.numeric.kernels.calling import chosen_rows
 from symbolic.numeric.kernels.chains import Chain
 from symbolic.numeric.kernels.marching import marched_values
+from symbolic.numeric.kernels.sharing import (
+    SharedContinuous,
+    SharedPeriodic,
+    SharedValues,
+    can_share,
+    clock_times,
+    own_slots,
+)
+
+# Costs are counted in marched policies.
+_CALL_COST = 150
+_SET_UP_COST = 2000
+_KEPT_SET_UPS = 8
+_LONGEST_SHARED = 320  # years
+_POLICY_BLOCK = 16384
+
+
+@dataclass
+class _Demand:
+    """What has been asked for with one set of formulas, and what it has cost since the last set-up."""
+
+    low: float = np.inf
+    high: float = -np.inf
+    endless: bool = False
+    cost: float = 0
+    shared: SharedValues | None = None
 
 
 class MarkovValue:
@@ -13,12 +49,144 @@ class MarkovValue:
 
     def __init__(self, chain: Chain) -> None:
         self.chain = chain
+        self._shaping = [place for place, slot in enumerate(chain.slots) if slot not in own_slots(chain)]
+        self._shares = can_share(chain)
+        self._weight = 1 + 2 * (chain.payments[0].frequency or any(each.stairs for each in chain.breaks))
+        self._demands: OrderedDict[tuple[float, ...], _Demand] = OrderedDict()
+        self._lock = threading.Lock()
 
     def __call__(self, *given: Any) -> Any:
-        arguments = [value if np.ndim(value) else np.float64(value) for value in given]
+        chain = self.chain
+        arguments: list[Any] = [value if np.ndim(value) else np.float64(value) for value in given]
         count = max((len(value) for value in arguments if value.ndim), default=None)
-        chain, values = self.chain, marched_values(self.chain, arguments, count or 1)
+        if count is not None and count > 1000:
+            # Once it has freed a large block, glibc keeps the memory of temporaries instead of mapping it anew.
+            np.empty(3_000_000)
+        if count is None:
+            values = self._group(arguments, 1)[0]
+        elif count > 200 and (distinct := distinct_rows(arguments, count)):
+            values = self._grouped(distinct[0], distinct[1]).take(distinct[2])
+        else:
+            values = self._grouped(arguments, count)
         if chain.growth is not None:
             time = chain.given(chain.time, arguments)
-            values *= np.exp(chain.order * chain.growth(time, *arguments)[0] * time)
-        return values[0] if count is None else values
+            values = values * np.exp(chain.order * chain.growth(time, *arguments)[0] * time)
+        return values
+
+    def _grouped(self, arguments: list[Any], count: int) -> np.ndarray:
+        shaping = [arguments[place] for place in self._shaping if arguments[place].ndim]
+        if not shaping:
+            return self._group(arguments, count)
+        values = np.full(count, np.nan)
+        if self._shares and count * self._weight > _SET_UP_COST and (groups := distinct_rows(shaping, count)):
+            sizes = np.bincount(groups[2])
+            order, ends = (
+                np.argsort(groups[2].astype(np.min_scalar_type(len(sizes))), kind="stable"),
+                np.cumsum(sizes),
+            )
+            for group in np.flatnonzero(sizes * self._weight > _SET_UP_COST):
+                rows = order[ends[group] - sizes[group] : ends[group]]
+                given = [
+                    value[rows[0] if place in self._shaping else rows] if value.ndim else value
+                    for place, value in enumerate(arguments)
+                ]
+                values[rows] = self._shared(given, len(rows))
+        return self._completed(values, arguments)
+
+    def _group(self, arguments: list[Any], count: int) -> np.ndarray:
+        if not self._shares:
+            return marched_values(self.chain, arguments, count)
+        return self._completed(self._shared(arguments, count), arguments)
+
+    def _completed(self, values: np.ndarray, arguments: list[Any]) -> np.ndarray:
+        missing = ~np.isfinite(values)
+        if missing.all():
+            return marched_values(self.chain, arguments, len(values))
+        if len(rows := np.flatnonzero(missing)):
+            values[rows] = marched_values(self.chain, chosen_rows(arguments, rows), len(rows))
+        return values
+
+    def _shared(self, arguments: list[Any], count: int) -> np.ndarray:
+        """The values that shared propagators give, and NaN for the rest."""
+        values = np.full(count, np.nan)
+        with suppress(InputError):  # the march reports it, if it concerns a policy
+            shared = self._set_up(arguments, count)
+            for first in range(0, count if shared else 0, _POLICY_BLOCK):
+                part = slice(first, first + _POLICY_BLOCK)
+                values[part] = shared.values(chosen_rows(arguments, part), len(values[part]))  # type: ignore[union-attr]
+        return values
+
+    def _set_up(self, arguments: list[Any], count: int) -> SharedValues | None:
+        low, high, endless = _span(self.chain, arguments, count)
+        key = tuple(float(arguments[place]) for place in self._shaping)
+        with self._lock:
+            demand = self._demands[key] = self._demands.pop(key, None) or _Demand()
+            if len(self._demands) > _KEPT_SET_UPS:
+                self._demands.popitem(last=False)
+            shared = demand.shared
+            if shared and shared.low <= low and high <= shared.high and shared.endless >= endless:
+                return shared
+            if max(demand.high, high) - min(demand.low, low) <= _LONGEST_SHARED:
+                low, high = min(demand.low, low), max(demand.high, high)
+            demand.low, demand.high, demand.endless = low, high, demand.endless or endless
+            demand.cost += _CALL_COST + count * self._weight
+            if demand.cost < _SET_UP_COST or not high < 1e4:
+                return shared
+            demand.cost = 0
+        kind = SharedContinuous if self.chain.payments[0].frequency is None else SharedPeriodic
+        demand.shared = shared = kind(self.chain, arguments, low, high, demand.endless)
+        return shared
+
+
+def _span(chain: Chain, arguments: list[Any], count: int) -> tuple[float, float, bool]:
+    """Round limits for the policies' times on their shared clock, and whether any goes on for ever."""
+    low, high, endless = np.inf, 0.0, False
+    for first in range(0, count, 4 * _POLICY_BLOCK):
+        time, start, end = clock_times(chain, chosen_rows(arguments, slice(first, first + 4 * _POLICY_BLOCK)))
+        last = end.max()
+        if last == np.inf:
+            last, endless = np.max(end, where=end < np.inf, initial=0), chain.payments[0].kind != "endowment"
+        low, high = min(low, time.min()), max(high, last, time.max(), start.max())
+    low = float(np.floor(low / 4) * 4)
+    return low, min(float(np.ceil((high + 2) / 4) * 4), low + _LONGEST_SHARED), endless
+
+
+def distinct_rows(columns: list[Any], count: int) -> tuple[list[Any], int, np.ndarray] | None:
+    """The distinct rows, their number, and which of them each row is; None unless most rows are repeats."""
+    arrays = [column for column in columns if column.ndim]
+    samples = [np.unique(column[:: count // 2048 + 1]) for column in arrays]
+    if any(len(sample) > min(count, 2048) // 4 for sample in samples):
+        return None
+    codes: Any = None
+    levels, size = [], 1
+    for column, sample in zip(arrays, samples, strict=True):
+        found, values = _coded(column, sample)
+        levels.append(values)
+        size *= len(values)
+        if size > max(8 * count, 2**16):
+            return None
+        if codes is None:
+            codes = found
+        else:
+            codes *= len(values)
+            codes += found
+    present = np.zeros(size, dtype=bool)
+    present[codes] = True
+    if len(kept := np.flatnonzero(present)) > count / 2:
+        return None
+    places = iter(zip(levels, np.unravel_index(kept, [len(each) for each in levels]), strict=True))
+    rows = [np.take(*next(places)) if column.ndim else column for column in columns]
+    return rows, len(kept), (np.cumsum(present) - 1).take(codes, out=codes, mode="clip")
+
+
+def _coded(column: np.ndarray, sample: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Values that include all those of `column`, and the position among them of each of its entries."""
+    if (sample == np.rint(sample)).all() and 0 <= sample[0] <= sample[-1] < 250:
+        codes = column.astype(np.intp)
+        if (codes == column).all() and (highest := codes.view(np.uintp).max()) < 250:
+            return codes, np.arange(int(highest) + 1.0)
+    codes = np.minimum(sample.searchsorted(column), len(sample) - 1)
+    if (missed := sample.take(codes) != column).any():
+        sample = np.union1d(sample, column[missed])
+        codes = sample.searchsorted(column)
+    return codes, sample

@@ -18,9 +18,11 @@ TIME_ROUNDING = 2.0**-50
 
 _PANEL_NODES = 20
 _SHORT_PANEL_NODES = 9
-# For the last two coefficients of an integrand. The rule has twice the order, so its error is far smaller.
-_PANEL_TOLERANCE = 1e-10
-_PANEL_LOAD = 7.0  # how many times an integrand may grow by a factor e over a panel
+# Tolerances are for the last two Legendre coefficients. The formulas themselves may hide anything, so theirs is
+# strict. Their products with exponentials are then analytic, and the rule's error is below the square of theirs.
+_FORMULA_TOLERANCE = 1e-10
+_PRODUCT_TOLERANCE = {_PANEL_NODES: 3e-6, _SHORT_PANEL_NODES: 1e-7}
+_PANEL_LOAD = 11.0  # how many times an integrand may grow by a factor e over a panel
 _STIFF_LOAD = 250.0
 
 
@@ -56,9 +58,9 @@ class _Panels(NamedTuple):
         return _Panels(*(field[chosen] for field in self))
 
 
-def segment_propagators(field: Generator) -> np.ndarray:
+def segment_propagators(field: Generator, brief: bool = False) -> np.ndarray:
     count = len(field.lows)
-    panels = _Panels(field.lows, field.highs, np.arange(count), np.ones(count), np.zeros(count, dtype=bool))
+    panels = _Panels(field.lows, field.highs, np.arange(count), np.ones(count), np.full(count, brief))
     short = count > 64 and np.mean(field.highs - field.lows < 1.01) > 0.8
     return _refined(field, panels, -1 if short else 0)
 
@@ -84,15 +86,16 @@ def places_in_runs(counts: np.ndarray) -> np.ndarray:
 
 def _refined(field: Generator, panels: _Panels, depth: int) -> np.ndarray:
     """At depth -1 a cheaper rule is tried first, which is enough for the months between payments."""
-    count, chunk = len(panels.lows), max(1536 // field.live, 24)
+    count, chunk = len(panels.lows), max(4096 // field.live, 24)
     result, pieces, rough = (
         np.empty((count, field.size, field.size)),
         np.empty(count, np.intp),
         np.empty(count, bool),
     )
+    bends = np.zeros(count)
     for first in range(0, count, chunk):
-        part = slice(first, first + chunk)
-        pieces[part], rough[part] = _attempt(field, panels.take(part), depth, result[part])
+        part: Any = slice(first, first + chunk)
+        pieces[part], rough[part], bends[part] = _attempt(field, panels.take(part), depth, result[part])
     failed = np.flatnonzero(pieces)
     if not len(failed):
         return result
@@ -108,15 +111,17 @@ def _refined(field: Generator, panels: _Panels, depth: int) -> np.ndarray:
     panels = panels._replace(crowd=crowd, final=panels.final | (pieces < 0))
     batch = np.cumsum(np.abs(pieces[failed])) // max(2**19 // field.size**2, 64)
     for part in np.split(failed, np.flatnonzero(np.diff(batch)) + 1) if batch[-1] else [failed]:
-        children, counts = _split(field, panels.take(part), np.abs(pieces[part]), rough[part] & (depth > 1))
+        children, counts = _split(
+            field, panels.take(part), np.abs(pieces[part]), rough[part] & (depth > 1), bends[part]
+        )
         result[part] = ordered_products(_refined(field, children, depth + 1), counts)
     return result
 
 
 def _split(
-    field: Generator, panels: _Panels, counts: np.ndarray, stubborn: Any
+    field: Generator, panels: _Panels, counts: np.ndarray, stubborn: Any, bends: np.ndarray
 ) -> tuple[_Panels, np.ndarray]:
-    """Equal pieces; but a panel that stays rough at an end of its segment is graded towards that end."""
+    """Pieces of equal load; but a panel that stays rough at an end of its segment is graded towards it."""
     widths, grading = panels.highs - panels.lows, None
     if stubborn.any():
         left = stubborn & (panels.lows == field.lows[panels.segments])
@@ -128,7 +133,8 @@ def _split(
         grading = np.repeat(left.astype(int) - right, counts)
     children = _Panels(*(np.repeat(each, counts) for each in panels))
     place, total, widths = places_in_runs(counts), np.repeat(counts, counts), np.repeat(widths, counts)
-    lows = children.lows + widths * (place / total)
+    bends = np.repeat(bends, counts)
+    lows = children.lows + widths * (np.log1p(place / total * np.expm1(bends)) / bends)
     if grading is not None:
         lows = np.where((grading > 0) & (place > 0), children.lows + widths * 0.5 ** (total - place), lows)
         lows = np.where((grading < 0) & (place > 0), children.highs - widths * 0.5**place, lows)
@@ -141,10 +147,12 @@ def _sliver_width(field: Generator, panels: _Panels) -> np.ndarray:
     return np.maximum(2.0**-40 * np.abs(panels.lows + field.origin(panels.lows, panels.segments)), 1e-280)
 
 
-def _attempt(field: Generator, panels: _Panels, depth: int, out: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _attempt(
+    field: Generator, panels: _Panels, depth: int, out: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Fill `out` where a panel will do. For the others give a number of pieces, and whether it was rough.
 
-    A negative number of pieces asks for `final` ones.
+    A negative number of pieces asks for `final` ones. Last comes the rate at which the load grows along it.
     """
     pattern, values, noise = _sampled(field, panels, _SHORT_PANEL_NODES if depth < 0 else _PANEL_NODES, depth)
     leaks, flows = values[: field.live], values[field.live :]
@@ -157,15 +165,17 @@ def _attempt(field: Generator, panels: _Panels, depth: int, out: np.ndarray) -> 
     load = np.maximum(
         np.abs(gaps).max(axis=(0, 1), initial=0), 1.5 * sizes[pattern.cyclic].max(axis=0, initial=0)
     )
+    middle = gaps[:, len(rule.nodes) // 2 - 1]
+    halves = np.abs(gaps[:, -1] - middle).sum(axis=0) + 1, np.abs(middle).sum(axis=0) + 1
+    bends = np.clip(np.log(halves[0] / halves[1]) * 1.5, -3, 3) + 1e-9
     couplings = np.exp(np.minimum(gaps, 2 * _PANEL_LOAD, out=gaps), out=gaps)
     couplings *= flows
     # Rounding noise in a formula looks rough at every scale, so a crowd of rough panels gets some slack.
-    tolerance = np.clip(_PANEL_TOLERANCE * (panels.crowd / 300) ** 2, _PANEL_TOLERANCE, 1e-5) + noise
-    if depth < 0:
-        tolerance = tolerance * 100
-    smooth = _is_smooth(diagonal, tolerance, 1e-3) & _is_smooth(couplings, tolerance, 1e-280)
+    tolerance = np.clip(_FORMULA_TOLERANCE * (panels.crowd / 300) ** 2, _FORMULA_TOLERANCE, 1e-5) + noise
+    smooth = _is_smooth(leaks, tolerance, 1e-3) & _is_smooth(flows, tolerance, 1e-280, sizes)
+    smooth &= _is_smooth(couplings, tolerance + _PRODUCT_TOLERANCE[len(rule.nodes)], 1e-280)
     light = load <= _PANEL_LOAD
-    pieces = np.where(light, np.where(smooth, 0, 2 + (depth > 1)), np.minimum(load / 4.5 + 1, 48)).astype(
+    pieces = np.where(light, np.where(smooth, 0, 2 + (depth > 1)), np.minimum(load / 8 + 1, 48)).astype(
         np.intp
     )
     if pattern.depth > (3 if depth < 0 else 6):  # a panel has the order for only so many transitions in a row
@@ -186,13 +196,14 @@ def _attempt(field: Generator, panels: _Panels, depth: int, out: np.ndarray) -> 
         for part in (stiff[first : first + chunk] for first in range(0, len(stiff), chunk)):
             out[part], trusted = doubled_propagators(pattern, leaks[:, :, part], flows[:, :, part])
             pieces[part[trusted]] = 0
-    return pieces, rough
+    return pieces, rough, bends
 
 
-def _is_smooth(values: np.ndarray, tolerance: np.ndarray, floor: float) -> np.ndarray:
+def _is_smooth(values: np.ndarray, tolerance: np.ndarray, floor: float, sizes: Any = None) -> np.ndarray:
     rule = lobatto_rule(values.shape[1])
     tails = np.abs(rule.legendre[-2:] @ values)
-    return (tails[:, 0] + tails[:, 1] <= tolerance * (rule.integral[-1] @ np.abs(values) + floor)).all(axis=0)
+    sizes = rule.integral[-1] @ np.abs(values) if sizes is None else sizes
+    return (tails[:, 0] + tails[:, 1] <= tolerance * (sizes + floor)).all(axis=0)
 
 
 def _sampled(

@@ -37,6 +37,7 @@ class Cohort:
     """Policies on their way through time. Arrays have the policy as their last index.
 
     `closes` and `shares` are as in `poles_of`. The states that are `gone` can never hold anyone again.
+    A `brief` way is one of many in a row, so nobody needs to cross the whole graph within it.
     """
 
     chain: Chain
@@ -48,6 +49,7 @@ class Cohort:
     closes: np.ndarray | None = None
     shares: dict[int, Any] = field(default_factory=dict)
     gone: np.ndarray | None = None
+    brief: bool = False
     faults: list[FormulaFault] = field(default_factory=list)
 
     def take(self, rows: Any) -> "Cohort":
@@ -61,6 +63,7 @@ class Cohort:
             None if self.closes is None else self.closes[:, rows],
             {move: jet_map(lambda value: value[rows], share) for move, share in self.shares.items()},
             None if self.gone is None else self.gone[:, rows],
+            self.brief,
         )
 
     def rounding(self, times: Any) -> Any:
@@ -275,7 +278,7 @@ class Timeline:
         """The propagators from these events to the next ones."""
         system, middles, closing = self._system(events)
         if self.motions is None:
-            matrices = segment_propagators(system)
+            matrices = segment_propagators(system, self.cohort.brief)
         else:
             nudged = chosen_rows(self.nudged, system.policies)
             left = end_factors(system, nudged, middles, self.motions[events], -1)
