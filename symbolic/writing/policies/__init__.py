@@ -1,14 +1,10 @@
 """`value_policies`: a policy file with a column of values added."""
 
-import os
-import shutil
-import tempfile
 from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +15,7 @@ from symbolic.reading.policies import open_policies
 from symbolic.reading.policies.arguments import Arguments
 from symbolic.reading.policies.headings import Wanted, loosely
 from symbolic.reading.policies.source import Batch
+from symbolic.writing.output import replacing
 from symbolic.writing.policies.delimited import write_delimited
 from symbolic.writing.policies.job import Job, ValuedBatch
 from symbolic.writing.policies.parquet import write_parquet
@@ -77,7 +74,7 @@ def value_policies(
         raise InputError(f"{target}: the name of the output must end in .csv, .tsv, .xlsx or .parquet")
     count = 0
     with (
-        _replacing(Path(target)) as file,
+        replacing(Path(target)) as file,
         located(str(source)),
         open_policies(source, wanted, sheet, encoding) as policies,
     ):
@@ -165,23 +162,3 @@ def _values(
     with located(f"row {batch.numbers[low]}"):
         rows(low, high)
     raise InputError(f"rows {batch.numbers[0]} to {batch.numbers[-1]}: {refusal}")
-
-
-@contextmanager
-def _replacing(target: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `target` only once it is complete."""
-    real = Path(os.path.realpath(target))
-    try:
-        if real.exists() and not (real.is_file() and os.access(real, os.W_OK)):
-            raise InputError(f"{target}: this is not a file that can be written")
-        with tempfile.TemporaryDirectory(prefix=".thiele-", dir=real.parent) as folder:
-            draft = Path(folder, real.name)
-            with draft.open("w+b") as file:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            if real.exists():
-                shutil.copymode(real, draft)
-            draft.replace(real)
-    except OSError as error:
-        raise InputError(f"{target}: cannot write the file: {error.strerror or error}") from None
