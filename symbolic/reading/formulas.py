@@ -43,6 +43,7 @@ _FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     **LAWS,
 }
 _FORMS = ("when", "diff", "integral", "sum", "at", "integer")
+_LABEL_KEYWORDS = ("given", "infected")
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne}
 _SIGNS = str.maketrans({"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!="})
 
@@ -148,9 +149,24 @@ def read_statement(text: str, scope: Scope) -> sp.Basic:
 
 
 def names_in(text: str) -> set[str]:
-    """The names that a formula mentions."""
-    tokens = syntax_tree(text).scan_values(lambda token: isinstance(token, Token) and token.type == "NAME")
-    return {canonical_name(token) for token in tokens}
+    """The names whose meaning a formula needs: not those of its states, contracts and keywords."""
+
+    def used(node: Any) -> set[str]:
+        if isinstance(node, Token):
+            return {canonical_name(node)} if node.type == "NAME" else set()
+        parts = node.children
+        if node.data == "keyword":
+            parts = [] if parts[0] in _LABEL_KEYWORDS else parts[1:]
+        elif node.data == "call" and (signature := QUANTITIES.get(canonical_name(parts[0]))):
+            given = [each for each in parts[1:] if each.data != "keyword"]
+            pairs = zip(signature.arguments, given, strict=False)
+            parts = [each for kind, each in pairs if kind == "formula"]
+            parts += [each for each in node.children[1:] if each.data == "keyword"]
+        elif node.data == "call" and canonical_name(parts[0]) in (*_FUNCTIONS, *_FORMS):
+            parts = parts[1:]
+        return set() if node.data == "edge" else set().union(*map(used, parts))
+
+    return used(syntax_tree(text))
 
 
 class _Reader:
@@ -318,7 +334,7 @@ class _Reader:
     def _option(self, key: str, node: Any) -> Any:
         if node.data == "name" and key == "arrears" and node.children[0].lower() in ("true", "false"):
             return node.children[0].lower() == "true"
-        if node.data in ("edge", "quoted") or key in ("given", "infected"):
+        if node.data in ("edge", "quoted") or key in _LABEL_KEYWORDS:
             return self.label(node)
         return self.read(node) if node.data == "list" else self.value(node)
 

@@ -143,3 +143,11 @@ BEYOND = {
 def test_limits(what):
     with pytest.raises(InputError, match="limit"):
         loads(BEYOND[what])
+
+
+def test_a_definition_can_have_the_name_of_a_state_or_function():
+    names = 'alive = "p(alive, alive, t=later)"\nlater = "exp + 1"\nexp = "exp(1)"'
+    model = loads(f"{CLEAN}[definitions]\n{names}")
+    assert str(model.definitions["alive"]) == "p(alive, alive, t=1 + exp(1))"
+    with pytest.raises(InputError, match="circular"):
+        loads(f'{CLEAN}[definitions]\nalive = "p(alive, alive, t=alive)"')
