@@ -35,6 +35,10 @@ class LifeExpectancy(Quantity):
         living = counted or [each for each in model.states if model.exits(each)]
         return annuity(model, state, list(living), force_of_interest=0, **cls.timing)
 
+    def requirements(self) -> list[tuple[sp.Expr, str]]:
+        """None but those of its annuity, which knows whether x matters at all."""
+        return []
+
 
 class CurtateExpectancy(LifeExpectancy):
     function = "curtate_expectancy"
