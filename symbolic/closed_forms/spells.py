@@ -5,10 +5,14 @@ they have a closed form wherever those do. Where an intensity depends on duratio
 entered twice, a value is a nested integral over the times of the transitions.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 
 import sympy as sp
 
+from symbolic.closed_forms.convolution import Convolution
+from symbolic.closed_forms.parts import named
+from symbolic.closed_forms.shapes import U, shapes, survival
 from symbolic.closed_forms.derivation import Step
 from symbolic.closed_forms.solution import Solution, Unsolved
 from symbolic.equations.cash_flows import only_if
@@ -57,11 +61,12 @@ class _Spells:
         """A running formula, read at once, since the node's values may hold t and duration themselves."""
         return substitute(formula, {**self.bindings, t: time, duration: spell})
 
-    def integrated(self, formula: sp.Expr, since: sp.Expr, until: sp.Expr, spell: sp.Expr = ZERO) -> sp.Expr:
-        if not formula.has(t, duration):
-            return self.read(formula) * (until - since)
+    def decayed(self, rate: sp.Expr, since: sp.Expr, until: sp.Expr, spell: sp.Expr = ZERO) -> sp.Expr:
+        """exp of minus a rate's integral, along a spell that has lasted `spell` at `since`."""
+        with suppress(Unsolved):
+            return survival(shapes(self.at(rate, since + U, spell + U)), until - since)
         r = sp.Dummy("r")
-        return integral(self.at(formula, r, spell + r - since), r, since, until)
+        return sp.exp(-integral(self.at(rate, r, spell + r - since), r, since, until))
 
     def exit_rate(self, state: str) -> sp.Expr:
         return sp.Add(*(each.rate for each in self.valuation.transitions if each.source == state))
@@ -86,7 +91,7 @@ class _Spells:
     def benefit_probability(self, state: str, when: sp.Expr) -> sp.Expr:
         return markov_benefit_probability(
             lambda c: self.probability(state, c),
-            lambda c: sp.exp(-self.integrated(self.exit_rate(state), c, when)),
+            lambda c: self.decayed(self.exit_rate(state), c, when),
             state == self.source,
             self.payment,
             (self.time, self.spell, when),
@@ -94,8 +99,8 @@ class _Spells:
 
     def worth(self, when: sp.Expr) -> sp.Expr:
         chance = sp.Add(*(self.benefit_probability(state, when) for state in self.payment.states))
-        interest = self.integrated(self.valuation.interest, self.time, when)
-        return self.at(self.valuation.payments[0].amount, when) * sp.exp(-interest) * chance
+        discount = self.decayed(self.valuation.interest, self.time, when)
+        return self.at(self.valuation.payments[0].amount, when) * discount * chance
 
     def endowment(self) -> Solution:
         if (end := self.payment.end) == sp.oo:
@@ -117,12 +122,12 @@ class _Spells:
             )
         value, conditions = ZERO, []
         for state in payment.states:
-            decay = self.read(self.exit_rate(state) + interest)
+            decay = named("k", self.read(self.exit_rate(state) + interest))
             value += self._first_spell(state, decay) + self._later_spells(state, decay, payment.deferred)
             if payment.longest != sp.oo:
                 value -= self._later_spells(state, decay, payment.deferred + payment.longest)
-            conditions.append(decay > 0 if payment.end == sp.oo else sp.Ne(decay, 0))
-        if sp.false in conditions and payment.end == sp.oo:
+            conditions += [decay > 0] if payment.end == sp.oo else []
+        if sp.false in conditions:
             raise Unsolved("a spell's payments are not discounted away over an unlimited term")
         text = (
             "With k the force of interest plus the intensities out of the state, a spell outlasts a period f "
@@ -134,18 +139,14 @@ class _Spells:
             steps.append(Step("A longest period m takes away the same benefit deferred for f + m."))
         if payment.onset:
             steps.append(Step("Those already in the state at either end of the onsets decay at the rate k."))
-        needed = tuple(each for each in conditions if each not in (sp.true, sp.false))
+        needed = tuple(each for each in conditions if each is not sp.true)
         return Solution(self.read(payment.amount) * value, needed, tuple(steps))
 
     def _lingering(self, decay: sp.Expr, since: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
         """The value at `time` of 1 a year from `low` to `high`, while a spell that is seen at `since` lasts."""
         low = latest(low, self.payment.start)
-        if decay == 0:
-            value = high - low
-        else:
-            value = (
-                sp.exp(-decay * (low - since)) - (0 if high == sp.oo else sp.exp(-decay * (high - since)))
-            ) / decay
+        lasts = 1 / decay if high == sp.oo else Convolution(high - low, 0, decay)
+        value = sp.exp(-decay * (low - since)) * lasts
         value *= sp.exp(-self.read(self.valuation.interest) * (since - self.time))
         return only_if(value, high == sp.oo or low < high)
 
@@ -200,8 +201,7 @@ class _Spells:
         valuation, payment, u = self.valuation, self.payment, sp.Dummy("u")
 
         def survives(until: sp.Expr) -> sp.Expr:
-            formulas = (self.exit_rate(state), valuation.force(state))
-            return sp.exp(-sum(self.integrated(formula, time, until, spell) for formula in formulas))
+            return self.decayed(self.exit_rate(state) + valuation.force(state), time, until, spell)
 
         def paid(when: sp.Expr) -> sp.Expr:
             amount = self.at(valuation.payments[0].amount, when, spell + when - time)

@@ -153,6 +153,14 @@ def test_a_slope_and_a_curvature_in_the_deferred_period():
     assert value(model, "diff(diff(p(H, S, deferred=f), f), f)", t=3) == close(float(mp.diff(chance, 0.5, 2)))
 
 
+def test_a_slope_where_the_end_of_benefit_meets_the_last_onset_that_is_paid():
+    contract = '[contracts.c]\nbenefits = [{annuity = "S", deferred = 0.25, longest = 1}]'
+    model = sickness(2, onset="when(t > 5, 1, 0)", rest=contract)
+    at = {"n": 2, "t": 1.1, "duration": 0.6}
+    assert value(model, "diff(reserve(c, S), t)", **at) == pytest.approx(0, abs=1e-11)
+    assert value(model, "diff(reserve(c, S), duration)", **at) == close(-np.exp(-2.07 * 0.65))
+
+
 def test_the_elimination_period_of_an_exam():
     """Society of Actuaries, Exam LTAM, spring 2020, question 4; the answer is 1184.18."""
     model = sickness("0.01", "0.03", "0.02", "0.05", "0.07")

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symbolic.errors import InputError
-from symbolic.numeric.kernels.spell_breaks import SpellBreaks, spell_crossings
-from symbolic.numeric.kernels.spell_model import SpellFormula, SpellPayment, SpellState
+from symbolic.numeric.kernels.spell_breaks import SpellBreaks, SpellTieError, spell_crossings
+from symbolic.numeric.kernels.spell_model import SPELL_STEP, SpellFormula, SpellPayment, SpellState
 
 
 class SpellRule(NamedTuple):
@@ -122,6 +122,8 @@ class SpellPaths:
         edges = np.where(reached, edges, end)
         self.left, self.half = edges[:, :-1], np.diff(edges, axis=1) / 2
         self.live = self.half.real > 0
+        if self.slack and ((self.half.real < 1e-11) & (np.abs(self.half.imag) > 1e-9 * SPELL_STEP)).any():
+            raise SpellTieError  # a cell without width opens as the slot moves, and has no nodes to show it
         self.closing = (labels[:, 1:] == -2) & reached[:, 1:]
         self.panel = np.maximum(first - np.cumsum(labels[:, :-1] >= 0, axis=1), 0)
         self.passes = np.where(reached[:, 1:], labels[:, 1:], -1)
