@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Context, Decimal
+from typing import NamedTuple
 
 import mpmath
 import numpy as np
@@ -11,6 +12,7 @@ import sympy as sp
 from symbolic.errors import InputError
 from symbolic.model.variables import duration
 from symbolic.numeric.compiled import lambdify
+from symbolic.numeric.function import CompiledFunction
 from symbolic.quantities.lowering import lower
 from symbolic.quantities.valuation import Expectation
 from symbolic.reference.evaluation import evaluate
@@ -18,29 +20,50 @@ from symbolic.verification.claims import Claim, Printed
 from symbolic.verification.verdicts import Correction, Counterexample, Verdict
 
 _AGREES = "within one unit of the last digit"
+_SHAKE = sp.Symbol("_shake")
 
 
-def rough_values(claims: Sequence[Claim]) -> list[float | None]:
+class Rough(NamedTuple):
+    value: float
+    error: float
+
+
+def rough_values(claims: Sequence[Claim]) -> list[Rough | None]:
     """The values for claims about one quantity, from one call. None where floats give none to rely on."""
-    quantity = claims[0].quantity
-    if not lower(quantity).has(Expectation):
-        return [None] * len(claims)  # a formula as typed may cancel, and the reference is quick with it
+    lowered = lower(claims[0].quantity, guarded=True)
+    nodes = dict.fromkeys(each for each in sp.preorder_traversal(lowered) if isinstance(each, Expectation))
+    if not nodes:
+        return [None] * len(claims)  # a formula as typed may cancel in floats, and the reference does not
+    # Moving each solver's value by more than its error shows what the formula around it makes of that error.
+    shaken = {node: node * (1 + (-1) ** k * (k + 1) * _SHAKE) for k, node in enumerate(nodes)}
     try:
-        function, points = lambdify(quantity), [_arguments(claim) for claim in claims]
-        columns = {name: np.array([float(point[name]) for point in points]) for name in function.used}
-        return np.broadcast_to(function(**columns), len(claims)).tolist()
+        function = lambdify(lowered.xreplace(shaken))
+    except InputError:
+        return [None] * len(claims)
+    return _called(function, [_arguments(claim) for claim in claims])
+
+
+def _called(function: CompiledFunction, points: list[dict[str, sp.Expr]]) -> list[Rough | None]:
+    """A cell without a value is found by halving, so that the others still get theirs."""
+    try:
+        names = [name for name in function.used if name != _SHAKE.name]
+        columns = {name: np.array([float(point[name]) for point in points]) for name in names}
+        both = function(**columns, **{_SHAKE.name: np.array([[0], [1e-7]])})
     except (InputError, KeyError):
-        half = len(claims) // 2
-        return rough_values(claims[:half]) + rough_values(claims[half:]) if half else [None]
+        half = len(points) // 2
+        return _called(function, points[:half]) + _called(function, points[half:]) if half else [None]
+    values, moved = np.broadcast_to(both, (2, len(points))).tolist()
+    return [Rough(value, abs(other - value)) for value, other in zip(values, moved, strict=True)]
 
 
-def judge_number(claim: Claim, rough: float | None) -> Verdict:
+def judge_number(claim: Claim, rough: Rough | None) -> Verdict:
     """`rough` settles it only if it is well within the limit."""
     printed = claim.printed
     assert printed is not None
-    unit, size = float(printed.unit), abs(float(printed.value))
-    if rough is not None and abs(rough - float(printed.value)) < 0.999 * unit - 1e-7 * size:
-        return Verdict(claim, "agrees", _AGREES, value=mpmath.mpf(rough))
+    if rough is not None:
+        distance = abs(rough.value - float(printed.value)) + rough.error + 1e-9 * abs(rough.value)
+        if distance < 0.999 * float(printed.unit):
+            return Verdict(claim, "agrees", _AGREES, value=mpmath.mpf(rough.value))
     digits = max(12, len(printed.digits.as_tuple().digits) + 7)
     for precision in (digits, digits + 15):
         estimate = evaluate(claim.quantity, _arguments(claim), digits=precision)
@@ -55,7 +78,7 @@ def judge_number(claim: Claim, rough: float | None) -> Verdict:
                 claim,
                 "refuted",
                 f"{_units(beyond / step + 1)} units of the last digit apart",
-                counterexample=Counterexample(claim.at, estimate.value, value, error),
+                counterexample=Counterexample(claim.at, estimate.value, value, (error, mpmath.mpf(0))),
                 correction=_recomputed(claim, printed, estimate.value) if error < step / 4 else None,
                 value=estimate.value,
             )

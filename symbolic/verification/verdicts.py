@@ -18,7 +18,7 @@ EXPLAINED = "the erratum: another quantity was printed"
 
 @dataclass(frozen=True)
 class Counterexample:
-    """Admissible values at which the two sides are further apart than `error`, which bounds their errors.
+    """Admissible values at which the two sides are further apart than their `errors` allow.
 
     `stand_ins` gives the formula that took the place of each abstract intensity. For a printed number,
     `left` is the quantity's value and `right` the printed one.
@@ -27,8 +27,13 @@ class Counterexample:
     at: Mapping[str, sp.Expr]
     left: mpmath.mpf
     right: mpmath.mpf
-    error: mpmath.mpf
+    errors: tuple[mpmath.mpf, mpmath.mpf]
     stand_ins: Mapping[str, sp.Expr] = field(default_factory=dict)
+
+    @property
+    def error(self) -> mpmath.mpf:
+        """A bound on the error of the difference."""
+        return self.errors[0] + self.errors[1]
 
     @property
     def where(self) -> str:
@@ -40,13 +45,13 @@ class Counterexample:
         if gap:
             digits = max(digits, int(mpmath.log10(size / gap)) + 5)
 
-        def shown(side: mpmath.mpf) -> str:
-            if abs(side) <= self.error:
+        def shown(side: mpmath.mpf, error: mpmath.mpf) -> str:
+            if abs(side) <= error:
                 return "0"
-            sure = int(mpmath.log10(abs(side) / self.error)) + 1 if self.error else digits
+            sure = int(mpmath.log10(abs(side) / error)) + 1 if error else digits
             return mpmath.nstr(side, min(digits, sure)).removesuffix(".0")
 
-        return shown(self.left), shown(self.right)
+        return shown(self.left, self.errors[0]), shown(self.right, self.errors[1])
 
     def __str__(self) -> str:
         left, right = self.sides()

@@ -17,8 +17,7 @@ from symbolic.quantities.node import models_of
 from symbolic.quantities.probabilities import Formula
 from symbolic.verification.claims import Claim
 from symbolic.verification.corrections.nearest import nearest_truth
-from symbolic.verification.numbers import judge_number, rough_values
-from symbolic.verification.refutation.conditions import integer
+from symbolic.verification.numbers import Rough, judge_number, rough_values
 from symbolic.verification.statements import judge_relation
 from symbolic.verification.verdicts import EXPLAINED, Correction, Verdict
 
@@ -96,7 +95,7 @@ class _Judge:
     seconds: float
     seed: int
     together: dict[sp.Expr, list[Claim]] = field(default_factory=lambda: defaultdict(list))
-    rough: dict[int, float | None] = field(default_factory=dict)
+    rough: dict[int, Rough | None] = field(default_factory=dict)
 
     def verdict(self, claim: Claim, correct: bool) -> Verdict:
         if claim.skip:
@@ -155,20 +154,10 @@ def _claim_of(relation: object, conditions: Sequence[sp.Basic], model: Model | N
     models = [model] if model else models_of(whole)
     parameters = {"delta": Parameter("delta", min=-sp.oo)} if not models else {}
     parameters |= (model.parameters if model else {}) | parameters_of(whole)
-    # A user's own SymPy symbols may carry assumptions, which are then part of the claim.
-    declared = []
-    for symbol in sorted(whole.free_symbols, key=str):
-        bare = plain(symbol)
-        declared += [bare > 0] * bool(symbol.is_positive) + [integer(bare)] * bool(symbol.is_integer)
-        if symbol.is_real and not symbol.is_nonnegative and str(bare) not in parameters:
-            parameters[str(bare)] = Parameter(
-                str(bare), min=-sp.oo, max=sp.S.Zero if symbol.is_nonpositive else None
-            )
     statements = [_unwrapped(each) for each in links]
     lower(sp.Tuple(*statements))
     return Claim(
         statement=statements[0] if len(statements) == 1 else sp.Tuple(*statements),
-        assumptions=tuple(declared),
         model=models[0] if models else None,
         parameters=parameters,
     )

@@ -194,12 +194,12 @@ def _table(cells: list[Verdict]) -> _Entry:
     head = f"{len(cells)} cell{'s' * (len(cells) != 1)}: {_counts(counts)}"
     failing = [each for each in cells if each.fails]
     details: list[tuple[str, Text]] = []
-    remarks = dict.fromkeys(_remark(each) for each in cells if each.fails or each.claim.skip)
+    remarks = dict.fromkeys(remark_on(each) for each in cells if each.fails or each.claim.skip)
     if failing:
         lines = [("cell", "printed", "computed", "")]
         for each in failing:
             place = _plain(each.claim.id.removeprefix(f"{_name(each.claim)}, ")).plain
-            mark = f"[{list(remarks).index(_remark(each)) + 1}]"
+            mark = f"[{list(remarks).index(remark_on(each)) + 1}]"
             lines.append((place, _plain(each.claim.printed).plain, shown_value(each), mark))
         a, b, c = (max(len(line[k]) for line in lines) for k in range(3))
         for number, (place, printed, value, mark) in enumerate(lines):
@@ -210,7 +210,7 @@ def _table(cells: list[Verdict]) -> _Entry:
     return word, Text(head), details
 
 
-def _remark(cell: Verdict) -> str:
+def remark_on(cell: Verdict) -> str:
     """What is to be said of a cell that does not agree, in words that like cells share."""
     parts = [f"{cell.verdict}: {cell.reason}"] if cell.verdict != "refuted" else []
     if (erratum := cell.erratum) is not None:

@@ -4,8 +4,25 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from symbolic.verification.domain import Domain
+from symbolic.closed_forms.derive import derive
+from symbolic.equations.overview import defining_systems
+from symbolic.quantities.node import Quantity
+
+_LONGEST = 300
+"""Operations. A longer formula is no help to a reader."""
 
 
-def derived_sides(statement: sp.Eq, domain: Domain, seconds: float) -> Iterator[tuple[sp.Expr, str]]:
-    yield from ()
+def from_equations(statement: sp.Eq) -> Iterator[sp.Expr]:
+    """The right side that the model's own equations give its left side."""
+    for node in sorted(statement.lhs.atoms(Quantity), key=str):
+        for system in defining_systems(node):
+            yield from (each.rhs for each in system.equations if each.lhs == statement.lhs)
+
+
+def closed_form(statement: sp.Eq, seconds: float) -> Iterator[sp.Expr]:
+    """The left side in closed form, or failing that as an integral."""
+    if statement.lhs.has(Quantity):
+        derivation = derive(statement.lhs, seconds=seconds)
+        form = derivation.result.doit() if derivation.kind == "closed form" else derivation.result
+        if derivation.kind != "equations" and sp.count_ops(form) <= _LONGEST:
+            yield form

@@ -105,6 +105,7 @@ def _edits_of(part: sp.Expr, symbols: Sequence[sp.Symbol]) -> Iterator[Edit]:
     if part.is_Rational:
         near = (_shortened(part), part + 1, part - 1, 2 * part, part / 2, 10 * part, part / 10)
         yield from (Edit(part, other, 1.3) for other in dict.fromkeys(near) if other not in (part, 0))
+        yield from (Edit(part, sp.sign(part) * symbol, 1.5) for symbol in symbols)
     if part.is_Symbol:
         yield from (Edit(part, other, 1.1) for other in symbols if other != part)
         yield from (Edit(part, other, 1.4) for other in (part + 1, part - 1, 1 - part))
@@ -169,7 +170,13 @@ def siblings(node: Quantity) -> list[sp.Expr]:
     for build, given, options in calls:
         with suppress(InputError):
             found.append(build(model, *given, **options))
-    return [each for each in dict.fromkeys(found) if each != node and each.unfold() != 0]
+    return [each for each in dict.fromkeys(found) if each != node and not _is_constant(each)]
+
+
+def _is_constant(node: Quantity) -> bool:
+    """Whether it is 0, or is about a life that can never leave its state, which nobody means."""
+    start = node.arguments[0]
+    return node.unfold() == 0 or (isinstance(node, Probability | Stay) and not node.model.exits(start))
 
 
 def _shifted(node: Quantity, symbols: Sequence[sp.Symbol]) -> Iterator[sp.Expr]:

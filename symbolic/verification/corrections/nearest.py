@@ -1,24 +1,27 @@
 """The nearest true statement: candidates from the smallest change up, screened in floats, then proved."""
 
-from collections.abc import Iterable, Iterator
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import sympy as sp
 
 from symbolic.deadline import time_limit
 from symbolic.errors import InputError
+from symbolic.model.nodes import AbstractRate
 from symbolic.model.variables import VARIABLES, duration, n, t, x
+from symbolic.names import canonical_name
 from symbolic.quantities.lowering import lower
 from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.probabilities import Intensity, intensity
 from symbolic.quantities.text import text
 from symbolic.verification.claims import Claim, split_relations
-from symbolic.verification.corrections.derived import derived_sides
+from symbolic.verification.corrections.derived import closed_form, from_equations
 from symbolic.verification.corrections.edits import edited, edited_throughout, places
 from symbolic.verification.corrections.screen import Screen
-from symbolic.verification.corrections.terms import Sums
+from symbolic.verification.corrections.terms import Sums, forgotten_factors
 from symbolic.verification.domain import Domain
 from symbolic.verification.refutation import landmarks
 from symbolic.verification.refutation.cases import Case
@@ -88,14 +91,20 @@ class _Corrector:
             yield self._conditions(self._branches())
             yield (each for each in self._edits(cheap=False) if each.cost < 1.2)
         elif self.screen is not None:
-            yield self._edits(cheap=True)
-            yield self._edits(cheap=False)
+            # A lone quantity on the left is what the author means to find, so it is changed last.
+            sides = (1,) if isinstance(self.statement.lhs, Quantity | sp.Derivative) else (1, 0)
+            yield self._edits(cheap=True, sides=sides)
+            yield self._sums((1,), cheap=True, sides=(1,))
+            yield self._edits(cheap=False, sides=sides)
             yield self._conditions(self._branches())
-            for counts, cheap in (((1,), True), ((1,), False), ((2,), True), ((2, 3), False)):
-                yield self._sums(counts, cheap)
+            yield self._sums((1,), cheap=False, sides=sides)
+            yield self._edits(cheap=False, sides=(0,) if sides == (1,) else ())
+            yield self._derived(from_equations(self.statement), "the model's own equation")
+            yield self._sums((2, 3), cheap=True, sides=sides)
+            yield self._sums((0, 1, 2), cheap=True, sides=(1,), factors=forgotten_factors(self.statement))
+            yield self._sums((2, 3), cheap=False, sides=sides)
         if is_equation:
-            for other, how in derived_sides(self.statement, self.domain, self.seconds / 5):
-                yield [_Candidate(sp.Eq(self.statement.lhs, other, evaluate=False), 1, how)]
+            yield self._derived(closed_form(self.statement, self.seconds / 6), "the right side derived")
         yield self._conditions(self._special_values())
 
     def best(self, candidates: list[_Candidate]) -> Correction | None:
@@ -120,7 +129,8 @@ class _Corrector:
 
     def _screen(self, domain: Domain) -> Screen | None:
         """At points with nothing special about them, where both sides are finite."""
-        case = Case(self.statement, domain, "constant" if domain.assumptions else "rising", 0, self.extra)
+        bound = sp.Tuple(*domain.assumptions).has(Intensity, AbstractRate)
+        case = Case(self.statement, domain, "proportional" if bound else "rising", 0, self.extra)
         space = case.space
         points: list[Point] = []
         for attempt in range(6 * _POINTS):
@@ -145,10 +155,10 @@ class _Corrector:
                 if self.screen is not None and self.screen.holds(candidate.statement):
                     yield candidate
 
-    def _edits(self, cheap: bool) -> Iterator[_Candidate]:
+    def _edits(self, cheap: bool, sides: tuple[int, ...] = (1, 0)) -> Iterator[_Candidate]:
         if (screen := self.screen) is None:
             return
-        for position in (1, 0):
+        for position in sides:
             side, other = self.statement.args[position], self.statement.args[1 - position]
             for new, edit in edited(side, self.symbols):
                 if not cheap or screen.is_cheap(new) or isinstance(edit.old, sp.Piecewise):
@@ -159,12 +169,15 @@ class _Corrector:
             if cheap and isinstance(self.statement, sp.Eq):
                 yield from self._screened(position, Sums(side, other, screen, self.symbols).rescaled())
 
-    def _sums(self, counts: tuple[int, ...], cheap: bool) -> Iterator[_Candidate]:
+    def _sums(self, counts: tuple[int, ...], cheap: bool, sides: tuple[int, ...], factors: Sequence[sp.Expr] = (sp.S.One,)) -> Iterator[_Candidate]:
         assert self.screen is not None
-        for position in (1, 0):
+        for position in sides:
             side, other = self.statement.args[position], self.statement.args[1 - position]
             sums = Sums(side, other, self.screen, self.symbols)
-            yield from self._screened(position, sums.mended(counts, cheap))
+            yield from self._screened(position, sums.mended(counts, cheap, factors))
+
+    def _derived(self, sides: Iterable[sp.Expr], how: str) -> Iterator[_Candidate]:
+        return (self._with_side(1, side, 1, how) for side in sides)
 
     def _other_relations(self) -> Iterator[_Candidate]:
         sign = self.statement.rel_op
@@ -235,10 +248,15 @@ class _Corrector:
 
     def _amended(self, candidate: _Candidate) -> Claim:
         """The claim with the new statement, and the author's own text for a side that did not change."""
-        old, new = split_relations(self.claim.written), [text(side) for side in candidate.statement.args]
-        for position in (0, 1):
-            if len(old) == 3 and candidate.statement.args[position] == self.statement.args[position]:
-                new[position] = old[2 * position]
+        chains = [split_relations(each)[::2] for each in self.claim.written.split(";")]
+        written = [pair for chain in chains for pair in pairwise(chain)]
+        own = (
+            written[self.claim.links.index(self.statement)] if len(written) == len(self.claim.links) else None
+        )
+        new = [
+            own[position] if own and side == self.statement.args[position] else self._in_own_words(side)
+            for position, side in enumerate(candidate.statement.args)
+        ]
         sign = candidate.statement.rel_op.replace("==", "=")
         return Claim(
             self.claim.id,
@@ -250,3 +268,10 @@ class _Corrector:
             parameters=self.claim.parameters,
             definitions=self.claim.definitions,
         )
+
+    def _in_own_words(self, expr: sp.Expr) -> str:
+        """The text of an expression, with the definitions that the claim uses called by their names."""
+        used = {canonical_name(name) for name in re.findall(r"\w+", self.claim.written)}
+        meanings = (self.claim.model.definitions if self.claim.model else {}) | dict(self.claim.definitions)
+        names = {value: sp.Symbol(name) for name, value in meanings.items() if name in used and value.args}
+        return text(expr.xreplace(names))

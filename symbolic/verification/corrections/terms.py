@@ -7,11 +7,14 @@ The changes to its terms that add up to that value are then found by meeting in 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 from itertools import combinations_with_replacement
 
 import numpy as np
 import sympy as sp
 
+from symbolic.model.nodes import Applied
+from symbolic.quantities.text import text
 from symbolic.model.variables import VARIABLES
 from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.probabilities import Intensity, intensity
@@ -37,13 +40,11 @@ class Sums:
     def __init__(self, side: sp.Expr, other: sp.Expr, screen: Screen, symbols: Sequence[sp.Symbol]) -> None:
         self.side, self.screen, self.symbols = side, screen, symbols
         self.both = sp.Tuple(side, other)
-        with np.errstate(all="ignore"):
-            self.sums = list(self._needs(side, (), screen(other), True))
 
     def rescaled(self) -> Iterator[tuple[sp.Expr, float, str]]:
         """With one term multiplied by a plain number."""
-        for path, node, lack in self.sums:
-            for term in {node, *sp.Add.make_args(node)}:
+        for path, node, lack in self._lacks(sp.S.One):
+            for term in dict.fromkeys([node, *sp.Add.make_args(node)]):
                 with np.errstate(all="ignore"):
                     ratio = 1 + lack / self.screen(term)
                 if np.isfinite(ratio).all() and np.ptp(ratio) < 1e-6 * abs(ratio[0]):
@@ -52,27 +53,41 @@ class Sums:
                     new = sp.Rational(plain.numerator, plain.denominator) * rest
                     yield replaced(self.side, path, node - term + new), 1.4, str(Edit(term, new, 0))
 
-    def mended(self, counts: Sequence[int], cheap: bool) -> Iterator[tuple[sp.Expr, float, str]]:
-        """With `counts` terms of one sum changed. `cheap` brings in no quantity that is not yet known."""
-        added = self._added_terms(cheap)
-        for path, node, lack in self.sums:
-            terms = sp.Add.make_args(node)
-            changes = [each for k, term in enumerate(terms) for each in self._changes(k, term, cheap)]
-            changes += [_Change(-1 - k, Edit(sp.S.Zero, term, cost)) for k, (term, cost) in enumerate(added)]
-            changes.sort(key=lambda each: each.edit.cost)
-            with np.errstate(all="ignore"):
-                shifts = np.array(
-                    [self.screen(each.edit.new) - self.screen(each.edit.old) for each in changes]
-                )
-            slack = TOLERANCE * np.abs([lack, *map(self.screen, terms)]).max(axis=0)
-            useful = np.flatnonzero(np.isfinite(shifts).all(axis=1) & (np.abs(shifts) > slack).any(axis=1))
-            for count in counts:
-                for rows in _summing_to(shifts[useful], lack, slack, count):
-                    chosen = [changes[useful[row]] for row in rows]
-                    if len({each.position for each in chosen}) == count:
+    def mended(
+        self, counts: Sequence[int], cheap: bool, factors: Sequence[sp.Expr] = (sp.S.One,)
+    ) -> Iterator[tuple[sp.Expr, float, str]]:
+        """With `counts` terms of one sum changed, and the whole multiplied by one of `factors`.
+
+        `cheap` brings in no quantity that is not yet known.
+        """
+        added = [_Change(-1 - k, Edit(sp.S.Zero, *each)) for k, each in enumerate(self._added_terms(cheap))]
+        options = cache(lambda node: self._options(node, added, cheap))
+        for factor in factors:
+            extra = [] if factor == 1 else [_scaling(factor)]
+            for path, node, lack in self._lacks(factor):
+                terms, (changes, shifts) = sp.Add.make_args(node), options(node)
+                slack = TOLERANCE * np.abs([lack, *map(self.screen, terms)]).max(axis=0)
+                for rows in (rows for count in counts for rows in _summing_to(shifts, lack, slack, count)):
+                    if _is_near(chosen := [changes[row] for row in rows], len(terms)):
                         new = node + sp.Add(*(each.edit.new - each.edit.old for each in chosen))
-                        told = "; ".join(each.told or str(each.edit) for each in chosen)
-                        yield replaced(self.side, path, new), sum(each.edit.cost for each in chosen), told
+                        told = "; ".join([*(each.told or str(each.edit) for each in chosen), *extra])
+                        cost = sum(each.edit.cost for each in chosen)
+                        yield factor * replaced(self.side, path, new), cost, told
+
+    def _options(self, node: sp.Expr, added: list[_Change], cheap: bool) -> tuple[list[_Change], Values]:
+        """The changes that move a sum's value, likeliest first, and by how much each does."""
+        terms = sp.Add.make_args(node)
+        changes = [each for k, term in enumerate(terms) for each in self._changes(k, term, cheap)]
+        changes = sorted([*changes, *added], key=lambda each: each.edit.cost)
+        with np.errstate(all="ignore"):
+            shifts = np.array([self.screen(each.edit.new) - self.screen(each.edit.old) for each in changes])
+        least = TOLERANCE * np.abs([*map(self.screen, terms)]).max(axis=0)
+        useful = np.flatnonzero(np.isfinite(shifts).all(axis=1) & (np.abs(shifts) > least).any(axis=1))
+        return [changes[row] for row in useful], shifts[useful]
+
+    def _lacks(self, factor: sp.Expr) -> list[tuple[Path, sp.Expr, Values]]:
+        with np.errstate(all="ignore"):
+            return list(self._needs(self.side, (), self.screen(self.both[1]) / self.screen(factor), True))
 
     def _needs(
         self, node: sp.Expr, path: Path, needed: Values, alone: bool
@@ -129,17 +144,40 @@ class Sums:
             for factor, cost in factors.items()
             for sign in ((1, -1) if present else (1, -1, 2, -2))
         }
-        return list(found.items())
+        return [(term, cost) for term, cost in found.items() if term not in (self.both[1], -self.both[1])]
+
+
+def forgotten_factors(statement: sp.Eq) -> list[sp.Expr]:
+    """What solving a model's equations for one value divides by: the rate at which its state is left."""
+    found = []
+    for model in models_of(statement):
+        for state in model.states:
+            exits = sp.Add(*(each.rate for each in model.exits(state)))
+            if exits != 0 and not (exits + model.force).has(*VARIABLES, Applied):
+                leaving = sp.expand_mul(exits)
+                found += [leaving, leaving + model.force, *[1 + leaving / model.force] * (model.force != 0)]
+    return [power for each in dict.fromkeys(found) for power in (1 / each, each)]
+
+
+def _scaling(factor: sp.Expr) -> str:
+    divides = factor.is_Pow and factor.exp == -1
+    return f"divided by {text(factor.base)}" if divides else f"multiplied by {text(factor)}"
+
+
+def _is_near(changes: list[_Change], terms: int) -> bool:
+    """Whether changes that fit together leave the author's sum recognisable."""
+    dropped = sum(each.edit.new == 0 for each in changes)
+    added = sum(each.position < 0 for each in changes)
+    distinct = len({each.position for each in changes}) == len(changes)
+    return distinct and dropped < terms and dropped + added <= 2
 
 
 def _summing_to(shifts: Values, target: Values, slack: Values, count: int) -> Iterator[tuple[int, ...]]:
-    """Each set of `count` rows, up to four, whose sum is within `slack` of `target`."""
+    """Each set of `count` rows, up to three, whose sum is within `slack` of `target`."""
     singles = np.arange(len(shifts))[:, None]
     pairs = np.column_stack(np.triu_indices(min(len(shifts), _MOST_PAIRED if count > 2 else 0), 1))
     empty = np.zeros((1, 0), dtype=int)
-    first, second = {1: (singles, empty), 2: (singles, singles), 3: (singles, pairs), 4: (pairs, pairs)}[
-        count
-    ]
+    first, second = [(empty, empty), (singles, empty), (singles, singles), (singles, pairs)][count]
     keys = shifts[second, 0].sum(axis=1)
     order = np.argsort(keys)
     wanted = target[0] - shifts[first, 0].sum(axis=1)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from contextlib import suppress
 
 import mpmath
 import sympy as sp
@@ -49,6 +49,7 @@ class Case:
         symbols = {*both.free_symbols, *extra, *(self.stand_ins.levels.values() if extra else ())}
         self.space = Space(both, symbols, Domain(domain.parameters, tuple(conditions)), seed)
         self.digits = _digits_needed(both)
+        self._compiled: list[CompiledFunction] = []
 
     def concrete(self, expr: sp.Expr) -> sp.Expr:
         return self.stand_ins.apply(lower(expr, guarded=True))
@@ -83,12 +84,10 @@ class Case:
             return None
         return self.excess(left - right) <= _FLOAT_TOLERANCE * max(abs(left), abs(right), 1e-4)
 
-    @cached_property
-    def _compiled(self) -> list[CompiledFunction]:
-        try:
-            return [lambdify(side) for side in self.sides]
-        except InputError:
-            return []
+    def compile(self) -> None:
+        """Make `roughly` work, if the sides can be compiled."""
+        with suppress(InputError):
+            self._compiled = [lambdify(side) for side in self.sides]
 
     def excess(self, difference: float) -> float:
         """How far left minus right is on the wrong side of zero."""

@@ -1,12 +1,15 @@
 """Conditions at exact points: whether they hold, where they turn, and their equalities solved."""
 
-from collections.abc import Iterator, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from decimal import Context, Decimal
 from functools import lru_cache
 from itertools import islice, pairwise, product
 
 import sympy as sp
+from gmpy2 import mpq, sign
 
 from symbolic.deadline import time_limit
 from symbolic.errors import InputError
@@ -18,7 +21,16 @@ from symbolic.reference.evaluation import evaluate
 Point = dict[sp.Symbol, sp.Expr]
 
 _SIGNS = {"==": (0,), "!=": (-1, 1), "<": (-1,), "<=": (-1, 0), ">": (1,), ">=": (0, 1)}
-_LADDER = sorted(sign * sp.Integer(10) ** k for sign in (-1, 1) for k in range(-6, 4))
+_RATIONAL: dict[type, Callable[[list[mpq]], mpq]] = {
+    sp.Add: sum,
+    sp.Mul: math.prod,
+    sp.Min: min,
+    sp.Max: max,
+    sp.Abs: lambda args: abs(args[0]),
+    sp.floor: lambda args: mpq(math.floor(args[0])),
+    sp.ceiling: lambda args: mpq(math.ceil(args[0])),
+}
+_LADDER = sorted(side * sp.Integer(10) ** k for side in (-1, 1) for k in range(-6, 4))
 _MOST_REGIONS = 8
 
 
@@ -27,13 +39,27 @@ def rounded(number: float | sp.Expr, digits: int) -> sp.Expr:
     return exact(Context(prec=digits).plus(Decimal(float(number))))
 
 
+@lru_cache(maxsize=4096)
 def is_elementary(expr: sp.Basic) -> bool:
     """Whether SymPy alone can find its value quickly."""
     return not expr.has(Applied, sp.Integral, sp.Sum)
 
 
+def _fraction_at(expr: sp.Expr, point: Point) -> mpq:
+    """Most conditions are rational, and take a hundredth of SymPy's time in this way. Else a KeyError."""
+    if expr.is_Rational:
+        return mpq(expr.p, expr.q)
+    if expr.is_Symbol and point[expr].is_Rational:
+        return _fraction_at(point[expr], point)
+    if expr.is_Pow and expr.exp.is_Integer:
+        return _fraction_at(expr.base, point) ** expr.exp.p
+    return _RATIONAL[expr.func]([_fraction_at(arg, point) for arg in expr.args])
+
+
 def sign_at(expr: sp.Expr, point: Point) -> int | None:
     """-1, 0 or 1, or None where there is no real value."""
+    with suppress(KeyError, ZeroDivisionError):
+        return sign(_fraction_at(expr, point))
     try:
         value = substitute(expr, point)
         if not is_elementary(value):
@@ -53,11 +79,15 @@ def holds(condition: sp.Basic, point: Point) -> bool:
         return (all if isinstance(condition, sp.And) else any)(holds(each, point) for each in condition.args)
     if not isinstance(condition, sp.Rel):
         return condition is sp.true
+    with suppress(KeyError, ZeroDivisionError):
+        difference = _fraction_at(condition.lhs, point) - _fraction_at(condition.rhs, point)
+        return sign(difference) in _SIGNS[condition.rel_op]
     if condition.has(sp.oo) and substitute(condition.lhs, point) == substitute(condition.rhs, point):
         return 0 in _SIGNS[condition.rel_op]
     return sign_at(condition.lhs - condition.rhs, point) in _SIGNS[condition.rel_op]
 
 
+@lru_cache(maxsize=256)
 def whole_part(condition: sp.Basic) -> sp.Expr | None:
     """The e of `integer(e)`."""
     if isinstance(condition, sp.Eq):

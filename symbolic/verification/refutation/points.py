@@ -49,8 +49,10 @@ class Space:
 
     def plan(self, random_points: int) -> Iterator[Point]:
         """The points to try, in order, without repeats."""
-        seen = set()
-        for wish, kept, aims in self._wishes(random_points):
+        seen: set[object] = set()
+        for number, (wish, kept, aims) in enumerate(self._wishes(random_points)):
+            if number > 30 and not seen:
+                return
             point = self.near(wish, kept, [*aims, *self.counted])
             if point is None and self.counted:
                 point = self.near(wish, kept, aims)
@@ -129,11 +131,13 @@ class Space:
         for branch in dict.fromkeys(landmarks.branches(self.expr)):
             if branch.free_symbols <= symbols:
                 yield self.generic(), (), [branch]
-        breaks = landmarks.breaks(sp.Tuple(self.expr, *self.domain.assumptions))[:_MOST_BREAKS]
+        breaks = landmarks.breaks(self.expr)[:_MOST_BREAKS]
         for each in [*breaks, *landmarks.poles(self.expr)[:_MOST_BREAKS]]:
             yield from ((self.generic(), (), [side(each, 0)]) for side in (sp.Gt, sp.Lt, sp.Eq))
-        if {t, n} <= symbols:
-            yield self.usual, (), [sp.Eq(t, n)]
+        for each in [*self.domain.assumptions, *([t <= n] if {t, n} <= symbols else [])]:
+            for bound in sorted(each.atoms(sp.Le, sp.Ge, sp.Lt, sp.Gt), key=str):
+                gap = sp.S.Zero if "=" in bound.rel_op else sp.Rational(1, 10**6)
+                yield self.usual, (), [sp.Eq(bound.gts - bound.lts, gap)]
         far = {symbol: self._far(symbol) for symbol in self.symbols}
         for values in zip_longest(*far.values()):
             for symbol, value in zip(far, values, strict=True):
@@ -168,7 +172,7 @@ class Space:
     def _repair(self, point: Point, conditions: Sequence[sp.Basic], kept: Sequence[sp.Symbol]) -> bool:
         """Move one symbol at a time to the value that breaks the fewest conditions, until none is broken."""
         quick = [each for each in conditions if is_elementary(each)]
-        for _ in range(12):
+        for _ in range(min(2 * len(point) + 2, 12)):
             if not (broken := [each for each in quick if not holds(each, point)]):
                 return True
             movable = sorted(self.random.choice(broken).free_symbols - set(kept), key=str)

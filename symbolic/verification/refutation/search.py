@@ -81,8 +81,12 @@ class Search:
         """Try all other points in floats, then as many as a few seconds allow by the reference."""
         held: list[_Trial] = []
         unclear: list[_Trial] = []
+        with time_limit(self.seconds / 5):
+            for case in () if self.is_cheap else self.cases:
+                case.compile()
+        end = time.process_time() + self.seconds / 4
         for trial in self._trials():
-            rough = None if self.is_cheap else self._roughly(trial)
+            rough = None if self.is_cheap or time.process_time() > end else self._roughly(trial)
             if rough is False or self.is_cheap:
                 self._check(trial)
                 if self.counterexample:
@@ -121,7 +125,7 @@ class Search:
             yield trial
 
     def _roughly(self, trial: _Trial) -> bool | None:
-        with time_limit(self.seconds / (10 if self.admitted <= 6 else 60)):
+        with time_limit(self.seconds / 60):
             return trial[0].roughly(trial[1])
         return None
 
@@ -146,8 +150,10 @@ class Search:
         case, point = trial
         left, right = case.exactly(point, digits)
         with mpmath.workdps(digits + 20):
-            rounding = max(abs(left.value), abs(right.value)) * mpmath.mpf(10) ** -digits
-            error, excess = left.error + right.error + rounding, case.excess(left.value - right.value)
+            first, second = (
+                side.error + abs(side.value) * mpmath.mpf(10) ** -digits for side in (left, right)
+            )
+            error, excess = first + second, case.excess(left.value - right.value)
             if excess <= 4 * error and not (excess >= -4 * error and self._breaks_strictness(trial)):
                 return None
         at = {
@@ -155,7 +161,7 @@ class Search:
             for symbol, value in point.items()
             if symbol not in case.stand_ins.levels.values()
         }
-        return Counterexample(at, left.value, right.value, error, case.stand_ins.shown(point))
+        return Counterexample(at, left.value, right.value, (first, second), case.stand_ins.shown(point))
 
     def _breaks_strictness(self, trial: _Trial) -> bool:
         """Whether sides that are numerically equal, where they should differ, are exactly equal."""

@@ -17,7 +17,7 @@ from symbolic.writing.typesetting.displays import Displays, Row
 from symbolic.writing.sections.model import legend
 from symbolic.writing.typesetting.pages import Pages, listed
 from symbolic.writing.typesetting.passages import Passage, sentence
-from symbolic.writing.verdicts import _remark, grouped, shown_value, tally
+from symbolic.writing.verdicts import grouped, remark_on, shown_value, tally
 
 _MEANINGS = (
     "A statement is {} by an exact argument, and {} by admissible values at which its sides differ by more than "
@@ -216,7 +216,7 @@ class _Paper:
             self.pages.heading(self.level + 1, _name(first), numbered=False)
             self.pages.paragraph(f"Of {len(verdicts)} cells: {_counts(verdicts)}.")
             shown = [each for each in verdicts if each.fails]
-        notes = [_remark(each) if each.fails else "" for each in shown]
+        notes = [remark_on(each) if each.fails else "" for each in shown]
         numbered = [*dict.fromkeys(filter(None, notes))]
         rows = [
             (
