@@ -326,7 +326,7 @@ def _times_time(route: Route) -> Iterator[Route]:
 
 
 def _rational(stays: Sequence[Stay]) -> tuple[sp.Expr, list[sp.Expr], tuple[sp.Tuple, ...]]:
-    """The Laplace transform of stays about the rate of the largest block: that rate, numerator and factors."""
+    """The Laplace transform of stays about the largest block's rate: that rate, numerator and factors."""
     shift = max(stays, key=lambda stay: stay.block.size if stay.block else 1).rate
     numerator, factors = [sp.S.One], []
     for rate, block, entry, leaving in stays:

@@ -146,12 +146,13 @@ class RootSeries(Part):
     def _latex(self, printer: Any) -> str:
         r, denominator, term, simple = self._pieces()
         residue = "" if simple else rf"\operatorname{{Res}}_{{{printer._print(r)}}} "
-        return rf"\sum_{{{printer._print(r)} :\, {printer._print(denominator)} = 0}} {residue}{printer._print(term)}"
+        roots = rf"{printer._print(r)} :\, {printer._print(denominator)} = 0"
+        return rf"\sum_{{{roots}}} {residue}{printer._print(term)}"
 
 
 def _root_sum(polynomial: sp.PurePoly, function: sp.Lambda) -> sp.Expr:
-    """Without the search for factors and radicals that the constructor makes."""
-    return sp.RootSum._new(polynomial, function)
+    """Without the constructor's search for factors, and without the rounding left by complex roots."""
+    return sp.re(sp.RootSum._new(polynomial, function), evaluate=False)
 
 
 def _roots(monic: list[Any]) -> list[Any]:

@@ -58,14 +58,14 @@ class GompertzIntegral(Divided):
     def plain(self) -> sp.Expr:
         time, force, growth = self.args[:3]
         level = plain(Convolution(time, 0, *(a + force for a in self.points)))
-        general = super().plain()
-        # Under a falling force both gamma functions are on their branch cut, and the imaginary parts cancel.
-        falling = (
-            []
-            if growth.is_positive and _is_positive(force)
-            else [(sp.re(general, evaluate=False), force * growth < 0)]
-        )
-        return sp.Piecewise((level, sp.Eq(force * growth, 0)), *falling, (general, True))
+        cases = [(level, sp.Eq(force * growth, 0))]
+        if len(self.points) == 1 and not (growth.is_positive and _is_positive(force)):
+            # Under a falling force the gamma functions are on their branch cut; Kummer's function is real.
+            z, s = force / growth, self.points[0] / growth
+            first, last = (sp.hyper([-s], [1 - s], -z * w) for w in (1, decayed(-growth, time)))
+            real = sp.exp(z) * (first - decayed(self.points[0], time) * last) / self.points[0]
+            cases.append((real, sp.And(force * growth < 0, sp.Or(s < 0, sp.Ne(sp.floor(s), s)))))
+        return sp.Piecewise(*cases, (super().plain(), True))
 
     def conditions(self) -> list[sp.Basic]:
         time, _, growth = self.args[:3]
