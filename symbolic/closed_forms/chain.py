@@ -1,13 +1,15 @@
 """One Markov valuation with its slots filled in, and the value of its continuous payments and lump sums."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import sympy as sp
 
-from symbolic.closed_forms.flows import PAID, Flow, Node, Vector, flow_of, paying
-from symbolic.closed_forms.nested import closed_value, integral_value
+from symbolic.closed_forms.flows import PAID, Flow, Vector, flow_of, paying
+from symbolic.closed_forms.lumping import lumped
+from symbolic.closed_forms.nested import closed_value, nested_integrals, single_integral
 from symbolic.closed_forms.shapes import U, shapes
 from symbolic.closed_forms.solution import Unsolved
 from symbolic.closed_forms.stretches import evolve
@@ -60,15 +62,24 @@ class Chain:
         paid = held.pop(PAID, sp.S.Zero)
         return paid + self.weighted(flow, held, since, horizon, final | ({PAID: sp.S.One} if running else {}))
 
-    def weighted(
-        self, flow: Flow, held: Vector, since: sp.Expr, until: sp.Expr, final: Mapping[Node, sp.Expr]
-    ) -> sp.Expr:
+    def weighted(self, flow: Flow, held: Vector, since: sp.Expr, until: sp.Expr, final: Vector) -> sp.Expr:
         """What the nodes hold at `until`, weighted by `final`: in closed form, or else with integrals."""
+        whole = flow.between(held, final)
+        flow, held, final = lumped(whole, held, final)
+        if flow is not whole:
+            self.work.note("States from which the value is the same are merged into one.")
         try:
-            return closed_value(flow, held, since, until, dict(final), self.work)
+            return closed_value(flow, held, since, until, final, self.work)
         except Unsolved as failure:
             self.reasons.append(str(failure))
-        return integral_value(flow, held, since, self.work.latest(since, until), dict(final), self.work)
+        until = self.work.latest(since, until)
+        if final.keys() == {PAID}:
+            with suppress(Unsolved):
+                value = single_integral(flow, held, since, until, self.work)
+                if any(len(members) > 1 for members in flow.blocks()):
+                    self.reasons[-1] = "the discounted probabilities have no known integral"
+                return final[PAID] * value
+        return nested_integrals(flow, held, since, until, final, self.work)
 
     def _windowed(self, payment: Payment, horizon: sp.Expr) -> Payment:
         begun = self.work.ordered(payment.start, self.time) or payment.start <= U

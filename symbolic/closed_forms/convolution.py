@@ -14,6 +14,7 @@ import sympy as sp
 
 from symbolic.closed_forms.parts import Part, unnamed
 from symbolic.model.nodes import power
+from symbolic.model.variables import n
 
 Taylor = Callable[[sp.Expr, int], sp.Expr]
 """For a function f, a point a and an order k: the coefficient of w^k in f(a - w)."""
@@ -97,6 +98,11 @@ def decayed(rate: sp.Expr, time: sp.Expr) -> sp.Expr:
     return power(rest.args[0], -multiple * time) if isinstance(rest, sp.log) else sp.exp(-rate * time)
 
 
+def fading(term: sp.Expr, time: sp.Expr, rate: sp.Expr) -> sp.Expr:
+    """A term that decays at `rate`, with its limit for when the term n is infinite, where it reads 0·∞."""
+    return sp.Piecewise((0, sp.And(sp.Eq(time, sp.oo), rate > 0)), (term, True)) if time.has(n) else term
+
+
 class Divided(Part):
     """A divided difference of some function of a rate. Arguments: `fixed` others, then the points."""
 
@@ -173,13 +179,17 @@ class Convolution(Divided):
         return (self.taylor(a, 0) - self.taylor(b, 0)) / (b - a)
 
     def plain(self) -> sp.Expr:
-        if (cases := by_cases(self.taylor, self.points)) is not None:
+        time, points = self.args[0], self.points
+
+        def taylor(rate: sp.Expr, order: int) -> sp.Expr:
+            return fading(self.taylor(rate, order), time, rate) if order else self.taylor(rate, order)
+
+        if (cases := by_cases(taylor, points)) is not None:
             return cases
         # The transform 1/Π(s + a) is a ratio of gamma functions, so Meijer's G covers every coincidence.
-        time, points = self.args[0], self.points
         any_rates = sp.meijerg([], [a + 1 for a in points], points, [], sp.exp(-time))
         meet = sp.Eq(sp.Mul(*(a - b for a, b in may_coincide(points))), 0, evaluate=False)
-        general = divided(self.taylor, points)
+        general = divided(taylor, points)
         return sp.Piecewise((0, sp.Eq(time, 0)), (any_rates, meet), (general, True), evaluate=False)
 
     def conditions(self) -> list[sp.Basic]:

@@ -7,7 +7,7 @@ from typing import Any
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 
-from symbolic.closed_forms import explanation
+from symbolic.closed_forms import explanation, spells
 from symbolic.closed_forms.commutation import in_columns
 from symbolic.closed_forms.derivation import Derivation, Kind, Step
 from symbolic.closed_forms.markov import closed_form, divisors, plain_conditions
@@ -23,6 +23,7 @@ from symbolic.closed_forms.parts import (
 )
 from symbolic.closed_forms.sensitivities import derivative
 from symbolic.closed_forms.solution import Solution, Unsolved
+from symbolic.closed_forms.stretches import definite
 from symbolic.closed_forms.work import Work
 from symbolic.deadline import time_limit
 from symbolic.equations.terms import equation
@@ -79,10 +80,11 @@ class _Solver:
         if isinstance(expr, sp.Subs):
             points = dict(zip(expr.variables, (self.solve(each, always) for each in expr.point), strict=True))
             return self._or_itself(expr, lambda: self._read_at(expr.expr, points))
-        if not expr.has(Quantity, sp.Derivative, sp.Subs):
+        if not expr.has(Quantity, sp.Derivative, sp.Subs, sp.Integral):
             return expr
         inside = always and not isinstance(expr, sp.Piecewise | ExprWithLimits)
-        return with_args(expr, [self.solve(arg, inside) for arg in expr.args])
+        expr = with_args(expr, [self.solve(arg, inside) for arg in expr.args])
+        return definite(expr, Work()) if isinstance(expr, sp.Integral) and not _is_open(expr) else expr
 
     def _or_itself(self, expr: sp.Expr, solve: Callable[[], sp.Expr]) -> sp.Expr:
         kept = list(self.steps), list(self.conditions), list(self.guards), dict(self.solved)
@@ -170,10 +172,23 @@ class _Solver:
         ).unfold()
 
     def _expectations(self, expr: sp.Basic, node: Quantity, facts: list[sp.Expr], always: bool) -> sp.Basic:
-        if not expr.has(Expectation):
+        """`expr` with a formula for each `Expectation`, and for each integral that has one."""
+        if not expr.has(Expectation, sp.Integral):
             return expr
-        inside = always and not isinstance(expr, sp.Piecewise | ExprWithLimits)
-        expr = with_args(expr, [self._expectations(arg, node, facts, inside) for arg in expr.args])
+        if isinstance(expr, sp.Piecewise):
+            cases = [
+                (
+                    self._expectations(value, node, facts + _facts_of(c), False),
+                    self._expectations(c, node, facts, False),
+                )
+                for value, c in expr.args
+            ]
+            return sp.Piecewise(*cases)
+        if isinstance(expr, ExprWithLimits):
+            within = _within(expr, facts)
+            expr = with_args(expr, [self._expectations(arg, node, within, False) for arg in expr.args])
+            return definite(expr, Work(facts)) if isinstance(expr, sp.Integral) else expr
+        expr = with_args(expr, [self._expectations(arg, node, facts, always) for arg in expr.args])
         if not isinstance(expr, Expectation):
             return expr
         found = self._solution(expr, node, facts)
@@ -182,11 +197,15 @@ class _Solver:
         self.steps += found.steps
         self.reasons += [found.reason] * bool(found.reason)
         self._require(list(found.conditions), always)
+        if expr.valuation.has_durations:
+            return self._expectations(found.formula, node, facts, always)
         return found.formula
 
     def _solution(self, each: Expectation, node: Quantity, facts: list[sp.Expr]) -> Solution:
         if each.valuation.has_durations:
-            return _spells(each)
+            if each.partials:
+                raise Unsolved("the value depends on the time spent in a state")
+            return spells.solve(each)
         if any(move.rate.has(TableForce) for move in each.valuation.transitions):
             if isinstance(node, Column):
                 raise Unsolved("a life table has no formula")
@@ -257,5 +276,15 @@ def _is_open(formula: sp.Basic) -> bool:
     return formula.has(sp.Derivative) or any(not isinstance(each, Column) for each in formula.atoms(Quantity))
 
 
-def _spells(node: Expectation) -> Solution:
-    raise Unsolved("the value depends on the time spent in a state")
+def _facts_of(condition: sp.Basic) -> list[sp.Expr]:
+    """The formulas that a condition says are not negative."""
+    parts = condition.args if isinstance(condition, sp.And) else (condition,)
+    return [each.gts - each.lts for each in parts if isinstance(each, sp.Rel) and hasattr(each, "gts")]
+
+
+def _within(expr: ExprWithLimits, facts: list[sp.Expr]) -> list[sp.Expr]:
+    """`facts`, and that each variable lies between its limits where these are known to be in order."""
+    for variable, *ends in reversed(expr.limits):
+        if len(ends) == 2 and (isinstance(expr, sp.Sum) or Work(facts).ordered(*ends)):
+            facts = [*facts, variable - ends[0], *[ends[1] - variable] * (ends[1] != sp.oo)]
+    return facts

@@ -1,7 +1,5 @@
 """Integral forms, for flows that have no closed form."""
 
-from contextlib import suppress
-
 import sympy as sp
 
 from symbolic.closed_forms.flows import PAID, Flow, Node, Vector
@@ -25,27 +23,19 @@ def closed_value(
     return sp.Add(*(final[node] * amount for node, amount in reached.items()))
 
 
-def integral_value(
+def single_integral(flow: Flow, held: Vector, since: sp.Expr, until: sp.Expr, work: Work) -> sp.Expr:
+    """What flows into `PAID`, as one integral of probabilities in closed form."""
+    with work.attempt(), work.knowing((u := work.symbol(_LETTERS)) - since, until - u):
+        rates = {a: substitute(weight, {U: u}) for (a, b), weight in flow.edges.items() if b == PAID}
+        paid = integral(closed_value(flow, held, since, u, rates, work), u, since, until)
+    work.note("The probabilities have a closed form, which leaves one integral over the time of payment.")
+    return paid
+
+
+def nested_integrals(
     flow: Flow, held: Vector, since: sp.Expr, until: sp.Expr, final: Vector, work: Work
 ) -> sp.Expr:
-    """As `closed_value`, with as few integrals as can be had. `until` is not before `since`."""
-    flow = flow.between(held, final)
-    if final.keys() == {PAID}:
-        with (
-            suppress(Unsolved),
-            work.attempt(),
-            work.knowing((u := work.symbol(_LETTERS)) - since, until - u),
-        ):
-            rates = {
-                source: substitute(weight, {U: u})
-                for (source, target), weight in flow.edges.items()
-                if target == PAID
-            }
-            paid = integral(closed_value(flow, held, since, u, rates, work), u, since, until)
-            work.note(
-                "The probabilities have a closed form, which leaves one integral over the time of payment."
-            )
-            return final[PAID] * paid
+    """As `closed_value`, with an integral for each transition. `until` is not before `since`."""
     if until == sp.oo and final.keys() != {PAID}:
         raise Unsolved("the limit at infinite time is not known")
     nest = _Nest(flow, since, until, final, work)

@@ -15,6 +15,7 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.printing.precedence import PRECEDENCE, precedence
 
 from symbolic.closed_forms.solution import Unsolved
+from symbolic.equations.terms import with_limits
 from symbolic.model.model import Model
 from symbolic.model.nodes import Head
 from symbolic.quantities.node import Subject, option
@@ -200,10 +201,7 @@ def with_args(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic:
     if all(new is old or new == old for new, old in zip(args, node.args, strict=True)):
         return node
     if isinstance(node, ExprWithLimits):
-        # The constructor would multiply out the cases of the integrand.
-        built = sp.Expr.__new__(type(node), *args)
-        built.is_commutative = True
-        return built
+        return with_limits(type(node), *args)
     return (
         node.func(*args, evaluate=False) if isinstance(node, sp.Eq) and node.has(Solved) else node.func(*args)
     )

@@ -86,6 +86,8 @@ class Paths:
         self.work, self.strict = work, strict
         self.routes: dict[Node, Routes] = defaultdict(lambda: defaultdict(lambda: sp.S.Zero))
         for members in flow.blocks():
+            if not strict and self._relaxes(flow, members, start):
+                continue
             hazard, stays = self._stays(flow, members)
             for entry, node in enumerate(members):
                 arrivals = [(Route((), hazard), start[node])] if node in start else []
@@ -98,6 +100,31 @@ class Paths:
                     self.routes[member][key] += c
             if any(len(self.routes[member]) > _MOST_ROUTES for member in members):
                 raise TooLong
+
+    def _relaxes(self, flow: Flow, members: tuple[Node, ...], start: Vector) -> bool:
+        """Route a first pair of states that trade lives in a fixed ratio and lose them at one rate.
+
+        Their mix relaxes to that ratio, however the rates vary. Return whether the block is such a pair.
+        """
+        if len(members) != 2 or any(b in members and a not in members for a, b in flow.edges):
+            return False
+        there, back = (shapes(flow.edges[pair]) for pair in (members, members[::-1]))  # type: ignore[index]
+        leaks = [
+            difference(shapes(flow.decay(node)), rate)
+            for node, rate in zip(members, (there, back), strict=True)
+        ]
+        if there.keys() <= {LEVEL} or difference(*leaks) or (odds := ratio(back, there)) is None:
+            return False
+        self.work.note("The mix of two states that trade lives in a fixed ratio relaxes to that ratio.")
+        lives = sp.Add(*(start.get(node, sp.S.Zero) for node in members))
+        decays = leaks[0], mixed([*leaks[0].items(), *there.items(), *back.items()])
+        lasting, passing = (
+            Route((Stay(each.pop(LEVEL, sp.S.Zero)),), frozenset(each.items())) for each in decays
+        )
+        for node, share in zip(members, (odds / (1 + odds), 1 / (1 + odds)), strict=True):
+            self.routes[node][lasting] += share * lives
+            self.routes[node][passing] += sp.together(start.get(node, sp.S.Zero) - share * lives)
+        return True
 
     def _stays(self, flow: Flow, members: tuple[Node, ...]) -> tuple[Hazard, list[list[Stay]]]:
         """The varying part of a block's decay, and the stay from each member to each."""

@@ -151,8 +151,8 @@ class RootSeries(Part):
 
 
 def _root_sum(polynomial: sp.PurePoly, function: sp.Lambda) -> sp.Expr:
-    """Without the constructor's search for factors, and without the rounding left by complex roots."""
-    return sp.re(sp.RootSum._new(polynomial, function), evaluate=False)
+    """Without the search for factors that the constructor makes."""
+    return sp.RootSum._new(polynomial, function)
 
 
 def _roots(monic: list[Any]) -> list[Any]:

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symbolic.closed_forms.convolution import Convolution
+from symbolic.closed_forms.convolution import Convolution, convolution_product
 from symbolic.closed_forms.parts import Named, named, unnamed
 from symbolic.closed_forms.solution import Unsolved
-from symbolic.closed_forms.special import GaussianIntegral, PowerIntegral
+from symbolic.closed_forms.special import GaussianIntegral, GompertzIntegral, PowerIntegral
 from symbolic.model.calculus import substitute
 from symbolic.model.nodes import AbstractRate, power
 from symbolic.model.tables import TableForce
@@ -141,6 +141,10 @@ def _integral(shape: Shape, time: sp.Expr) -> sp.Expr:
         p, q, m = line
         terms = (sp.binomial(k, j) * (-p) ** (k - j) * PowerIntegral(time, p, q, m + j) for j in range(k + 1))
         return sp.Add(*terms) / q**k
+    if curvature == 0 and (route := _as_route(rest)):
+        force, ageing, points = route
+        rates = convolution_product([-growth] * (k + 1), points)
+        return sp.factorial(k) * sp.Add(*(GompertzIntegral(time, force, ageing, *each) for each in rates))
     base, m = rest.as_base_exp()
     inner = shapes(base) if rest.is_Pow and not m.has(U) and k == curvature == 0 else {}
     if len(inner) == 2 and LEVEL in inner:
@@ -153,6 +157,27 @@ def _integral(shape: Shape, time: sp.Expr) -> sp.Expr:
             if growth == 0 and m == -1:
                 return (time - q * logistic) / p
     raise Unsolved(no_integral(shape.formula))
+
+
+def _as_route(rest: sp.Expr) -> tuple[sp.Expr, sp.Expr, list[sp.Expr]] | None:
+    """β, γ and the rates, if `rest` is a convolution times survival under a Gompertz force β·exp(γ·u)."""
+    laws, stays = [], []
+    for factor in sp.Mul.make_args(rest):
+        c, inner = (
+            factor.exp.as_independent(U, as_Add=False) if isinstance(factor, sp.exp) else (None, factor)
+        )
+        if not isinstance(inner, Convolution) or inner.args[0] != U or any(a.has(U) for a in inner.points):
+            return None
+        if c is None:
+            stays.append(list(inner.points))
+        elif len(inner.points) == 2 and 0 in inner.points:
+            laws.append((-c, -sum(inner.points)))
+        else:
+            return None
+    if len(stays) > 1 or len({ageing for _, ageing in laws}) > 1:
+        return None
+    force, ageing = sp.Add(*(c for c, _ in laws)), laws[0][1] if laws else sp.S.Zero
+    return force, ageing, stays[0] if stays else [sp.S.Zero]
 
 
 def no_integral(formula: sp.Expr) -> str:

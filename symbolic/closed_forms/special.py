@@ -12,6 +12,7 @@ from symbolic.closed_forms.convolution import (
     decayed,
     decayed_number,
     divided_number,
+    fading,
     generic_definition,
     generic_points,
 )
@@ -49,7 +50,7 @@ class GompertzIntegral(Divided):
         value = tail(z, order)
         for k in range(0 if endless else order + 1):
             weight = Convolution(time, *[rate] * (order - k + 1)).doit()
-            value -= weight * tail(z * decayed(-growth, time), k)
+            value -= fading(weight * tail(z * decayed(-growth, time), k), time, growth)
         return sp.exp(z) * value
 
     def written(self) -> sp.Expr | None:

@@ -10,11 +10,12 @@ import sympy as sp
 
 from symbolic.closed_forms.commuting import commutes, integrated
 from symbolic.closed_forms.flows import PAID, Flow, Node, Vector
-from symbolic.closed_forms.parts import TooLong, named
+from symbolic.closed_forms.parts import Part, TooLong, named
 from symbolic.closed_forms.paths import Paths
-from symbolic.closed_forms.shapes import LEVEL, RAMP, Shape, U, shapes
+from symbolic.closed_forms.shapes import LEVEL, RAMP, Shape, U, cumulative, shapes
 from symbolic.closed_forms.solution import Unsolved
 from symbolic.closed_forms.work import Work
+from symbolic.equations.terms import with_limits
 from symbolic.model.calculus import as_cases, substitute
 
 _MOST_STRETCHES = 130
@@ -165,3 +166,25 @@ def _solve(flow: Flow, held: Vector, length: sp.Expr, wanted: set[Node], work: W
         )
         return found
     return by_paths(flow, length, strict=False)
+
+
+def definite(integral: sp.Integral, work: Work) -> sp.Expr:
+    """An integral in closed form, or as it is. With its limits reversed it is the negative."""
+    (variable, *ends), *outer = integral.limits
+    if len(ends) != 2:
+        return integral
+    body = substitute(integral.function, {variable: U})
+
+    def forwards(low: sp.Expr, high: sp.Expr) -> sp.Expr:
+        cut = stretches([body], low, high, work)
+        return sp.Add(*(cumulative(shapes(local([body], each, work)[body]), each.length) for each in cut))
+
+    try:
+        value = forwards(*ends) - forwards(*ends[::-1]) if -sp.oo not in ends else sp.nan
+    except Unsolved:
+        return integral
+    if value.has(sp.nan) or any(
+        term.has(sp.oo, -sp.oo) and not term.has(Part) for term in sp.Add.make_args(value)
+    ):
+        return integral
+    return definite(with_limits(sp.Integral, value, *outer), work) if outer else value

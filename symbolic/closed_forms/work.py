@@ -8,12 +8,12 @@ import sympy as sp
 from symbolic.closed_forms.parts import unnamed
 from symbolic.equations.terms import unused_symbol
 from symbolic.errors import InputError
-from symbolic.model.variables import n, t, x
+from symbolic.model.variables import duration, n, t, x
 from symbolic.quantities.text import text
 
 
 class Work:
-    """`facts` are formulas that are not negative, as x, t and n are not. `labels` index the states."""
+    """`facts` are formulas that are not negative, as x, t, n and duration are not. `labels` index the states."""
 
     def __init__(
         self,
@@ -113,5 +113,5 @@ def _evident(margin: sp.Expr) -> bool:
     )
     parts = (term.as_coeff_Mul() for term in sp.Add.make_args(terms) if term != 0)
     return bool(constant.is_extended_nonnegative) and all(
-        c > 0 and (rest in (x, t, n) or (rest.is_Dummy and rest.is_nonnegative)) for c, rest in parts
+        c > 0 and rest in (x, t, n, duration) for c, rest in parts
     )

@@ -2,16 +2,16 @@
 
 import sympy as sp
 
+from symbolic.equations import spells
 from symbolic.equations.cash_flows import capped, only_if, settlement
-from symbolic.equations.kolmogorov import after, is_markov
-from symbolic.equations.terms import discount, fresh, integral, product, rate_of, total
+from symbolic.equations.terms import discount, fresh, integral, product, total
 from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment
 from symbolic.model.model import Model
 from symbolic.model.variables import duration, n, t
 from symbolic.quantities import values
 from symbolic.quantities.node import Quantity
-from symbolic.quantities.probabilities import p, with_shares
+from symbolic.quantities.probabilities import with_shares
 from symbolic.quantities.valuation import Expectation
 
 
@@ -26,9 +26,11 @@ def in_simpler_terms(node: Quantity) -> tuple[str, sp.Expr] | None:
 
 def _in_slots(node: Quantity) -> tuple[str, sp.Expr] | None:
     model, subject, force = node.model, node.subject, node.subject.force
+    if found := spells.in_onsets(node):
+        return found
     if isinstance(node, values.Annuity | values.Insurance | values.Endowment):
         value = prospective(model, node.arguments[0], node.payment(subject), force)
-        return None if value is None else ("Weigh each payment by its probability, and discount it.", value)
+        return "Weigh each payment by its probability, and discount it.", value
     if isinstance(node, values.Epv | values.Premium) and node.arguments[1] is not None:
         contract, state = model.contracts[node.arguments[0]], node.arguments[1]
         benefits = _in_units(model, state, contract.benefits, force)
@@ -45,10 +47,8 @@ def _in_slots(node: Quantity) -> tuple[str, sp.Expr] | None:
                 values.premium(model, contract, force_of_interest=force, duration=0) if size is None else size
             )
             signed += [(-size, each) for each in contract.premiums]
-        future = [prospective(model, state, each, force, t) for _, each in signed]
-        if None not in future:
-            terms = (product(size, value) for (size, _), value in zip(signed, future, strict=True))
-            return "The reserve is the value of future benefits less that of future premiums.", total(*terms)
+        terms = (product(size, prospective(model, state, each, force, t)) for size, each in signed)
+        return "The reserve is the value of future benefits less that of future premiums.", total(*terms)
     if isinstance(node, values.Variance):
         given = {"premium": subject.given("premium")} if "premium" in subject.options else {}
         second = values.moment(
@@ -84,26 +84,17 @@ def _in_units(model: Model, state: str, payments: tuple[Payment, ...], force: sp
 
 def prospective(
     model: Model, state: str, payment: Payment, force: sp.Expr, time: sp.Expr = sp.S.Zero
-) -> sp.Expr | None:
-    """The value at `time` of one payment in a Markov model, in terms of transition probabilities."""
-    if payment.has_conditions or duration in payment.amount.free_symbols or not is_markov(model):
-        return None
-    payment, states = capped(payment, model), after(model, state)
+) -> sp.Expr:
+    """The value at `time` of one payment, in terms of transition probabilities."""
+    payment = capped(payment, model)
     u, r, k = (fresh(letters, model, payment.amount, force) for letters in ("usw", "rv", "kjm"))
     first = payment.start if time == 0 else time if payment.start == 0 else sp.Max(time, payment.start)
     inside = payment.end == sp.oo or (payment.end == n and payment.start == 0)
     last = payment.end if inside or first == 0 else sp.Max(first, payment.end)
 
     def worth(when: sp.Expr, paid_at: sp.Expr) -> sp.Expr:
-        paid_in = [j for j in payment.states if j in states]
-        weights = [p(model, state, paid_in, start=time, t=when)] if paid_in else []
-        weights += [
-            product(p(model, state, move.source, start=time, t=when), rate_of(model, move, False, when))
-            for move in model.transitions
-            if move.edge in payment.transitions and move.source in states
-        ]
-        amount = substitute(with_shares(payment.amount, model), {t: when})
-        return product(amount, discount(force, time, paid_at, r), total(*weights))
+        expected = spells.expected_payment(model, state, payment, time, duration, when)
+        return product(discount(force, time, paid_at, r), expected)
 
     if payment.kind == "endowment":
         return only_if(

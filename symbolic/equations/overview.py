@@ -1,6 +1,6 @@
 """The equations that describe a model as a whole."""
 
-from symbolic.equations import kolmogorov
+from symbolic.equations import durations, kolmogorov
 from symbolic.equations.cash_flows import has_durations
 from symbolic.equations.moments import hattendorff, norberg
 from symbolic.equations.population import population_equations, threshold
@@ -8,8 +8,10 @@ from symbolic.equations.system import System
 from symbolic.equations.thiele import thiele, thiele_recursion
 from symbolic.model.contracts import Contract
 from symbolic.model.model import Model
+from symbolic.quantities.lowering import lower
 from symbolic.quantities.node import Quantity, option
 from symbolic.quantities.probabilities import Intensity
+from symbolic.quantities.valuation import Expectation
 from symbolic.quantities.values import Epv, Moment, Premium, Reserve, Variance
 
 _FEW_STATES = 5
@@ -25,7 +27,7 @@ def systems(model: Model, *, laws: bool = False) -> list[System]:
     for contract in model.contracts.values():
         if kolmogorov.is_markov(model) and not has_durations(contract):
             found += _reserves(model, contract, laws)
-    return [each for each in found if each]
+    return [each for each in (*found, *durations.systems(model, laws=laws)) if each]
 
 
 def defining_systems(node: Quantity) -> list[System]:
@@ -33,6 +35,8 @@ def defining_systems(node: Quantity) -> list[System]:
     model = node.model
     if model.is_population:
         return [population_equations(model)]
+    if any(each.valuation.has_durations for each in lower(node).atoms(Expectation)):
+        return durations.systems(model)
     if isinstance(node, Epv | Premium | Reserve | Moment | Variance):
         contract, order = model.contracts[node.arguments[0]], (*node.arguments, 2)[2]
         if kolmogorov.is_markov(model) and not has_durations(contract):

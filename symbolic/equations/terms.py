@@ -36,12 +36,14 @@ def integral(body: sp.Expr, variable: sp.Symbol, low: sp.Expr | int, high: sp.Ex
     """An integral whose integrand stays as it was written."""
     if body == 0:
         return sp.S.Zero
-    # SymPy's constructor would fold every Piecewise of the integrand into one.
-    return (
-        sp.Expr.__new__(sp.Integral, body, sp.Tuple(variable, low, high))
-        if body.has(sp.Piecewise)
-        else sp.Integral(body, (variable, low, high))
-    )
+    return with_limits(sp.Integral, body, sp.Tuple(variable, low, high))
+
+
+def with_limits(kind: type[sp.Expr], body: sp.Expr, *limits: sp.Tuple) -> sp.Expr:
+    """An integral or a sum, without SymPy's constructor, which multiplies out the cases of the body."""
+    node = sp.Expr.__new__(kind, body, *limits)
+    node.is_commutative = True
+    return node
 
 
 def fresh(letters: str, model: Model, *taken: sp.Basic) -> sp.Symbol:
