@@ -71,7 +71,7 @@ class Rule:
             row[len(slopes) + 1] = -sum(row)
             slopes.append(row[1:])
         self.slopes, self.float_slopes = _Matrix(slopes, bits), np.array(slopes, dtype=float)
-        self.float_areas = np.linalg.inv(self.float_slopes)
+        self.from_start = np.array([sum(row) for row in slopes], dtype=float)
         self._rows = [
             [(2 * k + 1) * w * p[k] for w, p in zip(self.weights, legendre, strict=True)] for k in range(size)
         ]
@@ -147,65 +147,68 @@ class Stages:
         linear: bool,
     ) -> None:
         self.rule, self.excess = rule, mpfr(10) ** rule.size
-        self.rises = np.full((len(start), rule.size), mpfr(0), dtype=object)
-        self.values = self.rises + start[:, None]
-        tolerance, change, rounds = precision.tolerance, 1.0, 0
-        live = start != 0
-        while rounds < 12 + precision.digits // 4:
-            if rounds == 0 or (not linear and change > 1e-11):
+        self.rises: Array = None
+        self.values: Array = np.repeat(start[:, None], rule.size, axis=1)
+        tolerance, change, live = precision.tolerance, 1.0, start != 0
+        for done in range(12 + precision.digits // 4):
+            if not done or (not linear and change > 1e-11):
                 self._jacobian = jacobian(self.values)
                 if not np.isfinite(self._jacobian).all():
                     return
                 self._solve = _factorised(rule, self._jacobian)
-            residual = field(self.values)
-            if rounds:
-                residual = residual - np.array([rule.slopes(row) for row in self.rises])
-            unit = mpfr(max(residual.max(), -residual.min())) or mpfr(1)
-            step = self._solve((residual * (1 / unit)).astype(float).ravel()).reshape(residual.shape)
+            if linear and not done:
+                # Solving for the values, not for their change, keeps huge rates from cancelling.
+                unit = mpfr(max(abs(start))) or mpfr(1)
+                right, self.values = np.outer((start / unit).astype(float), rule.from_start), 0
+            else:
+                residual = field(self.values)
+                if done:
+                    residual = residual - np.array([rule.slopes(row) for row in self.rises])
+                unit = mpfr(max(residual.max(), -residual.min())) or mpfr(1)
+                right = (residual * (1 / unit)).astype(float)
+            step = self._solve(right.ravel()).reshape(right.shape)
             if not np.isfinite(step).all():
                 return
             # What nothing flows into stays exactly 0: rounding must not seed an epidemic.
-            while not live.all():
-                reached = live | (residual != 0).any(axis=1) | self._jacobian[:, live].any(axis=(1, 2))
-                if (reached == live).all():
-                    break
-                live = reached
+            live = self._reached(live | right.any(axis=1))
             step[~live] = 0
-            if linear and not rounds and (excess := self._rough(step, start, unit) / tolerance) > 1:
-                self.excess = excess
-                return
-            self.rises = self.rises + step.astype(object) * unit
-            self.values = self.rises + start[:, None]
-            if rounds < 2 or change > 1e-3:
+            if linear and not done:
+                tail = np.abs(step @ rule.float_tail).max() / max(np.abs(step).max(), 1)
+                if tail > 1e-9:
+                    self.excess = float(tail) / tolerance
+                    return
+            self.values = step.astype(object) * unit + self.values
+            self.rises = self.values - start[:, None]
+            if done < 2 or change > 1e-3:
                 sizes = [max(abs(y), max(row), -min(row)) for y, row in zip(start, self.values, strict=True)]
                 self.floor = max(sizes) * tolerance / 10**6 or tolerance
                 self.sizes = np.array([max(size, self.floor) for size in sizes])
             moves = np.abs(step).max(axis=1).astype(object) * unit
-            previous, change, rounds = change, max(moves / self.sizes), rounds + 1
-            gain = min(1, 10 * change / previous) if rounds > 1 and previous else 1
+            previous, change = change, max(moves / self.sizes)
+            gain = min(1, 10 * change / previous) if done > 1 and previous else 1
             if change * gain <= tolerance / 10:
                 tails = np.array([rule.tail(row) for row in self.rises])
                 self.errors = tails + moves * gain + self.sizes * live * (tolerance / 1000)
                 self.excess = max(tails / self.sizes) / tolerance
                 return
-            if rounds > 7 and change > 1e-3:
+            if done > 7 and change > 1e-3:
                 return
 
-    def _rough(self, step: Any, start: Array, unit: Real) -> float:
-        """The error of the step, if it is so large that doubles can see it."""
-        size = max(np.abs(step).max(), float(max(abs(start)) / unit))
-        tail = np.abs(step @ self.rule.float_tail).max()
-        return float(tail / size) if tail > 1e-9 * size else 0.0
+    def _reached(self, live: Any) -> Any:
+        while not live.all() and ((more := live | self._jacobian[:, live].any(axis=(1, 2))) != live).any():
+            live = more
+        return live
 
     def carried(self, errors: Array) -> tuple[Array, Array]:
         """What errors in `start` have become: at their largest during the step, and at its end."""
         unit, count = mpfr(max(errors)), len(errors)
         if not unit:
             return errors, errors
-        pushes = self._jacobian.transpose(0, 2, 1).reshape(-1, count)
-        response = self._solve(pushes).reshape(count, -1, count) + np.eye(count)[:, None, :]
+        response = self._solve(np.kron(np.eye(count), self.rule.from_start[:, None])).reshape(
+            count, -1, count
+        )
         grown = np.abs(response) @ (errors / unit).astype(float)
-        grown[(errors == 0) & ~self.values.any(axis=1).astype(bool)] = 0
+        grown[~self._reached(errors != 0)] = 0
         return grown.max(axis=1).astype(object) * unit, grown[:, -1].astype(object) * unit
 
 

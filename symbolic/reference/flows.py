@@ -238,6 +238,7 @@ class Flow(Course):
 
     def begin(self) -> None:
         self._closing = self.closures.at(self.piece_end) if self.piece_end < INFINITY else {}
+        self.ends_in_pole = bool(self._closing)
 
     def arrive(self) -> None:
         if self._closing:

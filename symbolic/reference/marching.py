@@ -51,6 +51,8 @@ class Span:
 class Marcher:
     """Subclasses say what a step is."""
 
+    ends_in_pole = False
+
     def __init__(self, precision: Precision) -> None:
         self.precision = precision
         self._length: Real = mpq(24)
@@ -73,7 +75,7 @@ class Marcher:
 
     def march(self, start: Real, end: Real) -> Iterator[Real]:
         """Step from `start` to `end`, yielding each time reached."""
-        time, unit, failures = start, min(end - start, ONE), 0
+        time, unit, failures, ideal = start, min(end - start, ONE), 0, None
         while time < end:
             if end == INFINITY and time - start > _FAR:
                 yield from self._graded(time, end, start, 1)
@@ -88,12 +90,14 @@ class Marcher:
             excess = self._try(Span(time, reach), short=reach == end and left <= min(1, self._length / 4))
             length = _simple((reach - time) * self._factor(excess, failures))
             if excess <= 1:
-                self._length = max(length, self._length) if reach == end else length
+                # Steps that have had to shrink will have to go on shrinking.
+                trend, ideal = max(min(length / (ideal or length), 1), mpq(1, 2)), length
+                self._length = max(length, self._length) if reach == end else _simple(length * trend)
                 time, failures = reach, 0
                 yield time
                 continue
             self._length, failures = length, failures + 1
-            if left * 16 < unit and left < 8 * length:
+            if left < 4 * (reach - time) and (self.ends_in_pole or left * 16 < unit):
                 last = end - self._sliver(end, -1, left)
                 yield from self._graded(time, last, end, -1)
                 self.skip(last, end, last)
@@ -136,7 +140,7 @@ class Marcher:
             return INFINITY
 
     def _factor(self, excess: Real, failures: int) -> float:
-        ideal = 0.85 * float(mpfr(excess) ** (-1 / rule_for(self.precision).size)) if excess else 4
+        ideal = 0.85 * float(mpfr(excess) ** (-1 / rule_for(self.precision).size)) if excess > 1e-7 else 3
         return max(0.1, min(ideal, (1 if failures else 4) if excess <= 1 else 0.4 if failures else 0.8))
 
     def _sliver(self, point: Real, side: int, length: Real) -> Real:
@@ -171,6 +175,8 @@ class Tail:
             what,
         )
         self.total = self._first = self._yield = mpfr(0)
+        self._level = 0
+        """For how many panels the contributions a year have not fallen at all."""
         self._previous: tuple[Real, Real] | None = None
 
     def bound(self, start: Real, end: Real, size: Real, left: Real | None = None) -> Real | None:
@@ -187,7 +193,9 @@ class Tail:
         fall = gmpy2.log(previous[1] / density) / (self._previous[0] - previous[0]) if density else INFINITY
         elapsed = end - self.origin
         if not fall > 1e-3:
-            if elapsed > max(1e13, 10 * self.last_break) or (size > self._first * 1e250 and elapsed > 200):
+            self._level = self._level + 1 if fall < -0.999 else 0
+            endless = elapsed > 1e13 or (self._level > 100 and elapsed > 2 * _FAR)
+            if (endless and end > self.last_break) or (size > self._first * 1e250 and elapsed > 200):
                 raise InputError(f"{self.what} diverges over an infinite term")
             return None
         self._yield = max(self._yield, density / left) if left else self._yield
