@@ -1,0 +1,222 @@
+"""The normal form of integrals and sums: cut at common points, split by terms, and started from 0."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import lru_cache
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from symbolic.model.nodes import Applied
+from symbolic.verification.proofs.derivatives import derivative
+from symbolic.verification.proofs.nodes import (
+    HORIZON,
+    NONNEGATIVE,
+    NONZERO,
+    POSITIVE,
+    Accumulation,
+    Area,
+    Series,
+    found,
+    free,
+    positions,
+    put,
+)
+from symbolic.verification.proofs.polynomials import (
+    ZERO,
+    Exp,
+    Monomial,
+    Poly,
+    Unsupported,
+    atom_key,
+    product_of,
+    term,
+)
+from symbolic.verification.proofs.powers import raised
+from symbolic.verification.proofs.regularity import is_regular
+from symbolic.verification.proofs.signs import Split
+
+if TYPE_CHECKING:
+    from symbolic.verification.proofs.forms import Forms
+
+WRITTEN_OUT = 12
+"""A sum of at most this many terms is written out; one of plain formulas, of ten times as many."""
+
+
+def form(forms: "Forms", node: Accumulation) -> Poly:
+    facts, summed = forms.facts, isinstance(node, Series)
+    lines = [
+        (Fraction(slope.p, slope.q), forms(offset))
+        for slope, offset in positions(node.body, node.variable, forms.setting.origin)
+    ]
+    if lines and not summed and all(slope == -1 for slope, _ in lines) and not node.high.has(sp.oo):
+        return forms(Area(node.at(-node.variable), node.variable, -node.high, -node.low))
+    lines = [line for line in lines if line[0] > 0] or [(Fraction(1), forms(forms.setting.origin))]
+    low = forms(node.low)
+    if node.high.has(sp.oo):
+        high = (forms.horizon - lines[0][1]) * (1 / lines[0][0])
+        high = low + forms.ceiling(high - low) if summed else high
+    else:
+        high = forms(node.high)
+    if summed and not facts.is_whole(high - low):
+        raise Unsupported("a sum whose number of terms may not be whole")
+    if not facts.choose(high - low, NONNEGATIVE, continuous=True):
+        if summed or node.high.has(sp.oo):
+            raise Unsupported("a range that may run backwards")
+        return -forms(Area(node.body, node.variable, node.high, node.low))
+    points = cut(forms, low, high, lines, summed)
+    return Poly.total([_piece(forms, node, first, last, lines[0]) for first, last in pairwise(points)])
+
+
+def cut(
+    forms: "Forms",
+    low: Poly,
+    high: Poly,
+    lines: list[tuple[Fraction, Poly]] | None = None,
+    whole: bool = False,
+) -> list[Poly]:
+    """The ends of a range with the cuts between them, in order. `lines` map the range to positions."""
+    facts, points = forms.facts, [low, high]
+    for slope, offset in lines or [(Fraction(1), ZERO)]:
+        forms.setting.ends.update(dict.fromkeys(end * slope + offset for end in (low, high)))
+        for position in forms.setting.cuts:
+            point = (position - offset) * (1 / slope)
+            running = {symbol for symbol in point.symbols if symbol.name.startswith("_s")}
+            if (
+                point in points
+                or not running <= set(facts.bound)
+                or (whole and not facts.is_whole(point - low))
+            ):
+                continue
+            if not (facts.holds(point - low) and facts.holds(high - point)):
+                continue
+            for k in range(1, len(points)):
+                gap = points[k] - point
+                if gap.symbols.isdisjoint(facts.bound):
+                    facts.choose(gap, NONNEGATIVE, continuous=True)
+                if facts.holds(gap):
+                    if facts.holds(point - points[k - 1]):
+                        points.insert(k, point)
+                    break
+    return points
+
+
+def _piece(forms: "Forms", node: Accumulation, low: Poly, high: Poly, line: tuple[Fraction, Poly]) -> Poly:
+    facts, summed, length = forms.facts, isinstance(node, Series), high - low
+    if not length:
+        return ZERO
+    count, most = length.constant, WRITTEN_OUT * (1 if found(node.body, Applied) else 10)
+    if summed and count is not None and count <= most:
+        return Poly.total([forms(node.at((low + k).expr)) for k in range(int(count))])
+    # An inner range that begins at an outer variable is a difference of two that begin together.
+    place = low + line[1] * (1 / line[0]) if positions(node.body, node.variable) else low
+    lead = Poly({m: c for m, c in place.terms.items() if not term(m).symbols.isdisjoint(facts.bound)})
+    if not (forms.setting.expand and facts.holds(lead) and (facts.is_whole(lead) or not summed)):
+        lead = ZERO
+    inner = forms.over(lead, lead + length, "whole" if summed else "open")
+    running = inner.variable
+    try:
+        body = inner(node.at((low - lead).expr + running)).cancelled()
+    except Split as split:
+        if running not in split.margin.symbols:
+            raise
+        middle = _break(forms, split, running, low - lead, low, high, summed)
+        forms.setting.ends[middle * line[0] + line[1]] = None
+        return _piece(forms, node, low, middle, line) + _piece(forms, node, middle, high, line)
+    parts = []
+    for monomial, coefficient in body.by(running).items():
+        if not lead:
+            parts.append(coefficient * of_monomial(forms, type(node), monomial, length))
+        elif (
+            monomial
+            and term(monomial).symbols.isdisjoint(facts.bound)
+            and is_regular(forms, product_of(monomial), ZERO, lead + length)
+        ):
+            ends = (of_monomial(forms, type(node), monomial, end) for end in (lead + length, lead))
+            parts.append(coefficient * (next(ends) - next(ends)))
+        else:
+            moved = forms.over(ZERO, length, "whole" if summed else "open")
+            shifted = moved(put(product_of(monomial), {running: running + lead.expr}))
+            parts.append(coefficient * accumulate(forms, type(node), shifted, length))
+    return Poly.total(parts)
+
+
+def _break(
+    forms: "Forms", split: Split, running: sp.Symbol, shift: Poly, low: Poly, high: Poly, whole: bool
+) -> Poly:
+    """The point within a range at which a condition on its variable changes."""
+    facts, line = forms.facts, split.margin.linear(running)
+    if line is None or facts.signs(line[0]) == NONZERO:
+        raise Unsupported("a condition changes at an unknown point of a range")
+    facts.choose(line[0], NONZERO)
+    root = shift - line[1] * raised(forms, line[0], -1)
+    candidates = [root]
+    if whole:
+        candidates = [low + forms.ceiling(root - low), low + forms.floor(root - low) + 1]
+        rising = 1 if facts.holds(line[0]) else -1
+        if any(0 in case and -rising in case for case in split.cases):
+            candidates.reverse()
+    for point in candidates:
+        if facts.choose(point - low, POSITIVE) and facts.choose(high - point, POSITIVE):
+            return point
+    raise Unsupported("a condition changes at an unknown point of a range")
+
+
+def accumulate(forms: "Forms", kind: type[Accumulation], body: Poly, length: Poly) -> Poly:
+    """The integral or sum, from 0 to `length`, of a form in the next bound variable."""
+    running = forms.over(ZERO, length, "closed").variable
+    return Poly.total(
+        c * of_monomial(forms, kind, monomial, length) for monomial, c in body.by(running).items()
+    )
+
+
+def of_monomial(forms: "Forms", kind: type[Accumulation], monomial: Monomial, length: Poly) -> Poly:
+    if not monomial or not length:
+        return length
+    running = forms.over(ZERO, length, "closed").variable
+    body = product_of(monomial)
+    if kind is Series and (count := length.constant) is not None and count <= WRITTEN_OUT:
+        return Poly.total([forms(put(body, {running: sp.Integer(k)})) for k in range(int(count))])
+    if kind is Area and (value := _elementary(forms, monomial, running, length)) is not None:
+        forms.setting.rules.add("integration")
+        return value
+    variable = sp.Symbol(f"_u{_height(body)}")
+    return Poly.atom(kind(put(body, {running: variable}), variable, sp.S.Zero, length.expr))
+
+
+@lru_cache(4096)
+def _height(expr: sp.Expr) -> int:
+    return max((1 + _height(node.body) for node in found(expr, Accumulation)), default=0)
+
+
+def _elementary(forms: "Forms", monomial: Monomial, running: sp.Symbol, length: Poly) -> Poly | None:
+    """An integral in closed form, where a guess at a primitive is right but for a factor that is not 0."""
+    body, (atom, exponent) = product_of(monomial), next(iter(monomial))
+    if len(monomial) == 1 and atom == running and exponent > 0:
+        return raised(forms, length, exponent + 1) * (1 / Fraction(exponent + 1))
+    if HORIZON in length.symbols or found(body, Applied):
+        return None  # An integral to infinity stays whole, since only as a whole is it known to converge.
+    inner = forms.over(ZERO, length, "open")
+    for guess in _guesses(monomial, running):
+        try:
+            slope = (inner(derivative(guess, running)) * term(monomial) ** -1).cancelled()
+            if running in slope.symbols or not forms.facts.holds(slope, NONZERO):
+                continue
+            if is_regular(forms, guess, ZERO, length, smooth=True):
+                rise = forms(put(guess, {running: length.expr})) - forms(put(guess, {running: sp.S.Zero}))
+                return rise * raised(forms, slope, -1)
+        except Unsupported:
+            continue
+    return None
+
+
+def _guesses(monomial: Monomial, running: sp.Symbol) -> Iterator[sp.Expr]:
+    body = product_of(monomial)
+    if all(type(atom) is Exp for atom, _ in monomial):
+        yield body
+    bases = {node.base for node in found(body, sp.Pow) if running in free(node.base)}
+    for base in sorted(bases, key=atom_key):
+        yield sp.log(base, evaluate=False)
+        yield sp.log(-base, evaluate=False)
+        yield sp.Mul(*(each for each in sp.Mul.make_args(body) if each.as_base_exp()[0] == base)) * base

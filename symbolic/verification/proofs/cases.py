@@ -1,0 +1,227 @@
+"""One case of a proof: its conditions, with the equations among them solved and the rest made facts."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+from sympy.logic.boolalg import Boolean
+
+from symbolic.model.variables import n, t
+from symbolic.verification.domain import Domain
+from symbolic.verification.proofs.forms import Forms, Setting
+from symbolic.verification.proofs.nodes import (
+    HORIZON,
+    NIL,
+    NONNEGATIVE,
+    NONZERO,
+    RELATIONS,
+    Accumulation,
+    Cases,
+    Condition,
+    Given,
+    Kink,
+    Level,
+    Passage,
+    Series,
+    found,
+    is_endless,
+    put,
+    without,
+)
+from symbolic.verification.proofs.polynomials import Poly, Unsupported, atom_key, base_of, factors
+from symbolic.verification.proofs.powers import raised
+from symbolic.verification.proofs.signs import Split, Vacuous
+from symbolic.verification.proofs.translation import Reading, translate
+
+
+def alternatives(assumptions: Sequence[Boolean], reading: Reading) -> Iterator[list[Condition]]:
+    """Lists of conditions, one of which holds wherever the assumptions do. Leaving one out is always safe."""
+    if not assumptions:
+        yield []
+        return
+    first, rest = assumptions[0], assumptions[1:]
+    if isinstance(first, sp.And):
+        yield from alternatives([*first.args, *rest], reading)
+    elif isinstance(first, sp.Or):
+        for each in first.args:
+            yield from alternatives([each, *rest], reading)
+    elif first is not sp.false and first is not False:
+        own = _conditions(first, reading) if isinstance(first, sp.Rel) else []
+        yield from ([*own, *others] for others in alternatives(rest, reading))
+
+
+def _conditions(relation: sp.Rel, reading: Reading) -> list[Condition]:
+    for one, other in (relation.args, relation.args[::-1]):
+        if relation.rel_op == "==" and isinstance(one, sp.floor) and (gap := one.args[0] - other).is_Integer:
+            return [Condition(translate(other, reading), kind="whole")] if gap == 0 else []
+    try:
+        value = translate(relation.lhs, reading) - translate(relation.rhs, reading)
+    except Unsupported:
+        return []
+    return [] if value.has(sp.oo, -sp.oo) else [Condition(without(value, Given), RELATIONS[relation.rel_op])]
+
+
+def bounds(domain: Domain, symbols: frozenset[sp.Symbol]) -> list[Condition]:
+    conditions = [Condition(n - t, NONNEGATIVE)] if {n, t} <= symbols else []
+    for symbol in sorted(symbols, key=str):
+        low, high = domain.bounds(symbol)
+        margins = [symbol - low] * (low != -sp.oo) + [high - symbol] * (high != sp.oo)
+        conditions += [Condition(without(translate(each, Reading()), Given), NONNEGATIVE) for each in margins]
+    return conditions
+
+
+def givens(expr: sp.Expr) -> list[Condition]:
+    """The conditions that hold whichever branches are taken."""
+    if isinstance(expr, Cases | Kink | Accumulation | Passage | Level) and not isinstance(expr, Accumulation):
+        return []
+    parts = expr.args[2:] if isinstance(expr, Accumulation) else expr.args
+    inside = [each for part in dict.fromkeys(parts) if found(part, Given) for each in givens(part)]
+    return list(dict.fromkeys([*inside, *expr.conditions] if isinstance(expr, Given) else inside))
+
+
+class _Solved(Exception):
+    def __init__(self, symbol: sp.Symbol, value: sp.Expr) -> None:
+        self.values = {symbol: value}
+
+
+@dataclass
+class Case:
+    """`general` conditions hold on the whole domain, and `special` ones in this case.
+
+    `solved` lists the symbols that equations have removed, with what they stand for.
+    """
+
+    value: sp.Expr
+    general: tuple[Condition, ...]
+    special: tuple[Condition, ...] = ()
+    solved: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
+    origin: sp.Expr = sp.Symbol("x")
+
+    def changed(self, values: dict[sp.Symbol, sp.Expr]) -> "Case":
+        general, special = (
+            tuple(each.changed(values) for each in part) for part in (self.general, self.special)
+        )
+        return Case(
+            put(self.value, values),
+            general,
+            special,
+            (*self.solved, *values.items()),
+            put(self.origin, values),
+        )
+
+    def under(self, *conditions: Condition) -> "Case":
+        return Case(self.value, self.general, (*self.special, *conditions), self.solved, self.origin)
+
+    def settled(self) -> "Case":
+        """The same case with every equation solved that can be."""
+        case = self
+        while True:
+            try:
+                case.forms(Setting(), solving=True)
+            except _Solved as solution:
+                case = case.changed(solution.values)
+            else:
+                return case
+
+    def forms(self, setting: Setting, solving: bool = False) -> Forms:
+        setting.origin, setting.given = self.origin, frozenset(self.general + self.special)
+        forms = Forms(setting)
+        if any(node.high.has(sp.oo) for node in found(self.value, Series)):
+            forms.facts.whole.add(HORIZON)
+        _assume(forms, self.general + self.special, solving)
+        if found(self.value, Kink) and not solving:
+            domain = Forms(Setting(origin=self.origin, given=setting.given))
+            _assume(domain, self.general, False, splitting=False)
+            setting.domain = domain.facts
+        return forms
+
+    def finite(self, forms: Forms) -> list[Poly]:
+        return [
+            forms(without(each.value, Given)) for each in self.general + self.special if each.kind == "finite"
+        ]
+
+
+def _assume(forms: Forms, conditions: Sequence[Condition], solving: bool, splitting: bool = True) -> None:
+    facts = forms.facts
+    waiting = sorted(
+        {each: None for each in conditions if each.kind != "finite"},
+        key=lambda c: (c.kind != "whole", atom_key(c.value)[0]),
+    )
+    margins: list[tuple[Poly, Condition]] = []
+    # A condition may be readable only once later ones are known, so each gets a second turn.
+    for last in (False, True):
+        turn, waiting = waiting, []
+        for condition in turn:
+            value = without(condition.value, Given)
+            if value.has(sp.nan, sp.zoo) or value == -sp.oo:
+                continue
+            if value == sp.oo or (is_endless(value) and 0 in condition.signs):
+                continue  # It need not hold at a finite horizon.
+            try:
+                margin = forms(value)
+            except Unsupported:
+                waiting.append(condition)
+                continue
+            except Split:
+                if last and splitting and 0 not in condition.signs:
+                    raise
+                waiting.append(condition)
+                continue
+            if condition.kind == "whole":
+                _make_whole(forms, margin, solving)
+            else:
+                facts.learn(margin, condition.signs)
+                margins.append((margin, condition))
+        forms.forget()
+    if solving:
+        for margin, condition in margins:
+            if margin and 0 in condition.signs and (condition.signs == NIL or _is_pinned(forms, margin)):
+                _solve(forms, margin)
+        for fact, signs in list(facts.known.items()):
+            if signs == NIL:
+                _solve(forms, fact)
+
+
+def _is_pinned(forms: Forms, margin: Poly) -> bool:
+    return len(margin.terms) < 8 and forms.facts.holds(margin, NIL)
+
+
+def _solve(forms: Forms, value: Poly) -> None:
+    """Raise `_Solved` if `value` = 0 fixes one symbol."""
+    facts, numerator = forms.facts, value.fraction()[0]
+    if not numerator or HORIZON in numerator.symbols:
+        return
+    roots = [base_of(atom) for atom, _ in factors(numerator)[1] if not facts.holds(base_of(atom), NONZERO)]
+    if len(roots) != 1:
+        if len(roots) > 1 and not any(facts.known.get(root) == NIL for root in roots):
+            raise Split(roots[0], (NIL, NONZERO))
+        return
+    options = []
+    for symbol in roots[0].symbols:
+        if (line := roots[0].linear(symbol)) and facts.holds(line[0], NONZERO):
+            plain = not found(roots[0].expr, (Accumulation, Passage, Level))
+            options.append(
+                (
+                    (line[0].constant is None, symbol in facts.whole, symbol.name in "xn", symbol.name),
+                    symbol,
+                    line,
+                )
+            ) if plain else None
+    if options:
+        _, symbol, (slope, rest) = min(options, key=lambda option: option[0])
+        raise _Solved(symbol, (-rest * raised(forms, slope, -1)).expr)
+
+
+def _make_whole(forms: Forms, value: Poly, solving: bool) -> None:
+    facts = forms.facts
+    rest = Poly({m: c for m, c in value.terms.items() if not facts.is_whole_term(m, c)})
+    if rest.constant:
+        raise Vacuous
+    for symbol in sorted(rest.symbols - facts.whole, key=str):
+        line = rest.linear(symbol)
+        if line and line[0].constant in (1, -1) and not line[1]:
+            facts.whole.add(symbol)
+            return
+        if line and line[0].constant and solving:
+            count = sp.Symbol(f"_whole {symbol.name}")
+            raise _Solved(symbol, ((Poly.atom(count) - line[1]) * raised(forms, line[0], -1)).expr)

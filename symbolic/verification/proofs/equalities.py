@@ -1,0 +1,111 @@
+"""Showing that a normal form is 0."""
+
+from dataclasses import dataclass, field
+
+from symbolic.verification.proofs.elimination import Echelon, Row
+from symbolic.verification.proofs.forms import Forms
+from symbolic.verification.proofs.nodes import HORIZON, NIL, NONZERO, Accumulation
+from symbolic.verification.proofs.polynomials import Atom, Poly, base_of, factors
+from symbolic.verification.proofs.relations import Relation, Relations, unknowns
+from symbolic.verification.proofs.tails import Tails
+from symbolic.verification.proofs.uniqueness import Path, solved_uniquely
+
+ROUNDS = (False, False, True, True, True)
+"""How often the relations are extended to the atoms that they bring in, and whether widely."""
+MOST_RELATIONS = 250
+
+
+@dataclass
+class Argument:
+    """How one case was settled."""
+
+    relations: frozenset[Relation] = frozenset()
+    path: Path | None = None
+    limit: bool = False
+    positive: list[Poly] = field(default_factory=list)
+    method: str = ""
+
+
+class Unsettled(Exception):
+    """Only boundary terms at infinity are left, and they are not known to vanish."""
+
+
+def shown_zero(forms: Forms, value: Poly, finite: list[Poly]) -> Argument | None:
+    """Why `value` is 0, or tends to 0 as the horizon grows, given that those in `finite` have limits."""
+    numerator = value.fraction()[0]
+    if not numerator:
+        return Argument()
+    if _follows_from_assumptions(forms, numerator):
+        return Argument(method="assumption")
+    endless = HORIZON in numerator.symbols
+    echelon, known, relations = Echelon(forms, numerator), Relations(forms), dict[Relation, None]()
+
+    tails = Tails(forms, finite) if endless else None
+    waiting, near, wishes = unknowns(numerator), False, list[Poly]()
+    new = [Relation(fact, "assumption") for fact, signs in forms.facts.known.items() if signs == NIL]
+    for number, wide in enumerate(ROUNDS):
+        new += [each for atom in waiting for each in known.about(atom, wide)]
+        new = [each for each in dict.fromkeys(new) if each not in relations][
+            : MOST_RELATIONS - len(relations)
+        ]
+        for relation in new:
+            relations[relation] = None
+            echelon.add(relation)
+        waiting = list(dict.fromkeys([*waiting, *(atom for each in new for atom in unknowns(each.value))]))
+        if new or not number:
+            left = echelon.reduce(numerator)
+            doubts = [scale for scale in left.scales if not forms.facts.holds(scale, NONZERO)]
+            if not left.columns or left.value.is_zero:
+                wishes = [scale for scale in doubts if not echelon.may_divide(scale, left)]
+                if not wishes:
+                    return Argument(left.sources | echelon.grounds(*doubts))
+            elif tails and _is_boundary(left):
+                near = True
+                tails.study(list(relations))
+                if tails.vanishes(left.value):
+                    wishes = [scale for scale in doubts if not forms.facts.holds(scale, NONZERO)]
+                    if not wishes:
+                        return Argument(left.sources, limit=True, positive=tails.deduced)
+                else:
+                    wishes = tails.wishes
+            if wishes and number:
+                break
+        new = []
+        if (
+            number == 0
+            and not wishes
+            and not endless
+            and (path := solved_uniquely(forms, numerator, _is_zero))
+        ):
+            return Argument(path=path)
+    for wish in wishes:
+        for atom, _ in factors(wish)[1]:
+            if not unknowns(base_of(atom)):
+                forms.facts.choose(base_of(atom), NIL)
+    if near:
+        raise Unsettled
+    return None
+
+
+def _is_boundary(row: Row) -> bool:
+    """Whether each term has a factor that is read at the horizon, not accumulated up to it."""
+
+    def read_there(atom: Atom) -> bool:
+        return atom != HORIZON and not isinstance(atom, Accumulation)
+
+    return all(any(read_there(atom) for atom, _ in monomial) for monomial in row.value.by(HORIZON))
+
+
+def _follows_from_assumptions(forms: Forms, value: Poly) -> bool:
+    equations = [fact.fraction()[0] for fact, signs in forms.facts.known.items() if signs == NIL]
+    return any(value.quotient(each) is not None for each in equations if each) or (
+        len(value.terms) < 30 and HORIZON not in value.symbols and forms.facts.holds(value, NIL)
+    )
+
+
+def _is_zero(forms: Forms, value: Poly) -> bool:
+    """The test for initial values, which hold fewer ranges than the statement did."""
+    numerator = value.fraction()[0]
+    return not numerator or (
+        bool(unknowns(numerator)) and solved_uniquely(forms, numerator, _is_zero) is not None
+    )

@@ -1,0 +1,366 @@
+"""The few functions that quantities are made of in a proof, with substitution that respects their variables.
+
+Times are positions on a life's own axis, which is its age wherever the intensities depend on age.
+"""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any, ClassVar
+
+import sympy as sp
+
+from symbolic.model.graph import Edge
+from symbolic.model.nodes import AbstractRate, Applied, Differentiable, Head, power
+from symbolic.model.tables import TableForce
+
+Signs = frozenset[int]
+NEGATIVE, NIL, POSITIVE = frozenset({-1}), frozenset({0}), frozenset({1})
+NONNEGATIVE, NONPOSITIVE, NONZERO, ANY = (
+    NIL | POSITIVE,
+    NIL | NEGATIVE,
+    NEGATIVE | POSITIVE,
+    frozenset({-1, 0, 1}),
+)
+RELATIONS = {"==": NIL, "!=": NONZERO, ">": POSITIVE, ">=": NONNEGATIVE, "<": NEGATIVE, "<=": NONPOSITIVE}
+
+# No name that a user can declare starts with an underscore.
+POSITION = sp.Symbol("_position")
+CLOCK = sp.Symbol("_clock")
+HORIZON = sp.Symbol("_horizon")
+"""Stands for infinity: a term that is larger than every other time, and is let grow at the end."""
+
+
+class Node(Applied):
+    bound: ClassVar[frozenset[sp.Symbol]] = frozenset()
+
+    @property
+    def free_symbols(self) -> set[sp.Symbol]:
+        return set(free(self))
+
+
+class Accumulation(Node):
+    """Arguments: the body, its variable, and the ends of its range."""
+
+    @property
+    def body(self) -> sp.Expr:
+        return self.args[0]
+
+    @property
+    def variable(self) -> sp.Symbol:
+        return self.args[1]
+
+    @property
+    def low(self) -> sp.Expr:
+        return self.args[2]
+
+    @property
+    def high(self) -> sp.Expr:
+        return self.args[3]
+
+    def at(self, point: sp.Expr) -> sp.Expr:
+        return put(self.body, {self.variable: point})
+
+
+class Area(Accumulation):
+    """An integral."""
+
+
+class Series(Accumulation):
+    """A sum in steps of 1 from `low`, up to but without `high`."""
+
+
+class Passage(Node):
+    """The probability of being in `target` at `end`, from `source` at `start`, in a Markov chain.
+
+    Its further arguments are the intensities of its edges, as formulas in `POSITION`.
+    """
+
+    bound = frozenset({POSITION})
+
+    @staticmethod
+    def of(source: str, target: str, start: sp.Expr, end: sp.Expr, rates: Mapping[Edge, sp.Expr]) -> sp.Expr:
+        """The node on the part of the graph that lies between its two states."""
+        edges = tuple(sorted((edge for edge, rate in rates.items() if rate != 0), key=str))
+        between = reach(source, edges) & reach(target, tuple((b, a) for a, b in edges))
+        if not between:
+            return sp.S.Zero
+        kept = tuple(edge for edge in edges if edge[0] in between)
+        if not kept:
+            return sp.S.One
+        return Passage(Head((source, target, kept)), start, end, *(rates[edge] for edge in kept))
+
+    @property
+    def source(self) -> str:
+        return self.payload[0]
+
+    @property
+    def target(self) -> str:
+        return self.payload[1]
+
+    @property
+    def start(self) -> sp.Expr:
+        return self.args[1]
+
+    @property
+    def end(self) -> sp.Expr:
+        return self.args[2]
+
+    @property
+    def rates(self) -> dict[Edge, sp.Expr]:
+        return dict(zip(self.payload[2], self.args[3:], strict=True))
+
+    @property
+    def states(self) -> list[str]:
+        return sorted({self.source, self.target, *(edge[0] for edge in self.payload[2])})
+
+    def between(self, source: str, target: str, start: sp.Expr, end: sp.Expr) -> sp.Expr:
+        return Passage.of(source, target, start, end, self.rates)
+
+    def flows(self, point: sp.Expr) -> Iterator[tuple[Any, Any, sp.Expr]]:
+        for (source, target), rate in self.rates.items():
+            yield source, target, put(rate, {POSITION: point})
+
+
+@lru_cache(4096)
+def reach(state: str, edges: tuple[Edge, ...]) -> frozenset[str]:
+    found, waiting = {state}, [state]
+    while waiting:
+        source = waiting.pop()
+        new = {b for a, b in edges if a == source and b is not None} - found
+        found |= new
+        waiting += new
+    return frozenset(found)
+
+
+def placeholder(state: str) -> sp.Symbol:
+    return sp.Symbol(f"_share {state}")
+
+
+class Level(Node):
+    """A population's share in `state` at `time`.
+
+    Its further arguments are the initial shares, then the intensities in `CLOCK` and the `placeholder`s.
+    """
+
+    @property
+    def state(self) -> str:
+        return self.payload[0]
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        return self.payload[1]
+
+    @property
+    def time(self) -> sp.Expr:
+        return self.args[1]
+
+    @property
+    def initial(self) -> sp.Expr:
+        return self.args[2 + self.states.index(self.state)]
+
+    @property
+    def rates(self) -> dict[Edge, sp.Expr]:
+        return dict(zip(self.payload[2], self.args[2 + len(self.states) :], strict=True))
+
+    @property
+    def bound(self) -> frozenset[sp.Symbol]:  # type: ignore[override]
+        return frozenset({CLOCK, *map(placeholder, self.states)})
+
+    def other(self, state: str, time: sp.Expr) -> sp.Expr:
+        return Level(Head((state, *self.payload[1:])), time, *self.args[2:])
+
+    def change(self) -> sp.Expr:
+        """The right side of its differential equation."""
+        now = {placeholder(state): self.other(state, self.time) for state in self.states} | {CLOCK: self.time}
+        return sp.Add(
+            *(
+                (1 if target == self.state else -1) * put(rate * (placeholder(source) if source else 1), now)
+                for (source, target), rate in self.rates.items()
+                if self.state in (source, target)
+            )
+        )
+
+
+class Rate(Differentiable):
+    """An intensity whose formula the argument does not use: a non-negative function of its values."""
+
+
+class Opaque(Node):
+    """A value of which only this is used: it is a function of its arguments, and it is not negative."""
+
+
+class Origin(Node):
+    """An age at issue on which a value does not depend. It only lines the value up with others."""
+
+
+RATES = (Rate, AbstractRate, TableForce)
+
+
+class Cases(Node):
+    """Arguments: a margin, the value where the margin's sign is among `signs`, and the value elsewhere.
+
+    If it is `continuous`, both values agree where the margin is 0.
+    """
+
+    @staticmethod
+    def of(
+        margin: sp.Expr, signs: Signs, then: sp.Expr, otherwise: sp.Expr, continuous: bool = False
+    ) -> sp.Expr:
+        if margin.is_Rational or margin in (sp.oo, -sp.oo):
+            return then if sp.sign(margin) in signs else otherwise
+        if margin.is_Add and (endless := {sp.oo, -sp.oo} & set(margin.args)):
+            return Cases.of(endless.pop(), signs, then, otherwise)
+        if then == otherwise:
+            return then
+        return Cases(Head((tuple(sorted(signs)), continuous)), margin, then, otherwise)
+
+    @property
+    def signs(self) -> Signs:
+        return frozenset(self.payload[0])
+
+    @property
+    def continuous(self) -> bool:
+        return self.payload[1]
+
+
+class Kink(Node):
+    """The derivative of `Cases`: their margin, the derivatives of their two values, and that of the margin."""
+
+
+def larger(first: sp.Expr, second: sp.Expr) -> sp.Expr:
+    return first if first == second else Cases.of(first - second, NONNEGATIVE, first, second, True)
+
+
+def smaller(first: sp.Expr, second: sp.Expr) -> sp.Expr:
+    return first if first == second else Cases.of(second - first, NONNEGATIVE, first, second, True)
+
+
+@dataclass(frozen=True)
+class Condition:
+    """`value` has one of `signs`; or, by `kind`, it is a whole number, or a limit that is finite."""
+
+    value: sp.Expr
+    signs: Signs = ANY
+    kind: str = "sign"
+
+    def changed(self, values: Mapping[sp.Symbol, sp.Expr]) -> "Condition":
+        return Condition(put(self.value, values), self.signs, self.kind)
+
+
+class Given(Node):
+    """A value that has a meaning only under some conditions, which may therefore be taken as given."""
+
+    @staticmethod
+    def of(value: sp.Expr, *conditions: Condition) -> sp.Expr:
+        if not conditions:
+            return value
+        kinds = tuple((tuple(sorted(each.signs)), each.kind) for each in conditions)
+        return Given(Head(kinds), value, *(each.value for each in conditions))
+
+    @property
+    def conditions(self) -> list[Condition]:
+        pairs = zip(self.args[2:], self.payload, strict=True)
+        return [Condition(value, frozenset(signs), kind) for value, (signs, kind) in pairs]
+
+
+@lru_cache(1 << 15)
+def free(expr: sp.Basic) -> frozenset[sp.Symbol]:
+    if not expr.args:
+        return frozenset(expr.free_symbols)
+    if isinstance(expr, Accumulation):
+        return free(expr.body) - {expr.variable} | free(expr.low) | free(expr.high)
+    inside = frozenset().union(*map(free, expr.args))
+    if isinstance(expr, Passage | Level):
+        return inside - expr.bound | frozenset().union(
+            *map(free, expr.args[1 : 3 if type(expr) is Passage else 2])
+        )
+    return inside
+
+
+def put(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """Replace free symbols all at once."""
+    return _put(expr, frozenset((key, value) for key, value in values.items() if key != value))
+
+
+@lru_cache(1 << 15)
+def _put(expr: sp.Expr, values: frozenset[tuple[sp.Symbol, sp.Expr]]) -> sp.Expr:
+    values = frozenset(pair for pair in values if pair[0] in free(expr))
+    if not values:
+        return expr
+    if not expr.args:
+        return next(iter(values))[1]
+    if isinstance(expr, Accumulation):
+        inner, variable = dict(values), expr.variable
+        inner.pop(variable, None)
+        if any(variable in free(value) for value in inner.values()):
+            variable = inner[expr.variable] = fresh(expr.body, *inner.values())
+        return expr.func(put(expr.body, inner), variable, _put(expr.low, values), _put(expr.high, values))
+    if isinstance(expr, Passage | Level):
+        ends, inside = (
+            3 if type(expr) is Passage else 2,
+            frozenset(p for p in values if p[0] not in expr.bound),
+        )
+        return expr.func(*(_put(arg, values if k < ends else inside) for k, arg in enumerate(expr.args)))
+    return rebuilt(expr, [_put(arg, values) for arg in expr.args])
+
+
+def rebuilt(expr: sp.Expr, args: list[sp.Expr]) -> sp.Expr:
+    if isinstance(expr, Cases):
+        return Cases.of(args[1], expr.signs, args[2], args[3], expr.continuous)
+    if isinstance(expr, sp.floor | sp.ceiling | sp.exp | sp.log) and not args[0].is_Number:
+        return expr.func(*args, evaluate=False)  # SymPy would decide some of these in floating point.
+    return power(*args) if isinstance(expr, sp.Pow) else expr.func(*args)
+
+
+def fresh(*others: sp.Expr) -> sp.Symbol:
+    """A variable that is free in none of `others`."""
+    taken = frozenset().union(*map(free, others))
+    return next(symbol for k in range(len(taken) + 1) if (symbol := sp.Symbol(f"_v{k}")) not in taken)
+
+
+@lru_cache(1 << 14)
+def without(expr: sp.Expr, kind: type) -> sp.Expr:
+    """`expr` with each `Given` or `Origin` replaced by its value."""
+    if isinstance(expr, kind):
+        return without(expr.args[1], kind)
+    if not found(expr, kind):
+        return expr
+    return rebuilt(expr, [without(arg, kind) for arg in expr.args])
+
+
+@lru_cache(1 << 15)
+def found(expr: sp.Basic, kind: Any) -> tuple[Any, ...]:
+    """The nodes of a kind in an expression, outer ones first."""
+    inside = (node for arg in expr.args for node in found(arg, kind))
+    return tuple(dict.fromkeys([expr, *inside] if isinstance(expr, kind) else inside))
+
+
+def is_endless(expr: sp.Expr) -> bool:
+    """Whether it holds a sum, an integral or a probability that is taken to infinity."""
+    return any(
+        (node.end if type(node) is Passage else node.high).has(sp.oo)
+        for node in found(expr, (Accumulation, Passage))
+    )
+
+
+@lru_cache(1 << 13)
+def positions(
+    body: sp.Expr, variable: sp.Symbol, origin: sp.Expr = sp.S.Zero
+) -> tuple[tuple[sp.Rational, sp.Expr], ...]:
+    """The slope and offset of each position in `body` that moves evenly with `variable`.
+
+    `origin` is the position of a population's time 0.
+    """
+    inner = {node.variable for node in found(body, Accumulation)} - free(body) | {POSITION, CLOCK}
+    moving = [end for node in found(body, Passage) for end in (node.end, node.start)]
+    moving += [node.values[0] for node in found(body, RATES) if node.values]
+    moving += [origin + node.time for node in found(body, Level)]
+    lines = []
+    for position in moving:
+        if variable in free(position) and not free(position) & inner - {variable}:
+            offset, rest = sp.expand_mul(position, deep=False).as_independent(variable, as_Add=True)
+            slope, unit = rest.as_coeff_Mul()
+            if unit == variable:
+                lines.append((slope, offset))
+    return tuple(dict.fromkeys(lines))

@@ -1,0 +1,88 @@
+"""The normal form of a transition probability."""
+
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from symbolic.verification.proofs.accumulations import cut
+from symbolic.verification.proofs.nodes import POSITION, POSITIVE, Area, Passage, free, fresh, put, reach
+from symbolic.verification.proofs.polynomials import ONE, ZERO, Poly, Unsupported
+from symbolic.verification.proofs.powers import exponential, power
+from symbolic.verification.proofs.regularity import is_regular
+
+if TYPE_CHECKING:
+    from symbolic.verification.proofs.forms import Forms
+
+
+def form(forms: "Forms", node: Passage) -> Poly:
+    if 0 in node.rates.values():
+        return forms(node.between(node.source, node.target, node.start, node.end))
+    start = forms(node.start)
+    end = forms.horizon if node.end.has(sp.oo) else forms(node.end)
+    if start == end:
+        return ONE if node.source == node.target else ZERO
+    if not forms.facts.holds(end - start):
+        raise Unsupported("a probability that may run backwards")
+    running = forms.over(start, end, "closed").variable
+    tame = all(is_regular(forms, rate, start, end) for _, _, rate in node.flows(running))
+    if not tame:
+        return _near_pole(forms, node, start, end)
+    points = cut(forms, start, end)
+    if len(points) > 2:
+        forms.setting.rules.add("Chapman–Kolmogorov")
+        row = {node.source: ONE}
+        for first, last in pairwise(point.expr for point in points):
+            row = {
+                j: Poly.total(held * forms(node.between(i, j, first, last)) for i, held in row.items())
+                for j in node.states
+            }
+        return row[node.target]
+    return _in_one_piece(forms, node, start, end)
+
+
+def _in_one_piece(forms: "Forms", node: Passage, start: Poly, end: Poly) -> Poly:
+    i, j, point = node.source, node.target, fresh(node, start.expr, end.expr)
+    if len(node.states) == 1:
+        forms.setting.rules.add("occupancy")
+        total = sp.Add(*(rate for _, _, rate in node.flows(point)))
+        return exponential(forms, -forms(Area(total, point, start.expr, end.expr)))
+    edges = tuple(node.rates)
+    if forms.setting.expand:
+        if not any(j in reach(target, edges) for source, target in edges if source == j and target):
+            forms.setting.rules.add("last entry")
+            entries = (
+                node.between(i, k, start.expr, point) * rate for k, to, rate in node.flows(point) if to == j
+            )
+            body = sp.Add(*entries) * node.between(j, j, point, end.expr)
+            return forms(Area(body, point, start.expr, end.expr))
+        if is_homogeneous(node):
+            start, end = ZERO, end - start
+    return Poly.atom(node.between(i, j, start.expr, end.expr))
+
+
+def is_homogeneous(node: Passage) -> bool:
+    return not any(POSITION in free(rate) for rate in node.rates.values())
+
+
+def _near_pole(forms: "Forms", node: Passage, start: Poly, end: Poly) -> Poly:
+    """One state that de Moivre's law closes, or the one exit from it."""
+    i, j = node.source, node.target
+    if list(node.rates) == [(i, j)]:
+        return ONE - forms(node.between(i, i, start.expr, end.expr))
+    total = sp.Add(*node.rates.values())
+    poles = [each for each in sp.Add.make_args(total) if POSITION in free(each.as_numer_denom()[1])]
+    if len(node.states) > 1 or len(poles) != 1:
+        raise Unsupported("an intensity may have a pole")
+    above, below = poles[0].as_numer_denom()
+    slope = below.diff(POSITION) if below.is_polynomial(POSITION) else sp.S.Zero
+    if POSITION in free(above) or not slope.is_Rational or slope == 0:
+        raise Unsupported("an intensity may have a pole")
+    pole, order = forms(-put(below, {POSITION: sp.S.Zero}) / slope), forms(-above / slope)
+    if not forms.facts.holds(pole - start, POSITIVE) or not forms.facts.choose(order, POSITIVE):
+        raise Unsupported("a start that may be past a pole")
+    forms.setting.rules.add("pole")
+    if not forms.facts.choose(pole - end, POSITIVE):
+        return ZERO
+    others = forms(Passage.of(i, i, start.expr, end.expr, {(i, None): total - poles[0]}))
+    return others * power(forms, (pole - end).expr / (pole - start).expr, order.expr)

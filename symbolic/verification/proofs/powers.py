@@ -1,0 +1,136 @@
+"""Powers, exponentials and logarithms, rewritten only where the signs allow it."""
+
+from fractions import Fraction
+from math import floor
+from typing import TYPE_CHECKING
+
+import sympy as sp
+
+from symbolic.verification.proofs.nodes import NEGATIVE, NIL, NONNEGATIVE, NONPOSITIVE, POSITIVE
+from symbolic.verification.proofs.polynomials import (
+    ONE,
+    ZERO,
+    Atom,
+    Exp,
+    Log,
+    Number,
+    Poly,
+    Unsupported,
+    base_of,
+    factors,
+    symbols_of,
+)
+from symbolic.verification.proofs.signs import enclosure, logarithm, primes
+
+if TYPE_CHECKING:
+    from symbolic.verification.proofs.forms import Forms
+
+LARGEST_EXPONENT = 5000
+
+
+def power(forms: "Forms", base: sp.Expr, exponent: sp.Expr) -> Poly:
+    value, times = forms(base), forms(exponent)
+    if (number := times.constant) is not None:
+        return raised(forms, value, number)
+    facts = forms.facts
+    if not value:
+        if facts.holds(times, POSITIVE):
+            return ZERO
+    elif facts.choose(value, POSITIVE):
+        return exponential(forms, times * log(forms, value))
+    elif not facts.holds(value, NEGATIVE):
+        facts.choose(value, NIL)
+    if value.constant == -1 and facts.is_whole(times) and len(times.terms) > 1:
+        product = ONE
+        for monomial, count in times:
+            product *= power(forms, base, Poly({monomial: count}).expr)
+        return product
+    if not value and times.symbols.isdisjoint(facts.bound) and facts.holds(times):
+        return ZERO if facts.choose(times, POSITIVE) else ONE
+    return Poly.atom(sp.Pow(value.expr, times.expr, evaluate=False))
+
+
+def raised(forms: "Forms", value: Poly, exponent: Number) -> Poly:
+    """A rational power. The base is not 0 if that is negative, nor negative if it is a fraction."""
+    if abs(exponent) > LARGEST_EXPONENT:
+        raise Unsupported("an exponent is too large")
+    if exponent.denominator == 1 and exponent >= 0:
+        return value ** int(exponent)
+    if value.is_zero:
+        if exponent < 0:
+            raise Unsupported("a division by zero")
+        return ZERO
+    scale, parts = _oriented(forms, value, whole=exponent.denominator == 1)
+    if exponent.denominator == 1:
+        return Poly.product(((atom, e * exponent) for atom, e in parts), Fraction(scale) ** int(exponent))
+    if scale < 0:
+        raise Unsupported("a root of a negative number")
+    result = ONE
+    for atom, e in [*primes(scale).items(), *parts]:
+        result *= Poly.atom(atom, e * exponent)
+    return result
+
+
+def _oriented(forms: "Forms", value: Poly, whole: bool = False) -> tuple[Number, list[tuple[Atom, Number]]]:
+    """A number times powers of factors, each turned so as not to be negative where its sign is known.
+
+    Unless the powers will be `whole`, the factors of unknown sign are kept together.
+    """
+    facts = forms.facts
+    scale, parts = factors(value)
+    turned, unknown = [], []
+    for atom, exponent in parts:
+        base = base_of(atom)
+        if type(atom) in (int, Exp) or facts.holds(base) or exponent.denominator != 1:
+            if type(atom) is Poly and exponent.denominator != 1 and not facts.holds(base):
+                raise Unsupported("a root of unknown sign")
+            turned.append((atom, exponent))
+        elif facts.holds(base, NONPOSITIVE) and (type(atom) is Poly or not whole):
+            turned.append((-base, exponent))
+            scale *= -1 if exponent % 2 else 1
+        else:
+            unknown.append((atom, exponent))
+    if whole or not unknown:
+        return scale, turned + unknown
+    if len(unknown) == 1 and unknown[0][1] % 2 == 0:
+        facts.choose(base_of(unknown[0][0]), NONNEGATIVE, continuous=True)
+    if not all(type(atom) in (int, Exp) or facts.holds(base_of(atom), POSITIVE) for atom, _ in turned):
+        return 1, [(value, 1)]  # Where one factor is 0, the others may have any sign.
+    rest = Poly.product(unknown, 1 if scale > 0 else -1)
+    return abs(scale), [*turned, (rest, 1)]
+
+
+def exponential(forms: "Forms", exponent: Poly) -> Poly:
+    result = ONE
+    for monomial, coefficient in exponent.cancelled().terms.items():
+        if len(monomial) == 1 and type((only := next(iter(monomial)))[0]) is Log and only[1] == 1:
+            if abs(coefficient) > LARGEST_EXPONENT:
+                raise Unsupported("an exponent is too large")
+            result *= Poly.atom(only[0].of, coefficient)
+        else:
+            result *= Poly.atom(Exp(monomial), coefficient)
+    return result
+
+
+def log(forms: "Forms", value: Poly) -> Poly:
+    """The logarithm of a value that is positive wherever the statement has a meaning."""
+    if value.is_zero:
+        raise Unsupported("the logarithm of 0")
+    scale, parts = _oriented(forms, value)
+    if scale < 0:
+        raise Unsupported("the logarithm of a negative number")
+    return logarithm(parts, scale)
+
+
+def erf(value: Poly) -> Poly:
+    if not value:
+        return ZERO
+    sign = 1 if list(value)[-1][1] > 0 else -1
+    return Poly.atom(sp.erf((value * sign).expr, evaluate=False)) * sign
+
+
+def whole_part(value: Poly) -> int | None:
+    """The floor of a constant, if its enclosure settles it."""
+    if any(symbols_of(atom) for atom in value.atoms) or not (bounds := enclosure(value)):
+        return None
+    return floor(bounds[0]) if floor(bounds[0]) == floor(bounds[1]) else None

@@ -1,0 +1,345 @@
+"""What is known in one case of a proof, and the signs that follow from it."""
+
+from collections.abc import Callable, Iterable, Iterator
+from fractions import Fraction
+from functools import lru_cache
+from math import ceil, floor, gcd, lcm
+from typing import Any
+
+import sympy as sp
+
+from symbolic.verification.proofs.linear import Inequality, contradictory
+from symbolic.verification.proofs.nodes import (
+    ANY,
+    HORIZON,
+    NEGATIVE,
+    NIL,
+    NONNEGATIVE,
+    NONPOSITIVE,
+    NONZERO,
+    POSITIVE,
+    RATES,
+    Accumulation,
+    Level,
+    Opaque,
+    Passage,
+    Signs,
+)
+from symbolic.verification.proofs.polynomials import (
+    UNIT,
+    Atom,
+    Exp,
+    Floor,
+    Log,
+    Monomial,
+    Number,
+    Poly,
+    base_of,
+    factors,
+    symbols_of,
+    term,
+)
+
+
+class Vacuous(Exception):
+    """No admitted values are left in this case."""
+
+
+class Split(Exception):
+    """The argument needs to know in which of `cases` the sign of `margin` lies."""
+
+    def __init__(self, margin: Poly, cases: Iterable[Signs]) -> None:
+        self.margin, self.cases = margin, tuple(cases)
+
+
+def times(first: Signs, second: Signs) -> Signs:
+    return frozenset(a * b for a in first for b in second)
+
+
+def plus(first: Signs, second: Signs) -> Signs:
+    return ANY if -1 in times(first, second) else frozenset(a or b for a in first for b in second)
+
+
+def sign_of(number: Number) -> Signs:
+    return POSITIVE if number > 0 else NEGATIVE if number < 0 else NIL
+
+
+class Facts:
+    """Signs of polynomials, and the symbols that are whole numbers.
+
+    Facts about a variable of integration have the facts outside the integral as their `parent`.
+    `of_node` gives the signs of an integral, a sum or a share.
+    """
+
+    def __init__(
+        self,
+        of_node: Callable[[sp.Expr], Signs],
+        parent: "Facts | None" = None,
+        variable: sp.Symbol | None = None,
+    ) -> None:
+        self.of_node, self.parent, self.variable = of_node, parent, variable
+        self.known: dict[Poly, Signs] = dict(parent.known) if parent else {}
+        self.whole: set[sp.Symbol] = set(parent.whole) if parent else set()
+        self.bound: tuple[sp.Symbol, ...] = (*parent.bound, variable) if parent else ()
+        self.far: set[sp.Symbol] = set(parent.far) if parent else set()
+        """The bound variables whose range grows with the horizon."""
+        self._signs: dict[Poly, Signs] = {}
+
+    def learn(self, poly: Poly, signs: Signs) -> None:
+        """Add a fact, and the simpler ones that it implies."""
+        before = self.signs(poly)
+        if not before & signs:
+            raise Vacuous
+        if before <= signs:
+            return
+        self.record(poly, before & signs)
+        scale, parts = factors(poly)
+        if [(poly * (1 / Fraction(scale)), 1)] != [(base_of(atom), e) for atom, e in parts]:
+            for atom, exponent in parts:
+                others = self._product(scale, [each for each in parts if each[0] != atom])
+                fits = {s for s in ANY if times(_raised(frozenset({s}), exponent), others) & signs}
+                self.learn(base_of(atom), frozenset(fits))
+        elif (simpler := self._same_sign(poly)) is not None:
+            self.learn(simpler, signs)
+
+    def record(self, poly: Poly, signs: Signs) -> None:
+        if poly.constant is None:
+            key, flip = _monic(poly)
+            self.known[key] = self.known.get(key, ANY) & times(signs, flip)
+            self._signs.clear()
+
+    def holds(self, poly: Poly, signs: Signs = NONNEGATIVE) -> bool:
+        return self.signs(poly) <= signs
+
+    def choose(self, margin: Poly, signs: Signs, continuous: bool = False) -> bool:
+        """Whether the sign of `margin` is among `signs`. If `continuous`, 0 may count as either."""
+        possible = self.signs(margin)
+        if possible <= (signs | NIL if continuous else signs):
+            return True
+        if not possible & (signs - NIL if continuous else signs):
+            return False
+        raise Split(margin, (possible & signs, possible - signs))
+
+    def is_whole(self, poly: Poly) -> bool:
+        return all(self.is_whole_term(monomial, c) for monomial, c in poly.terms.items())
+
+    def is_whole_term(self, monomial: Monomial, coefficient: Number) -> bool:
+        whole = all(
+            e > 0 and e.denominator == 1 and (type(a) is Floor or a in self.whole) for a, e in monomial
+        )
+        # A whole horizon is taken along the factorials, so every fraction of it is whole too.
+        return whole and (coefficient.denominator == 1 or (HORIZON, 1) in monomial)
+
+    def signs(self, poly: Poly) -> Signs:
+        """The signs that `poly` may have."""
+        if (value := poly.constant) is not None:
+            return sign_of(value)
+        if self.parent and self.variable not in poly.symbols:
+            return self.parent.signs(poly)
+        if poly not in self._signs:
+            self._signs[poly] = possible = self._recorded(
+                poly
+            )  # It answers any question that comes round again.
+            for narrowing in self._narrowings(poly):
+                self._signs[poly] = possible = possible & narrowing
+                if len(possible) <= 1:
+                    break
+            # An empty set would pass every test. It arises only on an empty range, where any sign will do.
+            self._signs[poly] = possible or NIL
+        return self._signs[poly]
+
+    def _recorded(self, poly: Poly) -> Signs:
+        key, flip = _monic(poly)
+        return times(self.known.get(key, ANY), flip)
+
+    def _narrowings(self, poly: Poly) -> Iterator[Signs]:
+        if not poly.symbols and (bounds := enclosure(poly)):
+            yield POSITIVE if bounds[0] > 0 else NEGATIVE if bounds[1] < 0 else ANY
+        if HORIZON in poly.symbols and poly.symbols.isdisjoint(self.far) and (line := poly.linear(HORIZON)):
+            yield self.signs(line[0]) if self.holds(line[0], NONZERO) else ANY
+        if len(poly.terms) == 1:
+            ((monomial, coefficient),) = poly.terms.items()
+            alone = coefficient == 1 and [e for _, e in monomial] == [1]
+            yield self.atom_signs(next(iter(monomial))[0]) if alone else self._product(coefficient, monomial)
+        else:
+            total = NIL
+            for monomial, coefficient in poly.collect(lambda atom: bool(symbols_of(atom))).items():
+                total = plus(total, times(self.signs(coefficient), self.signs(term(monomial))))
+            yield total
+        if len(poly.terms) > 60:
+            return
+        yield self._by_linear_facts(poly)
+        if len(poly.terms) > 1:
+            scale, parts = factors(poly)
+            if len(parts) != 1 or parts[0][1] != 1:
+                yield self._product(scale, parts)
+        if (simpler := self._same_sign(poly)) is not None:
+            yield self.signs(simpler)
+
+    def _product(self, coefficient: Number, powers: Iterable[tuple[Atom, Number]]) -> Signs:
+        result = sign_of(coefficient)
+        for atom, exponent in powers:
+            result = times(
+                result, POSITIVE if type(atom) is int else _raised(self.signs(base_of(atom)), exponent)
+            )
+        return result
+
+    def atom_signs(self, atom: Atom) -> Signs:
+        """The signs that an atom has by its nature."""
+        if type(atom) is Exp or atom in (sp.pi, HORIZON):
+            return POSITIVE
+        if type(atom) is Log:
+            return POSITIVE if type(atom.of) is int else self.signs(base_of(atom.of) - 1)
+        if isinstance(atom, RATES):
+            return ANY if atom.partials else NONNEGATIVE
+        if isinstance(atom, sp.erf | Accumulation | Level):
+            return self.of_node(atom)
+        return NONNEGATIVE if isinstance(atom, Passage | Opaque) else ANY
+
+    def _same_sign(self, poly: Poly) -> Poly | None:
+        """A simpler polynomial with the same sign: exp(a) - exp(b) has that of a - b, and log(c) of c - 1."""
+        if len(poly.terms) == 1 and len(poly.atoms) == 1:
+            (atom,) = poly.atoms
+            if (
+                type(atom) is Log
+                and type(atom.of) is not int
+                and (c := poly.terms.get(frozenset({(atom, 1)})))
+            ):
+                return (base_of(atom.of) - 1) * c
+        if len(poly.terms) == 2 and any(type(atom) is Exp for atom in poly.atoms):
+            (first, a), (second, b) = poly
+            if a * b < 0 and all(
+                type(k) in (Exp, int) or self.holds(base_of(k), POSITIVE) for k in poly.atoms
+            ):
+                return (logarithm(first, abs(a)) - logarithm(second, abs(b))) * a
+        return None
+
+    def _by_linear_facts(self, poly: Poly) -> Signs:
+        rows = self._related(poly)
+        possible = set(ANY)
+        for sign in (1, -1):
+            if contradictory([*rows, self._tightened(poly * sign, True)]):
+                possible.discard(sign)
+            if len(possible) < 3 and contradictory([*rows, self._tightened(poly * sign, False)]):
+                possible.discard(0)
+        return frozenset(possible)
+
+    def _related(self, poly: Poly) -> list[Inequality]:
+        """The inequalities that are linked to `poly` through shared monomials."""
+        rows: list[Inequality] = []
+        waiting, seen, unused = list(poly.terms), {UNIT}, dict(self.known)
+        while waiting:
+            if (monomial := waiting.pop()) in seen:
+                continue
+            seen.add(monomial)
+            new = [(fact, unused.pop(fact)) for fact in list(unused) if monomial in fact.terms]
+            for fact, signs in [*new, *self._bounds(monomial)]:
+                if signs != NONZERO and signs != ANY:
+                    waiting += fact.terms
+                    rows += [self._tightened(fact * s, 0 not in signs) for s in (1, -1) if -s not in signs]
+        return rows
+
+    def _bounds(self, monomial: Monomial) -> Iterator[tuple[Poly, Signs]]:
+        value, (atom, exponent) = term(monomial), next(iter(monomial))
+        if not value.symbols and (bounds := enclosure(value)):
+            yield from ((value - bounds[0], NONNEGATIVE), (value - bounds[1], NONPOSITIVE))
+        elif len(monomial) > 1 or exponent != 1:
+            yield value, self._product(1, monomial)
+        elif type(atom) is Floor:
+            yield from ((atom.of - value, NONNEGATIVE), (value + 1 - atom.of, POSITIVE))
+        else:
+            yield value, self.atom_signs(atom)
+
+    def _tightened(self, poly: Poly, strict: bool) -> Inequality:
+        """An inequality between whole numbers, moved to the nearest whole bound."""
+        varying = {monomial: c for monomial, c in poly.terms.items() if monomial}
+        if not varying or not all(self.is_whole_term(monomial, 1) for monomial in varying):
+            return poly, strict
+        scale = Fraction(
+            lcm(*(c.denominator for c in varying.values())), gcd(*(c.numerator for c in varying.values()))
+        )
+        rest = poly.terms.get(UNIT, 0) * scale
+        return Poly(varying) * scale + (ceil(rest) - 1 if strict else floor(rest)), False
+
+
+def _raised(signs: Signs, exponent: Number) -> Signs:
+    signs = signs - NIL if exponent < 0 else signs
+    if exponent.denominator != 1:
+        return signs - NEGATIVE
+    return signs if exponent % 2 else frozenset(map(abs, signs))
+
+
+@lru_cache(1 << 14)
+def _monic(poly: Poly) -> tuple[Poly, Signs]:
+    lead = list(poly)[-1][1]
+    return poly * (1 / Fraction(lead)), sign_of(lead)
+
+
+def primes(number: Number) -> dict[int, int]:
+    """A positive rational as powers of primes. A large factor that resists is left whole."""
+    above, below = (
+        sp.factorint(k, limit=10_000, use_rho=False, use_pm1=False) if k < 10**60 else {k: 1}
+        for k in (number.numerator, number.denominator)
+    )
+    return {int(p): int(e) for p, e in above.items()} | {int(p): -int(e) for p, e in below.items()}
+
+
+def logarithm(powers: Iterable[tuple[Atom, Number]], coefficient: Number = 1) -> Poly:
+    """The logarithm of a product of positive atoms."""
+    parts = [*powers, *primes(coefficient).items()]
+    return Poly.total((term(a.of) if type(a) is Exp else Poly.atom(Log(a))) * e for a, e in parts)
+
+
+@lru_cache(4096)
+def enclosure(poly: Poly) -> tuple[Fraction, Fraction] | None:
+    """Bounds on a constant, by interval arithmetic, which rounds outwards."""
+    from mpmath.ctx_iv import MPIntervalContext
+    from mpmath.libmp import to_rational
+
+    context = _intervals(MPIntervalContext)
+
+    def number(value: Number) -> Any:
+        return context.mpf(value.numerator) / value.denominator
+
+    def of(part: Atom) -> Any:
+        if type(part) is Poly:
+            total = context.mpf(0)
+            for monomial, coefficient in part.terms.items():
+                product = number(coefficient)
+                for atom, e in monomial:
+                    product *= of(atom) ** int(e) if e.denominator == 1 else exp(log(of(atom)) * number(e))
+                total += product
+            return total
+        if type(part) is Exp:
+            return exp(of(term(part.of)))
+        if type(part) is Log:
+            return log(of(part.of))
+        if type(part) is int or part == sp.pi:
+            return context.mpf(part) if type(part) is int else +context.pi
+        raise ArithmeticError
+
+    def exp(value: Any) -> Any:
+        if not abs(value).b < 10**4:
+            raise ArithmeticError
+        return context.exp(value)
+
+    def log(value: Any) -> Any:
+        if not value.a > 0:
+            raise ArithmeticError
+        return context.log(value)
+
+    try:
+        value = of(poly)
+        if not abs(value).b < context.mpf(10) ** 5000:
+            return None
+    except ArithmeticError:
+        return None
+    low, high = (Fraction(*map(int, to_rational(end))) for end in value._mpi_)
+    return low, high
+
+
+@lru_cache(1)
+def _intervals(kind: type) -> Any:
+    context = kind()
+    context.prec = 160
+    return context

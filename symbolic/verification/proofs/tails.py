@@ -1,0 +1,177 @@
+"""Letting the horizon grow: which integrals converge, and which boundary terms then vanish.
+
+A statement about whole-life values is first shown up to boundary terms at a finite horizon. Both sides
+have limits, so it is enough that these terms tend to 0 along some sequence of horizons. Non-negative
+functions whose integrals converge do so along a common sequence, and the terms of a convergent sum always.
+"""
+
+from collections.abc import Iterable
+
+import sympy as sp
+
+from symbolic.verification.proofs.elimination import Echelon
+from symbolic.verification.proofs.forms import Forms
+from symbolic.verification.proofs.nodes import (
+    HORIZON,
+    NONNEGATIVE,
+    NONPOSITIVE,
+    NONZERO,
+    POSITIVE,
+    Accumulation,
+    Area,
+    Level,
+    Passage,
+    free,
+)
+from symbolic.verification.proofs.polynomials import (
+    UNIT,
+    ZERO,
+    Atom,
+    Exp,
+    Monomial,
+    Poly,
+    Unsupported,
+    term,
+)
+from symbolic.verification.proofs.relations import Relation
+from symbolic.verification.proofs.signs import Split, Vacuous, logarithm
+
+
+class Tails:
+    """What is known to converge in one case."""
+
+    def __init__(self, forms: Forms, finite: Iterable[Poly]) -> None:
+        self.forms, self.finite = forms, list(finite)
+        self.convergent: set[Atom] = set()
+        self.vanishing: list[Monomial] = []
+        self._wishes: dict[Atom, Poly] = {}
+        self.deduced: list[Poly] = []
+        """Forces that convergence shows to be positive."""
+        self._learn_from(self.finite)
+
+    def study(self, relations: list[Relation]) -> None:
+        """Carry convergence through the relations, and through what is left when unknowns are eliminated."""
+        for relation in relations:
+            for atom in relation.value.atoms:
+                if _is_open_ended(atom) and atom not in self.convergent and self._is_dominated(atom):
+                    self._converges(atom)
+        self._learn_from([*self.finite, *(each.value for each in relations)])
+        known = frozenset(self.convergent)
+        echelon = Echelon(self.forms, later=known.__contains__)
+        for relation in relations:
+            echelon.add(relation)
+        rows = [row.value for row in echelon.rows.values()]
+        self._learn_from([*self.finite, *rows, *(each.value for each in relations)])
+
+    @property
+    def wishes(self) -> list[Poly]:
+        """Factors that, if not 0, would show more to converge; those of the simplest integrals first."""
+        return [self._wishes[atom] for atom in sorted(self._wishes.keys() - self.convergent, key=atom_key)]
+
+    def vanishes(self, value: Poly) -> bool:
+        return all(self._vanishes(monomial) for monomial in value.by(HORIZON))
+
+    def _learn_from(self, bounded: list[Poly]) -> None:
+        """In a bounded sum, terms that all have one sign are each bounded."""
+        facts, before = self.forms.facts, -1
+        while before < len(self.convergent):
+            before = len(self.convergent)
+            for value in bounded:
+                unknown = {m: c for m, c in value.by(HORIZON).items() if not self._is_bounded(m)}
+                signs = [facts.signs(c * term(m)) for m, c in unknown.items()]
+                if len(signs) > 1 and not any(
+                    all(s <= side for s in signs) for side in (NONNEGATIVE, NONPOSITIVE)
+                ):
+                    continue
+                for monomial, coefficient in unknown.items():
+                    (atom, exponent), *others = monomial
+                    if others or exponent < 1 or not (atom == HORIZON or _is_open_ended(atom)):
+                        continue
+                    if not facts.holds(coefficient, NONZERO):
+                        self._wishes[atom] = coefficient
+                    elif atom == HORIZON:
+                        raise Vacuous
+                    elif facts.holds(Poly.atom(atom)):
+                        self._converges(atom)
+
+    def _converges(self, atom: Accumulation) -> None:
+        facts = self.forms.facts
+        self.convergent.add(atom)
+        try:
+            inner, body = self.forms.inside(atom)
+            if not inner.facts.holds(body):
+                return
+            if (
+                all(type(each) is Exp or each == inner.variable for each in body.atoms)
+                and len(body.terms) == 1
+            ):
+                ((monomial, _),) = body
+                growth = logarithm(each for each in monomial if type(each[0]) is Exp)
+                line = growth.linear(inner.variable) if growth else (ZERO, ZERO)
+                if line and dict(monomial).get(inner.variable, 0) >= 0:
+                    facts.learn(-line[0], POSITIVE)
+                    self.deduced.append(-line[0])
+            # Along whole horizons, only the terms of sums are sure to vanish.
+            if isinstance(atom, Area) and HORIZON in facts.whole:
+                return
+            last = self.forms(atom.at(atom.high)).by(HORIZON)
+        except (Split, Unsupported):
+            return
+        if len(last) == 1 or len({(m - {(HORIZON, dict(m).get(HORIZON))}) for m in last}) == 1:
+            top = max(last, key=lambda monomial: dict(monomial).get(HORIZON, 0))
+            if facts.holds(last[top], NONZERO):
+                self.vanishing.append(top)
+
+    def _is_bounded(self, monomial: Monomial) -> bool:
+        return all(e > 0 and atom in self.convergent for atom, e in monomial) or self._vanishes(monomial)
+
+    def _vanishes(self, monomial: Monomial) -> bool:
+        rest = frozenset(each for each in monomial if not (each[1] > 0 and each[0] in self.convergent))
+        if self._decays(self.forms, rest, HORIZON):
+            return True
+        for small in self.vanishing:
+            if _is_kept_by(small, rest):
+                ratio = term(rest).shifted({atom: -e for atom, e in small})
+                if all(self._decays(self.forms, m, HORIZON, strictly=False) for m in ratio.terms):
+                    return True
+        return False
+
+    def _is_dominated(self, atom: Accumulation) -> bool:
+        try:
+            inner, body = self.forms.inside(atom)
+            return all(self._decays(inner, monomial, inner.variable) for monomial in body.by(inner.variable))
+        except (Split, Unsupported):
+            return False
+
+    def _decays(self, forms: Forms, monomial: Monomial, running: sp.Symbol, strictly: bool = True) -> bool:
+        """Whether it falls exponentially as `running` grows; unless `strictly`, whether it stays bounded."""
+        facts, growing = forms.facts, False
+        for atom, exponent in monomial:
+            if atom == running or (isinstance(atom, Level) and _has_steady_inflows(atom)):
+                growing |= exponent > 0
+                if exponent < 0 and (atom != running or running != HORIZON):
+                    return False
+            elif type(atom) is not Exp and not (isinstance(atom, Passage) and exponent > 0):
+                return False
+        parts = logarithm(each for each in monomial if type(each[0]) is Exp).by(running)
+        slope = parts.pop(frozenset({(running, 1)}), ZERO)
+        if not all(facts.holds(-c * term(m)) for m, c in parts.items() if m != UNIT):
+            return False
+        return facts.holds(-slope, POSITIVE if strictly or growing else NONNEGATIVE)
+
+
+def _is_open_ended(atom: Atom) -> bool:
+    """Whether it is an integral or sum of a fixed function, up to the horizon."""
+    return isinstance(atom, Accumulation) and HORIZON in free(atom.high) and HORIZON not in free(atom.body)
+
+
+def _is_kept_by(small: Monomial, monomial: Monomial) -> bool:
+    own = dict(monomial)
+    return all(own.get(atom, 0) >= e for atom, e in small if type(atom) is not Exp and atom != HORIZON)
+
+
+def _has_steady_inflows(level: Level) -> bool:
+    """Then the whole population, and so each share, grows at most linearly."""
+    return all(
+        level.bound.isdisjoint(free(rate)) for (source, _), rate in level.rates.items() if source is None
+    )

@@ -1,0 +1,84 @@
+"""Whether a case holds any admitted values. Without them, a statement is true only because it says nothing."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import pairwise
+
+import sympy as sp
+
+from symbolic.model.nodes import Applied
+from symbolic.verification.proofs.cases import Case
+from symbolic.verification.proofs.elimination import Echelon
+from symbolic.verification.proofs.forms import Forms, Setting
+from symbolic.verification.proofs.nodes import HORIZON, NONZERO, found
+from symbolic.verification.proofs.polynomials import Poly, Unsupported
+from symbolic.verification.proofs.relations import Relations, unknowns
+from symbolic.verification.proofs.signs import Split, Vacuous
+
+MOST_TRIALS = 200
+_ORDINARY = [
+    sp.Rational(*each) for each in ((1, 2), (2, 1), (1, 1), (1, 50), (50, 1), (0, 1), (-1, 2), (-2, 1))
+]
+
+
+def is_inhabited(case: Case, forms: Forms, assumed: bool) -> bool:
+    """Whether no denominator is 0 by the model's equations, and some values meet what was `assumed`.
+
+    Linear conditions were checked as they were learned. For the others, values are looked for.
+    """
+    if any(
+        _is_zero_by_relations(forms, fact) for fact, signs in forms.facts.known.items() if signs == NONZERO
+    ):
+        return False
+    return not assumed or _has_values(case, iter(range(MOST_TRIALS)))
+
+
+def _is_zero_by_relations(forms: Forms, value: Poly) -> bool:
+    if HORIZON in value.symbols or not unknowns(value) or len({c > 0 for c in value.terms.values()}) == 1:
+        return False
+    echelon, relations = Echelon(forms), Relations(forms)
+    with suppress(Split, Unsupported):
+        for atom in unknowns(value):
+            for relation in relations.about(atom, False):
+                echelon.add(relation)
+        return not echelon.reduce(value).columns
+    return False
+
+
+def _has_values(case: Case, trials: Iterator[int]) -> bool:
+    try:
+        case = case.settled()
+        known = case.forms(Setting()).facts.known
+    except (Vacuous, Unsupported, Split):
+        return False
+    plain = [fact for fact, signs in known.items() if signs != NONZERO and not found(fact.expr, Applied)]
+    curved = [fact for fact in plain if not _is_linear(fact)]
+    if not curved:
+        return True
+    symbol = min(frozenset().union(*(fact.symbols for fact in curved)), key=str, default=None)
+    if symbol is None:
+        return False
+    edges = {each for fact in plain if symbol in fact.symbols for each in _edges(fact, symbol)}
+    inside = [(low + high) / 2 for low, high in pairwise(sorted(edges))]
+    beyond = [edge + step for edge in sorted(edges) for step in (1 + abs(edge), -1 - abs(edge), 0)]
+    for value in dict.fromkeys([*_ORDINARY, *inside, *beyond]):
+        if next(trials, None) is None:
+            break
+        if _has_values(case.changed({symbol: value}), trials):
+            return True
+    return False
+
+
+def _is_linear(fact: Poly) -> bool:
+    return all(
+        not symbols or (len(monomial) == 1 and all(isinstance(a, sp.Symbol) and e == 1 for a, e in monomial))
+        for monomial in fact.terms
+        for symbols in [Poly({monomial: 1}).symbols]
+    )
+
+
+def _edges(fact: Poly, symbol: sp.Symbol) -> list[sp.Rational]:
+    """Numbers near which the fact may change, as a guide to where to look."""
+    if (line := fact.linear(symbol)) and (root := -line[1].expr / line[0].expr).is_Rational:
+        return [root]
+    return [abs(each) for each in fact.expr.atoms(sp.Rational)]
