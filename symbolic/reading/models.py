@@ -1,5 +1,6 @@
 """Model files."""
 
+import unicodedata
 from collections.abc import Mapping
 from decimal import Decimal
 from graphlib import CycleError, TopologicalSorter
@@ -60,7 +61,7 @@ def loads(text: str, folder: str | PathLike[str] = ".") -> Model:
     }
     model = Model(
         _formulas(file.transitions, scope, "transitions.", quote='"'),
-        name=file.name,
+        name=unicodedata.normalize("NFC", file.name),
         parameters=parameters,
         definitions=definitions,
         tables=tables,

@@ -94,6 +94,12 @@ ONE_TABLE = {
     "interrupted": "age,qx\n" + lines("{x},{m}", AGES[:3]) + "see,note\n" + lines("{x},{m}", AGES[3:]),
     "two panels": "x,qx,x,qx\n" + "".join(f"{60 + k},{MEN[k]},{63 + k},{MEN[k + 3]}\n" for k in range(3)),
     "ages across": "age," + ",".join(map(str, AGES)) + "\nqx," + ",".join(MEN),
+    "a year's row": "Probabilities\nYear," + ",".join(map(str, AGES)) + "\n2020," + ",".join(MEN),
+    "wrapped headings": "Table 1. Life table\n,Probability of,Number,Number\n,dying between,surviving to,dying\n"
+    ",ages x and x+1,age x,\nAge (years),qx,lx,dx\n" + lines('{x}-{y},{m},"99,000",{i}'),
+    "elements": "DATE,Age group,Element,UOM_ID,VECTOR,VALUE,DECIMALS\n"
+    + lines("2020,{x} years,Death probability (qx),223,v1{x},{m},5")
+    + lines("2020,{x} years,Margin of error (m.e.(qx)),223,v2{x},{w},5"),
     "blank ends": "age,qx,ex\n59,,20\n" + lines("{x},{m},9") + "66,.,1\n",
     "indicators": "indic,geo,age,value\n" + lines("PROBDEATH,CZ,Y{x},{m}\nLIFEXP,CZ,Y{x},9"),
     "flags": "Tabelle: 1\n;Sterbewahrscheinlichkeit [q(x)];;Überlebende [l(x)];\n"
@@ -124,6 +130,9 @@ TWO_SEXES = {
     "stacked": "Ženy\nvěk,qx\n" + lines("{x},{w}") + "\nMuži\nvěk,qx\n" + lines("{x},{m}"),
     "stacked under one header": "age,qx\nMen\n" + lines("{x},{m}") + "Women\n" + lines("{x},{w}"),
     "long": "sex,age,qx\n" + lines("M,{x},{m}\nF,{x},{w}"),
+    "long, with codes": "LocID,Time,SexID,Sex,AgeGrp,AgeGrpStart,AgeGrpSpan,mx,qx\n"
+    + lines("8,2020,1,Male,{x},{x},1,0.5,{m}\n8,2020,2,Female,{x},{x},1,0.5,{w}"),
+    "years above sexes": "age,2020,\n,Hommes,Femmes\n" + lines("{x},{m},{w}"),
     "long, given once": "sex,age,qx\nmale" + lines(",{x},{m}") + "female" + lines(",{x},{w}"),
 }
 
@@ -192,6 +201,7 @@ def test_an_ambiguous_file_names_the_choices(read, text, message, options):
         ("65,1", "65,#REF!", "row 7, age 65: qx is '#REF!', not a number"),
         ("65,1", "c. 65 y 6 m,1", "row 7: .* is not a whole age"),
         ("60,0.0125", "60,approx. 0.0125", "row 2, age 60"),
+        ("60,0.0125", "6O y 1 m,0.0125", "row 2: .* is not a whole age"),
         ("qx", "ex", "does not look like a life table"),
         ("age", "duration", "found no life table"),
     ],
@@ -206,6 +216,8 @@ def test_a_choice_that_the_file_contradicts_is_refused(read):
         read("Males, 2019\n" + ONE_TABLE["plain"], sex="female")
     with pytest.raises(InputError, match="fits year = 2020; it has 2019"):
         read("Males, 2019\n" + ONE_TABLE["plain"], year=2020)
+    with pytest.raises(InputError, match="it marks none, so leave that out"):
+        read(ONE_TABLE["plain"], sex="female")
 
 
 @pytest.mark.parametrize(

@@ -92,6 +92,7 @@ def _ultimate(select: list[Series], columns: list[Series]) -> Series:
 
 def choose(
     tables: list[Series],
+    file_name: str,
     *,
     column: str | int | None,
     sex: str | int | None,
@@ -100,18 +101,19 @@ def choose(
     kind: str | None,
     part: int | None,
 ) -> Series:
-    """The one table that fits all that is given."""
+    """The one table that fits all that is given. The file's name counts only where its content is silent."""
     for name, value in (where or {}).items():
         tables = _where(tables, name, str(value))
-    # A file that says nothing of sexes or years cannot contradict the one that is asked for.
-    if sex is not None and any(table.sex for table in tables):
-        wanted = (sex_in(str(sex)), str(sex))
-        found = [table for table in tables if table.sex is not None and table.sex in wanted]
-        tables = found or _none("sex", sex, (table.sex for table in tables))
-    if year is not None and any(table.years for table in tables):
-        period = (years_in(str(year)) or (str(year),))[0]
-        found = [table for table in tables if period in table.years]
-        tables = found or _none("year", year, (each for table in tables for each in table.years))
+    if sex is not None:
+        unmarked = None if any(table.sex for table in tables) else sex_in(file_name, heading=False)
+        sexes = {table: table.sex or unmarked for table in tables}
+        found = [table for table in tables if sexes[table] in (sex_in(str(sex)) or "", str(sex))]
+        tables = found or _none("sex", sex, sexes.values())
+    if year is not None:
+        undated = () if any(table.years for table in tables) else years_in(file_name)
+        years = {table: table.years or undated for table in tables}
+        found = [table for table in tables if (years_in(str(year)) or (str(year),))[0] in years[table]]
+        tables = found or _none("year", year, (each for some in years.values() for each in some))
     if column is not None:
         tables = _named(tables, column)
     if kind is not None:
@@ -235,5 +237,6 @@ def _listed(values: Iterable[object]) -> str:
 def _none(option: str, wanted: object, known: Iterable[object]) -> list[Series]:
     choices = _listed(known)
     raise InputError(
-        f"nothing in the file fits {option} = {wanted!r}" + (f"; it has {choices}" if choices else "")
+        f"nothing in the file fits {option} = {wanted!r}"
+        + (f"; it has {choices}" if choices else "; it marks none, so leave that out")
     )

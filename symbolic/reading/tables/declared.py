@@ -69,6 +69,7 @@ def read_tables(section: Mapping[str, TableEntry], folder: Path) -> dict[str, Li
             if name in found:
                 raise InputError(f"{name} is declared twice")
             given = {key: getattr(entry, key) for key in sorted(entry.model_fields_set)}
+            given |= {key: given[key].lower() for key in ("fractional", "closing", "rule") if key in given}
             scale = given.pop("scale", 1)
             found[name] = _table(name, given, folder, found).scaled(scale)
     return found

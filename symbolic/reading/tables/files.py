@@ -68,7 +68,14 @@ def read_table(
                 "and beside it a column of numbers such as qx or lx"
             )
         table = choose(
-            tables_among(columns), column=column, sex=sex, year=year, where=where, kind=kind, part=part
+            tables_among(columns),
+            Path(path).stem,
+            column=column,
+            sex=sex,
+            year=year,
+            where=where,
+            kind=kind,
+            part=part,
         )
         reading = Reading(kind or _kind(table), _unit(unit), decimal_mark(decimal), fractional, abridged)
         fields = select_fields(table, reading, select_by) if table.select else ultimate_fields(table, reading)

@@ -4,6 +4,7 @@ Ages are the anchor. A run of rows with ages is a section; the rows above it are
 Where ages repeat, the columns that tell the rows apart, such as a year or a sex, split it further.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby, pairwise
@@ -58,17 +59,23 @@ def _age_columns(sheet: Sheet, wanted: str | int | None, named: bool, strict: bo
         elif wanted is not None:
             fits = any(words(cell) == words(wanted) for cell in column)
         else:
-            fits = any(map(names_age, column[:300])) if named else not names_key(column[:300])
+            fits = any(map(names_age, column[:300])) if named else not _counts_something_else(sheet, k)
         if fits and (ages := [age.years for age in map(age_in, column) if age]):
             steps = [b - a for a, b in pairwise(ages) if a != b]
             regular = max(map(steps.count, (1, -1, 5))) > 0.6 * len(steps)
             mostly = 2 * len(ages) > sum(bool(numeral(cell)) for cell in column)
-            if mostly and (regular or (named and not strict)):
+            if mostly and (regular or (named and not strict and (steps or len(ages) == 1))):
                 found[k] = ages
     if not named and len({tuple(ages) for ages in found.values()}) > 1:
         choices = " or ".join(f"{k + 1} (from {ages[0]})" for k, ages in found.items())
         raise InputError(f"no heading says which column holds the ages; choose age_column = {choices}")
     return list(found)
+
+
+def _counts_something_else(sheet: Sheet, column: int) -> bool:
+    """Whether a column is headed as durations or years, unless "year" is the corner of a row of years."""
+    headed = (row for row in sheet.rows[:300] if names_key([row[column]]))
+    return any(names_key([row[column]]) != "year" or not any(map(years_in, row[column:])) for row in headed)
 
 
 def _data_rows(sheet: Sheet, ages: list[int]) -> list[bool]:
@@ -90,6 +97,8 @@ def _data_rows(sheet: Sheet, ages: list[int]) -> list[bool]:
         cell = sheet.rows[k][ages[0]]
         garbled = years[k] is None and any(map(str.isdigit, cell)) and not years_in(cell) and ":" not in cell
         data[k] |= garbled and data[k - 1] and counts[k] == counts[k - 1] > 0
+        rates = any(re.match(r"0[.,]\d*[1-9]", each) for each in sheet.rows[k])
+        data[k] |= garbled and rates and data[k + 1 : k + 2] == [True] and counts[k] == counts[k + 1]
     return data
 
 
@@ -223,9 +232,8 @@ def _keys(sheet: Sheet, section: _Section, age: int, ages: list[int]) -> dict[in
             before = distinct([years, *keys.values()])
             # A year that runs with the age, as in a cohort table, tells no rows apart.
             splits = distinct([years, *keys.values(), values]) > before
-            if splits or (
-                len(kinds) == 1 and values[0] and (known or (k < age and k not in section.numeric))
-            ):
+            describes = distinct([*keys.values(), values]) == max(distinct(list(keys.values())), 1)
+            if splits or (describes and values[0] and (known or (k < age and k not in section.numeric))):
                 keys[k] = values
     return keys
 

@@ -44,7 +44,9 @@ class Series:
         return " ".join(self.label) or f"column {self.position}"
 
     def key(self, meaning: str) -> str | None:
-        return next((value for name, value in self.keys.items() if names_key([name]) == meaning), None)
+        """The value of its rows in the column for `meaning`; in words, if there is a code as well."""
+        found = [value for name, value in self.keys.items() if names_key([name]) == meaning]
+        return min(found, key=lambda value: value.isdigit() and not years_in(value), default=None)
 
     @cached_property
     def _initials(self) -> bool:
@@ -92,7 +94,8 @@ class Series:
         """What the headings say that it holds: "q", "p", "l", "m", "doubtful" or "other"."""
         label = [part for part in self.label if not (self._initials and words(part) == ("m",))]
         about = [value for name, value in self.keys.items() if not names_key([name]) and not sex_in(value)]
-        kind = kind_in(label) or kind_in(about)
+        varies = len({cell.text for cell in self.cells}) > 1
+        kind = kind_in(label) or (kind_in(about) if varies else None)
         if kind is None or kind.islower():
             return kind
         # L, P and M are years lived, population and a commutation column, unless all is in capitals.

@@ -122,7 +122,7 @@ def names_age(cell: str) -> bool:
 def names_key(label: Sequence[str]) -> str | None:
     """Whether a column holds the "year", the "sex" or the "duration" of each row."""
     for found in map(words, label):
-        if found and (set(found) <= _DURATION | {"d", "t", "k"} - {"d"} or found == ("policy", "year")):
+        if found and (set(found) <= _DURATION | {"t", "k"} or found == ("policy", "year")):
             return "duration"
         if found and set(found) <= _YEAR and found != ("years",):
             return "year"
@@ -196,10 +196,12 @@ def unit_in(text: str) -> int | None:
 
 def duration_in(text: str) -> int | str | None:
     """The years since selection that a heading stands for, or "ultimate"."""
+    if numeral(text):
+        return age.years if (age := age_in(text)) else None
     plain = re.sub(r"[\s_{}()]", "", text.casefold().replace("−", "-").replace("–", "-"))
     if match := re.search(r"\[x(?:-\d+)?\](?:\+(\d{1,3}))?$", plain):
         return int(match[1] or 0)
     if re.search(r"ult(imate|\.)?$|^ultimate|^[ql]x\+\d+$|^[a-z]*\d+(\+|andover)$", plain):
         return "ultimate"
-    match = re.fullmatch(r"(?:durations?|dur\.?|d|(?:policy)?year|select|sel)?(\d{1,3})(?:\.0)?", plain)
+    match = re.fullmatch(r"(?:durations?|dur\.?|d|(?:policy)?year|select|sel)?(\d{1,3})", plain)
     return int(match[1]) if match else None
