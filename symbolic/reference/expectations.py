@@ -8,12 +8,11 @@ import gmpy2
 from gmpy2 import mpq
 
 from symbolic.errors import InputError
-from symbolic.model.nodes import AbstractRate
 from symbolic.model.variables import duration
 from symbolic.quantities.valuation import Expectation
 from symbolic.reference.conditions import conditional_value
 from symbolic.reference.differences import Slots, derivative, side_of
-from symbolic.reference.formulas import Compiler, Special, key
+from symbolic.reference.formulas import Special, key, refuse_abstract
 from symbolic.reference.markov import Life, Store
 from symbolic.reference.numbers import (
     INFINITY,
@@ -43,9 +42,7 @@ class Solver:
         self.in_doubles = any(formula.has(duration) for formula in self.valuation.formulas()) or (
             self.has_conditions and self.valuation.order > 1
         )
-        for formula in self.valuation.formulas():
-            for rate in formula.atoms(AbstractRate):
-                Compiler({}, special).part(rate)
+        refuse_abstract(self.valuation.formulas())
 
     def __call__(self, *values: Value) -> Value:
         slots = {name: rational(middle(value)) for name, value in zip(self.names, values, strict=True)}

@@ -215,7 +215,7 @@ class Flow(Course):
 
     def _sizes(self, time: Real) -> Terms:
         """The size of each coefficient at one time, but for those that a pole will settle."""
-        closing = {self.index[state] for state in self._closing} if time > self.reached else ()
+        closing = {self.index[state] for state in self._closing}
         return {
             cell: abs(np.ravel(factor)[0])
             for cell, factor in self.terms([time]).items()

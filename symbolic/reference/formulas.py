@@ -1,7 +1,7 @@
 """Lowered expressions as Python functions of a point, with all that is constant worked out once."""
 
 import operator
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import reduce
 from typing import Any
 
@@ -14,7 +14,7 @@ from sympy.logic.boolalg import Boolean
 from symbolic.errors import InputError
 from symbolic.model.calculus import as_cases
 from symbolic.model.graph import edge_name
-from symbolic.model.nodes import AbstractRate, Surd
+from symbolic.model.nodes import AbstractRate, Applied, Head, Surd
 from symbolic.model.tables import TableForce
 from symbolic.quantities.lowering import Guard
 from symbolic.reference.functions import FUNCTIONS, by_sympy, exponential, power, table_force, with_error
@@ -53,6 +53,12 @@ RELATIONS = {
 
 def key(symbol: sp.Symbol) -> str:
     return f"{symbol.name}#{symbol.dummy_index}" if isinstance(symbol, sp.Dummy) else symbol.name
+
+
+def refuse_abstract(formulas: Iterable[sp.Basic]) -> None:
+    for rate in sorted((rate for formula in formulas for rate in formula.atoms(AbstractRate)), key=str):
+        name = rate.name if isinstance(rate.name, str) else edge_name(rate.name)
+        raise InputError(f'the intensity {name} is abstract ("?"); give it a formula to get a number')
 
 
 class Compiler:
@@ -135,8 +141,9 @@ class Compiler:
                 raise InputError(f"select table {expr.table.name} has no derivative by the age at selection")
             return self._function(table_force(expr.table, len(expr.partials)), expr.values, expr)
         if isinstance(expr, AbstractRate):
-            name = expr.name if isinstance(expr.name, str) else edge_name(expr.name)
-            raise InputError(f'the intensity {name} is abstract ("?"); give it a formula to get a number')
+            refuse_abstract([expr])
+        if isinstance(expr.args[0], Head) and not isinstance(expr, Applied) and hasattr(expr, "value"):
+            return self.part(expr.value)  # a named part of a closed form
         if (found := self.special(self, expr)) is not None:
             return found
         symbols = sorted(expr.free_symbols, key=key)

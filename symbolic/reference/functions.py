@@ -11,6 +11,7 @@ import sympy as sp
 from gmpy2 import mpfr, mpq
 
 from symbolic.errors import InputError
+from symbolic.model.calculus import substitute
 from symbolic.model.tables import LifeTable
 from symbolic.reference.numbers import (
     NAN,
@@ -111,12 +112,15 @@ def exponential(exponent: Value) -> Value:
 
 
 def by_sympy(node: sp.Expr, symbols: Sequence[sp.Symbol]) -> Callable[..., Real]:
-    """Any other node, as a function of its symbols: what `doit` and `evalf` make of it at exact values."""
+    """Any other node, as a function of its symbols: what `evalf`, or else `doit`, makes of it at exact values."""
 
     def apply(*values: Real) -> Real:
         digits = int(gmpy2.get_context().precision * 0.302)
-        number = node.subs(dict(zip(symbols, map(to_sympy, values), strict=True)), simultaneous=True).doit()
-        real, imaginary = number.evalf(digits, maxn=10 * digits).as_real_imag()
+        number = substitute(node, dict(zip(symbols, map(to_sympy, values), strict=True)))
+        found = number.evalf(digits, maxn=10 * digits)
+        if not all(part.is_Number for part in found.as_real_imag()):
+            found = number.doit().evalf(digits, maxn=10 * digits)
+        real, imaginary = found.as_real_imag()
         if not (real.is_Number and imaginary.is_Number):
             raise InputError(f"{node} has no numerical value")
         if real is sp.nan or abs(imaginary) > abs(real) * sp.Float(10) ** (20 - digits):

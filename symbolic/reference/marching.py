@@ -184,7 +184,7 @@ class Tail:
         self.total += size
         self._first = self._first or size
         low, high = gmpy2.log(start - self.origin), gmpy2.log(end - self.origin)
-        if high - low < 1e-12:
+        if high - low < 1e-12 or start < self.last_break:
             return None
         density, previous = size / (high - low), self._previous
         self._previous = ((low + high) / 2, density)
@@ -195,12 +195,12 @@ class Tail:
         if not fall > 1e-3:
             self._level = self._level + 1 if fall < -0.999 else 0
             endless = elapsed > 1e13 or (self._level > 100 and elapsed > 2 * _FAR)
-            if (endless and end > self.last_break) or (size > self._first * 1e250 and elapsed > 200):
+            if endless or (size > self._first * 1e250 and elapsed > 200):
                 raise InputError(f"{self.what} diverges over an infinite term")
             return None
         self._yield = max(self._yield, density / left) if left else self._yield
         rest, allowed = 2 * density / min(fall, 1), self.total * self.tolerance
         spent = self.total and (density if left is None else left * self._yield) <= allowed * 10**6
-        if end >= self.last_break and (spent or elapsed > 2 * _FAR) and (rest <= allowed or elapsed > 1e300):
+        if (spent or elapsed > 2 * _FAR) and (rest <= allowed or elapsed > 1e300):
             return rest
         return None

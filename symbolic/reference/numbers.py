@@ -122,7 +122,7 @@ def to_mpmath(value: Real) -> mpmath.mpf:
 def from_mpmath(number: Any) -> Real:
     if not mpmath.isfinite(number):
         return mpfr(float(number))
-    sign, mantissa, exponent, _ = number._mpf_
+    sign, mantissa, exponent, _ = mpmath.mpmathify(number)._mpf_
     return mpfr(-mantissa if sign else mantissa) * mpfr(2) ** exponent
 
 

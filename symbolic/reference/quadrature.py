@@ -129,7 +129,9 @@ def _accelerated(
             alternating = [
                 to_mpmath(ball(term(first + count + k)).value) for k in range(2 * precision.digits)
             ]
-            rest, error = mpmath.cohen_alt().update(alternating)
+            accelerator = mpmath.cohen_alt()
+            accelerator.update(alternating[:-6])
+            rest, error = accelerator.update(alternating)
         return total + Ball(from_mpmath(rest), from_mpmath(error) + 10 * terms[0].error)
     if power < 1.01:
         raise InputError("the sum diverges")

@@ -5,6 +5,7 @@ equation is solved backwards by collocation, in doubles. It is solved twice, wit
 horizons, and the difference is the error.
 """
 
+from collections.abc import Callable
 from math import comb
 
 import numpy as np
@@ -21,21 +22,28 @@ _RULES = ((14, 18, 3e-12), (18, 22, 3e-14))
 """Nodes for the values on entry, nodes for a spell, and the tolerance: coarse, then fine."""
 _ROUNDING = 2e-13
 
+Slack = Callable[[float], float]
+"""By how much the tolerance is eased at a time that few lives reach."""
+
 
 def renewal_value(life: Life) -> Value:
     if not life.dues:
         return ZERO
     ends = [due.date(due.indices[1]) if due.on_dates and due.end < INFINITY else due.end for due in life.dues]
-    horizons = [max(ends)] * 2 if max(ends) < INFINITY else _horizons(life)
+    horizons, slack = ([max(ends)] * 2, _no_slack) if max(ends) < INFINITY else _horizons(life)
     (coarse, _), (fine, scale) = (
-        _Renewal(life, end, *rule).solve() for end, rule in zip(horizons, _RULES, strict=True)
+        _Renewal(life, end, slack, *rule).solve() for end, rule in zip(horizons, _RULES, strict=True)
     )
     if not np.isfinite(fine + coarse):
         raise Unattainable("the value is too large for doubles; it may diverge")
     return Ball(mpfr(fine), mpfr(abs(fine - coarse) + _ROUNDING * scale), mpfr(scale))
 
 
-def _horizons(life: Life) -> list[Real]:
+def _no_slack(time: float) -> float:
+    return 1.0
+
+
+def _horizons(life: Life) -> tuple[list[Real], Slack]:
     """Where an infinite term can be cut, for the coarse rule and for the fine."""
     valuation, compiler = life.valuation, life.compiler
     times = (time for due in life.dues for time in (due.start, due.end, due.onset[0] + due.deferred))
@@ -56,26 +64,30 @@ def _horizons(life: Life) -> list[Real]:
     if (decay > 38).any() and not any(
         due.payment.kind == "endowment" and due.end == INFINITY for due in life.dues
     ):
-        return [start + int(elapsed[1 + np.argmax(decay > level)] + 1) for level in (30, 38)]
+        slack = np.exp(np.clip(0.7 * np.nan_to_num(decay) - 2, 0, 20))
+        horizons = [start + int(elapsed[1 + np.argmax(decay > level)] + 1) for level in (30, 38)]
+        return horizons, lambda time: np.interp(time - float(start), elapsed[1:], slack)
     values: list[float] = []
     for doubling in range(4, 22):
-        values.append(_Renewal(life, start + 2**doubling, *_RULES[0]).solve()[0])
+        values.append(_Renewal(life, start + 2**doubling, _no_slack, *_RULES[0]).solve()[0])
         changes = np.abs(np.diff(values))
         if doubling > 6 and changes[-1] <= 1e-11 * max(map(abs, values)):
-            return [start + 2 ** (doubling - 1), start + 2**doubling]
+            return [start + 2 ** (doubling - 1), start + 2**doubling], _no_slack
         if not abs(values[-1]) < 1e100 or (doubling > 13 and changes[-1] >= changes[-2] >= changes[-3]):
             raise InputError("the value diverges over an infinite term")
     raise Unattainable("the value converges too slowly over an infinite term")
 
 
 class _Renewal:
-    def __init__(self, life: Life, end: Real, size: int, spell_size: int, tolerance: float) -> None:
+    def __init__(
+        self, life: Life, end: Real, slack: Slack, size: int, spell_size: int, tolerance: float
+    ) -> None:
         valuation = life.valuation
         self.life, self.order, self.rule, self.tolerance = life, valuation.order, gauss(size), tolerance
         self.sojourns = {s: Sojourn(life, s, end, gauss(spell_size), tolerance) for s in valuation.states}
         targets = {each.target for each in valuation.transitions}
         self.entered: list = [state for state in valuation.states if state in targets]
-        self.now, self.end = float(life.now), float(end)
+        self.now, self.end, self._slack = float(life.now), float(end), slack
         self.curves = Curves(self.end, len(self.entered) * self.order, size)
 
     def solve(self) -> tuple[float, float]:
@@ -90,8 +102,10 @@ class _Renewal:
                 floor = (
                     sizes * min(1, 1 / (end - reach)) / 30 if floor is None else floor * (piece_end - end < 1)
                 )
-                allowed = (
-                    self.tolerance * np.maximum(np.maximum(sizes, floor), 1e-290) / min(1, 30 * (end - reach))
+                allowed = self.tolerance * np.maximum(np.maximum(sizes, floor), 1e-290) * self._slack(reach)
+                # A short panel weighs little, and its nodes are rounded as times.
+                allowed = allowed / min(1, 30 * (end - reach)) + 1e-15 * end / (end - reach) * abs(
+                    series[:, 1]
                 )
                 excess = (np.abs(series[:, -2:]).max(axis=1) / allowed).max()
                 if not np.isfinite(excess):
@@ -99,7 +113,12 @@ class _Renewal:
                 factor = np.clip(0.8 * max(excess, 1e-30) ** (-1 / self.rule.size), 0.15, 3)
                 if excess <= 1:
                     self.curves.prepend(reach, series)
-                    length, end = max((end - reach) * max(factor, 1.2), length * (reach == start)), reach
+                    length, end = (
+                        max(
+                            (end - reach) * max(factor, 2 if excess < 0.03 else 1), length * (reach == start)
+                        ),
+                        reach,
+                    )
                 else:
                     length = (end - reach) * min(factor, 0.6)
                 if len(self.curves.series) > 3_000 or length < 1e-12 * end:

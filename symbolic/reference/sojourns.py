@@ -207,7 +207,8 @@ class Sojourn:
         elapsed = np.where(wide, low * np.exp(growth * rule.nodes), low + (high - low) * rule.nodes)
         speed = np.where(wide, elapsed * growth, high - low)
         at = (starts[..., None] + elapsed, offset + elapsed)
-        used = high - low > 1e-13 * (low > 0) * (starts[..., None] + high)
+        # Between two roundings of one break, a formula could be read on the wrong side.
+        used = high - low > np.minimum(1e-13 * (starts[..., None] + high), low / 1000)
 
         def density(formula: Surface, what: str, where: Doubles = True, least: float = -np.inf) -> Doubles:
             values = np.where(used & where, formula(*at), 0.0) + 0 * elapsed
