@@ -20,7 +20,7 @@ ESCAPES = {sign: f"\\{sign}" for sign in "_&%#${} "} | {
 """The signs that would not stay text. MathJax knows their escapes only outside \\text."""
 
 _LETTER = "|".join([*sorted(LETTERS, key=lambda name: (-len(name), name)), "[A-Za-z]"])
-_INDEXED = re.compile(f"({_LETTER})(?:([0-9]+)|_([A-Za-z0-9]+(?:_[0-9]+)*))?")
+_INDEXED = re.compile(f"({_LETTER})(?:([0-9]+(?:_[0-9]+)*)|_([A-Za-z0-9]+(?:_[0-9]+)*))?")
 
 
 def words(text: str, font: str = "mathrm") -> str:

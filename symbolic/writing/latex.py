@@ -9,17 +9,19 @@ from numbers import Real
 import sympy as sp
 
 from symbolic.closed_forms.derivation import Derivation
+from symbolic.closed_forms.parts import written
 from symbolic.equations.system import System
 from symbolic.errors import InputError
 from symbolic.model.model import Model
 from symbolic.model.typography import ESCAPES, printable
 from symbolic.model.variables import exact
+from symbolic.quantities.node import models_of
 from symbolic.quantities.notation.printer import Printer
 from symbolic.verification.verdicts import Verdict
+from symbolic.writing.tex.prose import MATHEMATICS
 from symbolic.writing.typesetting import passages
 from symbolic.writing.typesetting.displays import Displays, Row
 from symbolic.writing.typesetting.passages import Passage
-from symbolic.writing.tex.prose import MATHEMATICS
 
 _PAGE = 40.0
 _SIGNS = {sign: f"{{{command}}}" for sign, command in MATHEMATICS.items()}
@@ -44,7 +46,9 @@ def latex(
     if isinstance(obj, sp.Basic | sp.MatrixBase):
         expr = sp.ImmutableMatrix(obj) if isinstance(obj, sp.MatrixBase) else obj
         if width is None:
-            return Printer([expr] if model is None else [model, expr], style).latex(expr)
+            printer = Printer([expr] if model is None else [model, expr], style)
+            main, *parts = (printer.latex(written(each)) for each in (expr, *passages.named_parts(expr)))
+            return main + (r", \quad \text{where } " + r", \quad ".join(parts) if parts else "")
         obj = expr
     found, models = _passages(obj)
     is_prose = any(each.text and not each.inline for each in found) and not isinstance(obj, System)
@@ -54,7 +58,7 @@ def latex(
 
 def _passages(obj: object) -> tuple[list[Passage], list[Model | None]]:
     if isinstance(obj, sp.Basic):
-        return [Passage("", (obj,))], []
+        return passages.of_expression(obj), [*models_of(obj)]
     if isinstance(obj, System):
         equations, *others = (each.statements for each in passages.of_system(obj))
         return [Passage("", sum(others, equations))], [obj.model]
@@ -66,8 +70,8 @@ def _passages(obj: object) -> tuple[list[Passage], list[Model | None]]:
     if isinstance(obj, Verdict):
         return passages.of_verdict(obj), [obj.claim.model]
     if isinstance(obj, list | tuple) and obj:
-        parts = [_passages(each) for each in obj]
-        return [each for found, _ in parts for each in found], [m for _, models in parts for m in models]
+        each_of = [_passages(each) for each in obj]
+        return [each for found, _ in each_of for each in found], [m for _, models in each_of for m in models]
     hint = "; `parse` reads a formula from text" if isinstance(obj, str) else ""
     raise InputError(
         f"latex sets an expression, a system, a derivation or a verdict, not a {type(obj).__name__}{hint}"

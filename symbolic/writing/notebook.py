@@ -31,5 +31,7 @@ def diagram(model: Model, format: str = "svg") -> str:
         raise InputError('diagram takes a model, and the format "svg" or "tikz"')
     picture = svg(model) if format == "svg" else tikz(model, 345)
     if picture is None:
-        raise InputError(f"{len(model.states)} states and {len(model.edges)} transitions are too many to draw")
+        raise InputError(
+            f"{len(model.states)} states and {len(model.edges)} transitions are too many to draw"
+        )
     return Html(picture) if format == "svg" else fonts_for(portable(picture)) + portable(picture)

@@ -50,15 +50,25 @@ class Unplotted:
 def plots(model: Model) -> Iterator[Plot | Unplotted]:
     """The probabilities from the first state, or a population's shares; then each contract's reserves."""
     first = model.states[0]
-    reached = model.states if model.is_population else [s for s in model.states if s in reachable([first], model.edges)]
-    subject = "Shares of the population" if model.is_population else f"Probabilities of each state, from {first}"
+    reached = (
+        model.states
+        if model.is_population
+        else [s for s in model.states if s in reachable([first], model.edges)]
+    )
+    subject = (
+        "Shares of the population" if model.is_population else f"Probabilities of each state, from {first}"
+    )
     if any(each.rate.has(AbstractRate) for each in model.transitions):
         yield Unplotted(subject, "the model has an abstract intensity")
         return
     chance = partial(share, model) if model.is_population else partial(p, model, first)
     yield _attempt(subject, model, {s: partial(chance, s) for s in reached}, None)
     for contract in list(model.contracts.values())[:_MOST_CONTRACTS]:
-        curves = {s: partial(reserve, model, contract, s) for s in reached if model.exits(s) or _pays_in(contract, s)}
+        curves = {
+            s: partial(reserve, model, contract, s)
+            for s in reached
+            if model.exits(s) or _pays_in(contract, s)
+        }
         yield _attempt(f"Reserves of {contract.name}", model, curves, contract)
 
 
@@ -81,7 +91,11 @@ def _attempt(
 
 
 def _plot(
-    subject: str, model: Model, curves: Mapping[str, Callable[[], sp.Expr]], contract: Contract | None, age: int
+    subject: str,
+    model: Model,
+    curves: Mapping[str, Callable[[], sp.Expr]],
+    contract: Contract | None,
+    age: int,
 ) -> Plot:
     functions = {state: lambdify(build()) for state, build in list(curves.items())[:_MOST_CURVES]}
     if missing := sorted({name for f in functions.values() for name in f.required} - {"x", "t", "n"}):
@@ -117,7 +131,12 @@ def svg(plot: Plot) -> str:
     import matplotlib as mpl
     from matplotlib.figure import Figure
 
-    settings = {"svg.fonttype": "none", "svg.hashsalt": plot.caption, "text.parse_math": False, "font.size": 11}
+    settings = {
+        "svg.fonttype": "none",
+        "svg.hashsalt": plot.caption,
+        "text.parse_math": False,
+        "font.size": 11,
+    }
     with mpl.rc_context(mpl.rcParamsDefault | settings), warnings.catch_warnings():  # type: ignore[arg-type]
         warnings.filterwarnings("ignore", "Glyph")  # the browser has the fonts
         figure = Figure(figsize=(6, 3.6), layout="constrained")

@@ -204,7 +204,14 @@ class _Symbol:
         return rf"\{{{','.join(map(typography.words, value))}\}}"
 
     def _keywords(self) -> list[str]:
-        return [f"{self._key(key)} = {self._value(value)}" for key, value in self.left.items()]
+        shown, left = [], dict(self.left)
+        for group in self.model.groups.values():
+            own = {symbol.name: value for symbol, value in group.values if symbol in self.node.slots}
+            if len(own) > 1 and own.items() <= left.items():  # its name says more than its numbers
+                shown.append(rf"\mathrm{{group}} = {typography.words(group.name)}")
+                left = {key: value for key, value in left.items() if key not in own}
+                break
+        return shown + [f"{self._key(key)} = {self._value(value)}" for key, value in left.items()]
 
     def _key(self, key: str) -> str:
         if key == "force_of_interest":

@@ -66,6 +66,15 @@ def terms(total: sp.Expr) -> list[sp.Expr]:
         return sorted(
             (each for each in found if each != 0), key=lambda each: (is_negative(each), not each.is_Number)
         )
+    roots = {
+        each.base
+        for term in total.args
+        for each in sp.Mul.make_args(term)
+        if each.is_Pow and each.base.is_Dummy
+    }
+    if len(roots) == 1 and total.is_polynomial(*roots):
+        (root,) = roots
+        return sorted(total.args, key=lambda term: -term.as_coeff_exponent(root)[1] if term.has(root) else 0)
     is_time = any(each in _TIMES or isinstance(each, sp.Dummy) for each in total.args)
 
     def key(term: sp.Expr) -> tuple[object, ...]:
@@ -94,7 +103,9 @@ def _rank(factor: sp.Expr) -> tuple[int, str]:
     base = factor.base if factor.is_Pow and factor.exp.is_Number else factor
     if base.is_Number:
         return 0 if factor.is_Number else 1, ""
-    if base.is_Symbol:
+    if base.is_Symbol or (
+        hasattr(base, "name") and not isinstance(base, Applied | sp.Function)
+    ):  # or a named part
         return 3 if base in _TIMES or base.is_Dummy else 2, base.name.lower()
     if isinstance(base, Quantity):
         return _QUANTITY_RANKS.get(base.function, 9), f"{'start' in base.subject.options} {_place(base)}"

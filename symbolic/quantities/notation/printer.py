@@ -1,5 +1,6 @@
 """Expressions as LaTeX that pdfLaTeX, MathJax and KaTeX all set, and that `reading.latex` reads back."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
@@ -136,7 +137,9 @@ class Printer:
         decimal = _short_decimal(size)
         if decimal is not None:
             return sign + decimal_latex(decimal)
-        return sign + (f"{size.p}" if size.q == 1 else rf"\frac{{{size.p}}}{{{size.q}}}")
+        return sign + (
+            f"{size.p}" if size.q == 1 else r"\frac{{{}}}{{{}}}".format(*map(self.show, _quotient(size)))
+        )
 
     def _show_Float(self, number: sp.Float) -> str:
         return decimal_latex(Decimal(repr(float(number)) if number._prec <= 53 else str(number)))
@@ -173,8 +176,8 @@ class Printer:
             if _is_divisor(factor):
                 below.append(_inverse(factor))
             elif factor.is_Rational and (_short_decimal(factor) is None or (factor.q == 2 and divides)):
-                above += [sp.Integer(factor.p)]
-                below += [sp.Integer(factor.q)]
+                top, bottom = _quotient(factor)
+                above, below = [*above, top], [*below, bottom]
             else:
                 above.append(factor)
         above, below = ([each for each in side if each is not sp.S.One] for side in (above, below))
@@ -198,7 +201,8 @@ class Printer:
         text, previous = "", ""
         for place, factor in enumerate(factors, 1):
             shown, is_last = self.show(factor), place == len(factors)
-            if _is_sum(factor) or shown.startswith("-") or (isinstance(factor, _OPEN_ENDED) and not is_last):
+            is_open = isinstance(factor, _OPEN_ENDED) or shown.startswith(r"\sum")
+            if _is_sum(factor) or shown.startswith("-") or (is_open and not is_last):
                 shown = self.bracketed(shown)
             elif isinstance(factor, sp.log) and not is_last:
                 shown = self.call(r"\ln", factor.args)
@@ -212,7 +216,9 @@ class Printer:
             return rf" {FACTOR}\cdot "
         if left[-1].isdigit() and right.startswith(r"\frac"):
             return rf" {FACTOR}\cdot "
-        is_short = all(re.fullmatch(r"\\?[A-Za-z]+(_\{\w+\})?|[0-9.]+", each) for each in (left, right))
+        is_short = all(
+            re.fullmatch(r"\\?[A-Za-z]+(_\{[\w,]+\})?(\^\{\d\})?|[0-9.]+", each) for each in (left, right)
+        )
         is_tight = is_short or opens or right.startswith(("e^", r"\ln", r"\exp", r"\int", r"\sum"))
         is_tight |= left.endswith(r"\right)")
         return f" {FACTOR}" if is_tight and not left.startswith(r"\math") else rf"{FACTOR}\, "
@@ -234,8 +240,11 @@ class Printer:
         (exponent,) = node.args
         if self.needs_exp(exponent):
             return self.call(r"\exp", [exponent])
-        is_plain = "e" not in self.taken and (bool(self.models) or not exponent.is_number)
-        return ("e" if is_plain else r"\mathrm{e}") + f"^{{{self.script(exponent)}}}"
+        return self.exponential(self.script(exponent), exponent.is_number)
+
+    def exponential(self, exponent: str, is_number: bool = False) -> str:
+        is_plain = "e" not in self.taken and (bool(self.models) or not is_number)
+        return ("e" if is_plain else r"\mathrm{e}") + f"^{{{exponent}}}"
 
     def needs_exp(self, exponent: sp.Expr) -> bool:
         """Whether an exponent would be hard to read in small type."""
@@ -417,6 +426,16 @@ def _short_decimal(size: sp.Rational) -> Decimal | None:
     decimal = decimal_of(size)
     fits = decimal is not None and len(decimal.as_tuple().digits) <= len(f"{size.p}{size.q}") + 1
     return decimal if fits else None
+
+
+def _quotient(size: sp.Rational) -> tuple[sp.Rational, sp.Rational]:
+    """A fraction's two numbers as they were probably typed: 500/73 is 1/0.146."""
+    tens_above, tens_below = (math.gcd(int(each), 10**30) for each in (size.p, size.q))
+    if tens_above >= 100 and _short_decimal(bottom := sp.Rational(size.q, tens_above)):
+        return sp.Integer(size.p // tens_above), bottom
+    if tens_below >= 10**4 and _short_decimal(top := sp.Rational(size.p, tens_below)):
+        return top, sp.Integer(size.q // tens_below)
+    return sp.Integer(size.p), sp.Integer(size.q)
 
 
 def _is_sum(expr: sp.Expr) -> bool:

@@ -8,10 +8,12 @@ from symbolic import limits
 from symbolic.errors import InputError
 from symbolic.model.model import Model
 from symbolic.reading.formulas import Scope, _knowing
+from symbolic.reading.latex.meanings import declared_name
 from symbolic.reading.latex.notation import entries, tokenized
 from symbolic.reading.latex.parser import RELATIONS, Parser
 from symbolic.reading.latex.rows import statements
 from symbolic.reading.latex.tokens import Misread, Tokens, outside
+from symbolic.reading.latex.where import separated
 
 
 def parse_latex(text: str, scope: Scope | Model, notation: Mapping[str, str] | None = None) -> sp.Basic:
@@ -27,10 +29,19 @@ def parse_latex(text: str, scope: Scope | Model, notation: Mapping[str, str] | N
         raise InputError(f"the formula has {len(text)} characters; the limit is {limits.FORMULA_LENGTH}")
     parser = Parser(scope, entries(notation or {}, scope))
     try:
-        pieces = statements(tokenized(text))
+        display, parser.where = separated(tokenized(text))
+        for definition in parser.where.values():
+            if declared_name(parser, definition.glyph):
+                raise Misread(
+                    definition.glyph.at, f"{definition.glyph} has a meaning; a condition goes under assume"
+                )
+        pieces = statements(display)
         if not pieces[0]:
             raise InputError("the formula is empty")
         found = [each for tokens in pieces for each in _statement(parser, tokens)]
+        for definition in parser.where.values():
+            if definition.value is None:
+                raise Misread(definition.glyph.at, f"{definition.glyph} is defined, but not used")
     except Misread as error:
         raise InputError(error.message(text)) from None
     return found[0] if len(found) == 1 else sp.Tuple(*found)

@@ -7,8 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import sympy as sp
 
+from symbolic import limits
+from symbolic.closed_forms.convolution import Convolution, DateSum
+from symbolic.closed_forms.parts import size
+from symbolic.closed_forms.special import GompertzIntegral
 from symbolic.errors import InputError
 from symbolic.model import typography
+from symbolic.model.calculus import substitute
 from symbolic.model.nodes import AbstractRate
 from symbolic.model.variables import age, duration, t, x
 from symbolic.names import canonical_name
@@ -29,6 +34,7 @@ Meaning = tuple[sp.Expr, Tokens]
 """A value, and the superscript that is left to be its power."""
 
 _FIXED = ("x", "t", "n", "age", "duration")
+_PARTS = {kind.notation[1]: kind for kind in (Convolution, DateSum, GompertzIntegral)}
 _LOOKALIKES = (
     *(("k", "kappa"), ("K", "kappa"), ("p", "rho"), ("a", "alpha"), ("u", "mu"), ("m", "mu"), ("v", "nu")),
     *(("w", "omega"), ("h", "eta"), ("d", "delta"), ("b", "beta"), ("B", "beta"), ("y", "gamma")),
@@ -37,7 +43,17 @@ _LOOKALIKES = (
 
 
 def meaning(parser: "Parser", glyph: Glyph) -> Meaning | None:
-    for reading in (_bound, _from_table, _declared, _operator, _class_notation, _standard, _constant):
+    for reading in (
+        _bound,
+        _defined,
+        _from_table,
+        _declared,
+        _operator,
+        _class_notation,
+        _part,
+        _standard,
+        _constant,
+    ):
         if (found := reading(parser, glyph)) is not None:
             return found
     return None
@@ -70,6 +86,40 @@ def _is_share(parser: "Parser", glyph: Glyph) -> bool:
     if model is None or not model.is_population or glyph.lower or parser.peek() != "(":
         return False
     return any(conventions.share_letter(model, state) == glyph.name for state in model.states)
+
+
+def _defined(parser: "Parser", glyph: Glyph) -> Meaning | None:
+    """A name from the formula's own where clause."""
+    found = parser.where.get(str(glyph))
+    power = () if found else glyph.upper
+    if (found := found or parser.where.get(str(replace(glyph, upper=())))) is None:
+        return None
+    if found.is_open:
+        raise InputError(f"{found.glyph} is defined by itself")
+    if found.value is None:
+        names = [name for each in found.variables for name in names_of(each)[:1]]
+        variables = tuple(sp.Symbol(name) if name in _FIXED else sp.Dummy(name) for name in names)
+        outer, parser.bound, found.is_open = parser.bound, dict(zip(names, variables, strict=True)), True
+        found.value = sp.Lambda(variables, parser.value(found.body))
+        parser.bound, found.is_open = outer, False
+        if size(found.value) > limits.FORMULA_SIZE:
+            raise InputError(f"written out, {found.glyph} has more than {limits.FORMULA_SIZE} operations")
+    if found.variables and parser.peek() != "(":
+        raise InputError(f"{found.glyph} needs its arguments")
+    given = parser.arguments(len(found.variables)) if found.variables else []
+    value = substitute(found.value.expr, dict(zip(found.value.variables, given, strict=True)))
+    return value, power
+
+
+def _part(parser: "Parser", glyph: Glyph) -> Meaning | None:
+    """A function of closed forms that goes by its name, such as the convolution of exponentials."""
+    kind = _PARTS.get(f"{glyph.accent}{{{glyph.name}}}")
+    if kind is None or not glyph.lower or glyph.upper or glyph.before or glyph.above or parser.peek() != "(":
+        return None
+    values = [parser.value(glyph.lower), *parser.arguments()]
+    if not kind.fixed < len(values) <= limits.STATES:
+        raise InputError(f"{glyph} has too few or too many arguments")
+    return kind(*values), ()
 
 
 def _from_table(parser: "Parser", glyph: Glyph) -> Meaning | None:

@@ -36,6 +36,7 @@ from symbolic.reading.latex.tokens import (
     spelled,
     split,
 )
+from symbolic.reading.latex.where import Definition
 
 RELATIONS = {"=": sp.Eq, r"\leq": sp.Le, r"\geq": sp.Ge, "<": sp.Lt, ">": sp.Gt, r"\neq": sp.Ne}
 
@@ -63,6 +64,7 @@ class Parser:
         self.scope, self.notation = scope, notation
         self.tokens: Tokens = ()
         self.place = self.depth = self.steps = self.last = 0
+        self.where: dict[str, Definition] = {}
         self.bound: dict[str, sp.Expr] = {}
         self.indices: dict[str, str | None] = {}
 
@@ -416,7 +418,12 @@ class Parser:
             name = self._keyword(glyph)
             if name in found:
                 raise InputError(f"{name} is given twice")
-            found[name] = self._setting(name, given[0])
+            if name == "group" and glyph.letter.font == "roman" and self.scope.model is not None:
+                found |= {
+                    symbol.name: value for symbol, value in self.scope.model.group(spelled(given[0])).values
+                }
+            else:
+                found[name] = self._setting(name, given[0])
         return found
 
     def _keyword(self, glyph: Glyph) -> str:

@@ -25,7 +25,10 @@ def svg(model: Model) -> str | None:
 
     parts = []
     for box in found.boxes:
-        corner, shade = box.centre - complex(box.width, box.height) / 2, "#fff" if model.exits(box.state) else "#e9ecef"
+        corner, shade = (
+            box.centre - complex(box.width, box.height) / 2,
+            "#fff" if model.exits(box.state) else "#e9ecef",
+        )
         parts.append(
             f'<rect x="{corner.real:.1f}" y="{corner.imag:.1f}" width="{box.width:.1f}" height="{box.height:.1f}" '
             f'rx="3" fill="{shade}" stroke="#222" stroke-width="0.7"><title>{_text(box.state)}</title></rect>'
@@ -36,7 +39,9 @@ def svg(model: Model) -> str | None:
         way = (arrow.end - arrow.control) / abs(arrow.end - arrow.control)
         head = " ".join(at(arrow.end - way * each) for each in (0, 6 + 2.2j, 4.5, 6 - 2.2j))
         curve = f"M{at(arrow.start)} Q{at(arrow.control)} {at(arrow.end - 3 * way)}"
-        parts.append(f'<path d="{curve}" fill="none" stroke="#222" stroke-width="0.7"/><polygon points="{head}"/>')
+        parts.append(
+            f'<path d="{curve}" fill="none" stroke="#222" stroke-width="0.7"/><polygon points="{head}"/>'
+        )
         parts.append(text(arrow.label, _label(model, arrow.edge)))
     size = f'width="{found.width * _ZOOM:.0f}" height="{found.height * _ZOOM:.0f}"'
     return (

@@ -8,14 +8,29 @@ from symbolic.names import GREEK
 
 _TOKEN = re.compile(r"\\(?:begin|end)\{\w+\}|\\[A-Za-z]+|\\.|[0-9]+(?:\.[0-9]+)?|.", re.DOTALL)
 _LETTERS = {f"\\{name}": letter for letter, name in GREEK.items()}
-_LETTERS |= {r"\epsilon": "ϵ", r"\phi": "ϕ", r"\ell": "ℓ", r"\infty": "∞", r"\emptyset": "∅", r"\partial": "∂"}
+_LETTERS |= {
+    r"\epsilon": "ϵ",
+    r"\phi": "ϕ",
+    r"\ell": "ℓ",
+    r"\infty": "∞",
+    r"\emptyset": "∅",
+    r"\partial": "∂",
+}
 _SIGNS = {
     each[1:]: each[0]
     for each in r"""−- ⋅\cdot ×\times ≤\leq ≥\geq ≠\neq →\to ⟺\iff ∈\in •\bullet ∗* ′' %\% {\{ }\} ⌊\lfloor ⌋\rfloor
     ⌈\lceil ⌉\rceil |\lvert |\rvert ∫\int ∑\sum ∏\prod""".split()  # noqa: SIM905
 }
 _SPACES = {r"\,": 0.17, r"\;": 0.28, "\\ ": 0.33, r"\quad": 1, r"\qquad": 2}
-_ACCENTS = {r"\bar": "¯", r"\ddot": "¨", r"\dot": "˙", r"\hat": "ˆ", r"\tilde": "˜", r"\mathring": "˚", r"\check": "ˇ"}
+_ACCENTS = {
+    r"\bar": "¯",
+    r"\ddot": "¨",
+    r"\dot": "˙",
+    r"\hat": "ˆ",
+    r"\tilde": "˜",
+    r"\mathring": "˚",
+    r"\check": "ˇ",
+}
 _WORDS = (r"\text", r"\textit", r"\mathrm", r"\mathit", r"\operatorname")
 _SIZES = {"big": 1.2, "Big": 1.8, "bigg": 2.4}
 _IN_WORD = {escaped.strip("{}") or escaped: sign for sign, escaped in ESCAPES.items() if sign not in "{}"}
@@ -90,7 +105,11 @@ class _Converter:
             return _fenced("(", f'<mfrac linethickness="0">{self.atom()}{self.atom()}</mfrac>', ")")
         if token == r"\sqrt":
             order = self.take() and self.enclosed("]") if self.peek() == "[" else ""
-            return f"<mroot>{self.atom()}<mrow>{order}</mrow></mroot>" if order else f"<msqrt>{self.atom()}</msqrt>"
+            return (
+                f"<mroot>{self.atom()}<mrow>{order}</mrow></mroot>"
+                if order
+                else f"<msqrt>{self.atom()}</msqrt>"
+            )
         if token in _ACCENTS:
             return f'<mover accent="true">{self.atom()}<mo stretchy="false">{_ACCENTS[token]}</mo></mover>'
         if token == r"\overline":
@@ -109,7 +128,11 @@ class _Converter:
             return _fence(self.take(), f' minsize="{size}em" maxsize="{size}em"')
         if token.startswith(r"\begin"):
             return _fenced(r"\{", self.table(), ".") if "cases" in token else self.table()
-        return "<mrow></mrow>" if token == r"\!" else f'<mi class="named" mathvariant="normal">{escape(token[1:])}</mi>'
+        return (
+            "<mrow></mrow>"
+            if token == r"\!"
+            else f'<mi class="named" mathvariant="normal">{escape(token[1:])}</mi>'
+        )
 
     def word(self, command: str) -> str:
         text, depth = "", 0

@@ -69,7 +69,9 @@ class HtmlPages(Pages):
         if level == 0:
             self._sections.append(self.text(text))
             anchor = f' id="section-{len(self._sections)}"'
-        self.block(f"<h{level + 2}{anchor}>{self.text(text)}{verdict and ' ' + self._cell(verdict)}</h{level + 2}>")
+        self.block(
+            f"<h{level + 2}{anchor}>{self.text(text)}{verdict and ' ' + self._cell(verdict)}</h{level + 2}>"
+        )
 
     def paragraph(self, markup: str = "") -> None:
         if self._sentences:
@@ -90,14 +92,21 @@ class HtmlPages(Pages):
             sides = (row.left, "{}" + right if row.left or right.startswith(r"\quad") else right)
             self.count += numbered and row.ends
             number = f' id="equation-{self.count}">({self.count})' if numbered and row.ends else ">"
-            cells += [*(f"<span>{each and mathml(each, True)}</span>" for each in sides), f"<span{number}</span>"]
+            cells += [
+                *(f"<span>{each and mathml(each, True)}</span>" for each in sides),
+                f"<span{number}</span>",
+            ]
         return f'<div class="display">{"".join(cells)}</div>'
 
     def beside(self, columns: dict[str, Sequence[Row]]) -> None:
-        halves = (f"<div><b>{title}</b>{self._display(rows, '', False)}</div>" for title, rows in columns.items())
+        halves = (
+            f"<div><b>{title}</b>{self._display(rows, '', False)}</div>" for title, rows in columns.items()
+        )
         self.block(f'<div class="beside">{"".join(halves)}</div>')
 
-    def table(self, header: Sequence[Cell], rows: Sequence[Sequence[Cell]], right: Iterable[int] = ()) -> None:
+    def table(
+        self, header: Sequence[Cell], rows: Sequence[Sequence[Cell]], right: Iterable[int] = ()
+    ) -> None:
         kept = [k for k in range(len(header)) if any(row[k] for row in rows)]
         flush = dict.fromkeys(right, ' class="right"')
 
@@ -105,12 +114,16 @@ class HtmlPages(Pages):
             return f"<tr>{''.join(f'<{tag}{flush.get(k, str())}>{self._cell(row[k])}</{tag}>' for k in kept)}</tr>"
 
         body = "\n".join(line(row, "td") for row in rows)
-        self.block(f'<div class="wide"><table><thead>{line(header, "th")}</thead><tbody>\n{body}\n</tbody></table></div>')
+        self.block(
+            f'<div class="wide"><table><thead>{line(header, "th")}</thead><tbody>\n{body}\n</tbody></table></div>'
+        )
 
     def _cell(self, cell: Cell) -> str:
         if isinstance(cell, Math):
             return mathml(cell.latex)
-        return f'<span class="verdict {cell}">{cell}</span>' if cell in (*WORDS, "failed") else self.text(cell)
+        return (
+            f'<span class="verdict {cell}">{cell}</span>' if cell in (*WORDS, "failed") else self.text(cell)
+        )
 
     def diagram(self, model: Model) -> None:
         if picture := svg(model):
@@ -132,7 +145,9 @@ class HtmlPages(Pages):
         self.paragraph()
         links = "".join(f'<a href="#section-{k}">{name}</a>' for k, name in enumerate(self._sections, 1))
         contents = f"<nav>{links}</nav>" if len(self._sections) > 1 else ""
-        return _PAGE.format(title=self.text(title), style=_style(), contents=contents, body="\n".join(self.blocks))
+        return _PAGE.format(
+            title=self.text(title), style=_style(), contents=contents, body="\n".join(self.blocks)
+        )
 
 
 def _style() -> str:

@@ -39,6 +39,6 @@ def write(obj: object, pages: Pages) -> str:
         elif isinstance(item, Derivation):
             write_derivation(item, pages)
         else:
-            pages.display([item])
+            pages.passages(passages.of_expression(item))
     models = [m for each in pages.context for m in ([each] if isinstance(each, Model) else models_of(each))]
     return models[0].name if models else ""

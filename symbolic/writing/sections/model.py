@@ -8,11 +8,11 @@ from symbolic.model.model import Model
 from symbolic.model.nodes import AbstractRate
 from symbolic.model.variables import duration, t
 from symbolic.quantities.notation import actuarial
+from symbolic.quantities.notation.printer import UNMARKED
 from symbolic.quantities.probabilities import intensity
 from symbolic.writing.typesetting.displays import Statement
 from symbolic.writing.typesetting.pages import Math, Pages, listed
 from symbolic.writing.typesetting.passages import Passage
-from symbolic.quantities.notation.printer import UNMARKED
 
 _PERIODS: dict[object, str] = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly", 52: "weekly"}
 
@@ -40,7 +40,9 @@ def _variables(model: Model, pages: Pages) -> str:
     x, time, n, nowhere = map(pages.tex, ("x", "t", "n", r"\emptyset"))
     if model.is_population:
         state = model.states[0]
-        share = pages.tex(actuarial.share(model, (state,), t, pages.displays.printer.unbounded).translate(UNMARKED))
+        share = pages.tex(
+            actuarial.share(model, (state,), t, pages.displays.printer.unbounded).translate(UNMARKED)
+        )
         outside = f", and {nowhere} stands for the outside" * any(None in edge for edge in model.edges)
         label = pages.tex(actuarial.label(model, state))
         return f"The share of the population in {label} at time {time} is {share}{outside}."
@@ -147,9 +149,7 @@ def _contract(contract: Contract, model: Model, pages: Pages) -> None:
             text += f", for spells that begin between {math(payment.onset[0])} and {math(payment.onset[1])}"
         return text
 
-    text = (
-        f"The contract {pages.emph(contract.name)} pays {'; '.join(map(described, contract.benefits))}."
-    )
+    text = f"The contract {pages.emph(contract.name)} pays {'; '.join(map(described, contract.benefits))}."
     if contract.premiums:
         text += f" Its premiums are a multiple of {'; '.join(map(described, contract.premiums))}."
     pages.paragraph(text + " Here" * bool(long))

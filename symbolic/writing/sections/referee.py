@@ -1,6 +1,5 @@
 """The referee's report on a paper's claims."""
 
-import re
 from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from itertools import groupby
@@ -12,9 +11,9 @@ from symbolic.quantities.notation.printer import decimal_latex
 from symbolic.verification.claims import Claim
 from symbolic.verification.proofs.proof import Proof
 from symbolic.verification.verdicts import Counterexample, Verdict
+from symbolic.writing.sections.model import legend
 from symbolic.writing.typesetting import as_printed, passages
 from symbolic.writing.typesetting.displays import Displays, Row
-from symbolic.writing.sections.model import legend
 from symbolic.writing.typesetting.pages import Pages, listed
 from symbolic.writing.typesetting.passages import Passage, sentence
 from symbolic.writing.verdicts import grouped, remark_on, shown_value, tally

@@ -2,8 +2,8 @@
 
 from symbolic.model.model import Model
 from symbolic.quantities.notation.actuarial import transition_symbol
-from symbolic.writing.typesetting.layout import FONT, layout
 from symbolic.writing.tex.prose import prose
+from symbolic.writing.typesetting.layout import FONT, layout
 
 _HEIGHT = 520.0
 

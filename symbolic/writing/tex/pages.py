@@ -73,7 +73,7 @@ class TexPages(Pages):
     def rows(self, rows: Sequence[Row], stop: str, numbered: bool) -> None:
         """TeX reads a whole display at once, so a very long one is set as several."""
         if self.blocks and re.match(r"\n\\(sub)*section", self.blocks[-1]):
-            self.blocks.append(r"\vspace{-\baselineskip}")  # the empty line that a display would follow
+            self.blocks.append(r"\vspace{-0.7\baselineskip}")  # the empty line that a display would follow
         name, lines = "align" if numbered else "align*", []
         widest = max(width(row.left) for row in rows)
         for place, row in enumerate(rows, 1):
@@ -84,7 +84,10 @@ class TexPages(Pages):
             label = "" if self.standalone else rf" \label{{thiele:@:{self.count}}}"
             lines.append(f"  {row.left} &{right}" + ((label if row.ends else r" \notag") if numbered else ""))
         for start in range(0, len(lines), _ROWS_AT_ONCE):
-            body = " \\\\\n".join(lines[start : start + _ROWS_AT_ONCE])
+            *upper, last = range(start, min(start + _ROWS_AT_ONCE, len(lines)))
+            # A page may end between equations, and inside a long one.
+            ends = (" \\\\\n" if rows[k].ends or k % 8 == 7 else " \\\\*\n" for k in upper)
+            body = "".join(lines[k] + end for k, end in zip(upper, ends, strict=True)) + lines[last]
             self.blocks.append(f"\\begin{{{name}}}\n{body}\n\\end{{{name}}}")
 
     def table(

@@ -8,14 +8,15 @@ from itertools import pairwise
 import sympy as sp
 
 from symbolic.model.model import Model
+from symbolic.quantities.notation.order import is_negative
 from symbolic.quantities.notation.printer import FACTOR, ITEM, TERM, UNMARKED, Printer
 from symbolic.writing.typesetting.widths import width
 
 INDENT = 1.0
 """Of a continued line, in ems."""
 
-_COSTS = {TERM: 0.0, ITEM: 1.0, FACTOR: 2.5}
-_PER_LINE, _PER_BRACKET, _OVERFULL = 3.0, 1.6, 1000.0
+_COSTS = {TERM: 0.0, ITEM: 2.0, FACTOR: 2.5}
+_PER_LINE, _PER_BRACKET, _OVERFULL = 3.0, 2.4, 1000.0
 _STRUCTURE = re.compile(r"\\(?:left|right)(?![A-Za-z])|\\(?:begin|end)\{\w+\}|\\.|[{}()\x01-\x03]", re.DOTALL)
 _RELATION = re.compile(r"=|<|>|\\[lgn]eq|\\iff")
 
@@ -29,32 +30,36 @@ class Fitter(Printer):
         self.limit, self.unbounded = limit, Printer(found, style)
         self.letter = next(each for each in "QUWYZHGFB\\" if not self._is_used(each)).replace("\\", r"\Xi")
         self.parts: list[tuple[str, sp.Basic]] = []
-        self.bound: set[sp.Symbol] = set()
-        self._named: dict[sp.Basic, str] = {}
-        self._count = 0
+        self.free: set[sp.Symbol] = set()
+        self._named: dict[tuple[sp.Basic, ...], int] = {}
 
     def _is_used(self, letter: str) -> bool:
         return any(name.startswith(f"{letter}_") or name == letter for name in self.names.values())
 
     def begin(self, statement: sp.Basic) -> None:
         """Start on a statement. Its parts keep its names for the variables of integrals and sums."""
-        self.dummies, self._named = {}, {k: v for k, v in self._named.items() if "(" not in v}
-        binders = statement.atoms(sp.Integral, sp.Sum, sp.Product, sp.Lambda)
-        self.bound = {variable for each in binders for variable in each.variables}
+        self.dummies = {}
+        binders = statement.atoms(sp.Integral, sp.Sum, sp.Product)
+        self.free = statement.free_symbols - {variable for each in binders for variable in each.variables}
 
     def _width(self, expr: sp.Basic) -> float:
         return width(self.unbounded.marked(expr))
 
     def _part(self, expr: sp.Basic) -> str:
-        if expr not in self._named:
-            self._count += 1
-            name = f"{self.letter}_{{{self._count}}}"
-            variables = sorted(
-                (each for each in expr.free_symbols if each in self.bound or each.is_Dummy), key=str
-            )
-            self._named[expr] = self.call(name, variables).translate(UNMARKED) if variables else name
-            self.parts.append((self._named[expr], expr))
-        return self._named[expr]
+        """The name of a part, with the variables of the integrals and sums around it as its arguments."""
+        variables = sorted(expr.free_symbols - self.free, key=str)
+        is_new = (key := (expr, *variables)) not in self._named
+        name = f"{self.letter}_{{{self._named.setdefault(key, len(self._named) + 1)}}}"
+        shown = self.call(name, variables).translate(UNMARKED) if variables else name
+        self.parts += [(shown, expr)] * is_new
+        return shown
+
+    def _show_exp(self, node: sp.Expr) -> str:
+        (exponent,) = node.args
+        if self._width(exponent) <= 0.9 * self.limit:
+            return super()._show_exp(node)
+        is_decay = all(map(is_negative, sp.Add.make_args(exponent)))
+        return self.exponential("-" * is_decay + self._part(-exponent if is_decay else exponent))
 
     def _within(self, expr: sp.Basic, share: float) -> str:
         fits = expr.is_Atom or self._width(expr) <= share * self.limit

@@ -1,6 +1,7 @@
 """What a document is written to: headings, sentences, numbered displays and tables, in any format."""
 
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -37,7 +38,7 @@ class Pages(ABC):
         self.style, self.width = style, width
         self.blocks: list[str] = []
         self.count = 0
-        self._numbers: dict[sp.Basic, int] = {}
+        self._numbers: dict[object, int] = {}
         self.use([])
 
     @abstractmethod
@@ -75,7 +76,9 @@ class Pages(ABC):
         """Two displays side by side, under their titles."""
 
     @abstractmethod
-    def table(self, header: Sequence[Cell], rows: Sequence[Sequence[Cell]], right: Iterable[int] = ()) -> None:
+    def table(
+        self, header: Sequence[Cell], rows: Sequence[Sequence[Cell]], right: Iterable[int] = ()
+    ) -> None:
         """A table without its empty columns. Those in `right` are set flush right."""
 
     @abstractmethod
@@ -107,21 +110,24 @@ class Pages(ABC):
         for passage, following in zip(found, [*found[1:], Passage("")], strict=True):
             goes_on = following.text[:1].islower() or (following.statements and not following.text)
             text, stop = self.text(passage.text), "," if goes_on else "."
-            numbers = [self._numbers.get(each, 0) for each in passage.statements]
+            numbers = [self._numbers.get(_unordered(each), 0) for each in passage.statements]
             if not passage.statements:
                 self.say(text)
             elif passage.inline and self.is_short(passage.statements):
                 self.say(f"{text} {listed([*map(self.math, passage.statements)])}{stop}")
+            elif passage.text == "where" and any(numbers):
+                new = [each for each, number in zip(passage.statements, numbers, strict=True) if not number]
+                self.say(f"with {self._cited([*filter(None, numbers)])}{' and' if new else stop}")
+                if new:
+                    self.display(new, stop, numbered)
             elif all(numbers):
-                self.say(
-                    f"{text.rstrip('.:')}{text and ':'} see {self._cited(numbers)}{stop}".strip()
-                )
+                self.say(f"{text.rstrip('.:')}{text and ':'} see {self._cited(numbers)}{stop}".strip())
             else:
                 self.say(text)
                 self.display(passage.statements, stop, numbered)
 
     def has_shown(self, statements: Sequence[sp.Basic]) -> bool:
-        return all(each in self._numbers for each in statements)
+        return all(_unordered(each) in self._numbers for each in statements)
 
     def _cited(self, numbers: Sequence[int]) -> str:
         cited = [self.cited(k) for k in sorted(set(numbers))]
@@ -133,7 +139,7 @@ class Pages(ABC):
         main, parts = self.displays.rows(statements)
         for place, statement in enumerate(statements if numbered else (), self.count + 1):
             if isinstance(statement, sp.Basic):
-                self._numbers.setdefault(statement, place)
+                self._numbers.setdefault(_unordered(statement), place)
         self.rows_with_parts(main, parts, stop, numbered)
 
     def rows_with_parts(self, main: Sequence[Row], parts: Sequence[Row], stop: str, numbered: bool) -> None:
@@ -141,6 +147,15 @@ class Pages(ABC):
         if parts:
             self.say("where")
             self.rows(parts, stop, numbered)
+
+
+def _unordered(expr: sp.Basic) -> object:
+    """What statements share that differ only in the order of their terms and factors."""
+    if expr.is_Add or expr.is_Mul:
+        return expr.is_Add, frozenset(Counter(map(_unordered, expr.args)).items())
+    return (
+        (type(expr), *map(_unordered, expr.args)) if isinstance(expr, sp.Rel | sp.Integral | sp.Pow) else expr
+    )
 
 
 def listed(items: Sequence[str]) -> str:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import sympy as sp
 
 from symbolic.closed_forms.derivation import Derivation, Step
+from symbolic.closed_forms.parts import Named, Part, definitions_in, written
 from symbolic.equations.system import System
 from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
@@ -22,6 +23,21 @@ class Passage:
     text: str
     statements: tuple[sp.Basic, ...] = ()
     inline: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "statements", tuple(map(written, self.statements)))
+
+
+def named_parts(expr: sp.Basic) -> tuple[sp.Eq, ...]:
+    """The definitions of the names in a closed form, unless `expr` is itself one of them."""
+    if isinstance(expr, sp.Eq) and isinstance(expr.lhs, Part):
+        return ()
+    return tuple(each for each in definitions_in(expr) if isinstance(each.lhs, Named))
+
+
+def of_expression(expr: sp.Basic) -> list[Passage]:
+    parts = named_parts(expr)
+    return [Passage("", (expr,)), *[Passage("where", parts)] * bool(parts)]
 
 
 def of_system(system: System) -> list[Passage]:
@@ -41,11 +57,11 @@ def of_steps(steps: Sequence[Step]) -> list[Passage]:
 def of_derivation(derivation: Derivation) -> list[Passage]:
     """Its steps and its result, without the systems that define a quantity with no formula."""
     found = of_steps(derivation.steps)
-    shown = {each for step in derivation.steps for each in step.equations}
+    shown = {each for passage in found for each in passage.statements}
     result = sp.Eq(derivation.quantity, derivation.result, evaluate=False)
-    if derivation.result != derivation.quantity and result not in shown:
+    if derivation.result != derivation.quantity and written(result) not in shown:
         found.append(Passage("Hence" if found else "", (result,)))
-    if parts := tuple(each for each in derivation.parts if each not in shown):
+    if parts := tuple(each for each in derivation.parts if written(each) not in shown):
         found.append(Passage("where", parts))
     if derivation.conditions:
         found.append(Passage("This holds for", derivation.conditions, inline=True))

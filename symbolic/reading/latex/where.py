@@ -1,0 +1,59 @@
+"""The names that a formula defines for itself, after "where"."""
+
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symbolic.reading.latex.glyphs import Glyph, read_glyph
+from symbolic.reading.latex.rows import statements
+from symbolic.reading.latex.tokens import ROW, Misread, Token, Tokens, closing, split
+
+
+@dataclass
+class Definition:
+    """A name, as a function of `variables` if it has any. Its `value` is read when it is first used."""
+
+    glyph: Glyph
+    variables: list[Glyph]
+    body: Tokens
+    value: sp.Lambda | None = None
+    is_open: bool = False
+
+
+def separated(tokens: Tokens) -> tuple[Tokens, dict[str, Definition]]:
+    """A display without its where clause, and the definitions in that."""
+    place = next(
+        (k for k, each in enumerate(tokens) if each.font and each.text.strip(",: ") == "where"), None
+    )
+    if place is None:
+        return tokens, {}
+    clause = [
+        Token(ROW, each.at) if each.font and each.text.strip(",: ") in ("and", "where") else each
+        for each in tokens[place + 1 :]
+    ]
+    found = {}
+    for piece in statements(clause):
+        definition = _definition(piece, tokens[place])
+        if str(definition.glyph) in found:
+            raise Misread(definition.glyph.at, f"{definition.glyph} is defined twice")
+        found[str(definition.glyph)] = definition
+    return tokens[:place], found
+
+
+def _definition(tokens: Tokens, word: Token) -> Definition:
+    left, *right = split(tokens, "=")
+    refusal = Misread(
+        (tokens or [word])[0].at, "after 'where', expected a name = its value; a condition goes under assume"
+    )
+    if not left or len(right) != 1 or not right[0]:
+        raise refusal
+    glyph, end = read_glyph(left, 0)
+    variables = []
+    if end < len(left):
+        if left[end].sign != "(" or closing(left, end) != len(left) - 1:
+            raise refusal
+        for part in split(left[end + 1 : -1], ","):
+            if not part or read_glyph(part, 0)[1] != len(part):
+                raise refusal
+            variables.append(read_glyph(part, 0)[0])
+    return Definition(glyph, variables, right[0])
