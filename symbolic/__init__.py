@@ -53,6 +53,7 @@ _EXPORTS = {
     "reading.models": ("load", "loads"),
     "reading.claims": ("load_claims",),
     "writing.latex": ("latex",),
+    "writing.notebook": ("html", "diagram"),
 }
 _MODULES = {"laws": "model.laws", "estimation": "estimation"}
 _HOMES = {name: home for home, names in _EXPORTS.items() for name in names}

@@ -5,6 +5,7 @@ from typing import Literal
 
 import sympy as sp
 
+import symbolic
 from symbolic.equations.system import System
 from symbolic.equations.terms import ordered_text
 
@@ -36,6 +37,9 @@ class Derivation:
     conditions: tuple[sp.Basic, ...] = ()
     systems: tuple[System, ...] = ()
     reason: str = ""
+
+    def _repr_latex_(self) -> str:
+        return f"$${symbolic.latex(self)}$$"
 
     def __repr__(self) -> str:
         from symbolic.closed_forms.parts import written

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+import symbolic
 from symbolic.equations.terms import ordered_text
 from symbolic.model.model import Model
 
@@ -33,6 +34,9 @@ class System:
 
     def __getitem__(self, position: int) -> sp.Eq:
         return self.equations[position]
+
+    def _repr_latex_(self) -> str:
+        return f"$${symbolic.latex(self)}$$"
 
     def __repr__(self) -> str:
         lines = [self.title, *(f"  {ordered_text(each)}" for each in self.equations)]

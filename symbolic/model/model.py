@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import sympy as sp
 
+import symbolic
 from symbolic import limits
 from symbolic.errors import InputError, located, suggestion
 from symbolic.model.contracts import Contract, declare_contract
@@ -145,6 +146,12 @@ class Model:
 
     def __hash__(self) -> int:
         return hash(self.digest)
+
+    def _repr_svg_(self) -> str | None:
+        try:
+            return str(symbolic.diagram(self))
+        except InputError:  # too large to draw
+            return None
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {', '.join(each.name for each in self.transitions)}>"

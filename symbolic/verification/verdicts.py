@@ -7,6 +7,7 @@ from typing import Literal
 import mpmath
 import sympy as sp
 
+import symbolic
 from symbolic.quantities.text import text
 from symbolic.verification.claims import Claim
 from symbolic.verification.proofs.proof import Proof
@@ -125,6 +126,9 @@ class Verdict:
     def __bool__(self) -> bool:
         """So that `assert verify(...)` cannot pass on a false claim."""
         return self.holds
+
+    def _repr_latex_(self) -> str:
+        return f"$${symbolic.latex(self)}$$"
 
     def __repr__(self) -> str:
         lines = [f"{self.verdict}: {self.claim}"]

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from symbolic.verification.verdicts import Verdict
 from symbolic.writing.sections.anything import write
-from symbolic.writing.sections.derivation import title_of, write_derivations, write_validation
+from symbolic.writing.sections.derivation import title_of, write_derivations, write_model, write_validation
 from symbolic.writing.sections.referee import write_report
 from symbolic.writing.tex.pages import TexPages
 
@@ -33,6 +33,7 @@ def derivation_document(
 ) -> str:
     """derivation.tex: the model, its equations, the derivation of each quantity, and the validation."""
     pages = TexPages(style, standalone, width)
+    write_model(contents, pages)
     write_derivations(contents, pages)
     write_validation(contents, pages)
     return pages.finish(title_of(contents.model))

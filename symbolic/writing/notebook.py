@@ -1,5 +1,7 @@
 """What a notebook shows: models as diagrams, and equations, derivations and verdicts as mathematics."""
 
+from typing import Any
+
 from symbolic.errors import InputError
 from symbolic.model.model import Model
 from symbolic.writing.html.diagram import svg
@@ -16,6 +18,10 @@ class Html(str):
 
     def _repr_html_(self) -> str:
         return str(self)
+
+    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+        """So that a saved notebook does not hold the page a second time, as text."""
+        printer.text("<HTML>")
 
 
 def html(obj: object, *, standalone: bool = False) -> Html:

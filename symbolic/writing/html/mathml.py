@@ -125,7 +125,9 @@ class _Converter:
             left, body = self.take(), self.enclosed(r"\right")
             return _fenced(left, body, self.take())
         if size := _SIZES.get(token[1:-1]):
-            return _fence(self.take(), f' minsize="{size}em" maxsize="{size}em"')
+            if size == _SIZES["big"]:  # browsers set the next size with wide margins
+                return _operator(self.take())
+            return f"""<mrow>{_fence(self.take(), f' minsize="{size}em" maxsize="{size}em"')}</mrow>"""
         if token.startswith(r"\begin"):
             return _fenced(r"\{", self.table(), ".") if "cases" in token else self.table()
         return (

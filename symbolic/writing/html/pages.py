@@ -1,5 +1,6 @@
 """An HTML page in the making."""
 
+import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from html import escape
@@ -75,7 +76,9 @@ class HtmlPages(Pages):
 
     def paragraph(self, markup: str = "") -> None:
         if self._sentences:
-            self.blocks.append(f"<p>{' '.join(self._sentences)}</p>")
+            # A stop goes into the box of the formula before it, or a line could begin with it.
+            text = re.sub(r"</math></span>([,.;])", r"</math>\1</span>", " ".join(self._sentences))
+            self.blocks.append(f"<p>{text}</p>")
         self._sentences = [markup] if markup else []
 
     def say(self, markup: str) -> None:

@@ -24,11 +24,14 @@ def title_of(model: Model) -> str:
     return model.name or "A multi-state model"
 
 
-def write_derivations(contents: "Contents", pages: Pages) -> None:
-    """The model, its systems of equations, and the derivation of each quantity."""
+def write_model(contents: "Contents", pages: Pages) -> None:
     pages.use(context([contents.model, *contents.systems, *contents.derivations.values()]))
     pages.heading(0, "The model")
     describe(contents.model, pages)
+
+
+def write_derivations(contents: "Contents", pages: Pages) -> None:
+    """The systems of equations, and the derivation of each quantity."""
     if contents.systems:
         pages.heading(0, "Equations")
     for system in contents.systems:
