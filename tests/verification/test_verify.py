@@ -28,7 +28,7 @@ def test_a_counterexample_is_plain_and_precise():
     found = judged("p(a, a) = exp(mu*t)").counterexample
     assert found.at == {"t": 4, "mu": sp.Rational(1, 50)}
     with mpmath.workdps(40):
-        assert abs(found.left - mpmath.exp(mpmath.mpf("-0.08"))) <= found.error < 1e-28
+        assert abs(found.left - mpmath.exp(mpmath.mpf("-0.08"))) <= found.error < 1e-24
 
 
 @pytest.mark.parametrize(

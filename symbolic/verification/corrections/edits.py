@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import lru_cache
 
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
@@ -39,16 +40,16 @@ class Edit:
         return f"{text(self.new)} added" if self.old == 0 else f"{text(self.new)} for {text(self.old)}"
 
 
-def places(expr: sp.Basic, path: Path = ()) -> Iterator[tuple[Path, sp.Expr]]:
+def places(expr: sp.Basic, path: Path = (), inside: bool = True) -> Iterator[tuple[Path, sp.Expr]]:
     """Each part of an expression that could be edited, from the outside in."""
     if isinstance(expr, sp.Expr):
         yield path, expr
-    for position, arg in enumerate(expr.args):
+    for position, arg in enumerate(expr.args if inside or not isinstance(expr, Quantity) else ()):
         fixed = isinstance(arg, Head) or (position > 0 and isinstance(expr, sp.Derivative | sp.Subs))
         unmoved = isinstance(expr, Quantity) and position > 0 and arg == expr.slots[position - 1]
         bound = isinstance(expr, sp.Tuple) and position == 0
         if not (fixed or unmoved or bound):
-            yield from places(arg, (*path, position))
+            yield from places(arg, (*path, position), inside)
 
 
 def replaced(expr: sp.Basic, path: Path, new: sp.Basic) -> sp.Basic:
@@ -59,10 +60,10 @@ def replaced(expr: sp.Basic, path: Path, new: sp.Basic) -> sp.Basic:
     return power(*args) if isinstance(expr, sp.Pow) else expr.func(*args)
 
 
-def edited(expr: sp.Expr, symbols: Sequence[sp.Symbol]) -> Iterator[tuple[sp.Expr, Edit]]:
-    """`expr` after each single edit. `symbols` are those that may come in."""
+def edited(expr: sp.Expr, symbols: Sequence[sp.Symbol], inside: bool) -> Iterator[tuple[sp.Expr, Edit]]:
+    """`expr` after each single edit. `symbols` may come in. `inside` also edits a quantity's arguments."""
     bound = [symbol for node in expr.atoms(ExprWithLimits) for symbol in node.variables]
-    for path, part in places(expr):
+    for path, part in places(expr, inside=inside):
         for edit in _edits_of(part, [*symbols, *sorted(set(bound) - set(symbols), key=str)]):
             with suppress(TypeError, ValueError):  # a condition that is no longer real
                 yield replaced(expr, path, edit.new), edit
@@ -141,6 +142,7 @@ def _shortened(number: sp.Rational) -> sp.Rational:
     return sp.Rational(short.numerator, short.denominator) if near else number
 
 
+@lru_cache(maxsize=512)
 def siblings(node: Quantity) -> list[sp.Expr]:
     """The quantities that differ from `node` in one index, in the order of two, in kind or in timing."""
     if (signature := QUANTITIES.get(node.function)) is None:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import combinations, pairwise
+from itertools import chain, combinations, islice, pairwise
 
 import sympy as sp
 
@@ -132,16 +132,21 @@ class _Corrector:
         bound = sp.Tuple(*domain.assumptions).has(Intensity, AbstractRate)
         case = Case(self.statement, domain, "proportional" if bound else "rising", 0, self.extra)
         space = case.space
-        points: list[Point] = []
-        for attempt in range(6 * _POINTS):
-            wish = space.generic(digits=5, spread=1.3 if attempt < 3 * _POINTS else 3)
-            point = space.near(wish, aims=space.counted)
-            if point is not None and all(map(is_elementary, point.values())):
-                sides = map(Screen([point], case.stand_ins), self.statement.args)
-                points += [point] * all(abs(side[0]) < 1e100 for side in sides)
-            if len(points) == _POINTS:
-                return Screen(points, case.stand_ins)
-        return None
+        wishes = (space.generic(digits=5, spread=1.3 if k < 3 * _POINTS else 3) for k in range(6 * _POINTS))
+        admitted = filter(None, (space.near(wish, aims=space.counted) for wish in wishes))
+        points = (point for point in admitted if all(map(is_elementary, point.values())))
+
+        def finite_on(chosen: list[Point]) -> Screen | None:
+            screen = Screen(chosen, case.stand_ins)
+            return screen if all((abs(screen(side)) < 1e100).all() for side in self.statement.args) else None
+
+        first = list(islice(points, _POINTS))
+        if len(first) < _POINTS:
+            return None
+        if screen := finite_on(first):
+            return screen
+        usable = list(islice((point for point in chain(first, points) if finite_on([point])), _POINTS))
+        return finite_on(usable) if len(usable) == _POINTS else None
 
     def _with_side(self, position: int, new: sp.Expr, cost: float, change: str) -> _Candidate:
         sides = [new, self.statement.rhs] if position == 0 else [self.statement.lhs, new]
@@ -160,7 +165,7 @@ class _Corrector:
             return
         for position in sides:
             side, other = self.statement.args[position], self.statement.args[1 - position]
-            for new, edit in edited(side, self.symbols):
+            for new, edit in edited(side, self.symbols, inside=not cheap):
                 if not cheap or screen.is_cheap(new) or isinstance(edit.old, sp.Piecewise):
                     found = self._screened(position, [(new, edit.cost, "")])
                     yield from (replace(each, change=str(edit)) for each in found)
@@ -248,8 +253,8 @@ class _Corrector:
 
     def _amended(self, candidate: _Candidate) -> Claim:
         """The claim with the new statement, and the author's own text for a side that did not change."""
-        chains = [split_relations(each)[::2] for each in self.claim.written.split(";")]
-        written = [pair for chain in chains for pair in pairwise(chain)]
+        members = [split_relations(each)[::2] for each in self.claim.written.split(";")]
+        written = [pair for each in members for pair in pairwise(each)]
         own = (
             written[self.claim.links.index(self.statement)] if len(written) == len(self.claim.links) else None
         )

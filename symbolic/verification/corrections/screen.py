@@ -79,7 +79,14 @@ class Screen:
             expr = expr.func(expr.args[0], *symbols)
         else:
             arguments = {symbol.name: self(symbol) for symbol in expr.free_symbols}
-        return np.broadcast_to(_compiled(expr)(**arguments), self.size)
+        columns = tuple((name, tuple(values)) for name, values in sorted(arguments.items()))
+        return np.broadcast_to(_called(expr, columns), self.size)
+
+
+@lru_cache(maxsize=1024)
+def _called(expr: sp.Expr, columns: tuple[tuple[str, tuple[float, ...]], ...]) -> Values:
+    """Remembered, since the claims of a ledger are screened at the same points."""
+    return _compiled(expr)(**{name: np.array(values) for name, values in columns})
 
 
 @lru_cache(maxsize=256)

@@ -21,8 +21,8 @@ from symbolic.quantities.probabilities import Intensity, intensity
 from symbolic.verification.corrections.edits import Edit, Path, edited, replaced, siblings
 from symbolic.verification.corrections.screen import TOLERANCE, Screen, Values
 
-_MOST_PAIRED = 1200
-_MOST_MATCHES = 20_000
+_MOST_PAIRED = 700
+_MOST_MATCHES = 3000
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,8 @@ class Sums:
             for path, node, lack in self._lacks(factor):
                 terms, (changes, shifts) = sp.Add.make_args(node), options(node)
                 slack = TOLERANCE * np.abs([lack, *map(self.screen, terms)]).max(axis=0)
-                for rows in (rows for count in counts for rows in _summing_to(shifts, lack, slack, count)):
+                possible = [count for count in counts if count <= len(terms) + (node.is_Add or not path)]
+                for rows in (rows for count in possible for rows in _summing_to(shifts, lack, slack, count)):
                     if _is_near(chosen := [changes[row] for row in rows], len(terms)):
                         new = node + sp.Add(*(each.edit.new - each.edit.old for each in chosen))
                         told = "; ".join([*(each.told or str(each.edit) for each in chosen), *extra])
@@ -116,7 +117,7 @@ class Sums:
     def _changes(self, position: int, term: sp.Expr, cheap: bool) -> Iterator[_Change]:
         yield _Change(position, Edit(term, sp.S.Zero, 1.2))
         seen = {term}
-        for new, edit in edited(term, self.symbols):
+        for new, edit in edited(term, self.symbols, inside=not cheap):
             if new not in seen and (not cheap or self.screen.is_cheap(new)):
                 seen.add(new)
                 yield _Change(position, Edit(term, new, edit.cost), str(edit))
@@ -172,21 +173,20 @@ def _is_near(changes: list[_Change], terms: int) -> bool:
     return distinct and dropped < terms and dropped + added <= 2
 
 
-def _summing_to(shifts: Values, target: Values, slack: Values, count: int) -> Iterator[tuple[int, ...]]:
-    """Each set of `count` rows, up to three, whose sum is within `slack` of `target`."""
-    singles = np.arange(len(shifts))[:, None]
-    pairs = np.column_stack(np.triu_indices(min(len(shifts), _MOST_PAIRED if count > 2 else 0), 1))
-    empty = np.zeros((1, 0), dtype=int)
-    first, second = [(empty, empty), (singles, empty), (singles, singles), (singles, pairs)][count]
-    keys = shifts[second, 0].sum(axis=1)
+def _summing_to(shifts: Values, target: Values, slack: Values, count: int) -> list[tuple[int, ...]]:
+    """Sets of `count` rows, up to three, whose sum is within `slack` of `target`: the earliest first."""
+    if count == 0:
+        return [()] if (np.abs(target) <= slack).all() else []
+    size, keys = len(shifts), shifts[:, 0]
+    starts = np.triu_indices(min(size, _MOST_PAIRED), 1) if count == 3 else (np.arange(size),) * (count - 1)
+    wanted = np.atleast_1d(target[0] - sum(keys[rows] for rows in starts))
     order = np.argsort(keys)
-    wanted = target[0] - shifts[first, 0].sum(axis=1)
-    low, high = (np.searchsorted(keys[order], wanted + side * slack[0]) for side in (-1, 1))
-    found = set()
-    for row in np.flatnonzero(high > low)[:_MOST_MATCHES]:
-        partners = second[order[low[row] : high[row]]]
-        misses = np.abs(shifts[first[row]].sum(axis=0) + shifts[partners].sum(axis=1) - target)
-        found |= {tuple(sorted([*first[row], *each])) for each in partners[(misses <= slack).all(axis=1)]}
-        if len(found) > 500:
-            break
-    yield from sorted(found, key=sum)[:60]
+    ascending = np.append(keys[order], np.inf)
+    low = np.searchsorted(ascending, wanted - slack[0])
+    found: set[tuple[int, ...]] = set()
+    for match in np.flatnonzero(ascending[low] <= wanted + slack[0])[:_MOST_MATCHES]:
+        start = [rows[match] for rows in starts]
+        last = order[low[match] : np.searchsorted(ascending, wanted[match] + slack[0], side="right")]
+        fits = (np.abs(shifts[start].sum(axis=0) + shifts[last] - target) <= slack).all(axis=1)
+        found |= {tuple(sorted([*start, each])) for each in last[fits]}
+    return sorted(found, key=lambda rows: (sum(rows), rows))[:60]

@@ -24,8 +24,11 @@ from symbolic.verification.refutation.conditions import Point, holds, is_element
 from symbolic.verification.refutation.points import Space
 
 _FLOAT_TOLERANCE = 1e-8
-DIGITS = 20
+DIGITS = 16
 _MOST_DIGITS = 980
+_MOST_EVALUATORS = 24
+_EVALUATORS: dict[object, Evaluator] = {}
+"""The claims of a ledger meet the same points first, and share the equations solved there."""
 
 
 class Case:
@@ -69,8 +72,14 @@ class Case:
         """Both sides by the reference. It raises InputError where one has no finite value."""
         formulas = {symbol: value for symbol, value in point.items() if not is_elementary(value)}
         numbers = {symbol.name: value for symbol, value in point.items() if symbol not in formulas}
-        value_of = Evaluator(numbers, digits, seconds=math.inf)
+        # It is put back only after a clean run, since a time limit can stop a solution in the middle of a step.
+        key = (frozenset(numbers.items()), digits)
+        value_of = _EVALUATORS.pop(key, None) or Evaluator(numbers, digits, seconds=math.inf)
         found = [value_of(substitute(side, formulas)) for side in self.sides]
+        if self.space.expr.has(Expectation):
+            _EVALUATORS[key] = value_of
+            for oldest in list(_EVALUATORS)[:-_MOST_EVALUATORS]:
+                _EVALUATORS.pop(oldest, None)
         if not all(mpmath.isfinite(each.value) and mpmath.isfinite(each.error) for each in found):
             raise InputError("a side is infinite")
         return found
