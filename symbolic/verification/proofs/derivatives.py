@@ -25,7 +25,7 @@ from symbolic.verification.proofs.nodes import (
     put,
     without,
 )
-from symbolic.verification.proofs.polynomials import Unsupported
+from symbolic.verification.proofs.polynomials import Unsupported, multiplied
 
 
 @lru_cache(1 << 14)
@@ -41,14 +41,16 @@ def derivative(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
             return sp.Add(*(derivative(arg, symbol) for arg in args))
         case sp.Mul():
             return sp.Add(
-                *(sp.Mul(*args[:k], derivative(a, symbol), *args[k + 1 :]) for k, a in enumerate(args))
+                *(multiplied((*args[:k], derivative(a, symbol), *args[k + 1 :])) for k, a in enumerate(args))
             )
         case sp.Pow():
             base, exponent = args
             growth = derivative(exponent, symbol)
             by_base = exponent * base ** (exponent - 1) * derivative(base, symbol)
             return by_base + (expr * sp.log(base) * growth if growth != 0 else 0)
-        case sp.exp() | sp.log() | sp.erf():
+        case sp.exp():
+            return multiplied((expr, derivative(args[0], symbol)))
+        case sp.log() | sp.erf():
             return expr.fdiff() * derivative(args[0], symbol)
         case Given():
             return Given(args[0], derivative(args[1], symbol), *args[2:])

@@ -30,7 +30,7 @@ class Unsettled(Exception):
     """Only boundary terms at infinity are left, and they are not known to vanish."""
 
 
-def shown_zero(forms: Forms, value: Poly, finite: list[Poly]) -> Argument | None:
+def shown_zero(forms: Forms, value: Poly, finite: list[Poly], thorough: bool) -> Argument | None:
     """Why `value` is 0, or tends to 0 as the horizon grows, given that those in `finite` have limits."""
     numerator = value.fraction()[0]
     if not numerator:
@@ -43,7 +43,7 @@ def shown_zero(forms: Forms, value: Poly, finite: list[Poly]) -> Argument | None
     tails = Tails(forms, finite) if endless else None
     waiting, near, wishes = unknowns(numerator), False, list[Poly]()
     new = [Relation(fact, "assumption") for fact, signs in forms.facts.known.items() if signs == NIL]
-    for number, wide in enumerate(ROUNDS):
+    for number, wide in enumerate(ROUNDS if thorough else ROUNDS[:2]):
         new += [each for atom in waiting for each in known.about(atom, wide)]
         new = [each for each in dict.fromkeys(new) if each not in relations][
             : MOST_RELATIONS - len(relations)
@@ -51,7 +51,9 @@ def shown_zero(forms: Forms, value: Poly, finite: list[Poly]) -> Argument | None
         for relation in new:
             relations[relation] = None
             echelon.add(relation)
-        waiting = list(dict.fromkeys([*waiting, *(atom for each in new for atom in unknowns(each.value))]))
+        # Following a shifted sum would only shift it further.
+        leads = (each for each in new if each.rule != "telescope" or not number)
+        waiting = list(dict.fromkeys([*waiting, *(atom for each in leads for atom in unknowns(each.value))]))
         if new or not number:
             left = echelon.reduce(numerator)
             doubts = [scale for scale in left.scales if not forms.facts.holds(scale, NONZERO)]
@@ -72,7 +74,8 @@ def shown_zero(forms: Forms, value: Poly, finite: list[Poly]) -> Argument | None
                 break
         new = []
         if (
-            number == 0
+            thorough
+            and number == 0
             and not wishes
             and not endless
             and (path := solved_uniquely(forms, numerator, _is_zero))

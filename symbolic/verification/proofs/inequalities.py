@@ -44,7 +44,7 @@ MOST_TRIALS = 400
 
 
 def shown_signed(
-    forms: Forms, value: Poly, signs: Signs, finite: list[Poly], source: sp.Expr
+    forms: Forms, value: Poly, signs: Signs, finite: list[Poly], source: sp.Expr, thorough: bool
 ) -> Argument | None:
     """Why `value`, the normal form of `source`, has one of `signs`."""
     facts = forms.facts
@@ -62,11 +62,11 @@ def shown_signed(
     if 0 not in signs:
         return Argument(method="signs") if facts.holds(numerator, POSITIVE) else None
     search = _Search()
-    for depth in range(DEPTH + 1):
+    for depth in range(DEPTH + 1 if thorough else 2):
         if search.nonnegative(forms, numerator, depth):
             return Argument(frozenset(search.used), method="bounds")
     try:
-        return shown_zero(forms, value, finite)
+        return shown_zero(forms, value, finite, False) if thorough else None
     except Unsettled:
         return None
 

@@ -13,6 +13,7 @@ import sympy as sp
 from symbolic.model.graph import Edge
 from symbolic.model.nodes import AbstractRate, Applied, Differentiable, Head, power
 from symbolic.model.tables import TableForce
+from symbolic.verification.proofs.polynomials import multiplied
 
 Signs = frozenset[int]
 NEGATIVE, NIL, POSITIVE = frozenset({-1}), frozenset({0}), frozenset({1})
@@ -310,6 +311,8 @@ def rebuilt(expr: sp.Expr, args: list[sp.Expr]) -> sp.Expr:
         return Cases.of(args[1], expr.signs, args[2], args[3], expr.continuous)
     if isinstance(expr, sp.floor | sp.ceiling | sp.exp | sp.log) and not args[0].is_Number:
         return expr.func(*args, evaluate=False)  # SymPy would decide some of these in floating point.
+    if isinstance(expr, sp.Mul):
+        return multiplied(args)
     return power(*args) if isinstance(expr, sp.Pow) else expr.func(*args)
 
 

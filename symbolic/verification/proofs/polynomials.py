@@ -7,13 +7,13 @@ zero. Whoever makes such a power answers for that; the arithmetic here is then e
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, lru_cache
+from functools import cached_property, cmp_to_key, lru_cache
 from math import floor, lcm
 from typing import Any, Self
 
 import sympy as sp
 
-from symbolic.model.nodes import Head, power
+from symbolic.model.nodes import Applied, Head, power
 
 Number = int | Fraction
 Atom = Any
@@ -145,7 +145,9 @@ class Poly:
 
     @cached_property
     def expr(self) -> sp.Expr:
-        return sp.Add(*(rational(c) * product_of(monomial) for monomial, c in self.terms.items()))
+        return sp.Add(
+            *(multiplied((rational(c), product_of(monomial))) for monomial, c in self.terms.items())
+        )
 
     def __iter__(self) -> Iterator[tuple[Monomial, Number]]:
         """Its terms, in an order that is the same in every run."""
@@ -255,8 +257,20 @@ def rational(number: Number) -> sp.Rational:
     return sp.Rational(number.numerator, number.denominator)
 
 
+@lru_cache(1 << 14)
 def product_of(monomial: Monomial) -> sp.Expr:
-    return sp.Mul(*(_power_of(atom, rational(exponent)) for atom, exponent in monomial))
+    return multiplied([_power_of(atom, rational(exponent)) for atom, exponent in monomial])
+
+
+def multiplied(parts: Iterable[sp.Expr]) -> sp.Expr:
+    """A product in SymPy's order. One with exponentials or nodes skips SymPy's slow search for cancellations."""
+    flat = [each for part in parts for each in sp.Mul.make_args(part)]
+    numbers = [each for each in flat if each.is_Atom and each.is_number]
+    if not (any(isinstance(each, sp.exp | Applied) for each in flat) and all(k.is_Rational for k in numbers)):
+        return sp.Mul(*flat)
+    scale = sp.Mul(*numbers)
+    rest = sorted((each for each in flat if not each.is_Rational), key=cmp_to_key(sp.Basic.compare))
+    return scale if scale == 0 else sp.Mul._from_args(rest if scale == 1 else [scale, *rest], True)
 
 
 @lru_cache(1 << 14)

@@ -1,7 +1,9 @@
 """The entry to the prover: it tries ways of reading a statement, and splits its domain into cases."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
+from itertools import takewhile
 
 import sympy as sp
 
@@ -87,6 +89,7 @@ class _Search:
 
     signs: Signs
     unsettled: bool = False
+    thorough: bool = False
     cases: int = 0
 
     def run(self, statement: sp.Rel, domain: Domain) -> list[Settled] | None:
@@ -96,20 +99,25 @@ class _Search:
             for a in domain.assumptions
             if isinstance(a, sp.Eq) and a.lhs.is_Symbol and a.rhs == sp.oo
         }
-        sides, tried = [substitute(side, ends) for side in statement.args], set()
+        sides = [substitute(side, ends) for side in statement.args]
+        plans: dict[tuple[sp.Expr, bool], tuple[Reading, list[Case]]] = {}
         for reading in self._readings(statement):
-            try:
+            with suppress(Unsupported):
                 value = translate(sides[0], reading) - translate(sides[1], reading)
                 roots = list(self._roots(value, sides, domain, reading))
-            except Unsupported:
-                continue
-            for expand in (False, True) if found(value, (Passage, Accumulation)) else (False,):
-                if (value, expand) not in tried:
-                    tried.add((value, expand))
-                    self.cases = 0
-                    parts = [self._settle(case, reading, expand) for case in roots]
-                    if None not in parts:
-                        return [each for part in parts for each in part or ()]
+                for expand in (False, True) if found(value, (Passage, Accumulation)) else (False,):
+                    plans.setdefault((value, expand), (reading, roots))
+        # Every plan gets a quick try before any gets a long one.
+        for self.thorough in (False, True):
+            for (_, expand), (reading, roots) in plans.items():
+                self.cases = 0
+                parts = list(
+                    takewhile(
+                        lambda part: part is not None, (self._settle(case, reading, expand) for case in roots)
+                    )
+                )
+                if len(parts) == len(roots):
+                    return [each for part in parts for each in part or ()]
         return None
 
     def _readings(self, statement: sp.Rel) -> Iterator[Reading]:
@@ -157,14 +165,26 @@ class _Search:
 
     def _attempt(self, case: Case, reading: Reading, expand: bool) -> list[Settled] | None:
         cuts: tuple[Poly, ...] = ()
-        before = None
-        for _ in range(PASSES):
+        passes: dict[Poly, Forms] = {}
+        for number in range(PASSES):
             forms = case.forms(Setting(expand, cuts))
-            value = forms(case.value)
-            cuts = tuple(sorted(dict.fromkeys([*cuts, *forms.setting.ends]), key=_depth))
-            if value == before:
+            try:
+                value = forms(case.value)
+            except (Split, Unsupported):
+                # Cuts may call for cases that the argument can do without.
+                if number and (settled := self._first_argued(passes, case, reading)):
+                    return settled
+                raise
+            if value.is_zero and 0 in self.signs:
+                return [Settled(case, reading, forms, Argument())]
+            if value in passes:
                 break
-            before = value
+            passes[value] = forms
+            cuts = tuple(sorted(dict.fromkeys([*cuts, *forms.setting.ends]), key=_depth))
+        return self._first_argued(passes, case, reading)
+
+    def _first_argued(self, passes: dict[Poly, Forms], case: Case, reading: Reading) -> list[Settled] | None:
+        for value, forms in passes.items():
             if argument := self._argument(forms, value, case):
                 return [Settled(case, reading, forms, argument)]
         return None
@@ -172,9 +192,9 @@ class _Search:
     def _argument(self, forms: Forms, value: Poly, case: Case) -> Argument | None:
         finite = case.finite(forms)
         if self.signs != NIL:
-            return shown_signed(forms, value, self.signs, finite, case.value)
+            return shown_signed(forms, value, self.signs, finite, case.value, self.thorough)
         try:
-            return shown_zero(forms, value, finite)
+            return shown_zero(forms, value, finite, self.thorough)
         except Unsettled:
             self.unsettled = True
             return None

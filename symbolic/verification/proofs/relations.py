@@ -196,6 +196,8 @@ def _neighbours(node: Passage, running: sp.Symbol) -> Iterator[sp.Expr]:
 
 def _summands(inner: Forms, monomial: Monomial, wide: bool) -> list[Monomial]:
     """Terms whose differences may hold `monomial`."""
+    if any(isinstance(atom, Area) and atom.high.is_Number for atom, _ in monomial):
+        return []  # The integral over one period goes first, by its own relations.
     running, guesses = inner.variable, [term(monomial)]
     if not any(type(atom) is not sp.Symbol for atom, _ in monomial):
         guesses.append(term(monomial) * Poly.atom(running))

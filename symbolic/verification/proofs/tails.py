@@ -31,6 +31,7 @@ from symbolic.verification.proofs.polynomials import (
     Monomial,
     Poly,
     Unsupported,
+    atom_key,
     term,
 )
 from symbolic.verification.proofs.relations import Relation
