@@ -44,6 +44,7 @@ _EXPORTS = {
     "equations.population": ("population_equations",),
     "equations.identities": ("identities", "express"),
     "equations.overview": ("systems",),
+    "reference.evaluation": ("evaluate",),
     "closed_forms.derive": ("derive",),
     "numeric.compiled": ("lambdify",),
     "verification.validation": ("validate",),

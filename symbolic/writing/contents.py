@@ -1,18 +1,60 @@
 """Everything that `thiele derive` finds out about a model, for the writers to set."""
 
+import json
+from collections.abc import Callable
 from dataclasses import dataclass
 
+import sympy as sp
+
 from symbolic.closed_forms.derivation import Derivation
+from symbolic.closed_forms.derive import derive
+from symbolic.equations.overview import systems
 from symbolic.equations.system import System
+from symbolic.errors import located
 from symbolic.model.model import Model
-from symbolic.verification.validation import Validation
+from symbolic.model.nodes import AbstractRate
+from symbolic.quantities.lowering import lower
+from symbolic.quantities.standard import named_quantities
+from symbolic.quantities.valuation import Expectation
+from symbolic.verification.validation import Validation, validate
 
 
 @dataclass(frozen=True)
 class Contents:
-    """Derivations and validations go by the quantity's name. One without a number has no validation."""
+    """Derivations and validations go by the quantity's name. One with an abstract intensity has no validation."""
 
     model: Model
     systems: tuple[System, ...]
     derivations: dict[str, Derivation]
     validations: dict[str, Validation]
+
+    @property
+    def computable(self) -> dict[str, sp.Expr]:
+        return {name: self.derivations[name].quantity for name in self.validations}
+
+    def validation_json(self) -> str:
+        found = {name: each.as_json() for name, each in self.validations.items()}
+        return json.dumps(found, indent=2, ensure_ascii=False) + "\n"
+
+
+def gather(
+    model: Model, *, laws: bool = False, progress: Callable[[int, int, str], None] | None = None
+) -> Contents:
+    """Build the equations, then derive and validate each quantity."""
+    quantities, report = named_quantities(model), progress or (lambda *_: None)
+    report(0, len(quantities), "equations")
+    contents = Contents(model, tuple(systems(model, laws=laws)), {}, {})
+    for done, (name, expr) in enumerate(quantities.items()):
+        with located(f"quantity {name}"):
+            report(done, len(quantities), f"deriving {name}")
+            contents.derivations[name] = derivation = derive(expr)
+            if not _is_abstract(expr):
+                report(done, len(quantities), f"validating {name}")
+                contents.validations[name] = validate(expr, derivation=derivation)
+    return contents
+
+
+def _is_abstract(expr: sp.Expr) -> bool:
+    lowered = lower(expr)
+    formulas = (formula for node in lowered.atoms(Expectation) for formula in node.valuation.formulas())
+    return any(each.has(AbstractRate) for each in (lowered, *formulas))

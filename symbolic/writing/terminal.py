@@ -1,0 +1,46 @@
+"""What `thiele derive` prints."""
+
+import textwrap
+from dataclasses import replace
+
+from rich.console import Console
+from rich.text import Text
+
+from symbolic.closed_forms.derivation import Derivation, Step
+from symbolic.quantities.text import text
+from symbolic.writing.contents import Contents
+
+
+def print_contents(contents: Contents, *, steps: bool = False) -> None:
+    """The model, its equations, each quantity's result, and the validation. `steps` adds how each is derived."""
+    console, model = Console(highlight=False), contents.model
+
+    def block(heading: str, body: str, style: str = "bold") -> None:
+        console.print(Text.assemble((heading, style), "\n", body, "\n" * bool(body)), soft_wrap=True)
+
+    basis = [f"{each.name}: {text(each.rate)}" for each in model.transitions]
+    basis += [f"force of interest: {text(model.force)}"]
+    block(model.name or "The model", textwrap.indent("\n".join(basis), "  "), "bold underline")
+    for system in contents.systems:
+        block(*repr(system).partition("\n")[::2])
+    for name, derivation in contents.derivations.items():
+        heading, _, body = repr(_abridged(derivation, contents, steps)).partition("\n")
+        block(f"{name} = {heading}", "\n".join(filter(None, body.splitlines())))
+    if len(contents.validations) < len(contents.derivations):
+        left = ", ".join(name for name in contents.derivations if name not in contents.validations)
+        block("Not compiled, since an intensity is abstract", f"  {left}")
+    if contents.validations:
+        console.print(Text("Validation against mpmath", "bold"))
+    for name, validation in contents.validations.items():
+        word = ("passed", "green") if validation.passed else ("FAILED", "bold red")
+        details = textwrap.indent(str(validation).partition("\n")[2], " " * 10)
+        console.print(Text.assemble("  ", word, f"  {name}\n{details}"), soft_wrap=True)
+
+
+def _abridged(derivation: Derivation, contents: Contents, steps: bool) -> Derivation:
+    """Without the systems that stand above, and unless `steps` are wanted, with the last equation alone."""
+    new = tuple(each for each in derivation.systems if each not in contents.systems)
+    if steps or not derivation.steps:
+        return replace(derivation, systems=new)
+    last = () if derivation.kind == "equations" else (Step("", derivation.steps[-1].equations[-1:]),)
+    return replace(derivation, steps=last, systems=())
