@@ -27,28 +27,27 @@ class Arguments:
 
     def read(self, batch: Batch) -> dict[str, np.ndarray]:
         cells = {name: batch.columns[k] for name, k in self.columns.items()}
-        self.mark = self.mark or shown_mark(
-            [column for column in cells.values() if isinstance(column, tuple)]
-        )
         found = {}
         for name, column in cells.items():
             values = self._at_once(column)
+            if values is None:
+                self.mark = self.mark or shown_mark(list(cells.values()))
+                values = self._at_once(column)
             if values is None or not np.isfinite(values).all():
                 values = self._one_by_one(name, column, values, batch.numbers)
             found[name] = values
         return found
 
     def _at_once(self, column: Any) -> np.ndarray | None:
-        """The column, if NumPy reads it as we would."""
+        """The column, if `float` reads it as we would."""
         if hasattr(column, "floats"):
             return column.floats()
         try:
-            text = "\0".join(column)
+            text = "".join(column)
             if "_" in text or ("." in text and self.mark != "."):
                 return None
-            return np.array(
-                text.replace(",", ".").split("\0") if self.mark == "," else column, float
-            ).reshape(len(column))
+            cells = [cell.replace(",", ".") for cell in column] if self.mark == "," else column
+            return np.fromiter(map(float, cells), float, len(cells))
         except (TypeError, ValueError):
             return None
 
@@ -57,7 +56,6 @@ class Arguments:
     ) -> np.ndarray:
         values = np.full(len(column), np.nan) if known is None else known.copy()
         cells = list(column)
-        self.mark = self.mark or shown_mark([cells])
         for k in np.flatnonzero(~np.isfinite(values)).tolist():
             try:
                 values[k] = self._number(cells[k])

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property, partial
 from itertools import islice, pairwise, tee
+from operator import itemgetter
 from typing import Any, BinaryIO
 
 from symbolic import limits
@@ -94,7 +95,8 @@ class DelimitedSource(Source):
             reader, before = self._reader(parsed), len(self.top)
             while True:
                 try:
-                    rows = list(islice(reader, size))
+                    # The garbage collector soon forgets a tuple of text, but would keep visiting a list.
+                    rows = list(map(tuple, islice(reader, size)))
                 except csv.Error:
                     self._ends(list(islice(kept, len(self.top) + reader.line_num - before)), before)
                     raise
@@ -118,7 +120,7 @@ class DelimitedSource(Source):
             raise InputError(f"row {before + ends[-1] + 1}: {cause}") from None
         return ends
 
-    def _batch(self, rows: list[list[str]], texts: list[str], before: int) -> Batch:
+    def _batch(self, rows: list[tuple[str, ...]], texts: list[str], before: int) -> Batch:
         starts: range | list[int] = range(len(rows))
         if len(texts) > len(rows):
             starts = self._ends(texts, before)
@@ -132,8 +134,9 @@ class DelimitedSource(Source):
                     f"row {before + starts[k] + 1} has {len(rows[k])} cells, and the header {width}; "
                     f"a cell with {self.separator!r} in it needs quotes"
                 )
-            rows[k] = (rows[k] + [""] * width)[:width]
-        columns = list(zip(*(rows[k] for k in filled), strict=True)) or [()] * width
+            rows[k] = (rows[k] + ("",) * width)[:width]
+        policies = rows if len(filled) == len(rows) else [rows[k] for k in filled]
+        columns = [tuple(map(itemgetter(k), policies)) for k in range(width)]
         numbers = [before + starts[k] + 1 for k in filled]
         return Batch(columns, numbers, self.file.tell() / self.size, (texts, filled, uneven))
 

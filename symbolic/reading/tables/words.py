@@ -53,7 +53,7 @@ VOCABULARY = _AGE.union(_YEAR, _SEX, *_SEXES.values())
 # The first that matches decides. "doubtful" is a name that is used for both q and m.
 _KINDS = {
     "other": r"expectan|erwartung|esperan|person years|years lived|exposure|standard error|\bse\b|\bci\b"
-    r"|margin|variance|improvement|\b(lower|upper)\b|force of|hazard|^mu\b|^μ",
+    r"|margin|variance|improvement|trend|\b(lower|upper)\b|force of|hazard|^mu\b|^μ",
     "m": r"central|\basdr\b",
     "p": r"(prob|pravdepod|prawdopod).*(surviv|survie|doziti|preziti|przezycia)|surviv.* prob|uberlebenswahr"
     r"|probsurv",
@@ -147,6 +147,8 @@ def kind_in(label: Sequence[str]) -> str | None:
     """What a column holds: "q", "p", "l", "m", "doubtful" or "other"; in capitals where its symbol is."""
     phrase = " ".join(word for part in label for word in words(part))
     named = next((kind for kind, pattern in _KINDS.items() if re.search(pattern, phrase)), None)
+    if named == "other" and len(label) > 1:  # A title above may mention more than this column holds.
+        named = kind_in(label[-1:]) or named
     for part in reversed(label):
         if letter := symbol_in(part):
             qualified = re.search(_KINDS["other"], " ".join(words(part)))
