@@ -33,7 +33,7 @@ def client(tmp_path_factory):
             processes=True,
             host="127.0.0.1",
             dashboard_address=None,
-            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
+            scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},  # any free port
             local_directory=str(tmp_path_factory.mktemp("dask")),
         ) as cluster,
         distributed.Client(cluster) as client,
@@ -42,11 +42,13 @@ def client(tmp_path_factory):
 
 
 def on_partitions(function, policies):
-    def valued(part):
+    def valued(part, function):
         return part.assign(value=function(mu=part["mu"], n=part["n"]), process=os.getpid())
 
     frame = dd.from_pandas(policies, npartitions=4)
-    return frame.map_partitions(valued, meta=policies.iloc[:0].assign(value=0.0, process=0)).compute()
+    return frame.map_partitions(
+        valued, function, meta={**frame.dtypes, "value": "float64", "process": "int64"}
+    ).compute()
 
 
 def test_a_compiled_function_runs_on_the_workers(client):

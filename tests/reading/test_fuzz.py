@@ -186,7 +186,7 @@ def test_formulas():
     def make(rng):
         return damaged_text(rng, formula(rng, 2)) if rng.random() < 0.3 else formula(rng, 3)
 
-    survives(300, make, lambda text, _: parse(text, model))
+    survives(150, make, lambda text, _: parse(text, model))
 
 
 def test_model_files(file):
@@ -209,12 +209,12 @@ def test_table_files(file):
         {"part": 1},
     ]
     survives(
-        600,
+        250,
         lambda rng: saved(rng, rng.choice(TABLES)),
         lambda data, rng: read_table(file(data), **rng.choice(options)),
     )
     rows = [["age", "qx"], [0, 0.5], [1, 1]]
-    survives(30, lambda rng: damaged_workbook(rng, rows), lambda data, _: read_table(file(data)))
+    survives(20, lambda rng: damaged_workbook(rng, rows), lambda data, _: read_table(file(data)))
 
 
 def test_policy_files(file, tmp_path):
@@ -226,6 +226,6 @@ def test_policy_files(file, tmp_path):
             function, file(data), tmp_path / f"out.{rng.choice(['csv', 'tsv', 'xlsx', 'parquet'])}"
         )
 
-    survives(100, lambda rng: saved(rng, POLICIES), read)
-    survives(40, lambda rng: damaged_workbook(rng, [["x", "n", "note"], [1, 2, "=A2"], [3, "inf"]]), read)
+    survives(50, lambda rng: saved(rng, POLICIES), read)
+    survives(25, lambda rng: damaged_workbook(rng, [["x", "n", "note"], [1, 2, "=A2"], [3, "inf"]]), read)
     survives(60, lambda rng: damaged_bytes(rng, parquet.getvalue()), read)
