@@ -10,13 +10,13 @@ from dataclasses import replace
 
 import sympy as sp
 
-from symbolic.closed_forms.convolution import Convolution
+from symbolic.closed_forms.convolution import Convolution, Periods
+from symbolic.closed_forms.derivation import Step
 from symbolic.closed_forms.parts import named
 from symbolic.closed_forms.shapes import U, shapes, survival
-from symbolic.closed_forms.derivation import Step
 from symbolic.closed_forms.solution import Solution, Unsolved
 from symbolic.equations.cash_flows import only_if
-from symbolic.equations.spells import ZERO, latest, markov_benefit_probability, onset_qualifies
+from symbolic.equations.spells import ZERO, latest, markov_benefit_probability, onset_qualifies, onset_range
 from symbolic.equations.spells import duration_qualifies as qualifies
 from symbolic.equations.terms import integral
 from symbolic.model.calculus import substitute
@@ -34,8 +34,6 @@ def solve(node: Expectation) -> Solution:
     if valuation.order > 1:
         raise Unsolved("a higher moment depends on the durations of all the spells together")
     (payment,) = valuation.payments
-    if payment.frequency:
-        raise Unsolved("each payment date has its own range of onsets")
     spells = _Spells(node)
     markov = not any(duration in each.rate.free_symbols for each in valuation.transitions)
     if not markov or duration in payment.amount.free_symbols:
@@ -79,7 +77,9 @@ class _Spells:
             values[sp.Symbol(name)] = value
             return value if value.is_number else sp.Symbol(name)
 
-        payment = Payment(kind, (state,), start=slot("_start", start), end=slot("_end", end))
+        frequency = self.payment.frequency if kind == "annuity" else None
+        start = ZERO if start == self.time and not frequency else slot("_start", start)
+        payment = Payment(kind, (state,), start=start, end=slot("_end", end), frequency=frequency)
         valuation = replace(self.valuation, payments=(payment,), spell=ZERO, interest=force)
         return Expectation.of(valuation, *(values[each] for each in valuation.slots))
 
@@ -112,6 +112,8 @@ class _Spells:
         payment, interest = self.payment, self.valuation.interest
         formulas = [interest, self.valuation.payments[0].amount, *map(self.exit_rate, payment.states)]
         if any(t in formula.free_symbols for formula in formulas):
+            if payment.frequency:
+                raise Unsolved("the chance of outlasting the conditions differs from date to date")
             u, first = sp.Dummy("u"), latest(self.time, payment.start)
             value = only_if(integral(self.worth(u), u, first, payment.end), first == 0 or first < payment.end)
             step = Step(
@@ -142,50 +144,62 @@ class _Spells:
         needed = tuple(each for each in conditions if each is not sp.true)
         return Solution(self.read(payment.amount) * value, needed, tuple(steps))
 
+    def _next_payment(self, time: sp.Expr, strictly: bool = False) -> sp.Expr:
+        """The first moment of payment from `time` on. Payments between two times are those between these."""
+        start, m = self.payment.start, self.payment.frequency
+        if not m or time == sp.oo:
+            return time if start == 0 else sp.Max(time, start)
+        count = Periods(time - start, m, -1) + 1 if strictly else Periods(time - start, m, 1)
+        return start + sp.Max(int(self.payment.arrears), count) / m
+
+    @property
+    def _end(self) -> sp.Expr:
+        payment = self.payment
+        return self._next_payment(payment.end, payment.arrears) if payment.frequency else payment.end
+
     def _lingering(self, decay: sp.Expr, since: sp.Expr, low: sp.Expr, high: sp.Expr) -> sp.Expr:
-        """The value at `time` of 1 a year from `low` to `high`, while a spell that is seen at `since` lasts."""
-        low = latest(low, self.payment.start)
+        """The value at `time` of the payments from `low` to `high`, while a spell seen at `since` lasts."""
         lasts = 1 / decay if high == sp.oo else Convolution(high - low, 0, decay)
-        value = sp.exp(-decay * (low - since)) * lasts
-        value *= sp.exp(-self.read(self.valuation.interest) * (since - self.time))
-        return only_if(value, high == sp.oo or low < high)
+        if m := self.payment.frequency:
+            lasts /= m * Convolution(1 / m, 0, decay)
+        discount = sp.exp(-self.read(self.valuation.interest) * (since - self.time))
+        return only_if(discount * sp.exp(-decay * (low - since)) * lasts, high == sp.oo or low < high)
 
     def _first_spell(self, state: str, decay: sp.Expr) -> sp.Expr:
         if state != self.source:
             return ZERO
         payment, onset = self.payment, self.time - self.spell
-        wait = payment.deferred if self.spell == 0 else sp.Max(payment.deferred - self.spell, 0)
-        begins = self.time + (wait if payment.deferred != 0 else 0)
-        ends = (
-            payment.end
-            if payment.longest == sp.oo
-            else sp.Min(payment.end, onset + payment.deferred + payment.longest)
-        )
-        return only_if(self._lingering(decay, self.time, begins, ends), onset_qualifies(payment, onset))
+        low, high = self._next_payment(self.time), self._end
+        if payment.deferred != 0 or payment.arrears:
+            begins = self._next_payment(onset + payment.deferred, payment.arrears)
+            low = begins if self.spell == 0 else sp.Max(low, begins)
+        if payment.longest != sp.oo:
+            high = sp.Min(
+                high, self._next_payment(onset + payment.deferred + payment.longest, payment.arrears)
+            )
+        return only_if(self._lingering(decay, self.time, low, high), onset_qualifies(payment, onset))
 
     def _later_spells(self, state: str, decay: sp.Expr, wait: sp.Expr) -> sp.Expr:
         """The benefit from the duration `wait` on, in the spells that begin after `time`."""
-        payment = self.payment
         if not any(each.target == state for each in self.valuation.transitions):
             return ZERO
-        first, last = payment.onset or (ZERO, sp.oo)
-        first = latest(self.time, first)
-        start = first if payment.start == 0 else sp.Max(first, payment.start - wait)
-        end = last if payment.end == sp.oo else sp.Min(last, payment.end - wait)
-        shifted = self.markov(
-            "annuity", state, ZERO if start == self.time else start, end, self.valuation.interest
-        )
-        value = only_if(sp.exp(-decay * wait) * shifted, end == sp.oo or start < end)
-        value -= self.probability(state, first) * self._lingering(decay, first, first + wait, payment.end)
+        first, last = onset_range(self.payment, self.time)
+        last = sp.oo if last == self.payment.end else last  # a later spell is not paid anyway
+        low, high, end = self._next_payment(first + wait), self._next_payment(last + wait), self._end
+        since, until = low - wait, high - wait if end == sp.oo else sp.Min(high - wait, end - wait)
+        value = self.markov("annuity", state, since, until, self.valuation.interest)
+        value = only_if(sp.exp(-decay * wait) * value, until == sp.oo or since < until)
+        value -= self.probability(state, first) * self._lingering(decay, first, low, end)
         if last != sp.oo:
-            after = self.probability(state, last) * self._lingering(decay, last, last + wait, payment.end)
-            value = only_if(value + after, first < last)
-        return value
+            value += self.probability(state, last) * self._lingering(decay, last, high, end)
+        return only_if(value, last == sp.oo or first < last)
 
     def nested(self) -> Solution:
         states, edges = self.valuation.states, [each.edge for each in self.valuation.transitions]
         if len(communicating_blocks(states, edges)) < len(states):
             raise Unsolved("a state can be entered again, so the renewal equations feed back on themselves")
+        if self.payment.frequency:
+            raise Unsolved("each payment date has its own range of onsets")
         if len(states) > _MOST_STATES_NESTED:
             raise Unsolved("the integrals over the times of the transitions nest too deeply to be of use")
         if self.payment.kind == "endowment" and self.payment.end == sp.oo:

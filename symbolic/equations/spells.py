@@ -28,11 +28,17 @@ def latest(*times: sp.Expr) -> sp.Expr:
     return sp.Max(*[time for time in times if time != 0] or [ZERO])
 
 
+def onset_range(payment: Payment, time: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The first and last onset after `time` that a payment covers."""
+    first, last = payment.onset or (ZERO, sp.oo)
+    return time if first == 0 else sp.Max(time, first), last
+
+
 def later_onsets(payment: Payment, time: sp.Expr, when: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     """The first and last onset after `time` of a spell that meets the conditions at `when`."""
-    first, last = payment.onset or (ZERO, sp.oo)
+    first, last = onset_range(payment, time)
     expired = [] if payment.longest == sp.oo else [when - payment.deferred - payment.longest]
-    return sp.Max(latest(time, first), *expired), sp.Min(last, when - payment.deferred)
+    return sp.Max(first, *expired), sp.Min(last, when - payment.deferred)
 
 
 def onset_qualifies(payment: Payment, onset: sp.Expr) -> sp.Basic:

@@ -13,7 +13,7 @@ from symbolic.quantities.valuation import Expectation
 TEXT = """
 force_of_interest = 0.04
 [parameters]
-a = 0
+a = {{ min = -1 }}
 b = 0
 f = 0
 m = 0
@@ -35,7 +35,16 @@ def solved(rate, payment, state):
 
 def agree(node, formula, count):
     random = np.random.default_rng(4)
-    ranges = {"t": (0, 3), "n": (2, 6), "duration": (0, 2), "a": (0, 2), "b": (1.5, 5), "f": (0, 1), "m": (0, 3), "w": (0, 3)}
+    ranges = {
+        "t": (0, 3),
+        "n": (2, 6),
+        "duration": (0, 2),
+        "a": (-1, 2),
+        "b": (1.5, 5),
+        "f": (0, 1),
+        "m": (0, 3),
+        "w": (0, 3),
+    }
     at = {key: random.uniform(*ranges[key], count) for key in sorted(map(str, node.free_symbols))}
     expected = lambdify(node)(**at)
     assert np.count_nonzero(expected) >= 1
@@ -43,7 +52,10 @@ def agree(node, formula, count):
 
 
 @pytest.mark.parametrize("state", ["H", "S"])
-@pytest.mark.parametrize("payment", ['annuity = "S", start = "w"', 'endowment = "S"'])
+@pytest.mark.parametrize(
+    "payment",
+    ['annuity = "S", start = "w"', 'endowment = "S"', 'annuity = "S", frequency = 2, arrears = true'],
+)
 def test_conditions_reduce_to_markov_values(payment, state):
     node, formula = solved('"S -> H" = 1.5', f"{payment}, {CONDITIONS}", state)
     assert not formula.has(sp.Integral)
@@ -56,6 +68,14 @@ def test_other_rates_leave_an_integral(rate):
     node, formula = solved(rate, 'annuity = "S", deferred = "f"', "H")
     assert formula.has(sp.Integral)
     agree(node, formula, 2)
+
+
+@pytest.mark.parametrize("arrears", ["false", "true"])
+def test_periodic_dates_on_the_limits(arrears):
+    payment = f'annuity = "S", frequency = 4, arrears = {arrears}, deferred = "f", longest = 1'
+    node, formula = solved('"S -> H" = 1.5', payment, "S")
+    at = {"n": 3, "t": [0, 0, 1, 1, 3], "duration": [0, 0.5, 1.25, 0, 1], "f": [0.25, 0, 0.25, 0, 0.25]}
+    assert lambdify(formula)(**at) == pytest.approx(lambdify(node)(**at), rel=1e-9)
 
 
 def test_a_semi_markov_cycle_has_no_formula():

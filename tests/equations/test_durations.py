@@ -66,7 +66,11 @@ def test_a_markov_model_without_conditions_needs_none():
 @pytest.mark.parametrize("integrals", [False, True])
 @pytest.mark.parametrize(
     "formula",
-    ["p(H, S, deferred=0.3)", "p(S, [H, S], longest=0.9, start=0.9)", "p(S, S, onset=[0.2, 0.9], start=0.5, duration=0.2)"],
+    [
+        "p(H, S, deferred=0.3)",
+        "p(S, [H, S], longest=0.9, start=0.9)",
+        "p(S, S, onset=[0.2, 0.9], start=0.5, duration=0.2)",
+    ],
 )
 def test_conditions_narrow_the_onsets(formula, integrals):
     node = parse(formula, MARKOV)
@@ -78,5 +82,5 @@ def test_conditions_narrow_the_onsets(formula, integrals):
 def test_a_claim_density_integrates_to_the_insurance():
     u, claim = sp.Symbol("u"), Payment("insurance", transitions=(("S", "D"),), amount=1 + duration)
     density = spells.expected_payment(MARKOV, "S", claim, sp.S.Zero, duration, u)
-    slope = parse('diff(insurance(S, D, amount=1 + duration, force_of_interest=0), n)', MARKOV)
+    slope = parse("diff(insurance(S, D, amount=1 + duration, force_of_interest=0), n)", MARKOV)
     assert number(density, u=2) == pytest.approx(number(slope), rel=1e-10)
