@@ -95,7 +95,7 @@ def decayed(rate: sp.Expr, time: sp.Expr) -> sp.Expr:
     if rate == 0:
         return sp.S.One
     multiple, rest = rate.as_coeff_Mul()
-    return power(rest.args[0], -multiple * time) if isinstance(rest, sp.log) else sp.exp(-rate * time)
+    return power(rest.args[0], -multiple * time) if isinstance(rest, sp.log) else sp.exp(-(rate * time))
 
 
 def fading(term: sp.Expr, time: sp.Expr, rate: sp.Expr) -> sp.Expr:

@@ -13,6 +13,7 @@ from symbolic.closed_forms.derivation import Derivation, Kind, Step
 from symbolic.closed_forms.markov import closed_form, divisors, plain_conditions
 from symbolic.closed_forms.parts import (
     LARGEST,
+    LONGEST,
     Names,
     Solved,
     TooLong,
@@ -64,6 +65,7 @@ class _Solver:
         self.steps: list[Step] = []
         self.reasons: list[str] = []
         self.conditions: list[sp.Basic] = []
+        self.divisors: list[sp.Basic] = []
         self.guards: list[sp.Basic] = [v >= 0 for v in (x, t, n, duration)]
         self.solved: dict[tuple[Quantity, bool], sp.Expr] = {}
 
@@ -87,12 +89,12 @@ class _Solver:
         return definite(expr, Work()) if isinstance(expr, sp.Integral) and not _is_open(expr) else expr
 
     def _or_itself(self, expr: sp.Expr, solve: Callable[[], sp.Expr]) -> sp.Expr:
-        kept = list(self.steps), list(self.conditions), list(self.guards), dict(self.solved)
+        kept = self.steps[:], self.conditions[:], self.divisors[:], self.guards[:], dict(self.solved)
         try:
-            if size(formula := solve()) > 4 * LARGEST:
+            if size(formula := solve()) > 2 * LARGEST or size(formula, opened=False) > LONGEST:
                 raise TooLong
         except Unsolved as failure:
-            self.steps, self.conditions, self.guards, self.solved = kept
+            self.steps, self.conditions, self.divisors, self.guards, self.solved = kept
             self.reasons.insert(0, str(failure))
             return expr
         return formula
@@ -123,7 +125,8 @@ class _Solver:
                     [c.lts < c.gts for c in self.conditions if isinstance(c, sp.LessThan) and c.lts == t],
                     always,
                 )
-            formula = derivative(formula, symbol)
+            own, formula = divisors(formula), derivative(formula, symbol)
+            self.divisors += [each for each in divisors(formula) if each not in own]
         self.steps.append(
             Step(f"Differentiate by {' and '.join(map(str, expr.variables))}.", (equation(expr, formula),))
         )
@@ -195,6 +198,7 @@ class _Solver:
         if sp.false in found.conditions:
             raise Unsolved("the formula does not hold at these values")
         self.steps += found.steps
+        self.divisors += [each for each in divisors(found.formula) if each not in divisors(expr)]
         self.reasons += [found.reason] * bool(found.reason)
         self._require(list(found.conditions), always)
         if expr.valuation.has_durations:
@@ -234,7 +238,7 @@ class _Solver:
             else "integral form" if formula.has(sp.Integral) or explanation.has_unknown_rates(formula)
             else "closed form"
         )  # fmt: skip
-        nonzero = [] if kind == "equations" else divisors(formula)
+        nonzero = [rename(each) for each in self.divisors if each.free_symbols <= formula.free_symbols]
         needed = [rename(each) for each in self.conditions]
         positive = {
             each.gts

@@ -24,6 +24,8 @@ from symbolic.quantities.text import text
 
 LARGEST = 60_000
 """Nodes in a formula with all its parts written out. SymPy walks them all at every substitution."""
+LONGEST = 5_000
+"""Nodes in a formula as it is printed: several pages."""
 
 
 class Part(sp.Expr):
@@ -128,11 +130,14 @@ class Named(Part):
     def is_number(self) -> bool:
         return self.value.is_number
 
+    def sort_key(self, order: Any = None) -> Any:
+        return sp.Symbol(self.name).sort_key(order)
+
     def plain(self) -> sp.Expr:
         return self.value
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        return self.value.diff(symbol)
+        return named(f"d{self.name}", self.value.diff(symbol), 12)
 
     def _eval_evalf(self, bits: int) -> sp.Expr:
         return self.value.evalf(mpmath.libmp.prec_to_dps(bits) + 2)
@@ -223,7 +228,15 @@ def written(expr: sp.Basic) -> sp.Basic:
         return expr
     node = with_args(expr, [written(arg) for arg in expr.args])
     form = node.written() if isinstance(node, Part) else None
-    return node if form is None else form
+    return _one_exponential(node if form is None else form)
+
+
+def _one_exponential(expr: sp.Basic) -> sp.Basic:
+    exponents = [each.exp for each in expr.args if isinstance(each, sp.exp)] if expr.is_Mul else []
+    if len(exponents) < 2:
+        return expr
+    others = (each for each in expr.args if not isinstance(each, sp.exp))
+    return sp.Mul(*others, sp.exp(sp.Add(*exponents), evaluate=False))
 
 
 def unnamed(expr: sp.Basic, depending_on: Iterable[sp.Symbol] | None = None) -> sp.Basic:

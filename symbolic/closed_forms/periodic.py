@@ -32,6 +32,8 @@ def periodic_value(chain: Chain, payment: Payment) -> sp.Expr:
             chain, dict.fromkeys(payment.states, payment.amount / m), start + first / m, 1 / m, count
         )
     # Claims come from the rest of a period under way, from whole periods, and from a last broken one.
+    # On a date, that period is the one that opens, so that a derivative by the time is from the right.
+    skipped = sp.S.Zero if joined == start else Periods(joined - start, m, -1) + 1
     beyond = whole if joined == start and work.ordered(start, end) else sp.Max(skipped, whole)
     opens, closes, date = start + skipped / m, start + beyond / m, sp.Dummy("d")
     with work.knowing(date - chain.time):
@@ -44,7 +46,7 @@ def periodic_value(chain: Chain, payment: Payment) -> sp.Expr:
         value += _at(
             chain, _claims(chain, payment, joined, work.span(joined, sp.Min(opens, end)), opens), joined
         )
-    if end != sp.oo and (rest := work.span(closes, end)) != 0:
+    if end != sp.oo and (rest := end - closes if beyond == whole else work.span(closes, end)) != 0:
         work.note("The last term is for a broken last period; it is 0 if the cover ends with a whole one.")
         with work.knowing(closes - chain.time):
             value += _at(chain, _claims(chain, payment, closes, rest, closes + 1 / m), closes)

@@ -7,6 +7,7 @@ from typing import Any
 
 import mpmath
 import sympy as sp
+from sympy.printing.precedence import PRECEDENCE
 
 from symbolic.closed_forms.convolution import (
     by_cases,
@@ -16,7 +17,7 @@ from symbolic.closed_forms.convolution import (
     divided_number,
     may_coincide,
 )
-from symbolic.closed_forms.parts import Part, written
+from symbolic.closed_forms.parts import Named, Part, walk
 from symbolic.equations.terms import total, unused_symbol
 
 Polynomial = Sequence[sp.Expr]
@@ -54,8 +55,6 @@ class RootSeries(Part):
 
     Arguments: T, s, the coefficients of N, and those of each monic factor of D.
     """
-
-    precedence = 45
 
     def __new__(cls, time: sp.Expr, shift: sp.Expr, *polynomials: Iterable[sp.Expr]) -> sp.Expr:  # type: ignore[misc]
         numerator, *factors = (sp.Tuple(*each) for each in polynomials)
@@ -127,27 +126,46 @@ class RootSeries(Part):
         rates = [shift - root for factor in factors for root in _roots(factor)]
         return divided_number(lambda a: mpmath.polyval(numerator, shift - a) * decayed_number(a, time), rates)
 
-    def _pieces(self) -> tuple[sp.Symbol, sp.Expr, sp.Expr, bool]:
+    def written(self) -> sp.Expr:
         time, shift, numerator, *factors = self.args
-        names = {getattr(each, "name", "") for each in sp.preorder_traversal(self)}
-        r = unused_symbol("rzw", names)
-        denominator = sp.Mul(*(value_at(f, r) ** m for f, m in Counter(factors).items()))
-        simple = len(set(factors)) == len(factors)
-        slopes = [value_at([c * (len(f) - 1 - k) for k, c in enumerate(f[:-1])], r) for f in factors]
-        slope = sp.Add(*(s * denominator / value_at(f, r) for f, s in zip(factors, slopes, strict=True)))
-        term = value_at(numerator, r) * sp.exp((r - shift) * time) / (slope if simple else denominator)
-        return r, written(denominator), written(term), simple
+        r, counts = _root_symbol(self), Counter(factors)
+        top = value_at(numerator, r) * sp.exp((r - shift) * time)
+        if len(counts) < len(factors):
+            below = sp.Mul(*(value_at(f, r) ** m for f, m in counts.items()))
+            return OverRoots(top / below, r, below, sp.true)
+        terms = []
+        for f in sorted(factors, key=len):
+            rest = top / sp.Mul(*(value_at(g, r) for g in factors if g != f))
+            slope = value_at([c * (len(f) - 1 - k) for k, c in enumerate(f[:-1])], r)
+            simple = len(f) == 2
+            terms.append(
+                rest.xreplace({r: -f[1]}) if simple else OverRoots(rest / slope, r, value_at(f, r), sp.false)
+            )
+        return total(*terms)
+
+
+class OverRoots(sp.Expr):
+    """In print only: the sum of a term, or if the last argument is true of its residues, over the roots."""
+
+    is_commutative = True
+    precedence = PRECEDENCE["Add"] + 5
+
+    @property
+    def free_symbols(self) -> set[sp.Basic]:
+        return super().free_symbols - {self.args[1]}
 
     def _sympystr(self, printer: Any) -> str:
-        r, denominator, term, simple = self._pieces()
-        kind = "sum_over_roots" if simple else "sum_of_residues"
-        return f"{kind}({printer._print(term)}, {r}, {printer._print(denominator)} = 0)"
+        term, r, polynomial = map(printer._print, self.args[:3])
+        return f"{'sum_of_residues' if self.args[3] else 'sum_over_roots'}({term}, {r}, {polynomial} = 0)"
 
     def _latex(self, printer: Any) -> str:
-        r, denominator, term, simple = self._pieces()
-        residue = "" if simple else rf"\operatorname{{Res}}_{{{printer._print(r)}}} "
-        roots = rf"{printer._print(r)} :\, {printer._print(denominator)} = 0"
-        return rf"\sum_{{{roots}}} {residue}{printer._print(term)}"
+        term, r, polynomial = map(printer._print, self.args[:3])
+        residue = rf"\operatorname{{Res}}_{{{r}}} " if self.args[3] else ""
+        return rf"\left[\sum_{{{r} :\, {polynomial} = 0}} {residue}{term}\right]"
+
+
+def _root_symbol(expr: sp.Basic) -> sp.Symbol:
+    return unused_symbol("rzw", {each.name for each in walk(expr) if isinstance(each, sp.Symbol | Named)})
 
 
 def _root_sum(polynomial: sp.PurePoly, function: sp.Lambda) -> sp.Expr:
@@ -179,8 +197,7 @@ class Discriminant(Part):
         return generic.xreplace({dummy: c for c, dummy in stand_ins.items()})
 
     def _polynomial(self) -> sp.Expr:
-        names = {getattr(each, "name", "") for each in sp.preorder_traversal(self)}
-        return value_at(self.args, unused_symbol("rzw", names))
+        return value_at(self.args, _root_symbol(self))
 
     def _sympystr(self, printer: Any) -> str:
         return f"discriminant({printer._print(self._polynomial())})"

@@ -8,6 +8,7 @@ import sympy as sp
 from symbolic.closed_forms.convolution import (
     Convolution,
     Divided,
+    by_cases,
     convolution_product,
     decayed,
     decayed_number,
@@ -60,6 +61,19 @@ class GompertzIntegral(Divided):
         time, force, growth = self.args[:3]
         level = plain(Convolution(time, 0, *(a + force for a in self.points)))
         cases = [(level, sp.Eq(force * growth, 0))]
+
+        def scaled(rate: sp.Expr, order: int) -> sp.Expr:
+            # z^s·Γ(-s, z) as one function: at exact decimals, SymPy would try to factorise the power.
+            z, s = force / growth, rate / growth
+            if order or (time == sp.oo and growth.is_negative):
+                return self.taylor(rate, order)
+            beyond = (
+                0 if time == sp.oo else decayed(rate, time) * sp.expint(s + 1, z * decayed(-growth, time))
+            )
+            return sp.exp(z) * (sp.expint(s + 1, z) - fading(sp.S(beyond), time, growth)) / growth
+
+        if (rising := by_cases(scaled, self.points)) is not None:
+            cases.append((rising, sp.And(force > 0, growth > 0)))
         if len(self.points) == 1 and not (growth.is_positive and _is_positive(force)):
             # Under a falling force the gamma functions are on their branch cut; Kummer's function is real.
             z, s = force / growth, self.points[0] / growth

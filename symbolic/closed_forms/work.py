@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from functools import lru_cache
 
 import sympy as sp
 
@@ -21,7 +22,9 @@ class Work:
         labels: Mapping[str, str] | None = None,
         taken: Iterable[str] = (),
     ) -> None:
-        self.facts = [sp.expand_mul(fact) for fact in facts if not fact.is_number]
+        self.facts = list(
+            dict.fromkeys(sp.expand_mul(fact) for fact in facts if not _evident(fact) and fact.free_symbols)
+        )
         self.labels = labels or {}
         self.taken = {*taken, "x", "t", "n"}
         self.conditions: list[sp.Basic] = []
@@ -67,27 +70,13 @@ class Work:
         """Whether a <= b is sure."""
         if a == b or sp.oo in (a, b):
             return b in (a, sp.oo)
-        return self._sure(sp.expand_mul(unnamed(b - a)))
-
-    def _sure(self, margin: sp.Expr) -> bool:
-        if margin in self.facts:
-            return True
-        for term in sp.Add.make_args(margin):
-            sign, extreme = term.as_coeff_Mul()
-            if isinstance(extreme, sp.Min | sp.Max):
-                enough = any if isinstance(extreme, sp.Max) == (sign > 0) else all
-                if enough(self._sure(sp.expand_mul(margin - term + sign * arg)) for arg in extreme.args):
-                    return True
-                break
-        once = [margin - fact for fact in self.facts]
-        twice = (each - fact for k, each in enumerate(once) for fact in self.facts[:k])
-        return any(map(_evident, [margin, *once])) or any(map(_evident, twice))
+        return _sure(sp.expand_mul(unnamed(b - a)), tuple(self.facts))
 
     def latest(self, *times: sp.Expr) -> sp.Expr:
-        return sp.Max(*self._undominated(times, 1))
+        return sp.Max(*self._undominated(times, 1), evaluate=False)
 
     def earliest(self, *times: sp.Expr) -> sp.Expr:
-        return sp.Min(*self._undominated(times, -1))
+        return sp.Min(*self._undominated(times, -1), evaluate=False)
 
     def _undominated(self, times: Iterable[sp.Expr], direction: int) -> list[sp.Expr]:
         kept: list[sp.Expr] = []
@@ -102,7 +91,28 @@ class Work:
             return sp.S.Zero
         if until == sp.oo:
             return until
-        return until - since if self.ordered(since, until) else sp.Max(0, until - since)
+        return (
+            until - since
+            if self.ordered(since, until)
+            else sp.Max(0, until - since, evaluate=not (until - since).free_symbols)
+        )
+
+
+@lru_cache(maxsize=4096)
+def _sure(margin: sp.Expr, facts: tuple[sp.Expr, ...]) -> bool:
+    """Whether a margin is not negative, by adding up at most two facts and what is evident."""
+    if margin in facts:
+        return True
+    for term in sp.Add.make_args(margin):
+        sign, extreme = term.as_coeff_Mul()
+        if isinstance(extreme, sp.Min | sp.Max):
+            enough = any if isinstance(extreme, sp.Max) == (sign > 0) else all
+            if enough(_sure(sp.expand_mul(margin - term + sign * arg), facts) for arg in extreme.args):
+                return True
+            break
+    once = [margin - fact for fact in facts]
+    twice = (each - fact for k, each in enumerate(once) for fact in facts[:k])
+    return any(map(_evident, [margin, *once])) or any(map(_evident, twice))
 
 
 def _evident(margin: sp.Expr) -> bool:

@@ -10,6 +10,7 @@ from symbolic.model.calculus import substitute
 from symbolic.model.graph import Transition
 from symbolic.model.model import Model
 from symbolic.model.variables import t
+from symbolic.quantities.node import Quantity
 from symbolic.quantities.probabilities import intensity, with_shares
 from symbolic.quantities.text import _FormulaPrinter
 
@@ -80,20 +81,17 @@ def discount(force: sp.Expr, since: sp.Expr, until: sp.Expr, variable: sp.Symbol
 class _OrderedPrinter(_FormulaPrinter):
     def _print_Mul(self, factors: sp.Expr) -> str:
         first, *rest = factors.args
-        if any(each.is_Pow and each.exp.is_negative for each in factors.args) or not rest:
+        if any(each.is_Pow and each.exp.is_negative for each in factors.args) or not factors.has(Quantity):
             return super()._print_Mul(factors)
         number = self._print(first) if first.is_Number else self.parenthesize(first, PRECEDENCE["Mul"])
         shown = "*".join(self.parenthesize(each, PRECEDENCE["Mul"]) for each in rest)
         return f"-{shown}" if first == -1 else f"{number}*{shown}"
 
     def _as_ordered_terms(self, terms: sp.Expr, order: object = None) -> list[sp.Expr]:
-        # A sum in SymPy's own order was not arranged by anyone: lead with what is added.
-        arranged = sp.Add(*terms.args).args != terms.args
-        return (
-            list(terms.args)
-            if arranged
-            else sorted(terms.args, key=lambda term: term.could_extract_minus_sign())
-        )
+        if terms.has(Quantity) or sp.Add(*terms.args).args != terms.args:
+            return list(terms.args)
+        # Nobody arranged this sum: lead with what is added.
+        return sorted(terms.as_ordered_terms(), key=lambda term: term.could_extract_minus_sign())
 
     def _print_Limit(self, limit: sp.Limit) -> str:
         expr, variable, point, side = limit.args
