@@ -137,6 +137,10 @@ class _Solver:
         self.guards += conditions * always
 
     def _quantity(self, node: Quantity, always: bool) -> sp.Expr:
+        if isinstance(node, Column) and any(
+            m.rate.has(TableForce) for m in node.model.exits(node.arguments[0])
+        ):
+            raise Unsolved("a life table has no formula")
         given = {slot: self._complete(value, always) for slot, value in node.bindings.items()}
         facts = [
             substitute(margin, given)
@@ -211,8 +215,6 @@ class _Solver:
                 raise Unsolved("the value depends on the time spent in a state")
             return spells.solve(each)
         if any(move.rate.has(TableForce) for move in each.valuation.transitions):
-            if isinstance(node, Column):
-                raise Unsolved("a life table has no formula")
             with suppress(Unsolved):
                 return in_columns(each, node.model, Work(facts))
         return closed_form(each, facts, node.model.labels, self.taken)

@@ -1,11 +1,15 @@
 """The equations that describe a model as a whole."""
 
+from contextlib import suppress
+
 from symbolic.equations import durations, kolmogorov
 from symbolic.equations.cash_flows import has_durations
+from symbolic.equations.identities import identities
 from symbolic.equations.moments import hattendorff, norberg
 from symbolic.equations.population import population_equations, threshold
 from symbolic.equations.system import System
 from symbolic.equations.thiele import thiele, thiele_recursion
+from symbolic.errors import InputError
 from symbolic.model.contracts import Contract
 from symbolic.model.model import Model
 from symbolic.quantities.lowering import lower
@@ -22,6 +26,9 @@ def systems(model: Model, *, laws: bool = False) -> list[System]:
     """The systems of equations for the model's probabilities or shares, and for each of its contracts."""
     if model.is_population:
         found = [population_equations(model), threshold(model)]
+        # Over an infinite term there are no identities without positive interest, or with an omega.
+        with suppress(InputError):
+            found.append(identities(model))
         return [each for each in found if each]
     found = list(_probabilities(model, laws)) if kolmogorov.is_markov(model) else []
     for contract in model.contracts.values():
