@@ -135,10 +135,10 @@ class _Renewal:
         """Where a value on entry has a jump or a kink. Milder breaks are left to the choice of steps."""
         found, lengths = [np.array([self.now])], []
         for state in self.entered:
-            sojourn = self.sojourns[state]
-            times = np.concatenate([sojourn.times, *sojourn.dates, [self.end]])
-            found += [times, sojourn.onsets, (times[:, None] - sojourn.lengths).ravel()]
-            lengths += [length for length in sojourn.lengths if length > 0]
+            cuts = self.sojourns[state].cuts
+            times = np.append(cuts.times, self.end)
+            found += [times, cuts.onsets, (times[:, None] - cuts.lengths).ravel()]
+            lengths += [length for length in cuts.lengths if length > 0]
         times = np.unique(np.concatenate(found))
         for _ in range(3):
             if len(times) * len(lengths) < 100:

@@ -176,15 +176,16 @@ def validate(
     planned = sampler.points() if points is None else [_completed(each, sampler) for each in points]
     tally = _Tally(DURATION_TOLERANCE if any(each.has(duration) for each in formulas) else TOLERANCE)
     cases: list[_Case] = []
+    patience = float(_CALL_SECONDS)
     invalid, stop = 0, time.process_time() + (seconds if points is None else math.inf)
     for done, point in enumerate(planned):
-        late = time.process_time() - stop
-        if late > 0 and (len(cases) >= _FEWEST_POINTS or late > 10 * seconds):
+        began = time.process_time()
+        if began > stop and (len(cases) >= _FEWEST_POINTS or began > stop + (3 * seconds if cases else patience)):
             break
         if progress:
             progress(done, len(planned))
         try:
-            reference = Evaluator(point, seconds=60 if points is not None or not cases else 2 * seconds)(expr)
+            reference = Evaluator(point, seconds=patience)(expr)
         except Unattainable:
             continue
         except InputError as refusal:
@@ -194,6 +195,9 @@ def validate(
             reference.error <= tally.tolerance * max(reference.scale, _SMALLEST)
             and reference.scale < sys.float_info.max
         ):
+            if points is None and not cases:
+                # One extreme point must not take the time of all the others.
+                patience = max(seconds / 3, 5 * (time.process_time() - began))
             cases.append(_Case(point, reference))
             _call(function, cases[-1:], point, "a scalar call", tally)
     _call_with_arrays(function, cases, sampler, not any(each.has_durations for each in valuations), tally)
