@@ -174,7 +174,7 @@ class Tail:
             precision.tolerance,
             what,
         )
-        self.total = self._first = self._yield = mpfr(0)
+        self.total = self._first = self._yield = self._last_paid = mpfr(0)
         self._level = 0
         """For how many panels the contributions a year have not fallen at all."""
         self._previous: tuple[Real, Real] | None = None
@@ -184,9 +184,13 @@ class Tail:
         self.total += size
         self._first = self._first or size
         low, high = gmpy2.log(start - self.origin), gmpy2.log(end - self.origin)
-        if high - low < 1e-12 or start < self.last_break:
+        if high - low < 1e-12:
             return None
         density, previous = size / (high - low), self._previous
+        self._yield = max(self._yield, density / left) if left else self._yield
+        self._last_paid = end - self.origin if size else self._last_paid
+        if start < self.last_break:
+            return None
         self._previous = ((low + high) / 2, density)
         if previous is None:
             return None
@@ -198,9 +202,11 @@ class Tail:
             if endless or (size > self._first * 1e250 and elapsed > 200):
                 raise InputError(f"{self.what} diverges over an infinite term")
             return None
-        self._yield = max(self._yield, density / left) if left else self._yield
         rest, allowed = 2 * density / min(fall, 1), self.total * self.tolerance
-        spent = self.total and (density if left is None else left * self._yield) <= allowed * 10**6
+        if left is None:
+            spent = self.total and (size or elapsed > max(150, 2 * self._last_paid))
+        else:
+            spent = self.total and left * self._yield <= allowed * 10**6
         if (spent or elapsed > 2 * _FAR) and (rest <= allowed or elapsed > 1e300):
             return rest
         return None
