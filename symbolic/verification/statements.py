@@ -17,53 +17,58 @@ def judge_relation(
 ) -> tuple[Verdict, Search | None]:
     """The verdict without a correction, and the search that led to it."""
     domain = Domain(claim.parameters, claim.assumptions)
-    search, proof, unproved, finished = None, None, "no proof was found", False
+    search, proof, unproved, finished = None, None, "", False
     with time_limit(seconds):
         search = Search(statement, domain, seconds, seed)
-        search.glance()
-        if not search.counterexample and search.admitted:
-            proof, unproved = attempt_proof(statement, domain, seconds / 3)
-        if proof is not None and search.confirmed:
+        if not search.is_dear:
+            search.glance()
+        if not search.counterexample and (search.admitted or search.is_dear):
+            proof, unproved = attempt_proof(statement, domain, seconds / (6 if search.is_dear else 3))
+            proof = None if unproved else proof
+        if proof is not None:
             search.safety_net()
-        elif not search.counterexample:
+        elif search.is_dear:
+            search.glance()
+        if not search.counterexample and not (proof and search.compared):
             search.sweep()
         finished = True
         with time_limit(seconds / 20):
             search.simplify()
     if search is not None and search.counterexample:
-        conflict = "a proof was found too, which is a fault of this program; please report it"
-        return Verdict(
-            claim, "refuted", conflict if proof else "", counterexample=search.counterexample
-        ), search
-    points = search.confirmed + search.screened if search else 0
+        conflict = "a proof was found too, which is a fault of this program; please report it" * bool(proof)
+        return Verdict(claim, "refuted", conflict, counterexample=search.counterexample), search
+    points = search.compared if search else 0
     if search is None or not (finished or (proof and points)):
-        tried = f"; it held at the {points} points tried" if points else ""
+        tried = f"; it held at {_points(points)}" if points else ""
         reason = (search and search.doubt) or f"the time limit of {seconds:g} s was reached{tried}"
     elif not search.admitted:
         reason = "no values were found that meet its assumptions; they may be contradictory"
     elif not points and search.too_slow:
         reason = f"its sides could not be computed within the time limit of {seconds:g} s"
     elif not points and not search.doubt:
-        reason = f"its sides are finite at none of the {search.admitted} points tried: {search.problem}"
+        reason = f"its sides are finite at none of the values tried: {search.problem}"
     elif proof is not None and not search.unconfirmed:
         return Verdict(claim, "proved", proof=proof), search
     elif search.doubt:
         reason = search.doubt
     else:
-        return Verdict(claim, "agrees", f"it held at all {points} points compared, but {unproved}"), search
+        return Verdict(claim, "agrees", f"it held at {_points(points)}, but {unproved}"), search
     return Verdict(claim, "undecided", reason), search
 
 
 def attempt_proof(statement: sp.Rel, domain: Domain, seconds: float) -> tuple[Proof | None, str]:
-    """A proof for the whole domain, or why there is none."""
+    """What the prover found, and unless that is a proof for the whole domain, why it falls short."""
     with time_limit(seconds):
         try:
-            proof = prove(statement, domain)
+            proof = prove(statement, domain, 2 * seconds)
         except Exception as error:  # numbers can still decide what the algebra fails on
-            return None, f"the proof failed: {error or type(error).__name__}"
+            return None, f"the proof failed: {type(error).__name__}: {error}"
         if proof is None:
             return None, "no proof was found"
-        if proof.provisos:
-            return None, f"it was proved only where {' and '.join(map(text, proof.provisos))}"
-        return proof, ""
+        provisos = " and ".join(map(text, proof.provisos))
+        return proof, provisos and f"it was proved only where {provisos}"
     return None, "the proof reached its time limit"
+
+
+def _points(count: int) -> str:
+    return "the one point compared" if count == 1 else f"all {count} points compared"

@@ -1,11 +1,14 @@
 """Right sides derived afresh, for an equation that no small edit mends."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import sympy as sp
 
 from symbolic.closed_forms.derive import derive
+from symbolic.equations.identities import express
 from symbolic.equations.overview import defining_systems
+from symbolic.errors import InputError
 from symbolic.quantities.node import Quantity
 
 _LONGEST = 300
@@ -26,3 +29,9 @@ def closed_form(statement: sp.Eq, seconds: float) -> Iterator[sp.Expr]:
         form = derivation.result.doit() if derivation.kind == "closed form" else derivation.result
         if derivation.kind != "equations" and sp.count_ops(form) <= _LONGEST:
             yield form
+
+
+def in_same_quantities(statement: sp.Eq) -> Iterator[sp.Expr]:
+    """The left side in terms of the quantities on the right, by the model's linear identities."""
+    with suppress(InputError):
+        yield express(statement.lhs, sorted(statement.rhs.atoms(Quantity), key=str))

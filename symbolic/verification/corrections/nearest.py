@@ -18,7 +18,7 @@ from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.probabilities import Intensity, intensity
 from symbolic.quantities.text import text
 from symbolic.verification.claims import Claim, split_relations
-from symbolic.verification.corrections.derived import closed_form, from_equations
+from symbolic.verification.corrections.derived import closed_form, from_equations, in_same_quantities
 from symbolic.verification.corrections.edits import edited, edited_throughout, places
 from symbolic.verification.corrections.screen import Screen
 from symbolic.verification.corrections.terms import Sums, forgotten_factors
@@ -30,7 +30,7 @@ from symbolic.verification.refutation.search import Search
 from symbolic.verification.statements import attempt_proof
 from symbolic.verification.verdicts import Correction
 
-_POINTS = 4
+_POINTS = 3
 _TRIES = 4
 """Proofs attempted at each stage."""
 
@@ -104,6 +104,7 @@ class _Corrector:
             yield self._sums((0, 1, 2), cheap=True, sides=(1,), factors=forgotten_factors(self.statement))
             yield self._sums((2, 3), cheap=False, sides=sides)
         if is_equation:
+            yield self._derived(in_same_quantities(self.statement), "the right side derived")
             yield self._derived(closed_form(self.statement, self.seconds / 6), "the right side derived")
         yield self._conditions(self._special_values())
 
@@ -118,11 +119,14 @@ class _Corrector:
             domain = self.domain.assuming(*each.conditions)
             proof, _ = attempt_proof(each.statement, domain, self.seconds / 5)
             if proof is not None:
-                check = Search(each.statement, domain, self.seconds)
-                check.glance()
+                provided = replace(each, conditions=each.conditions + proof.provisos)
+                check = Search(each.statement, domain.assuming(*proof.provisos), self.seconds)
+                if not check.is_dear:
+                    check.glance()
                 check.safety_net()
-                if check.confirmed and not check.counterexample and not check.unconfirmed:
-                    return Correction(self._amended(each), each.change, proof, each.conditions)
+                if check.compared and not check.counterexample and not check.unconfirmed:
+                    proof = replace(proof, provisos=())
+                    return Correction(self._amended(provided), each.change, proof, provided.conditions)
             if (tries := tries + 1) >= _TRIES + 8 * bool(each.conditions):
                 break
         return None

@@ -96,7 +96,7 @@ class Case:
     def compile(self) -> None:
         """Make `roughly` work, if the sides can be compiled."""
         with suppress(InputError):
-            self._compiled = [lambdify(side) for side in self.sides]
+            self._compiled = self._compiled or [lambdify(side) for side in self.sides]
 
     def excess(self, difference: float) -> float:
         """How far left minus right is on the wrong side of zero."""

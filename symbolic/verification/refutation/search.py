@@ -32,6 +32,7 @@ class Search:
     """It is run in stages, and can be cut off at any moment: what it has found stays in its attributes.
 
     Attributes:
+        is_cheap, is_dear: Whether the reference solves no equation for it, or integrates their solutions.
         admitted: The points that met the assumptions, with finite sides or not.
         confirmed: Those at which the reference found that the statement holds.
         screened: The further ones at which it held in floats.
@@ -47,6 +48,7 @@ class Search:
             shapes = SHAPES[1:] if first.on_intensities else SHAPES[1:-1]
             self.cases += [Case(statement, domain, shape, seed + k) for k, shape in enumerate(shapes, 1)]
         self.is_cheap = not first.space.expr.has(Expectation, sp.Integral, sp.Sum)
+        self.is_dear = any(each.has(Expectation) for each in first.space.expr.atoms(sp.Integral))
         count = (150 if self.is_cheap else 48) // len(self.cases)
         plans = [zip(repeat(case), case.plan(count)) for case in self.cases]
         self._planned = _in_turn(*plans)
@@ -55,6 +57,10 @@ class Search:
         self.found_at: _Trial | None = None
         self.admitted = self.confirmed = self.screened = self.too_slow = 0
         self.problem, self.touches = "", False
+
+    @property
+    def compared(self) -> int:
+        return self.confirmed + self.screened
 
     @property
     def doubt(self) -> str:
@@ -71,9 +77,14 @@ class Search:
 
     def safety_net(self) -> None:
         """Try a statement that has been proved at a few more points: more of them, if they are quick."""
-        end = time.process_time() + 0.15
+        end = time.process_time() + 0.05
         for trial in islice(self._trials(), 30):
-            self._check(trial)
+            if self.is_dear:
+                self._compile(trial[0])
+            if self.is_dear and self._roughly(trial):
+                self.screened += 1
+            else:
+                self._check(trial)
             if self.counterexample or time.process_time() > end:
                 return
 
@@ -81,9 +92,8 @@ class Search:
         """Try all other points in floats, then as many as a few seconds allow by the reference."""
         held: list[_Trial] = []
         unclear: list[_Trial] = []
-        with time_limit(self.seconds / 5):
-            for case in () if self.is_cheap else self.cases:
-                case.compile()
+        for case in () if self.is_cheap else self.cases:
+            self._compile(case)
         end = time.process_time() + self.seconds / 4
         for trial in self._trials():
             rough = None if self.is_cheap or time.process_time() > end else self._roughly(trial)
@@ -93,12 +103,12 @@ class Search:
                     return
             else:
                 (held if rough else unclear).append(trial)
-                self.screened = len(held)
+                self.screened += bool(rough)
         # Floats settle little where the statement has a tiny constant, so the reference then gets longer.
         tiny = self.cases[0].digits > DIGITS
         end = time.process_time() + self.seconds / (2 if tiny else 15)
         for trial in _in_turn(held, unclear):
-            if self.counterexample or (time.process_time() > end and self.confirmed + self.screened >= 12):
+            if self.counterexample or (time.process_time() > end and self.compared >= 12):
                 return
             if self._check(trial) and trial in held:
                 self.screened -= 1
@@ -124,8 +134,12 @@ class Search:
             self.admitted += 1
             yield trial
 
+    def _compile(self, case: Case) -> None:
+        with time_limit(self.seconds / 10):
+            case.compile()
+
     def _roughly(self, trial: _Trial) -> bool | None:
-        with time_limit(self.seconds / 60):
+        with time_limit(self.seconds / (10 if self.admitted <= 2 else 30)):
             return trial[0].roughly(trial[1])
         return None
 
