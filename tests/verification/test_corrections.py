@@ -1,0 +1,55 @@
+import pytest
+import sympy as sp
+
+from symbolic import loads, parse, verify
+from symbolic.quantities.text import text
+
+TERM = loads('[parameters]\nmu = 0.02\ndelta = 0.05\nu = {}\n[transitions]\n"a -> d" = "mu"')
+RECOVERY = loads('[transitions]\n"a -> i" = "?"\n"i -> a" = "?"\n"i -> d" = "?"')
+MAKEHAM = loads(
+    "[parameters]\nK = 0.002\nL = 1e-4\nM = 0.08\ns = {}\n" '[transitions]\n"a -> d" = "K + L*exp(M*age)"'
+)
+
+
+def hazard(time):
+    return f"(K*(x + {time}) + L/M*exp(M*(x + {time})))"
+
+
+@pytest.mark.parametrize(
+    ("model", "left", "wrong", "right"),
+    [
+        (TERM, "(u + mu)^2", "u^2 + mu^2", "u^2 + 2*u*mu + mu^2"),
+        (TERM, "p(a, a)", "exp(-0.02*t)", "exp(-mu*t)"),
+        (TERM, "p(a, a)", "(1 + 1e-20)*exp(-mu*t)", "exp(-mu*t)"),
+        (TERM, "p(a, d)", "7*(1 - p(a, a))", "1 - p(a, a)"),
+        (TERM, "insurance(a, d)", "1 - delta*annuity(a, a)", "1 - delta*annuity(a, a) - endowment(a, a)"),
+        (TERM, "annuity(a, a)", "1 - endowment(a, a)", "(1 - endowment(a, a))/(mu + delta)"),
+        (RECOVERY, "diff(p(a, d), t)", "p(i, a)*intensity(i, d)", "p(a, i)*intensity(i, d)"),
+        # The slip in (3.15) of Jaroš, Genetic information and long-term care insurance.
+        (
+            MAKEHAM,
+            "p(a, a, start=s)",
+            f"exp({hazard('t')})*exp(-{hazard('s')})",
+            f"exp(-{hazard('t')})*exp({hazard('s')})",
+        ),
+    ],
+)
+def test_a_slip_is_undone(model, left, wrong, right):
+    correction = verify(parse(f"{left} = {wrong}", model)).correction
+    assert correction.proof and not correction.conditions
+    found = parse(str(correction), model)
+    assert sp.expand(found.lhs.doit() - parse(left, model).doit()) == 0
+    assert sp.expand(found.rhs.doit() - parse(right, model).doit()) == 0
+
+
+def test_an_inequality_is_turned_or_given_its_condition():
+    assert verify(parse("p(a, a) >= 1", TERM)).correction.statement.rel_op == "<="
+    correction = verify(parse("annuity(a, a) <= n", TERM)).correction
+    assert [text(each) for each in correction.conditions] == ["delta >= 0"]
+    assert verify(correction).verdict == "proved"
+
+
+def test_no_triviality_is_offered():
+    correction = verify(parse("p(a, a) = 2*p(a, a)", TERM)).correction
+    assert correction.statement.lhs != correction.statement.rhs
+    assert correction.statement.has(sp.Symbol("t"))
