@@ -3,13 +3,14 @@
 import sympy as sp
 
 from symbolic.closed_forms.flows import PAID, Flow, Node, Vector
-from symbolic.closed_forms.parts import LARGEST, TooLong, size
+from symbolic.closed_forms.parts import LARGEST, Later, TooLong, size
 from symbolic.closed_forms.shapes import U, shapes, survival
 from symbolic.closed_forms.solution import Unsolved
 from symbolic.closed_forms.stretches import evolve, local, stretches
 from symbolic.closed_forms.work import Work
 from symbolic.equations.terms import integral
 from symbolic.model.calculus import substitute
+from symbolic.model.nodes import Head
 
 _LETTERS = "uvwsr"
 
@@ -61,7 +62,12 @@ class _Nest:
         """The value from any `moment` on."""
         if node not in self.known:
             with self.work.knowing(self.moment - self.since, self.until - self.moment):
-                self.known[node] = self.value(node, self.moment)
+                value, depth = self.value(node, self.moment)
+            name = f"V{node[1] if node[1] > 1 else ''}_{self.work.labels.get(str(node[0]), '')}"
+            self.known[node] = (
+                Later(Head(name), value, self.moment) if size(value, False) > 12 else value,
+                depth,
+            )
         return self.known[node]
 
     def value(self, node: Node, time: sp.Expr) -> tuple[sp.Expr, int]:

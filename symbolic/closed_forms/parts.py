@@ -24,6 +24,7 @@ from symbolic.quantities.text import text
 
 LARGEST = 60_000
 """Nodes in a formula with all its parts written out. SymPy walks them all at every substitution."""
+_MOST_DATES = 100_000
 LONGEST = 5_000
 """Nodes in a formula as it is printed: several pages."""
 
@@ -155,6 +156,39 @@ class Stable(Named):
         return value if value.is_Number else sp.Expr.__new__(cls, head, value, safe)
 
 
+class Later(Named):
+    """A named function of a variable of integration, which is its third argument."""
+
+    def __new__(cls, head: Head, value: sp.Expr, time: sp.Expr) -> sp.Expr:  # type: ignore[misc]
+        return value if value.is_Number else sp.Expr.__new__(cls, head, value, time)
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        return Later(Head(f"d{self.name}"), self.value.diff(symbol), self.args[2])
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"{printer._print(sp.Symbol(self.name))}({printer._print(self.args[2])})"
+
+    _latex = _sympystr
+
+
+class Kept(Part):
+    """In print only: a number that is not to be multiplied into its neighbours."""
+
+    def plain(self) -> sp.Expr:
+        return self.args[0]
+
+    def numeric(self, value: Any) -> Any:
+        return value
+
+    def _sympystr(self, printer: Any) -> str:
+        shown = printer._print(self.args[0])
+        return f"({shown})" if "/" in shown or "-" in shown[:1] else shown
+
+    def _latex(self, printer: Any) -> str:
+        shown = printer._print(self.args[0])
+        return rf"\left({shown}\right)" if self.args[0] < 0 or "times" in shown or "cdot" in shown else shown
+
+
 def named(name: str, value: sp.Expr, longer_than: int = 3) -> sp.Expr:
     """`value` under a name such as "lambda_0", unless it is as short as one. A product of two is."""
     if size(value) > LARGEST:
@@ -244,7 +278,9 @@ def unnamed(expr: sp.Basic, depending_on: Iterable[sp.Symbol] | None = None) -> 
     symbols = None if depending_on is None else tuple(depending_on)
 
     def opened(node: sp.Basic) -> sp.Basic:
-        return node.value if isinstance(node, Named) and (symbols is None or node.has(*symbols)) else node
+        if not isinstance(node, Named):
+            return node
+        return node.value if symbols is None or (node.has(*symbols) and not isinstance(node, Later)) else node
 
     return rebuild(expr, opened)
 
@@ -333,7 +369,9 @@ class Solved(Formula):
     def _eval_evalf(self, bits: int) -> sp.Expr:
         if any(margin.is_extended_negative for margin in self.values[1:]):
             return sp.nan
-        return self.formula.evalf(mpmath.libmp.prec_to_dps(bits) + 2)
+        digits = mpmath.libmp.prec_to_dps(bits) + 2
+        sums = (each for each in walk(self.formula) if isinstance(each, sp.Sum) and not each.free_symbols)
+        return self.formula.xreplace({each: _added(each, digits + 10) for each in sums}).evalf(digits)
 
     def _sympystr(self, printer: Any) -> str:
         return printer._print(written(self))
@@ -344,6 +382,22 @@ class Solved(Formula):
         form = written(self)
         inside = printer._print_level > 1 and form.is_Add
         return rf"\left({printer._print(form)}\right)" if inside else printer._print(form)
+
+
+def _added(series: sp.Sum, digits: int) -> sp.Expr:
+    """A sum over dates, term by term. SymPy would integrate its tail, and under Makeham's law never finish."""
+    (k, first, last), *outer = series.limits
+    value = sp.S.Zero
+    if outer or not first.is_Integer:
+        return series
+    for index in range(first, min(last, first + _MOST_DATES) + 1):
+        term = series.function.xreplace({k: sp.Float(index, digits)}).evalf(digits)
+        if not term.is_Number:
+            return series
+        value += term
+        if last == sp.oo and 0 < abs(term) < abs(value) / 10 ** (digits + 5):
+            return value
+    return value if last <= first + _MOST_DATES else series
 
 
 def _margin(condition: sp.Basic) -> sp.Expr:

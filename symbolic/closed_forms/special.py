@@ -17,7 +17,7 @@ from symbolic.closed_forms.convolution import (
     generic_definition,
     generic_points,
 )
-from symbolic.closed_forms.parts import Part, plain
+from symbolic.closed_forms.parts import Kept, Part, plain
 from symbolic.model.nodes import power
 
 
@@ -55,7 +55,12 @@ class GompertzIntegral(Divided):
         return sp.exp(z) * value
 
     def written(self) -> sp.Expr | None:
-        return self.taylor(self.points[0], 0) if len(self.points) == 1 else None
+        time, force, growth, rate, *others = self.args
+        if others:
+            return None
+        if growth.is_Rational and growth > 0 and growth != 1:
+            return self.func(time, force, Kept(growth), rate).taylor(rate, 0)
+        return self.taylor(rate, 0)
 
     def plain(self) -> sp.Expr:
         time, force, growth = self.args[:3]

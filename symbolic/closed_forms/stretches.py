@@ -12,6 +12,7 @@ from symbolic.closed_forms.commuting import commutes, integrated
 from symbolic.closed_forms.flows import PAID, Flow, Node, Vector
 from symbolic.closed_forms.parts import Part, TooLong, named
 from symbolic.closed_forms.paths import Paths
+from symbolic.closed_forms.putzer import putzer
 from symbolic.closed_forms.shapes import LEVEL, RAMP, Shape, U, cumulative, shapes
 from symbolic.closed_forms.solution import Unsolved
 from symbolic.closed_forms.work import Work
@@ -138,7 +139,9 @@ def _solve(flow: Flow, held: Vector, length: sp.Expr, wanted: set[Node], work: W
                 "The rates are constant, so each route through the graph contributes the product of its "
                 "intensities and the convolution of the exponential stays along it."
             )
-        return by_paths(flow, length, strict=True)
+        with suppress(TooLong):
+            return by_paths(flow, length, strict=True)
+        return {node: value for node, value in putzer(flow, held, length).items() if node in wanted}
     with suppress(Unsolved):
         found = by_paths(flow, length, strict=True)
         if any(flow.decay(node).has(U) for node in flow.interest):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import sympy as sp
 
 from symbolic.closed_forms.convolution import Convolution, DateSum, Periods
-from symbolic.closed_forms.parts import Named
+from symbolic.closed_forms.parts import Named, Stable
 from symbolic.closed_forms.roots import RootSeries
 from symbolic.closed_forms.special import GaussianIntegral, GompertzIntegral, PowerIntegral
 from symbolic.numeric.code import Module
@@ -25,7 +25,7 @@ _KERNELS = {
 def source(node: sp.Basic, code: Module, show: Callable[[sp.Expr], str]) -> str | None:
     """The source of `node`, given a way to `show` its parts; None if it is none of ours."""
     if isinstance(node, Named):
-        return show(node.args[-1])
+        return show(node.args[2] if isinstance(node, Stable) else node.value)
     if type(node) not in _KERNELS:
         return None
     shown = (

@@ -125,3 +125,11 @@ def test_thirty_states():
     both_ways = Model(chain | {(j, i): sp.Symbol(f"back{i}") for i, j in chain})
     found = derive(insurance(both_ways, 0, 29))
     assert (found.kind, "too long" in found.reason, len(found.systems[0])) == ("equations", True, 30)
+
+
+def test_a_graph_with_too_many_routes_to_list():
+    rates = {(i, j): R(1 + (i * j + i) % 7, 50 + i) for i in range(13) for j in range(i + 1, 14)}
+    model, values = Model(rates), {t: R(4), n: R(4), delta: R(1, 25)}
+    right = expected(14, rates, values | {each: each for each in rates.values()}, 12)
+    found = derive(p(model, 0, 12)), derive(annuity(model, 0, 12))
+    assert [compiled(each.result, values) for each in found] == pytest.approx(right, rel=1e-12)

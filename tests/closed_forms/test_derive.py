@@ -220,3 +220,11 @@ def test_a_linear_population_is_solved_and_an_epidemic_is_not():
 def test_it_gives_up_in_time():
     found = derive(parse("moment(c, H, 6)", sickness(*STEPS)), seconds=0.01)
     assert (found.kind, found.reason) == ("equations", "the algebra did not finish in 0.01 seconds")
+
+
+def test_a_whole_life_sum_evaluates():
+    # Dickson, Hardy and Waters, the Standard Ultimate Life Table: the annuity-due at 65 and 5% is 13.5498.
+    model = single("makeham(0.00022, 2.7e-6, 1.124)", "interest_rate = 0.05")
+    found = derive(parse("annuity(a, a, frequency=1, n=oo, x=65)", model))
+    assert round(float(found.result.evalf()), 4) == 13.5498
+    assert any("Nx" in str(each) for step in found.steps for each in step.equations)
