@@ -11,7 +11,7 @@ import sympy as sp
 from symbolic.errors import InputError
 from symbolic.model.calculus import differentiate, in_age, substitute
 from symbolic.model.contracts import Payment
-from symbolic.model.variables import t, x
+from symbolic.model.variables import n, t, x
 from symbolic.numeric.code import Module
 from symbolic.numeric.markov_breaks import Switch, switches_in
 from symbolic.quantities.text import text
@@ -22,7 +22,7 @@ def emit(node: Expectation, code: Module) -> str:
     """Define the callable that takes the node's slots, and return its name."""
     valuation, growth = (node.valuation, sp.S.Zero) if node.partials else _discounted_growth(node.valuation)
     writer = _Writer(valuation, node.valuation, code)
-    fields = writer.fields(growth) | writer.slopes(Counter(node.differentiated_by))
+    fields = writer.fields(growth) | writer.slopes(Counter(node.differentiated_by), node.bindings)
     listed = "".join(f"        {name}={source},\n" for name, source in fields.items())
     source = f"{code.kernel('portfolios', 'MarkovValue')}(\n    {code.kernel('chains', 'Chain')}(\n{listed}    )\n)"
     kinds = " and ".join(dict.fromkeys(payment.kind for payment in node.valuation.payments))
@@ -130,10 +130,12 @@ class _Writer:
         parts += ["in_age=True"] * (switch.formula.has(x) and (switch.singular or switch.table is not None))
         return f"{self.code.kernel('chains', 'Break')}({', '.join(parts)})"
 
-    def slopes(self, by: dict[sp.Symbol, int]) -> dict[str, str]:
+    def slopes(self, by: dict[sp.Symbol, int], bindings: dict[sp.Symbol, sp.Expr]) -> dict[str, str]:
         """One way to the derivative on the natural clock, and one for each pole or cusp that the slots move."""
         if not by:
             return {}
+        ends = {each.end: bindings[each.end] for each in self.valuation.payments if each.end in bindings}
+        term = [end.name for end, value in ends.items() if value.has(n) or value.is_number]
         clocks = [-x if self.clock == "age" else sp.S.Zero]
         if any(each.singular or each.table for each in self.switches):
             roots = (
@@ -142,10 +144,12 @@ class _Writer:
             clocks += [root for root in roots if root is not None]
         distinct = {tuple(differentiate(clock, slot) for slot in by): None for clock in clocks}
         return {
-            "slopes": _listed([self._slopes(by, dict(zip(by, speeds, strict=True))) for speeds in distinct])
+            "slopes": _listed(
+                [self._slopes(by, dict(zip(by, speeds, strict=True)), term) for speeds in distinct]
+            )
         }
 
-    def _slopes(self, by: dict[sp.Symbol, int], clock: dict[sp.Symbol, sp.Expr]) -> str:
+    def _slopes(self, by: dict[sp.Symbol, int], clock: dict[sp.Symbol, sp.Expr], term: list[str]) -> str:
         powers = list(itertools.product(*(range(order + 1) for order in by.values())))
         valuation, total = self.valuation, sum(by.values())
 
@@ -181,13 +185,15 @@ class _Writer:
         for ahead in range(total + 1 if moves else 1):
             columns = [series(formula / math.factorial(ahead), clock) for formula in formulas]
             for each, *row in zip(powers, *columns, strict=True):
-                if 0 < sum(each) + ahead <= total and any(term != 0 for term in row):
+                if 0 < sum(each) + ahead <= total and any(entry != 0 for entry in row):
                     hint = "slope " + " ".join(map(str, (*each, ahead)))
                     terms.append(f"{(*each, ahead)}: {self._function(hint, row, paid=True)}")
             formulas = [differentiate(formula, t) for formula in formulas] if moves and ahead < total else []
         parts = [repr({slot.name: order for slot, order in by.items()}), f"{{{', '.join(terms)}}}"]
         if set(motions) - {"None"}:
             parts.append(f"motions=[{', '.join(motions)}]")
+        if term and valuation.time in by:
+            parts.append(f"term={term!r}")
         if ticks:
             parts.append(f"clock={self._function('clock', series(t, clock)[1:])}")
         return f"{self.code.kernel('chains', 'Slopes')}({', '.join(parts)})"

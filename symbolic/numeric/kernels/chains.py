@@ -62,12 +62,14 @@ class Slopes(NamedTuple):
     `terms` holds those of the rates, amounts and interest, by the powers of those slots and then of time.
     They are taken on a clock that moves with the slots by `clock`, so that a pole can stand still on it.
     `motions` gives the coefficients of the position of each break, or is None where it has none.
+    The ends named in `term` are the policy's, where a derivative by the time of valuation is from the left.
     """
 
     by: Mapping[str, int]
     terms: Mapping[tuple[int, ...], ChainFormulas]
     motions: Sequence[ChainFormulas | None] = ()
     clock: ChainFormulas | None = None
+    term: Sequence[str] = ()
 
 
 @dataclass(frozen=True, eq=False)

@@ -126,7 +126,7 @@ def _doubling_maps(nodes: int, level: int) -> np.ndarray:
 
 
 def doubled_propagators(
-    pattern: Sparsity, leaks: np.ndarray, flows: np.ndarray
+    pattern: Sparsity, leaks: np.ndarray, flows: np.ndarray, noise: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """The propagators of stiff panels, and whether each can be trusted.
 
@@ -148,13 +148,13 @@ def doubled_propagators(
     steps = path_sums(extended, totals, values[live:] * np.exp(gaps)).reshape(nodes, panels, whole, whole)
     owner = np.concatenate([np.arange(live) // block, np.full(size - live, -1), np.arange(whole - size)])
     conserved = owner[:live, None] == owner
-    trusted = np.ones(panels, dtype=bool)
+    trusted, tolerance = np.ones(panels, dtype=bool), np.repeat(1e-12 + 100 * noise, whole**2)
     for level in range(levels, 0, -1):
         flat = steps.reshape(nodes, -1)
         peak, rough = np.abs(flat).max(axis=0), np.abs(rule.legendre[-2:] @ flat).sum(axis=0)
         # What is negligible now, and decays fast enough to underflow within the panel, need not be smooth.
         matters = peak > max(np.exp(-max(42, 750 * 0.5**level)), 1e-290)
-        trusted &= ~(matters & ~(rough <= 1e-12 * peak)).reshape(panels, whole, whole)[:, :, :size].any(
+        trusted &= ~(matters & ~(rough <= tolerance * peak)).reshape(panels, whole, whole)[:, :, :size].any(
             axis=(1, 2)
         )
         if not trusted.any():

@@ -56,7 +56,8 @@ def jet_reciprocal(number: Any) -> Any:
     inverse = 1 / jet_value(number)
     if not isinstance(number, Jet):
         return inverse
-    rest, series = Jet({key: -v * inverse for key, v in number.terms.items() if any(key)}, number.limit), 1.0
+    rest = Jet({key: -value * inverse for key, value in number.terms.items() if any(key)}, number.limit)
+    series: Any = 1.0
     for _ in range(sum(number.limit)):
         series = rest * series + 1.0
     return series * inverse

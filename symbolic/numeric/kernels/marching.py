@@ -1,4 +1,4 @@
-"""Values of policies that share nothing: each is carried forward, window by window, until the rest is negligible."""
+"""Values of policies that share nothing: each is carried forward in windows until the rest is negligible."""
 
 import math
 from typing import Any, NoReturn
@@ -6,18 +6,24 @@ from typing import Any, NoReturn
 import numpy as np
 
 from symbolic.errors import InputError
-from symbolic.numeric.kernels.break_times import as_columns, steps_per_year
+from symbolic.numeric.kernels.break_times import steps_per_year
 from symbolic.numeric.kernels.calling import chosen_rows
 from symbolic.numeric.kernels.chains import Chain
 from symbolic.numeric.kernels.motions import MovingSingularityError
 from symbolic.numeric.kernels.norberg import FAULT_COLUMN, VALUE_COLUMN, FormulaFault
+from symbolic.numeric.kernels.tails import (
+    common_dates,
+    log_prospects,
+    over_many_dates,
+    rates_ahead,
+    series_limits,
+)
 from symbolic.numeric.kernels.timelines import Cohort, Timeline
 
 _FIRST_WINDOW = 47.6180339887  # no payment date or step is likely to fall on the edge of a window
 _WINDOW_EVENTS = 4096
 _MOST_WINDOWS = 400
 _HORIZON = 1e40
-_LOOKAHEAD = np.concatenate([[0], 2.0 ** np.arange(-2, 24, 0.75)])
 
 
 def marched_values(chain: Chain, arguments: list[Any], count: int, variant: int = 0) -> np.ndarray:
@@ -48,7 +54,10 @@ def cohort_of(chain: Chain, arguments: list[Any], count: int, variant: int = 0) 
     def times(time: float | str) -> np.ndarray:
         return chain.given(time, arguments) + np.zeros(count)
 
-    starts, ends = ([times(each[field]) for each in chain.payments] for field in (2, 3))
+    starts, ends = (
+        [times(each.start) for each in chain.payments],
+        [times(each.end) for each in chain.payments],
+    )
     return Cohort(
         chain, chain.slopes[variant] if chain.slopes else None, arguments, times(chain.time), starts, ends
     )
@@ -77,9 +86,11 @@ class March:
         self._keep(self._last() >= cohort.time - cohort.rounding(cohort.time))
         for _ in range(_MOST_WINDOWS):
             if not len(self.rows):
-                return self.result
-            self._advance()
-        self._refuse(0, "diverges, or converges too slowly to be summed")
+                break
+            self._close_window(np.zeros(len(self.rows), dtype=bool) if self._leap() else self._advance())
+        if len(self.rows):
+            self._refuse(0, "diverges, or converges too slowly to be summed,")
+        return self.result
 
     def _last(self) -> np.ndarray:
         ends = self.cohort.ends
@@ -92,10 +103,30 @@ class March:
             )
             self.cohort = self.cohort.take(kept) if kept.any() else self.cohort
 
-    def _advance(self) -> None:
-        cohort, last = self.cohort, np.maximum(self._last(), self.now)
+    def _leap(self) -> bool:
+        """Cross as much time again as has passed, if periodic payments have gone on for very long."""
+        elapsed = float((self.now - self.cohort.time).min())
+        if elapsed < 200 or not (dates := common_dates(self.cohort, self.now)) or elapsed * dates[1] < 8000:
+            return False
+        (start, frequency), count = dates, len(self.rows)
+        if elapsed * frequency < 1e12:  # later, the place of a date within its period is lost in rounding
+            date = start + np.ceil((self.now - start) * frequency - 1e-3) / frequency
+            self._carry(np.maximum(date, self.now), np.zeros(count, dtype=bool), 8)
+        span = np.rint(elapsed * frequency) / frequency
+        state = over_many_dates(self.cohort, self.state, self.now, span, 1 / frequency)
+        if state is not None:
+            self.state, self.now = state, start + np.rint((self.now + span - start) * frequency) / frequency
+        return state is not None
+
+    def _advance(self) -> np.ndarray:
+        """Cross one window, and say for which policies it is the last."""
+        last = np.maximum(self._last(), self.now)
         highs, events = self._window(last)
-        final = highs == last
+        self._carry(highs, highs == last, events)
+        return highs == last
+
+    def _carry(self, highs: np.ndarray, final: np.ndarray, events: float) -> None:
+        cohort = self.cohort
         if any(not each.linear and (each.singular or each.table is not None) for each in self.chain.breaks):
             cohort.find_poles(highs)
         chunk = max(int(2**19 / (self.chain.live + 2) ** 2 / events), 1)
@@ -109,7 +140,10 @@ class March:
             self.state[part] = np.einsum("pi,pij->pj", self.state[part], matrices)
             self.faults += [each._replace(policy=self.rows[part][each.policy]) for each in some.faults]
             some.faults.clear()
-        self.now, values = highs, self.state[:, VALUE_COLUMN]
+        self.now = highs
+
+    def _close_window(self, final: np.ndarray) -> None:
+        values = self.state[:, VALUE_COLUMN]
         self._check(~final)
         done = final
         if not final.all():
@@ -135,22 +169,13 @@ class March:
         if (long := last - now > 1.5 * span).any() and chain.clock != "none" and chain.transitions:
             # Stop where the rates have grown so much that few are left, rather than integrate through it.
             parts = np.arange(17) / 16
-            rates = self._rates(now[:, None] + span[:, None] * parts)
+            rates = rates_ahead(cohort, now[:, None] + span[:, None] * parts)
             fastest = np.nan_to_num(rates).max(axis=0)
             steep = fastest > np.maximum(2 * fastest[:, :1], 8)
             steep[:, -1] = True
             span = np.where(long, span * parts[steep.argmax(axis=1)], span)
         highs = np.where(long, now + span, last)
         return highs, float(np.max((highs - now) * density)) + 2 + len(chain.breaks)
-
-    def _rates(self, times: np.ndarray) -> np.ndarray:
-        """By transition, policy and time; NaN out of a state that holds nobody."""
-        cohort, rates = self.cohort, np.empty((len(self.chain.moves), *times.shape))
-        for move, rate in enumerate(self.chain.rates(times, *as_columns(cohort.arguments))):
-            rates[move] = rate
-            if cohort.gone is not None:
-                rates[move, cohort.gone[self.chain.moves[move][0]]] = np.nan
-        return rates
 
     def _settled(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The values so far, and for which policies they are the whole."""
@@ -164,7 +189,7 @@ class March:
         done = gone.all(axis=1)
         if (living <= 1e-14 * np.abs(values)).any():
             negligible = 1e-35 if chain.amounts_break else 1e-14
-            done |= np.log(living) + self._log_prospects() <= np.log(negligible * np.abs(values))
+            done |= np.log(living) + log_prospects(cohort, self.now) <= np.log(negligible * np.abs(values))
         totals = self.state
         for number, (payment, end) in enumerate(zip(chain.payments, cohort.ends, strict=True)):
             if payment.kind == "endowment" and (endless := np.isinf(end) & ~done).any():
@@ -174,42 +199,10 @@ class March:
         values = totals[:, VALUE_COLUMN].copy()
         self.history = np.column_stack([self.history[:, 1:], values])
         if (far := ~done & (self.now > _HORIZON)).any():
-            values[far] = self._limits(np.flatnonzero(far))
+            values[far] = series_limits(self.history[far])
+            if np.isnan(values[far]).any():
+                self._refuse(int((far & np.isnan(values)).argmax()), "diverges")
         return values, done | far
-
-    def _log_prospects(self) -> np.ndarray:
-        """The logarithm of a generous estimate of the value to come, for each unit of discounted survival."""
-        cohort, chain = self.cohort, self.chain
-        times, columns = self.now[:, None] + _LOOKAHEAD, as_columns(cohort.arguments)
-        rates = np.clip(np.nan_to_num(self._rates(times), nan=1e6), 0, 1e6)
-        force = np.nan_to_num(chain.interest(times, *columns)[0] + np.zeros(times.shape))
-        leaks = np.zeros((len(chain.states), *times.shape))
-        for rate, (source, target) in zip(rates, chain.moves, strict=True):
-            leaks[source] += rate * (target is None)
-        force = np.minimum(force, 0) if chain.undiscounted else force
-        decay = leaks.min(axis=0) + np.minimum(force, chain.order * force)
-        decayed = np.cumsum(np.minimum(decay[:, 1:], decay[:, :-1]) * np.diff(_LOOKAHEAD), axis=1)
-        paydays = [times] * sum(each.is_delayed for each in chain.payments)
-        amounts = sum(np.abs(np.nan_to_num(each)) for each in chain.amounts(times, *paydays, *columns))
-        claims = any(each.kind == "insurance" for each in chain.payments) * rates.sum(axis=0)
-        scale = chain.order * np.log1p(np.minimum(amounts, 1e300)) + np.log1p(claims)
-        scale = scale + (chain.order + sum(chain.powers[-1])) * np.log1p(_LOOKAHEAD)
-        return np.maximum(scale[:, 1], (scale[:, 2:] - decayed[:, :-1]).max(axis=1))
-
-    def _limits(self, far: np.ndarray) -> np.ndarray:
-        """Windows grow by a fixed factor, so a power-law tail makes their values a geometric series."""
-        values, gains = self.history[far], np.diff(self.history[far], axis=1)
-        ratios = gains[:, 1:] / gains[:, :-1]
-        limits = values[:, 2:] + gains[:, 1:] * ratios / (1 - ratios)
-        steady = np.abs(gains[:, 1:]).max(axis=1) <= 1e-13 * np.abs(values[:, -1])
-        scale = np.maximum(np.abs(limits[:, 1]), np.abs(values[:, 2]))
-        geometric = (np.abs(ratios) < 0.99).all(axis=1) & (
-            np.abs(limits[:, 1] - limits[:, 0]) <= 1e-11 * scale
-        )
-        if not (steady | geometric).all():
-            self._refuse(far[(steady | geometric).argmin()], "diverges")
-        vanishing = np.abs(limits[:, 1]) <= 1e-10 * np.abs(values[:, 2])
-        return np.where(steady, values[:, -1], np.where(vanishing, 0.0, limits[:, 1]))
 
     def _check(self, unfinished: np.ndarray) -> None:
         state = self.state
@@ -230,8 +223,8 @@ class March:
         age = f" at x = {chain.issue_age(arguments):.8g}" if "x" in chain.slots else ""
         force = float(chain.interest(np.float64(min(self.now[row], 1e3)), *arguments)[0])
         raise InputError(
-            f"the value of the {kinds} from {chain.state}{age} {reason} over an infinite term: the payments do not "
-            f"die away fast enough under the intensities and a force of interest of {force:.6g}; give a finite term"
+            f"the value of the {kinds} from {chain.state}{age} {reason} over an infinite term: "
+            f"with a force of interest of {force:.6g}, the payments do not die away fast enough; give a finite term"
         )
 
     def _refuse_closed(self, row: int) -> NoReturn:

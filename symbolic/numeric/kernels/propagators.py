@@ -194,7 +194,9 @@ def _attempt(
         pieces[stiff], rough[stiff], stiff = 4, ~resolved, stiff[resolved]
         chunk = max(2**13 // field.size**2, 1)
         for part in (stiff[first : first + chunk] for first in range(0, len(stiff), chunk)):
-            out[part], trusted = doubled_propagators(pattern, leaks[:, :, part], flows[:, :, part])
+            out[part], trusted = doubled_propagators(
+                pattern, leaks[:, :, part], flows[:, :, part], noise[part]
+            )
             pieces[part[trusted]] = 0
     return pieces, rough, bends
 

@@ -221,11 +221,13 @@ class Timeline:
         motions[lows == cohort.time, 0] = slot_motion(chain, chain.time)
         self.motions = motions - clock
         # Derivatives are from the right, except that nothing moves past the end of its payment.
-        direction, latest = np.zeros((count, terms)), np.max(cohort.ends, axis=0)
+        direction = np.zeros((count, terms))
         for place, slot in enumerate(slopes.by):
-            inward = (slot == chain.time) & (cohort.time >= latest - cohort.rounding(cohort.time))
+            inward = np.zeros(count, dtype=bool)
             for payment, start, end in zip(chain.payments, cohort.starts, cohort.ends, strict=True):
-                inward = inward | (slot == payment.start) & (start == end)
+                inward |= (slot == payment.start) & (start == end)
+                if slot == chain.time and payment.end in slopes.term:
+                    inward |= np.abs(cohort.time - end) <= cohort.rounding(cohort.time)
             direction += np.where(inward, -1, 1)[:, None] * 0.7**place * slot_motion(chain, slot)
         speeds = (motions @ direction[:, :, None])[:, :, 0]
         near = (times >= lows[:, None] - SAME_DATE) & (times <= highs[:, None] + SAME_DATE)
@@ -242,12 +244,27 @@ class Timeline:
         ]
         self.ends = [nudge(end, each.end) for end, each in zip(cohort.ends, chain.payments, strict=True)]
         keys, now, column = times + speeds * step[:, None], nudge(cohort.time, chain.time), 0
-        for group in groups:  # a payment that is due stays due
+        for group in groups:
             part = keys[:, column : (column := column + group.times.shape[1])]
             if group.payment >= 0:
-                part[:] = np.maximum(np.minimum(part, self.ends[group.payment][:, None]), now[:, None])
+                part[:] = np.minimum(part, self.ends[group.payment][:, None])
+                if chain.time not in slopes.by:  # a payment that is due stays due
+                    part[:] = np.maximum(part, now[:, None])
+                elif chain.state in chain.payments[group.payment].where:
+                    self._refuse_jump(
+                        group.payment, (part < now[:, None]).any(axis=1) & (lows == cohort.time)
+                    )
         keys[final, -1] = np.nan
         return keys, np.where(final, np.maximum(np.max(self.ends, axis=0), now), keys[:, -1])
+
+    def _refuse_jump(self, payment: int, passed: np.ndarray) -> None:
+        """Refuse if the time of valuation moves past a payment that is then certain."""
+        cohort, rows = self.cohort, np.flatnonzero(passed)
+        if len(rows):
+            paid = cohort.lump(payment, rows, cohort.time[rows])[:, : self.chain.live, -1].any(axis=1)
+            for row in rows[paid]:
+                place = self.chain.place(cohort.time[row], chosen_rows(cohort.arguments, row))
+                raise InputError(f"there is no derivative by time at {place}: a payment makes the value jump")
 
     def propagators(self) -> np.ndarray:
         """For each policy, the product of what each event pays and the propagator to the next."""
