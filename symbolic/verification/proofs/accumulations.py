@@ -79,15 +79,12 @@ def cut(
     """The ends of a range with the cuts between them, in order. `lines` map the range to positions."""
     facts, points = forms.facts, [low, high]
     for slope, offset in lines or [(Fraction(1), ZERO)]:
-        forms.setting.ends.update(dict.fromkeys(end * slope + offset for end in (low, high)))
-        for position in forms.setting.cuts:
+        for end in (low, high):
+            forms.mark(end * slope + offset)
+        for position in forms.cuts():
             point = (position - offset) * (1 / slope)
-            running = {symbol for symbol in point.symbols if symbol.name.startswith("_s")}
-            if (
-                point in points
-                or not running <= set(facts.bound)
-                or (whole and not facts.is_whole(point - low))
-            ):
+
+            if point in points or (whole and not facts.is_whole(point - low)):
                 continue
             if not (facts.holds(point - low) and facts.holds(high - point)):
                 continue
@@ -122,7 +119,7 @@ def _piece(forms: "Forms", node: Accumulation, low: Poly, high: Poly, line: tupl
         if running not in split.margin.symbols:
             raise
         middle = _break(forms, split, running, low - lead, low, high, summed)
-        forms.setting.ends[middle * line[0] + line[1]] = None
+        forms.mark(middle * line[0] + line[1])
         return _piece(forms, node, low, middle, line) + _piece(forms, node, middle, high, line)
     parts = []
     for monomial, coefficient in body.by(running).items():

@@ -1,12 +1,12 @@
 """One case of a proof: its conditions, with the equations among them solved and the rest made facts."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from symbolic.model.variables import n, t
+from symbolic.model.variables import n, t, x
 from symbolic.verification.domain import Domain
 from symbolic.verification.proofs.forms import Forms, Setting
 from symbolic.verification.proofs.nodes import (
@@ -88,33 +88,35 @@ class _Solved(Exception):
 class Case:
     """`general` conditions hold on the whole domain, and `special` ones in this case.
 
-    `solved` lists the symbols that equations have removed, with what they stand for.
+    `solved` lists the symbols that equations have removed, with what they stand for. With a `point`,
+    `value` is the statement's integrand at that distance into its range.
     """
 
     value: sp.Expr
     general: tuple[Condition, ...]
     special: tuple[Condition, ...] = ()
     solved: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
-    origin: sp.Expr = sp.Symbol("x")
+    origin: sp.Expr = x
+    point: sp.Symbol | None = None
 
     def changed(self, values: dict[sp.Symbol, sp.Expr]) -> "Case":
-        general, special = (
-            tuple(each.changed(values) for each in part) for part in (self.general, self.special)
-        )
         return Case(
             put(self.value, values),
-            general,
-            special,
+            tuple(each.changed(values) for each in self.general),
+            tuple(each.changed(values) for each in self.special),
             (*self.solved, *values.items()),
             put(self.origin, values),
+            self.point,
         )
 
     def under(self, *conditions: Condition) -> "Case":
-        return Case(self.value, self.general, (*self.special, *conditions), self.solved, self.origin)
+        return replace(self, special=(*self.special, *conditions))
 
     def settled(self) -> "Case":
         """The same case with every equation solved that can be."""
         case = self
+        if found(self.value, Kink):  # Once t = n is put in, the edge of the domain can no longer be told.
+            case = replace(self, value=self.forms(Setting()).without_kinks(self.value))
         while True:
             try:
                 case.forms(Setting(), solving=True)
@@ -131,7 +133,7 @@ class Case:
         _assume(forms, self.general + self.special, solving)
         if found(self.value, Kink) and not solving:
             domain = Forms(Setting(origin=self.origin, given=setting.given))
-            _assume(domain, self.general, False, splitting=False)
+            _assume(domain, [each for each in self.general if each.signs != NIL], False, splitting=False)
             setting.domain = domain.facts
         return forms
 

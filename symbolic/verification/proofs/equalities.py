@@ -6,7 +6,7 @@ from symbolic.verification.proofs.elimination import Echelon, Row
 from symbolic.verification.proofs.forms import Forms
 from symbolic.verification.proofs.nodes import HORIZON, NIL, NONZERO, Accumulation
 from symbolic.verification.proofs.polynomials import Atom, Poly, base_of, factors
-from symbolic.verification.proofs.relations import Relation, Relations, unknowns
+from symbolic.verification.proofs.relations import Relation, Relations, is_unknown, unknowns
 from symbolic.verification.proofs.tails import Tails
 from symbolic.verification.proofs.uniqueness import Path, solved_uniquely
 
@@ -38,9 +38,13 @@ def shown_zero(forms: Forms, value: Poly, finite: list[Poly], thorough: bool) ->
     if _follows_from_assumptions(forms, numerator):
         return Argument(method="assumption")
     endless = HORIZON in numerator.symbols
-    echelon, known, relations = Echelon(forms, numerator), Relations(forms), dict[Relation, None]()
-
     tails = Tails(forms, finite) if endless else None
+    # A common factor that stays bounded can be left out.
+    common = {
+        a: -e for a, e in numerator.lowest().items() if is_unknown(a) and (not tails or a in tails.convergent)
+    }
+    numerator = numerator.shifted(common) if len(numerator.terms) > 1 else numerator
+    echelon, known, relations = Echelon(forms, numerator), Relations(forms), dict[Relation, None]()
     waiting, near, wishes = unknowns(numerator), False, list[Poly]()
     new = [Relation(fact, "assumption") for fact, signs in forms.facts.known.items() if signs == NIL]
     for number, wide in enumerate(ROUNDS if thorough else ROUNDS[:2]):

@@ -26,7 +26,9 @@ from symbolic.verification.proofs.nodes import (
     Opaque,
     Passage,
     Signs,
+    found,
     free,
+    rebuilt,
 )
 from symbolic.verification.proofs.polynomials import (
     ONE,
@@ -38,6 +40,9 @@ from symbolic.verification.proofs.polynomials import (
     Unsupported,
 )
 from symbolic.verification.proofs.signs import Facts, Split
+
+Cut = tuple[tuple[Poly, ...], Poly]
+"""A position, after the lengths of the ranges whose variables it may use."""
 
 
 class Learned(Exception):
@@ -57,11 +62,11 @@ class Setting:
     """
 
     expand: bool = False
-    cuts: tuple[Poly, ...] = ()
+    cuts: tuple[Cut, ...] = ()
     origin: sp.Expr = x
     given: frozenset[Condition] = frozenset()
     domain: Facts | None = None
-    ends: dict[Poly, None] = field(default_factory=dict)
+    ends: dict[Cut, None] = field(default_factory=dict)
     rules: set[str] = field(default_factory=set)
 
 
@@ -72,6 +77,7 @@ class Forms:
         self.setting, self.parent = setting, parent
         self.variable = sp.Symbol(f"_s{len(parent.facts.bound)}") if parent else None
         self.facts: Facts = Facts(self._node_signs, parent and parent.facts, self.variable)
+        self.scope: tuple[Poly, ...] = ()
         self._forms: dict[sp.Expr, Poly] = {}
         self._inner: dict[tuple[Poly, Poly, str], Forms] = {}
 
@@ -96,6 +102,7 @@ class Forms:
                 Poly.atom(inner.variable),
                 POSITIVE if kind == "open" else NONNEGATIVE,
             )
+            inner.scope = (*self.scope, high - low)
             facts.record(running - low, signs)
             facts.record(high - running - int(kind == "whole"), signs)
             if kind == "whole":
@@ -103,6 +110,27 @@ class Forms:
             if high.symbols & {HORIZON, *facts.far}:
                 facts.far.add(inner.variable)
         return self._inner[low, high, kind]
+
+    def mark(self, position: Poly) -> None:
+        """Offer a position as a cut for the next pass."""
+        depth = max((k for k, each in enumerate(self.facts.bound, 1) if each in position.symbols), default=0)
+        self.setting.ends[self.scope[:depth], position] = None
+
+    def cuts(self) -> list[Poly]:
+        return [position for scope, position in self.setting.cuts if scope == self.scope[: len(scope)]]
+
+    def without_kinks(self, expr: sp.Expr) -> sp.Expr:
+        """`expr` with the side of each derivative chosen, outside integrals and sums."""
+        if not found(expr, Kink) or isinstance(expr, Accumulation):
+            return expr
+        if isinstance(expr, Kink):
+            return self.without_kinks(expr.args[2 if self._side(expr) else 3])
+        if isinstance(expr, Cases):
+            first = self.facts.choose(self(expr.args[1]), expr.signs, expr.continuous)
+            return self.without_kinks(expr.args[2 if first else 3])
+        if isinstance(expr, Given):
+            return Given(expr.args[0], self.without_kinks(expr.args[1]), *expr.args[2:])
+        return rebuilt(expr, [self.without_kinks(arg) for arg in expr.args])
 
     def knowing(self, margin: Poly, signs: Signs) -> "Forms":
         """The forms on the part of this range where `margin` has one of `signs`."""
@@ -199,7 +227,7 @@ class Forms:
         domain = self.setting.domain
         if margin and domain and margin.symbols.isdisjoint(self.facts.bound):
             for side in (1, -1):
-                if domain.holds(margin * side):
+                if domain.holds(margin * side) and not domain.holds(margin, NIL):
                     return side in signs
         ahead = 1 if slope.constant > 0 else -1
         return self.facts.choose(margin, signs - NIL | (NIL if ahead in signs else frozenset()))

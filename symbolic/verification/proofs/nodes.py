@@ -358,6 +358,12 @@ def positions(
     inner = {node.variable for node in found(body, Accumulation)} - free(body) | {POSITION, CLOCK}
     moving = [end for node in found(body, Passage) for end in (node.end, node.start)]
     moving += [node.values[0] for node in found(body, RATES) if node.values]
+    for node in found(body, Area):  # The claims of one period lie where that period begins.
+        if not moving or all(node.variable in free(each) or variable not in free(each) for each in moving):
+            low = node.low.args[2] if isinstance(node.low, Cases) else node.low
+            moving += [
+                low + at for slope, at in positions(node.body, node.variable, origin)[:1] if slope == 1
+            ]
     moving += [origin + node.time for node in found(body, Level)]
     lines = []
     for position in moving:

@@ -34,7 +34,7 @@ from symbolic.verification.proofs.polynomials import (
     atom_key,
     term,
 )
-from symbolic.verification.proofs.relations import Relation
+from symbolic.verification.proofs.relations import Relation, unknowns
 from symbolic.verification.proofs.signs import Split, Vacuous, logarithm
 
 
@@ -60,7 +60,8 @@ class Tails:
         known = frozenset(self.convergent)
         echelon = Echelon(self.forms, later=known.__contains__)
         for relation in relations:
-            echelon.add(relation)
+            if len(unknowns(relation.value)) > 1:
+                echelon.add(relation)
         rows = [row.value for row in echelon.rows.values()]
         self._learn_from([*self.finite, *rows, *(each.value for each in relations)])
 
@@ -133,7 +134,10 @@ class Tails:
         for small in self.vanishing:
             if _is_kept_by(small, rest):
                 ratio = term(rest).shifted({atom: -e for atom, e in small})
-                if all(self._decays(self.forms, m, HORIZON, strictly=False) for m in ratio.terms):
+                if all(
+                    self._decays(self.forms, m, HORIZON, strictly=False) or (small <= m and self._vanishes(m))
+                    for m in ratio.terms
+                ):
                     return True
         return False
 

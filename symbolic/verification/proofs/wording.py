@@ -72,6 +72,10 @@ def written(statement: sp.Rel, cases: list[Settled], provisos: tuple[sp.Basic, .
 
 
 def _opening(first: Settled, display: Display, count: int) -> Iterator[Step]:
+    if first.case.point is not None:
+        yield Step(
+            f"Both sides run over one range, so it is enough to compare them at each point {first.case.point} of it."
+        )
     if count > 1:
         yield Step(f"There are {count} cases. In the first", _case(first, display))
     elif solved := _solved(first, display):

@@ -1,0 +1,71 @@
+"""A statement about integrals or sums over one range, reduced to one about their integrands."""
+
+from dataclasses import replace
+
+import sympy as sp
+
+from symbolic.verification.proofs.cases import Case
+from symbolic.verification.proofs.forms import Forms
+from symbolic.verification.proofs.nodes import (
+    NONNEGATIVE,
+    POSITIVE,
+    Accumulation,
+    Area,
+    Cases,
+    Condition,
+    Given,
+    found,
+    free,
+    without,
+)
+from symbolic.verification.proofs.polynomials import Unsupported
+
+
+def integrand_case(case: Case, forms: Forms) -> Case | None:
+    """The case for the combined integrand at any one point; None if every range is empty."""
+    parts = _parts(without(case.value, Given), forms)
+    ranges = {
+        (type(node), forms(node.low), None if node.high.has(sp.oo) else forms(node.high)) for _, node in parts
+    }
+    if not ranges:
+        return None
+    if len(ranges) > 1:
+        raise Unsupported("the ranges differ")
+    ((kind, low, high),) = ranges
+    if high == low:
+        return None
+    if high is not None and not forms.facts.holds(high - low):
+        raise Unsupported("the range may run backwards")
+    taken = free(case.value).union(*(free(each.value) for each in case.general + case.special))
+    point = next(
+        symbol for k in range(len(taken) + 1) if (symbol := sp.Symbol("s" + "'" * (k + 1))) not in taken
+    )
+    inside = (
+        [Condition(point, POSITIVE)]
+        if kind is Area
+        else [Condition(point, NONNEGATIVE), Condition(point, kind="whole")]
+    )
+    if high is not None:
+        inside.append(Condition((high - low).expr - point, POSITIVE))
+    value = sp.Add(*(factor * node.at(low.expr + point) for factor, node in parts))
+    return replace(case.under(*inside), value=value, point=point)
+
+
+def _parts(expr: sp.Expr, forms: Forms) -> list[tuple[sp.Expr, Accumulation]]:
+    """`expr` as a sum of multiples of integrals or sums."""
+    if expr == 0:
+        return []
+    if isinstance(expr, Accumulation):
+        return [(sp.S.One, expr)]
+    if isinstance(expr, Cases):
+        return _parts(
+            expr.args[2 if forms.facts.choose(forms(expr.args[1]), expr.signs, expr.continuous) else 3], forms
+        )
+    if isinstance(expr, sp.Add):
+        return [part for arg in expr.args for part in _parts(arg, forms)]
+    if isinstance(expr, sp.Mul):
+        ranged = [k for k, arg in enumerate(expr.args) if found(arg, Accumulation)]
+        if len(ranged) == 1:
+            factor = sp.Mul(*expr.args[: ranged[0]], *expr.args[ranged[0] + 1 :])
+            return [(factor * each, node) for each, node in _parts(expr.args[ranged[0]], forms)]
+    raise Unsupported("it is not a sum of integrals")

@@ -1,0 +1,174 @@
+"""The search for a proof: ways of reading a statement, and the cases into which its domain falls."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import sympy as sp
+
+from symbolic.model.calculus import substitute
+from symbolic.model.variables import x
+from symbolic.quantities.lowering import lower
+from symbolic.quantities.valuation import Expectation
+from symbolic.verification.domain import Domain
+from symbolic.verification.proofs.cases import Case, alternatives, bounds, givens
+from symbolic.verification.proofs.equalities import Argument, Unsettled, shown_zero
+from symbolic.verification.proofs.forms import Cut, Forms, Learned, Setting
+from symbolic.verification.proofs.inequalities import shown_signed
+from symbolic.verification.proofs.integrands import integrand_case
+from symbolic.verification.proofs.nodes import (
+    HORIZON,
+    NIL,
+    Accumulation,
+    Condition,
+    Passage,
+    Signs,
+    found,
+    free,
+)
+from symbolic.verification.proofs.polynomials import Poly, Unsupported
+from symbolic.verification.proofs.signs import Split, Vacuous
+from symbolic.verification.proofs.translation import Reading, translate
+from symbolic.verification.proofs.wording import Settled
+
+MOST_CASES = 80
+PASSES = 3
+"""Each pass cuts the ranges at the ends that the passes before it met."""
+
+
+@dataclass(frozen=True)
+class _Plan:
+    """`expand` is as in `Setting`. With `pointwise`, integrands are compared in place of their integrals."""
+
+    reading: Reading
+    expand: bool = False
+    pointwise: bool = False
+    thorough: bool = False
+
+
+class Search:
+    """`signs` are those that the left side less the right is to have.
+
+    `unsettled` says that an attempt failed only for boundary terms at infinity.
+    """
+
+    def __init__(self, signs: Signs) -> None:
+        self.signs, self.unsettled, self._cases = signs, False, 0
+
+    def run(self, statement: sp.Rel, domain: Domain) -> list[Settled] | None:
+        """The cases of a proof. There are none if the statement has a meaning nowhere."""
+        equations = (each for each in domain.assumptions if isinstance(each, sp.Eq))
+        ends = {each.lhs: sp.oo for each in equations if each.lhs.is_Symbol and each.rhs == sp.oo}
+        sides = [substitute(side, ends) for side in statement.args]
+        for plan, roots in self._plans(sides, domain):
+            self._cases = 0
+            if (settled := self._all(roots, plan)) is not None:
+                return settled
+        return None
+
+    def _plans(self, sides: list[sp.Expr], domain: Domain) -> Iterator[tuple[_Plan, list[Case]]]:
+        """Every plan gets a quick try before any gets a long one."""
+        seen, later = set(), []
+        for reading in self._readings(sides):
+            try:
+                left, right = (translate(side, reading) for side in sides)
+                roots = list(_roots(left, right, domain, reading))
+            except Unsupported:
+                continue
+            if (value := left - right) in seen:
+                continue
+            seen.add(value)
+            plans = [_Plan(reading)]
+            if (
+                0 in self.signs
+                and len(found(value, Accumulation)) > 1
+                and (reading.by_entry or self.signs != NIL)
+            ):
+                plans.insert(0, _Plan(reading, pointwise=True))
+            if found(value, (Passage, Accumulation)):
+                plans.append(_Plan(reading, expand=True))
+            yield from ((plan, roots) for plan in plans)
+            later += [(plan, roots) for plan in plans if self.signs == NIL or not plan.expand]
+        yield from ((replace(plan, thorough=True), roots) for plan, roots in later)
+
+    def _readings(self, sides: list[sp.Expr]) -> Iterator[Reading]:
+        nodes = (node for side in sides for node in lower(side).atoms(Expectation))
+        payments = [each for node in nodes for each in node.valuation.payments]
+        entered = [frozenset(s for each in payments if each.has_conditions for s in each.states), frozenset()]
+        if self.signs != NIL:
+            entered.append(frozenset(s for each in payments if each.kind == "endowment" for s in each.states))
+        return (Reading(explicit, states) for explicit in (False, True) for states in dict.fromkeys(entered))
+
+    def _all(self, cases: Iterable[Case], plan: _Plan) -> list[Settled] | None:
+        settled: list[Settled] = []
+        for case in cases:
+            if (part := self._settle(case, plan)) is None:
+                return None
+            settled += part
+        return settled
+
+    def _settle(self, case: Case, plan: _Plan) -> list[Settled] | None:
+        self._cases += 1
+        if self._cases > MOST_CASES:
+            return None
+        try:
+            case = case.settled()
+            return self._attempt(case, plan)
+        except Vacuous:
+            return []
+        except Unsupported:
+            return None
+        except Learned as learned:
+            return self._settle(case.under(*learned.conditions), plan)
+        except Split as split:
+            if any(symbol.name.startswith("_s") or symbol == HORIZON for symbol in split.margin.symbols):
+                return None
+            # The widest case comes first, since it is the likeliest to fail.
+            ordered = sorted(split.cases, key=lambda signs: (signs == NIL, -max(signs)))
+            conditions = [Condition(split.margin.expr, signs) for signs in ordered]
+            return (
+                None if set(conditions) & set(case.special) else self._all(map(case.under, conditions), plan)
+            )
+
+    def _attempt(self, case: Case, plan: _Plan) -> list[Settled] | None:
+        cuts: tuple[Cut, ...] = ()
+        passes: dict[Poly, Forms] = {}
+        for _ in range(PASSES):
+            forms = case.forms(Setting(plan.expand, cuts))
+            if plan.pointwise and case.point is None and (inner := integrand_case(case, forms)):
+                return self._settle(inner, plan)
+            try:
+                value = forms(case.value)
+            except (Split, Unsupported):
+                # Cuts may call for cases that the argument can do without.
+                if settled := self._first_argued(passes, case, plan):
+                    return settled
+                raise
+            if value.is_zero and 0 in self.signs:
+                return [Settled(case, plan.reading, forms, Argument())]
+            if value in passes:
+                break
+            passes[value] = forms
+            cuts = tuple(sorted(dict.fromkeys([*cuts, *forms.setting.ends]), key=lambda cut: len(cut[0])))
+        return self._first_argued(passes, case, plan)
+
+    def _first_argued(self, passes: dict[Poly, Forms], case: Case, plan: _Plan) -> list[Settled] | None:
+        for value, forms in passes.items():
+            finite = case.finite(forms)
+            try:
+                if self.signs == NIL:
+                    argument = shown_zero(forms, value, finite, plan.thorough)
+                else:
+                    argument = shown_signed(forms, value, self.signs, finite, case.value, plan.thorough)
+            except Unsettled:
+                self.unsettled, argument = True, None
+            if argument:
+                return [Settled(case, plan.reading, forms, argument)]
+        return None
+
+
+def _roots(left: sp.Expr, right: sp.Expr, domain: Domain, reading: Reading) -> Iterator[Case]:
+    """One case for each way of meeting the assumptions."""
+    known = givens(left) + givens(right)
+    for assumed in alternatives(domain.assumptions, reading):
+        symbols = free(left).union(free(right), {x}, *(free(each.value) for each in assumed))
+        yield Case(left - right, tuple(dict.fromkeys([*bounds(domain, symbols), *assumed, *known])))
