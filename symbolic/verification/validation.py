@@ -180,7 +180,9 @@ def validate(
     invalid, stop = 0, time.process_time() + (seconds if points is None else math.inf)
     for done, point in enumerate(planned):
         began = time.process_time()
-        if began > stop and (len(cases) >= _FEWEST_POINTS or began > stop + (3 * seconds if cases else patience)):
+        if began > stop and (
+            len(cases) >= _FEWEST_POINTS or began > stop + (3 * seconds if cases else patience)
+        ):
             break
         if progress:
             progress(done, len(planned))

@@ -178,7 +178,13 @@ class _Corrector:
             if cheap and isinstance(self.statement, sp.Eq):
                 yield from self._screened(position, Sums(side, other, screen, self.symbols).rescaled())
 
-    def _sums(self, counts: tuple[int, ...], cheap: bool, sides: tuple[int, ...], factors: Sequence[sp.Expr] = (sp.S.One,)) -> Iterator[_Candidate]:
+    def _sums(
+        self,
+        counts: tuple[int, ...],
+        cheap: bool,
+        sides: tuple[int, ...],
+        factors: Sequence[sp.Expr] = (sp.S.One,),
+    ) -> Iterator[_Candidate]:
         assert self.screen is not None
         for position in sides:
             side, other = self.statement.args[position], self.statement.args[1 - position]

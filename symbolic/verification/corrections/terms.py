@@ -14,10 +14,10 @@ import numpy as np
 import sympy as sp
 
 from symbolic.model.nodes import Applied
-from symbolic.quantities.text import text
 from symbolic.model.variables import VARIABLES
 from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.probabilities import Intensity, intensity
+from symbolic.quantities.text import text
 from symbolic.verification.corrections.edits import Edit, Path, edited, replaced, siblings
 from symbolic.verification.corrections.screen import TOLERANCE, Screen, Values
 
