@@ -28,7 +28,9 @@ app = typer.Typer(
 
 _ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or a bundled paper.")]
 _Folder = Annotated[Path | None, typer.Option("-o", "--output", metavar="DIR", help="Also write files here.")]
-_Style = Annotated[bool, typer.Option("--actuarialsymbol", help="Set the LaTeX with the macros of that package.")]
+_Style = Annotated[
+    bool, typer.Option("--actuarialsymbol", help="Set the LaTeX with the macros of that package.")
+]
 _Fragment = Annotated[bool, typer.Option("--fragment", help="Write LaTeX to \\input, without a preamble.")]
 
 
@@ -36,7 +38,9 @@ _Fragment = Annotated[bool, typer.Option("--fragment", help="Write LaTeX to \\in
 def derive(
     name: _ModelName,
     output: _Folder = None,
-    laws: Annotated[bool, typer.Option("--laws", help="Put the laws into the equations, in place of μ.")] = False,
+    laws: Annotated[
+        bool, typer.Option("--laws", help="Put the laws into the equations, in place of μ.")
+    ] = False,
     steps: Annotated[bool, typer.Option("--steps", help="Print the steps of each derivation.")] = False,
     actuarialsymbol: _Style = False,
     fragment: _Fragment = False,
@@ -64,7 +68,9 @@ def derive(
             report(0, 1, "writing")
             texts = {
                 "derivation.tex": derivation_document(contents, **_setting(actuarialsymbol, fragment)),
-                "pricing.py": pricing_source(contents.computable, shlex.join(["thiele", "derive", name, "-o", str(output)])),
+                "pricing.py": pricing_source(
+                    contents.computable, shlex.join(["thiele", "derive", name, "-o", str(output)])
+                ),
                 "validation.json": contents.validation_json(),
                 "report.html": derivation_page(contents),
             }
@@ -77,10 +83,18 @@ def derive(
 def value(
     name: _ModelName,
     quantity: Annotated[str, typer.Argument(help="A formula, or a name in the model's [quantities].")],
-    arguments: Annotated[list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", help="Such as x=60 n=inf.")] = None,
-    digits: Annotated[int | None, typer.Option(min=1, max=1000, metavar="N", help="Compute N digits by mpmath.")] = None,
-    policies: Annotated[Path | None, typer.Option(metavar="FILE", help="Value each row: CSV, xlsx, Parquet.")] = None,
-    output: Annotated[Path | None, typer.Option("-o", "--output", metavar="FILE", help="The valued policies.")] = None,
+    arguments: Annotated[
+        list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", help="Such as x=60 n=inf.")
+    ] = None,
+    digits: Annotated[
+        int | None, typer.Option(min=1, max=1000, metavar="N", help="Compute N digits by mpmath.")
+    ] = None,
+    policies: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Value each row: CSV, xlsx, Parquet.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option("-o", "--output", metavar="FILE", help="The valued policies.")
+    ] = None,
     column: Annotated[str | None, typer.Option(help="The heading of the values; `value` by default.")] = None,
     sheet: Annotated[str | None, typer.Option(help="The sheet with the policies.")] = None,
     decimal: Annotated[str | None, typer.Option(help="The policies' decimal mark: point or comma.")] = None,
@@ -89,7 +103,10 @@ def value(
     """Print the value of a quantity, or add it as a column to a file of policies."""
     from symbolic.reading.arguments import read_arguments
 
-    model, reading = _model(name), {"column": column, "sheet": sheet, "decimal": decimal, "encoding": encoding}
+    model, reading = (
+        _model(name),
+        {"column": column, "sheet": sheet, "decimal": decimal, "encoding": encoding},
+    )
     with located("the quantity"):
         expr = model.quantities[quantity] if quantity in model.quantities else symbolic.parse(quantity, model)
     function, given = symbolic.lambdify(expr, model), read_arguments(arguments or [], model)
@@ -108,17 +125,27 @@ def value(
         raise InputError("--policies needs -o FILE for the result, and takes no --digits")
     with _progress() as report:
         valued = symbolic.value_policies(
-            function, policies, output, floats, progress=lambda rows, done: report(done, 1, f"{rows:,} policies"), **reading
+            function,
+            policies,
+            output,
+            floats,
+            progress=lambda rows, done: report(done, 1, f"{rows:,} policies"),
+            **reading,
         )
-    read = ", ".join(key if key == heading else f"{key} from {heading!r}" for key, heading in valued.columns.items())
+    read = ", ".join(
+        key if key == heading else f"{key} from {heading!r}" for key, heading in valued.columns.items()
+    )
     _note(f"Valued {valued.rows:,} policies into the column {valued.column!r} of {output}.")
-    _note(f"Read from the file: {read or 'nothing'}. Left at their defaults: {', '.join(valued.defaults) or 'none'}.")
+    _note(
+        f"Read from the file: {read or 'nothing'}. Left at their defaults: {', '.join(valued.defaults) or 'none'}."
+    )
 
 
 @app.command()
 def verify(
     sources: Annotated[
-        list[str] | None, typer.Argument(metavar="[CLAIMS]...", help="Claims files or bundled papers; all five by default.")
+        list[str] | None,
+        typer.Argument(metavar="[CLAIMS]...", help="Claims files or bundled papers; all five by default."),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print a JSON list of the verdicts.")] = False,
     output: _Folder = None,
@@ -143,15 +170,17 @@ def verify(
         check_folder(output)
     with _progress() as report:
         verdicts = verify_all(
-            claims, progress=lambda done, total, claim: report(done, total, f"{claim.source} {claim.id}"), time_limit=time_limit
+            claims,
+            progress=lambda done, total, claim: report(done, total, f"{claim.source} {claim.id}"),
+            time_limit=time_limit,
         )
     if as_json:
         print(verdicts_json(verdicts))
     else:
         print_verdicts(verdicts, proofs=proofs)
     if output:
-        from symbolic.writing.html.referee import referee_page
         from symbolic.writing.document import referee_document
+        from symbolic.writing.html.referee import referee_page
 
         texts = {
             "report.html": referee_page(verdicts),
@@ -172,7 +201,9 @@ def _print_version(wanted: bool) -> None:
 
 
 @app.callback()
-def _options(version: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True)] = False) -> None:
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, is_eager=True)] = False,
+) -> None:
     pass
 
 
@@ -186,7 +217,9 @@ def _model(name: str) -> "Model":
 
 def _existing(name: str) -> Path:
     if not Path(name).exists():
-        raise InputError(f"{name}: there is no such file, and no such bundled paper{suggestion(name, PAPERS)}")
+        raise InputError(
+            f"{name}: there is no such file, and no such bundled paper{suggestion(name, PAPERS)}"
+        )
     return Path(name)
 
 
@@ -205,7 +238,12 @@ def _progress() -> Iterator[Callable[[float, float, str], None]]:
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
     console = Console(stderr=True)
-    columns = BarColumn(), TaskProgressColumn(), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
+    columns = (
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),
+    )
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("", total=None)
         yield lambda done, total, doing: bar.update(task, completed=done, total=total, description=doing)

@@ -1,16 +1,13 @@
 """LaTeX documents, whole or as fragments to \\input."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 from symbolic.verification.verdicts import Verdict
+from symbolic.writing.contents import Contents
 from symbolic.writing.sections.anything import write
 from symbolic.writing.sections.derivation import title_of, write_derivations, write_model, write_validation
 from symbolic.writing.sections.referee import write_report
 from symbolic.writing.tex.pages import TexPages
-
-if TYPE_CHECKING:
-    from symbolic.writing.contents import Contents
 
 
 def document(
@@ -29,7 +26,7 @@ def document(
 
 
 def derivation_document(
-    contents: "Contents", *, style: str = "plain", standalone: bool = True, width: float | None = None
+    contents: Contents, *, style: str = "plain", standalone: bool = True, width: float | None = None
 ) -> str:
     """derivation.tex: the model, its equations, the derivation of each quantity, and the validation."""
     pages = TexPages(style, standalone, width)

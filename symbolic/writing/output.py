@@ -35,7 +35,9 @@ def check_folder(folder: Path) -> None:
     """Refuse a folder that cannot be written, before any long work is done for it."""
     existing = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
     if not (existing.is_dir() and os.access(existing, os.W_OK)):
-        raise InputError(f"{folder}: cannot write there, since {existing} is not a folder that can be written")
+        raise InputError(
+            f"{folder}: cannot write there, since {existing} is not a folder that can be written"
+        )
 
 
 def write_texts(folder: Path, texts: Mapping[str, str]) -> None:

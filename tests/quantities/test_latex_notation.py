@@ -59,7 +59,13 @@ def test_names_look_as_an_author_would_set_them():
 
 
 def test_distinct_symbols_print_distinctly():
-    symbols = [*sp.symbols("s0 s_0 s z duration e pi mu1_2 mu_1_2"), sp.Dummy("s"), sp.Dummy("s"), sp.E, sp.pi]
+    symbols = [
+        *sp.symbols("s0 s_0 s z duration e pi mu1_2 mu_1_2"),
+        sp.Dummy("s"),
+        sp.Dummy("s"),
+        sp.E,
+        sp.pi,
+    ]
     shown = latex(sp.Add(*symbols), model=LIFE).split(" + ")
     assert len(set(shown)) == len(symbols)
 
@@ -74,12 +80,16 @@ def test_sympy_prints_a_quantity_and_brackets_its_power():
 
 
 def test_systems_stand_in_textbook_order():
-    forward = r"= {}_{t}p_{x}^{00}\, \mu_{x+t}^{01} - {}_{t}p_{x}^{01} \bigl(\mu_{x+t}^{10} + \mu_{x+t}^{12}\bigr)"
+    forward = (
+        r"= {}_{t}p_{x}^{00}\, \mu_{x+t}^{01} - {}_{t}p_{x}^{01} \bigl(\mu_{x+t}^{10} + \mu_{x+t}^{12}\bigr)"
+    )
     assert forward in latex(kolmogorov_forward(SICKNESS))
     assert r"\frac{d}{dt}\, {}_{t}V^{(1)} &=" in latex(thiele(SICKNESS, "income"))
 
 
-@pytest.mark.parametrize("call", [{"obj": "x + t"}, {"obj": sp.pi, "style": "fancy"}, {"obj": sp.pi, "width": 2}])
+@pytest.mark.parametrize(
+    "call", [{"obj": "x + t"}, {"obj": sp.pi, "style": "fancy"}, {"obj": sp.pi, "width": 2}]
+)
 def test_bad_arguments(call):
     with pytest.raises(InputError):
         latex(**call)

@@ -67,7 +67,7 @@ def claim(paper, model, latex, more=""):
 @pytest.mark.parametrize("number", SLIAR)
 def test_sliar(number):
     more = 'assume = ["eta = 0"]' * (number == "13") + NOTATION + 'k = "kappa"'
-    verdict = verify(claim("sliar", "sliar", SLIAR[number], more))
+    verdict = verify(claim("sliar", "sliar", SLIAR[number], more), correct=False)
     assert verdict.verdict == ("proved" if number in ("8", "14") else "refuted")
 
 
@@ -83,4 +83,7 @@ def test_critical_illness(number):
 
 
 def test_recovery_breaks_12():
-    assert verify(claim("critical_illness", "with_recovery", CRITICAL_ILLNESS["12"])).verdict == "refuted"
+    assert (
+        verify(claim("critical_illness", "with_recovery", CRITICAL_ILLNESS["12"]), correct=False).verdict
+        == "refuted"
+    )

@@ -7,7 +7,7 @@ from symbolic.quantities.text import text
 TERM = loads('[parameters]\nmu = 0.02\ndelta = 0.05\nu = {}\n[transitions]\n"a -> d" = "mu"')
 RECOVERY = loads('[transitions]\n"a -> i" = "?"\n"i -> a" = "?"\n"i -> d" = "?"')
 MAKEHAM = loads(
-    "[parameters]\nK = 0.002\nL = 1e-4\nM = 0.08\ns = {}\n" '[transitions]\n"a -> d" = "K + L*exp(M*age)"'
+    '[parameters]\nK = 0.002\nL = 1e-4\nM = 0.08\ns = {}\n[transitions]\n"a -> d" = "K + L*exp(M*age)"'
 )
 
 

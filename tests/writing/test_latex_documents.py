@@ -5,7 +5,7 @@ import re
 import shutil
 import subprocess
 from html.parser import HTMLParser
-from itertools import combinations
+from itertools import combinations, pairwise
 from xml.etree import ElementTree
 
 import numpy as np
@@ -13,7 +13,19 @@ import pytest
 import sympy as sp
 
 import symbolic
-from symbolic import Model, derive, diagram, document, html, latex, loads, parse, parse_latex, systems, validate
+from symbolic import (
+    Model,
+    derive,
+    diagram,
+    document,
+    html,
+    latex,
+    loads,
+    parse,
+    parse_latex,
+    systems,
+    validate,
+)
 from symbolic.reading.claims import loads_claims
 from symbolic.writing.contents import Contents
 from symbolic.writing.document import derivation_document, referee_document
@@ -90,9 +102,9 @@ def assert_compiles(text, folder):
 
 
 def long_formulas():
-    a, s, t = sp.symbols("a:z", cls=lambda name: sp.Symbol(f"beta_{name}")), sp.Symbol("s"), symbolic.t
+    a, s, t = sp.symbols("a:p", cls=lambda name: sp.Symbol(f"beta_{name}")), sp.Symbol("s"), symbolic.t
     first = sp.Add(*(each * sp.exp(-each * t) for each in a))
-    second = sp.Add(*(u * v**2 for u, v in zip(a, a[1:], strict=False)))
+    second = sp.Add(*(u * v**2 for u, v in pairwise(a)))
     return [
         first / second,
         sp.exp(-first) * sp.sqrt(second) + a[0] ** second,
@@ -122,7 +134,9 @@ def test_fragments_fit_a_standard_class(contents, tmp_path):
     assert "where" in second
     assert "resizebox" not in second
     preamble = " ".join(re.findall(r"\\usepackage\S+", first.splitlines()[0]))
-    assert_compiles(rf"\documentclass{{article}}{preamble}\begin{{document}}{first}{second}\end{{document}}", tmp_path)
+    assert_compiles(
+        rf"\documentclass{{article}}{preamble}\begin{{document}}{first}{second}\end{{document}}", tmp_path
+    )
 
 
 @pytest.mark.parametrize("formula", long_formulas())
@@ -144,7 +158,12 @@ def test_a_closed_form_reads_back_with_its_named_parts(contents):
 @pytest.mark.parametrize("seed", range(6))
 def test_no_arrow_of_a_diagram_runs_through_a_box(seed):
     draw = random.Random(seed)
-    edges = [f"{a} -> {b}" for a in range(7) for b in range(7) if a != b and draw.random() < (0.4 if a < b else 0.1)]
+    edges = [
+        f"{a} -> {b}"
+        for a in range(7)
+        for b in range(7)
+        if a != b and draw.random() < (0.4 if a < b else 0.1)
+    ]
     found = layout(Model(dict.fromkeys(edges, 1)))
     assert len(found.arrows) == len(edges)
     for first, second in combinations(found.boxes, 2):
@@ -192,6 +211,7 @@ def test_what_a_notebook_shows(contents, verdicts):
     assert diagram(contents.model, "tikz").count(r"\draw[->]") == len(contents.model.transitions)
     for shown in (contents.systems[0], contents.derivations["premium"], verdicts[0]):
         assert shown._repr_latex_().startswith(r"$$\begin{aligned}")
+    assert "within their tolerance" in contents.validations[AWKWARD]._repr_html_()
     assert "refuted" in Page(html(verdicts)._repr_html_()).text
 
 

@@ -1,17 +1,13 @@
 """report.html: a derivation with plots."""
 
-from typing import TYPE_CHECKING
-
+from symbolic.writing.contents import Contents
 from symbolic.writing.html.pages import HtmlPages
 from symbolic.writing.plots import Unplotted, plots, svg
 from symbolic.writing.sections.derivation import title_of, write_derivations, write_model, write_validation
 from symbolic.writing.typesetting.passages import sentence
 
-if TYPE_CHECKING:
-    from symbolic.writing.contents import Contents
 
-
-def derivation_page(contents: "Contents") -> str:
+def derivation_page(contents: Contents) -> str:
     pages = HtmlPages()
     write_model(contents, pages)
     pages.heading(0, "Plots")

@@ -103,7 +103,8 @@ class HtmlPages(Pages):
 
     def beside(self, columns: dict[str, Sequence[Row]]) -> None:
         halves = (
-            f"<div><strong>{title}</strong>{self._display(rows, '', False)}</div>" for title, rows in columns.items()
+            f"<div><strong>{title}</strong>{self._display(rows, '', False)}</div>"
+            for title, rows in columns.items()
         )
         self.block(f'<div class="beside">{"".join(halves)}</div>')
 

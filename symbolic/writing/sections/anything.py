@@ -9,8 +9,9 @@ from symbolic.equations.system import System
 from symbolic.errors import InputError
 from symbolic.model.model import Model
 from symbolic.quantities.node import models_of
+from symbolic.verification.validation import Validation
 from symbolic.verification.verdicts import Verdict
-from symbolic.writing.sections.derivation import context, write_derivation
+from symbolic.writing.sections.derivation import context, write_derivation, write_errors
 from symbolic.writing.sections.model import describe
 from symbolic.writing.sections.referee import write_report
 from symbolic.writing.typesetting import passages
@@ -22,6 +23,9 @@ def write(obj: object, pages: Pages) -> str:
     items: list[Any] = list(obj) if isinstance(obj, list | tuple) else [obj]
     if items and all(isinstance(each, Verdict) for each in items):
         return write_report(items, pages)
+    if items and all(isinstance(each, Validation) for each in items):
+        write_errors({each.quantity: each for each in items}, pages)
+        return "Validation"
     wrong = [each for each in items if not isinstance(each, Model | sp.Basic | System | Derivation)]
     if wrong or not items:
         got = f"a {type(wrong[0]).__name__}" if wrong else "an empty list"

@@ -2,35 +2,33 @@
 
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from symbolic.closed_forms.derivation import Derivation
 from symbolic.equations.system import System
 from symbolic.model.model import Model
+from symbolic.model.variables import duration
 from symbolic.quantities.notation.printer import decimal_latex
+from symbolic.verification.validation import Validation
+from symbolic.writing.contents import Contents
 from symbolic.writing.sections.model import describe
 from symbolic.writing.typesetting import passages
-from symbolic.writing.typesetting.pages import Math, Pages
+from symbolic.writing.typesetting.pages import Cell, Math, Pages, listed
 from symbolic.writing.typesetting.passages import Passage
-
-if TYPE_CHECKING:
-    from symbolic.verification.validation import Validation
-    from symbolic.writing.contents import Contents
 
 
 def title_of(model: Model) -> str:
     return model.name or "A multi-state model"
 
 
-def write_model(contents: "Contents", pages: Pages) -> None:
+def write_model(contents: Contents, pages: Pages) -> None:
     pages.use(context([contents.model, *contents.systems, *contents.derivations.values()]))
     pages.heading(0, "The model")
     describe(contents.model, pages)
 
 
-def write_derivations(contents: "Contents", pages: Pages) -> None:
+def write_derivations(contents: Contents, pages: Pages) -> None:
     """The systems of equations, and the derivation of each quantity."""
     if contents.systems:
         pages.heading(0, "Equations")
@@ -44,15 +42,13 @@ def write_derivations(contents: "Contents", pages: Pages) -> None:
         write_derivation(derivation, pages)
 
 
-def write_validation(contents: "Contents", pages: Pages) -> None:
-    skipped = getattr(contents, "skipped", {})
-    if contents.validations or skipped:
-        pages.heading(0, "Validation")
-    if contents.validations:
-        write_errors(contents.validations, pages)
-    for reason in dict.fromkeys(skipped.values()):
-        names = [pages.emph(name) for name, each in skipped.items() if each == reason]
-        pages.paragraph(f"Not validated: {', '.join(names)}. {pages.text(passages.sentence(reason, True))}")
+def write_validation(contents: Contents, pages: Pages) -> None:
+    if not contents.validations:
+        return
+    pages.heading(0, "Validation")
+    write_errors(contents.validations, pages)
+    if abstract := [pages.emph(name) for name in contents.derivations if name not in contents.validations]:
+        pages.paragraph(f"An abstract intensity leaves no number to check for {listed(abstract)}.")
 
 
 def context(items: Iterable[object]) -> Iterable[sp.Basic | Model]:
@@ -81,20 +77,21 @@ def write_derivation(derivation: Derivation, pages: Pages) -> None:
         pages.passages([Passage(f"{system.title}:", first.statements), *([] if is_known else rest)])
 
 
-def write_errors(validations: Mapping[str, "Validation"], pages: Pages) -> None:
+def write_errors(validations: Mapping[str, Validation], pages: Pages) -> None:
     def rounded(number: float, digits: int) -> str:
         shown = Decimal(f"{float(number):.{digits}g}")
         return decimal_latex(shown.normalize()) if shown.is_finite() else r"\infty"
 
-    def place(at: Mapping[str, float]) -> Math:
-        times = [name for name in ("x", "t", "n", "duration") if name in at]
-        shown = (f"{pages.displays.inline(sp.Symbol(name))} = {rounded(at[name], 4)}" for name in times)
-        return Math(r",\ ".join(shown))
+    def place(at: Mapping[str, float]) -> Cell:
+        shown = {"x": "x", "t": "t", "n": "n", "duration": pages.displays.inline(duration)}
+        times = [f"{letter} = {rounded(at[name], 3)}" for name, letter in shown.items() if name in at]
+        return Math(", ".join(times)) if times else ""
 
-    failed = sum(not each.passed for each in validations.values())
+    failed = {name: each for name, each in validations.items() if not each.passed}
     pages.paragraph(
         "Each compiled function was compared with a value computed from the definitions in multiple precision. "
-        + (f"Of {len(validations)}, {failed} failed." if failed else "All are within their tolerance.")
+        "The table gives the worst relative error and where it occurs, and that of the closed form, if any. "
+        + (f"Of {len(validations)}, {len(failed)} failed." if failed else "All are within their tolerance.")
     )
     rows = [
         (
@@ -102,9 +99,17 @@ def write_errors(validations: Mapping[str, "Validation"], pages: Pages) -> None:
             str(each.points),
             Math(rounded(each.worst_error, 2)),
             Math(rounded(each.tolerance, 2)),
-            place(each.at) if each.at else "",
+            place(each.at),
+            Math(rounded(each.closed_form.worst_error, 1)) if each.closed_form else "",
             "" if each.passed else "failed",
         )
         for name, each in validations.items()
     ]
-    pages.table(("Quantity", "Points", "Worst error", "Tolerance", "At", ""), rows, right=(1, 2, 3))
+    pages.table(
+        ("Quantity", "Points", "Error", "Tolerance", "At", "Closed form", ""), rows, right=(1, 2, 3, 5)
+    )
+    for name, each in failed.items():
+        faults = [*each.faults, *(each.closed_form.faults if each.closed_form else ())] or [
+            "no point could be compared"
+        ]
+        pages.paragraph(f"{pages.emph(name)}: {pages.text(passages.sentence('; '.join(faults[:3])))}")

@@ -39,8 +39,11 @@ class TexPages(Pages):
         return rf"\emph{{{prose(text)}}}"
 
     def tex(self, latex: str) -> str:
-        # Sides that differ only far down have more digits than a line holds.
-        return "$" + re.sub(r"([0-9]{25})(?=[0-9])", r"\1\\allowbreak ", latex) + "$"
+        if width(latex) <= 0.8 * self.width:
+            return f"${latex}$"
+        if re.search("[0-9]{25}", latex):  # as when two sides differ only far down
+            return "$" + re.sub(r"([0-9]{25})(?=[0-9])", r"\1\\allowbreak ", latex) + "$"
+        return rf"\resizebox{{0.8\linewidth}}{{!}}{{${latex}$}}"
 
     def cited(self, number: int) -> str:
         return f"({number})" if self.standalone else rf"\eqref{{thiele:@:{number}}}"
