@@ -269,6 +269,8 @@ ULTIMATE_XML = (["Age"], axis({42: 0.3, 43: 0.4, 44: 1}))
 SELECT = {
     "two tables": "Select\nRow\\Column,1,2\n40,0.1,0.15\n41,0.2,0.25\n\n"
     "Table # ,2\nRow\\Column,1\n42,0.3\n43,0.4\n44,1\n",
+    "exponents": "Select\nRow\\Column,1E+00,2E+00\n40,1E-01,0.15\n41,0.2,0.25\n\n"
+    "Table # ,2\nRow\\Column,1\n42,0.3\n43,0.4\n44,1\n",
     "textbook": "x,q[x],q[x]+1,qx+2,x+2\n40,0.1,0.15,0.3,42\n41,0.2,0.25,0.4,43\n42,,,1,44\n",
     "issue ages": "Issue age,1,2,Ult.,Att. age\n40,0.1,0.15,0.3,42\n41,0.2,0.25,0.4,43\n42,,,1,44\n",
     "attained ages": "Age x,Duration 0,Duration 1,Durations 2+\n"

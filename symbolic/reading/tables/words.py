@@ -133,6 +133,8 @@ def names_key(label: Sequence[str]) -> str | None:
 
 def symbol_in(text: str) -> str | None:
     """The letter of a life table function in a heading such as qx, l(x) or 1000 q_men, in its own case."""
+    if numeral(text):  # 3E+00 is no expectation of life
+        return None
     if match := _SYMBOL.search(unicodedata.normalize("NFKC", text)):
         return match[1]
     found = [word for word in words(text) if not word.isdigit()]
