@@ -102,18 +102,20 @@ def parse(text: str, model: Model, parameters: Iterable[str] = ()) -> sp.Basic:
     if not isinstance(text, str) or not isinstance(model, Model):
         raise InputError("parse takes the text of a formula, then a model")
     extra = {name: sp.Symbol(name) for name in map(checked_name, parameters)}
-    result = read_statement(text, Scope.of(model).including(extra))
-    if isinstance(result, sp.Rel):
-        return result.func(_knowing(result.lhs, model), _knowing(result.rhs, model), evaluate=False)
-    return _knowing(result, model) if isinstance(result, sp.Expr) else result
+    return with_model(read_statement(text, Scope.of(model).including(extra)), model)
 
 
-def _knowing(expr: sp.Expr, model: Model) -> sp.Expr:
-    """`expr` in a form that knows its model, if it would otherwise lose a default or a bound."""
-    used = [each for each in model.parameters.values() if each.symbol in expr.free_symbols]
-    if expr.has(Quantity) or all((each.value, each.min, each.max) == (None, None, None) for each in used):
-        return expr
-    return Formula.build(model, (expr,), {})
+def with_model(read: sp.Basic, model: Model) -> sp.Basic:
+    """What was read, in a form that knows its model if it would otherwise lose a default or a bound."""
+    if isinstance(read, sp.Tuple):
+        return sp.Tuple(*(with_model(each, model) for each in read))
+    if isinstance(read, sp.Rel):
+        return read.func(with_model(read.lhs, model), with_model(read.rhs, model), evaluate=False)
+    used = [each for each in model.parameters.values() if each.symbol in read.free_symbols]
+    is_declared = any((each.value, each.min, each.max) != (None, None, None) for each in used)
+    if is_declared and isinstance(read, sp.Expr) and not read.has(Quantity):
+        return Formula.build(model, (read,), {})
+    return read
 
 
 @contextmanager

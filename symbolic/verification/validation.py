@@ -11,6 +11,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
+import symbolic
 from symbolic.closed_forms.derivation import Derivation
 from symbolic.closed_forms.derive import derive
 from symbolic.deadline import time_limit
@@ -110,6 +111,9 @@ class Validation(Comparison):
         return "\n".join(lines)
 
     __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return str(symbolic.html(self))
 
 
 class _Case(NamedTuple):

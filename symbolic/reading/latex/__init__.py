@@ -7,7 +7,7 @@ import sympy as sp
 from symbolic import limits
 from symbolic.errors import InputError
 from symbolic.model.model import Model
-from symbolic.reading.formulas import Scope, _knowing
+from symbolic.reading.formulas import Scope, with_model
 from symbolic.reading.latex.meanings import declared_name
 from symbolic.reading.latex.notation import entries, tokenized
 from symbolic.reading.latex.parser import RELATIONS, Parser
@@ -24,7 +24,7 @@ def parse_latex(text: str, scope: Scope | Model, notation: Mapping[str, str] | N
     if not isinstance(text, str) or not isinstance(scope, Scope | Model):
         raise InputError("parse_latex takes the LaTeX of a formula, then a model")
     if isinstance(scope, Model):
-        return _with_model(parse_latex(text, Scope.of(scope), notation), scope)
+        return with_model(parse_latex(text, Scope.of(scope), notation), scope)
     if len(text) > limits.FORMULA_LENGTH:
         raise InputError(f"the formula has {len(text)} characters; the limit is {limits.FORMULA_LENGTH}")
     parser = Parser(scope, entries(notation or {}, scope))
@@ -55,11 +55,3 @@ def _statement(parser: Parser, tokens: Tokens) -> list[sp.Basic]:
     links = parser.links(tokens)
     # In P = P(A) = ..., the first link only says what P depends on.
     return [each for each in links if not (isinstance(each, sp.Eq) and each.lhs == each.rhs)] or links[:1]
-
-
-def _with_model(read: sp.Basic, model: Model) -> sp.Basic:
-    if isinstance(read, sp.Tuple):
-        return sp.Tuple(*(_with_model(each, model) for each in read))
-    if isinstance(read, sp.Rel):
-        return read.func(_knowing(read.lhs, model), _knowing(read.rhs, model), evaluate=False)
-    return _knowing(read, model) if isinstance(read, sp.Expr) else read
