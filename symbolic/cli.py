@@ -82,7 +82,9 @@ def derive(
 @app.command()
 def value(
     name: _ModelName,
-    quantity: Annotated[str, typer.Argument(help="A formula, or a name in the model's [quantities].")],
+    quantity: Annotated[
+        str, typer.Argument(metavar="QUANTITY", help="A formula, or a name in the model's [quantities].")
+    ],
     arguments: Annotated[
         list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", help="Such as x=60 n=inf.")
     ] = None,

@@ -19,6 +19,8 @@ from symbolic.model.tables import LifeTable, TableForce
 from symbolic.model.variables import VARIABLES, age, checked_name, delta, duration, exact, n, t, x
 from symbolic.names import canonical_name
 
+_POSITIVE = {variable: sp.Dummy(positive=True) for variable in VARIABLES}
+
 
 def abstract(*of: object) -> sp.Expr:
     """An intensity left unspecified: any non-negative function of the age, or of the given variables."""
@@ -172,8 +174,7 @@ class Model:
                 if edge in found:
                     raise InputError("this transition is declared twice; add its intensities in one formula")
                 found[edge] = Transition(*edge, rate := self._formula(value, edge))
-                if rate.is_number and not (rate.evalf().is_finite and rate.evalf().is_nonnegative):
-                    raise InputError(f"an intensity must be finite and not negative, got {rate.evalf(6)}")
+                _check_sign(rate, self.parameters.values())
         if not found:
             raise InputError('transitions: a model needs at least one, such as "alive -> dead"')
         return tuple(found.values())
@@ -270,6 +271,26 @@ class Model:
         self.tables |= {
             f.table.name: f.table for f in formula.atoms(TableForce) if f.table not in self.tables.values()
         }
+
+
+def _check_sign(rate: sp.Expr, parameters: Iterable[Parameter]) -> None:
+    """Refuse an intensity that is never valid. One that is negative at some ages is refused when they are reached."""
+    if rate.is_number:
+        if not (rate.evalf().is_finite and rate.evalf().is_nonnegative):
+            raise InputError(
+                f"an intensity must be finite and not negative, got {sp.sstr(rate.evalf(6), full_prec=False)}"
+            )
+        return
+    defaults = {p.symbol: p.value for p in parameters if p.value is not None and rate.has(p.symbol)}
+    try:
+        negative = rate.xreplace(
+            _POSITIVE | {key: value.evalf() for key, value in defaults.items()}
+        ).is_negative
+    except (TypeError, ValueError):  # it has no value at the defaults, which the call that uses them will say
+        return
+    if negative:
+        given = ", ".join(f"{key} = {float(value):g}" for key, value in defaults.items())
+        raise InputError(f"the intensity is negative at every age{given and f', with the defaults {given}'}")
 
 
 def _find(name: object, known: Mapping[str, object], noun: str) -> str:

@@ -89,11 +89,9 @@ class Scope:
             return fixed[name]
         if name == "inf":
             return sp.oo
-        hint = (
-            "; write exp(1) for Euler's number"
-            if name == "e"
-            else suggestion(name, [*self.names, *self.tables, *fixed])
-        )
+        hint = suggestion(name, dict.fromkeys([*self.names, *self.tables, *map(str, VARIABLES), "age"]))
+        if name == "e":
+            hint = "; write exp(1) for Euler's number"
         raise InputError(f"unknown name {name!r}{hint}")
 
 

@@ -14,7 +14,7 @@ from symbolic.writing.output import write_texts
 
 
 def export(quantities: Model | Mapping[str, sp.Expr], path: str | PathLike[str]) -> None:
-    """Write a module with a function for each named quantity, or for each of a model's. It needs only NumPy and SciPy."""
+    """Write a module that needs only NumPy and SciPy, with a function for each quantity, or each of a model's."""
     if not isinstance(quantities, Model | Mapping):
         raise InputError("export takes a model or a mapping of function names to quantities, then a path")
     named = named_quantities(quantities) if isinstance(quantities, Model) else quantities

@@ -68,6 +68,12 @@ def test_a_symbol_with_assumptions_is_refused_rather_than_taken_for_another():
         ("interest_rate", "interest_rte", "unknown key 'interest_rte'; did you mean 'interest_rate'"),
         ("amount = 100", "amout = 100", r"contracts.income: benefits, payment 1: unknown key 'amout'"),
         ("= 0.02", "= -0.02", r'"sick -> dead": an intensity must be finite and not negative'),
+        ("= 0.02", '= "-0.01*age"', '"sick -> dead": the intensity is negative at every age'),
+        (
+            "a = 4e-4",
+            "a = -4e-4",
+            '"healthy -> sick": .* negative at every age, with the defaults a = -0.0004',
+        ),
         ('"sick -> dead"', '"sick -> sick"', "a loop from sick to itself"),
         ("a*1.1^age", "__import__('os').getcwd()", "definitions.onset: column 1.*not code"),
         ("a*1.1^age", "a*onset", "circular"),
