@@ -117,7 +117,7 @@ def _plot(
     change = np.cumsum(np.abs(np.diff([*values(probes).values()])).sum(axis=0))
     horizon = probes[1:][change >= 0.985 * change[-1]][0] if change[-1] else min(longest, _TERM)
     payments = contract.benefits + contract.premiums if contract else ()
-    is_yearly = any(each.frequency for each in payments) and horizon >= 2
+    is_yearly = any(each.frequency for each in payments) and bool(horizon >= 2)
     times = np.arange(np.floor(horizon) + 1) if is_yearly else np.linspace(0, horizon, _POINTS)
     given = " and ".join(f"{name} = {value}" for name, value in at.items())
     caption = subject + (given and f", for {given}") + ", at whole years" * is_yearly + "."
