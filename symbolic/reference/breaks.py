@@ -38,10 +38,20 @@ def switches(expr: sp.Basic, variable: sp.Symbol) -> frozenset[Switch]:
     else:
         found = set(_own(expr, variable)).union(*(switches(each, variable) for each in expr.args))
     return frozenset(
-        each
+        Switch(formula, each.whole)
         for each in found
-        if variable in each.formula.free_symbols and not each.formula.has(sp.oo, -sp.oo, sp.nan, sp.zoo)
+        for formula in _branches(each.formula)
+        if variable in formula.free_symbols and not formula.has(sp.oo, -sp.oo, sp.nan, sp.zoo)
     )
+
+
+def _branches(formula: sp.Expr) -> list[sp.Expr]:
+    """A sum with each choice in its `min` and `max`. Linear branches have exact zeros; the whole has not."""
+    for term in sp.Add.make_args(formula):
+        factor, extreme = term.as_coeff_Mul()
+        if isinstance(extreme, sp.Min | sp.Max):
+            return [each for arg in extreme.args for each in _branches(formula - term + factor * arg)]
+    return [formula]
 
 
 def _own(expr: sp.Basic, variable: sp.Symbol) -> Iterator[Switch]:

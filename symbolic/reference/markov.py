@@ -214,11 +214,16 @@ class Life:
         """The limit of `function` as the time grows."""
         tail = Tail(self.now, last_break, self.precision, "the value")
         time, value = self.now, ball(function(self.now))
+        formulas = [self.valuation.interest, *(due.payment.amount for due in self.dues)]
+        # Lives in a final state change the value no more, unless the interest or an amount varies.
+        sources = [each.source for each in self.valuation.transitions]
+        varies = any(each.has(t) for each in formulas)
+        moving = [varies or state in sources for state in flow.index] * flow.order
         while True:
             later = flow.step_after(time, 2 * time + 1)
             following = ball(function(later))
             change = max(ZERO, abs(following.value - value.value) - following.error - value.error)
-            rest = tail.bound(time, later, change, sum(abs(flow.panel_at(later).last)))
+            rest = tail.bound(time, later, change, sum(abs(flow.panel_at(later).last[moving])))
             time, value = later, following
             if rest is not None:
                 error = value.error + rest
