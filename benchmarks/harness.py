@@ -6,11 +6,15 @@ import platform
 import time
 import tracemalloc
 from collections.abc import Callable, Iterable, Sequence
+from functools import partial
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 import numpy as np
+
+import symbolic
+from symbolic.numeric.function import loaded
 
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
@@ -21,6 +25,15 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
         result = work()
         best = min(best, time.process_time() - start)
     return best, result
+
+
+def first_call(expr: Any, repeats: int = 5, /, **arguments: Any) -> tuple[float, Any]:
+    """Like `timed`, for a function that has just been compiled and so has all its set-up to do."""
+    runs = []
+    for _ in range(repeats):
+        loaded.cache_clear()
+        runs.append(timed(partial(symbolic.lambdify(expr), **arguments)))
+    return min(runs, key=lambda run: run[0])
 
 
 def peak_megabytes(work: Callable[[], Any]) -> float:

@@ -17,7 +17,7 @@ class CompiledFunction:
 
     def __init__(self, source: str, entry: str, inputs: Inputs) -> None:
         self.source, self._entry, self._inputs = source, entry, inputs
-        self._function = _loaded(source, entry)
+        self._function = loaded(source, entry)
         self.__name__ = entry.strip("_")
 
     @property
@@ -48,7 +48,7 @@ class CompiledFunction:
 
 
 @lru_cache(maxsize=64)
-def _loaded(source: str, entry: str) -> Callable[..., Any]:
+def loaded(source: str, entry: str) -> Callable[..., Any]:
     """Cached, so that a worker that receives the function with each partition keeps its set-up."""
     namespace: dict[str, Any] = {"__name__": __name__}
     exec(compile(source, "<lambdify>", "exec"), namespace)
