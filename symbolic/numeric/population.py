@@ -76,6 +76,10 @@ def emit(node: Expectation, code: Module) -> str:
     valuation = node.valuation
     assert valuation.population is not None
     slots, by = _slots(valuation.population), node.differentiated_by
+    if by and valuation.state is None and len(parts := _by_source(valuation)) > 1:
+        # The shares' derivatives cancel in a sum, and would leave only rounding to integrate.
+        names = [emit(Expectation.of(each, *each.slots, partials=node.partials), code) for each in parts]
+        return code.define("total", "*slots", ["return " + " + ".join(f"{name}(*slots)" for name in names)])
     known = _with_solved_shares(_as_one_life(valuation) if valuation.state is None else valuation)
     if not set(by) <= set(known.slots):
         return code.define("no dependence", "*slots", ["return np.float64(0)"])
@@ -93,6 +97,14 @@ def emit(node: Expectation, code: Module) -> str:
     }
     listed = "".join(f"    {name}={source},\n" for name, source in fields.items())
     return code.assign("population value", f"{code.kernel('population', 'PopulationValue')}(\n{listed})")
+
+
+def _by_source(valuation: Valuation) -> list[Valuation]:
+    """A valuation for each state or transition that pays."""
+    (payment,) = valuation.payments
+    single = [replace(payment, states=(state,)) for state in payment.states]
+    single += [replace(payment, transitions=(edge,)) for edge in payment.transitions]
+    return [replace(valuation, payments=(each,)) for each in single]
 
 
 def _as_one_life(valuation: Valuation) -> Valuation:

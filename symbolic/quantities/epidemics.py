@@ -220,10 +220,19 @@ def _by_stage(entry: sp.Expr) -> sp.Expr:
     return sp.factor_terms(sp.Add(*map(sp.factor, sp.Add.make_args(entry))))
 
 
+def _without_minus(product: sp.Expr) -> sp.Expr:
+    """-a*(b - 1) as a*(1 - b)."""
+    if product.as_coeff_Mul()[0] < 0:
+        for factor in product.args:
+            if factor.is_Add and any(term.could_extract_minus_sign() for term in factor.args):
+                return sp.Mul(-1, *(-each if each == factor else each for each in product.args))
+    return product
+
+
 def _spectral_radius(matrix: sp.Matrix) -> sp.Expr:
     """That of a matrix without negative entries."""
     if matrix.rank(iszerofunc=lambda entry: sp.cancel(entry) == 0) <= 1:
-        return sp.factor_terms(matrix.trace())
+        return sp.factor_terms(matrix.trace()).replace(lambda each: each.is_Mul, _without_minus)
     if matrix.rows == 2:
         a, b, c, d = matrix
         return sp.sqrt(b * c) if a == d == 0 else (a + d + sp.sqrt((a - d) ** 2 + 4 * b * c)) / 2

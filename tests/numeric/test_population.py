@@ -70,6 +70,10 @@ def test_derivatives_by_a_rate_and_by_the_time_of_a_step():
     assert value("diff(share(I), T)", SI, t=9, T=5, z=0.25) == pytest.approx(float(moved), rel=1e-10)
 
 
+def test_the_derivative_of_a_total_that_does_not_move():
+    assert value("diff(apv([S, I], n=8), b)", SI, delta=0.05) == pytest.approx(0, abs=1e-11)
+
+
 def test_inflows_and_a_deferred_benefit():
     model = population({"-> A": "0.3", "A ->": "0.2"}, "A = 1", delta=0.05)
     assert value("apv(A)", model) == pytest.approx((1 + 0.3 / 0.05) / 0.25, rel=1e-11)
