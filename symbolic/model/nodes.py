@@ -5,6 +5,7 @@ import hashlib
 from typing import Any, Self
 
 import sympy as sp
+from sympy.printing.precedence import PRECEDENCE
 
 from symbolic.model import typography
 
@@ -133,13 +134,14 @@ class Surd(sp.Function):
     """A positive constant to a long decimal power, which SymPy would try to factorise without end."""
 
     is_positive = True
+    precedence = PRECEDENCE["Pow"] - 1
 
     def _eval_evalf(self, precision: int) -> sp.Expr:
         digits = precision // 3 + 10
         return sp.exp(self.args[1].evalf(digits) * sp.log(self.args[0].evalf(digits)))._eval_evalf(precision)
 
     def _sympystr(self, printer: Any) -> str:
-        return f"(({printer._print(self.args[0])})**({printer._print(self.args[1])}))"
+        return printer._print(sp.Pow(*self.args, evaluate=False))
 
     def _latex(self, printer: Any, exp: str | None = None) -> str:
         power = printer._print(sp.Pow(*self.args, evaluate=False))

@@ -22,7 +22,8 @@ def decimal_of(number: sp.Rational) -> Decimal | None:
 class _FormulaPrinter(StrPrinter):
     def parenthesize(self, item: sp.Basic, level: int, strict: bool = False) -> str:
         is_call = getattr(item, "precedence", None) == PRECEDENCE["Pow"]
-        return self._print(item) if is_call else super().parenthesize(item, level, strict)
+        is_decimal = isinstance(item, sp.Rational) and item > 0 and decimal_of(item) is not None
+        return self._print(item) if is_call or is_decimal else super().parenthesize(item, level, strict)
 
     def _print_Rational(self, number: sp.Rational) -> str:
         decimal = decimal_of(number)
@@ -32,7 +33,8 @@ class _FormulaPrinter(StrPrinter):
 
     def _print_Mul(self, product: sp.Expr) -> str:
         coefficient, rest = product.as_coeff_Mul(rational=True)
-        if coefficient.q <= 4 or decimal_of(coefficient) is None or rest == 1:
+        is_simple = coefficient.q == 1 or (coefficient.q <= 4 and abs(coefficient.p) == 1)
+        if is_simple or decimal_of(coefficient) is None or rest == 1:
             return super()._print_Mul(product)
         factors = self.parenthesize(rest, PRECEDENCE["Mul"], strict=True)
         return self._print(coefficient) + (factors[1:] if factors.startswith("1/") else f"*{factors}")

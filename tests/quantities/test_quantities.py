@@ -88,3 +88,11 @@ def test_models_that_disagree_on_a_default_are_not_mixed_silently():
     other = symbolic.loads('[parameters]\na = 0.5\n[transitions]\n"H -> S" = "a"')
     with pytest.raises(InputError, match="different defaults"):
         lambdify(parse("stay(H)", MODEL) - parse("stay(H)", other))
+
+
+@pytest.mark.parametrize(
+    "formula", ["1.124^x", "x^3.5", "0.75*x^2", "x/2", "x*1.025^0.0833", "x^(-0.3)", "(-1.5)^x", "(2/3)^x"]
+)
+def test_formulas_print_as_they_are_typed(formula):
+    model = symbolic.Model({"a -> b": 1})
+    assert text(parse(formula, model)) == formula
