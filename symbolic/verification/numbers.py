@@ -15,8 +15,8 @@ from symbolic.numeric.compiled import lambdify
 from symbolic.numeric.function import CompiledFunction
 from symbolic.quantities.lowering import lower
 from symbolic.quantities.valuation import Expectation
-from symbolic.reference.evaluation import evaluate
 from symbolic.verification.claims import Claim, Printed
+from symbolic.verification.precise import precise_values
 from symbolic.verification.verdicts import Correction, Counterexample, Verdict
 
 _AGREES = "within one unit of the last digit"
@@ -66,13 +66,11 @@ def judge_number(claim: Claim, rough: Rough | None) -> Verdict:
             return Verdict(claim, "agrees", _AGREES, value=mpmath.mpf(rough.value))
     digits = max(12, len(printed.digits.as_tuple().digits) + 7)
     for precision in (digits, digits + 15):
-        estimate = evaluate(claim.quantity, _arguments(claim), digits=precision)
+        [estimate] = precise_values([claim.quantity], _arguments(claim), precision)
         with mpmath.workdps(precision + 20):
             value, step = (mpmath.mpf(each.p) / each.q for each in (printed.value, printed.unit))
             error = estimate.error + abs(value) * mpmath.mpf(10) ** -precision
             beyond = abs(estimate.value - value) - step
-        if not mpmath.isfinite(beyond):
-            raise InputError("the quantity is infinite")
         if beyond > 2 * error:
             return Verdict(
                 claim,
@@ -92,9 +90,7 @@ def judge_number(claim: Claim, rough: Rough | None) -> Verdict:
 
 def _arguments(claim: Claim) -> dict[str, sp.Expr]:
     defaults = {name: each.value for name, each in claim.parameters.items() if each.value is not None}
-    given = {duration.name: sp.S.Zero, **defaults, **claim.at}
-    used = {symbol.name for symbol in lower(claim.quantity, guarded=True).free_symbols}
-    return {name: value for name, value in given.items() if name in used}
+    return {duration.name: sp.S.Zero, **defaults, **claim.at}
 
 
 def _units(count: mpmath.mpf) -> str:

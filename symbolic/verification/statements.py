@@ -20,16 +20,13 @@ def judge_relation(
     search, proof, unproved, finished = None, None, "", False
     with time_limit(seconds):
         search = Search(statement, domain, seconds, seed)
-        if not search.is_dear:
-            search.glance()
-        if not search.counterexample and (search.admitted or search.is_dear):
-            proof, unproved = attempt_proof(statement, domain, seconds / (6 if search.is_dear else 3))
+        search.glance()
+        if search.admitted and not search.counterexample:
+            proof, unproved = attempt_proof(statement, domain, seconds / 4)
             proof = None if unproved else proof
         if proof is not None:
             search.safety_net()
-        elif search.is_dear:
-            search.glance()
-        if not search.counterexample and not (proof and search.compared):
+        if not search.counterexample and not proof:
             search.sweep()
         finished = True
         with time_limit(seconds / 20):
@@ -38,7 +35,9 @@ def judge_relation(
         conflict = "a proof was found too, which is a fault of this program; please report it" * bool(proof)
         return Verdict(claim, "refuted", conflict, counterexample=search.counterexample), search
     points = search.compared if search else 0
-    if search is None or not (finished or (proof and points)):
+    if search is not None and proof is not None and search.bears_out_a_proof:
+        return Verdict(claim, "proved", proof=proof), search
+    if search is None or not finished:
         tried = f"; it held at {_points(points)}" if points else ""
         reason = (search and search.doubt) or f"the time limit of {seconds:g} s was reached{tried}"
     elif not search.admitted:
@@ -47,8 +46,6 @@ def judge_relation(
         reason = f"its sides could not be computed within the time limit of {seconds:g} s"
     elif not points and not search.doubt:
         reason = f"its sides are finite at none of the values tried: {search.problem}"
-    elif proof is not None and not search.unconfirmed:
-        return Verdict(claim, "proved", proof=proof), search
     elif search.doubt:
         reason = search.doubt
     else:

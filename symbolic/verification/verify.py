@@ -80,7 +80,7 @@ def verify_all(
             progress(done, len(ledger), claim)
         amended = None if erratum is None or claim.skip else judge.verdict(erratum, correct=False)
         enough = amended is not None and amended.verdict == ("agrees" if claim.printed else "proved")
-        verdict = replace(judge.verdict(claim, correct and not enough), erratum=amended)
+        verdict = replace(judge.verdict(claim, correct and not amended), erratum=amended)
         if amended is not None and enough and verdict.verdict == "refuted":
             change = "the erratum" if amended.claim.quantity is claim.quantity else EXPLAINED
             verdict = replace(verdict, correction=Correction(amended.claim, change, amended.proof))

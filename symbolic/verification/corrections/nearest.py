@@ -121,10 +121,9 @@ class _Corrector:
             if proof is not None:
                 provided = replace(each, conditions=each.conditions + proof.provisos)
                 check = Search(each.statement, domain.assuming(*proof.provisos), self.seconds)
-                if not check.is_dear:
-                    check.glance()
+                check.glance()
                 check.safety_net()
-                if check.compared and not check.counterexample and not check.unconfirmed:
+                if check.bears_out_a_proof:
                     proof = replace(proof, provisos=())
                     return Correction(self._amended(provided), each.change, proof, provided.conditions)
             if (tries := tries + 1) >= _TRIES + 8 * bool(each.conditions):

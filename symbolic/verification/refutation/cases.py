@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from functools import cached_property
 
-import mpmath
+import numpy as np
 import sympy as sp
 
 from symbolic.errors import InputError
@@ -18,17 +18,16 @@ from symbolic.quantities.node import models_of
 from symbolic.quantities.probabilities import Intensity
 from symbolic.quantities.stand_ins import StandIns, formulas_in
 from symbolic.quantities.valuation import Expectation
-from symbolic.reference.evaluation import Estimate, Evaluator
+from symbolic.reference.evaluation import Estimate
 from symbolic.verification.domain import Domain
+from symbolic.verification.precise import precise_values
 from symbolic.verification.refutation.conditions import Point, holds, is_elementary
 from symbolic.verification.refutation.points import Space
 
 _FLOAT_TOLERANCE = 1e-8
 DIGITS = 16
 _MOST_DIGITS = 980
-_MOST_EVALUATORS = 24
-_EVALUATORS: dict[object, Evaluator] = {}
-"""The claims of a ledger meet the same points first, and share the equations solved there."""
+_SIDE = sp.Symbol("_side")
 
 
 class Case:
@@ -52,7 +51,6 @@ class Case:
         symbols = {*both.free_symbols, *extra, *(self.stand_ins.levels.values() if extra else ())}
         self.space = Space(both, symbols, Domain(domain.parameters, tuple(conditions)), seed)
         self.digits = _digits_needed(both)
-        self._compiled: list[CompiledFunction] = []
 
     def concrete(self, expr: sp.Expr) -> sp.Expr:
         return self.stand_ins.apply(lower(expr, guarded=True))
@@ -72,31 +70,28 @@ class Case:
         """Both sides by the reference. It raises InputError where one has no finite value."""
         formulas = {symbol: value for symbol, value in point.items() if not is_elementary(value)}
         numbers = {symbol.name: value for symbol, value in point.items() if symbol not in formulas}
-        # It is put back only after a clean run, since a time limit can stop a solution in the middle of a step.
-        key = (frozenset(numbers.items()), digits)
-        value_of = _EVALUATORS.pop(key, None) or Evaluator(numbers, digits, seconds=math.inf)
-        found = [value_of(substitute(side, formulas)) for side in self.sides]
-        if self.space.expr.has(Expectation):
-            _EVALUATORS[key] = value_of
-            for oldest in list(_EVALUATORS)[:-_MOST_EVALUATORS]:
-                _EVALUATORS.pop(oldest, None)
-        if not all(mpmath.isfinite(each.value) and mpmath.isfinite(each.error) for each in found):
-            raise InputError("a side is infinite")
-        return found
+        sides = [substitute(side, formulas) for side in self.sides]
+        return precise_values(sides, numbers, digits, keep=self.space.expr.has(Expectation))
 
     def roughly(self, point: Point) -> bool | None:
         """Whether it holds in floats; None if they cannot tell."""
+        if self._compiled is None:
+            return None
         try:
             arguments = {symbol.name: float(value) for symbol, value in point.items()}
-            left, right = (float(function(**arguments)) for function in self._compiled)
+            left, right = self._compiled(**arguments, **{_SIDE.name: np.array([0.0, 1.0])}).tolist()
         except (ValueError, TypeError, ArithmeticError):
             return None
         return self.excess(left - right) <= _FLOAT_TOLERANCE * max(abs(left), abs(right), 1e-4)
 
-    def compile(self) -> None:
-        """Make `roughly` work, if the sides can be compiled."""
-        with suppress(InputError):
-            self._compiled = self._compiled or [lambdify(side) for side in self.sides]
+    @cached_property
+    def _compiled(self) -> CompiledFunction | None:
+        """Both sides as one function, so that they share their solutions."""
+        left, right = self.sides
+        try:
+            return lambdify(sp.Add((1 - _SIDE) * left, _SIDE * right, evaluate=False))
+        except InputError:
+            return None
 
     def excess(self, difference: float) -> float:
         """How far left minus right is on the wrong side of zero."""

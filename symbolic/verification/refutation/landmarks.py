@@ -64,6 +64,21 @@ def has_kinks(expr: sp.Basic) -> bool:
     return False
 
 
+def nested_limits(expr: sp.Basic) -> set[sp.Symbol] | None:
+    """The symbols in the limits, if it has an integral of an integral of a quantity. Else None."""
+    integrals = [each for each in expr.atoms(sp.Integral) if each.has(Expectation)]
+    if not any(len(each.limits) > 1 or each.function.has(*integrals) for each in integrals):
+        return None
+    ends = sp.Tuple(*(end for each in integrals for limit in each.limits for end in limit[1:]))
+    return ends.free_symbols & expr.free_symbols
+
+
+def follows_a_population_for_ever(expr: sp.Basic) -> bool:
+    valuations = [node.valuation for node in expr.atoms(Expectation) if node.valuation.population]
+    ends = [payment.end for each in valuations for payment in each.payments]
+    return bool(valuations) and sp.Tuple(expr, *ends).has(sp.oo)
+
+
 def _ordered(expr: sp.Basic, kind: type) -> list[sp.Basic]:
     return list(dict.fromkeys(node for node in sp.preorder_traversal(expr) if isinstance(node, kind)))
 

@@ -7,7 +7,7 @@ from random import Random
 import sympy as sp
 
 from symbolic.model.calculus import linear_root, substitute
-from symbolic.model.variables import VARIABLES, duration, exact, n, t, x
+from symbolic.model.variables import VARIABLES, delta, duration, exact, n, t, x
 from symbolic.quantities.valuation import Expectation
 from symbolic.verification.domain import Domain
 from symbolic.verification.refutation import landmarks
@@ -30,6 +30,10 @@ _FAR = {
 }
 _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47)
 _MOST_BREAKS = 24
+_SHORT = {x: sp.Rational(1, 4), n: sp.Rational(4, 5), t: sp.Rational(1, 2)}
+"""The work of a nested integral grows like a power of its range, so its limits are kept near these."""
+_STEEP = sp.Integer(2)
+"""A force of interest at which a population need be followed for some years, and not for a thousand."""
 
 
 class Space:
@@ -44,7 +48,12 @@ class Space:
             low, high = domain.bounds(symbol)
             self.conditions += [symbol >= low] * (low != -sp.oo) + [symbol <= high] * (high != sp.oo)
         self.counted = landmarks.counted_sums(expr)
+        self.nested = landmarks.nested_limits(expr)
         self.usual = self._usual()
+        self.usual |= {each: _SHORT[each] for each in self.symbols if self._is_short(each)}
+        self.endless = landmarks.follows_a_population_for_ever(expr)
+        if self.endless and delta in every and domain.bounds(delta)[1] > _STEEP:
+            self.usual[delta] = _STEEP
         self._regions: dict[tuple[sp.Basic, ...], list[Region]] = {}
 
     def plan(self, random_points: int) -> Iterator[Point]:
@@ -96,6 +105,9 @@ class Space:
         numbers = (value for value in point.values() if is_elementary(value))
         real = all(value.is_Rational or value.evalf().is_extended_real for value in numbers)
         return real and all(holds(each, point) for each in self.conditions)
+
+    def _is_short(self, symbol: sp.Symbol) -> bool:
+        return symbol in _SHORT and symbol in (self.nested or ())
 
     def _usual(self) -> Point:
         """The defaults, and round numbers, all different, where there are none."""
@@ -166,6 +178,8 @@ class Space:
         ]
         if not self.expr.has(Expectation, sp.Sum):
             values += map(exact, (2, 1e-12, 1e6, -1e6, 1e15))
+        if self._is_short(symbol):
+            values = [each for each in values if each < 3]
         ends = [each for each in (low, high) if each.is_finite and symbol not in VARIABLES]
         return [each for each in dict.fromkeys([*ends, *values]) if low <= each <= high]
 

@@ -16,7 +16,6 @@ from symbolic.model.calculus import substitute
 from symbolic.quantities.stand_ins import SHAPES
 from symbolic.quantities.valuation import Expectation
 from symbolic.reference.evaluation import evaluate
-from symbolic.reference.numbers import Unattainable
 from symbolic.verification.domain import Domain
 from symbolic.verification.proofs.prove import prove
 from symbolic.verification.refutation import landmarks
@@ -24,7 +23,9 @@ from symbolic.verification.refutation.cases import DIGITS, Case
 from symbolic.verification.refutation.conditions import Point, is_elementary, rounded
 from symbolic.verification.verdicts import Counterexample
 
-_MORE_DIGITS = 10
+_MORE_DIGITS = 5
+_MOST_NESTED = 24
+_FEWEST = 8
 _Trial = tuple[Case, Point]
 
 
@@ -32,10 +33,12 @@ class Search:
     """It is run in stages, and can be cut off at any moment: what it has found stays in its attributes.
 
     Attributes:
-        is_cheap, is_dear: Whether the reference solves no equation for it, or integrates their solutions.
+        is_cheap: Whether the reference solves no equation for it.
+        is_nested: Whether it integrates an integral of a quantity.
         admitted: The points that met the assumptions, with finite sides or not.
         confirmed: Those at which the reference found that the statement holds.
         screened: The further ones at which it held in floats.
+        too_slow: Those that could not be computed in time.
         problem: Why the first point without a value had none.
         unconfirmed: A discrepancy that a higher precision neither confirmed nor explained.
         touches: Whether the sides of a strict inequality were numerically equal somewhere.
@@ -48,10 +51,10 @@ class Search:
             shapes = SHAPES[1:] if first.on_intensities else SHAPES[1:-1]
             self.cases += [Case(statement, domain, shape, seed + k) for k, shape in enumerate(shapes, 1)]
         self.is_cheap = not first.space.expr.has(Expectation, sp.Integral, sp.Sum)
-        self.is_dear = any(each.has(Expectation) for each in first.space.expr.atoms(sp.Integral))
+        self.is_nested = first.space.nested is not None
         count = (150 if self.is_cheap else 48) // len(self.cases)
         plans = [zip(repeat(case), case.plan(count)) for case in self.cases]
-        self._planned = _in_turn(*plans)
+        self._planned = islice(_in_turn(*plans), _MOST_NESTED if self.is_nested else None)
         self.counterexample: Counterexample | None = None
         self.unconfirmed: Counterexample | None = None
         self.found_at: _Trial | None = None
@@ -63,6 +66,11 @@ class Search:
         return self.confirmed + self.screened
 
     @property
+    def bears_out_a_proof(self) -> bool:
+        """A proof needs no numbers, but none may speak against it, and the sides must be finite somewhere."""
+        return bool(self.compared or self.too_slow) and not self.counterexample and not self.unconfirmed
+
+    @property
     def doubt(self) -> str:
         """What speaks against the statement without refuting it."""
         if self.unconfirmed is not None:
@@ -72,45 +80,45 @@ class Search:
     def glance(self) -> None:
         """Try the first point at which both sides are finite."""
         for trial in self._trials():
-            if self._check(trial) or self.too_slow > 1:
+            rough = self._roughly(trial, self.seconds / 30) if self.is_nested else None
+            self.screened += bool(rough)
+            if rough or self.too_slow:
+                return
+            if self._check(trial, self.seconds / (4 if rough is False else 10)) or self.too_slow:
                 return
 
     def safety_net(self) -> None:
         """Try a statement that has been proved at a few more points: more of them, if they are quick."""
         end = time.process_time() + 0.05
-        for trial in islice(self._trials(), 30):
-            if self.is_dear:
-                self._compile(trial[0])
-            if self.is_dear and self._roughly(trial):
-                self.screened += 1
-            else:
-                self._check(trial)
+        for trial in islice(self._trials(), 0 if self.too_slow or self.is_nested or self.cases[0].space.endless else 30):
+            self._check(trial, self.seconds / 100)
             if self.counterexample or time.process_time() > end:
                 return
 
     def sweep(self) -> None:
-        """Try all other points in floats, then as many as a few seconds allow by the reference."""
+        """Try the other points in floats, then as many as a moment allows by the reference."""
         held: list[_Trial] = []
         unclear: list[_Trial] = []
-        for case in () if self.is_cheap else self.cases:
-            self._compile(case)
-        end = time.process_time() + self.seconds / 4
+        end = time.process_time() + self.seconds / 8
         for trial in self._trials():
-            rough = None if self.is_cheap or time.process_time() > end else self._roughly(trial)
+            rough = None if self.is_cheap else self._roughly(trial, self.seconds / 15)
             if rough is False or self.is_cheap:
-                self._check(trial)
+                # A first suspect is worth a long look. Later ones are often extreme, and others remain.
+                self._check(trial, self.seconds / (20 if self.is_cheap or self.too_slow > 1 else 4))
                 if self.counterexample:
                     return
             else:
                 (held if rough else unclear).append(trial)
                 self.screened += bool(rough)
+            if time.process_time() > end and len(held) + len(unclear) >= _FEWEST:
+                break
         # Floats settle little where the statement has a tiny constant, so the reference then gets longer.
         tiny = self.cases[0].digits > DIGITS
-        end = time.process_time() + self.seconds / (2 if tiny else 15)
+        end = time.process_time() + self.seconds / (4 if tiny else 60 if held else 10)
         for trial in _in_turn(held, unclear):
-            if self.counterexample or (time.process_time() > end and self.compared >= 12):
+            if self.counterexample or (time.process_time() > end and self.compared):
                 return
-            if self._check(trial) and trial in held:
+            if self._check(trial, self.seconds / (30 if self.compared and not tiny else 6)) and trial in held:
                 self.screened -= 1
 
     def simplify(self) -> None:
@@ -125,7 +133,7 @@ class Search:
             for value in dict.fromkeys([usual, rounded(point[symbol], 1)]):
                 plainer = point | {symbol: value}
                 if plainer != point and case.space.admits(plainer) and case.holds_throughout(plainer):
-                    self._check((case, plainer))
+                    self._check((case, plainer), self.seconds / 20)
                     if self.found_at[1] == plainer:
                         break
 
@@ -134,23 +142,18 @@ class Search:
             self.admitted += 1
             yield trial
 
-    def _compile(self, case: Case) -> None:
-        with time_limit(self.seconds / 10):
-            case.compile()
-
-    def _roughly(self, trial: _Trial) -> bool | None:
-        with time_limit(self.seconds / (10 if self.admitted <= 2 else 30)):
+    def _roughly(self, trial: _Trial, seconds: float) -> bool | None:
+        with time_limit(seconds):
             return trial[0].roughly(trial[1])
+        self.too_slow += 1
         return None
 
-    def _check(self, trial: _Trial) -> bool:
-        """Compare the sides by the reference, and say whether they could be compared."""
-        # Only the first points may take long: later ones are often extreme, and others remain to be tried.
-        with time_limit(self.seconds / (3 if self.admitted <= 2 else 20)) as limit:
+    def _check(self, trial: _Trial, seconds: float) -> bool:
+        """Compare the sides by the reference, and say whether they could be compared within `seconds`."""
+        with time_limit(seconds) as limit:
             try:
                 suspect = self._apart(trial, trial[0].digits)
             except InputError as error:
-                self.too_slow += isinstance(error, Unattainable)
                 self.problem = self.problem or str(error)
                 return False
         if limit.expired:
