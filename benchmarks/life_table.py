@@ -58,7 +58,10 @@ def main():
     report(
         f"{POLICIES:,} annual endowment premiums",
         ("method", "µs a policy", "worst relative error"),
-        ((name, seconds / POLICIES * 1e6, worst_error(values, exact)) for name, (seconds, values) in runs.items()),
+        (
+            (name, seconds / POLICIES * 1e6, worst_error(values, exact))
+            for name, (seconds, values) in runs.items()
+        ),
     )
 
 

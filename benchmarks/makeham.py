@@ -39,7 +39,7 @@ def by_gauss_legendre(x, n, block):
 
 def by_actuarialmath(actuarialmath, x, n):
     life = actuarialmath.Makeham(A=A, B=B, c=C).set_interest(i=RATE)
-    return [life.temporary_annuity(age, t=term, discrete=False) for age, term in zip(x, n, strict=True)]
+    return [life.a_x(age, t=term, discrete=False) for age, term in zip(x, n, strict=True)]
 
 
 def main():
@@ -54,7 +54,9 @@ def main():
         f"24-point Gauss–Legendre, blocks of {BLOCK:,}": timed(lambda: by_gauss_legendre(x, n, BLOCK), 5),
     }
     if actuarialmath := peer("actuarialmath"):
-        runs[f"actuarialmath, {SAMPLE:,} policies"] = timed(lambda: by_actuarialmath(actuarialmath, *sample), 3)
+        runs[f"actuarialmath, {SAMPLE:,} policies"] = timed(
+            lambda: by_actuarialmath(actuarialmath, *sample), 3
+        )
     report(
         f"{POLICIES:,} Makeham annuities",
         ("method", "µs a policy", "worst relative error"),

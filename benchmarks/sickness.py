@@ -75,6 +75,7 @@ def jact_solver(jact: Any) -> Any:
     paid = jact.cashflows.StateRate({"S": lambda t, d, x, n: n[:, None] * jnp.exp(-DELTA * t * n[:, None])})
     flows, views = space.cashflows({"benefit": paid}), {"value": jact.cashflows.Total(terminal=True)}
     how = {"probability": None, "cashflows": flows, "cashflow_views": views}
+    how |= {f"{each}_duration_limit": 0.0 for each in ("intensity", "payment", "probability")}  # it is Markov
     return lambda x, n: np.asarray(model.solve("H", 1, JACT_STEPS, **how, x=x, n=n).cashflows["value"])
 
 
@@ -90,7 +91,10 @@ def rows(own: bool) -> Any:
     }
     if not own and (jact := peer("jact")):
         solve = jact_solver(jact)
-        runs[f"jact, {JACT_STEPS} steps, {STACKED:,} policies, warm"] = (*timed(lambda: solve(**sample), 2), "")
+        runs[f"jact, {JACT_STEPS} steps, {STACKED:,} policies, warm"] = (
+            *timed(lambda: solve(**sample), 2),
+            "",
+        )
     for name, (seconds, values, peak) in runs.items():
         each = seconds / len(values)
         yield name, each * 1e6, baseline[0] / STACKED / each, worst_error(values[:STACKED], exact), peak

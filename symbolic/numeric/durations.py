@@ -45,12 +45,12 @@ class _Writer:
         by = f", by={tuple(slot.name for slot in self.by)!r}" if self.by else ""
         return self.code.assign(
             f"{valuation.payments[0].kind} from {valuation.state}",
-            f"{self.code.kernel('spell_portfolio', 'SpellPortfolio')}({model}{by})",
+            f"{self.code.kernel('spells.portfolio', 'SpellPortfolio')}({model}{by})",
         )
 
     def _built(self, kind: str, hint: str, /, **fields: str) -> str:
         lines = "".join(f"    {key}={value},\n" for key, value in fields.items() if value != "()")
-        return self.code.assign(hint, f"{self.code.kernel('spell_model', kind)}(\n{lines})")
+        return self.code.assign(hint, f"{self.code.kernel('spells.model', kind)}(\n{lines})")
 
     def _formula(self, name: str, hint: str, formula: sp.Expr) -> str:
         arguments = (t, duration, *self.valuation.slots)
@@ -58,7 +58,7 @@ class _Writer:
         if self.by:
             slopes = [differentiate(formula, symbol) for symbol in (t, duration, self.by[0])]
             fields.append(self.code.function(f"slopes of {hint}", arguments, slopes))
-        return f"{self.code.kernel('spell_model', 'SpellFormula')}({', '.join(fields)})"
+        return f"{self.code.kernel('spells.model', 'SpellFormula')}({', '.join(fields)})"
 
     def _state(self, name: str) -> str:
         exits = [each for each in self.valuation.transitions if each.source == name]
@@ -116,7 +116,7 @@ class _Writer:
             linear = change.is_polynomial(t, duration) and sp.Poly(change, t, duration).total_degree() == 1
             fields = [self._formula("a break", "switch", change), repr(_along(change)), f"linear={linear}"]
             fields += [] if stairs is None else [f"stairs={_time(stairs)}"]
-            sources.append(f"{self.code.kernel('spell_model', 'SpellSwitch')}({', '.join(fields)})")
+            sources.append(f"{self.code.kernel('spells.model', 'SpellSwitch')}({', '.join(fields)})")
         return "(\n" + "".join(f"        {each},\n" for each in sources) + "    )" if sources else "()"
 
     def _clock(self) -> str:

@@ -48,7 +48,8 @@ def pricing_source(quantities: Mapping[str, sp.Expr], command: str = "") -> str:
     for module, found in groupby(
         (each for each in library if not each.is_import), key=lambda each: each.module
     ):
-        sections += [_rule(f"Library: {module.rpartition('.')[2]}"), *(each.source for each in found)]
+        title = module.removeprefix("symbolic.").removeprefix("numeric.kernels.")
+        sections += [_rule(f"Library: {title}"), *(each.source for each in found)]
     return "\n\n\n".join([*sections, _rule("Tables, valuations and arguments"), *code.assignments]) + "\n"
 
 

@@ -33,8 +33,8 @@ def definitions() -> tuple[Definition, ...]:
                 visit(node.module)  # type: ignore[attr-defined]
             found[module] = _statements(module, tree, text.splitlines())
 
-    for path in sorted((_PACKAGE / "numeric" / "kernels").glob("[a-z]*.py")):
-        visit(f"symbolic.numeric.kernels.{path.stem}")
+    for path in sorted((_PACKAGE / "numeric" / "kernels").rglob("[a-z]*.py")):
+        visit(".".join(["symbolic", *path.relative_to(_PACKAGE).with_suffix("").parts]))
     return tuple(each for module in found.values() for each in module)
 
 

@@ -24,7 +24,8 @@ def emit(node: Expectation, code: Module) -> str:
     writer = _Writer(valuation, node.valuation, code)
     fields = writer.fields(growth) | writer.slopes(Counter(node.differentiated_by), node.bindings)
     listed = "".join(f"        {name}={source},\n" for name, source in fields.items())
-    source = f"{code.kernel('portfolios', 'MarkovValue')}(\n    {code.kernel('chains', 'Chain')}(\n{listed}    )\n)"
+    value, chain = code.kernel("markov.portfolios", "MarkovValue"), code.kernel("markov.chains", "Chain")
+    source = f"{value}(\n    {chain}(\n{listed}    )\n)"
     kinds = " and ".join(dict.fromkeys(payment.kind for payment in node.valuation.payments))
     moment = "The value" if node.valuation.order == 1 else f"Moment {node.valuation.order}"
     by = "".join(f", differentiated by {slot.name.lstrip('_')}" for slot in node.differentiated_by)
@@ -111,7 +112,7 @@ class _Writer:
         parts += [f"start={_time(payment.start)}"] * (payment.start != 0) + [f"end={_time(payment.end)}"]
         if payment.frequency is not None:
             parts += [f"frequency={float(payment.frequency)!r}"] + ["arrears=True"] * payment.arrears
-        return f"{self.code.kernel('chains', 'Cash')}({', '.join(parts)})"
+        return f"{self.code.kernel('markov.chains', 'Cash')}({', '.join(parts)})"
 
     def _break(self, switch: Switch) -> str:
         linear = switch.root is not None
@@ -128,7 +129,7 @@ class _Writer:
         if switch.table is not None:
             parts.append(f"table={self.code.table(switch.table)}")
         parts += ["in_age=True"] * (switch.formula.has(x) and (switch.singular or switch.table is not None))
-        return f"{self.code.kernel('chains', 'Break')}({', '.join(parts)})"
+        return f"{self.code.kernel('markov.chains', 'Break')}({', '.join(parts)})"
 
     def slopes(self, by: dict[sp.Symbol, int], bindings: dict[sp.Symbol, sp.Expr]) -> dict[str, str]:
         """One way to the derivative on the natural clock, and one for each pole or cusp that the slots move."""
@@ -196,7 +197,7 @@ class _Writer:
             parts.append(f"term={term!r}")
         if ticks:
             parts.append(f"clock={self._function('clock', series(t, clock)[1:])}")
-        return f"{self.code.kernel('chains', 'Slopes')}({', '.join(parts)})"
+        return f"{self.code.kernel('markov.chains', 'Slopes')}({', '.join(parts)})"
 
 
 def _time(time: sp.Expr) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from symbolic.errors import InputError, suggestion
 from symbolic.names import canonical_name
+from symbolic.numeric.kernels.repeats import distinct_rows
 
 
 class Inputs(NamedTuple):
@@ -38,7 +39,7 @@ def call_checked(function: Callable[..., Any], inputs: Inputs, arguments: Mappin
         for name, default in inputs.used.items()
     }
     with np.errstate(all="ignore"):
-        result = np.asarray(function(*values.values()), dtype=float)
+        result = _once_each(function, list(values.values()))
     if not np.isfinite(result).all():
         shown = {name: value for name, value in values.items() if name in given}
         raise InputError(
@@ -51,6 +52,12 @@ def call_checked(function: Callable[..., Any], inputs: Inputs, arguments: Mappin
         return np.full(shape, result.item())
     shared = any(np.may_share_memory(result, array) for array in given.values())
     return (result.copy() if shared else result).reshape(shape)
+
+
+def _once_each(function: Callable[..., Any], values: list[Any]) -> np.ndarray:
+    distinct = distinct_rows(values, max((value.size for value in values), default=1))
+    result = np.asarray(function(*(distinct[0] if distinct else values)), dtype=float)
+    return result.take(distinct[2]) if distinct and result.size > 1 else result
 
 
 def _named_arrays(inputs: Inputs, arguments: Mapping[str, Any]) -> dict[str, np.ndarray]:

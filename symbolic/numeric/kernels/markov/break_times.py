@@ -6,9 +6,9 @@ import numpy as np
 
 from symbolic.errors import InputError
 from symbolic.numeric.kernels.calling import chosen_rows
-from symbolic.numeric.kernels.chains import Break, Chain, Slopes
-from symbolic.numeric.kernels.jets import jet_reciprocal, jet_value, jet_where
-from symbolic.numeric.kernels.propagators import TIME_ROUNDING, places_in_runs
+from symbolic.numeric.kernels.markov.chains import Break, Chain, Slopes
+from symbolic.numeric.kernels.markov.jets import jet_reciprocal, jet_value, jet_where
+from symbolic.numeric.kernels.markov.propagators import TIME_ROUNDING, places_in_runs
 
 _SCAN = np.linspace(0, 1, 65)
 _MOST_STEPS = 2_000_000

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from symbolic.errors import InputError
-from symbolic.numeric.kernels.spell_breaks import SpellBreaks, SpellTieError, spell_roots
-from symbolic.numeric.kernels.spell_model import SPELL_SAME_DATE, SPELL_STEP, SpellModel, SpellPolicy
-from symbolic.numeric.kernels.spell_renewal import SpellRenewal
+from symbolic.numeric.kernels.spells.breaks import SpellBreaks, SpellTieError, spell_roots
+from symbolic.numeric.kernels.spells.model import SPELL_SAME_DATE, SPELL_STEP, SpellModel, SpellPolicy
+from symbolic.numeric.kernels.spells.renewal import SpellRenewal
 
 
 def spell_values(policy: SpellPolicy, times: np.ndarray, spells: np.ndarray, strict: float = 1.0) -> Any:

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symbolic.errors import InputError
-from symbolic.numeric.kernels.spell_breaks import SPELL_MOST_PANELS, SpellBreaks
-from symbolic.numeric.kernels.spell_model import SPELL_SAME_DATE, SpellState
-from symbolic.numeric.kernels.spell_paths import SpellPanels, SpellPaths, spell_rule
+from symbolic.numeric.kernels.spells.breaks import SPELL_MOST_PANELS, SpellBreaks
+from symbolic.numeric.kernels.spells.model import SPELL_SAME_DATE, SpellState
+from symbolic.numeric.kernels.spells.paths import SpellPanels, SpellPaths, spell_rule
 
 _SPELL_UNIT = 0.8137429  # of the durations that refinement adds, so that none falls on a real break
 _SPELL_NOTHING = 1e-280

@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
-from symbolic.numeric.kernels.chains import Chain
-from symbolic.numeric.kernels.jets import Jet
-from symbolic.numeric.kernels.norberg import NorbergSystem, dense_entries, expanded_entries
-from symbolic.numeric.kernels.propagators import TIME_ROUNDING
+from symbolic.numeric.kernels.markov.chains import Chain
+from symbolic.numeric.kernels.markov.jets import Jet
+from symbolic.numeric.kernels.markov.norberg import NorbergSystem, dense_entries, expanded_entries
+from symbolic.numeric.kernels.markov.propagators import TIME_ROUNDING
 
 TIE_STEP = 2e-12
 """Events that coincide are put in the order that they take when the slots move them by about this much."""

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symbolic.errors import InputError
-from symbolic.numeric.kernels.spell_breaks import SpellBreaks, SpellTieError, spell_crossings
-from symbolic.numeric.kernels.spell_model import SPELL_STEP, SpellFormula, SpellPayment, SpellState
+from symbolic.numeric.kernels.spells.breaks import SpellBreaks, SpellTieError, spell_crossings
+from symbolic.numeric.kernels.spells.model import SPELL_STEP, SpellFormula, SpellPayment, SpellState
 
 
 class SpellRule(NamedTuple):

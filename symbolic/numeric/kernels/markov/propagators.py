@@ -4,14 +4,14 @@ from typing import Any, NamedTuple, NoReturn, Protocol
 
 import numpy as np
 
-from symbolic.numeric.kernels.collocation import (
+from symbolic.numeric.kernels.markov.collocation import (
     Sparsity,
     doubled_propagators,
     integrating_factors,
     path_sums,
     sparsity_of,
 )
-from symbolic.numeric.kernels.lobatto import lobatto_rule
+from symbolic.numeric.kernels.markov.lobatto import lobatto_rule
 
 TIME_ROUNDING = 2.0**-50
 """Relative to an age or a time: two that are closer may be one, computed in two ways."""
@@ -24,6 +24,7 @@ _FORMULA_TOLERANCE = 1e-10
 _PRODUCT_TOLERANCE = {_PANEL_NODES: 3e-6, _SHORT_PANEL_NODES: 1e-7}
 _PANEL_LOAD = 11.0  # how many times an integrand may grow by a factor e over a panel
 _STIFF_LOAD = 250.0
+_CHUNK = 4096  # panels times rows at once: enough to keep NumPy busy, and few enough to stay in the cache
 
 
 class Generator(Protocol):
@@ -86,7 +87,7 @@ def places_in_runs(counts: np.ndarray) -> np.ndarray:
 
 def _refined(field: Generator, panels: _Panels, depth: int) -> np.ndarray:
     """At depth -1 a cheaper rule is tried first, which is enough for the months between payments."""
-    count, chunk = len(panels.lows), max(4096 // field.live, 24)
+    count, chunk = len(panels.lows), max(_CHUNK // field.live, 24)
     result, pieces, rough = (
         np.empty((count, field.size, field.size)),
         np.empty(count, np.intp),

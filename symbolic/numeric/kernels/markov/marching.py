@@ -6,19 +6,19 @@ from typing import Any, NoReturn
 import numpy as np
 
 from symbolic.errors import InputError
-from symbolic.numeric.kernels.break_times import steps_per_year
 from symbolic.numeric.kernels.calling import chosen_rows
-from symbolic.numeric.kernels.chains import Chain
-from symbolic.numeric.kernels.motions import MovingSingularityError
-from symbolic.numeric.kernels.norberg import FAULT_COLUMN, VALUE_COLUMN, FormulaFault
-from symbolic.numeric.kernels.tails import (
+from symbolic.numeric.kernels.markov.break_times import steps_per_year
+from symbolic.numeric.kernels.markov.chains import Chain
+from symbolic.numeric.kernels.markov.motions import MovingSingularityError
+from symbolic.numeric.kernels.markov.norberg import FAULT_COLUMN, VALUE_COLUMN, FormulaFault
+from symbolic.numeric.kernels.markov.tails import (
     common_dates,
     log_prospects,
     over_many_dates,
     rates_ahead,
     series_limits,
 )
-from symbolic.numeric.kernels.timelines import Cohort, Timeline
+from symbolic.numeric.kernels.markov.timelines import Cohort, Timeline
 
 _FIRST_WINDOW = 47.6180339887  # no payment date or step is likely to fall on the edge of a window
 _WINDOW_EVENTS = 4096

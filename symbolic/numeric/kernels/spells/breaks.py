@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symbolic.errors import InputError
-from symbolic.numeric.kernels.spell_model import (
+from symbolic.numeric.kernels.spells.model import (
     SPELL_SAME_DATE,
     SPELL_STEP,
     SpellPayment,

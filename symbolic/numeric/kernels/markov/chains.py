@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symbolic.numeric.kernels.jets import Jet
+from symbolic.numeric.kernels.markov.jets import Jet
 
 ChainFormulas = Callable[..., Sequence[Any]]
 

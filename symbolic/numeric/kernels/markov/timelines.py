@@ -7,19 +7,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symbolic.errors import InputError
-from symbolic.numeric.kernels.break_times import as_columns, break_times, poles_of
 from symbolic.numeric.kernels.calling import chosen_rows
-from symbolic.numeric.kernels.chains import Cash, Chain, Slopes
-from symbolic.numeric.kernels.jets import Jet, jet_map, jet_value, jet_where
-from symbolic.numeric.kernels.motions import (
+from symbolic.numeric.kernels.markov.break_times import as_columns, break_times, poles_of
+from symbolic.numeric.kernels.markov.chains import Cash, Chain, Slopes
+from symbolic.numeric.kernels.markov.jets import Jet, jet_map, jet_value, jet_where
+from symbolic.numeric.kernels.markov.motions import (
     TIE_STEP,
     at_moved_time,
     end_factors,
     slot_motion,
     stacked_motion,
 )
-from symbolic.numeric.kernels.norberg import FormulaFault, NorbergSystem, lump_matrices
-from symbolic.numeric.kernels.propagators import TIME_ROUNDING, ordered_products, segment_propagators
+from symbolic.numeric.kernels.markov.norberg import FormulaFault, NorbergSystem, lump_matrices
+from symbolic.numeric.kernels.markov.propagators import TIME_ROUNDING, ordered_products, segment_propagators
 
 SAME_DATE = 1e-9
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from symbolic.numeric.kernels.break_times import as_columns, break_times
-from symbolic.numeric.kernels.timelines import SAME_DATE, Cohort, Timeline
+from symbolic.numeric.kernels.markov.break_times import as_columns, break_times
+from symbolic.numeric.kernels.markov.timelines import SAME_DATE, Cohort, Timeline
 
 _LOOKAHEAD = np.concatenate([[0], 2.0 ** np.arange(-2, 16, 0.75), 2.0 ** np.arange(16, 145, 4)])
 _COARSE_DATES = (32, 48, 64, 96, 128, 192, 256, 384)

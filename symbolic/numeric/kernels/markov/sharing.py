@@ -12,15 +12,15 @@ from typing import Any
 import numpy as np
 
 from symbolic.errors import InputError
-from symbolic.numeric.kernels.break_times import break_times
 from symbolic.numeric.kernels.calling import chosen_rows
-from symbolic.numeric.kernels.chains import Chain
-from symbolic.numeric.kernels.jets import jet_value
-from symbolic.numeric.kernels.ladders import Ladder, Rung
-from symbolic.numeric.kernels.lobatto import lobatto_rule
-from symbolic.numeric.kernels.marching import March, cohort_of
-from symbolic.numeric.kernels.norberg import FAULT_COLUMN
-from symbolic.numeric.kernels.timelines import SAME_DATE, Cohort, Timeline, date_range
+from symbolic.numeric.kernels.markov.break_times import break_times
+from symbolic.numeric.kernels.markov.chains import Chain
+from symbolic.numeric.kernels.markov.jets import jet_value
+from symbolic.numeric.kernels.markov.ladders import Ladder, Rung
+from symbolic.numeric.kernels.markov.lobatto import lobatto_rule
+from symbolic.numeric.kernels.markov.marching import March, cohort_of
+from symbolic.numeric.kernels.markov.norberg import FAULT_COLUMN
+from symbolic.numeric.kernels.markov.timelines import SAME_DATE, Cohort, Timeline, date_range
 
 _LADDER_NODES = 12
 _LADDER_FLOATS = 5e6  # the most that the propagators of one ladder may hold
@@ -297,7 +297,7 @@ class SharedPeriodic(SharedValues):
     def _in_phase(
         self, ladder: Ladder, arguments: list[Any], base: np.ndarray, place: np.ndarray
     ) -> np.ndarray:
-        """Whole periods come from the ladder. What precedes the first date, or follows the last, is each policy's own."""
+        """Whole periods come from the ladder. What lies outside its dates is each policy's own."""
         chain, payment = self.chain, self.payment
         cohort = cohort_of(chain, arguments, len(base))
         time, start, end = cohort.time, cohort.starts[0], cohort.ends[0]

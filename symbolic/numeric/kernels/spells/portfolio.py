@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from symbolic.errors import InputError
-from symbolic.numeric.kernels.spell_model import SPELL_SAME_DATE, SPELL_TIMES, SpellModel, SpellPolicy
-from symbolic.numeric.kernels.spell_renewal import spell_points
-from symbolic.numeric.kernels.spell_values import spell_derivative, spell_value, spell_values
+from symbolic.numeric.kernels.spells.model import SPELL_SAME_DATE, SPELL_TIMES, SpellModel, SpellPolicy
+from symbolic.numeric.kernels.spells.renewal import spell_points
+from symbolic.numeric.kernels.spells.values import spell_derivative, spell_value, spell_values
 
 _SPELL_AGE_DEGREE = 15
 

@@ -14,8 +14,8 @@ import numpy as np
 
 from symbolic.errors import InputError
 from symbolic.numeric.kernels.calling import chosen_rows
-from symbolic.numeric.kernels.chains import Chain, Slopes
-from symbolic.numeric.kernels.jets import Jet, jet_map, jet_value, jet_where
+from symbolic.numeric.kernels.markov.chains import Chain, Slopes
+from symbolic.numeric.kernels.markov.jets import Jet, jet_map, jet_value, jet_where
 
 VALUE_COLUMN = -1
 FAULT_COLUMN = -2
