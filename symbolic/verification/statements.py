@@ -1,4 +1,4 @@
-"""The verdict on one relation: a glance for a counterexample, a proof, then a thorough search."""
+"""The verdict on one relation: a glance for a counterexample, which guards the prover too, a proof, then a thorough search."""
 
 import sympy as sp
 
@@ -24,16 +24,13 @@ def judge_relation(
         if search.admitted and not search.counterexample:
             proof, unproved = attempt_proof(statement, domain, seconds / 4)
             proof = None if unproved else proof
-        if proof is not None:
-            search.safety_net()
         if not search.counterexample and not proof:
             search.sweep()
         finished = True
         with time_limit(seconds / 20):
             search.simplify()
     if search is not None and search.counterexample:
-        conflict = "a proof was found too, which is a fault of this program; please report it" * bool(proof)
-        return Verdict(claim, "refuted", conflict, counterexample=search.counterexample), search
+        return Verdict(claim, "refuted", counterexample=search.counterexample), search
     points = search.compared if search else 0
     if search is not None and proof is not None and search.bears_out_a_proof:
         return Verdict(claim, "proved", proof=proof), search

@@ -122,7 +122,6 @@ class _Corrector:
                 provided = replace(each, conditions=each.conditions + proof.provisos)
                 check = Search(each.statement, domain.assuming(*proof.provisos), self.seconds)
                 check.glance()
-                check.safety_net()
                 if check.bears_out_a_proof:
                     proof = replace(proof, provisos=())
                     return Correction(self._amended(provided), each.change, proof, provided.conditions)

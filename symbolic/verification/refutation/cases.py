@@ -39,7 +39,7 @@ class Case:
         self.statement = statement
         whole = sp.Tuple(*statement.args, *domain.assumptions)
         declared = [each.rate for model in models_of(whole) for each in model.transitions]
-        self.stand_ins = StandIns([*declared, *formulas_in(lower(whole))], shape)
+        self.stand_ins = StandIns([*declared, *formulas_in(lower(whole, guarded=True))], shape)
         self.sides = [self.concrete(side) for side in statement.args]
         conditions = [self.stand_ins.apply(lower(each)) for each in domain.assumptions]
         self.on_intensities = [

@@ -78,20 +78,19 @@ class Search:
         return "the inequality is strict, and at some points its sides cannot be told apart" * self.touches
 
     def glance(self) -> None:
-        """Try the first point at which both sides are finite."""
+        """Try the first point at which both sides are finite, and a few more where they are quick."""
         for trial in self._trials():
             rough = self._roughly(trial, self.seconds / 30) if self.is_nested else None
             self.screened += bool(rough)
-            if rough or self.too_slow:
-                return
-            if self._check(trial, self.seconds / (4 if rough is False else 10)) or self.too_slow:
-                return
-
-    def safety_net(self) -> None:
-        """Try a statement that has been proved at a few more points: more of them, if they are quick."""
+            if not (rough or self.too_slow):
+                self._check(trial, self.seconds / (4 if rough is False else 10))
+            if self.compared or self.too_slow or self.counterexample or self.unconfirmed:
+                break
+        if self.too_slow or self.is_nested or self.cases[0].space.endless:
+            return
         end = time.process_time() + 0.05
-        for trial in islice(self._trials(), 0 if self.too_slow or self.is_nested or self.cases[0].space.endless else 30):
-            self._check(trial, self.seconds / 100)
+        for trial in islice(self._trials(), 0 if self.counterexample else 30):
+            self._check(trial, self.seconds / 30)
             if self.counterexample or time.process_time() > end:
                 return
 
