@@ -5,8 +5,9 @@ from collections.abc import Callable, Sequence
 import sympy as sp
 
 from symbolic.model.nodes import power
-from symbolic.model.variables import age as attained
-from symbolic.model.variables import exact
+from symbolic.model.variables import age as attained, exact
+
+__all__ = ["constant", "de_moivre", "gm", "gompertz", "koschin", "makeham", "makeham_exp", "perks", "weibull"]
 
 
 def constant(rate: object) -> sp.Expr:
@@ -62,7 +63,4 @@ def koschin(a: object, b: object, c: object, x0: object, gamma: object, *, age: 
     return sp.Piecewise((makeham(a, b, c, age=now), now <= turn), (makeham(a, b, c, age=slowed), True))
 
 
-LAWS: dict[str, Callable[..., sp.Expr]] = {
-    law.__name__: law
-    for law in (constant, de_moivre, gompertz, makeham, makeham_exp, gm, weibull, perks, koschin)
-}
+LAWS: dict[str, Callable[..., sp.Expr]] = {name: globals()[name] for name in __all__}

@@ -11,8 +11,7 @@ import sympy as sp
 from symbolic.errors import InputError, located, suggestion
 from symbolic.model import conversions
 from symbolic.model.nodes import Differentiable, fingerprint
-from symbolic.model.variables import age as attained
-from symbolic.model.variables import exact, t, x
+from symbolic.model.variables import age as attained, exact, t, x
 
 FRACTIONAL = ("constant_force", "udd", "balducci")
 CLOSING = ("certain_death", "repeat_last")

@@ -11,8 +11,7 @@ import pytest
 
 from symbolic import InputError, lambdify, loads, parse
 from symbolic.reading.policies import delimited
-from symbolic.writing.policies import value_policies
-from symbolic.writing.policies import workbook as new_workbook
+from symbolic.writing.policies import value_policies, workbook as new_workbook
 
 MODEL = loads("""
 interest_rate = 0
