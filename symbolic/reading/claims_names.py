@@ -74,11 +74,11 @@ class Names:
 
     def latex(self, text: str, notation: Mapping[str, str]) -> sp.Basic:
         """A formula or a statement in LaTeX."""
-        from symbolic.reading.latex import parse_latex
+        from symbolic.reading.latex import read_latex
 
         for name in self._entries:
             self.problem_with(name)
-        return parse_latex(text, self.scope, notation)
+        return read_latex(text, self.scope, notation)
 
     def arguments(self, entries: Mapping[str, Any]) -> dict[str, sp.Expr]:
         """An `at` table. A value may use the others, as in n = "60 - x"."""

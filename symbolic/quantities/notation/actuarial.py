@@ -127,8 +127,12 @@ def table_force(node: TableForce, printer: "Printer") -> str:
 def share(model: Model | None, states: tuple[str, ...], time: sp.Expr, printer: "Printer") -> str:
     if model is None:
         return printer.call(rf"\operatorname{{share}}_{{{label(None, states[0])}}}", [time])
+    return printer.call(_share_name(model, states), [time])
+
+
+def _share_name(model: Model, states: tuple[str, ...]) -> str:
     letter = conventions.share_letter(model, states[0]) if len(states) == 1 else None
-    return printer.call(letter or rf"\operatorname{{share}}_{{{indices(model, states)}}}", [time])
+    return letter or rf"\operatorname{{share}}_{{{indices(model, states)}}}"
 
 
 def _partials(node: AbstractRate | TableForce) -> str:
@@ -326,9 +330,8 @@ class _Symbol:
     def _of_R0(self) -> Halo:
         return Halo(r"\mathcal{R}", "0")
 
-    def _of_disease_free(self) -> str | None:
-        letter = conventions.share_letter(self.model, self.node.arguments[0])
-        return letter and f"{letter}^{{*}}"
+    def _of_disease_free(self) -> str:
+        return _share_name(self.model, self.node.arguments[:1]) + "^{*}"
 
     def _of_contract(self, letter: str, state: str | None, named: bool, before: str = "") -> Halo:
         name = typography.words(self.node.arguments[0]) if named else ""

@@ -47,6 +47,11 @@ def kept(expr: sp.Basic) -> sp.Basic:
     return expr
 
 
+def goes_by_name(expr: sp.Basic) -> bool:
+    """Whether this is a symbol, or a named part of a closed form."""
+    return expr.is_Symbol or (hasattr(expr, "name") and not isinstance(expr, Applied | sp.Function))
+
+
 def is_negative(term: sp.Expr) -> bool:
     """Whether a term is written with a minus sign."""
     if term.is_Mul:
@@ -59,10 +64,12 @@ def terms(total: sp.Expr) -> list[sp.Expr]:
     if is_arranged(total):
         return list(total.args)
     coefficients = total.as_coefficients_dict()
-    if (shared := coefficients[x]) == coefficients[t] and abs(shared) not in (0, 1):
+    shared = coefficients.get(x, 0)
+    later = [each for each, size in coefficients.items() if size == shared and (each == t or each.is_Dummy)]
+    if later and abs(shared) != 1:
         # SymPy has multiplied 0.146(x + t) out.
-        rest = total - shared * x - shared * t
-        found = [Factors(shared, x + t, evaluate=False), *(terms(rest) if rest.is_Add else [rest])]
+        rest = total - shared * x - shared * later[0]
+        found = [Factors(shared, x + later[0], evaluate=False), *(terms(rest) if rest.is_Add else [rest])]
         return sorted(
             (each for each in found if each != 0), key=lambda each: (is_negative(each), not each.is_Number)
         )
@@ -103,9 +110,7 @@ def _rank(factor: sp.Expr) -> tuple[int, str]:
     base = factor.base if factor.is_Pow and factor.exp.is_Number else factor
     if base.is_Number:
         return 0 if factor.is_Number else 1, ""
-    if base.is_Symbol or (
-        hasattr(base, "name") and not isinstance(base, Applied | sp.Function)
-    ):  # or a named part
+    if goes_by_name(base):
         return 3 if base in _TIMES or base.is_Dummy else 2, base.name.lower()
     if isinstance(base, Quantity):
         return _QUANTITY_RANKS.get(base.function, 9), f"{'start' in base.subject.options} {_place(base)}"
@@ -127,4 +132,4 @@ def _place(node: Quantity) -> str:
 
 
 def _size(expr: sp.Basic) -> int:
-    return 1 if isinstance(expr, Applied) else 1 + sum(map(_size, expr.args))
+    return 1 if isinstance(expr, Applied) or goes_by_name(expr) else 1 + sum(map(_size, expr.args))

@@ -11,6 +11,7 @@ from symbolic.errors import InputError
 from symbolic.model.laws import LAWS
 from symbolic.quantities.notation.conventions import FUNCTIONS
 from symbolic.reading.arithmetic import bounded, exponential, raised
+from symbolic.reading.latex.glyphs import begins_glyph
 from symbolic.reading.latex.tokens import GROUP, Misread
 
 if TYPE_CHECKING:
@@ -82,7 +83,8 @@ def _elementary(parser: "Parser", name: str) -> sp.Expr:
     if parser.peek() in _BRACKETS:
         (argument,) = parser.arguments(1)
     else:
-        is_braced, argument = parser.peek() == GROUP, sp.Mul(*parser.factor())
+        is_braced = parser.peek() == GROUP and not begins_glyph(parser.tokens, parser.place)
+        argument = sp.Mul(*parser.factor())
         following = parser.tokens[parser.place] if parser.begins_factor() else None
         if following is not None and following.name and not (is_braced or following.space):
             raise Misread(sign.at, f"how much does this {name} cover? Put its argument in brackets")

@@ -3,10 +3,13 @@
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
+from symbolic.names import canonical_name
+from symbolic.reading.formulas import Scope
 from symbolic.reading.latex.tokens import ACCENTS, GROUP, Misread, Token, Tokens, levels, spelled
 
 SCRIPTS = ("before", "above", "lower", "upper")
-_TAKE_A_PREFIX = ("p", "q", "V", "E")
+VARIABLES = ("x", "t", "n", "age", "duration")
+TAKE_A_PREFIX = ("p", "q", "V", "E")
 
 
 @dataclass(frozen=True)
@@ -41,6 +44,20 @@ class Glyph:
         letter = f"{self.accent}{{{self.letter.text}}}" if self.accent else self.letter.text
         prefix = scripts(self.before, self.above)
         return (prefix and "{}" + prefix) + letter + "'" * self.primes + scripts(self.lower, self.upper)
+
+
+def names_of(glyph: Glyph) -> list[str]:
+    """The names that a symbol could have in a formula: s_0 and s0 for s₀."""
+    if not glyph.is_plain:
+        return []
+    letter = canonical_name(glyph.name).replace(" ", "_")
+    index = "".join("_" if each.sign == "," else each.name or each.text for each in glyph.lower)
+    return [f"{letter}_{canonical_name(index)}", letter + canonical_name(index)] if index else [letter]
+
+
+def declared_name(scope: Scope, glyph: Glyph) -> str | None:
+    known = (scope.names, scope.tables, VARIABLES)
+    return next((name for name in names_of(glyph) if any(name in each for each in known)), None)
 
 
 def begins_glyph(tokens: Tokens, place: int) -> bool:
@@ -93,11 +110,11 @@ def with_scripts(glyph: Glyph, tokens: Tokens, place: int) -> tuple[Glyph, int]:
 
 def _is_prefix(glyph: Glyph, tokens: Tokens, place: int) -> bool:
     """Whether a subscript belongs to the next letter, as in `v^t _tp_x`, where TeX would not put it."""
-    if place + 2 >= len(tokens) or tokens[place + 2].sign not in _TAKE_A_PREFIX:
+    if place + 2 >= len(tokens) or tokens[place + 2].sign not in TAKE_A_PREFIX:
         return False
     if glyph.upper and glyph.is_plain and glyph.name in ("e", "v"):
         return True
-    return tokens[place].gap and glyph.name not in _TAKE_A_PREFIX
+    return tokens[place].gap and glyph.name not in TAKE_A_PREFIX
 
 
 def _is_word(token: Token) -> bool:

@@ -16,14 +16,24 @@ from symbolic.model import typography
 from symbolic.model.calculus import substitute
 from symbolic.model.nodes import AbstractRate
 from symbolic.model.variables import age, duration, t, x
-from symbolic.names import canonical_name
 from symbolic.quantities.catalogue import QUANTITIES
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.notation import conventions
 from symbolic.reading.arithmetic import exponential, raised
-from symbolic.reading.latex import notation
-from symbolic.reading.latex.actuarial import Symbols
-from symbolic.reading.latex.glyphs import Glyph, begins_glyph, read_glyph
+from symbolic.reading.latex import keywords, notation
+from symbolic.reading.latex.actuarial.contracts import Contracts
+from symbolic.reading.latex.actuarial.probabilities import Probabilities
+from symbolic.reading.latex.actuarial.symbols import Symbols
+from symbolic.reading.latex.actuarial.values import Values
+from symbolic.reading.latex.glyphs import (
+    TAKE_A_PREFIX,
+    VARIABLES,
+    Glyph,
+    begins_glyph,
+    declared_name,
+    names_of,
+    read_glyph,
+)
 from symbolic.reading.latex.states import States
 from symbolic.reading.latex.tokens import Tokens, outside, spelled, split
 
@@ -33,7 +43,6 @@ if TYPE_CHECKING:
 Meaning = tuple[sp.Expr, Tokens]
 """A value, and the superscript that is left to be its power."""
 
-_FIXED = ("x", "t", "n", "age", "duration")
 _PARTS = {kind.notation[1]: kind for kind in (Convolution, DateSum, GompertzIntegral)}
 _LOOKALIKES = (
     *(("k", "kappa"), ("K", "kappa"), ("p", "rho"), ("a", "alpha"), ("u", "mu"), ("m", "mu"), ("v", "nu")),
@@ -52,25 +61,12 @@ def meaning(parser: "Parser", glyph: Glyph) -> Meaning | None:
         _class_notation,
         _part,
         _standard,
+        _force,
         _constant,
     ):
         if (found := reading(parser, glyph)) is not None:
             return found
     return None
-
-
-def names_of(glyph: Glyph) -> list[str]:
-    """The names that a symbol could have in a formula: s_0 and s0 for s₀."""
-    if not glyph.is_plain:
-        return []
-    letter = canonical_name(glyph.name).replace(" ", "_")
-    index = "".join("_" if each.sign == "," else each.name or each.text for each in glyph.lower)
-    return [f"{letter}_{canonical_name(index)}", letter + canonical_name(index)] if index else [letter]
-
-
-def declared_name(parser: "Parser", glyph: Glyph) -> str | None:
-    known = (parser.scope.names, parser.scope.tables, _FIXED)
-    return next((name for name in names_of(glyph) if any(name in each for each in known)), None)
 
 
 def _bound(parser: "Parser", glyph: Glyph) -> Meaning | None:
@@ -98,7 +94,7 @@ def _defined(parser: "Parser", glyph: Glyph) -> Meaning | None:
         raise InputError(f"{found.glyph} is defined by itself")
     if found.value is None:
         names = [name for each in found.variables for name in names_of(each)[:1]]
-        variables = tuple(sp.Symbol(name) if name in _FIXED else sp.Dummy(name) for name in names)
+        variables = tuple(sp.Symbol(name) if name in VARIABLES else sp.Dummy(name) for name in names)
         outer, parser.bound, found.is_open = parser.bound, dict(zip(names, variables, strict=True)), True
         found.value = sp.Lambda(variables, parser.value(found.body))
         parser.bound, found.is_open = outer, False
@@ -147,7 +143,7 @@ def _from_table(parser: "Parser", glyph: Glyph) -> Meaning | None:
 def _is_declared_instead(parser: "Parser", glyph: Glyph, found: dict[str, Tokens]) -> bool:
     """Whether a parameter such as s_0 is meant, where the table has s_t."""
     is_exact = all(spelled(tokens) == name for name, tokens in found.items())
-    return not is_exact and bool(glyph.lower) and declared_name(parser, glyph) is not None
+    return not is_exact and bool(glyph.lower) and declared_name(parser.scope, glyph) is not None
 
 
 def _skip_dependence(parser: "Parser", glyph: Glyph, value: sp.Expr) -> None:
@@ -162,19 +158,23 @@ def _skip_dependence(parser: "Parser", glyph: Glyph, value: sp.Expr) -> None:
         if is_used and (value.has(Quantity) or listed != [x]) and parser.peek(len(inside) + 2) != "^":
             parser.bracket()
             return
-    clock = parser.time_bracket() if value.has(t) and not value.has(Quantity) else ()
-    if clock and (parser.value(clock) != age or not value.has(x)):
-        raise InputError(
-            f"is {glyph}({spelled(clock)}) a product, or {glyph} at another time? "
-            f"Write \\cdot for a product, or give {glyph}(t) in [notation]"
-        )
+    if not value.has(t) or value.has(Quantity):
+        return
+    times = sp.Tuple(*map(parser.value, parts))
+    if times.free_symbols <= {x, t, duration, *parser.bound.values()} and not times.has(Quantity):
+        if times != (age,) or not value.has(x):
+            raise InputError(
+                f"is {glyph}({spelled(inside)}) a product, or {glyph} at another time? "
+                f"Write \\cdot for a product, or give {glyph}(t) in [notation]"
+            )
+        parser.bracket()
 
 
 def _declared(parser: "Parser", glyph: Glyph) -> Meaning | None:
-    scope, name = parser.scope, declared_name(parser, glyph)
+    scope, name = parser.scope, declared_name(parser.scope, glyph)
     if name is None and glyph.upper and not glyph.lower and glyph.is_plain:
         # Constant rates are often written with their states above: μ^{12} for mu12.
-        name = declared_name(parser, replace(glyph, lower=glyph.upper))
+        name = declared_name(parser.scope, replace(glyph, lower=glyph.upper))
         return None if name is None or glyph.primes else (scope.meaning(name), ())
     if name is None or (glyph.name == "e" and glyph.letter.font == "roman"):
         return None
@@ -215,7 +215,7 @@ def _operator(parser: "Parser", glyph: Glyph) -> Meaning | None:
         return None
     parts = split(parser.bracket(), ",")
     symbols = Symbols(parser, model, glyph)
-    symbols.given = parser.read_keywords([part for part in parts if outside(part, "=")])
+    symbols.given = keywords.read(parser, [part for part in parts if outside(part, "=")])
     return symbols.call(glyph.name, [part for part in parts if part and not outside(part, "=")]), glyph.upper
 
 
@@ -246,9 +246,21 @@ def _standard(parser: "Parser", glyph: Glyph) -> Meaning | None:
     is_bare = glyph.is_plain and not glyph.upper
     if is_bare and conventions.looks_like_parameter(glyph.name, spelled(glyph.lower), parser.scope.names):
         return None
-    symbols = Symbols(parser, model, glyph)
-    value = symbols.read()
-    return None if value is None else (value, symbols.power)
+    for kind in (Probabilities, Values, Contracts):
+        symbols = kind(parser, model, glyph)
+        if (value := symbols.read()) is not None:
+            return value, symbols.power
+    return None
+
+
+def _force(parser: "Parser", glyph: Glyph) -> Meaning | None:
+    """δ_t, unless the t is more likely that of a {}_tV or {}_tp_x after it."""
+    model, is_time = parser.scope.model, spelled(glyph.lower) in ("t", *parser.bound)
+    if model is None or glyph.name != "delta" or not glyph.is_plain or glyph.primes or not is_time:
+        return None
+    if parser.peek() in TAKE_A_PREFIX:
+        return None
+    return substitute(model.force, {t: parser.value(glyph.lower)}), glyph.upper
 
 
 def _constant(parser: "Parser", glyph: Glyph) -> Meaning | None:
@@ -292,7 +304,7 @@ def unknown(parser: "Parser", glyph: Glyph) -> InputError:
         twins = [pair[1 - pair.index(letter)] + index for pair in _LOOKALIKES if letter in pair]
         near += [each for each in declared if each in twins]
         near += [each for each in declared if each.lower() == name.lower()]
-        near += get_close_matches(name, declared, n=1)
+        near += get_close_matches(name, declared, n=1) if len(name) > 2 else []
     keys = {str(entry.pattern.glyph): entry.key for entry in parser.notation}
     similar = get_close_matches(shown, keys, n=1, cutoff=0.8)
     if near:

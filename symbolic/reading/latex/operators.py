@@ -1,4 +1,4 @@
-"""Integrals, sums and derivatives: the constructs that bind a variable."""
+"""Integrals, sums, derivatives and limits: the constructs that bind a variable."""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,13 +8,12 @@ import sympy as sp
 
 from symbolic import limits
 from symbolic.errors import InputError
-from symbolic.model.calculus import differentiate
+from symbolic.model.calculus import differentiate, substitute
 from symbolic.model.nodes import AbstractRate
 from symbolic.model.tables import TableForce
 from symbolic.quantities.node import Quantity
 from symbolic.reading.arithmetic import bounded
-from symbolic.reading.latex.glyphs import Glyph, read_glyph, with_scripts
-from symbolic.reading.latex.meanings import declared_name, names_of
+from symbolic.reading.latex.glyphs import Glyph, declared_name, names_of, read_glyph, with_scripts
 from symbolic.reading.latex.states import IndexIsState, States
 from symbolic.reading.latex.tokens import GROUP, Misread, Token, Tokens, levels, spelled, split
 
@@ -39,7 +38,7 @@ def _variable(parser: "Parser", glyph: Glyph) -> tuple[str, sp.Symbol]:
     """A variable to run over. One named like a parameter must not reach into the quantities' own."""
     if not glyph.is_plain or glyph.upper or glyph.primes or glyph.name == "age":
         raise Misread(glyph.at, f"expected a variable to run over, such as s or t, got {glyph}")
-    name, model = declared_name(parser, glyph) or names_of(glyph)[0], parser.scope.model
+    name, model = declared_name(parser.scope, glyph) or names_of(glyph)[0], parser.scope.model
     is_taken = name == "duration" or (model is not None and name in model.parameters)
     return name, sp.Dummy(name) if is_taken else sp.Symbol(name)
 
@@ -61,9 +60,10 @@ def integral(parser: "Parser", sign: Token) -> sp.Expr:
     name, variable = _variable(parser, glyph)
     if start == end and parser.begins_factor():
         raise Misread(tokens[end].at, f"write d{glyph} after what is integrated")
-    with parser.binding(name, variable):
+    ends = parser.value(low), parser.value(high)
+    with parser.binding(name, variable, is_age=any(map(parser.is_age, ends))):
         body = parser.value(tokens[start:end]) if start < end else sp.S.One
-    return sp.Integral(body, (variable, parser.value(low), parser.value(high)))
+    return sp.Integral(body, (variable, *ends))
 
 
 def _differential(parser: "Parser", sign: Token) -> int:
@@ -153,6 +153,18 @@ def _over_roots(polynomial: sp.Expr, root: sp.Symbol, term: sp.Expr) -> sp.Expr:
     return sp.RootSum._new(sp.PurePoly(polynomial, root), sp.Lambda(root, term), auto=False)
 
 
+def limit(parser: "Parser", sign: Token) -> sp.Expr:
+    """A limit from one side, as in the jumps of Thiele's equations."""
+    lower, upper = _limits(parser, sign)
+    index, *point = split(lower, r"\to")
+    if upper or len(point) != 1 or spelled(point[0][-2:]) not in ("^{+}", "^{-}"):
+        raise Misread(sign.at, r"only a limit from one side is read, such as \lim_{t \to 1^+}")
+    name, variable = _variable(parser, _whole_glyph(index, sign))
+    with parser.binding(name, variable):
+        value = parser.operand(sign)
+    return sp.Limit(value, variable, parser.value(point[0][:-2]), spelled(point[0][-1].inner))
+
+
 def derivative(parser: "Parser", above: Tokens, below: Tokens, sign: Token) -> sp.Expr | None:
     """A fraction as a derivative, if it has a d above and below."""
     if not (above and len(below) > 1 and _is_d(above[0]) and _is_d(below[0]) and below[1].name):
@@ -177,7 +189,7 @@ def derivative(parser: "Parser", above: Tokens, below: Tokens, sign: Token) -> s
     elif parser.peek() in ("(", "[", r"\{"):
         value = sp.Mul(*parser.factor())
     else:
-        value = parser.operand(sign)
+        value = parser.operand(sign, *variables)
     return differentiated(value, *reversed(variables))
 
 
@@ -198,7 +210,7 @@ def partial(parser: "Parser", sign: Token, operand: Callable[[], sp.Expr]) -> sp
     lower, parser.place = parser.tokens[parser.place + 1].inner, parser.place + 2
     by = parser.value(lower)
     if isinstance(by, sp.Symbol):
-        return differentiated(operand() if parser.peek() in ("(", "[") else parser.operand(sign), by)
+        return differentiated(operand() if parser.peek() in ("(", "[") else parser.operand(sign, by), by)
     rate = operand()
     if not (isinstance(rate, AbstractRate | TableForce) and by in range(1, len(rate.values) + 1)):
         raise Misread(sign.at, f"{spelled(lower)} is neither a variable nor an argument of what follows")
@@ -213,3 +225,20 @@ def _order(tokens: Tokens, sign: Token) -> int:
     if spelled(tokens) not in map(str, range(1, _HIGHEST_DERIVATIVE + 1)):
         raise Misread(sign.at, f"the order of a derivative is a whole number up to {_HIGHEST_DERIVATIVE}")
     return int(spelled(tokens))
+
+
+def evaluated(parser: "Parser", value: sp.Expr) -> sp.Expr:
+    """After the bar of f|_{t=0}, of f|_{t=a}^{b}, or the bracket of [f]_{t=a}^{b}."""
+    glyph, end = with_scripts(Glyph(parser.tokens[parser.place - 1]), parser.tokens, parser.place)
+    pairs = [split(part, "=") for part in split(glyph.lower, ",")]
+    if any(len(pair) != 2 for pair in pairs) or (glyph.upper and len(pairs) > 1):
+        raise Misread(glyph.at, "say which variable takes the value, as in |_{t=0}")
+    values = {parser.value(name): parser.value(point) for name, point in pairs}
+    if not all(isinstance(each, sp.Symbol) for each in values):
+        raise Misread(glyph.at, "only x, t, n, the duration or a parameter can be given a value")
+    parser.place = end
+    with parser.step(glyph.letter):
+        if not glyph.upper:
+            return bounded(substitute(value, values))
+        top = dict.fromkeys(values, parser.value(split(glyph.upper, "=")[-1]))
+        return bounded(substitute(value, top) - substitute(value, values))

@@ -2,12 +2,24 @@
 
 import re
 
-from symbolic.reading.latex.tokens import ROW, WIDE, Misread, Token, Tokens, levels, outside, spelled, split
+from symbolic.reading.latex.tokens import (
+    GROUP,
+    RELATIONS,
+    ROW,
+    WIDE,
+    Misread,
+    Token,
+    Tokens,
+    levels,
+    outside,
+    spelled,
+    split,
+)
 
-RELATIONS = ("=", r"\leq", r"\geq", "<", ">", r"\neq")
 _OPERATORS = (*RELATIONS, "+", "-", r"\cdot", "/")
 _STOPS = (",", ".", ";")
-_GOES_WITHOUT_SAYING = re.compile(r"(\\forall ?)?[xtn](,[xtn])*\\geq0|0\\leq t\\leq n")
+_JOINING = ("and", "for", "for all", r"\forall")
+_GOES_WITHOUT_SAYING = re.compile(r"(\\forall ?)?([xtn](,[xtn])*\\geq0|0\\leq t\\leq n)")
 
 
 def statements(tokens: Tokens) -> list[Tokens]:
@@ -16,9 +28,8 @@ def statements(tokens: Tokens) -> list[Tokens]:
     joined: list[Token] = []
     for start, end in zip([-1, *breaks], [*breaks, len(tokens)], strict=True):
         row = _unnumbered(tokens[start + 1 : end])
-        if bare := [token for token in row if token.sign != "&"]:
-            is_indented = row[0].sign == "&" or len(bare) == len(row)
-            joined = _continued(joined, bare, is_indented) if joined else bare
+        if bare := _in_columns(row):
+            joined = _continued(joined, bare, row) if joined else bare
     while joined and joined[-1].sign in _STOPS:
         joined.pop()
     return _separate(joined)
@@ -35,15 +46,44 @@ def _unnumbered(row: Tokens) -> Tokens:
     return row
 
 
-def _continued(so_far: list[Token], row: list[Token], is_indented: bool) -> list[Token]:
+def _in_columns(row: Tokens) -> list[Token]:
+    """A row without its &. A comma is put where only an &, a wide space or a word parts two statements."""
+    found: list[Token] = []
+    is_apart, relations = False, outside(row, *RELATIONS)
+    for place, (token, depth) in enumerate(zip(row, levels(row), strict=True)):
+        is_apart |= token.sign == "&" or token.space == WIDE
+        is_pad = token.sign == GROUP and not token.inner and spelled(row[place + 1 : place + 2]) in _OPERATORS
+        if token.sign == "&" or is_pad:
+            continue
+        is_between = is_apart and depth == 0 and bool(relations) and relations[0] < place <= relations[-1]
+        is_word = is_between and token.text.strip(", ") in _JOINING and token.sign in ("", r"\forall")
+        if is_between and found[-1].sign not in (*_OPERATORS, *_STOPS) and token.sign not in _OPERATORS:
+            found.append(Token(",", token.at))
+        elif is_between and token.sign in ("+", "-") and found[-1].sign not in (*_OPERATORS, *_STOPS):
+            raise Misread(token.at, "does a new statement begin here? Put a comma, or take the space out")
+        if is_word and token.text.strip(", ") != "and":
+            found.append(Token(r"\forall", token.at))
+        elif not is_word:
+            found.append(token)
+        is_apart = False
+    return found
+
+
+def _continued(so_far: list[Token], row: list[Token], typed: Tokens) -> list[Token]:
     last, first = so_far[-1], row[0]
     if last.sign == first.sign and last.sign in _OPERATORS:
         return so_far + row[1:]  # many journals repeat the sign at which they break a line
     if last.sign in (*_OPERATORS, *_STOPS) or levels([*so_far, first])[-1] > 0:
         return so_far + row
     is_statement = bool(outside(row, *RELATIONS)) and first.sign not in RELATIONS
-    if first.sign in _OPERATORS and (is_indented or not is_statement):
+    if first.sign in _OPERATORS and (
+        typed[0].sign == "&" or not is_statement or not outside(so_far, *RELATIONS)
+    ):
         return so_far + row
+    if first.sign in _OPERATORS and not outside(typed, "&"):
+        raise Misread(
+            first.at, "does this row go on with the one before? Begin it with &, or end that with a comma"
+        )
     if is_statement and outside(so_far, *RELATIONS):
         return [*so_far, Token(",", first.at), *row]
     raise Misread(first.at, "no sign joins this row to the one before")
@@ -65,8 +105,9 @@ def _separate(tokens: list[Token]) -> list[Tokens]:
         relations = outside(piece, *RELATIONS)
         if not relations or not outside(pieces[0], *RELATIONS):
             raise Misread(tokens[place].at, f"unexpected {tokens[place].text!r}")
-        if any(len(side) == 1 and side[0].name for side in split(piece, *RELATIONS)[:-1]) and (
-            piece[relations[0]].sign != "=" or piece[0].sign in ("x", "t", "n")
+        is_named = any(len(side) == 1 and side[0].name for side in split(piece, *RELATIONS)[:-1])
+        if piece[0].sign == r"\forall" or (
+            is_named and (piece[relations[0]].sign != "=" or piece[0].sign in ("x", "t", "n"))
         ):
             raise Misread(piece[0].at, "this reads as a condition on the statement; give it under assume")
     return pieces

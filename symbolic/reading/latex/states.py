@@ -70,7 +70,7 @@ class States:
         return found[0] if found else None
 
     def refusal(self, glyph: Glyph, tokens: Tokens) -> InputError:
-        got = f", got {spelled(tokens)!r}" if tokens else ""
+        got = f", got '{spelled(tokens)}'" if tokens else ""
         return InputError(f"{glyph} needs two states as its superscript{got}; {self._legend()}")
 
     def _legend(self) -> str:

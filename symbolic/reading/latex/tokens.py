@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from symbolic import limits
 from symbolic.model.typography import ESCAPES, LETTERS, printable
@@ -13,6 +14,7 @@ GROUP, CASES, ROW, DECIMAL_COMMA = "{}", r"\cases", "\\\\", "{,}"
 ACCENTS = (r"\bar", r"\ddot", r"\dot", r"\hat", r"\tilde", r"\mathring", r"\check", r"\mathcal", r"\mathbb")
 OPENING = {"(": ")", "[": "]", r"\{": r"\}", r"\lfloor": r"\rfloor", r"\lceil": r"\rceil"}
 OPENING |= {r"\lvert": r"\rvert", r"\left.": r"\at"}
+RELATIONS = ("=", r"\leq", r"\geq", "<", ">", r"\neq")
 NONE, THIN, WIDE = range(3)
 
 
@@ -71,7 +73,8 @@ _SPELLINGS = {
     r"\cdot": r"\times \ast * × · ⋅ ∗",
     "/": r"\div ÷",
     "-": "− –",
-    "=": r"\equiv",
+    "=": r"\equiv \coloneqq :=",
+    "d": r"\dd \diff",
     r"\leq": r"\le \leqslant \leqq ≤ ⩽",
     r"\geq": r"\ge \geqslant \geqq ≥ ⩾",
     r"\neq": r"\ne ≠",
@@ -96,8 +99,16 @@ _SPELLINGS = {
     **{f"\\{name}": f"\\var{name}" for name in ("epsilon", "theta", "rho", "kappa", "phi")},
 }
 _SYNONYMS = {other: usual for usual, others in _SPELLINGS.items() for other in others.split()}
-_ARGUMENTS = {"_": 1, "^": 1, r"\frac": 2, r"\binom": 2, r"\overset": 2, r"\angl": 1, r"\boldsymbol": 1}
-_ARGUMENTS |= dict.fromkeys(ACCENTS, 1)
+_ARGUMENTS = {
+    "_": 1,
+    "^": 1,
+    r"\frac": 2,
+    r"\binom": 2,
+    r"\overset": 2,
+    r"\angl": 1,
+    r"\boldsymbol": 1,
+}
+_ARGUMENTS |= dict.fromkeys((*ACCENTS, r"\underline"), 1)
 _FONTS = {"mathit": "italic", "textit": "italic", "it": "italic", "operatorname": "operator"}
 _FONTS |= dict.fromkeys(("mathrm", "mathsf", "text", "textrm", "textup", "textnormal", "mbox", "rm"), "roman")
 
@@ -118,7 +129,7 @@ _LEXEME = re.compile(
     |\\(?P<side>left|right)(?![A-Za-z])\s*(?P<fence>\\[A-Za-z]+|\\.|.)
     |(?P<angle>\\enclose\s*\{actuarial\})
     |(?P<font>\\(?:FONTS)(?![A-Za-z])\*?\s*)
-    |(?P<other>\\[A-Za-z]+|\\.|<=|>=|.)""".replace("FONTS", "|".join(_FONTS)),
+    |(?P<other>\\[A-Za-z]+|\\.|<=|>=|:=|.)""".replace("FONTS", "|".join(_FONTS)),
     re.VERBOSE | re.DOTALL,
 )
 _WRAPPED = re.compile(r"\s*(\$\$|\$|\\\[|\\\()")
@@ -302,7 +313,8 @@ def _with_angles(tokens: list[Token]) -> list[Token]:
             else:
                 continue
             tokens[place : place + 2] = [replace(token, text=r"\angl"), group(term, token)]
-    return tokens
+    pairs = pairwise([*tokens, *tokens[:1]])
+    return [each for each, following in pairs if (each.sign, following.sign) != (r"\left.", r"\angl")]
 
 
 def spelled(tokens: Tokens) -> str:

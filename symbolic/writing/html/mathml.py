@@ -1,6 +1,8 @@
 """The LaTeX that this package prints, as the MathML that browsers set without a script."""
 
 import re
+import unicodedata
+from contextlib import suppress
 from html import escape
 
 from symbolic.model.typography import ESCAPES
@@ -32,6 +34,7 @@ _ACCENTS = {
     r"\check": "ˇ",
 }
 _WORDS = (r"\text", r"\textit", r"\mathrm", r"\mathit", r"\operatorname")
+_ALPHABETS = {r"\mathcal": "SCRIPT", r"\mathbb": "DOUBLE-STRUCK", r"\boldsymbol": "BOLD ITALIC"}
 _SIZES = {"big": 1.2, "Big": 1.8, "bigg": 2.4}
 _IN_WORD = {escaped.strip("{}") or escaped: sign for sign, escaped in ESCAPES.items() if sign not in "{}"}
 _IN_WORD |= {r"\{": "{", r"\}": "}", **_LETTERS}
@@ -66,7 +69,7 @@ class _Converter:
         return "".join(items)
 
     def scripted(self) -> str:
-        has_limits, scripts = self.peek() in (r"\sum", r"\prod"), {}
+        has_limits, scripts = self.peek() in (r"\sum", r"\prod", r"\lim"), {}
         base = "<mrow></mrow>" if self.peek() in ("_", "^") else self.atom()
         while self.peek() in ("_", "^") and self.peek() not in scripts:
             sign = self.take()
@@ -119,8 +122,8 @@ class _Converter:
         if token == r"\overset":
             mark = self.atom()
             return f"<mover>{self.atom()}{mark}</mover>"
-        if token in (r"\mathcal", r"\mathbb", r"\boldsymbol"):
-            return self.atom().replace("<mi>R<", "<mi>ℛ<").replace("<mi>π<", "<mi>𝝅<")
+        if token in _ALPHABETS:
+            return re.sub(r"(?<=<mi>)\w(?=<)", lambda letter: _styled(letter[0], token), self.atom())
         if token == r"\left":
             left, body = self.take(), self.enclosed(r"\right")
             return _fenced(left, body, self.take())
@@ -154,6 +157,15 @@ class _Converter:
             if (sign := self.take()) not in ("&", "\\\\"):
                 return f"<mtable><mtr>{cells}</mtr></mtable>"
             cells += "" if sign == "&" else "</mtr><mtr>"
+
+
+def _styled(letter: str, command: str) -> str:
+    """MathML Core has no fonts for these; Unicode has the letters, some of them outside its mathematical block."""
+    name = _ALPHABETS[command] + re.sub("^LATIN|^GREEK| LETTER", "", unicodedata.name(letter, ""))
+    for each in (f"MATHEMATICAL {name}", name):
+        with suppress(KeyError):
+            return unicodedata.lookup(each)
+    return letter
 
 
 def _operator(token: str) -> str:

@@ -9,7 +9,7 @@ from symbolic.closed_forms.derivation import Derivation
 from symbolic.equations.system import System
 from symbolic.model.model import Model
 from symbolic.model.variables import duration
-from symbolic.quantities.notation.printer import decimal_latex
+from symbolic.quantities.notation.numbers import decimal_latex
 from symbolic.verification.validation import Validation
 from symbolic.writing.contents import Contents
 from symbolic.writing.sections.model import describe
@@ -66,15 +66,17 @@ def context(items: Iterable[object]) -> Iterable[sp.Basic | Model]:
 
 
 def write_derivation(derivation: Derivation, pages: Pages) -> None:
-    found = passages.of_derivation(derivation)
+    found = [*map(pages.unsaid, passages.of_derivation(derivation))]
     if derivation.result == derivation.quantity or not found or found[0].text:
         found.insert(0, Passage("We seek", (derivation.quantity,), inline=True))
     pages.passages(found)
     for system in derivation.systems:
         first, *rest = passages.of_system(system)
-        pages.paragraph()
-        is_known = pages.has_shown(first.statements)
-        pages.passages([Passage(f"{system.title}:", first.statements), *([] if is_known else rest)])
+        if pages.has_shown(first.statements):
+            pages.passages([Passage("See:", first.statements)])
+        else:
+            pages.paragraph()
+            pages.passages([Passage(f"{system.title}:", first.statements), *rest])
 
 
 def write_errors(validations: Mapping[str, Validation], pages: Pages) -> None:
@@ -85,29 +87,29 @@ def write_errors(validations: Mapping[str, Validation], pages: Pages) -> None:
     def place(at: Mapping[str, float]) -> Cell:
         shown = {"x": "x", "t": "t", "n": "n", "duration": pages.displays.inline(duration)}
         times = [f"{letter} = {rounded(at[name], 3)}" for name, letter in shown.items() if name in at]
-        return Math(", ".join(times)) if times else ""
+        return Math(r",\; ".join(times)) if times else ""
 
     failed = {name: each for name, each in validations.items() if not each.passed}
+    tolerances = sorted({each.tolerance for each in validations.values()})
+    allowed = " or ".join(pages.tex(rounded(each, 2)) for each in tolerances)
     pages.paragraph(
         "Each compiled function was compared with a value computed from the definitions in multiple precision. "
         "The table gives the worst relative error and where it occurs, and that of the closed form, if any. "
-        + (f"Of {len(validations)}, {len(failed)} failed." if failed else "All are within their tolerance.")
+        + (f"Of {len(validations)}, {len(failed)} failed" if failed else "All are within their tolerance")
+        + f"{'; the tolerance is' if failed else ' of'} {allowed}."
     )
     rows = [
         (
             name,
             str(each.points),
             Math(rounded(each.worst_error, 2)),
-            Math(rounded(each.tolerance, 2)),
             place(each.at),
             Math(rounded(each.closed_form.worst_error, 1)) if each.closed_form else "",
             "" if each.passed else "failed",
         )
         for name, each in validations.items()
     ]
-    pages.table(
-        ("Quantity", "Points", "Error", "Tolerance", "At", "Closed form", ""), rows, right=(1, 2, 3, 5)
-    )
+    pages.table(("Quantity", "Points", "Error", "At", "Closed form", ""), rows, right=(1, 2, 4))
     for name, each in failed.items():
         faults = [*each.faults, *(each.closed_form.faults if each.closed_form else ())] or [
             "no point could be compared"

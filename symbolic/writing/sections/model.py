@@ -6,10 +6,10 @@ from symbolic.model.contracts import Contract, Payment
 from symbolic.model.graph import edge_name
 from symbolic.model.model import Model
 from symbolic.model.nodes import AbstractRate
-from symbolic.model.variables import duration, t
+from symbolic.model.variables import duration
 from symbolic.quantities.notation import actuarial
-from symbolic.quantities.notation.printer import UNMARKED
-from symbolic.quantities.probabilities import intensity
+from symbolic.quantities.notation.algebra import TERM
+from symbolic.quantities.probabilities import intensity, share
 from symbolic.writing.typesetting.displays import Statement
 from symbolic.writing.typesetting.pages import Math, Pages, listed
 from symbolic.writing.typesetting.passages import Passage
@@ -40,12 +40,9 @@ def _variables(model: Model, pages: Pages) -> str:
     x, time, n, nowhere = map(pages.tex, ("x", "t", "n", r"\emptyset"))
     if model.is_population:
         state = model.states[0]
-        share = pages.tex(
-            actuarial.share(model, (state,), t, pages.displays.printer.unbounded).translate(UNMARKED)
-        )
         outside = f", and {nowhere} stands for the outside" * any(None in edge for edge in model.edges)
         label = pages.tex(actuarial.label(model, state))
-        return f"The share of the population in {label} at time {time} is {share}{outside}."
+        return f"The share of the population in {label} at time {time} is {pages.math(share(model, state))}{outside}."
     has_spells = any(each.has(duration) for each in pages.context if isinstance(each, sp.Basic))
     has_spells |= any(each.rate.has(duration) for each in model.transitions)
     spell = f" The time spent in the current state is {pages.math(duration)}." * has_spells
@@ -53,7 +50,7 @@ def _variables(model: Model, pages: Pages) -> str:
 
 
 def _intensities(model: Model, pages: Pages) -> None:
-    given: list[Statement] = []
+    names: dict[sp.Expr, list[str]] = {}
     free = []
     for each in model.transitions:
         is_inside = None not in each.edge and not model.is_population
@@ -62,9 +59,9 @@ def _intensities(model: Model, pages: Pages) -> None:
         if isinstance(each.rate, AbstractRate) and each.rate.name == each.edge:
             free.append(pages.tex(name))
         else:
-            given.append((name, each.rate))
-    if given:
-        pages.say("The intensities are" if len(given) > 1 else "The intensity is")
+            names.setdefault(each.rate, []).append(name)
+    if given := [(f" {TERM}= ".join(equal), rate) for rate, equal in names.items()]:
+        pages.say("The intensities are" if len(model.transitions) - len(free) > 1 else "The intensity is")
         pages.display(given)
     named = {
         r for each in model.transitions for r in each.rate.atoms(AbstractRate) if isinstance(r.name, str)
@@ -86,10 +83,8 @@ def _basis(model: Model, pages: Pages) -> None:
     else:
         pages.passages([Passage("The force of interest is", (model.force,), inline=True)])
     if model.is_population:
-        printer = pages.displays.printer.unbounded
-        shares = [(actuarial.share(model, (s,), sp.S.Zero, printer), v) for s, v in model.initial.items()]
-        pages.say("The initial shares other than 0 are")
-        pages.display(shares)
+        shares = (sp.Eq(share(model, s, t=0), v, evaluate=False) for s, v in model.initial.items())
+        pages.passages([Passage("The initial shares other than 0 are", tuple(shares), inline=True)])
     if model.omega is not None:
         pages.passages([Passage("Nothing is paid after the age", (model.omega,), inline=True)])
 
@@ -129,10 +124,10 @@ def _contract(contract: Contract, model: Model, pages: Pages) -> None:
     def described(payment: Payment) -> str:
         states = " or ".join(map(pages.emph, payment.states))
         period = _PERIODS.get(payment.frequency) or f"{payment.frequency} times a year"
-        span = f"from time {math(payment.start)} " * (payment.start != 0)
-        span += "for life" if payment.end == sp.oo else f"until time {math(payment.end)}"
+        span = f"from time\u00a0{math(payment.start)} " * (payment.start != 0)
+        span += "for life" if payment.end == sp.oo else f"until time\u00a0{math(payment.end)}"
         if payment.kind == "endowment":
-            text = f"{math(payment.amount)} at time {math(payment.end)} if in {states}"
+            text = f"{math(payment.amount)} at time\u00a0{math(payment.end)} if in {states}"
         elif payment.kind == "annuity":
             timing = f"{period} in {'arrears' if payment.arrears else 'advance'}"
             text = f"{math(payment.amount)} a year while in {states}, {timing if payment.frequency else 'continuously'}"

@@ -7,7 +7,7 @@ from itertools import groupby
 import sympy as sp
 
 from symbolic.model.model import Model
-from symbolic.quantities.notation.printer import decimal_latex
+from symbolic.quantities.notation.numbers import decimal_latex
 from symbolic.verification.claims import Claim
 from symbolic.verification.proofs.proof import Proof
 from symbolic.verification.verdicts import Counterexample, Verdict

@@ -14,7 +14,8 @@ from symbolic.writing.typesetting.pages import Cell, Math, Pages
 from symbolic.writing.typesetting.widths import text_width, width
 
 _STANDALONE, _FRAGMENT = 41.5, 32.5  # ems: 16 cm at 11 pt, and the narrowest of the standard classes
-_ROWS_AT_ONCE, _ROWS_TOGETHER = 60, 12
+_ROWS_AT_ONCE = 60
+_SHORT_TABLE = 14  # lines: it stays on one page, with the sentence before it
 _PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
 \usepackage[margin=25mm]{geometry}
 \usepackage[T1]{fontenc}
@@ -110,7 +111,7 @@ class TexPages(Pages):
 
         def cell(content: Cell, column: float) -> str:
             if not isinstance(content, Math):
-                return prose(content, longest=max(2, int(column / 0.8)))
+                return prose(content, room=column / 1.06)
             shown = f"${content.latex}$"
             return shown if size(content) <= column + 0.01 else rf"\resizebox{{\linewidth}}{{!}}{{{shown}}}"
 
@@ -119,14 +120,20 @@ class TexPages(Pages):
             rf">{{\ragged{'left' if k in flush else 'right'}\arraybackslash}}p{{{each:.1f}em}}"
             for k, each in zip(kept, widths, strict=True)
         )
-        end = r" \\" + "*" * (len(rows) <= _ROWS_TOGETHER)
         top, *body = (
-            "  " + " & ".join(cell(row[k], each) for k, each in zip(kept, widths, strict=True)) + end
+            "  " + " & ".join(cell(row[k], each) for k, each in zip(kept, widths, strict=True)) + r" \\"
             for row in (header, *rows)
         )
-        head = ["", r"{\small", rf"\begin{{longtable}}{{@{{}}{columns}@{{}}}}", r"  \toprule", top]
-        foot = [r"\end{longtable}}"]
-        self.blocks += [*head, r"  \midrule\endhead \bottomrule\endfoot", *(_guarded(b) for b in body), *foot]
+        head, body = [f"{{@{{}}{columns}@{{}}}}", r"  \toprule", top], [*map(_guarded, body)]
+        if (
+            sum(max(size(row[k]) / each for k, each in zip(kept, widths, strict=True)) for row in rows)
+            < _SHORT_TABLE
+        ):
+            self.blocks += [r"\par\nopagebreak\medskip{\small\centering\begin{tabular}" + head[0], *head[1:]]
+            self.blocks += [r"  \midrule", *body, r"  \bottomrule", r"\end{tabular}\par}\medskip"]
+        else:
+            self.blocks += ["", r"{\small\begin{longtable}" + head[0], *head[1:]]
+            self.blocks += [r"  \midrule\endhead \bottomrule\endfoot", *body, r"\end{longtable}}"]
 
     def finish(self, title: str) -> str:
         """The text of the file."""

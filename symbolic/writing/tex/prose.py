@@ -42,12 +42,12 @@ _CYRILLIC_FONT = r"""\DeclareFontFamily{U}{thielecyr}{}
 """
 
 
-def prose(text: str, longest: int = 16) -> str:
-    """Text with its special signs escaped. A word wider than `longest` capitals may break."""
+def prose(text: str, room: float = 13) -> str:
+    """Text with its special signs escaped. A word wider than `room` ems may break, after a sign if that will do."""
 
     def word(match: re.Match[str]) -> str:
-        is_long = text_width(match[0]) > 0.8 * longest or len(match[0]) > 1.5 * longest
-        pieces = re.findall(rf"[^\W_]{{1,{longest // 2 + 1}}}[\W_]?|.", match[0]) if is_long else [match[0]]
+        pieces = [match[0]] if text_width(match[0]) <= room else re.findall(r"[^\W_]+[\W_]?|.", match[0])
+        pieces = [each for piece in pieces for each in ([piece] if text_width(piece) <= room else piece)]
         return r"\allowbreak{}".join("".join(_ESCAPES.get(sign, sign) for sign in each) for each in pieces)
 
     escaped = re.sub(r"\S+", word, " ".join(printable(text).split()).replace(" -> ", " → "))

@@ -10,13 +10,13 @@ from symbolic.errors import InputError
 from symbolic.model import typography
 from symbolic.model.nodes import Applied
 from symbolic.names import canonical_name
+from symbolic.quantities.notation.algebra import FACTOR, ITEM, TERM
 from symbolic.quantities.notation.order import Factors, Terms, verbatim
-from symbolic.quantities.notation.printer import FACTOR, ITEM, TERM
 from symbolic.reading.formulas import Scope, read_formula
 from symbolic.reading.grammar import syntax_tree
 from symbolic.reading.latex.notation import tokenized
-from symbolic.reading.latex.rows import RELATIONS, statements
-from symbolic.reading.latex.tokens import ACCENTS, CASES, GROUP, OPENING, Misread, Tokens, closing
+from symbolic.reading.latex.rows import statements
+from symbolic.reading.latex.tokens import ACCENTS, CASES, GROUP, OPENING, RELATIONS, Misread, Tokens, closing
 from symbolic.verification.claims import Claim, split_relations
 
 _COMMANDS = {

@@ -1,5 +1,6 @@
 """Long formulas, broken into lines. What cannot be broken, such as a long denominator, gets a name."""
 
+import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -8,15 +9,16 @@ from itertools import pairwise
 import sympy as sp
 
 from symbolic.model.model import Model
+from symbolic.quantities.notation.algebra import FACTOR, ITEM, TERM, UNMARKED
 from symbolic.quantities.notation.order import is_negative
-from symbolic.quantities.notation.printer import FACTOR, ITEM, TERM, UNMARKED, Printer
+from symbolic.quantities.notation.printer import Printer
 from symbolic.writing.typesetting.widths import width
 
 INDENT = 1.0
 """Of a continued line, in ems."""
 
 _COSTS = {TERM: 0.0, ITEM: 2.0, FACTOR: 2.5}
-_PER_LINE, _PER_BRACKET, _OVERFULL = 3.0, 2.4, 1000.0
+_PER_LINE, _PER_BRACKET, _SHARED, _OVERFULL = 3.0, 3.0, 0.9, 1000.0
 _STRUCTURE = re.compile(r"\\(?:left|right)(?![A-Za-z])|\\(?:begin|end)\{\w+\}|\\.|[{}()\x01-\x03]", re.DOTALL)
 _RELATION = re.compile(r"=|<|>|\\[lgn]eq|\\iff")
 
@@ -85,8 +87,10 @@ class Fitter(Printer):
             return super().fraction(above, below, after)
         whole = below[0] if len(below) == 1 else sp.Mul(*below, evaluate=False)
         divisor = self.side(below) if bottom else self._within(whole, 0)
-        text = rf"\frac{{{self.side(above if top else [])}}}{{{divisor}}}"
-        rest = [*([] if top else above), *after]
+        count = len(above)
+        while count and width(self.unbounded.side(above[:count])) > (1 if top else 0.4) * self.limit:
+            count -= 1
+        text, rest = rf"\frac{{{self.side(above[:count])}}}{{{divisor}}}", [*above[count:], *after]
         return rf"{text}{FACTOR}\, {self.product(rest)}" if rest else text
 
 
@@ -106,7 +110,7 @@ def lines(marked: str, room: float, first: float | None = None) -> list[str]:
     widths = [width(marked[start:end]) for start, end in pairwise(places)]
     best = [(0.0, 0)]
     for end in range(1, len(places)):
-        used, options = 0.0, list[tuple[float, int]]()
+        used, passed, options = 0.0, math.inf, list[tuple[float, int]]()
         for start in range(end - 1, -1, -1):
             used += widths[start]
             is_product = start > 0 and marked[places[start]] == FACTOR
@@ -114,7 +118,10 @@ def lines(marked: str, room: float, first: float | None = None) -> list[str]:
             if free < 0 and options:
                 break
             ragged = 0.0 if end == len(widths) else 2.5 * (free / room) ** 2
-            cost = breaks[start - 1].cost if start else 0.0
+            # A term that must be broken has its lines to itself, rather than sharing them with its neighbours.
+            edges = [breaks[k - 1].cost if 0 < k < len(widths) else 0.0 for k in (start, end)]
+            cost = edges[0] + sum(_SHARED * max(0.0, each - passed) for each in edges)
+            passed = min(passed, max(0.0, edges[0]))
             options.append((best[start][0] + _PER_LINE + cost + (_OVERFULL if free < 0 else ragged), start))
         best.append(min(options))
     cuts = [len(widths)]
@@ -140,7 +147,7 @@ def _structure(marked: str) -> tuple[list[_Break], list[tuple[int, int]]]:
         elif sign in _COSTS and match.start():
             is_relation = sign == TERM and _RELATION.match(marked, match.end())
             is_early = brackets > 0 and width(marked[opened : match.start()]) < 3  # as in (1 ⏎ + ...
-            cost = _COSTS[sign] + _PER_BRACKET * brackets + 2 * is_early - 1.5 * bool(is_relation)
+            cost = _COSTS[sign] + _PER_BRACKET * brackets + 4 * is_early - 1.5 * bool(is_relation)
             breaks.append(_Break(match.start(), cost))
     return breaks, pairs
 

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import sympy as sp
 
 from symbolic.model.model import Model
-from symbolic.quantities.notation.printer import TERM, UNMARKED
+from symbolic.quantities.notation.algebra import TERM, UNMARKED
 from symbolic.writing.typesetting.breaking import Fitter, lines
 from symbolic.writing.typesetting.widths import width
 
@@ -60,7 +60,7 @@ class Displays:
             sign = "=" if isinstance(meaning, sp.Expr) else r"\iff"
             return name, f"{sign} {show(meaning)}"
         if isinstance(statement, sp.Rel):
-            return show(statement.lhs), f"{self.printer.sign(statement)} {show(statement.rhs)}"
+            return self.printer.sides(statement)
         if isinstance(statement, sp.Tuple) and statement and isinstance(statement[0], sp.Rel):
             left = show(statement[0].lhs)
             return left, show(statement).removeprefix(f"{left} {TERM}")

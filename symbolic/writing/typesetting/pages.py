@@ -1,10 +1,12 @@
 """What a document is written to: headings, sentences, numbered displays and tables, in any format."""
 
+import re
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import TypeAlias
 
 import sympy as sp
@@ -39,6 +41,7 @@ class Pages(ABC):
         self.blocks: list[str] = []
         self.count = 0
         self._numbers: dict[object, int] = {}
+        self._said: set[str] = set()
         self.use([])
 
     @abstractmethod
@@ -107,40 +110,54 @@ class Pages(ABC):
         )
 
     def passages(self, found: Sequence[Passage], numbered: bool = True) -> None:
+        has_clause = False
         for passage, following in zip(found, [*found[1:], Passage("")], strict=True):
             goes_on = following.text[:1].islower() or (following.statements and not following.text)
             text, stop = self.text(passage.text), "," if goes_on else "."
-            numbers = [self._numbers.get(_unordered(each), 0) for each in passage.statements]
-            if not passage.statements:
+            numbers = {each: self._numbers.get(_unordered(each), 0) for each in passage.statements}
+            cited, new = self._cited(filter(None, numbers.values())), []
+            if not numbers:
                 self.say(text)
             elif passage.inline and self.is_short(passage.statements):
-                self.say(f"{text} {listed([*map(self.math, passage.statements)])}{stop}")
-            elif passage.text == "where" and any(numbers):
-                new = [each for each, number in zip(passage.statements, numbers, strict=True) if not number]
-                self.say(f"with {self._cited([*filter(None, numbers)])}{' and' if new else stop}")
-                if new:
-                    self.display(new, stop, numbered)
-            elif all(numbers):
-                self.say(f"{text.rstrip('.:')}{text and ':'} see {self._cited(numbers)}{stop}".strip())
+                self.say(f"{text} {listed([*map(self.math, numbers)])}{stop}")
+            elif passage.text == "where":
+                new = [each for each, number in numbers.items() if not number]
+                known = f"{', '.join(cited)} and" if new else listed(cited) + stop
+                self.say(f"with {known}" if cited else "and" if has_clause else text)
+            elif all(numbers.values()):
+                lead = text.removesuffix(":") if text.endswith(":") else text and f"{text.rstrip('.')}: see"
+                self.say(f"{lead or 'See'} {listed(cited)}{stop}")
             else:
                 self.say(text)
-                self.display(passage.statements, stop, numbered)
+                new = list(numbers)
+            has_clause = bool(new) and self.display(new, stop, numbered)
+
+    def unsaid(self, passage: Passage) -> Passage:
+        """A step without the sentences that the document has had, but for the one that leads to its equations."""
+        *sentences, last = re.split(r"(?<=[a-z]\.) (?=[A-Z])", passage.text)
+        new = [each for each in sentences if each not in self._said]
+        self._said.update(sentences)
+        return replace(passage, text=" ".join([*new, last]))
 
     def has_shown(self, statements: Sequence[sp.Basic]) -> bool:
         return all(_unordered(each) in self._numbers for each in statements)
 
-    def _cited(self, numbers: Sequence[int]) -> str:
-        cited = [self.cited(k) for k in sorted(set(numbers))]
-        is_run = len(cited) > 2 and max(numbers) - min(numbers) < len(cited)
-        return f"{cited[0]}–{cited[-1]}" if is_run else listed(cited)
+    def _cited(self, numbers: Iterable[int]) -> list[str]:
+        """References, with three or more in a row as a range."""
+        found = []
+        for _, run in groupby(enumerate(sorted(set(numbers))), lambda pair: pair[1] - pair[0]):
+            cited = [self.cited(number) for _, number in run]
+            found += [f"{cited[0]}–{cited[-1]}"] if len(cited) > 2 else cited
+        return found
 
-    def display(self, statements: Sequence[Statement], stop: str = ".", numbered: bool = True) -> None:
-        """Statements, aligned and numbered, and a where clause for the parts that had to be named."""
+    def display(self, statements: Sequence[Statement], stop: str = ".", numbered: bool = True) -> bool:
+        """Statements, aligned and numbered, and a where clause if parts had to be named. Returns whether so."""
         main, parts = self.displays.rows(statements)
         for place, statement in enumerate(statements if numbered else (), self.count + 1):
             if isinstance(statement, sp.Basic):
                 self._numbers.setdefault(_unordered(statement), place)
         self.rows_with_parts(main, parts, stop, numbered)
+        return bool(parts)
 
     def rows_with_parts(self, main: Sequence[Row], parts: Sequence[Row], stop: str, numbered: bool) -> None:
         self.rows(main, "," if parts else stop, numbered)

@@ -13,13 +13,26 @@ _ITALIC = (
 _LETTERS = {letter: int(width) / 100 for letter, width in zip(ascii_letters, _ITALIC.split(), strict=True)}
 _SIGNS = dict.fromkeys("()", 0.39) | dict.fromkeys("[]|.!';", 0.28) | {",": 0.45, " ": 0.0}
 _SPACES = {r"\,": 0.17, r"\!": -0.16, r"\;": 0.28, "\\ ": 0.34, r"\quad": 1.0, r"\qquad": 2.0}
-_COMMANDS = {r"\ln": 1.1, r"\exp": 1.8, r"\min": 2.0, r"\max": 2.2, r"\infty": 1.0, r"\int": 0.9}
+_COMMANDS = {
+    r"\ln": 1.1,
+    r"\lim": 1.4,
+    r"\exp": 1.8,
+    r"\min": 2.0,
+    r"\max": 2.2,
+    r"\infty": 1.0,
+    r"\int": 0.9,
+}
 _COMMANDS |= dict.fromkeys((r"\sin", r"\cos", r"\tan", r"\sinh", r"\cosh", r"\tanh"), 2.2) | {r"\arctan": 3.2}
 _COMMANDS |= {r"\delta": 0.48, r"\rho": 0.52, r"\epsilon": 0.41, r"\ell": 0.42, r"\_": 0.75, r"\iff": 3.0}
 _BINARY = {"+": 0.78, "-": 0.78, r"\times": 0.78, r"\cdot": 0.28}
-_RELATIONS = dict.fromkeys(("=", "<", ">", r"\leq", r"\geq", r"\neq"), 0.78) | {r"\to": 1.0, ":": 0.28}
+_RELATIONS = dict.fromkeys(("=", "<", ">", r"\leq", r"\geq", r"\neq"), 0.78) | {
+    r"\to": 1.0,
+    r"\in": 0.67,
+    ":": 0.28,
+}
 _WORDS = (r"\text", r"\textit", r"\mathrm", r"\mathit", r"\operatorname")
-_TRANSPARENT = (r"\bar", r"\ddot", r"\hat", r"\dot", r"\tilde", r"\mathring", r"\overline", r"\mathcal")
+_TRANSPARENT = (r"\bar", r"\ddot", r"\hat", r"\dot", r"\tilde", r"\mathring", r"\overline")
+_FONTS = (r"\mathcal", r"\mathbb")
 _SYMBOL_MACROS = re.compile(r"\\(?:[pqEAaVPld]x|eringx|actsymb)")
 _SCALES = (1.0, 0.8, 0.68)
 _TOKEN = re.compile(r"\\(?:begin|end)\{\w+\}|\\[A-Za-z]+|\\.|[^\x01-\x03]", re.DOTALL)
@@ -57,7 +70,7 @@ class _Measure:
     def run(self, level: int, display: bool, ends: tuple[str, ...] = ()) -> float:
         total = 0.0
         while self.peek() and self.peek() not in ends and not (ends and self.peek().startswith(r"\end")):
-            is_operator = self.peek() in (r"\sum", r"\prod") and display and level == 0
+            is_operator = self.peek() in (r"\sum", r"\prod", r"\lim") and display and level == 0
             core, scripts = 0.0 if self.peek() in "_^" else self.atom(level, display), [0.0]
             while self.peek() in ("_", "^"):
                 self.place += 1
@@ -77,7 +90,7 @@ class _Measure:
             )
         if token in _WORDS:
             return (self.word() + 0.17 * (token == r"\operatorname")) * scale
-        if token in _TRANSPARENT:
+        if token in (*_TRANSPARENT, *_FONTS):
             return self.atom(level, display)
         if token == r"\overset":
             return max(self.atom(2, False), self.atom(level, display))

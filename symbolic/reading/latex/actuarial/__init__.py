@@ -1,0 +1,1 @@
+"""Standard actuarial symbols as quantities."""

@@ -1,0 +1,94 @@
+"""The premiums, reserves and moments of a contract."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import sympy as sp
+
+from symbolic.errors import InputError, suggestion
+from symbolic.names import canonical_name
+from symbolic.reading.latex.actuarial.symbols import Symbols, unbracketed
+from symbolic.reading.latex.glyphs import read_glyph
+from symbolic.reading.latex.tokens import Tokens, spelled
+
+
+class Contracts(Symbols):
+    def read(self) -> sp.Expr | None:
+        if self.letter in ("V", r"\bar V"):
+            return self._reserve()
+        if self.glyph.above or self.glyph.primes:
+            return None
+        if self.letter == "Var":
+            return self._variance()
+        return self._at_issue() if self.letter in ("EPV", "P", r"\bar P") else None
+
+    def _contract(self, tokens: Tokens) -> str | None:
+        """The contract that a subscript names."""
+        wanted = canonical_name(tokens[0].name if len(tokens) == 1 and tokens[0].name else spelled(tokens))
+        return next((key for key in self.model.contracts if canonical_name(key).strip() == wanted), None)
+
+    def _only_contract(self) -> str:
+        contracts = self.model.contracts
+        if len(contracts) != 1:
+            hint = f"name one as a subscript: {', '.join(contracts)}" if contracts else "the model has none"
+            raise InputError(f"{self.glyph} belongs to a contract; {hint}")
+        return next(iter(contracts))
+
+    def _state(self) -> Any:
+        upper = self.glyph.upper
+        inner = unbracketed(upper)
+        if inner is upper and upper and upper[0].sign.isdigit() and self.life is not None:
+            raise InputError(
+                f"is {spelled(upper)} a state or a power? Put the state or the symbol in brackets"
+            )
+        return self.states.require(inner) if upper else None
+
+    def _at_issue(self) -> sp.Expr | None:
+        glyph = self.glyph
+        if glyph.before or not self.model.contracts:
+            return None
+        contract = self._contract(glyph.lower) if glyph.lower else self._only_contract()
+        if contract is None:
+            return None
+        if unbracketed(glyph.upper) is glyph.upper and glyph.name == "P":
+            self.glyph, self.power = replace(glyph, upper=()), glyph.upper
+        return self.build("epv" if glyph.name == "EPV" else "premium", contract, self._state())
+
+    def _reserve(self, function: str = "reserve") -> sp.Expr | None:
+        """{}_tV^{(j)}, V_t^{(j)} or V_j(t)."""
+        glyph = self.glyph
+        if not self.model.contracts:
+            return None
+        contract, state = self._contract(glyph.lower) if glyph.lower else None, self._state()
+        rest = glyph.lower if contract is None else ()
+        times = [self.parser.value(glyph.before)] if glyph.before else []
+        if not times and (not rest or (state is None and self.states.find(rest) is not None)):
+            times = self.clock()
+            if times and rest:
+                state, rest = self.states.require(rest), ()
+        if not times and rest and not re.match(r"\[?x", spelled(rest)):
+            times, rest = [self.parser.value(rest)], ()
+        if len(times) > 1 or (not glyph.before and any(map(self.parser.is_age, times))):
+            raise InputError(f"{glyph} takes one time since issue")
+        if rest:
+            known = suggestion(spelled(rest), self.model.contracts)
+            raise InputError(f"in {glyph} the subscript names no contract{known}")
+        if not times:
+            return None
+        arguments = [contract or self._only_contract(), state]
+        if glyph.above:
+            function, arguments = "moment", [*arguments, self.parser.value(glyph.above)]
+        if function != "reserve" and state is None:
+            arguments[1] = self.model.states[0]
+        return self.in_time(times[0], lambda when: self.build(function, *arguments, t=when))
+
+    def _variance(self) -> sp.Expr | None:
+        if self.parser.peek() not in ("(", "[") or self.glyph.lower or self.glyph.upper:
+            return None
+        inner = self.parser.bracket()
+        loss, end = read_glyph(inner, 0) if inner else (self.glyph, 0)
+        if loss.name != "L" or end != len(inner) or not loss.before or loss.above:
+            raise InputError("expected the variance of a loss, such as Var({}_tL^{(1)})")
+        self.glyph = loss
+        return self._reserve("variance")

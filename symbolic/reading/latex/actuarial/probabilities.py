@@ -1,0 +1,175 @@
+"""Intensities, probabilities, and the shares of a population."""
+
+from typing import Any
+
+import sympy as sp
+
+from symbolic.errors import InputError
+from symbolic.model.nodes import AbstractRate
+from symbolic.model.tables import TableForce
+from symbolic.model.variables import t, x
+from symbolic.quantities.notation import conventions
+from symbolic.reading.latex.actuarial.symbols import Symbols, unbracketed
+from symbolic.reading.latex.tokens import Tokens, spelled, split
+
+_DOTS = (r"\bullet", r"\cdot", ".")
+
+
+class Probabilities(Symbols):
+    def read(self) -> sp.Expr | None:
+        glyph = self.glyph
+        if (found := self._share()) is not None:
+            return found
+        if glyph.above or glyph.primes:
+            return None
+        if self.letter in ("mu", "p", "P", r"\bar p") and (found := self._with_states_below()) is not None:
+            return found
+        if self.letter == r"\mathcal R" or (
+            self.letter == "R" and self.model.is_population and len(glyph.upper) < 2
+        ):
+            return self._reproduction()
+        if self.letter == "mu":
+            return self._intensity()
+        return self._probability() if self.letter in ("p", r"\bar p", "q") else None
+
+    def _with_states_below(self) -> sp.Expr | None:
+        """μ_{ij}(t), μ_{i·}(t) and p_{ij}(s, t), as Norberg, and Haberman and Pitacco, write them."""
+        glyph, lower = self.glyph, _unmarked(self.glyph.lower)
+        could_be_age = self.life is not None and self.parser.peek() != "("
+        if glyph.before or glyph.upper or not lower or (could_be_age and lower[0].text != "0"):
+            return None
+        if glyph.name == "mu" and lower[-1].sign in _DOTS:
+            return self.build("intensity", self.states.require(lower[:-1]), **self._in_bracket())
+        pair = self.states.pair(lower)
+        if pair is None or (self.life is not None and pair[0] != self.life):
+            return None
+        if glyph.name == "mu":
+            return self.build("intensity", *pair, **self._in_bracket())
+        given = self.clock()
+        if len(given) not in (1, 2):
+            raise InputError(f"{glyph} needs its times, as in {glyph}(s, t)")
+        start, end = [sp.S.Zero, *given][-2:]
+        if self.parser.is_age(start) != self.parser.is_age(end):
+            raise InputError(f"{glyph} takes two times since issue, or two ages")
+        origin = x if self.parser.is_age(start) else 0
+        times = {"start": self._unambiguous(start) - origin, "t": end - origin}
+        return self._between(*pair, lower is not glyph.lower, times)
+
+    def _unambiguous(self, time: sp.Expr) -> sp.Expr:
+        if time.is_number and time != 0 and any(each.rate.has(x) for each in self.model.transitions):
+            raise InputError(f"is {time} an age or a time since issue? Give {self.glyph} an age such as x+1")
+        return time
+
+    def _between(self, source: str, target: Any, is_marked: bool, times: dict[str, sp.Expr]) -> sp.Expr:
+        if not (is_marked or self.glyph.accent):
+            return self.build("p", source, target, **times)
+        if target not in (source, [source]):
+            raise InputError(f"a bar means staying in one state, and {self.glyph} has two")
+        return self.build("stay", source, **times)
+
+    def _decrement(self) -> tuple[str, Any] | None:
+        """The q^{(j)} and q^{(τ)} of a multiple decrement model."""
+        inner = unbracketed(self.glyph.upper)
+        if self.life is None or inner is self.glyph.upper:
+            return None
+        return self.life, self.exits if spelled(inner) == r"\tau" else self.states.require(inner)
+
+    def _intensity(self) -> sp.Expr | None:
+        glyph, upper = self.glyph, self.glyph.upper
+        if glyph.before or not (glyph.lower or upper or (self.life and self.parser.peek() == "(")):
+            return None
+        tables = [each for each in self.model.tables.values() if each.name == spelled(upper)]
+        if tables and glyph.lower and (upper[0].font or self.states.pair(upper) is None):
+            issue, later = self.age(glyph.lower)
+            return TableForce.of(tables[0], issue + later, *([issue] if tables[0].select else []))
+        if not glyph.lower and len(split(upper, r"\to")) == 2 and self.parser.peek() == "(":
+            return self._abstract()
+        times = self._in_subscript() if glyph.lower else self._in_bracket()
+        if upper and upper[-1].sign in _DOTS:
+            return self.build("intensity", self.states.require(upper[:-1]), **times)
+        source, target = self._decrement() or self.ends(upper, self.exits)
+        if isinstance(target, list) and len(target) > 1 and target == self.exits:
+            return self.build("intensity", source, **times)
+        targets = target if isinstance(target, list) else [target]
+        return sp.Add(*(self.build("intensity", source, each, **times) for each in targets))
+
+    def _in_subscript(self) -> dict[str, sp.Expr]:
+        """The age and duration of an intensity."""
+        now, *spell = split(self.glyph.lower, ",")
+        if not now:
+            raise InputError(f"{self.glyph} needs an age")
+        issue, later = self.age(now)
+        if later == 0 and issue.has(t):
+            raise InputError(f"in {self.glyph} the subscript is an age; write x+t, or [t] for the age t")
+        return _times(issue, later, *map(self.parser.value, spell))
+
+    def _in_bracket(self) -> dict[str, sp.Expr]:
+        """The same from (x + t), or from (t), the time since issue."""
+        if not (given := self.clock()):
+            return {}
+        now, *spell = given
+        ages = conventions.split_age(now) if self.parser.is_age(now) else (x, self._unambiguous(now))
+        return _times(*ages, *spell)
+
+    def _abstract(self) -> sp.Expr:
+        rate = self.model.rate(*map(self.states.end, split(self.glyph.upper, r"\to")))
+        values = self.parser.arguments()
+        if not isinstance(rate, AbstractRate) or len(values) != len(rate.values):
+            raise InputError(f"{self.glyph} is no abstract intensity of {len(values)} variables")
+        return rate.func(rate.args[0], *values)
+
+    def _probability(self) -> sp.Expr | None:
+        glyph, upper = self.glyph, self.glyph.upper
+        if not glyph.lower:
+            return None
+        issue, start = self.age(glyph.lower)
+        *waits, span = split(glyph.before, "|")
+        if waits and (glyph.name == "p" or len(waits) > 1):
+            raise InputError(f"only a q can be deferred, not {glyph}")
+        wait = self.parser.value(waits[0]) if waits else sp.S.Zero
+        times = {"x": issue, "start": start, "t": start + wait + (self.parser.value(span) if span else 1)}
+        if glyph.name == "q":
+            source, target = self._decrement() or self.ends(upper, self.exits)
+            if any(map(self.model.exits, target if isinstance(target, list) else [target])):
+                raise InputError(f"{glyph} needs a state that nobody leaves; write p for any other")
+            earlier = self.build("p", source, target, **times | {"t": start + wait}) if waits else 0
+            return self.build("p", source, target, **times) - earlier
+        if spelled(upper) == r"(\tau)":
+            upper = ()
+        states = _unmarked(upper)
+        return self._between(*self.ends(states, self.alive), states is not upper, times)
+
+    def _share(self) -> sp.Expr | None:
+        glyph = self.glyph
+        if not self.model.is_population or glyph.before or glyph.above:
+            return None
+        is_starred = spelled(glyph.upper) == r"\cdot" and not (glyph.accent or glyph.primes)
+        index = glyph.lower if glyph.name == "share" else () if glyph.lower else [glyph.letter]
+        if is_starred and (state := self.states.find(index)):
+            return self.build("disease_free", state)
+        if self.parser.peek() != "(":
+            return None
+        if glyph.name == "share" and glyph.lower:
+            state = self.states.require(glyph.lower)
+        elif glyph.lower or (state := self.states.find([glyph.letter])) is None:
+            return None
+        if glyph.accent not in ("", r"\dot"):
+            return None
+        (time,) = self.parser.arguments(1)
+        self.power = glyph.upper
+        return self.in_time(time, lambda when: self.build("share", state, t=when))
+
+    def _reproduction(self) -> sp.Expr | None:
+        self.power = self.glyph.upper
+        return self.build("R0") if spelled(self.glyph.lower) == "0" and not self.glyph.before else None
+
+
+def _unmarked(tokens: Tokens) -> Tokens:
+    """States without the line over or under them that means staying."""
+    return tokens[1].inner if len(tokens) == 2 and tokens[0].sign in (r"\bar", r"\underline") else tokens
+
+
+def _times(*values: sp.Expr) -> dict[str, sp.Expr]:
+    if len(values) > 3:
+        raise InputError("an intensity is read at an age, or at an age and a duration")
+    return dict(zip(("x", "t", "duration"), values, strict=False))
