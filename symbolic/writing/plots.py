@@ -2,8 +2,6 @@
 
 import io
 import re
-import textwrap
-import warnings
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
@@ -18,16 +16,16 @@ from symbolic.model.contracts import Contract
 from symbolic.model.graph import reachable
 from symbolic.model.model import Model
 from symbolic.model.nodes import AbstractRate
-from symbolic.model.typography import printable
 from symbolic.numeric.compiled import lambdify
 from symbolic.quantities.probabilities import p, share
 from symbolic.quantities.values import reserve
 
 _AGES = (40, 20, 60, 0, 80)
 _TERM, _OLDEST = 20, 100
-_HORIZONS = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 40, 60, 100, 200])
-_MOST_CURVES, _MOST_CONTRACTS, _POINTS, _SECONDS = 10, 6, 121, 5.0
+_HORIZONS = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 40, 60, 100])
+_MOST_CONTRACTS, _POINTS, _SECONDS = 6, 121, 5.0
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#555555", "#cc79a7")  # told apart by the colour-blind too
+STROKES = [(colour, dashes) for dashes in ("solid", "dashed") for colour in _COLOURS]
 
 _Values = NDArray[np.float64]
 
@@ -87,6 +85,8 @@ def _attempt(
                 return _plot(subject, model, curves, contract, age)
             except InputError as error:
                 reasons.append(str(error))
+            except Exception as error:  # a plot is not worth the loss of the report and of pricing.py
+                return Unplotted(subject, f"it failed with {error!r}")
     return Unplotted(subject, reasons[0] if reasons else f"it would take more than {_SECONDS:g} seconds")
 
 
@@ -97,7 +97,7 @@ def _plot(
     contract: Contract | None,
     age: int,
 ) -> Plot:
-    functions = {state: lambdify(build()) for state, build in list(curves.items())[:_MOST_CURVES]}
+    functions = {state: lambdify(build()) for state, build in list(curves.items())[: len(STROKES)]}
     if missing := sorted({name for f in functions.values() for name in f.required} - {"x", "t", "n"}):
         raise InputError(f"there is no default for {', '.join(missing)}")
     used = {name for each in functions.values() for name in each.used}
@@ -118,42 +118,33 @@ def _plot(
     horizon = probes[1:][change >= 0.985 * change[-1]][0] if change[-1] else min(longest, _TERM)
     payments = contract.benefits + contract.premiums if contract else ()
     is_yearly = any(each.frequency for each in payments) and bool(horizon >= 2)
-    times = np.arange(np.floor(horizon) + 1) if is_yearly else np.linspace(0, horizon, _POINTS)
+    steps = np.linspace(0, 1, _POINTS) ** (1 if contract else 2)  # probabilities move fastest at first
+    times = np.arange(np.floor(horizon) + 1) if is_yearly else horizon * steps
     given = " and ".join(f"{name} = {value}" for name, value in at.items())
     caption = subject + (given and f", for {given}") + ", at whole years" * is_yearly + "."
-    caption += f" Only the first {_MOST_CURVES} states are shown." * (len(curves) > _MOST_CURVES)
+    caption += f" Only the first {len(STROKES)} states are shown." * (len(curves) > len(STROKES))
     axis = "reserve" if contract else "share" if model.is_population else "probability"
     return Plot(caption, axis, times, values(times), is_yearly)
 
 
 def svg(plot: Plot) -> str:
-    """An <svg> element whose labels are text."""
+    """An <svg> element whose labels are text. Its curves have the `STROKES`, and the page gives their legend."""
     import matplotlib as mpl
     from matplotlib.figure import Figure
+    from matplotlib.ticker import MaxNLocator
 
     settings = {
         "svg.fonttype": "none",
         "svg.hashsalt": plot.caption,
-        "text.parse_math": False,
         "font.size": 11,
     }
-    with mpl.rc_context(mpl.rcParamsDefault | settings), warnings.catch_warnings():  # type: ignore[arg-type]
-        warnings.filterwarnings("ignore", "Glyph")  # the browser has the fonts
-        figure = Figure(figsize=(6, 3.6), layout="constrained")
+    with mpl.rc_context(mpl.rcParamsDefault | settings):  # type: ignore[arg-type]
+        figure = Figure(figsize=(6, 3.3), layout="constrained")
         axes = figure.subplots()
-        lines = [
-            axes.plot(
-                plot.times,
-                values,
-                color=_COLOURS[k % len(_COLOURS)],
-                linestyle="-" if k < len(_COLOURS) else "--",
-                marker="." if plot.dotted else "",
-            )[0]
-            for k, values in enumerate(plot.curves.values())
-        ]
-        names = [textwrap.fill(printable(name), 18, max_lines=2, placeholder=" ...") for name in plot.curves]
-        figure.legend(lines, names, loc="outside upper center", ncols=min(4, len(names)), frameon=False)
-        axes.set(xlabel="t", ylabel=plot.axis, xlim=(0, plot.times[-1]))
+        for values, (colour, dashes) in zip(plot.curves.values(), STROKES, strict=False):
+            axes.plot(plot.times, values, color=colour, linestyle=dashes, marker="." if plot.dotted else "")
+        axes.xaxis.set_major_locator(MaxNLocator(steps=[1, 2, 5, 10]))
+        axes.set(xlabel="time t", ylabel=plot.axis, xlim=(0, plot.times[-1]))
         axes.spines[["top", "right"]].set_visible(False)
         axes.grid(alpha=0.25)
         text = io.StringIO()

@@ -40,6 +40,10 @@ LIFE = loads('[parameters]\nb = {}\nc = {}\n[transitions]\n"alive -> dead" = "b*
         (LIFE, "2.7e-6*c^age + 0.00022", r"0.00022 + 2.7 \times 10^{-6}\, c^{x+t}"),
         (LIFE, "(1 - exp(-delta*n))/delta", r"\frac{1 - e^{-\delta n}}{\delta}"),
         (LIFE, "exp(0.146*age)/0.146", r"\frac{e^{0.146 (x+t)}}{0.146}"),
+        (LIFE, "b*1.025^(-1/12)", r"1.025^{-\frac{1}{12}}\, b"),
+        (LIFE, "b*sqrt(0.00656)", r"\sqrt{0.00656}\, b"),
+        (LIFE, "b/1.024", r"\frac{b}{1.024}"),
+        (LIFE, "(c - 1)/0.146", r"\frac{c - 1}{0.146}"),
         (LIFE, "b/log(c)", r"\frac{b}{\ln c}"),
     ],
 )

@@ -93,6 +93,16 @@ V_1(t) - V_t^{(0)} + \bar{P}                    ⟹ reserve(income, sick) - rese
 |t - 1| + \min(t, n)                            ⟹ abs(t - 1) + min(t, n)
 \mathit{onset}(x+t)                             ⟹ onset
 \begin{cases} 1, & t<5 \\ 0 & \text{else} \end{cases} ⟹ when(t < 5, 1, 0)
+{}_tp_x^{\underline{11}} + p_{\underline{00}}(0, t) ⟹ stay(sick) + stay(healthy)
+P_{01}(k, t)\,\mu_{10}(t) + p_{02}(t)           ⟹ p(0, 1, start=k)*intensity(1, 0) + p(0, 2)
+p_{01}(x, x+t) + \mu_{0\cdot}(x+1)              ⟹ p(healthy, sick) + intensity(healthy, t=1)
+\sum_{j;j\ne 0}\mu_{0j}(t) + V_1(n)  ⟹ intensity(0, 1) + intensity(0, 2) + reserve(income, sick, t=n)
+\mu^{02}(V_1(t) - k)                            ⟹ intensity(0, 2)*(reserve(income, sick) - k)
+\int_x^{x+t} \mu^{01}(y) \dd y                  ⟹ integral(intensity(0, 1, x=y, t=0), y, x, x + t)
+\delta_t\, {}_tV^{(1)}                          ⟹ delta*reserve(income, sick)
+\frac{d}{dt} t^3 \Bigr|_{t=2}                   ⟹ 12
+\left[t^2\right]_{t=1}^{n}                      ⟹ n^2 - 1
+{}_{n|}\bar{a}_x^{01}                           ⟹ annuity(healthy, sick, start=n, n=oo)
 """)
 CLASSICAL = pairs(r"""
 {}_tp_x + {}_tq_x + \mu_{x+t}                   ⟹ p(alive, alive) + p(alive, dead) + intensity(alive, dead)
@@ -130,6 +140,8 @@ def test_spellings(model, latex, meaning):
     "display",
     [
         r"$k = t + 1$.",
+        r"k := t + 1 \quad \text{for } t \ge 0",
+        r"\begin{eqnarray} k & = & t \nonumber \\ & & {} + 1 \end{eqnarray}",
         r"$$k = t + 1. \quad (6)$$",
         r"\[ k = t + 1, \qquad t \geq 0 \tag{3.15a} \]",
         "\\begin{equation}\\label{eq:k}\n% a comment\nk = t + 1 \\end{equation}",
@@ -150,6 +162,12 @@ def test_every_link_of_a_chain_and_every_row_is_claimed():
     k, t, n, x = sp.symbols("k t n x")
     assert parse_latex(r"k = t \le n", SICKNESS) == (sp.Eq(k, t), sp.Le(t, n))
     assert parse_latex(r"k &= t \\ -n &= x", SICKNESS) == (sp.Eq(k, t), sp.Eq(-n, x))
+
+
+@pytest.mark.parametrize("between", [",", "&", r"\qquad", r"\quad\text{and}\quad"])
+def test_statements_side_by_side_are_not_multiplied(between):
+    k, rate = sp.symbols("k rate")
+    assert parse_latex(rf"k &= 1 {between} rate &= 2", SICKNESS) == (sp.Eq(k, 1), sp.Eq(rate, 2))
 
 
 def test_a_papers_own_notation():
@@ -186,6 +204,15 @@ t = k \approx 1                   ⟹ approximation
 t +                               ⟹ missing
 k = 1, \quad t > 5                ⟹ under assume
 k = t \quad \text{for all } t     ⟹ unknown symbol
+k = t \quad \text{for } k = 2     ⟹ under assume
+k = t \\ -n = x                   ⟹ does this row go on
+2\frac{1}{2}                      ⟹ mixed number
+\frac{d}{dt} t^2 {}_tp_x^{00}     ⟹ how much does this derivative cover
+\ln {}_tp_x^{00} \mu_x^{01}       ⟹ how much
+\mu_{01}(60)                      ⟹ an age or a time
+\mu^{02}(k - rate)                ⟹ the time of .* or a factor
+p_{01}(x, t)                      ⟹ two times since issue, or two ages
+\lim_{t \to 0} t                  ⟹ from one side
 k = t (6)                         ⟹ equation's number
 0,5 = k                           ⟹ decimal
 20{,}000                          ⟹ thousands

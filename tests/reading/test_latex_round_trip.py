@@ -5,7 +5,7 @@ import random
 import pytest
 import sympy as sp
 
-from symbolic import InputError, latex, loads, parse
+from symbolic import InputError, latex, loads, parse, systems
 from symbolic.quantities.catalogue import QUANTITIES
 from symbolic.quantities.lowering import lower
 from symbolic.reading.latex import parse_latex
@@ -177,3 +177,14 @@ def test_the_formulas_of_a_model(name):
         printed = latex(transition.rate, model=model)
         read = lower(parse_latex(printed, model))
         assert latex(read, model=model) == printed or model.is_population
+
+
+def test_the_equations_of_a_contract_with_periodic_payments():
+    contract = '[contracts.c]\nbenefits = [{ annuity = "a", frequency = 12 }]'
+    model = loads(f'interest_rate = 0.025\n[transitions]\n"a -> b" = "?"\n{contract}')
+    statements = [each for s in systems(model) for each in (*s.equations, *s.conditions, *s.domain)]
+    assert any(each.has(sp.Limit) for each in statements)
+    for statement in statements:
+        read = parse_latex(latex(statement, model=model), model, parameters=["s", "k"])
+        assert type(read) is type(statement)
+        assert written_out(read.lhs - read.rhs) == written_out(statement.lhs - statement.rhs)

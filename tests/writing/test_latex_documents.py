@@ -6,6 +6,7 @@ import shutil
 import subprocess
 from html.parser import HTMLParser
 from itertools import combinations, pairwise
+from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -203,6 +204,33 @@ def test_plots_show_the_model_or_say_why_not():
     np.testing.assert_allclose(plot.curves["alive"], np.exp(-0.5 * plot.times), rtol=1e-10)
     (unplotted,) = plots(Model({"alive -> dead": sp.Symbol("mu")}))
     assert unplotted.reason == "there is no default for mu"
+
+
+def test_reserves_with_periodic_payments_are_plotted_at_whole_years():
+    contract = '[contracts.c]\nbenefits = [{ annuity = "a", frequency = 1 }]'
+    _, plot = plots(loads(f'force_of_interest = 0\n[transitions]\n"a -> b" = 0.1\n{contract}'))
+    assert plot.caption.endswith("at whole years.")
+    assert plot.curves["a"][-3:] == pytest.approx([1 + np.exp(-0.1), 1, 0])
+
+
+def test_a_document_cites_what_it_has_shown_and_explains_it_once():
+    model = loads(
+        'parameters = { b = 1, c = 2 }\n[transitions]\n"h -> s" = "b"\n"s -> h" = "c"\n"s -> d" = 1'
+    )
+    first, second = (derive(parse(f"p(h, {state})", model)) for state in "hs")
+    text = document([first, second])
+    assert text.count(r"\Delta &=") == 1
+    assert re.search(r"with \(\d+\)–\(\d+\)", text)
+    assert all(
+        text.count(step.text) == 1 for step in first.steps if step.text.isascii() and not step.equations
+    )
+
+
+def test_an_unevaluated_half_is_no_root():
+    (claim,) = loads_claims(
+        'parameters = { c = {} }\n[[claims]]\nid = "1"\nstatement = "c^(1 + 1/2) >= 0"', Path()
+    )
+    assert r"c^{1+\frac{1}{2}}" in document(symbolic.verify(claim))
 
 
 def test_what_a_notebook_shows(contents, verdicts):

@@ -53,8 +53,9 @@ def as_one_root(factors: Sequence[sp.Expr]) -> tuple[sp.Rational, sp.Rational] |
 
 
 def is_number_or_root(factor: sp.Expr) -> bool:
-    is_root = factor.is_Pow and factor.base.is_Rational and factor.base > 0 and factor.exp.is_Rational
-    return bool(factor.is_Rational or is_root)
+    if not factor.is_Pow:
+        return bool(factor.is_Rational)
+    return bool(factor.base.is_Rational and factor.base > 0 and factor.exp.is_Rational and factor.exp.q > 1)
 
 
 def _length(size: sp.Rational) -> float:

@@ -31,6 +31,7 @@ class Printer(AlgebraPrinter):
             raise InputError(f"unknown style {style!r}{suggestion(str(style), STYLES)}")
         self.style = style
         super().__init__(context)
+        self._own: dict[sp.Symbol, sp.Dummy] = {}
 
     # Calculus
 
@@ -54,13 +55,13 @@ class Printer(AlgebraPrinter):
         return rf"\left. {shown} \right|_{{{', '.join(pairs)}}}"
 
     def _apart(self, node: Any) -> Any:
-        """An integral or sum with a variable of its own for a parameter, which quantities would not show."""
-        hidden = {duration.name, *(name for model in self.models for name in model.parameters)}
+        """An integral or sum with a variable of its own for a share's letter, or a parameter, which quantities hide."""
+        hidden = {duration.name, *self.shares, *(name for model in self.models for name in model.parameters)}
         *inner, (variable, *ends) = node.limits
         body = node.func(node.function, *inner) if inner else node.function
         if variable.is_Dummy or variable.name not in hidden or not ends:
             return node
-        own = sp.Dummy("s")
+        own = self._own.setdefault(variable, sp.Dummy("s"))
         return node.func(substitute(body, {variable: own}), (own, *ends))
 
     def _show_Integral(self, node: sp.Integral) -> str:

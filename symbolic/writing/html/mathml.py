@@ -25,7 +25,7 @@ _SIGNS = {
 }
 _SPACES = {r"\,": 0.17, r"\;": 0.28, "\\ ": 0.33, r"\quad": 1, r"\qquad": 2}
 _ACCENTS = {
-    r"\bar": "¯",
+    r"\bar": "‾",
     r"\ddot": "¨",
     r"\dot": "˙",
     r"\hat": "ˆ",
@@ -41,10 +41,21 @@ _IN_WORD |= {r"\{": "{", r"\}": "}", **_LETTERS}
 _FENCES = "()[]{}|⌊⌋⌈⌉"
 
 
-def mathml(latex: str, display: bool = False) -> str:
+def mathml(latex: str) -> str:
     """A <math> element. Whatever is not a known command is shown as text."""
-    body = _Converter(_TOKEN.findall(latex)).row()
-    return f'<math displaystyle="true">{body}</math>' if display else f"<math>{body}</math>"
+    return f"<math>{_Converter(_TOKEN.findall(latex)).row()}</math>"
+
+
+def displayed(latex: str) -> str:
+    """A line of a display, as several <math> elements, so that a narrow screen can break it before a sign."""
+    pieces, depth = [""], 0
+    for item in _Converter(_TOKEN.findall(latex)).items():
+        depth += item.count(">(<") - item.count(">)<")
+        signs = "+−×" if depth > 0 else "+−×=≤≥"
+        if re.fullmatch(f"<mo>[{signs}]</mo>", item) and re.search("<m[in]", pieces[-1]):
+            pieces.append("<mrow></mrow>")  # it keeps the sign a binary one
+        pieces[-1] += item
+    return "<wbr>".join(f'<math displaystyle="true">{each}</math>' for each in pieces)
 
 
 class _Converter:
@@ -62,18 +73,21 @@ class _Converter:
         return token
 
     def row(self, *ends: str) -> str:
+        return "".join(self.items(*ends))
+
+    def items(self, *ends: str) -> list[str]:
         items: list[str] = []
         while (token := self.peek()) and token not in ends and not (ends and token.startswith(r"\end")):
             is_sign = token == "-" and items and re.search(r">[=<>≤≥≠,(\[]</mo>$|t;</mo>$", items[-1])
             items.append(self.scripted().replace("<mo>", '<mo form="prefix">', 1 if is_sign else 0))
-        return "".join(items)
+        return items
 
     def scripted(self) -> str:
         has_limits, scripts = self.peek() in (r"\sum", r"\prod", r"\lim"), {}
         base = "<mrow></mrow>" if self.peek() in ("_", "^") else self.atom()
         while self.peek() in ("_", "^") and self.peek() not in scripts:
             sign = self.take()
-            scripts[sign] = self.atom()
+            scripts[sign] = self.atom().replace("<mo>", '<mo lspace="0" rspace="0">')
         if not scripts:
             return base
         names = ("under", "over") if has_limits else ("sub", "sup")
@@ -114,11 +128,14 @@ class _Converter:
                 else f"<msqrt>{self.atom()}</msqrt>"
             )
         if token in _ACCENTS:
-            return f'<mover accent="true">{self.atom()}<mo stretchy="false">{_ACCENTS[token]}</mo></mover>'
+            mark = f'<mo class="accent" stretchy="false">{_ACCENTS[token]}</mo>'
+            return f'<mover accent="true">{self.atom()}{mark}</mover>'
         if token == r"\overline":
             body, is_angle = self.atom(), self.peek() == "|"
             self.place += is_angle
             return f'<mrow class="{"angle" if is_angle else "over"}">{body}</mrow>'
+        if token == r"\underline":
+            return f'<mrow class="under">{self.atom()}</mrow>'
         if token == r"\overset":
             mark = self.atom()
             return f"<mover>{self.atom()}{mark}</mover>"
@@ -181,4 +198,6 @@ def _fence(token: str, size: str = "") -> str:
 
 
 def _fenced(left: str, body: str, right: str) -> str:
+    if "." not in (left, right) and not re.search("<m(frac|table|sqrt|root|under)|∫", body):
+        return f"<mrow>{_operator(left)}{body}{_operator(right)}</mrow>"
     return f"<mrow>{_fence(left)}<mrow>{body}</mrow>{_fence(right)}</mrow>"

@@ -1,8 +1,7 @@
 """An HTML page in the making."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Sequence
 from html import escape
 from importlib.resources import files
 
@@ -10,9 +9,10 @@ from symbolic.model.model import Model
 from symbolic.model.typography import printable
 from symbolic.verification.verdicts import WORDS
 from symbolic.writing.html.diagram import svg
-from symbolic.writing.html.mathml import mathml
+from symbolic.writing.html.mathml import displayed, mathml
 from symbolic.writing.typesetting.displays import Row
 from symbolic.writing.typesetting.pages import Cell, Math, Pages
+from symbolic.writing.typesetting.passages import Passage
 
 _WIDTH = 46.0
 _PAGE = """<!DOCTYPE html>
@@ -39,7 +39,7 @@ body {{ max-width: 50rem; margin: 0 auto; padding: 1rem 1rem 4rem; color: #1b1f2
 
 
 class HtmlPages(Pages):
-    """Lines break as on a desktop. On a narrower screen each display and table scrolls in its own box."""
+    """Lines break as on a desktop. On a narrower screen they break again, and what cannot break scrolls."""
 
     most_rows_beside = 14
 
@@ -88,18 +88,16 @@ class HtmlPages(Pages):
         self.block(self._display(rows, stop, numbered))
 
     def _display(self, rows: Sequence[Row], stop: str, numbered: bool) -> str:
-        cells = []
+        lines = []
         for place, row in enumerate(rows, 1):
             right = row.right + (stop if place == len(rows) else "," * row.ends)
             # The empty group makes a sign that begins the line a binary one.
             sides = (row.left, "{}" + right if row.left or right.startswith(r"\quad") else right)
             self.count += numbered and row.ends
             number = f' id="equation-{self.count}">({self.count})' if numbered and row.ends else ">"
-            cells += [
-                *(f"<span>{each and mathml(each, True)}</span>" for each in sides),
-                f"<span{number}</span>",
-            ]
-        return f'<div class="display">{"".join(cells)}</div>'
+            cells = "".join(f"<span>{each and displayed(each)}</span>" for each in sides)
+            lines.append(f"<div>{cells}<span{number}</span></div>")
+        return f'<div class="display">{"".join(lines)}</div>'
 
     def beside(self, columns: dict[str, Sequence[Row]]) -> None:
         halves = (
@@ -133,10 +131,9 @@ class HtmlPages(Pages):
         if picture := svg(model):
             self.block(f"<figure>{picture}</figure>")
 
-    @contextmanager
-    def aside(self, title: str) -> Iterator[None]:
+    def aside(self, title: str, subject: str, found: Sequence[Passage]) -> None:
         self.block(f"<details><summary>{self.text(title)}</summary>")
-        yield
+        self.passages(found, numbered=False)
         self.block("</details>")
 
     def fragment(self) -> str:

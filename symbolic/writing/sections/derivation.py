@@ -66,7 +66,7 @@ def context(items: Iterable[object]) -> Iterable[sp.Basic | Model]:
 
 
 def write_derivation(derivation: Derivation, pages: Pages) -> None:
-    found = [*map(pages.unsaid, passages.of_derivation(derivation))]
+    found = pages.unsaid(passages.of_derivation(derivation))
     if derivation.result == derivation.quantity or not found or found[0].text:
         found.insert(0, Passage("We seek", (derivation.quantity,), inline=True))
     pages.passages(found)

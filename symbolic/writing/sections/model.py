@@ -8,7 +8,6 @@ from symbolic.model.model import Model
 from symbolic.model.nodes import AbstractRate
 from symbolic.model.variables import duration
 from symbolic.quantities.notation import actuarial
-from symbolic.quantities.notation.algebra import TERM
 from symbolic.quantities.probabilities import intensity, share
 from symbolic.writing.typesetting.displays import Statement
 from symbolic.writing.typesetting.pages import Math, Pages, listed
@@ -29,10 +28,10 @@ def describe(model: Model, pages: Pages) -> None:
 
 def legend(model: Model, pages: Pages) -> str:
     """A sentence that gives each state's index."""
-    states = [
-        pages.tex(actuarial.label(model, state)) + ("" if label == state else f"\u00a0({pages.text(state)})")
-        for state, label in model.labels.items()
-    ]
+    states = []
+    for state, label in model.labels.items():
+        index = label if label.isdigit() else pages.tex(actuarial.label(model, state))
+        states.append(index if label == state else f"{index}\u00a0({pages.text(state)})")
     return f"The state{'s are' if len(states) > 1 else ' is'} {listed(states)}."
 
 
@@ -60,7 +59,7 @@ def _intensities(model: Model, pages: Pages) -> None:
             free.append(pages.tex(name))
         else:
             names.setdefault(each.rate, []).append(name)
-    if given := [(f" {TERM}= ".join(equal), rate) for rate, equal in names.items()]:
+    if given := [(*equal, rate) for rate, equal in names.items()]:
         pages.say("The intensities are" if len(model.transitions) - len(free) > 1 else "The intensity is")
         pages.display(given)
     named = {

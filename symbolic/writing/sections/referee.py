@@ -8,6 +8,7 @@ import sympy as sp
 
 from symbolic.model.model import Model
 from symbolic.quantities.notation.numbers import decimal_latex
+from symbolic.reading.formulas import Scope, read_formula
 from symbolic.verification.claims import Claim
 from symbolic.verification.proofs.proof import Proof
 from symbolic.verification.verdicts import Counterexample, Verdict
@@ -21,12 +22,12 @@ from symbolic.writing.verdicts import grouped, remark_on, shown_value, tally
 _MEANINGS = (
     "A statement is {} by an exact argument, and {} by admissible values at which its sides differ by more than "
     "their error. A printed number {} if it is within one unit of its last digit, and so does a statement that "
-    "held at every point tried but was not proved."
+    "held at every point tried but was not proved. Each corrected statement is proved."
 )
 
 
 def write_report(verdicts: Sequence[Verdict], pages: Pages) -> str:
-    """For each paper: a summary, what fails and how to correct it, the tables, and the proofs. Returns a title."""
+    """For each paper: a summary, what fails and how to correct it, the tables, and what holds. Returns a title."""
     meanings = _MEANINGS.format(*map(pages.emph, ("proved", "refuted", "agrees")))
     pages.paragraph(meanings if verdicts else "There are no claims to judge.")
     papers = [(name, list(group)) for name, group in groupby(verdicts, lambda each: each.claim.source)]
@@ -52,6 +53,8 @@ def _counts(verdicts: Sequence[Verdict]) -> str:
 class _Paper:
     def __init__(self, verdicts: Sequence[Verdict], pages: Pages, level: int) -> None:
         self.verdicts, self.pages, self.level = verdicts, pages, level
+        self.prefix = f"{verdicts[0].claim.source}, " * level
+        self.defaults: dict[frozenset[sp.Eq], str] = {}
         self.entries = grouped(verdicts)
         self.explained: set[object] = set()
         self.model: Model | None = None
@@ -60,7 +63,8 @@ class _Paper:
         self._summary()
         single = [each for each in self.verdicts if each.claim.cell is None and not each.claim.skip]
         statements = [each for each in single if each.claim.printed is None]
-        self._section("Statements that fail", [each for each in statements if each.fails])
+        for title, word in (("Statements that fail", "refuted"), ("Statements left undecided", "undecided")):
+            self._section(title, [each for each in statements if each.verdict == word])
         tables = [entry for entry in self.entries if entry[0].claim.cell and any(e.fails for e in entry)]
         numbers = [each for each in single if each.claim.printed is not None]
         if tables or numbers:
@@ -80,7 +84,8 @@ class _Paper:
         self.pages.paragraph(text)
         rows = []
         for (word, note), group in groupby(self.entries, self._gist):
-            rows.append((", ".join(_name(entry[0].claim) for entry in group), word, note))
+            names = [_name(entry[0].claim) for entry in group]
+            rows.append((("; " if any("," in each for each in names) else ", ").join(names), word, note))
         self.pages.table(("Claim", "Verdict", "Remark"), rows)
 
     def _gist(self, entry: Sequence[Verdict]) -> tuple[str, str]:
@@ -89,7 +94,8 @@ class _Paper:
             word = next(
                 (each for each in ("refuted", "undecided", "agrees") if each in tally(entry)), "skipped"
             )
-            return word, f"{len(entry)} cell{'s' * (len(entry) != 1)}: {_counts(entry)}"
+            cells = f"{len(entry)} cell{'s' * (len(entry) != 1)}"
+            return word, cells if len(tally(entry)) == 1 else f"{cells}: {_counts(entry)}"
         if first.claim.skip or first.verdict == "undecided":
             return first.verdict, first.claim.skip or first.reason
         if first.fails:
@@ -168,7 +174,7 @@ class _Paper:
         self._remark("Known cause", claim.known)
         self._remark("Note", claim.note)
         if correction is not None:
-            self._remark("Correction", correction.change)
+            self._remark("Correction", "" if correction.change == "the erratum" else correction.change)
             if correction.conditions:
                 pages.passages([Passage("It holds provided that", correction.conditions, inline=True)])
         if erratum is not None and not (correction and correction.claim is erratum.claim):
@@ -181,32 +187,36 @@ class _Paper:
             ("Proof of the correction", correction.proof if correction else None),
         ):
             if proof is not None:
-                self._proof(title, proof)
+                self._proof(title, claim, proof)
 
     def _remark(self, title: str, text: str) -> None:
         if text:
             self.pages.paragraph(f"{self.pages.emph(title + '.')} {self.pages.text(sentence(text, True))}")
 
     def _counterexample(self, found: Counterexample, claim: Claim) -> None:
-        pages, declared = self.pages, claim.parameters
-        usual = {
-            name for name, value in found.at.items() if name in declared and value == declared[name].value
-        }
-        usual = usual if len(usual) > 8 else set()
-        values = [sp.Eq(sp.Symbol(k), v, evaluate=False) for k, v in found.at.items() if k not in usual]
-        where = listed([*map(pages.math, values), *["the other parameters at their defaults"] * bool(usual)])
-        pages.paragraph(pages.emph("Counterexample.") + (f" Take {where}." if where else ""))
+        """Many values that are the defaults are listed once, and cited after that."""
+        pages, defaults = self.pages, {(name, each.value) for name, each in claim.parameters.items()}
+        values = {pair: sp.Eq(sp.Symbol(pair[0]), pair[1], evaluate=False) for pair in found.at.items()}
+        usual = frozenset(each for pair, each in values.items() if pair in defaults)
+        earlier = next(
+            (name for known, name in self.defaults.items() if usual <= known and len(usual) > 4), ""
+        )
+        if not earlier:
+            self.defaults[usual] = _name(claim)
+        taken = [pages.math(each) for each in values.values() if not (earlier and each in usual)]
         for name, rate in found.stand_ins.items():
-            pages.passages([Passage(f"For {name} take", (rate,), inline=True)])
-        left, right = (pages.tex(decimal_latex(Decimal(side))) for side in found.sides(12))
+            taken.append(pages.math(sp.Eq(_rate(name, claim), rate, evaluate=False)))
+        if earlier:
+            taken.append(f"{'the other' if taken else 'the'} values of {pages.text(earlier)}")
+        pages.paragraph(pages.emph("Counterexample.") + f" Take {listed(taken)}." * bool(taken))
+        left, right = (pages.tex(decimal_latex(Decimal(side))) for side in found.sides(8))
         pages.say(f"The left side is {left} and the right side is {right}.")
 
-    def _proof(self, title: str, proof: Proof) -> None:
+    def _proof(self, title: str, claim: Claim, proof: Proof) -> None:
         found = passages.of_steps(proof.steps)
         if proof.conditions:
             found.append(Passage("The argument uses", proof.conditions, inline=True))
-        with self.pages.aside(title):
-            self.pages.passages(found, numbered=False)
+        self.pages.aside(title, self.prefix + _name(claim), found)
 
     def _numbers(self, verdicts: Sequence[Verdict]) -> None:
         """Single numbers in full; of a table, the cells that fail."""
@@ -230,6 +240,15 @@ class _Paper:
         self.pages.table(("Number", "Printed", "Computed", "Verdict", "Note"), rows, right=(1, 2, 4))
         for number, note in enumerate(numbered, 1):
             self._remark(f"Note {number}", note)
+
+
+def _rate(name: str, claim: Claim) -> sp.Expr:
+    """The abstract intensity that a counterexample names."""
+    return (
+        sp.Symbol(name)
+        if claim.model is None or name.isidentifier()
+        else read_formula(name, Scope.of(claim.model))
+    )
 
 
 def _context(verdict: Verdict) -> Iterator[sp.Basic | Model]:

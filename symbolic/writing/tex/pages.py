@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 from numbers import Real
 
+import sympy as sp
+
 from symbolic.errors import InputError
 from symbolic.model.model import Model
 from symbolic.model.nodes import fingerprint
@@ -11,6 +13,7 @@ from symbolic.writing.tex.diagram import tikz
 from symbolic.writing.tex.prose import fonts_for, portable, prose
 from symbolic.writing.typesetting.displays import Row
 from symbolic.writing.typesetting.pages import Cell, Math, Pages
+from symbolic.writing.typesetting.passages import Passage
 from symbolic.writing.typesetting.widths import text_width, width
 
 _STANDALONE, _FRAGMENT = 41.5, 32.5  # ems: 16 cm at 11 pt, and the narrowest of the standard classes
@@ -31,7 +34,8 @@ class TexPages(Pages):
         if width is not None and not (isinstance(width, Real) and 20 <= width <= 80):
             raise InputError(f"width is that of a line in ems, from 20 to 80, got {width!r}")
         super().__init__(style, min(width or _STANDALONE, _STANDALONE) if standalone else width or _FRAGMENT)
-        self.standalone = standalone
+        self.standalone, self.prefix = standalone, ""
+        self._asides: list[tuple[str, Sequence[Passage], list[sp.Basic | Model]]] = []
 
     def text(self, text: str) -> str:
         return prose(text)
@@ -47,7 +51,7 @@ class TexPages(Pages):
         return rf"\resizebox{{0.8\linewidth}}{{!}}{{${latex}$}}"
 
     def cited(self, number: int) -> str:
-        return f"({number})" if self.standalone else rf"\eqref{{thiele:@:{number}}}"
+        return f"({self.prefix}{number})" if self.standalone else rf"\eqref{{thiele:@:{number}}}"
 
     def heading(self, level: int, text: str, numbered: bool = True, verdict: str = "") -> None:
         command = "sub" * level + "section" + "*" * (not numbered)
@@ -135,8 +139,23 @@ class TexPages(Pages):
             self.blocks += ["", r"{\small\begin{longtable}" + head[0], *head[1:]]
             self.blocks += [r"  \midrule\endhead \bottomrule\endfoot", *body, r"\end{longtable}}"]
 
+    def aside(self, title: str, subject: str, found: Sequence[Passage]) -> None:
+        self._asides.append((f"{subject}: {title.lower()}", found, self.context))
+
+    def _appendix(self) -> None:
+        """The proofs. Their equations are (P1), (P2), ..., so that none is taken for one of the paper's."""
+        self.heading(0, "Proofs")
+        self.prefix = "P"
+        self.say(r"\renewcommand{\theequation}{P\arabic{equation}}")
+        for title, found, context in self._asides:
+            self.use(context)
+            self.heading(1, title, numbered=False)
+            self.passages(found)
+
     def finish(self, title: str) -> str:
         """The text of the file."""
+        if self._asides:
+            self._appendix()
         body = portable("\n".join(self.blocks).strip())
         packages = "amsmath,amssymb,array,booktabs,graphicx,longtable" + ",tikz" * ("tikzpicture" in body)
         packages += ",actuarialsymbol" * (self.style == "actuarialsymbol")

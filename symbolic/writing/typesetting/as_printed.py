@@ -26,7 +26,7 @@ _COMMANDS = {
     *re.findall(
         r"\\\S+",
         r"""\frac \binom \sqrt \overset \int \sum \prod \partial \infty \cdot \bullet \to \in \emptyset \% \\
-        \ln \log \exp \min \max \sin \cos \tan \{ \} \lfloor \rfloor \lceil \rceil \lvert \rvert""",
+        \lim \underline \ln \log \exp \min \max \sin \cos \tan \{ \} \lfloor \rfloor \lceil \rceil \lvert \rvert""",
     ),
 }
 

@@ -108,7 +108,7 @@ def lines(marked: str, room: float, first: float | None = None) -> list[str]:
     breaks, pairs = _structure(marked)
     places = [0, *(each.place for each in breaks), len(marked)]
     widths = [width(marked[start:end]) for start, end in pairwise(places)]
-    best = [(0.0, 0)]
+    best, costs = [(0.0, 0)], [0.0, *(each.cost for each in breaks)]
     for end in range(1, len(places)):
         used, passed, options = 0.0, math.inf, list[tuple[float, int]]()
         for start in range(end - 1, -1, -1):
@@ -119,9 +119,9 @@ def lines(marked: str, room: float, first: float | None = None) -> list[str]:
                 break
             ragged = 0.0 if end == len(widths) else 2.5 * (free / room) ** 2
             # A term that must be broken has its lines to itself, rather than sharing them with its neighbours.
-            edges = [breaks[k - 1].cost if 0 < k < len(widths) else 0.0 for k in (start, end)]
-            cost = edges[0] + sum(_SHARED * max(0.0, each - passed) for each in edges)
-            passed = min(passed, max(0.0, edges[0]))
+            cuts_made = (costs[k] for k in (start, end) if 0 < k < len(widths))
+            cost = costs[start] + _SHARED * sum(max(0.0, each - passed) for each in cuts_made)
+            passed = min(passed, costs[start])
             options.append((best[start][0] + _PER_LINE + cost + (_OVERFULL if free < 0 else ragged), start))
         best.append(min(options))
     cuts = [len(widths)]

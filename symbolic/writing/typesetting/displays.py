@@ -14,8 +14,8 @@ from symbolic.writing.typesetting.widths import width
 
 _LEFT_SHARE = 0.3
 
-Statement: TypeAlias = sp.Basic | tuple[str, sp.Basic]
-"""An expression or relation; or the LaTeX of a name, and what it stands for."""
+Statement: TypeAlias = sp.Basic | tuple[*tuple[str, ...], sp.Basic]
+"""An expression or relation; or the LaTeX of one or more names, and what they stand for."""
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Displays:
         """The rows of the statements, and those that define the parts which had to be named."""
         printer, main, parts = self.printer, [], []
         for statement in (each for given in statements for each in _chains(given)):
-            printer.begin(statement[1] if isinstance(statement, tuple) else statement)
+            printer.begin(statement[-1] if isinstance(statement, tuple) else statement)
             main.append(self._sides(statement))
             while printer.parts:
                 parts.append(self._sides(printer.parts.pop(0)))
@@ -56,9 +56,9 @@ class Displays:
     def _sides(self, statement: Statement) -> tuple[str, str]:
         show = self.printer.show
         if isinstance(statement, tuple):
-            name, meaning = statement
+            name, *others, meaning = statement
             sign = "=" if isinstance(meaning, sp.Expr) else r"\iff"
-            return name, f"{sign} {show(meaning)}"
+            return name, f" {TERM}".join(f"{sign} {each}" for each in (*others, show(meaning)))
         if isinstance(statement, sp.Rel):
             return self.printer.sides(statement)
         if isinstance(statement, sp.Tuple) and statement and isinstance(statement[0], sp.Rel):

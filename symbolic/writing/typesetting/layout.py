@@ -5,7 +5,7 @@ Each arrow takes the least bend that clears the boxes, and each label the freest
 """
 
 import math
-import textwrap
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from itertools import combinations
@@ -149,9 +149,7 @@ def _tangle(cells: _Cells, edges: Sequence[tuple[str, str]]) -> int:
 def _boxes(model: Model, cells: _Cells, named: bool, downwards: bool) -> dict[str, Box]:
     texts = {}
     for state, label in model.labels.items():
-        title = state if state == label else f"{label}: {state}"
-        lines = textwrap.wrap(title, 16, max_lines=3, placeholder=" ...") if named else [label[:16]]
-        texts[state] = tuple(lines)
+        texts[state] = _wrapped(state if state == label else f"{label}: {state}") if named else (label[:16],)
     width = max(26.0, *(FONT * text_width(line) + 12 for lines in texts.values() for line in lines))
     height = 12 + 1.2 * FONT * max(map(len, texts.values()))
     boxes = {}
@@ -160,6 +158,17 @@ def _boxes(model: Model, cells: _Cells, named: bool, downwards: bool) -> dict[st
         centre = complex(column * (width + _ALONG), row * (height + _ACROSS))
         boxes[state] = Box(state, centre, width, height, texts[state])
     return {state: boxes[state] for state in model.states}
+
+
+def _wrapped(title: str) -> tuple[str, ...]:
+    """At most three lines, broken at spaces and after underscores."""
+    lines = [""]
+    for word in re.findall(r"[^ _]{1,18}[ _]*|.", title):
+        if len((lines[-1] + word).strip()) > 16 and len(lines[-1]) > 4:
+            lines.append("")
+        lines[-1] += word
+    lines = [each.strip() for each in lines]
+    return tuple(lines) if len(lines) <= 3 else (*lines[:2], f"{lines[2]} ...")
 
 
 def _arrows(edges: Sequence[Edge], boxes: dict[str, Box]) -> list[Arrow]:

@@ -1,11 +1,9 @@
 """What a document is written to: headings, sentences, numbered displays and tables, in any format."""
 
-import re
 from abc import ABC, abstractmethod
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from itertools import groupby
 from typing import TypeAlias
 
@@ -87,11 +85,9 @@ class Pages(ABC):
     @abstractmethod
     def diagram(self, model: Model) -> None: ...
 
-    @contextmanager
-    def aside(self, title: str) -> Iterator[None]:
-        """Detail that a reader may skip, such as a proof."""
-        self.paragraph(self.emph(f"{title}."))
-        yield
+    @abstractmethod
+    def aside(self, title: str, subject: str, found: Sequence[Passage]) -> None:
+        """Detail that a reader may skip, such as a proof: folded away, or kept for an appendix."""
 
     def use(self, context: Iterable[sp.Basic | Model]) -> None:
         """Say which expressions and models are to come, so that each symbol keeps one look."""
@@ -110,34 +106,38 @@ class Pages(ABC):
         )
 
     def passages(self, found: Sequence[Passage], numbered: bool = True) -> None:
+        """What has been shown with a number is cited."""
         has_clause = False
         for passage, following in zip(found, [*found[1:], Passage("")], strict=True):
             goes_on = following.text[:1].islower() or (following.statements and not following.text)
             text, stop = self.text(passage.text), "," if goes_on else "."
             numbers = {each: self._numbers.get(_unordered(each), 0) for each in passage.statements}
-            cited, new = self._cited(filter(None, numbers.values())), []
+            cited, new = self._cited(filter(None, numbers.values())), [s for s, k in numbers.items() if not k]
             if not numbers:
                 self.say(text)
             elif passage.inline and self.is_short(passage.statements):
                 self.say(f"{text} {listed([*map(self.math, numbers)])}{stop}")
-            elif passage.text == "where":
-                new = [each for each, number in numbers.items() if not number]
-                known = f"{', '.join(cited)} and" if new else listed(cited) + stop
-                self.say(f"with {known}" if cited else "and" if has_clause else text)
-            elif all(numbers.values()):
-                lead = text.removesuffix(":") if text.endswith(":") else text and f"{text.rstrip('.')}: see"
-                self.say(f"{lead or 'See'} {listed(cited)}{stop}")
+            elif not new:
+                self.say(f"{_before_references(text)} {listed(cited)}{stop}")
+            elif text == "where":
+                self.say(f"with {', '.join(cited)} and" if cited else "and" if has_clause else text)
+                self.display(new, stop, numbered)
             else:
                 self.say(text)
-                new = list(numbers)
-            has_clause = bool(new) and self.display(new, stop, numbered)
+                has_clause = self.display(new, "," if cited else stop, numbered)
+                self.say(f"together with {listed(cited)}{stop}" * bool(cited))
+                has_clause &= not cited
 
-    def unsaid(self, passage: Passage) -> Passage:
-        """A step without the sentences that the document has had, but for the one that leads to its equations."""
-        *sentences, last = re.split(r"(?<=[a-z]\.) (?=[A-Z])", passage.text)
-        new = [each for each in sentences if each not in self._said]
-        self._said.update(sentences)
-        return replace(passage, text=" ".join([*new, last]))
+    def unsaid(self, found: Sequence[Passage]) -> list[Passage]:
+        """Steps without the explanations that the document has had already."""
+        last = max((k for k, each in enumerate(found) if each.statements), default=0)
+        kept = [
+            each
+            for k, each in enumerate(found)
+            if k >= last or each.statements or each.text not in self._said
+        ]
+        self._said |= {each.text for each in found}
+        return kept
 
     def has_shown(self, statements: Sequence[sp.Basic]) -> bool:
         return all(_unordered(each) in self._numbers for each in statements)
@@ -164,6 +164,13 @@ class Pages(ABC):
         if parts:
             self.say("where")
             self.rows(parts, stop, numbered)
+
+
+def _before_references(text: str) -> str:
+    """A text that led to equations, as it leads to their numbers."""
+    if text.endswith("."):
+        return f"{text[:-1]}: see"
+    return {"where": "with", "": "See"}.get(text) or text.removesuffix(":")
 
 
 def _unordered(expr: sp.Basic) -> object:

@@ -32,7 +32,7 @@ _RELATIONS = dict.fromkeys(("=", "<", ">", r"\leq", r"\geq", r"\neq"), 0.78) | {
 }
 _WORDS = (r"\text", r"\textit", r"\mathrm", r"\mathit", r"\operatorname")
 _TRANSPARENT = (r"\bar", r"\ddot", r"\hat", r"\dot", r"\tilde", r"\mathring", r"\overline")
-_FONTS = (r"\mathcal", r"\mathbb")
+_DRESSED = (r"\underline", r"\mathcal", r"\mathbb")
 _SYMBOL_MACROS = re.compile(r"\\(?:[pqEAaVPld]x|eringx|actsymb)")
 _SCALES = (1.0, 0.8, 0.68)
 _TOKEN = re.compile(r"\\(?:begin|end)\{\w+\}|\\[A-Za-z]+|\\.|[^\x01-\x03]", re.DOTALL)
@@ -90,7 +90,7 @@ class _Measure:
             )
         if token in _WORDS:
             return (self.word() + 0.17 * (token == r"\operatorname")) * scale
-        if token in (*_TRANSPARENT, *_FONTS):
+        if token in (*_TRANSPARENT, *_DRESSED):
             return self.atom(level, display)
         if token == r"\overset":
             return max(self.atom(2, False), self.atom(level, display))
