@@ -94,7 +94,7 @@ V_1(t) - V_t^{(0)} + \bar{P}                    ⟹ reserve(income, sick) - rese
 \mathit{onset}(x+t)                             ⟹ onset
 \begin{cases} 1, & t<5 \\ 0 & \text{else} \end{cases} ⟹ when(t < 5, 1, 0)
 {}_tp_x^{\underline{11}} + p_{\underline{00}}(0, t) ⟹ stay(sick) + stay(healthy)
-P_{01}(k, t)\,\mu_{10}(t) + p_{02}(t)           ⟹ p(0, 1, start=k)*intensity(1, 0) + p(0, 2)
+P_{01}(k, t)\,\mu_{1,0}(t) + p_{02}(t)          ⟹ p(0, 1, start=k)*intensity(1, 0) + p(0, 2)
 p_{01}(x, x+t) + \mu_{0\cdot}(x+1)              ⟹ p(healthy, sick) + intensity(healthy, t=1)
 \sum_{j;j\ne 0}\mu_{0j}(t) + V_1(n)  ⟹ intensity(0, 1) + intensity(0, 2) + reserve(income, sick, t=n)
 \mu^{02}(V_1(t) - k)                            ⟹ intensity(0, 2)*(reserve(income, sick) - k)
@@ -209,7 +209,7 @@ k = t \\ -n = x                   ⟹ does this row go on
 2\frac{1}{2}                      ⟹ mixed number
 \frac{d}{dt} t^2 {}_tp_x^{00}     ⟹ how much does this derivative cover
 \ln {}_tp_x^{00} \mu_x^{01}       ⟹ how much
-\mu_{01}(60)                      ⟹ an age or a time
+\mu_{0,1}(60)                     ⟹ an age or a time
 \mu^{02}(k - rate)                ⟹ the time of .* or a factor
 p_{01}(x, t)                      ⟹ two times since issue, or two ages
 \lim_{t \to 0} t                  ⟹ from one side

@@ -49,7 +49,8 @@ def as_one_root(factors: Sequence[sp.Expr]) -> tuple[sp.Rational, sp.Rational] |
     options = [(power, sp.Rational(1, order)), (1 / power, sp.Rational(-1, order))]
     base, exponent = min(options, key=lambda option: _length(option[0]))
     written = sum(_length(each.base if each.is_Pow else abs(each)) for each in factors)
-    return (base, exponent) if len(factors) > 1 and _length(base) < written else None
+    is_shorter = _length(base) < written + (not power.is_Integer)  # but 2√3 stays
+    return (base, exponent) if len(factors) > 1 and is_shorter else None
 
 
 def is_number_or_root(factor: sp.Expr) -> bool:
