@@ -17,6 +17,7 @@ from symbolic.verification.proofs.nodes import (
     POSITIVE,
     Accumulation,
     Area,
+    Cases,
     Series,
     found,
     free,
@@ -24,12 +25,14 @@ from symbolic.verification.proofs.nodes import (
     put,
 )
 from symbolic.verification.proofs.polynomials import (
+    ONE,
     ZERO,
     Exp,
     Monomial,
     Poly,
     Unsupported,
     atom_key,
+    base_of,
     product_of,
     term,
 )
@@ -83,7 +86,6 @@ def cut(
             forms.mark(end * slope + offset)
         for position in forms.cuts():
             point = (position - offset) * (1 / slope)
-
             if point in points or (whole and not facts.is_whole(point - low)):
                 continue
             if not (facts.holds(point - low) and facts.holds(high - point)):
@@ -93,7 +95,8 @@ def cut(
                 if gap.symbols.isdisjoint(facts.bound):
                     facts.choose(gap, NONNEGATIVE, continuous=True)
                 if facts.holds(gap):
-                    if facts.holds(point - points[k - 1]):
+                    before = point - points[k - 1]
+                    if facts.holds(before) and not (facts.holds(-before) or facts.holds(-gap)):
                         points.insert(k, point)
                     break
     return points
@@ -104,12 +107,14 @@ def _piece(forms: "Forms", node: Accumulation, low: Poly, high: Poly, line: tupl
     if not length:
         return ZERO
     count, most = length.constant, WRITTEN_OUT * (1 if found(node.body, Applied) else 10)
+    if summed and count is None and length.symbols.isdisjoint(facts.bound) and facts.holds(ONE - length):
+        count = int(facts.choose(length, POSITIVE))
     if summed and count is not None and count <= most:
         return Poly.total([forms(node.at((low + k).expr)) for k in range(int(count))])
     # An inner range that begins at an outer variable is a difference of two that begin together.
     place = low + line[1] * (1 / line[0]) if positions(node.body, node.variable) else low
     lead = Poly({m: c for m, c in place.terms.items() if not term(m).symbols.isdisjoint(facts.bound)})
-    if not (forms.setting.expand and facts.holds(lead) and (facts.is_whole(lead) or not summed)):
+    if not (forms.setting.expand and count is None and facts.holds(lead) and (facts.is_whole(lead) or not summed)):
         lead = ZERO
     inner = forms.over(lead, lead + length, "whole" if summed else "open")
     running = inner.variable
@@ -121,6 +126,12 @@ def _piece(forms: "Forms", node: Accumulation, low: Poly, high: Poly, line: tupl
         middle = _break(forms, split, running, low - lead, low, high, summed)
         forms.mark(middle * line[0] + line[1])
         return _piece(forms, node, low, middle, line) + _piece(forms, node, middle, high, line)
+    if found(node.body, Cases) and length.symbols.isdisjoint(facts.bound):
+        # A branch may divide by what is 0 only when the range is empty, and the body is never read.
+        divisors = [base_of(atom) for atom, e in body.lowest().items() if e < 0]
+        if not all(running in each.symbols or facts.holds(each, NONZERO) for each in divisors):
+            if not facts.choose(length, POSITIVE):
+                return ZERO
     parts = []
     for monomial, coefficient in body.by(running).items():
         if not lead:

@@ -9,6 +9,7 @@ from sympy.logic.boolalg import Boolean
 from symbolic.model.variables import n, t, x
 from symbolic.verification.domain import Domain
 from symbolic.verification.proofs.forms import Forms, Setting
+from symbolic.verification.proofs.limits import may_close
 from symbolic.verification.proofs.nodes import (
     HORIZON,
     NIL,
@@ -58,7 +59,10 @@ def _conditions(relation: sp.Rel, reading: Reading) -> list[Condition]:
         value = translate(relation.lhs, reading) - translate(relation.rhs, reading)
     except Unsupported:
         return []
-    return [] if value.has(sp.oo, -sp.oo) else [Condition(without(value, Given), RELATIONS[relation.rel_op])]
+    signs = RELATIONS[relation.rel_op]
+    if value.has(sp.oo, -sp.oo) or (0 in signs and may_close(value)):
+        return []
+    return [Condition(without(value, Given), signs)]
 
 
 def bounds(domain: Domain, symbols: frozenset[sp.Symbol]) -> list[Condition]:
@@ -72,7 +76,7 @@ def bounds(domain: Domain, symbols: frozenset[sp.Symbol]) -> list[Condition]:
 
 def givens(expr: sp.Expr) -> list[Condition]:
     """The conditions that hold whichever branches are taken."""
-    if isinstance(expr, Cases | Kink | Accumulation | Passage | Level) and not isinstance(expr, Accumulation):
+    if isinstance(expr, Cases | Kink | Passage | Level):
         return []
     parts = expr.args[2:] if isinstance(expr, Accumulation) else expr.args
     inside = [each for part in dict.fromkeys(parts) if found(part, Given) for each in givens(part)]
@@ -157,7 +161,7 @@ def _assume(forms: Forms, conditions: Sequence[Condition], solving: bool, splitt
             value = without(condition.value, Given)
             if value.has(sp.nan, sp.zoo) or value == -sp.oo:
                 continue
-            if value == sp.oo or (is_endless(value) and 0 in condition.signs):
+            if value == sp.oo or (0 in condition.signs and is_endless(value)):
                 continue  # It need not hold at a finite horizon.
             try:
                 margin = forms(value)

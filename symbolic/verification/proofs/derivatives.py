@@ -6,6 +6,7 @@ import sympy as sp
 
 from symbolic.model.nodes import Differentiable
 from symbolic.verification.proofs.nodes import (
+    DISCOUNTED,
     POSITION,
     RATES,
     Accumulation,
@@ -82,7 +83,11 @@ def _of_accumulation(node: Accumulation, symbol: sp.Symbol) -> sp.Expr:
     variable = fresh(node, symbol)
     # On the life's own axis, the steps of an intensity stay where they are.
     offset = next((at for slope, at in positions(node.body, node.variable) if slope == 1), sp.S.Zero)
-    offset = offset if isinstance(node, Area) else sp.S.Zero
+    if isinstance(node, Series):
+        # A sum whose ends move together is one from 0, of terms that move.
+        offset = sp.S.Zero if derivative(node.low, symbol) == 0 else -node.low
+        if not node.high.has(sp.oo) and derivative(node.high + offset, symbol) != 0:
+            raise Unsupported("the number of terms of a sum moves")
     body, low, high = node.at(variable - offset), node.low + offset, node.high + offset
     endless = node.high.has(sp.oo)
     if isinstance(node, Area) and _jumps(body, symbol, variable):
@@ -125,7 +130,7 @@ def _only_discounts(body: sp.Expr, symbol: sp.Symbol) -> bool:
     if symbol not in free(body) or body == symbol:
         return True
     if isinstance(body, Passage):
-        return not any(symbol in free(rate) for rate in body.rates.values())
+        return not any(symbol in free(rate) for (_, to), rate in body.rates.items() if to != DISCOUNTED)
     if isinstance(body, Accumulation):
         return _only_discounts(body.body, symbol)
     if isinstance(body, sp.exp):

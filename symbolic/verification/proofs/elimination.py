@@ -130,6 +130,7 @@ class Echelon:
                     scales.append(factor)
                 else:
                     multiple = divided
+        self.forms.setting.effort.spend(sum(len(c.terms) for each in (row, other) for c in each.columns.values()))
         columns = dict(row.columns)
         for factor in scales:
             columns = {key: coefficient * factor for key, coefficient in columns.items()}

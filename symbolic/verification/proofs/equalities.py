@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 from symbolic.verification.proofs.elimination import Echelon, Row
 from symbolic.verification.proofs.forms import Forms
+from symbolic.verification.proofs.iterated import cancels_in_one_order
 from symbolic.verification.proofs.nodes import HORIZON, NIL, NONZERO, Accumulation
 from symbolic.verification.proofs.polynomials import Atom, Poly, base_of, factors
 from symbolic.verification.proofs.relations import Relation, Relations, is_unknown, unknowns
@@ -37,6 +38,8 @@ def shown_zero(forms: Forms, value: Poly, finite: list[Poly], thorough: bool) ->
         return Argument()
     if _follows_from_assumptions(forms, numerator):
         return Argument(method="assumption")
+    if forms.setting.expand and cancels_in_one_order(forms, numerator):
+        return Argument(method="order")
     endless = HORIZON in numerator.symbols
     tails = Tails(forms, finite) if endless else None
     # A common factor that stays bounded can be left out.

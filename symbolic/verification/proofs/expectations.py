@@ -1,7 +1,7 @@
 """The definition of a value: integrals and sums of discounted payments, weighted by their probabilities."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from math import comb
 from typing import Any
@@ -10,12 +10,13 @@ import sympy as sp
 
 from symbolic.model.calculus import in_age
 from symbolic.model.contracts import Payment
-from symbolic.model.graph import Edge
+from symbolic.model.graph import Edge, Transition
 from symbolic.model.nodes import Head, ShareOf
 from symbolic.model.variables import duration, t, x
 from symbolic.quantities.valuation import Population, Valuation
 from symbolic.verification.proofs.nodes import (
     CLOCK,
+    DISCOUNTED,
     NONNEGATIVE,
     POSITION,
     POSITIVE,
@@ -62,21 +63,40 @@ class Definition:
 
     `formula` and `intensity` rewrite the model's formulas. The probability of being in a state of
     `by_entry` is written as an integral over the last entry to it, even where no payment asks for that.
+    With a number of `periods` to the year, what is paid continuously is summed period by period.
     """
 
     valuation: Valuation
     formula: Callable[[sp.Expr], sp.Expr]
     intensity: Callable[[sp.Expr], sp.Expr]
     by_entry: frozenset[str]
+    periods: sp.Expr | None = None
     variables: int = 0
 
     def value(self) -> sp.Expr:
         valuation = self.valuation
-        if valuation.undiscounted or (
-            valuation.order > 1 and (valuation.has_durations or not valuation.state)
-        ):
+        if valuation.undiscounted:
+            return self._partly_discounted()
+        if valuation.order > 1 and (valuation.has_durations or not valuation.state):
             raise Unsupported("this value has no definition by single integrals")
         return self._moment(valuation.state, self.origin + valuation.time, valuation.order, 0)
+
+    def _partly_discounted(self) -> sp.Expr:
+        """Interest in some states is one more way out of them.
+
+        At a negative force it runs in every state, and is taken back as a way out of the others.
+        """
+        valuation, force = self.valuation, self.valuation.interest
+        if valuation.order > 1 or t in free(force) or any(each.frequency for each in valuation.payments):
+            raise Unsupported("this value has no definition by single integrals")
+
+        def value(interest: sp.Expr, rate: sp.Expr, idle: bool) -> sp.Expr:
+            states = (each for each in valuation.states if (each in valuation.undiscounted) == idle)
+            moves = (*valuation.transitions, *(Transition(each, DISCOUNTED, rate) for each in states))
+            plain = replace(valuation, transitions=moves, interest=interest, undiscounted=())
+            return replace(self, valuation=plain).value()
+
+        return Cases.of(force, NONNEGATIVE, value(sp.S.Zero, force, False), value(force, -force, True), True)
 
     @cached_property
     def origin(self) -> sp.Expr:
@@ -179,7 +199,7 @@ class Definition:
             return self._discount(now, date, order) * sp.Add(*parts)
 
         if flowing:
-            return self._integral(paid, larger(now, start), end)
+            return self._by_periods(lambda moment, _: paid(moment), payment, now)
         if payment.kind == "endowment":
             if payment.end == sp.oo:
                 plain = self.valuation.interest == 0 and t not in free(payment.amount) and order == 1
@@ -196,7 +216,6 @@ class Definition:
     def _insurance(self, state: str | None, now: sp.Expr, order: int, number: int, _: bool) -> sp.Expr:
         payments = self.valuation.payments
         payment = payments[number]
-        start, end, m = self.origin + payment.start, self.origin + payment.end, payment.frequency
 
         def claims(moment: sp.Expr, date: sp.Expr) -> sp.Expr:
             parts = []
@@ -215,13 +234,19 @@ class Definition:
                 )
             return self._discount(now, moment, order) * sp.Add(*parts)
 
+        return self._by_periods(claims, payment, now)
+
+    def _by_periods(self, body: Callable[[sp.Expr, sp.Expr], sp.Expr], payment: Payment, now: sp.Expr) -> sp.Expr:
+        """The integral over what is left of a payment's term. `body` takes a moment, and the date of payment."""
+        start, end, m = self.origin + payment.start, self.origin + payment.end, payment.frequency or self.periods
         if m is None:
-            return self._integral(lambda moment: claims(moment, moment), larger(now, start), end)
+            return self._integral(lambda moment: body(moment, moment), larger(now, start), end)
 
         def period(k: sp.Expr) -> sp.Expr:
             date = start + (k + 1) / m
             last = date if payment.end == sp.oo else smaller(date, end)
-            return self._integral(lambda moment: claims(moment, date), larger(start + k / m, now), last)
+            first = larger(start + k / m, now)
+            return self._integral(lambda moment: body(moment, date if payment.frequency else moment), first, last)
 
         count = _ceiling(m * (payment.end - payment.start)) if payment.end != sp.oo else sp.oo
         return self._sum(period, larger(_floor(m * (now - start)), sp.S.Zero), count)

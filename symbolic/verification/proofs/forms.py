@@ -9,6 +9,7 @@ import sympy as sp
 from symbolic.model.nodes import Differentiable, Surd
 from symbolic.model.variables import x
 from symbolic.verification.proofs import accumulations, passages, powers
+from symbolic.verification.proofs.effort import Effort
 from symbolic.verification.proofs.nodes import (
     ANY,
     HORIZON,
@@ -39,7 +40,7 @@ from symbolic.verification.proofs.polynomials import (
     Poly,
     Unsupported,
 )
-from symbolic.verification.proofs.signs import Facts, Split
+from symbolic.verification.proofs.signs import Facts, Split, plus
 
 Cut = tuple[tuple[Poly, ...], Poly]
 """A position, after the lengths of the ranges whose variables it may use."""
@@ -63,6 +64,7 @@ class Setting:
 
     expand: bool = False
     cuts: tuple[Cut, ...] = ()
+    effort: Effort = field(default_factory=Effort)
     origin: sp.Expr = x
     given: frozenset[Condition] = frozenset()
     domain: Facts | None = None
@@ -76,7 +78,7 @@ class Forms:
     def __init__(self, setting: Setting, parent: "Forms | None" = None) -> None:
         self.setting, self.parent = setting, parent
         self.variable = sp.Symbol(f"_s{len(parent.facts.bound)}") if parent else None
-        self.facts: Facts = Facts(self._node_signs, parent and parent.facts, self.variable)
+        self.facts: Facts = Facts(self, setting.effort, parent and parent.facts, self.variable)
         self.scope: tuple[Poly, ...] = ()
         self._forms: dict[sp.Expr, Poly] = {}
         self._inner: dict[tuple[Poly, Poly, str], Forms] = {}
@@ -85,7 +87,8 @@ class Forms:
         if self.parent and self.variable not in free(expr):
             return self.parent(expr)
         if expr not in self._forms:
-            self._forms[expr] = self._form(expr)
+            self._forms[expr] = value = self._form(expr)
+            self.setting.effort.spend(1 + len(value.terms))
         return self._forms[expr]
 
     def forget(self) -> None:
@@ -232,11 +235,22 @@ class Forms:
         ahead = 1 if slope.constant > 0 else -1
         return self.facts.choose(margin, signs - NIL | (NIL if ahead in signs else frozenset()))
 
-    def _node_signs(self, node: sp.Expr) -> Signs:
+    def is_part(self, part: Accumulation, whole: Accumulation) -> bool:
+        """Whether both accumulate the same non-negative function, and `whole` at least as far."""
+        if type(part) is not type(whole) or part.args[:3] != whole.args[:3]:
+            return False
+        try:
+            inner, body = self.inside(whole)
+            return inner.facts.holds(body) and self.facts.holds(self(whole.high) - self(part.high))
+        except (Split, Unsupported):
+            return False
+
+    def signs_of(self, node: sp.Expr) -> Signs:
         try:
             if isinstance(node, Accumulation):
                 inner, body = self.inside(node)
                 signs = inner.facts.signs(body)
+                signs = plus(signs, signs)
                 return signs if self.facts.holds(self(node.high), POSITIVE) else signs | NIL
             if isinstance(node, Level):
                 return self._share_signs(node)

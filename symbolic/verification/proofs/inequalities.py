@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from symbolic.model.tables import TableForce
 from symbolic.verification.proofs.accumulations import accumulate
 from symbolic.verification.proofs.equalities import Argument, Unsettled, shown_zero
 from symbolic.verification.proofs.forms import Forms
+from symbolic.verification.proofs.limits import is_limit
 from symbolic.verification.proofs.nodes import (
     NONNEGATIVE,
     NONPOSITIVE,
@@ -16,13 +16,14 @@ from symbolic.verification.proofs.nodes import (
     POSITIVE,
     Accumulation,
     Area,
+    Level,
     Passage,
-    Rate,
+    Series,
     Signs,
     found,
-    is_endless,
 )
 from symbolic.verification.proofs.polynomials import (
+    ONE,
     UNIT,
     ZERO,
     Atom,
@@ -37,7 +38,7 @@ from symbolic.verification.proofs.polynomials import (
 )
 from symbolic.verification.proofs.relations import Relation, Relations, is_unknown, unknowns
 from symbolic.verification.proofs.signs import Split, logarithm
-from symbolic.verification.proofs.uniqueness import paths
+from symbolic.verification.proofs.uniqueness import growth_rates, paths
 
 DEPTH = 4
 MOST_TRIALS = 400
@@ -49,7 +50,7 @@ def shown_signed(
     """Why `value`, the normal form of `source`, has one of `signs`."""
     facts = forms.facts
     # In a limit, and past a pole of an intensity, a strict inequality may become an equation.
-    if 0 not in signs and (is_endless(source) or found(source, (TableForce, Rate))):
+    if 0 not in signs and is_limit(source):
         return None
     if facts.holds(value, signs):
         return Argument(method="signs")
@@ -91,7 +92,7 @@ class _Search:
             return False
         self.trials += 1
         self.failed[forms, value] = depth
-        for rule in (_by_factors, _at_vertices, _pointwise, self._by_relations, _by_tangents, _by_growth):
+        for rule in (_by_factors, _at_vertices, _pointwise, self._by_relations, _by_tangents, _by_wholes, _by_growth):
             try:
                 for goals in rule(forms, value):
                     before = len(self.used)
@@ -219,9 +220,14 @@ def _pointwise(forms: Forms, value: Poly) -> Iterator[Goals]:
         body = Poly.total(forms.inside(atom)[1] * c for atom, c in chosen.items())
         rest = value - Poly.total(Poly.atom(atom) * c for atom, c in chosen.items())
         yield [(forms, rest), (inner, body)]
+        length = forms(high)
+        if rest and length.constant:
+            yield [(inner, body * length + rest)]
+        elif rest and forms.facts.holds(ONE - length):
+            yield [(forms, rest), (inner, body + rest)]
         # With its probabilities at 1, the body is a bound that can be accumulated.
         for lower in _certain(inner, body):
-            yield [(inner, body - lower), (forms, rest + accumulate(forms, kind, lower, forms(high)))]
+            yield [(inner, body - lower), (forms, rest + accumulate(forms, kind, lower, length))]
 
 
 def _certain(inner: Forms, body: Poly) -> Iterator[Poly]:
@@ -251,7 +257,25 @@ def _by_tangents(forms: Forms, value: Poly) -> Iterator[Goals]:
 
 
 def _by_growth(forms: Forms, value: Poly) -> Iterator[Goals]:
-    """It starts non-negative and does not fall."""
+    """It starts non-negative, and falls at most in proportion to itself."""
     if len(forms.facts.bound) < 2:
         for path in paths(forms, value, plain=True):
-            yield [(forms, path.at_start(forms, path.value)), (path.inner, path.slope(path.value))]
+            start, slope = (forms, path.at_start(forms, path.value)), path.slope(path.value)
+            yield [start, (path.inner, slope)]
+            if found(path.value, Level):
+                for rate in growth_rates(forms, path, slope):
+                    yield [start, (path.inner, slope - rate * path.inner(path.value))]
+
+
+def _by_wholes(forms: Forms, value: Poly) -> Iterator[Goals]:
+    """Shares add up to no more than the population, and a sum to no less than its first term."""
+    for column, coefficient in value.collect(is_unknown).items():
+        (atom, exponent), *others = column or [(None, 0)]
+        if others or exponent != 1 or not forms.facts.holds(Poly.atom(atom)):
+            continue
+        if isinstance(atom, Level) and forms.facts.holds(-coefficient):
+            shares = (forms(atom.other(state, atom.time)) for state in atom.states)
+            if rest := Poly.total(each for each in shares if value.atoms.isdisjoint(each.atoms)):
+                yield [(forms, rest), (forms, value + rest * coefficient)]
+        elif isinstance(atom, Series) and forms.facts.holds(coefficient) and forms.facts.holds(forms(atom.high) - 1):
+            yield [forms.inside(atom), (forms, value + (forms(atom.at(sp.S.Zero)) - term(column)) * coefficient)]

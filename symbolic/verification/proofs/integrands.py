@@ -1,4 +1,4 @@
-"""A statement about integrals or sums over one range, reduced to one about their integrands."""
+"""A statement about integrals or sums over ranges of one length, reduced to one about their integrands."""
 
 from dataclasses import replace
 
@@ -18,23 +18,21 @@ from symbolic.verification.proofs.nodes import (
     free,
     without,
 )
-from symbolic.verification.proofs.polynomials import Unsupported
+from symbolic.verification.proofs.polynomials import ZERO, Unsupported
 
 
 def integrand_case(case: Case, forms: Forms) -> Case | None:
     """The case for the combined integrand at any one point; None if every range is empty."""
     parts = _parts(without(case.value, Given), forms)
-    ranges = {
-        (type(node), forms(node.low), None if node.high.has(sp.oo) else forms(node.high)) for _, node in parts
-    }
+    ranges = {(type(node), None if node.high.has(sp.oo) else forms(node.high - node.low)) for _, node in parts}
     if not ranges:
         return None
     if len(ranges) > 1:
         raise Unsupported("the ranges differ")
-    ((kind, low, high),) = ranges
-    if high == low:
+    ((kind, length),) = ranges
+    if length == ZERO:
         return None
-    if high is not None and not forms.facts.holds(high - low):
+    if length is not None and not forms.facts.holds(length):
         raise Unsupported("the range may run backwards")
     taken = free(case.value).union(*(free(each.value) for each in case.general + case.special))
     point = next(
@@ -45,9 +43,9 @@ def integrand_case(case: Case, forms: Forms) -> Case | None:
         if kind is Area
         else [Condition(point, NONNEGATIVE), Condition(point, kind="whole")]
     )
-    if high is not None:
-        inside.append(Condition((high - low).expr - point, POSITIVE))
-    value = sp.Add(*(factor * node.at(low.expr + point) for factor, node in parts))
+    if length is not None:
+        inside.append(Condition(length.expr - point, POSITIVE))
+    value = sp.Add(*(factor * node.at(forms(node.low).expr + point) for factor, node in parts))
     return replace(case.under(*inside), value=value, point=point)
 
 

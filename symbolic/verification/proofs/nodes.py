@@ -28,6 +28,8 @@ RELATIONS = {"==": NIL, "!=": NONZERO, ">": POSITIVE, ">=": NONNEGATIVE, "<": NE
 # No name that a user can declare starts with an underscore.
 POSITION = sp.Symbol("_position")
 CLOCK = sp.Symbol("_clock")
+DISCOUNTED = "_discounted"
+"""The target of an intensity that stands for interest."""
 HORIZON = sp.Symbol("_horizon")
 """Stands for infinity: a term that is larger than every other time, and is let grow at the end."""
 
@@ -82,14 +84,10 @@ class Passage(Node):
     @staticmethod
     def of(source: str, target: str, start: sp.Expr, end: sp.Expr, rates: Mapping[Edge, sp.Expr]) -> sp.Expr:
         """The node on the part of the graph that lies between its two states."""
-        edges = tuple(sorted((edge for edge, rate in rates.items() if rate != 0), key=str))
-        between = reach(source, edges) & reach(target, tuple((b, a) for a, b in edges))
-        if not between:
-            return sp.S.Zero
-        kept = tuple(edge for edge in edges if edge[0] in between)
-        if not kept:
-            return sp.S.One
-        return Passage(Head((source, target, kept)), start, end, *(rates[edge] for edge in kept))
+        head = _route(source, target, tuple(edge for edge, rate in rates.items() if rate is not sp.S.Zero))
+        if head is None or not head.payload[2]:
+            return sp.S.Zero if head is None else sp.S.One
+        return Passage(head, start, end, *(rates[edge] for edge in head.payload[2]))
 
     @property
     def source(self) -> str:
@@ -121,6 +119,16 @@ class Passage(Node):
     def flows(self, point: sp.Expr) -> Iterator[tuple[Any, Any, sp.Expr]]:
         for (source, target), rate in self.rates.items():
             yield source, target, put(rate, {POSITION: point})
+
+
+@lru_cache(4096)
+def _route(source: str, target: str, edges: tuple[Edge, ...]) -> Head | None:
+    between = reach(source, edges) & reach(target, tuple((b, a) for a, b in edges))
+    kept = tuple(sorted((edge for edge in edges if edge[0] in between), key=str))
+    return Head((source, target, kept)) if between else None
+
+
+_head = lru_cache(4096)(Head)
 
 
 @lru_cache(4096)
@@ -169,7 +177,7 @@ class Level(Node):
         return frozenset({CLOCK, *map(placeholder, self.states)})
 
     def other(self, state: str, time: sp.Expr) -> sp.Expr:
-        return Level(Head((state, *self.payload[1:])), time, *self.args[2:])
+        return Level(_head((state, *self.payload[1:])), time, *self.args[2:])
 
     def change(self) -> sp.Expr:
         """The right side of its differential equation."""
@@ -214,7 +222,7 @@ class Cases(Node):
             return Cases.of(endless.pop(), signs, then, otherwise)
         if then == otherwise:
             return then
-        return Cases(Head((tuple(sorted(signs)), continuous)), margin, then, otherwise)
+        return Cases(_head((tuple(sorted(signs)), continuous)), margin, then, otherwise)
 
     @property
     def signs(self) -> Signs:
@@ -257,7 +265,7 @@ class Given(Node):
         if not conditions:
             return value
         kinds = tuple((tuple(sorted(each.signs)), each.kind) for each in conditions)
-        return Given(Head(kinds), value, *(each.value for each in conditions))
+        return Given(_head(kinds), value, *(each.value for each in conditions))
 
     @property
     def conditions(self) -> list[Condition]:

@@ -68,8 +68,8 @@ class Poly:
                 sums.append(atom ** floor(exponent))
                 exponent -= floor(exponent)
             if exponent:
-                kept.append((atom, exponent))
-        result = Poly({frozenset(kept): coefficient})
+                kept.append((atom, _plain(exponent)))
+        result = Poly({frozenset(kept): _plain(coefficient)})
         for each in sums:
             result *= each
         return result
@@ -93,7 +93,9 @@ class Poly:
 
     def __mul__(self, other: "Poly | Number") -> "Poly":
         if not isinstance(other, Poly):
-            return Poly({monomial: c * other for monomial, c in self.terms.items()} if other else {})
+            if (scale := _plain(other)) == 1:
+                return self
+            return Poly({monomial: _plain(c * scale) for monomial, c in self.terms.items()} if scale else {})
         if len(self.terms) * len(other.terms) > MOST_PRODUCTS:
             raise Unsupported("the expression is too large")
         terms: dict[Monomial, Number] = {}
@@ -237,6 +239,11 @@ class Poly:
 ZERO, ONE = Poly({}), Poly({UNIT: 1})
 
 
+def _plain(number: Number) -> Number:
+    """A whole number as an int, whose arithmetic is many times quicker than a Fraction's."""
+    return number.numerator if number.denominator == 1 else number
+
+
 def term(monomial: Iterable[tuple[Atom, Number]]) -> Poly:
     return Poly({frozenset(monomial): 1})
 
@@ -339,12 +346,24 @@ def _irreducible(poly: Poly) -> list[tuple[Poly, int]]:
     tables = [dict(monomial) for monomial in poly.terms]
     steps = [lcm(*(table.get(atom, 0).denominator for table in tables)) for atom in atoms]
     degrees = [tuple(int(table.get(a, 0) * k) for a, k in zip(atoms, steps, strict=True)) for table in tables]
-    highest = max((max(each, default=0) for each in degrees), default=0)
-    if max(map(sum, degrees)) <= 1 or len(tables) > 60 or len(atoms) > 9 or highest > 8:
+    if not atoms:
         return [(poly, 1)]
-    ring = sp.ring([f"z{k}" for k in range(len(atoms))], sp.QQ)[0]
+    highest = max((max(each, default=0) for each in degrees), default=0)
+    # What is linear in an atom has only those factors that its slope and its intercept share.
+    lines = {k: sum(column) for k, column in enumerate(zip(*degrees, strict=True)) if max(column) == 1}
+    if {1, len(tables) - 1} & set(lines.values()) or len(tables) > 60 or len(atoms) > 9 or highest > 8:
+        return [(poly, 1)]
+    ring = _ring(len(atoms))
     values = (sp.QQ(c.numerator, c.denominator) for c in poly.terms.values())
-    scale, parts = ring.from_dict(dict(zip(degrees, values, strict=True))).factor_list()
+    whole = ring.from_dict(dict(zip(degrees, values, strict=True)))
+    if lines:
+        shared = whole.gcd(whole.diff(ring.gens[min(lines)]))
+        if shared.is_ground:
+            return [(poly, 1)]
+        scale, parts = shared.factor_list()
+        parts.append((whole.exquo(shared), 1))
+    else:
+        scale, parts = whole.factor_list()
 
     def back(part: Any) -> Poly:
         return Poly.total(
@@ -358,6 +377,12 @@ def _irreducible(poly: Poly) -> list[tuple[Poly, int]]:
     return [(back(ring(scale)), 1), *((back(part), multiplicity) for part, multiplicity in parts)]
 
 
+@lru_cache(16)
+def _ring(count: int) -> Any:
+    return sp.ring([f"z{k}" for k in range(count)], sp.QQ)[0]
+
+
+@lru_cache(1 << 12)
 def base_of(atom: Atom) -> Poly:
     """An atom as a polynomial."""
     return atom if type(atom) is Poly else Poly.atom(atom)

@@ -1,16 +1,22 @@
 """The search for a proof: ways of reading a statement, and the cases into which its domain falls."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from itertools import product
+from math import inf
 
 import sympy as sp
 
 from symbolic.model.calculus import substitute
-from symbolic.model.variables import x
+from symbolic.model.variables import t, x
 from symbolic.quantities.lowering import lower
+from symbolic.quantities.node import Quantity, models_of
+from symbolic.quantities.probabilities import Formula
 from symbolic.quantities.valuation import Expectation
 from symbolic.verification.domain import Domain
 from symbolic.verification.proofs.cases import Case, alternatives, bounds, givens
+from symbolic.verification.proofs.effort import Effort, Exhausted
 from symbolic.verification.proofs.equalities import Argument, Unsettled, shown_zero
 from symbolic.verification.proofs.forms import Cut, Forms, Learned, Setting
 from symbolic.verification.proofs.inequalities import shown_signed
@@ -31,6 +37,9 @@ from symbolic.verification.proofs.translation import Reading, translate
 from symbolic.verification.proofs.wording import Settled
 
 MOST_CASES = 80
+STEPS_OF_A_PLAN = 14_000
+STEPS = 36_000
+"""The work after which one plan, and the whole search, is given up: about 1 s and 3 s."""
 PASSES = 3
 """Each pass cuts the ranges at the ends that the passes before it met."""
 
@@ -52,23 +61,39 @@ class Search:
     """
 
     def __init__(self, signs: Signs) -> None:
-        self.signs, self.unsettled, self._cases = signs, False, 0
+        self.signs, self.unsettled = signs, False
+        self._cases, self._steps, self.effort = 0, STEPS, Effort()
 
     def run(self, statement: sp.Rel, domain: Domain) -> list[Settled] | None:
         """The cases of a proof. There are none if the statement has a meaning nowhere."""
         equations = (each for each in domain.assumptions if isinstance(each, sp.Eq))
         ends = {each.lhs: sp.oo for each in equations if each.lhs.is_Symbol and each.rhs == sp.oo}
         sides = [substitute(side, ends) for side in statement.args]
+        # An assumption about an infinite symbol would be read as if that were finite.
+        kept = (each for each in domain.assumptions if not (ends and sp.Tuple(each).has(*ends)))
+        domain = replace(domain, assumptions=tuple(kept))
         for plan, roots in self._plans(sides, domain):
-            self._cases = 0
-            if (settled := self._all(roots, plan)) is not None:
-                return settled
+            self._steps -= self.effort.spent
+            if self._steps <= 0:
+                break
+            self._cases, self.effort = 0, Effort(min(self._steps, STEPS_OF_A_PLAN))
+            with suppress(Exhausted, RecursionError):
+                if (settled := self._all(roots, plan)) is not None:
+                    self.effort.limit = inf
+                    return settled
         return None
 
     def _plans(self, sides: list[sp.Expr], domain: Domain) -> Iterator[tuple[_Plan, list[Case]]]:
-        """Every plan gets a quick try before any gets a long one."""
-        seen, later = set(), []
+        """Every plan gets a quick try before any gets a long one.
+
+        But the formulas of the intensities, which are dear, come last in an equation that does not hold them.
+        """
+        seen: set[sp.Expr] = set()
+        later: list[tuple[_Plan, list[Case]]] = []
         for reading in self._readings(sides):
+            if reading.explicit and self.signs == NIL and not _holds_formulas(sides):
+                yield from later
+                later = []
             try:
                 left, right = (translate(side, reading) for side in sides)
                 roots = list(_roots(left, right, domain, reading))
@@ -81,14 +106,15 @@ class Search:
             if (
                 0 in self.signs
                 and len(found(value, Accumulation)) > 1
-                and (reading.by_entry or self.signs != NIL)
+                and (reading.by_entry or reading.periods or self.signs != NIL)
             ):
                 plans.insert(0, _Plan(reading, pointwise=True))
             if found(value, (Passage, Accumulation)):
                 plans.append(_Plan(reading, expand=True))
             yield from ((plan, roots) for plan in plans)
-            later += [(plan, roots) for plan in plans if self.signs == NIL or not plan.expand]
-        yield from ((replace(plan, thorough=True), roots) for plan, roots in later)
+            worthwhile = (plan for plan in plans if self.signs == NIL or not plan.expand)
+            later += [(replace(plan, thorough=True), roots) for plan in worthwhile]
+        yield from later
 
     def _readings(self, sides: list[sp.Expr]) -> Iterator[Reading]:
         nodes = (node for side in sides for node in lower(side).atoms(Expectation))
@@ -96,7 +122,13 @@ class Search:
         entered = [frozenset(s for each in payments if each.has_conditions for s in each.states), frozenset()]
         if self.signs != NIL:
             entered.append(frozenset(s for each in payments if each.kind == "endowment" for s in each.states))
-        return (Reading(explicit, states) for explicit in (False, True) for states in dict.fromkeys(entered))
+        # Payments that flow are compared with periodic ones period by period.
+        frequencies = {each.frequency for each in payments if each.kind != "endowment"}
+        mixed = None in frequencies and len(frequencies) == 2
+        periods = [*(frequencies - {None} if mixed else ()), None]
+        for explicit, by_terms in ((False, False), (False, True), (True, False)):
+            for each, states in product(periods, dict.fromkeys(entered)):
+                yield Reading(explicit, by_terms, each, states)
 
     def _all(self, cases: Iterable[Case], plan: _Plan) -> list[Settled] | None:
         settled: list[Settled] = []
@@ -133,7 +165,7 @@ class Search:
         cuts: tuple[Cut, ...] = ()
         passes: dict[Poly, Forms] = {}
         for _ in range(PASSES):
-            forms = case.forms(Setting(plan.expand, cuts))
+            forms = case.forms(Setting(plan.expand, cuts, self.effort))
             if plan.pointwise and case.point is None and (inner := integrand_case(case, forms)):
                 return self._settle(inner, plan)
             try:
@@ -164,6 +196,14 @@ class Search:
             if argument:
                 return [Settled(case, plan.reading, forms, argument)]
         return None
+
+
+def _holds_formulas(sides: list[sp.Expr]) -> bool:
+    """Whether the age, or a parameter of an intensity, stands outside the quantities."""
+    whole = sp.Tuple(*sides)
+    bare = whole.xreplace({each: sp.Dummy() for each in whole.atoms(Quantity) if not isinstance(each, Formula)})
+    used = {s for model in models_of(whole) for each in model.transitions for s in each.rate.free_symbols}
+    return not bare.free_symbols.isdisjoint(used - {t})
 
 
 def _roots(left: sp.Expr, right: sp.Expr, domain: Domain, reading: Reading) -> Iterator[Case]:

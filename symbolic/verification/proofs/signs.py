@@ -1,13 +1,15 @@
 """What is known in one case of a proof, and the signs that follow from it."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from fractions import Fraction
 from functools import lru_cache
+from itertools import permutations
 from math import ceil, floor, gcd, lcm
-from typing import Any
+from typing import Any, Protocol
 
 import sympy as sp
 
+from symbolic.verification.proofs.effort import Effort
 from symbolic.verification.proofs.linear import Inequality, contradictory
 from symbolic.verification.proofs.nodes import (
     ANY,
@@ -64,26 +66,35 @@ def sign_of(number: Number) -> Signs:
     return POSITIVE if number > 0 else NEGATIVE if number < 0 else NIL
 
 
+class Nodes(Protocol):
+    """What takes a look inside an integral, a sum or a share."""
+
+    def signs_of(self, node: sp.Expr) -> Signs: ...
+
+    def is_part(self, part: Accumulation, whole: Accumulation) -> bool: ...
+
+
 class Facts:
     """Signs of polynomials, and the symbols that are whole numbers.
 
     Facts about a variable of integration have the facts outside the integral as their `parent`.
-    `of_node` gives the signs of an integral, a sum or a share.
     """
 
     def __init__(
         self,
-        of_node: Callable[[sp.Expr], Signs],
+        nodes: Nodes,
+        effort: Effort,
         parent: "Facts | None" = None,
         variable: sp.Symbol | None = None,
     ) -> None:
-        self.of_node, self.parent, self.variable = of_node, parent, variable
+        self.nodes, self.effort, self.parent, self.variable = nodes, effort, parent, variable
         self.known: dict[Poly, Signs] = dict(parent.known) if parent else {}
         self.whole: set[sp.Symbol] = set(parent.whole) if parent else set()
         self.bound: tuple[sp.Symbol, ...] = (*parent.bound, variable) if parent else ()
         self.far: set[sp.Symbol] = set(parent.far) if parent else set()
         """The bound variables whose range grows with the horizon."""
         self._signs: dict[Poly, Signs] = {}
+        self._untried: dict[Poly, Iterator[Signs]] = {}
 
     def learn(self, poly: Poly, signs: Signs) -> None:
         """Add a fact, and the simpler ones that it implies."""
@@ -107,13 +118,14 @@ class Facts:
             key, flip = _monic(poly)
             self.known[key] = self.known.get(key, ANY) & times(signs, flip)
             self._signs.clear()
+            self._untried.clear()
 
     def holds(self, poly: Poly, signs: Signs = NONNEGATIVE) -> bool:
-        return self.signs(poly) <= signs
+        return self.signs(poly, signs) <= signs
 
     def choose(self, margin: Poly, signs: Signs, continuous: bool = False) -> bool:
         """Whether the sign of `margin` is among `signs`. If `continuous`, 0 may count as either."""
-        possible = self.signs(margin)
+        possible = self.signs(margin, signs | NIL if continuous else signs)
         if possible <= (signs | NIL if continuous else signs):
             return True
         if not possible & (signs - NIL if continuous else signs):
@@ -130,23 +142,23 @@ class Facts:
         # A whole horizon is taken along the factorials, so every fraction of it is whole too.
         return whole and (coefficient.denominator == 1 or (HORIZON, 1) in monomial)
 
-    def signs(self, poly: Poly) -> Signs:
-        """The signs that `poly` may have."""
+    def signs(self, poly: Poly, enough: Signs = frozenset()) -> Signs:
+        """The signs that `poly` may have. They are narrowed no further once they are among `enough`."""
         if (value := poly.constant) is not None:
             return sign_of(value)
         if self.parent and self.variable not in poly.symbols:
-            return self.parent.signs(poly)
-        if poly not in self._signs:
-            self._signs[poly] = possible = self._recorded(
-                poly
-            )  # It answers any question that comes round again.
-            for narrowing in self._narrowings(poly):
-                self._signs[poly] = possible = possible & narrowing
-                if len(possible) <= 1:
-                    break
-            # An empty set would pass every test. It arises only on an empty range, where any sign will do.
-            self._signs[poly] = possible or NIL
-        return self._signs[poly]
+            return self.parent.signs(poly, enough)
+        if (possible := self._signs.get(poly)) is None:
+            self._signs[poly] = possible = self._recorded(poly) or NIL
+            self._untried[poly] = self._narrowings(poly)
+        # While one narrowing runs, a question that comes round again gets the answer so far.
+        while len(possible) > 1 and not possible <= enough and (untried := self._untried.pop(poly, None)):
+            self.effort.spend(len(poly.terms))
+            if (narrowing := next(untried, None)) is not None:
+                # An empty set would pass every test. It arises only on an empty range, where any sign will do.
+                self._signs[poly] = possible = possible & narrowing or NIL
+                self._untried[poly] = untried
+        return possible
 
     def _recorded(self, poly: Poly) -> Signs:
         key, flip = _monic(poly)
@@ -193,7 +205,7 @@ class Facts:
         if isinstance(atom, RATES):
             return ANY if atom.partials else NONNEGATIVE
         if isinstance(atom, sp.erf | Accumulation | Level):
-            return self.of_node(atom)
+            return self.nodes.signs_of(atom)
         return NONNEGATIVE if isinstance(atom, Passage | Opaque) else ANY
 
     def _same_sign(self, poly: Poly) -> Poly | None:
@@ -216,8 +228,13 @@ class Facts:
 
     def _by_linear_facts(self, poly: Poly) -> Signs:
         rows = self._related(poly)
+        # A term that no fact bounds, or bounds on one side only, leaves those signs open.
+        ways = {(monomial, c > 0) for row, _ in rows for monomial, c in row.terms.items()}
         possible = set(ANY)
         for sign in (1, -1):
+            if any(m and (m, c * sign < 0) not in ways for m, c in poly.terms.items()):
+                continue
+            self.effort.spend(len(rows))
             if contradictory([*rows, self._tightened(poly * sign, True)]):
                 possible.discard(sign)
             if len(possible) < 3 and contradictory([*rows, self._tightened(poly * sign, False)]):
@@ -226,7 +243,8 @@ class Facts:
 
     def _related(self, poly: Poly) -> list[Inequality]:
         """The inequalities that are linked to `poly` through shared monomials."""
-        rows: list[Inequality] = []
+        pairs = permutations((atom for atom in poly.atoms if isinstance(atom, Accumulation)), 2)
+        rows = [(Poly.atom(b) - Poly.atom(a), False) for a, b in pairs if self.nodes.is_part(a, b)]
         waiting, seen, unused = list(poly.terms), {UNIT}, dict(self.known)
         while waiting:
             if (monomial := waiting.pop()) in seen:

@@ -1,7 +1,7 @@
 """From a user's expression to the nodes of a proof, with all that its having a value implies."""
 
 from dataclasses import dataclass, replace
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
@@ -15,6 +15,7 @@ from symbolic.quantities.probabilities import Intensity
 from symbolic.quantities.valuation import Expectation, Valuation
 from symbolic.verification.proofs.derivatives import derivative
 from symbolic.verification.proofs.expectations import ISSUE, Definition, by_age
+from symbolic.verification.proofs.limits import check_limits, is_bounded
 from symbolic.verification.proofs.nodes import (
     CLOCK,
     NONNEGATIVE,
@@ -43,15 +44,20 @@ from symbolic.verification.proofs.nodes import (
 )
 from symbolic.verification.proofs.polynomials import Unsupported
 
+_RUNNING = frozenset({t, duration})
+
 
 @dataclass(frozen=True)
 class Reading:
     """How much of the model an argument looks at.
 
-    Unless `explicit`, an intensity that varies is any non-negative function. `by_entry` is as in `Definition`.
+    Unless `explicit`, an intensity that varies is any non-negative function; or, `by_terms`, a sum of multiples
+    of such functions. `by_entry` and `periods` are as in `Definition`.
     """
 
     explicit: bool = False
+    by_terms: bool = False
+    periods: sp.Expr | None = None
     by_entry: frozenset[str] = frozenset()
 
 
@@ -63,6 +69,11 @@ def translate(expr: sp.Expr, reading: Reading) -> sp.Expr:
 def _read(expr: sp.Expr, reading: Reading) -> sp.Expr:
     if not expr.args or isinstance(expr, Level):
         return expr
+    check_limits(value := _rewritten(expr, reading))
+    return value
+
+
+def _rewritten(expr: sp.Expr, reading: Reading) -> sp.Expr:
     if isinstance(expr, Quantity):
         return _quantity(expr, reading)
     if isinstance(expr, Expectation):
@@ -162,33 +173,43 @@ def _expectation(node: Expectation, reading: Reading) -> sp.Expr:
 
 @lru_cache(1024)
 def _defined(valuation: Valuation, reading: Reading) -> sp.Expr:
-    return Definition(valuation, _formula, lambda rate: _intensity(rate, reading), reading.by_entry).value()
+    intensity = partial(_intensity, reading=reading)
+    return Definition(valuation, _formula, intensity, reading.by_entry, reading.periods).value()
 
 
 @lru_cache(1024)
 def _intensity(rate: sp.Expr, reading: Reading) -> sp.Expr:
     named = dict.fromkeys(rate.atoms(AbstractRate, TableForce), sp.S.One)
     plain = not free(rate.xreplace({each: sp.Dummy() for each in named})) & {t, duration}
-    if reading.explicit or (plain and _is_bounded(rate)):
+    if reading.explicit or (plain and is_bounded(rate, _RUNNING)):
         return _formula(rate)
+    if reading.by_terms and is_bounded(rate, _RUNNING):
+        terms = [each.as_independent(*_RUNNING, as_Add=False) for each in _terms(rate)]
+        if all(_is_plainly_positive(shape) for _, shape in terms):
+            return sp.Add(*(_formula(scale) * _intensity(shape, Reading()) for scale, shape in terms))
     scale, shape = rate.as_coeff_Mul()
     formula, position = by_age(shape if scale > 0 else rate)
     others = sorted(free(formula) - {CLOCK}, key=str)
     return (scale if scale > 0 else 1) * Rate.of(formula, position, *others)
 
 
-def _is_bounded(rate: sp.Expr) -> bool:
-    """Whether a formula plainly has no pole in time, other than a life table's."""
-    moving = {t, duration}
-    for node in rate.atoms(sp.Pow):
-        if free(node.base) & moving and not node.exp.is_nonnegative:
-            # What is left is a sum of terms that cannot be negative, or the formula of an intensity may be.
-            signed = node.xreplace({s: sp.Dummy(positive=True) for s in free(node)})
-            if not (
-                signed.base.is_positive and (signed.exp.is_positive or signed.base.as_coeff_Add()[0] > 0)
-            ):
-                return False
-    return True
+def _terms(rate: sp.Expr) -> list[sp.Expr]:
+    """A formula as a sum, with its constant factors multiplied in."""
+    if isinstance(rate, sp.Add):
+        return [each for arg in rate.args for each in _terms(arg)]
+    scale, shape = rate.as_independent(*_RUNNING, as_Add=False)
+    return [scale * each for each in _terms(shape)] if isinstance(shape, sp.Add) else [rate]
+
+
+def _is_plainly_positive(shape: sp.Expr) -> bool:
+    """Whether a function of time is not negative wherever it has a value."""
+    return all(
+        each == 1
+        or isinstance(each, sp.exp)
+        or (isinstance(each, RATES) and not each.partials)
+        or (isinstance(each, sp.Pow) and free(each.base).isdisjoint(_RUNNING) and each.exp.is_polynomial(t))
+        for each in sp.Mul.make_args(shape)
+    )
 
 
 def _simple_pole(rate: sp.Expr) -> sp.Expr | None:
@@ -203,7 +224,7 @@ def _simple_pole(rate: sp.Expr) -> sp.Expr | None:
 
 def _ends_at_pole(rate: sp.Expr) -> bool:
     """Whether `intensity` has a value only while the formula still drives the model."""
-    return _is_bounded(rate) or _simple_pole(rate) is not None
+    return is_bounded(rate, _RUNNING) or _simple_pole(rate) is not None
 
 
 def _accumulation(expr: sp.Integral | sp.Sum, reading: Reading) -> sp.Expr:

@@ -11,6 +11,7 @@ from symbolic.verification.proofs.nodes import HORIZON, Accumulation, Level, Pas
 from symbolic.verification.proofs.polynomials import ZERO, Monomial, Poly, Unsupported, product_of
 from symbolic.verification.proofs.powers import raised
 from symbolic.verification.proofs.regularity import is_regular
+from symbolic.verification.proofs.relations import is_unknown
 from symbolic.verification.proofs.signs import Split
 
 HIGHEST_ORDER = 14
@@ -79,7 +80,7 @@ def solved_uniquely(forms: Forms, value: Poly, is_zero: Callable[[Forms, Poly], 
     for path in paths(forms, value, plain=any(isinstance(atom, sp.erf) for atom in value.atoms)):
         try:
             if is_zero(forms, path.at_start(forms, path.value)) and (
-                _constant_coefficients(forms, path, is_zero) or _first_order(forms, path, is_zero)
+                _constant_coefficients(forms, path, is_zero) or _first_order(forms, path)
             ):
                 return path
         except (Split, Unsupported):
@@ -110,18 +111,19 @@ def _constant_coefficients(forms: Forms, path: Path, is_zero: Callable[[Forms, P
     return True
 
 
-def _first_order(forms: Forms, path: Path, is_zero: Callable[[Forms, Poly], bool]) -> bool:
+def _first_order(forms: Forms, path: Path) -> bool:
     """Its derivative is itself times a bounded factor, which is read off from one of its terms."""
     inner, slope = path.inner, path.slope(path.value)
     if slope.is_zero:
         return True
+    function = inner(path.value)
+    return any((slope - factor * function).is_zero for factor in growth_rates(forms, path, slope))
 
-    def is_core(atom: object) -> bool:
-        return isinstance(atom, Accumulation | Passage | Level)
 
-    function, changes = inner(path.value), slope.collect(is_core)
-    for core, coefficient in function.collect(is_core).items():
-        if core in changes and (factor := changes[core].quotient(coefficient)) is not None:
-            if (slope - factor * function).is_zero and is_regular(forms, factor.expr, ZERO, path.length):
-                return True
-    return False
+def growth_rates(forms: Forms, path: Path, slope: Poly) -> Iterator[Poly]:
+    """Bounded functions that may be the ratio of `slope` to the value on `path`."""
+    function, changes = path.inner(path.value), slope.collect(is_unknown)
+    pairs = [(changes[core], c) for core, c in function.collect(is_unknown).items() if core in changes]
+    for factor in dict.fromkeys(above.quotient(below) for above, below in [*pairs, (slope, function)] if below):
+        if factor and is_regular(forms, factor.expr, ZERO, path.length):
+            yield factor

@@ -44,6 +44,7 @@ _ENDS = {
     "signs": "Every term of the difference of the two sides then has the right sign.",
     "bounds": "The difference of the two sides has the right sign: compare integrands, and bound each probability "
     "by 0 and 1 and each function by its start and its slope.",
+    "order": "With the order of integration made the same in every term, the two sides are equal.",
     "assumption": "The difference of the two sides is a multiple of what is assumed to be 0.",
 }
 
@@ -80,7 +81,7 @@ def _opening(first: Settled, display: Display, count: int) -> Iterator[Step]:
         yield Step(f"There are {count} cases. In the first", _case(first, display))
     elif solved := _solved(first, display):
         yield Step("The assumptions give", solved)
-    if found(first.case.value, Rate):
+    if found(first.case.value, Rate) and not first.reading.by_terms:
         yield Step("The argument holds for any intensities, whatever their formulas.")
     if is_endless(first.case.value):
         yield Step(

@@ -1,0 +1,21 @@
+"""A limit on the work of a search, counted in steps so that its outcome is the same on every machine."""
+
+from dataclasses import dataclass
+from math import inf
+
+
+class Exhausted(Exception):
+    """The steps allowed have been used."""
+
+
+@dataclass
+class Effort:
+    """A step is about the work of handling one term of a polynomial."""
+
+    limit: float = inf
+    spent: int = 0
+
+    def spend(self, steps: int) -> None:
+        self.spent += steps
+        if self.spent > self.limit:
+            raise Exhausted
