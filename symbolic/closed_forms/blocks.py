@@ -35,7 +35,7 @@ class Block:
         if self.closed:
             return a + b, sp.S.Zero, [a, b]
         root = sp.sqrt(named("Delta", (a - b) ** 2 + 4 * cycle))
-        fast, slow = (named(f"r_{k}", _half(a + b + sign * root)) for k, sign in ((1, 1), (2, -1)))
+        fast, slow = (named(f"r_{k}", _half(a + b + sign * root)) for k, sign in ((2, 1), (1, -1)))
         excess = [
             Stable(
                 Head(f"kappa_{label}"),

@@ -5,6 +5,7 @@ from functools import partial
 import sympy as sp
 
 from symbolic.closed_forms.derivation import Step
+from symbolic.closed_forms.shapes import spread
 from symbolic.closed_forms.solution import Solution, Unsolved
 from symbolic.closed_forms.work import Work
 from symbolic.equations.cash_flows import whole
@@ -44,7 +45,11 @@ def in_columns(node: Expectation, model: Model, work: Work) -> Solution:
 
     def column(build: partial[sp.Expr], when: sp.Expr) -> sp.Expr:
         try:
-            return sp.S.Zero if when == sp.oo else build(x=values[x] + when, force_of_interest=force, **given)
+            return (
+                sp.S.Zero
+                if when == sp.oo
+                else build(x=spread(values[x] + when), force_of_interest=force, **given)
+            )
         except InputError as error:
             raise Unsolved(str(error)) from None
 
@@ -62,7 +67,9 @@ def in_columns(node: Expectation, model: Model, work: Work) -> Solution:
                 columns.Mx, model, state, None if len(causes) == len(model.exits(state)) else causes
             )
         value = column(sums, first) - column(sums, last)
-        conditions = [whole(each - start) for each in (work.latest(time, start), end) if each != sp.oo]
+        conditions = [
+            whole(spread(each - start)) for each in (work.latest(time, start), end) if each != sp.oo
+        ]
     if sp.false in conditions:
         raise Unsolved("the term is not a whole number of years")
     step = Step("Each yearly payment, discounted to birth, is an entry of a commutation column.")

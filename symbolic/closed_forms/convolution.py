@@ -12,14 +12,16 @@ from typing import Any, ClassVar
 import mpmath
 import sympy as sp
 
-from symbolic.closed_forms.parts import Part, unnamed
-from symbolic.model.nodes import power
-from symbolic.model.variables import n
+from symbolic.closed_forms.layout import arranged, kept
+from symbolic.closed_forms.parts import Named, Part, unnamed
+from symbolic.equations.terms import decayed
+from symbolic.model.variables import n, t
 
 Taylor = Callable[[sp.Expr, int], sp.Expr]
 """For a function f, a point a and an order k: the coefficient of w^k in f(a - w)."""
 
 _MOST_CASES = 16
+_ROUNDING = sp.Rational(1, 10**15)
 
 
 def gap(a: sp.Expr, b: sp.Expr) -> sp.Expr:
@@ -51,6 +53,23 @@ def may_coincide(points: Sequence[sp.Expr]) -> list[tuple[sp.Expr, sp.Expr]]:
     return [(a, b) for a, b in pairs if not ((d := gap(a, b)).is_number and d.evalf(30, chop=True) != 0)]
 
 
+def _meet(a: sp.Expr, b: sp.Expr) -> sp.Basic:
+    """That two rates are equal, or differ by no more than doubles round, as 0.1 + 0.2 and 0.3 do."""
+    difference = sp.expand_mul(gap(a, b))
+    if difference.is_number or not (difference.is_Add or (a != 0 and b != 0)):
+        return sp.Eq(difference, 0)
+    sizes = (sp.Abs(each, evaluate=False) for each in (difference.args if difference.is_Add else (a, b)))
+    return sp.LessThan(sp.Abs(difference, evaluate=False), _ROUNDING * sp.Add(*sizes), evaluate=False)
+
+
+def _printed_gap(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    """a - b, or the single term that is left of it once a name is opened."""
+    difference = a - b
+    names = (term.as_coeff_Mul()[1] for term in sp.Add.make_args(difference))
+    forms = (difference.xreplace({each: each.value}) for each in names if isinstance(each, Named))
+    return next((each for each in forms if difference.is_Add and not each.is_Add), difference)
+
+
 def by_cases(taylor: Taylor, points: Sequence[sp.Expr], special: Sequence[sp.Expr] = ()) -> sp.Expr | None:
     """`divided` for each way in which the points can meet each other or a `special` one; None if too many."""
     distinct = sorted(dict.fromkeys([*special, *points]), key=lambda a: (a != 0, not a.is_number))
@@ -69,7 +88,7 @@ def by_cases(taylor: Taylor, points: Sequence[sp.Expr], special: Sequence[sp.Exp
         return None
     branches = []
     for leaders in sorted(cases, key=lambda leaders: len(set(leaders.values()))):
-        met = (sp.Eq(gap(a, leader), 0) for a, leader in leaders.items() if a != leader)
+        met = (_meet(a, leader) for a, leader in leaders.items() if a != leader)
         branches.append((divided(taylor, [leaders[a] for a in points]), sp.And(*met)))
     return sp.Piecewise(*branches)
 
@@ -88,14 +107,6 @@ def decayed_number(rate: Any, time: Any) -> Any:
     if mpmath.isinf(time):
         return 1 if rate == 0 else 0 if mpmath.re(rate) > 0 else mpmath.inf
     return mpmath.exp(-rate * time)
-
-
-def decayed(rate: sp.Expr, time: sp.Expr) -> sp.Expr:
-    """exp(-rate·time); as a power of c if the rate is a multiple of log(c)."""
-    if rate == 0:
-        return sp.S.One
-    multiple, rest = rate.as_coeff_Mul()
-    return power(rest.args[0], -multiple * time) if isinstance(rest, sp.log) else sp.exp(-(rate * time))
 
 
 def fading(term: sp.Expr, time: sp.Expr, rate: sp.Expr) -> sp.Expr:
@@ -126,6 +137,11 @@ class Divided(Part):
     @property
     def points(self) -> tuple[sp.Expr, ...]:
         return self.args[self.fixed :]
+
+    @property
+    def may_read_zero_by_zero(self) -> bool:
+        repeated = len(set(self.points)) < len(self.points) and self.written() is None
+        return repeated or bool(may_coincide([*self.special, *self.points]))
 
     def at(self, *points: sp.Expr) -> sp.Expr:
         return self.func(*self.args[: self.fixed], *points)
@@ -170,13 +186,22 @@ class Convolution(Divided):
         return time**order / sp.factorial(order) * decayed(rate, time)
 
     def written(self) -> sp.Expr | None:
-        if len(set(self.points)) == 1:
-            return divided(self.taylor, self.points)
-        if len(self.points) > 2:
+        points = self.points
+        if len(set(points)) == 1 or (len(points) > 3 and all(a.is_Rational for a in points)):
+            return divided(self.taylor, points) if len(set(points)) <= 8 else None
+        if len(points) > 3 or (len(set(points)) == 3 and not any(a.is_Rational for a in points)):
             return None
-        a, b = self.points
-        a, b = (b, a) if (b - a).could_extract_minus_sign() else (a, b)
-        return (self.taylor(a, 0) - self.taylor(b, 0)) / (b - a)
+        # As the difference of two with a rate less. With the rate 0 they are annuities certain.
+        rest = sorted(points, key=lambda a: (a == 0, points.count(a)))
+        a, b = list(dict.fromkeys(rest))[:2]
+        rest.remove(a)
+        rest.remove(b)
+        apart = _printed_gap(b, a)
+        if apart.evalf() < 0 if apart.is_number else apart.could_extract_minus_sign():
+            a, b, apart = b, a, -apart
+        first, second = (self.at(*rest, each) for each in (a, b))
+        first, second = (each.written() if isinstance(each, Part) else each for each in (first, second))
+        return (arranged(first) - arranged(second)) / kept(apart)
 
     def plain(self) -> sp.Expr:
         time, points = self.args[0], self.points
@@ -196,18 +221,7 @@ class Convolution(Divided):
         return []
 
     def definitions(self) -> tuple[sp.Eq, ...]:
-        t = sp.Symbol("t")
-        if len(self.points) <= 4:
-            node = Convolution(t, *generic_points(len(self.points)))
-            terms = (sp.exp(-a * t) / sp.Mul(*(b - a for b in node.points if b != a)) for a in node.points)
-            return (sp.Eq(node, sp.Add(*terms, evaluate=False), evaluate=False),)
-        return (
-            sp.Eq(
-                Convolution(t, *generic_points(len(self.points))),
-                indexed(len(self.points), lambda a: sp.exp(-a * t)),
-                evaluate=False,
-            ),
-        )
+        return generic_definition(Convolution(t, *generic_points(len(self.points))))
 
     def partial(self, position: int) -> sp.Expr:
         if position:
@@ -217,13 +231,6 @@ class Convolution(Divided):
 
     def numeric(self, time: Any, *points: Any) -> Any:
         return divided_number(lambda a: decayed_number(a, time), points)
-
-
-def indexed(count: int, f: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
-    """The definition of a divided difference at a_1, ..., a_count, with indices."""
-    a, (i, j) = sp.IndexedBase("a"), sp.symbols("i j")
-    others = sp.Product(a[j] - a[i], (j, 1, i - 1)) * sp.Product(a[j] - a[i], (j, i + 1, count))
-    return sp.Sum(f(a[i]) / others, (i, 1, count))
 
 
 def convolution_product(first: Sequence[sp.Expr], second: Sequence[sp.Expr]) -> Iterator[list[sp.Expr]]:
@@ -287,10 +294,17 @@ class DateSum(Divided):
 
 def generic_definition(node: Divided) -> tuple[sp.Eq, ...]:
     """A node at its generic points, in terms of the function at single ones."""
-    if len(node.points) > 2:
-        return (sp.Eq(node, indexed(len(node.points), node.at), evaluate=False),)
-    a, b = node.points
-    return (sp.Eq(node, (node.at(a) - node.at(b)) / (b - a), evaluate=False),)
+    points = node.points
+    if len(points) == 2:
+        value = (node.at(points[0]) - node.at(points[1])) / (points[1] - points[0])
+    elif len(points) <= 4:
+        terms = (node.at(a) / sp.Mul(*(b - a for b in points if b != a)) for a in points)
+        value = sp.Add(*terms, evaluate=False)
+    else:
+        a, (i, j) = sp.IndexedBase("a"), sp.symbols("i j")
+        others = sp.Product(a[j] - a[i], (j, 1, i - 1)) * sp.Product(a[j] - a[i], (j, i + 1, len(points)))
+        value = sp.Sum(node.at(a[i]) / others, (i, 1, len(points)))
+    return (sp.Eq(node, value, evaluate=False),)
 
 
 class Periods(Part):

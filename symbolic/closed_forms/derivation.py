@@ -42,7 +42,7 @@ class Derivation:
         return f"$${symbolic.latex(self)}$$"
 
     def __repr__(self) -> str:
-        from symbolic.closed_forms.parts import written
+        from symbolic.closed_forms.parts import definitions_in, written
 
         def listed(statements: tuple[sp.Basic, ...]) -> list[str]:
             return [f"  {ordered_text(written(each))}" for each in statements]
@@ -52,6 +52,9 @@ class Derivation:
         ]
         for step in self.steps:
             lines += [step.text, *listed(step.equations)]
-        for heading, statements in (("where", self.parts), ("provided that", self.conditions)):
+        shown = [self.result, *self.conditions, *(each for step in self.steps for each in step.equations)]
+        unused = set(definitions_in(*self.parts)) - set(definitions_in(*shown))
+        parts = tuple(each for each in self.parts if each not in unused)
+        for heading, statements in (("where", parts), ("provided that", self.conditions)):
             lines += [heading, *listed(statements)] * bool(statements)
         return "\n".join([*lines, *map(repr, self.systems)])

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
@@ -14,7 +13,6 @@ from symbolic.closed_forms.markov import closed_form, divisors, plain_conditions
 from symbolic.closed_forms.parts import (
     LARGEST,
     LONGEST,
-    Names,
     Solved,
     TooLong,
     definitions_in,
@@ -23,14 +21,15 @@ from symbolic.closed_forms.parts import (
     with_args,
 )
 from symbolic.closed_forms.sensitivities import derivative
+from symbolic.closed_forms.shapes import no_integral
 from symbolic.closed_forms.solution import Solution, Unsolved
 from symbolic.closed_forms.stretches import definite
+from symbolic.closed_forms.tidying import Author, is_open
 from symbolic.closed_forms.work import Work
 from symbolic.deadline import time_limit
 from symbolic.equations.terms import equation
 from symbolic.errors import located
 from symbolic.model.calculus import substitute
-from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, exact, n, t, x
 from symbolic.quantities import values
 from symbolic.quantities.commutation import Column
@@ -86,7 +85,7 @@ class _Solver:
             return expr
         inside = always and not isinstance(expr, sp.Piecewise | ExprWithLimits)
         expr = with_args(expr, [self.solve(arg, inside) for arg in expr.args])
-        return definite(expr, Work()) if isinstance(expr, sp.Integral) and not _is_open(expr) else expr
+        return definite(expr, Work()) if isinstance(expr, sp.Integral) and not is_open(expr) else expr
 
     def _or_itself(self, expr: sp.Expr, solve: Callable[[], sp.Expr]) -> sp.Expr:
         kept = self.steps[:], self.conditions[:], self.divisors[:], self.guards[:], dict(self.solved)
@@ -101,7 +100,7 @@ class _Solver:
 
     def _complete(self, expr: sp.Expr, always: bool) -> sp.Expr:
         formula = self.solve(expr, always)
-        if _is_open(formula):
+        if is_open(formula):
             raise Unsolved(self.reasons[0] if self.reasons else "a part of it has no formula")
         return formula
 
@@ -137,10 +136,10 @@ class _Solver:
         self.guards += conditions * always
 
     def _quantity(self, node: Quantity, always: bool) -> sp.Expr:
-        if isinstance(node, Column) and any(
-            m.rate.has(TableForce) for m in node.model.exits(node.arguments[0])
-        ):
-            raise Unsolved("a life table has no formula")
+        if isinstance(node, Column):
+            for move in node.model.exits(node.arguments[0]):
+                if explanation.has_unknown_rates(move.rate):
+                    raise Unsolved(no_integral(move.rate))
         given = {slot: self._complete(value, always) for slot, value in node.bindings.items()}
         facts = [
             substitute(margin, given)
@@ -214,7 +213,7 @@ class _Solver:
             if each.partials:
                 raise Unsolved("the value depends on the time spent in a state")
             return spells.solve(each)
-        if any(move.rate.has(TableForce) for move in each.valuation.transitions):
+        if any(explanation.has_unknown_rates(move.rate) for move in each.valuation.transitions):
             with suppress(Unsolved):
                 return in_columns(each, node.model, Work(facts))
         return closed_form(each, facts, node.model.labels, self.taken)
@@ -232,25 +231,20 @@ class _Solver:
             )
 
     def derivation(self, formula: sp.Expr) -> Derivation:
-        rename = Names(self.taken)
-        formula = rename(formula)
+        rename = Author(formula, self.taken)
+        unset, formula = formula, formula if formula == self.quantity else rename.formula
         kind: Kind = (
-            "equations" if _is_open(formula)
+            "equations" if is_open(formula)
             else "commutation form" if formula.has(Column)
             else "integral form" if formula.has(sp.Integral) or explanation.has_unknown_rates(formula)
             else "closed form"
         )  # fmt: skip
         nonzero = [rename(each) for each in self.divisors if each.free_symbols <= formula.free_symbols]
         needed = [rename(each) for each in self.conditions]
-        positive = {
-            each.gts
-            for each in needed
-            if isinstance(each, sp.StrictGreaterThan | sp.StrictLessThan) and each.lts == 0
-        }
+        positive = {each.gts - each.lts for each in needed if getattr(each, "rel_op", "") in ("<", ">")}
         nonzero = [each for each in nonzero if each is not sp.true and each.lhs not in positive]
-        conditions = tuple(
-            dict.fromkeys(c for c in [*needed, *nonzero, *plain_conditions(formula)] if c is not sp.true)
-        )
+        found = (*needed, *nonzero, *map(rename, plain_conditions(unset)))
+        conditions = tuple(dict.fromkeys(each for each in found if each is not sp.true))
         guards = [rename(each) for each in self.guards]
         guards = [
             each
@@ -260,7 +254,7 @@ class _Solver:
         result = formula
         if self.models and not formula.is_Number and formula != self.quantity:
             result = Solved.of(self.models[0], formula, dict.fromkeys(guards))
-        steps = [Step(each.text, tuple(_renamed(e, rename) for e in each.equations)) for each in self.steps]
+        steps = [Step(each.text, tuple(map(rename, each.equations))) for each in self.steps]
         steps, systems = explanation.closing(self.quantity, formula, steps, kind == "equations")
         shown = [formula, *conditions, *(each for step in steps for each in step.equations)]
         reason = (
@@ -269,17 +263,6 @@ class _Solver:
         return Derivation(
             self.quantity, result, kind, tuple(steps), definitions_in(*shown), conditions, systems, reason
         )
-
-
-def _renamed(statement: Any, rename: Names) -> sp.Basic:
-    if isinstance(statement, sp.Eq):
-        return equation(rename(statement.lhs), rename(statement.rhs))
-    return rename(statement)
-
-
-def _is_open(formula: sp.Basic) -> bool:
-    """Whether a formula still has a quantity other than a column that it was reduced to."""
-    return formula.has(sp.Derivative) or any(not isinstance(each, Column) for each in formula.atoms(Quantity))
 
 
 def _facts_of(condition: sp.Basic) -> list[sp.Expr]:

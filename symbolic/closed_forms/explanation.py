@@ -85,10 +85,7 @@ def closing(
             *steps,
             Step("Together:" if steps else "It has this formula.", (equation(quantity, formula),)),
         ]
-    if any(
-        isinstance(each, Divided) and len(set(each.points)) > 1 and each.free_symbols
-        for each in walk(formula)
-    ):
+    if any(isinstance(each, Divided) and each.may_read_zero_by_zero for each in walk(formula)):
         steps.insert(
             -1, Step("A fraction whose denominator vanishes, at equal or zero rates, stands for its limit.")
         )

@@ -7,7 +7,7 @@ import sympy as sp
 
 from symbolic.closed_forms.chain import Chain
 from symbolic.closed_forms.derivation import Step
-from symbolic.closed_forms.parts import LARGEST, Named, Part, TooLong, plain, size, walk
+from symbolic.closed_forms.parts import LARGEST, Named, Part, TooLong, named, rebuild, size, walk
 from symbolic.closed_forms.periodic import periodic_moment, periodic_value
 from symbolic.closed_forms.sensitivities import derivative
 from symbolic.closed_forms.shapes import U
@@ -67,16 +67,6 @@ def closed_form(
     )
 
 
-def exact_form(node: Expectation, facts: Iterable[sp.Expr] = ()) -> Solution:
-    """`closed_form` in ordinary SymPy, with all the conditions that this needs."""
-    found = closed_form(node, facts)
-    needed = [*found.conditions, *divisors(found.formula), *plain_conditions(found.formula)]
-    conditions = dict.fromkeys(plain(each) for each in needed)
-    return replace(
-        found, formula=plain(found.formula), conditions=tuple(c for c in conditions if c is not sp.true)
-    )
-
-
 def plain_conditions(formula: sp.Expr) -> list[sp.Basic]:
     """What a formula needs once it is in ordinary SymPy, though not before."""
     found = [each for part in walk(formula) if isinstance(part, Part) for each in part.conditions()]
@@ -93,18 +83,29 @@ def divisors(formula: sp.Expr) -> list[sp.Basic]:
     return [sp.Ne(each, 0) for each, v in zip(kept, value, strict=True) if not isinstance(v, sp.exp)]
 
 
+def _real(node: sp.Basic) -> sp.Basic:
+    """What SymPy leaves because a symbol might be complex."""
+    if node.is_Pow and isinstance(node.base, sp.exp):
+        return sp.exp(node.base.exp * node.exp)
+    return node.args[0].exp if isinstance(node, sp.log) and isinstance(node.args[0], sp.exp) else node
+
+
 def _filled(
     node: Expectation, values: Mapping[sp.Symbol, sp.Expr], work: Work
 ) -> tuple[Chain, list[Payment]]:
     valuation = node.valuation
 
     def read(formula: sp.Expr) -> sp.Expr:
-        return substitute(formula, {**values, t: U})
+        return rebuild(substitute(formula, {**values, t: U}), _real)
 
     forces = {state: read(valuation.force(state)) for state in valuation.states}
     moves = [replace(move, rate=read(move.rate)) for move in valuation.transitions]
     payments = [replace(each.map_times(read), amount=read(each.amount)) for each in valuation.payments]
-    time = read(valuation.time)
+    time, force = read(valuation.time), read(valuation.interest)
+    # A name would hide that an amount which grows like the interest cancels it.
+    varying = sp.Tuple(*(each for each in valuation.formulas() if each.has(t)))
+    if isinstance(force, sp.log) and not force.has(U) and not varying.has(force.args[0]):
+        forces = {state: each.xreplace({force: named("delta", force, 1)}) for state, each in forces.items()}
     if valuation.state is not None:
         return Chain(forces, moves, {valuation.state: sp.S.One}, time, work, []), payments
     if time != 0 or valuation.population is None or valuation.order > 1:

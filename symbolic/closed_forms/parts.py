@@ -6,7 +6,6 @@ printed form reads 0/0. Left unopened, a formula evaluates and compiles without 
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import lru_cache
-from itertools import count
 from typing import Any, ClassVar
 
 import mpmath
@@ -14,10 +13,12 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.printing.precedence import PRECEDENCE, precedence
 
+from symbolic.closed_forms.layout import arranged
 from symbolic.closed_forms.solution import Unsolved
 from symbolic.equations.terms import with_limits
 from symbolic.model.model import Model
-from symbolic.model.nodes import Head
+from symbolic.model.nodes import Head, Surd, power
+from symbolic.quantities.commutation import Column
 from symbolic.quantities.node import Subject, option
 from symbolic.quantities.probabilities import Formula
 from symbolic.quantities.text import text
@@ -171,24 +172,6 @@ class Later(Named):
     _latex = _sympystr
 
 
-class Kept(Part):
-    """In print only: a number that is not to be multiplied into its neighbours."""
-
-    def plain(self) -> sp.Expr:
-        return self.args[0]
-
-    def numeric(self, value: Any) -> Any:
-        return value
-
-    def _sympystr(self, printer: Any) -> str:
-        shown = printer._print(self.args[0])
-        return f"({shown})" if "/" in shown or "-" in shown[:1] else shown
-
-    def _latex(self, printer: Any) -> str:
-        shown = printer._print(self.args[0])
-        return rf"\left({shown}\right)" if self.args[0] < 0 or "times" in shown or "cdot" in shown else shown
-
-
 def named(name: str, value: sp.Expr, longer_than: int = 3) -> sp.Expr:
     """`value` under a name such as "lambda_0", unless it is as short as one. A product of two is."""
     if size(value) > LARGEST:
@@ -248,9 +231,14 @@ def with_args(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic:
 
 def plain(expr: sp.Basic) -> sp.Basic:
     """`expr` in ordinary SymPy. Integrals and sums are left as they are."""
-    return rebuild(_bare(expr), lambda node: node.plain() if isinstance(node, Part) else node)
+    return rebuild(_bare(expr), _ordinary)
 
 
+def _ordinary(node: sp.Basic) -> sp.Basic:
+    return node.plain() if isinstance(node, Part) else power(*node.args) if isinstance(node, Surd) else node
+
+
+@lru_cache(maxsize=1 << 12)
 def written(expr: sp.Basic) -> sp.Basic:
     """`expr` as it is printed: named parts stay, and other parts take their textbook form."""
     if isinstance(expr, sp.Eq):
@@ -258,19 +246,11 @@ def written(expr: sp.Basic) -> sp.Basic:
         return sp.Eq(left, written(expr.rhs), evaluate=False)
     if isinstance(expr, Solved):
         return written(expr.formula)
-    if isinstance(expr, Named) or not expr.has(Part, Solved):
+    if isinstance(expr, Named | Column) or not expr.has(Part, Solved, Column):
         return expr
     node = with_args(expr, [written(arg) for arg in expr.args])
     form = node.written() if isinstance(node, Part) else None
-    return _one_exponential(node if form is None else form)
-
-
-def _one_exponential(expr: sp.Basic) -> sp.Basic:
-    exponents = [each.exp for each in expr.args if isinstance(each, sp.exp)] if expr.is_Mul else []
-    if len(exponents) < 2:
-        return expr
-    others = (each for each in expr.args if not isinstance(each, sp.exp))
-    return sp.Mul(*others, sp.exp(sp.Add(*exponents), evaluate=False))
+    return arranged(node if form is None else form)
 
 
 def unnamed(expr: sp.Basic, depending_on: Iterable[sp.Symbol] | None = None) -> sp.Basic:
@@ -287,34 +267,6 @@ def unnamed(expr: sp.Basic, depending_on: Iterable[sp.Symbol] | None = None) -> 
 
 def _bare(expr: sp.Basic) -> sp.Basic:
     return expr.formula if isinstance(expr, Solved) else expr
-
-
-class Names:
-    """Gives each different value a name of its own, which no parameter has."""
-
-    _OTHER = {"lambda": "nu", "r": "rho", "c": "q", "beta": "b", "H": "Lambda", "Delta": "D", "P": "Pi"}
-
-    def __init__(self, taken: Iterable[str]) -> None:
-        self._taken = set(taken)
-        self._stems = {name.partition("_")[0] for name in self._taken}
-        self._given: dict[sp.Expr, sp.Expr] = {}
-
-    def __call__(self, expr: sp.Basic) -> sp.Basic:
-        return rebuild(expr, self._renamed)
-
-    def _renamed(self, node: sp.Basic) -> sp.Basic:
-        if isinstance(node, ExprWithLimits):
-            return unnamed(node, node.variables)
-        if not isinstance(node, Named):
-            return node
-        if node.value not in self._given:
-            stem, _, index = node.name.partition("_")
-            stem = self._OTHER.get(stem, stem) if stem in self._stems else stem
-            marks = (("", *"bcdefghjk")[k] if k < 10 else f"n{k}" for k in count())
-            names = (f"{stem}_{index}{mark}".rstrip("_") for mark in marks)
-            self._taken.add(name := next(each for each in names if each not in self._taken))
-            self._given[node.value] = node.func(Head(name), *node.args[1:])
-        return self._given[node.value]
 
 
 def definitions_in(*exprs: sp.Basic) -> tuple[sp.Eq, ...]:

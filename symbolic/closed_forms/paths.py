@@ -14,7 +14,7 @@ import sympy as sp
 
 from symbolic.closed_forms import roots
 from symbolic.closed_forms.blocks import Block
-from symbolic.closed_forms.convolution import Convolution, decayed, divided, gap
+from symbolic.closed_forms.convolution import Convolution, divided, gap
 from symbolic.closed_forms.flows import Flow, Node, Vector
 from symbolic.closed_forms.parts import TooLong, named
 from symbolic.closed_forms.shapes import (
@@ -33,6 +33,7 @@ from symbolic.closed_forms.shapes import (
 from symbolic.closed_forms.solution import Unsolved
 from symbolic.closed_forms.special import GaussianIntegral, GompertzIntegral, PowerIntegral
 from symbolic.closed_forms.work import Work
+from symbolic.equations.terms import decayed
 from symbolic.model.nodes import power
 
 _MOST_ROUTES = 600
@@ -270,7 +271,9 @@ class Paths:
     def _integral(self, stays: Sequence[Stay], excess: Mix, time: sp.Expr) -> sp.Expr:
         """The integral of a convolution times survival under `excess`."""
         if len(excess) > 1:
-            raise Unsolved("survival under several laws that grow at different rates has no known integral")
+            rests = sp.Mul(*(shape.rest for shape in excess))
+            law = "this law" if rests != 1 else "several laws that grow at different rates"
+            raise Unsolved(no_integral(rests, f"survival under {law} has no known integral"))
         ((shape, c),), terms = excess.items(), []
         line = shape.as_power() if shape == Shape(rest=shape.rest) else None
         for d, points in self.convolutions(stays):
@@ -298,11 +301,7 @@ class Paths:
                     clock = PowerIntegral(time, sp.S.One, slope, -sp.S.One)
                     terms.append(d * GompertzIntegral(clock, points[0], slope, -(exponent + 1) * slope))
             else:
-                raise Unsolved(
-                    no_integral(shape.rest)
-                    if shape.rest != 1
-                    else "survival under this law has no known integral"
-                )
+                raise Unsolved(no_integral(shape.rest, "survival under this law has no known integral"))
         return sp.Add(*terms)
 
     def _limit(self, route: Route) -> sp.Expr:

@@ -36,6 +36,9 @@ def periodic_value(chain: Chain, payment: Payment) -> sp.Expr:
     skipped = sp.S.Zero if joined == start else Periods(joined - start, m, -1) + 1
     beyond = whole if joined == start and work.ordered(start, end) else sp.Max(skipped, whole)
     opens, closes, date = start + skipped / m, start + beyond / m, sp.Dummy("d")
+    head = work.span(joined, sp.Min(opens, end))
+    rest = end - closes if beyond == whole else work.span(closes, end)
+    opens, closes = (named(f"s_{k}", each, 8) for k, each in enumerate((opens, closes), 1))
     with work.knowing(date - chain.time):
         claims = {
             state: substitute(unnamed(value, [date]), {date: U})
@@ -43,11 +46,10 @@ def periodic_value(chain: Chain, payment: Payment) -> sp.Expr:
         }
     value = _over_dates(chain, claims, opens, 1 / m, beyond - skipped)
     if skipped != 0:
-        value += _at(
-            chain, _claims(chain, payment, joined, work.span(joined, sp.Min(opens, end)), opens), joined
-        )
-    if end != sp.oo and (rest := end - closes if beyond == whole else work.span(closes, end)) != 0:
-        work.note("The last term is for a broken last period; it is 0 if the cover ends with a whole one.")
+        value += _at(chain, _claims(chain, payment, joined, named("tau_1", head), opens), joined)
+    if end != sp.oo and rest != 0:
+        rest = named("tau_2", rest, 8)
+        work.note("One term is for a broken last period; it is 0 if the cover ends with a whole one.")
         with work.knowing(closes - chain.time):
             value += _at(chain, _claims(chain, payment, closes, rest, closes + 1 / m), closes)
     return value

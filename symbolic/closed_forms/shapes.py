@@ -136,7 +136,7 @@ def cumulative(mix: Mapping[Shape, sp.Expr], time: sp.Expr) -> sp.Expr:
 def _integral(shape: Shape, time: sp.Expr) -> sp.Expr:
     k, growth, curvature, rest = shape
     if rest == 1:
-        return GaussianIntegral(time, curvature, named("b", growth, 6) if curvature else growth, k)
+        return GaussianIntegral(time, curvature, named("b", growth) if curvature else growth, k)
     if (line := shape.as_power()) and growth == curvature == 0:
         p, q, m = line
         terms = (sp.binomial(k, j) * (-p) ** (k - j) * PowerIntegral(time, p, q, m + j) for j in range(k + 1))
@@ -180,12 +180,13 @@ def _as_route(rest: sp.Expr) -> tuple[sp.Expr, sp.Expr, list[sp.Expr]] | None:
     return force, ageing, stays[0] if stays else [sp.S.Zero]
 
 
-def no_integral(formula: sp.Expr) -> str:
+def no_integral(formula: sp.Expr, otherwise: str = "") -> str:
     if formula.has(AbstractRate):
         return "an intensity is abstract"
     if formula.has(TableForce):
         return "a life table has no formula"
-    return f"no formula is known for the integral of {text(substitute(formula, {U: sp.Symbol('u')}))}"
+    shown = text(substitute(formula, {U: sp.Symbol("u")}))
+    return otherwise or f"no formula is known for the integral of {shown}"
 
 
 def survival(hazard: Mapping[Shape, sp.Expr], time: sp.Expr) -> sp.Expr:
@@ -195,17 +196,17 @@ def survival(hazard: Mapping[Shape, sp.Expr], time: sp.Expr) -> sp.Expr:
         line = shape.as_power() if shape == Shape(rest=shape.rest) else None
         if line and line[2] == -1 and line[1].is_number:
             p, q, _ = line
-            factors.append(power(_spread(p + q * unnamed(time)) / p, -c / q))
+            factors.append(power(spread(p + q * unnamed(time)) / p, -c / q))
         else:
             others[shape] = c
     return sp.Mul(*factors) * sp.exp(-cumulative(others, time))
 
 
-def _spread(expr: sp.Expr) -> sp.Expr:
+def spread(expr: sp.Expr) -> sp.Expr:
     """a - min(b, a) as max(a - b, 0), which is exactly 0 in floating point too."""
     for term in sp.Add.make_args(expr):
         sign, extreme = term.as_coeff_Mul()
         if isinstance(extreme, sp.Min | sp.Max):
             kind = sp.Max if isinstance(extreme, sp.Max) == (sign > 0) else sp.Min
-            return kind(*(_spread(expr - term + sign * arg) for arg in extreme.args))
+            return kind(*(spread(expr - term + sign * arg) for arg in extreme.args))
     return expr

@@ -10,14 +10,15 @@ from symbolic.closed_forms.convolution import (
     Divided,
     by_cases,
     convolution_product,
-    decayed,
     decayed_number,
     divided_number,
     fading,
     generic_definition,
     generic_points,
 )
-from symbolic.closed_forms.parts import Kept, Part, plain
+from symbolic.closed_forms.layout import arranged, kept, one_exponential
+from symbolic.closed_forms.parts import Part, plain
+from symbolic.equations.terms import decayed
 from symbolic.model.nodes import power
 
 
@@ -54,14 +55,6 @@ class GompertzIntegral(Divided):
             value -= fading(weight * tail(z * decayed(-growth, time), k), time, growth)
         return sp.exp(z) * value
 
-    def written(self) -> sp.Expr | None:
-        time, force, growth, rate, *others = self.args
-        if others:
-            return None
-        if growth.is_Rational and growth > 0 and growth != 1:
-            return self.func(time, force, Kept(growth), rate).taylor(rate, 0)
-        return self.taylor(rate, 0)
-
     def plain(self) -> sp.Expr:
         time, force, growth = self.args[:3]
         level = plain(Convolution(time, 0, *(a + force for a in self.points)))
@@ -93,9 +86,14 @@ class GompertzIntegral(Divided):
 
     def definitions(self) -> tuple[sp.Eq, ...]:
         time = sp.oo if self.args[0] == sp.oo else sp.Symbol("T")
-        return generic_definition(
-            self.func(time, *sp.symbols("beta gamma"), *generic_points(len(self.points)))
-        )
+        fixed, rate = (time, *sp.symbols("beta gamma")), sp.Symbol("a")
+        single = sp.Eq(GompertzIntegral(*fixed, rate), IncompleteGamma(*fixed, rate), evaluate=False)
+        if len(self.points) == 1:
+            return (single,)
+        return (single, *generic_definition(GompertzIntegral(*fixed, *generic_points(len(self.points)))))
+
+    def at(self, *points: sp.Expr) -> sp.Expr:
+        return GompertzIntegral(*self.args[:3], *points)
 
     def partial(self, position: int) -> sp.Expr:
         time, force, growth = self.args[:3]
@@ -119,6 +117,17 @@ class GompertzIntegral(Divided):
             return mpmath.exp(z) * z**-order * (mpmath.gammainc(order, z) - beyond) / growth
 
         return divided_number(annuity, points)
+
+
+class IncompleteGamma(GompertzIntegral):
+    """A `GompertzIntegral` with one rate, which is written out and does not go by its name."""
+
+    def written(self) -> sp.Expr:
+        time, force, growth, rate = self.args
+        z, s = force / kept(growth), rate / kept(growth)
+        endless = time == sp.oo and not growth.is_negative
+        beyond = 0 if endless else sp.uppergamma(-s, one_exponential(z * decayed(-growth, time)))
+        return sp.exp(z) * z**s * (sp.uppergamma(-s, z) - beyond) / kept(growth)
 
 
 def _is_positive(expr: sp.Expr) -> bool:
@@ -148,7 +157,8 @@ class GaussianIntegral(Part):
         return moments[-1]
 
     def written(self) -> sp.Expr:
-        return self._formula()
+        time, a, b, k = self.args
+        return self.func(time, kept(a), kept(b), k)._formula()
 
     def plain(self) -> sp.Expr:
         time, a, b, k = self.args
@@ -197,8 +207,8 @@ class PowerIntegral(Part):
     def written(self) -> sp.Expr:
         time, p, q, m = self.args
         if m == -1:
-            return sp.log((p + q * time) / p) / q
-        return (power(p + q * time, m + 1) - power(p, m + 1)) / (q * (m + 1))
+            return sp.log(arranged(p + q * time) / p) / kept(q)
+        return (power(arranged(p + q * time), m + 1) - power(p, m + 1)) / kept(q * (m + 1))
 
     def plain(self) -> sp.Expr:
         time, p, q, m = self.args
@@ -207,7 +217,7 @@ class PowerIntegral(Part):
             (time * power(p, m), sp.Eq(q, 0)),
             (sp.oo, sp.And(sp.Eq(p + q * time, 0), m <= -1)),
             (sp.log((p + q * time) / p) / q, sp.Eq(m, -1)),
-            (self.written(), True),
+            ((power(p + q * time, m + 1) - power(p, m + 1)) / (q * (m + 1)), True),
         )
 
     def partial(self, position: int) -> sp.Expr:

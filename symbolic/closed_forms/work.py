@@ -22,9 +22,7 @@ class Work:
         labels: Mapping[str, str] | None = None,
         taken: Iterable[str] = (),
     ) -> None:
-        self.facts = list(
-            dict.fromkeys(sp.expand_mul(fact) for fact in facts if not _evident(fact) and fact.free_symbols)
-        )
+        self.facts = [each for each in _implied(facts) if each.free_symbols and not _evident(each)]
         self.labels = labels or {}
         self.taken = {*taken, "x", "t", "n"}
         self.conditions: list[sp.Basic] = []
@@ -38,7 +36,8 @@ class Work:
         """Record that a value over an infinite term is finite only if `rate` is positive."""
         if (condition := rate > 0) is sp.false:
             raise InputError(
-                f"the value diverges over an infinite term: {text(rate)} would have to be positive"
+                "the value diverges over an infinite term: interest and the exits from a state reduce its "
+                f"payments at the rate {text(unnamed(rate))}, which would have to be positive"
             )
         self.conditions.append(condition)
 
@@ -50,7 +49,7 @@ class Work:
     @contextmanager
     def knowing(self, *facts: sp.Expr) -> Iterator[None]:
         kept = self.facts
-        self.facts = [*kept, *(sp.expand_mul(fact) for fact in facts if not fact.has(sp.oo, -sp.oo))]
+        self.facts = [*kept, *_implied(fact for fact in facts if not fact.has(sp.oo, -sp.oo))]
         try:
             yield
         finally:
@@ -96,6 +95,19 @@ class Work:
             if self.ordered(since, until)
             else sp.Max(0, until - since, evaluate=not (until - since).free_symbols)
         )
+
+
+def _implied(facts: Iterable[sp.Expr]) -> list[sp.Expr]:
+    """Each fact once, multiplied out; with a - max(b, c) also a - b and a - c."""
+    found = []
+    for fact in (sp.expand_mul(unnamed(each)) for each in facts):
+        found.append(fact)
+        for term in sp.Add.make_args(fact):
+            sign, extreme = term.as_coeff_Mul()
+            if isinstance(extreme, sp.Min if sign > 0 else sp.Max):
+                found += _implied(fact - term + sign * arg for arg in extreme.args)
+                break
+    return list(dict.fromkeys(found))
 
 
 @lru_cache(maxsize=4096)

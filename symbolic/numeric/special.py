@@ -7,13 +7,14 @@ import sympy as sp
 from symbolic.closed_forms.convolution import Convolution, DateSum, Periods
 from symbolic.closed_forms.parts import Named, Stable
 from symbolic.closed_forms.roots import RootSeries
-from symbolic.closed_forms.special import GaussianIntegral, GompertzIntegral, PowerIntegral
+from symbolic.closed_forms.special import GaussianIntegral, GompertzIntegral, IncompleteGamma, PowerIntegral
 from symbolic.numeric.code import Module
 
 _KERNELS = {
     Convolution: "exponential_convolution",
     DateSum: "date_sum",
     GompertzIntegral: "gompertz_integral",
+    IncompleteGamma: "gompertz_integral",
     GaussianIntegral: "gaussian_integral",
     PowerIntegral: "power_integral",
     RootSeries: "root_series",

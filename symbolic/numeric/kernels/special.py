@@ -249,7 +249,8 @@ def root_series(time: Any, shift: Any, numerator: Sequence[Any], *factors: Seque
 
     def block(time: np.ndarray, shift: np.ndarray, *coefficients: np.ndarray) -> np.ndarray:
         roots = np.concatenate([_monic_roots(coefficients[a:b]) for a, b in pairwise(ends)])
-        roots = np.take_along_axis(roots, np.argsort(roots.real, axis=0), axis=0)
+        # With the slowest root first, one term carries the value at long times, and nothing cancels.
+        roots = np.take_along_axis(roots, np.argsort(-roots.real, axis=0), axis=0)
         rates, endless = shift - roots, np.isinf(time)
         tails = _convolution_table(np.where(endless, 0.0, time), rates)[:, -1]
         if endless.any():
