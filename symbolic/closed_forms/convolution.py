@@ -14,7 +14,7 @@ import sympy as sp
 
 from symbolic.closed_forms.layout import arranged, kept
 from symbolic.closed_forms.parts import Named, Part, unnamed
-from symbolic.equations.terms import decayed
+from symbolic.model.nodes import Surd, power
 from symbolic.model.variables import n, t
 
 Taylor = Callable[[sp.Expr, int], sp.Expr]
@@ -107,6 +107,19 @@ def decayed_number(rate: Any, time: Any) -> Any:
     if mpmath.isinf(time):
         return 1 if rate == 0 else 0 if mpmath.re(rate) > 0 else mpmath.inf
     return mpmath.exp(-rate * time)
+
+
+def decayed(rate: sp.Expr, time: sp.Expr) -> sp.Expr:
+    """exp(-rate·time); as a power of c if the rate is a multiple of log(c)."""
+    if rate == 0:
+        return sp.S.One
+    multiple, rest = rate.as_coeff_Mul()
+    if not isinstance(rest, sp.log):
+        return sp.exp(-(rate * time))
+    base, exponent = rest.args[0], -multiple * time
+    # SymPy would write 1.025^(-1/12) in roots of primes.
+    is_root = base.is_Rational and exponent.is_Rational and not exponent.is_Integer
+    return Surd(base, exponent) if is_root else power(base, exponent)
 
 
 def fading(term: sp.Expr, time: sp.Expr, rate: sp.Expr) -> sp.Expr:

@@ -14,7 +14,7 @@ import sympy as sp
 
 from symbolic.closed_forms import roots
 from symbolic.closed_forms.blocks import Block
-from symbolic.closed_forms.convolution import Convolution, divided, gap
+from symbolic.closed_forms.convolution import Convolution, decayed, divided, gap
 from symbolic.closed_forms.flows import Flow, Node, Vector
 from symbolic.closed_forms.parts import TooLong, named
 from symbolic.closed_forms.shapes import (
@@ -33,7 +33,6 @@ from symbolic.closed_forms.shapes import (
 from symbolic.closed_forms.solution import Unsolved
 from symbolic.closed_forms.special import GaussianIntegral, GompertzIntegral, PowerIntegral
 from symbolic.closed_forms.work import Work
-from symbolic.equations.terms import decayed
 from symbolic.model.nodes import power
 
 _MOST_ROUTES = 600

@@ -11,13 +11,14 @@ from sympy.printing.precedence import PRECEDENCE
 
 from symbolic.closed_forms.convolution import (
     by_cases,
+    decayed,
     decayed_number,
     divided,
     divided_number,
     may_coincide,
 )
 from symbolic.closed_forms.parts import Named, Part, walk
-from symbolic.equations.terms import decayed, total, unused_symbol
+from symbolic.equations.terms import total, unused_symbol
 
 Polynomial = Sequence[sp.Expr]
 """Coefficients from the highest power down."""

@@ -10,6 +10,7 @@ from symbolic.closed_forms.convolution import (
     Divided,
     by_cases,
     convolution_product,
+    decayed,
     decayed_number,
     divided_number,
     fading,
@@ -18,7 +19,6 @@ from symbolic.closed_forms.convolution import (
 )
 from symbolic.closed_forms.layout import arranged, kept, one_exponential
 from symbolic.closed_forms.parts import Part, plain
-from symbolic.equations.terms import decayed
 from symbolic.model.nodes import power
 
 

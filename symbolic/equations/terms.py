@@ -9,7 +9,6 @@ from sympy.printing.precedence import PRECEDENCE
 from symbolic.model.calculus import substitute
 from symbolic.model.graph import Transition
 from symbolic.model.model import Model
-from symbolic.model.nodes import Surd, power
 from symbolic.model.variables import t
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.probabilities import intensity, with_shares
@@ -72,23 +71,14 @@ def exit_rate(model: Model, state: str, laws: bool, time: sp.Expr = t) -> sp.Exp
     return total(*(rate_of(model, move, laws, time) for move in model.exits(state)))
 
 
-def decayed(rate: sp.Expr, time: sp.Expr) -> sp.Expr:
-    """exp(-rate·time); as a power of c if the rate is a multiple of log(c)."""
-    if rate == 0:
-        return sp.S.One
-    multiple, rest = rate.as_coeff_Mul()
-    if not isinstance(rest, sp.log):
-        return sp.exp(-(rate * time))
-    base, exponent = rest.args[0], -multiple * time
-    # SymPy would write 1.025^(-1/12) in roots of primes.
-    is_root = base.is_Rational and exponent.is_Rational and not exponent.is_Integer
-    return Surd(base, exponent) if is_root else power(base, exponent)
-
-
 def discount(force: sp.Expr, since: sp.Expr, until: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     """The value at `since` of 1 due at `until`. A force that varies is integrated over `variable`."""
     if t not in force.free_symbols:
-        return decayed(force, until - since)
+        multiple, rest = force.as_coeff_Mul()
+        if isinstance(rest, sp.log) and until != since:
+            # Evaluated, 1.025^(-1/12) would be written in roots of primes.
+            return sp.Pow(rest.args[0], multiple * (since - until), evaluate=False)
+        return sp.exp(-force * (until - since))
     return sp.exp(-integral(substitute(force, {t: variable}), variable, since, until))
 
 
