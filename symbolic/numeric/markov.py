@@ -59,6 +59,7 @@ class _Writer:
     def __init__(self, valuation: Valuation, original: Valuation, code: Module) -> None:
         self.valuation, self.code, self.slots = valuation, code, original.slots
         self.paydays: dict[sp.Symbol, sp.Expr] = {}
+        self.discounts: list[sp.Expr] = []
         self.rates = [transition.rate for transition in valuation.transitions]
         self.amounts = [self._amount(payment, original) for payment in valuation.payments]
         self.paying = [*(payment.amount for payment in valuation.payments), valuation.interest]
@@ -76,9 +77,10 @@ class _Writer:
             raise InputError("a periodic insurance cannot be valued where interest stops in some states")
         payday, force, u = sp.Dummy("payday"), original.interest, sp.Dummy("u")
         self.paydays[payday] = payment.start
-        if t not in force.free_symbols:
-            return payment.amount * sp.exp(-force * (payday - t))
-        return payment.amount * sp.exp(-sp.Integral(substitute(force, {t: u}), (u, t, payday)))
+        varies = t in force.free_symbols
+        total = sp.Integral(substitute(force, {t: u}), (u, t, payday)) if varies else force * (payday - t)
+        self.discounts.append(sp.exp(-total))
+        return payment.amount * self.discounts[-1]
 
     def _function(self, hint: str, results: Sequence[sp.Expr], doc: str = "", paid: bool = False) -> str:
         return self.code.function(hint, [t, *(self.paydays if paid else ()), *self.slots], results, doc)
@@ -102,6 +104,8 @@ class _Writer:
             "order": valuation.order > 1 and str(valuation.order),
             "undiscounted": bool(valuation.undiscounted) and repr(valuation.undiscounted),
             "growth": growth != 0 and self._function("growth", [growth]),
+            "discount": len(self.amounts) == len(self.discounts) == 1
+            and self._function("discount", self.discounts, paid=True),
             "breaks": bool(self.switches) and _listed([self._break(each) for each in self.switches]),
             "amounts_break": bool(switches_in(self.paying)) and "True",
         }

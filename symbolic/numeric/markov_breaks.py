@@ -116,7 +116,9 @@ def _own_switches(node: sp.Basic, plain: bool = True) -> Iterator[Switch]:
     elif isinstance(node, sp.erf):
         yield Switch(node.args[0], landmark=True)
     elif (exponent := _exponent(node)) is not None:
-        if not (plain and exponent.is_polynomial(t) and not exponent.diff(t).has(t)):
+        stairs = {each: sp.Dummy() for each in exponent.atoms(sp.floor, sp.ceiling)}
+        linear = plain and exponent.is_polynomial(t) and not exponent.diff(t).has(t)
+        if not linear and exponent.xreplace(stairs).has(t):
             yield Switch(exponent + 1, landmark=True)  # on the flank of a bump, however narrow
     elif isinstance(node, sp.log) or (node.is_Pow and not (node.exp.is_Integer and node.exp > 0)):
         yield from (Switch(each, singular=True) for each in _pieces(node.args[0]) if not _keeps_sign(each))

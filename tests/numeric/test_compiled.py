@@ -40,6 +40,7 @@ def compiled(formula):
         ("1.05^0.0833333333*e", {}, 2 * 1.05**0.0833333333),
         ("integral(exp(-e*u), u, 0, oo)", {}, 0.5),
         ("integral(exp(-u^2), u, -oo, oo)", {}, np.sqrt(np.pi)),
+        ("integral(exp(u), u, 8, n)", {"n": 8 + 2.0**-46}, np.exp(8) * 2.0**-46),
         ("integral(u^-0.5, u, 0, n)", {"n": [1, 4]}, [2, 4]),
         ("integral(1/(1 + u)^2, u, n, 0)", {"n": [1, np.inf]}, [-0.5, -1]),
         ("integral(when((u - 25)^2 < 0.01, floor(u), 0), u, 0, 60)", {}, 4.9),

@@ -156,7 +156,9 @@ def _adaptive_panels(
         scale = (floor + size + np.bincount(owner, mass, len(edges)))[owner]
         finest = width <= np.maximum(8 * grain, 1e-290)
         done = np.abs(value - check) <= _QUADRATURE_TOLERANCE * scale
-        done = np.where(finest, mass <= 1e-11 * scale, done) | (finest & (np.ptp(found, axis=1) == 0))
+        if finest.any():  # such a panel cannot be halved, so it must be negligible or level
+            level = np.ptp(found, axis=1) * width <= 1e-11 * mass
+            done = np.where(finest, level | (mass <= 1e-11 * scale), done)
         if (finest & ~done).any() or len(a) > 400_000:
             raise InputError(
                 f"{label} diverges, or cannot be computed accurately, near {a[np.argmin(done)]:.6g}"

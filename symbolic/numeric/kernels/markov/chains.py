@@ -79,6 +79,7 @@ class Chain:
     `rates` gives an intensity for each of `transitions`; a target that is not among `states` is left for
     good. `amounts` gives one for each payment. Before the slots it takes, for each periodic insurance,
     the time at which the claim is paid, and the amount includes the discount from then.
+    Where that insurance is the only payment, `discount` takes the same arguments and gives that factor alone.
     `interest` gives the force of interest, which does not run in the `undiscounted` states.
 
     If the amounts were divided by exp(g·t), and g taken from the interest, `growth` gives g.
@@ -100,6 +101,7 @@ class Chain:
     undiscounted: tuple[str, ...] = ()
     breaks: tuple[Break, ...] = ()
     growth: ChainFormulas | None = None
+    discount: ChainFormulas | None = None
     amounts_break: bool = False
     clock: str = "time"
     slopes: tuple[Slopes, ...] = ()
@@ -138,6 +140,14 @@ class Chain:
     def live(self) -> int:
         """The number of unknowns: one for each derivative, each moment and each state, in that nesting."""
         return len(self.powers) * self.order * len(self.states)
+
+    @cached_property
+    def sums_dates(self) -> bool:
+        """Whether its value is a sum over one set of dates, of a function that is smooth between breaks."""
+        frequency = self.payments[0].frequency
+        tame = not (self.amounts_break and any(each.singular for each in self.breaks))
+        alone = len(self.payments) == self.order == 1 and not self.slopes
+        return alone and tame and frequency is not None and frequency < 1e4
 
     @property
     def first_row(self) -> int:

@@ -69,8 +69,13 @@ def integrating_factors(pattern: Sparsity, diagonal: np.ndarray) -> tuple[np.nda
     return totals[:-1, -1], gaps
 
 
-def path_sums(pattern: Sparsity, totals: np.ndarray, couplings: np.ndarray) -> np.ndarray:
-    """The propagators, by panel. `couplings` are the entries times the exponentials of their gaps."""
+def path_sums(
+    pattern: Sparsity, totals: np.ndarray, couplings: np.ndarray, integrand: np.ndarray | None = None
+) -> np.ndarray:
+    """The propagators, by panel. `couplings` are the entries times the exponentials of their gaps.
+
+    What the last column integrates is added to `integrand`, by row, node and panel.
+    """
     live, (_, nodes, panels) = pattern.live, couplings.shape
     integral = lobatto_rule(nodes).integral
     result = np.zeros((pattern.size, pattern.size, panels))
@@ -92,8 +97,10 @@ def path_sums(pattern: Sparsity, totals: np.ndarray, couplings: np.ndarray) -> n
         if members[0] >= live:
             result[members[0], members[0]] = 1
             for source, edge in pattern.inflows[members[0]]:
-                gained = integral[-1] @ (done[source] * couplings[edge])
-                result[pattern.order[: len(gained)], members[0]] += gained
+                gained, reaching = done[source] * couplings[edge], pattern.order[: len(done[source])]
+                result[reaching, members[0]] += integral[-1] @ gained
+                if integrand is not None and members[0] == pattern.size - 1:
+                    integrand[reaching] += gained
             continue
         rows = len(done) + len(members)  # no later row reaches these columns
         for column in members:

@@ -23,6 +23,7 @@ from symbolic.numeric.kernels.markov.timelines import Cohort, Timeline
 _FIRST_WINDOW = 47.6180339887  # no payment date or step is likely to fall on the edge of a window
 _WINDOW_EVENTS = 4096
 _MOST_WINDOWS = 400
+_SUMMED_DATES = 1000  # over all the policies
 _HORIZON = 1e40
 
 
@@ -121,11 +122,23 @@ class March:
     def _advance(self) -> np.ndarray:
         """Cross one window, and say for which policies it is the last."""
         last = np.maximum(self._last(), self.now)
-        highs, events = self._window(last)
-        self._carry(highs, highs == last, events)
+        highs, steps, dates = self._window(last)
+        summed = self._sums_dates(highs, steps, dates)
+        self._carry(
+            highs, highs == last, 2 + len(self.chain.breaks) + steps + (steps if summed else dates), summed
+        )
         return highs == last
 
-    def _carry(self, highs: np.ndarray, final: np.ndarray, events: float) -> None:
+    def _sums_dates(self, highs: np.ndarray, steps: float, dates: float) -> bool:
+        """Whether to sum over the dates rather than stop at each. That pays if they are many and seldom stiff."""
+        chain, start = self.chain, self.cohort.starts[0]
+        if not chain.sums_dates or dates * len(highs) < _SUMMED_DATES or dates < 2 * steps:
+            return False
+        fastest = np.nan_to_num(rates_ahead(self.cohort, self.now[:, None])).max(axis=0, initial=0)
+        stiff = np.mean(fastest > 4 * (chain.payments[0].frequency or 1))
+        return bool(stiff < 0.1 and max(highs.max(), start.max()) < 1000)
+
+    def _carry(self, highs: np.ndarray, final: np.ndarray, events: float, summed: bool = False) -> None:
         cohort = self.cohort
         if any(not each.linear and (each.singular or each.table is not None) for each in self.chain.breaks):
             cohort.find_poles(highs)
@@ -134,7 +147,7 @@ class March:
             part = slice(first, first + chunk)
             some = cohort if chunk >= len(highs) else cohort.take(part)
             try:
-                matrices = Timeline(some, self.now[part], highs[part], final[part]).propagators()
+                matrices = Timeline(some, self.now[part], highs[part], final[part], summed).propagators()
             except MovingSingularityError as error:
                 raise MovingSingularityError(self.rows[part][error.policies], error.time) from None
             self.state[part] = np.einsum("pi,pij->pj", self.state[part], matrices)
@@ -153,19 +166,19 @@ class March:
         self.result[self.rows[done]] = values[done]
         self._keep(~done)
 
-    def _window(self, last: np.ndarray) -> tuple[np.ndarray, float]:
-        """Where the next window ends, and the most events that a policy has in it."""
+    def _window(self, last: np.ndarray) -> tuple[np.ndarray, float, float]:
+        """Where the next window ends, and the most stairs and payment dates that a policy has in it."""
         cohort, chain, now = self.cohort, self.chain, self.now
         elapsed = now - cohort.time
         span = np.maximum(
             elapsed * np.where(elapsed < 2e3, 1, np.where(elapsed < 1e6, 15, 255)), _FIRST_WINDOW
         )
-        density = steps_per_year(chain, cohort.arguments, now)
+        stairs, dates = steps_per_year(chain, cohort.arguments, now), 0.0
         for payment, start, end in zip(chain.payments, cohort.starts, cohort.ends, strict=True):
             if payment.frequency is not None:
                 span = np.where(start > now + _FIRST_WINDOW, np.minimum(span, start - now - 0.381966), span)
-                density = density + payment.frequency * ((now < end) & (start < now + 1.5 * span))
-        span = np.minimum(span, _WINDOW_EVENTS * 1.0000618 / (density + 1e-300))
+                dates = dates + payment.frequency * ((now < end) & (start < now + 1.5 * span))
+        span = np.minimum(span, _WINDOW_EVENTS * 1.0000618 / (stairs + dates + 1e-300))
         if (long := last - now > 1.5 * span).any() and chain.clock != "none" and chain.transitions:
             # Stop where the rates have grown so much that few are left, rather than integrate through it.
             parts = np.arange(17) / 16
@@ -175,7 +188,7 @@ class March:
             steep[:, -1] = True
             span = np.where(long, span * parts[steep.argmax(axis=1)], span)
         highs = np.where(long, now + span, last)
-        return highs, float(np.max((highs - now) * density)) + 2 + len(chain.breaks)
+        return highs, float(np.max((highs - now) * stairs)), float(np.max((highs - now) * dates))
 
     def _settled(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The values so far, and for which policies they are the whole."""

@@ -15,6 +15,7 @@ import numpy as np
 from symbolic.errors import InputError
 from symbolic.numeric.kernels.calling import chosen_rows
 from symbolic.numeric.kernels.markov.chains import Chain, Slopes
+from symbolic.numeric.kernels.markov.dates import InnerDates, annuity_weights, claim_weights
 from symbolic.numeric.kernels.markov.jets import Jet, jet_map, jet_value, jet_where
 
 VALUE_COLUMN = -1
@@ -64,6 +65,7 @@ class NorbergSystem:
 
     Arrays have the segment as their last index. `closed` says which states hold nobody; whoever enters one
     leaves at once, by each transition with its part of `shares`. `faults` collects what went wrong.
+    With `dates`, the one payment is periodic, and is summed over the dates that lie within each segment.
     """
 
     chain: Chain
@@ -78,6 +80,7 @@ class NorbergSystem:
     shares: dict[int, Any]
     ends_at_pole: np.ndarray
     faults: list[FormulaFault]
+    dates: InnerDates | None
 
     def __post_init__(self) -> None:
         self.live, self.block, self.size = self.chain.live, len(self.chain.states), self.chain.live + 2
@@ -87,6 +90,23 @@ class NorbergSystem:
         x = x[segments] if np.ndim(x) else x
         # A formula in time itself can be singular at issue, where floats are dense whatever the age.
         return x if self.chain.clock == "age" else x * (times > 1e-3)
+
+    def weights(self, segments: np.ndarray, lows: np.ndarray, highs: np.ndarray, nodes: int) -> Any:
+        if self.dates is None:
+            return None
+        dates, widths, discount = self.dates.within(segments, lows, highs), highs - lows, self.chain.discount
+        if discount is None:
+            return annuity_weights(dates, lows, widths, nodes), dates.first < dates.beyond
+        # The amount is discounted from the segment's last payday.
+        last, arguments = self.paydays[0][segments], chosen_rows(self.arguments, segments)
+        weights = claim_weights(
+            dates,
+            lows,
+            widths,
+            nodes,
+            lambda days: discount(last, days, *arguments)[0] + np.zeros(days.shape),
+        )
+        return weights, dates.first < dates.beyond
 
     def refuse(self, segment: int, time: float, reason: str) -> NoReturn:
         arguments, times = (
@@ -153,7 +173,7 @@ class NorbergSystem:
         for payment, paid, amount, running in zip(
             self.chain.payments, self.chain.paid, amounts, self.running, strict=True
         ):
-            if payment.is_lump or not (running := running[where[1]]).any():
+            if (payment.is_lump and self.dates is None) or not (running := running[where[1]]).any():
                 continue
             is_claim = payment.kind == "insurance"
             states = [self.chain.moves[move][0] for move in paid] if is_claim else paid

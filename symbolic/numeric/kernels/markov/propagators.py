@@ -43,6 +43,13 @@ class Generator(Protocol):
     def origin(self, times: np.ndarray, segments: np.ndarray) -> Any:
         """What the formulas add to a time before they use it, and so how finely they can tell times apart."""
 
+    def weights(self, segments: np.ndarray, lows: np.ndarray, highs: np.ndarray, nodes: int) -> Any:
+        """None, unless the last column is summed over dates.
+
+        Then its weights by node and panel, and whether each panel has a date. Without one they are a
+        multiple of the rule's own.
+        """
+
     def refuse(self, segment: int, time: float, reason: str) -> NoReturn: ...
 
 
@@ -182,24 +189,56 @@ def _attempt(
     if pattern.depth > (3 if depth < 0 else 6):  # a panel has the order for only so many transitions in a row
         pieces[(pieces == 0) & ~panels.final] = -(pattern.depth // 6 + 1)
     broken = ~np.isfinite(load + totals.sum(axis=0) + sizes.sum(axis=0))
-    pieces[broken] = 0
-    good = pieces == 0
-    if good.all():
-        out[:] = path_sums(pattern, totals, couplings)
-    elif good.any():
-        out[good] = path_sums(pattern, totals[:, good], couplings.compress(good, axis=2))
-    out[broken] = np.nan
-    rough = light & ~smooth
+    pieces[broken] = 1
+    rough, good = light & ~smooth, np.flatnonzero(pieces == 0)
+    if len(good):
+        if len(good) < len(pieces):
+            totals, couplings = totals[:, good], couplings.take(good, axis=2)
+        out[good], coarse = _summed(field, panels.take(good), pattern, totals, couplings, tolerance[good])
+        pieces[good[coarse]], rough[good[coarse]] = 2, True
+    out[broken], pieces[broken] = np.nan, 0
     if depth >= 0 and len(stiff := np.flatnonzero((load > _STIFF_LOAD) & ~broken)):
         resolved = _is_smooth(values[:, :, stiff], 1e-13 + noise[stiff], 1e-280)
         pieces[stiff], rough[stiff], stiff = 4, ~resolved, stiff[resolved]
         chunk = max(2**13 // field.size**2, 1)
         for part in (stiff[first : first + chunk] for first in range(0, len(stiff), chunk)):
-            out[part], trusted = doubled_propagators(
-                pattern, leaks[:, :, part], flows[:, :, part], noise[part]
-            )
+            out[part], trusted = _doubled(field, panels.take(part), pattern, values[:, :, part], noise[part])
             pieces[part[trusted]] = 0
     return pieces, rough, bends
+
+
+def _summed(
+    field: Generator,
+    panels: _Panels,
+    pattern: Sparsity,
+    totals: np.ndarray,
+    couplings: np.ndarray,
+    tolerance: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    """The propagators of light panels, and which are too coarse to be read at their dates."""
+    rule = lobatto_rule(couplings.shape[1])
+    dated = field.weights(panels.segments, panels.lows, panels.highs, len(rule.nodes))
+    if dated is None:
+        return path_sums(pattern, totals, couplings), np.zeros(len(tolerance), dtype=bool)
+    (weights, has_date), integrand = dated, np.zeros((field.live, *couplings.shape[1:]))
+    matrices = path_sums(pattern, totals, couplings, integrand)
+    matrices[:, : field.live, -1] = np.einsum("rnp,np->pr", integrand, weights)
+    # An integral is far more accurate than the polynomial behind it. A sum over dates is not.
+    sizes, mass = np.abs(integrand), np.abs(weights).sum(axis=0)
+    scale = np.abs(np.einsum("rnp,np->rp", sizes, weights)) + 1e-3 * mass * sizes.max(axis=1)
+    errors = np.abs(rule.legendre[-2:] @ integrand).sum(axis=1) * mass
+    return matrices, has_date & (errors > tolerance / 10 * scale + 1e-290).any(axis=0)
+
+
+def _doubled(
+    field: Generator, panels: _Panels, pattern: Sparsity, values: np.ndarray, noise: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The propagators of stiff panels, and which can be trusted."""
+    matrices, trusted = doubled_propagators(pattern, values[: field.live], values[field.live :], noise)
+    if (dated := field.weights(panels.segments, panels.lows, panels.highs, values.shape[1])) is not None:
+        matrices[:, : field.live, -1] *= dated[0].sum(axis=0)[:, None]
+        trusted &= ~dated[1]
+    return matrices, trusted
 
 
 def _is_smooth(values: np.ndarray, tolerance: np.ndarray, floor: float, sizes: Any = None) -> np.ndarray:

@@ -23,6 +23,7 @@ from symbolic.numeric.kernels.markov.norberg import FAULT_COLUMN
 from symbolic.numeric.kernels.markov.timelines import SAME_DATE, Cohort, Timeline, date_range
 
 _LADDER_NODES = 12
+_MONTHLY_NODES = 8
 _LADDER_FLOATS = 5e6  # the most that the propagators of one ladder may hold
 
 
@@ -234,7 +235,8 @@ class SharedPeriodic(SharedValues):
         self._halved: set[tuple[float, float]] = set()
 
     def _ladder(self, low: float, high: float) -> Ladder | None:
-        size, nodes = self.chain.live + 1, _LADDER_NODES if high > low else 1
+        size = self.chain.live + 1
+        nodes = 1 if high == low else _LADDER_NODES if self.frequency < 12 else _MONTHLY_NODES
         floats = self.count * nodes * size * (size + 4 * self.count.bit_length())
         if (low, high) not in self._ladders and floats * (
             sum(map(bool, [*self._ladders.values()])) + 1
@@ -308,19 +310,37 @@ class SharedPeriodic(SharedValues):
         valid = (steps[0] >= 0) & (steps[0] < steps[1]) & (steps[1] < ladder.count + (end == np.inf))
         lead = start + first / self.frequency - time
         valid &= lead > -1e-13
-        unit = np.eye(ladder.size)
         if len(early := np.flatnonzero(valid & (lead > 1e-13))):
-            weights = np.tile(unit[chain.first_row], (len(base), 1))
-            matrices, closed = short_propagators(cohort.take(early), (start + first / self.frequency)[early])
-            weights[early] = np.where(closed[:, chain.first_row, None], np.nan, matrices[:, chain.first_row])
+            weights = np.tile(np.eye(ladder.size)[chain.first_row], (len(base), 1))
+            weights[early] = self._lead(
+                ladder, cohort.take(early), first[early], Rung(steps[0][early], place[early])
+            )
             rows = {row: weights[:, row] for row in range(ladder.size) if weights[:, row].any()} or rows
             valid &= weights.any(axis=1)
         dates = start + last / self.frequency
         if payment.is_delayed and len(late := np.flatnonzero(valid & (np.abs(end - dates) > 1e-13))):
-            weights, some = np.tile(unit[-1], (len(base), 1)), cohort.take(late)
+            weights, some = np.tile(np.eye(ladder.size)[-1], (len(base), 1)), cohort.take(late)
             some.time = np.minimum(dates, end)[late]
             weights[late] = short_propagators(some, end[late])[0][:, :, -1]
             valid &= ~(end < dates - 1e-13)
             columns = {(row,): weights[:, row] for row in range(ladder.size)}
         rungs = (Rung(np.where(valid, each, 0).astype(np.intp), place) for each in steps)
         return ladder.between(next(rungs), next(rungs), rows, columns)
+
+    def _lead(self, ladder: Ladder, cohort: Cohort, first: np.ndarray, begun: Rung) -> np.ndarray:
+        """The first row of the propagator up to the date `first`. A deferment's whole periods are the ladder's."""
+        row, date = self.chain.first_row, cohort.starts[0] + first / self.frequency
+        skipped = np.minimum(np.floor((date - cohort.time) * self.frequency), begun.step)
+        skipped[skipped < 2] = 0
+        highs = np.maximum(date - skipped / self.frequency, cohort.time)
+        matrices, closed = short_propagators(cohort, highs)
+        weights = np.where(closed[:, row, None], np.nan, matrices[:, row])
+        if len(far := np.flatnonzero(skipped)):
+            ends = [
+                Rung(each[far].astype(np.intp), begun.place[far])
+                for each in (begun.step - skipped, begun.step)
+            ]
+            rows = {each: weights[far, each] for each in self.carried}
+            for each in self.carried:
+                weights[far, each] = ladder.between(*ends, rows, {(each,): None})
+        return weights

@@ -10,6 +10,7 @@ from symbolic.errors import InputError
 from symbolic.numeric.kernels.calling import chosen_rows
 from symbolic.numeric.kernels.markov.break_times import as_columns, break_times, poles_of
 from symbolic.numeric.kernels.markov.chains import Cash, Chain, Slopes
+from symbolic.numeric.kernels.markov.dates import dates_between, nearby_dates
 from symbolic.numeric.kernels.markov.jets import Jet, jet_map, jet_value, jet_where
 from symbolic.numeric.kernels.markov.motions import (
     TIE_STEP,
@@ -135,11 +136,23 @@ class _Events(NamedTuple):
     mover: Any
 
 
-class Timeline:
-    """A cohort's events from `lows` to `highs`, which are included for the policies that are `final`."""
+def _distinct(numbers: np.ndarray, least: np.ndarray) -> np.ndarray:
+    """Each row's numbers from its `least` on, once each, with NaN as padding."""
+    numbers = np.sort(np.where(numbers >= least[:, None], numbers, np.nan), axis=1)
+    numbers[:, 1:][numbers[:, 1:] == numbers[:, :-1]] = np.nan
+    return numbers[:, ~np.isnan(numbers).all(axis=0)]
 
-    def __init__(self, cohort: Cohort, lows: np.ndarray, highs: np.ndarray, final: np.ndarray) -> None:
-        self.cohort, self.chain = cohort, cohort.chain
+
+class Timeline:
+    """A cohort's events from `lows` to `highs`, which are included for the policies that are `final`.
+
+    If the payment dates are `summed`, only those next to another event are events themselves.
+    """
+
+    def __init__(
+        self, cohort: Cohort, lows: np.ndarray, highs: np.ndarray, final: np.ndarray, summed: bool = False
+    ) -> None:
+        self.cohort, self.chain, self.summed = cohort, cohort.chain, summed
         groups = list(self._events(lows, highs))
         times = np.concatenate([each.times for each in groups], axis=1)
         payments = np.array([each.payment for each in groups]).repeat(
@@ -171,6 +184,7 @@ class Timeline:
         """Events that coincide keep this order. The first and the last are the ends of the window."""
         cohort, chain, low, high = self.cohort, self.chain, lows[:, None], highs[:, None]
         yield _Events(low, -1, None)
+        others = [low, high]
         if chain.breaks:
             near = cohort.rounding(highs)[:, None] / 2
             near = near * (high - low > 8 * near)
@@ -178,6 +192,7 @@ class Timeline:
                 times = np.where(
                     np.abs(times - low) <= near, low, np.where(np.abs(times - high) <= near, high, times)
                 )
+                others.append(times)
                 yield _Events(times, -1, number)
         for number, (payment, start, end) in enumerate(
             zip(chain.payments, cohort.starts, cohort.ends, strict=True)
@@ -190,7 +205,11 @@ class Timeline:
                 first = np.maximum(first, np.floor((lows - start) * payment.frequency))
                 last = np.minimum(last, np.ceil((highs - start) * payment.frequency))
                 last = np.where(due & (end >= start) & np.isfinite(start), last, -1)
-                numbers = first[:, None] + np.arange(int(np.nanmax(last - first + 1, initial=0)))
+                if self.summed:
+                    times = np.hstack([*others, start[:, None], end[:, None]])
+                    numbers = _distinct(nearby_dates(payment.frequency, start[:, None], times), first)
+                else:
+                    numbers = first[:, None] + np.arange(int(np.nanmax(last - first + 1, initial=0)))
                 dates = np.minimum(start[:, None] + numbers / payment.frequency, end[:, None])
                 dates = np.where(numbers <= last[:, None], np.maximum(dates, cohort.time[:, None]), np.nan)
                 yield _Events(dates, number if payment.is_lump else -1, str(payment.start))
@@ -318,11 +337,22 @@ class Timeline:
             self.times[events + 1],
         )
         middles = (self.keys[events] + self.keys[events + 1]) / 2
-        running, paydays = [], []
+        running, paydays, dates = [], [], None
         for payment, start, end in zip(self.chain.payments, self.starts, self.ends, strict=True):
             running.append((self.keys[events] >= start[rows]) & (self.keys[events + 1] <= end[rows]))
+            if self.summed and payment.frequency:
+                dates = dates_between(payment.frequency, start[rows], lows, highs)
+                dates = dates._replace(first=np.where(running[-1], dates.first, dates.beyond))
             if payment.is_delayed and payment.frequency:
                 period = np.floor((middles - start[rows]) * payment.frequency) + 1
+                period = (
+                    period if dates is None else np.where(dates.first < dates.beyond, dates.beyond, period)
+                )
+                dates = (
+                    None
+                    if dates is None
+                    else dates._replace(first=period - (dates.beyond - dates.first), beyond=period)
+                )
                 paydays.append(cohort.starts[len(running) - 1][rows] + period / payment.frequency)
         closed, closing, at_pole = None, None, np.zeros(len(events), dtype=bool)
         if cohort.closes is not None:
@@ -333,6 +363,6 @@ class Timeline:
             closed = cohort.gone[:, rows] if closed is None else closed | cohort.gone[:, rows]
         system = NorbergSystem(
             *(self.chain, cohort.slopes, chosen_rows(cohort.arguments, rows), rows, lows, highs),
-            *(running, paydays, closed, cohort.shares, at_pole, cohort.faults),
+            *(running, paydays, closed, cohort.shares, at_pole, cohort.faults, dates),
         )
         return system, middles, closing
