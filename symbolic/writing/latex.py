@@ -22,6 +22,7 @@ from symbolic.writing.tex.prose import MATHEMATICS
 from symbolic.writing.typesetting import passages
 from symbolic.writing.typesetting.displays import Displays, Row
 from symbolic.writing.typesetting.passages import Passage
+from symbolic.writing.typesetting.widths import width as measured
 
 _PAGE = 40.0
 _SIGNS = {sign: f"{{{command}}}" for sign, command in MATHEMATICS.items()}
@@ -37,7 +38,7 @@ def latex(
         obj: What to set. A list of them is set one below the other.
         style: "plain", or "actuarialsymbol" for the macros of that package.
         model: The model whose labels and names apply, if `obj` has no quantity to tell it.
-        width: The ems at which lines break. By default only derivations and verdicts break, at 40.
+        width: The ems at which lines break. By default an expression does not break, and the rest does at 40.
     """
     if width is not None and not (isinstance(width, Real) and width >= 12):
         raise InputError(f"width is the room for a line in ems, 12 or more, got {width!r}")
@@ -51,8 +52,7 @@ def latex(
             return main + (r", \quad \text{where } " + r", \quad ".join(parts) if parts else "")
         obj = expr
     found, models = _passages(obj)
-    is_prose = any(each.text and not each.inline for each in found) and not isinstance(obj, System)
-    room = width or (_PAGE if is_prose else math.inf)
+    room = width or (_PAGE if any(each.text for each in found) else math.inf)
     return _aligned(found, Displays(passages.context(found, model, *models), style, room))
 
 
@@ -60,8 +60,7 @@ def _passages(obj: object) -> tuple[list[Passage], list[Model | None]]:
     if isinstance(obj, sp.Basic):
         return passages.of_expression(obj), [*models_of(obj)]
     if isinstance(obj, System):
-        equations, *others = (each.statements for each in passages.of_system(obj))
-        return [Passage("", sum(others, equations))], [obj.model]
+        return passages.of_system(obj), [obj.model]
     if isinstance(obj, Derivation):
         found = passages.of_derivation(obj)
         for system in obj.systems:
@@ -80,20 +79,32 @@ def _passages(obj: object) -> tuple[list[Passage], list[Model | None]]:
 
 def _aligned(found: Sequence[Passage], displays: Displays) -> str:
     if not any(each.text for each in found):
-        main, parts = displays.rows([statement for each in found for statement in each.statements])
-        if len(main) == 1 and not parts:
-            return f"{main[0].left} {main[0].right}".strip()
-        if not parts:
-            return _environment(main)
-        blocks = [_environment(main), _text("where"), _environment(parts)]
-    else:
-        blocks = []
-        for passage in found:
-            blocks += map(_text, textwrap.wrap(passage.text, int(2 * min(displays.room, 2 * _PAGE))))
-            main, parts = displays.rows(passage.statements)
-            blocks += [rf"\quad {_environment(main)}"] if main else []
-            blocks += [_text("where"), rf"\quad {_environment(parts)}"] if parts else []
+        found = [Passage("", sum((each.statements for each in found), ()))]
+    blocks, room = [], min(displays.room, _PAGE)
+    for passage in found:
+        if passage.inline and (running := _running(passage, displays, room)):
+            blocks += running
+            continue
+        main, parts = displays.rows(passage.statements)
+        if len(found) == 1 and not passage.text and not parts:
+            return f"{main[0].left} {main[0].right}".strip() if len(main) == 1 else _environment(main)
+        indent = r"\quad " * bool(passage.text)
+        blocks += map(_text, textwrap.wrap(passage.text, int(2 * room)))
+        blocks += [indent + _environment(main)] if main else []
+        blocks += [_text("where"), indent + _environment(parts)] if parts else []
     return _environment([Row("", block) for block in blocks])
+
+
+def _running(passage: Passage, displays: Displays, room: float) -> list[str]:
+    """Short statements after their text, as many to a line as fit. Nothing, if one is long."""
+    lines, shown = [_text(passage.text)], [*map(displays.inline, passage.statements)]
+    for place, each in enumerate(shown, 1):
+        if measured(each) > room / 2:
+            return []
+        if measured(lines[-1] + each) > room:
+            lines.append(r"\quad")
+        lines[-1] += rf"\ {each}" + "," * (place < len(shown))
+    return lines
 
 
 def _environment(rows: Sequence[Row]) -> str:

@@ -5,7 +5,7 @@ import random
 import pytest
 import sympy as sp
 
-from symbolic import InputError, latex, loads, parse, systems
+from symbolic import InputError, kolmogorov_forward, latex, loads, parse, systems
 from symbolic.quantities.catalogue import QUANTITIES
 from symbolic.quantities.lowering import lower
 from symbolic.reading.latex import parse_latex
@@ -188,3 +188,12 @@ def test_the_equations_of_a_contract_with_periodic_payments():
         read = parse_latex(latex(statement, model=model), model, parameters=["s", "k"])
         assert type(read) is type(statement)
         assert written_out(read.lhs - read.rhs) == written_out(statement.lhs - statement.rhs)
+
+
+def test_a_system_with_its_initial_conditions():
+    model = loads(MODELS["recovery"])
+    system = kolmogorov_forward(model)
+    read = parse_latex(latex(system), model)
+    assert [written_out(each.lhs - each.rhs) for each in read] == [
+        written_out(each.lhs - each.rhs) for each in (*system.equations, *system.conditions)
+    ]

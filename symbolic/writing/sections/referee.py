@@ -8,7 +8,6 @@ import sympy as sp
 
 from symbolic.model.model import Model
 from symbolic.quantities.notation.numbers import decimal_latex
-from symbolic.reading.formulas import Scope, read_formula
 from symbolic.verification.claims import Claim
 from symbolic.verification.proofs.proof import Proof
 from symbolic.verification.verdicts import Counterexample, Verdict
@@ -195,17 +194,15 @@ class _Paper:
 
     def _counterexample(self, found: Counterexample, claim: Claim) -> None:
         """Many values that are the defaults are listed once, and cited after that."""
-        pages, defaults = self.pages, {(name, each.value) for name, each in claim.parameters.items()}
-        values = {pair: sp.Eq(sp.Symbol(pair[0]), pair[1], evaluate=False) for pair in found.at.items()}
-        usual = frozenset(each for pair, each in values.items() if pair in defaults)
+        pages, values = self.pages, passages.values_of(found, claim)
+        defaults = {(each.symbol, each.value) for each in claim.parameters.values()}
+        usual = frozenset(each for each in values if each.args in defaults)
         earlier = next(
             (name for known, name in self.defaults.items() if usual <= known and len(usual) > 4), ""
         )
         if not earlier:
             self.defaults[usual] = _name(claim)
-        taken = [pages.math(each) for each in values.values() if not (earlier and each in usual)]
-        for name, rate in found.stand_ins.items():
-            taken.append(pages.math(sp.Eq(_rate(name, claim), rate, evaluate=False)))
+        taken = [pages.math(each) for each in values if not (earlier and each in usual)]
         if earlier:
             taken.append(f"{'the other' if taken else 'the'} values of {pages.text(earlier)}")
         pages.paragraph(pages.emph("Counterexample.") + f" Take {listed(taken)}." * bool(taken))
@@ -240,15 +237,6 @@ class _Paper:
         self.pages.table(("Number", "Printed", "Computed", "Verdict", "Note"), rows, right=(1, 2, 4))
         for number, note in enumerate(numbered, 1):
             self._remark(f"Note {number}", note)
-
-
-def _rate(name: str, claim: Claim) -> sp.Expr:
-    """The abstract intensity that a counterexample names."""
-    return (
-        sp.Symbol(name)
-        if claim.model is None or name.isidentifier()
-        else read_formula(name, Scope.of(claim.model))
-    )
 
 
 def _context(verdict: Verdict) -> Iterator[sp.Basic | Model]:

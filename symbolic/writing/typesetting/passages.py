@@ -12,8 +12,9 @@ from symbolic.equations.system import System
 from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
 from symbolic.quantities.notation.order import kept
+from symbolic.reading.formulas import Scope, read_formula
 from symbolic.verification.claims import Claim
-from symbolic.verification.verdicts import Verdict
+from symbolic.verification.verdicts import Counterexample, Verdict
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,16 @@ def asserted(claim: Claim) -> sp.Basic | None:
     return sp.Eq(substitute(claim.quantity, at), claim.printed.value, evaluate=False)
 
 
+def values_of(found: Counterexample, claim: Claim) -> tuple[sp.Eq, ...]:
+    """The values of a counterexample, then the functions that stand for abstract intensities."""
+
+    def named(name: str) -> sp.Expr:
+        is_symbol = claim.model is None or name.isidentifier()
+        return sp.Symbol(name) if is_symbol else read_formula(name, Scope.of(claim.model))
+
+    return tuple(sp.Eq(named(k), v, evaluate=False) for k, v in {**found.at, **found.stand_ins}.items())
+
+
 def of_verdict(verdict: Verdict) -> list[Passage]:
     claim, statement = verdict.claim, asserted(verdict.claim)
     heading = f"({claim.id}) {verdict.verdict}" if claim.id else verdict.verdict.title()
@@ -87,7 +98,9 @@ def of_verdict(verdict: Verdict) -> list[Passage]:
     if verdict.reason:
         found.append(Passage(sentence(verdict.reason)))
     if verdict.counterexample:
-        found.append(Passage(sentence(f"Counterexample: {verdict.counterexample}")))
+        sides = "The left side is {} and the right side is {}.".format(*verdict.counterexample.sides(8))
+        values = values_of(verdict.counterexample, claim)
+        found += [Passage("Counterexample:", values, inline=True)] * bool(values) + [Passage(sides)]
     if verdict.correction and (corrected := asserted(verdict.correction.claim)) is not None:
         found.append(Passage("Correction:", (corrected,)))
         if verdict.correction.conditions:
