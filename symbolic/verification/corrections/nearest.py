@@ -1,6 +1,7 @@
 """The nearest true statement: candidates from the smallest change up, screened in floats, then proved."""
 
 import re
+import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -45,15 +46,17 @@ class _Candidate:
 
 def nearest_truth(claim: Claim, statement: sp.Rel, search: Search, seconds: float) -> Correction | None:
     """A proved correction of a statement that `search` has refuted, if one is found in time."""
-    with time_limit(seconds), suppress(InputError):
-        corrector = _Corrector(claim, statement, search, seconds)
+    with time_limit(min(seconds, search.seconds / 2)), suppress(InputError):
+        corrector = _Corrector(claim, statement, search)
         for stage in corrector.stages():
             candidates: list[_Candidate] = []
             # The refutation stands whatever becomes of a guess, so no failure here may cost it.
-            with time_limit(seconds / 4), suppress(Exception):
+            with time_limit(search.seconds / 8), suppress(Exception):
                 candidates.extend(stage)
             if correction := corrector.best(candidates):
                 return correction
+            if corrector.patience <= 0:
+                break
     return None
 
 
@@ -62,8 +65,11 @@ def _has_values(statement: sp.Rel) -> bool:
 
 
 class _Corrector:
-    def __init__(self, claim: Claim, statement: sp.Rel, search: Search, seconds: float) -> None:
-        self.claim, self.statement, self.search, self.seconds = claim, statement, search, seconds
+    """`patience` is the time that may still go into candidates that come to nothing."""
+
+    def __init__(self, claim: Claim, statement: sp.Rel, search: Search) -> None:
+        self.claim, self.statement, self.search, self.seconds = claim, statement, search, search.seconds
+        self.patience = self.seconds / 10
         self.domain = Domain(claim.parameters, claim.assumptions)
         used = statement.free_symbols | lower(statement).free_symbols
         for model in models_of(statement):
@@ -94,8 +100,9 @@ class _Corrector:
             # A lone quantity on the left is what the author means to find, so it is changed last.
             sides = (1,) if isinstance(self.statement.lhs, Quantity | sp.Derivative) else (1, 0)
             yield self._edits(cheap=True, sides=sides)
-            yield self._sums((1,), cheap=True, sides=(1,))
-            yield self._edits(cheap=False, sides=sides)
+            # A wrong index is likelier than a lost term, but a population's other quantities are slow to find.
+            pair = [self._edits(cheap=False, sides=sides), self._sums((1,), cheap=True, sides=(1,))]
+            yield from pair[::-1] if self.search.cases[0].space.endless else pair
             yield self._conditions(self._branches())
             yield self._sums((1,), cheap=False, sides=sides)
             yield self._edits(cheap=False, sides=(0,) if sides == (1,) else ())
@@ -105,7 +112,7 @@ class _Corrector:
             yield self._sums((2, 3), cheap=False, sides=sides)
         if is_equation:
             yield self._derived(in_same_quantities(self.statement), "the right side derived")
-            yield self._derived(closed_form(self.statement, self.seconds / 6), "the right side derived")
+            yield self._derived(closed_form(self.statement, self.seconds / 15), "the right side derived")
         yield self._conditions(self._special_values())
 
     def best(self, candidates: list[_Candidate]) -> Correction | None:
@@ -116,18 +123,26 @@ class _Corrector:
             if (key := (each.statement, each.conditions)) in self.tried or self._is_trivial(each):
                 continue
             self.tried.add(key)
-            domain = self.domain.assuming(*each.conditions)
-            proof, _ = attempt_proof(each.statement, domain, self.seconds / 5)
-            if proof is not None:
-                provided = replace(each, conditions=each.conditions + proof.provisos)
-                check = Search(each.statement, domain.assuming(*proof.provisos), self.seconds)
-                check.glance()
-                if check.bears_out_a_proof:
-                    proof = replace(proof, provisos=())
-                    return Correction(self._amended(provided), each.change, proof, provided.conditions)
-            if (tries := tries + 1) >= _TRIES + 8 * bool(each.conditions):
+            start = time.process_time()
+            if correction := self._proved(each):
+                return correction
+            self.patience -= time.process_time() - start
+            if (tries := tries + 1) >= _TRIES + 8 * bool(each.conditions) or self.patience <= 0:
                 break
         return None
+
+    def _proved(self, candidate: _Candidate) -> Correction | None:
+        """Numbers go first: most candidates are false, and the prover is slowest on those."""
+        domain = self.domain.assuming(*candidate.conditions)
+        check = Search(candidate.statement, domain, self.seconds)
+        if not check.withstands(self.search.found_at):
+            return None
+        proof, _ = attempt_proof(candidate.statement, domain, self.seconds / 10)
+        if proof is None:
+            return None
+        provided = replace(candidate, conditions=candidate.conditions + proof.provisos)
+        proof = replace(proof, provisos=())
+        return Correction(self._amended(provided), candidate.change, proof, provided.conditions)
 
     def _screen(self, domain: Domain) -> Screen | None:
         """At points with nothing special about them, where both sides are finite."""

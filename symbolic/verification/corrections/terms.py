@@ -134,7 +134,8 @@ class Sums:
             values += [other for each in values for other in siblings(each)]
             for model in models_of(self.both):
                 rates += [intensity(model, *edge) for edge in model.edges if None not in edge]
-        values += sorted(self.both.atoms(sp.exp), key=str)
+        # A formula for a quantity is no use with that quantity in it.
+        values = [each for each in values if each != self.both[1]] + sorted(self.both.atoms(sp.exp), key=str)
         rates = [each for each in dict.fromkeys(rates) if not (present and each in VARIABLES)]
         factors = {sp.S.One: 1.4} | dict.fromkeys(rates, 1.5)
         if len(rates) <= 12:

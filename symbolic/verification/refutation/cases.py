@@ -25,7 +25,7 @@ from symbolic.verification.refutation.conditions import Point, holds, is_element
 from symbolic.verification.refutation.points import Space
 
 _FLOAT_TOLERANCE = 1e-8
-DIGITS = 16
+_DIGITS = 16
 _MOST_DIGITS = 980
 _SIDE = sp.Symbol("_side")
 
@@ -51,14 +51,19 @@ class Case:
         symbols = {*both.free_symbols, *extra, *(self.stand_ins.levels.values() if extra else ())}
         self.space = Space(both, symbols, Domain(domain.parameters, tuple(conditions)), seed)
         self.digits = _digits_needed(both)
+        self.is_fine = self.digits > _DIGITS
+        """Whether floats would miss the effect of one of its constants."""
 
     def concrete(self, expr: sp.Expr) -> sp.Expr:
         return self.stand_ins.apply(lower(expr, guarded=True))
 
     def plan(self, random_points: int) -> Iterator[Point]:
-        return filter(self.holds_throughout, self.space.plan(random_points))
+        return filter(self._holds_throughout, self.space.plan(random_points))
 
-    def holds_throughout(self, point: Point) -> bool:
+    def admits(self, point: Point) -> bool:
+        return self.space.admits(point) and self._holds_throughout(point)
+
+    def _holds_throughout(self, point: Point) -> bool:
         """An assumption about an intensity is meant for the whole term, not for one moment of it."""
         horizon = min(
             max(point.get(t, 0), point.get(n, 0 if t in self.statement.free_symbols else 100)), 1000
@@ -111,4 +116,4 @@ def _digits_needed(expr: sp.Basic) -> int:
     if not expr.has(Expectation, sp.Integral, sp.Sum):
         return min(60 + 2 * math.ceil(longest), _MOST_DIGITS)
     slow = any(node.valuation.has_durations for node in expr.atoms(Expectation))
-    return max(12 if slow else DIGITS, min(math.ceil(longest) + 12, _MOST_DIGITS) if longest > 12 else 0)
+    return max(12 if slow else _DIGITS, min(math.ceil(longest) + 6, _MOST_DIGITS) if longest > 12 else 0)

@@ -19,13 +19,13 @@ from symbolic.reference.evaluation import evaluate
 from symbolic.verification.domain import Domain
 from symbolic.verification.proofs.prove import prove
 from symbolic.verification.refutation import landmarks
-from symbolic.verification.refutation.cases import DIGITS, Case
+from symbolic.verification.refutation.cases import Case
 from symbolic.verification.refutation.conditions import Point, is_elementary, rounded
 from symbolic.verification.verdicts import Counterexample
 
 _MORE_DIGITS = 5
 _MOST_NESTED = 24
-_FEWEST = 8
+_FEWEST = 5
 _Trial = tuple[Case, Point]
 
 
@@ -54,7 +54,7 @@ class Search:
         self.is_nested = first.space.nested is not None
         count = (150 if self.is_cheap else 48) // len(self.cases)
         plans = [zip(repeat(case), case.plan(count)) for case in self.cases]
-        self._planned = islice(_in_turn(*plans), _MOST_NESTED if self.is_nested else None)
+        self._planned: Iterator[_Trial] = islice(_in_turn(*plans), _MOST_NESTED if self.is_nested else None)
         self.counterexample: Counterexample | None = None
         self.unconfirmed: Counterexample | None = None
         self.found_at: _Trial | None = None
@@ -83,7 +83,7 @@ class Search:
             rough = self._roughly(trial, self.seconds / 30) if self.is_nested else None
             self.screened += bool(rough)
             if not (rough or self.too_slow):
-                self._check(trial, self.seconds / (4 if rough is False else 10))
+                self._check(trial, self.seconds / (3 if rough is False or trial[0].is_fine else 10))
             if self.compared or self.too_slow or self.counterexample or self.unconfirmed:
                 break
         if self.too_slow or self.is_nested or self.cases[0].space.endless:
@@ -111,8 +111,7 @@ class Search:
                 self.screened += bool(rough)
             if time.process_time() > end and len(held) + len(unclear) >= _FEWEST:
                 break
-        # Floats settle little where the statement has a tiny constant, so the reference then gets longer.
-        tiny = self.cases[0].digits > DIGITS
+        tiny = self.cases[0].is_fine
         end = time.process_time() + self.seconds / (4 if tiny else 60 if held else 10)
         for trial in _in_turn(held, unclear):
             if self.counterexample or (time.process_time() > end and self.compared):
@@ -120,21 +119,39 @@ class Search:
             if self._check(trial, self.seconds / (30 if self.compared and not tiny else 6)) and trial in held:
                 self.screened -= 1
 
+    def withstands(self, suspect: _Trial | None) -> bool:
+        """A short search, which starts where a similar statement failed. An inequality's is longer."""
+        for case in self.cases:
+            if suspect and case.stand_ins.shape == suspect[0].stand_ins.shape:
+                point = {symbol: suspect[1].get(symbol, usual) for symbol, usual in case.space.usual.items()}
+                self._planned = chain([(case, point)] * case.admits(point), self._planned)
+        self.glance()
+        if not self.counterexample and not isinstance(self.cases[0].statement, sp.Eq):
+            with time_limit(self.seconds / 40):
+                self.sweep()
+        return self.bears_out_a_proof
+
     def simplify(self) -> None:
         """Move the counterexample towards the usual values, and round it, as far as it stays one."""
         if self.found_at is None:
             return
-        case = self.found_at[0]
+        case, point = self.found_at
+        if point == case.space.usual:
+            return
+        in_floats = not self.is_cheap and case.roughly(point) is False
+
+        def refutes(plainer: Point) -> bool:
+            if in_floats:
+                return case.roughly(plainer) is False
+            return self._check((case, plainer), self.seconds / 20) and self.found_at == (case, plainer)
+
         for symbol, usual in case.space.usual.items():
-            point = self.found_at[1]
-            if point[symbol] == usual or not point[symbol].is_Rational:
-                continue
-            for value in dict.fromkeys([usual, rounded(point[symbol], 1)]):
-                plainer = point | {symbol: value}
-                if plainer != point and case.space.admits(plainer) and case.holds_throughout(plainer):
-                    self._check((case, plainer), self.seconds / 20)
-                    if self.found_at[1] == plainer:
-                        break
+            if point[symbol] != usual and point[symbol].is_Rational:
+                options = (point | {symbol: value} for value in (usual, rounded(point[symbol], 1)))
+                admitted = (each for each in options if each != point and case.admits(each))
+                point = next(filter(refutes, admitted), point)
+        if self.found_at != (case, point):
+            self._check((case, point), self.seconds / 20)
 
     def _trials(self) -> Iterator[_Trial]:
         for trial in self._planned:
@@ -142,8 +159,10 @@ class Search:
             yield trial
 
     def _roughly(self, trial: _Trial, seconds: float) -> bool | None:
+        case, point = trial
         with time_limit(seconds):
-            return trial[0].roughly(trial[1])
+            holds = case.roughly(point)
+            return None if holds and case.is_fine else holds
         self.too_slow += 1
         return None
 
