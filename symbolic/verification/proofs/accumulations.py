@@ -116,6 +116,9 @@ def _piece(forms: "Forms", node: Accumulation, low: Poly, high: Poly, line: tupl
     lead = Poly({m: c for m, c in place.terms.items() if not term(m).symbols.isdisjoint(facts.bound)})
     if not (forms.setting.expand and count is None and facts.holds(lead) and (facts.is_whole(lead) or not summed)):
         lead = ZERO
+    # The common end may come before the common beginning, where the outer sum is empty.
+    if lead and summed and not facts.choose(lead + length, NONNEGATIVE):
+        lead = ZERO
     inner = forms.over(lead, lead + length, "whole" if summed else "open")
     running = inner.variable
     try:
@@ -186,6 +189,9 @@ def of_monomial(forms: "Forms", kind: type[Accumulation], monomial: Monomial, le
     body = product_of(monomial)
     if kind is Series and (count := length.constant) is not None and count <= WRITTEN_OUT:
         return Poly.total([forms(put(body, {running: sp.Integer(k)})) for k in range(int(count))])
+    before = length - 1
+    if kind is Series and forms.variable and before == Poly.atom(forms.variable) and forms.facts.holds(before):
+        return of_monomial(forms, kind, monomial, before) + forms(put(body, {running: forms.variable}))
     if kind is Area and (value := _elementary(forms, monomial, running, length)) is not None:
         forms.setting.rules.add("integration")
         return value
@@ -203,7 +209,7 @@ def _elementary(forms: "Forms", monomial: Monomial, running: sp.Symbol, length: 
     body, (atom, exponent) = product_of(monomial), next(iter(monomial))
     if len(monomial) == 1 and atom == running and exponent > 0:
         return raised(forms, length, exponent + 1) * (1 / Fraction(exponent + 1))
-    if HORIZON in length.symbols or found(body, Applied):
+    if HORIZON in length.symbols or any(running in free(node) for node in found(body, Applied)):
         return None  # An integral to infinity stays whole, since only as a whole is it known to converge.
     inner = forms.over(ZERO, length, "open")
     for guess in _guesses(monomial, running):

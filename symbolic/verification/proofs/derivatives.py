@@ -29,7 +29,7 @@ from symbolic.verification.proofs.nodes import (
 from symbolic.verification.proofs.polynomials import Unsupported, multiplied
 
 
-@lru_cache(1 << 14)
+@lru_cache(1 << 13)
 def derivative(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     """The derivative wherever there is one; at a kink, the one from the right."""
     if symbol not in free(expr) or isinstance(expr, Origin | sp.floor | sp.ceiling):

@@ -47,7 +47,7 @@ def shown_zero(forms: Forms, value: Poly, finite: list[Poly], thorough: bool) ->
         a: -e for a, e in numerator.lowest().items() if is_unknown(a) and (not tails or a in tails.convergent)
     }
     numerator = numerator.shifted(common) if len(numerator.terms) > 1 else numerator
-    echelon, known, relations = Echelon(forms, numerator), Relations(forms), dict[Relation, None]()
+    echelon, known, relations = Echelon(forms, numerator), Relations(forms, numerator), dict[Relation, None]()
     waiting, near, wishes = unknowns(numerator), False, list[Poly]()
     new = [Relation(fact, "assumption") for fact, signs in forms.facts.known.items() if signs == NIL]
     for number, wide in enumerate(ROUNDS if thorough else ROUNDS[:2]):

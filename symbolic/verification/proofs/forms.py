@@ -7,6 +7,7 @@ from math import floor
 import sympy as sp
 
 from symbolic.model.nodes import Differentiable, Surd
+from symbolic.model.tables import TableForce
 from symbolic.model.variables import x
 from symbolic.verification.proofs import accumulations, passages, powers
 from symbolic.verification.proofs.effort import Effort
@@ -24,6 +25,7 @@ from symbolic.verification.proofs.nodes import (
     Given,
     Kink,
     Level,
+    Odds,
     Opaque,
     Passage,
     Signs,
@@ -57,8 +59,8 @@ class Learned(Exception):
 class Setting:
     """What all the forms of one attempt share.
 
-    With `expand`, a probability is an integral over the last entry where that ends, and inner integrals
-    run from one origin. Ranges are cut at the `cuts` that lie in them; `ends` gathers further candidates.
+    With `expand`, a probability is an integral over the last entry where that ends, inner integrals
+    run from one origin, and a table's force is written out within a year. Ranges are cut at the `cuts` that lie in them; `ends` gathers further candidates.
     `domain` holds the facts that are true in every case.
     """
 
@@ -212,10 +214,23 @@ class Forms:
                 if not self.facts.holds(time):
                     raise Unsupported("a share before time 0")
                 return Poly.atom(expr.other(expr.state, time.expr)) if time else self(expr.initial)
+            case TableForce() if self.setting.expand and (force := self._within_year(expr)) is not None:
+                return force
             case Differentiable() | Opaque():
                 values = (value if value == sp.oo else self(value).expr for value in args[1:])
                 return Poly.atom(expr.func(args[0], *values))
         raise Unsupported(f"no normal form for {type(expr).__name__}")
+
+    def _within_year(self, force: TableForce) -> Poly | None:
+        """A table's force under uniform deaths, by the odds q/(1 - q) of a year that is known."""
+        if force.table.fractional != "udd" or force.partials or len(force.values) > 1:
+            return None
+        year = self.floor(age := self(force.values[0]))
+        if any(type(atom) is Floor for atom in year.atoms):
+            return None
+        self.setting.rules.add("uniform deaths")
+        odds = Poly.atom(Odds(force.args[0], year.expr))
+        return odds * powers.raised(self, odds * (year + 1 - age) + 1, -1)
 
     def _side(self, kink: Kink) -> bool:
         """Whether the first branch gives the derivative: from inside at an edge of the domain, else from the right."""

@@ -31,13 +31,10 @@ def is_limit(expr: sp.Expr) -> bool:
 
 
 def may_close(expr: sp.Expr) -> bool:
-    """Whether it accumulates an intensity that may have a pole, so that nobody is left."""
-    rates = (rate for node in found(expr, (Passage, Accumulation)) for rate in found(node, (Rate, TableForce)))
-    return any(
-        isinstance(rate, TableForce)
-        or rate.payload[0].has(TableForce)
-        or not is_bounded(rate.payload[0], frozenset({CLOCK, duration}))
-        for rate in rates
+    """Whether it holds a life table, or accumulates another intensity that may have a pole."""
+    formulas = (rate.payload[0] for node in found(expr, (Passage, Accumulation)) for rate in found(node, Rate))
+    return bool(found(expr, TableForce)) or any(
+        each.has(TableForce) or not is_bounded(each, frozenset({CLOCK, duration})) for each in formulas
     )
 
 
@@ -55,7 +52,7 @@ def is_bounded(rate: sp.Expr, moving: frozenset[sp.Symbol]) -> bool:
     return True
 
 
-@lru_cache(1 << 15)
+@lru_cache(1 << 13)
 def check_limits(expr: sp.Expr) -> None:
     """Refuse a limit that stands for a time, or on which something jumps."""
     if any(map(is_limit, _jumping(expr))):

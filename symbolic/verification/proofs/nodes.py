@@ -199,6 +199,10 @@ class Opaque(Node):
     """A value of which only this is used: it is a function of its arguments, and it is not negative."""
 
 
+class Odds(Opaque):
+    """q/(1 - q) for one year of a life table. It is positive: q = 0 and q = 1 are reached as limits."""
+
+
 class Origin(Node):
     """An age at issue on which a value does not depend. It only lines the value up with others."""
 
@@ -273,7 +277,7 @@ class Given(Node):
         return [Condition(value, frozenset(signs), kind) for value, (signs, kind) in pairs]
 
 
-@lru_cache(1 << 15)
+@lru_cache(1 << 13)
 def free(expr: sp.Basic) -> frozenset[sp.Symbol]:
     if not expr.args:
         return frozenset(expr.free_symbols)
@@ -292,7 +296,7 @@ def put(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
     return _put(expr, frozenset((key, value) for key, value in values.items() if key != value))
 
 
-@lru_cache(1 << 15)
+@lru_cache(1 << 13)
 def _put(expr: sp.Expr, values: frozenset[tuple[sp.Symbol, sp.Expr]]) -> sp.Expr:
     values = frozenset(pair for pair in values if pair[0] in free(expr))
     if not values:
@@ -330,7 +334,7 @@ def fresh(*others: sp.Expr) -> sp.Symbol:
     return next(symbol for k in range(len(taken) + 1) if (symbol := sp.Symbol(f"_v{k}")) not in taken)
 
 
-@lru_cache(1 << 14)
+@lru_cache(1 << 13)
 def without(expr: sp.Expr, kind: type) -> sp.Expr:
     """`expr` with each `Given` or `Origin` replaced by its value."""
     if isinstance(expr, kind):
@@ -340,7 +344,7 @@ def without(expr: sp.Expr, kind: type) -> sp.Expr:
     return rebuilt(expr, [without(arg, kind) for arg in expr.args])
 
 
-@lru_cache(1 << 15)
+@lru_cache(1 << 13)
 def found(expr: sp.Basic, kind: Any) -> tuple[Any, ...]:
     """The nodes of a kind in an expression, outer ones first."""
     inside = (node for arg in expr.args for node in found(arg, kind))

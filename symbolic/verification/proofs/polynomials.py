@@ -255,7 +255,7 @@ def _merged(first: Iterable[tuple[Atom, Number]], second: Iterable[tuple[Atom, N
     return table.items()
 
 
-@lru_cache(1 << 15)
+@lru_cache(1 << 13)
 def _times(first: Monomial, second: Monomial) -> tuple[tuple[Monomial, Number], ...]:
     return tuple(Poly.product(_merged(first, second)).terms.items())
 
@@ -264,7 +264,7 @@ def rational(number: Number) -> sp.Rational:
     return sp.Rational(number.numerator, number.denominator)
 
 
-@lru_cache(1 << 14)
+@lru_cache(1 << 13)
 def product_of(monomial: Monomial) -> sp.Expr:
     return multiplied([_power_of(atom, rational(exponent)) for atom, exponent in monomial])
 
@@ -280,7 +280,7 @@ def multiplied(parts: Iterable[sp.Expr]) -> sp.Expr:
     return scale if scale == 0 else sp.Mul._from_args(rest if scale == 1 else [scale, *rest], True)
 
 
-@lru_cache(1 << 14)
+@lru_cache(1 << 13)
 def _power_of(atom: Atom, exponent: sp.Expr) -> sp.Expr:
     if type(atom) is not Exp:
         return power(expr_of(atom), exponent)
@@ -303,12 +303,12 @@ def expr_of(atom: Atom) -> sp.Expr:
     return sp.Integer(atom) if isinstance(atom, int) else atom
 
 
-@lru_cache(1 << 14)
+@lru_cache(1 << 13)
 def symbols_of(atom: Atom) -> frozenset[sp.Symbol]:
     return frozenset(expr_of(atom).free_symbols)
 
 
-@lru_cache(1 << 15)
+@lru_cache(1 << 13)
 def atom_key(atom: Atom) -> tuple[int, str]:
     """Its size, then its spelling: an order that is the same in every run."""
     if type(atom) is int or not (node := expr_of(atom)).args:
@@ -317,7 +317,7 @@ def atom_key(atom: Atom) -> tuple[int, str]:
     return 1 + sum(size for size, _ in keys), f"{type(node).__name__}({','.join(name for _, name in keys)})"
 
 
-@lru_cache(1 << 15)
+@lru_cache(1 << 13)
 def monomial_key(monomial: Monomial) -> tuple[Any, ...]:
     return tuple(sorted(((atom_key(atom), exponent) for atom, exponent in monomial), reverse=True))
 

@@ -13,9 +13,10 @@ import sympy as sp
 from symbolic.verification.proofs.accumulations import accumulate
 from symbolic.verification.proofs.derivatives import derivative
 from symbolic.verification.proofs.forms import Forms
-from symbolic.verification.proofs.nodes import RATES, Accumulation, Area, Level, Opaque, Passage, Series, put
+from symbolic.verification.proofs.nodes import RATES, Accumulation, Area, Level, Opaque, Passage, Series, found, free, put
 from symbolic.verification.proofs.passages import is_homogeneous
 from symbolic.verification.proofs.polynomials import (
+    UNIT,
     ZERO,
     Atom,
     Floor,
@@ -48,10 +49,10 @@ def unknowns(poly: Poly) -> list[Atom]:
 
 
 class Relations:
-    """The relations around each atom, in one case and on one range."""
+    """The relations around each atom, in one case and on one range. `subject` is the form that they are for."""
 
-    def __init__(self, forms: Forms) -> None:
-        self.forms = forms
+    def __init__(self, forms: Forms, subject: Poly = ZERO) -> None:
+        self.forms, self._chains = forms, found(subject.expr, Passage)
         self._about: dict[tuple[Atom, bool], list[Relation]] = {}
         self._changes: dict[tuple[type, Monomial, Poly], list[Relation]] = {}
         self._inner: dict[Forms, Relations] = {}
@@ -72,9 +73,13 @@ class Relations:
             (inner, body), length = forms.inside(atom), forms(atom.high)
             for monomial in body.by(inner.variable):
                 guesses = _primitives if isinstance(atom, Area) else _summands
-                for guess in guesses(inner, monomial, wide):
+                for guess in [*guesses(inner, monomial, wide), *self._from_earlier_states(inner, monomial)]:
                     yield from self._change(type(atom), guess, length)
                 yield from self._lifted(atom, inner, monomial, length, wide)
+            if isinstance(atom, Series) and length.terms.get(UNIT, 0) < 0 and forms.setting.expand:
+                longer = forms(Series(*atom.args[:3], atom.high + 1))
+                if is_regular(forms, atom.at(inner.variable), ZERO, length):
+                    yield Relation(longer - Poly.atom(atom) - forms(atom.at(atom.high)), "last term")
             return
         if isinstance(atom, Passage) and is_homogeneous(atom):
             yield Relation(forms(_commutator(atom)), "commuting")
@@ -89,6 +94,18 @@ class Relations:
         for path in paths:
             for monomial in inner(path).by(inner.variable):
                 yield from self._change(Area, monomial, length)
+
+    def _from_earlier_states(self, inner: Forms, monomial: Monomial) -> list[Monomial]:
+        """In an integral over the time of a first move: the value from the state before that move."""
+        core = product_of(frozenset(each for each in monomial if not isinstance(each[0], RATES)))
+        guesses = (
+            inner(core.xreplace({node: chain.between(chain.source, node.target, node.start, node.end)}))
+            for node in found(core, Passage)
+            if inner.variable in free(node.start)
+            for chain in self._chains
+            if chain.source not in node.states and node.rates.items() <= chain.rates.items()
+        )
+        return _monomials(list(guesses), inner.variable)
 
     def _change(self, kind: type[Accumulation], guess: Monomial, length: Poly) -> list[Relation]:
         if (kind, guess, length) not in self._changes:

@@ -9,6 +9,7 @@ from math import inf
 import sympy as sp
 
 from symbolic.model.calculus import substitute
+from symbolic.model.tables import TableForce
 from symbolic.model.variables import t, x
 from symbolic.quantities.lowering import lower
 from symbolic.quantities.node import Quantity, models_of
@@ -37,9 +38,9 @@ from symbolic.verification.proofs.translation import Reading, translate
 from symbolic.verification.proofs.wording import Settled
 
 MOST_CASES = 80
-STEPS_OF_A_PLAN = 14_000
-STEPS = 36_000
-"""The work after which one plan, and the whole search, is given up: about 1 s and 3 s."""
+STEPS_OF_A_PLAN = 12_000
+STEPS = {(False, False): 20_000, (False, True): 5_000, (True, False): 9_000}
+"""The work allowed for each way to read intensities, by `explicit` and `by_terms`. 15,000 steps take a second."""
 PASSES = 3
 """Each pass cuts the ranges at the ends that the passes before it met."""
 
@@ -62,7 +63,7 @@ class Search:
 
     def __init__(self, signs: Signs) -> None:
         self.signs, self.unsettled = signs, False
-        self._cases, self._steps, self.effort = 0, STEPS, Effort()
+        self._cases, self._steps, self.effort = 0, dict(STEPS), Effort()
 
     def run(self, statement: sp.Rel, domain: Domain) -> list[Settled] | None:
         """The cases of a proof. There are none if the statement has a meaning nowhere."""
@@ -73,14 +74,15 @@ class Search:
         kept = (each for each in domain.assumptions if not (ends and sp.Tuple(each).has(*ends)))
         domain = replace(domain, assumptions=tuple(kept))
         for plan, roots in self._plans(sides, domain):
-            self._steps -= self.effort.spent
-            if self._steps <= 0:
-                break
-            self._cases, self.effort = 0, Effort(min(self._steps, STEPS_OF_A_PLAN))
+            detail = plan.reading.explicit, plan.reading.by_terms
+            if self._steps[detail] <= 0:
+                continue
+            self._cases, self.effort = 0, Effort(min(self._steps[detail], STEPS_OF_A_PLAN))
             with suppress(Exhausted, RecursionError):
                 if (settled := self._all(roots, plan)) is not None:
                     self.effort.limit = inf
                     return settled
+            self._steps[detail] -= self.effort.spent
         return None
 
     def _plans(self, sides: list[sp.Expr], domain: Domain) -> Iterator[tuple[_Plan, list[Case]]]:
@@ -109,6 +111,8 @@ class Search:
                 and (reading.by_entry or reading.periods or self.signs != NIL)
             ):
                 plans.insert(0, _Plan(reading, pointwise=True))
+                if reading.periods and found(value, TableForce):
+                    plans.append(_Plan(reading, expand=True, pointwise=True))
             if found(value, (Passage, Accumulation)):
                 plans.append(_Plan(reading, expand=True))
             yield from ((plan, roots) for plan in plans)
@@ -126,7 +130,7 @@ class Search:
         frequencies = {each.frequency for each in payments if each.kind != "endowment"}
         mixed = None in frequencies and len(frequencies) == 2
         periods = [*(frequencies - {None} if mixed else ()), None]
-        for explicit, by_terms in ((False, False), (False, True), (True, False)):
+        for explicit, by_terms in STEPS:
             for each, states in product(periods, dict.fromkeys(entered)):
                 yield Reading(explicit, by_terms, each, states)
 

@@ -23,6 +23,7 @@ from symbolic.verification.proofs.nodes import (
     RATES,
     Accumulation,
     Level,
+    Odds,
     Opaque,
     Passage,
     Signs,
@@ -181,6 +182,9 @@ class Facts:
         if len(poly.terms) > 60:
             return
         yield self._by_linear_facts(poly)
+        plain = poly.collect(lambda atom: isinstance(atom, Accumulation)).get(UNIT)
+        if plain and len(poly.terms) - len(plain.terms) > 1 and len(plain.terms) > 1:
+            yield plus(self.signs(plain), self.signs(poly - plain))
         if len(poly.terms) > 1:
             scale, parts = factors(poly)
             if len(parts) != 1 or parts[0][1] != 1:
@@ -198,7 +202,7 @@ class Facts:
 
     def atom_signs(self, atom: Atom) -> Signs:
         """The signs that an atom has by its nature."""
-        if type(atom) is Exp or atom in (sp.pi, HORIZON):
+        if type(atom) in (Exp, Odds) or atom in (sp.pi, HORIZON):
             return POSITIVE
         if type(atom) is Log:
             return POSITIVE if type(atom.of) is int else self.signs(base_of(atom.of) - 1)
@@ -218,12 +222,13 @@ class Facts:
                 and (c := poly.terms.get(frozenset({(atom, 1)})))
             ):
                 return (base_of(atom.of) - 1) * c
-        if len(poly.terms) == 2 and any(type(atom) is Exp for atom in poly.atoms):
-            (first, a), (second, b) = poly
-            if a * b < 0 and all(
-                type(k) in (Exp, int) or self.holds(base_of(k), POSITIVE) for k in poly.atoms
-            ):
-                return (logarithm(first, abs(a)) - logarithm(second, abs(b))) * a
+        groups = poly.collect(lambda atom: type(atom) is Exp)
+        if len(groups) != 2:
+            return None
+        (a, first), (b, second) = (factors(c * term(monomial)) for monomial, c in groups.items())
+        bases = (base_of(atom) for atom, _ in (*first, *second) if type(atom) not in (Exp, int))
+        if a * b < 0 and all(self.holds(base, POSITIVE) for base in bases):
+            return (logarithm(first, abs(a)) - logarithm(second, abs(b))) * a
         return None
 
     def _by_linear_facts(self, poly: Poly) -> Signs:
@@ -287,7 +292,7 @@ def _raised(signs: Signs, exponent: Number) -> Signs:
     return signs if exponent % 2 else frozenset(map(abs, signs))
 
 
-@lru_cache(1 << 14)
+@lru_cache(1 << 13)
 def _monic(poly: Poly) -> tuple[Poly, Signs]:
     lead = list(poly)[-1][1]
     return poly * (1 / Fraction(lead)), sign_of(lead)

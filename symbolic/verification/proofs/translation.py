@@ -164,6 +164,9 @@ def _expectation(node: Expectation, reading: Reading) -> sp.Expr:
             return Opaque(Head(node.valuation), *values.values())
         return node.func(node.args[0], *values.values())
     conditions = [Condition(value, kind="finite")] if is_endless(value) else []
+    if valuation.population:
+        shares = (each for each in valuation.population.initial if not each.is_Number)
+        conditions += [Condition(_formula(each), NONNEGATIVE) for each in shares]
     if valuation.state is not None and not valuation.has_durations:
         for each in valuation.transitions:
             if each.source == valuation.state and (pole := _simple_pole(each.rate)) is not None:

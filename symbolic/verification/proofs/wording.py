@@ -32,11 +32,13 @@ _RULES = {
     "last entry": "A probability is the integral over the time of the last entry to its state.",
     "Chapman–Kolmogorov": "Probabilities are split at the intermediate times by the Chapman–Kolmogorov equation.",
     "pole": "Nobody is left in a state at the pole of an intensity out of it.",
+    "uniform deaths": "Within a year of age, the table's deaths are spread uniformly.",
     "integration": "Elementary integrals are carried out.",
 }
 _RELATIONS = {
     "parts": "Integrating the model's differential equations over time, with the weights shown, gives",
     "telescope": "Summing the differences of consecutive terms gives",
+    "last term": "Taking the last term out of a sum gives",
     "commuting": "With constant intensities, the forward and the backward equations agree",
     "assumption": "By assumption",
 }
