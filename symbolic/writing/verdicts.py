@@ -216,9 +216,12 @@ def remark_on(cell: Verdict) -> str:
     if (erratum := cell.erratum) is not None:
         number = erratum.claim.printed != cell.claim.printed
         subject = f"the erratum {erratum.claim.printed}" if number else erratum.claim.written
-        parts.append(f"{subject} {'agrees' if erratum.holds else 'does not agree either'}")
+        if not erratum.holds:
+            parts.append(f"{subject} does not agree either")
+        else:
+            parts.append(f"{subject} agrees" if number else f"the printed number is that of {subject}")
     if cell.claim.known:
-        parts.append(f"known: {cell.claim.known}")
+        parts.append(cell.claim.known)
     return "; ".join(parts) or "nothing accounts for it"
 
 

@@ -31,6 +31,13 @@ def closed_form(statement: sp.Eq, seconds: float) -> Iterator[sp.Expr]:
             yield form
 
 
+def with_remainder(statement: sp.Eq) -> Iterator[sp.Expr]:
+    """The right side and what it lacks, where by the model's linear identities that is free of quantities."""
+    if statement.rhs.has(Quantity):
+        with suppress(InputError):
+            yield statement.rhs + sp.expand(express(statement.lhs - statement.rhs))
+
+
 def in_same_quantities(statement: sp.Eq) -> Iterator[sp.Expr]:
     """The left side in terms of the quantities on the right, by the model's linear identities."""
     with suppress(InputError):

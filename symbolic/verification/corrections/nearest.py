@@ -19,7 +19,12 @@ from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.probabilities import Intensity, intensity
 from symbolic.quantities.text import text
 from symbolic.verification.claims import Claim, split_relations
-from symbolic.verification.corrections.derived import closed_form, from_equations, in_same_quantities
+from symbolic.verification.corrections.derived import (
+    closed_form,
+    from_equations,
+    in_same_quantities,
+    with_remainder,
+)
 from symbolic.verification.corrections.edits import edited, edited_throughout, places
 from symbolic.verification.corrections.screen import Screen
 from symbolic.verification.corrections.terms import Sums, forgotten_factors
@@ -46,12 +51,12 @@ class _Candidate:
 
 def nearest_truth(claim: Claim, statement: sp.Rel, search: Search, seconds: float) -> Correction | None:
     """A proved correction of a statement that `search` has refuted, if one is found in time."""
-    with time_limit(min(seconds, search.seconds / 2)), suppress(InputError):
+    with time_limit(seconds), suppress(InputError):
         corrector = _Corrector(claim, statement, search)
         for stage in corrector.stages():
             candidates: list[_Candidate] = []
             # The refutation stands whatever becomes of a guess, so no failure here may cost it.
-            with time_limit(search.seconds / 8), suppress(Exception):
+            with time_limit(search.seconds / 4), suppress(Exception):
                 candidates.extend(stage)
             if correction := corrector.best(candidates):
                 return correction
@@ -81,7 +86,9 @@ class _Corrector:
         # Those that the author wrote come first; a model's other parameters are seldom meant.
         written = {part for side in statement.args for _, part in places(side) if part.is_Symbol} & used
         rest = [each for each in self.extra if each not in written and each != duration]
-        self.symbols = [*sorted(written, key=str), *rest][: max(16, len(written))]
+        pinned = {each.lhs for each in claim.assumptions if isinstance(each, sp.Eq) and each.rhs.is_number}
+        likely = [each for each in (*sorted(written, key=str), *rest) if each not in pinned]
+        self.symbols = likely[: max(16, len(written))]
         self.screen = self._screen(self.domain)
         self.tried = {(statement, ())}
 
@@ -111,6 +118,7 @@ class _Corrector:
             yield self._sums((0, 1, 2), cheap=True, sides=(1,), factors=forgotten_factors(self.statement))
             yield self._sums((2, 3), cheap=False, sides=sides)
         if is_equation:
+            yield self._derived(with_remainder(self.statement), "the difference of the sides added")
             yield self._derived(in_same_quantities(self.statement), "the right side derived")
             yield self._derived(closed_form(self.statement, self.seconds / 15), "the right side derived")
         yield self._conditions(self._special_values())

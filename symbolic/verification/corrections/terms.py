@@ -128,7 +128,7 @@ class Sums:
     def _added_terms(self, cheap: bool) -> list[tuple[sp.Expr, float]]:
         """A rate or two, times a quantity: what the terms of an actuarial equation look like."""
         present = sorted(self.both.atoms(Quantity), key=str)
-        values = [each for each in present if not isinstance(each, Intensity)]
+        values = [each for each in present if not isinstance(each, Intensity) and each != self.both[1]]
         rates = [*self.symbols, *(each for each in present if isinstance(each, Intensity))]
         if not cheap:
             values += [other for each in values for other in siblings(each)]
