@@ -87,3 +87,8 @@ def test_recovery_breaks_12():
         verify(claim("critical_illness", "with_recovery", CRITICAL_ILLNESS["12"]), correct=False).verdict
         == "refuted"
     )
+
+
+def test_a_claim_can_have_no_limit():
+    with pytest.raises(InputError, match=r"column 1, .*limits are not judged"):
+        claim("critical_illness", "with_recovery", r"\lim_{t \to 0^+} {}_tp_x^{11} = 1")

@@ -174,6 +174,12 @@ def test_no_arrow_of_a_diagram_runs_through_a_box(seed):
         assert not any(box.covers(arrow.points()).any() for box in found.boxes if box.state not in arrow.edge)
 
 
+def test_two_lives_are_drawn_as_a_diamond():
+    found = layout(Model(dict.fromkeys(("xy -> x", "xy -> y", "x -> none", "y -> none", "xy -> none"), 1)))
+    both, first, second, none = (box.centre for box in found.boxes)
+    assert both + none == pytest.approx(first + second)
+
+
 class Page(HTMLParser):
     def __init__(self, markup):
         super().__init__()

@@ -28,14 +28,16 @@ def parse_latex(
     if not isinstance(text, str) or not isinstance(model, Model):
         raise InputError("parse_latex takes the LaTeX of a formula, then a model")
     extra = {name: sp.Symbol(name) for name in map(checked_name, parameters)}
-    return with_model(read_latex(text, Scope.of(model).including(extra), notation), model)
+    return with_model(read_latex(text, Scope.of(model).including(extra), notation, is_claim=False), model)
 
 
-def read_latex(text: str, scope: Scope, notation: Mapping[str, str] | None) -> sp.Basic:
-    """The same, with the names of any scope."""
+def read_latex(
+    text: str, scope: Scope, notation: Mapping[str, str] | None, is_claim: bool = True
+) -> sp.Basic:
+    """The same, with the names of any scope. A claim can have no limit, since none can be judged."""
     if len(text) > limits.FORMULA_LENGTH:
         raise InputError(f"the formula has {len(text)} characters; the limit is {limits.FORMULA_LENGTH}")
-    parser = Parser(scope, entries(notation or {}, scope))
+    parser = Parser(scope, entries(notation or {}, scope), is_claim)
     try:
         display, parser.where = separated(tokenized(text))
         for definition in parser.where.values():

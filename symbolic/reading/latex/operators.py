@@ -155,6 +155,10 @@ def _over_roots(polynomial: sp.Expr, root: sp.Symbol, term: sp.Expr) -> sp.Expr:
 
 def limit(parser: "Parser", sign: Token) -> sp.Expr:
     """A limit from one side, as in the jumps of Thiele's equations."""
+    if parser.is_claim:
+        raise Misread(
+            sign.at, "limits are not judged; write the value or derivative that this one stands for"
+        )
     lower, upper = _limits(parser, sign)
     index, *point = split(lower, r"\to")
     if upper or len(point) != 1 or spelled(point[0][-2:]) not in ("^{+}", "^{-}"):

@@ -53,8 +53,8 @@ _HINTS = {
 class Parser:
     """`tokens` is the stretch being read, and `place` the next of them."""
 
-    def __init__(self, scope: Scope, notation: Sequence[Entry]) -> None:
-        self.scope, self.notation = scope, notation
+    def __init__(self, scope: Scope, notation: Sequence[Entry], is_claim: bool) -> None:
+        self.scope, self.notation, self.is_claim = scope, notation, is_claim
         self.tokens: Tokens = ()
         self.place = self.depth = self.steps = self.last = 0
         self.where: dict[str, Definition] = {}

@@ -1,6 +1,7 @@
 """Where the states and transitions of a model stand in its diagram, in points, with y downwards.
 
-States are put in layers along the flow, and those that end many stages, such as death, beside them all.
+States are put in layers along the flow, and those that end many stages, such as death, beside them all
+unless that makes more arrows cross.
 Each arrow takes the least bend that clears the boxes, and each label the freest place along its arrow.
 """
 
@@ -8,7 +9,7 @@ import math
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from itertools import combinations
+from itertools import combinations, product
 
 import networkx as nx
 import numpy as np
@@ -22,9 +23,12 @@ FONT = 9.0
 """The size of the type in the boxes."""
 LABEL = (22.0, 13.0)
 """The room kept for the label of an arrow."""
-MOST_STATES, MOST_TRANSITIONS = 40, 150
+MOST_STATES, MOST_TRANSITIONS = 40, 80
 
 _ALONG, _ACROSS, _STUB = 52.0, 46.0, 30.0
+_MANNERS = ((True, False, 1), (True, True, 0.75), (False, False, 0.7), (False, True, 0.6))
+"""Whether the boxes have names, whether the flow is downwards, and how well that is liked."""
+_SPREADS = (1.0, 1.5, 2.1)
 _BENDS = (0, 22, -22, 40, -40, 62, -62, 90, -90, 125, -125, 170, -170)
 _STEPS = np.linspace(0, 1, 81)
 _Cells = dict[str, tuple[float, float]]
@@ -76,25 +80,34 @@ class Layout:
 
 
 def layout(model: Model, width: float = 450, height: float = 520) -> Layout | None:
-    """The arrangement that is shrunk least to fit the given room; None for a graph too large to read."""
+    """The arrangement that is clearest and least shrunk in the given room; None for a graph too large to read."""
     if len(model.states) > MOST_STATES or len(model.edges) > MOST_TRANSITIONS:
         return None
     cells = _cells(model.states, [(a, b) for a, b in model.edges if a and b])
     best: tuple[float, Layout] | None = None
-    for named, downwards, liking in (
-        (True, False, 1),
-        (True, True, 0.75),
-        (False, False, 0.7),
-        (False, True, 0.6),
-    ):
-        boxes = _boxes(model, cells, named, downwards)
+    spreads = _SPREADS if len(model.edges) <= 30 else _SPREADS[:1]
+
+    def merit(found: Layout, liking: float) -> float:
+        return liking * min(1, width / found.width, height / found.height)
+
+    for (named, downwards, liking), spread in product(_MANNERS, spreads):
+        boxes = _boxes(model, cells, named, downwards, spread)
+        if best and merit(_framed(boxes, []), liking) <= best[0]:
+            continue  # arrows only add to the size
         found = _framed(boxes, _labelled(_arrows(model.edges, boxes), boxes.values()))
-        score = liking * min(1, width / found.width, height / found.height)
+        clarity = max(0.5, 0.8 ** _struck(found.arrows))
+        score = clarity * merit(found, liking)
         if best is None or score > best[0]:
             best = score, found
-        if best[0] >= 0.75:
+        if best[0] >= 0.75 and (clarity == 1 or spread == spreads[-1]):
             break
     return best and best[1]
+
+
+def _struck(arrows: Sequence[Arrow]) -> int:
+    """How many labels an arrow runs through."""
+    points = np.concatenate([arrow.points() for arrow in arrows])
+    return sum(bool(Box("", arrow.label, *LABEL, ()).covers(points, -2.0).any()) for arrow in arrows)
 
 
 def _cells(states: Sequence[str], edges: Sequence[tuple[str, str]]) -> _Cells:
@@ -107,7 +120,15 @@ def _cells(states: Sequence[str], edges: Sequence[tuple[str, str]]) -> _Cells:
     rank = {state: k for k, layer in enumerate(nx.topological_generations(forward)) for state in layer}
     left = {source for source, _ in edges}
     beside = [s for s in states if s not in left and len({rank[each] for each in forward.pred[s]}) > 1]
-    layers = [[s for s in states if rank[s] == k and s not in beside] for k in range(max(rank.values()) + 1)]
+    options = [_untangled(forward, rank, each, edges) for each in ([beside, []] if beside else [[]])]
+    return min(options, key=lambda cells: _tangle(cells, edges))
+
+
+def _untangled(
+    forward: nx.DiGraph, rank: dict[str, int], beside: list[str], edges: Sequence[tuple[str, str]]
+) -> _Cells:
+    """The states in their layers, or `beside` them, swapped for as long as that saves a crossing."""
+    layers = [[s for s in forward if rank[s] == k and s not in beside] for k in range(max(rank.values()) + 1)]
     layers = [layer for layer in layers if layer]
 
     def placed(sides: Sequence[str]) -> _Cells:
@@ -139,14 +160,16 @@ def _cells(states: Sequence[str], edges: Sequence[tuple[str, str]]) -> _Cells:
 
 
 def _tangle(cells: _Cells, edges: Sequence[tuple[str, str]]) -> int:
-    """How many pairs of straight edges would cross."""
+    """How many pairs of straight edges would cross, and how many edges would run through a state."""
     a, b = (np.array([complex(*cells[edge[end]]) for edge in edges]) for end in (0, 1))
     sides = [((b - a).conj()[:, None] * (point[None, :] - a[:, None])).imag for point in (a, b)]
     parts = sides[0] * sides[1] < -1e-9
-    return int((parts & parts.T).sum())
+    offsets = (np.array([complex(*cell) for cell in cells.values()])[None, :] - a[:, None]) / (b - a)[:, None]
+    through = (abs(offsets.real - 0.5) < 0.49) & (abs(offsets.imag) * abs(b - a)[:, None] < 0.2)
+    return int((parts & parts.T).sum() // 2 + through.sum())
 
 
-def _boxes(model: Model, cells: _Cells, named: bool, downwards: bool) -> dict[str, Box]:
+def _boxes(model: Model, cells: _Cells, named: bool, downwards: bool, spread: float) -> dict[str, Box]:
     texts = {}
     for state, label in model.labels.items():
         texts[state] = _wrapped(state if state == label else f"{label}: {state}") if named else (label[:16],)
@@ -155,7 +178,7 @@ def _boxes(model: Model, cells: _Cells, named: bool, downwards: bool) -> dict[st
     boxes = {}
     for state, (along, across) in cells.items():
         column, row = (across, along) if downwards else (along, across)
-        centre = complex(column * (width + _ALONG), row * (height + _ACROSS))
+        centre = complex(column * (width + spread * _ALONG), row * (height + spread * _ACROSS))
         boxes[state] = Box(state, centre, width, height, texts[state])
     return {state: boxes[state] for state in model.states}
 

@@ -83,8 +83,9 @@ def values_of(found: Counterexample, claim: Claim) -> tuple[sp.Eq, ...]:
     """The values of a counterexample, then the functions that stand for abstract intensities."""
 
     def named(name: str) -> sp.Expr:
-        is_symbol = claim.model is None or name.isidentifier()
-        return sp.Symbol(name) if is_symbol else read_formula(name, Scope.of(claim.model))
+        if claim.model is None or name.isidentifier():
+            return sp.Symbol(name)
+        return read_formula(name, Scope.of(claim.model))
 
     return tuple(sp.Eq(named(k), v, evaluate=False) for k, v in {**found.at, **found.stand_ins}.items())
 
