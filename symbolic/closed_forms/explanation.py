@@ -77,7 +77,7 @@ def closing(
                 with suppress(InputError):
                     inner = [differentiated(system, symbol) for system in inner]
                     systems += inner
-        steps.append(Step("The equations below define it; lambdify solves them numerically."))
+        steps.append(Step("Its defining equations are solved numerically."))
     elif not any(
         isinstance(each, sp.Eq) and each.lhs == quantity for step in steps[-1:] for each in step.equations
     ):

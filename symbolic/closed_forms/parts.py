@@ -5,7 +5,7 @@ printed form reads 0/0. Left unopened, a formula evaluates and compiles without 
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any, ClassVar
 
 import mpmath
@@ -13,7 +13,7 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.printing.precedence import PRECEDENCE, precedence
 
-from symbolic.closed_forms.layout import arranged
+from symbolic.closed_forms.layout import Kept, arranged
 from symbolic.closed_forms.solution import Unsolved
 from symbolic.equations.terms import with_limits
 from symbolic.model.model import Model
@@ -77,6 +77,8 @@ class Part(sp.Expr):
                     values = [_mpf(arg, 2 * bits + 30) for arg in self.args]
                 except ValueError:
                     return None
+                if any(map(mpmath.isnan, sp.flatten(values))):
+                    return sp.nan
                 value = mpmath.re(self.numeric(*values))
                 settled = previous and (value == previous or abs(value - previous) <= abs(value) / 2**bits)
             if settled or mpmath.isnan(value):
@@ -251,6 +253,18 @@ def written(expr: sp.Basic) -> sp.Basic:
     node = with_args(expr, [written(arg) for arg in expr.args])
     form = node.written() if isinstance(node, Part) else None
     return arranged(node if form is None else form)
+
+
+def as_printed(expr: sp.Basic) -> sp.Basic:
+    """What a reader computes from the printed formula and the definitions of its names."""
+
+    @cache
+    def read(node: sp.Basic) -> sp.Basic:
+        if isinstance(node, Named):
+            return read(written(node.value))
+        return node.args[0] if isinstance(node, Kept) else with_args(node, [read(arg) for arg in node.args])
+
+    return read(written(expr))
 
 
 def unnamed(expr: sp.Basic, depending_on: Iterable[sp.Symbol] | None = None) -> sp.Basic:

@@ -16,8 +16,14 @@ from symbolic.closed_forms.parts import named
 from symbolic.closed_forms.shapes import U, shapes, survival
 from symbolic.closed_forms.solution import Solution, Unsolved
 from symbolic.equations.cash_flows import only_if
-from symbolic.equations.spells import ZERO, latest, markov_benefit_probability, onset_qualifies, onset_range
-from symbolic.equations.spells import duration_qualifies as qualifies
+from symbolic.equations.spells import (
+    ZERO,
+    duration_qualifies as qualifies,
+    latest,
+    markov_benefit_probability,
+    onset_qualifies,
+    onset_range,
+)
 from symbolic.equations.terms import integral
 from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment

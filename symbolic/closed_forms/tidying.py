@@ -19,8 +19,15 @@ from symbolic.quantities.commutation import Column
 from symbolic.quantities.node import Quantity
 
 _OTHER_STEMS = {
-    "lambda": "nu", "r": "rho", "c": "q", "beta": "b", "H": "Lambda",
-    "Delta": "D", "P": "Pi", "I": "J", "k": "kappa",
+    "lambda": "nu",
+    "r": "rho",
+    "c": "q",
+    "beta": "b",
+    "H": "Lambda",
+    "Delta": "D",
+    "P": "Pi",
+    "I": "J",
+    "k": "kappa",
 }
 
 

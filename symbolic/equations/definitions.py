@@ -1,17 +1,19 @@
 """Named quantities in terms of simpler ones: values as integrals and sums of probabilities."""
 
+from dataclasses import replace
+
 import sympy as sp
 
 from symbolic.equations import spells
 from symbolic.equations.cash_flows import capped, only_if, settlement
-from symbolic.equations.terms import discount, fresh, integral, product, total
+from symbolic.equations.terms import discount, fresh, integral, product, rate_of, total
 from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment
 from symbolic.model.model import Model
 from symbolic.model.variables import duration, n, t
 from symbolic.quantities import values
 from symbolic.quantities.node import Quantity
-from symbolic.quantities.probabilities import with_shares
+from symbolic.quantities.probabilities import share, with_shares
 from symbolic.quantities.valuation import Expectation
 
 
@@ -28,10 +30,20 @@ def _in_slots(node: Quantity) -> tuple[str, sp.Expr] | None:
     model, subject, force = node.model, node.subject, node.subject.force
     if found := spells.in_onsets(node):
         return found
-    if isinstance(node, values.Annuity | values.Insurance | values.Endowment):
-        value = prospective(model, node.arguments[0], node.payment(subject), force)
+    if model.is_population and any(
+        each.valuation.has_durations for each in node.definition.atoms(Expectation)
+    ):
+        return None
+    if isinstance(node, values.UnitValue):
+        payment = node.payment(subject)
+        payment = replace(payment, end=sp.oo) if node.bindings.get(payment.end) == sp.oo else payment
+        if isinstance(node, values.Apv):
+            return "Discount the share of the population that is paid.", prospective(
+                model, None, payment, force
+            )
+        value = prospective(model, node.arguments[0], payment, force)
         return "Weigh each payment by its probability, and discount it.", value
-    if isinstance(node, values.Epv | values.Premium) and node.arguments[1] is not None:
+    if isinstance(node, values.Epv | values.Premium):
         contract, state = model.contracts[node.arguments[0]], node.arguments[1]
         benefits = _in_units(model, state, contract.benefits, force)
         if isinstance(node, values.Epv):
@@ -61,7 +73,7 @@ def _in_slots(node: Quantity) -> tuple[str, sp.Expr] | None:
     return None
 
 
-def _in_units(model: Model, state: str, payments: tuple[Payment, ...], force: sp.Expr) -> sp.Expr:
+def _in_units(model: Model, state: str | None, payments: tuple[Payment, ...], force: sp.Expr) -> sp.Expr:
     terms = []
     for each in payments:
         size, amount = each.amount.as_independent(t, duration, as_Add=False)
@@ -73,19 +85,39 @@ def _in_units(model: Model, state: str, payments: tuple[Payment, ...], force: sp
         # Inside the rates and the amount, n is still the contract's term.
         formulas = [amount, force, *(move.rate for move in model.transitions)]
         options["end" if any(n in f.free_symbols for f in formulas) or each.start.has(n) else "n"] = each.end
-        build = getattr(values, each.kind)
-        where = list(each.states or each.transitions)
-        unit = build(
-            model, state, where, amount=with_shares(amount, model), force_of_interest=force, **options
-        )
+        options |= {"amount": with_shares(amount, model), "force_of_interest": force}
+        if state is not None:
+            unit = getattr(values, each.kind)(model, state, _where(model, each), **options)
+        elif each.kind == "annuity":
+            unit = values.apv(model, list(each.states), **{"n": n} | options)
+        else:
+            unit = prospective(model, None, replace(each, amount=amount), force)
         terms.append(product(size, unit))
     return total(*terms)
 
 
+def _where(model: Model, payment: Payment) -> list[object]:
+    """The states in which a payment is made, or whose entries it pays, if it pays them all."""
+    targets = list(dict.fromkeys(target for _, target in payment.transitions))
+    every_entry = {edge for edge in model.edges if edge[1] in targets} == set(payment.transitions)
+    return list(payment.states or (targets if every_entry and None not in targets else payment.transitions))
+
+
+def _paid_to_population(model: Model, payment: Payment, when: sp.Expr) -> sp.Expr:
+    """A payment's amount at `when`, times the share that is in its states or the flow along its transitions."""
+    weights = [share(model, list(payment.states), t=when)] if payment.states else []
+    weights += [
+        product(share(model, move.source, t=when) if move.source else 1, rate_of(model, move, True, when))
+        for move in model.transitions
+        if move.edge in payment.transitions
+    ]
+    return product(substitute(with_shares(payment.amount, model), {t: when}), total(*weights))
+
+
 def prospective(
-    model: Model, state: str, payment: Payment, force: sp.Expr, time: sp.Expr = sp.S.Zero
+    model: Model, state: str | None, payment: Payment, force: sp.Expr, time: sp.Expr = sp.S.Zero
 ) -> sp.Expr:
-    """The value at `time` of one payment, in terms of transition probabilities."""
+    """The value at `time` of one payment, in terms of transition probabilities, or without a state of shares."""
     payment = capped(payment, model)
     u, r, k = (fresh(letters, model, payment.amount, force) for letters in ("usw", "rv", "kjm"))
     first = payment.start if time == 0 else time if payment.start == 0 else sp.Max(time, payment.start)
@@ -93,7 +125,11 @@ def prospective(
     last = payment.end if inside or first == 0 else sp.Max(first, payment.end)
 
     def worth(when: sp.Expr, paid_at: sp.Expr) -> sp.Expr:
-        expected = spells.expected_payment(model, state, payment, time, duration, when)
+        expected = (
+            _paid_to_population(model, payment, when)
+            if state is None
+            else spells.expected_payment(model, state, payment, time, duration, when)
+        )
         return product(discount(force, time, paid_at, r), expected)
 
     if payment.kind == "endowment":
@@ -104,10 +140,8 @@ def prospective(
         return integral(worth(u, settlement(payment, u)), u, first, last)
     m, date = payment.frequency, payment.start + k / payment.frequency
     low = sp.ceiling(m * (first - payment.start))
-    if payment.arrears:
-        low, high = sp.Max(1, low), sp.floor(m * (payment.end - payment.start))
-    else:
-        high = sp.ceiling(m * (payment.end - payment.start)) - 1
+    periods = sp.oo if payment.end == sp.oo else m * (payment.end - payment.start)
+    low, high = (sp.Max(1, low), sp.floor(periods)) if payment.arrears else (low, sp.ceiling(periods) - 1)
     term = worth(date, date)
     return (
         product(1 / m, sp.Sum(term, (k, low, high if inside else sp.Max(high, low - 1))))

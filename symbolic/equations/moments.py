@@ -52,6 +52,7 @@ def hattendorff(model: Model, contract: object, *, laws: bool = False, premium: 
         risks = []
         for move in model.exits(j):
             at_risk = total(flows.claim(move, u), flows.value(move.target, 1, u), -flows.value(j, 1, u))
+            at_risk = -at_risk if at_risk.is_Mul and at_risk.args[0].is_negative else at_risk
             risks.append(product(rate_of(model, move, laws, u), sp.Pow(at_risk, 2, evaluate=False)))
         squared_risk[j] = total(*risks)
     equations = []

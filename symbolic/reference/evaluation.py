@@ -49,6 +49,9 @@ class Estimate(NamedTuple):
     error: mpmath.mpf
     scale: mpmath.mpf
 
+    def __float__(self) -> float:
+        return float(self.value)
+
 
 def evaluate(
     expr: sp.Expr,
@@ -68,16 +71,24 @@ def evaluate(
 
 
 class Evaluator:
-    """Evaluates expressions at one point, solving each set of equations once for all of them."""
+    """Evaluates expressions at one point, solving each set of equations once for all of them.
+
+    Evaluators at other points can share the solutions, by being given the same `store`.
+    """
 
     def __init__(
-        self, at: Mapping[Any, object] | None = None, digits: int = 30, *, seconds: float = SECONDS
+        self,
+        at: Mapping[Any, object] | None = None,
+        digits: int = 30,
+        *,
+        seconds: float = SECONDS,
+        store: Store | None = None,
     ) -> None:
         if not 1 <= digits <= 1_000:
             raise InputError(f"the number of digits must be from 1 to 1,000, got {digits}")
         self.digits, self.seconds = digits, seconds
         self._given = {_name(name): _given(name, value) for name, value in (at or {}).items()}
-        self._store: Store = {}
+        self._store = {} if store is None else store
 
     def __call__(self, expr: sp.Expr, *, relative: bool = False) -> Estimate:
         best = None

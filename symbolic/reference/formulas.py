@@ -17,6 +17,7 @@ from symbolic.model.graph import edge_name
 from symbolic.model.nodes import AbstractRate, Applied, Head, Surd
 from symbolic.model.tables import TableForce
 from symbolic.quantities.lowering import Guard
+from symbolic.quantities.text import text
 from symbolic.reference.functions import FUNCTIONS, by_sympy, exponential, power, table_force, with_error
 from symbolic.reference.numbers import (
     INFINITY,
@@ -178,6 +179,9 @@ class Compiler:
             return self.combine(power, expr.args)
 
         def apply(base: Value, exponent: Value) -> Value:
+            if not (middle(base) or ball(base).error) and middle(exponent) < 0:
+                divisor = "a present value" if expr.has(Applied) else text(expr.args[0])
+                raise InputError(f"it divides by {divisor}, which is 0 here")
             if type(base) is Ball and base.error and abs(base.value) <= base.error:
                 if middle(exponent) < 0:
                     raise Unattainable(f"{expr}: the divisor cannot be told from zero")

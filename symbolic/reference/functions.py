@@ -116,7 +116,10 @@ def by_sympy(node: sp.Expr, symbols: Sequence[sp.Symbol]) -> Callable[..., Real]
 
     def apply(*values: Real) -> Real:
         digits = int(gmpy2.get_context().precision * 0.302)
-        number = substitute(node, dict(zip(symbols, map(to_sympy, values), strict=True)))
+        try:
+            number = substitute(node, dict(zip(symbols, map(to_sympy, values), strict=True)))
+        except (TypeError, ValueError):
+            return NAN  # SymPy will not compare a part that has no value
         found = number.evalf(digits, maxn=10 * digits)
         if not all(part.is_Number for part in found.as_real_imag()):
             found = number.doit().evalf(digits, maxn=10 * digits)

@@ -42,6 +42,12 @@ def _identity(formulas: tuple[sp.Expr, ...], rest: Hashable) -> tuple[str, tuple
     return Head((formulas, rest)).digest, tuple(sorted(map(key, slots)))
 
 
+@lru_cache(maxsize=1024)
+def _is_timeless(valuation: Valuation) -> bool:
+    varies = any(formula.has(t) for formula in valuation.formulas())
+    return not (varies or valuation.population or valuation.has_durations)
+
+
 class Life:
     """A valuation at values of its slots."""
 
@@ -63,6 +69,9 @@ class Life:
         self.now = self.compiler.part(valuation.time)
         dues = (Due.of(payment, self.now, self.compiler.part) for payment in valuation.payments)
         self.dues = [due for due in dues if not due.is_empty]
+        if self.now < INFINITY and _is_timeless(valuation):
+            # Lives that start at different times then share one solution.
+            self.now, self.dues = ZERO, [due.from_now() for due in self.dues]
 
     def shared(
         self, formulas: Sequence[sp.Expr], rest: Hashable, times: Hashable, make: Callable[[], Any]
@@ -152,7 +161,9 @@ class Life:
         )
 
     def _periodic_insurance(self, due: Due) -> Value:
-        flow = self.flow(due, discounted=False)
+        # The claims of any period can be read from one solution that counts them all.
+        level = not due.payment.amount.has(t)
+        flow = self.flow(replace(due, start=self.now) if level else due, discounted=False)
 
         def period(index: Real) -> Value:
             opens, closes = (due.start + (index + k) / due.frequency for k in (0, 1))

@@ -1,5 +1,6 @@
 """The shares of a population, and its payments as those of one life that never moves."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import lru_cache
 from operator import itemgetter
@@ -11,6 +12,7 @@ import sympy as sp
 from gmpy2 import mpfr
 
 from symbolic.errors import InputError
+from symbolic.model.graph import Transition
 from symbolic.model.model import share_of
 from symbolic.model.nodes import ShareOf
 from symbolic.model.variables import t
@@ -38,11 +40,17 @@ class Shares(Course):
                 raise InputError(f"the initial share of {state} must be a number from 0, not {shown(share)}")
         super().__init__(ZERO, initial, precision)
         rates = [each.rate for each in population.transitions]
-        self._rates = [self.compiler.formula(rate) for rate in rates]
+        self._rates = {each: self.compiler.formula(each.rate) for each in population.transitions}
+        self._moved_by = [
+            [each for each in self._rates if each.source == state or each.rate.has(share_of(state))]
+            for state in population.states
+        ]
         found = frozenset().union(*(switches(rate, t) for rate in rates))
         self.breaks = Breaks([], t, self.compiler, (each for each in found if not each.formula.has(ShareOf)))
         self._events = [each for each in found if each.formula.has(ShareOf)]
         self._events_met = 0
+        self._read: dict[Real, list[Real]] = {}
+        """The shares at the times asked for. The values of different payments ask for the same ones."""
 
     def _unknown(self, compiler: Compiler, node: sp.Basic) -> Any:
         if not isinstance(node, ShareOf):
@@ -57,21 +65,27 @@ class Shares(Course):
             return self.special(compiler, node)
 
         def share(time: Real) -> Value:
-            found = self.total(max(time, ZERO), [self.index[node.state]])
-            return found if compiler.tracked else max(found.value, ZERO)
+            time, k = max(time, ZERO), self.index[node.state]
+            if compiler.tracked:
+                return self.total(time, [k])
+            if time not in self._read:
+                self._read[time] = self.panel_at(time).values(time, range(len(self.index)))
+            return max(self._read[time][k], ZERO)
 
         return compiler.combine(share, node.values)
 
     def _point(self, time: Any, shares: Any) -> Point:
         return {"t": time, **{(state,): shares[k] for state, k in self.index.items()}}
 
-    def _changes(self, point: Point, shape: Any) -> Array:
+    def _changes(self, point: Point, shape: Any, among: Iterable[Transition] | None = None) -> Array:
         changes = np.zeros(shape, dtype=object)
-        for transition, rate in zip(self.population.transitions, self._rates, strict=True):
-            flow = rate(point) * point[(transition.source,)] if transition.source else rate(point)
-            for end, sign in ((transition.source, -1), (transition.target, 1)):
-                if end:
-                    changes[self.index[end]] += flow if sign > 0 else -flow
+        for transition in self._rates if among is None else among:
+            rate = self._rates[transition](point)
+            flow = point[(transition.source,)] * rate if transition.source else rate
+            if transition.source:
+                changes[self.index[transition.source]] -= flow
+            if transition.target:
+                changes[self.index[transition.target]] += flow
         return changes
 
     def attempt(self, span: Span, rule: Rule) -> Real:
@@ -82,15 +96,21 @@ class Shares(Course):
         self._check([branch])
         branch = self._point(branch["t"], self.state + self._changes(branch, len(self.state)) * instant)
 
+        def changes(values: Array, among: Iterable[Transition] | None = None) -> Array:
+            return self._changes(self._point(times, values) | {BRANCH: branch}, values.shape, among)
+
         def field(values: Array) -> Array:
-            return self._changes(self._point(times, values) | {BRANCH: branch}, values.shape) * speed
+            return changes(values) * speed
 
         def jacobian(values: Array) -> Any:
-            base, columns = field(values), []
-            for k, row in enumerate(values):
-                moved, shift = values.copy(), (max(abs(row)) or mpfr("1e-20")) / 2**64
-                moved[k] = row + shift
-                columns.append(((field(moved) - base) * (1 / shift)).astype(float))
+            columns = []
+            for k, among in enumerate(self._moved_by):
+                moved, shift = values.copy(), (max(abs(values[k])) or mpfr("1e-20")) / 2**64
+                moved[k] = values[k] + shift
+                change = changes(moved, among) - changes(values, among)
+                rows, column = change.any(axis=1).astype(bool), np.zeros(values.shape)
+                column[rows] = change[rows] * (speed / shift)
+                columns.append(column)
             return np.stack(columns, axis=1)
 
         stages = Stages(rule, self.precision, self.state, field, jacobian, linear=False)

@@ -1,13 +1,13 @@
 """A payment with numbers for its times."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 from gmpy2 import mpq
 
 from symbolic.model.contracts import Payment
-from symbolic.reference.numbers import INFINITY, Real, whole_below
+from symbolic.reference.numbers import INFINITY, ZERO, Real, whole_below
 
 SAME_DATE = mpq(1, 10**9)
 
@@ -40,6 +40,10 @@ class Due:
             window,
             payment.frequency and number(payment.frequency),
         )
+
+    def from_now(self) -> "Due":
+        """The same payment, without conditions on its onset, on a clock that starts now."""
+        return replace(self, now=ZERO, start=self.start - self.now, end=self.end - self.now)
 
     @property
     def on_dates(self) -> bool:

@@ -3,20 +3,20 @@
 import math
 import sys
 import time
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any, NamedTuple
 
 import mpmath
 import numpy as np
 import sympy as sp
 
-import symbolic
 from symbolic.closed_forms.derivation import Derivation
 from symbolic.closed_forms.derive import derive
+from symbolic.closed_forms.parts import as_printed
 from symbolic.deadline import time_limit
 from symbolic.errors import InputError, located, suggestion
-from symbolic.model.variables import duration, exact
+from symbolic.model.variables import VARIABLES, duration, exact
 from symbolic.names import canonical_name
 from symbolic.numeric.compiled import lambdify
 from symbolic.quantities.lowering import lower
@@ -24,96 +24,23 @@ from symbolic.quantities.text import text
 from symbolic.quantities.valuation import Expectation
 from symbolic.reference.evaluation import Estimate, Evaluator
 from symbolic.reference.formulas import refuse_abstract
+from symbolic.reference.markov import Store
 from symbolic.reference.numbers import Unattainable
 from symbolic.verification.validation_points import Point, Ranges, Sampler
+from symbolic.verification.validation_results import FEW_POINTS, Comparison, Validation, point_text
 
 TOLERANCE = 1e-10
 DURATION_TOLERANCE = 1e-8
 CLOSED_FORM_TOLERANCE = 1e-25
 
-_FEWEST_POINTS = 5
 _PORTFOLIO = 5_000
 """Enough policies for a compiled function to take the route that it takes for a portfolio."""
 _SMALLEST = 1e-290
 """Doubles lose digits below this."""
 _CALL_SECONDS = 60
-
-
-@dataclass(frozen=True)
-class Comparison:
-    """The worst relative error over `points`, and the point `at` which it occurs.
-
-    `faults` describe each point that is out of tolerance, or where only one side has a value.
-    """
-
-    worst_error: float
-    at: Point
-    tolerance: float
-    points: int
-    faults: tuple[str, ...]
-
-    @property
-    def passed(self) -> bool:
-        return self.points > 0 and not self.faults
-
-    def as_json(self) -> dict[str, Any]:
-        """Infinities are the text "inf", which JSON can hold."""
-        return {
-            "passed": self.passed,
-            "worst_error": _json(self.worst_error),
-            "at": {name: _json(value) for name, value in self.at.items()},
-            "tolerance": self.tolerance,
-            "points": self.points,
-            "faults": list(self.faults),
-        }
-
-    def __str__(self) -> str:
-        if not self.points and not self.faults:
-            return "no point could be compared; give `ranges` or `points` at which the model is valid"
-        where = f", at {_written(self.at)}" if self.at else ""
-        summary = (
-            f"worst error {self.worst_error:.1e} (tolerance {self.tolerance:.0e}) over {self.points} points"
-        )
-        more = [f"and {len(self.faults) - 5} more"] if len(self.faults) > 5 else []
-        return "\n  ".join([summary + where, *self.faults[:5], *more])
-
-
-@dataclass(frozen=True, repr=False)
-class Validation(Comparison):
-    """`invalid` counts the points that both sides refuse, and `unchecked` those that the reference did not
-    reach. `closed_form` is the check of the printed formula, if there is one."""
-
-    quantity: str = ""
-    invalid: int = 0
-    unchecked: int = 0
-    closed_form: Comparison | None = None
-
-    @property
-    def passed(self) -> bool:
-        return super().passed and not (self.closed_form and self.closed_form.faults)
-
-    def as_json(self) -> dict[str, Any]:
-        closed_form = self.closed_form and self.closed_form.as_json()
-        counts = {"invalid": self.invalid, "unchecked": self.unchecked}
-        return {"quantity": self.quantity, **super().as_json(), **counts, "closed_form": closed_form}
-
-    def __str__(self) -> str:
-        lines = [
-            f"{self.quantity}: {'passed' if self.passed else 'FAILED'}",
-            f"function: {super().__str__()}",
-        ]
-        if self.closed_form:
-            lines.append(f"closed form: {self.closed_form}")
-        if self.invalid or self.unchecked:
-            lines.append(
-                f"further points: {self.invalid} refused by both sides, {self.unchecked} not checked"
-            )
-        return "\n".join(lines)
-
-    __repr__ = __str__
-
-    def _repr_html_(self) -> str:
-        return str(symbolic.html(self))
+_MOST_BASES, _MOST_SOLUTIONS = 12, 5_000
+_STORES: dict[tuple[tuple[str, float], ...], Store] = {}
+"""The equations solved for the latest values of the parameters. A model's quantities meet the same ones."""
 
 
 class _Case(NamedTuple):
@@ -143,7 +70,7 @@ class _Tally:
         if error > self.worst:
             self.worst, self.at = error, point
         if error > self.tolerance:
-            self.faults.setdefault(tuple(point.values()), f"at {_written(point)}: {fault}")
+            self.faults.setdefault(tuple(point.values()), f"at {point_text(point)}: {fault}")
 
     def fields(self) -> tuple[float, Point, float, int, tuple[str, ...]]:
         return max(self.worst, 0), self.at, self.tolerance, len(self.seen), tuple(self.faults.values())
@@ -179,33 +106,11 @@ def validate(
     _check_names(sampler.ranges, sampler.names)
     planned = sampler.points() if points is None else [_completed(each, sampler) for each in points]
     tally = _Tally(DURATION_TOLERANCE if any(each.has(duration) for each in formulas) else TOLERANCE)
-    cases: list[_Case] = []
-    patience = float(_CALL_SECONDS)
-    invalid, stop = 0, time.process_time() + (seconds if points is None else math.inf)
-    for done, point in enumerate(planned):
-        began = time.process_time()
-        if began > stop and (
-            len(cases) >= _FEWEST_POINTS or began > stop + (3 * seconds if cases else patience)
-        ):
-            break
-        if progress:
-            progress(done, len(planned))
-        try:
-            reference = Evaluator(point, seconds=patience)(expr)
-        except Unattainable:
-            continue
-        except InputError as refusal:
-            invalid += _is_refused(function, point, refusal, tally)
-            continue
-        if (
-            reference.error <= tally.tolerance * max(reference.scale, _SMALLEST)
-            and reference.scale < sys.float_info.max
-        ):
-            if points is None and not cases:
-                # One extreme point must not take the time of all the others.
-                patience = max(seconds / 3, 5 * (time.process_time() - began))
-            cases.append(_Case(point, reference))
-            _call(function, cases[-1:], point, "a scalar call", tally)
+    cases, refusals = _call_one_by_one(
+        expr, function, planned, tally, seconds if points is None else math.inf, progress
+    )
+    if points is None and cases and all(_has_no_term(case.point) for case in cases):
+        tally.note(cases[0].point, math.inf, "only points without a term could be compared; give `ranges`")
     _call_with_arrays(function, cases, sampler, not any(each.has_durations for each in valuations), tally)
     formula = (
         _check_formula(derivation or derive(expr, seconds=5), cases, seconds)
@@ -214,8 +119,63 @@ def validate(
     )
     if progress:
         progress(len(planned), len(planned))
-    unchecked = len(planned) - invalid - len({*tally.seen, *tally.faults})
-    return Validation(*tally.fields(), text(expr), invalid, unchecked, formula)
+    unchecked = len(planned) - len(refusals) - len({*tally.seen, *tally.faults})
+    return Validation(*tally.fields(), text(expr), len(refusals), "".join(refusals[:1]), unchecked, formula)
+
+
+def _call_one_by_one(
+    expr: sp.Expr,
+    function: Callable[..., Any],
+    planned: Sequence[Point],
+    tally: _Tally,
+    seconds: float,
+    progress: Callable[[int, int], object] | None,
+) -> tuple[list[_Case], list[str]]:
+    """The points that have a reference value, and the reason for each that both sides refuse."""
+    cases: list[_Case] = []
+    refusals, start = [], time.process_time()
+    patience = float(_CALL_SECONDS)
+    for done, point in enumerate(planned):
+        began = time.process_time()
+        if began - start > (
+            seconds if len(cases) >= FEW_POINTS else 2 * seconds if cases else seconds + patience
+        ):
+            break
+        if progress:
+            progress(done, len(planned))
+        try:
+            with _reference_at(point, patience) as at:
+                reference = at(expr)
+        except Unattainable:
+            continue
+        except InputError as refusal:
+            refusals += [str(refusal)] * _is_refused(function, point, refusal, tally)
+            continue
+        accurate = reference.error <= tally.tolerance * max(reference.scale, _SMALLEST)
+        if accurate and reference.scale < sys.float_info.max:
+            if not cases:
+                # One extreme point must not take the time of all the others.
+                patience = min(patience, max(seconds / 2, 2 * (time.process_time() - began)))
+            cases.append(_Case(point, reference))
+            _call(function, cases[-1:], point, "a scalar call", tally)
+    return cases, refusals
+
+
+@contextmanager
+def _reference_at(point: Point, seconds: float) -> Iterator[Evaluator]:
+    """Solutions are kept only after a clean run, since an error can stop one in the middle of a step."""
+    times = [each.name for each in VARIABLES]
+    basis = tuple((name, value) for name, value in point.items() if name not in times)
+    store = _STORES.pop(basis, {})
+    yield Evaluator(point, seconds=seconds, store=store)
+    if len(store) < _MOST_SOLUTIONS:
+        _STORES[basis] = store
+    for oldest in list(_STORES)[:-_MOST_BASES]:
+        _STORES.pop(oldest, None)
+
+
+def _has_no_term(point: Point) -> bool:
+    return point.get("n", point.get("t", 1)) < 1e-3
 
 
 def _outcome(function: Callable[..., Any], arguments: Mapping[str, Any]) -> Any:
@@ -283,35 +243,31 @@ def _check_formula(derivation: Derivation, cases: Sequence[_Case], seconds: floa
     """The formula as it is printed, wherever the conditions that are printed with it hold."""
     if derivation.kind not in ("closed form", "commutation form"):
         return None
-    tally, printed = _Tally(CLOSED_FORM_TOLERANCE), derivation.result
-    with time_limit(seconds / 2):
-        printed = derivation.result.doit()
-    stop = time.process_time() + seconds / 2
+    tally, stop = _Tally(CLOSED_FORM_TOLERANCE), time.process_time() + seconds / 2
+    # Written out, a formula may be 0/0 at equal rates, where its parts know their limits.
+    forms = as_printed(derivation.result), derivation.result
     for case in cases:
         if time.process_time() > stop and tally.seen:
             break
-        at = Evaluator(case.point, seconds=seconds)
-        try:
-            if not all(map(at.holds, derivation.conditions)):
-                continue
-        except InputError:
-            continue
-        # Written out, a formula may be 0/0 at equal rates, where its parts know their limits.
-        for formula in dict.fromkeys((printed, derivation.result)):
-            try:
-                found = at(formula, relative=case.reference.value > case.reference.scale / 10**10)
-            except InputError as error:
-                if (
-                    formula is derivation.result
-                    and not isinstance(error, Unattainable)
-                    and all(map(math.isfinite, case.point.values()))
-                ):
-                    tally.note(case.point, math.inf, f"the formula has no value: {error}")
-                continue
-            if found.error <= CLOSED_FORM_TOLERANCE * max(case.reference.scale, _SMALLEST):
-                tally.compare(case, found.value, "the formula", found.error)
-                break
+        with suppress(InputError), _reference_at(case.point, seconds) as at:
+            if all(map(at.holds, derivation.conditions)):
+                _compare_formulas(forms, at, case, tally)
     return Comparison(*tally.fields())
+
+
+def _compare_formulas(forms: Sequence[sp.Expr], at: Evaluator, case: _Case, tally: _Tally) -> None:
+    """Compare the first that has a value. The last must have one, unless a term is infinite."""
+    for formula in forms:
+        try:
+            found = at(formula, relative=case.reference.value > case.reference.scale / 10**10)
+        except InputError as error:
+            finite = all(map(math.isfinite, case.point.values()))
+            if formula is forms[-1] and finite and not isinstance(error, Unattainable):
+                tally.note(case.point, math.inf, f"the formula has no value: {error}")
+            continue
+        if found.error <= CLOSED_FORM_TOLERANCE * max(case.reference.scale, _SMALLEST):
+            tally.compare(case, found.value, "the formula", found.error)
+            return
 
 
 def _checked_ranges(ranges: Ranges) -> Ranges:
@@ -341,11 +297,3 @@ def _completed(given: Mapping[str, float], sampler: Sampler) -> Point:
     if missing := [name for name in sampler.names if name not in point]:
         raise InputError(f"the point {dict(given)} gives no value for {', '.join(missing)}")
     return {name: point[name] for name in sampler.names}
-
-
-def _written(point: Point) -> str:
-    return ", ".join(f"{name}={value!r}".removesuffix(".0") for name, value in point.items())
-
-
-def _json(number: float) -> float | str:
-    return number if math.isfinite(number) else str(number)

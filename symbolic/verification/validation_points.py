@@ -37,7 +37,9 @@ class Sampler:
         declared = parameters_of(expr)
         self.parameters = {n: declared.get(n, Parameter(n)) for n in self.names if n not in _TIMES}
         self.formulas, self.interest = [self.lowered], {"delta"} & set(self.parameters)
-        for node in self.lowered.atoms(Expectation):
+        nodes = self.lowered.atoms(Expectation)
+        self.periodic = any(each.frequency for node in nodes for each in node.valuation.payments)
+        for node in nodes:
             self.formulas += [substitute(each, node.bindings) for each in node.valuation.formulas()]
             self.interest |= set(map(str, substitute(node.valuation.interest, node.bindings).free_symbols))
         self.interest &= set(self.parameters)
@@ -106,8 +108,9 @@ class Sampler:
             high = high if parameter.max is None else min(high, float(parameter.max))
         return float(min(max(value, low), high))
 
-    def _policy(self, grain: int = 4, **given: float) -> Point:
-        """An ordinary policy, whose times are multiples of 1/`grain`."""
+    def _policy(self, grain: int = 0, **given: float) -> Point:
+        """An ordinary policy, whose times are multiples of 1/`grain`: of a year, if it pays on dates."""
+        grain = grain or (1 if self.periodic else 4)
 
         def between(low: float, high: float, name: str = "") -> float:
             low, high = self.ranges.get(name, (low, high))
@@ -154,7 +157,10 @@ class Sampler:
                 name: spread * self.random.choice((-1, 1)) * self.random.uniform(0.4, 1)
                 for name in self.parameters
             }
-            yield self._policy(100, **{name: self._moved(name, shift) for name, shift in shifts.items()})
+            yield self._policy(
+                0 if self.periodic else 100,
+                **{name: self._moved(name, shift) for name, shift in shifts.items()},
+            )
 
     def _moved(self, name: str, shift: float) -> float:
         value = self.typical[name]

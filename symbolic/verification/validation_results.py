@@ -1,0 +1,97 @@
+"""What `validate` returns."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from symbolic.verification.validation_points import Point
+
+FEW_POINTS = 5
+"""A validation on fewer points says so."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The worst relative error over `points`, and the point `at` which it occurs.
+
+    `faults` describe each point that is out of tolerance, or where only one side has a value.
+    """
+
+    worst_error: float
+    at: Point
+    tolerance: float
+    points: int
+    faults: tuple[str, ...]
+
+    @property
+    def passed(self) -> bool:
+        return self.points > 0 and not self.faults
+
+    def as_json(self) -> dict[str, Any]:
+        """Infinities are the text "inf", which JSON can hold."""
+        return {
+            "passed": self.passed,
+            "worst_error": _json(self.worst_error),
+            "at": {name: _json(value) for name, value in self.at.items()},
+            "tolerance": self.tolerance,
+            "points": self.points,
+            "faults": list(self.faults),
+        }
+
+    def __str__(self) -> str:
+        if not self.points and not self.faults:
+            return "no point could be compared; give `ranges` or `points` at which it has a value"
+        count = f"{'only ' * (self.points < FEW_POINTS)}{self.points} point{'s' * (self.points != 1)}"
+        where = f", at {point_text(self.at)}" if self.at and self.worst_error else ""
+        summary = f"worst error {self.worst_error:.1e} (tolerance {self.tolerance:.0e}) over {count}{where}"
+        more = [f"and {len(self.faults) - 5} more"] if len(self.faults) > 5 else []
+        return "\n  ".join([summary, *self.faults[:5], *more])
+
+
+@dataclass(frozen=True, repr=False)
+class Validation(Comparison):
+    """`closed_form` is the check of the printed formula, if there is one.
+
+    `invalid` counts the points that both sides refuse, the first for the reason `refusal`. `unchecked`
+    counts those at which the reference had no value in time, or none that was accurate enough.
+    """
+
+    quantity: str = ""
+    invalid: int = 0
+    refusal: str = ""
+    unchecked: int = 0
+    closed_form: Comparison | None = None
+
+    @property
+    def passed(self) -> bool:
+        return super().passed and not (self.closed_form and self.closed_form.faults)
+
+    def as_json(self) -> dict[str, Any]:
+        closed_form = self.closed_form and self.closed_form.as_json()
+        left_out = {"invalid": self.invalid, "refusal": self.refusal, "unchecked": self.unchecked}
+        return {"quantity": self.quantity, **super().as_json(), **left_out, "closed_form": closed_form}
+
+    def __str__(self) -> str:
+        lines = [
+            f"{self.quantity}: {'passed' if self.passed else 'FAILED'}",
+            f"function: {super().__str__()}",
+        ]
+        if self.closed_form:
+            lines.append(f"closed form: {self.closed_form}")
+        if self.invalid:
+            lines.append(f"{self.invalid} more refused by both sides, as in: {self.refusal}")
+        if self.unchecked:
+            lines.append(
+                f"{self.unchecked} more not compared, for want of a reference value in the time allowed"
+            )
+        return "\n".join(lines)
+
+    __repr__ = __str__
+
+
+def point_text(point: Point) -> str:
+    return ", ".join(f"{name}={value!r}".removesuffix(".0") for name, value in point.items())
+
+
+def _json(number: float) -> float | str:
+    return number if math.isfinite(number) else str(number)
