@@ -17,12 +17,31 @@ def substitute(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
         return values.get(expr, expr)
     if isinstance(expr, ExprWithLimits):
         return _under_limits(expr, values)
-    if isinstance(expr, sp.Derivative | sp.Subs):
-        return expr.subs(values, simultaneous=True)
+    if isinstance(expr, sp.Subs):
+        points = {v: substitute(point, values) for v, point in zip(expr.variables, expr.point, strict=True)}
+        return substitute(expr.expr, {**values, **points})
+    if isinstance(expr, sp.Derivative):
+        return _after_derivative(expr, values)
     args = tuple(substitute(arg, values) for arg in expr.args)
     if all(new is old for new, old in zip(args, expr.args, strict=True)):
         return expr
     return power(*args) if isinstance(expr, sp.Pow) else expr.func(*args)
+
+
+def _after_derivative(expr: sp.Derivative, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """The values go inside only if they cannot be mistaken there for what is being varied."""
+    old = {symbol: values.get(symbol, symbol) for symbol in expr.free_symbols}
+    new = {variable: old.get(variable, variable) for variable in expr.variables}
+    if all(
+        name.is_Symbol and not any(name in old[other].free_symbols for other in old if other != variable)
+        for variable, name in new.items()
+    ):
+        return expr.func(substitute(expr.expr, values), *((new[v], k) for v, k in expr.variable_count))
+    changed = sorted((symbol for symbol in old if symbol in values), key=str)
+    involved = {*new, *changed}
+    inside = {s: values[s] for s in changed if s not in new and not values[s].free_symbols & involved}
+    outside = [symbol for symbol in changed if symbol not in inside]
+    return sp.Subs(substitute(expr, inside), outside, [values[symbol] for symbol in outside])
 
 
 def _under_limits(expr: ExprWithLimits, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:

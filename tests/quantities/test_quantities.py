@@ -96,3 +96,18 @@ def test_models_that_disagree_on_a_default_are_not_mixed_silently():
 def test_formulas_print_as_they_are_typed(formula):
     model = symbolic.Model({"a -> b": 1})
     assert text(parse(formula, model)) == formula
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("at(diff(k*stay(a), mu), k=mu)", -0.5 * 2 * np.exp(-1)),
+        ("at(diff(n*stay(a), t), n=t)", -2 * 0.5 * np.exp(-1)),
+        ("at(diff(k*stay(a), t), t=k)", -3 * 0.5 * np.exp(-1.5)),
+        ("at(diff(k*stay(a), t), t=k, k=t)", -2 * 0.5 * np.exp(-1.5)),
+        ("at(at(diff(k*stay(a), t), t=2*k), k=t)", -2 * 0.5 * np.exp(-2)),
+    ],
+)
+def test_a_derivative_is_taken_before_it_is_read_elsewhere(formula, expected):
+    model = symbolic.loads('[parameters]\nmu = 0.5\nk = 3\n[transitions]\n"a -> b" = "mu"')
+    assert lambdify(parse(formula, model))(t=2) == pytest.approx(expected, rel=1e-12)
