@@ -3,10 +3,11 @@
 import json
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import groupby
+from itertools import accumulate, groupby
 from typing import Any
 
 import mpmath
+import sympy as sp
 from rich.console import Console
 from rich.text import Text
 
@@ -15,6 +16,9 @@ from symbolic.verification.claims import Claim
 from symbolic.verification.verdicts import EXPLAINED, WORDS, Correction, Counterexample, Verdict, Word
 
 _STYLES = {"proved": "green", "agrees": "cyan", "refuted": "red", "undecided": "yellow", "skipped": "dim"}
+
+_WORD, _LABEL = 11, 16
+"""The widths of the first two columns."""
 
 _Entry = tuple[Word, Text, list[tuple[str, Text]]]
 """A verdict, the claim, and the labelled lines under it."""
@@ -109,7 +113,8 @@ def print_verdicts(verdicts: Sequence[Verdict], console: Console | None = None, 
     def show(start: Text, body: Text) -> None:
         """Long lines are folded under their start on a terminal, and left whole for a file or a pipe."""
         room = max(console.width - start.cell_len, 20)
-        for number, line in enumerate(body.wrap(console, room) if console.is_terminal else [body]):
+        lines = body.divide(_folds(body.plain, room)) if console.is_terminal else [body]
+        for number, line in enumerate(lines):
             whole = Text.assemble(" " * start.cell_len if number else start, line)
             whole.rstrip()
             console.print(whole, soft_wrap=True)
@@ -118,21 +123,50 @@ def print_verdicts(verdicts: Sequence[Verdict], console: Console | None = None, 
     for source, found in sources:
         if source:
             console.print(_plain(source, "bold underline"), end="\n\n", soft_wrap=True)
-        entries = grouped(found)
-        width = max((len(name) for entry in entries if len(name := _name(entry[0].claim)) <= 14), default=0)
+        if shared := _shared_assumptions(found):
+            show(Text("Every statement assumes "), _plain(", ".join(map(text, shared)) + "."))
+            console.print()
+        entries, spaced = grouped(found), True
         for entry in entries:
-            word, head, details = _table(entry) if entry[0].claim.cell else _single(entry[0], proofs)
+            word, head, details = _table(entry) if entry[0].claim.cell else _single(entry[0], shared, proofs)
+            failed = word in ("refuted", "undecided")
+            if failed and not spaced:
+                console.print()
             title = _plain(_name(entry[0].claim), "bold")
-            title.pad_right(max(width - title.cell_len, 0) + 2)
-            show(Text.assemble((f"{word:11}", f"bold {_STYLES[word]}"), title), head)
+            title.pad_right(max(_LABEL - title.cell_len, 2))
+            start = Text.assemble((f"{word:{_WORD}}", f"bold {_STYLES[word]}"), title)
+            if console.is_terminal and title.cell_len > _LABEL:
+                show(start, Text())
+                start = Text(" " * (_WORD + _LABEL))
+            show(start, head)
             for label, detail in details:
-                show(Text(f"{'':11}{label:16}", "dim"), detail)
-            if word in ("refuted", "undecided") or entry is entries[-1]:
+                show(Text(f"{'':{_WORD}}{label:{_LABEL}}", "dim"), detail)
+            if spaced := failed or entry is entries[-1]:
                 console.print()
         if len(sources) > 1:
             show(Text(), _closing(found))
             console.print()
     show(Text("In all: " if len(sources) > 1 else ""), _closing(verdicts))
+
+
+def _folds(line: str, room: int) -> list[int]:
+    """Where to break a line: in as few brackets as may be, and by preference before a sign."""
+    depths = list(accumulate((each in "([") - (each in ")]") for each in line))
+    folds = [0]
+    while len(line) - folds[-1] > room:
+        last = folds[-1] + room
+        spaces = [
+            k + 1 for k in range(folds[-1] + room // 2, last + 1) if line[k] == " " != line[k + 1 : k + 2]
+        ]
+        ranks = {k: (depths[k - 1], not line.startswith(("+ ", "- ", "= "), k), -k) for k in spaces}
+        folds.append(min(ranks, key=ranks.__getitem__, default=last))
+    return folds[1:]
+
+
+def _shared_assumptions(verdicts: Sequence[Verdict]) -> list[sp.Basic]:
+    """Those of all the statements, if there are several."""
+    lists = [each.claim.assumptions for each in verdicts if each.claim.statement is not None]
+    return [each for each in lists[0] if all(each in other for other in lists)] if len(lists) > 1 else []
 
 
 def _plain(content: object, style: str = "") -> Text:
@@ -144,9 +178,10 @@ def _name(claim: Claim) -> str:
     return claim.cell.table if claim.cell else claim.id
 
 
-def _single(verdict: Verdict, proofs: bool) -> _Entry:
+def _single(verdict: Verdict, shared: Sequence[sp.Basic], proofs: bool) -> _Entry:
     claim, found, erratum = verdict.claim, verdict.counterexample, verdict.erratum
-    details: list[tuple[str, object]] = [("assuming", ", ".join(map(text, claim.assumptions)))]
+    own = [each for each in claim.assumptions if each not in shared]
+    details: list[tuple[str, object]] = [("assuming", ", ".join(map(text, own)))]
     if claim.printed is not None:
         apart = f" ({verdict.reason})" if verdict.verdict == "refuted" else ""
         details.append(("computed", shown_value(verdict) + apart))
@@ -162,7 +197,8 @@ def _single(verdict: Verdict, proofs: bool) -> _Entry:
         details.append(("erratum", f"{erratum.verdict}: {erratum.claim}"))
         details.append(("", erratum.counterexample or erratum.reason))
     if verdict.proof is not None:
-        details.append(("using", ", ".join(map(text, verdict.proof.conditions))))
+        used = [each for each in verdict.proof.conditions if each not in claim.assumptions]
+        details.append(("using", ", ".join(map(text, used))))
     if proofs and (proof := verdict.proof or (verdict.correction and verdict.correction.proof)):
         for number, step in enumerate(proof.steps, 1):
             details += [(f"step {number}", step.text), *(("", text(each)) for each in step.equations)]

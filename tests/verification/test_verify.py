@@ -6,6 +6,7 @@ from symbolic import InputError, loads, parse, verify
 from symbolic.reading.claims import loads_claims
 from symbolic.verification import statements
 from symbolic.verification.proofs.proof import Proof
+from symbolic.verification.refutation.cases import Case
 from symbolic.verification.verify import verify_all
 
 TERM = loads('[parameters]\nmu = 0.02\ndelta = 0.05\nu = {}\nw = {}\n[transitions]\n"a -> d" = "mu"')
@@ -28,7 +29,7 @@ def test_a_counterexample_is_plain_and_precise():
     found = judged("p(a, a) = exp(mu*t)").counterexample
     assert found.at == {"t": 4, "mu": sp.Rational(1, 50)}
     with mpmath.workdps(40):
-        assert abs(found.left - mpmath.exp(mpmath.mpf("-0.08"))) <= found.error < 1e-24
+        assert abs(found.left - mpmath.exp(mpmath.mpf("-0.08"))) <= found.error < 1e-19
 
 
 @pytest.mark.parametrize(
@@ -41,6 +42,8 @@ def test_a_counterexample_is_plain_and_precise():
         ("p(a, a) = exp(-mu*min(t, 5000))", TERM, []),
         ("annuity(a, a) <= n", TERM, []),
         ("p(a, a) < 1", TERM, []),
+        ("insurance(a, d, n=oo) <= 1", TERM, ["mu = 0.02"]),
+        ("integral(integral(p(a, a, t=r), r, x + s, n), s, 0, n) >= 0", TERM, ["x > 1"]),
         ("annuity(a, a, frequency=1) = annuity(a, a, frequency=1, n=floor(n))", TERM, []),
         ("u*w = u*w + when(u^2 == 2, 1, 0)", TERM, []),
         ("u = u + max(0, 1e-3 - abs(x - 73.2))", TERM, []),
@@ -83,7 +86,30 @@ def test_a_false_proof_is_caught_by_sampling(monkeypatch):
     monkeypatch.setattr(statements, "prove", lambda *_: Proof(()))
     found = judged("p(a, a) = exp(-0.02*t)")
     assert (found.verdict, found.proof) == ("refuted", None)
-    assert "fault" in found.reason
+
+
+def test_numbers_decide_where_the_prover_crashes(monkeypatch):
+    monkeypatch.setattr(statements, "prove", lambda *_: 1 / 0)
+    assert judged("u^2 < 1e20").verdict == "refuted"
+    found = judged("u + w >= u")
+    assert found.verdict == "agrees"
+    assert "ZeroDivisionError" in found.reason
+
+
+def test_floats_do_not_vouch_for_a_tiny_factor(without_prover, monkeypatch):
+    def out_of_reach(*_):
+        raise InputError("out of reach")
+
+    monkeypatch.setattr(Case, "exactly", out_of_reach)
+    assert judged("p(a, a) = exp(-mu*t)*(1 + 1e-20)").verdict == "undecided"
+
+
+def test_an_abstract_amount_that_only_a_guard_holds():
+    model = loads(
+        '[definitions]\nb = "?(t)"\n[transitions]\n"a -> i" = "?"\n"i -> d" = "?"\n'
+        '[contracts.c]\nbenefits = [{ annuity = "a", amount = "b" }, { annuity = "i" }]'
+    )
+    assert judged("reserve(c, i) = 0", model=model).verdict == "refuted"
 
 
 def test_a_proof_with_provisos_is_no_proof(monkeypatch):

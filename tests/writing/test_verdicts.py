@@ -56,6 +56,16 @@ def test_lines_are_folded_to_a_terminal(verdicts):
     assert max(map(len, printed(verdicts, force_terminal=True, width=60).splitlines())) <= 60
 
 
+def test_a_formula_is_folded_outside_its_brackets():
+    side = "(x + 1)*(x + 2) + (x + 3)*(x + 4) + (x + 5)*(x + 6) + (x + 7)*(x + 8)"
+    ledger = 'assume = ["x > 1"]\n' + "".join(
+        f'[[claims]]\nid = {k}\nstatement = "{side} >= 0"\n' for k in (1, 2)
+    )
+    output = printed(verify_all(loads_claims(ledger)), force_terminal=True, width=70)
+    assert all(line.count("(") == line.count(")") for line in output.splitlines())
+    assert output.count("x > 1") == 1
+
+
 def test_json_has_an_object_for_each_claim_or_cell(verdicts):
     records = json.loads(verdicts_json(verdicts))
     assert [(each["source"], each["id"], each["verdict"], each["correction"]) for each in records[1:]] == [

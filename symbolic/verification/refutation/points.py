@@ -173,7 +173,17 @@ class Space:
         low, high = self.domain.bounds(symbol)
         size = rounded(abs(self.usual[symbol]), 3) or sp.Rational(1, 10)
         values = list(map(exact, _FAR.get(symbol, ()))) or [
-            *(-size, sp.S.Zero, 3 * size, -size / 100, size / 3, sp.S.One, -sp.S.One, 30 * size, size / 10**6),
+            *(
+                -size,
+                sp.S.Zero,
+                3 * size,
+                -size / 100,
+                size / 3,
+                sp.S.One,
+                -sp.S.One,
+                30 * size,
+                size / 10**6,
+            ),
             *map(exact, (20, -20, 1000)),
         ]
         if not self.expr.has(Expectation, sp.Sum):
