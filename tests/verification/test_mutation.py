@@ -5,40 +5,64 @@ Run as a script with a number of graphs, it prints the counts for a larger sampl
 
 import sys
 from collections import Counter
+from math import inf
 from random import Random
 
 import pytest
 
 from symbolic import loads, parse, verify
+from symbolic.verification.domain import Domain
+from symbolic.verification.proofs.prove import prove
+
+LAWS = ["k{0}", "k{0}", "k{0}*exp(age/50)", "when(age < 65, k{0}, 2*k{0})", "?"]
 
 
-def markov_identity(random):
-    """A model, the left side and the terms of the right side of an identity, and the states."""
+def markov_graph(random):
+    """A model with a cycle through its living states, those states, and its transitions."""
     living = ["a", "b", "c"][: random.randint(2, 3)]
     edges = {*zip(living, [*living[1:], living[0]], strict=True), *((state, "d") for state in living)}
     edges = sorted(edges | {tuple(random.sample(living, 2))})
-    laws = ["k{0}", "k{0}", "k{0}*exp(age/50)", "when(age < 65, k{0}, 2*k{0})", "?"]
-    rates = [random.choice(laws[: 4 if k == 0 else 5]).format(k) for k in range(len(edges))]
     text = "[parameters]\n" + "".join(f"k{k} = {random.randint(1, 30) / 100}\n" for k in range(len(edges)))
-    text += "[transitions]\n" + "".join(
-        f'"{i} -> {j}" = "{r}"\n' for (i, j), r in zip(edges, rates, strict=True)
-    )
-    start, state = "a", random.choice(living)
-    into, out = [i for i, j in edges if j == state], [j for i, j in edges if i == state]
-    if random.random() < 0.5:  # Kolmogorov's forward equation
-        left = f"diff(p({start}, {state}), t)"
-        terms = [f"p({start}, {i})*intensity({i}, {state})" for i in into]
-        terms += [f"-p({start}, {state})*intensity({state}, {j})" for j in out]
-    else:  # the same, discounted and integrated
-        left = f"delta*annuity({start}, {state})"
-        terms = [f"-endowment({start}, {state})", *["1"] * (start == state)]
-        terms += [f"insurance({start}, {i} -> {state})" for i in into]
-        terms += [f"-insurance({start}, {state} -> {j})" for j in out]
-    return loads(text), left, terms, ("(a, ", "(b, ")
+    text += "[transitions]\n"
+    for k, (i, j) in enumerate(edges):
+        text += f'"{i} -> {j}" = "{random.choice(LAWS if k else LAWS[:-1]).format(k)}"\n'
+    return loads(text + '[contracts.pay]\nbenefits = [{ annuity = "b" }]\n'), living, edges
 
 
-def population_identity(random):
-    """The balance of the susceptible and the newly infected, in which the infections cancel."""
+def kolmogorov(random):
+    model, living, edges = markov_graph(random)
+    state = random.choice(living)
+    terms = [f"p(a, {i})*intensity({i}, {j})" for i, j in edges if j == state]
+    terms += [f"-p(a, {i})*intensity({i}, {j})" for i, j in edges if i == state]
+    return model, f"diff(p(a, {state}), t)", terms, ("p(a, ", "p(b, ")
+
+
+def chapman_kolmogorov(random):
+    model, living, _ = markov_graph(random)
+    state = random.choice(living)
+    terms = [f"p(a, {each})*p({each}, {state}, x=x + t, t=2)" for each in living]
+    return model, f"p(a, {state}, t=t + 2)", terms, ("p(a, ", "p(b, ")
+
+
+def thiele(random):
+    model, living, edges = markov_graph(random)
+    state = random.choice(living)
+    terms = [f"(delta + intensity({state}))*reserve(pay, {state})", *["-1"] * (state == "b")]
+    terms += [f"-intensity({i}, {j})*reserve(pay, {j})" for i, j in edges if i == state and j != "d"]
+    other = next(each for each in living if each != state)
+    return model, f"diff(reserve(pay, {state}), t)", terms, (f"pay, {state}", f"pay, {other}")
+
+
+def discounted_balance(random):
+    model, living, edges = markov_graph(random)
+    state = random.choice(living)
+    terms = [f"-endowment(a, {state})", *["1"] * (state == "a")]
+    terms += [f"{'-' * (i == state)}insurance(a, {i} -> {j})" for i, j in edges if state in (i, j)]
+    return model, f"delta*annuity(a, {state})", terms, ("(a, ", "(b, ")
+
+
+def population_balance(random):
+    """That of the susceptible and the newly infected, in which the infections cancel."""
     stages = ["e", "i", "j"][: random.randint(2, 3)]
     text = "[parameters]\ndelta = 0.5\nbeta = 0.9\nmu = 0.1\n"
     text += "".join(f"k{k} = {random.randint(20, 60) / 100}\n" for k in range(3))
@@ -52,36 +76,53 @@ def population_identity(random):
     return loads(text + "[initial]\ns = 0.9\ne = 0.1\n"), "delta*(apv(s) + apv(e))", terms, ("(e)", "(i)")
 
 
+IDENTITIES = [kolmogorov, population_balance, discounted_balance, thiele, chapman_kolmogorov]
+"""Each gives a model, a left side, the terms of the right side, and a wrong index for the first term."""
+
+
 def statements(seed):
-    """Each kind of statement with its text and model. All but the first are false."""
+    """A model, and each kind of statement about it. All but the first are false."""
     random = Random(seed)
-    model, left, terms, indices = (population_identity if seed % 2 else markov_identity)(random)
-    first, *rest = terms
-    others, default = " + ".join(rest), model.parameters["k0"].value
+    model, left, terms, indices = IDENTITIES[seed % len(IDENTITIES)](random)
+    right, default = " + ".join(terms), model.parameters["k0"].value
+    chosen = terms.pop(random.randrange(len(terms)))
+    others = " + ".join(terms)
     corner = random.choice(["k0 > 3", "k0 < 1e-4", "0.7 < k0 and k0 < 0.7001", "k0 == 1"])
     sides = {
-        "true": f"{first} + {others}",
-        "sign changed": f"-({first}) + {others}",
+        "true": right,
+        "sign changed": f"-({chosen}) + {others}",
         "term dropped": others,
-        "index swapped": f"{first.replace(*indices)} + {others}",
-        "scaled by 1 + 1e-20": f"(1 + 1e-20)*({first} + {others})",
-        "true only at the defaults": f"{first}*k0/({default}) + {others}",
-        "true on part of the domain": f"{first} + {others} + when({corner}, 1e-6, 0)",
+        "index swapped": right.replace(*indices, 1),
+        "scaled by 1 + 1e-20": f"(1 + 1e-20)*({right})",
+        "true only at the defaults": f"{chosen}*k0/({default}) + {others}",
+        "true on part of the domain": f"{right} + when({corner}, 1e-6, 0)",
     }
-    return {kind: parse(f"{left} = {right}", model) for kind, right in sides.items()}
+    return model, {kind: parse(f"{left} = {side}", model) for kind, side in sides.items()}
 
 
-def verdicts(seed):
-    return {kind: verify(each, correct=False).verdict for kind, each in statements(seed).items()}
+def is_proved(statement, model, patience):
+    """By the prover alone, where no counterexample can overrule it."""
+    return prove(statement, Domain(model.parameters), inf, patience) is not None
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 def test_true_identities_are_proved_and_their_mutants_refuted(seed):
-    found = verdicts(seed)
+    found = {kind: verify(each, correct=False).verdict for kind, each in statements(seed)[1].items()}
     assert found == dict.fromkeys(found, "refuted") | {"true": "proved"}
 
 
+@pytest.mark.parametrize("seed", range(2, 7))
+def test_the_prover_alone_proves_no_mutant(seed):
+    model, made = statements(seed)
+    assert [kind for kind, each in made.items() if is_proved(each, model, 0.1)] == ["true"]
+
+
 if __name__ == "__main__":
-    counts = Counter(pair for seed in range(int(sys.argv[1])) for pair in verdicts(seed).items())
-    for (kind, verdict), count in counts.items():
-        print(f"{kind:28}{verdict:10}{count}")
+    counts = Counter()
+    for seed in range(int(sys.argv[1])):
+        model, made = statements(seed)
+        for kind, each in made.items():
+            counts[kind, verify(each, correct=False).verdict] += 1
+            counts[kind, "proved by the prover alone"] += is_proved(each, model, 1)
+    for (kind, verdict), count in sorted(counts.items()):
+        print(f"{kind:28}{verdict:28}{count}")

@@ -114,7 +114,9 @@ def _piece(forms: "Forms", node: Accumulation, low: Poly, high: Poly, line: tupl
     # An inner range that begins at an outer variable is a difference of two that begin together.
     place = low + line[1] * (1 / line[0]) if positions(node.body, node.variable) else low
     lead = Poly({m: c for m, c in place.terms.items() if not term(m).symbols.isdisjoint(facts.bound)})
-    if not (forms.setting.expand and count is None and facts.holds(lead) and (facts.is_whole(lead) or not summed)):
+    if not (
+        forms.setting.expand and count is None and facts.holds(lead) and (facts.is_whole(lead) or not summed)
+    ):
         lead = ZERO
     # The common end may come before the common beginning, where the outer sum is empty.
     if lead and summed and not facts.choose(lead + length, NONNEGATIVE):
@@ -190,7 +192,12 @@ def of_monomial(forms: "Forms", kind: type[Accumulation], monomial: Monomial, le
     if kind is Series and (count := length.constant) is not None and count <= WRITTEN_OUT:
         return Poly.total([forms(put(body, {running: sp.Integer(k)})) for k in range(int(count))])
     before = length - 1
-    if kind is Series and forms.variable and before == Poly.atom(forms.variable) and forms.facts.holds(before):
+    if (
+        kind is Series
+        and forms.variable
+        and before == Poly.atom(forms.variable)
+        and forms.facts.holds(before)
+    ):
         return of_monomial(forms, kind, monomial, before) + forms(put(body, {running: forms.variable}))
     if kind is Area and (value := _elementary(forms, monomial, running, length)) is not None:
         forms.setting.rules.add("integration")

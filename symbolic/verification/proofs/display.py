@@ -1,6 +1,8 @@
 """The nodes of a proof, back in the user's quantities."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
+from fractions import Fraction
 from functools import cached_property
 
 import sympy as sp
@@ -9,8 +11,10 @@ from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
 from symbolic.model.nodes import AbstractRate, Applied
+from symbolic.model.variables import n
 from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.probabilities import intensity, p, share, stay
+from symbolic.quantities.values import UnitValue
 from symbolic.verification.proofs.cases import Case
 from symbolic.verification.proofs.forms import Forms, Learned
 from symbolic.verification.proofs.nodes import (
@@ -29,7 +33,17 @@ from symbolic.verification.proofs.nodes import (
     put,
     without,
 )
-from symbolic.verification.proofs.polynomials import Atom, Exp, Poly, Unsupported, rational, term
+from symbolic.verification.proofs.polynomials import (
+    Atom,
+    Exp,
+    Poly,
+    Unsupported,
+    base_of,
+    expr_of,
+    factors,
+    rational,
+    term,
+)
 from symbolic.verification.proofs.signs import Split
 from symbolic.verification.proofs.translation import Reading, translate
 
@@ -44,13 +58,16 @@ class Display:
         self.statement, self.case, self.reading, self.forms = statement, case, reading, forms
         self.models: Sequence[Model] = models_of(statement)
         self.taken = {symbol.name for symbol in statement.free_symbols} | {
-            k for m in self.models for k in m.parameters
+            k for m in self.models for k in (*m.parameters, *m.states)
         }
-        self.horizon = self._unused("T", "H")
+        self.horizon, self.weight = self._unused("T", "H"), self._unused("c", "w", "z")
 
     def __call__(self, value: Poly, named: bool = True) -> sp.Expr | None:
         """`value` in the user's terms, or None if it cannot be put in a few of them."""
         try:
+            sizes = {a: 1 if named and a in self._named else _size(expr_of(a)) for a in value.atoms}
+            if sum(1 + sum(sizes[atom] for atom, _ in monomial) for monomial in value.terms) > 2 * LARGEST:
+                return None
             parts = value.collect(lambda atom: named and atom in self._named)
             shown = sp.Add(
                 *(
@@ -66,6 +83,17 @@ class Display:
         shown = shown.xreplace({HORIZON: self.horizon})
         hidden = any(symbol.name.startswith("_") for symbol in shown.free_symbols)
         return None if hidden or _size(shown) > LARGEST else shown
+
+    def ratio(self, above: Poly, below: Poly) -> sp.Expr | None:
+        """A quotient in its lowest terms."""
+        scale, parts = factors(above)
+        size, divisors = factors(below)
+        exponents = Counter(dict(parts))
+        exponents.subtract(dict(divisors))
+        shown = [(self(base_of(atom)), e) for atom, e in exponents.items() if e]
+        if any(base is None for base, _ in shown):
+            return None
+        return sp.Mul(rational(Fraction(scale) / size), *(base ** rational(e) for base, e in shown))
 
     def of(self, quantity: sp.Expr) -> Poly | None:
         """The normal form of one of the user's expressions in this case."""
@@ -91,9 +119,13 @@ class Display:
     def _named(self) -> dict[Atom, tuple[sp.Expr, Poly]]:
         """The integrals and sums that are one of the statement's quantities, times a factor."""
         named: dict[Atom, tuple[sp.Expr, Poly]] = {}
-        for quantity in quantities_in(self.statement):
+        for quantity in map(_up_to_horizon, quantities_in(self.statement)):
             form = self.of(quantity)
-            if form is not None and len(form.terms) == 1 and HORIZON not in form.symbols:
+            if (
+                form is not None
+                and len(form.terms) == 1
+                and (HORIZON in form.symbols) == quantity.has(HORIZON)
+            ):
                 ranges = [atom for atom in form.atoms if isinstance(atom, Accumulation)]
                 rest = form.shifted(dict.fromkeys(ranges, -1))
                 if len(ranges) == 1 and all(type(atom) in (Exp, int) for atom in rest.atoms):
@@ -113,7 +145,7 @@ class Display:
         if not expr.args:
             return expr
         if isinstance(expr, Accumulation):
-            names = ("s", "u", "w", "y") if isinstance(expr, Area) else ("k", "j", "h", "m")
+            names = ("u", "s", "w", "y") if isinstance(expr, Area) else ("k", "j", "h", "m")
             variable = self._unused(
                 *(name for name in names if sp.Symbol(name) not in free(expr)), suffix=depth
             )
@@ -176,6 +208,13 @@ class Display:
         return sp.Symbol(next(name for name in options if name not in self.taken))
 
 
+def _up_to_horizon(quantity: sp.Expr) -> sp.Expr:
+    """A value for life, as the one over a term that ends at the horizon."""
+    if isinstance(quantity, UnitValue) and quantity.bindings[n] == sp.oo:
+        return quantity.func(quantity.args[0], *(quantity.bindings | {n: HORIZON}).values())
+    return quantity
+
+
 def _scale(named: dict[Atom, tuple[sp.Expr, Poly]], monomial: frozenset) -> Poly:
     result = Poly.number(1)
     for atom, exponent in monomial:
@@ -191,7 +230,8 @@ def _paid(value: sp.Expr) -> sp.Expr:
 
 
 def _size(expr: sp.Basic) -> int:
-    return 1 if isinstance(expr, Applied) else 1 + sum(map(_size, expr.args))
+    whole = isinstance(expr, Applied) and not isinstance(expr, Accumulation)
+    return 1 if whole else 1 + sum(map(_size, expr.args))
 
 
 def quantities_in(expr: sp.Basic) -> list[sp.Expr]:

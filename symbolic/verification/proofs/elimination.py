@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
+from math import prod
 from typing import Any
 
 import sympy as sp
@@ -130,7 +131,9 @@ class Echelon:
                     scales.append(factor)
                 else:
                     multiple = divided
-        self.forms.setting.effort.spend(sum(len(c.terms) for each in (row, other) for c in each.columns.values()))
+        self.forms.setting.effort.spend(
+            sum(len(c.terms) for each in (row, other) for c in each.columns.values())
+        )
         columns = dict(row.columns)
         for factor in scales:
             columns = {key: coefficient * factor for key, coefficient in columns.items()}
@@ -223,6 +226,17 @@ class Echelon:
         elif not isinstance(expr, sp.Add | sp.Mul | sp.Pow | sp.exp | sp.erf | Passage | Level):
             return False
         return all(self._is_continuous(arg, symbol) for arg in expr.args)
+
+
+def multipliers(forms: Forms, subject: Poly, values: list[Poly]) -> tuple[list[Poly], Poly]:
+    """The multiples of `values` that elimination takes from `subject`, and their common denominator."""
+    marks = [sp.Symbol(f"_mark{k}") for k in range(len(values))]
+    echelon = Echelon(forms, subject)
+    for value, mark in zip(values, marks, strict=True):
+        echelon.add(Relation(value - Poly.atom(mark), "mark"))
+    left = echelon.reduce(subject)
+    parts = left.value.collect(marks.__contains__)
+    return [parts.get(frozenset({(mark, 1)}), ZERO) for mark in marks], prod(left.scales, start=ONE)
 
 
 def _divided(columns: dict[Monomial, Poly], factor: Poly) -> dict[Monomial, Poly] | None:

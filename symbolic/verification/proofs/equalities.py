@@ -6,7 +6,7 @@ from symbolic.verification.proofs.elimination import Echelon, Row
 from symbolic.verification.proofs.forms import Forms
 from symbolic.verification.proofs.iterated import cancels_in_one_order
 from symbolic.verification.proofs.nodes import HORIZON, NIL, NONZERO, Accumulation
-from symbolic.verification.proofs.polynomials import Atom, Poly, base_of, factors
+from symbolic.verification.proofs.polynomials import ZERO, Atom, Poly, base_of, factors
 from symbolic.verification.proofs.relations import Relation, Relations, is_unknown, unknowns
 from symbolic.verification.proofs.tails import Tails
 from symbolic.verification.proofs.uniqueness import Path, solved_uniquely
@@ -18,17 +18,14 @@ MOST_RELATIONS = 250
 
 @dataclass
 class Argument:
-    """How one case was settled."""
+    """How one case was settled. `subject` is the form that the `relations` reduce."""
 
     relations: frozenset[Relation] = frozenset()
+    subject: Poly = ZERO
     path: Path | None = None
     limit: bool = False
     positive: list[Poly] = field(default_factory=list)
     method: str = ""
-
-
-class Unsettled(Exception):
-    """Only boundary terms at infinity are left, and they are not known to vanish."""
 
 
 def shown_zero(forms: Forms, value: Poly, finite: list[Poly], thorough: bool) -> Argument | None:
@@ -48,7 +45,7 @@ def shown_zero(forms: Forms, value: Poly, finite: list[Poly], thorough: bool) ->
     }
     numerator = numerator.shifted(common) if len(numerator.terms) > 1 else numerator
     echelon, known, relations = Echelon(forms, numerator), Relations(forms, numerator), dict[Relation, None]()
-    waiting, near, wishes = unknowns(numerator), False, list[Poly]()
+    waiting, wishes = unknowns(numerator), list[Poly]()
     new = [Relation(fact, "assumption") for fact, signs in forms.facts.known.items() if signs == NIL]
     for number, wide in enumerate(ROUNDS if thorough else ROUNDS[:2]):
         new += [each for atom in waiting for each in known.about(atom, wide)]
@@ -67,14 +64,13 @@ def shown_zero(forms: Forms, value: Poly, finite: list[Poly], thorough: bool) ->
             if not left.columns or left.value.is_zero:
                 wishes = [scale for scale in doubts if not echelon.may_divide(scale, left)]
                 if not wishes:
-                    return Argument(left.sources | echelon.grounds(*doubts))
+                    return Argument(left.sources | echelon.grounds(*doubts), numerator)
             elif tails and _is_boundary(left):
-                near = True
                 tails.study(list(relations))
                 if tails.vanishes(left.value):
                     wishes = [scale for scale in doubts if not forms.facts.holds(scale, NONZERO)]
                     if not wishes:
-                        return Argument(left.sources, limit=True, positive=tails.deduced)
+                        return Argument(left.sources, numerator, limit=True, positive=tails.deduced)
                 else:
                     wishes = tails.wishes
             if wishes and number:
@@ -92,8 +88,6 @@ def shown_zero(forms: Forms, value: Poly, finite: list[Poly], thorough: bool) ->
         for atom, _ in factors(wish)[1]:
             if not unknowns(base_of(atom)):
                 forms.facts.choose(base_of(atom), NIL)
-    if near:
-        raise Unsettled
     return None
 
 

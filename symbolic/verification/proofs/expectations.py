@@ -236,9 +236,15 @@ class Definition:
 
         return self._by_periods(claims, payment, now)
 
-    def _by_periods(self, body: Callable[[sp.Expr, sp.Expr], sp.Expr], payment: Payment, now: sp.Expr) -> sp.Expr:
+    def _by_periods(
+        self, body: Callable[[sp.Expr, sp.Expr], sp.Expr], payment: Payment, now: sp.Expr
+    ) -> sp.Expr:
         """The integral over what is left of a payment's term. `body` takes a moment, and the date of payment."""
-        start, end, m = self.origin + payment.start, self.origin + payment.end, payment.frequency or self.periods
+        start, end, m = (
+            self.origin + payment.start,
+            self.origin + payment.end,
+            payment.frequency or self.periods,
+        )
         if m is None:
             return self._integral(lambda moment: body(moment, moment), larger(now, start), end)
 
@@ -246,7 +252,9 @@ class Definition:
             date = start + (k + 1) / m
             last = date if payment.end == sp.oo else smaller(date, end)
             first = larger(start + k / m, now)
-            return self._integral(lambda moment: body(moment, date if payment.frequency else moment), first, last)
+            return self._integral(
+                lambda moment: body(moment, date if payment.frequency else moment), first, last
+            )
 
         count = _ceiling(m * (payment.end - payment.start)) if payment.end != sp.oo else sp.oo
         return self._sum(period, larger(_floor(m * (now - start)), sp.S.Zero), count)

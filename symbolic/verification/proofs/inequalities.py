@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from symbolic.verification.proofs.accumulations import accumulate
-from symbolic.verification.proofs.equalities import Argument, Unsettled, shown_zero
+from symbolic.verification.proofs.equalities import Argument, shown_zero
 from symbolic.verification.proofs.forms import Forms
 from symbolic.verification.proofs.limits import is_limit
 from symbolic.verification.proofs.nodes import (
@@ -66,10 +66,7 @@ def shown_signed(
     for depth in range(DEPTH + 1 if thorough else 2):
         if search.nonnegative(forms, numerator, depth):
             return Argument(frozenset(search.used), method="bounds")
-    try:
-        return shown_zero(forms, value, finite, False) if thorough else None
-    except Unsettled:
-        return None
+    return shown_zero(forms, value, finite, False) if thorough else None
 
 
 @dataclass
@@ -92,7 +89,15 @@ class _Search:
             return False
         self.trials += 1
         self.failed[forms, value] = depth
-        for rule in (_by_factors, _at_vertices, _pointwise, self._by_relations, _by_tangents, _by_wholes, _by_growth):
+        for rule in (
+            _by_factors,
+            _at_vertices,
+            _pointwise,
+            self._by_relations,
+            _by_tangents,
+            _by_wholes,
+            _by_growth,
+        ):
             try:
                 for goals in rule(forms, value):
                     before = len(self.used)
@@ -143,7 +148,7 @@ def _by_factors(forms: Forms, value: Poly) -> Iterator[Goals]:
             sign = -sign
         else:
             unsure.append(base_of(atom))
-    if len(parts) > 1 and len(unsure) == 1 and len(unsure[0].terms) < len(value.terms):
+    if len(parts) > 1 and len(unsure) == 1 and len(unsure[0].terms) <= len(value.terms):
         yield [(forms, unsure[0] * sign)]
     elif len(unsure) == 2:
         yield from ([(forms, unsure[0] * side), (forms, unsure[1] * side * sign)] for side in (1, -1))
@@ -232,7 +237,9 @@ def _pointwise(forms: Forms, value: Poly) -> Iterator[Goals]:
 
 def _certain(inner: Forms, body: Poly) -> Iterator[Poly]:
     def is_chance(atom: Atom) -> bool:
-        return isinstance(atom, Passage) or (type(atom) is Exp and bool(found(term(atom.of).expr, Area)))
+        return isinstance(atom, Passage | Level) or (
+            type(atom) is Exp and bool(found(term(atom.of).expr, Area))
+        )
 
     for chosen in (
         is_chance,
@@ -277,5 +284,12 @@ def _by_wholes(forms: Forms, value: Poly) -> Iterator[Goals]:
             shares = (forms(atom.other(state, atom.time)) for state in atom.states)
             if rest := Poly.total(each for each in shares if value.atoms.isdisjoint(each.atoms)):
                 yield [(forms, rest), (forms, value + rest * coefficient)]
-        elif isinstance(atom, Series) and forms.facts.holds(coefficient) and forms.facts.holds(forms(atom.high) - 1):
-            yield [forms.inside(atom), (forms, value + (forms(atom.at(sp.S.Zero)) - term(column)) * coefficient)]
+        elif (
+            isinstance(atom, Series)
+            and forms.facts.holds(coefficient)
+            and forms.facts.holds(forms(atom.high) - 1)
+        ):
+            yield [
+                forms.inside(atom),
+                (forms, value + (forms(atom.at(sp.S.Zero)) - term(column)) * coefficient),
+            ]

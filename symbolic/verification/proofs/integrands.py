@@ -24,7 +24,9 @@ from symbolic.verification.proofs.polynomials import ZERO, Unsupported
 def integrand_case(case: Case, forms: Forms) -> Case | None:
     """The case for the combined integrand at any one point; None if every range is empty."""
     parts = _parts(without(case.value, Given), forms)
-    ranges = {(type(node), None if node.high.has(sp.oo) else forms(node.high - node.low)) for _, node in parts}
+    ranges = {
+        (type(node), None if node.high.has(sp.oo) else forms(node.high - node.low)) for _, node in parts
+    }
     if not ranges:
         return None
     if len(ranges) > 1:

@@ -32,7 +32,9 @@ def is_limit(expr: sp.Expr) -> bool:
 
 def may_close(expr: sp.Expr) -> bool:
     """Whether it holds a life table, or accumulates another intensity that may have a pole."""
-    formulas = (rate.payload[0] for node in found(expr, (Passage, Accumulation)) for rate in found(node, Rate))
+    formulas = (
+        rate.payload[0] for node in found(expr, (Passage, Accumulation)) for rate in found(node, Rate)
+    )
     return bool(found(expr, TableForce)) or any(
         each.has(TableForce) or not is_bounded(each, frozenset({CLOCK, duration})) for each in formulas
     )

@@ -45,8 +45,7 @@ def _in_one_piece(forms: "Forms", node: Passage, start: Poly, end: Poly) -> Poly
     i, j, point = node.source, node.target, fresh(node, start.expr, end.expr)
     if len(node.states) == 1:
         forms.setting.rules.add("occupancy")
-        total = sp.Add(*(rate for _, _, rate in node.flows(point)))
-        return exponential(forms, -forms(Area(total, point, start.expr, end.expr)))
+        return _kept(forms, sp.Add(*(rate for _, _, rate in node.flows(point))), point, start, end)
     edges = tuple(node.rates)
     if forms.setting.expand:
         if not any(j in reach(target, edges) for source, target in edges if source == j and target):
@@ -56,9 +55,21 @@ def _in_one_piece(forms: "Forms", node: Passage, start: Poly, end: Poly) -> Poly
             )
             body = sp.Add(*entries) * node.between(j, j, point, end.expr)
             return forms(Area(body, point, start.expr, end.expr))
+        leaks = [
+            [rate for k, to, rate in node.flows(point) if k == state and to not in node.states]
+            for state in node.states
+        ]
+        if j == node.states[-1] and len(totals := {sp.Add(*each) for each in leaks}) == 1:
+            forms.setting.rules.add("lumping")
+            others = (forms(node.between(i, k, start.expr, end.expr)) for k in node.states[:-1])
+            return _kept(forms, totals.pop(), point, start, end) - Poly.total(others)
         if is_homogeneous(node):
             start, end = ZERO, end - start
     return Poly.atom(node.between(i, j, start.expr, end.expr))
+
+
+def _kept(forms: "Forms", rate: sp.Expr, point: sp.Symbol, start: Poly, end: Poly) -> Poly:
+    return exponential(forms, -forms(Area(rate, point, start.expr, end.expr)))
 
 
 def is_homogeneous(node: Passage) -> bool:

@@ -8,9 +8,7 @@ from symbolic.errors import InputError
 from symbolic.quantities.node import models_of
 from symbolic.quantities.values import Moment, Variance
 from symbolic.verification.domain import Domain
-from symbolic.verification.proofs.nodes import (
-    RELATIONS,
-)
+from symbolic.verification.proofs.nodes import RELATIONS
 from symbolic.verification.proofs.proof import Proof
 from symbolic.verification.proofs.search import Search
 from symbolic.verification.proofs.witness import is_inhabited
@@ -19,28 +17,31 @@ from symbolic.verification.proofs.wording import Settled, written
 SECONDS = 10.0
 
 
-def prove(statement: sp.Rel, domain: Domain, seconds: float = SECONDS) -> Proof | None:
-    """A proof that `statement` holds on all of `domain`, or None if none is found within `seconds` of work."""
+def prove(statement: sp.Rel, domain: Domain, seconds: float = SECONDS, patience: float = 1) -> Proof | None:
+    """A proof that `statement` holds on all of `domain`, or None.
+
+    The search ends after a fixed number of steps times `patience`, and at the latest after `seconds` of work.
+    """
     if not isinstance(statement, sp.Rel):
         return None
     with time_limit(seconds):
         try:
-            return _proved(statement, domain)
+            return _proved(statement, domain, patience)
         except (InputError, RecursionError):
             return None
     return None
 
 
-def _proved(statement: sp.Rel, domain: Domain) -> Proof | None:
+def _proved(statement: sp.Rel, domain: Domain, patience: float) -> Proof | None:
     if _is_mean_of_square(statement) and not domain.assumptions:
         return Proof((Step("A variance, and a moment of even order, is the mean of a square."),))
-    search = Search(RELATIONS[statement.rel_op])
+    search = Search(RELATIONS[statement.rel_op], patience)
     if (settled := search.run(statement, domain)) is not None:
         return written(statement, settled) if _says_something(settled, domain) else None
     forces = [model.force for model in models_of(statement) if model.force.is_Symbol]
-    if search.unsettled and forces:
-        provisos = tuple(sp.Gt(force, 0) for force in dict.fromkeys(forces))
-        narrower = domain.assuming(*provisos)
+    provisos = tuple(sp.Gt(force, 0) for force in dict.fromkeys(forces))
+    if search.endless and not set(provisos) <= set(domain.assumptions):
+        search, narrower = Search(search.signs, patience / 4), domain.assuming(*provisos)
         if (settled := search.run(statement, narrower)) and _says_something(settled, narrower):
             return written(statement, settled, provisos)
     return None

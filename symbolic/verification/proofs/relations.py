@@ -13,7 +13,18 @@ import sympy as sp
 from symbolic.verification.proofs.accumulations import accumulate
 from symbolic.verification.proofs.derivatives import derivative
 from symbolic.verification.proofs.forms import Forms
-from symbolic.verification.proofs.nodes import RATES, Accumulation, Area, Level, Opaque, Passage, Series, found, free, put
+from symbolic.verification.proofs.nodes import (
+    RATES,
+    Accumulation,
+    Area,
+    Level,
+    Opaque,
+    Passage,
+    Series,
+    found,
+    free,
+    put,
+)
 from symbolic.verification.proofs.passages import is_homogeneous
 from symbolic.verification.proofs.polynomials import (
     UNIT,

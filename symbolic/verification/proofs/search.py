@@ -18,7 +18,7 @@ from symbolic.quantities.valuation import Expectation
 from symbolic.verification.domain import Domain
 from symbolic.verification.proofs.cases import Case, alternatives, bounds, givens
 from symbolic.verification.proofs.effort import Effort, Exhausted
-from symbolic.verification.proofs.equalities import Argument, Unsettled, shown_zero
+from symbolic.verification.proofs.equalities import Argument, shown_zero
 from symbolic.verification.proofs.forms import Cut, Forms, Learned, Setting
 from symbolic.verification.proofs.inequalities import shown_signed
 from symbolic.verification.proofs.integrands import integrand_case
@@ -38,9 +38,10 @@ from symbolic.verification.proofs.translation import Reading, translate
 from symbolic.verification.proofs.wording import Settled
 
 MOST_CASES = 80
-STEPS_OF_A_PLAN = 12_000
-STEPS = {(False, False): 20_000, (False, True): 5_000, (True, False): 9_000}
+STEPS = {(False, False): 28_000, (False, True): 5_000, (True, False): 10_000}
 """The work allowed for each way to read intensities, by `explicit` and `by_terms`. 15,000 steps take a second."""
+SHARE_OF_A_PLAN = 2 / 3
+"""No plan takes more than this of the steps that are left, unless it is settling its cases."""
 PASSES = 3
 """Each pass cuts the ranges at the ends that the passes before it met."""
 
@@ -58,12 +59,13 @@ class _Plan:
 class Search:
     """`signs` are those that the left side less the right is to have.
 
-    `unsettled` says that an attempt failed only for boundary terms at infinity.
+    `patience` scales the work that is allowed. `endless` says that an attempt met a value to infinity.
     """
 
-    def __init__(self, signs: Signs) -> None:
-        self.signs, self.unsettled = signs, False
-        self._cases, self._steps, self.effort = 0, dict(STEPS), Effort()
+    def __init__(self, signs: Signs, patience: float) -> None:
+        self.signs, self.endless = signs, False
+        self._cases, self.effort = 0, Effort()
+        self._steps = {detail: steps * patience for detail, steps in STEPS.items()}
 
     def run(self, statement: sp.Rel, domain: Domain) -> list[Settled] | None:
         """The cases of a proof. There are none if the statement has a meaning nowhere."""
@@ -77,7 +79,7 @@ class Search:
             detail = plan.reading.explicit, plan.reading.by_terms
             if self._steps[detail] <= 0:
                 continue
-            self._cases, self.effort = 0, Effort(min(self._steps[detail], STEPS_OF_A_PLAN))
+            self._cases, self.effort = 0, Effort(self._steps[detail] * SHARE_OF_A_PLAN)
             with suppress(Exhausted, RecursionError):
                 if (settled := self._all(roots, plan)) is not None:
                     self.effort.limit = inf
@@ -147,8 +149,10 @@ class Search:
         if self._cases > MOST_CASES:
             return None
         try:
-            case = case.settled()
-            return self._attempt(case, plan)
+            case, before = case.settled(), self.effort.spent
+            settled = self._attempt(case, plan)
+            self.effort.limit += self.effort.spent - before  # A plan may go on while it settles its cases.
+            return settled
         except Vacuous:
             return []
         except Unsupported:
@@ -190,13 +194,11 @@ class Search:
     def _first_argued(self, passes: dict[Poly, Forms], case: Case, plan: _Plan) -> list[Settled] | None:
         for value, forms in passes.items():
             finite = case.finite(forms)
-            try:
-                if self.signs == NIL:
-                    argument = shown_zero(forms, value, finite, plan.thorough)
-                else:
-                    argument = shown_signed(forms, value, self.signs, finite, case.value, plan.thorough)
-            except Unsettled:
-                self.unsettled, argument = True, None
+            self.endless |= HORIZON in value.symbols
+            if self.signs == NIL:
+                argument = shown_zero(forms, value, finite, plan.thorough)
+            else:
+                argument = shown_signed(forms, value, self.signs, finite, case.value, plan.thorough)
             if argument:
                 return [Settled(case, plan.reading, forms, argument)]
         return None
@@ -205,7 +207,9 @@ class Search:
 def _holds_formulas(sides: list[sp.Expr]) -> bool:
     """Whether the age, or a parameter of an intensity, stands outside the quantities."""
     whole = sp.Tuple(*sides)
-    bare = whole.xreplace({each: sp.Dummy() for each in whole.atoms(Quantity) if not isinstance(each, Formula)})
+    bare = whole.xreplace(
+        {each: sp.Dummy() for each in whole.atoms(Quantity) if not isinstance(each, Formula)}
+    )
     used = {s for model in models_of(whole) for each in model.transitions for s in each.rate.free_symbols}
     return not bare.free_symbols.isdisjoint(used - {t})
 

@@ -191,6 +191,19 @@ class Facts:
                 yield self._product(scale, parts)
         if (simpler := self._same_sign(poly)) is not None:
             yield self.signs(simpler)
+        if len(poly.terms) < 6:
+            yield from self._from_bounds(poly)
+
+    def _from_bounds(self, poly: Poly) -> Iterator[Signs]:
+        """A line is its value at a bound of its variable, plus its slope times the distance from there."""
+        for symbol in [self.variable] if self.variable else sorted(poly.symbols, key=str):
+            if (line := poly.linear(symbol)) is None or line[0].constant is not None:
+                continue
+            for fact, signs in list(self.known.items()):
+                own = fact.linear(symbol) if symbol in fact.atoms else None
+                if own and own[0].constant and own[1] and (self.variable or own[1].constant):
+                    slope = line[0] * own[0] ** -1
+                    yield plus(times(self.signs(slope), signs), self.signs(poly - slope * fact))
 
     def _product(self, coefficient: Number, powers: Iterable[tuple[Atom, Number]]) -> Signs:
         result = sign_of(coefficient)

@@ -1,7 +1,8 @@
 """A function is 0 if it solves a linear differential equation and starts from 0."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import chain
 
 import sympy as sp
 
@@ -19,13 +20,17 @@ HIGHEST_ORDER = 14
 
 @dataclass(frozen=True)
 class Path:
-    """`value` as a function of the variable of `inner`, which takes `symbol` from `start` to its own value."""
+    """`value` as a function of the variable of `inner`, which takes `symbol` from `start` to its own value.
+
+    A `rate` is the ratio of its derivative by `symbol` to itself.
+    """
 
     symbol: sp.Symbol
     start: Poly
     length: Poly
     inner: Forms
     value: sp.Expr
+    rate: Poly | None = None
 
     def slope(self, value: sp.Expr) -> Poly:
         return self.inner(derivative(value, self.inner.variable)).cancelled()
@@ -79,9 +84,14 @@ def solved_uniquely(forms: Forms, value: Poly, is_zero: Callable[[Forms, Poly], 
     """A path along which `value` is 0 throughout."""
     for path in paths(forms, value, plain=any(isinstance(atom, sp.erf) for atom in value.atoms)):
         try:
-            if is_zero(forms, path.at_start(forms, path.value)) and (
-                _constant_coefficients(forms, path, is_zero) or _first_order(forms, path)
-            ):
+            if not is_zero(forms, path.at_start(forms, path.value)):
+                continue
+            if (rate := _first_order(forms, path)) is not None:
+                own = put(rate.expr, {path.inner.variable: path.length.expr}) * path.length.expr.diff(
+                    path.symbol
+                )
+                return replace(path, rate=forms(own))
+            if _constant_coefficients(forms, path, is_zero):
                 return path
         except (Split, Unsupported):
             continue
@@ -111,19 +121,19 @@ def _constant_coefficients(forms: Forms, path: Path, is_zero: Callable[[Forms, P
     return True
 
 
-def _first_order(forms: Forms, path: Path) -> bool:
-    """Its derivative is itself times a bounded factor, which is read off from one of its terms."""
-    inner, slope = path.inner, path.slope(path.value)
-    if slope.is_zero:
-        return True
-    function = inner(path.value)
-    return any((slope - factor * function).is_zero for factor in growth_rates(forms, path, slope))
+def _first_order(forms: Forms, path: Path) -> Poly | None:
+    """A bounded factor that turns it into its derivative."""
+    function, slope = path.inner(path.value), path.slope(path.value)
+    rates = chain([ZERO], growth_rates(forms, path, slope))
+    return next((rate for rate in rates if (slope - rate * function).is_zero), None)
 
 
 def growth_rates(forms: Forms, path: Path, slope: Poly) -> Iterator[Poly]:
     """Bounded functions that may be the ratio of `slope` to the value on `path`."""
     function, changes = path.inner(path.value), slope.collect(is_unknown)
     pairs = [(changes[core], c) for core, c in function.collect(is_unknown).items() if core in changes]
-    for factor in dict.fromkeys(above.quotient(below) for above, below in [*pairs, (slope, function)] if below):
+    for factor in dict.fromkeys(
+        above.quotient(below) for above, below in [*pairs, (slope, function)] if below
+    ):
         if factor and is_regular(forms, factor.expr, ZERO, path.length):
             yield factor

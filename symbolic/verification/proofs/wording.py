@@ -10,7 +10,7 @@ from symbolic.quantities.node import Quantity
 from symbolic.quantities.probabilities import Formula, Intensity, Share
 from symbolic.verification.proofs.cases import Case
 from symbolic.verification.proofs.display import Display, quantities_in
-from symbolic.verification.proofs.elimination import CONTINUITY
+from symbolic.verification.proofs.elimination import CONTINUITY, multipliers
 from symbolic.verification.proofs.equalities import Argument
 from symbolic.verification.proofs.forms import Forms
 from symbolic.verification.proofs.nodes import (
@@ -21,14 +21,18 @@ from symbolic.verification.proofs.nodes import (
     found,
     is_endless,
 )
-from symbolic.verification.proofs.polynomials import Poly, atom_key
+from symbolic.verification.proofs.polynomials import Poly, Unsupported, atom_key
 from symbolic.verification.proofs.proof import Proof
+from symbolic.verification.proofs.relations import Relation
+from symbolic.verification.proofs.signs import Split
 from symbolic.verification.proofs.translation import Reading
+from symbolic.verification.proofs.uniqueness import Path
 
-MOST_EQUATIONS = 6
+MOST_EQUATIONS = 8
 MOST_CASES = 8
 _RULES = {
     "occupancy": "A state that is not re-entered is kept with probability exp(−∫ of the intensities out of it).",
+    "lumping": "States that are all left at one intensity are together kept as one state would be.",
     "last entry": "A probability is the integral over the time of the last entry to its state.",
     "Chapman–Kolmogorov": "Probabilities are split at the intermediate times by the Chapman–Kolmogorov equation.",
     "pole": "Nobody is left in a state at the pole of an intensity out of it.",
@@ -36,11 +40,11 @@ _RULES = {
     "integration": "Elementary integrals are carried out.",
 }
 _RELATIONS = {
-    "parts": "Integrating the model's differential equations over time, with the weights shown, gives",
+    "parts": "Integrating the model's differential equations, by parts where there is a weight, gives",
     "telescope": "Summing the differences of consecutive terms gives",
     "last term": "Taking the last term out of a sum gives",
-    "commuting": "With constant intensities, the forward and the backward equations agree",
-    "assumption": "By assumption",
+    "commuting": "With constant intensities, the forward and the backward equations agree, which gives",
+    "assumption": "The assumptions give",
 }
 _ENDS = {
     "signs": "Every term of the difference of the two sides then has the right sign.",
@@ -120,52 +124,87 @@ def _to_infinity(expr: sp.Expr, horizon: sp.Symbol) -> sp.Expr | None:
 
 def _argument(settled: Settled, display: Display) -> Iterator[Step]:
     argument = settled.argument
-    ordered = sorted(argument.relations, key=lambda each: atom_key(each.value))
-    for rule, text in _RELATIONS.items():
-        if chosen := [each for each in ordered if each.rule == rule]:
-            equations = [
-                e for each in chosen[:MOST_EQUATIONS] if (e := _equation(each.value, display)) is not None
-            ]
-            more = len(chosen) - len(equations)
-            if not equations:
-                text = (
-                    text.replace(", with the weights shown,", "")
-                    + (f" {more} exact relations" if text.endswith("gives") else "")
-                    + "."
-                )
-            elif more:
-                text += f" these, and {more} more like them"
-            yield Step(text, tuple(equations))
-    if path := argument.path:
-        start = display(path.start)
-        at = () if start is None else (sp.Eq(path.symbol, start, evaluate=False),)
-        yield Step(
-            f"As a function of {path.symbol}, the difference of the two sides solves a linear differential "
-            "equation, which has only one solution for given initial values. These are all 0 at",
-            at,
-        )
+    used = sorted(argument.relations - {CONTINUITY}, key=lambda each: (each.rule, atom_key(each.value)))
+    equations = {each: _equation(each.value, display) for each in used[:MOST_EQUATIONS]}
+    for rule in dict.fromkeys(each.rule for each in used):
+        chosen = [each for each in used if each.rule == rule]
+        shown = tuple(equation for each in chosen if (equation := equations.get(each)) is not None)
+        hidden = f"{len(chosen) - len(shown)} equation{'s' * (len(chosen) - len(shown) > 1)}"
+        if len(shown) < len(chosen):
+            ending = f" these, and {hidden} like them" if shown else f" {hidden}, too long to print."
+        else:
+            ending = ""
+        yield Step(_RELATIONS[rule] + ending, shown)
+    if argument.path:
+        yield _uniqueness(argument.path, display)
     elif argument.method:
         yield Step(_ENDS[argument.method])
-    elif argument.limit:
-        yield Step(
-            f"A combination of these is the statement, but for boundary terms at {display.horizon}. Each of those is "
-            f"bounded by the terms of an integral or sum that converges, so it vanishes as {display.horizon} grows."
-        )
-    elif argument.relations:
-        yield Step("A combination of these is the statement.")
-    else:
+    elif used:
+        listed = len(used) > 1 and all(equations.get(each) is not None for each in used)
+        weights = _weights(settled, used, display) if listed else ()
+        claim = "the statement, cleared of its denominators"
+        claim += f" and but for boundary terms at {display.horizon}" * argument.limit
+        if weights:
+            yield Step(f"A sum of multiples of these is {claim}. In order, the multipliers are", weights)
+        else:
+            yield Step(
+                f"A {'sum of multiples of these' if len(used) > 1 else 'multiple of this'} is {claim}."
+            )
+    elif not argument.limit:
         yield Step("Over a common denominator, the two sides are then the same, term by term.")
+    if argument.limit:
+        yield Step(
+            "Each boundary term is bounded by the terms of an integral or sum that converges, "
+            f"so it vanishes as {display.horizon} grows."
+        )
     if CONTINUITY in argument.relations:
         yield Step(
             "Where a factor that was cancelled is 0, the result holds by continuity in the parameters."
         )
 
 
+def _uniqueness(path: Path, display: Display) -> Step:
+    start, rate = display(path.start), None if path.rate is None else display(path.rate)
+    at = () if start is None else (sp.Eq(path.symbol, start, evaluate=False),)
+    opening = f"As a function of {path.symbol}, the difference of the two sides, cleared of denominators,"
+    if rate == 0:
+        return Step(f"{opening} has the derivative 0. It is 0 at", at)
+    if rate is None:
+        return Step(f"{opening} solves a linear differential equation whose initial values are all 0 at", at)
+    return Step(
+        f"{opening} has a derivative that is {display.weight} times itself, and it starts from 0:",
+        (sp.Eq(display.weight, rate, evaluate=False), *at),
+    )
+
+
+def _weights(settled: Settled, used: list[Relation], display: Display) -> tuple[sp.Eq, ...]:
+    """What each equation is multiplied by, if that can be printed."""
+    try:
+        above, below = multipliers(settled.forms, settled.argument.subject, [_turned(e.value) for e in used])
+    except (Split, Unsupported):
+        return ()
+    weights = [display.ratio(each, below) for each in above]
+    names = (sp.Symbol(f"{display.weight}_{k}") for k in range(1, len(used) + 1))
+    return (
+        ()
+        if None in weights
+        else tuple(sp.Eq(a, b, evaluate=False) for a, b in zip(names, weights, strict=True))
+    )
+
+
+def _ranged(value: Poly) -> Poly:
+    return Poly({m: c for m, c in value.terms.items() if any(isinstance(a, Accumulation) for a, _ in m)})
+
+
+def _turned(value: Poly) -> Poly:
+    """A relation, with the sign that makes its largest integral or sum positive."""
+    return -value if (left := _ranged(value)) and list(left)[-1][1] < 0 else value
+
+
 def _equation(value: Poly, display: Display) -> sp.Eq | None:
     """A relation, with its integrals and sums on the left."""
-    left = Poly({m: c for m, c in value.terms.items() if any(isinstance(a, Accumulation) for a, _ in m)})
-    sign = -1 if left and list(left)[-1][1] < 0 else 1
-    sides = display(left * sign), display((left - value) * sign)
+    value = _turned(value)
+    sides = display(_ranged(value)), display(_ranged(value) - value)
     return None if None in sides else sp.Eq(*sides, evaluate=False)
 
 
@@ -192,13 +231,13 @@ def _case(settled: Settled, display: Display) -> tuple[sp.Basic, ...]:
 
 def _conditions(statement: sp.Rel, cases: list[Settled], display: Display) -> Iterator[sp.Basic]:
     """The non-zero denominators, and the forces that convergence makes positive in every case."""
+    forces = (each for each in cases[0].argument.positive if all(each in c.argument.positive for c in cases))
+    positive = [shown for force in forces if (shown := display(force)) is not None]
     for side in statement.args:
         for node in _outer_powers(side):
-            if node.exp.is_negative and not node.base.is_number:
+            if node.exp.is_negative and not node.base.is_number and node.base not in positive:
                 yield sp.Ne(node.base, 0, evaluate=False)
-    for force in cases[0].argument.positive:
-        if all(force in each.argument.positive for each in cases) and (shown := display(force)) is not None:
-            yield sp.Gt(shown, 0, evaluate=False)
+    yield from (sp.Gt(each, 0, evaluate=False) for each in positive)
 
 
 def _outer_powers(expr: sp.Basic) -> Iterator[sp.Pow]:

@@ -1,0 +1,71 @@
+"""The prover on its own, so that no counterexample hides a false proof."""
+
+import tomllib
+from functools import cache
+from math import inf
+from pathlib import Path
+
+import pytest
+import sympy as sp
+
+from symbolic import evaluate, loads, parse
+from symbolic.verification.domain import Domain
+from symbolic.verification.proofs.prove import prove
+
+GROUPS = {
+    name: group
+    for file in ("proof_cases.toml", "textbook_cases.toml")
+    for name, group in tomllib.loads(Path(__file__).with_name(file).read_text("utf-8")).items()
+}
+
+
+@cache
+def model_of(name):
+    return loads(GROUPS[name]["model"])
+
+
+def proof_of(name, text, patience=1):
+    model = model_of(name)
+    statement, *assumed = (parse(each, model) for each in text.split(";"))
+    return prove(statement, Domain(model.parameters, tuple(assumed)), inf, patience)
+
+
+def cases(kind):
+    return [(name, text) for name, group in GROUPS.items() for text in group.get(kind, [])]
+
+
+@pytest.mark.parametrize(("name", "text"), cases("true"))
+def test_a_true_statement_is_proved(name, text):
+    proof = proof_of(name, text)
+    assert proof is not None
+    assert proof.steps
+    assert not proof.provisos
+
+
+@pytest.mark.parametrize(("name", "text"), cases("false"))
+def test_a_near_miss_is_not_proved(name, text):
+    proof = proof_of(name, text, patience=0.05)
+    assert proof is None or proof.provisos
+
+
+def test_a_proof_names_its_conditions():
+    proof = proof_of("sir", "premium(hospital) = delta*apv(I)/(1 - (delta + alpha)*apv(I))")
+    assert any(isinstance(each, sp.Ne) and each.has(sp.Symbol("alpha")) for each in proof.conditions)
+    assert (sp.Symbol("delta") > 0) in proof_of("sir", "apv([S, I, R]) = 1/delta").conditions
+
+
+def test_what_needs_a_positive_force_is_proved_only_with_that_proviso():
+    proof = proof_of("life", "annuity(a, a, n=oo) <= 1/delta")
+    assert proof.provisos == (sp.Symbol("delta") > 0,)
+
+
+def test_the_printed_steps_are_true_and_add_up_to_the_statement():
+    text = "(delta + mu + theta)*apv(S, n=n) + (delta + mu + sigma)*apv(E, n=n) - xi*apv(R, n=n)"
+    text += " = 1 + mu*integral(exp(-delta*u), u, 0, n) - exp(-delta*n)*share([S, E], t=n); delta > 0"
+    *_, relations, combination = proof_of("seirs", text).steps
+    weights = [each.rhs for each in combination.equations]
+    total = sum(c * (each.lhs - each.rhs) for c, each in zip(weights, relations.equations, strict=True))
+    assert not sp.expand(total).has(sp.Integral)
+    linear = proof_of("seirs", "(delta + mu + gamma + nu)*apv(I) = sigma*apv(E)").steps[2].equations[0]
+    left, right = (evaluate(side.subs("T", 2), {}).value for side in linear.args)
+    assert float(left) == pytest.approx(float(right), rel=1e-12)
