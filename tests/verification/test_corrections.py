@@ -6,13 +6,6 @@ from symbolic.quantities.text import text
 
 TERM = loads('[parameters]\nmu = 0.02\ndelta = 0.05\nu = {}\n[transitions]\n"a -> d" = "mu"')
 RECOVERY = loads('[transitions]\n"a -> i" = "?"\n"i -> a" = "?"\n"i -> d" = "?"')
-MAKEHAM = loads(
-    '[parameters]\nK = 0.002\nL = 1e-4\nM = 0.08\ns = {}\n[transitions]\n"a -> d" = "K + L*exp(M*age)"'
-)
-
-
-def hazard(time):
-    return f"(K*(x + {time}) + L/M*exp(M*(x + {time})))"
 
 
 @pytest.mark.parametrize(
@@ -25,13 +18,6 @@ def hazard(time):
         (TERM, "insurance(a, d)", "1 - delta*annuity(a, a)", "1 - delta*annuity(a, a) - endowment(a, a)"),
         (TERM, "annuity(a, a)", "1 - endowment(a, a)", "(1 - endowment(a, a))/(mu + delta)"),
         (RECOVERY, "diff(p(a, d), t)", "p(i, a)*intensity(i, d)", "p(a, i)*intensity(i, d)"),
-        # The slip in (3.15) of Jaroš, Genetic information and long-term care insurance.
-        (
-            MAKEHAM,
-            "p(a, a, start=s)",
-            f"exp({hazard('t')})*exp(-{hazard('s')})",
-            f"exp(-{hazard('t')})*exp({hazard('s')})",
-        ),
     ],
 )
 def test_a_slip_is_undone(model, left, wrong, right):

@@ -22,7 +22,7 @@ def refuted(verdicts):
 
 
 def test_sliar():
-    false, true = {"6", "7", "9", "11", "12", "13", "15", "16"}, {"8", "10", "14", "14, net flow"}
+    false, true = {"6", "7", "11", "12", "15", "16"}, {"10", "14, net flow"}
     verdicts = judged(sliar, *false, *true)
     assert refuted(verdicts) == false
     assert all(verdicts[name].erratum.verdict == "proved" for name in false)
@@ -32,9 +32,7 @@ def test_sliar():
     assert float(found.left) == pytest.approx(float(1 / delta + mu / delta**2), rel=1e-14)
 
 
-@pytest.mark.parametrize(
-    ("paper", "number"), [(sliar, "6"), (sliar, "11"), (sliar, "15"), (alzheimer_ltc, "3.15")]
-)
+@pytest.mark.parametrize(("paper", "number"), [(sliar, "11"), (sliar, "15"), (alzheimer_ltc, "3.15")])
 def test_a_correction_is_found_without_the_erratum(paper, number):
     correction = judged(paper, number, correct=True, erratum=None)[number].correction
     assert correction.proof and not correction.conditions

@@ -79,7 +79,7 @@ def test_false_statements_are_refuted(without_prover, statement, model, assume):
     ],
 )
 def test_true_statements_are_not_refuted(without_prover, statement, model, assume):
-    assert judged(statement, *assume, model=model, time_limit=10).verdict == "agrees"
+    assert judged(statement, *assume, model=model, time_limit=6).verdict == "agrees"
 
 
 def test_a_false_proof_is_caught_by_sampling(monkeypatch):

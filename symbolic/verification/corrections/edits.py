@@ -60,6 +60,16 @@ def replaced(expr: sp.Basic, path: Path, new: sp.Basic) -> sp.Basic:
     return power(*args) if isinstance(expr, sp.Pow) else expr.func(*args)
 
 
+def signs_changed(expr: sp.Expr) -> Iterator[tuple[sp.Expr, float, str]]:
+    """The commonest slips, which are quick to try: one sign, or those of all the exponents."""
+    for path, part in places(expr, inside=False):
+        with suppress(TypeError, ValueError):
+            yield replaced(expr, path, -part), 1, str(Edit(part, -part, 1))
+    exponentials = expr.atoms(sp.exp)
+    if len(outer := [e for e in exponentials if not any(o.exp.has(e) for o in exponentials)]) > 1:
+        yield expr.xreplace({e: sp.exp(-e.exp) for e in outer}), 1, "the signs of the exponents changed"
+
+
 def edited(expr: sp.Expr, symbols: Sequence[sp.Symbol], inside: bool) -> Iterator[tuple[sp.Expr, Edit]]:
     """`expr` after each single edit. `symbols` may come in. `inside` also edits a quantity's arguments."""
     bound = [symbol for node in expr.atoms(ExprWithLimits) for symbol in node.variables]
@@ -71,9 +81,6 @@ def edited(expr: sp.Expr, symbols: Sequence[sp.Symbol], inside: bool) -> Iterato
 
 def edited_throughout(expr: sp.Expr, symbols: Sequence[sp.Symbol]) -> Iterator[tuple[sp.Expr, float, str]]:
     """`expr` after a slip that was repeated wherever it could be, with its cost and in words."""
-    exponentials = expr.atoms(sp.exp)
-    if len(outer := [e for e in exponentials if not any(o.exp.has(e) for o in exponentials)]) > 1:
-        yield expr.xreplace({e: sp.exp(-e.exp) for e in outer}), 1, "the signs of the exponents changed"
     if long := {each: short for each in expr.atoms(sp.Rational) if (short := _shortened(each)) != each}:
         yield expr.xreplace(long), 0.5, "; ".join(str(Edit(*pair, 0)) for pair in long.items())
     parts = [part for _, part in places(expr) if not part.is_Number]

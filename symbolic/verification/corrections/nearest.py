@@ -25,7 +25,7 @@ from symbolic.verification.corrections.derived import (
     in_same_quantities,
     with_remainder,
 )
-from symbolic.verification.corrections.edits import edited, edited_throughout, places
+from symbolic.verification.corrections.edits import edited, edited_throughout, places, signs_changed
 from symbolic.verification.corrections.screen import Screen
 from symbolic.verification.corrections.terms import Sums, forgotten_factors
 from symbolic.verification.domain import Domain
@@ -106,6 +106,7 @@ class _Corrector:
         elif self.screen is not None:
             # A lone quantity on the left is what the author means to find, so it is changed last.
             sides = (1,) if isinstance(self.statement.lhs, Quantity | sp.Derivative) else (1, 0)
+            yield self._screened(1, signs_changed(self.statement.rhs))
             yield self._edits(cheap=True, sides=sides)
             # A wrong index is likelier than a lost term, but a population's other quantities are slow to find.
             pair = [self._edits(cheap=False, sides=sides), self._sums((1,), cheap=True, sides=(1,))]
@@ -194,7 +195,7 @@ class _Corrector:
                 if not cheap or screen.is_cheap(new) or isinstance(edit.old, sp.Piecewise):
                     found = self._screened(position, [(new, edit.cost, "")])
                     yield from (replace(each, change=str(edit)) for each in found)
-            repeated = edited_throughout(side, self.symbols)
+            repeated = chain(signs_changed(side), edited_throughout(side, self.symbols))
             yield from self._screened(position, (e for e in repeated if not cheap or screen.is_cheap(e[0])))
             if cheap and isinstance(self.statement, sp.Eq):
                 yield from self._screened(position, Sums(side, other, screen, self.symbols).rescaled())
