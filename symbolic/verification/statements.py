@@ -1,4 +1,4 @@
-"""The verdict on one relation: a glance for a counterexample, which guards the prover too, a proof, then a thorough search."""
+"""The verdict on one relation: a glance for a counterexample, a proof, then a thorough search."""
 
 import sympy as sp
 
@@ -20,7 +20,7 @@ def judge_relation(
     search, proof, unproved, finished = None, None, "", False
     with time_limit(seconds):
         search = Search(statement, domain, seconds, seed)
-        search.glance()
+        search.glance()  # it also guards against a fault in the prover
         if search.admitted and not search.counterexample:
             proof, unproved = attempt_proof(statement, domain, seconds / 4)
             proof = None if unproved else proof
@@ -31,9 +31,9 @@ def judge_relation(
             search.simplify()
     if search is not None and search.counterexample:
         return Verdict(claim, "refuted", counterexample=search.counterexample), search
-    points = search.compared if search else 0
     if search is not None and proof is not None and search.bears_out_a_proof:
         return Verdict(claim, "proved", proof=proof), search
+    points = search.compared if search else 0
     if search is None or not finished:
         tried = f"; it held at {_points(points)}" if points else ""
         reason = (search and search.doubt) or f"the time limit of {seconds:g} s was reached{tried}"

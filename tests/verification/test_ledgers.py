@@ -71,10 +71,8 @@ def test_all_but_one_value_of_the_thesis_agree():
 
 def test_the_slips_in_the_numbers_of_the_thesis():
     verdicts = judged(alzheimer_ltc, "A, B, C, D", "table 3.2", "table 3.4", "3.29", "text above table 6.1")
-    assert Counter(name.split(",")[0] for name in refuted(verdicts)) == {
-        **{"A": 3, "table 3.2": 2, "table 3.4": 2},
-        **{"3.29": 2, "text above table 6.1": 1},
-    }
+    places = Counter(name.split(",")[0] for name in refuted(verdicts))
+    assert places == {"A": 3, "table 3.2": 2, "table 3.4": 2, "3.29": 2, "text above table 6.1": 1}
     assert all(each.holds or each.erratum.holds for each in verdicts.values())
     values = [float(verdicts[f"A, B, C, D, x{k}, 60"].value) for k in (1, 2, 3, 4)]
     assert values == pytest.approx([75.542, 4.3079, 0.17042, 7.8389], rel=3e-5)

@@ -24,8 +24,9 @@ from symbolic.verification.refutation.conditions import Point, is_elementary, ro
 from symbolic.verification.verdicts import Counterexample
 
 _MORE_DIGITS = 5
-_MOST_NESTED = 24
-_FEWEST = 5
+_FEWEST_POINTS, _MOST_NESTED_POINTS = 5, 24
+_BRIEF, _FAIR, _LONG = 1 / 30, 1 / 10, 1 / 3
+"""Shares of the time limit: for a point that others can replace, for most steps, and for what may decide."""
 _Trial = tuple[Case, Point]
 
 
@@ -54,7 +55,9 @@ class Search:
         self.is_nested = first.space.nested is not None
         count = (150 if self.is_cheap else 48) // len(self.cases)
         plans = [zip(repeat(case), case.plan(count)) for case in self.cases]
-        self._planned: Iterator[_Trial] = islice(_in_turn(*plans), _MOST_NESTED if self.is_nested else None)
+        self._planned: Iterator[_Trial] = islice(
+            _in_turn(*plans), _MOST_NESTED_POINTS if self.is_nested else None
+        )
         self.counterexample: Counterexample | None = None
         self.unconfirmed: Counterexample | None = None
         self.found_at: _Trial | None = None
@@ -80,17 +83,17 @@ class Search:
     def glance(self) -> None:
         """Try the first point at which both sides are finite, and a few more where they are quick."""
         for trial in self._trials():
-            rough = self._roughly(trial, self.seconds / 30) if self.is_nested else None
+            rough = self._roughly(trial, _BRIEF) if self.is_nested else None
             self.screened += bool(rough)
             if not (rough or self.too_slow):
-                self._check(trial, self.seconds / (3 if rough is False or trial[0].is_fine else 10))
+                self._check(trial, _LONG if rough is False or trial[0].is_fine else _FAIR)
             if self.compared or self.too_slow or self.counterexample or self.unconfirmed:
                 break
         if self.too_slow or self.is_nested or self.cases[0].space.endless:
             return
         end = time.process_time() + 0.05
         for trial in islice(self._trials(), 0 if self.counterexample else 30):
-            self._check(trial, self.seconds / 30)
+            self._check(trial, _BRIEF)
             if self.counterexample or time.process_time() > end:
                 return
 
@@ -98,25 +101,24 @@ class Search:
         """Try the other points in floats, then as many as a moment allows by the reference."""
         held: list[_Trial] = []
         unclear: list[_Trial] = []
-        end = time.process_time() + self.seconds / 8
+        end = time.process_time() + self.seconds * _FAIR
         for trial in self._trials():
-            rough = None if self.is_cheap else self._roughly(trial, self.seconds / 15)
+            rough = None if self.is_cheap else self._roughly(trial, _FAIR)
             if rough is False or self.is_cheap:
                 # A first suspect is worth a long look. Later ones are often extreme, and others remain.
-                self._check(trial, self.seconds / (20 if self.is_cheap or self.too_slow > 1 else 4))
+                self._check(trial, _BRIEF if self.is_cheap or self.too_slow > 1 else _LONG)
                 if self.counterexample:
                     return
             else:
                 (held if rough else unclear).append(trial)
                 self.screened += bool(rough)
-            if time.process_time() > end and len(held) + len(unclear) >= _FEWEST:
+            if time.process_time() > end and self.compared + len(unclear) >= _FEWEST_POINTS:
                 break
-        tiny = self.cases[0].is_fine
-        end = time.process_time() + self.seconds / (4 if tiny else 60 if held else 10)
+        end = time.process_time() + self.seconds * (_BRIEF / 2 if held else _FAIR)
         for trial in _in_turn(held, unclear):
             if self.counterexample or (time.process_time() > end and self.compared):
                 return
-            if self._check(trial, self.seconds / (30 if self.compared and not tiny else 6)) and trial in held:
+            if self._check(trial, _BRIEF if self.compared else _LONG) and trial in held:
                 self.screened -= 1
 
     def withstands(self, suspect: _Trial | None) -> bool:
@@ -127,7 +129,7 @@ class Search:
                 self._planned = chain([(case, point)] * case.admits(point), self._planned)
         self.glance()
         if not self.counterexample and not isinstance(self.cases[0].statement, sp.Eq):
-            with time_limit(self.seconds / 40):
+            with time_limit(self.seconds * _BRIEF):
                 self.sweep()
         return self.bears_out_a_proof
 
@@ -143,7 +145,7 @@ class Search:
         def refutes(plainer: Point) -> bool:
             if in_floats:
                 return case.roughly(plainer) is False
-            return self._check((case, plainer), self.seconds / 20) and self.found_at == (case, plainer)
+            return self._check((case, plainer), _FAIR) and self.found_at == (case, plainer)
 
         for symbol, usual in case.space.usual.items():
             if point[symbol] != usual and point[symbol].is_Rational:
@@ -151,24 +153,24 @@ class Search:
                 admitted = (each for each in options if each != point and case.admits(each))
                 point = next(filter(refutes, admitted), point)
         if self.found_at != (case, point):
-            self._check((case, point), self.seconds / 20)
+            self._check((case, point), _FAIR)
 
     def _trials(self) -> Iterator[_Trial]:
         for trial in self._planned:
             self.admitted += 1
             yield trial
 
-    def _roughly(self, trial: _Trial, seconds: float) -> bool | None:
+    def _roughly(self, trial: _Trial, share: float) -> bool | None:
         case, point = trial
-        with time_limit(seconds):
+        with time_limit(self.seconds * share):
             holds = case.roughly(point)
             return None if holds and case.is_fine else holds
         self.too_slow += 1
         return None
 
-    def _check(self, trial: _Trial, seconds: float) -> bool:
-        """Compare the sides by the reference, and say whether they could be compared within `seconds`."""
-        with time_limit(seconds) as limit:
+    def _check(self, trial: _Trial, share: float) -> bool:
+        """Compare the sides by the reference, and say whether they could be compared in a `share` of the time."""
+        with time_limit(self.seconds * share) as limit:
             try:
                 suspect = self._apart(trial, trial[0].digits)
             except InputError as error:
