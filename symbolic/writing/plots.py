@@ -16,6 +16,7 @@ from symbolic.model.contracts import Contract
 from symbolic.model.graph import reachable
 from symbolic.model.model import Model
 from symbolic.model.nodes import AbstractRate
+from symbolic.model.variables import duration
 from symbolic.numeric.compiled import lambdify
 from symbolic.quantities.probabilities import p, share
 from symbolic.quantities.values import reserve
@@ -23,7 +24,7 @@ from symbolic.quantities.values import reserve
 _AGES = (40, 20, 60, 0, 80)
 _TERM, _OLDEST = 20, 100
 _HORIZONS = np.array([0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 30, 40, 60, 100])
-_MOST_CONTRACTS, _POINTS, _SECONDS = 6, 121, 5.0
+_MOST_CONTRACTS, _POINTS, _FEW_POINTS, _SECONDS = 6, 121, 41, 10.0
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#555555", "#cc79a7")  # told apart by the colour-blind too
 STROKES = [(colour, dashes) for dashes in ("solid", "dashed") for colour in _COLOURS]
 
@@ -106,6 +107,10 @@ def _plot(
     if model.omega is not None and model.omega.is_number:
         oldest = min(oldest, int(model.omega))
     longest = _TERM if "n" in used else oldest - age if "x" in used else _HORIZONS[-1]
+    # With durations, and for reserves in a population, each time takes a solve of its own.
+    has_spells = any(each.rate.has(duration) for each in model.transitions)
+    points = _FEW_POINTS if has_spells or (model.is_population and contract) else _POINTS
+    longest = min(longest, _TERM) if has_spells else longest
     if longest <= 0:
         raise InputError(f"the model ends at the age {oldest}")
 
@@ -118,7 +123,7 @@ def _plot(
     horizon = probes[1:][change >= 0.985 * change[-1]][0] if change[-1] else min(longest, _TERM)
     payments = contract.benefits + contract.premiums if contract else ()
     is_yearly = any(each.frequency for each in payments) and bool(horizon >= 2)
-    steps = np.linspace(0, 1, _POINTS) ** (1 if contract else 2)  # probabilities move fastest at first
+    steps = np.linspace(0, 1, points) ** (1 if contract else 2)  # probabilities move fastest at first
     times = np.arange(np.floor(horizon) + 1) if is_yearly else horizon * steps
     given = " and ".join(f"{name} = {value}" for name, value in at.items())
     caption = subject + (given and f", for {given}") + ", at whole years" * is_yearly + "."

@@ -174,7 +174,8 @@ class AlgebraPrinter:
         if not below:
             return sign + (self.product(above) or "1")
         # A coefficient stands before the quantity or integral that it multiplies.
-        apart = [] if any(each.has(Quantity) for each in below) else [f for f in above if _stands_apart(f)]
+        is_ratio = any(each.has(Quantity) or _stands_apart(each) for each in below)
+        apart = [] if is_ratio else [each for each in above if _stands_apart(each)]
         return sign + self.fraction([each for each in above if each not in apart], below, apart)
 
     def fraction(self, above: Sequence[sp.Expr], below: Sequence[sp.Expr], after: Sequence[sp.Expr]) -> str:
@@ -297,7 +298,9 @@ def _inverse(divisor: sp.Expr) -> sp.Expr:
 
 
 def _stands_apart(factor: sp.Expr) -> bool:
-    return isinstance(factor, Quantity) or factor.has(sp.Integral, *_OPEN_ENDED)
+    return isinstance(factor, Quantity) or any(
+        isinstance(each, (sp.Integral, *_OPEN_ENDED)) for each in _in_print(factor)
+    )
 
 
 def _in_print(expr: sp.Basic) -> Iterator[sp.Basic]:

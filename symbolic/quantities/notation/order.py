@@ -65,7 +65,7 @@ def terms(total: sp.Expr) -> list[sp.Expr]:
         return list(total.args)
     coefficients = total.as_coefficients_dict()
     shared = coefficients.get(x, 0)
-    later = [each for each, size in coefficients.items() if size == shared and (each == t or each.is_Dummy)]
+    later = [each for each, size in coefficients.items() if size == shared and _is_running(each)]
     if later and abs(shared) != 1:
         # SymPy has multiplied 0.146(x + t) out.
         rest = total - shared * x - shared * later[0]
@@ -95,6 +95,11 @@ def terms(total: sp.Expr) -> list[sp.Expr]:
         return is_negative(term), 1, int(core.has(Quantity)), _size(core), ""
 
     return sorted(total.args, key=key)
+
+
+def _is_running(expr: sp.Expr) -> bool:
+    """Whether this is t, or looks like a variable of integration."""
+    return expr.is_Dummy or (expr.is_Symbol and expr.name in ("t", "s", "u", "v", "w"))
 
 
 def factors(product: sp.Expr) -> list[sp.Expr]:

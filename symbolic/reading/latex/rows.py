@@ -73,7 +73,7 @@ def _continued(so_far: list[Token], row: list[Token], typed: Tokens) -> list[Tok
     last, first = so_far[-1], row[0]
     if last.sign == first.sign and last.sign in _OPERATORS:
         return so_far + row[1:]  # many journals repeat the sign at which they break a line
-    if last.sign in (*_OPERATORS, *_STOPS) or levels([*so_far, first])[-1] > 0:
+    if last.sign in (*_OPERATORS, *_STOPS) or last.text in ("and", "or") or levels([*so_far, first])[-1] > 0:
         return so_far + row
     is_statement = bool(outside(row, *RELATIONS)) and first.sign not in RELATIONS
     if first.sign in _OPERATORS and (

@@ -70,13 +70,16 @@ def write_derivation(derivation: Derivation, pages: Pages) -> None:
     if derivation.result == derivation.quantity or not found or found[0].text:
         found.insert(0, Passage("We seek", (derivation.quantity,), inline=True))
     pages.passages(found)
+    known: list[sp.Basic] = []
     for system in derivation.systems:
         first, *rest = passages.of_system(system)
         if pages.has_shown(first.statements):
-            pages.passages([Passage("See:", first.statements)])
+            known += first.statements
         else:
             pages.paragraph()
             pages.passages([Passage(f"{system.title}:", first.statements), *rest])
+    if known:
+        pages.passages([Passage("", tuple(known))])
 
 
 def write_errors(validations: Mapping[str, Validation], pages: Pages) -> None:
@@ -104,7 +107,9 @@ def write_errors(validations: Mapping[str, Validation], pages: Pages) -> None:
             str(each.points),
             Math(rounded(each.worst_error, 2)),
             place(each.at),
-            Math(rounded(each.closed_form.worst_error, 1)) if each.closed_form else "",
+            Math(rounded(each.closed_form.worst_error, 1))
+            if each.closed_form and each.closed_form.points
+            else "",
             "" if each.passed else "failed",
         )
         for name, each in validations.items()

@@ -25,6 +25,7 @@ _PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
 \IfFileExists{lmodern.sty}{\usepackage{lmodern}}{}
 """
 _LOOSE = r"\allowdisplaybreaks \tolerance=2000 \emergencystretch=0.5\linewidth \hbadness=10000"
+_LOOSE += "\n" + r"\thickmuskip=5mu \medmuskip=4mu minus 2mu \relpenalty=3000"  # words give way, not formulas
 
 
 class TexPages(Pages):

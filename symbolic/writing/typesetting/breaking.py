@@ -8,6 +8,7 @@ from itertools import pairwise
 
 import sympy as sp
 
+from symbolic.closed_forms.parts import Later
 from symbolic.model.model import Model
 from symbolic.quantities.notation.algebra import FACTOR, ITEM, TERM, UNMARKED
 from symbolic.quantities.notation.order import is_negative
@@ -43,6 +44,8 @@ class Fitter(Printer):
         self.dummies = {}
         binders = statement.atoms(sp.Integral, sp.Sum, sp.Product)
         self.free = statement.free_symbols - {variable for each in binders for variable in each.variables}
+        if isinstance(statement, sp.Eq) and isinstance(statement.lhs, Later):  # it defines a function
+            self.free -= statement.lhs.args[2].free_symbols
 
     def _width(self, expr: sp.Basic) -> float:
         return width(self.unbounded.marked(expr))
@@ -148,6 +151,7 @@ def _structure(marked: str) -> tuple[list[_Break], list[tuple[int, int]]]:
             is_relation = sign == TERM and _RELATION.match(marked, match.end())
             is_early = brackets > 0 and width(marked[opened : match.start()]) < 3  # as in (1 ⏎ + ...
             cost = _COSTS[sign] + _PER_BRACKET * brackets + 4 * is_early - 1.5 * bool(is_relation)
+            cost -= 5 * marked.endswith((r"\text{ and } ", r"\text{ or } "), 0, match.start())
             breaks.append(_Break(match.start(), cost))
     return breaks, pairs
 
@@ -168,5 +172,7 @@ def _cut(marked: str, cuts: list[int], pairs: list[tuple[int, int]]) -> list[str
         )
         if start and line[0] == FACTOR:
             line = r"\times " + re.sub(r"^(\\,|\\cdot) ", "", line[1:])
-        found.append(line.translate(UNMARKED).strip())
+        found.append(
+            line.translate(UNMARKED).replace(r"\!\bigg", r"\bigg").replace(r"\!\Big", r"\Big").strip()
+        )
     return found

@@ -100,7 +100,7 @@ class Pages(ABC):
     def is_short(self, statements: Sequence[sp.Basic]) -> bool:
         """Whether statements can run on in a sentence."""
         shown = [self.displays.inline(each) for each in statements]
-        is_flat = not any(sign in each for each in shown for sign in (r"\begin", r"\int", r"\sum"))
+        is_flat = not any(sign in each for each in shown for sign in (r"\begin", r"\int", r"\sum", r"\lim"))
         return (
             is_flat and max(map(width, shown)) < 0.5 * self.width and sum(map(width, shown)) < 4 * self.width
         )
