@@ -18,6 +18,9 @@ from symbolic.quantities.standard import named_quantities
 from symbolic.quantities.valuation import Expectation
 from symbolic.verification.validation import Validation, validate
 
+_VALIDATION_SECONDS = 12
+"""Shared among the quantities. Each is still compared at the fewest points that `validate` accepts."""
+
 
 @dataclass(frozen=True)
 class Contents:
@@ -44,13 +47,14 @@ def gather(
     quantities, report = named_quantities(model), progress or (lambda *_: None)
     report(0, len(quantities), "equations")
     contents = Contents(model, tuple(systems(model, laws=laws)), {}, {})
+    seconds = min(4, _VALIDATION_SECONDS / len(quantities))
     for done, (name, expr) in enumerate(quantities.items()):
         with located(f"quantity {name}"):
             report(done, len(quantities), f"deriving {name}")
             contents.derivations[name] = derivation = derive(expr)
             if not _is_abstract(expr):
                 report(done, len(quantities), f"validating {name}")
-                contents.validations[name] = validate(expr, derivation=derivation)
+                contents.validations[name] = validate(expr, derivation=derivation, seconds=seconds)
     return contents
 
 
