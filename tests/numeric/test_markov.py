@@ -49,6 +49,7 @@ def portfolio(longest):
 
 CASES = [
     (sickness, "annuity(a, s)", np.inf),
+    (life, "annuity(a, a, frequency=1)", 999),
     (sickness, "annuity(a, s, frequency=12, arrears=true, start=2.5)", 40),
     (sickness, "insurance(a, [s, d], frequency=4, start=60 - x + 2)", 40),
     (sickness, "reserve(c, s, premium=0.1)", 0),

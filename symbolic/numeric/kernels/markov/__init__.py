@@ -1,7 +1,8 @@
 """The solver for Markov valuations. From the top down:
 
 portfolios    picks a route for each policy of a call
-sharing       the route for many policies with the same formulas, read from `ladders` of propagators
+sharing       the route for many policies with the same formulas, read from `ladders` of propagators;
+              `phases` is its periodic form
 marching      the route for any other policy, window by window; `tails` ends a long term
 timelines     the events of one window, from `break_times`; `motions` moves them for a derivative
 norberg       the linear system between two events; `jets` carries its derivatives

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+LADDER_NODES = 12
+LADDER_FLOATS = 5e6  # the most that the propagators of one ladder may hold
 _LADDER_TOLERANCE = 8e-13
 
 

@@ -16,21 +16,21 @@ from symbolic.errors import InputError
 from symbolic.numeric.kernels.calling import chosen_rows
 from symbolic.numeric.kernels.markov.chains import Chain
 from symbolic.numeric.kernels.markov.marching import marched_values
+from symbolic.numeric.kernels.markov.phases import SharedPeriodic
 from symbolic.numeric.kernels.markov.sharing import (
+    LONGEST_SHARED,
     SharedContinuous,
-    SharedPeriodic,
     SharedValues,
     can_share,
-    clock_times,
     own_slots,
+    shared_span,
 )
 from symbolic.numeric.kernels.repeats import distinct_rows
 
-# Costs are counted in marched policies.
+# Costs are counted in marched policies with smooth formulas. One with stairs or stops weighs more.
 _CALL_COST = 150
 _SET_UP_COST = 2000
 _KEPT_SET_UPS = 8
-_LONGEST_SHARED = 320  # years
 _POLICY_BLOCK = 16384
 
 
@@ -52,7 +52,8 @@ class MarkovValue:
         self.chain = chain
         self._shaping = [place for place, slot in enumerate(chain.slots) if slot not in own_slots(chain)]
         self._shares = can_share(chain)
-        self._weight = 1 + 2 * (chain.payments[0].frequency or any(each.stairs for each in chain.breaks))
+        stops = 0 if chain.sums_dates else chain.payments[0].frequency or 0
+        self._weight = 1 + 2 * stops + 4 * any(each.stairs for each in chain.breaks)
         self._demands: OrderedDict[tuple[float, ...], _Demand] = OrderedDict()
         self._lock = threading.Lock()
 
@@ -118,7 +119,7 @@ class MarkovValue:
         return values
 
     def _set_up(self, arguments: list[Any], count: int) -> SharedValues | None:
-        low, high, endless = _span(self.chain, arguments, count)
+        low, high, endless = shared_span(self.chain, arguments, count)
         key = tuple(float(arguments[place]) for place in self._shaping)
         with self._lock:
             demand = self._demands[key] = self._demands.pop(key, None) or _Demand()
@@ -127,7 +128,7 @@ class MarkovValue:
             shared = demand.shared
             if shared and shared.low <= low and high <= shared.high and shared.endless >= endless:
                 return shared
-            if max(demand.high, high) - min(demand.low, low) <= _LONGEST_SHARED:
+            if max(demand.high, high) - min(demand.low, low) <= LONGEST_SHARED:
                 low, high = min(demand.low, low), max(demand.high, high)
             demand.low, demand.high, demand.endless = low, high, demand.endless or endless
             demand.cost += _CALL_COST + count * self._weight
@@ -137,16 +138,3 @@ class MarkovValue:
         kind = SharedContinuous if self.chain.payments[0].frequency is None else SharedPeriodic
         demand.shared = shared = kind(self.chain, arguments, low, high, demand.endless)
         return shared
-
-
-def _span(chain: Chain, arguments: list[Any], count: int) -> tuple[float, float, bool]:
-    """Round limits for the policies' times on their shared clock, and whether any goes on for ever."""
-    low, high, endless = np.inf, 0.0, False
-    for first in range(0, count, 4 * _POLICY_BLOCK):
-        time, start, end = clock_times(chain, chosen_rows(arguments, slice(first, first + 4 * _POLICY_BLOCK)))
-        last = end.max()
-        if last == np.inf:
-            last, endless = np.max(end, where=end < np.inf, initial=0), chain.payments[0].kind != "endowment"
-        low, high = min(low, time.min()), max(high, last, time.max(), start.max())
-    low = float(np.floor(low / 4) * 4)
-    return low, min(float(np.ceil((high + 2) / 4) * 4), low + _LONGEST_SHARED), endless

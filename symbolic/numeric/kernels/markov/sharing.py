@@ -5,7 +5,6 @@ The values come from a `Ladder`. Wherever that cannot vouch for one it is not fi
 
 import math
 from abc import ABC, abstractmethod
-from collections import Counter
 from contextlib import suppress
 from typing import Any
 
@@ -16,15 +15,13 @@ from symbolic.numeric.kernels.calling import chosen_rows
 from symbolic.numeric.kernels.markov.break_times import break_times
 from symbolic.numeric.kernels.markov.chains import Chain
 from symbolic.numeric.kernels.markov.jets import jet_value
-from symbolic.numeric.kernels.markov.ladders import Ladder, Rung
+from symbolic.numeric.kernels.markov.ladders import LADDER_FLOATS, LADDER_NODES, Ladder, Rung
 from symbolic.numeric.kernels.markov.lobatto import lobatto_rule
-from symbolic.numeric.kernels.markov.marching import March, cohort_of
+from symbolic.numeric.kernels.markov.marching import March
 from symbolic.numeric.kernels.markov.norberg import FAULT_COLUMN
-from symbolic.numeric.kernels.markov.timelines import SAME_DATE, Cohort, Timeline, date_range
+from symbolic.numeric.kernels.markov.timelines import SAME_DATE, Cohort, Timeline
 
-_LADDER_NODES = 12
-_MONTHLY_NODES = 8
-_LADDER_FLOATS = 5e6  # the most that the propagators of one ladder may hold
+LONGEST_SHARED = 320  # years
 
 
 def can_share(chain: Chain) -> bool:
@@ -48,16 +45,49 @@ def clock_times(chain: Chain, arguments: list[Any]) -> tuple[Any, Any, Any]:
     return shift + time, shift + start, shift + end
 
 
+def shared_span(chain: Chain, arguments: list[Any], count: int) -> tuple[float, float, bool]:
+    """Round limits for the policies' times on their shared clock, and whether any goes on past them."""
+    low, begun, high, endless = np.inf, 0.0, 0.0, False
+    for first in range(0, count, 2**16):
+        time, start, end = clock_times(chain, chosen_rows(arguments, slice(first, first + 2**16)))
+        if (last := end.max()) == np.inf:
+            last, endless = np.max(end, where=end < np.inf, initial=0), True
+        low, begun, high = min(low, time.min()), max(begun, time.max(), start.max()), max(high, last)
+    at_end = chain.payments[0].kind == "endowment"
+    if high > begun + 45 and (extinct := _extinction(chain, arguments, begun, 700 if at_end else 45)) < high:
+        high, endless = extinct, True
+    low, high = float(np.floor(low / 4) * 4), float(np.ceil((max(high, begun) + 2) / 4) * 4)
+    return low, min(high, low + LONGEST_SHARED), endless and not at_end
+
+
+def _extinction(chain: Chain, arguments: list[Any], time: float, exposure: float) -> float:
+    """About when, of those in any state at `time`, no more than exp(-exposure) are left."""
+    years = time + np.arange(LONGEST_SHARED)
+    leaks = _exit_rates(chain, _on_clock(chain, arguments), years, np.inf)[0].min(axis=0)
+    return float(np.append(years, np.inf)[np.cumsum(np.abs(leaks)).searchsorted(exposure)])
+
+
+def _on_clock(chain: Chain, arguments: list[Any]) -> list[Any]:
+    """The arguments with which the formulas read the shared clock."""
+    own = own_slots(chain)
+    return [np.float64(0) if slot in own else each for slot, each in zip(chain.slots, arguments, strict=True)]
+
+
+def _exit_rates(chain: Chain, arguments: list[Any], times: np.ndarray, undefined: float) -> np.ndarray:
+    """By state and time, the rates of leaving for good, and of moving to another state."""
+    rates = np.zeros((2, len(chain.states), len(times)))
+    for rate, (source, target) in zip(chain.rates(times, *arguments), chain.moves, strict=True):
+        rates[int(target is not None), source] += np.nan_to_num(rate, nan=undefined)
+    return rates
+
+
 class SharedValues(ABC):
     """Values for any policy with the formulas of `arguments`, and with its times from `low` to `high`."""
 
     def __init__(self, chain: Chain, arguments: list[Any], low: float, high: float, endless: bool) -> None:
         self.endless = endless
         self.chain, self.payment, self.low, self.high = chain, chain.payments[0], low, high
-        own = own_slots(chain)
-        self.arguments = [
-            np.float64(0) if s in own else v for s, v in zip(chain.slots, arguments, strict=True)
-        ]
+        self.arguments = _on_clock(chain, arguments)
         self.slopes = chain.slopes[0] if chain.slopes else None
         found = break_times(chain, self.arguments, np.array([low]), np.array([high]))
         times = np.unique(np.concatenate([[], *(each.ravel() for each in found)]))
@@ -67,21 +97,32 @@ class SharedValues(ABC):
         """The rows that the first one reaches while nothing is paid."""
 
     def values(self, arguments: list[Any], count: int) -> np.ndarray:
-        time, start, end = (each + np.zeros(count) for each in clock_times(self.chain, arguments))
-        inside = (
-            (time >= self.low)
-            & (start < self.high - 1)
-            & (time < end)
-            & ((end < self.high) | (end == np.inf))
+        times = clock_times(self.chain, arguments)
+        time, start, end = (each if np.ndim(each) else np.full(count, each) for each in times)
+        begun = (time >= self.low) & (start < self.high - 1) & (time < end)
+        inside = begun & ((end < self.high) | (end == np.inf))
+        if inside.all():
+            values = self._values(arguments, time, start, end)
+            return values * math.prod(map(math.factorial, self.chain.powers[-1])) if self.slopes else values
+        values = np.full(count, np.nan)
+        for chosen, route in ((inside, self.values), (begun & ~inside, self._outlasting)):
+            if chosen.any():
+                values[chosen] = route(chosen_rows(arguments, chosen), int(chosen.sum()))
+        return values
+
+    def _outlasting(self, arguments: list[Any], count: int) -> Any:
+        """A term that ends past `high` is as good as one for life, if that is as good as ending just before."""
+        chain, end = self.chain, self.payment.end
+        if not self.endless or not isinstance(end, str):
+            return np.nan
+        shift = chain.issue_age(arguments) if chain.clock == "age" else 0.0
+        least, most = (
+            self.values(
+                [last if slot == end else v for slot, v in zip(chain.slots, arguments, strict=True)], count
+            )
+            for last in (np.float64(self.high - 1) - shift, np.float64(np.inf))
         )
-        if not inside.all():
-            values = np.full(count, np.nan)
-            if inside.any():
-                values[inside] = self.values(chosen_rows(arguments, inside), int(inside.sum()))
-            return values
-        return self._values(arguments, time, start, end) * math.prod(
-            map(math.factorial, self.chain.powers[-1])
-        )
+        return np.where(np.abs(most - least) <= 1e-13 * np.abs(most), most, np.nan)
 
     @abstractmethod
     def _values(
@@ -140,6 +181,7 @@ class SharedContinuous(SharedValues):
         self._uppers = np.append(self.edges[1:], np.inf)
         self._scales = np.append(2 / np.diff(self.edges), 0)
         self._first_steps = self.edges.searchsorted(low + np.arange((high - low) * 64 + 1) / 64, "right") - 1
+        self._on_grid = (self.edges * 64 % 1 == 0).all()
         self.ladder = None
         with suppress(InputError):  # perhaps at an age that no policy needs
             self.ladder = self._build()
@@ -149,18 +191,16 @@ class SharedContinuous(SharedValues):
         edges = np.unique(np.concatenate([grid, self.breaks]))
         edges = edges[np.append(np.diff(edges) > SAME_DATE, True)]
         middles, chain = (edges[1:] + edges[:-1]) / 2, self.chain
-        leaks, moving = np.zeros((2, len(chain.states), len(middles)))
-        for rate, (source, target) in zip(chain.rates(middles, *self.arguments), chain.moves, strict=True):
-            (leaks if target is None else moving)[source] += np.nan_to_num(rate)
+        leaks, moving = _exit_rates(chain, self.arguments, middles, 0)
         # What moves quickly between the states has settled before the next panel, so needs no finer ones.
         force = chain.order * np.abs(np.nan_to_num(chain.interest(middles, *self.arguments)[0]))
         pace = leaks.max(axis=0) + np.minimum(moving.max(axis=0), 6) + force
-        counts = np.clip(np.ceil(np.diff(edges) * pace), 1, 8).astype(int)
+        counts = 2 ** np.ceil(np.log2(np.clip(np.diff(edges) * pace, 1, 8))).astype(int)
         return np.interp(np.arange(counts.sum() + 1), np.append(0, np.cumsum(counts)), edges)
 
     def _build(self) -> Ladder | None:
-        nodes, size, edges = lobatto_rule(_LADDER_NODES).nodes, self.chain.live + 1, self.edges
-        if len(edges) * len(nodes) * size**2 > _LADDER_FLOATS:
+        nodes, size, edges = lobatto_rule(LADDER_NODES).nodes, self.chain.live + 1, self.edges
+        if len(edges) * len(nodes) * size**2 > LADDER_FLOATS:
             return None
         times = edges[:-1, None] + np.diff(edges)[:, None] * nodes
         times[:, -1] = edges[1:]
@@ -178,7 +218,7 @@ class SharedContinuous(SharedValues):
     def _rung(self, times: np.ndarray) -> Rung:
         times = np.minimum(times, self.high)
         steps = self._first_steps.take(((times - self.low) * 64).astype(np.intp))
-        while (later := times >= self._uppers.take(steps)).any():
+        while not self._on_grid and (later := times >= self._uppers.take(steps)).any():
             steps += later
         return Rung(steps, (times - self.edges.take(steps)) * self._scales.take(steps) - 1)
 
@@ -213,134 +253,3 @@ class SharedContinuous(SharedValues):
             return chain.amounts(end, *arguments)[0] ** chain.order
         amount = chain.formulas(self.slopes, end, [], arguments)[1][0]
         return jet_value(amount) ** chain.order if len(amount.terms) == 1 else np.nan
-
-
-class SharedPeriodic(SharedValues):
-    """The steps are periods. Policies differ in their phase: how far into a period of the clock their dates fall.
-
-    Phase 0, as for whole ages, has a ladder of its own. Between the phases of the breaks, the steps are
-    smooth functions of the phase, and a ladder holds them as polynomials. A cell of phases in which many
-    policies fail for want of accuracy, as before a pole, is halved.
-    """
-
-    def __init__(self, chain: Chain, arguments: list[Any], low: float, high: float, endless: bool) -> None:
-        super().__init__(chain, arguments, low, high, endless)
-        self.frequency = self.payment.frequency or 1.0
-        self.origin = math.floor(low * self.frequency)
-        self.count = math.ceil(high * self.frequency) - self.origin
-        cuts = np.unique(np.concatenate([[0, 1], self.breaks * self.frequency % 1]))
-        self.cuts = cuts[np.append(np.diff(cuts) > SAME_DATE, True)]
-        self._ladders: dict[tuple[float, float], Ladder | None] = {}
-        self._waiting: Counter[tuple[float, float]] = Counter()
-        self._halved: set[tuple[float, float]] = set()
-
-    def _ladder(self, low: float, high: float) -> Ladder | None:
-        size = self.chain.live + 1
-        nodes = 1 if high == low else _LADDER_NODES if self.frequency < 12 else _MONTHLY_NODES
-        floats = self.count * nodes * size * (size + 4 * self.count.bit_length())
-        if (low, high) not in self._ladders and floats * (
-            sum(map(bool, [*self._ladders.values()])) + 1
-        ) < 2 * _LADDER_FLOATS:
-            try:
-                self._ladders[low, high] = self._build(low, high, np.polynomial.legendre.leggauss(nodes)[0])
-            except InputError:  # perhaps at an age that no policy needs
-                self._ladders[low, high] = None
-        return self._ladders.get((low, high))
-
-    def _build(self, low: float, high: float, nodes: np.ndarray) -> Ladder:
-        phases, size = low + (nodes + 1) / 2 * (high - low), self.chain.live + 1
-        dates = (self.origin + np.arange(self.count + 1)[:, None] + phases) / self.frequency
-        ends = dates[:-1] + 0.5 / self.frequency if self.payment.is_lump else np.inf
-        steps, closed = self._propagators(dates[:-1], dates[1:], ends)
-        heads = steps.copy()
-        heads[:, :, :-1][closed] = np.nan
-        ladder = Ladder(nodes, steps, heads, np.broadcast_to(np.eye(size), steps.shape))
-        if self.endless:
-            self._add_rest(ladder, dates[-1])
-        return ladder
-
-    def _values(
-        self, arguments: list[Any], time: np.ndarray, start: np.ndarray, end: np.ndarray
-    ) -> np.ndarray:
-        position, values = start * self.frequency, np.full(len(time), np.nan)
-        whole = np.abs(position - np.rint(position)) <= 4e-16 * position
-        base = np.where(whole, np.rint(position), np.floor(position))
-        phase = position - base
-        keys = np.where(whole, 0, self.cuts.searchsorted(phase))
-        margin, base = SAME_DATE * self.frequency, base - self.origin
-        for key in np.flatnonzero(np.bincount(keys)):
-            low, high = self.cuts[key - 1 : key + 1] if key else (0.0, 0.0)
-            # A date next to a break may be on either side of it.
-            rows = np.flatnonzero((phase > low + margin) & (phase < high - margin) & ~whole if key else whole)
-            values[rows] = self._in_cell(low, high, chosen_rows(arguments, rows), base[rows], phase[rows])
-        return values
-
-    def _in_cell(
-        self, low: float, high: float, arguments: list[Any], base: np.ndarray, phase: np.ndarray
-    ) -> np.ndarray:
-        cell, values = (low, high), np.full(len(base), np.inf)
-        if cell not in self._halved:
-            if not len(base) or (ladder := self._ladder(low, high)) is None:
-                return values
-            values = self._in_phase(ladder, arguments, base, 2 * (phase - low) / (high - low or 1) - 1)
-            self._waiting[cell] += int(np.isinf(values).sum())
-            if high - low < 1e-5 or len(self._halved) > 60 or self._waiting[cell] < max(100, len(base) / 20):
-                return values
-            self._halved.add(cell)
-            self._ladders[cell] = None
-        middle, failed = (low + high) / 2, np.isinf(values)
-        for half, rows in (
-            ((low, middle), failed & (phase < middle)),
-            ((middle, high), failed & (phase >= middle)),
-        ):
-            values[rows] = self._in_cell(*half, chosen_rows(arguments, rows), base[rows], phase[rows])
-        return values
-
-    def _in_phase(
-        self, ladder: Ladder, arguments: list[Any], base: np.ndarray, place: np.ndarray
-    ) -> np.ndarray:
-        """Whole periods come from the ladder. What lies outside its dates is each policy's own."""
-        chain, payment = self.chain, self.payment
-        cohort = cohort_of(chain, arguments, len(base))
-        time, start, end = cohort.time, cohort.starts[0], cohort.ends[0]
-        first, last = date_range(payment, start, time, end)
-        rows: dict[int, Any] = {chain.first_row: None}
-        columns: dict[tuple[int, ...], Any] = {(chain.live,): None}
-        steps = base + first, np.where(end == np.inf, ladder.count, base + last + payment.is_lump)
-        valid = (steps[0] >= 0) & (steps[0] < steps[1]) & (steps[1] < ladder.count + (end == np.inf))
-        lead = start + first / self.frequency - time
-        valid &= lead > -1e-13
-        if len(early := np.flatnonzero(valid & (lead > 1e-13))):
-            weights = np.tile(np.eye(ladder.size)[chain.first_row], (len(base), 1))
-            weights[early] = self._lead(
-                ladder, cohort.take(early), first[early], Rung(steps[0][early], place[early])
-            )
-            rows = {row: weights[:, row] for row in range(ladder.size) if weights[:, row].any()} or rows
-            valid &= weights.any(axis=1)
-        dates = start + last / self.frequency
-        if payment.is_delayed and len(late := np.flatnonzero(valid & (np.abs(end - dates) > 1e-13))):
-            weights, some = np.tile(np.eye(ladder.size)[-1], (len(base), 1)), cohort.take(late)
-            some.time = np.minimum(dates, end)[late]
-            weights[late] = short_propagators(some, end[late])[0][:, :, -1]
-            valid &= ~(end < dates - 1e-13)
-            columns = {(row,): weights[:, row] for row in range(ladder.size)}
-        rungs = (Rung(np.where(valid, each, 0).astype(np.intp), place) for each in steps)
-        return ladder.between(next(rungs), next(rungs), rows, columns)
-
-    def _lead(self, ladder: Ladder, cohort: Cohort, first: np.ndarray, begun: Rung) -> np.ndarray:
-        """The first row of the propagator up to the date `first`. A deferment's whole periods are the ladder's."""
-        row, date = self.chain.first_row, cohort.starts[0] + first / self.frequency
-        skipped = np.minimum(np.floor((date - cohort.time) * self.frequency), begun.step)
-        skipped[skipped < 2] = 0
-        highs = np.maximum(date - skipped / self.frequency, cohort.time)
-        matrices, closed = short_propagators(cohort, highs)
-        weights = np.where(closed[:, row, None], np.nan, matrices[:, row])
-        if len(far := np.flatnonzero(skipped)):
-            ends = [
-                Rung(each[far].astype(np.intp), begun.place[far])
-                for each in (begun.step - skipped, begun.step)
-            ]
-            rows = {each: weights[far, each] for each in self.carried}
-            for each in self.carried:
-                weights[far, each] = ladder.between(*ends, rows, {(each,): None})
-        return weights

@@ -1,0 +1,148 @@
+"""Shared propagators for a periodic payment."""
+
+import math
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from symbolic.errors import InputError
+from symbolic.numeric.kernels.calling import chosen_rows
+from symbolic.numeric.kernels.markov.chains import Chain
+from symbolic.numeric.kernels.markov.ladders import LADDER_FLOATS, LADDER_NODES, Ladder, Rung
+from symbolic.numeric.kernels.markov.marching import cohort_of
+from symbolic.numeric.kernels.markov.sharing import SharedValues, short_propagators
+from symbolic.numeric.kernels.markov.timelines import SAME_DATE, Cohort, date_range
+
+_MONTHLY_NODES = 8
+
+
+class SharedPeriodic(SharedValues):
+    """The steps are periods. Policies differ in their phase: how far into a period of the clock their dates fall.
+
+    Phase 0, as for whole ages, has a ladder of its own. Between the phases of the breaks, the steps are
+    smooth functions of the phase, and a ladder holds them as polynomials. A cell of phases in which many
+    policies fail for want of accuracy, as before a pole, is halved.
+    """
+
+    def __init__(self, chain: Chain, arguments: list[Any], low: float, high: float, endless: bool) -> None:
+        super().__init__(chain, arguments, low, high, endless)
+        self.frequency = self.payment.frequency or 1.0
+        self.origin = math.floor(low * self.frequency)
+        self.count = math.ceil(high * self.frequency) - self.origin
+        cuts = np.unique(np.concatenate([[0, 1], self.breaks * self.frequency % 1]))
+        self.cuts = cuts[np.append(np.diff(cuts) > SAME_DATE, True)]
+        self._ladders: dict[tuple[float, float], Ladder | None] = {}
+        self._waiting: Counter[tuple[float, float]] = Counter()
+        self._halved: set[tuple[float, float]] = set()
+
+    def _ladder(self, low: float, high: float) -> Ladder | None:
+        size = self.chain.live + 1
+        nodes = 1 if high == low else LADDER_NODES if self.frequency < 12 else _MONTHLY_NODES
+        floats = self.count * nodes * size * (size + 4 * self.count.bit_length())
+        if (low, high) not in self._ladders and floats * (
+            sum(map(bool, [*self._ladders.values()])) + 1
+        ) < 2 * LADDER_FLOATS:
+            try:
+                self._ladders[low, high] = self._build(low, high, np.polynomial.legendre.leggauss(nodes)[0])
+            except InputError:  # perhaps at an age that no policy needs
+                self._ladders[low, high] = None
+        return self._ladders.get((low, high))
+
+    def _build(self, low: float, high: float, nodes: np.ndarray) -> Ladder:
+        phases, size = low + (nodes + 1) / 2 * (high - low), self.chain.live + 1
+        dates = (self.origin + np.arange(self.count + 1)[:, None] + phases) / self.frequency
+        ends = dates[:-1] + 0.5 / self.frequency if self.payment.is_lump else np.inf
+        steps, closed = self._propagators(dates[:-1], dates[1:], ends)
+        heads = steps.copy()
+        heads[:, :, :-1][closed] = np.nan
+        ladder = Ladder(nodes, steps, heads, np.broadcast_to(np.eye(size), steps.shape))
+        if self.endless:
+            self._add_rest(ladder, dates[-1])
+        return ladder
+
+    def _values(
+        self, arguments: list[Any], time: np.ndarray, start: np.ndarray, end: np.ndarray
+    ) -> np.ndarray:
+        position, values = start * self.frequency, np.full(len(time), np.nan)
+        whole = np.abs(position - np.rint(position)) <= 4e-16 * position
+        base = np.where(whole, np.rint(position), np.floor(position))
+        phase = position - base
+        keys = np.where(whole, 0, self.cuts.searchsorted(phase))
+        margin, base = SAME_DATE * self.frequency, base - self.origin
+        for key in np.flatnonzero(np.bincount(keys)):
+            low, high = self.cuts[key - 1 : key + 1] if key else (0.0, 0.0)
+            # A date next to a break may be on either side of it.
+            rows = np.flatnonzero((phase > low + margin) & (phase < high - margin) & ~whole if key else whole)
+            values[rows] = self._in_cell(low, high, chosen_rows(arguments, rows), base[rows], phase[rows])
+        return values
+
+    def _in_cell(
+        self, low: float, high: float, arguments: list[Any], base: np.ndarray, phase: np.ndarray
+    ) -> np.ndarray:
+        cell, values = (low, high), np.full(len(base), np.inf)
+        if cell not in self._halved:
+            if not len(base) or (ladder := self._ladder(low, high)) is None:
+                return values
+            values = self._in_phase(ladder, arguments, base, 2 * (phase - low) / (high - low or 1) - 1)
+            self._waiting[cell] += int(np.isinf(values).sum())
+            if high - low < 1e-5 or len(self._halved) > 60 or self._waiting[cell] < max(100, len(base) / 20):
+                return values
+            self._halved.add(cell)
+            self._ladders[cell] = None
+        middle, failed = (low + high) / 2, np.isinf(values)
+        for half, rows in (
+            ((low, middle), failed & (phase < middle)),
+            ((middle, high), failed & (phase >= middle)),
+        ):
+            values[rows] = self._in_cell(*half, chosen_rows(arguments, rows), base[rows], phase[rows])
+        return values
+
+    def _in_phase(
+        self, ladder: Ladder, arguments: list[Any], base: np.ndarray, place: np.ndarray
+    ) -> np.ndarray:
+        """Whole periods come from the ladder. What lies outside its dates is each policy's own."""
+        chain, payment = self.chain, self.payment
+        cohort = cohort_of(chain, arguments, len(base))
+        time, start, end = cohort.time, cohort.starts[0], cohort.ends[0]
+        first, last = date_range(payment, start, time, end)
+        rows: dict[int, Any] = {chain.first_row: None}
+        columns: dict[tuple[int, ...], Any] = {(chain.live,): None}
+        steps = base + first, np.where(end == np.inf, ladder.count, base + last + payment.is_lump)
+        valid = (steps[0] >= 0) & (steps[0] < steps[1]) & (steps[1] < ladder.count + (end == np.inf))
+        lead = start + first / self.frequency - time
+        valid &= lead > -1e-13
+        if len(early := np.flatnonzero(valid & (lead > 1e-13))):
+            weights = np.tile(np.eye(ladder.size)[chain.first_row], (len(base), 1))
+            weights[early] = self._lead(
+                ladder, cohort.take(early), first[early], Rung(steps[0][early], place[early])
+            )
+            rows = {row: weights[:, row] for row in range(ladder.size) if weights[:, row].any()} or rows
+            valid &= weights.any(axis=1)
+        dates = start + last / self.frequency
+        if payment.is_delayed and len(late := np.flatnonzero(valid & (np.abs(end - dates) > 1e-13))):
+            weights, some = np.tile(np.eye(ladder.size)[-1], (len(base), 1)), cohort.take(late)
+            some.time = np.minimum(dates, end)[late]
+            weights[late] = short_propagators(some, end[late])[0][:, :, -1]
+            valid &= ~(end < dates - 1e-13)
+            columns = {(row,): weights[:, row] for row in range(ladder.size)}
+        rungs = (Rung(np.where(valid, each, 0).astype(np.intp), place) for each in steps)
+        return ladder.between(next(rungs), next(rungs), rows, columns)
+
+    def _lead(self, ladder: Ladder, cohort: Cohort, first: np.ndarray, begun: Rung) -> np.ndarray:
+        """The first row of the propagator up to the date `first`. A deferment's whole periods are the ladder's."""
+        row, date = self.chain.first_row, cohort.starts[0] + first / self.frequency
+        skipped = np.minimum(np.floor((date - cohort.time) * self.frequency), begun.step)
+        skipped[skipped < 2] = 0
+        highs = np.maximum(date - skipped / self.frequency, cohort.time)
+        matrices, closed = short_propagators(cohort, highs)
+        weights = np.where(closed[:, row, None], np.nan, matrices[:, row])
+        if len(far := np.flatnonzero(skipped)):
+            ends = [
+                Rung(each[far].astype(np.intp), begun.place[far])
+                for each in (begun.step - skipped, begun.step)
+            ]
+            rows = {each: weights[far, each] for each in self.carried}
+            for each in self.carried:
+                weights[far, each] = ladder.between(*ends, rows, {(each,): None})
+        return weights
