@@ -81,18 +81,6 @@ def path_sums(
     result = np.zeros((pattern.size, pattern.size, panels))
     done: dict[int, np.ndarray] = {}
 
-    def inflow(column: int, known: dict[int, np.ndarray], rows: int) -> np.ndarray | None:
-        total = None
-        for source, edge in pattern.inflows[column]:
-            if source in known:
-                term = known[source] * couplings[edge]
-                if total is None and len(term) == rows:
-                    total = term
-                else:
-                    total = np.zeros((rows, nodes, panels)) if total is None else total
-                    total[: len(term)] += term
-        return total
-
     for members in pattern.classes:
         if members[0] >= live:
             result[members[0], members[0]] = 1
@@ -104,24 +92,52 @@ def path_sums(
             continue
         rows = len(done) + len(members)  # no later row reaches these columns
         for column in members:
-            total = inflow(column, done, rows)
-            reached = np.zeros((rows, nodes, panels)) if total is None else integral @ total
+            flows = [
+                done[source] * couplings[edge] for source, edge in pattern.inflows[column] if source in done
+            ]
+            flows.sort(key=len)
+            reached = np.zeros((rows, nodes, panels))
+            for flow in flows[:-1]:
+                flows[-1][: len(flow)] += flow
+            if flows:
+                np.matmul(integral, flows[-1], out=reached[: len(flows[-1])])
             reached[len(done)] += 1
             done[column] = reached
-        # Each sweep adds the paths with one more turn round a cycle. Their weights fall factorially.
-        turns = {column: done[column] for column in members}
-        for sweep in range(80 if len(members) > 1 else 0):
-            for column in members:
-                turns[column] = integral @ inflow(column, turns, rows)
-                done[column] += turns[column]
-            if sweep > 1 and not any(
-                (np.abs(turns[column][:, -1]) > 1e-12 * np.abs(done[column][:, -1])).any()
-                for column in members
-            ):
-                break
+        if len(members) > 1:
+            _add_turns(pattern, members, done, couplings)
         for column in members:
             result[pattern.order[:rows], column] = done[column][:, -1] * np.exp(totals[column])
     return result.transpose(2, 0, 1)
+
+
+def _add_turns(
+    pattern: Sparsity, members: list[int], done: dict[int, np.ndarray], couplings: np.ndarray
+) -> None:
+    """Add the paths that turn back among `members`, in sweeps there and back. Their weights fall factorially."""
+    integral = lobatto_rule(couplings.shape[1]).integral
+    onward: dict[int, list[tuple[int, int]]] = {column: [] for column in members}
+    waiting: dict[int, np.ndarray] = {}
+
+    def send(flow: np.ndarray, target: int) -> None:
+        waiting[target] = np.add(flow, waiting[target], out=flow) if target in waiting else flow
+
+    for place, target in enumerate(members):
+        for source, edge in pattern.inflows[target]:
+            if source in onward:
+                onward[source].append((target, edge))
+            if source in members[place:]:
+                send(done[source] * couplings[edge], target)
+    for sweep in range(80):
+        matters = sweep < 2
+        for column in (*members[-2:0:-1], *members):
+            if column in waiting:
+                turn = integral @ waiting.pop(column)
+                done[column] += turn
+                matters = matters or (np.abs(turn[:, -1]) > 1e-12 * np.abs(done[column][:, -1])).any()
+                for target, edge in onward[column]:
+                    send(turn * couplings[edge], target)
+        if not matters:
+            break
 
 
 @lru_cache(maxsize=256)

@@ -94,7 +94,7 @@ def places_in_runs(counts: np.ndarray) -> np.ndarray:
 
 def _refined(field: Generator, panels: _Panels, depth: int) -> np.ndarray:
     """At depth -1 a cheaper rule is tried first, which is enough for the months between payments."""
-    count, chunk = len(panels.lows), max(_CHUNK // field.live, 24)
+    count, chunk = len(panels.lows), max(_CHUNK // max(field.live, field.live**2 // 4), 16)
     result, pieces, rough = (
         np.empty((count, field.size, field.size)),
         np.empty(count, np.intp),
