@@ -18,6 +18,7 @@ from symbolic.model.nodes import Applied, Head, ShareOf
 from symbolic.model.variables import t
 from symbolic.numeric.code import Module
 from symbolic.numeric.cuts import integrand_cuts
+from symbolic.numeric.kernels.population import SOLVED_SLOT
 from symbolic.quantities.epidemics import flow, net_flow
 from symbolic.quantities.valuation import Expectation, Population, Valuation
 
@@ -28,8 +29,9 @@ _Orders = tuple[int, ...]
 class SolvedShare(Applied):
     """A share, or its derivative by the slots, at the time `values[0]`.
 
-    The slots' values follow. The last value only tells the solver where to put its panels' edges, so that
-    no outbreak is too short for it to see. The payload is the population, the state and the `_Orders`.
+    The slots' values follow. The last value only tells the solver how far the shares are known, and where to
+    put its panels' edges so that no outbreak is too short for it to see.
+    The payload is the population, the state and the `_Orders`.
     """
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
@@ -129,9 +131,9 @@ def _with_solved_shares(valuation: Valuation) -> Valuation:
     population = valuation.population
     assert population is not None
     slots = _slots(population)
-    edges = (
-        sp.S.Zero if valuation.has_durations else sp.floor(_Pace(Head(population), t, *slots), evaluate=False)
-    )
+    edges = sp.Symbol(SOLVED_SLOT)
+    if not valuation.has_durations:
+        edges += sp.floor(_Pace(Head(population), t, *slots), evaluate=False)
 
     def solved(formula: sp.Expr) -> sp.Expr:
         return formula.xreplace(

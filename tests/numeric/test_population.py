@@ -57,6 +57,14 @@ def test_final_size_even_of_an_outbreak_that_lasts_days(speed):
     )
 
 
+def test_a_portfolio_reuses_nothing_from_before_the_shares_were_solved_further():
+    infected = lambdify(parse("p(S, I)", SI))
+    infected(t=np.linspace(0, 6.1, 3000))
+    assert infected(t=9.6) == pytest.approx(float((logistic(9.6) - 1e-6) / (1 - 1e-6)), rel=1e-11)
+    late = lambdify(parse("insurance(S, I, start=x, n=oo)", SI))(x=np.linspace(0, 1, 3000), b=0.02, delta=0)
+    assert late[0] == pytest.approx(1, rel=1e-10)
+
+
 def test_each_policy_may_have_its_own_epidemic():
     expected = [float(logistic(5, b)) for b in (1, 3, 1)]
     assert value("share(I)", SI, t=5, b=[1, 3, 1]) == pytest.approx(expected, rel=1e-11)

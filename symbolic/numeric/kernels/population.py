@@ -9,6 +9,9 @@ from symbolic.errors import InputError
 from symbolic.numeric.kernels.calling import chosen_rows
 from symbolic.numeric.kernels.shares import Shares
 
+SOLVED_SLOT = "_solved"
+"""Grows as the shares are solved further, so that a solver reuses nothing that it made from less."""
+
 
 class PopulationValue(NamedTuple):
     """`value` takes the `value_slots` and reads `shares`, which take the `share_slots`. An end is a time or a slot."""
@@ -37,7 +40,6 @@ class PopulationValue(NamedTuple):
     def _in_one_population(self, given: dict[str, Any]) -> Any:
         """Past what is solved the shares stand still, so an endless term is solved further until that is no matter."""
         paths = [each.path(*(given[name] for name in self.share_slots)) for each in self.shares]
-        arguments = [given[name] for name in self.value_slots]
         ends = np.concatenate([np.ravel(given[end] if end in given else float(end)) for end in self.ends])
         horizon, endless, before = np.max(ends[ends < np.inf], initial=0.0), (ends == np.inf).any(), np.nan
         if endless:
@@ -45,6 +47,8 @@ class PopulationValue(NamedTuple):
         while True:
             for path in paths:
                 path.reach(horizon * (1 + 1e-6) + 1e-6)
+            given[SOLVED_SLOT] = np.float64(sum(len(path.edges) for path in paths))
+            arguments = [given[name] for name in self.value_slots]
             if not endless or all(path.settled for path in paths):
                 return self.value(*arguments)
             try:
