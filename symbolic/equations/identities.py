@@ -115,11 +115,11 @@ def identities(model: Model, *, n: object = sp.oo, start: object = None) -> Syst
     for combination in _without(equations, _flows(equations)):
         total = sp.Add(*(weight * each for weight, each in zip(combination, equations, strict=True)))
         coefficients, rest = _linear(total, values)
-        terms = (sp.factor(c) * value for c, value in zip(coefficients, values, strict=True) if c != 0)
+        terms = (_factored(c) * value for c, value in zip(coefficients, values, strict=True) if c != 0)
         constants, known = _linear(-rest, ends := sorted(rest.atoms(Quantity), key=str))
         right = sp.Add(
             sp.expand_mul(known, deep=False),
-            *(sp.factor(c) * e for c, e in zip(constants, ends, strict=True)),
+            *(_factored(c) * e for c, e in zip(constants, ends, strict=True)),
         )
         shown.append(sp.Eq(sp.Add(*terms, evaluate=False), right, evaluate=False))
     note = "Each state's equation is discounted and integrated, and the flows that are not linear are eliminated."
@@ -208,6 +208,12 @@ def _linear(expr: sp.Expr, unknowns: Sequence[sp.Expr]) -> tuple[list[sp.Expr], 
     masks = {each: sp.Dummy() for each in (*unknowns, *_flows([expr]))}
     masked = expr.xreplace(masks)
     return [masked.diff(masks[each]) for each in unknowns], masked.xreplace(dict.fromkeys(masks.values(), 0))
+
+
+def _factored(expr: sp.Expr) -> sp.Expr:
+    """Factorised, but with each logarithm left whole."""
+    masks = {each: sp.Dummy() for each in expr.atoms(sp.log)}
+    return sp.factor(expr.xreplace(masks)).xreplace({mask: each for each, mask in masks.items()})
 
 
 def _without(equations: list[sp.Expr], flows: list[sp.Expr]) -> list[list[sp.Expr]]:

@@ -51,7 +51,8 @@ def test_a_near_miss_is_not_proved(name, text):
 def test_a_proof_names_its_conditions():
     proof = proof_of("sir", "premium(hospital) = delta*apv(I)/(1 - (delta + alpha)*apv(I))")
     assert any(isinstance(each, sp.Ne) and each.has(sp.Symbol("alpha")) for each in proof.conditions)
-    assert (sp.Symbol("delta") > 0) in proof_of("sir", "apv([S, I, R]) = 1/delta").conditions
+    proof = proof_of("constant_force", "annuity(alive, alive, n=oo) = 1/(mu + delta)")
+    assert proof.conditions == (sp.Symbol("mu") + sp.Symbol("delta") > 0,)
 
 
 def test_what_needs_a_positive_force_is_proved_only_with_that_proviso():
