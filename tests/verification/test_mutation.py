@@ -114,7 +114,9 @@ def test_true_identities_are_proved_and_their_mutants_refuted(seed):
 @pytest.mark.parametrize("seed", range(1, 5))
 def test_the_prover_alone_proves_no_mutant(seed):
     model, made = statements(seed)
-    assert [kind for kind, each in made.items() if is_proved(each, model, 1 if kind == "true" else 0.05)] == ["true"]
+    assert [kind for kind, each in made.items() if is_proved(each, model, 1 if kind == "true" else 0.05)] == [
+        "true"
+    ]
 
 
 if __name__ == "__main__":

@@ -134,9 +134,9 @@ def _piece(forms: "Forms", node: Accumulation, low: Poly, high: Poly, line: tupl
     if found(node.body, Cases) and length.symbols.isdisjoint(facts.bound):
         # A branch may divide by what is 0 only when the range is empty, and the body is never read.
         divisors = [base_of(atom) for atom, e in body.lowest().items() if e < 0]
-        if not all(running in each.symbols or facts.holds(each, NONZERO) for each in divisors):
-            if not facts.choose(length, POSITIVE):
-                return ZERO
+        safe = all(running in each.symbols or facts.holds(each, NONZERO) for each in divisors)
+        if not (safe or facts.choose(length, POSITIVE)):
+            return ZERO
     parts = []
     for monomial, coefficient in body.by(running).items():
         if not lead:

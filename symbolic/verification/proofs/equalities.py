@@ -81,7 +81,7 @@ def shown_zero(forms: Forms, value: Poly, finite: list[Poly], thorough: bool) ->
             and number == 0
             and not wishes
             and not endless
-            and (path := solved_uniquely(forms, numerator, _is_zero))
+            and (path := solved_uniquely(forms, numerator))
         ):
             return Argument(path=path)
     for wish in wishes:
@@ -104,12 +104,4 @@ def _follows_from_assumptions(forms: Forms, value: Poly) -> bool:
     equations = [fact.fraction()[0] for fact, signs in forms.facts.known.items() if signs == NIL]
     return any(value.quotient(each) is not None for each in equations if each) or (
         len(value.terms) < 30 and HORIZON not in value.symbols and forms.facts.holds(value, NIL)
-    )
-
-
-def _is_zero(forms: Forms, value: Poly) -> bool:
-    """The test for initial values, which hold fewer ranges than the statement did."""
-    numerator = value.fraction()[0]
-    return not numerator or (
-        bool(unknowns(numerator)) and solved_uniquely(forms, numerator, _is_zero) is not None
     )

@@ -60,7 +60,8 @@ class Setting:
     """What all the forms of one attempt share.
 
     With `expand`, a probability is an integral over the last entry where that ends, inner integrals
-    run from one origin, and a table's force is written out within a year. Ranges are cut at the `cuts` that lie in them; `ends` gathers further candidates.
+    run from one origin, and a table's force is written out within a year.
+    Ranges are cut at the `cuts` that lie in them; `ends` gathers further candidates.
     `domain` holds the facts that are true in every case.
     """
 

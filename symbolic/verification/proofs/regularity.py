@@ -45,6 +45,7 @@ def _regular(forms: "Forms", expr: sp.Expr, moving: frozenset[sp.Symbol], smooth
         return all(_regular(forms, part, moving, smooth) for part in parts)
 
     facts, args = forms.facts, expr.args
+    facts.effort.spend(1)
     match expr:
         case sp.Add() | sp.Mul() | sp.exp() | sp.erf():
             return each(*args)

@@ -12,10 +12,12 @@ from symbolic.verification.proofs.nodes import HORIZON, Accumulation, Level, Pas
 from symbolic.verification.proofs.polynomials import ZERO, Monomial, Poly, Unsupported, product_of
 from symbolic.verification.proofs.powers import raised
 from symbolic.verification.proofs.regularity import is_regular
-from symbolic.verification.proofs.relations import is_unknown
+from symbolic.verification.proofs.relations import is_unknown, unknowns
 from symbolic.verification.proofs.signs import Split
 
 HIGHEST_ORDER = 14
+DEPTH = 2
+"""How often an initial value may itself be shown to be 0 in this way."""
 
 
 @dataclass(frozen=True)
@@ -80,11 +82,18 @@ def _only_shrinks(node: Passage | Level, symbol: sp.Symbol, sign: int) -> bool:
     return (sign * node.start.diff(symbol), sign * node.end.diff(symbol)) in ((0, 1), (-1, 0))
 
 
-def solved_uniquely(forms: Forms, value: Poly, is_zero: Callable[[Forms, Poly], bool]) -> Path | None:
+def solved_uniquely(forms: Forms, value: Poly, depth: int = DEPTH) -> Path | None:
     """A path along which `value` is 0 throughout."""
+
+    def is_zero(initial: Poly) -> bool:
+        numerator = initial.fraction()[0]
+        return not numerator or bool(
+            depth and unknowns(numerator) and solved_uniquely(forms, numerator, depth - 1)
+        )
+
     for path in paths(forms, value, plain=any(isinstance(atom, sp.erf) for atom in value.atoms)):
         try:
-            if not is_zero(forms, path.at_start(forms, path.value)):
+            if not is_zero(path.at_start(forms, path.value)):
                 continue
             if (rate := _first_order(forms, path)) is not None:
                 own = put(rate.expr, {path.inner.variable: path.length.expr}) * path.length.expr.diff(
@@ -98,7 +107,7 @@ def solved_uniquely(forms: Forms, value: Poly, is_zero: Callable[[Forms, Poly], 
     return None
 
 
-def _constant_coefficients(forms: Forms, path: Path, is_zero: Callable[[Forms, Poly], bool]) -> bool:
+def _constant_coefficients(forms: Forms, path: Path, is_zero: Callable[[Poly], bool]) -> bool:
     """If d terms span all its derivatives, it solves an equation of order d: d initial values decide."""
     running, function = path.inner.variable, path.inner(path.value)
     slopes: dict[Monomial, Poly] = {}
@@ -114,9 +123,7 @@ def _constant_coefficients(forms: Forms, path: Path, is_zero: Callable[[Forms, P
     starts = {monomial: path.at_start(forms, product_of(monomial)) for monomial in slopes}
     for _ in range(1, len(slopes)):
         function = Poly.total(c * slopes[monomial] for monomial, c in function.by(running).items())
-        if not is_zero(
-            forms, Poly.total(c * starts[monomial] for monomial, c in function.by(running).items())
-        ):
+        if not is_zero(Poly.total(c * starts[monomial] for monomial, c in function.by(running).items())):
             return False
     return True
 
