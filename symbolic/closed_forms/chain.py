@@ -119,7 +119,7 @@ class Chain:
             move.rate.has(sp.Piecewise, sp.Min, sp.Max) and _poles(move.rate) for move in self.moves
         )
         if branched or {closing.get(move.source) for move in self.moves} != {first}:
-            if (before := horizon < first) is sp.false:
+            if (before := horizon < first) is sp.false or work.ordered(first, horizon):
                 raise Unsolved("lives go on past the pole of an intensity")
             work.conditions.append(before)
             return payments

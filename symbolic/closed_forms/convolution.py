@@ -95,12 +95,15 @@ def by_cases(taylor: Taylor, points: Sequence[sp.Expr], special: Sequence[sp.Exp
 
 def divided_number(f: Callable[[Any], Any], points: Sequence[Any]) -> Any:
     """`divided` in mpmath. Equal points are moved apart by an amount that vanishes as precision grows."""
-    nudge = mpmath.ldexp(1, -mpmath.mp.prec // (2 * len(points)))
-    moved = [a - nudge * points[:k].count(a) for k, a in enumerate(points)]
+    nudge = mpmath.ldexp(1, -mpmath.mp.prec // 2)
+    with mpmath.extraprec(mpmath.mp.prec):
+        moved = [a + nudge * (2 * points[:k].count(a) + 1 - points.count(a)) for k, a in enumerate(points)]
     if len(set(moved)) < len(moved):
         return mpmath.mpf(0)
-    terms = [f(a) / mpmath.fprod(b - a for b in moved if b != a) for a in moved]
-    return mpmath.inf if any(map(mpmath.isinf, terms)) else mpmath.fsum(terms)
+    cancelled = max(sum(max(0, -mpmath.mag(b - a)) for b in moved if b != a) for a in moved)
+    with mpmath.extraprec(cancelled):
+        terms = [f(a) / mpmath.fprod(b - a for b in moved if b != a) for a in moved]
+        return mpmath.inf if any(map(mpmath.isinf, terms)) else mpmath.fsum(terms)
 
 
 def decayed_number(rate: Any, time: Any) -> Any:

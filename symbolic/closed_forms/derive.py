@@ -8,6 +8,7 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 
 from symbolic.closed_forms import explanation, spells
 from symbolic.closed_forms.commutation import in_columns
+from symbolic.closed_forms.convolution import Periods
 from symbolic.closed_forms.derivation import Derivation, Kind, Step
 from symbolic.closed_forms.markov import closed_form, divisors, plain_conditions
 from symbolic.closed_forms.parts import (
@@ -29,10 +30,11 @@ from symbolic.closed_forms.work import Work
 from symbolic.deadline import time_limit
 from symbolic.equations.terms import equation
 from symbolic.errors import located
-from symbolic.model.calculus import substitute
+from symbolic.model.calculus import substitute, switches
 from symbolic.model.variables import duration, exact, n, t, x
 from symbolic.quantities import values
 from symbolic.quantities.commutation import Column
+from symbolic.quantities.lowering import lower
 from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.probabilities import Formula
 from symbolic.quantities.valuation import Expectation
@@ -66,6 +68,8 @@ class _Solver:
         self.conditions: list[sp.Basic] = []
         self.divisors: list[sp.Basic] = []
         self.guards: list[sp.Basic] = [v >= 0 for v in (x, t, n, duration)]
+        self.unknown: set[sp.Basic] = set()
+        """The integrals that a solver has already left."""
         self.solved: dict[tuple[Quantity, bool], sp.Expr] = {}
 
     def solve(self, expr: sp.Basic, always: bool = True) -> sp.Basic:
@@ -81,7 +85,7 @@ class _Solver:
         if isinstance(expr, sp.Subs):
             points = dict(zip(expr.variables, (self.solve(each, always) for each in expr.point), strict=True))
             return self._or_itself(expr, lambda: self._read_at(expr.expr, points))
-        if not expr.has(Quantity, sp.Derivative, sp.Subs, sp.Integral):
+        if expr in self.unknown or not expr.has(Quantity, sp.Derivative, sp.Subs, sp.Integral):
             return expr
         inside = always and not isinstance(expr, sp.Piecewise | ExprWithLimits)
         expr = with_args(expr, [self.solve(arg, inside) for arg in expr.args])
@@ -117,6 +121,7 @@ class _Solver:
         formula = self._complete(expr.expr, always)
         if formula.has(Column):
             raise Unsolved("commutation columns have no formula to differentiate")
+        dated = False
         for symbol in expr.variables:
             if symbol == t and formula.has(sp.Min, sp.Max):
                 # At the end of the term the derivative is from the left, and the formula's from the right.
@@ -124,11 +129,14 @@ class _Solver:
                     [c.lts < c.gts for c in self.conditions if isinstance(c, sp.LessThan) and c.lts == t],
                     always,
                 )
+            kinks = [each for each in switches(lower(expr.expr)) if each.has(symbol)]
+            self.conditions += [sp.Ne(each, 0) for each in kinks if not each.has(Expectation)]
+            dated |= any(each.has(symbol) for each in formula.atoms(Periods))
             own, formula = divisors(formula), derivative(formula, symbol)
             self.divisors += [each for each in divisors(formula) if each not in own]
-        self.steps.append(
-            Step(f"Differentiate by {' and '.join(map(str, expr.variables))}.", (equation(expr, formula),))
-        )
+        sentence = f"Differentiate by {' and '.join(map(str, expr.variables))}"
+        sentence += ", between the dates of payment." if dated else "."
+        self.steps.append(Step(sentence, (equation(expr, formula),)))
         return formula
 
     def _require(self, conditions: list[sp.Basic], always: bool) -> None:
@@ -206,6 +214,7 @@ class _Solver:
         self._require(list(found.conditions), always)
         if expr.valuation.has_durations:
             return self._expectations(found.formula, node, facts, always)
+        self.unknown |= {each for each in found.formula.atoms(sp.Integral) if not is_open(each)}
         return found.formula
 
     def _solution(self, each: Expectation, node: Quantity, facts: list[sp.Expr]) -> Solution:

@@ -71,7 +71,7 @@ class Part(sp.Expr):
         if self.free_symbols:
             return None
         previous, value = None, mpmath.nan
-        for working in (bits + 30 << k for k in range(1, 9)):
+        for working in (bits + 30, bits + 70, *(bits + 30 << k for k in range(1, 9))):
             with mpmath.workprec(working):
                 try:
                     values = [_mpf(arg, 2 * bits + 30) for arg in self.args]
@@ -226,6 +226,8 @@ def with_args(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic:
         return node
     if isinstance(node, ExprWithLimits):
         return with_limits(type(node), *args)
+    if isinstance(node, sp.Min | sp.Max) and any(each.free_symbols for each in args):
+        return node.func(*args, evaluate=False)  # SymPy's comparison of the arguments is slow, and in vain
     return (
         node.func(*args, evaluate=False) if isinstance(node, sp.Eq) and node.has(Solved) else node.func(*args)
     )

@@ -107,10 +107,10 @@ class GompertzIntegral(Divided):
     def numeric(self, time: Any, force: Any, growth: Any, *points: Any) -> Any:
         if force == 0 or growth == 0:
             return divided_number(lambda a: decayed_number(a, time), [0, *(a + force for a in points)])
-        z, end = force / growth, force / growth * mpmath.exp(growth * time)
 
         def annuity(rate: Any) -> Any:
-            order = -rate / growth
+            z, order = force / growth, -rate / growth
+            end = z * mpmath.exp(growth * time)
             if end == -mpmath.inf or (end == 0 and order <= 0):
                 return mpmath.inf
             beyond = 0 if end > z + 4 * (mpmath.mp.prec + abs(order)) else mpmath.gammainc(order, end)

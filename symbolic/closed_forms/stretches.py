@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from itertools import product
 from math import prod
 from typing import NamedTuple
@@ -34,6 +35,7 @@ class Stretch(NamedTuple):
         return _cases(formula).xreplace(self.truths)
 
 
+@lru_cache(maxsize=1024)
 def _cases(formula: sp.Expr) -> sp.Expr:
     """`formula` with each `min`, `max` and `abs` of the running time written by cases."""
     if not any(each.has(U) for each in formula.atoms(sp.Min, sp.Max, sp.Abs)):

@@ -30,25 +30,27 @@ def derivative(
     accuracy: int,
     side: int,
 ) -> Value:
-    """A one-sided derivative with an error of order `step`^`accuracy`, from the other side if need be."""
+    """A one-sided derivative with an error of order `step`^`accuracy`, from the other side at an edge."""
     at = slots[slot]
     if abs(at) == INFINITY:
         function(slots)
         return ZERO
     step *= min(abs(at), 1) or 1
+
+    def along(step: Real) -> list[Ball]:
+        return [ball(function({**slots, slot: at + k * step})) for k in range(order + accuracy)]
+
     try:
-        return _one_sided(lambda value: function({**slots, slot: value}), at, order, side * step, accuracy)
+        values = along(step := side * step)
     except InputError as error:
         try:
-            return _one_sided(
-                lambda value: function({**slots, slot: value}), at, order, -side * step, accuracy
-            )
+            values = along(step := -step)
         except InputError:
             raise error from None
+    return _one_sided(values, at, order, step)
 
 
-def _one_sided(function: Callable[[Real], Value], at: Real, order: int, step: Real, accuracy: int) -> Ball:
-    values = [ball(function(at + k * step)) for k in range(order + accuracy)]
+def _one_sided(values: list[Ball], at: Real, order: int, step: Real) -> Ball:
     coarse, fine = (
         sum(
             (value * weight for value, weight in zip(values, _stencil(order, count), strict=False)),

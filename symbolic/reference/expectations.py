@@ -15,7 +15,6 @@ from symbolic.reference.differences import Slots, derivative, side_of
 from symbolic.reference.formulas import Special, key, refuse_abstract
 from symbolic.reference.markov import Life, Store
 from symbolic.reference.numbers import (
-    INFINITY,
     Ball,
     Precision,
     Real,
@@ -64,6 +63,12 @@ class Solver:
         if identity in self.store:
             return self.store[identity]
         orders = list(Counter(self.node.differentiated_by).items())
+        if self.valuation.time in dict(orders) and side_of(self.valuation, slots, self.valuation.time) > 0:
+            life = Life(self.valuation, slots, self.special, self.precision, self.store)
+            if any(due.falls_now for due in life.dues):
+                raise InputError(
+                    "the value has no derivative by the time on a date of payment, where it jumps"
+                )
         if self.in_doubles:
             self.store[identity] = self._in_doubles(slots, orders)
         else:
@@ -107,8 +112,6 @@ class Solver:
 
     def _value(self, slots: Slots, precision: Precision) -> Value:
         life = Life(self.valuation, slots, self.special, precision, self.store)
-        if life.now == INFINITY:
-            raise InputError("the time of a valuation must be finite")
         valuation = self.valuation
         whole = (
             None

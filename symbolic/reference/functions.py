@@ -113,9 +113,9 @@ def exponential(exponent: Value) -> Value:
 
 def by_sympy(node: sp.Expr, symbols: Sequence[sp.Symbol]) -> Callable[..., Real]:
     """Any other node, as a function of its symbols: what `evalf`, or else `doit`, makes of it at exact values."""
+    digits = int(gmpy2.get_context().precision * 0.302) + 2
 
     def apply(*values: Real) -> Real:
-        digits = int(gmpy2.get_context().precision * 0.302)
         try:
             number = substitute(node, dict(zip(symbols, map(to_sympy, values), strict=True)))
         except (TypeError, ValueError):

@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.errors import located
+from symbolic.errors import InputError, located
 from symbolic.model.nodes import Head
 from symbolic.model.variables import t
 from symbolic.quantities.valuation import Valuation
@@ -67,9 +67,11 @@ class Life:
         self.compiler = Compiler(slots, self.shares.known if self.shares else special)
         self.compiler.shares = self.shares
         self.now = self.compiler.part(valuation.time)
+        if self.now == INFINITY:
+            raise InputError("the time of a valuation must be finite")
         dues = (Due.of(payment, self.now, self.compiler.part) for payment in valuation.payments)
         self.dues = [due for due in dues if not due.is_empty]
-        if self.now < INFINITY and _is_timeless(valuation):
+        if _is_timeless(valuation):
             # Lives that start at different times then share one solution.
             self.now, self.dues = ZERO, [due.from_now() for due in self.dues]
 

@@ -51,6 +51,10 @@ class Due:
         return self.payment.kind == "endowment" or (self.payment.kind == "annuity" and bool(self.frequency))
 
     @property
+    def falls_now(self) -> bool:
+        return self.on_dates and self.date(self.indices[0]) == self.now
+
+    @property
     def first(self) -> Real:
         return max(self.start, self.now)
 

@@ -247,9 +247,9 @@ def _check_formula(derivation: Derivation, cases: Sequence[_Case], seconds: floa
     # Written out, a formula may be 0/0 at equal rates, where its parts know their limits.
     forms = as_printed(derivation.result), derivation.result
     for case in cases:
-        if time.process_time() > stop and tally.seen:
+        if time.process_time() > stop + (0 if tally.seen else 3):
             break
-        with suppress(InputError), _reference_at(case.point, seconds) as at:
+        with suppress(InputError), _reference_at(case.point, seconds if tally.seen else seconds + 3) as at:
             if all(map(at.holds, derivation.conditions)):
                 _compare_formulas(forms, at, case, tally)
     return Comparison(*tally.fields())

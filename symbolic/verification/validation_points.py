@@ -38,7 +38,9 @@ class Sampler:
         self.parameters = {n: declared.get(n, Parameter(n)) for n in self.names if n not in _TIMES}
         self.formulas, self.interest = [self.lowered], {"delta"} & set(self.parameters)
         nodes = self.lowered.atoms(Expectation)
-        self.periodic = any(each.frequency for node in nodes for each in node.valuation.payments)
+        periodic = any(each.frequency for node in nodes for each in node.valuation.payments)
+        # Periodic contracts run for whole years, but have no derivative by a time on their dates.
+        self.grain = 4 if not periodic else 1000 if expr.has(sp.Derivative) else 1
         for node in nodes:
             self.formulas += [substitute(each, node.bindings) for each in node.valuation.formulas()]
             self.interest |= set(map(str, substitute(node.valuation.interest, node.bindings).free_symbols))
@@ -109,8 +111,8 @@ class Sampler:
         return float(min(max(value, low), high))
 
     def _policy(self, grain: int = 0, **given: float) -> Point:
-        """An ordinary policy, whose times are multiples of 1/`grain`: of a year, if it pays on dates."""
-        grain = grain or (1 if self.periodic else 4)
+        """An ordinary policy, whose times are multiples of 1/`grain`."""
+        grain = grain or self.grain
 
         def between(low: float, high: float, name: str = "") -> float:
             low, high = self.ranges.get(name, (low, high))
@@ -158,7 +160,7 @@ class Sampler:
                 for name in self.parameters
             }
             yield self._policy(
-                0 if self.periodic else 100,
+                1 if self.grain == 1 else 100,
                 **{name: self._moved(name, shift) for name, shift in shifts.items()},
             )
 

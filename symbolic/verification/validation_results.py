@@ -77,7 +77,8 @@ class Validation(Comparison):
             f"function: {super().__str__()}",
         ]
         if self.closed_form:
-            lines.append(f"closed form: {self.closed_form}")
+            compared = self.closed_form.points or self.closed_form.faults
+            lines.append(f"closed form: {self.closed_form if compared else 'not compared at any point'}")
         if self.invalid:
             lines.append(f"{self.invalid} more refused by both sides, as in: {self.refusal}")
         if self.unchecked:
