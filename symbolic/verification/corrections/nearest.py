@@ -51,6 +51,8 @@ class _Candidate:
 
 def nearest_truth(claim: Claim, statement: sp.Rel, search: Search, seconds: float) -> Correction | None:
     """A proved correction of a statement that `search` has refuted, if one is found in time."""
+    if not isinstance(statement, sp.Eq):  # seldom is a true inequality near, and what is near is found early
+        seconds = min(seconds, search.seconds / 5)
     with time_limit(seconds), suppress(InputError):
         corrector = _Corrector(claim, statement, search)
         for stage in corrector.stages():
