@@ -129,7 +129,7 @@ class Search:
                 self._planned = chain([(case, point)] * case.admits(point), self._planned)
         self.glance()
         if not self.counterexample and not isinstance(self.cases[0].statement, sp.Eq):
-            with time_limit(self.seconds * _BRIEF):
+            with time_limit(self.seconds * _BRIEF / 2):
                 self.sweep()
         return self.bears_out_a_proof
 
