@@ -54,6 +54,6 @@ def symbol(name: str) -> str:
     if index is None:
         return letter
     indices = ",".join(map(letter_or_word, index.split("_")))
-    if letter in "PV" and indices.startswith(r"\mathrm"):
+    if letter in "PV" and indices.startswith(r"\mathrm") and not index[0].isdigit():
         return words(name, "mathit")  # with a subscript it would be a contract's premium or reserve
     return f"{letter}_{{{indices}}}"

@@ -19,7 +19,7 @@ from symbolic.quantities.valuation import Expectation
 from symbolic.verification.validation import Validation, validate
 
 _VALIDATION_SECONDS = 12
-"""Shared among the quantities. Each is still compared at the fewest points that `validate` accepts."""
+"""Shared among the quantities. `validate` takes longer over one that it has compared at few points."""
 
 
 @dataclass(frozen=True)
