@@ -6,7 +6,6 @@ import shutil
 import subprocess
 from html.parser import HTMLParser
 from itertools import combinations, pairwise
-from pathlib import Path
 from xml.etree import ElementTree
 
 import numpy as np
@@ -28,6 +27,7 @@ from symbolic import (
     validate,
 )
 from symbolic.reading.claims import loads_claims
+from symbolic.verification.verdicts import Verdict
 from symbolic.writing.contents import Contents
 from symbolic.writing.document import derivation_document, referee_document
 from symbolic.writing.html.derivation import derivation_page
@@ -232,11 +232,16 @@ def test_a_document_cites_what_it_has_shown_and_explains_it_once():
     )
 
 
-def test_an_unevaluated_half_is_no_root():
-    (claim,) = loads_claims(
-        'parameters = { c = {} }\n[[claims]]\nid = "1"\nstatement = "c^(1 + 1/2) >= 0"', Path()
-    )
-    assert r"c^{1+\frac{1}{2}}" in document(symbolic.verify(claim))
+def test_a_statement_is_shown_as_it_was_printed(tmp_path):
+    text = """
+    model = "model.toml"
+    [[claims]]
+    id = "1"
+    statement = "integral(s^(1 + 1/2), s, 0, t) >= 0"
+    """
+    (tmp_path / "model.toml").write_text('parameters = { s = 1 }\n[transitions]\n"a -> b" = "s"')
+    (claim,) = loads_claims(text, tmp_path)
+    assert r"\int_{0}^{t} s^{1+\frac{1}{2}} \,ds" in document(Verdict(claim, "undecided"))
 
 
 def test_what_a_notebook_shows(contents, verdicts):

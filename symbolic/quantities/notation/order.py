@@ -20,6 +20,14 @@ class Factors(sp.Mul):
     """An unevaluated product that keeps its order."""
 
 
+class QuotedIntegral(sp.Integral):
+    """An integral that keeps its author's variable, even where that is also the name of a parameter."""
+
+
+class QuotedSum(sp.Sum):
+    """Likewise a sum."""
+
+
 def is_arranged(expr: sp.Expr) -> bool:
     """Whether the arguments of a sum or product stand otherwise than SymPy would have put them."""
     args = expr.args[1:] if expr.args[0].is_Number else expr.args

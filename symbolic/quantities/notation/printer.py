@@ -15,6 +15,7 @@ from symbolic.model.variables import duration
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.notation import actuarial
 from symbolic.quantities.notation.algebra import ITEM, TERM, AlgebraPrinter, is_sum
+from symbolic.quantities.notation.order import QuotedIntegral, QuotedSum
 from symbolic.quantities.probabilities import Formula
 
 STYLES = ("plain", "actuarialsymbol")
@@ -56,6 +57,8 @@ class Printer(AlgebraPrinter):
 
     def _apart(self, node: Any) -> Any:
         """An integral or sum with a variable of its own for a share's letter, or a parameter, which quantities hide."""
+        if isinstance(node, QuotedIntegral | QuotedSum):
+            return node
         hidden = {duration.name, *self.shares, *(name for model in self.models for name in model.parameters)}
         *inner, (variable, *ends) = node.limits
         body = node.func(node.function, *inner) if inner else node.function

@@ -11,7 +11,7 @@ from symbolic.model import typography
 from symbolic.model.nodes import Applied
 from symbolic.names import canonical_name
 from symbolic.quantities.notation.algebra import FACTOR, ITEM, TERM
-from symbolic.quantities.notation.order import Factors, Terms, verbatim
+from symbolic.quantities.notation.order import Factors, QuotedIntegral, QuotedSum, Terms, verbatim
 from symbolic.reading.formulas import Scope, read_formula
 from symbolic.reading.grammar import syntax_tree
 from symbolic.reading.latex.notation import tokenized
@@ -78,7 +78,7 @@ class _Builder:
         if node.data == "call" and first == "diff" and len(rest) == 2:
             return sp.Expr.__new__(sp.Derivative, self.build(rest[0]), sp.Tuple(self.build(rest[1]), 1))
         if node.data == "call" and first in ("integral", "sum") and len(rest) == 4 and rest[1].data == "name":
-            return self._bound(sp.Integral if first == "integral" else sp.Sum, *rest)
+            return self._bound(QuotedIntegral if first == "integral" else QuotedSum, *rest)
         value = read_formula(self.text[node.meta.start_pos : node.meta.end_pos], self.scope)
         if (
             node.data == "name"

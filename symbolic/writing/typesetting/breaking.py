@@ -34,6 +34,7 @@ class Fitter(Printer):
         self.letter = next(each for each in "QUWYZHGFB\\" if not self._is_used(each)).replace("\\", r"\Xi")
         self.parts: list[tuple[str, sp.Basic]] = []
         self.free: set[sp.Symbol] = set()
+        self._sides: tuple[sp.Basic, ...] = ()
         self._named: dict[tuple[sp.Basic, ...], int] = {}
 
     def _is_used(self, letter: str) -> bool:
@@ -41,7 +42,7 @@ class Fitter(Printer):
 
     def begin(self, statement: sp.Basic) -> None:
         """Start on a statement. Its parts keep its names for the variables of integrals and sums."""
-        self.dummies = {}
+        self.dummies, self._sides = {}, statement.args if isinstance(statement, sp.Rel) else ()
         binders = statement.atoms(sp.Integral, sp.Sum, sp.Product)
         self.free = statement.free_symbols - {variable for each in binders for variable in each.variables}
         if isinstance(statement, sp.Eq) and isinstance(statement.lhs, Later):  # it defines a function
@@ -61,7 +62,7 @@ class Fitter(Printer):
 
     def _show_exp(self, node: sp.Expr) -> str:
         (exponent,) = node.args
-        if self._width(exponent) <= 0.9 * self.limit:
+        if node in self._sides or self._width(exponent) <= 0.9 * self.limit:
             return super()._show_exp(node)
         is_decay = all(map(is_negative, sp.Add.make_args(exponent)))
         return self.exponential("-" * is_decay + self._part(-exponent if is_decay else exponent))
