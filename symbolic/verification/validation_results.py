@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 from typing import Any
 
+import symbolic
 from symbolic.verification.validation_points import Point
 
 FEW_POINTS = 5
@@ -88,6 +89,9 @@ class Validation(Comparison):
         return "\n".join(lines)
 
     __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return str(symbolic.html(self))
 
 
 def point_text(point: Point) -> str:
