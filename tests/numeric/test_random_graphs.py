@@ -79,3 +79,15 @@ def test_annuities_match_mpmath_in_any_order_of_declaration(seed):
         function = symbolic.lambdify(symbolic.parse(quantity, model))
         found = function(n=term + np.linspace(0, 0.1, 30), delta=force)[0]
         assert found == pytest.approx(float(value), rel=1e-12, abs=0), quantity
+
+
+@pytest.mark.parametrize(("size", "longest"), [(2, 1), (2, 40), (5, 1), (5, 40)])
+def test_equal_rates_between_all_states(size, longest):
+    """With equal exits no rate looks fast beside another, yet the paths round the cycles grow quickly."""
+    rate, growth = sp.symbols("rate growth")
+    pairs = itertools.permutations(range(size), 2)
+    model = symbolic.Model({(f"s{i}", f"s{j}"): rate * sp.exp(growth * symbolic.t) for i, j in pairs})
+    total, slope = np.meshgrid(np.geomspace(0.05, 30, 25), np.array([-8, 1e-9, 1, 8]) / longest)
+    at = {"t": longest, "growth": slope, "rate": total * slope / np.expm1(slope * longest)}
+    found = symbolic.lambdify(symbolic.p(model, "s0", "s1"))(**at)
+    assert found == pytest.approx(-np.expm1(-size * total) / size, rel=1e-11, abs=0)

@@ -28,7 +28,8 @@ class Sparsity:
         reach[self.sources, self.targets] = 1
         for _ in range(size.bit_length()):
             reach = np.sign(reach @ reach)
-        self.cyclic = np.flatnonzero(reach[self.targets, self.sources])
+        self.cyclic = (np.arange(live)[:, None] == self.sources) * reach[self.targets, self.sources]
+        """By row, 1 for each of its entries that lies on a cycle."""
         leader = (reach * reach.T).argmax(axis=1)
         self.order = np.lexsort((leader[:live], reach.sum(axis=0)[:live]))
         ranked = [*self.order.tolist(), *range(live, size)]
@@ -71,15 +72,17 @@ def integrating_factors(pattern: Sparsity, diagonal: np.ndarray) -> tuple[np.nda
 
 def path_sums(
     pattern: Sparsity, totals: np.ndarray, couplings: np.ndarray, integrand: np.ndarray | None = None
-) -> np.ndarray:
-    """The propagators, by panel. `couplings` are the entries times the exponentials of their gaps.
+) -> tuple[np.ndarray, np.ndarray]:
+    """The propagators by panel, and for each row on a cycle the sum of the paths back to it, by node and panel.
 
+    `couplings` are the entries times the exponentials of their gaps.
     What the last column integrates is added to `integrand`, by row, node and panel.
     """
     live, (_, nodes, panels) = pattern.live, couplings.shape
     integral = lobatto_rule(nodes).integral
     result = np.zeros((pattern.size, pattern.size, panels))
     done: dict[int, np.ndarray] = {}
+    returns = []
 
     for members in pattern.classes:
         if members[0] >= live:
@@ -105,9 +108,10 @@ def path_sums(
             done[column] = reached
         if len(members) > 1:
             _add_turns(pattern, members, done, couplings)
+            returns += [done[column][row] for row, column in enumerate(members, rows - len(members))]
         for column in members:
             result[pattern.order[:rows], column] = done[column][:, -1] * np.exp(totals[column])
-    return result.transpose(2, 0, 1)
+    return result.transpose(2, 0, 1), np.reshape(returns, (-1, nodes, panels))
 
 
 def _add_turns(
@@ -168,7 +172,7 @@ def doubled_propagators(
     spread = lobatto_interpolation(nodes, (rule.nodes[:, None] * step + rule.nodes * (1 - step)).ravel())
     values = (spread @ values * step).reshape(len(values), nodes, nodes * panels)
     totals, gaps = integrating_factors(extended, values[:live])
-    steps = path_sums(extended, totals, values[live:] * np.exp(gaps)).reshape(nodes, panels, whole, whole)
+    steps = path_sums(extended, totals, values[live:] * np.exp(gaps))[0].reshape(nodes, panels, whole, whole)
     owner = np.concatenate([np.arange(live) // block, np.full(size - live, -1), np.arange(whole - size)])
     conserved = owner[:live, None] == owner
     trusted, tolerance = np.ones(panels, dtype=bool), np.repeat(1e-12 + 100 * noise, whole**2)

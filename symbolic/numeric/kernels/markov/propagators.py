@@ -22,6 +22,7 @@ _SHORT_PANEL_NODES = 9
 # strict. Their products with exponentials are then analytic, and the rule's error is below the square of theirs.
 _FORMULA_TOLERANCE = 1e-10
 _PRODUCT_TOLERANCE = {_PANEL_NODES: 3e-6, _SHORT_PANEL_NODES: 1e-7}
+_CYCLE_TOLERANCE = 3e-9  # for the paths round a cycle, which feed on their own errors
 _PANEL_LOAD = 11.0  # how many times an integrand may grow by a factor e over a panel
 _STIFF_LOAD = 250.0
 _CHUNK = 4096  # panels times rows at once: enough to keep NumPy busy, and few enough to stay in the cache
@@ -170,9 +171,7 @@ def _attempt(
     sizes = rule.integral[-1] @ np.abs(flows)
     if not sizes.all():
         gaps *= (sizes > 0)[:, None]
-    load = np.maximum(
-        np.abs(gaps).max(axis=(0, 1), initial=0), 1.5 * sizes[pattern.cyclic].max(axis=0, initial=0)
-    )
+    load = np.maximum(np.abs(gaps).max(axis=(0, 1), initial=0), 1.5 * (pattern.cyclic @ sizes).max(axis=0))
     middle = gaps[:, len(rule.nodes) // 2 - 1]
     halves = np.abs(gaps[:, -1] - middle).sum(axis=0) + 1, np.abs(middle).sum(axis=0) + 1
     bends = np.clip(np.log(halves[0] / halves[1]) * 1.5, -3, 3) + 1e-9
@@ -187,7 +186,9 @@ def _attempt(
         np.intp
     )
     if pattern.depth > (3 if depth < 0 else 6):  # a panel has the order for only so many transitions in a row
-        pieces[(pieces == 0) & ~panels.final] = -(pattern.depth // 6 + 1)
+        peaks = (np.abs(flows).max(axis=1) / (sizes + 1e-280)).max(axis=0)  # where they crowd together
+        needed = (pattern.depth * np.fmax(peaks / 3, 1) // 6 + 1).astype(np.intp)
+        pieces = np.where((pieces == 0) & ~panels.final, -needed, pieces)
     broken = ~np.isfinite(load + totals.sum(axis=0) + sizes.sum(axis=0))
     pieces[broken] = 1
     rough, good = light & ~smooth, np.flatnonzero(pieces == 0)
@@ -215,19 +216,21 @@ def _summed(
     couplings: np.ndarray,
     tolerance: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The propagators of light panels, and which are too coarse to be read at their dates."""
+    """The propagators of light panels, and which are too coarse for their cycles or their dates."""
     rule = lobatto_rule(couplings.shape[1])
     dated = field.weights(panels.segments, panels.lows, panels.highs, len(rule.nodes))
-    if dated is None:
-        return path_sums(pattern, totals, couplings), np.zeros(len(tolerance), dtype=bool)
-    (weights, has_date), integrand = dated, np.zeros((field.live, *couplings.shape[1:]))
-    matrices = path_sums(pattern, totals, couplings, integrand)
+    integrand = None if dated is None else np.zeros((field.live, *couplings.shape[1:]))
+    matrices, returns = path_sums(pattern, totals, couplings, integrand)
+    coarse = ~_is_smooth(returns, tolerance + _CYCLE_TOLERANCE, 0)
+    if integrand is None:
+        return matrices, coarse
+    weights, has_date = dated
     matrices[:, : field.live, -1] = np.einsum("rnp,np->pr", integrand, weights)
     # An integral is far more accurate than the polynomial behind it. A sum over dates is not.
     sizes, mass = np.abs(integrand), np.abs(weights).sum(axis=0)
     scale = np.abs(np.einsum("rnp,np->rp", sizes, weights)) + 1e-3 * mass * sizes.max(axis=1)
     errors = np.abs(rule.legendre[-2:] @ integrand).sum(axis=1) * mass
-    return matrices, has_date & (errors > tolerance / 10 * scale + 1e-290).any(axis=0)
+    return matrices, coarse | has_date & (errors > tolerance / 10 * scale + 1e-290).any(axis=0)
 
 
 def _doubled(
