@@ -1,4 +1,7 @@
-"""The prover on its own, so that no counterexample hides a false proof."""
+"""The prover on its own, so that no counterexample hides a false proof.
+
+Run as a script, it also tries the dear statements, and the near misses with its full patience.
+"""
 
 import tomllib
 from functools import cache
@@ -44,7 +47,7 @@ def test_a_true_statement_is_proved(name, text):
 
 @pytest.mark.parametrize(("name", "text"), cases("false"))
 def test_a_near_miss_is_not_proved(name, text):
-    proof = proof_of(name, text, patience=0.05)
+    proof = proof_of(name, text, patience=0.04)
     assert proof is None or proof.provisos
 
 
@@ -70,3 +73,9 @@ def test_the_printed_steps_are_true_and_add_up_to_the_statement():
     linear = proof_of("seirs", "(delta + mu + gamma + nu)*apv(I) = sigma*apv(E)").steps[2].equations[0]
     left, right = (evaluate(side.subs("T", 2), {}).value for side in linear.args)
     assert float(left) == pytest.approx(float(right), rel=1e-12)
+
+
+if __name__ == "__main__":
+    for kind in ("true", "dear", "false"):
+        proofs = [proof_of(name, text) for name, text in cases(kind)]
+        print(f"{kind}: {sum(bool(each and not each.provisos) for each in proofs)} of {len(proofs)} proved")

@@ -98,7 +98,7 @@ class Echelon:
 
     def reduce(self, value: Poly) -> Row:
         """What is left of `value`, times its scales, when every leading column has been eliminated."""
-        row, done = row_of(value), set()
+        row, done = row_of(value), set[Monomial]()
         while waiting := row.columns.keys() - done:
             column = max(waiting, key=self.rank)
             own = dict(column)

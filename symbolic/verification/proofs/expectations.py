@@ -39,8 +39,6 @@ from symbolic.verification.proofs.polynomials import Unsupported
 ISSUE = sp.Symbol("_issue")
 """The statement's own x, where values depend on the time since issue and on no age."""
 _AGE = sp.Symbol("_age")
-Weight = Callable[[sp.Expr], sp.Expr]
-"""A factor that depends on when the current spell began."""
 
 
 def level(

@@ -80,8 +80,8 @@ class Forms:
 
     def __init__(self, setting: Setting, parent: "Forms | None" = None) -> None:
         self.setting, self.parent = setting, parent
-        self.variable = sp.Symbol(f"_s{len(parent.facts.bound)}") if parent else None
-        self.facts: Facts = Facts(self, setting.effort, parent and parent.facts, self.variable)
+        self.variable: sp.Symbol = sp.Symbol(f"_s{len(parent.facts.bound)}") if parent else None
+        self.facts: Facts = Facts(self, setting.effort, parent.facts if parent else None, self.variable)
         self.scope: tuple[Poly, ...] = ()
         self._forms: dict[sp.Expr, Poly] = {}
         self._inner: dict[tuple[Poly, Poly, str], Forms] = {}

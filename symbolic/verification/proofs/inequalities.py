@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
+from symbolic.model.graph import Edge
 from symbolic.verification.proofs.accumulations import accumulate
 from symbolic.verification.proofs.equalities import Argument, shown_zero
 from symbolic.verification.proofs.forms import Forms
@@ -196,7 +197,7 @@ def _excludes(first: Passage, second: Passage) -> bool:
     return all(_exits(first, state) == _exits(second, state) for state in shared)
 
 
-def _exits(node: Passage, state: str) -> dict[object, sp.Expr]:
+def _exits(node: Passage, state: str) -> dict[Edge, sp.Expr]:
     return {edge: rate for edge, rate in node.rates.items() if edge[0] == state}
 
 
@@ -256,7 +257,7 @@ def _by_tangents(forms: Forms, value: Poly) -> Iterator[Goals]:
         if monomial and forms.facts.holds(coefficient):
             yield [(forms, value + (logarithm(monomial) + 1 - term(monomial)) * coefficient)]
     for atom in sorted((a for a in value.atoms if type(a) is Log and type(a.of) is not int), key=atom_key):
-        parts, base = value.collect(lambda each, atom=atom: each == atom), base_of(atom.of)
+        parts, base = value.collect({atom}.__contains__), base_of(atom.of)
         if parts.keys() - {UNIT} == {frozenset({(atom, 1)})}:
             slope, rest = parts[frozenset({(atom, 1)})], parts.get(UNIT, ZERO)
             yield [(forms, -slope), (forms, rest + slope * (base - 1))]

@@ -4,7 +4,7 @@ An atom has a fractional exponent only where it is not negative, and a negative 
 zero. Whoever makes such a power answers for that; the arithmetic here is then exact.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, cmp_to_key, lru_cache
@@ -179,7 +179,7 @@ class Poly:
         least = {atom: min(table.get(atom, 0) for table in tables) for atom in self.atoms}
         return {atom: least[atom] for atom in sorted(least, key=atom_key) if least[atom]}
 
-    def shifted(self, powers: dict[Atom, Number]) -> "Poly":
+    def shifted(self, powers: Mapping[Atom, Number]) -> "Poly":
         """It times a product of powers, with exponents added before any sum is multiplied out."""
         return Poly.total(Poly.product(_merged(m, powers.items()), c) for m, c in self.terms.items())
 
@@ -208,7 +208,7 @@ class Poly:
             return [table.get(atom, 0) for atom in order]
 
         lead, least, below = max(divisor.terms, key=rank), self.lowest(), divisor.lowest()
-        left, parts = self, []
+        left, parts = self, list[Poly]()
         for _ in range(4 * len(self.terms) + 40):
             if not left:
                 return Poly.total(parts)
@@ -227,7 +227,7 @@ class Poly:
         result = self
         for base in sorted((atom for atom in self.atoms if type(atom) is Poly), key=atom_key):
             parts = []
-            for monomial, above in result.collect(lambda atom, base=base: atom == base).items():  # type: ignore[misc]
+            for monomial, above in result.collect({base}.__contains__).items():
                 exponent = dict(monomial).get(base, 0)
                 while exponent < 0 and (divided := above.quotient(base)) is not None:
                     above, exponent = divided, exponent + 1

@@ -52,7 +52,7 @@ def power(forms: "Forms", base: sp.Expr, exponent: sp.Expr) -> Poly:
 
 def raised(forms: "Forms", value: Poly, exponent: Number) -> Poly:
     """A rational power. The base is not 0 if that is negative, nor negative if it is a fraction."""
-    if abs(exponent) > LARGEST_EXPONENT:
+    if not -LARGEST_EXPONENT <= exponent <= LARGEST_EXPONENT:
         raise Unsupported("an exponent is too large")
     if exponent.denominator == 1 and exponent >= 0:
         return value ** int(exponent)
@@ -97,14 +97,14 @@ def _oriented(forms: "Forms", value: Poly, whole: bool = False) -> tuple[Number,
     if not all(type(atom) in (int, Exp) or facts.holds(base_of(atom), POSITIVE) for atom, _ in turned):
         return 1, [(value, 1)]  # Where one factor is 0, the others may have any sign.
     rest = Poly.product(unknown, 1 if scale > 0 else -1)
-    return abs(scale), [*turned, (rest, 1)]
+    return max(scale, -scale), [*turned, (rest, 1)]
 
 
 def exponential(forms: "Forms", exponent: Poly) -> Poly:
     result = ONE
     for monomial, coefficient in exponent.cancelled().terms.items():
         if len(monomial) == 1 and type((only := next(iter(monomial)))[0]) is Log and only[1] == 1:
-            if abs(coefficient) > LARGEST_EXPONENT:
+            if not -LARGEST_EXPONENT <= coefficient <= LARGEST_EXPONENT:
                 raise Unsupported("an exponent is too large")
             result *= Poly.atom(only[0].of, coefficient)
         else:

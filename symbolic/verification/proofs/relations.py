@@ -71,7 +71,7 @@ class Relations:
     def about(self, atom: Atom, wide: bool) -> list[Relation]:
         """Relations that are likely to hold `atom`. With `wide`, also those that bring in new integrals."""
         if (atom, wide) not in self._about:
-            self._about[atom, wide] = listed = []
+            self._about[atom, wide] = listed = list[Relation]()
             try:
                 listed += (each for each in self._around(atom, wide) if each.value)
             except (Split, Unsupported):

@@ -38,7 +38,7 @@ from symbolic.verification.proofs.translation import Reading, translate
 from symbolic.verification.proofs.wording import Settled
 
 MOST_CASES = 80
-STEPS = {(False, False): 28_000, (False, True): 5_000, (True, False): 10_000}
+STEPS = {(False, False): 28_000, (False, True): 9_000, (True, False): 10_000}
 """The work allowed for each way to read intensities, by `explicit` and `by_terms`. 15,000 steps take a second."""
 SHARE_OF_A_PLAN = 2 / 3
 """No plan takes more than this of the steps that are left, unless it is settling its cases."""

@@ -176,8 +176,8 @@ class Facts:
             yield self.atom_signs(next(iter(monomial))[0]) if alone else self._product(coefficient, monomial)
         else:
             total = NIL
-            for monomial, coefficient in poly.collect(lambda atom: bool(symbols_of(atom))).items():
-                total = plus(total, times(self.signs(coefficient), self.signs(term(monomial))))
+            for monomial, constant in poly.collect(lambda atom: bool(symbols_of(atom))).items():
+                total = plus(total, times(self.signs(constant), self.signs(term(monomial))))
             yield total
         if len(poly.terms) > 60:
             return
@@ -241,7 +241,7 @@ class Facts:
         (a, first), (b, second) = (factors(c * term(monomial)) for monomial, c in groups.items())
         bases = (base_of(atom) for atom, _ in (*first, *second) if type(atom) not in (Exp, int))
         if a * b < 0 and all(self.holds(base, POSITIVE) for base in bases):
-            return (logarithm(first, abs(a)) - logarithm(second, abs(b))) * a
+            return (logarithm(first, max(a, -a)) - logarithm(second, max(b, -b))) * a
         return None
 
     def _by_linear_facts(self, poly: Poly) -> Signs:
