@@ -11,6 +11,7 @@ from symbolic.closed_forms.parts import Named, Part, definitions_in, written
 from symbolic.equations.system import System
 from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
+from symbolic.quantities.node import Quantity
 from symbolic.quantities.notation.order import kept
 from symbolic.reading.formulas import Scope, read_formula
 from symbolic.verification.claims import Claim
@@ -52,7 +53,12 @@ def of_system(system: System) -> list[Passage]:
 
 
 def of_steps(steps: Sequence[Step]) -> list[Passage]:
-    return [Passage(step.text, step.equations) for step in steps]
+    """Conditions that complete a sentence, such as those of a case, run on in it."""
+
+    def runs_on(step: Step) -> bool:
+        return step.text[-1:].isalpha() and not any(each.has(Quantity, Part) for each in step.equations)
+
+    return [Passage(step.text, step.equations, runs_on(step)) for step in steps]
 
 
 def of_derivation(derivation: Derivation) -> list[Passage]:
