@@ -37,11 +37,7 @@ def opening(node: Quantity) -> list[Step]:
                 (equation(node, substitute(value, node.bindings)),),
             )
         ]
-    if (
-        isinstance(node, Probability)
-        and kolmogorov.is_markov(model)
-        and set(node.subject.options) <= {"start"}
-    ):
+    if isinstance(node, Probability) and kolmogorov.is_markov(model) and _is_plain(node):
         source, targets = node.arguments
         states, feeding = kolmogorov.after(model, source), kolmogorov.before(model, *targets)
         system = kolmogorov.kolmogorov_forward(model, source)
@@ -55,8 +51,14 @@ def opening(node: Quantity) -> list[Step]:
     if (found := in_simpler_terms(node)) is None:
         return []
     sentence, formula = found
-    units = sorted(formula.atoms(UnitValue), key=str)
+    conditional = (each for each in formula.atoms(Probability) if not _is_plain(each))
+    units = sorted({*formula.atoms(UnitValue), *conditional} - {node}, key=str)
     return [Step(sentence, (equation(node, formula),)), *(step for each in units for step in opening(each))]
+
+
+def _is_plain(node: Probability) -> bool:
+    """Whether a probability has no policy conditions."""
+    return set(node.subject.options) <= {"start"}
 
 
 def closing(

@@ -76,7 +76,7 @@ def _exponent(terms: sp.Expr) -> sp.Expr:
         return terms
     opened = sp.expand_mul(terms)
     alike = len({abs(each.as_coeff_Mul()[0]) for each in sp.Add.make_args(opened)}) == 1
-    return _shortest(terms, opened, sp.factor_terms(opened) if alike else opened)
+    return _shortest(terms, sp.factor_terms(opened) if alike else opened, opened)
 
 
 def _grows(expr: sp.Basic) -> bool:

@@ -159,6 +159,13 @@ class Stable(Named):
         return value if value.is_Number else sp.Expr.__new__(cls, head, value, safe)
 
 
+class Remainder(Stable):
+    """A named value that reads ∞ - ∞ over an infinite term, where its third argument has the limit."""
+
+    def plain(self) -> sp.Expr:
+        return self.args[2]
+
+
 class Later(Named):
     """A named function of a variable of integration, which is its third argument."""
 
@@ -190,8 +197,8 @@ class TooLong(Unsolved):
 @lru_cache(maxsize=1 << 14)
 def size(expr: sp.Basic, opened: bool = True) -> int:
     """The number of nodes in a formula, with or without those inside its named parts."""
-    if isinstance(expr, Named) and not opened:
-        return 1
+    if isinstance(expr, Named):
+        return 1 + size(expr.value) if opened else 1
     return 1 + sum(size(arg, opened) for arg in expr.args)
 
 

@@ -9,13 +9,14 @@ import sympy as sp
 from symbolic.closed_forms.chain import Chain
 from symbolic.closed_forms.convolution import DateSum, Periods
 from symbolic.closed_forms.flows import PAID, flow_of
-from symbolic.closed_forms.parts import named, unnamed
+from symbolic.closed_forms.parts import Remainder, named, unnamed
 from symbolic.closed_forms.paths import Paths
 from symbolic.closed_forms.shapes import U
 from symbolic.closed_forms.solution import Unsolved
 from symbolic.closed_forms.stretches import local, stretches
 from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment
+from symbolic.model.nodes import Head
 
 
 def periodic_value(chain: Chain, payment: Payment) -> sp.Expr:
@@ -49,9 +50,10 @@ def periodic_value(chain: Chain, payment: Payment) -> sp.Expr:
         value += _at(chain, _claims(chain, payment, joined, named("tau_1", head), opens), joined)
     if end != sp.oo and rest != 0:
         rest = named("tau_2", rest, 8)
-        work.note("One term is for a broken last period; it is 0 if the cover ends with a whole one.")
+        work.note("A broken last period leaves a remainder, which is 0 if the cover ends with a whole one.")
         with work.knowing(closes - chain.time):
-            value += _at(chain, _claims(chain, payment, closes, rest, closes + 1 / m), closes)
+            last = _at(chain, _claims(chain, payment, closes, rest, closes + 1 / m), closes)
+        value += Remainder(Head("R"), last, sp.Piecewise((0, sp.Eq(end, sp.oo)), (last, True)))
     return value
 
 
@@ -106,6 +108,8 @@ def _geometric(
     flow = flow_of(
         chain.forces, chain.moves, [Payment("annuity", (state,), amount=c) for state, c in sums.items()]
     )
+    if any(each.has(U) for c in sums.values() for each in c.atoms(sp.Min, sp.Max)):
+        raise Unsolved("the amounts change in steps")
     stretch, *others = stretches(flow.formulas(), chain.time, sp.oo, work)
     if others or any(each.has(U) for rate in flow.formulas() for each in rate.atoms(sp.Rel)):
         raise Unsolved("the rates or the amounts change in steps")

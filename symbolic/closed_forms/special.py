@@ -213,7 +213,7 @@ class PowerIntegral(Part):
     def plain(self) -> sp.Expr:
         time, p, q, m = self.args
         return sp.Piecewise(
-            (0, sp.Eq(time, 0)),
+            (time, sp.Eq(time, 0)),
             (time * power(p, m), sp.Eq(q, 0)),
             (sp.oo, sp.And(sp.Eq(p + q * time, 0), m <= -1)),
             (sp.log((p + q * time) / p) / q, sp.Eq(m, -1)),

@@ -42,13 +42,14 @@ def later_onsets(payment: Payment, time: sp.Expr, when: sp.Expr) -> tuple[sp.Exp
 
 
 def onset_qualifies(payment: Payment, onset: sp.Expr) -> sp.Basic:
-    return sp.And(payment.onset[0] <= onset, onset <= payment.onset[1]) if payment.onset else sp.true
+    first, last = payment.onset or (-sp.oo, sp.oo)
+    return sp.And(first == -sp.oo or first <= onset, last == sp.oo or onset <= last)
 
 
 def duration_qualifies(payment: Payment, spell: sp.Expr) -> sp.Basic:
     if not payment.has_conditions:
         return sp.true
-    low, high = payment.deferred, payment.deferred + payment.longest
+    low, high = payment.deferred, sp.oo if payment.longest == sp.oo else payment.deferred + payment.longest
     begun = spell > low if payment.arrears else sp.true if low == 0 else spell >= low
     in_advance = payment.frequency and not payment.arrears
     return sp.And(begun, sp.true if high == sp.oo else spell < high if in_advance else spell <= high)

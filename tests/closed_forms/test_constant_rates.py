@@ -91,6 +91,13 @@ a, b, mu, nu = sp.symbols("a b mu nu")
 RECOVERY = Model({"H -> S": a, "S -> H": b, "H -> D": mu, "S -> D": nu})
 
 
+def test_plain_sympy_takes_rates_that_differ_by_rounding_as_equal():
+    formula = derive(p(Model({"0 -> 1": a, "0 -> 2": b, "1 -> 2": mu}), 0, 1)).result.doit()
+    right = pytest.approx(float(mp.exp(-3)), rel=1e-14)
+    assert formula.subs({a: 0.1, b: 0.2, mu: 0.3, t: 10}) == right
+    assert sp.lambdify([a, b, mu, t], formula, "mpmath")(0.1, 0.2, 0.3, 10) == right
+
+
 def test_two_states_have_a_named_discriminant():
     parts = {str(each.lhs): each.rhs.doit() for each in derive(p(RECOVERY, "H", "S")).parts}
     assert sp.expand(parts["Delta"] - (a + mu - b - nu) ** 2 - 4 * a * b) == 0

@@ -4,7 +4,8 @@ import mpmath as mp
 import pytest
 import sympy as sp
 
-from symbolic import InputError, derive, lambdify, loads, parse
+from symbolic import InputError, derive, evaluate, lambdify, loads, parse
+from symbolic.closed_forms.parts import as_printed
 from symbolic.model.variables import exact
 
 
@@ -146,7 +147,7 @@ COUPLE = ("gompertz(2e-4, g)", "", "makeham(a, 1e-4, g)", "makeham(a, 1e-4, g)")
     [
         (CONSTANT, "reserve(c, S)", "closed form"),
         (CONSTANT, "moment(level, H, 3)", "closed form"),
-        (CONSTANT, "variance(dated, H)", "closed form"),
+        (CONSTANT, "moment(dated, H, 2)", "closed form"),
         (CONSTANT, "reserve(pension, H)", "closed form"),
         (CONSTANT, "diff(annuity(H, S), a)/insurance(H, S, n=oo)", "closed form"),
         (CONSTANT, "diff(reserve(dated, H), t)", "closed form"),
@@ -170,9 +171,12 @@ def test_formulas_agree_with_the_propagators(rates, quantity, kind):
     concrete = sickness(*("0.2" if rate == "?" else rate for rate in rates))
     assert found.kind == kind
     assert bool(found.reason) == (kind != "closed form")
-    assert lambdify(found.result)(**point) == pytest.approx(
-        lambdify(parse(quantity, concrete))(**point), rel=1e-9
-    )
+    right = lambdify(parse(quantity, concrete))
+    assert lambdify(found.result)(**point) == pytest.approx(right(**point), rel=1e-9)
+    if kind == "closed form":
+        apart = point | {"a": 0.13}  # at equal rates the printed fractions read 0/0
+        printed = evaluate(as_printed(found.result), apart | {"g": 1.1, "delta": 0.04}, digits=16)
+        assert float(printed) == pytest.approx(right(**apart), rel=1e-9)
 
 
 def test_without_a_formula_it_says_why_and_differentiates_the_equations():

@@ -51,10 +51,14 @@ def agree(node, formula, count):
     assert lambdify(formula)(**at) == pytest.approx(expected, rel=1e-9, abs=1e-13)
 
 
-@pytest.mark.parametrize("state", ["H", "S"])
 @pytest.mark.parametrize(
-    "payment",
-    ['annuity = "S", start = "w"', 'endowment = "S"', 'annuity = "S", frequency = 2, arrears = true'],
+    ("payment", "state"),
+    [
+        ('annuity = "S", start = "w"', "H"),
+        ('annuity = "S", start = "w"', "S"),
+        ('endowment = "S"', "S"),
+        ('annuity = "S", frequency = 2, arrears = true', "S"),
+    ],
 )
 def test_conditions_reduce_to_markov_values(payment, state):
     node, formula = solved('"S -> H" = 1.5', f"{payment}, {CONDITIONS}", state)

@@ -7,6 +7,7 @@ import pytest
 import sympy as sp
 
 from symbolic import InputError, derive, lambdify, loads, parse, validate
+from symbolic.closed_forms.convolution import Convolution
 from symbolic.verification.validation_points import Sampler
 
 MODEL = loads("""
@@ -104,6 +105,44 @@ def test_a_wrong_closed_form_is_reported_apart():
     assert not result.faults
     assert result.closed_form.worst_error == pytest.approx(1e-20)
     assert not result.passed
+
+
+def test_the_formula_is_checked_as_it_is_printed():
+    class Misprinted(Convolution):
+        def written(self):
+            return 2 * super().written()
+
+    right = derive(SICK)
+    misprint = right.result.replace(Convolution, Misprinted)
+    assert misprint.doit() == right.result.doit()
+    assert not validate(SICK, derivation=replace(right, result=misprint), points=[{"t": 3}]).passed
+
+
+def test_few_points_and_refusals_are_explained():
+    report = str(validate(ANNUITY, points=[{"n": 10}, {"n": 10, "death": -1}], closed_form=False))
+    assert "over only 1 point" in report
+    assert "1 more refused by both sides, as in: the intensity sick -> dead is negative" in report
+
+
+def test_points_without_a_term_alone_do_not_pass():
+    negative = loads('[transitions]\n"a -> b" = "0.001 - t"')
+    result = validate(parse("p(a, b)", negative), closed_form=False, seconds=60)
+    assert not result.passed
+    assert "only points without a term" in result.faults[0]
+
+
+def test_a_derivative_is_not_judged_at_a_kink_or_on_a_date_of_payment():
+    model = loads("""
+    omega = 100
+    force_of_interest = 0.03
+    transitions = { "a -> d" = 0.02 }
+    contracts.c = { benefits = [{ annuity = "a", frequency = 1 }] }
+    """)
+    by_term = validate(parse("diff(annuity(a, a), n)", model), points=[{"x": 60, "n": n} for n in (5, 40)])
+    assert (by_term.passed, by_term.points, by_term.closed_form.points) == (True, 2, 1)
+    points = [{"x": 60, "n": 5, "t": t} for t in (2, 2.5)]
+    by_time = validate(parse("diff(reserve(c, a), t)", model), points=points)
+    assert (by_time.passed, by_time.points, by_time.invalid) == (True, 1, 1)
 
 
 def test_a_difference_is_judged_by_its_larger_side():
