@@ -1,7 +1,7 @@
 """`derive` beside SymPy's own solvers, on constant symbolic rates: python benchmarks/derive.py [SECONDS].
 
 Each route finds every probability from the first state, starting with an empty SymPy cache. Operations
-are those of the formulas as printed, with each named part counted once. A route is stopped after SECONDS, 60
+are those of the formulas as printed, with each named part counted once. A route is stopped after SECONDS, 20
 unless given.
 """
 
@@ -81,4 +81,4 @@ def main(limit: float) -> None:
 
 
 if __name__ == "__main__":
-    main(float(sys.argv[1]) if sys.argv[1:] else 60)
+    main(float(sys.argv[1]) if sys.argv[1:] else 20)

@@ -24,7 +24,11 @@ def scalar_rows(annuity):
     for name, solve, given in (
         ("a later call with the same parameters", function, plain),
         ("a call with new parameters", function, policies),
-        ("DOP853", lambda **at: stacked_solve(**{name: np.array([each]) for name, each in at.items()}), plain),
+        (
+            "DOP853",
+            lambda **at: stacked_solve(**{name: np.array([each]) for name, each in at.items()}),
+            plain,
+        ),
     ):
         calls = [dict(zip(given, row, strict=True)) for row in zip(*given.values(), strict=True)]
         yield name, timed(lambda solve=solve, calls=calls: [solve(**at) for at in calls], 2)[0] / CALLS * 1e3
@@ -64,9 +68,11 @@ def grades_by_scipy(states, x, n, delta=FORCE):
 
 
 def state_rows():
-    for own, count in ((False, 100_000), (True, 1000)):
+    for own, count in ((False, 100_000), (True, 200)):
         for states in (3, 10, 30):
-            rates = {(f"s{i}", f"s{j}"): rate for (i, j), rate in grades(states, symbolic.age, sp.exp).items()}
+            rates = {
+                (f"s{i}", f"s{j}"): rate for (i, j), rate in grades(states, symbolic.age, sp.exp).items()
+            }
             model = symbolic.Model(rates, parameters={"delta": FORCE})
             annuity = symbolic.annuity(model, "s0", [f"s{k}" for k in range(1, states - 1)])
             policies = {name: each for name, each in portfolio(count, own).items() if name != "loading"}

@@ -83,10 +83,15 @@ def rows(own: bool) -> Any:
     annuity, policies = symbolic.annuity(symbolic.loads(MODEL), "H", "S"), portfolio(POLICIES, own)
     sample = {name: values[:STACKED] for name, values in policies.items()}
     exact = stacked_solve(**sample, rtol=3e-14)
-    baseline = timed(lambda: stacked_solve(**sample), 5)
+    # In turns, so that a busy spell of the machine does not fall on one side only.
+    turns = [
+        (first_call(annuity, 1, **policies), timed(lambda: stacked_solve(**sample)))
+        for _ in range(3 if own else 8)
+    ]
+    ours, baseline = (min(runs, key=lambda run: run[0]) for runs in zip(*turns, strict=True))
     peak = peak_megabytes(lambda: first_call(annuity, 1, **policies))
     runs = {
-        "thiele, first call": (*first_call(annuity, 1 if own else 5, **policies), peak),
+        "thiele, first call": (*ours, peak),
         f"DOP853, {STACKED:,} policies stacked": (*baseline, ""),
     }
     if not own and (jact := peer("jact")):

@@ -81,7 +81,7 @@ def _scanned_roots(
     _step_count(np.abs(after - before).sum() / len(grid))
     counts = np.abs(after - before).astype(np.intp)
     targets = np.repeat(np.minimum(before, after) + 1, counts) + places_in_runs(counts)
-    rows, cells, rising = (np.repeat(each, counts) for each in (rows, cells, after > before))
+    rows, cells, rising = rows.repeat(counts), cells.repeat(counts), (after > before).repeat(counts)
     left, right, given = grid[rows, cells], grid[rows, cells + 1], chosen_rows(arguments, rows)
     for _ in range(64 if len(rows) else 0):
         middle = (left + right) / 2

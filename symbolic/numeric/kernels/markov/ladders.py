@@ -35,7 +35,8 @@ class _VectorPolynomials:
     """A vector of polynomials in each cell, from Legendre `series` indexed by degree, cell and component."""
 
     def __init__(self, series: np.ndarray) -> None:
-        self._series, self._short = series, None
+        self._series = series
+        self._short: np.ndarray | None = None
         self._full = self._powers(len(series))
         sizes = np.abs(series)
         self._errors = sizes[-2:].sum(axis=0) + 2e-15 * sizes.sum(axis=0) if len(series) > 1 else 0 * sizes[0]
@@ -107,11 +108,14 @@ class Ladder:
         Each key of `columns` lists columns to add up. The values of both are weights by policy, or None for 1.
         """
         offsets = self._offsets.take(start.step ^ end.step)
-        sides = [(start.step + offsets, start.place, rows), (end.step + offsets, end.place, columns)]
+        sides: list[Any] = [
+            (start.step + offsets, start.place, rows),
+            (end.step + offsets, end.place, columns),
+        ]
         if len(offsets) < 500 or len(self._legendre) == 1:
             values = self._checked(sides)
         else:
-            (left,), (right,) = (self._side(*side, _VectorPolynomials.certain) for side in sides)
+            (left,), (right,) = (self._side(_VectorPolynomials.certain, *side) for side in sides)
             left *= right
             values = left @ self._ones
             if len(again := np.flatnonzero(np.isnan(values))):
@@ -129,7 +133,7 @@ class Ladder:
 
     def _checked(self, sides: list[Any]) -> np.ndarray:
         (left, left_error), (right, right_error) = (
-            self._side(*side, _VectorPolynomials.bounded) for side in sides
+            self._side(_VectorPolynomials.bounded, *side) for side in sides
         )
         values = (left * right) @ self._ones
         errors = (left_error * np.abs(right) + right_error * np.abs(left)) @ self._ones
@@ -137,7 +141,7 @@ class Ladder:
         return values
 
     def _side(
-        self, cells: np.ndarray, places: np.ndarray, weights: Mapping[Any, Any], read: Any
+        self, read: Any, cells: np.ndarray, places: np.ndarray, weights: Mapping[Any, Any]
     ) -> list[Any]:
         """The weighted sum of rows up to the midpoint, or of columns from it."""
         total: list[Any] = []

@@ -80,7 +80,7 @@ def end_factors(
         for k, powers in enumerate(chain.powers[1:]):
             if (below := copies.get(tuple(a - b for a, b in zip(upper, powers, strict=True)))) is not None:
                 way[:, top + rows, below + rows] = motions[chosen, k, None]
-    terms = [np.eye(size)]
+    terms: list[Any] = [np.eye(size)]
     for m in range(order):
         products = (terms[k] @ series[m - k] if side > 0 else series[m - k] @ terms[k] for k in range(m + 1))
         terms.append(sum(products) * (side / (m + 1)))

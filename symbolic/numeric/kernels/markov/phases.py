@@ -144,5 +144,5 @@ class SharedPeriodic(SharedValues):
             ]
             rows = {each: weights[far, each] for each in self.carried}
             for each in self.carried:
-                weights[far, each] = ladder.between(*ends, rows, {(each,): None})
+                weights[far, each] = ladder.between(ends[0], ends[1], rows, {(each,): None})
         return weights

@@ -123,7 +123,7 @@ class MarkovValue:
         low, high, endless = shared_span(self.chain, arguments, count)
         key = tuple(float(arguments[place]) for place in self._shaping)
         with self._lock:
-            demand = self._demands[key] = self._demands.pop(key, None) or _Demand()
+            demand = self._demands[key] = self._demands.pop(key, _Demand())
             if len(self._demands) > _KEPT_SET_UPS:
                 self._demands.popitem(last=False)
             shared = demand.shared

@@ -362,7 +362,18 @@ class Timeline:
         if cohort.gone is not None:
             closed = cohort.gone[:, rows] if closed is None else closed | cohort.gone[:, rows]
         system = NorbergSystem(
-            *(self.chain, cohort.slopes, chosen_rows(cohort.arguments, rows), rows, lows, highs),
-            *(running, paydays, closed, cohort.shares, at_pole, cohort.faults, dates),
+            self.chain,
+            cohort.slopes,
+            chosen_rows(cohort.arguments, rows),
+            policies=rows,
+            lows=lows,
+            highs=highs,
+            running=running,
+            paydays=paydays,
+            closed=closed,
+            shares=cohort.shares,
+            ends_at_pole=at_pole,
+            faults=cohort.faults,
+            dates=dates,
         )
         return system, middles, closing
