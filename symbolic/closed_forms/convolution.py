@@ -155,7 +155,7 @@ class Divided(Part):
         return self.args[self.fixed :]
 
     @property
-    def may_read_zero_by_zero(self) -> bool:
+    def may_be_indeterminate(self) -> bool:
         repeated = len(set(self.points)) < len(self.points) and self.written() is None
         return repeated or bool(may_coincide([*self.special, *self.points]))
 

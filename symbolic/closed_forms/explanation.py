@@ -87,9 +87,9 @@ def closing(
             *steps,
             Step("Together:" if steps else "It has this formula.", (equation(quantity, formula),)),
         ]
-    if any(isinstance(each, Divided) and each.may_read_zero_by_zero for each in walk(formula)):
+    if any(isinstance(each, Divided) and each.may_be_indeterminate for each in walk(formula)):
         steps.insert(
-            -1, Step("A fraction whose denominator vanishes, at equal or zero rates, stands for its limit.")
+            -1, Step("Where the formula is indeterminate, at equal or zero rates, it stands for its limit.")
         )
     return _merged(steps), tuple(dict.fromkeys(each for each in systems if each))
 

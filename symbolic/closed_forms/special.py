@@ -20,6 +20,7 @@ from symbolic.closed_forms.convolution import (
 from symbolic.closed_forms.layout import arranged, kept, one_exponential
 from symbolic.closed_forms.parts import Part, plain
 from symbolic.model.nodes import power
+from symbolic.model.variables import t, x
 
 
 class GompertzIntegral(Divided):
@@ -91,6 +92,10 @@ class GompertzIntegral(Divided):
         if len(self.points) == 1:
             return (single,)
         return (single, *generic_definition(GompertzIntegral(*fixed, *generic_points(len(self.points)))))
+
+    @property
+    def may_be_indeterminate(self) -> bool:
+        return bool(self.args[1].free_symbols - {x, t}) or super().may_be_indeterminate
 
     def at(self, *points: sp.Expr) -> sp.Expr:
         return GompertzIntegral(*self.args[:3], *points)

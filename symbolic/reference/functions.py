@@ -60,6 +60,11 @@ def _through_mpmath(function: Callable[..., Any]) -> Callable[..., Real]:
     return apply
 
 
+def _upper_gamma(order: Any, limit: Any) -> Any:
+    """From 0 the integral diverges unless the order is positive, where mpmath continues it analytically."""
+    return mpmath.nan if limit == 0 and order <= 0 else mpmath.gammainc(order, limit)
+
+
 FUNCTIONS: dict[Any, Callable[..., Real]] = {
     sp.exp: lambda value: gmpy2.exp(value) if value else ONE,
     sp.log: lambda value: gmpy2.log(value) if value != 1 else ZERO,
@@ -68,7 +73,7 @@ FUNCTIONS: dict[Any, Callable[..., Real]] = {
     sp.loggamma: gmpy2.lngamma,
     sp.factorial: lambda value: gmpy2.gamma(value + 1),
     sp.Ei: gmpy2.eint,
-    sp.uppergamma: _through_mpmath(mpmath.gammainc),
+    sp.uppergamma: _through_mpmath(_upper_gamma),
     sp.lowergamma: _through_mpmath(lambda order, limit: mpmath.gammainc(order, 0, limit)),
     sp.expint: _through_mpmath(mpmath.expint),
     sp.erfi: _through_mpmath(mpmath.erfi),

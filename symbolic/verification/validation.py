@@ -11,6 +11,7 @@ import mpmath
 import numpy as np
 import sympy as sp
 
+from symbolic.closed_forms.convolution import Periods
 from symbolic.closed_forms.derivation import Derivation
 from symbolic.closed_forms.derive import derive
 from symbolic.closed_forms.parts import as_printed
@@ -245,7 +246,9 @@ def _check_formula(derivation: Derivation, cases: Sequence[_Case], seconds: floa
         return None
     tally, stop = _Tally(CLOSED_FORM_TOLERANCE), time.process_time() + seconds / 2
     # Written out, a formula may be 0/0 at equal rates, where its parts know their limits.
-    forms = as_printed(derivation.result), derivation.result
+    # A printed count of periods leaves it understood that dates within 1e-9 coincide.
+    counts = {each: each.plain() for each in derivation.result.atoms(Periods)}
+    forms = as_printed(derivation.result.xreplace(counts)), derivation.result
     for case in cases:
         if time.process_time() > stop + (0 if tally.seen else 3):
             break

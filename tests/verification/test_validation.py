@@ -118,6 +118,15 @@ def test_the_formula_is_checked_as_it_is_printed():
     assert not validate(SICK, derivation=replace(right, result=misprint), points=[{"t": 3}]).passed
 
 
+def test_a_printed_formula_stands_for_its_limit_and_for_dates_that_coincide():
+    model = loads(
+        'parameters = { B = 1e-4, delta = 0.04 }\ntransitions = { "a -> d" = "makeham(0.01, B, 1.1)" }'
+    )
+    for quantity in ("annuity(a, a)", "annuity(a, a, frequency=12)"):
+        result = validate(parse(quantity, model), points=[{"x": 40, "n": 5 / 12, "B": 0}])
+        assert (result.passed, result.closed_form.points) == (True, 1)
+
+
 def test_few_points_and_refusals_are_explained():
     report = str(validate(ANNUITY, points=[{"n": 10}, {"n": 10, "death": -1}], closed_form=False))
     assert "over only 1 point" in report
