@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import sympy as sp
 
@@ -54,7 +55,7 @@ class Block:
         return [(sp.S.One, [fast]), (excess[1 - i], [fast, slow])]
 
     @cached_property
-    def _algebra(self) -> tuple[list[list[object]], list[object], object, dict[sp.Symbol, sp.Expr]]:
+    def _algebra(self) -> tuple[list[list[Any]], list[Any], Any, dict[sp.Symbol, sp.Expr]]:
         """The generator and its characteristic polynomial, over polynomials in the different rates."""
         from sympy.polys.matrices import DomainMatrix
 
@@ -70,11 +71,11 @@ class Block:
         polynomial = DomainMatrix(matrix, (self.size, self.size), ring).to_sparse().charpoly()
         return matrix, polynomial, ring, {dummy: rest for rest, dummy in atoms.items()}
 
-    def _formula(self, element: object) -> sp.Expr:
+    def _formula(self, element: Any) -> sp.Expr:
         _, _, ring, atoms = self._algebra
-        if atoms and len(element) > _MOST_TERMS:  # type: ignore[arg-type]
+        if atoms and len(element) > _MOST_TERMS:
             raise TooLong
-        return ring.to_sympy(element).xreplace(atoms)  # type: ignore[attr-defined]
+        return ring.to_sympy(element).xreplace(atoms)
 
     @cached_property
     def characteristic(self) -> list[sp.Expr]:
@@ -85,7 +86,7 @@ class Block:
     def numerator(self, i: int, j: int) -> list[sp.Expr]:
         """The entry of the adjugate of z - Q, by Horner's rule on the characteristic polynomial."""
         matrix, polynomial, ring, _ = self._algebra
-        zero, members = ring.zero, range(self.size)  # type: ignore[attr-defined]
+        zero, members = ring.zero, range(self.size)
         row, found = [zero] * self.size, []
         for c in polynomial[:-1]:
             row = [

@@ -137,7 +137,7 @@ class Divided(Part):
     special: ClassVar[tuple[sp.Expr, ...]] = ()
     """The rates at which the function's own formula reads 0/0."""
 
-    def __new__(cls, *args: Any) -> sp.Expr:  # type: ignore[misc]
+    def __new__(cls, *args: Any) -> sp.Expr:
         args = tuple(sp.sympify(arg, strict=True) for arg in args)
         args = (*args[: cls.fixed], *sorted(args[cls.fixed :], key=sp.default_sort_key))
         simpler = cls.simpler(*args)
@@ -331,7 +331,7 @@ class Periods(Part):
 
     is_integer = True
 
-    def __new__(cls, span: sp.Expr, frequency: sp.Expr, direction: Any) -> sp.Expr:  # type: ignore[misc]
+    def __new__(cls, span: sp.Expr, frequency: sp.Expr, direction: Any) -> sp.Expr:
         node = super().__new__(cls, span, frequency, sp.Integer(direction))
         return node.plain() if span.is_number else node
 

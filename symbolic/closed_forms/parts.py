@@ -119,7 +119,7 @@ def _mpf(value: sp.Basic, bits: int) -> Any:
 class Named(Part):
     """A recurring part, which prints as its name. Arguments: the name in a `Head`, and the value."""
 
-    def __new__(cls, head: Head, value: sp.Expr) -> sp.Expr:  # type: ignore[misc]
+    def __new__(cls, head: Head, value: sp.Expr) -> sp.Expr:
         return value if value.is_Number else super().__new__(cls, head, value)
 
     @property
@@ -155,7 +155,7 @@ class Named(Part):
 class Stable(Named):
     """A named value with a third argument: an equal formula that does not cancel in floating point."""
 
-    def __new__(cls, head: Head, value: sp.Expr, safe: sp.Expr) -> sp.Expr:  # type: ignore[misc]
+    def __new__(cls, head: Head, value: sp.Expr, safe: sp.Expr) -> sp.Expr:
         return value if value.is_Number else sp.Expr.__new__(cls, head, value, safe)
 
 
@@ -169,7 +169,7 @@ class Remainder(Stable):
 class Later(Named):
     """A named function of a variable of integration, which is its third argument."""
 
-    def __new__(cls, head: Head, value: sp.Expr, time: sp.Expr) -> sp.Expr:  # type: ignore[misc]
+    def __new__(cls, head: Head, value: sp.Expr, time: sp.Expr) -> sp.Expr:
         return value if value.is_Number else sp.Expr.__new__(cls, head, value, time)
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:

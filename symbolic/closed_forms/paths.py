@@ -108,7 +108,7 @@ class Paths:
         """
         if len(members) != 2 or any(b in members and a not in members for a, b in flow.edges):
             return False
-        there, back = (shapes(flow.edges[pair]) for pair in (members, members[::-1]))  # type: ignore[index]
+        there, back = (shapes(flow.edges[pair]) for pair in (members, members[::-1]))
         leaks = [
             difference(shapes(flow.decay(node)), rate)
             for node, rate in zip(members, (there, back), strict=True)
@@ -206,8 +206,8 @@ class Paths:
             routes: Routes = {route: c * factor}
             for _ in range(term.degree):
                 routes, previous = defaultdict(lambda: sp.S.Zero), routes
-                for each, d in previous.items():
-                    for longer in _times_time(each):
+                for shorter, d in previous.items():
+                    for longer in _times_time(shorter):
                         routes[longer] += d
             yield from routes.items()
 

@@ -8,7 +8,7 @@ import sympy as sp
 
 from symbolic.closed_forms.chain import Chain
 from symbolic.closed_forms.convolution import DateSum, Periods
-from symbolic.closed_forms.flows import PAID, flow_of
+from symbolic.closed_forms.flows import PAID, Vector, flow_of
 from symbolic.closed_forms.parts import Remainder, named, unnamed
 from symbolic.closed_forms.paths import Paths
 from symbolic.closed_forms.shapes import U
@@ -77,8 +77,8 @@ def _claims(
 
 def _at(chain: Chain, sums: Mapping[str, sp.Expr], date: sp.Expr) -> sp.Expr:
     """The value of a sum in each state at one date."""
-    held = {(state, 1): weight for state, weight in chain.start.items()}
-    final = {(state, 1): amount for state, amount in sums.items() if amount != 0}
+    held: Vector = {(state, 1): weight for state, weight in chain.start.items()}
+    final: Vector = {(state, 1): amount for state, amount in sums.items() if amount != 0}
     return chain.weighted(flow_of(chain.forces, chain.moves, []), held, chain.time, date, final)
 
 
@@ -113,7 +113,7 @@ def _geometric(
     stretch, *others = stretches(flow.formulas(), chain.time, sp.oo, work)
     if others or any(each.has(U) for rate in flow.formulas() for each in rate.atoms(sp.Rel)):
         raise Unsolved("the rates or the amounts change in steps")
-    held = {(state, 1): weight for state, weight in chain.start.items()}
+    held: Vector = {(state, 1): weight for state, weight in chain.start.items()}
     flow = flow.mapped(local(flow.formulas(), stretch, work).__getitem__).between(held, [PAID])
     paths, terms = Paths(flow, held, work, strict=True), []
     for route, c in paths.routes[PAID].items():

@@ -56,7 +56,7 @@ class RootSeries(Part):
     Arguments: T, s, the coefficients of N, and those of each monic factor of D.
     """
 
-    def __new__(cls, time: sp.Expr, shift: sp.Expr, *polynomials: Iterable[sp.Expr]) -> sp.Expr:  # type: ignore[misc]
+    def __new__(cls, time: sp.Expr, shift: sp.Expr, *polynomials: Iterable[sp.Expr]) -> sp.Expr:
         numerator, *factors = (sp.Tuple(*each) for each in polynomials)
         if all(c == 0 for c in numerator):
             return sp.S.Zero
@@ -187,7 +187,7 @@ def _roots(monic: list[Any]) -> list[Any]:
 class Discriminant(Part):
     """It is zero where a polynomial has a repeated root. Arguments: the coefficients."""
 
-    def __new__(cls, *coefficients: sp.Expr) -> sp.Expr:  # type: ignore[misc]
+    def __new__(cls, *coefficients: sp.Expr) -> sp.Expr:
         node = super().__new__(cls, *coefficients)
         return node.plain() if all(c.is_number for c in coefficients) else node
 

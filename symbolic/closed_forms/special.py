@@ -142,7 +142,7 @@ def _is_positive(expr: sp.Expr) -> bool:
 class GaussianIntegral(Part):
     """The integral of u^k·exp(b·u - a·u²) from 0 to T. Arguments: T, a, b and the whole number k."""
 
-    def __new__(cls, time: sp.Expr, a: sp.Expr, b: sp.Expr, k: Any) -> sp.Expr:  # type: ignore[misc]
+    def __new__(cls, time: sp.Expr, a: sp.Expr, b: sp.Expr, k: Any) -> sp.Expr:
         return (
             _exponential(time, b, int(k))
             if time == 0 or a == 0
@@ -204,7 +204,7 @@ def _exponential(time: sp.Expr, growth: sp.Expr, k: int) -> sp.Expr:
 class PowerIntegral(Part):
     """The integral of (p + q·u)^m from 0 to T, where that base is not negative. Arguments: T, p, q, m."""
 
-    def __new__(cls, time: sp.Expr, p: sp.Expr, q: sp.Expr, m: sp.Expr) -> sp.Expr:  # type: ignore[misc]
+    def __new__(cls, time: sp.Expr, p: sp.Expr, q: sp.Expr, m: sp.Expr) -> sp.Expr:
         if time == 0:
             return time
         return time * power(p, m) if q == 0 or m == 0 else super().__new__(cls, time, p, q, m)

@@ -47,11 +47,11 @@ def defining_systems(node: Quantity) -> list[System]:
     if isinstance(node, Epv | Premium | Reserve | Moment | Variance):
         contract, order = model.contracts[node.arguments[0]], (*node.arguments, 2)[2]
         if kolmogorov.is_markov(model) and not has_durations(contract):
-            given = {"premium": node.bindings.get(option("premium"))}
+            given = node.bindings.get(option("premium"))
             higher = isinstance(node, Moment | Variance) and order > 1
             return [
-                thiele(model, contract, **given),
-                *[norberg(model, contract, max(order, 2), **given)] * higher,
+                thiele(model, contract, premium=given),
+                *[norberg(model, contract, max(order, 2), premium=given)] * higher,
             ]
     elif kolmogorov.is_markov(model) and not isinstance(node, Intensity):
         source = next((each for each in node.arguments[:1] if each in model.states), None)

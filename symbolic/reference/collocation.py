@@ -147,7 +147,7 @@ class Stages:
         linear: bool,
     ) -> None:
         self.rule, self.excess = rule, mpfr(10) ** rule.size
-        self.rises: Array = None
+        self.rises: Array = np.zeros((len(start), rule.size), dtype=object)
         self.values: Array = np.repeat(start[:, None], rule.size, axis=1)
         tolerance, change, live = precision.tolerance, 1.0, start != 0
         for done in range(12 + precision.digits // 4):

@@ -45,9 +45,14 @@ def surface(expr: Any, compiler: Compiler) -> Surface:
         return lambda time, lasted: time if expr == t else lasted
     if isinstance(expr, sp.Piecewise):
         pairs = [(surface(value, compiler), surface(holds, compiler)) for value, holds in expr.args]
-        return lambda *at: reduce(
-            lambda rest, pair: np.where(pair[1](*at), pair[0](*at), rest), pairs[::-1], np.nan
-        )
+
+        def chosen(*at: Any) -> Any:
+            found: Any = np.nan
+            for value, holds in reversed(pairs):
+                found = np.where(holds(*at), value(*at), found)
+            return found
+
+        return chosen
     if (
         isinstance(expr, TableForce)
         and not expr.partials

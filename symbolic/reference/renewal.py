@@ -159,9 +159,10 @@ class _Renewal:
         total = sum(
             comb(order, k) * leaving.paid ** (order - k) * leaving.claim**k for k in range(1, order + 1)
         )
-        for k in range(1, order + 1) if later is not None else ():
-            factor = comb(order, k) * (leaving.paid + leaving.claim) ** (order - k) if k < order else 1
-            total = total + factor * leaving.discount**k * later[..., k - 1]
+        if later is not None:
+            for k in range(1, order + 1):
+                factor = comb(order, k) * (leaving.paid + leaving.claim) ** (order - k) if k < order else 1
+                total = total + factor * leaving.discount**k * later[..., k - 1]
         return np.where(leaving.shares > 0, leaving.shares * total, 0).sum(axis=(1, 2))
 
     def _panel(self, start: float, end: float) -> tuple[Doubles, Doubles]:

@@ -179,7 +179,7 @@ class Sojourn:
         life = self.life
         if not callable(constant := life.compiler.part(life.valuation.interest)):
             return float(constant) * (dates - times)
-        force, total = surface(life.valuation.interest, life.compiler), 0.0
+        force, total = surface(life.valuation.interest, life.compiler), 0 * (dates - times)
         cuts = all_breaks(life.interest.breaks, life.now, mpq(dates.max()))
         for start, end in zip([-np.inf, *cuts], [*cuts, np.inf], strict=True):
             low, high = (np.clip(each, float(start), float(end)) for each in (times, dates))

@@ -110,7 +110,7 @@ class Sampler:
             high = high if parameter.max is None else min(high, float(parameter.max))
         return float(min(max(value, low), high))
 
-    def _policy(self, grain: int = 0, **given: float) -> Point:
+    def _policy(self, grain: int = 0, /, **given: float) -> Point:
         """An ordinary policy, whose times are multiples of 1/`grain`."""
         grain = grain or self.grain
 
