@@ -62,7 +62,7 @@ class Life:
         self.valuation, self.slots, self.precision, self.store = valuation, slots, precision, store
         self.shares: Shares | None = None
         if population := valuation.population:
-            finer = Precision(precision.digits + 5)
+            finer = Precision(precision.digits + 3)
             self.shares = self.shared([], "shares", (), lambda: Shares(population, slots, special, finer))
         self.compiler = Compiler(slots, self.shares.known if self.shares else special)
         self.compiler.shares = self.shares

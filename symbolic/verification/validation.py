@@ -156,7 +156,7 @@ def _call_one_by_one(
         if accurate and reference.scale < sys.float_info.max:
             if not cases:
                 # One extreme point must not take the time of all the others.
-                patience = min(patience, max(seconds / 2, 2 * (time.process_time() - began)))
+                patience = min(patience, max(seconds / 2, 4, 2 * (time.process_time() - began)))
             cases.append(_Case(point, reference))
             _call(function, cases[-1:], point, "a scalar call", tally)
     return cases, refusals

@@ -98,8 +98,11 @@ class Sampler:
 
     def points(self) -> list[Point]:
         """Each kind of point comes up early, so that a run that is cut short has still seen some of each."""
-        kinds = (self._inside(), self._edges(), self._varied(), self._extremes(), self._breaks())
-        found = chain.from_iterable(zip_longest(*kinds))
+        interest, rates = self._low_interest(), self._extremes()
+        # Without a term, low interest takes long to converge or to diverge, and is left for last.
+        extremes = chain(interest, rates) if {"t", "n"} & set(self.names) else rates
+        kinds = (self._inside(), self._edges(), self._varied(), extremes, self._breaks())
+        found = chain(chain.from_iterable(zip_longest(*kinds)), interest)
         cut = ({name: self._within(name, point[name]) for name in self.names} for point in found if point)
         return list({tuple(point.values()): point for point in cut}.values())
 
@@ -177,9 +180,11 @@ class Sampler:
         # At a bound, the only way is back.
         return moved if self._within(name, moved) != value or shift < 0 else self._moved(name, -shift)
 
-    def _extremes(self) -> Iterator[Point]:
+    def _low_interest(self) -> Iterator[Point]:
         for value in (0.0, -0.02, 1e-9) if self.interest else ():
             yield self._policy(**dict.fromkeys(self.interest, value))
+
+    def _extremes(self) -> Iterator[Point]:
         special = self.interest | self.bases | self.exponents | self.ages
         rates = [name for name in self.parameters if name not in special]
         alike = [
