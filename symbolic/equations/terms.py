@@ -12,7 +12,7 @@ from symbolic.model.model import Model
 from symbolic.model.variables import t
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.probabilities import intensity, with_shares
-from symbolic.quantities.text import _FormulaPrinter, decimal_of
+from symbolic.quantities.text import FormulaPrinter, decimal_of
 
 
 def total(*terms: sp.Expr) -> sp.Expr:
@@ -82,7 +82,7 @@ def discount(force: sp.Expr, since: sp.Expr, until: sp.Expr, variable: sp.Symbol
     return sp.exp(-integral(substitute(force, {t: variable}), variable, since, until))
 
 
-class _OrderedPrinter(_FormulaPrinter):
+class _OrderedPrinter(FormulaPrinter):
     def _print_Mul(self, factors: sp.Expr) -> str:
         first, *rest = factors.args
         if any(each.is_Pow and each.exp.is_negative for each in factors.args) or not factors.has(Quantity):

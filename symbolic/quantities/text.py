@@ -19,7 +19,7 @@ def decimal_of(number: sp.Rational) -> Decimal | None:
     return context.normalize(context.divide(Decimal(int(number.p)), Decimal(int(number.q))))
 
 
-class _FormulaPrinter(StrPrinter):
+class FormulaPrinter(StrPrinter):
     def parenthesize(self, item: sp.Basic, level: int, strict: bool = False) -> str:
         is_call = getattr(item, "precedence", None) == PRECEDENCE["Pow"]
         is_decimal = isinstance(item, sp.Rational) and item > 0 and decimal_of(item) is not None
@@ -103,7 +103,7 @@ class _FormulaPrinter(StrPrinter):
 
 def text(expr: sp.Basic) -> str:
     """An expression, condition or statement as a formula."""
-    return _FormulaPrinter().doprint(expr)
+    return FormulaPrinter().doprint(expr)
 
 
 def call_text(function: str, arguments: Sequence[Any], keywords: Mapping[str, Any]) -> str:

@@ -8,7 +8,8 @@ from symbolic.errors import InputError, located, suggestion
 from symbolic.model.model import Model
 from symbolic.model.variables import VARIABLES
 from symbolic.names import canonical_name
-from symbolic.reading.formulas import Scope, read_formula
+from symbolic.reading.formulas import read_formula
+from symbolic.reading.scope import Scope
 
 
 def read_arguments(pairs: Iterable[str], model: Model) -> dict[str, sp.Expr]:

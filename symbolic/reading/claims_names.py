@@ -14,8 +14,9 @@ from symbolic.model.model import Model, named_abstract
 from symbolic.model.parameters import Parameter, declare_parameters
 from symbolic.model.variables import VARIABLES, checked_name
 from symbolic.names import canonical_name
-from symbolic.reading.formulas import NeedsModel, Scope, read_statement
+from symbolic.reading.formulas import NeedsModel, read_statement
 from symbolic.reading.models import read_value
+from symbolic.reading.scope import Scope
 
 _DEEPEST = 30
 

@@ -2,11 +2,11 @@
 
 import inspect
 import unicodedata
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any
 
 import sympy as sp
 from lark import Token, Tree
@@ -18,14 +18,14 @@ from symbolic.model.calculus import differentiate, substitute
 from symbolic.model.laws import LAWS
 from symbolic.model.model import Model, abstract
 from symbolic.model.nodes import AbstractRate
-from symbolic.model.tables import LifeTable
-from symbolic.model.variables import VARIABLES, age, checked_name
+from symbolic.model.variables import checked_name
 from symbolic.names import canonical_name
 from symbolic.quantities.catalogue import QUANTITIES
 from symbolic.quantities.node import Quantity
-from symbolic.quantities.probabilities import Formula, share, with_shares
+from symbolic.quantities.probabilities import Formula, share
 from symbolic.reading.arithmetic import bounded, check_powers, decimal, exponential, product, raised, size
 from symbolic.reading.grammar import pointed, syntax_tree
+from symbolic.reading.scope import Scope
 
 _Node = Tree[Token]
 
@@ -58,41 +58,6 @@ class _Pointed(InputError):
 
 class _SumOverStates(Exception):
     """The index of a sum was used as a state."""
-
-
-@dataclass(frozen=True)
-class Scope:
-    """What the names in a formula mean. Without a model, the formula is part of a model's own declaration."""
-
-    names: Mapping[str, sp.Expr] = field(default_factory=dict)
-    tables: Mapping[str, LifeTable] = field(default_factory=dict)
-    model: Model | None = None
-    indices: frozenset[str] = frozenset()
-
-    @classmethod
-    def of(cls, model: Model) -> Self:
-        names = {canonical_name(name): quantity for name, quantity in model.quantities.items()}
-        names |= {name: parameter.symbol for name, parameter in model.parameters.items()}
-        names |= {name: with_shares(formula, model) for name, formula in model.definitions.items()}
-        return cls(names, model.tables, model)
-
-    def including(self, names: Mapping[str, sp.Expr]) -> Self:
-        return replace(self, names={**self.names, **names})
-
-    def meaning(self, name: str) -> sp.Expr:
-        fixed = {symbol.name: symbol for symbol in VARIABLES} | {"age": age, "oo": sp.oo, "∞": sp.oo}
-        if name in self.names:
-            return self.names[name]
-        if name in self.tables:
-            return self.tables[name].force()
-        if name in fixed:
-            return fixed[name]
-        if name == "inf":
-            return sp.oo
-        hint = suggestion(name, dict.fromkeys([*self.names, *self.tables, *map(str, VARIABLES), "age"]))
-        if name == "e":
-            hint = "; write exp(1) for Euler's number"
-        raise InputError(f"unknown name {name!r}{hint}")
 
 
 def parse(text: str, model: Model, parameters: Iterable[str] = ()) -> sp.Basic:

@@ -17,7 +17,8 @@ from symbolic.model.parameters import Parameter, declare_parameters
 from symbolic.model.variables import checked_name, delta
 from symbolic.reading.arithmetic import bounded, decimal
 from symbolic.reading.documents import Section, read_text, read_toml
-from symbolic.reading.formulas import NeedsModel, Scope, names_in, read_formula
+from symbolic.reading.formulas import NeedsModel, names_in, read_formula
+from symbolic.reading.scope import Scope
 from symbolic.reading.tables.declared import TableEntry, read_tables
 
 

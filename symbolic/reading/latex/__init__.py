@@ -8,7 +8,7 @@ from symbolic import limits
 from symbolic.errors import InputError
 from symbolic.model.model import Model
 from symbolic.model.variables import checked_name
-from symbolic.reading.formulas import Scope, with_model
+from symbolic.reading.formulas import with_model
 from symbolic.reading.latex.conditions import statement
 from symbolic.reading.latex.glyphs import declared_name
 from symbolic.reading.latex.notation import entries, tokenized
@@ -16,6 +16,7 @@ from symbolic.reading.latex.parser import Parser
 from symbolic.reading.latex.rows import statements
 from symbolic.reading.latex.tokens import Misread
 from symbolic.reading.latex.where import separated
+from symbolic.reading.scope import Scope
 
 
 def parse_latex(

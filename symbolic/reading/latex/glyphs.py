@@ -4,8 +4,8 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass, replace
 
 from symbolic.names import canonical_name
-from symbolic.reading.formulas import Scope
 from symbolic.reading.latex.tokens import ACCENTS, GROUP, Misread, Token, Tokens, levels, spelled
+from symbolic.reading.scope import Scope
 
 SCRIPTS = ("before", "above", "lower", "upper")
 VARIABLES = ("x", "t", "n", "age", "duration")

@@ -11,10 +11,11 @@ from symbolic.errors import InputError, located
 from symbolic.quantities.catalogue import QUANTITIES
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.notation.conventions import PLACEHOLDER
-from symbolic.reading.formulas import Scope, read_formula
+from symbolic.reading.formulas import read_formula
 from symbolic.reading.latex.glyphs import SCRIPTS, Glyph, matched, read_glyph, with_scripts
 from symbolic.reading.latex.macros import expanded
 from symbolic.reading.latex.tokens import GROUP, Misread, Token, Tokens, closing, group, scan, spelled, tidy
+from symbolic.reading.scope import Scope
 
 _OPEN_BESIDE = ("+", ":", ",", "[", "]", "|", "(", ")", ";")
 

@@ -14,7 +14,6 @@ from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.variables import t, x
 from symbolic.reading.arithmetic import bounded, exponential, raised
-from symbolic.reading.formulas import Scope
 from symbolic.reading.latex import conditions, functions, meanings, numbers, operators
 from symbolic.reading.latex.glyphs import TAKE_A_PREFIX, Glyph, begins_glyph, read_glyph, with_scripts
 from symbolic.reading.latex.notation import Entry
@@ -33,6 +32,7 @@ from symbolic.reading.latex.tokens import (
     split,
 )
 from symbolic.reading.latex.where import Definition
+from symbolic.reading.scope import Scope
 
 _ENCLOSING: dict[str, Callable[[sp.Expr], sp.Expr]] = {
     r"\lfloor": sp.floor,

@@ -12,11 +12,12 @@ from symbolic.model.nodes import Applied
 from symbolic.names import canonical_name
 from symbolic.quantities.notation.algebra import FACTOR, ITEM, TERM
 from symbolic.quantities.notation.order import Factors, QuotedIntegral, QuotedSum, Terms, verbatim
-from symbolic.reading.formulas import Scope, read_formula
+from symbolic.reading.formulas import read_formula
 from symbolic.reading.grammar import syntax_tree
 from symbolic.reading.latex.notation import tokenized
 from symbolic.reading.latex.rows import statements
 from symbolic.reading.latex.tokens import ACCENTS, CASES, GROUP, OPENING, RELATIONS, Misread, Tokens, closing
+from symbolic.reading.scope import Scope
 from symbolic.verification.claims import Claim, split_relations
 
 _COMMANDS = {

@@ -13,7 +13,8 @@ from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.notation.order import kept
-from symbolic.reading.formulas import Scope, read_formula
+from symbolic.reading.formulas import read_formula
+from symbolic.reading.scope import Scope
 from symbolic.verification.claims import Claim
 from symbolic.verification.verdicts import Counterexample, Verdict
 
