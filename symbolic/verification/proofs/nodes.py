@@ -335,7 +335,7 @@ def fresh(*others: sp.Expr) -> sp.Symbol:
 
 
 @lru_cache(1 << 13)
-def without(expr: sp.Expr, kind: type[Node]) -> sp.Expr:
+def without(expr: sp.Expr, kind: Any) -> sp.Expr:
     """`expr` with each `Given` or `Origin` replaced by its value."""
     if isinstance(expr, kind):
         return without(expr.args[1], kind)
