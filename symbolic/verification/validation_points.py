@@ -125,7 +125,7 @@ class Sampler:
         width = self.oldest - self.youngest
         age = given.get("x", between(self.youngest + 0.2 * width, self.youngest + 0.7 * width, "x"))
         room = max(min(30, self.last_age - age), 1)
-        term = given.get("n", between(room / 4, room, "n"))
+        term = given.get("n", max(between(room / 4, room, "n"), 1 / grain))
         times = {"x": age, "n": term, "t": between(min(term, room) / 5, 0.9 * min(term, room), "t")}
         return (
             self.typical
