@@ -1,6 +1,7 @@
 """What the benchmarks share: timing, peak memory, optional peers and a table of results."""
 
 import importlib
+import itertools
 import os
 import platform
 import time
@@ -78,5 +79,5 @@ def report(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) 
         return f"{value:,}" if isinstance(value, int) else str(value)
 
     print(f"\n{title} ({machine()})\n")
-    for row in (header, ["---"] * len(header), *rows):
+    for row in itertools.chain([header, ["---"] * len(header)], rows):
         print(f"| {' | '.join(map(cell, row))} |", flush=True)

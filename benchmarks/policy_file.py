@@ -3,7 +3,7 @@
     python benchmarks/policy_file.py [ROWS ...]
 
 Each run is a process of its own, so that its peak resident memory is its own too. The baseline reads the
-whole file with pandas, calls the same function once and writes the result.
+whole of the smallest file with pandas, calls the same function once and writes the result.
 """
 
 import json
@@ -74,7 +74,8 @@ def results(sizes):
         for rows in sizes:
             with tempfile.TemporaryDirectory() as folder:
                 child("write", source := Path(folder, "policies").with_suffix(suffix), rows)
-                for method in (each for each in methods if each != "pandas" or find_spec("pandas")):
+                with_pandas = rows == min(sizes) and find_spec("pandas")
+                for method in (each for each in methods if each != "pandas" or with_pandas):
                     seconds, peak = json.loads(child(method, source))
                     yield suffix[1:], method, rows, seconds, seconds / rows * 1e6, peak
 

@@ -77,7 +77,7 @@ def row(model, quantity, *kinds):
     expr = symbolic.parse(quantity, MODELS[model])
     seconds, values = first_call(expr, 1, **portfolio(3000, *kinds))
     few, many = seconds / 3000 * 1e6, "not run"
-    if few < 150:
+    if few < 250:
         seconds, values = first_call(expr, 1, **portfolio(100_000, *kinds))
         many = seconds * 10
     errors = []

@@ -32,9 +32,7 @@ def pricing_source(quantities: Mapping[str, sp.Expr], command: str = "") -> str:
             f"    return {code.kernel('calling', 'call_checked')}({entry}, {described}, arguments)"
         )
     library = needed_by({"np", "InputError", *(name for used in code.kernels.values() for name in used)})
-    imports = sorted(
-        {each.source for each in library if each.is_import}, key=lambda line: (line[0] == "f", line)
-    )
+    imports = _merged({each.source for each in library if each.is_import})
     models = list(dict.fromkeys(model for expr in quantities.values() for model in models_of(expr)))
     sections = [
         "\n\n".join(
@@ -51,6 +49,15 @@ def pricing_source(quantities: Mapping[str, sp.Expr], command: str = "") -> str:
         title = module.removeprefix("symbolic.").removeprefix("numeric.kernels.")
         sections += [_rule(f"Library: {title}"), *(each.source for each in found)]
     return "\n\n\n".join([*sections, _rule("Tables, valuations and arguments"), *code.assignments]) + "\n"
+
+
+def _merged(imports: set[str]) -> list[str]:
+    """One line for all that comes from a module."""
+    parts = sorted(line.partition(" import ") for line in imports if line.startswith("from "))
+    return sorted(line for line in imports if line.startswith("import ")) + [
+        f"{module} import {', '.join(name for *_, name in group)}"
+        for module, group in groupby(parts, key=lambda part: part[0])
+    ]
 
 
 def _header(models: list[Model], command: str) -> str:

@@ -143,11 +143,10 @@ class Chain:
 
     @cached_property
     def sums_dates(self) -> bool:
-        """Whether its value is a sum over one set of dates, of a function that is smooth between breaks."""
+        """Whether its value is a plain sum over one set of dates."""
         frequency = self.payments[0].frequency
-        tame = not (self.amounts_break and any(each.singular for each in self.breaks))
         alone = len(self.payments) == self.order == 1 and not self.slopes
-        return alone and tame and frequency is not None and frequency < 1e4
+        return alone and frequency is not None and frequency < 1e4
 
     @property
     def first_row(self) -> int:

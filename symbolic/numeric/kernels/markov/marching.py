@@ -7,7 +7,7 @@ import numpy as np
 
 from symbolic.errors import InputError
 from symbolic.numeric.kernels.calling import chosen_rows
-from symbolic.numeric.kernels.markov.break_times import steps_per_year
+from symbolic.numeric.kernels.markov.break_times import break_times, steps_per_year
 from symbolic.numeric.kernels.markov.chains import Chain
 from symbolic.numeric.kernels.markov.motions import MovingSingularityError
 from symbolic.numeric.kernels.markov.norberg import FAULT_COLUMN, VALUE_COLUMN, FormulaFault
@@ -134,6 +134,14 @@ class March:
         chain, start = self.chain, self.cohort.starts[0]
         if not chain.sums_dates or dates * len(highs) < _SUMMED_DATES or dates < 2 * steps:
             return False
+        if chain.amounts_break and any(each.singular for each in chain.breaks):
+            # An amount may be singular between its dates, where it is not paid.
+            found = break_times(chain, self.cohort.arguments, self.now, highs)
+            singular = np.hstack(
+                [times for each, times in zip(chain.breaks, found, strict=True) if each.singular]
+            )
+            if (singular >= self.now[:, None] - 1e-9).any():
+                return False
         fastest = np.nan_to_num(rates_ahead(self.cohort, self.now[:, None])).max(axis=0, initial=0)
         stiff = np.mean(fastest > 4 * (chain.payments[0].frequency or 1))
         return bool(stiff < 0.1 and max(highs.max(), start.max()) < 1000)
