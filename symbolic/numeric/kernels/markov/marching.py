@@ -30,8 +30,12 @@ _HORIZON = 1e40
 def marched_values(chain: Chain, arguments: list[Any], count: int, variant: int = 0) -> np.ndarray:
     """The values of `count` policies, by the first of the chain's slopes that serves each."""
     values, block = np.empty(count), max(2**16 // (chain.live + 2) ** 2, 16)
+    order = np.arange(count)
+    if count > block:  # policies with like terms need like work, so a block waits less for its hardest one
+        terms = chain.given(chain.payments[0].end, arguments) - chain.given(chain.time, arguments)
+        order = np.argsort(terms) if terms.ndim else order
     for first in range(0, count, block):
-        rows = np.arange(first, min(first + block, count))
+        rows = order[first : first + block]
         while len(rows):
             cohort = cohort_of(chain, chosen_rows(arguments, rows), len(rows), variant)
             try:
