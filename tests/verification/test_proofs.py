@@ -56,6 +56,8 @@ def test_a_proof_names_its_conditions():
     assert any(isinstance(each, sp.Ne) and each.has(sp.Symbol("alpha")) for each in proof.conditions)
     proof = proof_of("constant_force", "annuity(alive, alive, n=oo) = 1/(mu + delta)")
     assert proof.conditions == (sp.Symbol("mu") + sp.Symbol("delta") > 0,)
+    proof = proof_of("life", "annuity(a, a, frequency=1) = sum(endowment(a, a, n=k), k, 0, n - 1)")
+    assert proof.conditions == (parse("integer(n)", model_of("life")),)
 
 
 def test_what_needs_a_positive_force_is_proved_only_with_that_proviso():

@@ -9,8 +9,12 @@ from functools import lru_cache
 
 import sympy as sp
 
+from symbolic.model.calculus import substitute
 from symbolic.model.tables import TableForce
-from symbolic.model.variables import duration
+from symbolic.model.variables import VARIABLES, duration, t
+from symbolic.quantities.lowering import lower
+from symbolic.quantities.valuation import Expectation
+from symbolic.verification.domain import Domain
 from symbolic.verification.proofs.nodes import (
     CLOCK,
     RATES,
@@ -41,17 +45,33 @@ def may_close(expr: sp.Expr) -> bool:
 
 
 @lru_cache(1024)
-def is_bounded(rate: sp.Expr, moving: frozenset[sp.Symbol]) -> bool:
-    """Whether a formula plainly has no pole as the `moving` symbols run, other than a life table's."""
+def is_bounded(rate: sp.Expr, moving: frozenset[sp.Symbol], real: frozenset[sp.Symbol] = frozenset()) -> bool:
+    """Whether a formula plainly has no pole as the `moving` symbols run, other than a life table's.
+
+    Only the `real` symbols may be negative.
+    """
     for node in rate.atoms(sp.Pow):
         if free(node.base) & moving and not node.exp.is_nonnegative:
             # What is left is a sum of terms that cannot be negative, or the formula of an intensity may be.
-            signed = node.xreplace({s: sp.Dummy(positive=True) for s in free(node)})
+            signed = node.xreplace({s: sp.Dummy(positive=s not in real or None) for s in free(node)})
             if not (
                 signed.base.is_positive and (signed.exp.is_positive or signed.base.as_coeff_Add()[0] > 0)
             ):
                 return False
     return True
+
+
+def hides_a_pole(expr: sp.Basic, domain: Domain) -> bool:
+    """Whether an intensity that passes for bounded has a parameter whose value or sign may give it a pole."""
+    moving = frozenset({t, duration})
+    for node in lower(expr).atoms(Expectation):
+        values = {slot: value for slot, value in node.bindings.items() if slot not in VARIABLES}
+        for each in node.valuation.transitions:
+            rate = substitute(each.rate, values)
+            real = frozenset(s for s in rate.free_symbols if not domain.bounds(s)[0].is_nonnegative)
+            if is_bounded(each.rate, moving) and not is_bounded(rate, moving, real):
+                return True
+    return False
 
 
 @lru_cache(1 << 13)

@@ -22,6 +22,7 @@ from symbolic.verification.proofs.equalities import Argument, shown_zero
 from symbolic.verification.proofs.forms import Cut, Forms, Learned, Setting
 from symbolic.verification.proofs.inequalities import shown_signed
 from symbolic.verification.proofs.integrands import integrand_case
+from symbolic.verification.proofs.limits import hides_a_pole
 from symbolic.verification.proofs.nodes import (
     HORIZON,
     NIL,
@@ -94,7 +95,7 @@ class Search:
         """
         seen: set[sp.Expr] = set()
         later: list[tuple[_Plan, list[Case]]] = []
-        for reading in self._readings(sides):
+        for reading in self._readings(sides, domain):
             if reading.explicit and self.signs == NIL and not _holds_formulas(sides):
                 yield from later
                 later = []
@@ -122,7 +123,7 @@ class Search:
             later += [(replace(plan, thorough=True), roots) for plan in worthwhile]
         yield from later
 
-    def _readings(self, sides: list[sp.Expr]) -> Iterator[Reading]:
+    def _readings(self, sides: list[sp.Expr], domain: Domain) -> Iterator[Reading]:
         nodes = (node for side in sides for node in lower(side).atoms(Expectation))
         payments = [each for node in nodes for each in node.valuation.payments]
         entered = [frozenset(s for each in payments if each.has_conditions for s in each.states), frozenset()]
@@ -132,7 +133,11 @@ class Search:
         frequencies = {each.frequency for each in payments if each.kind != "endowment"}
         mixed = None in frequencies and len(frequencies) == 2
         periods = [*(frequencies - {None} if mixed else ()), None]
-        for explicit, by_terms in STEPS:
+        # What does not pass to a limit needs the formula of an intensity, to see whether it has a pole.
+        whole = sp.Tuple(*sides, *domain.assumptions)
+        jumps = sp.Tuple(*sides).has(sp.Piecewise, sp.floor, sp.ceiling)
+        delicate = 0 not in self.signs or jumps or sp.Tuple(*domain.assumptions).has(Quantity)
+        for explicit, by_terms in [(True, False)] if delicate and hides_a_pole(whole, domain) else STEPS:
             for each, states in product(periods, dict.fromkeys(entered)):
                 yield Reading(explicit, by_terms, each, states)
 

@@ -230,19 +230,25 @@ def _case(settled: Settled, display: Display) -> tuple[sp.Basic, ...]:
 
 
 def _conditions(statement: sp.Rel, cases: list[Settled], display: Display) -> Iterator[sp.Basic]:
-    """The non-zero denominators, and the forces that convergence makes positive in every case."""
+    """The non-zero denominators, the whole numbers of terms, and the forces that convergence makes positive."""
     forces = (each for each in cases[0].argument.positive if all(each in c.argument.positive for c in cases))
     positive = [shown for force in forces if (shown := display(force)) is not None]
     for side in statement.args:
-        for node in _outer_powers(side):
+        for node in _outer(side, sp.Pow):
             if node.exp.is_negative and not node.base.is_number and node.base not in positive:
                 yield sp.Ne(node.base, 0, evaluate=False)
+        for node in _outer(side, sp.Sum):
+            _, low, high = node.limits[-1]
+            constant, rest = (high - low).as_coeff_Add()
+            count = rest + constant % 1 if constant.is_Rational else sp.oo
+            if count.free_symbols and sp.floor(count) != count:
+                yield sp.Eq(sp.floor(count), count, evaluate=False)
     yield from (sp.Gt(each, 0, evaluate=False) for each in positive)
 
 
-def _outer_powers(expr: sp.Basic) -> Iterator[sp.Pow]:
-    if isinstance(expr, sp.Pow):
+def _outer(expr: sp.Basic, kind: type[sp.Expr]) -> Iterator[sp.Expr]:
+    if isinstance(expr, kind):
         yield expr
     if isinstance(expr, sp.Add | sp.Mul | sp.Pow):
         for arg in expr.args:
-            yield from _outer_powers(arg)
+            yield from _outer(arg, kind)
