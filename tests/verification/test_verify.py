@@ -25,6 +25,13 @@ def without_prover(monkeypatch):
     monkeypatch.setattr(statements, "prove", lambda *_: None)
 
 
+def test_dates_that_only_nearly_coincide_refute_nothing(without_prover):
+    first_payment = "annuity(a, a, frequency=1) = 1"
+    assert judged(first_payment, "n > 0", "n < 1e-10").verdict == "undecided"
+    assert judged(first_payment, "n > 0", "n <= 1").verdict == "agrees"
+    assert judged(first_payment, "n > 0", "n <= 1.001").verdict == "refuted"
+
+
 def test_a_counterexample_is_plain_and_precise():
     found = judged("p(a, a) = exp(mu*t)").counterexample
     assert found.at == {"t": 4, "mu": sp.Rational(1, 50)}

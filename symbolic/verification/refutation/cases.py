@@ -21,10 +21,13 @@ from symbolic.quantities.valuation import Expectation
 from symbolic.reference.evaluation import Estimate
 from symbolic.verification.domain import Domain
 from symbolic.verification.precise import precise_values
+from symbolic.verification.refutation import landmarks
 from symbolic.verification.refutation.conditions import Point, holds, is_elementary
 from symbolic.verification.refutation.points import Space
 
 _FLOAT_TOLERANCE = 1e-8
+_SAME_DATE = sp.Rational(1, 10**6)
+"""In periods. It covers 1e-9 years at up to 1,000 payments a year."""
 _DIGITS = 16
 _MOST_DIGITS = 980
 _SIDE = sp.Symbol("_side")
@@ -50,6 +53,7 @@ class Case:
         both = sp.Tuple(*self.sides)
         symbols = {*both.free_symbols, *extra, *(self.stand_ins.levels.values() if extra else ())}
         self.space = Space(both, symbols, Domain(domain.parameters, tuple(conditions)), seed)
+        self._periods = landmarks.periods(both)
         self.digits = _digits_needed(both)
         self.is_fine = self.digits > _DIGITS
         """Whether floats would miss the effect of one of its constants."""
@@ -58,10 +62,16 @@ class Case:
         return self.stand_ins.apply(lower(expr, guarded=True))
 
     def plan(self, random_points: int) -> Iterator[Point]:
-        return filter(self._holds_throughout, self.space.plan(random_points))
+        return filter(self._is_fair, self.space.plan(random_points))
 
     def admits(self, point: Point) -> bool:
-        return self.space.admits(point) and self._holds_throughout(point)
+        return self.space.admits(point) and self._is_fair(point)
+
+    def _is_fair(self, point: Point) -> bool:
+        """Values treat dates that nearly coincide as one, while a statement is about exact dates."""
+        counts = (substitute(each, point) for each in self._periods)
+        blurred = any(each.is_Rational and 0 < min(each % 1, -each % 1) < _SAME_DATE for each in counts)
+        return not blurred and self._holds_throughout(point)
 
     def _holds_throughout(self, point: Point) -> bool:
         """An assumption about an intensity is meant for the whole term, not for one moment of it."""

@@ -49,6 +49,18 @@ def counted_sums(expr: sp.Basic) -> list[sp.Basic]:
     return [integer(each) for each in _usable(lengths, expr)]
 
 
+def periods(expr: sp.Basic) -> list[sp.Expr]:
+    """How many periods of a periodic payment lie between its start and its end, or the time of its value."""
+    counts = [
+        substitute((time - payment.start) * payment.frequency, node.bindings)
+        for node in _ordered(expr, Expectation)
+        for payment in node.valuation.payments
+        if payment.frequency
+        for time in (payment.end, node.valuation.time)
+    ]
+    return _usable(counts, expr)
+
+
 def tables(expr: sp.Basic) -> list[LifeTable]:
     return [force.table for formula in formulas_in(expr) for force in _ordered(formula, TableForce)]
 
