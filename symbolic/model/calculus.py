@@ -7,6 +7,7 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 
 from symbolic.errors import InputError
 from symbolic.model.nodes import power
+from symbolic.model.tables import TableForce
 from symbolic.model.variables import t, x
 
 
@@ -71,11 +72,12 @@ def as_cases(expr: sp.Expr) -> sp.Expr:
 def differentiate(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     """The derivative of a real formula, between its breaks."""
     for integral in expr.atoms(sp.Integral):
-        for step in integral.function.atoms(sp.Piecewise, sp.floor, sp.ceiling):
-            if symbol not in integral.variables and any(
-                switch.has(symbol) and switch.has(*integral.variables) for switch in switches(step)
-            ):
-                raise InputError(f"{symbol} moves a step inside an integral; split the integral at that step")
+        steps = [each for cases in integral.function.atoms(sp.Piecewise) for each in switches(cases)]
+        steps += integral.function.atoms(sp.floor, sp.ceiling, TableForce)
+        if symbol not in integral.variables and any(
+            s.has(symbol) and s.has(*integral.variables) for s in steps
+        ):
+            raise InputError(f"{symbol} moves a step inside an integral; split the integral at that step")
     result = as_cases(expr).diff(symbol)
     stairs = (sp.floor, sp.ceiling)
     result = result.replace(

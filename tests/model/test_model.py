@@ -5,7 +5,7 @@ import pytest
 import sympy as sp
 
 import symbolic
-from symbolic import InputError, Model, age, laws, t, x
+from symbolic import InputError, Model, age, laws, loads, t, x
 from symbolic.model.calculus import differentiate, substitute
 
 FILE = """
@@ -132,3 +132,7 @@ def test_a_step_that_moves_inside_an_integral_is_not_differentiated_wrongly():
     step = sp.Integral(sp.Piecewise((1, t < x), (0, True)), (t, 0, 10))
     with pytest.raises(InputError, match="moves a step"):
         differentiate(step, x)
+    model = loads('[tables.short]\nfirst_age = 0\nq = [0.1, 0.2, 1]\n[transitions]\n"a -> d" = "short"')
+    for stairs in (sp.floor(x + t), model.rate("a", "d")):
+        with pytest.raises(InputError, match="moves a step"):
+            differentiate(sp.Integral(stairs, (t, 0, 1)), x)
