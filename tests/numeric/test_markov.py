@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.linalg import expm
 
 import symbolic
 from symbolic import InputError, LifeTable, age
@@ -171,3 +172,12 @@ def test_one_policy_without_a_value_is_an_error(model, quantity, message, count)
     x, n = np.linspace(55, 56, count), np.where(np.arange(count) == count // 2, np.inf, 1.0)
     with pytest.raises(InputError, match=message):
         symbolic.lambdify(symbolic.parse(quantity, model()))(x=x, n=n)
+
+
+def test_a_few_policies_that_go_round_a_cycle_more_often_than_the_rest():
+    model = symbolic.loads(
+        '[parameters]\nk = 1\n[transitions]\n"a -> b" = "k"\n"b -> a" = "2*k"\n"b -> d" = 0.1'
+    )
+    k = np.linspace(1e-3, 2e-3, 600) * np.where(np.arange(600) % 10, 1, 150)
+    right = [expm(10 * np.array([[-rate, rate], [2 * rate, -2 * rate - 0.1]]))[0, 1] for rate in k]
+    assert symbolic.lambdify(symbolic.p(model, "a", "b"))(t=10, k=k) == pytest.approx(right, rel=1e-12, abs=0)

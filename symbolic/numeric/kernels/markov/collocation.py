@@ -131,17 +131,27 @@ def _add_turns(
                 onward[source].append((target, edge))
             if source in members[place:]:
                 send(done[source] * couplings[edge], target)
+    sums, panels = {column: done[column] for column in members}, None
     for sweep in range(80):
-        matters = sweep < 2
+        matters = np.full(couplings.shape[2], sweep < 2)
         for column in (*members[-2:0:-1], *members):
             if column in waiting:
                 turn = integral @ waiting.pop(column)
-                done[column] += turn
-                matters = matters or (np.abs(turn[:, -1]) > 1e-12 * np.abs(done[column][:, -1])).any()
+                sums[column] += turn
+                if sweep >= 2:
+                    matters |= (np.abs(turn[:, -1]) > 1e-12 * np.abs(sums[column][:, -1])).any(axis=0)
                 for target, edge in onward[column]:
                     send(turn * couplings[edge], target)
-        if not matters:
+        if not matters.any():
             break
+        if panels is None and len(matters) > 256 and matters.mean() < 0.25:  # go on with the slow ones alone
+            panels = np.flatnonzero(matters)
+            couplings = couplings.take(panels, axis=2)
+            for arrays in (sums, waiting):
+                arrays.update({column: each.take(panels, axis=2) for column, each in arrays.items()})
+    if panels is not None:
+        for column in members:
+            done[column][:, :, panels] = sums[column]
 
 
 @lru_cache(maxsize=256)
