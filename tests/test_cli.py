@@ -9,7 +9,6 @@ from pathlib import Path
 import mpmath as mp
 import pytest
 
-from symbolic.cli import main
 from symbolic.numeric.function import CompiledFunction
 
 MODEL = """
@@ -24,18 +23,9 @@ life_annuity = "annuity(alive, alive)"
 FILES = ["derivation.tex", "pricing.py", "report.html", "validation.json"]
 
 
-@pytest.fixture
-def thiele(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    Path("m.toml").write_text(MODEL)
-
-    def run(*arguments):
-        monkeypatch.setattr(sys, "argv", ["thiele", *arguments])
-        with pytest.raises(SystemExit) as stopped:
-            main()
-        return (stopped.value.code, *capsys.readouterr())
-
-    return run
+@pytest.fixture(autouse=True)
+def model_file(tmp_path):
+    (tmp_path / "m.toml").write_text(MODEL)
 
 
 def test_value_prints_the_number_alone(thiele):

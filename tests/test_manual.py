@@ -1,10 +1,7 @@
 """The examples of the README and the manual run, and a number shown as a command's output is what it prints."""
 
-import os
 import re
 import shlex
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -14,34 +11,22 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^(?:<!-- file: (\S+) -->\n)?```(\w+)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 
 
-def run(arguments, folder):
-    environment = os.environ | {"PYTHONPATH": str(ROOT), "PYTHONUTF8": "1", "OPENBLAS_NUM_THREADS": "1"}
-    done = subprocess.run(
-        [sys.executable, "-W", "error::RuntimeWarning", *arguments],
-        cwd=folder,
-        env=environment,
-        capture_output=True,
-        encoding="utf-8",
-    )
-    assert done.returncode == 0, done.stdout[-2000:] + done.stderr[-2000:]
-    return done.stdout
-
-
 @pytest.mark.parametrize(
     "page", [p for p in PAGES if re.search("```(python|console)", p.read_text("utf-8"))], ids=lambda p: p.name
 )
-def test_examples(page, tmp_path):
+def test_examples(page, tmp_path, thiele):
     blocks = BLOCK.findall(page.read_text("utf-8"))
     for name, _, body in blocks:
         if name:
             (tmp_path / name).write_text(body, "utf-8")
     for body in (body for name, kind, body in blocks if kind == "console"):
         for command, shown in re.findall(r"^\$ thiele (.*)\n((?:[^$].*\n)*)", body, re.MULTILINE):
-            printed = run(["-m", "symbolic", *shlex.split(command, comments=True)], tmp_path)
+            status, printed, error = thiele(*shlex.split(command, comments=True))
+            assert status == 0, printed + error
             if re.fullmatch(r"[-\d.e]+\n", shown):
                 assert float(printed) == pytest.approx(float(shown), rel=1e-11)
     if script := "\n".join(body for name, kind, body in blocks if kind == "python" and not name):
-        run(["-c", script], tmp_path)
+        exec(compile(script, page.name, "exec"), {})
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
