@@ -46,6 +46,18 @@ def test_value_adds_a_column_to_policies(thiele):
     assert "Valued 2 policies" in note
 
 
+def test_columns_under_other_names_and_a_default_quantity(thiele):
+    Path("m.toml").write_text(MODEL.partition("[quantities]")[0])
+    Path("in.csv").write_text("Extract of 2026\nt,Years in force\n1,50\n")
+    status, _, _ = thiele(
+        "value", "m.toml", "p_alive_alive", "--policies=in.csv", "--read=t=years in force", "-oo.csv"
+    )
+    assert (status, float(Path("o.csv").read_text().rpartition(",")[2])) == (
+        0,
+        pytest.approx(float(mp.exp(-1))),
+    )
+
+
 @pytest.mark.parametrize(
     ("command", "message"),
     [

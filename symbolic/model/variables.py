@@ -41,6 +41,8 @@ def exact(value: object) -> sp.Expr:
         return plain(value)
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         hint = "; `parse` reads a formula from text" if isinstance(value, str) else ""
+        if hasattr(value, "result"):
+            raise InputError("expected an expression, got a derivation; its formula is .result")
         raise InputError(f"expected a number or a SymPy expression, got {value!r}{hint}")
     if isinstance(value, Integral):
         return sp.Integer(int(value))

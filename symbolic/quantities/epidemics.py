@@ -4,6 +4,7 @@ R0 is the spectral radius of the next-generation matrix of van den Driessche and
 "Reproduction numbers and sub-threshold endemic equilibria for compartmental models of disease transmission".
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ import mpmath
 import sympy as sp
 
 from symbolic.errors import InputError
-from symbolic.model.calculus import differentiate, substitute
+from symbolic.model.calculus import differentiate, linear_root, substitute
 from symbolic.model.contracts import find_states
 from symbolic.model.graph import Transition, reachable
 from symbolic.model.model import Model, share_of
@@ -126,19 +127,13 @@ class Outbreak:
                 f"{leaking[0]} fills even with nobody infected, so there is no disease-free equilibrium"
             )
         equations = [change[state] for state in healthy]
-        slopes = sp.Matrix(equations).jacobian(unknowns)
-        if slopes.has(*unknowns):
+        if sp.Matrix(equations).jacobian(unknowns).has(*unknowns):
             raise InputError(
                 "the disease-free equations are not linear in the shares; their equilibrium is not derived"
             )
         start = self._before_outbreak()
-        offsets = sp.Matrix([self.shares[state] - start[state] for state in healthy])
-        solutions = sp.linsolve(
-            [*equations, *(kept.dot(offsets) for kept in slopes.T.nullspace(sp.cancel))], unknowns
-        )
-        if not solutions or next(iter(solutions)).has(*unknowns):
-            raise InputError("without the disease, the population does not settle at one equilibrium")
-        found = dict(zip(healthy, map(sp.factor, next(iter(solutions))), strict=True))
+        rest = _at_rest(sp.Matrix(equations), unknowns, sp.Matrix([start[state] for state in healthy]))
+        found = dict(zip(healthy, rest, strict=True))
         return {state: found.get(state, sp.S.Zero) for state in self.model.states}
 
     def next_generation(self) -> sp.Matrix:
@@ -185,6 +180,37 @@ class Outbreak:
                 )
             start[state] = sp.S.Zero if origins else start[state]
         return start
+
+
+def _at_rest(changes: sp.Matrix, shares: list[sp.Symbol], start: sp.Matrix) -> list[sp.Expr]:
+    """Where linear equations come to rest from `start`.
+
+    A rate that is 0 can conserve what otherwise drains away, so such values are cases of their own.
+    """
+    slopes = changes.jacobian(shares)
+    conserved = (kept.dot(sp.Matrix(shares) - start) for kept in slopes.T.nullspace(sp.cancel))
+    solutions = sp.linsolve([*changes, *conserved], shares)
+    if not solutions or next(iter(solutions)).has(*shares):
+        raise InputError("without the disease, the population does not settle at one equilibrium")
+    found = generic = [sp.factor(each) for each in next(iter(solutions))]
+    product_of_rates = [each for each in slopes.charpoly().all_coeffs() if each != 0][-1]
+    for factor in sp.Mul.make_args(sp.factor(sp.numer(sp.together(product_of_rates)))):
+        rate = factor.as_base_exp()[0]
+        if not rate.free_symbols:
+            continue
+        special, limits = [sp.nan] * len(shares), generic
+        roots = ((symbol, linear_root(rate, symbol)) for symbol in sorted(rate.free_symbols, key=str))
+        if zero := next(({symbol: root} for symbol, root in roots if root is not None), None):
+            limits = [each.xreplace(zero) for each in generic]
+            if any(each.has(sp.nan, sp.zoo) for each in limits):
+                continue  # the formula has no value there, and says so
+            with suppress(InputError):
+                special = _at_rest(changes.xreplace(zero), shares, start.xreplace(zero))
+        found = [
+            old if sp.expand(new - limit) == 0 else sp.Piecewise((new, sp.Eq(rate, 0)), (old, True))
+            for old, new, limit in zip(found, special, limits, strict=True)
+        ]
+    return found
 
 
 def _only_from(source: str, model: Model, onward: list[Any]) -> list[Any]:

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, ClassVar, Self
 
+import mpmath
 import sympy as sp
 
+import symbolic
 from symbolic.errors import InputError, located, suggestion
 from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
@@ -152,6 +154,13 @@ class Quantity(Applied):
                     (parameter.max - parameter.symbol, f"{name} cannot be above its max, {parameter.max}")
                 )
         return found
+
+    def _eval_evalf(self, precision: int) -> sp.Expr | None:
+        """A number by the reference, once every symbol has a value."""
+        if self.free_symbols:
+            return None
+        digits = mpmath.libmp.prec_to_dps(precision)
+        return sp.Float(symbolic.evaluate(self, digits=digits, relative=True).value, precision=precision)
 
     def _sympystr(self, printer: Any) -> str:
         from symbolic.quantities.text import call_text

@@ -30,3 +30,14 @@ def read_arguments(pairs: Iterable[str], model: Model) -> dict[str, sp.Expr]:
             if not found[name].is_number:
                 raise InputError("the value must be a number")
     return found
+
+
+def read_headings(pairs: Iterable[str]) -> dict[str, str]:
+    """The heading of each argument's column, from NAME=HEADING."""
+    found = {}
+    for pair in pairs:
+        name, _, heading = map(str.strip, pair.partition("="))
+        if not heading or name in found:
+            raise InputError(f"--read {pair!r}: expected NAME=HEADING, such as x=Age, once for each name")
+        found[name] = heading
+    return found

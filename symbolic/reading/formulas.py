@@ -85,7 +85,10 @@ def with_model(read: sp.Basic, model: Model) -> sp.Basic:
 def _in_time() -> Iterator[None]:
     """SymPy simplifies as it builds, and on some conditions and extrema it takes without end."""
     with time_limit(limits.FORMULA_SECONDS) as outcome:
-        yield
+        try:
+            yield
+        except _Pointed as error:
+            raise InputError(*error.args) from None
     if outcome.expired:
         raise InputError(
             f"the formula is too intricate to read in the limit of {limits.FORMULA_SECONDS} seconds"

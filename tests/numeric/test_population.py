@@ -140,3 +140,11 @@ def test_r0_of_three_groups():
     radius = np.linalg.eigvals(np.diag([0.5, 0.25, 0.25]) @ contacts / 0.5).real.max()
     assert value("R0()", model, b=2) == pytest.approx(2 * radius, rel=1e-12)
     assert value("diff(R0(), b)", model) == pytest.approx(radius, rel=1e-12)
+
+
+@pytest.mark.parametrize("rate", ["z", "z*b", "z + z*g", "z*(1 - m)"])
+def test_nobody_stays_susceptible_unless_vaccination_is_switched_off(rate):
+    model = population(
+        {"S -> I": "b*share(I)", "I -> R": "g", "S -> R": rate}, "S = 0.9, I = 0.1", b=3, g=2, z=0.1, m=0.5
+    )
+    assert list(value("R0()", model, z=np.array([0, 0.1]))) == [1.5, 0]

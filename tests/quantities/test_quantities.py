@@ -111,3 +111,9 @@ def test_formulas_print_as_they_are_typed(formula):
 def test_a_derivative_is_taken_before_it_is_read_elsewhere(formula, expected):
     model = symbolic.loads('[parameters]\nmu = 0.5\nk = 3\n[transitions]\n"a -> b" = "mu"')
     assert lambdify(parse(formula, model))(t=2) == pytest.approx(expected, rel=1e-12)
+
+
+def test_evalf_gives_a_number_once_every_symbol_has_a_value():
+    staying = symbolic.stay(symbolic.Model({"a -> b": 0.5}), "a")
+    assert (2 * staying).evalf().has(staying)
+    assert abs((2 * staying).subs({"x": 0, "t": 4}).evalf(30) - 2 * sp.exp(-2)) < 1e-29

@@ -2,10 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
-from symbolic.errors import InputError
+from symbolic.errors import InputError, suggestion
 from symbolic.names import canonical_name
 
 _MEANINGS = {"x": "the age at issue", "n": "the term", "t": "the time since issue"}
@@ -24,21 +24,31 @@ def loosely(heading: str) -> str:
 class Wanted:
     """The arguments of a function: all that it takes, those that it reads, and those without a default.
 
-    `shared` are given once for all policies.
+    `shared` are given once for all policies. `headings` names the columns that are not named like their argument.
     """
 
     accepted: tuple[str, ...]
     used: tuple[str, ...]
     required: tuple[str, ...]
     shared: tuple[str, ...]
+    headings: Mapping[str, str]
 
     def matches(self, row: Sequence[object]) -> int:
         """How many arguments a row names."""
-        return len({loosely(cell) for cell in row if isinstance(cell, str)} & set(map(loosely, self.used)))
+        sought = {loosely(self.headings.get(name, name)) for name in self.used}
+        return len({loosely(cell) for cell in row if isinstance(cell, str)} & sought)
 
     def columns(self, header: Sequence[str], spellings: Callable[[str], list[str]]) -> dict[str, int]:
         """The column of each argument that has one. A heading that is spelt exactly comes first."""
         found: dict[str, int] = {}
+        for name, wanted in self.headings.items():
+            fitting = [k for k, each in enumerate(header) if loosely(wanted) in map(loosely, spellings(each))]
+            if len(fitting) != 1:
+                hint = "" if fitting else suggestion(wanted, header)
+                raise InputError(
+                    f"{name} is read from {wanted!r}, but {len(fitting)} columns have that heading{hint}"
+                )
+            found[name] = fitting[0]
         for spelt in (_exact, loosely):
             free = [name for name in self.accepted if name not in found]
             taken = set(found.values())
@@ -77,7 +87,7 @@ class Wanted:
             )
             raise InputError(
                 f"no column for {named}; the columns are {listed}. "
-                f"Rename one, or give {missing[0]}=VALUE for all policies"
+                f"Pick one with --read {missing[0]}=HEADING, or give {missing[0]}=VALUE for all policies"
             )
         if not found:
             raise InputError(

@@ -51,6 +51,7 @@ def value_policies(
     target: str | PathLike[str],
     shared: Mapping[str, float] | None = None,
     *,
+    headings: Mapping[str, str] | None = None,
     column: str | None = None,
     sheet: str | int | None = None,
     decimal: str | None = None,
@@ -63,12 +64,13 @@ def value_policies(
 
     Args:
         shared: Arguments that hold for all policies. The others come from the columns named like them.
+        headings: The columns of arguments that have other names in the file, as in `{"x": "Age"}`.
         column: The heading of the values, `value` by default. Naming an existing column replaces it.
         sheet, decimal, encoding: Needed only where the file leaves them in doubt.
         progress: Called after each batch with the policies so far and the share of the file that is done.
     """
     given = {canonical_name(name): value for name, value in (shared or {}).items()}
-    wanted = _wanted(function, given)
+    wanted = _wanted(function, given, {canonical_name(name): each for name, each in (headings or {}).items()})
     suffix = Path(target).suffix.lower()
     if suffix not in _WRITERS:
         raise InputError(f"{target}: the name of the output must end in .csv, .tsv, .xlsx or .parquet")
@@ -104,16 +106,16 @@ def value_policies(
     )
 
 
-def _wanted(function: Any, shared: Mapping[str, float]) -> Wanted:
+def _wanted(function: Any, shared: Mapping[str, float], headings: Mapping[str, str]) -> Wanted:
     if not (hasattr(function, "accepted") and hasattr(function, "required")):
         raise InputError("value_policies takes a function from lambdify, then the two files")
-    for name, value in shared.items():
+    for name, value in {**headings, **shared}.items():
         if name not in function.accepted:
             raise InputError(f"unknown argument {name!r}{suggestion(name, function.accepted)}")
         if np.ndim(value):
             raise InputError(f"{name} is shared by all policies, so it must be a single number")
     used = getattr(function, "used", function.accepted)
-    return Wanted(tuple(function.accepted), tuple(used), tuple(function.required), tuple(shared))
+    return Wanted(tuple(function.accepted), tuple(used), tuple(function.required), tuple(shared), headings)
 
 
 def _position(header: list[str], heading: str, columns: Mapping[str, int], replace: bool) -> int:
