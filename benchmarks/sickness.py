@@ -83,12 +83,14 @@ def rows(own: bool) -> Any:
     annuity, policies = symbolic.annuity(symbolic.loads(MODEL), "H", "S"), portfolio(POLICIES, own)
     sample = {name: values[:STACKED] for name, values in policies.items()}
     exact = stacked_solve(**sample, rtol=3e-14)
-    # In turns, so that a busy spell of the machine does not fall on one side only.
+    # In turns of about equal length, so that a busy spell of the machine falls on both sides alike.
+    solves = 80 if own else 2
     turns = [
-        (first_call(annuity, 1, **policies), timed(lambda: stacked_solve(**sample)))
+        (first_call(annuity, 1, **policies), timed(lambda: [stacked_solve(**sample) for _ in range(solves)]))
         for _ in range(3 if own else 8)
     ]
     ours, baseline = (min(runs, key=lambda run: run[0]) for runs in zip(*turns, strict=True))
+    baseline = baseline[0] / solves, baseline[1][0]
     peak = peak_megabytes(lambda: first_call(annuity, 1, **policies))
     runs = {
         "thiele, first call": (*ours, peak),

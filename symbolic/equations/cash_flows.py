@@ -24,7 +24,16 @@ def has_durations(contract: Contract) -> bool:
 
 def whole(number: sp.Expr) -> sp.Basic:
     """The condition that `number` is an integer."""
+    terms = sp.Add.make_args(sp.expand_mul(number))
+    if any(term.is_integer and term.free_symbols for term in terms):  # the count of a date
+        number = sp.Add(*(term for term in terms if not term.is_integer))
     return sp.Eq(sp.floor(number), number)
+
+
+def _compared(first: sp.Expr, relation: type[sp.Rel], second: sp.Expr) -> sp.Basic:
+    """The relation, or true or false where the difference of the sides decides it."""
+    decided = relation(sp.expand_mul(first - second), 0)
+    return decided if decided in (sp.true, sp.false) else relation(first, second)
 
 
 def only_if(amount: sp.Expr, *conditions: sp.Basic) -> sp.Expr:
@@ -86,9 +95,11 @@ class CashFlows:
 
     def window(self, payment: Payment, time: sp.Expr, strict: bool = False) -> list[sp.Basic]:
         """The conditions for `time` to lie between a payment's start and end."""
-        begun = time > payment.start if strict else sp.true if payment.start == 0 else time >= payment.start
-        running = time <= payment.end if strict else time < payment.end
-        return [begun, sp.true if payment.end == self.horizon else running]
+        after, before = (sp.Gt, sp.Le) if strict else (sp.Ge, sp.Lt)
+        return [
+            sp.true if payment.start == 0 and not strict else _compared(time, after, payment.start),
+            sp.true if payment.end == self.horizon else _compared(time, before, payment.end),
+        ]
 
     def rates(self, state: str, time: sp.Expr = t) -> list[sp.Expr]:
         """The yearly rates of the continuous annuities."""

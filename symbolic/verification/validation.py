@@ -139,7 +139,7 @@ def _call_one_by_one(
     for done, point in enumerate(planned):
         began = time.process_time()
         if began - start > (
-            seconds if len(cases) >= FEW_POINTS else 2 * seconds if cases else seconds + patience
+            seconds if len(cases) >= FEW_POINTS else max(2 * seconds, 4) if cases else seconds + patience
         ):
             break
         if progress:

@@ -3,6 +3,7 @@
 import pytest
 import sympy as sp
 
+import symbolic
 from symbolic import InputError, lambdify, loads, parse, t
 from symbolic.equations import kolmogorov
 from symbolic.equations.definitions import in_simpler_terms
@@ -119,3 +120,17 @@ def test_a_system_is_a_sequence_and_the_overview_fits_the_graph():
 def test_markov_equations_refuse_durations():
     with pytest.raises(InputError, match="a -> b depends on duration"):
         kolmogorov.kolmogorov_forward(loads('transitions = { "a -> b" = "duration" }'))
+
+
+def test_a_jump_holds_only_the_payments_that_can_fall_on_its_dates():
+    model = symbolic.loads("""
+        [transitions]
+        "a -> d" = 0.01
+        [contracts.c]
+        benefits = [{ annuity = "a", frequency = 12, start = "65 - x", end = "oo" }]
+        premiums = [{ annuity = "a", frequency = 12, end = "65 - x" }]
+    """)
+    retired, working = (line for line in str(symbolic.thiele(model, "c")).splitlines() if "k/12" in line)
+    assert "when" not in retired
+    assert "premium" not in retired
+    assert "premium" in working
