@@ -109,10 +109,10 @@ def value_policies(
 def _wanted(function: Any, shared: Mapping[str, float], headings: Mapping[str, str]) -> Wanted:
     if not (hasattr(function, "accepted") and hasattr(function, "required")):
         raise InputError("value_policies takes a function from lambdify, then the two files")
-    for name, value in {**headings, **shared}.items():
+    for name in (*headings, *shared):
         if name not in function.accepted:
             raise InputError(f"unknown argument {name!r}{suggestion(name, function.accepted)}")
-        if np.ndim(value):
+        if np.ndim(shared.get(name, 0)):
             raise InputError(f"{name} is shared by all policies, so it must be a single number")
     used = getattr(function, "used", function.accepted)
     return Wanted(tuple(function.accepted), tuple(used), tuple(function.required), tuple(shared), headings)
