@@ -6,7 +6,7 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 
 from symbolic.errors import InputError
-from symbolic.model.nodes import power
+from symbolic.model.nodes import Applied, power
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import t, x
 
@@ -74,6 +74,7 @@ def differentiate(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     for integral in expr.atoms(sp.Integral):
         steps = [each for cases in integral.function.atoms(sp.Piecewise) for each in switches(cases)]
         steps += integral.function.atoms(sp.floor, sp.ceiling, TableForce)
+        steps += [each for node in integral.function.atoms(Applied) for each in node.jumps()]
         if symbol not in integral.variables and any(
             s.has(symbol) and s.has(*integral.variables) for s in steps
         ):

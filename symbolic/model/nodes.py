@@ -66,6 +66,10 @@ class Applied(sp.Expr):
     def values(self) -> tuple[sp.Expr, ...]:
         return self.args[1:]
 
+    def jumps(self) -> list[sp.Expr]:
+        """Formulas in its values, at certain levels of which it may jump."""
+        return []
+
 
 class Differentiable(Applied):
     """An `Applied` whose derivatives are nodes of the same class. Its payload is `(subject, partials)`."""

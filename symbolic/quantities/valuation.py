@@ -12,7 +12,7 @@ from typing import Any
 import sympy as sp
 
 from symbolic.errors import InputError
-from symbolic.model.calculus import substitute
+from symbolic.model.calculus import substitute, switches
 from symbolic.model.contracts import Payment
 from symbolic.model.graph import Transition, reachable
 from symbolic.model.model import Model
@@ -92,6 +92,18 @@ class Expectation(Differentiable):
     @property
     def differentiated_by(self) -> tuple[sp.Symbol, ...]:
         return tuple(self.valuation.slots[position] for position in self.partials)
+
+    def jumps(self) -> list[sp.Expr]:
+        """Where a lump sum comes into range, or its amount steps."""
+        found, now = [], self.valuation.time
+        for each in self.valuation.payments:
+            if each.kind == "annuity" and each.frequency:
+                found += [each.end - each.start, now - each.start]
+            if each.kind == "endowment":
+                amount = substitute(each.amount, {t: each.end})
+                found += [*switches(amount), *amount.atoms(sp.floor, sp.ceiling)]
+                found += [each.end - now] * each.has_conditions
+        return [substitute(each, self.bindings) for each in found if not each.has(sp.oo, -sp.oo)]
 
     def _sympystr(self, printer: Any) -> str:
         kinds = "+".join(payment.kind for payment in self.valuation.payments)

@@ -117,3 +117,17 @@ def test_evalf_gives_a_number_once_every_symbol_has_a_value():
     staying = symbolic.stay(symbolic.Model({"a -> b": 0.5}), "a")
     assert (2 * staying).evalf().has(staying)
     assert abs((2 * staying).subs({"x": 0, "t": 4}).evalf(30) - 2 * sp.exp(-2)) < 1e-29
+
+
+@pytest.mark.parametrize(
+    "integrand",
+    [
+        "annuity(a, a, frequency=1, n=n + u)",
+        "endowment(a, a, amount=when(t < 3, 1, 2), n=n + u)",
+        "p(a, a, deferred=3, t=n + u)",
+    ],
+)
+def test_a_derivative_does_not_pass_over_the_jumps_of_a_quantity_in_an_integral(integrand):
+    model = symbolic.Model({"a -> b": 0.1}, force_of_interest=0)
+    with pytest.raises(InputError, match="moves a step"):
+        lambdify(parse(f"diff(integral({integrand}, u, 0, 1), n)", model))
