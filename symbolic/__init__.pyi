@@ -12,7 +12,7 @@ from .equations.moments import hattendorff as hattendorff, norberg as norberg
 from .equations.overview import systems as systems
 from .equations.population import population_equations as population_equations
 from .equations.thiele import thiele as thiele, thiele_recursion as thiele_recursion
-from .errors import InputError as InputError
+from .errors import InputError as InputError, InputWarning as InputWarning
 from .model import laws as laws
 from .model.model import Model as Model, abstract as abstract
 from .model.tables import LifeTable as LifeTable

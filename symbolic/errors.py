@@ -1,4 +1,4 @@
-"""The one error that bad input raises."""
+"""The one error that bad input raises, and the one warning that doubtful input gives."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -7,6 +7,10 @@ from difflib import get_close_matches
 
 class InputError(ValueError):
     """Bad input. The message names the place and the cause."""
+
+
+class InputWarning(UserWarning):
+    """Input that was read in one of several possible ways. The message names the choice and the others."""
 
 
 @contextmanager
