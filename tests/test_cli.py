@@ -4,11 +4,14 @@ import json
 import shutil
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import mpmath as mp
 import pytest
 
+import symbolic
+from symbolic.errors import InputWarning
 from symbolic.numeric.function import CompiledFunction
 
 MODEL = """
@@ -125,3 +128,16 @@ def test_the_thesis_from_its_graph_to_a_document_and_standalone_prices(thiele):
     if shutil.which("pdflatex"):
         command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "derivation.tex"]
         assert b"Overfull" not in subprocess.run(command, cwd="out", capture_output=True, check=True).stdout
+
+
+def test_a_warning_about_input_is_one_plain_line(thiele, monkeypatch):
+    load = symbolic.load
+
+    def doubtful(path):
+        for _ in range(2):
+            warnings.warn("column \x1b[2JH was read", InputWarning, stacklevel=1)
+        return load(path)
+
+    monkeypatch.setattr(symbolic, "load", doubtful)
+    status, _, error = thiele("value", "m.toml", "life_annuity", "n=1")
+    assert (status, error) == (0, "thiele: warning: column \\x1b[2JH was read\n")

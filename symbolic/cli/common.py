@@ -1,0 +1,69 @@
+"""What the commands share: options, finding a model, notes and the progress bar."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+import symbolic
+from derivations import PAPERS, model_path
+from symbolic.errors import InputError, suggestion
+from symbolic.writing.printable import printable
+
+if TYPE_CHECKING:
+    from symbolic.model.model import Model
+
+ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or a bundled paper.")]
+Folder = Annotated[Path | None, typer.Option("-o", "--output", metavar="DIR", help="Also write files here.")]
+Style = Annotated[
+    bool, typer.Option("--actuarialsymbol", help="Set the LaTeX with the macros of that package.")
+]
+Fragment = Annotated[bool, typer.Option("--fragment", help="Write LaTeX to \\input, without a preamble.")]
+
+
+def bundled_model(name: str) -> Path | None:
+    return model_path(name) if name.partition(":")[0] in PAPERS else None
+
+
+def load_model(name: str) -> "Model":
+    return symbolic.load((not Path(name).is_file() and bundled_model(name)) or existing_path(name))
+
+
+def existing_path(name: str) -> Path:
+    if not Path(name).exists():
+        raise InputError(
+            f"{name}: there is no such file, and no such bundled paper{suggestion(name, PAPERS)}"
+        )
+    return Path(name)
+
+
+def latex_setting(actuarialsymbol: bool, fragment: bool) -> dict[str, Any]:
+    return {"style": "actuarialsymbol" if actuarialsymbol else "plain", "standalone": not fragment}
+
+
+def note(message: str) -> None:
+    """Tell the user something on standard error."""
+    print(printable(message), file=sys.stderr)
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[float, float, str], None]]:
+    """A bar on standard error, where that is a terminal."""
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+
+    console = Console(stderr=True)
+    columns = (
+        BarColumn(),
+        TaskProgressColumn(),
+        TimeElapsedColumn(),
+        TextColumn("{task.description}", markup=False),
+    )
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        task = bar.add_task("", total=None)
+        yield lambda done, total, doing: bar.update(
+            task, completed=done, total=total, description=printable(doing)
+        )
