@@ -4,10 +4,24 @@ from collections.abc import Callable, Sequence
 
 import sympy as sp
 
+from symbolic.errors import InputError
+from symbolic.model.functions import NormalHazard
 from symbolic.model.nodes import power
 from symbolic.model.variables import age as attained, exact
 
-__all__ = ["constant", "de_moivre", "gm", "gompertz", "koschin", "makeham", "makeham_exp", "perks", "weibull"]
+__all__ = [
+    "constant",
+    "de_moivre",
+    "gm",
+    "gompertz",
+    "koschin",
+    "loglogistic",
+    "lognormal",
+    "makeham",
+    "makeham_exp",
+    "perks",
+    "weibull",
+]
 
 
 def constant(rate: object) -> sp.Expr:
@@ -61,6 +75,38 @@ def koschin(a: object, b: object, c: object, x0: object, gamma: object, *, age: 
         return makeham(a, b, c, age=now)
     slowed = turn + sp.log(1 + damping * (now - turn)) / damping
     return sp.Piecewise((makeham(a, b, c, age=now), now <= turn), (makeham(a, b, c, age=slowed), True))
+
+
+def lognormal(mu: object, sigma: object, *, age: object = attained) -> sp.Expr:
+    """The hazard of a lifetime whose logarithm is normal, with mean mu and standard deviation sigma.
+
+    It is φ(z)/(sigma·age·(1 - Φ(z))) with z = (log(age) - mu)/sigma, and 0 up to age 0.
+    For a spell with a median of half a year: `lognormal(log(0.5), 0.8, age=duration)`.
+    """
+    now, spread = exact(age), _positive(sigma, "sigma of lognormal")
+    if now.is_nonpositive:
+        return sp.S.Zero
+    hazard = NormalHazard((sp.log(now) - exact(mu)) / spread) / (spread * now)
+    return sp.Piecewise((0, now <= 0), (hazard, True))
+
+
+def loglogistic(median: object, shape: object, *, age: object = attained) -> sp.Expr:
+    """The hazard of a lifetime that exceeds an age with probability 1/(1 + u^shape), where u = age/median.
+
+    It is (shape/median)·u^(shape - 1)/(1 + u^shape). Past the median it is written in 1/u, so that no
+    power overflows. For spells with a heavy tail: `loglogistic(3, 1.5, age=duration)`.
+    """
+    scale, k = _positive(median, "the median of loglogistic"), _positive(shape, "the shape of loglogistic")
+    now = exact(age)
+    early = k / scale * power(now / scale, k - 1) / (1 + power(now / scale, k))
+    return sp.Piecewise((early, now <= scale), (k / (now * (1 + power(now / scale, -k))), True))
+
+
+def _positive(value: object, role: str) -> sp.Expr:
+    number = exact(value)
+    if number.is_nonpositive:
+        raise InputError(f"{role} must be above 0, not {number}")
+    return number
 
 
 LAWS: dict[str, Callable[..., sp.Expr]] = {name: globals()[name] for name in __all__}

@@ -15,6 +15,7 @@ from symbolic import limits
 from symbolic.deadline import time_limit
 from symbolic.errors import InputError, suggestion
 from symbolic.model.calculus import differentiate, substitute
+from symbolic.model.functions import NormalHazard, nearest
 from symbolic.model.laws import LAWS
 from symbolic.model.model import Model, abstract
 from symbolic.model.nodes import AbstractRate
@@ -38,11 +39,25 @@ _FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "min": lambda first, second, *more: sp.Min(first, second, *more),
     "max": lambda first, second, *more: sp.Max(first, second, *more),
     "erf": lambda value: sp.erf(value),
+    "erfc": lambda value: sp.erfc(value),
+    "sin": lambda value: sp.sin(value),
+    "cos": lambda value: sp.cos(value),
+    "normal_hazard": lambda value: NormalHazard(value),
+    "round": nearest,
     "floor": lambda value: sp.floor(value),
     "ceiling": lambda value: sp.ceiling(value),
     **LAWS,
 }
 _FORMS = ("when", "diff", "integral", "sum", "at", "integer")
+_FIRST_BUILT_INS = frozenset(
+    """exp log ln sqrt abs min max erf floor ceiling when diff integral sum at integer constant de_moivre gm
+    gompertz koschin makeham makeham_exp perks weibull intensity p stay share annuity insurance endowment apv
+    epv premium reserve moment variance lx Dx Nx Sx dx Cx Mx Rx life_expectancy curtate_expectancy entry_rate
+    first_entry first_entry_density expected_time unbroken_annuity unbroken_reserve mean_term_annuity R0
+    disease_free happens route mean_age mean_time in_group group_share aggregate_intensity mixed loading
+    adverse_selection""".split()  # noqa: SIM905
+)
+"""Any other built-in gives way to a model's table or abstract rate of that name, which may be older than it."""
 _LABEL_KEYWORDS = ("given", "infected")
 _RELATIONS = {"<": sp.Lt, "<=": sp.Le, ">": sp.Gt, ">=": sp.Ge, "==": sp.Eq, "!=": sp.Ne}
 _SIGNS = str.maketrans({"≤": "<=", "⩽": "<=", "≥": ">=", "⩾": ">=", "≠": "!="})
@@ -116,8 +131,11 @@ def read_statement(text: str, scope: Scope) -> sp.Basic:
     return result if isinstance(result, sp.Basic) else reader.value(tree)
 
 
-def names_in(text: str) -> set[str]:
-    """The names whose meaning a formula needs: not those of its states, contracts and keywords."""
+def names_in(text: str, defining: str = "") -> set[str]:
+    """The names whose meaning a formula needs: not those of its states, contracts and keywords.
+
+    In the definition of a name such as `round`, a call of that name is one of the built-in function.
+    """
 
     def used(node: Any) -> set[str]:
         if isinstance(node, Token):
@@ -130,8 +148,10 @@ def names_in(text: str) -> set[str]:
             pairs = zip(signature.arguments, given, strict=False)
             parts = [each for kind, each in pairs if kind == "formula"]
             parts += [each for each in node.children[1:] if each.data == "keyword"]
+            if canonical_name(node.children[0]) not in {*_FIRST_BUILT_INS, defining}:
+                parts.append(node.children[0])
         elif node.data == "call" and canonical_name(parts[0]) in (*_FUNCTIONS, *_FORMS):
-            parts = parts[1:]
+            parts = parts[1:] if canonical_name(parts[0]) in {*_FIRST_BUILT_INS, defining} else parts
         return set() if node.data == "edge" else set().union(*map(used, parts))
 
     return used(syntax_tree(text))
@@ -255,11 +275,13 @@ class _Reader:
         }
         if len(given) + len(keywords) < len(arguments):
             raise InputError(f"a keyword of {name} is given twice")
-        if name in QUANTITIES:
+        is_own = name in scope.tables or isinstance(scope.names.get(name), AbstractRate)
+        is_built_in = name in _FIRST_BUILT_INS or not is_own
+        if is_built_in and name in QUANTITIES:
             return self._quantity(name, given, keywords)
-        if name in _FORMS:
+        if is_built_in and name in _FORMS:
             return _called(name, getattr(self, f"_form_{name}"), given, keywords)
-        if name in _FUNCTIONS:
+        if is_built_in and name in _FUNCTIONS:
             read = [
                 self.read(each) if name == "gm" and each.data == "list" else self.value(each)
                 for each in given

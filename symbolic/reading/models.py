@@ -123,7 +123,7 @@ def read_definitions(section: Mapping[str, Any], scope: Scope) -> tuple[dict[str
             name = checked_name(key)
             if name in entries:
                 raise InputError(f"{name} is defined twice")
-            entries[name], uses[name] = entry, names_in(entry) if isinstance(entry, str) else set()
+            entries[name], uses[name] = entry, names_in(entry, name) if isinstance(entry, str) else set()
     try:
         order = list(
             TopologicalSorter(

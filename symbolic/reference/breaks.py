@@ -69,11 +69,11 @@ def _own(expr: sp.Basic, variable: sp.Symbol) -> Iterator[Switch]:
     elif isinstance(expr, Expectation):
         for switch in _kinks(expr.valuation):
             yield Switch(substitute(switch.formula, expr.bindings), switch.whole)
-    if isinstance(expr, sp.exp | sp.erf | sp.Pow):
+    if isinstance(expr, sp.exp | sp.erf | sp.erfc | sp.Pow):
         # No rule could find a narrow bump between its nodes, so one panel is made to end on its peak.
         inner = expr.args[-1]
         if not inner.has(Applied, sp.Integral, sp.Sum) and inner.is_polynomial(variable):
-            yield Switch(inner if isinstance(expr, sp.erf) else inner.diff(variable))
+            yield Switch(inner if isinstance(expr, sp.erf | sp.erfc) else inner.diff(variable))
 
 
 def _under_limits(expr: sp.Expr, variable: sp.Symbol) -> Iterator[Switch]:

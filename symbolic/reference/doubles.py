@@ -10,6 +10,7 @@ import sympy as sp
 from gmpy2 import mpq
 from numpy.polynomial import legendre
 
+from symbolic.model.functions import NormalHazard
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, t
 from symbolic.reference.formulas import RELATIONS, Compiler
@@ -30,6 +31,8 @@ _FOLDS: dict[Any, Any] = {
 _FUNCTIONS: dict[Any, Any] = {
     sp.exp: np.exp,
     sp.log: np.log,
+    sp.sin: np.sin,
+    sp.cos: np.cos,
     sp.Abs: np.abs,
     sp.floor: np.floor,
     sp.ceiling: np.ceil,
@@ -65,13 +68,17 @@ def surface(expr: Any, compiler: Compiler) -> Surface:
     if expr.func in _FOLDS or isinstance(expr, sp.Rel):
         parts, fold = [surface(each, compiler) for each in expr.args], _FOLDS.get(expr.func)
         return lambda *at: reduce(fold or RELATIONS[expr.rel_op], [part(*at) for part in parts])
-    if expr.func is sp.erf:
-        from scipy.special import erf
-
-        inner = surface(expr.args[0], compiler)
-        return lambda *at: erf(inner(*at))
+    if expr.func in (sp.erf, sp.erfc, NormalHazard):
+        inner, function = surface(expr.args[0], compiler), _error_functions()[expr.func]
+        return lambda *at: function(inner(*at))
     formula = compiler.formula(expr)
     return np.vectorize(lambda time, lasted: float(formula({"t": mpq(time), "duration": mpq(lasted)})))
+
+
+def _error_functions() -> dict[type, Callable[[Doubles], Doubles]]:
+    from scipy.special import erf, erfc, erfcx
+
+    return {sp.erf: erf, sp.erfc: erfc, NormalHazard: lambda z: np.sqrt(2 / np.pi) / erfcx(z / np.sqrt(2))}
 
 
 def _table(node: TableForce, compiler: Compiler) -> Surface:

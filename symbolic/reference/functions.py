@@ -12,6 +12,7 @@ from gmpy2 import mpfr, mpq
 
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
+from symbolic.model.functions import NormalHazard
 from symbolic.model.tables import LifeTable
 from symbolic.reference.numbers import (
     NAN,
@@ -65,10 +66,25 @@ def _upper_gamma(order: Any, limit: Any) -> Any:
     return mpmath.nan if limit == 0 and order <= 0 else mpmath.gammainc(order, limit)
 
 
+def _normal_hazard(z: Real) -> Real:
+    """Far out, where erfc would underflow, by Laplace's continued fraction z + 1/(z + 2/(z + ...))."""
+    bits = gmpy2.get_context().precision
+    with gmpy2.context(precision=bits + 32):
+        if z > 1000:
+            hazard = mpfr(z)
+            for depth in range(bits // 4, 0, -1):  # each level gains more than 4 bits
+                hazard = z + depth / hazard
+        else:
+            scaled = z / gmpy2.sqrt(2)
+            hazard = gmpy2.sqrt(2 / gmpy2.const_pi()) * gmpy2.exp(-(scaled**2)) / gmpy2.erfc(scaled)
+    return +hazard
+
+
 FUNCTIONS: dict[Any, Callable[..., Real]] = {
     sp.exp: lambda value: gmpy2.exp(value) if value else ONE,
     sp.log: lambda value: gmpy2.log(value) if value != 1 else ZERO,
     sp.Pow: power,
+    NormalHazard: _normal_hazard,
     sp.gamma: gmpy2.gamma,
     sp.loggamma: gmpy2.lngamma,
     sp.factorial: lambda value: gmpy2.gamma(value + 1),

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 import sympy as sp
 
 from symbolic.errors import InputError
+from symbolic.model.functions import nearest
 from symbolic.model.laws import LAWS
 from symbolic.quantities.notation.conventions import FUNCTIONS
 from symbolic.reading.arithmetic import bounded, exponential, raised
@@ -20,6 +21,10 @@ if TYPE_CHECKING:
 _LARGEST_FACTORIAL = 160
 _BRACKETS = ("(", "[", r"\{")
 _ELEMENTARY: dict[str, Callable[[sp.Expr], sp.Expr]] = {"exp": exponential, "ln": sp.log, "log": sp.log}
+_WAVES: dict[str, Callable[[sp.Expr], sp.Expr]] = {"sin": sp.sin, "cos": sp.cos}
+_BUILT: dict[str, Callable[..., sp.Expr]] = {**LAWS, "round": nearest}
+_TYPED = (*_ELEMENTARY, *_WAVES, "min", "max", "erf", "erfc", "round")
+"""The names that are read without a backslash."""
 
 
 def _by_name() -> dict[str, list[type]]:
@@ -40,11 +45,11 @@ def call(parser: "Parser") -> sp.Expr | None:
         letters = parser.tokens[parser.place : parser.place + 5]
         name = "".join(each.sign for each in takewhile(lambda each: each.sign.isalpha(), letters))
         length = len(name)
-        if name not in (*_ELEMENTARY, "min", "max", "erf") or any(each.gap for each in letters[1:length]):
+        if name not in _TYPED or any(each.gap for each in letters[1:length]):
             return None
     is_command = token.sign.startswith("\\") and not token.name
     is_declared = name in parser.scope.names or any(e.pattern.glyph.name == name for e in parser.notation)
-    if not (name in _ELEMENTARY or name in _SPECIAL or name in LAWS) or token.font == "italic":
+    if not (name in _ELEMENTARY or name in _SPECIAL or name in _BUILT) or token.font == "italic":
         return None
     if not is_command:
         is_letter = name == "gamma" or len(name) == 1
@@ -53,23 +58,23 @@ def call(parser: "Parser") -> sp.Expr | None:
         if parser.peek(length) not in _BRACKETS and name not in _ELEMENTARY:
             return None
     parser.place += length
-    if name in _ELEMENTARY:
+    if name in _ELEMENTARY or name in _WAVES:
         return _elementary(parser, name)
     if parser.peek() not in _BRACKETS:
         raise Misread(token.at, f"{name} needs its arguments in brackets")
     values = parser.arguments()
-    if name in LAWS:
+    if name in _BUILT:
         try:
-            inspect.signature(LAWS[name]).bind(*values)
+            inspect.signature(_BUILT[name]).bind(*values)
         except TypeError:
             raise InputError(f"{name} does not take {len(values)} arguments") from None
-        return bounded(LAWS[name](*values))
+        return bounded(_BUILT[name](*values))
     for function in _SPECIAL[name]:
         if function in (sp.Min, sp.Max):
             return function(*values)
         if len(values) in function.nargs:  # type: ignore[attr-defined]
             # Evaluated, Γ(10000, x) would be written out as ten thousand terms.
-            return bounded(function(*values, evaluate=function is sp.erf))
+            return bounded(function(*values, evaluate=function in (sp.erf, sp.erfc)))
     raise InputError(f"{name} does not take {len(values)} arguments")
 
 
@@ -88,7 +93,7 @@ def _elementary(parser: "Parser", name: str) -> sp.Expr:
         following = parser.tokens[parser.place] if parser.begins_factor() else None
         if following is not None and following.name and not (is_braced or following.space):
             raise Misread(sign.at, f"how much does this {name} cover? Put its argument in brackets")
-    value = bounded(_ELEMENTARY[name](argument))
+    value = bounded((_ELEMENTARY | _WAVES)[name](argument))
     if "_" in scripts:
         value = bounded(value / sp.log(scripts["_"]))
     return raised(value, scripts["^"]) if "^" in scripts else value
