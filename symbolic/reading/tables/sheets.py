@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
 from os import PathLike
-from typing import Any
 
 from symbolic import limits
 from symbolic.errors import InputError
@@ -16,7 +15,7 @@ from symbolic.reading.numerals import numeral
 from symbolic.reading.tables.aligned import aligned_rows
 from symbolic.reading.tables.words import VOCABULARY, age_in, names_age, unit_in, words
 from symbolic.reading.tables.xtbml import xtbml_rows
-from symbolic.reading.workbooks import find_sheet, is_workbook, open_workbook, worksheet_rows
+from symbolic.reading.workbooks import Cell, is_workbook, read_workbook
 
 
 @dataclass(frozen=True)
@@ -37,16 +36,10 @@ def read_sheets(path: str | PathLike[str], wanted: str | int | None, encoding: s
     data = encodings.read_bytes(path, limits.TABLE_FILE_BYTES)
     budget = [limits.TABLE_CELLS]
     if is_workbook(data):
-        with open_workbook(io.BytesIO(data), limits.UNPACKED_TABLE_BYTES) as book:
-            sheets = {sheet.title: sheet for sheet in book.worksheets}
-            names = list(sheets) if wanted is None else [find_sheet(wanted, list(sheets))]
+        with read_workbook(io.BytesIO(data), limits.UNPACKED_TABLE_BYTES) as book:
             return [
-                _sheet(
-                    name,
-                    enumerate((list(map(_shown, row)) for row in worksheet_rows(sheets[name])), 1),
-                    budget,
-                )
-                for name in names
+                _sheet(sheet.name, enumerate((list(map(_shown, row)) for row in sheet.rows()), 1), budget)
+                for sheet in book.chosen(wanted)
             ]
     if wanted is not None:
         raise InputError("only a workbook has sheets; leave sheet out")
@@ -76,16 +69,13 @@ def _sheet(name: str, rows: Iterable[tuple[int, list[str]]], budget: list[int]) 
     return Sheet(name, [row + [""] * (width - len(row)) for row in kept], numbers)
 
 
-def _shown(cell: Any) -> str:
+def _shown(cell: Cell) -> str:
     """A workbook's cell as text that can be read in one way only."""
     value = cell.value
     if isinstance(value, bool) or not isinstance(value, int | float):
         return "" if value is None else str(value)
     number = Decimal(repr(value))
-    try:
-        percent = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format)
-    except LookupError:  # a style that the workbook does not define
-        percent = False
+    percent = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format)
     text = f"{number.scaleb(2) if percent else number:f}" if abs(number.adjusted()) < 40 else repr(value)
     # A fourth decimal keeps 1.234 from being taken for a grouped 1234.
     return text + "0" * bool(re.search(r"\.\d{3}$", text)) + "%" * percent
