@@ -1,11 +1,11 @@
 """Relations, the conditions made of them, and cases."""
 
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from symbolic.errors import InputError
+from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.tokens import (
     RELATIONS,
     ROW,
@@ -19,13 +19,10 @@ from symbolic.reading.latex.tokens import (
     split,
 )
 
-if TYPE_CHECKING:
-    from symbolic.reading.latex.parser import Parser
-
 _KINDS = dict(zip(RELATIONS, (sp.Eq, sp.Le, sp.Ge, sp.Lt, sp.Gt, sp.Ne), strict=True))
 
 
-def statement(parser: "Parser", tokens: Tokens) -> list[sp.Basic]:
+def statement(parser: Reader, tokens: Tokens) -> list[sp.Basic]:
     """An expression, a condition, or the links of a chain."""
     if any(each.font == "roman" and each.text in ("and", "or", "not") for each in tokens):
         return [condition(parser, tokens)]
@@ -36,7 +33,7 @@ def statement(parser: "Parser", tokens: Tokens) -> list[sp.Basic]:
     return [each for each in chain if not (isinstance(each, sp.Eq) and each.lhs == each.rhs)] or chain[:1]
 
 
-def cases(parser: "Parser", block: Token) -> sp.Expr:
+def cases(parser: Reader, block: Token) -> sp.Expr:
     pieces = []
     for row in filter(None, split(block.inner, ROW)):
         value, *rest = (_unpunctuated(cell) for cell in split(row, "&"))
@@ -52,7 +49,7 @@ def cases(parser: "Parser", block: Token) -> sp.Expr:
     return sp.Piecewise(*pieces)
 
 
-def condition(parser: "Parser", tokens: Tokens) -> sp.Basic:
+def condition(parser: Reader, tokens: Tokens) -> sp.Basic:
     if not tokens:
         raise Misread(parser.last, "expected a condition")
     with parser.step(tokens[0]):
@@ -74,7 +71,7 @@ def condition(parser: "Parser", tokens: Tokens) -> sp.Basic:
         return sp.And(*chain)
 
 
-def links(parser: "Parser", tokens: Tokens, evaluate: bool = False) -> list[sp.Basic]:
+def links(parser: Reader, tokens: Tokens, evaluate: bool = False) -> list[sp.Basic]:
     """The relations between neighbours in a chain."""
     if tokens and spelled(tokens[-3:]) == r"\in\mathbb{Z}":
         value = parser.value(tokens[:-3])

@@ -3,7 +3,6 @@
 import inspect
 from collections.abc import Callable
 from itertools import takewhile
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
@@ -13,10 +12,8 @@ from symbolic.model.laws import LAWS
 from symbolic.quantities.notation.conventions import FUNCTIONS
 from symbolic.reading.arithmetic import bounded, exponential, raised
 from symbolic.reading.latex.glyphs import begins_glyph
+from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.tokens import GROUP, Misread
-
-if TYPE_CHECKING:
-    from symbolic.reading.latex.parser import Parser
 
 _LARGEST_FACTORIAL = 160
 _BRACKETS = ("(", "[", r"\{")
@@ -37,7 +34,7 @@ def _by_name() -> dict[str, list[type]]:
 _SPECIAL = _by_name()
 
 
-def call(parser: "Parser") -> sp.Expr | None:
+def call(parser: Reader) -> sp.Expr | None:
     """The call at the cursor, if a function's name stands there."""
     token, length = parser.tokens[parser.place], 1
     name = token.text.removeprefix("\\")
@@ -78,7 +75,7 @@ def call(parser: "Parser") -> sp.Expr | None:
     raise InputError(f"{name} does not take {len(values)} arguments")
 
 
-def _elementary(parser: "Parser", name: str) -> sp.Expr:
+def _elementary(parser: Reader, name: str) -> sp.Expr:
     sign, scripts = parser.tokens[parser.place - 1], {}
     while parser.peek() in ("^", "_") and parser.peek() not in scripts:
         mark, script = parser.peek(), parser.tokens[parser.place + 1].inner

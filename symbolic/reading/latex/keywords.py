@@ -1,24 +1,22 @@
 """The keywords that follow a quantity's symbol in brackets."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from symbolic.errors import InputError
 from symbolic.reading.latex.glyphs import Glyph, declared_name, names_of, read_glyph
+from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.states import States
 from symbolic.reading.latex.tokens import Tokens, outside, spelled, split
 
-if TYPE_CHECKING:
-    from symbolic.reading.latex.parser import Parser
 
-
-def following(parser: "Parser") -> dict[str, Any]:
+def following(parser: Reader) -> dict[str, Any]:
     """The keywords in a bracket such as (δ = 0.03) after a symbol."""
     inside = parser.upcoming_bracket()
     return read(parser, split(parser.bracket(), ",")) if inside and outside(inside, "=") else {}
 
 
-def read(parser: "Parser", parts: Sequence[Tokens]) -> dict[str, Any]:
+def read(parser: Reader, parts: Sequence[Tokens]) -> dict[str, Any]:
     found: dict[str, Any] = {}
     for part in parts:
         key, *given = split(part, "=")
@@ -37,14 +35,14 @@ def read(parser: "Parser", parts: Sequence[Tokens]) -> dict[str, Any]:
     return found
 
 
-def _keyword(parser: "Parser", glyph: Glyph) -> str:
+def _keyword(parser: Reader, glyph: Glyph) -> str:
     model, name = parser.scope.model, declared_name(parser.scope, glyph) or names_of(glyph)[0]
     if model is not None and name in model.parameters and glyph.letter.font != "roman":
         return name
     return {"force": "force_of_interest", "delta": "force_of_interest", "z": "duration"}.get(name, name)
 
 
-def _setting(parser: "Parser", name: str, tokens: Tokens) -> Any:
+def _setting(parser: Reader, name: str, tokens: Tokens) -> Any:
     word = tokens[0].text if len(tokens) == 1 and tokens[0].font == "roman" else ""
     if word in ("true", "false"):
         return word == "true"

@@ -3,7 +3,7 @@
 import re
 from dataclasses import replace
 from difflib import get_close_matches
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
@@ -34,11 +34,9 @@ from symbolic.reading.latex.glyphs import (
     names_of,
     read_glyph,
 )
+from symbolic.reading.latex.reader import Reader, UnknownSymbol
 from symbolic.reading.latex.states import States
 from symbolic.reading.latex.tokens import Tokens, outside, spelled, split
-
-if TYPE_CHECKING:
-    from symbolic.reading.latex.parser import Parser
 
 Meaning = tuple[sp.Expr, Tokens]
 """A value, and the superscript that is left to be its power."""
@@ -51,7 +49,7 @@ _LOOKALIKES = (
 )
 
 
-def meaning(parser: "Parser", glyph: Glyph) -> Meaning | None:
+def meaning(parser: Reader, glyph: Glyph) -> Meaning | None:
     for reading in (
         _bound,
         _defined,
@@ -69,14 +67,14 @@ def meaning(parser: "Parser", glyph: Glyph) -> Meaning | None:
     return None
 
 
-def _bound(parser: "Parser", glyph: Glyph) -> Meaning | None:
+def _bound(parser: Reader, glyph: Glyph) -> Meaning | None:
     name = next((each for each in names_of(glyph) if each in parser.bound), None)
     if name is None or glyph.primes or _is_share(parser, glyph):
         return None
     return parser.bound[name], glyph.upper
 
 
-def _is_share(parser: "Parser", glyph: Glyph) -> bool:
+def _is_share(parser: Reader, glyph: Glyph) -> bool:
     """Whether this is s(...) in a model with a share s. Then s is no factor, even as a bound variable."""
     model = parser.scope.model
     if model is None or not model.is_population or glyph.lower or parser.peek() != "(":
@@ -84,7 +82,7 @@ def _is_share(parser: "Parser", glyph: Glyph) -> bool:
     return any(conventions.share_letter(model, state) == glyph.name for state in model.states)
 
 
-def _defined(parser: "Parser", glyph: Glyph) -> Meaning | None:
+def _defined(parser: Reader, glyph: Glyph) -> Meaning | None:
     """A name from the formula's own where clause."""
     found = parser.where.get(str(glyph))
     power = () if found else glyph.upper
@@ -107,7 +105,7 @@ def _defined(parser: "Parser", glyph: Glyph) -> Meaning | None:
     return value, power
 
 
-def _part(parser: "Parser", glyph: Glyph) -> Meaning | None:
+def _part(parser: Reader, glyph: Glyph) -> Meaning | None:
     """A function of closed forms that goes by its name, such as the convolution of exponentials."""
     kind = _PARTS.get(f"{glyph.accent}{{{glyph.name}}}")
     if kind is None or not glyph.lower or glyph.upper or glyph.before or glyph.above or parser.peek() != "(":
@@ -118,7 +116,7 @@ def _part(parser: "Parser", glyph: Glyph) -> Meaning | None:
     return kind(*values), ()
 
 
-def _from_table(parser: "Parser", glyph: Glyph) -> Meaning | None:
+def _from_table(parser: Reader, glyph: Glyph) -> Meaning | None:
     arguments = parser.upcoming_bracket()
     for entry in parser.notation:
         pattern, order = entry.pattern, glyph.primes - entry.pattern.glyph.primes
@@ -140,13 +138,13 @@ def _from_table(parser: "Parser", glyph: Glyph) -> Meaning | None:
     return None
 
 
-def _is_declared_instead(parser: "Parser", glyph: Glyph, found: dict[str, Tokens]) -> bool:
+def _is_declared_instead(parser: Reader, glyph: Glyph, found: dict[str, Tokens]) -> bool:
     """Whether a parameter such as s_0 is meant, where the table has s_t."""
     is_exact = all(spelled(tokens) == name for name, tokens in found.items())
     return not is_exact and bool(glyph.lower) and declared_name(parser.scope, glyph) is not None
 
 
-def _skip_dependence(parser: "Parser", glyph: Glyph, value: sp.Expr) -> None:
+def _skip_dependence(parser: Reader, glyph: Glyph, value: sp.Expr) -> None:
     """Pass over a bracket that only says what a symbol depends on, as in P(A, B) or δ(t)."""
     inside = parser.upcoming_bracket()
     if not inside or value.is_Atom or parser.tokens[parser.place].space or outside(inside, "="):
@@ -170,7 +168,7 @@ def _skip_dependence(parser: "Parser", glyph: Glyph, value: sp.Expr) -> None:
         parser.bracket()
 
 
-def _declared(parser: "Parser", glyph: Glyph) -> Meaning | None:
+def _declared(parser: Reader, glyph: Glyph) -> Meaning | None:
     scope, name = parser.scope, declared_name(parser.scope, glyph)
     if name is None and glyph.upper and not glyph.lower and glyph.is_plain:
         # Constant rates are often written with their states above: μ^{12} for mu12.
@@ -208,7 +206,7 @@ def _declared(parser: "Parser", glyph: Glyph) -> Meaning | None:
     return value, glyph.upper
 
 
-def _operator(parser: "Parser", glyph: Glyph) -> Meaning | None:
+def _operator(parser: Reader, glyph: Glyph) -> Meaning | None:
     """A quantity by its name in formulas: \\operatorname{annuity}(0, 1, n = 10)."""
     model, is_word = parser.scope.model, glyph.letter.font != "" and glyph.is_plain and not glyph.lower
     if model is None or not is_word or glyph.name not in QUANTITIES or glyph.primes or parser.peek() != "(":
@@ -219,7 +217,7 @@ def _operator(parser: "Parser", glyph: Glyph) -> Meaning | None:
     return symbols.call(glyph.name, [part for part in parts if part and not outside(part, "=")]), glyph.upper
 
 
-def _class_notation(parser: "Parser", glyph: Glyph) -> Meaning | None:
+def _class_notation(parser: Reader, glyph: Glyph) -> Meaning | None:
     model = parser.scope.model
     for function, pattern in notation.declared():
         found = None if glyph.primes else pattern.match(glyph, parser.upcoming_bracket())
@@ -239,7 +237,7 @@ def _class_notation(parser: "Parser", glyph: Glyph) -> Meaning | None:
     return None
 
 
-def _standard(parser: "Parser", glyph: Glyph) -> Meaning | None:
+def _standard(parser: Reader, glyph: Glyph) -> Meaning | None:
     model = parser.scope.model
     if model is None:
         return None
@@ -253,7 +251,7 @@ def _standard(parser: "Parser", glyph: Glyph) -> Meaning | None:
     return None
 
 
-def _force(parser: "Parser", glyph: Glyph) -> Meaning | None:
+def _force(parser: Reader, glyph: Glyph) -> Meaning | None:
     """δ_t, unless the t is more likely that of a {}_tV or {}_tp_x after it."""
     model, is_time = parser.scope.model, spelled(glyph.lower) in ("t", *parser.bound)
     if model is None or glyph.name != "delta" or not glyph.is_plain or glyph.primes or not is_time:
@@ -263,7 +261,7 @@ def _force(parser: "Parser", glyph: Glyph) -> Meaning | None:
     return substitute(model.force, {t: parser.value(glyph.lower)}), glyph.upper
 
 
-def _constant(parser: "Parser", glyph: Glyph) -> Meaning | None:
+def _constant(parser: Reader, glyph: Glyph) -> Meaning | None:
     """The letters that have a usual meaning, where the model gives them no other."""
     model, name = parser.scope.model, glyph.name
     if not glyph.is_plain or glyph.lower or glyph.primes:
@@ -293,7 +291,7 @@ def _constant(parser: "Parser", glyph: Glyph) -> Meaning | None:
     return known[name], glyph.upper
 
 
-def unknown(parser: "Parser", glyph: Glyph) -> InputError:
+def unknown(parser: Reader, glyph: Glyph) -> UnknownSymbol:
     """The refusal of a symbol, with the known one that it most resembles."""
     names, scope = names_of(glyph), parser.scope
     declared = [*scope.names, *scope.tables]
@@ -314,4 +312,4 @@ def unknown(parser: "Parser", glyph: Glyph) -> InputError:
         hint = f"did you mean {keys[similar[0]]}?"
     else:
         hint = "declare it in [parameters], or say what it means in [notation]"
-    return InputError(f"unknown symbol '{shown}'; {hint}")
+    return UnknownSymbol(glyph, f"unknown symbol '{shown}'; {hint}")

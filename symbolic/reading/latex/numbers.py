@@ -2,18 +2,15 @@
 
 import re
 from itertools import takewhile
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from symbolic.reading.arithmetic import decimal
+from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.tokens import DECIMAL_COMMA, THIN, Misread, spelled
 
-if TYPE_CHECKING:
-    from symbolic.reading.latex.parser import Parser
 
-
-def number(parser: "Parser") -> sp.Expr:
+def number(parser: Reader) -> sp.Expr:
     first, text = parser.tokens[parser.place], ""
     for token in parser.tokens[parser.place :]:
         digits = _digits(parser)
@@ -38,11 +35,11 @@ def number(parser: "Parser") -> sp.Expr:
     return decimal(text) / (100 if is_percent else 1)
 
 
-def _digits(parser: "Parser") -> str:
+def _digits(parser: Reader) -> str:
     """The next digits, up to four of them."""
     signs = (parser.peek(k) if k == 0 or not _is_spaced(parser, k) else "" for k in range(4))
     return "".join(takewhile(lambda sign: sign.isascii() and sign.isdigit(), signs))
 
 
-def _is_spaced(parser: "Parser", ahead: int) -> bool:
+def _is_spaced(parser: Reader, ahead: int) -> bool:
     return parser.place + ahead < len(parser.tokens) and parser.tokens[parser.place + ahead].space > 0

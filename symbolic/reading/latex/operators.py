@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
@@ -14,17 +13,15 @@ from symbolic.model.tables import TableForce
 from symbolic.quantities.node import Quantity
 from symbolic.reading.arithmetic import bounded
 from symbolic.reading.latex.glyphs import Glyph, declared_name, names_of, read_glyph, with_scripts
+from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.states import IndexIsState, States
 from symbolic.reading.latex.tokens import GROUP, Misread, Token, Tokens, levels, spelled, split
-
-if TYPE_CHECKING:
-    from symbolic.reading.latex.parser import Parser
 
 _HIGHEST_DERIVATIVE = 12
 _ALL_STATES = ("S", r"\mathcal{S}")
 
 
-def _limits(parser: "Parser", sign: Token) -> tuple[Tokens, Tokens]:
+def _limits(parser: Reader, sign: Token) -> tuple[Tokens, Tokens]:
     found: dict[str, Tokens] = {}
     while parser.peek() in ("_", "^") and parser.peek() not in found:
         found[parser.peek()] = parser.tokens[parser.place + 1].inner
@@ -34,7 +31,7 @@ def _limits(parser: "Parser", sign: Token) -> tuple[Tokens, Tokens]:
     return found["_"], found.get("^", ())
 
 
-def _variable(parser: "Parser", glyph: Glyph) -> tuple[str, sp.Symbol]:
+def _variable(parser: Reader, glyph: Glyph) -> tuple[str, sp.Symbol]:
     """A variable to run over. One named like a parameter must not reach into the quantities' own."""
     if not glyph.is_plain or glyph.upper or glyph.primes or glyph.name == "age":
         raise Misread(glyph.at, f"expected a variable to run over, such as s or t, got {glyph}")
@@ -50,7 +47,7 @@ def _whole_glyph(tokens: Tokens, near: Token) -> Glyph:
     return glyph
 
 
-def integral(parser: "Parser", sign: Token) -> sp.Expr:
+def integral(parser: Reader, sign: Token) -> sp.Expr:
     low, high = _limits(parser, sign)
     if not high:
         raise Misread(sign.at, r"\int needs its limits")
@@ -66,7 +63,7 @@ def integral(parser: "Parser", sign: Token) -> sp.Expr:
     return sp.Integral(body, (variable, *ends))
 
 
-def _differential(parser: "Parser", sign: Token) -> int:
+def _differential(parser: Reader, sign: Token) -> int:
     """The place of the d that closes an integral."""
     rest = parser.tokens[parser.place :]
     is_upright = any(each.text == "d" and each.font for each in rest)
@@ -82,7 +79,7 @@ def _differential(parser: "Parser", sign: Token) -> int:
     raise Misread(sign.at, "this integral has no differential, such as dt")
 
 
-def series(parser: "Parser", sign: Token) -> sp.Expr:
+def series(parser: Reader, sign: Token) -> sp.Expr:
     """A sum or product over numbers, over states, or over the roots of a polynomial."""
     lower, upper = _limits(parser, sign)
     if len(lower) == 1 and lower[0].sign == GROUP:
@@ -117,7 +114,7 @@ def series(parser: "Parser", sign: Token) -> sp.Expr:
 
 
 def _states(
-    parser: "Parser", name: str, relation: str, ends: list[Tokens], clauses: list[Tokens]
+    parser: Reader, name: str, relation: str, ends: list[Tokens], clauses: list[Tokens]
 ) -> dict[str, str]:
     """The states that an index runs over, with their labels."""
     if parser.scope.model is None:
@@ -153,7 +150,7 @@ def _over_roots(polynomial: sp.Expr, root: sp.Symbol, term: sp.Expr) -> sp.Expr:
     return sp.RootSum._new(sp.PurePoly(polynomial, root), sp.Lambda(root, term), auto=False)
 
 
-def limit(parser: "Parser", sign: Token) -> sp.Expr:
+def limit(parser: Reader, sign: Token) -> sp.Expr:
     """A limit from one side, as in the jumps of Thiele's equations."""
     if parser.is_claim:
         raise Misread(
@@ -169,7 +166,7 @@ def limit(parser: "Parser", sign: Token) -> sp.Expr:
     return sp.Limit(value, variable, parser.value(point[0][:-2]), spelled(point[0][-1].inner))
 
 
-def derivative(parser: "Parser", above: Tokens, below: Tokens, sign: Token) -> sp.Expr | None:
+def derivative(parser: Reader, above: Tokens, below: Tokens, sign: Token) -> sp.Expr | None:
     """A fraction as a derivative, if it has a d above and below."""
     if not (above and len(below) > 1 and _is_d(above[0]) and _is_d(below[0]) and below[1].name):
         return None
@@ -207,7 +204,7 @@ def differentiated(value: sp.Expr, *variables: sp.Symbol) -> sp.Expr:
     return value
 
 
-def partial(parser: "Parser", sign: Token, operand: Callable[[], sp.Expr]) -> sp.Expr:
+def partial(parser: Reader, sign: Token, operand: Callable[[], sp.Expr]) -> sp.Expr:
     """∂_t, or ∂_1 for the derivative of an abstract intensity or a table's force by its first argument."""
     if parser.peek() != "_":
         raise Misread(sign.at, r"expected \partial_t, or a fraction with \partial above and below")
@@ -231,7 +228,7 @@ def _order(tokens: Tokens, sign: Token) -> int:
     return int(spelled(tokens))
 
 
-def evaluated(parser: "Parser", value: sp.Expr) -> sp.Expr:
+def evaluated(parser: Reader, value: sp.Expr) -> sp.Expr:
     """After the bar of f|_{t=0}, of f|_{t=a}^{b}, or the bracket of [f]_{t=a}^{b}."""
     glyph, end = with_scripts(Glyph(parser.tokens[parser.place - 1]), parser.tokens, parser.place)
     pairs = [split(part, "=") for part in split(glyph.lower, ",")]

@@ -1,45 +1,35 @@
 """Sums, products and powers, by recursive descent over the tokens."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import takewhile
 from typing import Any
 
 import sympy as sp
 
-from symbolic import limits
-from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
-from symbolic.model.variables import t, x
-from symbolic.reading.arithmetic import bounded, exponential, raised
+from symbolic.model.variables import t
+from symbolic.reading.arithmetic import bounded, raised
 from symbolic.reading.latex import conditions, functions, meanings, numbers, operators
 from symbolic.reading.latex.glyphs import TAKE_A_PREFIX, Glyph, begins_glyph, read_glyph, with_scripts
-from symbolic.reading.latex.notation import Entry
+from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.tokens import (
     CASES,
     GROUP,
     OPENING,
-    RELATIONS,
-    ROW,
     Misread,
     Token,
     Tokens,
-    closing,
     outside,
     spelled,
-    split,
 )
-from symbolic.reading.latex.where import Definition
-from symbolic.reading.scope import Scope
 
 _ENCLOSING: dict[str, Callable[[sp.Expr], sp.Expr]] = {
     r"\lfloor": sp.floor,
     r"\lceil": sp.ceiling,
     r"\lvert": lambda value: sp.Abs(value, evaluate=value.is_number),
 }
-_NO_FACTOR = (*RELATIONS, *OPENING.values(), "+", "-", r"\cdot", "/", ",", ":", ";", "&", ROW)
 _HINTS = {
     r"\approx": "a claim is an equation or an inequality, and an approximation is neither",
     r"\forall": "a claim holds for all values; give any condition under assume",
@@ -50,79 +40,8 @@ _HINTS = {
 }
 
 
-class Parser:
-    """`tokens` is the stretch being read, and `place` the next of them."""
-
-    def __init__(self, scope: Scope, notation: Sequence[Entry], is_claim: bool) -> None:
-        self.scope, self.notation, self.is_claim = scope, notation, is_claim
-        self.tokens: Tokens = ()
-        self.place = self.depth = self.steps = self.last = 0
-        self.where: dict[str, Definition] = {}
-        self.bound: dict[str, sp.Expr] = {}
-        self.ages: set[sp.Expr] = {x}
-        self.indices: dict[str, str | None] = {}
-
-    # The cursor
-
-    def peek(self, ahead: int = 0) -> str:
-        place = self.place + ahead
-        return self.tokens[place].sign if place < len(self.tokens) else ""
-
-    def begins_factor(self) -> bool:
-        is_evaluation = self.peek() == "|" and self.peek(1) == "_"
-        return self.place < len(self.tokens) and self.peek() not in _NO_FACTOR and not is_evaluation
-
-    def bracket(self) -> Tokens:
-        """What the bracket at the cursor holds."""
-        start, self.place = self.place + 1, closing(self.tokens, self.place) + 1
-        return self.tokens[start : self.place - 1]
-
-    def upcoming_bracket(self) -> Tokens | None:
-        return self.tokens[self.place + 1 : closing(self.tokens, self.place)] if self.peek() == "(" else None
-
-    def arguments(self, count: int | None = None) -> list[sp.Expr]:
-        opener = self.tokens[self.place]
-        values = [self.value(part) for part in split(self.bracket(), ",", ";")]
-        if count is not None and len(values) != count:
-            raise Misread(opener.at, f"expected {count} in this bracket, got {len(values)} arguments")
-        return values
-
-    @contextmanager
-    def binding(self, name: str, value: sp.Expr, is_age: bool = False) -> Iterator[None]:
-        outer = self.bound, self.ages
-        self.bound, self.ages = self.bound | {name: value}, self.ages | {value} if is_age else self.ages
-        try:
-            yield
-        finally:
-            self.bound, self.ages = outer
-
-    def is_age(self, value: sp.Expr) -> bool:
-        """Whether this is an age and no time: x + 1, or a variable that runs from x."""
-        return not self.ages.isdisjoint(sp.Add.make_args(value))
-
-    @contextmanager
-    def indexing(self, name: str, state: str | None) -> Iterator[None]:
-        outer, self.indices = self.indices, self.indices | {name: state}
-        try:
-            yield
-        finally:
-            self.indices = outer
-
-    @contextmanager
-    def step(self, token: Token) -> Iterator[None]:
-        """Count a level of nesting, and give a position to whatever goes wrong in it."""
-        self.depth, self.steps, self.last = self.depth + 1, self.steps + 1, token.at
-        try:
-            if self.depth > limits.FORMULA_NESTING:
-                raise InputError(f"this is nested deeper than the limit of {limits.FORMULA_NESTING}")
-            if self.steps > limits.FORMULA_LENGTH:
-                raise InputError(f"written out, this has more than {limits.FORMULA_LENGTH} symbols")
-            yield
-        except (ValueError, TypeError, ArithmeticError) as error:
-            # Besides our own refusals, these are SymPy's for comparisons and extrema without a real value.
-            raise Misread(token.at, str(error)) from None
-        finally:
-            self.depth -= 1
+class Parser(Reader):
+    """The grammar of a formula with a value."""
 
     def _unexpected(self) -> Misread:
         if self.place >= len(self.tokens):
@@ -134,7 +53,6 @@ class Parser:
     # Values
 
     def value(self, tokens: Tokens) -> sp.Expr:
-        """The value of a whole stretch of tokens."""
         return self._whole(tokens, self._sum)
 
     def _whole(self, tokens: Tokens, read: Callable[[], Any]) -> Any:
@@ -165,7 +83,6 @@ class Parser:
         return [self.value(tokens)] if outside(tokens[1:], "+", "-") else self._whole(tokens, self._product)
 
     def operand(self, sign: Token, *variables: sp.Symbol) -> sp.Expr:
-        """The product that follows a sum, or a derivative by `variables`, up to any bar that evaluates it."""
         if not self.begins_factor():
             raise Misread(sign.at, "nothing follows this operator")
         first = self.factor()
@@ -221,7 +138,6 @@ class Parser:
             raise Misread(token.at, cause + r" Write \cdot before a factor, and \quad before a number")
 
     def factor(self) -> list[sp.Expr]:
-        """One factor with its power. A fraction gives several."""
         if not self.begins_factor():
             raise self._unexpected()
         with self.step(self.tokens[self.place]):
@@ -337,7 +253,6 @@ class Parser:
         return with_scripts(Glyph(letter), self.tokens, self.place + len(run))
 
     def meaning(self, glyph: Glyph) -> sp.Expr:
-        """The value of a symbol that stands alone."""
 
         def read() -> sp.Expr:
             self.place = 1
@@ -351,9 +266,4 @@ class Parser:
     def primed(
         self, value: sp.Expr, order: int, at: Mapping[sp.Symbol, sp.Expr], by: sp.Symbol = t
     ) -> sp.Expr:
-        """A derivative of `value`, read at other values of its variables."""
         return substitute(operators.differentiated(value, *[by] * order), at)
-
-    def discount(self, time: sp.Expr) -> sp.Expr:
-        assert self.scope.model is not None
-        return exponential(-self.scope.model.force * time)

@@ -1,7 +1,7 @@
 """What all actuarial symbols have: states, ages, times and keywords."""
 
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import sympy as sp
 
@@ -13,11 +13,9 @@ from symbolic.quantities.node import Quantity
 from symbolic.quantities.notation import conventions
 from symbolic.reading.latex import keywords
 from symbolic.reading.latex.glyphs import Glyph
+from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.states import States
 from symbolic.reading.latex.tokens import Misread, Tokens, closing, outside, spelled, split
-
-if TYPE_CHECKING:
-    from symbolic.reading.latex.parser import Parser
 
 
 class Symbols:
@@ -26,7 +24,7 @@ class Symbols:
     A superscript that holds no states is left in `power`.
     """
 
-    def __init__(self, parser: "Parser", model: Model, glyph: Glyph) -> None:
+    def __init__(self, parser: Reader, model: Model, glyph: Glyph) -> None:
         self.parser, self.model, self.glyph = parser, model, glyph
         self.states = States(model, parser.indices)
         self.life = conventions.single_life(model)
