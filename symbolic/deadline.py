@@ -1,16 +1,41 @@
-"""A limit on the processor time of a block, for algebra whose cost cannot be known beforehand."""
+"""A limit on the processor time of a block, for algebra whose cost cannot be known beforehand.
+
+SymPy never asks whether to go on, signals reach only the main thread, and tracing would slow all the work.
+So a watching thread raises an exception in the thread that is late, as Ctrl-C does, but only at a place where
+that is harmless (see `_can_stop`). A block that ends in time is never touched.
+
+Code that may run under a limit keeps two rules: it takes locks by `with`, and it fills a shared cache by one
+assignment of a finished value, or takes an entry out while it works on it.
+"""
 
 import contextlib
 import ctypes
+import gc
+import inspect
 import os
 import sys
 import threading
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
+from types import FrameType
 from typing import NamedTuple
 
+from symbolic.precision import working_precision
+from symbolic.thread_clocks import Clock, own_clock
+
 _TICK = 0.05
+"""Seconds between two looks at the limits."""
+_TIDYING = ("__enter__", "__exit__", "__del__")
+_DELICATE = frozenset(
+    {__name__, "importlib", "_frozen_importlib", "threading", "queue", "logging", "weakref", "_weakrefset"}
+)
+"""Modules that hold locks, or that would leave something half made."""
+
+
+def clock() -> float:
+    """Seconds of processor time that the calling thread has used. Only differences mean anything."""
+    return time.thread_time()
 
 
 @dataclass
@@ -18,9 +43,23 @@ class Outcome:
     expired: bool = False
 
 
+class _Expired(BaseException):
+    """Not an Exception, so that no library's handler takes it. Each limit has a subclass of its own."""
+
+
 class _Limit(NamedTuple):
+    clock: Clock
     end: float
-    signal: type[BaseException]
+    signal: type[_Expired]
+    callers: frozenset[FrameType]
+    """The frames that were running when it was set, which its signal does not reach."""
+
+    @property
+    def is_due(self) -> bool:
+        try:
+            return self.clock() >= self.end
+        except OSError:  # its thread has ended, leaving a generator suspended under the limit
+            return False
 
 
 class _Watch:
@@ -32,10 +71,13 @@ class _Watch:
     def reset(self) -> None:
         self.limits: dict[int, list[_Limit]] = {}
         """Those of each thread, from the outermost in."""
-        self.lock, self.started = threading.Lock(), False
+        self.lock, self.started, self.own = threading.Lock(), False, threading.local()
 
-    def add(self, limit: _Limit) -> list[_Limit]:
-        """It gives the limits of the calling thread, with this one last."""
+    def add(self, seconds: float, signal: type[_Expired]) -> list[_Limit]:
+        """It gives the limits of the calling thread, with the new one last."""
+        if not hasattr(self.own, "clock"):
+            self.own.clock = own_clock()
+        limit = _Limit(self.own.clock, self.own.clock() + seconds, signal, _callers())
         with self.lock:
             if not self.started:
                 threading.Thread(target=self._run, name="time limits", daemon=True).start()
@@ -48,15 +90,14 @@ class _Watch:
         while True:
             time.sleep(_TICK)
             with self.lock:
-                if not any(self.limits.values()):
-                    self.limits, self.started = {}, False
+                self.limits = {thread: limits for thread, limits in self.limits.items() if limits}
+                if not self.limits:
+                    self.started = False
                     return
                 for thread, limits in self.limits.items():
-                    due = [each.signal for each in limits if each.end <= time.process_time()]
-                    if due and _can_stop(thread):
-                        ctypes.pythonapi.PyThreadState_SetAsyncExc(
-                            ctypes.c_ulong(thread), ctypes.py_object(due[0])
-                        )
+                    due = next((limit for limit in limits if limit.is_due), None)
+                    if due and _can_stop(thread, due):
+                        _interrupt(thread, due.signal)
 
 
 _WATCH = _Watch()
@@ -68,18 +109,20 @@ if hasattr(os, "register_at_fork"):
 def time_limit(seconds: float) -> Iterator[Outcome]:
     """Abandon the block once it has used `seconds`, and say so in the outcome.
 
-    Processor time is counted, so a busy machine changes no result. It works in any thread and on any
-    platform, and limits can be nested. A single long call into C is finished first.
+    Only the calling thread's processor time is counted, so neither a busy machine nor another thread changes
+    a result. Limits can be nested. A single long call into C is finished first. The block has its own mpmath
+    precision, since it may be stopped before it has restored one.
     """
 
-    class Expired(BaseException):
-        """Not an Exception, so that no library's handler takes it."""
+    class Expired(_Expired):
+        pass
 
-    outcome, limits = Outcome(), _WATCH.add(_Limit(time.process_time() + seconds, Expired))
+    outcome, limits = Outcome(), _WATCH.add(seconds, Expired)
     depth = len(limits) - 1
     try:
         try:
-            yield outcome
+            with working_precision():
+                yield outcome
         finally:
             with _WATCH.lock:
                 del limits[depth:]
@@ -88,11 +131,44 @@ def time_limit(seconds: float) -> Iterator[Outcome]:
         outcome.expired = True
 
 
-def _can_stop(thread: int) -> bool:
-    """Not while it enters or leaves a limit, nor in an import, which would leave its package half made."""
+def _callers() -> frozenset[FrameType]:
+    """The running frames, but for context managers that are still opening."""
+    frames, frame = [], inspect.currentframe()
+    while frame := frame and frame.f_back:
+        is_opening = frame.f_code.co_flags & inspect.CO_GENERATOR or frame.f_code.co_name == "__enter__"
+        if frames or not (is_opening or frame.f_code.co_filename == __file__):
+            frames.append(frame)
+    return frozenset(frames)
+
+
+def _can_stop(thread: int, limit: _Limit) -> bool:
+    """Not while it imports, opens or closes a `with`, collects garbage, or is inside a delicate module."""
+    collecting = {getattr(callback, "__code__", None) for callback in gc.callbacks}
     frame = sys._current_frames().get(thread)
-    if frame is None or frame.f_code.co_filename in (__file__, contextlib.__file__):
-        return False
-    while frame is not None and not frame.f_code.co_filename.startswith("<frozen importlib"):
+    while frame is not None and frame not in limit.callers:
+        module = str(frame.f_globals.get("__name__"))
+        is_delicate = module in _DELICATE or module.partition(".")[0] in _DELICATE
+        if is_delicate or frame.f_code.co_name in _TIDYING or frame.f_code in collecting:
+            return False
         frame = frame.f_back
-    return frame is None
+    return frame is not None
+
+
+def _interrupt(thread: int, signal: type[_Expired]) -> None:
+    if not isinstance(sys.unraisablehook, _QuietHook):
+        sys.unraisablehook = _QuietHook()
+    ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(thread), ctypes.py_object(signal))
+
+
+class _QuietHook:
+    """Python drops an exception raised in a weak reference's callback, with a warning.
+
+    Such a callback looks like any other function. The signal is sent again, so the warning would be noise.
+    """
+
+    def __init__(self) -> None:
+        self.previous = sys.unraisablehook
+
+    def __call__(self, unraisable: "sys.UnraisableHookArgs") -> None:
+        if not issubclass(unraisable.exc_type, _Expired):
+            self.previous(unraisable)

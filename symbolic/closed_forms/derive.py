@@ -32,6 +32,7 @@ from symbolic.equations.terms import equation
 from symbolic.errors import located
 from symbolic.model.calculus import substitute, switches
 from symbolic.model.variables import duration, exact, n, t, x
+from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.quantities import values
 from symbolic.quantities.commutation import Column
 from symbolic.quantities.lowering import lower
@@ -40,6 +41,7 @@ from symbolic.quantities.probabilities import Formula
 from symbolic.quantities.valuation import Expectation
 
 
+@working_precision(DOUBLE_DIGITS)
 def derive(expr: object, *, seconds: float = 20) -> Derivation:
     """A closed form of `expr` where one exists; else an integral form; else the equations that define it.
 

@@ -18,6 +18,7 @@ from symbolic.closed_forms.solution import Unsolved
 from symbolic.equations.terms import with_limits
 from symbolic.model.model import Model
 from symbolic.model.nodes import Head, Surd, power
+from symbolic.precision import working_precision
 from symbolic.quantities.commutation import Column
 from symbolic.quantities.node import Subject, option
 from symbolic.quantities.probabilities import Formula
@@ -72,7 +73,7 @@ class Part(sp.Expr):
             return None
         previous, value = None, mpmath.nan
         for working in (bits + 30, bits + 70, *(bits + 30 << k for k in range(1, 9))):
-            with mpmath.workprec(working):
+            with working_precision(bits=working):
                 try:
                     values = [_mpf(arg, 2 * bits + 30) for arg in self.args]
                 except ValueError:

@@ -18,6 +18,7 @@ from symbolic.model.graph import Transition, reachable
 from symbolic.model.model import Model, share_of
 from symbolic.model.nodes import ShareOf
 from symbolic.model.variables import t
+from symbolic.precision import working_precision
 from symbolic.quantities.node import Quantity, Subject
 from symbolic.quantities.probabilities import population
 
@@ -29,7 +30,7 @@ class SpectralRadius(sp.Function):
         if not all(entry.is_number for entry in self.args):
             return None
         size = round(len(self.args) ** 0.5)
-        with mpmath.workprec(precision * size + 20):  # a repeated eigenvalue keeps one digit in `size`
+        with working_precision(bits=precision * size + 20):  # a repeated eigenvalue keeps one digit in `size`
             entries = [entry._to_mpmath(mpmath.mp.prec) for entry in self.args]
             matrix = mpmath.matrix([entries[k : k + size] for k in range(0, len(entries), size)])
             return sp.Float(max(map(abs, mpmath.eig(matrix, right=False))), precision=precision)

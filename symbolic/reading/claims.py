@@ -11,6 +11,7 @@ import sympy as sp
 from symbolic.errors import InputError, located, suggestion
 from symbolic.model.model import Model
 from symbolic.model.variables import checked_name, duration
+from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.quantities.lowering import lower
 from symbolic.reading.claims_names import Names
 from symbolic.reading.claims_tables import TABLE_KEYS, table_cells
@@ -48,6 +49,7 @@ def load_claims(path: str | PathLike[str], source: str = "", locate: Locate | No
         return loads_claims(read_text(path), Path(path).parent, source or str(path), locate)
 
 
+@working_precision(DOUBLE_DIGITS)
 def loads_claims(
     text: str, folder: str | PathLike[str] = ".", source: str = "", locate: Locate | None = None
 ) -> list[Claim]:

@@ -6,13 +6,14 @@ import mpmath
 import sympy as sp
 
 from symbolic.errors import InputError
+from symbolic.precision import working_precision
 from symbolic.reference.evaluation import evaluate
 
 
 def to_digits(expr: sp.Expr, at: Mapping[str, object], digits: int) -> str:
     """Refuses where the error would reach into the digits asked for."""
     estimate = evaluate(expr, at, min(digits + 3, 1000), relative=True, seconds=600)
-    with mpmath.workdps(digits + 10):
+    with working_precision(digits + 10):
         size, error = abs(estimate.value), estimate.error
         if size <= error <= estimate.scale / mpmath.mpf(10) ** (2 * digits):
             return "0.0"  # a difference, such as a reserve at issue, that vanishes to twice the digits

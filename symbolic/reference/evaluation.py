@@ -16,6 +16,7 @@ from symbolic.errors import InputError, located
 from symbolic.model.calculus import substitute
 from symbolic.model.variables import exact, plain
 from symbolic.names import canonical_name
+from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.quantities.lowering import lower, parameters_of
 from symbolic.quantities.valuation import Expectation
 from symbolic.reference.breaks import Breaks
@@ -53,6 +54,7 @@ class Estimate(NamedTuple):
         return float(self.value)
 
 
+@working_precision(DOUBLE_DIGITS)
 def evaluate(
     expr: sp.Expr,
     at: Mapping[Any, object] | None = None,
@@ -90,9 +92,10 @@ class Evaluator:
         self._given = {_name(name): _given(name, value) for name, value in (at or {}).items()}
         self._store = {} if store is None else store
 
+    @working_precision(DOUBLE_DIGITS)
     def __call__(self, expr: sp.Expr, *, relative: bool = False) -> Estimate:
         best = None
-        with time_limit(self.seconds):
+        with time_limit(self.seconds) as limit:
             digits = max(self.digits, 16)
             for _ in range(3):
                 previous, best = best, self._estimate(expr, Precision(digits))
@@ -103,9 +106,10 @@ class Evaluator:
                     break
                 missing = int(mpmath.log10(best.error / wanted)) + 4 if wanted else digits
                 digits += min(missing, digits)
-        if best is None:
+        if limit.expired:
             # The solutions may have been stopped in the middle of a step.
             self._store.clear()
+        if best is None:
             raise Unattainable(f"no value to {self.digits} digits within {self.seconds:g} s")
         return best
 

@@ -14,6 +14,7 @@ from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.functions import NormalHazard
 from symbolic.model.tables import LifeTable
+from symbolic.precision import working_precision
 from symbolic.reference.numbers import (
     NAN,
     ONE,
@@ -49,7 +50,7 @@ def power(base: Real, exponent: Real) -> Real:
 
 def _through_mpmath(function: Callable[..., Any]) -> Callable[..., Real]:
     def apply(*values: Real) -> Real:
-        with mpmath.workprec(gmpy2.get_context().precision + 20):
+        with working_precision(bits=gmpy2.get_context().precision + 20):
             try:
                 result = function(*map(to_mpmath, values))
             except (ValueError, ZeroDivisionError):

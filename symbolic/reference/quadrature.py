@@ -9,6 +9,7 @@ import numpy as np
 from gmpy2 import mpfr, mpq
 
 from symbolic.errors import InputError
+from symbolic.precision import working_precision
 from symbolic.reference.collocation import Rule, dot
 from symbolic.reference.marching import Marcher, Span, Tail
 from symbolic.reference.numbers import (
@@ -125,7 +126,7 @@ def _accelerated(
     """`total` plus the terms after the first `count`, which fall only like a `power` of their index."""
     terms = [ball(term(first + count + k)) for k in range(2)]
     if terms[0].value * terms[1].value < 0:
-        with mpmath.workprec(precision.bits):
+        with working_precision(bits=precision.bits):
             alternating = [
                 to_mpmath(ball(term(first + count + k)).value) for k in range(2 * precision.digits)
             ]

@@ -13,6 +13,7 @@ from symbolic.errors import InputError
 from symbolic.model.variables import duration
 from symbolic.numeric.compiled import lambdify
 from symbolic.numeric.function import CompiledFunction
+from symbolic.precision import working_precision
 from symbolic.quantities.lowering import lower
 from symbolic.quantities.valuation import Expectation
 from symbolic.verification.claims import Claim, Printed
@@ -67,7 +68,7 @@ def judge_number(claim: Claim, rough: Rough | None) -> Verdict:
     digits = max(12, len(printed.digits.as_tuple().digits) + 7)
     for precision in (digits, digits + 15):
         [estimate] = precise_values([claim.quantity], _arguments(claim), precision)
-        with mpmath.workdps(precision + 20):
+        with working_precision(precision + 20):
             value, step = (mpmath.mpf(each.p) / each.q for each in (printed.value, printed.unit))
             error = estimate.error + abs(value) * mpmath.mpf(10) ** -precision
             beyond = abs(estimate.value - value) - step
@@ -101,7 +102,7 @@ def _recomputed(claim: Claim, printed: Printed, value: mpmath.mpf) -> Correction
     """The claim with its value, to as many places as were printed."""
     context = Context(prec=1000)
     places = int(printed.digits.as_tuple().exponent)
-    with mpmath.workdps(1000):
+    with working_precision(1000):
         count = int(mpmath.nint(value * printed.unit.q / printed.unit.p))
     digits = context.scaleb(Decimal(count), places)
     suffix = "".join(sign for sign in "%‰" if sign in printed.text)

@@ -2,9 +2,8 @@
 
 import math
 import sys
-import time
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import mpmath
@@ -15,18 +14,19 @@ from symbolic.closed_forms.convolution import Periods
 from symbolic.closed_forms.derivation import Derivation
 from symbolic.closed_forms.derive import derive
 from symbolic.closed_forms.parts import as_printed
-from symbolic.deadline import time_limit
+from symbolic.deadline import clock, time_limit
 from symbolic.errors import InputError, located, suggestion
-from symbolic.model.variables import VARIABLES, duration, exact
+from symbolic.model.variables import duration, exact
 from symbolic.names import canonical_name
 from symbolic.numeric.compiled import lambdify
+from symbolic.precision import working_precision
 from symbolic.quantities.lowering import lower
 from symbolic.quantities.text import text
 from symbolic.quantities.valuation import Expectation
 from symbolic.reference.evaluation import Estimate, Evaluator
 from symbolic.reference.formulas import refuse_abstract
-from symbolic.reference.markov import Store
 from symbolic.reference.numbers import Unattainable
+from symbolic.reference.solutions import cached_evaluator
 from symbolic.verification.validation_points import Point, Ranges, Sampler
 from symbolic.verification.validation_results import FEW_POINTS, Comparison, Validation, point_text
 
@@ -39,9 +39,6 @@ _PORTFOLIO = 5_000
 _SMALLEST = 1e-290
 """Doubles lose digits below this."""
 _CALL_SECONDS = 60
-_MOST_BASES, _MOST_SOLUTIONS = 12, 5_000
-_STORES: dict[tuple[tuple[str, float], ...], Store] = {}
-"""The equations solved for the latest values of the parameters. A model's quantities meet the same ones."""
 
 
 class _Case(NamedTuple):
@@ -58,7 +55,7 @@ class _Tally:
 
     def compare(self, case: _Case, value: Any, route: str, own_error: Any = 0) -> None:
         expected = case.reference
-        with mpmath.workdps(60):
+        with working_precision(60):
             gap = abs(mpmath.mpf(value) - expected.value) - expected.error - own_error
             error = (
                 float(max(gap, 0) / max(expected.scale, _SMALLEST)) if mpmath.isfinite(value) else math.inf
@@ -77,6 +74,7 @@ class _Tally:
         return max(self.worst, 0), self.at, self.tolerance, len(self.seen), tuple(self.faults.values())
 
 
+@working_precision()
 def validate(
     expr: sp.Expr,
     function: Callable[..., Any] | None = None,
@@ -134,10 +132,10 @@ def _call_one_by_one(
 ) -> tuple[list[_Case], list[str]]:
     """The points that have a reference value, and the reason for each that both sides refuse."""
     cases: list[_Case] = []
-    refusals, start = [], time.process_time()
+    refusals, start = [], clock()
     patience = float(_CALL_SECONDS)
     for done, point in enumerate(planned):
-        began = time.process_time()
+        began = clock()
         if began - start > (
             seconds if len(cases) >= FEW_POINTS else max(2 * seconds, 4) if cases else seconds + patience
         ):
@@ -145,7 +143,7 @@ def _call_one_by_one(
         if progress:
             progress(done, len(planned))
         try:
-            with _reference_at(point, patience) as at:
+            with cached_evaluator(point, seconds=patience) as at:
                 reference = at(expr)
         except Unattainable:
             continue
@@ -156,23 +154,10 @@ def _call_one_by_one(
         if accurate and reference.scale < sys.float_info.max:
             if not cases:
                 # One extreme point must not take the time of all the others.
-                patience = min(patience, max(seconds / 2, 4, 2 * (time.process_time() - began)))
+                patience = min(patience, max(seconds / 2, 4, 2 * (clock() - began)))
             cases.append(_Case(point, reference))
             _call(function, cases[-1:], point, "a scalar call", tally)
     return cases, refusals
-
-
-@contextmanager
-def _reference_at(point: Point, seconds: float) -> Iterator[Evaluator]:
-    """Solutions are kept only after a clean run, since an error can stop one in the middle of a step."""
-    times = [each.name for each in VARIABLES]
-    basis = tuple((name, value) for name, value in point.items() if name not in times)
-    store = _STORES.pop(basis, {})
-    yield Evaluator(point, seconds=seconds, store=store)
-    if len(store) < _MOST_SOLUTIONS:
-        _STORES[basis] = store
-    for oldest in list(_STORES)[:-_MOST_BASES]:
-        _STORES.pop(oldest, None)
 
 
 def _has_no_term(point: Point) -> bool:
@@ -244,15 +229,18 @@ def _check_formula(derivation: Derivation, cases: Sequence[_Case], seconds: floa
     """The formula as it is printed, wherever the conditions that are printed with it hold."""
     if derivation.kind not in ("closed form", "commutation form"):
         return None
-    tally, stop = _Tally(CLOSED_FORM_TOLERANCE), time.process_time() + seconds / 2
+    tally, stop = _Tally(CLOSED_FORM_TOLERANCE), clock() + seconds / 2
     # Written out, a formula may be 0/0 at equal rates, where its parts know their limits.
     # A printed count of periods leaves it understood that dates within 1e-9 coincide.
     counts = {each: each.plain() for each in derivation.result.atoms(Periods)}
     forms = as_printed(derivation.result.xreplace(counts)), derivation.result
     for case in cases:
-        if time.process_time() > stop + (0 if tally.seen else 3):
+        if clock() > stop + (0 if tally.seen else 3):
             break
-        with suppress(InputError), _reference_at(case.point, seconds if tally.seen else seconds + 3) as at:
+        with (
+            suppress(InputError),
+            cached_evaluator(case.point, seconds=seconds if tally.seen else seconds + 3) as at,
+        ):
             if all(map(at.holds, derivation.conditions)):
                 _compare_formulas(forms, at, case, tally)
     return Comparison(*tally.fields())

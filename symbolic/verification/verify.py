@@ -1,6 +1,5 @@
 """`verify`: verdicts on claims, with their errata judged and corrections sought."""
 
-import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
@@ -12,6 +11,7 @@ from symbolic.errors import InputError
 from symbolic.model.model import Model
 from symbolic.model.parameters import Parameter
 from symbolic.model.variables import plain
+from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.quantities.lowering import lower, parameters_of
 from symbolic.quantities.node import models_of
 from symbolic.quantities.probabilities import Formula
@@ -27,6 +27,7 @@ TIME_LIMIT = 30.0
 Progress = Callable[[int, int, Claim], None]
 
 
+@working_precision(DOUBLE_DIGITS)
 def verify(
     claim: Claim | Correction | sp.Basic,
     *,
@@ -55,6 +56,7 @@ def verify(
     return verify_all([given], time_limit=time_limit, correct=correct, seed=seed)[0]
 
 
+@working_precision(DOUBLE_DIGITS)
 def verify_all(
     claims: Iterable[Claim],
     *,
@@ -119,14 +121,14 @@ class _Judge:
 
     def _statement(self, claim: Claim, correct: bool) -> Verdict:
         """A chain is as good as its worst link."""
-        end, verdicts = time.process_time() + self.seconds, []
+        end, verdicts = deadline.clock() + self.seconds, []
         for number, link in enumerate(claim.links, 1):
             verdict, search = judge_relation(claim, link, self.seconds / len(claim.links), self.seed)
             if len(claim.links) > 1 and verdict.verdict != "proved":
                 place = f"link {number} of {len(claim.links)}"
                 verdict = replace(verdict, reason=": ".join(filter(None, (place, verdict.reason))))
             if search is not None and verdict.verdict == "refuted":
-                seconds = end - time.process_time()
+                seconds = end - deadline.clock()
                 found = nearest_truth(claim, link, search, seconds) if correct else None
                 return replace(verdict, correction=found)
             verdicts.append(verdict)

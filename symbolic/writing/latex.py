@@ -15,6 +15,7 @@ from symbolic.errors import InputError
 from symbolic.model.model import Model
 from symbolic.model.typography import ESCAPES, printable
 from symbolic.model.variables import exact
+from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.quantities.node import models_of
 from symbolic.quantities.notation.printer import Printer
 from symbolic.verification.verdicts import Verdict
@@ -29,6 +30,7 @@ _SIGNS = {sign: f"{{{command}}}" for sign, command in MATHEMATICS.items()}
 _SIGNS |= {sign: escape for sign, escape in ESCAPES.items() if sign != " "}
 
 
+@working_precision(DOUBLE_DIGITS)
 def latex(
     obj: object, *, style: str = "plain", model: Model | None = None, width: float | None = None
 ) -> str:

@@ -11,6 +11,7 @@ import sympy as sp
 from rich.console import Console
 from rich.text import Text
 
+from symbolic.precision import working_precision
 from symbolic.quantities.text import text
 from symbolic.verification.claims import Claim
 from symbolic.verification.verdicts import EXPLAINED, WORDS, Correction, Counterexample, Verdict, Word
@@ -46,7 +47,7 @@ def shown_value(verdict: Verdict) -> str:
     if printed is None or verdict.value is None:
         return ""
     scale, suffix = str(printed.scale), "".join(sign for sign in "%‰" if sign in printed.text)
-    with mpmath.workdps(len(printed.text) + 20):
+    with working_precision(len(printed.text) + 20):
         places = mpmath.log10(abs(verdict.value) / float(printed.unit)) if verdict.value else 0
         digits = max(3, min(int(places) + 4, len(printed.text) + 6))
         return (

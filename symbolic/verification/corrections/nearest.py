@@ -1,7 +1,6 @@
 """The nearest true statement: candidates from the smallest change up, screened in floats, then proved."""
 
 import re
-import time
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -9,7 +8,7 @@ from itertools import chain, combinations, islice, pairwise
 
 import sympy as sp
 
-from symbolic.deadline import time_limit
+from symbolic.deadline import clock, time_limit
 from symbolic.errors import InputError
 from symbolic.model.nodes import AbstractRate
 from symbolic.model.variables import VARIABLES, duration, n, t, x
@@ -134,10 +133,10 @@ class _Corrector:
             if (key := (each.statement, each.conditions)) in self.tried or self._is_trivial(each):
                 continue
             self.tried.add(key)
-            start = time.process_time()
+            start = clock()
             if correction := self._proved(each):
                 return correction
-            self.patience -= time.process_time() - start
+            self.patience -= clock() - start
             if (tries := tries + 1) >= _TRIES + 8 * bool(each.conditions) or self.patience <= 0:
                 break
         return None

@@ -3,16 +3,16 @@
 Floats only say where to look. A counterexample rests on the reference alone, at two precisions.
 """
 
-import time
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice, repeat, zip_longest
 
 import mpmath
 import sympy as sp
 
-from symbolic.deadline import time_limit
+from symbolic.deadline import clock, time_limit
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
+from symbolic.precision import working_precision
 from symbolic.quantities.stand_ins import SHAPES
 from symbolic.quantities.valuation import Expectation
 from symbolic.reference.evaluation import evaluate
@@ -91,17 +91,17 @@ class Search:
                 break
         if self.too_slow or self.is_nested or self.cases[0].space.endless:
             return
-        end = time.process_time() + 0.05
+        end = clock() + 0.05
         for trial in islice(self._trials(), 0 if self.counterexample else 30):
             self._check(trial, _BRIEF)
-            if self.counterexample or time.process_time() > end:
+            if self.counterexample or clock() > end:
                 return
 
     def sweep(self) -> None:
         """Try the other points in floats, then as many as a moment allows by the reference."""
         held: list[_Trial] = []
         unclear: list[_Trial] = []
-        end = time.process_time() + self.seconds * _FAIR
+        end = clock() + self.seconds * _FAIR
         for trial in self._trials():
             rough = None if self.is_cheap else self._roughly(trial, _FAIR)
             if rough is False or self.is_cheap:
@@ -112,11 +112,11 @@ class Search:
             else:
                 (held if rough else unclear).append(trial)
                 self.screened += bool(rough)
-            if time.process_time() > end and self.compared + len(unclear) >= _FEWEST_POINTS:
+            if clock() > end and self.compared + len(unclear) >= _FEWEST_POINTS:
                 break
-        end = time.process_time() + self.seconds * (_BRIEF / 2 if held else _FAIR)
+        end = clock() + self.seconds * (_BRIEF / 2 if held else _FAIR)
         for trial in _in_turn(held, unclear):
-            if self.counterexample or (time.process_time() > end and self.compared):
+            if self.counterexample or (clock() > end and self.compared):
                 return
             if self._check(trial, _BRIEF if self.compared else _LONG) and trial in held:
                 self.screened -= 1
@@ -186,7 +186,7 @@ class Search:
     def _apart(self, trial: _Trial, digits: int) -> Counterexample | None:
         case, point = trial
         left, right = case.exactly(point, digits)
-        with mpmath.workdps(digits + 20):
+        with working_precision(digits + 20):
             first, second = (
                 side.error + abs(side.value) * mpmath.mpf(10) ** -digits for side in (left, right)
             )
@@ -217,7 +217,7 @@ class Search:
         try:
             second = self._apart(trial, trial[0].digits + _MORE_DIGITS)
             if second is not None and not self._is_on_a_kink(trial):
-                with mpmath.workdps(trial[0].digits + 20):
+                with working_precision(trial[0].digits + 20):
                     before, after = (each.left - each.right for each in (first, second))
                     if abs(before - after) > abs(after) / 2 + first.error + second.error:
                         return True
