@@ -2,7 +2,7 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -45,8 +45,9 @@ def latex_setting(actuarialsymbol: bool, fragment: bool) -> dict[str, Any]:
 
 
 def note(message: str) -> None:
-    """Tell the user something on standard error."""
-    print(printable(message), file=sys.stderr)
+    """Tell the user something on standard error. The work goes on if nobody reads it any more."""
+    with suppress(BrokenPipeError):
+        print(printable(message), file=sys.stderr)
 
 
 @contextmanager

@@ -1,8 +1,10 @@
 """Files that appear whole or not at all."""
 
 import os
+import secrets
 import shutil
-import tempfile
+import signal
+import threading
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -10,25 +12,59 @@ from typing import BinaryIO
 
 from symbolic.errors import InputError
 
+_ENDING_SIGNALS = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
+
 
 @contextmanager
 def replacing(target: Path) -> Iterator[BinaryIO]:
-    """A file that takes the place of `target` only once it is complete."""
+    """A file that takes the place of `target` only once it is complete.
+
+    The draft lies beside the target. In a folder from `tempfile` it would be for its owner alone on Windows,
+    where such a folder has an access list of its own, which a file inherits and keeps when it is moved out.
+    """
     real = Path(os.path.realpath(target))
+    draft = real.parent / f".thiele-{secrets.token_hex(8)}"
     try:
         if real.exists() and not (real.is_file() and os.access(real, os.W_OK)):
             raise InputError(f"{target}: this is not a file that can be written")
-        with tempfile.TemporaryDirectory(prefix=".thiele-", dir=real.parent) as folder:
-            draft = Path(folder, real.name)
-            with draft.open("w+b") as file:
-                yield file
-                file.flush()
-                os.fsync(file.fileno())
-            if real.exists():
-                shutil.copymode(real, draft)
-            draft.replace(real)
+        mode = real.stat().st_mode & 0o777 if real.exists() else 0o666
+        with _unwinding_on_signals():
+            try:
+                with open(draft, "x+b", opener=lambda path, flags: os.open(path, flags, mode)) as file:
+                    yield file
+                    file.flush()
+                    os.fsync(file.fileno())
+                if real.exists():
+                    shutil.copymode(real, draft)
+                draft.replace(real)
+            finally:
+                draft.unlink(missing_ok=True)
     except OSError as error:
         raise InputError(f"{target}: cannot write the file: {error.strerror or error}") from None
+
+
+@contextmanager
+def _unwinding_on_signals() -> Iterator[None]:
+    """Let the `finally` clauses inside run before a signal ends the process. A program's own handlers stay."""
+    received: list[int] = []
+
+    def unwind(number: int, frame: object) -> None:
+        received.append(number)
+        if len(received) == 1:  # a second signal must not interrupt the clearing up
+            raise SystemExit(128 + number)
+
+    handled = []
+    if threading.current_thread() is threading.main_thread():
+        handled = [number for number in _ENDING_SIGNALS if signal.getsignal(number) == signal.SIG_DFL]
+    try:
+        for number in handled:
+            signal.signal(number, unwind)
+        yield
+    finally:
+        for number in handled:
+            signal.signal(number, signal.SIG_DFL)
+        if received:
+            signal.raise_signal(received[0])
 
 
 def check_folder(folder: Path) -> None:

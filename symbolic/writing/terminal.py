@@ -9,6 +9,7 @@ from rich.text import Text
 from symbolic.closed_forms.derivation import Derivation, Step
 from symbolic.quantities.text import text
 from symbolic.writing.contents import Contents
+from symbolic.writing.printable import printable
 
 
 def print_contents(contents: Contents, *, steps: bool = False) -> None:
@@ -16,7 +17,8 @@ def print_contents(contents: Contents, *, steps: bool = False) -> None:
     console, model = Console(highlight=False), contents.model
 
     def block(heading: str, body: str, style: str = "bold") -> None:
-        console.print(Text.assemble((heading, style), "\n", body, "\n" * bool(body)), soft_wrap=True)
+        lines = printable(body) + "\n" if body else ""
+        console.print(Text.assemble((printable(heading), style), "\n", lines), soft_wrap=True)
 
     basis = [f"{each.name}: {text(each.rate)}" for each in model.transitions]
     basis += [f"force of interest: {text(model.force)}"]
@@ -34,7 +36,7 @@ def print_contents(contents: Contents, *, steps: bool = False) -> None:
     for name, validation in contents.validations.items():
         word = ("passed", "green") if validation.passed else ("FAILED", "bold red")
         details = textwrap.indent(str(validation).partition("\n")[2], " " * 10)
-        console.print(Text.assemble("  ", word, f"  {name}\n{details}"), soft_wrap=True)
+        console.print(Text.assemble("  ", word, printable(f"  {name}\n{details}")), soft_wrap=True)
 
 
 def _abridged(derivation: Derivation, contents: Contents, steps: bool) -> Derivation:
