@@ -11,6 +11,7 @@ EXACT_DIGITS = 4_000  # in the numerator or denominator of a constant
 EXPONENT = 10_000
 FREQUENCY = 10_000
 MOMENT_ORDER = 12
+LINKED_POLICIES = 12  # contracts, each on its basis, whose reserves or premiums one amount leads to
 TOML_NESTING = 40  # brackets within brackets, or parts of a dotted key
 TABLE_FILE_BYTES = 50_000_000
 TABLE_CELLS = 3_000_000

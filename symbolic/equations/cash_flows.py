@@ -14,7 +14,7 @@ from symbolic.model.graph import Transition
 from symbolic.model.model import Model
 from symbolic.model.variables import duration, exact, t, x
 from symbolic.quantities.probabilities import with_shares
-from symbolic.quantities.values import moment, premium, reserve
+from symbolic.quantities.values import as_shown, moment, premium, reserve
 
 
 def has_durations(contract: Contract) -> bool:
@@ -55,7 +55,8 @@ class CashFlows:
     """Benefits less premiums. Every method is for a time before the `horizon`, unless it says otherwise."""
 
     def __init__(self, model: Model, contract: object, multiple: object = None) -> None:
-        self.model, self.contract = model, model.contract(contract)
+        self.model = model
+        self.contract = as_shown(model, contract, model.force, None if multiple is None else exact(multiple))
         self.check()
         self._keywords = {} if multiple is None else {"premium": exact(multiple)}
         signed = [(sp.S.One, each) for each in self.contract.benefits]

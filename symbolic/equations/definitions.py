@@ -36,6 +36,7 @@ def _in_slots(node: Quantity) -> tuple[str, sp.Expr] | None:
         return None
     if isinstance(node, values.UnitValue):
         payment = node.payment(subject)
+        payment = replace(payment, amount=values.with_contract_values(payment.amount, model))
         payment = replace(payment, end=sp.oo) if node.bindings.get(payment.end) == sp.oo else payment
         if isinstance(node, values.Apv):
             return "Discount the share of the population that is paid.", prospective(
@@ -44,14 +45,15 @@ def _in_slots(node: Quantity) -> tuple[str, sp.Expr] | None:
         value = prospective(model, node.arguments[0], payment, force)
         return "Weigh each payment by its probability, and discount it.", value
     if isinstance(node, values.Epv | values.Premium):
-        contract, state = model.contracts[node.arguments[0]], node.arguments[1]
+        contract, state = values.as_shown(model, node.arguments[0], force), node.arguments[1]
         benefits = _in_units(model, state, contract.benefits, force)
         if isinstance(node, values.Epv):
             return "The value of the benefits is the sum of their values.", benefits
         balance = benefits / _in_units(model, state, contract.premiums, force)
         return "By the equivalence principle, the premium balances the benefits at issue.", balance
     if isinstance(node, values.Reserve) and node.arguments[1] is not None:
-        contract, state = model.contracts[node.arguments[0]], node.arguments[1]
+        contract = values.as_shown(model, node.arguments[0], force, subject.given("premium"))
+        state = node.arguments[1]
         signed = [(sp.S.One, each) for each in contract.benefits]
         if contract.premiums:
             size = subject.given("premium")

@@ -10,6 +10,7 @@ import sympy as sp
 import symbolic
 from symbolic import limits
 from symbolic.errors import InputError, located, suggestion
+from symbolic.model.contract_values import ContractValue, PremiumOf
 from symbolic.model.contracts import Contract, declare_contract
 from symbolic.model.graph import Edge, Transition, find_state, read_edge
 from symbolic.model.groups import Group, declare_group
@@ -115,6 +116,12 @@ class Model:
     def state(self, state: object) -> str:
         """The model's name for a state."""
         return find_state(state, self.states)
+
+    def issue_state(self, state: object) -> str | None:
+        """The state that is named; else the first, or None for a whole population."""
+        if state is not None:
+            return self.state(state)
+        return None if self.is_population else self.states[0]
 
     def rate(self, source: object, target: object) -> sp.Expr:
         """The formula of an intensity; 0 if that transition is not declared."""
@@ -237,6 +244,12 @@ class Model:
         for place, formula, allowed in self._formulas():
             with located(place):
                 self._check_formula(formula, allowed, declare_missing)
+        for place, formula, allowed in self._formulas():
+            for value in formula.atoms(ContractValue):
+                with located(f"{place}: {value}"):
+                    if allowed != VARIABLES or place.startswith("transitions"):
+                        raise InputError("only the amount of a payment can use a reserve or a premium")
+                    self._check_contract_value(value)
         for state, share in self.initial.items():
             if share.is_negative:
                 raise InputError(f"initial.{state}: a share cannot be negative, got {share}")
@@ -247,6 +260,16 @@ class Model:
                 raise InputError(
                     f'transitions."{each.name}": in a population model no intensity uses duration'
                 )
+
+    def _check_contract_value(self, value: ContractValue) -> None:
+        contract = self.contract(value.contract)
+        self.issue_state(value.state)
+        known = [*(variable.name for variable in value.variables), *value.options, *self.parameters]
+        for key in value.keywords:
+            if key not in known:
+                raise InputError(f"in an amount it takes no keyword {key!r}{suggestion(key, known)}")
+        if not contract.premiums and (isinstance(value, PremiumOf) or "premium" in value.keywords):
+            raise InputError(f"contract {contract.name} has no premiums")
 
     def _check_formula(self, formula: sp.Expr, allowed: tuple[sp.Symbol, ...], declare_missing: bool) -> None:
         for symbol in sorted(formula.free_symbols, key=str):

@@ -6,7 +6,6 @@ from dataclasses import replace
 import sympy as sp
 
 from symbolic.model.calculus import in_age, substitute
-from symbolic.model.graph import Transition
 from symbolic.model.nodes import AbstractRate
 from symbolic.quantities.text import call_text
 from symbolic.quantities.valuation import Expectation, Valuation
@@ -81,20 +80,5 @@ class StandIns:
 
 
 def _rewritten(valuation: Valuation, change: Callable[[sp.Expr], sp.Expr]) -> Valuation:
-    def rates(transitions: tuple[Transition, ...]) -> tuple[Transition, ...]:
-        return tuple(replace(each, rate=change(each.rate)) for each in transitions)
-
-    population = valuation.population
-    result = replace(
-        valuation,
-        transitions=rates(valuation.transitions),
-        payments=tuple(replace(each, amount=change(each.amount)) for each in valuation.payments),
-        interest=change(valuation.interest),
-        population=population
-        and replace(
-            population,
-            transitions=rates(population.transitions),
-            initial=tuple(map(change, population.initial)),
-        ),
-    )
+    result = valuation.mapped(change)
     return result if result.has_durations else replace(result, spell=sp.S.Zero)

@@ -4,19 +4,20 @@ A probability is an endowment without interest, and a premium a ratio of two val
 meet only `Expectation` nodes, each a `Valuation` read at some values of its slots.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import sympy as sp
 
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute, switches
+from symbolic.model.contract_values import ContractValue
 from symbolic.model.contracts import Payment
 from symbolic.model.graph import Transition, reachable
 from symbolic.model.model import Model
-from symbolic.model.nodes import Differentiable, ShareOf
+from symbolic.model.nodes import Applied, Differentiable, ShareOf
 from symbolic.model.variables import duration, t, x
 
 
@@ -27,6 +28,21 @@ class Population:
     states: tuple[str, ...]
     transitions: tuple[Transition, ...]
     initial: tuple[sp.Expr, ...]
+
+
+class ReserveAt(Applied):
+    """Inside a valuation's amounts: one of its `reserves`, in `state` at the time `values[0]`."""
+
+    @property
+    def position(self) -> int:
+        return self.payload[0]
+
+    @property
+    def state(self) -> str:
+        return self.payload[1]
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"reserve in {self.state} at {printer._print(self.values[0])}"
 
 
 @dataclass(frozen=True)
@@ -40,6 +56,9 @@ class Valuation:
     `states` are those that matter: the life can reach them, and a payment from them. A transition to
     any other target leaves for good. Interest runs at the force `interest`, except in `undiscounted`.
     Each time, and an interest that is constant, is a number or a bare slot. A first moment has one payment.
+
+    An amount may read `reserves` through `ReserveAt`. Each of these is the mean of all its payments, in every one of
+    its states and at every time, and its own amounts may read them too. They all have the same slots.
     """
 
     states: tuple[str, ...]
@@ -52,6 +71,7 @@ class Valuation:
     order: int = 1
     undiscounted: tuple[str, ...] = ()
     population: Population | None = None
+    reserves: tuple["Valuation", ...] = ()
 
     def formulas(self) -> Iterator[sp.Expr]:
         yield from (self.time, self.spell, self.interest)
@@ -61,6 +81,32 @@ class Valuation:
         if self.population:
             yield from (transition.rate for transition in self.population.transitions)
             yield from self.population.initial
+        for reserve in self.reserves:
+            yield from reserve.formulas()
+
+    def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> "Valuation":
+        """The valuation with `change` applied to each of its formulas."""
+
+        def rates(transitions: tuple[Transition, ...]) -> tuple[Transition, ...]:
+            return tuple(replace(move, rate=change(move.rate)) for move in transitions)
+
+        def paid(payment: Payment) -> Payment:
+            frequency = None if payment.frequency is None else change(payment.frequency)
+            return replace(payment.map_times(change), amount=change(payment.amount), frequency=frequency)
+
+        if population := self.population:
+            initial = tuple(map(change, population.initial))
+            population = replace(population, transitions=rates(population.transitions), initial=initial)
+        return replace(
+            self,
+            transitions=rates(self.transitions),
+            payments=tuple(map(paid, self.payments)),
+            time=change(self.time),
+            spell=change(self.spell),
+            interest=change(self.interest),
+            population=population,
+            reserves=tuple(reserve.mapped(change) for reserve in self.reserves),
+        )
 
     @cached_property
     def slots(self) -> tuple[sp.Symbol, ...]:
@@ -105,6 +151,22 @@ class Expectation(Differentiable):
                 found += [each.end - now] * each.has_conditions
         return [substitute(each, self.bindings) for each in found if not each.has(sp.oo, -sp.oo)]
 
+    def reading(self, reserves: Sequence["Expectation | None"]) -> "Expectation":
+        """The node with the valuations that its `ReserveAt` nodes count. None stands for one that pays nothing."""
+        bindings, valuations = self.bindings, []
+        for position, reserve in enumerate(reserves):
+            if reserve is None:
+                valuations.append(Valuation((), (), None, (), sp.S.Zero, sp.S.Zero, sp.S.Zero))
+                continue
+            renamed = {}
+            for slot, value in reserve.bindings.items():
+                if bindings.setdefault(slot, value) != value:
+                    renamed[slot] = sp.Symbol(f"{slot.name}_{position}")
+                    bindings[renamed[slot]] = value
+            valuations.append(reserve.valuation.mapped(partial(substitute, values=renamed)))
+        valuation = replace(self.valuation, reserves=tuple(valuations))
+        return Expectation.of(valuation, *(bindings[slot] for slot in valuation.slots))
+
     def _sympystr(self, printer: Any) -> str:
         kinds = "+".join(payment.kind for payment in self.valuation.payments)
         return self._call_text(f"E[{kinds} from {self.valuation.state or 'all'}]", printer)
@@ -129,10 +191,14 @@ def present_value(
     A mean is split into one node for each payment, with its constant factor outside, so that policies
     with different sums insured share their work and equal payments are equal nodes.
     """
+    for payment in payments:
+        for value in payment.amount.atoms(ContractValue):
+            raise InputError(f"this quantity is not defined for an amount that uses {value}")
     if state is None and any(each.has_conditions or each.amount.has(duration) for each in payments):
         return _by_person(model, payments, interest, time, capped)
     graph = tuple(model.transitions if transitions is None else transitions)
-    due = [_capped(payment, model.omega) if capped else (sp.S.One, payment) for payment in payments]
+    last = model.omega - x if capped and model.omega is not None else None
+    due = [cap_at(payment, last) for payment in payments]
 
     def expectation(chosen: list[tuple[sp.Expr, Payment]]) -> sp.Expr:
         return _expectation(model, graph, state, chosen, time, spell, interest, order, tuple(undiscounted))
@@ -141,6 +207,21 @@ def present_value(
     if order > 1:
         return expectation(parts)
     return sp.Add(*(factor * expectation([(sp.S.One, payment)]) for factor, payment in parts))
+
+
+def joint_value(
+    model: Model,
+    graph: tuple[Transition, ...],
+    starts: Sequence[str],
+    payments: Sequence[Payment],
+    interest: sp.Expr,
+    time: sp.Expr,
+    order: int,
+) -> Expectation | None:
+    """One node for all the payments, from the first of `starts` and with the states that matter to any of them."""
+    parts = [(sp.S.One, payment) for payment in payments]
+    node = _expectation(model, graph, starts[0], parts, time, sp.S.Zero, interest, order, (), starts[1:])
+    return node if isinstance(node, Expectation) else None
 
 
 def _by_person(
@@ -159,7 +240,8 @@ def _by_person(
 
     joins, terms = sp.Dummy("s"), [share * value(state, time) for state, share in model.initial.items()]
     discount = sp.Integral(interest, (t, 0, joins)) if interest.has(t) else interest * joins
-    last = sp.Max(*((_capped(each, model.omega)[1] if capped else each).end for each in payments))
+    cap = model.omega - x if capped and model.omega is not None else None
+    last = sp.Max(*(cap_at(each, cap)[1].end for each in payments))
     for each in (each for each in model.transitions if each.source is None and each.target):
         if each.rate.has(ShareOf):
             raise InputError(
@@ -170,12 +252,14 @@ def _by_person(
     return sp.Add(*terms)
 
 
-def _capped(payment: Payment, omega: sp.Expr | None) -> tuple[sp.Expr, Payment]:
-    """1 or 0, as the payment falls due at all, and the payment with its end no later than the age omega."""
-    if omega is None:
+def cap_at(payment: Payment, last: sp.Expr | None) -> tuple[sp.Expr, Payment]:
+    """1 or 0, as the payment falls due at all, and the payment with its end no later than the time `last`."""
+    if last is None:
         return sp.S.One, payment
-    paid = sp.Piecewise((1, x + payment.end <= omega), (0, True)) if payment.kind == "endowment" else sp.S.One
-    return paid, replace(payment, end=sp.Min(payment.end, omega - x))
+    paid = (
+        sp.Piecewise((1, x + payment.end <= x + last), (0, True)) if payment.kind == "endowment" else sp.S.One
+    )
+    return paid, replace(payment, end=sp.Min(payment.end, last))
 
 
 def _factored(factor: sp.Expr, payment: Payment) -> tuple[sp.Expr, Payment]:
@@ -193,9 +277,11 @@ def _expectation(
     interest: sp.Expr,
     order: int,
     undiscounted: tuple[str, ...],
+    other_starts: Sequence[str] = (),
 ) -> sp.Expr:
     parts = [(factor, payment) for factor, payment in parts if factor != 0 and payment.amount != 0]
-    states = model.states if state is None else _states_that_matter(graph, state, [each for _, each in parts])
+    paid = [each for _, each in parts]
+    states = model.states if state is None else _states_that_matter(graph, [state, *other_starts], paid)
     moves = tuple(each for each in graph if state is None or each.source in states)
     values: dict[sp.Symbol, sp.Expr] = {}
 
@@ -246,10 +332,10 @@ def _expectation(
 
 
 def _states_that_matter(
-    graph: Sequence[Transition], state: str, payments: Sequence[Payment]
+    graph: Sequence[Transition], starts: Sequence[str], payments: Sequence[Payment]
 ) -> tuple[str, ...]:
     edges = [transition.edge for transition in graph]
     paying = {s for each in payments for s in (*each.states, *(edge[0] for edge in each.transitions)) if s}
-    matter = reachable([state], edges) & reachable(paying, [(target, source) for source, target in edges])
-    mentioned = dict.fromkeys([*(end for edge in edges for end in edge), state])
+    matter = reachable(starts, edges) & reachable(paying, [(target, source) for source, target in edges])
+    mentioned = dict.fromkeys([*(end for edge in edges for end in edge), *starts])
     return tuple(each for each in mentioned if each in matter)

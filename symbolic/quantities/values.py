@@ -7,13 +7,26 @@ import sympy as sp
 
 from symbolic import limits
 from symbolic.errors import InputError
-from symbolic.model.contracts import OPTIONS, Payment, find_edges, find_states, payment_options
+from symbolic.model.calculus import substitute
+from symbolic.model.contract_values import CONTRACT_VALUES, ContractValue, PremiumOf, ReserveOf
+from symbolic.model.contracts import OPTIONS, Contract, Payment, find_edges, find_states, payment_options
 from symbolic.model.graph import Edge
 from symbolic.model.model import Model
 from symbolic.model.variables import exact, n, t, x
 from symbolic.quantities.node import Quantity, Subject
 from symbolic.quantities.probabilities import as_running, population, time_options
+from symbolic.quantities.reserve_dependent.balancing import no_solution
+from symbolic.quantities.reserve_dependent.lowering import (
+    balance_of,
+    is_dependent,
+    reserve_of,
+    value_of_payments,
+)
+from symbolic.quantities.reserve_dependent.policies import Policy
 from symbolic.quantities.valuation import present_value
+
+_BALANCING = sp.Symbol("_balancing")
+"""Stands for a contract's own premium while its payments are valued."""
 
 
 class UnitValue(Quantity):
@@ -34,7 +47,7 @@ class UnitValue(Quantity):
     @classmethod
     def define(cls, subject: Subject) -> sp.Expr:
         state = None if cls is Apv else subject.arguments[0]
-        return present_value(subject.model, state, [cls.payment(subject)], interest=subject.force)
+        return value_of_payments(subject.model, state, [cls.payment(subject)], interest=subject.force)
 
 
 class Annuity(UnitValue):
@@ -66,10 +79,11 @@ class Epv(Quantity):
 
     @classmethod
     def define(cls, subject: Subject) -> sp.Expr:
-        name, state = subject.arguments
-        return present_value(
-            subject.model, state, subject.model.contracts[name].benefits, interest=subject.force
-        )
+        model, (name, state) = subject.model, subject.arguments
+        if not is_dependent(model, name):
+            return present_value(model, state, model.contracts[name].benefits, interest=subject.force)
+        contract = _policy(subject).payments()
+        return _balanced(value_of_payments(model, state, contract.benefits, interest=subject.force), subject)
 
 
 class Premium(Quantity):
@@ -79,7 +93,19 @@ class Premium(Quantity):
 
     @classmethod
     def define(cls, subject: Subject) -> sp.Expr:
-        return _balancing(subject, subject.arguments[1])
+        model, (name, state) = subject.model, subject.arguments
+        if is_dependent(model, name):
+            return balance_of(Policy.at_force(model, name, subject.force), state).solution()
+        return _balancing(subject, state)
+
+    def requirements(self) -> list[tuple[sp.Expr, str]]:
+        model, (name, state) = self.model, self.arguments
+        requirements = super().requirements()
+        if is_dependent(model, name):
+            margin = balance_of(Policy.at_force(model, name, self.subject.force), state).margin()
+            if margin is not None:
+                requirements.append((margin, no_solution(name)))
+        return requirements
 
 
 class Reserve(Quantity):
@@ -131,14 +157,70 @@ def _moment(subject: Subject, order: int) -> sp.Expr:
     if order == 0:
         return sp.S.One
     model, (name, state, *_) = subject.model, subject.arguments
+    if is_dependent(model, name):
+        policy = _policy(subject)
+        if order == 1:
+            return _balanced(reserve_of(policy, state), subject)
+        payments = policy.signed_payments()
+        value = value_of_payments(model, state, payments, interest=subject.force, time=t, order=order)
+        return _balanced(value, subject)
     contract, multiple = model.contracts[name], subject.given("premium")
     if contract.premiums and multiple is None:
-        multiple = _balancing(subject, _issue_state(model, None), spell=sp.S.Zero)
-    payments = [
+        multiple = _balancing(subject, model.issue_state(None), spell=sp.S.Zero)
+    signed = [
         *contract.benefits,
         *(replace(each, amount=-multiple * each.amount) for each in contract.premiums),
     ]
-    return present_value(model, state, payments, interest=subject.force, time=t, order=order)
+    return present_value(model, state, signed, interest=subject.force, time=t, order=order)
+
+
+def _policy(subject: Subject) -> Policy:
+    """The policy of a quantity, with `_BALANCING` for its premium unless one is given."""
+    model, name = subject.model, subject.arguments[0]
+    multiple = subject.given("premium", _BALANCING) if model.contracts[name].premiums else None
+    return Policy.at_force(model, name, subject.force, multiple)
+
+
+def _balanced(value: sp.Expr, subject: Subject) -> sp.Expr:
+    if not value.has(_BALANCING):
+        return value
+    balancing = premium(subject.model, subject.arguments[0], force_of_interest=subject.force, duration=0)
+    return substitute(value, {_BALANCING: balancing})
+
+
+def with_contract_values(formula: sp.Expr, model: Model) -> sp.Expr:
+    """An amount with quantities for the reserves and premiums that it names."""
+
+    def quantity(value: ContractValue) -> sp.Expr:
+        build = premium if isinstance(value, PremiumOf) else reserve
+        return build(model, value.contract, value.state, **{"duration": 0, **value.keywords})
+
+    return formula.replace(lambda part: isinstance(part, ContractValue), quantity)
+
+
+def as_shown(model: Model, contract: object, force: sp.Expr, multiple: sp.Expr | None = None) -> Contract:
+    """A contract with quantities in its amounts, where it is valued at `force` and for a `multiple` of premiums."""
+    declared = model.contract(contract)
+    if not is_dependent(model, declared.name):
+        return declared
+    payments = Policy.at_force(model, declared.name, force, multiple).payments()
+    benefits, premiums = (
+        tuple(replace(payment, amount=with_contract_values(payment.amount, model)) for payment in side)
+        for side in (payments.benefits, payments.premiums)
+    )
+    return Contract(declared.name, benefits, premiums)
+
+
+def _as_declared(amount: sp.Expr, model: Model) -> sp.Expr:
+    """The inverse of `with_contract_values`."""
+
+    def declared(node: Quantity) -> sp.Expr:
+        name, state = node.arguments
+        keywords = {key: value for key, value in node.keywords().items() if (key, value) != ("duration", 0)}
+        own = {key: sp.Symbol(key) for key in model.parameters if node.has(sp.Symbol(key))}
+        return CONTRACT_VALUES[node.function].of(name, state, own | keywords)
+
+    return amount.replace(lambda part: isinstance(part, Reserve | Premium) and part.model == model, declared)
 
 
 def entries(model: Model, where: tuple[str | Edge, ...]) -> tuple[Edge, ...]:
@@ -178,32 +260,38 @@ def _unit(
     checked = payment_options("annuity" if kind is Apv else kind.function, given)
     settings = {key: checked[key] for key in ("frequency", "arrears") if checked.get(key)}
     if checked.get("amount", 1) != 1:
-        settings["amount"] = as_running(checked["amount"])
+        settings["amount"] = as_running(_as_declared(checked["amount"], model))
     options = time_options(given, ("start", "end", "deferred", "longest", "onset"))
     if options.get("end") == exact(keywords.get("n", kind.defaults.get(n, n))):
         del options["end"]
     return kind.build(model, arguments, keywords, options, settings)
 
 
-def _issue_state(model: Model, state: object) -> str | None:
-    if state is not None:
-        return model.state(state)
-    return None if model.is_population else model.states[0]
-
-
 def epv(model: Model, contract: object, state: object = None, /, **at: object) -> sp.Expr:
     """The value at issue of a contract's benefits: from `state`, else the first state or the population."""
-    return Epv.build(model, (model.contract(contract).name, _issue_state(model, state)), at)
+    return Epv.build(model, (model.contract(contract).name, model.issue_state(state)), at)
 
 
-def premium(model: Model, contract: object, state: object = None, /, **at: object) -> sp.Expr:
-    """The multiple of a contract's premiums that balances its benefits at issue."""
-    return Premium.build(model, (_with_premiums(model, contract), _issue_state(model, state)), at)
+def premium(model: Model | str, contract: object = None, state: object = None, /, **at: object) -> sp.Expr:
+    """The multiple of a contract's premiums that balances its benefits at issue, so that V(0) = 0.
+
+    For an amount of a model that is being declared, leave out the model: `premium("savings")`.
+    """
+    if not isinstance(model, Model):
+        return PremiumOf.of(_declared_name(model), contract, at)
+    return Premium.build(model, (_with_premiums(model, contract), model.issue_state(state)), at)
 
 
-def reserve(model: Model, contract: object, state: object = None, /, **keywords: object) -> sp.Expr:
-    """Future benefits less premiums at time t in `state`. `premium=` replaces the balancing premium."""
-    return _at_time(Reserve, model, contract, (_issue_state(model, state),), keywords)
+def reserve(
+    model: Model | str, contract: object = None, state: object = None, /, **keywords: object
+) -> sp.Expr:
+    """Future benefits less premiums at time t in `state`. `premium=` replaces the balancing premium.
+
+    For an amount of a model that is being declared, leave out the model: `0.9 * reserve("savings", "alive")`.
+    """
+    if not isinstance(model, Model):
+        return ReserveOf.of(_declared_name(model), contract, keywords)
+    return _at_time(Reserve, model, contract, (model.issue_state(state),), keywords)
 
 
 def moment(model: Model, contract: object, state: object, order: object, /, **keywords: object) -> sp.Expr:
@@ -217,6 +305,12 @@ def moment(model: Model, contract: object, state: object, order: object, /, **ke
 def variance(model: Model, contract: object, state: object, /, **keywords: object) -> sp.Expr:
     """The variance of the present value whose mean is the reserve."""
     return _at_time(Variance, model, contract, (model.state(state),), keywords)
+
+
+def _declared_name(contract: object) -> str:
+    if not isinstance(contract, str):
+        raise InputError(f"expected a model, or the name of a contract, got {contract!r}")
+    return contract
 
 
 def _with_premiums(model: Model, contract: object) -> str:

@@ -15,6 +15,7 @@ from symbolic import limits
 from symbolic.deadline import time_limit
 from symbolic.errors import InputError, suggestion
 from symbolic.model.calculus import differentiate, substitute
+from symbolic.model.contract_values import CONTRACT_VALUES
 from symbolic.model.functions import NormalHazard, nearest
 from symbolic.model.laws import LAWS
 from symbolic.model.model import Model, abstract
@@ -313,6 +314,12 @@ class _Reader:
             if name == "share" and not keywords:
                 states = self.label(given[0])
                 return sp.Add(*map(share, states if isinstance(states, list) else [states]))
+            if name in CONTRACT_VALUES and self.scope.is_amount:
+                # It lists every parameter, so that `at` reaches them.
+                own = {key: value for key, value in self.scope.names.items() if value == sp.Symbol(key)}
+                given_values = {key: self.value(node) for key, node in keywords.items()}
+                contract, state, *_ = (*map(self.label, given), None)
+                return CONTRACT_VALUES[name].of(contract, state, own | given_values)
             raise NeedsModel(
                 f"{name}(...) is a quantity of the model, so it cannot be part of its declaration"
             )

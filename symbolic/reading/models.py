@@ -2,6 +2,7 @@
 
 import unicodedata
 from collections.abc import Mapping
+from dataclasses import replace
 from decimal import Decimal
 from graphlib import CycleError, TopologicalSorter
 from os import PathLike
@@ -57,6 +58,8 @@ def loads(text: str, folder: str | PathLike[str] = ".") -> Model:
     scope = Scope(names, tables)
     definitions, later = read_definitions(file.definitions, scope)
     scope = scope.including(definitions)
+    amounts = replace(scope, is_amount=True)
+    amounts = amounts.including(read_definitions(later, amounts)[0])
     basis = {
         key: getattr(file, key) for key in ("interest_rate", "force_of_interest", "omega", "groups_at_age")
     }
@@ -67,7 +70,7 @@ def loads(text: str, folder: str | PathLike[str] = ".") -> Model:
         definitions=definitions,
         tables=tables,
         initial=_formulas(file.initial, scope, "initial."),
-        contracts={name: _contract(name, sides, scope) for name, sides in file.contracts.items()},
+        contracts={name: _contract(name, sides, amounts) for name, sides in file.contracts.items()},
         groups={name: _formulas(group, scope, f"groups.{name}.") for name, group in file.groups.items()},
         labels=file.labels,
         **_formulas({key: value for key, value in basis.items() if value is not None}, scope, ""),

@@ -12,22 +12,27 @@ from symbolic.model.tables import LifeTable
 from symbolic.model.variables import VARIABLES, age
 from symbolic.names import canonical_name
 from symbolic.quantities.probabilities import with_shares
+from symbolic.quantities.values import with_contract_values
 
 
 @dataclass(frozen=True)
 class Scope:
-    """Without a model, the formula is part of a model's own declaration."""
+    """Without a model, the formula is part of a model's own declaration. An amount may then name reserves."""
 
     names: Mapping[str, sp.Expr] = field(default_factory=dict)
     tables: Mapping[str, LifeTable] = field(default_factory=dict)
     model: Model | None = None
     indices: frozenset[str] = frozenset()
+    is_amount: bool = False
 
     @classmethod
     def of(cls, model: Model) -> Self:
         names = {canonical_name(name): quantity for name, quantity in model.quantities.items()}
         names |= {name: parameter.symbol for name, parameter in model.parameters.items()}
-        names |= {name: with_shares(formula, model) for name, formula in model.definitions.items()}
+        names |= {
+            name: with_contract_values(with_shares(formula, model), model)
+            for name, formula in model.definitions.items()
+        }
         return cls(names, model.tables, model)
 
     def including(self, names: Mapping[str, sp.Expr]) -> Self:

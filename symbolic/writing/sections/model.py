@@ -9,6 +9,7 @@ from symbolic.model.nodes import AbstractRate
 from symbolic.model.variables import duration
 from symbolic.quantities.notation import actuarial
 from symbolic.quantities.probabilities import intensity, share
+from symbolic.quantities.values import as_shown
 from symbolic.writing.typesetting.displays import Statement
 from symbolic.writing.typesetting.pages import Math, Pages, listed
 from symbolic.writing.typesetting.passages import Passage
@@ -23,7 +24,7 @@ def describe(model: Model, pages: Pages) -> None:
     _basis(model, pages)
     _parameters(model, pages)
     for contract in model.contracts.values():
-        _contract(contract, model, pages)
+        _contract(as_shown(model, contract, model.force), model, pages)
 
 
 def legend(model: Model, pages: Pages) -> str:

@@ -1,0 +1,1 @@
+"""Payments whose amounts depend on reserves and premiums."""
