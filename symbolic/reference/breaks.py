@@ -15,17 +15,29 @@ from symbolic.model.nodes import AbstractRate, Applied, ShareOf
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, t
 from symbolic.quantities.valuation import Expectation, Valuation
-from symbolic.reference.formulas import Compiler, key
+from symbolic.reference.formulas import BRANCH, Compiler, Point, key
 from symbolic.reference.numbers import INFINITY, NAN, ONE, ZERO, Real, middle, rational, whole_below
+from symbolic.reference.schedule import SAME_DATE
 
 _WINDOW = 128
+"""Years that are scanned at once for the zeros of a curved formula."""
+_SPELL = {duration: sp.Dummy(nonnegative=True)}
+_NARROW = 0.25
+"""Years. The nodes of a panel cannot step over a bump that is wider than this."""
+_FLANKS = {1: (8, 40), 2: (3, 9)}
+"""Widths from the peak of exp(-|u|) and of exp(-u²/2) at which each is small, and then below 1e-17."""
 
 
 class Switch(NamedTuple):
-    """There is a break wherever `formula` is zero, or with `whole` wherever it is a whole number."""
+    """There is a break wherever `formula` is zero, or with `whole` wherever it is a whole number.
+
+    `bump` is 1 for the exponent of an exponential, and 2 for the slope of a quadratic exponent. If that is
+    steep, the zero is the middle of a narrow bump or step, whose flanks are breaks too.
+    """
 
     formula: sp.Expr
     whole: bool = False
+    bump: int = 0
 
 
 @lru_cache(maxsize=4096)
@@ -38,9 +50,9 @@ def switches(expr: sp.Basic, variable: sp.Symbol) -> frozenset[Switch]:
     else:
         found = set(_own(expr, variable)).union(*(switches(each, variable) for each in expr.args))
     return frozenset(
-        Switch(formula, each.whole)
-        for each in found
-        for formula in _branches(each.formula)
+        switch._replace(formula=formula)
+        for switch in found
+        for formula in _branches(switch.formula)
         if variable in formula.free_symbols and not formula.has(sp.oo, -sp.oo, sp.nan, sp.zoo)
     )
 
@@ -64,16 +76,35 @@ def _own(expr: sp.Basic, variable: sp.Symbol) -> Iterator[Switch]:
     elif isinstance(expr, TableForce):
         yield Switch(expr.values[0], whole=True)
     elif isinstance(expr, sp.Abs | sp.log) or (expr.is_Pow and not (expr.exp.is_Integer and expr.exp > 0)):
-        if not expr.args[0].has(Expectation):
+        if not (expr.args[0].has(Expectation) or expr.args[0].xreplace(_SPELL).is_positive):
             yield Switch(expr.args[0])
     elif isinstance(expr, Expectation):
         for switch in _kinks(expr.valuation):
-            yield Switch(substitute(switch.formula, expr.bindings), switch.whole)
-    if isinstance(expr, sp.exp | sp.erf | sp.erfc | sp.Pow):
-        # No rule could find a narrow bump between its nodes, so one panel is made to end on its peak.
-        inner = expr.args[-1]
-        if not inner.has(Applied, sp.Integral, sp.Sum) and inner.is_polynomial(variable):
-            yield Switch(inner if isinstance(expr, sp.erf | sp.erfc) else inner.diff(variable))
+            yield switch._replace(formula=substitute(switch.formula, expr.bindings))
+    if isinstance(expr, sp.exp | sp.erf | sp.erfc | sp.Pow) and expr.args[-1].has(variable):
+        yield from _bumps(expr, variable)
+    if isinstance(expr, sp.Rel | sp.Min | sp.Max | sp.Abs | sp.floor | sp.ceiling | sp.exp):
+        # Between its zeros and its crests a wave is monotone, so no scan steps over a short season.
+        waves = (wave.args[0] for wave in expr.atoms(sp.sin, sp.cos))
+        yield from (Switch(2 * phase / sp.pi, whole=True) for phase in waves)
+
+
+def _bumps(expr: sp.Expr, variable: sp.Symbol) -> Iterator[Switch]:
+    """No rule could find a narrow bump between its nodes, so panels are made to end on its peak."""
+    inner = expr.args[-1]
+    if inner.has(Applied, sp.Integral, sp.Sum):
+        return
+    if isinstance(expr, sp.erf | sp.erfc):
+        yield Switch(inner, bump=int(is_linear(inner, variable)))
+        return
+    if is_linear(slopes := inner.replace(sp.Abs, lambda distance: distance), variable):
+        if isinstance(expr, sp.exp):
+            yield Switch(slopes, bump=1)
+    elif inner.is_polynomial(variable):
+        yield Switch(inner.diff(variable), bump=2 if is_linear(inner.diff(variable), variable) else 0)
+    for square in inner.atoms(sp.Pow):
+        if square.exp.is_even and square.exp.is_positive and not inner.is_polynomial(variable):
+            yield Switch(square.base)
 
 
 def _under_limits(expr: sp.Expr, variable: sp.Symbol) -> Iterator[Switch]:
@@ -85,7 +116,7 @@ def _under_limits(expr: sp.Expr, variable: sp.Symbol) -> Iterator[Switch]:
             yield Switch(end, whole=True)
     for switch in switches(body, variable) | switches(body, bound):
         for end in ends:
-            yield Switch(substitute(switch.formula, {bound: end}), switch.whole)
+            yield switch._replace(formula=substitute(switch.formula, {bound: end}))
 
 
 @lru_cache(maxsize=1024)
@@ -99,7 +130,7 @@ def _kinks(valuation: Valuation) -> frozenset[Switch]:
             for switch in switches(formula, symbol):
                 for time in times:
                     at = {t: time, duration: time - valuation.time + valuation.spell}
-                    found.add(Switch(substitute(switch.formula, at), switch.whole))
+                    found.add(switch._replace(formula=substitute(switch.formula, at)))
     for each in valuation.payments:
         if each.frequency:
             found |= {Switch((time - each.start) * each.frequency, whole=True) for time in times}
@@ -148,7 +179,8 @@ class Breaks:
                 continue
             curve = _curve(switch.formula, variable, compiler)
             if not is_linear(switch.formula, variable):
-                self.curves.append((curve, switch.whole))
+                if not switch.bump:
+                    self.curves.append((curve, switch.whole))
                 continue
             level = rational(curve(ZERO))
             slope = rational(curve(ONE)) - level
@@ -156,11 +188,27 @@ class Breaks:
                 if switch.whole:
                     self.grids.add((-level / slope, 1 / abs(slope)))
                 else:
-                    self.roots.add(-level / slope)
+                    self._add_root(-level / slope, slope, switch.bump)
+
+    def _add_root(self, root: Real, slope: Real, bump: int) -> None:
+        width = abs(float(slope)) ** (-1 / bump) if bump and abs(slope) > 1 else INFINITY
+        if bump != 1 or width < _NARROW:
+            self.roots.add(root)
+        if width < _NARROW:
+            self.roots |= {root + side * k * mpq(mpfr(width, 8)) for k in _FLANKS[bump] for side in (-1, 1)}
 
     @property
     def last(self) -> Real:
         return max(self.roots, default=-INFINITY)
+
+    def on_date(self, date: Real) -> Point:
+        """Where a formula is read on a date: each step within 1e-9 years is judged as if it fell on the date."""
+        steps = [root for root in self.roots if abs(root - date) <= SAME_DATE]
+        for origin, spacing in self.grids:
+            step = origin + spacing * whole_below((date + SAME_DATE - origin) / spacing)
+            if date - step <= SAME_DATE:
+                steps.append(step)
+        return {"t": date, BRANCH: {"t": max(steps)}} if steps and max(steps) != date else {"t": date}
 
     def echo(self, lags: Sequence[Real]) -> None:
         """Let every break recur after each of these lags."""

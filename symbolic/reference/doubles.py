@@ -10,11 +10,13 @@ import sympy as sp
 from gmpy2 import mpq
 from numpy.polynomial import legendre
 
+from symbolic.model.calculus import substitute
 from symbolic.model.functions import NormalHazard
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, t
 from symbolic.reference.formulas import RELATIONS, Compiler
 from symbolic.reference.functions import TableKey, column
+from symbolic.reference.schedule import SAME_DATE
 
 Doubles = Any
 Surface = Callable[[Doubles, Doubles], Doubles]
@@ -34,20 +36,22 @@ _FUNCTIONS: dict[Any, Any] = {
     sp.sin: np.sin,
     sp.cos: np.cos,
     sp.Abs: np.abs,
-    sp.floor: np.floor,
-    sp.ceiling: np.ceil,
 }
+_STAIRS = {sp.floor: np.floor, sp.ceiling: np.ceil}
+_SAME_DATE = float(SAME_DATE)
+_ROUNDING = 2.0**-46
+"""Relative to its terms, how far rounding may have moved a sum that is exactly on a step."""
 
 
-def surface(expr: Any, compiler: Compiler) -> Surface:
-    """`expr` as a function of arrays of times and durations."""
+def surface(expr: Any, compiler: Compiler, on_dates: bool = False) -> Surface:
+    """`expr` as a function of arrays of times and durations, which with `on_dates` are those of payments."""
     if not expr.has(t, duration):
         constant = float(compiler.part(expr))
         return lambda time, lasted: constant
     if expr.is_Symbol:
         return lambda time, lasted: time if expr == t else lasted
     if isinstance(expr, sp.Piecewise):
-        pairs = [(surface(value, compiler), surface(holds, compiler)) for value, holds in expr.args]
+        pairs = [tuple(surface(part, compiler, on_dates) for part in pair) for pair in expr.args]
 
         def chosen(*at: Any) -> Any:
             found: Any = np.nan
@@ -61,18 +65,50 @@ def surface(expr: Any, compiler: Compiler) -> Surface:
         and not expr.partials
         and not any(v.has(t, duration) for v in expr.values[1:])
     ):
-        return _table(expr, compiler)
+        return _table(expr, compiler, on_dates)
+    if expr.func in _STAIRS:
+        level, stair = _settled(expr.args[0], compiler, on_dates), _STAIRS[expr.func]
+        return lambda *at: stair(level(*at))
+    if isinstance(expr, sp.Rel):
+        sides = (surface(side, compiler, on_dates) for side in expr.args)
+        is_plain = any(side.has(sp.oo, -sp.oo) for side in expr.args)
+        left, right = sides if is_plain else (_settled(expr.lhs - expr.rhs, compiler, on_dates), lambda *_: 0)
+        return lambda *at: RELATIONS[expr.rel_op](left(*at), right(*at))
     if expr.func in _FUNCTIONS:
-        inner, function = surface(expr.args[0], compiler), _FUNCTIONS[expr.func]
+        inner, function = surface(expr.args[0], compiler, on_dates), _FUNCTIONS[expr.func]
         return lambda *at: function(inner(*at))
-    if expr.func in _FOLDS or isinstance(expr, sp.Rel):
-        parts, fold = [surface(each, compiler) for each in expr.args], _FOLDS.get(expr.func)
-        return lambda *at: reduce(fold or RELATIONS[expr.rel_op], [part(*at) for part in parts])
+    if expr.func in _FOLDS:
+        parts, fold = [surface(each, compiler, on_dates) for each in expr.args], _FOLDS[expr.func]
+        return lambda *at: reduce(fold, [part(*at) for part in parts])
     if expr.func in (sp.erf, sp.erfc, NormalHazard):
-        inner, function = surface(expr.args[0], compiler), _error_functions()[expr.func]
+        inner, function = surface(expr.args[0], compiler, on_dates), _error_functions()[expr.func]
         return lambda *at: function(inner(*at))
     formula = compiler.formula(expr)
     return np.vectorize(lambda time, lasted: float(formula({"t": mpq(time), "duration": mpq(lasted)})))
+
+
+def _settled(level: sp.Expr, compiler: Compiler, on_dates: bool) -> Surface:
+    """What a step is decided by. Where it can rest on a step, rounding is not left to choose the side.
+
+    That is on a date, and throughout a spell for a formula in its onset, such as age - duration.
+    """
+    value = surface(level, compiler, on_dates)
+    expanded = sp.expand_mul(level)
+    if not on_dates and sp.expand_mul(substitute(expanded, {t: t + duration})).has(duration):
+        return value
+    terms = [surface(term, compiler, on_dates) for term in sp.Add.make_args(expanded)]
+
+    def settled(*at: Doubles) -> Doubles:
+        rough, size = value(*at), sum(np.abs(term(*at)) for term in terms)
+        slack = _ROUNDING * size
+        for lasted in (0, _SAME_DATE) if on_dates else (0,):
+            # The smaller change is that on the side without a step.
+            ahead, behind = (value(at[0] + k * _SAME_DATE, at[1] + k * lasted) - rough for k in (1, -1))
+            slack = np.fmax(slack, np.minimum(np.abs(ahead), np.abs(behind)))
+        is_on_step = np.isfinite(size) & (np.abs(rough - np.round(rough)) <= slack)
+        return np.where(is_on_step, np.round(rough), rough)
+
+    return settled
 
 
 def _error_functions() -> dict[type, Callable[[Doubles], Doubles]]:
@@ -81,8 +117,8 @@ def _error_functions() -> dict[type, Callable[[Doubles], Doubles]]:
     return {sp.erf: erf, sp.erfc: erfc, NormalHazard: lambda z: np.sqrt(2 / np.pi) / erfcx(z / np.sqrt(2))}
 
 
-def _table(node: TableForce, compiler: Compiler) -> Surface:
-    table, age = node.table, surface(node.values[0], compiler)
+def _table(node: TableForce, compiler: Compiler, on_dates: bool) -> Surface:
+    table, age = node.table, _settled(node.values[0], compiler, on_dates)
     first, exact = column(TableKey(table), compiler.part(node.values[1]) if table.select else None)
     rates = np.array(exact, dtype=float)
     endless = table.closing == "repeat_last" and exact[-1] < 1
@@ -117,7 +153,9 @@ gauss = lru_cache(Gauss)
 class Curves:
     """Several functions of the time, as Legendre series on panels that are added from the last backwards."""
 
-    def __init__(self, end: float, count: int, size: int) -> None:
+    def __init__(self, end: float, count: int, size: int, is_level: bool) -> None:
+        self.is_level = is_level
+        """Whether the values go on unchanged after `end`. Otherwise they are 0 there."""
         self.edges, self.series = np.array([end]), np.zeros((0, count, size))
 
     def prepend(self, start: float, series: Doubles) -> None:
@@ -130,7 +168,8 @@ class Curves:
         middles = times[..., times.shape[-1] // 2]
         index = np.clip(np.searchsorted(self.edges, middles, side="right") - 1, 0, len(self.series) - 1)
         basis = basis_on(self.edges[index, None], self.edges[index + 1, None], times, self.series.shape[-1])
-        series = self.series[:, which][index] * (middles >= self.edges[0])[..., None, None]
+        is_known = (middles >= self.edges[0]) & (self.is_level | (middles <= self.edges[-1]))
+        series = self.series[:, which][index] * is_known[..., None, None]
         return basis @ np.swapaxes(series, -1, -2)
 
 

@@ -20,7 +20,7 @@ from symbolic.model.variables import t
 from symbolic.quantities.valuation import Valuation
 from symbolic.reference.breaks import Breaks
 from symbolic.reference.collocation import Array, Rule, Stages, dot
-from symbolic.reference.courses import Course, Panel
+from symbolic.reference.dense_output import DenseOutput, Panel
 from symbolic.reference.formulas import Compiler, Point
 from symbolic.reference.marching import Span
 from symbolic.reference.numbers import INFINITY, ZERO, Precision, Real, shown
@@ -53,7 +53,7 @@ def sampled(
     return np.array(values, dtype=object) if callable(part) else mpfr(part)
 
 
-class Flow(Course):
+class Flow(DenseOutput):
     """The course of a life from `now`. `interest_between` is needed only by a periodic insurance."""
 
     def __init__(
@@ -271,7 +271,7 @@ class Flow(Course):
     def lump(self, due: Due, time: Real) -> Terms:
         """The change that a payment at `time` makes."""
         terms: Terms = {}
-        amount = self._amount(due, [{"t": time}]) / (due.frequency or 1)
+        amount = self._amount(due, [self.breaks.on_date(time)]) / (due.frequency or 1)
         for state in due.payment.states:
             self._move(terms, self.index[state], state, 1, amount, least=1)
         return terms

@@ -6,7 +6,7 @@ from gmpy2 import mpfr
 from symbolic.model.variables import t
 from symbolic.reference.breaks import Breaks
 from symbolic.reference.collocation import Rule
-from symbolic.reference.courses import Course, Panel
+from symbolic.reference.dense_output import DenseOutput, Panel
 from symbolic.reference.flows import sampled
 from symbolic.reference.formulas import Compiler
 from symbolic.reference.functions import exponential
@@ -14,7 +14,7 @@ from symbolic.reference.marching import Span
 from symbolic.reference.numbers import ZERO, Precision, Real, Value, rounded
 
 
-class Hazard(Course):
+class Hazard(DenseOutput):
     def __init__(
         self, formula: sp.Expr, what: str, start: Real, compiler: Compiler, precision: Precision
     ) -> None:

@@ -13,7 +13,7 @@ from symbolic.model.variables import t
 from symbolic.quantities.valuation import Valuation
 from symbolic.reference.breaks import Breaks
 from symbolic.reference.flows import Flow, place
-from symbolic.reference.formulas import Compiler, Special, key
+from symbolic.reference.formulas import Compiler, Point, Special, key
 from symbolic.reference.hazards import Hazard
 from symbolic.reference.marching import Tail
 from symbolic.reference.numbers import (
@@ -124,7 +124,13 @@ class Life:
         if due.payment.amount is sp.S.One:
             return ONE
         with located(f"the amount of the {due.payment.kind} at {place(time, self.compiler)}"):
-            return self._tracked.formula(due.payment.amount)({"t": time})
+            return self._tracked.formula(due.payment.amount)(self._point(due, time))
+
+    def _point(self, due: Due, time: Real) -> Point:
+        if not due.on_dates:
+            return {"t": time}
+        amount = due.payment.amount
+        return self.shared([amount], "steps", (), lambda: Breaks([amount], t, self.compiler)).on_date(time)
 
     @cached_property
     def _tracked(self) -> Compiler:

@@ -25,6 +25,8 @@ _ONSET = sp.Symbol("_onset")
 _GAP = 2.0**-44
 """How close to a pole, relative to the term, the intensities are still read."""
 _MOST_CUTS = 5_000
+_FARTHEST = 2**22
+"""Years within which breaks are looked for. Only a heavy tail is followed further."""
 
 
 class Pole(NamedTuple):
@@ -97,7 +99,7 @@ class Cuts:
         self._curves = [each for each in mixed if each.formula.has(t)]
         longest = end - now + compiler.part(life.valuation.spell)
         times, lengths, onsets = (
-            all_breaks(Breaks([], variable, compiler, chosen), start, stop)
+            all_breaks(Breaks([], variable, compiler, chosen), start, min(stop, start + _FARTHEST))
             for variable, chosen, start, stop in (
                 (t, [each for each in found if not each.formula.has(duration)], now, end + SAME_DATE),
                 (duration, [each for each in found if not each.formula.has(t)], ZERO, longest + 1),

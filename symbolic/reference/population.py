@@ -19,7 +19,7 @@ from symbolic.model.variables import t
 from symbolic.quantities.valuation import Population, Valuation
 from symbolic.reference.breaks import Breaks, Switch, first_change, switches
 from symbolic.reference.collocation import Array, Rule, Stages
-from symbolic.reference.courses import Course, Panel
+from symbolic.reference.dense_output import DenseOutput, Panel
 from symbolic.reference.flows import sampled
 from symbolic.reference.formulas import BRANCH, Compiler, Point, Special
 from symbolic.reference.marching import Span
@@ -29,7 +29,7 @@ EVERYONE = "everyone"
 _EVENTS = 200
 
 
-class Shares(Course):
+class Shares(DenseOutput):
     def __init__(self, population: Population, slots: Any, special: Special, precision: Precision) -> None:
         self.population, self.special = population, special
         self.index: dict[Any, int] = {state: k for k, state in enumerate(population.states)}

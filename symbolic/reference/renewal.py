@@ -5,7 +5,6 @@ equation is solved backwards by collocation, in doubles. It is solved twice, wit
 horizons, and the difference is the error.
 """
 
-from collections.abc import Callable
 from math import comb
 
 import numpy as np
@@ -13,87 +12,61 @@ from gmpy2 import mpfr, mpq
 
 from symbolic.errors import InputError
 from symbolic.model.graph import Transition
-from symbolic.reference.doubles import Curves, Doubles, basis_on, gauss, surface
+from symbolic.reference.doubles import Curves, Doubles, basis_on, gauss
+from symbolic.reference.horizons import Horizon, horizons, is_level
 from symbolic.reference.markov import Life
-from symbolic.reference.numbers import INFINITY, ZERO, Ball, Real, Unattainable, Value, shown
+from symbolic.reference.numbers import ZERO, Ball, Unattainable, Value, shown
 from symbolic.reference.sojourns import Exit, Sojourn
 
 _RULES = ((14, 18, 3e-12), (18, 22, 3e-14))
 """Nodes for the values on entry, nodes for a spell, and the tolerance: coarse, then fine."""
 _ROUNDING = 2e-13
 
-Slack = Callable[[float], float]
-"""By how much the tolerance is eased at a time that few lives reach."""
-
 
 def renewal_value(life: Life) -> Value:
     if not life.dues:
         return ZERO
-    ends = [due.date(due.indices[1]) if due.on_dates and due.end < INFINITY else due.end for due in life.dues]
-    horizons, slack = ([max(ends)] * 2, _no_slack) if max(ends) < INFINITY else _horizons(life)
+    cuts = horizons(life, lambda horizon: _Renewal(life, horizon, *_RULES[0]).solve()[0])
     (coarse, _), (fine, scale) = (
-        _Renewal(life, end, slack, *rule).solve() for end, rule in zip(horizons, _RULES, strict=True)
+        _Renewal(life, horizon, *rule).solve() for horizon, rule in zip(cuts, _RULES, strict=True)
     )
     if not np.isfinite(fine + coarse):
         raise Unattainable("the value is too large for doubles; it may diverge")
     return Ball(mpfr(fine), mpfr(abs(fine - coarse) + _ROUNDING * scale), mpfr(scale))
 
 
-def _no_slack(time: float) -> float:
-    return 1.0
-
-
-def _horizons(life: Life) -> tuple[list[Real], Slack]:
-    """Where an infinite term can be cut, for the coarse rule and for the fine."""
-    valuation, compiler = life.valuation, life.compiler
-    times = (time for due in life.dues for time in (due.start, due.end, due.onset[0] + due.deferred))
-    start = max(life.now, *(time for time in times if time < INFINITY)) + max(d.deferred for d in life.dues)
-    elapsed = np.cumsum(np.append(0, 0.5 * 1.004 ** np.arange(1200)))
-    at = (float(start) + elapsed[:, None], np.append(1e-9, np.geomspace(1e-3, 1e3, 40)))
-    slowest = np.full(len(elapsed), np.inf)
-    for state in valuation.states:
-        force = surface(valuation.force(state), compiler)(*at) + 0 * at[0] * at[1]
-        lost = [e for e in valuation.transitions if e.source == state and e.target not in valuation.states]
-        rate = sum((surface(e.rate, compiler)(*at) for e in lost), np.minimum(force, valuation.order * force))
-        slowest = np.minimum(slowest, np.nan_to_num(rate, nan=-np.inf).min(axis=1))
-    sizes = np.max(
-        [np.abs(surface(d.payment.amount, compiler)(*at) + 0 * at[0] * at[1]) for d in life.dues], axis=(0, 2)
-    )
-    growth = valuation.order * np.log(np.maximum(sizes / (sizes[:40].max() or 1), 1))
-    decay = np.cumsum(np.minimum(slowest[:-1], slowest[1:]) * np.diff(elapsed)) - growth[1:]
-    if (decay > 38).any() and not any(
-        due.payment.kind == "endowment" and due.end == INFINITY for due in life.dues
-    ):
-        slack = np.exp(np.clip(0.7 * np.nan_to_num(decay) - 2, 0, 20))
-        horizons = [start + int(elapsed[1 + np.argmax(decay > level)] + 1) for level in (30, 38)]
-        return horizons, lambda time: np.interp(time - float(start), elapsed[1:], slack)
-    values: list[float] = []
-    for doubling in range(4, 22):
-        values.append(_Renewal(life, start + 2**doubling, _no_slack, *_RULES[0]).solve()[0])
-        changes = np.abs(np.diff(values))
-        if doubling > 6 and changes[-1] <= 1e-11 * max(map(abs, values)):
-            return [start + 2 ** (doubling - 1), start + 2**doubling], _no_slack
-        if not abs(values[-1]) < 1e100 or (doubling > 13 and changes[-1] >= changes[-2] >= changes[-3]):
-            raise InputError("the value diverges over an infinite term")
-    raise Unattainable("the value converges too slowly over an infinite term")
-
-
 class _Renewal:
-    def __init__(
-        self, life: Life, end: Real, slack: Slack, size: int, spell_size: int, tolerance: float
-    ) -> None:
+    def __init__(self, life: Life, horizon: Horizon, size: int, spell_size: int, tolerance: float) -> None:
         valuation = life.valuation
         self.life, self.order, self.rule, self.tolerance = life, valuation.order, gauss(size), tolerance
-        self.sojourns = {s: Sojourn(life, s, end, gauss(spell_size), tolerance) for s in valuation.states}
+        self.is_level = is_level(life, horizon)
+        end = life.now + 1 if self.is_level else horizon.end
+        ends = {
+            state: horizon.spells[state] + end if state in horizon.spells else end
+            for state in valuation.states
+        }
+        self.sojourns = {s: Sojourn(life, s, ends[s], gauss(spell_size), tolerance) for s in valuation.states}
         targets = {each.target for each in valuation.transitions}
         self.entered: list = [state for state in valuation.states if state in targets]
-        self.now, self.end, self._slack = float(life.now), float(end), slack
-        self.curves = Curves(self.end, len(self.entered) * self.order, size)
+        self.now, self.end, self._slack = float(life.now), float(end), horizon.slack
+        self.curves = Curves(self.end, len(self.entered) * self.order, size, self.is_level)
 
     def solve(self) -> tuple[float, float]:
         """The moment, and the size of its parts."""
+        if self.entered and self.is_level:
+            self.curves.prepend(self.now, self._panel(self.now, self.end)[0])
+        elif self.entered:
+            self._march()
+        spell = self.life.compiler.part(self.life.valuation.spell)
+        first = self.sojourns[str(self.life.valuation.state)]
+        moments, exits = first.follow(np.array([self.now]), spell, self.curves.edges)
+        parts = [moments[-1, 0], *(self._gain(each, self._later(each), self.order)[0] for each in exits)]
+        return float(sum(parts)), float(sum(map(abs, parts)))
+
+    def _march(self) -> None:
+        """The values on entry, panel by panel from the end backwards."""
         end, length = self.end, 2.0
-        for start in self._breaks()[::-1] if self.entered else ():
+        for start in self._breaks()[::-1]:
             piece_end, floor = end, None
             while end > start:
                 reach = start if end - start < 1.2 * length else end - min(length, (end - start) / 2)
@@ -125,11 +98,6 @@ class _Renewal:
                     raise Unattainable(
                         f"the values on entry cannot be followed before time {shown(mpq(end))}"
                     )
-        spell = self.life.compiler.part(self.life.valuation.spell)
-        first = self.sojourns[str(self.life.valuation.state)]
-        moments, exits = first.follow(np.array([self.now]), spell, self.curves.edges)
-        parts = [moments[-1, 0], *(self._gain(each, self._later(each), self.order)[0] for each in exits)]
-        return float(sum(parts)), float(sum(map(abs, parts)))
 
     def _breaks(self) -> Doubles:
         """Where a value on entry has a jump or a kink. Milder breaks are left to the choice of steps."""
@@ -182,7 +150,7 @@ class _Renewal:
             for each in exits:
                 later = self._later(each)
                 known[:, row] += [self._gain(each, later, order + 1) for order in range(self.order)]
-                inside = each.times[..., each.times.shape[-1] // 2] < end
+                inside = self.is_level | (each.times[..., each.times.shape[-1] // 2] < end)
                 if later is None or not inside.any():
                     continue
                 near, column = (

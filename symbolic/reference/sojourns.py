@@ -38,7 +38,9 @@ class Sojourn:
         ]
         self.rates = {each: surface(each.rate, compiler) for each in exits}
         self.force = surface(valuation.force(state), compiler)
-        self.dues = [(due, surface(due.payment.amount, compiler), dates_of(due, end)) for due in dues]
+        self.dues = [
+            (due, surface(due.payment.amount, compiler, due.on_dates), dates_of(due, end)) for due in dues
+        ]
         self.cuts = Cuts(life, state, exits, dues, end)
 
     def follow(self, entries: Doubles, lasted: Real, edges: Doubles) -> tuple[Doubles, list[Exit]]:

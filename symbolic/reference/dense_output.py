@@ -1,4 +1,4 @@
-"""Solutions of differential equations that can be read at any time, extended only as far as needed."""
+"""Dense output: solutions of differential equations that can be read at any time, extended only as far as needed."""
 
 from bisect import bisect_right
 from collections.abc import Iterator, Sequence
@@ -49,7 +49,7 @@ class Panel:
         return dot(self.basis(time), self.gains)
 
 
-class Course(Marcher):
+class DenseOutput(Marcher):
     """Subclasses take the steps, and say what happens at a break."""
 
     breaks: Breaks
