@@ -14,6 +14,7 @@ from .equations.population import population_equations as population_equations
 from .equations.thiele import thiele as thiele, thiele_recursion as thiele_recursion
 from .errors import InputError as InputError, InputWarning as InputWarning
 from .model import laws as laws
+from .model.choices import Choice as Choice
 from .model.model import Model as Model, abstract as abstract
 from .model.tables import LifeTable as LifeTable
 from .model.variables import age as age, delta as delta, duration as duration, n as n, t as t, x as x

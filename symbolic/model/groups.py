@@ -31,11 +31,12 @@ def declare_group(name: str, entry: object, parameters: Mapping[str, Parameter])
         raise InputError(
             "expected a weight and the group's own parameters, such as { weight = 0.2, b = 1.5 }"
         )
-    values = {canonical_name(str(key)): exact(value) for key, value in entry.items()}
-    weight = values.pop("weight")
+    given = {canonical_name(str(key)): value for key, value in entry.items()}
+    weight = exact(given.pop("weight"))
     if weight.is_negative:
         raise InputError(f"a weight cannot be negative, got {float(weight):g}")
-    for key in values:
+    for key in given:
         if key not in parameters:
             raise InputError(f"unknown parameter {key!r}{suggestion(key, parameters)}")
-    return Group(name, weight, tuple((sp.Symbol(key), value) for key, value in values.items()))
+    values = ((sp.Symbol(key), parameters[key].assigned(value, parameters)) for key, value in given.items())
+    return Group(name, weight, tuple(values))

@@ -10,12 +10,13 @@ import sympy as sp
 import symbolic
 from symbolic import limits
 from symbolic.errors import InputError, located, suggestion
+from symbolic.model.choices import Choice
 from symbolic.model.contract_values import ContractValue, PremiumOf
 from symbolic.model.contracts import Contract, declare_contract
 from symbolic.model.graph import Edge, Transition, find_state, read_edge
 from symbolic.model.groups import Group, declare_group
 from symbolic.model.nodes import AbstractRate, Head, ShareOf, fingerprint
-from symbolic.model.parameters import Parameter, declare_parameters
+from symbolic.model.parameters import Parameter, check_choices, declare_parameters
 from symbolic.model.tables import LifeTable, TableForce
 from symbolic.model.variables import VARIABLES, age, checked_name, delta, duration, exact, n, t, x
 from symbolic.names import canonical_name
@@ -98,7 +99,8 @@ class Model:
         for key, entry in (groups or {}).items():
             with located(f"groups.{key}"):
                 self.groups[str(key)] = group = declare_group(str(key), entry, self.parameters)
-                for formula in (group.weight, *(value for _, value in group.values)):
+                numbers = (value for key, value in group.values if not self.parameters[key.name].choices)
+                for formula in (group.weight, *numbers):
                     self._check_formula(formula, (), declare_missing=parameters is None)
         self.digest = fingerprint(vars(self))
         self.quantities: dict[str, sp.Expr] = {}
@@ -282,6 +284,8 @@ class Model:
                         f"unknown name {symbol.name!r}{suggestion(symbol.name, self.parameters)}"
                     )
                 self.parameters[symbol.name] = Parameter(checked_name(symbol.name))
+        if formula.has(Choice) or any(parameter.choices for parameter in self.parameters.values()):
+            check_choices(formula, self.parameters)
         for share in formula.atoms(ShareOf):
             if share.state not in self.states:
                 raise InputError(f"unknown state {share.state!r}{suggestion(share.state, self.states)}")
@@ -304,7 +308,9 @@ def _check_sign(rate: sp.Expr, parameters: Iterable[Parameter]) -> None:
                 f"an intensity must be finite and not negative, got {sp.sstr(rate.evalf(6), full_prec=False)}"
             )
         return
-    defaults = {p.symbol: p.value for p in parameters if p.value is not None and rate.has(p.symbol)}
+    defaults = {
+        p.symbol: p.value for p in parameters if p.value is not None and not p.choices and rate.has(p.symbol)
+    }
     try:
         negative = rate.xreplace(
             _POSITIVE | {key: value.evalf() for key, value in defaults.items()}

@@ -3,6 +3,7 @@
 import sympy as sp
 
 from symbolic.errors import InputError
+from symbolic.model.choices import Choice
 from symbolic.model.model import Model
 from symbolic.model.variables import VARIABLES, duration, exact
 from symbolic.numeric.code import Module
@@ -37,7 +38,10 @@ def compile_into(code: Module, hint: str, expr: sp.Expr, model: Model | None = N
     known = [*(each.name for each in VARIABLES), *parameters, *sorted(map(str, expr.free_symbols))]
     # Without a model there are no defaults, so a misspelt argument is missed as a missing one.
     accepted = tuple(dict.fromkeys(known)) if model or models_of(expr) else None
-    return define_value(code, hint, symbols, lowered), Inputs(label, used, accepted)
+    choices = {name: parameter.codes for name, parameter in parameters.items() if parameter.choices}
+    if not choices and lowered.has(Choice):
+        raise InputError("the formula compares named values, so it needs their model: lambdify(expr, model)")
+    return define_value(code, hint, symbols, lowered), Inputs(label, used, accepted, choices)
 
 
 def _without_negative_variance(expr: sp.Expr) -> sp.Expr:

@@ -87,8 +87,14 @@ def _header(models: list[Model], command: str) -> str:
 
 def _usage(inputs: Inputs) -> list[str]:
     required = [name for name, default in inputs.used.items() if default is None]
-    optional = [f"{name}={default:.12g}" for name, default in inputs.used.items() if default is not None]
-    return [
+    texts = {code: repr(text) for codes in inputs.choices.values() for text, code in codes.items()}
+    optional = [
+        f"{name}={texts.get(default, f'{default:.12g}')}"
+        for name, default in inputs.used.items()
+        if default is not None
+    ]
+    named = [name for name in inputs.used if name in inputs.choices]
+    return [f"{name} is {' or '.join(map(repr, inputs.choices[name]))}." for name in named] + [
         f"{title} {', '.join(names)}."
         for title, names in (("Needs", required), ("Defaults:", optional))
         if names
@@ -101,7 +107,8 @@ def _inputs_source(code: Module, inputs: Inputs) -> str:
     )
     accepted = code.assign("accepted", _wrapped(inputs.accepted))
     kind = code.kernel("calling", "Inputs")
-    return f"{kind}(\n    {inputs.label!r},\n    {{\n{used}    }},\n    {accepted},\n)"
+    choices = f"    {dict(inputs.choices)!r},\n" if inputs.choices else ""
+    return f"{kind}(\n    {inputs.label!r},\n    {{\n{used}    }},\n    {accepted},\n{choices})"
 
 
 def _wrapped(names: object) -> str:

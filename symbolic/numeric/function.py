@@ -35,6 +35,11 @@ class CompiledFunction:
         """The arguments that it takes."""
         return self._inputs.accepted or self.used
 
+    @property
+    def choices(self) -> dict[str, tuple[str, ...]]:
+        """The arguments that are given as text, each with its choices."""
+        return {name: tuple(codes) for name, codes in self._inputs.choices.items()}
+
     def __call__(self, /, *positional: Any, **arguments: Any) -> Any:
         if positional:
             raise InputError(f"{self._inputs.label} takes its arguments by keyword: {', '.join(self.used)}")

@@ -69,4 +69,6 @@ def parameters_of(expr: sp.Basic) -> dict[str, Parameter]:
                     f"the models in this expression give {name} different defaults; "
                     f"read each quantity at its own, as in {name}={parameter.value}"
                 )
+            if set(found[name].choices) != set(parameter.choices) and parameter.symbol in expr.free_symbols:
+                raise InputError(f"the models in this expression give {name} different choices")
     return found

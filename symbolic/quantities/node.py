@@ -13,7 +13,8 @@ from symbolic.errors import InputError, located, suggestion
 from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
 from symbolic.model.nodes import Applied, Head
-from symbolic.model.variables import VARIABLES, duration, exact, n, t, x
+from symbolic.model.parameters import Parameter
+from symbolic.model.variables import VARIABLES, duration, n, t, x
 from symbolic.names import canonical_name
 
 
@@ -84,7 +85,8 @@ class Quantity(Applied):
         read = {}
         for key, value in at.items():
             with located(key):
-                read[canonical_name(key)] = exact(value)
+                parameter = model.parameters.get(name := canonical_name(key), Parameter(name))
+                read[name] = parameter.assigned(value, model.parameters)
         force = read.pop("force_of_interest", None)
         values = {sp.Symbol(key): value for key, value in read.items()}
         if force is not None and force != substitute(model.force, values):

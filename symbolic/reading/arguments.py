@@ -26,6 +26,9 @@ def read_arguments(pairs: Iterable[str], model: Model) -> dict[str, sp.Expr]:
                 raise InputError(f"unknown name {name!r}{hint}")
             if name in found:
                 raise InputError(f"{name} is given twice")
+            if name in model.parameters and model.parameters[name].choices:
+                found[name] = model.parameters[name].choice(formula.strip().strip("'\""))
+                continue
             found[name] = read_formula(formula, Scope(found))
             if not found[name].is_number:
                 raise InputError("the value must be a number")

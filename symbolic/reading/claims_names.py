@@ -41,7 +41,9 @@ class Names:
         self.model = model
         self.parameters = dict(model.parameters) if model else {"delta": Parameter("delta", min=-sp.oo)}
         given = Scope.of(model) if model else Scope({"delta": sp.Symbol("delta")})
-        self.scope = _LazyScope(given.names, given.tables, model, define=self._define)
+        self.scope = _LazyScope(
+            given.names, given.tables, model, parameters=self.parameters, define=self._define
+        )
         self._trail: list[str] = []
         self.definitions: dict[str, sp.Expr] = {}
         self._entries = {checked_name(name): entry for name, entry in definitions.items()}
@@ -90,7 +92,10 @@ class Names:
                 hint = "; give it inside the quantity" if name == "force_of_interest" else ""
                 raise InputError(f"at: unknown argument {key!r}{hint or suggestion(name, known)}")
             with located(f"at.{key}"):
-                found[sp.Symbol(name)] = self.value(entry)
+                is_named = name in self.parameters and self.parameters[name].choices
+                found[sp.Symbol(name)] = (
+                    self.parameters[name].choice(entry) if is_named else self.value(entry)
+                )
         defaults = {each.symbol: each.value for each in self.parameters.values() if each.value is not None}
         for symbol, value in found.items():
             if symbol in defaults:  # K = "1.1*K" means the default
@@ -138,5 +143,9 @@ def _laid_over(declared: Parameter | None, given: Parameter) -> Parameter:
     if declared is None:
         return given
     first, second = ({k: v for k, v in asdict(each).items() if k != "name"} for each in (given, declared))
-    entry = {key: second[key] if value is None else value for key, value in first.items()}
+    if declared.choices and not set(given.choices) <= set(declared.choices):
+        raise InputError(f"parameters.{given.name}: the model has other choices for it")
+    if given.choices and not declared.choices:
+        raise InputError(f"parameters.{given.name}: in the model it is a number, so it has no choices")
+    entry = {key: second[key] if value in (None, ()) else value for key, value in first.items()}
     return declare_parameters({given.name: entry})[given.name]

@@ -15,11 +15,13 @@ from symbolic import limits
 from symbolic.deadline import time_limit
 from symbolic.errors import InputError, suggestion
 from symbolic.model.calculus import differentiate, substitute
+from symbolic.model.choices import Choice
 from symbolic.model.contract_values import CONTRACT_VALUES
 from symbolic.model.functions import NormalHazard, nearest
 from symbolic.model.laws import LAWS
 from symbolic.model.model import Model, abstract
 from symbolic.model.nodes import AbstractRate
+from symbolic.model.parameters import Parameter, check_comparison, check_number, choices_of
 from symbolic.model.variables import checked_name
 from symbolic.names import canonical_name
 from symbolic.quantities.catalogue import QUANTITIES
@@ -91,7 +93,7 @@ def with_model(read: sp.Basic, model: Model) -> sp.Basic:
     if isinstance(read, sp.Rel):
         return read.func(with_model(read.lhs, model), with_model(read.rhs, model), evaluate=False)
     used = [each for each in model.parameters.values() if each.symbol in read.free_symbols]
-    is_declared = any((each.value, each.min, each.max) != (None, None, None) for each in used)
+    is_declared = any(each != Parameter(each.name) for each in used)
     if is_declared and isinstance(read, sp.Expr) and not read.has(Quantity):
         return Formula.build(model, (read,), {})
     return read
@@ -122,13 +124,12 @@ def read_statement(text: str, scope: Scope) -> sp.Basic:
     """A formula, a condition, or an equation or inequality with its sides kept apart."""
     tree, reader = syntax_tree(text), _Reader(text, scope)
     if tree.data == "equation":
-        return sp.Eq(*map(reader.value, tree.children), evaluate=False)
+        return sp.Eq(*reader.sides(tree.children[0], "==", tree.children[1]), evaluate=False)
     if tree.data == "comparison" and len(tree.children) == 3:
         left, sign, right = tree.children
-        return _RELATIONS[str(sign).translate(_SIGNS)](
-            reader.value(left), reader.value(right), evaluate=False
-        )
+        return _RELATIONS[str(sign).translate(_SIGNS)](*reader.sides(left, str(sign), right), evaluate=False)
     result = reader.read(tree)
+    check_number(result, scope.parameters)
     return result if isinstance(result, sp.Basic) else reader.value(tree)
 
 
@@ -176,6 +177,19 @@ class _Reader:
         return _Pointed(pointed(self.text, getattr(node.meta, "start_pos", 0), cause))
 
     def value(self, node: Any) -> sp.Expr:
+        result = self.value_or_choice(node)
+        try:
+            check_number(result, self.scope.parameters)
+        except InputError as error:
+            raise self.refusal(node, str(error)) from None
+        return result
+
+    def sides(self, left: Any, sign: str, right: Any) -> tuple[sp.Expr, sp.Expr]:
+        first, second = self.value_or_choice(left), self.value_or_choice(right)
+        check_comparison(first, sign.translate(_SIGNS), second, self.scope.parameters)
+        return first, second
+
+    def value_or_choice(self, node: Any) -> sp.Expr:
         result = self.read(node)
         if not isinstance(result, sp.Expr):
             hint = "; use when(condition, then, otherwise)" if isinstance(result, sp.Basic) else ""
@@ -219,8 +233,13 @@ class _Reader:
             raise InputError(f"written out, it has more than the limit of {limits.FORMULA_SIZE:,} operations")
         return meaning
 
-    def _quoted(self, token: Token) -> None:
-        raise InputError("quoted text can only name a state or contract; a formula is arithmetic, not code")
+    def _quoted(self, token: Token) -> Choice:
+        if not any(parameter.choices for parameter in self.scope.parameters.values()):
+            raise InputError(
+                "quoted text can only name a state, a contract or one of a parameter's choices; "
+                "a formula is arithmetic, not code"
+            )
+        return Choice(token[1:-1])
 
     def _edge(self, *_: _Node) -> None:
         raise InputError("a transition has no value of its own; intensity(from, to) is its intensity")
@@ -245,8 +264,10 @@ class _Reader:
         return sp.And(*map(self.condition, parts))
 
     def _comparison(self, *parts: Any) -> sp.Basic:
-        pairs = zip(parts[1::2], pairwise(map(self.value, parts[::2])), strict=True)
-        return sp.And(*(_RELATIONS[sign.translate(_SIGNS)](*sides) for sign, sides in pairs))
+        links = list(zip(parts[1::2], pairwise(map(self.value_or_choice, parts[::2])), strict=True))
+        for sign, (left, right) in links:
+            check_comparison(left, sign.translate(_SIGNS), right, self.scope.parameters)
+        return sp.And(*(_RELATIONS[sign.translate(_SIGNS)](*sides) for sign, sides in links))
 
     def _sum(self, first: _Node, *rest: Any) -> sp.Expr:
         terms = (self._signed(sign, term) for sign, term in zip(rest[::2], rest[1::2], strict=True))
@@ -317,7 +338,7 @@ class _Reader:
             if name in CONTRACT_VALUES and self.scope.is_amount:
                 # It lists every parameter, so that `at` reaches them.
                 own = {key: value for key, value in self.scope.names.items() if value == sp.Symbol(key)}
-                given_values = {key: self.value(node) for key, node in keywords.items()}
+                given_values = {key: self._assigned(key, node) for key, node in keywords.items()}
                 contract, state, *_ = (*map(self.label, given), None)
                 return CONTRACT_VALUES[name].of(contract, state, own | given_values)
             raise NeedsModel(
@@ -328,7 +349,16 @@ class _Reader:
         options = {key: self._option(key, node) for key, node in keywords.items()}
         return signature.build(model, *arguments, **options)
 
+    def _assigned(self, name: str, node: Any) -> sp.Expr:
+        """The value that a keyword gives to a variable or a parameter."""
+        parameters = self.scope.parameters
+        if name not in parameters or not parameters[name].choices:
+            return self.value(node)
+        return parameters[name].assigned(self.value_or_choice(node), parameters)
+
     def _option(self, key: str, node: Any) -> Any:
+        if choices_of(sp.Symbol(key), self.scope.parameters):
+            return self._assigned(key, node)
         if node.data == "name" and key == "arrears" and node.children[0].lower() in ("true", "false"):
             return node.children[0].lower() == "true"
         if node.data in ("edge", "quoted") or key in _LABEL_KEYWORDS:
@@ -336,7 +366,11 @@ class _Reader:
         return self.read(node) if node.data == "list" else self.value(node)
 
     def _form_when(self, condition: _Node, then: _Node, otherwise: _Node) -> sp.Expr:
-        test, first, second = self.condition(condition), self.value(then), self.value(otherwise)
+        test, first, second = (
+            self.condition(condition),
+            self.value_or_choice(then),
+            self.value_or_choice(otherwise),
+        )
         return sp.Piecewise(
             (first, test), *(second.args if isinstance(second, sp.Piecewise) else [(second, True)])
         )
@@ -353,7 +387,7 @@ class _Reader:
         return sp.Derivative(expr, symbol)
 
     def _form_at(self, f: _Node, /, **values: _Node) -> sp.Expr:
-        changes = {self.scope.meaning(name): self.value(node) for name, node in values.items()}
+        changes = {self.scope.meaning(name): self._assigned(name, node) for name, node in values.items()}
         if not all(isinstance(symbol, sp.Symbol) for symbol in changes):
             raise InputError("at(...) sets x, t, n, duration or a parameter")
         check_powers(expr := self.value(f), changes)

@@ -16,6 +16,7 @@ from symbolic.model.contracts import OPTIONS
 from symbolic.model.model import Model, named_abstract
 from symbolic.model.parameters import Parameter, declare_parameters
 from symbolic.model.variables import checked_name, delta
+from symbolic.names import canonical_name
 from symbolic.reading.arithmetic import bounded, decimal
 from symbolic.reading.documents import Section, read_text, read_toml
 from symbolic.reading.formulas import NeedsModel, names_in, read_formula
@@ -55,7 +56,7 @@ def loads(text: str, folder: str | PathLike[str] = ".") -> Model:
         _check_misplaced_interest(file)
         names["delta"] = delta
     tables = read_tables(file.tables, Path(folder))
-    scope = Scope(names, tables)
+    scope = Scope(names, tables, parameters=parameters)
     definitions, later = read_definitions(file.definitions, scope)
     scope = scope.including(definitions)
     amounts = replace(scope, is_amount=True)
@@ -71,7 +72,7 @@ def loads(text: str, folder: str | PathLike[str] = ".") -> Model:
         tables=tables,
         initial=_formulas(file.initial, scope, "initial."),
         contracts={name: _contract(name, sides, amounts) for name, sides in file.contracts.items()},
-        groups={name: _formulas(group, scope, f"groups.{name}.") for name, group in file.groups.items()},
+        groups={name: _group(name, group, scope) for name, group in file.groups.items()},
         labels=file.labels,
         **_formulas({key: value for key, value in basis.items() if value is not None}, scope, ""),
     )
@@ -113,7 +114,10 @@ def read_parameters(section: Mapping[str, Any]) -> dict[str, Parameter]:
     for name, entry in section.items():
         with located(f"parameters.{name}"):
             given = entry if isinstance(entry, dict) else {"value": entry}
-            entries[name] = {key: read_value(value, scope) for key, value in given.items()}
+            is_named = "choices" in given
+            entries[name] = (
+                given if is_named else {key: read_value(value, scope) for key, value in given.items()}
+            )
     return declare_parameters(entries)
 
 
@@ -154,6 +158,13 @@ def _formulas(section: Mapping[str, Any], scope: Scope, prefix: str, quote: str 
         with located(prefix + quote + key + quote):
             found[key] = read_value(value, scope)
     return found
+
+
+def _group(name: str, entry: Mapping[str, Any], scope: Scope) -> dict[str, Any]:
+    """A named value is written as its text, not as a formula."""
+    named = {key for key, parameter in scope.parameters.items() if parameter.choices}
+    numbers = {key: value for key, value in entry.items() if canonical_name(key) not in named}
+    return {**entry, **_formulas(numbers, scope, f"groups.{name}.")}
 
 
 def _contract(name: str, sides: Mapping[str, Any], scope: Scope) -> dict[str, list[Any]]:

@@ -8,6 +8,7 @@ import sympy as sp
 
 from symbolic.errors import InputError, suggestion
 from symbolic.model.model import Model
+from symbolic.model.parameters import Parameter
 from symbolic.model.tables import LifeTable
 from symbolic.model.variables import VARIABLES, age
 from symbolic.names import canonical_name
@@ -24,6 +25,7 @@ class Scope:
     model: Model | None = None
     indices: frozenset[str] = frozenset()
     is_amount: bool = False
+    parameters: Mapping[str, Parameter] = field(default_factory=dict)
 
     @classmethod
     def of(cls, model: Model) -> Self:
@@ -33,7 +35,7 @@ class Scope:
             name: with_contract_values(with_shares(formula, model), model)
             for name, formula in model.definitions.items()
         }
-        return cls(names, model.tables, model)
+        return cls(names, model.tables, model, parameters=model.parameters)
 
     def including(self, names: Mapping[str, sp.Expr]) -> Self:
         return replace(self, names={**self.names, **names})

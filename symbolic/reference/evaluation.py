@@ -14,6 +14,8 @@ from gmpy2 import mpfr, mpq
 from symbolic.deadline import time_limit
 from symbolic.errors import InputError, located
 from symbolic.model.calculus import substitute
+from symbolic.model.choices import Choice
+from symbolic.model.parameters import Parameter
 from symbolic.model.variables import exact, plain
 from symbolic.names import canonical_name
 from symbolic.precision import DOUBLE_DIGITS, working_precision
@@ -119,8 +121,10 @@ class Evaluator:
 
     def _estimate(self, expr: sp.Expr, precision: Precision) -> Estimate:
         lowered, defaults = _prepared(expr if isinstance(expr, sp.Basic) else exact(expr))
-        given = {**defaults, **self._given}
         names = sorted(map(key, lowered.free_symbols))
+        given = defaults | {
+            name: _conformed(name, self._given[name], expr) for name in names if name in self._given
+        }
         if missing := [name for name in names if name not in given]:
             raise InputError(f"no value is given for {', '.join(missing)}")
         with precision.context(), np.errstate(all="ignore"):
@@ -141,7 +145,31 @@ def _name(name: object) -> str:
     return key(name) if isinstance(name, sp.Dummy) else canonical_name(str(name))
 
 
-def _given(name: object, value: Any) -> sp.Expr:
+def _given(name: object, value: Any) -> sp.Expr | str:
+    """Text stays text until an expression tells whether it is a number or a named value."""
+    return value if isinstance(value, str) else _number(name, value)
+
+
+def _conformed(name: str, value: sp.Expr | str, expr: sp.Expr) -> sp.Expr:
+    choices = _choices(expr) if isinstance(expr, sp.Basic) else {}
+    if name not in choices:
+        return _number(name, value) if isinstance(value, str) else value
+    if parameter := choices[name]:
+        return parameter.choice(value)
+    return value if isinstance(value, sp.Expr) else Choice(value)
+
+
+@lru_cache(maxsize=1024)
+def _choices(expr: sp.Expr) -> dict[str, Parameter | None]:
+    """The parameters with named values; None for one that only a comparison shows, as in a closed form."""
+    compared = [relation for relation in _prepared(expr)[0].atoms(sp.Rel) if relation.has(Choice)]
+    undeclared = dict.fromkeys(side.name for relation in compared for side in relation.args if side.is_Symbol)
+    return undeclared | {
+        name: parameter for name, parameter in parameters_of(expr).items() if parameter.choices
+    }
+
+
+def _number(name: object, value: Any) -> sp.Expr:
     with located(str(name)):
         if isinstance(value, mpmath.mpf) and mpmath.isfinite(value):
             with gmpy2.context(precision=max(value.bc, 53)):

@@ -47,8 +47,8 @@ class _Case(NamedTuple):
 
 
 class _Tally:
-    def __init__(self, tolerance: float) -> None:
-        self.tolerance, self.worst = tolerance, -1.0
+    def __init__(self, tolerance: float, sampler: Sampler) -> None:
+        self.tolerance, self.worst, self.spelt = tolerance, -1.0, sampler.spelt
         self.at: Point = {}
         self.seen: set[tuple[float, ...]] = set()
         self.faults: dict[tuple[float, ...], str] = {}
@@ -66,9 +66,9 @@ class _Tally:
 
     def note(self, point: Point, error: float, fault: str) -> None:
         if error > self.worst:
-            self.worst, self.at = error, point
+            self.worst, self.at = error, self.spelt(point)
         if error > self.tolerance:
-            self.faults.setdefault(tuple(point.values()), f"at {point_text(point)}: {fault}")
+            self.faults.setdefault(tuple(point.values()), f"at {point_text(self.spelt(point))}: {fault}")
 
     def fields(self) -> tuple[float, Point, float, int, tuple[str, ...]]:
         return max(self.worst, 0), self.at, self.tolerance, len(self.seen), tuple(self.faults.values())
@@ -100,11 +100,13 @@ def validate(
     valuations = [node.valuation for node in lower(expr).atoms(Expectation)]
     formulas = [formula for valuation in valuations for formula in valuation.formulas()]
     refuse_abstract([lower(expr), *formulas])
-    function = function or lambdify(expr)
     sampler = Sampler(expr, _checked_ranges(ranges or {}), seed)
+    function = _taking_codes(function or lambdify(expr), sampler)
     _check_names(sampler.ranges, sampler.names)
+    if named := sampler.named.keys() & sampler.ranges.keys():
+        raise InputError(f"{min(named)} has choices, not a range; all of them are sampled")
     planned = sampler.points() if points is None else [_completed(each, sampler) for each in points]
-    tally = _Tally(DURATION_TOLERANCE if any(each.has(duration) for each in formulas) else TOLERANCE)
+    tally = _Tally(DURATION_TOLERANCE if any(each.has(duration) for each in formulas) else TOLERANCE, sampler)
     cases, refusals = _call_one_by_one(
         expr, function, planned, tally, seconds if points is None else math.inf, progress
     )
@@ -112,7 +114,7 @@ def validate(
         tally.note(cases[0].point, math.inf, "only points without a term could be compared; give `ranges`")
     _call_with_arrays(function, cases, sampler, not any(each.has_durations for each in valuations), tally)
     formula = (
-        _check_formula(derivation or derive(expr, seconds=5), cases, seconds)
+        _check_formula(derivation or derive(expr, seconds=5), cases, sampler, seconds)
         if closed_form and cases
         else None
     )
@@ -120,6 +122,17 @@ def validate(
         progress(len(planned), len(planned))
     unchecked = len(planned) - len(refusals) - len({*tally.seen, *tally.faults})
     return Validation(*tally.fields(), text(expr), len(refusals), "".join(refusals[:1]), unchecked, formula)
+
+
+def _taking_codes(function: Callable[..., Any], sampler: Sampler) -> Callable[..., Any]:
+    """Points hold codes for named values, and the function is given their text, as its callers give it."""
+    if not sampler.named:
+        return function
+
+    def with_text(**arguments: Any) -> Any:
+        return function(**sampler.spelt(arguments))
+
+    return with_text
 
 
 def _call_one_by_one(
@@ -225,11 +238,13 @@ def _call_with_arrays(
         _call(function, alike, arguments, "a portfolio with shared parameters", tally)
 
 
-def _check_formula(derivation: Derivation, cases: Sequence[_Case], seconds: float) -> Comparison | None:
+def _check_formula(
+    derivation: Derivation, cases: Sequence[_Case], sampler: Sampler, seconds: float
+) -> Comparison | None:
     """The formula as it is printed, wherever the conditions that are printed with it hold."""
     if derivation.kind not in ("closed form", "commutation form"):
         return None
-    tally, stop = _Tally(CLOSED_FORM_TOLERANCE), clock() + seconds / 2
+    tally, stop = _Tally(CLOSED_FORM_TOLERANCE, sampler), clock() + seconds / 2
     # Written out, a formula may be 0/0 at equal rates, where its parts know their limits.
     # A printed count of periods leaves it understood that dates within 1e-9 coincide.
     counts = {each: each.plain() for each in derivation.result.atoms(Periods)}
@@ -279,10 +294,15 @@ def _check_names(given: Iterable[str], names: Sequence[str]) -> None:
 
 def _completed(given: Mapping[str, float], sampler: Sampler) -> Point:
     """A user's point, with the defaults."""
-    point = {canonical_name(str(name)): float(exact(value)) for name, value in given.items()}
+    point = {}
+    for key, value in given.items():
+        name = canonical_name(str(key))
+        point[name] = float(sampler.named[name].choice(value) if name in sampler.named else exact(value))
     _check_names(point, sampler.names)
     defaults = {
-        name: float(each.value) for name, each in sampler.parameters.items() if each.value is not None
+        name: float(each.value)
+        for name, each in (sampler.parameters | sampler.named).items()
+        if each.value is not None
     }
     point = {"duration": 0.0} | defaults | point
     if missing := [name for name in sampler.names if name not in point]:

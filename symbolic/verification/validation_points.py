@@ -4,7 +4,9 @@ import math
 import random
 from collections.abc import Iterator, Mapping
 from itertools import chain, zip_longest
+from typing import Any
 
+import numpy as np
 import sympy as sp
 from gmpy2 import mpq
 
@@ -35,7 +37,9 @@ class Sampler:
         self.random, self.lowered, self.ranges = random.Random(seed), lower(expr), ranges
         self.names = sorted(symbol.name for symbol in lower(expr, guarded=True).free_symbols)
         declared = parameters_of(expr)
-        self.parameters = {n: declared.get(n, Parameter(n)) for n in self.names if n not in _TIMES}
+        self.named = {n: declared[n] for n in self.names if n in declared and declared[n].choices}
+        numbers = [name for name in self.names if name not in _TIMES and name not in self.named]
+        self.parameters = {name: declared.get(name, Parameter(name)) for name in numbers}
         self.formulas, self.interest = [self.lowered], {"delta"} & set(self.parameters)
         nodes = self.lowered.atoms(Expectation)
         periodic = any(each.frequency for node in nodes for each in node.valuation.payments)
@@ -103,8 +107,27 @@ class Sampler:
         extremes = chain(interest, rates) if {"t", "n"} & set(self.names) else rates
         kinds = (self._inside(), self._edges(), self._varied(), extremes, self._breaks())
         found = chain(chain.from_iterable(zip_longest(*kinds)), interest)
-        cut = ({name: self._within(name, point[name]) for name in self.names} for point in found if point)
+        chosen = (
+            point | choices for point, choices in zip(filter(None, found), self._choices(), strict=False)
+        )
+        cut = ({name: self._within(name, point[name]) for name in self.names} for point in chosen)
         return list({tuple(point.values()): point for point in cut}.values())
+
+    def _choices(self) -> Iterator[Point]:
+        """The codes of named values: first each choice in turn, then any combination."""
+        codes = {name: list(parameter.codes.values()) for name, parameter in self.named.items()}
+        for turn in range(max(map(len, codes.values()), default=0)):
+            yield {name: own[turn % len(own)] for name, own in codes.items()}
+        while True:
+            yield {name: self.random.choice(own) for name, own in codes.items()}
+
+    def spelt(self, point: Mapping[str, Any]) -> dict[str, Any]:
+        """A point, or columns of points, with the text of each named value in place of its code."""
+        spelt = dict(point)
+        for name in self.named.keys() & point.keys():
+            texts = {code: text for text, code in self.named[name].codes.items()}
+            spelt[name] = np.vectorize(texts.get)(point[name]) if np.ndim(point[name]) else texts[point[name]]
+        return spelt
 
     def _within(self, name: str, value: float) -> float:
         low, high = self.ranges.get(name, (-math.inf, math.inf))

@@ -98,5 +98,5 @@ def point_text(point: Point) -> str:
     return ", ".join(f"{name}={value!r}".removesuffix(".0") for name, value in point.items())
 
 
-def _json(number: float) -> float | str:
-    return number if math.isfinite(number) else str(number)
+def _json(number: float | str) -> float | str:
+    return number if isinstance(number, str) or math.isfinite(number) else str(number)

@@ -15,6 +15,7 @@ from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.quantities.lowering import lower, parameters_of
 from symbolic.quantities.node import models_of
 from symbolic.quantities.probabilities import Formula
+from symbolic.verification.choices import judge_every_choice
 from symbolic.verification.claims import Claim
 from symbolic.verification.corrections.nearest import nearest_truth
 from symbolic.verification.numbers import Rough, judge_number, rough_values
@@ -105,7 +106,7 @@ class _Judge:
         if claim.statement is None and (claim.quantity is None or claim.printed is None):
             raise InputError("a claim needs a statement, a quantity with its printed value, or skip")
         try:
-            return self._number(claim) if claim.statement is None else self._statement(claim, correct)
+            return self._number(claim) if claim.statement is None else self._every_choice(claim, correct)
         except InputError as error:
             return Verdict(claim, "undecided", str(error))
         except Exception as error:  # one claim must not cost the verdicts on the others
@@ -118,6 +119,12 @@ class _Judge:
         with deadline.time_limit(self.seconds):
             return judge_number(claim, self.rough.get(id(claim)))
         return Verdict(claim, "undecided", f"the time limit of {self.seconds:g} s was reached")
+
+    def _every_choice(self, claim: Claim, correct: bool) -> Verdict:
+        def judge(case: Claim, seconds: float) -> Verdict:
+            return replace(self, seconds=seconds)._statement(case, correct)
+
+        return judge_every_choice(claim, judge, self.seconds)
 
     def _statement(self, claim: Claim, correct: bool) -> Verdict:
         """A chain is as good as its worst link."""

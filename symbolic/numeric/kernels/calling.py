@@ -1,5 +1,6 @@
 """What every compiled function does with its arguments and its result."""
 
+import unicodedata
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
@@ -14,12 +15,14 @@ class Inputs(NamedTuple):
     """A function's arguments.
 
     `used` are those that it reads, in order, each with its default or None. `accepted` are all that it
-    takes, or None where no model says so and any name passes.
+    takes, or None where no model says so and any name passes. `choices` gives, for each argument with
+    named values, the number that stands for each text.
     """
 
     label: str
     used: dict[str, float | None]
     accepted: tuple[str, ...] | None
+    choices: Mapping[str, Mapping[str, float]] = {}
 
 
 def call_checked(function: Callable[..., Any], inputs: Inputs, arguments: Mapping[str, Any]) -> Any:
@@ -41,7 +44,9 @@ def call_checked(function: Callable[..., Any], inputs: Inputs, arguments: Mappin
     with np.errstate(all="ignore"):
         result = _once_each(function, list(values.values()))
     if not np.isfinite(result).all():
-        shown = {name: value for name, value in values.items() if name in given}
+        shown = {
+            name: value for name, value in values.items() if name in given and name not in inputs.choices
+        }
         raise InputError(
             f"{inputs.label} has no finite value{_offender(np.isfinite(result), shown)}: "
             "it divides by zero, overflows, or reads a formula or a table outside its range"
@@ -68,6 +73,9 @@ def _named_arrays(inputs: Inputs, arguments: Mapping[str, Any]) -> dict[str, np.
             raise InputError(f"{inputs.label} takes no argument {key!r}{suggestion(name, inputs.accepted)}")
         if name in found:
             raise InputError(f"{inputs.label}: {name} is given twice, in different spellings")
+        if name in inputs.choices:
+            found[name] = choice_codes(name, value, inputs.choices[name])
+            continue
         try:
             array = np.asarray(value.astype(float).filled(np.nan) if hasattr(value, "filled") else value)
             if array.dtype.kind not in "fiubO" or value is None:
@@ -76,6 +84,28 @@ def _named_arrays(inputs: Inputs, arguments: Mapping[str, Any]) -> dict[str, np.
         except (TypeError, ValueError, OverflowError):
             raise InputError(f"{name} must be a real number or an array of them, got {value!r:.60}") from None
     return found
+
+
+def choice_codes(name: str, value: Any, codes: Mapping[str, float]) -> np.ndarray:
+    """The codes of named values, given as text in any letter case. 1 is "1", and a code stands for itself."""
+    array = np.asarray(value.astype(object).filled("") if hasattr(value, "filled") else value)
+    if array.dtype.kind in "fiu" and np.isin(array, list(codes.values())).all():
+        return array.astype(float, copy=False)
+    texts, coded = array.astype(str, copy=False), np.full(array.shape, np.nan)
+    for text, code in codes.items():
+        coded[texts == text] = code
+    others, first = np.unique(texts[np.isnan(coded)], return_index=True)
+    for text in others[np.argsort(first)].tolist():
+        plain = unicodedata.normalize("NFC", text.strip())
+        spellings = (plain.casefold(), plain.removesuffix(".0"))
+        matches = (
+            [plain] if plain in codes else [choice for choice in codes if choice.casefold() in spellings]
+        )
+        if len(matches) != 1:
+            place = f" at position {np.argmax(texts == text)}" if array.size > 1 else ""
+            raise InputError(f"{name} is {text[:40]!r}{place}; it must be {' or '.join(map(repr, codes))}")
+        coded[texts == text] = codes[matches[0]]
+    return coded
 
 
 def _policy_values(name: str, array: np.ndarray, shape: tuple[int, ...]) -> Any:

@@ -10,6 +10,7 @@ import sympy as sp
 from sympy.printing.latex import LatexPrinter
 
 from symbolic.model import typography
+from symbolic.model.choices import Choice
 from symbolic.model.model import Model
 from symbolic.model.nodes import Surd
 from symbolic.model.variables import duration
@@ -114,6 +115,9 @@ class AlgebraPrinter:
             used = {*self.names.values(), *self.dummies.values(), *self.shares, *"xtnde"}
             self.dummies[symbol] = next(s for s in map(typography.symbol, names) if s not in used)
         return self.dummies[symbol]
+
+    def _show_Choice(self, choice: Choice) -> str:
+        return choice._latex(self)
 
     def _show_Rational(self, number: sp.Rational) -> str:
         sign, size = "-" if number < 0 else "", abs(number)

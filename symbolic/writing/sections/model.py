@@ -98,6 +98,10 @@ def _parameters(model: Model, pages: Pages) -> None:
         return [pages.math(kind(*pair, evaluate=False)) for pair in given]
 
     declared = model.parameters.values()
+    for parameter in declared:
+        if parameter.choices:
+            choices = " or ".join(map(pages.math, parameter.choices))
+            pages.say(f"The parameter {pages.math(parameter.symbol)} is {choices}.")
     if defaults := related(sp.Eq, *((each.symbol, each.value) for each in declared)):
         pages.paragraph(f"The default{'s are' if len(defaults) > 1 else ' is'} {listed(defaults)}.")
     bounds = related(sp.Ge, *((each.symbol, each.min) for each in declared))
