@@ -333,7 +333,9 @@ class Periods(Part):
 
     def __new__(cls, span: sp.Expr, frequency: sp.Expr, direction: Any) -> sp.Expr:
         node = super().__new__(cls, span, frequency, sp.Integer(direction))
-        return node.plain() if span.is_number else node
+        if span == 0:
+            return sp.S.Zero
+        return node.plain() if span.is_number and node.args[1].is_number else node
 
     def _rounded(self, slack: sp.Expr) -> sp.Expr:
         span, frequency, direction = self.args

@@ -8,6 +8,7 @@ from symbolic.equations.cash_flows import CashFlows, only_if, settlement, whole
 from symbolic.equations.kolmogorov import after
 from symbolic.equations.system import System
 from symbolic.equations.terms import discount, equation, exit_rate, fresh, integral, product, rate_of, total
+from symbolic.errors import InputError
 from symbolic.model.contracts import Payment
 from symbolic.model.model import Model
 from symbolic.model.variables import t
@@ -76,7 +77,7 @@ def thiele_recursion(model: Model, contract: object, *, premium: object = None) 
     payments = [each for _, each in flows.payments]
     times = [time for each in payments for time in (each.start, each.end) if time != sp.oo]
     periods = [1 / each.frequency for each in payments if each.frequency] or [sp.S.One]
-    step = reduce(sp.gcd, [*periods, *(time for time in times if time.is_Rational)])
+    step = _common_period(periods, [time for time in times if time.is_Rational])
     later, equations = t + step, []
     v = discount(model.force, t, later, flows.inner)
     for i in flows.states:
@@ -94,9 +95,21 @@ def thiele_recursion(model: Model, contract: object, *, premium: object = None) 
                 others.append(_within_period(flows, i, size, each, step))
         value = total(flows.due(i, t, step), *others, product(v, total(*settled, *carried)))
         equations.append(equation(flows.value(i), value))
-    dated = [whole(time / step) for time in dict.fromkeys([t, *times]) if not time.is_Rational]
+    dated = [
+        whole(time / step) for time in dict.fromkeys([t, *times, *periods]) if not (time / step).is_Rational
+    ]
     title = f"Thiele's recursion for {flows.contract.name}"
     return System(title, model, tuple(equations), at_horizon(flows, 1, step), domain=(*flows.domain, *dated))
+
+
+def _common_period(periods: list[sp.Expr], dates: list[sp.Rational]) -> sp.Expr:
+    """Where one period is a formula such as 1/m it is taken, and the others must then be multiples of it."""
+    formulas = {period for period in periods if not period.is_Rational}
+    if len(formulas) > 1:
+        raise InputError(
+            "a recursion needs one period, so the contract's frequencies can have only one formula"
+        )
+    return formulas.pop() if formulas else reduce(sp.gcd, [*periods, *dates])
 
 
 def _deaths(flows: CashFlows, i: str, size: sp.Expr, payment: Payment, step: sp.Expr) -> sp.Expr | None:

@@ -33,7 +33,7 @@ class Payment:
     amount: sp.Expr = sp.S.One
     start: sp.Expr = sp.S.Zero
     end: sp.Expr = n
-    frequency: sp.Rational | None = None
+    frequency: sp.Expr | None = None
     arrears: bool = False
     deferred: sp.Expr = sp.S.Zero
     longest: sp.Expr = sp.oo
@@ -49,9 +49,13 @@ class Payment:
         return (self.start, self.end, self.deferred, self.longest, *(self.onset or ()))
 
     def map_times(self, change: Callable[[sp.Expr], sp.Expr]) -> Self:
+        """The payment with `change` applied to its times and its frequency."""
         start, end, deferred, longest, *onset = map(change, self.times)
         window = (onset[0], onset[1]) if onset else None
-        return replace(self, start=start, end=end, deferred=deferred, longest=longest, onset=window)
+        frequency = None if self.frequency is None else change(self.frequency)
+        return replace(
+            self, start=start, end=end, deferred=deferred, longest=longest, onset=window, frequency=frequency
+        )
 
 
 @dataclass(frozen=True)
@@ -89,13 +93,20 @@ def _option(key: str, value: Any) -> Any:
             raise InputError(f"the first time, {first}, is after the second, {last}")
         return first, last
     number = exact(value)
-    if key == "frequency" and not (number.is_Rational and 0 < number <= limits.FREQUENCY):
-        raise InputError(
-            f"expected a number of payments a year, above 0 and up to {limits.FREQUENCY}, got {number}"
-        )
+    if key == "frequency":
+        return checked_frequency(number)
     if key != "amount" and number.is_extended_negative:
         raise InputError(f"a time cannot be negative, got {number}")
     return number
+
+
+def checked_frequency(frequency: sp.Expr) -> sp.Expr:
+    """A number of payments a year. A formula is checked when it gets its value."""
+    if not frequency.free_symbols and not (frequency.is_Rational and 0 < frequency <= limits.FREQUENCY):
+        raise InputError(
+            f"expected a number of payments a year, above 0 and up to {limits.FREQUENCY}, got {frequency}"
+        )
+    return frequency
 
 
 def declare_contract(name: str, entry: object, states: Sequence[str], edges: Sequence[Edge]) -> Contract:
@@ -132,6 +143,8 @@ def _payment(entry: object, states: Sequence[str], edges: Sequence[Edge]) -> Pay
         payment = Payment(kind, states=find_states(entry[kind], states), **options)
     if any(time.free_symbols & {t, duration} for time in payment.times):
         raise InputError("a time cannot depend on t, age or duration; for the time of age 65, write 65 - x")
+    if payment.frequency and payment.frequency.free_symbols & {t, duration}:
+        raise InputError("a frequency cannot depend on t, age or duration")
     if kind != "endowment" and (payment.start - payment.end).is_extended_positive:
         raise InputError(f"start = {payment.start} is after end = {payment.end}")
     return payment

@@ -12,7 +12,7 @@ from symbolic import limits
 from symbolic.errors import InputError, located, suggestion
 from symbolic.model.choices import Choice
 from symbolic.model.contract_values import ContractValue, PremiumOf
-from symbolic.model.contracts import Contract, declare_contract
+from symbolic.model.contracts import Contract, checked_frequency, declare_contract
 from symbolic.model.graph import Edge, Transition, find_state, read_edge
 from symbolic.model.groups import Group, declare_group
 from symbolic.model.nodes import AbstractRate, Head, ShareOf, fingerprint
@@ -212,7 +212,12 @@ class Model:
             tuple(replace(each.map_times(self._formula), amount=self._formula(each.amount)) for each in side)
             for side in (contract.benefits, contract.premiums)
         )
-        return Contract(name, *sides)
+        contract = Contract(name, *sides)
+        for payment in contract.benefits + contract.premiums:
+            if payment.frequency is not None:
+                with located("frequency"):
+                    checked_frequency(payment.frequency)  # a definition may have made it a number
+        return contract
 
     def _labels(self, given: Mapping[Any, object]) -> dict[str, str]:
         brief = all(s.isascii() and (s.isdigit() or (len(s) == 1 and s.isalpha())) for s in self.states)
@@ -238,6 +243,8 @@ class Model:
             for payment in contract.benefits + contract.premiums:
                 yield f"contracts.{name}", payment.amount, VARIABLES
                 yield from ((f"contracts.{name}", time, (x, n)) for time in payment.times)
+                if payment.frequency is not None:
+                    yield f"contracts.{name}", payment.frequency, (x, n)
 
     def _check(self, declare_missing: bool) -> None:
         names = [*self.parameters, *self.definitions, *self.tables]

@@ -5,19 +5,32 @@ from dataclasses import dataclass
 
 import sympy as sp
 
-from symbolic.quantities import commutation, conditional, epidemics, mixtures, probabilities, sickness, values
+from symbolic.quantities import (
+    commutation,
+    conditional,
+    epidemics,
+    interest,
+    lives,
+    mixtures,
+    probabilities,
+    sickness,
+    values,
+)
+from symbolic.quantities.lifetimes import moments, status
 
 
 @dataclass(frozen=True)
 class Signature:
     """`build` takes the model, then a value for each of `arguments`; the first `required` must be given.
 
-    An argument is a "formula", or else is read as a name or a list of names.
+    An argument is a "formula", a "condition", "formulas" (one or a list), or else is read as a name or a list of names.
     """
 
     build: Callable[..., sp.Expr]
     arguments: tuple[str, ...]
     required: int
+    is_statistic: bool = False
+    """Whether it is about lifetimes, so that its keyword `given` is a condition."""
 
 
 QUANTITIES = {
@@ -60,5 +73,15 @@ QUANTITIES = {
         Signature(mixtures.mixed, ("formula", "state"), 1),
         Signature(mixtures.loading, ("formula", "group", "state"), 2),
         Signature(mixtures.adverse_selection, ("formula", "groups", "formula", "state"), 3),
+        Signature(interest.annuity_certain, ("formula",), 0),
+        Signature(lives.joint, ("formula", "formulas"), 2),
+        Signature(lives.last_survivor, ("formula", "formulas"), 2),
+        Signature(lives.contingent, ("formula", "formulas"), 2),
+        Signature(status.lifetime, ("state",), 1),
+        Signature(status.curtate_lifetime, ("state",), 1),
+        Signature(moments.mean, ("formula",), 1, is_statistic=True),
+        Signature(moments.var, ("formula",), 1, is_statistic=True),
+        Signature(moments.cov, ("formula", "formula"), 2, is_statistic=True),
+        Signature(moments.probability, ("condition",), 1, is_statistic=True),
     )
 }

@@ -72,6 +72,11 @@ class Quantity(Applied):
         raise NotImplementedError
 
     @classmethod
+    def shown(cls, subject: Subject) -> tuple[sp.Symbol, ...]:
+        """Further slots that it has even where its value does not depend on them."""
+        return ()
+
+    @classmethod
     def build(
         cls,
         model: Model,
@@ -142,7 +147,7 @@ class Quantity(Applied):
     def requirements(self) -> list[tuple[sp.Expr, str]]:
         """Where it is defined: formulas in its slots that must not be negative, each with its rule."""
         used, model = self.definition.free_symbols, self.model
-        times = (x, t, n, duration, *map(option, ("start", "deferred", "longest")))
+        times = (x, t, n, duration, *map(option, ("start", "deferred", "longest", "frequency")))
         found = [(v, f"{v.name.removeprefix('_')} cannot be negative") for v in times if v in used]
         if model.omega is not None and x in used and model.omega.free_symbols <= used:
             found.append((model.omega - x, f"x cannot be above omega = {model.omega}"))
@@ -183,7 +188,7 @@ class Quantity(Applied):
 def _definition_and_slots(kind: type[Quantity], head: Head) -> tuple[sp.Expr, tuple[sp.Symbol, ...]]:
     definition = kind.define(head.payload)
     shown = {option(name) for name in head.payload.options if name != "force_of_interest"}
-    others = (definition.free_symbols | shown) - set(kind.variables)
+    others = (definition.free_symbols | shown | {*kind.shown(head.payload)}) - set(kind.variables)
     return definition, (*kind.variables, *sorted(others, key=lambda symbol: symbol.name))
 
 

@@ -55,7 +55,8 @@ class Valuation:
 
     `states` are those that matter: the life can reach them, and a payment from them. A transition to
     any other target leaves for good. Interest runs at the force `interest`, except in `undiscounted`.
-    Each time, and an interest that is constant, is a number or a bare slot. A first moment has one payment.
+    Each time and frequency, and an interest that is constant, is a number or a bare slot.
+    A first moment has one payment.
 
     An amount may read `reserves` through `ReserveAt`. Each of these is the mean of all its payments, in every one of
     its states and at every time, and its own amounts may read them too. They all have the same slots.
@@ -77,7 +78,7 @@ class Valuation:
         yield from (self.time, self.spell, self.interest)
         yield from (transition.rate for transition in self.transitions)
         for payment in self.payments:
-            yield from (payment.amount, *payment.times)
+            yield from (payment.amount, *payment.times, payment.frequency or sp.S.One)
         if self.population:
             yield from (transition.rate for transition in self.population.transitions)
             yield from self.population.initial
@@ -91,8 +92,7 @@ class Valuation:
             return tuple(replace(move, rate=change(move.rate)) for move in transitions)
 
         def paid(payment: Payment) -> Payment:
-            frequency = None if payment.frequency is None else change(payment.frequency)
-            return replace(payment.map_times(change), amount=change(payment.amount), frequency=frequency)
+            return replace(payment.map_times(change), amount=change(payment.amount))
 
         if population := self.population:
             initial = tuple(map(change, population.initial))
@@ -138,6 +138,12 @@ class Expectation(Differentiable):
     @property
     def differentiated_by(self) -> tuple[sp.Symbol, ...]:
         return tuple(self.valuation.slots[position] for position in self.partials)
+
+    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
+        for payment in self.valuation.payments:
+            if symbol in self.bindings.get(payment.frequency, sp.S.One).free_symbols:
+                raise InputError(f"there is no derivative by {symbol}, which moves the dates of payment")
+        return super()._eval_derivative(symbol)
 
     def jumps(self) -> list[sp.Expr]:
         """Where a lump sum comes into range, or its amount steps."""
@@ -314,6 +320,7 @@ def _expectation(
                     end=slot("end", each.end),
                     deferred=slot("deferred", each.deferred),
                     longest=slot("longest", each.longest),
+                    frequency=each.frequency and slot("frequency", each.frequency),
                     onset=each.onset and (slot("onset_from", each.onset[0]), slot("onset_to", each.onset[1])),
                 )
             )

@@ -262,6 +262,8 @@ def _unit(
     if checked.get("amount", 1) != 1:
         settings["amount"] = as_running(_as_declared(checked["amount"], model))
     options = time_options(given, ("start", "end", "deferred", "longest", "onset"))
+    if "frequency" in settings and settings["frequency"].free_symbols:
+        options["frequency"] = settings.pop("frequency")
     if options.get("end") == exact(keywords.get("n", kind.defaults.get(n, n))):
         del options["end"]
     return kind.build(model, arguments, keywords, options, settings)

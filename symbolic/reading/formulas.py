@@ -148,8 +148,9 @@ def names_in(text: str, defining: str = "") -> set[str]:
         elif node.data == "call" and (signature := QUANTITIES.get(canonical_name(parts[0]))):
             given = [each for each in parts[1:] if each.data != "keyword"]
             pairs = zip(signature.arguments, given, strict=False)
-            parts = [each for kind, each in pairs if kind == "formula"]
-            parts += [each for each in node.children[1:] if each.data == "keyword"]
+            parts = [each for kind, each in pairs if kind in ("formula", "formulas", "condition")]
+            keywords = [each for each in node.children[1:] if each.data == "keyword"]
+            parts += [each.children[1] for each in keywords] if signature.is_statistic else keywords
             if canonical_name(node.children[0]) not in {*_FIRST_BUILT_INS, defining}:
                 parts.append(node.children[0])
         elif node.data == "call" and canonical_name(parts[0]) in (*_FUNCTIONS, *_FORMS):
@@ -345,9 +346,21 @@ class _Reader:
                 f"{name}(...) is a quantity of the model, so it cannot be part of its declaration"
             )
         kinds = zip(signature.arguments, given, strict=False)
-        arguments = [self.value(each) if kind == "formula" else self.label(each) for kind, each in kinds]
-        options = {key: self._option(key, node) for key, node in keywords.items()}
+        arguments = [self._argument(kind, node) for kind, node in kinds]
+        options = {
+            key: self.condition(node)
+            if key == "given" and signature.is_statistic
+            else self._option(key, node)
+            for key, node in keywords.items()
+        }
         return signature.build(model, *arguments, **options)
+
+    def _argument(self, kind: str, node: Any) -> Any:
+        if kind == "condition":
+            return self.condition(node)
+        if kind == "formulas" and node.data == "list":
+            return self.read(node)
+        return self.value(node) if kind in ("formula", "formulas") else self.label(node)
 
     def _assigned(self, name: str, node: Any) -> sp.Expr:
         """The value that a keyword gives to a variable or a parameter."""

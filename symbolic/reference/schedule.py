@@ -6,6 +6,8 @@ from dataclasses import dataclass, replace
 import sympy as sp
 from gmpy2 import mpq
 
+from symbolic import limits
+from symbolic.errors import InputError
 from symbolic.model.contracts import Payment
 from symbolic.reference.numbers import INFINITY, ZERO, Real, whole_below
 
@@ -30,6 +32,11 @@ class Due:
     def of(cls, payment: Payment, now: Real, number: Callable[[sp.Expr], Real]) -> "Due":
         start, end, deferred, longest, *onset = map(number, payment.times)
         window = (onset[0], onset[1]) if onset else (-INFINITY, INFINITY)
+        frequency = None if payment.frequency is None else number(payment.frequency)
+        if frequency is not None and not 0 < frequency <= limits.FREQUENCY:
+            raise InputError(
+                f"a frequency must be above 0 and up to {limits.FREQUENCY}, got {float(frequency):g}"
+            )
         return cls(
             payment,
             now,
@@ -38,7 +45,7 @@ class Due:
             deferred,
             longest,
             window,
-            payment.frequency and number(payment.frequency),
+            frequency,
         )
 
     def from_now(self) -> "Due":

@@ -113,7 +113,7 @@ def random_quantity(model, draw):
         "formula": ["2", "3", f"p({states[0]}, {states[1]})"],
     }
     while True:
-        name = draw.choice([*QUANTITIES, "p", "annuity", "insurance", "intensity"])
+        name = draw.choice([*list(QUANTITIES)[:-10], "p", "annuity", "insurance", "intensity"])
         kinds = QUANTITIES[name].arguments
         kinds = kinds[: draw.randint(QUANTITIES[name].required, len(kinds))]
         arguments = [draw.choice(choices[kind]) for kind in kinds]

@@ -17,8 +17,12 @@ from symbolic.model.tables import TableForce
 from symbolic.model.variables import age, duration, n, t, x
 from symbolic.quantities.catalogue import QUANTITIES
 from symbolic.quantities.commutation import Column
+from symbolic.quantities.lifetimes.moments import Statistic
+from symbolic.quantities.lifetimes.status import Lifetime
+from symbolic.quantities.lives import Contingent, LastSurvivor, OnLives
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.notation import conventions
+from symbolic.quantities.notation.algebra import UNMARKED
 from symbolic.quantities.notation.order import is_negative, terms
 
 if TYPE_CHECKING:
@@ -39,6 +43,13 @@ _MACROS = {
     "V": r"\Vx",
     "P": r"\Px",
 }
+
+_STATISTICS = {"mean": r"\mathrm{E}", "var": r"\mathrm{Var}", "cov": r"\mathrm{Cov}", "probability": r"\Pr"}
+_TIMING = {"x", "n", "start", "frequency", "arrears", "force_of_interest"}
+_WITH_AN_AGE = {"p": {"x", "t"}, "intensity": {"x", "t"}} | dict.fromkeys(
+    ("annuity", "insurance", "endowment", "life_expectancy", "curtate_expectancy"), _TIMING
+)
+"""The quantities whose symbol can show several lives, and with which keywords."""
 
 
 @dataclass(frozen=True)
@@ -103,7 +114,49 @@ def _arrow(model: Model | None, edge: tuple[str | None, str | None]) -> str:
 
 def quantity(node: Quantity, printer: "Printer") -> str:
     """A quantity's symbol, followed by the keywords that the symbol does not show."""
+    if isinstance(node, Statistic):
+        return _statistic(node, printer)
+    if isinstance(node, OnLives):
+        return _on_lives(node, printer)
     return _Symbol(node, printer).latex()
+
+
+def _statistic(node: Statistic, printer: "Printer") -> str:
+    arguments, keywords = node.written()
+    inside = ", ".join(map(printer.inner, arguments))
+    if "given" in keywords:
+        inside += rf" \mid {printer.inner(keywords.pop('given'))}"
+    values = [f"{printer.name(key)} = {printer.show(value)}" for key, value in keywords.items()]
+    text = _STATISTICS[node.function] + printer.bracketed(inside.translate(UNMARKED), "[", "]")
+    return text + printer.listed(values) if values else text
+
+
+def _on_lives(node: OnLives, printer: "Printer") -> str:
+    single, symbol = node.single, _Symbol(node.single, printer, node)
+    has_age = single.function in _WITH_AN_AGE and single.keywords().keys() <= _WITH_AN_AGE[single.function]
+    is_read_back = (
+        single.function != "p"
+        or single.arguments[1] == node.model.states[1:]
+        or not isinstance(node, Contingent)
+    )
+    if (
+        symbol.classical
+        and has_age
+        and is_read_back
+        and not symbol.is_indexed
+        and conventions.depends_on_age_alone(node.model)
+    ):
+        return symbol.latex()
+    ages = [printer.inner(age) for age in node.other_ages]
+    listed = ages[0] if len(ages) == 1 else printer.bracketed(", ".join(ages), "[", "]")
+    return typography.words(node.function, "operatorname") + printer.listed([printer.inner(single), listed])
+
+
+def curtate(node: Lifetime, printer: "Printer") -> str | None:
+    """K_x, where the lifetime is printed as T_x."""
+    whole = _Symbol(node, printer).latex()
+    is_free = not any(name == "K" or name.startswith("K_") for name in printer.taken)
+    return whole.replace("T", "K", 1) if is_free and whole.startswith(("T_", r"\actsymb{T}")) else None
 
 
 def abstract_rate(node: AbstractRate, printer: "Printer") -> str:
@@ -151,10 +204,16 @@ def _plus(later: sp.Expr, printer: "Printer") -> str:
 class _Symbol:
     """Sets one quantity. Each method named after a function returns its symbol."""
 
-    def __init__(self, node: Quantity, printer: "Printer") -> None:
-        self.node, self.printer, self.model = node, printer, node.model
+    def __init__(self, node: Quantity, printer: "Printer", lives: OnLives | None = None) -> None:
+        self.node, self.printer, self.model, self.lives = node, printer, node.model, lives
         self.left = node.keywords()
         self.classical = conventions.is_classical(node.model) and node.arguments[:1] == node.model.states[:1]
+
+    @property
+    def is_indexed(self) -> bool:
+        """Whether its symbol shows states or a cause of death."""
+        plain = _Symbol(self.node, self.printer)._symbol()
+        return not isinstance(plain, Halo) or plain.upper[-1:] not in ("", ")")
 
     def latex(self) -> str:
         symbol = self._symbol()
@@ -173,7 +232,7 @@ class _Symbol:
             return self._in_life_table(
                 self.node.letter.replace("l", r"\ell"), self.printer.script(self._slot(x))
             )
-        method: Callable[[], Halo | str] | None = getattr(self, f"_of_{self.node.function}", None)
+        method: Callable[[], Halo | str | None] | None = getattr(self, f"_of_{self.node.function}", None)
         return method() if method else None
 
     def _is_taken(self, symbol: Halo | str) -> bool:
@@ -239,12 +298,23 @@ class _Symbol:
     def _age(self, later: sp.Expr) -> str:
         """x + t, with the age at issue in select brackets wherever the sum alone would not tell it."""
         issue = self._slot(x)
+        if self.lives is not None:
+            return self._status(self.lives, issue, later)
         if conventions.split_age(issue + later) == (issue, later):
             return self.printer.script(issue) + _plus(later, self.printer)
         return _select_age(issue, later, self.printer)
 
+    def _status(self, lives: OnLives, issue: sp.Expr, later: sp.Expr = sp.S.Zero) -> str:
+        first, *others = (
+            self.printer.script(age) + _plus(later, self.printer) for age in (issue, *lives.other_ages)
+        )
+        ages = ":".join([rf"\overset{{1}}{{{first}}}" if isinstance(lives, Contingent) else first, *others])
+        return rf"\overline{{{ages}}}" if isinstance(lives, LastSurvivor) else ages
+
     def _issue_age(self) -> str:
         issue = self._slot(x)
+        if self.lives is not None:
+            return self._status(self.lives, issue)
         is_plain = conventions.split_age(issue)[1] == 0 or conventions.depends_on_age_alone(self.model)
         return self.printer.script(issue) if is_plain else _select_age(issue, sp.S.Zero, self.printer)
 
@@ -285,7 +355,8 @@ class _Symbol:
         start, end = self._take("start", sp.S.Zero), self._end()
         frequency, life = self._take("frequency", 1), self._issue_age()
         if end != sp.oo:
-            life = self.printer.term(life, self.printer.script(end - start), first and is_classical)
+            is_marked = first and is_classical and not isinstance(self.lives, Contingent)
+            life = self.printer.term(life, self.printer.script(end - start), is_marked)
         upper = "" if frequency == 1 else f"({self.printer.script(frequency)})"
         upper += "" if is_classical else indices(self.model, *self.node.arguments)
         return Halo(letter, life, upper, "" if start == 0 else self.printer.script(start) + "|")
@@ -326,6 +397,16 @@ class _Symbol:
 
     def _of_curtate_expectancy(self) -> Halo:
         return self._in_life_table("e", self._issue_age(), self._slot(n))
+
+    def _of_lifetime(self) -> Halo | None:
+        return Halo("T", self._issue_age()) if conventions.single_life(self.model) else None
+
+    def _of_annuity_certain(self) -> Halo:
+        letter = r"\bar{a}" if "frequency" not in self.left else r"\ddot{a}"
+        frequency = self._take("frequency", 1)
+        upper = "" if frequency == 1 else f"({self.printer.script(frequency)})"
+        term = self.printer.angle(self.printer.script(self._slot(n)))
+        return Halo("a" if self._take("arrears", False) else letter, term, upper)
 
     def _of_R0(self) -> Halo:
         return Halo(r"\mathcal{R}", "0")

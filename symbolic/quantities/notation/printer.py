@@ -12,6 +12,7 @@ from symbolic.model.model import Model
 from symbolic.model.nodes import AbstractRate, Applied, ShareOf
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration
+from symbolic.quantities.lifetimes.status import Lifetime
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.notation import actuarial
 from symbolic.quantities.notation.algebra import ITEM, TERM, AlgebraPrinter, is_sum
@@ -168,6 +169,10 @@ class Printer(AlgebraPrinter):
 
     def _show_Quantity(self, node: Quantity) -> str:
         return self.show(node.unfold()) if isinstance(node, Formula) else actuarial.quantity(node, self)
+
+    def _show_floor(self, node: sp.Expr) -> str:
+        (inside,) = node.args
+        return (isinstance(inside, Lifetime) and actuarial.curtate(inside, self)) or super()._show_floor(node)
 
     def _show_AbstractRate(self, node: AbstractRate) -> str:
         return actuarial.abstract_rate(node, self)

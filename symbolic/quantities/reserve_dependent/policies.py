@@ -74,8 +74,7 @@ class Policy:
 
     def _payment(self, payment: Payment) -> Payment:
         amount = self.read(payment.amount).replace(lambda e: isinstance(e, ContractValue), self._in_full)
-        frequency = None if payment.frequency is None else self.read(payment.frequency)
-        return replace(payment.map_times(self.read), amount=amount, frequency=frequency)
+        return replace(payment.map_times(self.read), amount=amount)
 
     def _in_full(self, value: ContractValue) -> sp.Expr:
         """What a value leaves unsaid is this policy's: its parameters, its interest, and its premium."""

@@ -127,7 +127,7 @@ def _contract(contract: Contract, model: Model, pages: Pages) -> None:
 
     def described(payment: Payment) -> str:
         states = " or ".join(map(pages.emph, payment.states))
-        period = _PERIODS.get(payment.frequency) or f"{payment.frequency} times a year"
+        period = _PERIODS.get(payment.frequency) or f"{math(payment.frequency or sp.S.One)} times a year"
         span = f"from time\u00a0{math(payment.start)} " * (payment.start != 0)
         span += "for life" if payment.end == sp.oo else f"until time\u00a0{math(payment.end)}"
         if payment.kind == "endowment":

@@ -1,0 +1,1 @@
+"""Random lifetimes, and the probabilities, means and variances of functions of them."""

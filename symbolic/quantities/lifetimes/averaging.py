@@ -1,0 +1,322 @@
+"""The mean of a function of lifetimes, as insurances, annuities and probabilities.
+
+The function is cut at its steps and multiplied out. A term with a factor exp(-λT) is an insurance at the
+force λ. A polynomial is integrated or summed by parts to an annuity, which is also right if the life may
+never die. Independent lives multiply; where their order matters, the first death is integrated over.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from itertools import combinations, count
+
+import sympy as sp
+
+from symbolic import limits
+from symbolic.errors import InputError
+from symbolic.model.calculus import substitute
+from symbolic.model.variables import VARIABLES, t
+from symbolic.quantities.interest import AnnuityCertain
+from symbolic.quantities.lifetimes.status import Lifetime, Status
+from symbolic.quantities.lifetimes.windows import Window, cut, is_whole, periods, slope, steps, terms
+from symbolic.quantities.node import Quantity
+
+_WHOLE_LIFE = Window()
+
+
+@dataclass(frozen=True)
+class _Life:
+    """A status, of which only the failures within `window` count."""
+
+    status: Status
+    window: Window = _WHOLE_LIFE
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether every outcome counts."""
+        return self.window == _WHOLE_LIFE and not self.status.is_contingent
+
+
+_Lives = Mapping[sp.Dummy, _Life]
+
+
+def average(formula: sp.Expr) -> sp.Expr:
+    """The mean of a formula in `Lifetime` nodes."""
+    nodes = sorted(formula.atoms(Lifetime), key=str)
+    if len(nodes) > limits.LIVES:
+        raise InputError(f"a mean is over at most {limits.LIVES} lives")
+    times = {node: sp.Dummy("T") for node in nodes}
+    formula = formula.xreplace(times)
+    if len(list(steps(formula, times.values()))) > limits.RANDOM_STEPS:
+        raise InputError(f"a function of lifetimes has at most {limits.RANDOM_STEPS} steps")
+    certain = [node for node in formula.atoms(AnnuityCertain) if node.has(*times.values())]
+    formula = formula.xreplace({node: node.unfold() for node in certain})
+    return _mean(formula, {time: _Life(Status(node)) for node, time in times.items()})
+
+
+def _mean(formula: sp.Expr, lives: _Lives) -> sp.Expr:
+    lives = {time: life for time, life in lives.items() if formula.has(time) or not life.is_certain}
+    if not lives or formula == 0:
+        return formula
+    for method in (_by_fixed_cases, _by_statuses, _by_windows):
+        if (value := method(formula, lives)) is not None:
+            return value
+    parts = terms(formula, lives).items()
+    return sp.Add(
+        *(factor * _term(exponent, rest, lives) for (exponent, rest), factor in parts if factor != 0)
+    )
+
+
+def _by_fixed_cases(formula: sp.Expr, lives: _Lives) -> sp.Expr | None:
+    """Take a condition that is not random, such as δ = 0, outside."""
+    for cases in sorted(formula.atoms(sp.Piecewise), key=sp.default_sort_key):
+        for test in sorted(cases.atoms(sp.Rel), key=sp.default_sort_key) if cases.has(*lives) else ():
+            if not test.has(*lives) and test.free_symbols <= formula.free_symbols:
+                met, unmet = (_mean(formula.xreplace({test: truth}), lives) for truth in (sp.true, sp.false))
+                return sp.Piecewise((met, test), (unmet, True))
+    return None
+
+
+def _by_windows(formula: sp.Expr, lives: _Lives) -> sp.Expr | None:
+    for margin, sides in steps(formula, lives):
+        time, *others = margin.free_symbols & lives.keys() or [None]
+        pieces = None if time is None or others else cut(margin, sides, time, lives[time].window)
+        if pieces is not None:
+            return sp.Add(
+                *(_mean(piece, {**lives, time: replace(lives[time], window=span)}) for piece, span in pieces)
+            )
+    return None
+
+
+# Several lives
+
+
+def _by_statuses(formula: sp.Expr, lives: _Lives) -> sp.Expr | None:
+    """The mean through joint and contingent statuses, where it depends on the order of the deaths."""
+    single = {time: life.status.life for time, life in lives.items()}
+    first, *others = single.values()
+    are_whole = all(life.is_certain and not life.status.others for life in lives.values())
+    if not (others and are_whole and Status(first, tuple(others)).is_known):
+        return None
+    if formula.is_Add:
+        return sp.Add(*(_mean(term, lives) for term in formula.args))
+    failure = sp.Dummy("T")
+    if not (of_first := _merged(formula, sp.Min, lives, failure)).has(*lives):
+        return _mean(of_first, {failure: _Life(Status(first, tuple(others)))})
+    if not (of_last := _merged(formula, sp.Max, lives, failure)).has(*lives):
+        groups = (group for size in range(len(single)) for group in combinations(single.values(), size + 1))
+        return sp.Add(
+            *(
+                (-1) ** len(rest) * _mean(of_last, {failure: _Life(Status(one, tuple(rest)))})
+                for one, *rest in groups
+            )
+        )
+    return _by_order(formula, lives) if len(lives) == 2 else None
+
+
+def _merged(formula: sp.Expr, kind: type[sp.Expr], lives: _Lives, failure: sp.Dummy) -> sp.Expr:
+    """`formula` with `failure` for the least, or the greatest, of all the lifetimes."""
+    return formula.replace(
+        lambda node: isinstance(node, kind) and lives.keys() <= set(node.args),
+        lambda node: kind(failure, *(arg for arg in node.args if arg not in lives)),
+    )
+
+
+def _by_order(formula: sp.Expr, lives: _Lives) -> sp.Expr | None:
+    one, other = lives
+    ordered = {(one, other): _ordered(formula, one, other), (other, one): _ordered(formula, other, one)}
+    if ordered[one, other] == ordered[other, one]:
+        return None if ordered[one, other] == formula else _mean(ordered[one, other], lives)
+    if any(value.has(one) and value.has(other) for value in ordered.values()):
+        return None
+
+    def if_first(value: sp.Expr, time: sp.Dummy, rival: sp.Dummy) -> sp.Expr:
+        status = Status(lives[time].status.life, (lives[rival].status.life,), is_contingent=True)
+        return _mean(value, {time: _Life(status)})
+
+    return sp.Add(
+        *(
+            _mean(value, lives) - if_first(value, second, first)
+            if value.has(second)
+            else if_first(value, first, second)
+            for (first, second), value in ordered.items()
+        )
+    )
+
+
+def _ordered(formula: sp.Expr, first: sp.Dummy, second: sp.Dummy) -> sp.Expr:
+    """`formula` where the lifetime `first` is the shorter."""
+    for margin, (below, _, above) in steps(formula, (first, second)):
+        if margin in (first - second, second - first):
+            return _ordered(below if margin == first - second else above, first, second)
+    return formula
+
+
+def _by_first_death(formula: sp.Expr, lives: _Lives) -> sp.Expr:
+    """Integrate over the time of the first death, with the others' lifetimes beyond it."""
+    if any(life.status.last is not None for life in lives.values()):
+        raise InputError("with omega, this function of several lifetimes has no mean that can be computed")
+    when, parts = sp.Dummy("s"), []
+    for time, life in lives.items():
+        later = {
+            other: replace(rest, window=replace(rest.window, low=_later(rest.window, when)))
+            for other, rest in lives.items()
+            if other != time
+        }
+        if (given := _mean(substitute(formula, {time: when}), later)) != 0:
+            parts.append(
+                sp.Integral(life.status.density(when) * given, (when, life.window.low, life.window.high))
+            )
+    return sp.Add(*parts)
+
+
+def _later(window: Window, when: sp.Dummy) -> sp.Expr:
+    return when if window == _WHOLE_LIFE else window.clamped(when)
+
+
+# One term
+
+
+def _term(exponent: sp.Expr, rest: sp.Expr, lives: _Lives) -> sp.Expr:
+    """The mean of exp(exponent)·rest."""
+    for factor in sp.Mul.make_args(rest):
+        base, power = factor.as_base_exp()
+        if isinstance(base, sp.Sum | sp.Integral) and power.is_Integer and power > 0:
+            return _under_the_sign(base, sp.exp(exponent) * (rest / base), lives)
+    parts = (*sp.Add.make_args(exponent), *sp.Mul.make_args(rest))
+    if any(len(part.free_symbols & lives.keys()) > 1 for part in parts):
+        return _by_first_death(sp.exp(exponent) * rest, lives)
+    return sp.Mul(
+        *(
+            _of_one(
+                sp.Add(*(part for part in sp.Add.make_args(exponent) if part.has(time))),
+                sp.Mul(*(part for part in sp.Mul.make_args(rest) if part.has(time))),
+                time,
+                life,
+            )
+            for time, life in lives.items()
+        )
+    )
+
+
+def _under_the_sign(total: sp.Sum | sp.Integral, factor: sp.Expr, lives: _Lives) -> sp.Expr:
+    """The mean of `factor` times a sum or integral, taken term by term. A random upper limit becomes a step."""
+    *inner, (variable, low, high) = total.limits
+    if low.has(*lives):
+        raise InputError("a sum or integral under a mean cannot have a random lower limit")
+    own = sp.Dummy(variable.name)
+    body = substitute(total.func(total.function, *inner) if inner else total.function, {variable: own})
+    if not high.has(*lives):
+        return total.func(_mean(factor * body, lives), (own, low, high))
+    if isinstance(total, sp.Integral) and low != 0:
+        start = sp.Integral(body, (own, 0, low))
+        return _mean(factor * (sp.Integral(body, (own, 0, high)) - start), lives)
+    reached = sp.Piecewise((body, own <= high), (0, True))
+    return total.func(_mean(factor * reached, lives), (own, low, sp.oo))
+
+
+def _of_one(exponent: sp.Expr, rest: sp.Expr, time: sp.Dummy, life: _Life) -> sp.Expr:
+    status, window = life.status, life.window
+    formula = sp.exp(exponent) * rest
+    counted = periods(sp.Tuple(exponent, rest), time)
+    if exponent == 0 and not status.is_contingent:
+        if rest.is_polynomial(time):
+            return _by_parts(rest, time, status, window)
+        if counted and rest.xreplace({counted[0]: time}).is_polynomial(time):
+            return _summed_by_parts(rest, *counted, status, window)
+    if any(node.has(time) for node in formula.atoms(Quantity)):
+        ends = (window.low, window.high)
+        ends = ends if status.last is None else tuple(sp.Min(end, status.last) for end in ends)
+        deaths = sp.Integral(formula * status.density(time), (time, *ends))
+    else:
+        deaths = _as_insurance(exponent, rest, time, status, window)
+    if status.last is None or status.is_contingent:
+        return deaths
+    at_omega = substitute(formula, {time: status.last}) * status.survival(status.last)
+    is_before = sp.true if window.high == sp.oo else status.last < window.high
+    return deaths + sp.Piecewise((at_omega, sp.And(window.low <= status.last, is_before)), (0, True))
+
+
+def _by_parts(polynomial: sp.Expr, time: sp.Dummy, status: Status, window: Window) -> sp.Expr:
+    """∫ h·f over the window, as h·S at its ends plus ∫ h'·S."""
+    value = substitute(polynomial, {time: window.low}) * status.survival(window.low)
+    if window.high != sp.oo:
+        value -= substitute(polynomial, {time: window.high}) * status.survival(window.high)
+    if not polynomial.has(time):
+        return value
+    factor, growth = polynomial.diff(time).as_independent(time, as_Add=False)
+    return value + factor * _paid(status, "annuity", growth, time, sp.S.Zero, window)
+
+
+def _summed_by_parts(
+    polynomial: sp.Expr, whole: sp.Expr, frequency: sp.Expr, status: Status, window: Window
+) -> sp.Expr:
+    """The same for a polynomial h in the number of `whole` periods, with its differences for h'."""
+    date = sp.Dummy("date")
+
+    def at(number: sp.Expr) -> sp.Expr:
+        return polynomial.xreplace({whole: number})
+
+    def until(end: sp.Expr) -> sp.Expr:
+        if end == 0:
+            return sp.S.Zero
+        growth = sp.expand(frequency * (at(frequency * date) - at(frequency * date - 1)))
+        paid = _paid(
+            status, "annuity", growth, date, sp.S.Zero, Window(high=end), frequency=frequency, arrears=True
+        )
+        if end == sp.oo:
+            return at(sp.S.Zero) + paid
+        last = frequency * end if is_whole(frequency * end) else sp.floor(frequency * end)
+        return at(sp.S.Zero) + paid - at(last) * status.survival(end)
+
+    return until(window.high) - until(window.low)
+
+
+def _as_insurance(
+    exponent: sp.Expr, rest: sp.Expr, time: sp.Dummy, status: Status, window: Window
+) -> sp.Expr:
+    whole, frequency = periods(sp.Tuple(exponent, rest), time) or (time, None)
+    rate, curved = slope(exponent, whole, time)
+    amount = sp.exp(curved) * rest
+    if frequency is None:
+        return _paid(status, "insurance", amount, time, -rate, window)
+
+    def paid(span: Window) -> sp.Expr:
+        # The insurance pays one period after the count of whole periods.
+        return sp.exp(-rate) * _paid(
+            status, "insurance", amount, time, -rate * frequency, span, frequency=frequency
+        )
+
+    if is_whole(frequency * window.low):
+        return paid(window)
+    return paid(Window(high=window.high)) - paid(Window(high=window.low))
+
+
+def _paid(
+    status: Status,
+    kind: str,
+    amount: sp.Expr,
+    time: sp.Dummy,
+    force: sp.Expr,
+    window: Window,
+    **timing: object,
+) -> sp.Expr:
+    """An annuity or insurance. Inside its amount and force, t, x and n are its own, so ours go by other names."""
+    taken = {*status.model.parameters, *(symbol.name for symbol in sp.Tuple(amount, force).free_symbols)}
+    names = (sp.Symbol(name) for number in count(1) if (name := f"c_{number}") not in taken)
+    held = {node: next(names) for node in sorted(amount.atoms(Quantity), key=str)}
+    amount = amount.xreplace(held)
+    inner = {*VARIABLES, *(slot for slot, value in status.life.bindings.items() if slot != value)}
+    symbols = sorted(amount.free_symbols - {time}, key=str)
+    renamed = {symbol: next(names) for symbol in symbols if symbol in inner or symbol.is_Dummy}
+    if force.has(t):
+        held.setdefault(force, next(names))
+        force = held[force]
+    start = {"start": window.low} if window.low != 0 else {}
+    value = getattr(status, kind)(
+        amount=substitute(amount, {**renamed, time: t}),
+        force_of_interest=force,
+        n=window.high,
+        **start,
+        **timing,
+    )
+    return substitute(value, {name: meaning for meaning, name in [*held.items(), *renamed.items()]})

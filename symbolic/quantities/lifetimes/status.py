@@ -1,0 +1,130 @@
+"""The future lifetime as a random variable, and the values that describe its distribution."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symbolic.errors import InputError
+from symbolic.model.calculus import substitute
+from symbolic.model.model import Model
+from symbolic.model.variables import duration, x
+from symbolic.quantities.lives import contingent, joint, single_life
+from symbolic.quantities.node import Quantity, Subject
+from symbolic.quantities.probabilities import intensity, p
+from symbolic.quantities.values import annuity, endowment, insurance
+
+
+class Lifetime(Quantity):
+    """Arguments: the starting state. Equal nodes are one life, and others are independent lives."""
+
+    function = "lifetime"
+
+    @classmethod
+    def define(cls, subject: Subject) -> sp.Expr:
+        """A value that depends on all that its distribution depends on, to give it its slots."""
+        return p(subject.model, subject.arguments[0], living(subject.model), t=1)
+
+    @property
+    def definition(self) -> sp.Expr:
+        raise InputError(f"{self} is random; put it inside mean, var, cov or probability")
+
+
+def living(model: Model) -> list[str]:
+    return [state for state in model.states if model.exits(state)]
+
+
+def lifetime(model: Model, state: object, /, **at: object) -> sp.Expr:
+    """T_x: the random time from issue in `state` until a state that nobody leaves, or until omega.
+
+    It has a value only inside `mean`, `var`, `cov` or `probability`. At another age it is another life.
+
+    >>> mean(model, sympy.exp(-delta * lifetime(model, "alive")))
+    """
+    name = model.state(state)
+    if not model.exits(name):
+        raise InputError(f"nobody leaves {name}, so it has no lifetime")
+    if model.is_population or len(living(model)) == len(model.states):
+        raise InputError("a lifetime needs a model of individual lives, with a state that nobody leaves")
+    if unused := at.keys() & {"t", "n", "force_of_interest"}:
+        raise InputError(
+            f"a lifetime starts at issue and has no term or interest, so it takes no {min(unused)}"
+        )
+    return Lifetime.build(model, (name,), at)
+
+
+def curtate_lifetime(model: Model, state: object, /, **at: object) -> sp.Expr:
+    """K_x: the whole years in `lifetime`.
+
+    >>> var(model, curtate_lifetime(model, "alive"))
+    """
+    return sp.floor(lifetime(model, state, **at))
+
+
+@dataclass(frozen=True)
+class Status:
+    """It fails at the first death among `life` and the `others`. If `is_contingent`, only that of `life` counts."""
+
+    life: Lifetime
+    others: tuple[Lifetime, ...] = ()
+    is_contingent: bool = False
+
+    @property
+    def model(self) -> Model:
+        return self.life.model
+
+    @property
+    def is_known(self) -> bool:
+        """Whether its values are quantities: several lives may differ only in their ages."""
+        alike = all(other.args[2:] == self.life.args[2:] for other in self.others)  # after the head and x
+        is_plain = single_life(self.model) is not None and duration not in self.life.slots
+        return not self.others or (alike and is_plain)
+
+    @property
+    def last(self) -> sp.Expr | None:
+        """The time at which omega ends it."""
+        if self.model.omega is None:
+            return None
+        ages = (life.bindings[x] for life in (self.life, *self.others))
+        return substitute(self.model.omega, self.life.bindings) - sp.Max(*ages)
+
+    def survival(self, time: sp.Expr) -> sp.Expr:
+        if time in (0, sp.oo):
+            return sp.S.One if time == 0 else sp.S.Zero
+        if self.model.omega is None:
+            return self._value(p, living(self.model), t=time)
+        return self._value(endowment, living(self.model), n=time, force_of_interest=0)
+
+    def density(self, time: sp.Expr) -> sp.Expr:
+        model, alive = self.model, living(self.model)
+        if any(move.rate.has(duration) for move in model.transitions):
+            raise InputError("this mean needs a lifetime's density, and so intensities without durations")
+        deaths = [move for move in model.transitions if move.target not in alive]
+        terms = []
+        for move in deaths:
+            rate = intensity(model, move.source, move.target, **self._basis | {"t": time})
+            rate = joint(model, rate, self._ages) if self.others and not self.is_contingent else rate
+            there = p(model, self.life.arguments[0], move.source, **self._basis | {"t": time})
+            terms.append(rate * (joint(model, there, self._ages) if self.others else there))
+        return sp.Add(*terms)
+
+    def annuity(self, **keywords: object) -> sp.Expr:
+        return self._value(annuity, living(self.model), **keywords)
+
+    def insurance(self, **keywords: object) -> sp.Expr:
+        dead = [state for state in self.model.states if not self.model.exits(state)]
+        return self._value(insurance, dead, **keywords)
+
+    @property
+    def _ages(self) -> list[sp.Expr]:
+        return [other.bindings[x] for other in self.others]
+
+    @property
+    def _basis(self) -> dict[str, sp.Expr]:
+        return {slot.name: value for slot, value in self.life.bindings.items()}
+
+    def _value(self, function: Callable[..., sp.Expr], states: list[str], **keywords: object) -> sp.Expr:
+        value = function(self.model, self.life.arguments[0], states, **self._basis | keywords)
+        if not self.others:
+            return value
+        return (contingent if self.is_contingent else joint)(self.model, value, self._ages)

@@ -1,0 +1,147 @@
+"""Functions of lifetimes, cut at their steps into formulas on windows of time, and written as sums of terms."""
+
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from itertools import product
+
+import sympy as sp
+
+from symbolic.model.variables import n, t, x
+
+_HIGHEST_POWER = 12
+"""Up to which a power of a sum is multiplied out."""
+
+_NOT_NEGATIVE = {variable: sp.Dummy(nonnegative=True) for variable in (x, t, n)}
+
+
+@dataclass(frozen=True)
+class Window:
+    """The lifetimes from `low`, up to but without `high`. It is never the wrong way round."""
+
+    low: sp.Expr = sp.S.Zero
+    high: sp.Expr = sp.oo
+
+    def clamped(self, time: sp.Expr) -> sp.Expr:
+        if _is_in_order(time, self.low):
+            return self.low
+        if _is_in_order(self.high, time):
+            return self.high
+        below = time if _is_in_order(time, self.high) else sp.Min(self.high, time)
+        return below if _is_in_order(self.low, time) else sp.Max(self.low, below)
+
+
+def _is_in_order(first: sp.Expr, second: sp.Expr) -> bool:
+    if sp.oo in (first, second):
+        return second == sp.oo
+    if first == 0 and isinstance(second, sp.floor | sp.ceiling):
+        return _is_in_order(first, second.args[0])
+    return bool((second - first).xreplace(_NOT_NEGATIVE).is_nonnegative)
+
+
+def is_whole(time: sp.Expr) -> bool:
+    if isinstance(time, sp.Add | sp.Min | sp.Max):
+        return all(map(is_whole, time.args))
+    return time.is_Integer or isinstance(time, sp.floor | sp.ceiling)
+
+
+def slope(formula: sp.Expr, part: sp.Expr, life: sp.Dummy) -> tuple[sp.Expr, sp.Expr]:
+    """The factor of `part` in a sum, which is free of `life`, and the other terms."""
+    factors, others = [], []
+    for term in sp.Add.make_args(formula):
+        factor, rest = term.as_independent(life, as_Add=False)
+        if rest == part:
+            factors.append(factor)
+        elif rest.is_Add:
+            inner, outer = slope(rest, part, life)
+            factors.append(factor * inner)
+            others.append(factor * outer)
+        else:
+            others.append(term)
+    return sp.Add(*factors), sp.Add(*others)
+
+
+def periods(formula: sp.Expr, life: sp.Dummy) -> tuple[sp.Expr, sp.Expr] | None:
+    """floor(m·T) and m, if a formula depends on the lifetime T only through that."""
+    counts = [node for node in formula.atoms(sp.floor) if node.has(life)]
+    if len(counts) != 1 or formula.xreplace({counts[0]: sp.Dummy()}).has(life):
+        return None
+    frequency, rest = counts[0].args[0].as_independent(life, as_Add=False)
+    return (counts[0], frequency) if rest == life and not frequency.is_negative else None
+
+
+def steps(formula: sp.Expr, lives: Collection[sp.Dummy]) -> Iterator[tuple[sp.Expr, list[sp.Expr]]]:
+    """Each random step, inner ones first: a margin, and `formula` where that is below, at and above 0."""
+    for node in sp.postorder_traversal(formula):
+        if not node.has(*lives):
+            continue
+        if isinstance(node, sp.Rel):
+            margin, sides = node.lhs - node.rhs, [node.func(sign, 0) for sign in (-1, 0, 1)]
+        elif isinstance(node, sp.Abs):
+            margin, sides = node.args[0], [-node.args[0], node.args[0], node.args[0]]
+        elif isinstance(node, sp.Min | sp.Max):
+            first, second, *rest = sorted(node.args, key=lambda arg: not arg.has(*lives))
+            smaller, larger = (first, second) if isinstance(node, sp.Min) else (second, first)
+            margin, sides = first - second, [node.func(kept, *rest) for kept in (smaller, larger, larger)]
+        else:
+            continue
+        if not margin.free_symbols - formula.free_symbols:  # else a sum or integral binds part of it
+            yield margin, [formula.xreplace({node: side}) for side in sides]
+
+
+def cut(
+    margin: sp.Expr, sides: list[sp.Expr], life: sp.Dummy, window: Window
+) -> list[tuple[sp.Expr, Window]] | None:
+    """The formulas on either side of a step, with their windows; None unless it is linear in T or floor(m·T)."""
+    count, frequency = periods(margin, life) or (life, None)
+    factor, rest = slope(margin, count, life)
+    direction = factor if factor.is_number or frequency is None else factor * frequency
+    if rest.has(life) or not direction.is_number or direction == 0:
+        return None
+    level = -rest / factor
+    below, at, above = sides if direction > 0 else sides[::-1]
+    if frequency is None:
+        pieces, ends = [below, above], [level]
+    else:
+        first, beyond = sp.ceiling(level) / frequency, (sp.floor(level) + 1) / frequency
+        pieces = [below, above] if at in (below, above) else [below, at, above]
+        ends = [beyond] if at == below else [first] if at == above else [first, beyond]
+    times = [window.low, *map(window.clamped, ends), window.high]
+    spans = zip(pieces, times, times[1:], strict=False)
+    return [(piece, Window(low, high)) for piece, low, high in spans if piece != 0 and low != high]
+
+
+Terms = dict[tuple[sp.Expr, sp.Expr], sp.Expr]
+"""A sum of c·exp(e)·h, as c by (e, h). Only c is free of the lifetimes."""
+
+
+def terms(formula: sp.Expr, lives: Collection[sp.Dummy]) -> Terms:
+    """A formula multiplied out, with its exponentials gathered. What is not random stays as it was written."""
+    if not formula.has(*lives):
+        return {(sp.S.Zero, sp.S.One): formula}
+    base, exponent = formula.as_base_exp()
+    found: Terms = {}
+    if formula.is_Add:
+        for part in formula.args:
+            for key, factor in terms(part, lives).items():
+                found[key] = found.get(key, sp.S.Zero) + factor
+        return found
+    if formula.is_Mul or (exponent.is_Integer and 1 < exponent <= _HIGHEST_POWER):
+        found = terms(sp.S.One, lives)
+        for part in formula.args if formula.is_Mul else [base] * int(exponent):
+            found = _multiplied(found, terms(part, lives))
+        return found
+    if isinstance(base, sp.exp):
+        base, exponent = sp.E, base.exp * exponent
+    if base.has(*lives) or base.is_nonpositive:
+        return {(sp.S.Zero, formula): sp.S.One}
+    fixed, random = sp.expand_mul(exponent).as_independent(*lives, as_Add=True)
+    logarithm = sp.log(base)
+    return {(sp.expand_mul(random * logarithm), sp.S.One): base**fixed}
+
+
+def _multiplied(left: Terms, right: Terms) -> Terms:
+    found: Terms = {}
+    for ((e1, h1), c1), ((e2, h2), c2) in product(left.items(), right.items()):
+        key = (e1 + e2, h1 * h2)
+        found[key] = found.get(key, sp.S.Zero) + c1 * c2
+    return found

@@ -1,0 +1,184 @@
+"""Several independent lives, each on the model's own mortality at its own age.
+
+A joint status is one life whose intensities are the sums of theirs. A contingent one keeps the first life's
+transitions, and ends unpaid at any other death. The last survivor follows by inclusion and exclusion.
+"""
+
+import copy
+from dataclasses import replace
+from itertools import combinations
+from typing import Any, ClassVar
+
+import sympy as sp
+
+from symbolic import limits
+from symbolic.errors import InputError
+from symbolic.model.calculus import substitute
+from symbolic.model.graph import Transition
+from symbolic.model.model import Model
+from symbolic.model.nodes import Head, fingerprint
+from symbolic.model.variables import duration, exact, x
+from symbolic.quantities.commutation import LifeExpectancy
+from symbolic.quantities.lowering import lower
+from symbolic.quantities.node import Quantity, Subject, option
+from symbolic.quantities.probabilities import Intensity, Probability, Stay
+from symbolic.quantities.text import call_text
+from symbolic.quantities.values import Annuity, Endowment, Epv, Insurance, Moment, Premium, Reserve, Variance
+
+_OUTLIVED = " another life has died"
+"""Where a contingent status ends unpaid. No state's name begins with a space."""
+
+_MEANS = (Probability, Stay, Annuity, Insurance, Endowment, LifeExpectancy)
+
+
+def single_life(model: Model) -> str | None:
+    """The only state that can be left, if there is just one: classical symbols need no state indices."""
+    living = {each.source for each in model.transitions}
+    return living.pop() if len(living) == 1 and not model.is_population else None
+
+
+class OnLives(Quantity):
+    """Arguments: a quantity of one life, read at its own slots. The options are the other lives' ages."""
+
+    takes: ClassVar[tuple[type[Quantity], ...]]
+
+    @classmethod
+    def shown(cls, subject: Subject) -> tuple[sp.Symbol, ...]:
+        return subject.arguments[0].slots
+
+    @property
+    def single(self) -> Quantity:
+        """The same quantity for the first life alone."""
+        template = self.arguments[0]
+        return template.func(template.args[0], *(self.bindings[slot] for slot in template.slots))
+
+    @property
+    def other_ages(self) -> list[sp.Expr]:
+        return [self.bindings[slot] for slot in _ages(self.subject)]
+
+    def requirements(self) -> list[tuple[sp.Expr, str]]:
+        own = [*super().requirements(), *self.arguments[0].requirements()]
+        of_age = [(margin, rule) for margin, rule in own if margin.has(x)]
+        others = [
+            (substitute(margin, {x: age}), rule.replace("x ", "an age ", 1))
+            for age in _ages(self.subject)
+            for margin, rule in of_age
+        ]
+        return list(dict.fromkeys([*own, *others]))
+
+    def _sympystr(self, printer: Any) -> str:
+        ages = self.other_ages
+        return call_text(self.function, [self.single, ages[0] if len(ages) == 1 else tuple(ages)], {})
+
+
+class Joint(OnLives):
+    function = "joint"
+    takes = (*_MEANS, Intensity, Epv, Premium, Reserve, Moment, Variance)
+
+    @classmethod
+    def define(cls, subject: Subject) -> sp.Expr:
+        ages = [x, *_ages(subject)]
+        moves = subject.model.transitions
+        return _on_graph(subject, [replace(move, rate=_total([move], ages)) for move in moves])
+
+
+class Contingent(OnLives):
+    function = "contingent"
+    takes = (Probability, Insurance)
+
+    @classmethod
+    def define(cls, subject: Subject) -> sp.Expr:
+        moves = list(subject.model.transitions)
+        outlived = Transition(moves[0].source, _OUTLIVED, _total(moves, _ages(subject)))
+        return _on_graph(subject, [*moves, outlived])
+
+
+class LastSurvivor(OnLives):
+    function = "last_survivor"
+    takes = _MEANS
+
+    @classmethod
+    def define(cls, subject: Subject) -> sp.Expr:
+        model, (template,) = subject.model, subject.arguments
+        if len(model.transitions) > 1 and isinstance(template, Probability | Insurance):
+            causes = set(template.arguments[1])
+            if causes not in ({single_life(model)}, {move.target for move in model.transitions}):
+                raise InputError("the last death among several lives is not told apart by its cause")
+        if any(isinstance(setting, sp.Expr) and setting.has(x) for _, setting in template.subject.settings):
+            raise InputError("for a last survivor, no amount or interest can depend on the age of one life")
+        ages, terms = [x, *_ages(subject)], []
+        for count in range(1, len(ages) + 1):
+            for first, *others in combinations(ages, count):
+                value = substitute(template, {x: first})
+                terms.append((-1) ** (count + 1) * (joint(model, value, others) if others else value))
+        return sp.Add(*terms)
+
+
+def _ages(subject: Subject) -> list[sp.Symbol]:
+    return [option(name) for name in subject.options]
+
+
+def _total(moves: list[Transition], ages: list[sp.Symbol]) -> sp.Expr:
+    return sp.Add(*(substitute(move.rate, {x: age}) for move in moves for age in ages))
+
+
+def _on_graph(subject: Subject, moves: list[Transition]) -> sp.Expr:
+    """The single life's quantity on other transitions. Payments stop when the oldest life reaches omega."""
+    model, (template,) = copy.copy(subject.model), subject.arguments
+    model.transitions, model.digest = tuple(moves), fingerprint((subject.model.digest, moves))
+    if model.omega is not None:
+        model.omega += x - sp.Max(x, *_ages(subject))
+    return lower(template.define(replace(template.subject, model=model)))
+
+
+def _on_lives(kind: type[OnLives], model: Model, quantity: object, ages: object) -> sp.Expr:
+    life = single_life(model)
+    if life is None or any(move.rate.has(duration) for move in model.transitions):
+        raise InputError(
+            f"{kind.function} needs a model of one life, with one state that can be left and no durations"
+        )
+    if model.force.has(x):
+        raise InputError(f"{kind.function} needs interest that does not depend on the age")
+    if not (isinstance(quantity, kind.takes) and quantity.model == model):
+        names = ", ".join(each.function for each in kind.takes)
+        raise InputError(f"{kind.function} takes one quantity of the model ({names}), got {quantity}")
+    if isinstance(quantity, (*_MEANS, Intensity)) and quantity.arguments[0] != life:
+        raise InputError(f"{kind.function} takes a quantity that starts from {life}")
+    others = [exact(age) for age in (ages if isinstance(ages, list | tuple) else [ages])]
+    if not 0 < len(others) < limits.LIVES:
+        raise InputError(f"{kind.function} takes the ages of 1 to {limits.LIVES - 1} other lives")
+    options = {f"life{number}": age for number, age in enumerate(others, 2)}
+    template = quantity.func(quantity.args[0], *quantity.slots)
+    head = Head(Subject(model, (template,), options=tuple(options)))
+    values = quantity.bindings | {option(name): age for name, age in options.items()}
+    return kind(head, *(values.get(slot, slot) for slot in kind(head).slots))
+
+
+def joint(model: Model, quantity: object, ages: object, /) -> sp.Expr:
+    """A `quantity` of one life, for the status that lasts while it and the lives at `ages` all live.
+
+    The lives are independent, so that ₜp_xy = ₜp_x·ₜp_y. `ages` is one age at issue, or a list.
+
+    >>> joint(model, annuity(model, "alive", "alive", frequency=1), y)
+    """
+    return _on_lives(Joint, model, quantity, ages)
+
+
+def last_survivor(model: Model, quantity: object, ages: object, /) -> sp.Expr:
+    """A `quantity` of one life, for the status that lasts while it or any of the lives at `ages` lives.
+
+    For two lives it is f(x) + f(y) - f(xy).
+
+    >>> last_survivor(model, insurance(model, "alive", "dead"), y)
+    """
+    return _on_lives(LastSurvivor, model, quantity, ages)
+
+
+def contingent(model: Model, quantity: object, ages: object, /) -> sp.Expr:
+    """An insurance or a probability of death, counted only if the life dies before all those at `ages`.
+
+    For an insurance it is the integral of v^t·ₜp_x·ₜp_y·μ(x + t).
+
+    >>> contingent(model, insurance(model, "alive", "dead"), y)
+    """
+    return _on_lives(Contingent, model, quantity, ages)
