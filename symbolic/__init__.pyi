@@ -51,6 +51,7 @@ from .quantities.mixtures import (
     mixed as mixed,
 )
 from .quantities.probabilities import intensity as intensity, p as p, share as share, stay as stay
+from .quantities.projection import cash_flow as cash_flow, discounted_cash_flow as discounted_cash_flow
 from .quantities.sickness import (
     entry_rate as entry_rate,
     expected_time as expected_time,
@@ -79,6 +80,7 @@ from .reading.tables.files import read_table as read_table
 from .reference.evaluation import evaluate as evaluate
 from .verification.validation import validate as validate
 from .verification.verify import verify as verify, verify_all as verify_all
+from .writing.cash_flows import cash_flows as cash_flows
 from .writing.document import document as document
 from .writing.latex import latex as latex
 from .writing.notebook import diagram as diagram, html as html

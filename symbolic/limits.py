@@ -23,3 +23,6 @@ UNPACKED_TABLE_BYTES = 200_000_000
 UNPACKED_POLICY_BYTES = 4_000_000_000
 PACKING_RATIO = 200  # of a large part of a workbook; real ones shrink about tenfold
 POLICY_ROW_LENGTH = 1_000_000
+BAD_ROWS = 20  # of a policy file, named in one message
+RATE_BOOK_ROWS = 1_000_000
+PERIODS = 100_000  # of projected cash flows

@@ -11,6 +11,7 @@ import typer
 from derivations import PAPERS
 from symbolic.cli.common import note
 from symbolic.cli.derive import derive
+from symbolic.cli.project import project
 from symbolic.cli.value import value
 from symbolic.cli.verify import verify
 from symbolic.errors import InputError, InputWarning
@@ -26,6 +27,7 @@ app = typer.Typer(
 )
 app.command()(derive)
 app.command()(value)
+app.command()(project)
 app.command()(verify)
 
 

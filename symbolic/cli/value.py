@@ -1,81 +1,117 @@
 """`thiele value`."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import symbolic
+from symbolic.cli import policy_options as options
 from symbolic.cli.common import ModelName, load_model, note, progress_bar
 from symbolic.errors import InputError, located
+
+if TYPE_CHECKING:
+    import sympy as sp
+
+    from symbolic.model.model import Model
 
 
 def value(
     name: ModelName,
     quantity: Annotated[
-        str, typer.Argument(metavar="QUANTITY", help="A formula, or the name of a function in pricing.py.")
+        str,
+        typer.Argument(metavar="QUANTITY", help="A formula, or a function of pricing.py. More may follow."),
     ],
     arguments: Annotated[
-        list[str] | None, typer.Argument(metavar="[NAME=VALUE]...", help="Such as x=60 n=inf.")
+        list[str] | None,
+        typer.Argument(
+            metavar="[NAME=VALUE]...", help="Such as x=60 n=inf; for a table, x=20..60:5 n=10,20."
+        ),
     ] = None,
     digits: Annotated[
         int | None, typer.Option(min=1, max=1000, metavar="N", help="Compute N digits by mpmath.")
     ] = None,
-    policies: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Value each row: CSV, xlsx, Parquet.")
-    ] = None,
+    policies: options.PolicyFile = None,
     output: Annotated[
-        Path | None, typer.Option("-o", "--output", metavar="FILE", help="The valued policies.")
+        Path | None, typer.Option("-o", "--output", metavar="FILE", help="The valued policies, or the table.")
     ] = None,
-    read: Annotated[
-        list[str] | None, typer.Option(metavar="NAME=HEADING", help="An argument's column, such as x=Age.")
+    column: Annotated[
+        list[str] | None, typer.Option(metavar="HEADING", help="The heading of each quantity's values.")
     ] = None,
-    column: Annotated[str | None, typer.Option(help="The heading of the values; `value` by default.")] = None,
-    sheet: Annotated[str | None, typer.Option(help="The sheet with the policies.")] = None,
-    decimal: Annotated[str | None, typer.Option(help="The policies' decimal mark: point or comma.")] = None,
-    encoding: Annotated[str | None, typer.Option(help="The policies' encoding, such as cp1250.")] = None,
+    read: options.Read = None,
+    valuation_date: options.ValuationDate = None,
+    day_count: options.DayCount = None,
+    dates: options.Dates = None,
+    sheet: options.Sheet = None,
+    decimal: options.DecimalMark = None,
+    encoding: options.Encoding = None,
+    no_totals: options.NoTotals = False,
 ) -> None:
-    """Print the value of a quantity, or add it as a column to a file of policies."""
-    from symbolic.quantities.standard import named_quantities
-    from symbolic.reading.arguments import read_arguments, read_headings
+    """Print the value of a quantity or a table of values, or add them as columns to a file of policies."""
+    from symbolic.model.calculus import substitute
+    from symbolic.reading.arguments import is_argument, listed, read_arguments
+    from symbolic.writing.columns import check_table_name, print_table, write_table
+    from symbolic.writing.rate_book import rate_book
 
     model = load_model(name)
-    reading: dict[str, Any] = {"column": column, "sheet": sheet, "decimal": decimal, "encoding": encoding}
-    named = named_quantities(model) if quantity.isidentifier() else model.quantities
-    with located("the quantity"):
-        expr = named[quantity] if quantity in named else symbolic.parse(quantity, model)
-    function, given = symbolic.lambdify(expr, model), read_arguments(arguments or [], model)
-    floats = {key: float(number) for key, number in given.items()}
-    if policies is None:
-        if extra := [
-            key
-            for key, option in {"output": output, "read": read or None, **reading}.items()
-            if option is not None
-        ]:
-            raise InputError(f"--{extra[0]} goes with --policies")
-        if digits is None:
-            print(repr(float(function(**floats))))
-        else:
-            from symbolic.reference.digits import to_digits
-
-            print(to_digits(expr, given, digits))
-        return
-    if output is None or digits is not None:
-        raise InputError("--policies needs -o FILE for the result, and takes no --digits")
-    with progress_bar() as report:
-        valued = symbolic.value_policies(
-            function,
-            policies,
-            output,
-            floats,
-            headings=read_headings(read or []),
-            progress=lambda rows, done: report(done, 1, f"{rows:,} policies"),
-            **reading,
+    words = [quantity, *(word for word in arguments or [] if not is_argument(word))]
+    texts = [text for word in words for text in ([word] if word in model.quantities else listed(word))]
+    quantities = [_quantity(text, model) for text in texts]
+    given = read_arguments(filter(is_argument, arguments or []), model)
+    reading = options.reading_keywords(
+        policies, read, valuation_date, day_count, dates, sheet, decimal, encoding, no_totals
+    )
+    # Of an option that is given twice for one quantity, the last counts.
+    column = column[-1:] if column and len(texts) == 1 else column
+    headings = column or (texts if len(texts) > 1 else ["value"])
+    if len(set(headings)) != len(texts) or len(headings) != len(texts):
+        raise InputError(f"{len(texts)} quantities need as many different headings; give --column for each")
+    exprs = {
+        heading: substitute(expr, given.formulas) for heading, expr in zip(headings, quantities, strict=True)
+    }
+    if policies is not None:
+        if output is None or digits is not None:
+            raise InputError("--policies needs -o FILE for the result, and takes no --digits")
+        if given.lists:
+            raise InputError(
+                f"{next(iter(given.lists))} is shared by all policies, so it takes a single value"
+            )
+        functions = {heading: symbolic.lambdify(expr, model) for heading, expr in exprs.items()}
+        with progress_bar() as report:
+            valued = symbolic.value_policies(
+                functions,
+                policies,
+                output,
+                given.floats,
+                column=column or None,
+                progress=lambda rows, done: report(done, 1, f"{rows:,} policies"),
+                **reading,
+            )
+        named = ", ".join(map(repr, valued.sums))
+        note(
+            f"Valued {valued.rows:,} policies into the column{'s' if len(exprs) > 1 else ''} {named} of {output}."
         )
-    sources = ", ".join(
-        key if key == heading else f"{key} from {heading!r}" for key, heading in valued.columns.items()
-    )
-    note(f"Valued {valued.rows:,} policies into the column {valued.column!r} of {output}.")
-    note(
-        f"Read from the file: {sources or 'nothing'}. Left at their defaults: {', '.join(valued.defaults) or 'none'}."
-    )
+        options.note_sources(valued.columns, valued.defaults, valued.date_rule)
+        for heading, total in valued.sums.items():
+            note(f"The sum of {heading!r} is {total:{',.2f' if abs(total) >= 1000 else '.6g'}}.")
+    elif not given.lists and len(exprs) == 1:
+        if output or column:
+            raise InputError(
+                f"--{'output' if output else 'column'} goes with --policies, or with a table of values"
+            )
+        *_, (number,) = rate_book(exprs, given, model, digits).values()
+        print(number)
+    elif output is None:
+        print_table(rate_book(exprs, given, model, digits))
+    else:
+        check_table_name(output)
+        write_table(rate_book(exprs, given, model, digits), output, "Values")
+        note(f"Wrote {output}")
+
+
+def _quantity(text: str, model: "Model") -> "sp.Expr":
+    from symbolic.quantities.standard import named_quantities
+
+    named = named_quantities(model) if text.isidentifier() else model.quantities
+    with located("the quantity"):
+        return named[text] if text in named else symbolic.parse(text, model)

@@ -1,7 +1,9 @@
 """Payments and the contracts made of them."""
 
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain, count
 from typing import Any, Self
 
 import sympy as sp
@@ -60,9 +62,26 @@ class Payment:
 
 @dataclass(frozen=True)
 class Contract:
+    """`names` are those given to its benefits and then its premiums. They are kept apart from the payments,
+    so that equal payments stay equal."""
+
     name: str
     benefits: tuple[Payment, ...]
     premiums: tuple[Payment, ...] = ()
+    names: tuple[str | None, ...] = ()
+
+    @property
+    def payment_names(self) -> tuple[str, ...]:
+        """With its kind, or `premium`, for a payment that has no name; numbered where that is not enough."""
+        kinds = [*(payment.kind for payment in self.benefits), *["premium"] * len(self.premiums)]
+        names = list(self.names or [None] * len(kinds))
+        unnamed = [kind for kind, name in zip(kinds, names, strict=True) if name is None]
+        for position, kind in enumerate(kinds):
+            if names[position] is None:
+                numbered = (f"{kind}_{number}" for number in count(1))
+                candidates = chain([kind], numbered) if unnamed.count(kind) == 1 else numbered
+                names[position] = next(name for name in candidates if name not in names)
+        return tuple(map(str, names))
 
 
 def payment_options(kind: str, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -116,15 +135,32 @@ def declare_contract(name: str, entry: object, states: Sequence[str], edges: Seq
     if not isinstance(entry, Mapping):
         raise InputError("expected benefits, and optionally premiums")
     sides: dict[str, list[Payment]] = {"benefits": [], "premiums": []}
+    names: dict[str, list[str | None]] = {"benefits": [], "premiums": []}
     for side, payments in entry.items():
         if side not in sides:
             raise InputError(f"unknown key {side!r}{suggestion(str(side), sides)}")
         for number, payment in enumerate(payments if isinstance(payments, list | tuple) else [payments], 1):
             with located(f"{side}, payment {number}"):
                 sides[side].append(_payment(payment, states, edges))
+                names[side].append(_payment_name(payment.get("name")))
     if not sides["benefits"]:
         raise InputError("a contract needs at least one benefit")
-    return Contract(name, tuple(sides["benefits"]), tuple(sides["premiums"]))
+    if both := [given for given in names["benefits"] if given and given in names["premiums"]]:
+        raise InputError(f"a benefit and a premium are both named {both[0]!r}")
+    given_names = (*names["benefits"], *names["premiums"])
+    return Contract(
+        name, tuple(sides["benefits"]), tuple(sides["premiums"]), given_names if any(given_names) else ()
+    )
+
+
+def _payment_name(name: object) -> str | None:
+    if name is None:
+        return None
+    if not isinstance(name, str) or not name.strip() or not name.isprintable():
+        raise InputError(f'name: expected a line of text, such as "death", got {name!r:.40}')
+    if name == "period":
+        raise InputError("name: `period` is the first column of the cash flows; choose another")
+    return unicodedata.normalize("NFC", name)
 
 
 def _payment(entry: object, states: Sequence[str], edges: Sequence[Edge]) -> Payment:
@@ -136,7 +172,7 @@ def _payment(entry: object, states: Sequence[str], edges: Sequence[Edge]) -> Pay
             f"expected exactly one of annuity, insurance and endowment among the keys {list(entry)}"
         )
     kind = kinds[0]
-    options = payment_options(kind, {key: value for key, value in entry.items() if key != kind})
+    options = payment_options(kind, {key: value for key, value in entry.items() if key not in (kind, "name")})
     if kind == "insurance":
         payment = Payment(kind, transitions=find_edges(entry[kind], states, edges), **options)
     else:

@@ -1,6 +1,7 @@
 """A transition graph with its basis and contracts."""
 
 import copy
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, Self
@@ -171,8 +172,10 @@ class Model:
         if isinstance(value, LifeTable):
             return value.force()
         formula = abstract() if isinstance(value, str) and value.strip() == "?" else exact(value)
-        known = self.definitions | {key: table.force() for key, table in self.tables.items()}
-        formula = formula.xreplace({sp.Symbol(key): meaning for key, meaning in known.items()})
+        symbols = formula.atoms(sp.Symbol)
+        meanings = {s: self.definitions[s.name] for s in symbols if s.name in self.definitions}
+        meanings |= {s: self.tables[s.name].force() for s in symbols if s.name in self.tables}
+        formula = formula.xreplace({s: meaning for s, meaning in meanings.items() if s == sp.Symbol(s.name)})
         return formula if name is None else named_abstract(formula, name)
 
     def _transitions(self, declared: Mapping[Any, object]) -> tuple[Transition, ...]:
@@ -212,7 +215,8 @@ class Model:
             tuple(replace(each.map_times(self._formula), amount=self._formula(each.amount)) for each in side)
             for side in (contract.benefits, contract.premiums)
         )
-        contract = Contract(name, *sides)
+        benefits, premiums = sides
+        contract = replace(contract, name=name, benefits=benefits, premiums=premiums)
         for payment in contract.benefits + contract.premiums:
             if payment.frequency is not None:
                 with located("frequency"):
@@ -248,7 +252,7 @@ class Model:
 
     def _check(self, declare_missing: bool) -> None:
         names = [*self.parameters, *self.definitions, *self.tables]
-        if twice := [name for name in names if names.count(name) > 1]:
+        if twice := [name for name, count in Counter(names).items() if count > 1]:
             raise InputError(f"{twice[0]} is declared twice among the parameters, definitions and tables")
         for place, formula, allowed in self._formulas():
             with located(place):

@@ -20,7 +20,7 @@ def lambdify(expr: sp.Expr, model: Model | None = None) -> CompiledFunction:
     """Compile an expression. `model` gives defaults to one without quantities, such as a closed form."""
     code = Module()
     entry, inputs = compile_into(code, "value", expr, model)
-    return CompiledFunction(code.source(), entry, inputs)
+    return CompiledFunction(code.source(), entry, inputs, origin=(expr, model))
 
 
 def compile_into(code: Module, hint: str, expr: sp.Expr, model: Model | None = None) -> tuple[str, Inputs]:

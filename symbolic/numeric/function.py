@@ -13,9 +13,11 @@ class CompiledFunction:
 
     Attributes:
         source: The generated Python that it runs.
+        origin: The expression and the model that it was compiled from. Pickling drops them.
     """
 
-    def __init__(self, source: str, entry: str, inputs: Inputs) -> None:
+    def __init__(self, source: str, entry: str, inputs: Inputs, origin: object = None) -> None:
+        self.origin = origin
         self.source, self._entry, self._inputs = source, entry, inputs
         self._function = loaded(source, entry)
         self.__name__ = entry.strip("_")

@@ -13,6 +13,7 @@ from symbolic.quantities import (
     lives,
     mixtures,
     probabilities,
+    projection,
     sickness,
     values,
 )
@@ -47,6 +48,8 @@ QUANTITIES = {
         Signature(values.epv, ("contract", "state"), 1),
         Signature(values.premium, ("contract", "state"), 1),
         Signature(values.reserve, ("contract", "state"), 1),
+        Signature(projection.cash_flow, ("contract", "payment", "state"), 2),
+        Signature(projection.discounted_cash_flow, ("contract", "payment", "state"), 2),
         Signature(values.moment, ("contract", "state", "formula"), 3),
         Signature(values.variance, ("contract", "state"), 2),
         *(Signature(getattr(commutation, name), ("state",), 1) for name in ("lx", "Dx", "Nx", "Sx")),

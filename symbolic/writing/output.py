@@ -67,6 +67,13 @@ def _unwinding_on_signals() -> Iterator[None]:
             signal.raise_signal(received[0])
 
 
+def check_file(target: Path) -> None:
+    """Refuse a file that cannot be written, before any long work is done for it."""
+    if not target.absolute().parent.is_dir():
+        raise InputError(f"{target}: cannot write the file, since there is no folder {target.parent}")
+    check_folder(target.parent)
+
+
 def check_folder(folder: Path) -> None:
     """Refuse a folder that cannot be written, before any long work is done for it."""
     existing = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))

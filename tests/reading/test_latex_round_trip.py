@@ -108,6 +108,7 @@ def random_quantity(model, draw):
         "states": [*states, f"[{states[0]}, {states[1]}]"],
         "transition": [*edges, f"[{edges[0]}, {edges[-1]}]"],
         "contract": [f'"{name}"' for name in model.contracts] or ["none"],
+        "payment": ["premium", "annuity", "insurance"],
         "group": groups,
         "groups": [f"[{', '.join(groups)}]"],
         "formula": ["2", "3", f"p({states[0]}, {states[1]})"],

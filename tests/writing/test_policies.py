@@ -75,7 +75,8 @@ def test_any_format_to_any_other(tmp_path, source, target):
     done = value_policies(FUNCTION, write(tmp_path / f"in.{source}", HEADER, ROWS), out, {"μ": 7})
     header, *rows = read(out)
     assert header == [*HEADER, "value"]
-    assert [(row[0], row[3]) for row in rows] == [(row[0], row[3]) for row in ROWS]
+    formula = "'=1+1" if source in ("xlsx", "parquet") and target in ("csv", "tsv") else "=1+1"
+    assert [(row[0], row[3]) for row in rows] == [("007", formula), ("008", ROWS[1][3])]
     assert [float(row[2]) for row in rows] == [21, float("inf")]
     assert [float(row[4]) for row in rows] == [FUNCTION(x=40, n=21, mu=7), FUNCTION(x=41.5, n=100, mu=7)]
     assert (done.rows, done.columns, done.defaults) == (2, {"x": "x", "n": "n"}, ("sum_insured",))
@@ -223,7 +224,7 @@ def test_a_workbook_keeps_its_other_sheets_styles_and_formulas(tmp_path):
     assert [cell.value for cell in after["E"]] == [None, None, "=price", 30.5, None, 1]
     assert (after["E3"].data_type, after["E3"].font.bold, after["D4"].value) == ("s", True, "=B4*2")
     value_policies(FUNCTION, source, text := tmp_path / "out.csv")
-    assert read(text)[1] == ["0007", "40", "21", "=B4*2", "30.5"]
+    assert read(text)[1] == ["0007", "40", "21", "'=B4*2", "30.5"]
     book.copy_worksheet(sheet)
     book.save(source)
     with pytest.raises(InputError, match="--sheet 'Book' or 'Book Copy'"):

@@ -15,7 +15,7 @@ from symbolic.quantities.lives import single_life
 PLACEHOLDER = re.compile(r"<(0><1|\w+)>")
 """In the `notation` of a quantity: <0> is its first argument, <x> the value of a slot."""
 
-NAMED_ARGUMENTS = ("contract", "group", "groups")
+NAMED_ARGUMENTS = ("contract", "payment", "group", "groups")
 """The kinds of argument that are names, but not those of states."""
 
 FUNCTIONS = {

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from bisect import bisect_left
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property, partial
@@ -14,16 +15,18 @@ from symbolic import limits
 from symbolic.errors import InputError
 from symbolic.reading import encodings
 from symbolic.reading.policies.headings import Wanted
-from symbolic.reading.policies.source import BATCH_ROWS, HEADER_WITHIN, Batch, Source
+from symbolic.reading.policies.source import BATCH_BYTES, BATCH_ROWS, HEADER_WITHIN, Batch, Source
 
 _BATCH_CELLS = 500_000
+_STEP_ROWS = 50  # between two looks at a batch's size
 _LEGACY = (*encodings.LATIN_PAGES, *encodings.OTHER_PAGES)
 
 
 class DelimitedSource(Source):
     """Bytes that are not UTF-8 pass through undecoded, so a code page matters only to other formats.
 
-    A batch's `original` is the text of each record, blank ones included, and which of them are policies.
+    A batch's `original` is the text of each record, blank ones included, which of them are
+    filled, and which have more or fewer cells than the header.
 
     Attributes:
         top: The lines above the policies; the last of them, `header_text`, is the header.
@@ -48,6 +51,7 @@ class DelimitedSource(Source):
 
     @contextmanager
     def _lines(self) -> Iterator[Iterator[str]]:
+        position = self.file.tell()  # of a reading that is under way
         self.file.seek(0)
         text = io.TextIOWrapper(self.file, self.encoding, self.errors, newline="")
         try:
@@ -57,6 +61,7 @@ class DelimitedSource(Source):
         finally:
             if not self.file.closed:
                 text.detach()
+                self.file.seek(position)
 
     def _find_header(self, top: list[str], wanted: Wanted) -> None:
         """The header is the row that names the most arguments, under the separator that gives the most."""
@@ -89,14 +94,18 @@ class DelimitedSource(Source):
         return csv.reader(lines, delimiter=self.separator, skipinitialspace=self.is_spaced, strict=True)
 
     def batches(self) -> Iterator[Batch]:
-        size = max(1, min(BATCH_ROWS, _BATCH_CELLS // len(self.header)))
+        most = max(1, min(BATCH_ROWS, _BATCH_CELLS // len(self.header)))
         with self._lines() as lines:
             parsed, kept = tee(islice(lines, len(self.top), None))
             reader, before = self._reader(parsed), len(self.top)
             while True:
+                rows, full = list[tuple[str, ...]](), self.file.tell() + BATCH_BYTES
                 try:
-                    # The garbage collector soon forgets a tuple of text, but would keep visiting a list.
-                    rows = list(map(tuple, islice(reader, size)))
+                    while len(rows) < most and self.file.tell() < full:
+                        # The garbage collector soon forgets a tuple of text, but would keep visiting a list.
+                        if not (step := list(map(tuple, islice(reader, min(_STEP_ROWS, most - len(rows)))))):
+                            break
+                        rows += step
                 except csv.Error:
                     self._ends(list(islice(kept, len(self.top) + reader.line_num - before)), before)
                     raise
@@ -128,17 +137,18 @@ class DelimitedSource(Source):
         width = len(self.header)
         filled = [k for k, row in enumerate(rows) if row and (row[0].strip() or "".join(row).strip())]
         uneven = {k for k in filled if len(rows[k]) != width}
-        for k in sorted(uneven):
+        faults = {}
+        for k in uneven:
             if "".join(rows[k][width:]).strip():
-                raise InputError(
-                    f"row {before + starts[k] + 1} has {len(rows[k])} cells, and the header {width}; "
+                faults[bisect_left(filled, k)] = (
+                    f"has {len(rows[k])} cells, and the header {width}; "
                     f"a cell with {self.separator!r} in it needs quotes"
                 )
             rows[k] = (rows[k] + ("",) * width)[:width]
         policies = rows if len(filled) == len(rows) else [rows[k] for k in filled]
         columns = [tuple(map(itemgetter(k), policies)) for k in range(width)]
         numbers = [before + starts[k] + 1 for k in filled]
-        return Batch(columns, numbers, self.file.tell() / self.size, (texts, filled, uneven))
+        return Batch(columns, numbers, self.file.tell() / self.size, (texts, filled, uneven), faults)
 
     @cached_property
     def code_page(self) -> str:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 from symbolic.errors import InputError, suggestion
 from symbolic.names import canonical_name
+from symbolic.reading.policies.ages import FUNCTIONS, DateFormula, date_formula
 
 _MEANINGS = {"x": "the age at issue", "n": "the term", "t": "the time since issue"}
 
@@ -21,10 +22,20 @@ def loosely(heading: str) -> str:
 
 
 @dataclass(frozen=True)
+class Feeds:
+    """Where a file holds the arguments: in `columns`, or as `formulas` in the columns of `dates`, by heading."""
+
+    columns: dict[str, int]
+    formulas: dict[str, DateFormula]
+    dates: dict[str, int]
+
+
+@dataclass(frozen=True)
 class Wanted:
     """The arguments of a function: all that it takes, those that it reads, and those without a default.
 
-    `shared` are given once for all policies. `headings` names the columns that are not named like their argument.
+    `shared` are given once for all policies. `headings` names the columns that are not named like their argument,
+    or gives a formula in columns of dates.
     """
 
     accepted: tuple[str, ...]
@@ -35,23 +46,55 @@ class Wanted:
 
     def matches(self, row: Sequence[object]) -> int:
         """How many arguments a row names."""
-        sought = {loosely(self.headings.get(name, name)) for name in self.used}
-        return len({loosely(cell) for cell in row if isinstance(cell, str)} & sought)
+        headings = [self.headings.get(name, name) for name in self.used]
+        dated = [date for text in headings if (formula := date_formula(text)) for date in formula.headings]
+        return len(
+            {loosely(cell) for cell in row if isinstance(cell, str)} & set(map(loosely, headings + dated))
+        )
 
-    def columns(self, header: Sequence[str], spellings: Callable[[str], list[str]]) -> dict[str, int]:
-        """The column of each argument that has one. A heading that is spelt exactly comes first."""
-        found: dict[str, int] = {}
+    def feeds(self, header: Sequence[str], spellings: Callable[[str], list[str]]) -> Feeds:
+        """The source of each argument that the file has."""
+
+        def fitting(wanted: str) -> list[int]:
+            return [
+                k for k, heading in enumerate(header) if loosely(wanted) in map(loosely, spellings(heading))
+            ]
+
+        def column(name: str, wanted: str) -> int:
+            if len(columns := fitting(wanted)) == 1:
+                return columns[0]
+            hint = "" if columns else suggestion(wanted, header)
+            if not columns and re.fullmatch(r"\w+\(.*\)", wanted):
+                hint = f"; a formula in dates is one of {', '.join(FUNCTIONS)}, as in years(DOB, ISSUE_DATE)"
+            raise InputError(
+                f"{name} is read from {wanted!r}, but {len(columns)} columns have that heading{hint}"
+            )
+
+        named, formulas, dates = {}, {}, {}
         for name, wanted in self.headings.items():
-            fitting = [k for k, each in enumerate(header) if loosely(wanted) in map(loosely, spellings(each))]
-            if len(fitting) != 1:
-                hint = "" if fitting else suggestion(wanted, header)
-                raise InputError(
-                    f"{name} is read from {wanted!r}, but {len(fitting)} columns have that heading{hint}"
-                )
-            found[name] = fitting[0]
+            if fitting(wanted) or not (formula := date_formula(wanted)):
+                named[name] = column(name, wanted)
+                continue
+            columns = {heading: column(name, heading) for heading in formula.headings}
+            if name in self.used:
+                formulas[name] = formula
+                dates |= columns
+        columns = self._by_name(header, spellings, named, set(dates.values()))
+        self._check(header, [*columns, *formulas])
+        return Feeds(columns, formulas, dates)
+
+    def _by_name(
+        self,
+        header: Sequence[str],
+        spellings: Callable[[str], list[str]],
+        named: dict[str, int],
+        dates: set[int],
+    ) -> dict[str, int]:
+        """`named`, and the columns that are named like an argument. One that is spelt exactly comes first."""
+        found = dict(named)
         for spelt in (_exact, loosely):
-            free = [name for name in self.accepted if name not in found]
-            taken = set(found.values())
+            free = [name for name in self.accepted if name not in found and name not in self.headings]
+            taken = {*found.values(), *dates}
             for k, heading in enumerate(header):
                 readings = set(map(spelt, spellings(heading)))
                 names = [] if k in taken else [name for name in free if spelt(name) in readings]
@@ -64,11 +107,9 @@ class Wanted:
                         f"columns {found[names[0]] + 1} and {k + 1}, {header[found[names[0]]]!r} and "
                         f"{heading!r}, could both be {names[0]}; rename one"
                     )
-        found = {name: k for name, k in found.items() if name in self.used}
-        self._check(header, found)
-        return found
+        return {name: k for name, k in found.items() if name in self.used}
 
-    def _check(self, header: Sequence[str], found: dict[str, int]) -> None:
+    def _check(self, header: Sequence[str], found: list[str]) -> None:
         for name in found:
             if name in self.shared:
                 raise InputError(f"{name} is both a column and a shared argument; leave one of them out")

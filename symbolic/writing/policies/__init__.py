@@ -1,20 +1,20 @@
-"""`value_policies`: a policy file with a column of values added."""
+"""`value_policies`: a policy file with columns of values added."""
 
+import datetime
+import math
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from symbolic.errors import InputError, located, suggestion
+from symbolic.errors import InputError
 from symbolic.names import canonical_name
-from symbolic.reading.numerals import decimal_mark
-from symbolic.reading.policies import open_policies
-from symbolic.reading.policies.arguments import Arguments
-from symbolic.reading.policies.headings import Wanted, loosely
-from symbolic.reading.policies.source import Batch
+from symbolic.reading.policies.blanks import Cases, Priced
+from symbolic.reading.policies.headings import loosely
+from symbolic.reading.policies.options import ReadingOptions
+from symbolic.reading.policies.portfolio import Policies, Portfolio, open_portfolio
 from symbolic.writing.output import replacing
 from symbolic.writing.policies.delimited import write_delimited
 from symbolic.writing.policies.job import Job, ValuedBatch
@@ -26,141 +26,145 @@ _WRITERS = {
     ".tsv": write_delimited,
     ".txt": write_delimited,
     ".xlsx": write_workbook,
+    ".xlsm": write_workbook,
     ".parquet": write_parquet,
     ".pq": write_parquet,
 }
-_TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "celkem")
 
 
 @dataclass(frozen=True)
 class Valued:
-    """What was done: `rows` policies valued into `column`.
+    """What was done: `rows` policies valued into `column`, the first if there are several.
 
-    `columns` gives the heading from which each argument was read, and `defaults` are those left at theirs.
+    Attributes:
+        columns: The heading, or the formula in dates, from which each argument was read.
+        defaults: The arguments left at their defaults.
+        sums: The sum of each new column, by its heading.
+        date_rule: How dates were read and counted, in words.
     """
 
     rows: int
     column: str
     columns: dict[str, str]
     defaults: tuple[str, ...]
+    sums: dict[str, float] = field(default_factory=dict)
+    date_rule: str = ""
 
 
 def value_policies(
-    function: Any,
+    function: Priced | Mapping[str, Priced],
     source: str | PathLike[str],
     target: str | PathLike[str],
-    shared: Mapping[str, float] | None = None,
+    shared: Mapping[str, float | str] | None = None,
     *,
     headings: Mapping[str, str] | None = None,
-    column: str | None = None,
+    column: str | list[str] | None = None,
     sheet: str | int | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    valuation_date: datetime.date | str | None = None,
+    day_count: str | float | None = None,
+    dates: str | None = None,
+    totals: bool = True,
     progress: Callable[[int, float], None] | None = None,
 ) -> Valued:
     """Write `source` to `target` with the value of a lambdified `function` for each row.
 
-    Either file is CSV, TSV, xlsx or Parquet. The target appears whole or not at all, and may be the source.
+    Either file is CSV, TSV, xlsx, xlsm or Parquet. The source may also be xls, xlsb, ods or a folder of Parquet
+    files. The target appears whole or not at all, and may be the source.
+
+        value_policies(reserve, "in.csv", "out.csv", headings={"t": "years(Issued)"}, valuation_date="2022-12-31")
 
     Args:
+        function: One function, or several by the headings of their columns.
         shared: Arguments that hold for all policies. The others come from the columns named like them.
-        headings: The columns of arguments that have other names in the file, as in `{"x": "Age"}`.
-        column: The heading of the values, `value` by default. Naming an existing column replaces it.
-        sheet, decimal, encoding: Needed only where the file leaves them in doubt.
+        headings: The columns of arguments that have other names in the file, as in `{"x": "Age"}`, or formulas in
+            columns of dates, as in `{"x": "age_nearest(DOB, Issued)"}`.
+        column: The heading of the values, `value` by default; a list for several. An existing column is
+            replaced only if it is named here.
+        sheet, decimal, encoding, dates: Needed only where the file leaves them in doubt. `dates` is dmy or mdy.
+        valuation_date: The end of a span of which a formula names only the start.
+        day_count: How `years` counts: actual (the default), 365.25, 365, 30/360 or months.
+        totals: False if no row is a total, whatever it looks like.
         progress: Called after each batch with the policies so far and the share of the file that is done.
     """
+    functions = _by_heading(function, column)
     given = {canonical_name(name): value for name, value in (shared or {}).items()}
-    wanted = _wanted(function, given, {canonical_name(name): each for name, each in (headings or {}).items()})
+    options = ReadingOptions(headings, sheet, decimal, encoding, valuation_date, day_count, dates, totals)
     suffix = Path(target).suffix.lower()
     if suffix not in _WRITERS:
-        raise InputError(f"{target}: the name of the output must end in .csv, .tsv, .xlsx or .parquet")
-    count = 0
+        raise InputError(f"{target}: the name of the output must end in .csv, .tsv, .xlsx, .xlsm or .parquet")
+    check_outside(source, target)
     with (
         replacing(Path(target)) as file,
-        located(str(source)),
-        open_policies(source, wanted, sheet, encoding) as policies,
+        open_portfolio(source, list(functions.values()), given, options) as portfolio,
     ):
-        header = policies.header
-        columns = wanted.columns(header, policies.spellings)
-        arguments = Arguments(policies, columns, decimal_mark(decimal))
+        positions = _positions(portfolio, list(functions), replace=column is not None)
+        cases = [Cases(function, given) for function in functions.values()]
+        batch_sums: list[list[float]] = []
 
         def valued() -> Iterator[ValuedBatch]:
-            nonlocal count
-            for batch in policies.batches():
-                _check_for_totals(batch)
-                read = arguments.read(batch)
-                yield ValuedBatch(batch, read, _values(function, read, given, batch))
-                count += len(batch.numbers)
-                if progress:
-                    progress(count, batch.done)
+            for policies, values in portfolio.results(lambda batch: _values(batch, cases), progress):
+                batch_sums.append([float(np.nansum(numbers)) for numbers in values])
+                yield ValuedBatch(policies.batch, policies.arguments, values)
 
-        heading = column or "value"
-        position = _position(header, heading, columns, replace=column is not None)
         kept = Path(source).suffix.lower() == suffix
-        _WRITERS[suffix](Job(policies, arguments, valued(), heading, position, suffix, kept), file)
+        _WRITERS[suffix](
+            Job(portfolio.source, portfolio.arguments, valued(), list(functions), positions, suffix, kept),
+            file,
+        )
     if progress:
-        progress(count, 1.0)
-    defaults = tuple(name for name in wanted.used if name not in columns and name not in given)
-    return Valued(
-        count, heading, {name: policies.spellings(header[k])[0] for name, k in columns.items()}, defaults
-    )
+        progress(portfolio.count, 1.0)
+    sums = {heading: math.fsum(row[k] for row in batch_sums) for k, heading in enumerate(functions)}
+    first = next(iter(functions))
+    return Valued(portfolio.count, first, portfolio.sources, portfolio.defaults, sums, portfolio.date_rule)
 
 
-def _wanted(function: Any, shared: Mapping[str, float], headings: Mapping[str, str]) -> Wanted:
-    if not (hasattr(function, "accepted") and hasattr(function, "required")):
+def check_outside(source: str | PathLike[str], target: str | PathLike[str]) -> None:
+    if Path(source).resolve() in Path(target).resolve().parents:
+        raise InputError(
+            f"{target}: inside {source}, it would be taken for more policies; write it elsewhere"
+        )
+
+
+def _by_heading(given: Priced | Mapping[str, Priced], column: str | list[str] | None) -> dict[str, Priced]:
+    functions = dict(given) if isinstance(given, Mapping) else {"value": given}
+    if not functions or not all(
+        hasattr(f, "accepted") and hasattr(f, "required") for f in functions.values()
+    ):
         raise InputError("value_policies takes a function from lambdify, then the two files")
-    for name in (*headings, *shared):
-        if name not in function.accepted:
-            raise InputError(f"unknown argument {name!r}{suggestion(name, function.accepted)}")
-        if np.ndim(shared.get(name, 0)):
-            raise InputError(f"{name} is shared by all policies, so it must be a single number")
-    used = getattr(function, "used", function.accepted)
-    return Wanted(tuple(function.accepted), tuple(used), tuple(function.required), tuple(shared), headings)
+    headings = [column] if column and isinstance(column, str) else list(column or functions)
+    if len(headings) != len(functions):
+        raise InputError(f"{len(functions)} quantities need as many columns, but {len(headings)} are named")
+    if len({loosely(heading) for heading in headings}) < len(headings):
+        raise InputError(f"the new columns need different headings, not {', '.join(headings)}")
+    return dict(zip(headings, functions.values(), strict=True))
 
 
-def _position(header: list[str], heading: str, columns: Mapping[str, int], replace: bool) -> int:
+def _positions(portfolio: Portfolio, headings: list[str], replace: bool) -> list[int]:
     """Where the values go. A column `value` may be the user's own data, so it is never replaced unasked."""
-    taken = [k for k, name in enumerate(header) if name == heading]
-    taken = taken or [k for k, name in enumerate(header) if loosely(name) == loosely(heading)]
-    if not taken:
-        return len(header)
-    if len(taken) > 1 or taken[0] in columns.values():
-        raise InputError(
-            f"column {header[taken[0]]!r} cannot be replaced; give the values another with --column"
-        )
-    if not replace:
-        raise InputError(
-            f"there is a column {header[taken[0]]!r} already; replace it with --column {heading}, "
-            "or give the new one another name with --column"
-        )
-    return taken[0]
+    header, feeds = portfolio.source.header, portfolio.feeds
+    positions: list[int] = []
+    for heading in headings:
+        taken = [k for k, name in enumerate(header) if name == heading]
+        taken = taken or [k for k, name in enumerate(header) if loosely(name) == loosely(heading)]
+        if len(taken) > 1 or {*taken} & {*feeds.columns.values(), *feeds.dates.values()}:
+            raise InputError(
+                f"column {header[taken[0]]!r} cannot be replaced; give the values another with --column"
+            )
+        if taken and not replace:
+            raise InputError(
+                f"there is a column {header[taken[0]]!r} already; replace it with --column {heading}, "
+                "or give the new one another name with --column"
+            )
+        positions.append(taken[0] if taken else max([len(header) - 1, *positions]) + 1)
+    return positions
 
 
-def _check_for_totals(batch: Batch) -> None:
-    """Sums of ages and terms could pass for a policy, and its value for the portfolio's."""
-    for cells in batch.columns:
-        last = cells[-1] if isinstance(cells, tuple) and len(cells) > 1 else ""
-        if str(last).strip(" :").casefold() in _TOTALS and cells.count(last) == 1:
-            raise InputError(f"row {batch.numbers[-1]} is a row of totals, not a policy; remove it")
-
-
-def _values(
-    function: Any, arguments: dict[str, np.ndarray], shared: dict[str, float], batch: Batch
-) -> np.ndarray:
-    def rows(start: int, stop: int) -> np.ndarray:
-        return function(**{name: cells[start:stop] for name, cells in arguments.items()}, **shared)
-
-    low, high = 0, len(batch.numbers)
-    try:
-        return np.broadcast_to(np.asarray(rows(low, high), float), high) if high else np.empty(0)
-    except InputError as error:
-        refusal = error
-    while high - low > 1:  # The first bad row is at `low` or later, and before `high`.
-        try:
-            rows(low, middle := (low + high) // 2)
-            low = middle
-        except InputError:
-            high = middle
-    with located(f"row {batch.numbers[low]}"):
-        rows(low, high)
-    raise InputError(f"rows {batch.numbers[0]} to {batch.numbers[-1]}: {refusal}")
+def _values(policies: Policies, all_cases: list[Cases]) -> list[np.ndarray]:
+    columns = []
+    for cases in all_cases:
+        columns.append(values := np.full(len(policies.batch.numbers), np.nan))
+        for rows, numbers in policies.each_case(cases, lambda value, arguments, _: value(arguments)):
+            values[rows] = numbers
+    return columns

@@ -1,22 +1,32 @@
 """Valued policies as Parquet."""
 
 import datetime
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
-from symbolic.reading.policies.parquet import ParquetSource
 from symbolic.reading.policies.workbook import WorkbookSource
-from symbolic.writing.policies.job import Job, as_text
+from symbolic.writing.policies.job import Job
+from symbolic.writing.spreadsheets import as_text
+
+if TYPE_CHECKING:
+    import pyarrow as pa
 
 
 def write_parquet(job: Job, file: BinaryIO) -> None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
-    schema = _schema(job)
+    from symbolic.reading.policies.parquet import ParquetSource
+
+    schema = (
+        _kept_schema(job, job.source.schema) if isinstance(job.source, ParquetSource) else _new_schema(job)
+    )
     with pq.ParquetWriter(file, schema) as writer:
         for valued in job.batches:
             if isinstance(job.source, ParquetSource):
-                arrays = job.with_values(valued.batch.original.columns, pa.array(valued.values))
+                values = [
+                    pa.array(numbers, from_pandas=True) for numbers in valued.values
+                ]  # NaN becomes null
+                arrays = job.with_values(valued.batch.original.columns, values)
             else:
                 arrays = [
                     pa.array(
@@ -25,29 +35,35 @@ def write_parquet(job: Job, file: BinaryIO) -> None:
                     )
                     for cells, kind in zip(job.typed_columns(valued), schema.types, strict=True)
                 ]
-            writer.write_batch(pa.RecordBatch.from_arrays(arrays, schema=schema))
+            writer.write_table(pa.Table.from_arrays(arrays, schema=schema))
 
 
-def _schema(job: Job) -> Any:
-    """The source's own types. In a text file only the arguments are known to be numbers."""
+def _kept_schema(job: Job, schema: "pa.Schema") -> "pa.Schema":
+    import pyarrow as pa
+
+    fields = [pa.field(heading, pa.float64()) for heading in job.headings]
+    return pa.schema(job.with_values(list(schema), fields), schema.metadata)
+
+
+def _new_schema(job: Job) -> "pa.Schema":
+    """In a text file only the arguments are known to be numbers."""
     import pyarrow as pa
 
     source = job.source
-    if isinstance(source, ParquetSource):
-        fields = job.with_values(list(source.schema), pa.field(job.heading, pa.float64()))
-        return pa.schema(fields, source.schema.metadata)
     if isinstance(source, WorkbookSource):
         types = _workbook_types(source)
     else:
-        numbers = job.arguments.columns.values()
+        numbers = job.arguments.numeric.values()
         types = [pa.float64() if k in numbers else pa.string() for k in range(len(source.header))]
     names: list[str] = []
     for k, name in enumerate(job.unicode_header(), 1):
         names.append(name if name and name not in names else f"{name or 'column'}_{k}")
-    return pa.schema(list(zip(names, job.with_values(types, pa.float64()), strict=True)))
+    return pa.schema(
+        list(zip(names, job.with_values(types, [pa.float64()] * len(job.headings)), strict=True))
+    )
 
 
-def _workbook_types(source: WorkbookSource) -> list[Any]:
+def _workbook_types(source: WorkbookSource) -> list["pa.DataType"]:
     """A column of a sheet can change type in its last row, so all of it is read once beforehand."""
     import pyarrow as pa
 
@@ -61,8 +77,8 @@ def _workbook_types(source: WorkbookSource) -> list[Any]:
         ({int}, pa.int64()),
         ({int, float}, pa.float64()),
         ({bool}, pa.bool_()),
-        ({datetime.datetime}, pa.timestamp("us")),
         ({datetime.date}, pa.date32()),
+        ({datetime.datetime}, pa.timestamp("us")),
         ({datetime.time}, pa.time64("us")),
     )
     return [
