@@ -7,10 +7,12 @@ from symbolic.closed_forms.parts import LARGEST, Later, TooLong, size
 from symbolic.closed_forms.shapes import U, shapes, survival
 from symbolic.closed_forms.solution import Unsolved
 from symbolic.closed_forms.stretches import evolve, local, stretches
+from symbolic.closed_forms.survival import table_ends
 from symbolic.closed_forms.work import Work
 from symbolic.equations.terms import integral
 from symbolic.model.calculus import substitute
 from symbolic.model.nodes import Head
+from symbolic.model.variables import n, t, x
 
 _LETTERS = "uvwsr"
 
@@ -84,16 +86,41 @@ class _Nest:
         ]
         depth = max((each[2] for each in onward), default=0)
         value = self.final[node] * self.staying(node, time, self.until) if node in self.final else sp.S.Zero
+        if closing := self.table_ends(node):
+            self.work.note("Survival past the end of a life table is 0, so the integrals stop there.")
         if onward:
+            self.require_open_targets(node)
             while len(self.variables) <= depth:
                 self.variables.append(self.work.symbol(_LETTERS))
             u = self.variables[depth]
             gain = sp.Add(*(substitute(w, {U: u}) * substitute(v, {self.moment: u}) for w, v, _ in onward))
+            # A payment date, unlike the time of a transition, can come after the table has ended.
+            is_late = closing and time not in (0, self.moment)
+            end = self.work.earliest(self.until, *closing)
             with self.work.knowing(u - time, self.until - u):
-                value += integral(self.staying(node, time, u) * gain, u, time, self.until)
+                end = sp.Max(time, end, evaluate=False) if is_late else end
+                value += integral(self.staying(node, time, u) * gain, u, time, end)
         if size(value) > LARGEST // 10:
             raise TooLong
         return value, depth + bool(onward)
+
+    def table_ends(self, node: Node) -> list[sp.Expr]:
+        """When each of a node's life tables ends with a q of 1. Past that, its integrals have no meaning."""
+        return [end for rate in self.flow.exits[node] for end in table_ends(rate, U)]
+
+    def require_open_targets(self, node: Node) -> None:
+        """The form holds only if nobody can enter a state after its table has ended."""
+        for source, target in self.flow.edges:
+            if source != node:
+                continue
+            for closes in self.table_ends(target):
+                if not any(self.work.ordered(end, closes) for end in (self.until, *self.table_ends(node))):
+                    # `until` may be a date within a sum, which a condition on the whole cannot name.
+                    is_term = self.until.free_symbols <= {x, t, n}
+                    last = self.work.earliest(self.until if is_term else sp.oo, *self.table_ends(node))
+                    if (condition := last <= closes) is sp.false or last == sp.oo:
+                        raise Unsolved("lives go on past the end of a life table")
+                    self.work.conditions.append(condition)
 
     def staying(self, node: Node, since: sp.Expr, until: sp.Expr) -> sp.Expr:
         """Discounted survival in a node, with an integral for each rate that has no closed one."""

@@ -15,9 +15,11 @@ from sympy.printing.precedence import PRECEDENCE, precedence
 
 from symbolic.closed_forms.layout import Kept, arranged
 from symbolic.closed_forms.solution import Unsolved
+from symbolic.closed_forms.survival import with_table_survival
 from symbolic.equations.terms import with_limits
 from symbolic.model.model import Model
 from symbolic.model.nodes import Head, Surd, power
+from symbolic.model.tables import TableForce
 from symbolic.precision import working_precision
 from symbolic.quantities.commutation import Column
 from symbolic.quantities.node import Subject, option
@@ -327,6 +329,14 @@ class Solved(Formula):
     @property
     def precedence(self) -> int:  # type: ignore[override]
         return precedence(written(self))
+
+    @property
+    def definition(self) -> sp.Expr:
+        """The formula as it is computed."""
+        return rebuild(self.formula, with_table_survival) if self.formula.has(TableForce) else self.slots[0]
+
+    def unfold(self) -> sp.Expr:
+        return self.formula
 
     def requirements(self) -> list[tuple[sp.Expr, str]]:
         return [

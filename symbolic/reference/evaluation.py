@@ -1,6 +1,7 @@
 """The value of any expression from the definitions, to many digits and with a bound on its error."""
 
-from collections.abc import Mapping
+import copy
+from collections.abc import Iterator, Mapping
 from decimal import Decimal, InvalidOperation
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -15,6 +16,7 @@ from symbolic.deadline import time_limit
 from symbolic.errors import InputError, located
 from symbolic.model.calculus import substitute
 from symbolic.model.choices import Choice
+from symbolic.model.nodes import Applied
 from symbolic.model.parameters import Parameter
 from symbolic.model.variables import exact, plain
 from symbolic.names import canonical_name
@@ -118,6 +120,48 @@ class Evaluator:
     def holds(self, condition: sp.Basic) -> bool:
         """Whether a condition is true. Sides that cannot be told apart are equal."""
         return bool(self(sp.Piecewise((1, condition), (0, True), evaluate=False)).value)
+
+    def moved(self, values: Mapping[sp.Symbol, object]) -> "Evaluator":
+        """An evaluator with the same solutions, and with further or other values."""
+        other = copy.copy(self)
+        other._given = self._given | {_name(name): _given(name, value) for name, value in values.items()}
+        return other
+
+    def is_infinite(self, expr: sp.Expr) -> bool:
+        """Whether a limit of an integral or sum, such as min(n, oo), is +oo here."""
+        if expr.has(Applied):
+            return False
+        with Precision(self.digits).context():
+            return middle(self._compiler(tracked=True).part(expr)) == INFINITY
+
+    def pieces(
+        self, integrand: sp.Expr, variable: sp.Symbol, start: mpmath.mpf, end: mpmath.mpf
+    ) -> Iterator[tuple[mpmath.mpf, mpmath.mpf]]:
+        """The ranges on which an integrand is smooth. None is longer than all before it, plus eight years."""
+        precision, breaks, origin = Precision(self.digits), self._breaks(integrand, variable), start
+        while start < end:
+            with precision.context():
+                time = rational(from_mpmath(start))
+                limit = time + rational(from_mpmath(start - origin)) + 8
+                # A break that rounding has set just after the start is that start.
+                following = min(to_mpmath(breaks.after(time + precision.tolerance, limit)), end)
+            yield start, following
+            start = following
+
+    def last_break(self, expr: sp.Expr, variable: sp.Symbol) -> mpmath.mpf:
+        """The last break that does not recur, or -inf."""
+        return to_mpmath(self._breaks(expr, variable).last)
+
+    def _breaks(self, expr: sp.Expr, variable: sp.Symbol) -> Breaks:
+        with Precision(self.digits).context():
+            return Breaks([_prepared(expr)[0]], variable, self._compiler(tracked=False, free=key(variable)))
+
+    def _compiler(self, tracked: bool, free: str = "") -> Compiler:
+        special = _Nodes(Precision(self.digits), self._store)
+        numbers = Compiler({}, special, tracked)
+        given = {"duration": sp.S.Zero, **self._given}
+        values = {name: numbers.part(value) for name, value in given.items() if name != free}
+        return Compiler(values, special, tracked)
 
     def _estimate(self, expr: sp.Expr, precision: Precision) -> Estimate:
         lowered, defaults = _prepared(expr if isinstance(expr, sp.Basic) else exact(expr))

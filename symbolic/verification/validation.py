@@ -1,4 +1,4 @@
-"""`validate`: a compiled function, and the closed form that is printed for it, against the reference."""
+"""`validate`: a compiled function, and the formulas that are printed for it, against the reference."""
 
 import math
 import sys
@@ -27,6 +27,7 @@ from symbolic.reference.evaluation import Estimate, Evaluator
 from symbolic.reference.formulas import refuse_abstract
 from symbolic.reference.numbers import Unattainable
 from symbolic.reference.solutions import cached_evaluator
+from symbolic.verification.integral_forms import integral_forms, readings
 from symbolic.verification.validation_points import Point, Ranges, Sampler
 from symbolic.verification.validation_results import FEW_POINTS, Comparison, Validation, point_text
 
@@ -113,15 +114,16 @@ def validate(
     if points is None and cases and all(_has_no_term(case.point) for case in cases):
         tally.note(cases[0].point, math.inf, "only points without a term could be compared; give `ranges`")
     _call_with_arrays(function, cases, sampler, not any(each.has_durations for each in valuations), tally)
-    formula = (
-        _check_formula(derivation or derive(expr, seconds=5), cases, sampler, seconds)
-        if closed_form and cases
-        else None
-    )
+    formula = integrals = None
+    if closed_form and cases:
+        derivation = derivation or derive(expr, seconds=5)
+        formula = _check_formula(derivation, cases, sampler, seconds)
+        integrals = _check_integral_forms(derivation, cases, _Tally(tally.tolerance, sampler), seconds)
     if progress:
         progress(len(planned), len(planned))
     unchecked = len(planned) - len(refusals) - len({*tally.seen, *tally.faults})
-    return Validation(*tally.fields(), text(expr), len(refusals), "".join(refusals[:1]), unchecked, formula)
+    left_out = len(refusals), "".join(refusals[:1]), unchecked
+    return Validation(*tally.fields(), text(expr), *left_out, formula, integrals)
 
 
 def _taking_codes(function: Callable[..., Any], sampler: Sampler) -> Callable[..., Any]:
@@ -161,7 +163,8 @@ def _call_one_by_one(
         except Unattainable:
             continue
         except InputError as refusal:
-            refusals += [str(refusal)] * _is_refused(function, point, refusal, tally)
+            if _is_refused(function, point, refusal, tally):
+                refusals.append(str(refusal))
             continue
         accurate = reference.error <= tally.tolerance * max(reference.scale, _SMALLEST)
         if accurate and reference.scale < sys.float_info.max:
@@ -258,6 +261,17 @@ def _check_formula(
         ):
             if all(map(at.holds, derivation.conditions)):
                 _compare_formulas(forms, at, case, tally)
+    return Comparison(*tally.fields())
+
+
+def _check_integral_forms(
+    derivation: Derivation, cases: Sequence[_Case], tally: _Tally, seconds: float
+) -> Comparison | None:
+    if not integral_forms(derivation):
+        return None
+    for reading in readings(derivation, [case.point for case in cases], max(seconds / 2, 1)):
+        route = f"the integral form of {text(reading.quantity)}"
+        tally.compare(_Case(reading.point, reading.reference), reading.value, route)
     return Comparison(*tally.fields())
 
 

@@ -4,7 +4,7 @@ import math
 import random
 from collections.abc import Iterator, Mapping
 from itertools import chain, zip_longest
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -14,7 +14,7 @@ from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.parameters import Parameter
 from symbolic.model.tables import TableForce
-from symbolic.model.variables import VARIABLES, t, x
+from symbolic.model.variables import VARIABLES, duration, t, x
 from symbolic.quantities.lowering import lower, parameters_of
 from symbolic.quantities.node import models_of
 from symbolic.quantities.valuation import Expectation
@@ -30,8 +30,39 @@ _BESIDE = 2.0**-10
 """From a break. A power of two is the same number in decimals and in doubles, so no rounding is magnified."""
 
 
+class _Span(NamedTuple):
+    """A life table is read from `age` on, which must be from `first` to `last`. The table stops at `end`."""
+
+    age: sp.Expr
+    first: int
+    last: int
+    end: int
+    is_select: bool
+
+    def values_of(self, symbol: sp.Symbol, others: Mapping[str, float]) -> tuple[float, float]:
+        """The lowest and highest value of one symbol in the age."""
+        fixed = {each: others.get(each.name, 0) for each in self.age.free_symbols - {symbol}}
+        level = float(self.age.xreplace({**fixed, symbol: sp.S.Zero}))
+        slope = float(self.age.diff(symbol))
+        ends = sorted((age - level) / slope for age in (self.first, self.last))
+        return round(ends[0], 9), round(ends[1], 9)
+
+
+def _table_spans(formula: sp.Expr) -> Iterator[_Span]:
+    """For the tables that are read at an age linear in x and the parameters."""
+    for force in formula.atoms(TableForce):
+        age, table = substitute(force.values[0], {t: sp.S.Zero, duration: sp.S.Zero}), force.table
+        age = age.replace(lambda node: isinstance(node, sp.floor), lambda node: node.args[0])
+        age = age.xreplace({symbol: sp.S.Zero for symbol in age.free_symbols if symbol.is_Dummy})
+        if age.free_symbols and is_linear(age, *age.free_symbols):
+            first, rows = (
+                (table.first_select_age, table.select) if table.select else (table.first_age, table.q)
+            )
+            yield _Span(age, first, first + len(rows) - 1, table.last_age + 1, bool(table.select))
+
+
 class Sampler:
-    """Seeded. Points keep within `ranges` and the declared bounds, but the model need not be valid at them."""
+    """Seeded. Points keep within `ranges` and the declared bounds, and every life starts within its tables."""
 
     def __init__(self, expr: sp.Expr, ranges: Ranges, seed: int) -> None:
         self.random, self.lowered, self.ranges = random.Random(seed), lower(expr), ranges
@@ -50,6 +81,11 @@ class Sampler:
             self.interest |= set(map(str, substitute(node.valuation.interest, node.bindings).free_symbols))
         self.interest &= set(self.parameters)
         self._find_roles()
+        spans = {span for formula in self.formulas for span in _table_spans(formula)}
+        self.spans = sorted(
+            (span for span in spans if set(map(str, span.age.free_symbols)) <= set(self.names)),
+            key=lambda span: (len(span.age.free_symbols), str(span)),
+        )
         self.typical = {name: self._typical(name) for name in self.parameters}
         self.typical = {name: self._within(name, value) for name, value in self.typical.items()}
         self._find_ages(expr)
@@ -73,6 +109,11 @@ class Sampler:
         value = self.parameters[name].value
         if value is not None:
             return float(value)
+        if span := next((each for each in self.spans if each.age.free_symbols == {sp.Symbol(name)}), None):
+            lowest, highest = self.ranges.get(name) or span.values_of(sp.Symbol(name), {})
+            return float(round(lowest + min(highest - lowest, 100) * self.random.uniform(0.3, 0.6)))
+        if any(each.age.free_symbols == {x, sp.Symbol(name)} for each in self.spans):
+            return 1.0  # the gap between the ages of two lives
         low, high = self.ranges.get(name) or map(float, self.parameters[name].admissible)
         if name in self.ranges or math.isfinite(high - low) or low > 0:
             return _short(low + (min(high, 2 * abs(low) + 100) - low) * self.random.uniform(0.2, 0.5))
@@ -84,15 +125,12 @@ class Sampler:
 
     def _find_ages(self, expr: sp.Expr) -> None:
         self.youngest, self.oldest, self.last_age, self.whole_ages = 0.0, 100.0, math.inf, False
-        for table in {node.table for formula in self.formulas for node in formula.atoms(TableForce)}:
-            first, count = (
-                (table.first_select_age, len(table.select))
-                if table.select
-                else (table.first_age, len(table.q))
-            )
-            self.youngest, self.whole_ages = max(self.youngest, first), self.whole_ages or bool(table.select)
-            self.last_age = min(self.last_age, table.first_age + len(table.q))
-            self.oldest = min(self.last_age - 1, first + count - 1, max(self.oldest, first + 30))
+        for span in self.spans:
+            if span.age.has(x):
+                first, last = span.values_of(x, self.typical)
+                self.youngest, self.whole_ages = max(self.youngest, first), self.whole_ages or span.is_select
+                self.last_age = min(self.last_age, last + span.end - span.last)
+                self.oldest = min(self.last_age - 1, last, max(self.oldest, first + 30))
         for model in models_of(expr):
             if model.omega is not None:
                 omega = model.omega.subs({sp.Symbol(name): value for name, value in self.typical.items()})
@@ -110,8 +148,20 @@ class Sampler:
         chosen = (
             point | choices for point, choices in zip(filter(None, found), self._choices(), strict=False)
         )
-        cut = ({name: self._within(name, point[name]) for name in self.names} for point in chosen)
+        cut = (
+            self._in_tables({name: self._within(name, point[name]) for name in self.names})
+            for point in chosen
+        )
         return list({tuple(point.values()): point for point in cut}.values())
+
+    def _in_tables(self, point: Point) -> Point:
+        """The point with each parameter that sets an age, such as a second life's, moved into its table."""
+        for span in self.spans:
+            for name in sorted({symbol.name for symbol in span.age.free_symbols} & set(self.parameters))[:1]:
+                lowest, highest = span.values_of(sp.Symbol(name), point)
+                value = round(point[name]) if span.is_select else point[name]
+                point[name] = self._within(name, min(max(value, lowest), highest))
+        return point
 
     def _choices(self) -> Iterator[Point]:
         """The codes of named values: first each choice in turn, then any combination."""

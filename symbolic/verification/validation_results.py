@@ -51,7 +51,7 @@ class Comparison:
 
 @dataclass(frozen=True, repr=False)
 class Validation(Comparison):
-    """`closed_form` is the check of the printed formula, if there is one.
+    """`closed_form` is the check of the printed formula, and `integral_form` that of the printed integrals.
 
     `invalid` counts the points that both sides refuse, the first for the reason `refusal`. `unchecked`
     counts those at which the reference had no value in time, or none that was accurate enough.
@@ -62,24 +62,34 @@ class Validation(Comparison):
     refusal: str = ""
     unchecked: int = 0
     closed_form: Comparison | None = None
+    integral_form: Comparison | None = None
+
+    @property
+    def all_faults(self) -> tuple[str, ...]:
+        """Those of the function, and then those of the printed formulas."""
+        checks = (self, self.closed_form, self.integral_form)
+        return tuple(fault for check in checks if check for fault in check.faults)
 
     @property
     def passed(self) -> bool:
-        return super().passed and not (self.closed_form and self.closed_form.faults)
+        return super().passed and not self.all_faults
 
     def as_json(self) -> dict[str, Any]:
-        closed_form = self.closed_form and self.closed_form.as_json()
+        checks = {"closed_form": self.closed_form, "integral_form": self.integral_form}
+        printed = {name: check and check.as_json() for name, check in checks.items()}
         left_out = {"invalid": self.invalid, "refusal": self.refusal, "unchecked": self.unchecked}
-        return {"quantity": self.quantity, **super().as_json(), **left_out, "closed_form": closed_form}
+        return {"quantity": self.quantity, **super().as_json(), **left_out, **printed}
 
     def __str__(self) -> str:
         lines = [
             f"{self.quantity}: {'passed' if self.passed else 'FAILED'}",
             f"function: {super().__str__()}",
         ]
-        if self.closed_form:
-            compared = self.closed_form.points or self.closed_form.faults
-            lines.append(f"closed form: {self.closed_form if compared else 'not compared at any point'}")
+        for name, check in (("closed form", self.closed_form), ("integral form", self.integral_form)):
+            if check:
+                lines.append(
+                    f"{name}: {check if check.points or check.faults else 'not compared at any point'}"
+                )
         if self.invalid:
             lines.append(f"{self.invalid} more refused by both sides, as in: {self.refusal}")
         if self.unchecked:

@@ -97,7 +97,7 @@ def write_errors(validations: Mapping[str, Validation], pages: Pages) -> None:
     allowed = " or ".join(pages.tex(rounded(each, 2)) for each in tolerances)
     pages.paragraph(
         "Each compiled function was compared with a value computed from the definitions in multiple precision. "
-        "The table gives the worst relative error and where it occurs, and that of the closed form, if any. "
+        "The table gives the worst relative error and where it occurs, and those of the printed formulas. "
         + (f"Of {len(validations)}, {len(failed)} failed" if failed else "All are within their tolerance")
         + f"{'; the tolerance is' if failed else ' of'} {allowed}."
     )
@@ -107,16 +107,17 @@ def write_errors(validations: Mapping[str, Validation], pages: Pages) -> None:
             str(each.points),
             Math(rounded(each.worst_error, 2)),
             place(each.at),
-            Math(rounded(each.closed_form.worst_error, 1))
-            if each.closed_form and each.closed_form.points
-            else "",
+            *(
+                Math(rounded(check.worst_error, 1)) if check and check.points else ""
+                for check in (each.closed_form, each.integral_form)
+            ),
             "" if each.passed else "failed",
         )
         for name, each in validations.items()
     ]
-    pages.table(("Quantity", "Points", "Error", "At", "Closed form", ""), rows, right=(1, 2, 4))
+    pages.table(
+        ("Quantity", "Points", "Error", "At", "Closed form", "Integrals", ""), rows, right=(1, 2, 4, 5)
+    )
     for name, each in failed.items():
-        faults = [*each.faults, *(each.closed_form.faults if each.closed_form else ())] or [
-            "no point could be compared"
-        ]
+        faults = each.all_faults or ("no point could be compared",)
         pages.paragraph(f"{pages.emph(name)}: {pages.text(passages.sentence('; '.join(faults[:3])))}")
