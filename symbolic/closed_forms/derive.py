@@ -38,7 +38,10 @@ from symbolic.quantities.commutation import Column
 from symbolic.quantities.lowering import lower
 from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.probabilities import Formula
+from symbolic.quantities.reserve_dependent.balancing import BalancingPremium
 from symbolic.quantities.valuation import Expectation
+
+_NOT_LINEAR = "its amounts depend on reserves or premiums in a way that leaves no equivalent contract"
 
 
 @working_precision(DOUBLE_DIGITS)
@@ -191,6 +194,8 @@ class _Solver:
         """`expr` with a formula for each `Expectation`, and for each integral that has one."""
         if not expr.has(Expectation, sp.Integral):
             return expr
+        if isinstance(expr, BalancingPremium):
+            raise Unsolved(_NOT_LINEAR)
         if isinstance(expr, sp.Piecewise):
             cases = [
                 (
@@ -220,6 +225,8 @@ class _Solver:
         return found.formula
 
     def _solution(self, each: Expectation, node: Quantity, facts: list[sp.Expr]) -> Solution:
+        if each.valuation.reserves:
+            raise Unsolved(_NOT_LINEAR)
         if each.valuation.has_durations:
             if each.partials:
                 raise Unsolved("the value depends on the time spent in a state")

@@ -9,18 +9,24 @@ from symbolic.closed_forms.derivation import Step
 from symbolic.closed_forms.parts import walk
 from symbolic.closed_forms.sensitivities import differentiated
 from symbolic.equations import kolmogorov
+from symbolic.equations.cantelli import cantelli, has_equivalent
+from symbolic.equations.cash_flows import has_durations
 from symbolic.equations.definitions import in_simpler_terms
 from symbolic.equations.overview import defining_systems
 from symbolic.equations.system import System
 from symbolic.equations.terms import equation, exit_rate, fresh, integral
+from symbolic.equations.thiele import thiele
 from symbolic.errors import InputError
 from symbolic.model.calculus import differentiate, substitute
 from symbolic.model.nodes import AbstractRate
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import t
-from symbolic.quantities.node import Quantity
+from symbolic.quantities.lowering import lower
+from symbolic.quantities.node import Quantity, option
 from symbolic.quantities.probabilities import Formula, Intensity, Probability, Stay
-from symbolic.quantities.values import Moment, UnitValue
+from symbolic.quantities.reserve_dependent.lowering import is_dependent
+from symbolic.quantities.valuation import Expectation
+from symbolic.quantities.values import Moment, Premium, Reserve, UnitValue
 
 
 def opening(node: Quantity) -> list[Step]:
@@ -48,12 +54,39 @@ def opening(node: Quantity) -> list[Step]:
         ]
     if isinstance(node, Moment):
         return [Step("The moments solve Norberg's equations, which are linear: each order feeds the next.")]
+    if isinstance(node, Premium | Reserve) and (steps := _by_cantelli(node)):
+        return steps
     if (found := in_simpler_terms(node)) is None:
         return []
     sentence, formula = found
     conditional = (each for each in formula.atoms(Probability) if not _is_plain(each))
     units = sorted({*formula.atoms(UnitValue), *conditional} - {node}, key=str)
     return [Step(sentence, (equation(node, formula),)), *(step for each in units for step in opening(each))]
+
+
+def _by_cantelli(node: Quantity) -> list[Step]:
+    """The proof that a contract which pays shares of its reserve has an equivalent that does not."""
+    model, contract = node.model, node.arguments[0]
+    if not is_dependent(model, contract) or not lower(node).has(Expectation):
+        return []
+    reads = any(part.valuation.reserves for part in lower(node).atoms(Expectation))
+    if reads or not kolmogorov.is_markov(model) or has_durations(model.contracts[contract]):
+        return []
+    if node.subject.force != model.force or not has_equivalent(model, contract):
+        return []
+    given = node.bindings.get(option("premium"))
+    return [
+        Step(
+            "The payments depend on the reserve, which so stands on both sides of Thiele's equation.",
+            thiele(model, contract, premium=given).equations,
+        ),
+        Step(
+            "Collect the reserve's terms. What remains is Thiele's equation of a contract with other intensities or "
+            "interest, whose payments do not depend on the reserve. Its solution is unique, so the two contracts "
+            "have the same reserves and the same premium (Cantelli's theorem).",
+            cantelli(model, contract, premium=given).equations,
+        ),
+    ]
 
 
 def _is_plain(node: Probability) -> bool:

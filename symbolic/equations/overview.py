@@ -3,6 +3,7 @@
 from contextlib import suppress
 
 from symbolic.equations import durations, kolmogorov
+from symbolic.equations.cantelli import cantelli, has_equivalent
 from symbolic.equations.cash_flows import has_durations
 from symbolic.equations.identities import identities
 from symbolic.equations.moments import hattendorff, norberg
@@ -34,6 +35,8 @@ def systems(model: Model, *, laws: bool = False) -> list[System]:
     for contract in model.contracts.values():
         if kolmogorov.is_markov(model) and not has_durations(contract):
             found += _reserves(model, contract, laws)
+            if has_equivalent(model, contract):
+                found.append(cantelli(model, contract, laws=laws))
     return [each for each in (*found, *durations.systems(model, laws=laws)) if each]
 
 

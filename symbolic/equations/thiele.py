@@ -1,5 +1,6 @@
 """Thiele's equations for the reserves of a Markov contract: differential, and as a recursion."""
 
+from dataclasses import replace
 from functools import reduce
 
 import sympy as sp
@@ -113,11 +114,15 @@ def _common_period(periods: list[sp.Expr], dates: list[sp.Rational]) -> sp.Expr:
 
 
 def _deaths(flows: CashFlows, i: str, size: sp.Expr, payment: Payment, step: sp.Expr) -> sp.Expr | None:
-    """The expected claims of a period, if they are a level sum, paid at its end on entering a final state."""
+    """The expected claims of a period, if their sum is level within it, paid at its end on entering a final state."""
     model, finals = flows.model, list(dict.fromkeys(target for _, target in payment.transitions))
     entries = {edge for edge in model.edges if edge[1] in finals}
-    if not finals or payment.frequency != 1 / step or t in payment.amount.free_symbols:
+    year, in_year = sp.Dummy(), payment.amount
+    if (1 / step).is_Integer:
+        in_year = in_year.xreplace({sp.floor(t): year, sp.ceiling(t): year + 1})
+    if not finals or payment.frequency != 1 / step or t in in_year.free_symbols:
         return None
+    payment = replace(payment, amount=in_year.xreplace({year: t if step == 1 else sp.floor(t)}))
     if None in finals or any(map(model.exits, finals)) or entries != set(payment.transitions):
         return None
     reached = [j for j in after(model, i) if j in finals and j != i]

@@ -166,9 +166,14 @@ class Expectation(Differentiable):
                 continue
             renamed = {}
             for slot, value in reserve.bindings.items():
-                if bindings.setdefault(slot, value) != value:
-                    renamed[slot] = sp.Symbol(f"{slot.name}_{position}")
-                    bindings[renamed[slot]] = value
+                # Equal times share a slot here too.
+                equal = (
+                    known for known, held in bindings.items() if held == value and _stem(known) == _stem(slot)
+                )
+                renamed[slot] = next(
+                    equal, sp.Symbol(f"{slot.name}_{position}") if slot in bindings else slot
+                )
+                bindings[renamed[slot]] = value
             valuations.append(reserve.valuation.mapped(partial(substitute, values=renamed)))
         valuation = replace(self.valuation, reserves=tuple(valuations))
         return Expectation.of(valuation, *(bindings[slot] for slot in valuation.slots))
@@ -296,7 +301,7 @@ def _expectation(
             return value
         for known, held in values.items():
             # Equal times share a slot: moved apart, they would put a kink into a derivative.
-            if held == value and known.name.rstrip("0123456789") == f"_{name}":
+            if held == value and _stem(known) == f"_{name}":
                 return known
         symbol = sp.Symbol(f"_{name}{sum(s.name.startswith(f'_{name}') for s in values) or ''}")
         values[symbol] = value
@@ -336,6 +341,11 @@ def _expectation(
         initial = tuple(model.initial.get(each, sp.S.Zero) for each in model.states)
         valuation = replace(valuation, population=Population(model.states, model.transitions, initial))
     return Expectation.of(valuation, *(values.get(symbol, symbol) for symbol in valuation.slots))
+
+
+def _stem(slot: sp.Symbol) -> str:
+    """What a slot holds, without the number that tells it from others of its kind. A parameter is its own kind."""
+    return slot.name.rstrip("0123456789_") if slot.name.startswith("_") else slot.name
 
 
 def _states_that_matter(

@@ -26,6 +26,7 @@ from symbolic.reference.numbers import (
 )
 from symbolic.reference.population import as_one_life
 from symbolic.reference.renewal import renewal_value
+from symbolic.reference.thiele.values import value_with_reserves
 
 _error = attrgetter("error")
 
@@ -111,6 +112,8 @@ class Solver:
         )
 
     def _value(self, slots: Slots, precision: Precision) -> Value:
+        if self.valuation.reserves:
+            return value_with_reserves(self.valuation, slots, self.special, precision)
         life = Life(self.valuation, slots, self.special, precision, self.store)
         valuation = self.valuation
         whole = (

@@ -13,7 +13,7 @@ import sympy as sp
 
 from symbolic import limits
 from symbolic.errors import InputError
-from symbolic.model.calculus import substitute
+from symbolic.model.calculus import differentiate, substitute
 from symbolic.model.contract_values import ContractValue, PremiumOf, ReserveOf
 from symbolic.model.contracts import Payment
 from symbolic.model.model import Model
@@ -64,14 +64,6 @@ def balance_of(policy: Policy, state: str | None) -> Balance:
     lowering = _Lowering(policy.model)
     lowering.premium(policy, state, duration)
     return lowering.balances()[0]
-
-
-def cantelli_shares(policy: Policy) -> ReserveShares | None:
-    """The shares of its own reserve that a policy pays, if it is valued as its equivalent."""
-    lowering = _Lowering(policy.model)
-    terms = lowering.terms(policy, policy.signed_payments())
-    shares = lowering.shares(policy, terms)
-    return shares if shares and equivalent(terms, shares, policy.model.parameters.values()) else None
 
 
 class _Lowering:
@@ -150,13 +142,13 @@ class _Lowering:
             if (policy := self.policy(reserve)) not in policies:
                 _check_count(len(policies), policy)
                 policies.append(policy)
-            if reserve.keywords["t"].has(ReserveOf):
-                raise InputError(f"{reserve}: the time of a reserve cannot depend on a reserve")
             return ReserveAt(Head((policies.index(policy), self.state(reserve))), reserve.keywords["t"])
 
         def node(terms: Terms, starts: Sequence[str], time: sp.Expr, order: int) -> Expectation | None:
             read = _reserves_in(terms.payments)
             self._check_markov(terms, first)
+            for payment in terms.payments:
+                _check_times(payment, terms)
             places = {reserve: located(reserve) for reserve in read}
             payments = [
                 replace(payment, amount=payment.amount.xreplace(places)) for payment in terms.payments
@@ -216,6 +208,23 @@ class _Lowering:
 def _reserves_in(payments: Sequence[Payment]) -> list[ReserveOf]:
     reserves = {reserve for payment in payments for reserve in payment.amount.atoms(ReserveOf)}
     return sorted(reserves, key=sp.default_sort_key)
+
+
+def _check_times(payment: Payment, terms: Terms) -> None:
+    """A payment that is made at any time reads the reserve of that time, or of one that moves in steps."""
+    on_dates = payment.kind == "endowment" or (payment.kind == "annuity" and payment.frequency is not None)
+    for reserve in _reserves_in([payment]):
+        time = reserve.keywords["t"]
+        if time.has(ReserveOf) or any(
+            part.has(reserve) for part in payment.amount.atoms(sp.Integral, sp.Sum)
+        ):
+            raise InputError(
+                f"an amount cannot use {reserve} in an integral, a sum or the time of another reserve"
+            )
+        if not on_dates and time != t and differentiate(time, t) != 0:
+            raise InputError(
+                f"{reserve}: this {payment.kind} can use the reserve at t, or at a date such as floor(t) or ceiling(t)"
+            )
 
 
 def _check_count(count: int, policy: Policy) -> None:
