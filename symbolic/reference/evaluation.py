@@ -22,6 +22,7 @@ from symbolic.model.variables import exact, plain
 from symbolic.names import canonical_name
 from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.quantities.lowering import lower, parameters_of
+from symbolic.quantities.reserve_dependent.balancing import BalancingPremium
 from symbolic.quantities.valuation import Expectation
 from symbolic.reference.breaks import Breaks
 from symbolic.reference.expectations import Solver
@@ -43,6 +44,7 @@ from symbolic.reference.numbers import (
     whole_below,
 )
 from symbolic.reference.quadrature import integrate, series
+from symbolic.reference.thiele.premiums import balancing_premium
 
 SECONDS = 60.0
 
@@ -261,11 +263,24 @@ class _Nodes:
             def function(*values: Value) -> Value:
                 return self._over_limits(node, dict(zip(map(key, arguments), values, strict=True)))
 
+        elif isinstance(node, BalancingPremium):
+            arguments = tuple(sorted(node.free_symbols, key=key))
+
+            def function(*values: Value) -> Value:
+                return self._premium(node, dict(zip(map(key, arguments), values, strict=True)))
+
         else:
             return None
         return compiler.combine(
             function if compiler.tracked else lambda *values: middle(function(*values)), arguments
         )
+
+    def _premium(self, node: BalancingPremium, constants: dict[str, Value]) -> Value:
+        def balance(premium: Value) -> Value:
+            return Compiler({**constants, key(node.premium): premium}, self, tracked=True).part(node.balance)
+
+        annuity = Compiler(constants, self, tracked=True).part(node.annuity)
+        return balancing_premium(balance, annuity, self.precision, node.no_solution)
 
     def _over_limits(self, node: sp.Expr, constants: dict[str, Value]) -> Value:
         *inner, (variable, *ends) = node.limits

@@ -6,6 +6,7 @@ solution then crosses a switch, such as the zero of max(0, V - charge), the step
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import gmpy2
 import numpy as np
@@ -73,7 +74,7 @@ class Sweep:
         self.errors_on: dict[Real, Array] = {}
         self._length, self._attempts = mpq(16), 0
         equations.recall = self._recall
-        for start, end in reversed(list(zip(times, times[1:], strict=False))):
+        for start, end in reversed(list(pairwise(times))):
             self._date(end)
             if any(member.closes and member.last == end for member in equations.members):
                 self._settle(end)
