@@ -16,9 +16,10 @@ from symbolic.quantities.lowering import lower
 from symbolic.reading.claims_names import Names
 from symbolic.reading.claims_tables import TABLE_KEYS, table_cells
 from symbolic.reading.documents import Section, read_text, read_toml
+from symbolic.reading.latex import read_latex
 from symbolic.reading.models import load, read_parameters
 from symbolic.reading.printed import looks_printed, read_printed
-from symbolic.verification.claims import Cell, Claim, split_relations
+from symbolic.verification.claims import Cell, Claim, Excuse, Part, split_relations
 
 Locate = Callable[[str], Path | None]
 
@@ -27,6 +28,7 @@ class _ClaimsFile(Section):
     model: str | None = None
     decimal: Literal[".", ","] | None = None
     assume: list[str] = []
+    conventions: bool | None = None
     parameters: dict[str, Any] = {}
     definitions: dict[str, Any] = {}
     notation: dict[str, str] = {}
@@ -57,16 +59,24 @@ def loads_claims(
     file = read_toml(text, _ClaimsFile)
     if not file.claims:
         raise InputError("there are no claims; start each with [[claims]]")
-    reader, found, ids = _Reader(file, Path(folder), locate), [], set()
+    reader, found, ids, problems = _Reader(file, Path(folder), locate), [], set(), []
     for number, entry in enumerate(file.claims, 1):
         name = str(entry.get("id", "")).strip()
-        with located(f"claim {name!r}" if name else f"claim number {number}"):
-            claims = list(reader.claims(_checked(entry) | {"id": name}))
-            for each in dict.fromkeys([name, *(claim.id for claim in claims)]):
-                if each in ids:
-                    raise InputError(f"the id {each!r} is used twice")
-                ids.add(each)
-        found += [replace(claim, source=source) for claim in claims]
+        try:
+            with located(f"claim {name!r}" if name else f"claim number {number}"):
+                claims = list(reader.claims(_checked(entry) | {"id": name}))
+                for each in dict.fromkeys([name, *(claim.id for claim in claims)]):
+                    if each in ids:
+                        raise InputError(f"the id {each!r} is used twice")
+                    ids.add(each)
+        except InputError as error:
+            problems.append(str(error))
+        else:
+            found += [replace(claim, source=source) for claim in claims]
+    if problems:
+        raise InputError(
+            "\n  ".join([f"{len(problems)} claims cannot be read:", *problems][len(problems) == 1 :])
+        )
     reader.check_definitions()
     return found
 
@@ -161,13 +171,19 @@ class _Reader:
 
     def statement(self, claim: Claim, entry: dict[str, Any], names: Names) -> Claim:
         notation = self.file.notation | entry.get("notation", {})
+        claim, doubts = replace(claim, conventions=bool(self.file.conventions)), []
+
+        def latex(text: str) -> sp.Basic:
+            reading = read_latex(text, names.whole_scope(), notation, decimal=self.file.decimal)
+            doubts.extend(reading.doubts)
+            return reading.formula
 
         def relation(key: str) -> tuple[sp.Basic, str, str]:
             """The relation, and its text as a formula or as LaTeX."""
             with located(key):
                 texts = _texts(entry[key])
                 is_latex = "latex" in key or (key == "erratum" and bool(set("".join(texts)) & set("\\{")))
-                read = [names.latex(each, notation) if is_latex else _chain(each, names) for each in texts]
+                read = [latex(each) if is_latex else _chain(each, names) for each in texts]
                 links = [link for each in read for link in (each if isinstance(each, sp.Tuple) else [each])]
                 if not all(isinstance(link, sp.Rel) and not isinstance(link, sp.Ne) for link in links):
                     raise InputError("expected an equation or inequality: sides with =, <= or >= between")
@@ -177,11 +193,13 @@ class _Reader:
                 return found, "", r", \quad ".join(each.strip() for each in texts)
             return found, " ".join("; ".join(texts).split()), ""
 
-        statement, written, latex = relation("latex" if "latex" in entry else "statement")
-        claim = replace(claim, statement=statement, written=written, latex=latex)
+        statement, written, printed = relation("latex" if "latex" in entry else "statement")
+        claim = replace(claim, statement=statement, written=written, latex=printed)
+        if doubts:
+            claim = replace(claim, parts=(Part(Claim(claim.id), Excuse("undecided", doubts[0])),))
         for key in entry.keys() & {"erratum", "erratum_latex"}:
-            erratum, written, latex = relation(key)
-            claim = replace(claim, erratum=erratum, erratum_written=written, erratum_latex=latex)
+            erratum, written, printed = relation(key)
+            claim = replace(claim, erratum=erratum, erratum_written=written, erratum_latex=printed)
         given = entry.get("assume", [])
         with located("assume"):
             conditions = [*self.file.assume, *(given if isinstance(given, list) else [given])]

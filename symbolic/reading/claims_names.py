@@ -75,13 +75,11 @@ class Names:
             raise InputError("expected a value, not a statement")
         return found
 
-    def latex(self, text: str, notation: Mapping[str, str]) -> sp.Basic:
-        """A formula or a statement in LaTeX."""
-        from symbolic.reading.latex import read_latex
-
+    def whole_scope(self) -> Scope:
+        """The scope with every definition in it that fits the model. LaTeX looks its symbols up in that."""
         for name in self._entries:
             self.problem_with(name)
-        return read_latex(text, self.scope, notation)
+        return self.scope
 
     def arguments(self, entries: Mapping[str, Any]) -> dict[str, sp.Expr]:
         """An `at` table. A value may use the others, as in n = "60 - x"."""

@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from typing import Literal, NamedTuple
 
 import sympy as sp
 
@@ -42,6 +43,43 @@ class Cell:
     column: str
 
 
+class Excuse(NamedTuple):
+    """The outcome of a part that cannot be judged, or that is no error of the author's if it fails."""
+
+    verdict: Literal["skipped", "undecided"]
+    reason: str
+
+
+@dataclass(frozen=True)
+class Rounding:
+    """How far the sides of a link may differ, if they are numbers.
+
+    Attributes:
+        printed: The right side, if that is a rounded number.
+        shaken: For each long decimal in the formulas, left minus right with it raised by half a unit.
+    """
+
+    printed: Printed | None = None
+    shaken: Mapping[str, sp.Expr] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Part:
+    """A link of a display; or, where `claim` has no statement, a definition or a stretch that was not read.
+
+    Attributes:
+        variants: The same link on each `basis` that the paper has given: a law of mortality, a rate of interest.
+        lacking: The symbols that need a meaning, as LaTeX.
+    """
+
+    claim: "Claim"
+    excuse: Excuse | None = None
+    rounding: Rounding | None = None
+    variants: tuple["Part", ...] = ()
+    basis: str = ""
+    lacking: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True)
 class Claim:
     """A `statement`; or a `quantity` whose value `at` some arguments is `printed`; or a reason to `skip`.
@@ -54,6 +92,9 @@ class Claim:
         definitions: The named formulas of the claims file.
         erratum: The corrected statement. For a number: the right number, or the quantity that was printed.
         known: Why the claim is expected to fail.
+        parts: What is judged in place of `statement`, for a display of a paper.
+        place: The file and line of such a display.
+        conventions: Whether to assume what authors leave unsaid, such as δ > 0.
     """
 
     id: str = ""
@@ -75,6 +116,10 @@ class Claim:
     model: Model | None = None
     parameters: Mapping[str, Parameter] = field(default_factory=dict)
     definitions: Mapping[str, sp.Expr] = field(default_factory=dict)
+    parts: tuple[Part, ...] = ()
+    erratum_parts: tuple[Part, ...] = ()
+    place: str = ""
+    conventions: bool = False
 
     @property
     def links(self) -> tuple[sp.Rel, ...]:
@@ -83,17 +128,31 @@ class Claim:
             return ()
         return self.statement.args if isinstance(self.statement, sp.Tuple) else (self.statement,)
 
+    def assuming(self, *conditions: sp.Basic) -> "Claim":
+        """The claim, and each of its parts, under further conditions."""
+
+        def narrowed(part: Part) -> Part:
+            variants = tuple(map(narrowed, part.variants))
+            return replace(part, claim=part.claim.assuming(*conditions), variants=variants)
+
+        parts, erratum_parts = (tuple(map(narrowed, each)) for each in (self.parts, self.erratum_parts))
+        assumptions = self.assumptions + conditions
+        return replace(self, assumptions=assumptions, parts=parts, erratum_parts=erratum_parts)
+
     def corrected(self) -> "Claim | None":
         """What the erratum asserts, as a claim of its own."""
         if self.erratum is None:
             return None
         bare = replace(self, erratum=None, erratum_written="", erratum_latex="", known="", note="")
+        bare = replace(bare, parts=self.erratum_parts, erratum_parts=())
         if isinstance(self.erratum, Printed):
             return replace(bare, printed=self.erratum)
         bare = replace(bare, written=self.erratum_written, latex=self.erratum_latex)
         return replace(bare, **{"statement" if self.printed is None else "quantity": self.erratum})
 
     def __str__(self) -> str:
+        if self.place or (self.parts and self.statement is None):
+            return self.written or " ".join(self.latex.split())
         if self.statement is not None:
             return self.written or "; ".join(map(text, self.links))
         if self.quantity is None:

@@ -16,7 +16,8 @@ from symbolic.numeric.function import CompiledFunction
 from symbolic.precision import working_precision
 from symbolic.quantities.lowering import lower
 from symbolic.quantities.valuation import Expectation
-from symbolic.verification.claims import Claim, Printed
+from symbolic.verification.claims import Claim, Printed, Rounding
+from symbolic.verification.conventions import has_abstract_rate
 from symbolic.verification.precise import precise_values
 from symbolic.verification.verdicts import Correction, Counterexample, Verdict
 
@@ -87,6 +88,41 @@ def judge_number(claim: Claim, rough: Rough | None) -> Verdict:
         if error > step / 10**9:
             return Verdict(claim, "undecided", "its value could not be computed closely enough")
     return Verdict(claim, "agrees", _AGREES, value=estimate.value)
+
+
+def judge_rounded(claim: Claim, rounding: Rounding) -> tuple[Verdict, bool] | None:
+    """The verdict on an equation between numbers, and whether it seems exact. None if its sides are no numbers.
+
+    They agree if they are less than one unit of the printed digits apart, or no further than the rounding of
+    the long decimals in the formulas explains, to first order.
+    """
+    [link], at, printed = claim.links, _arguments(claim), rounding.printed
+    sides = sp.Tuple(*link.args)
+    if has_abstract_rate(sides) or not {each.name for each in lower(sides).free_symbols} <= at.keys():
+        return None
+    digits = max(16, len(printed.digits.as_tuple().digits) + 8 if printed else 0)
+    left, right, *shaken = precise_values([*sides, *rounding.shaken.values()], at, digits)
+    with working_precision(digits + 20):
+        gap, size = left.value - right.value, max(abs(left.value), abs(right.value))
+        error = 2 * (left.error + right.error) + size * mpmath.mpf(10) ** (1 - digits)
+        unit = mpmath.mpf(printed.unit.p) / printed.unit.q if printed else 0
+        slack = sum(abs(each.value - gap) for each in shaken)
+        is_exact, distance = abs(gap) <= error, abs(gap) + error
+    if is_exact or distance < unit:
+        return Verdict(claim, "agrees", _AGREES, value=left.value), is_exact
+    if distance < unit + slack:
+        reason = f"within the rounding of {' and '.join(rounding.shaken)}"
+        return Verdict(claim, "agrees", reason, value=left.value), False
+    if error > (unit + slack) / 100 and abs(gap) - error < unit + slack:
+        return Verdict(claim, "undecided", "its value could not be computed closely enough"), False
+    used = {each.name: at[each.name] for each in lower(sides).free_symbols}
+    apart = Counterexample(used, left.value, right.value, (left.error, right.error))
+    refuted = Verdict(claim, "refuted", counterexample=apart, value=left.value)
+    if printed is None:
+        return refuted, False
+    number = replace(claim, statement=None, quantity=link.lhs, printed=printed, latex="", conventions=False)
+    reason = f"{_units(abs(gap) / unit)} units of the last digit apart"
+    return replace(refuted, reason=reason, correction=_recomputed(number, printed, left.value)), False
 
 
 def _arguments(claim: Claim) -> dict[str, sp.Expr]:

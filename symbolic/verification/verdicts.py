@@ -90,6 +90,8 @@ class Verdict:
         correction: The erratum if that is proved, else the nearest true statement that was found.
         erratum: The verdict on the claim's own erratum.
         value: For a printed number, the value that was computed.
+        conventions: What was assumed that the claim does not say.
+        parts: For a display of a paper, the verdicts on its links and definitions.
     """
 
     claim: Claim
@@ -100,6 +102,8 @@ class Verdict:
     correction: Correction | None = None
     erratum: "Verdict | None" = None
     value: mpmath.mpf | None = None
+    conventions: tuple[str, ...] = ()
+    parts: tuple["Verdict", ...] = ()
 
     @property
     def holds(self) -> bool:
@@ -136,5 +140,6 @@ class Verdict:
             "reason": None if self.verdict == "skipped" else self.reason,
             "counterexample": self.counterexample,
             "correction": self.correction,
+            "conventions": ", ".join(self.conventions),
         }
         return "\n".join(lines + [f"  {name}: {detail}" for name, detail in details.items() if detail])

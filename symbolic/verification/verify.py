@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import sympy as sp
 
@@ -17,10 +18,13 @@ from symbolic.quantities.node import models_of
 from symbolic.quantities.probabilities import Formula
 from symbolic.verification.choices import judge_every_choice
 from symbolic.verification.claims import Claim
+from symbolic.verification.conventions import judge_with_conventions
 from symbolic.verification.corrections.nearest import nearest_truth
+from symbolic.verification.displays import judge_display
 from symbolic.verification.numbers import Rough, judge_number, rough_values
 from symbolic.verification.statements import judge_relation
 from symbolic.verification.verdicts import EXPLAINED, Correction, Verdict
+from symbolic.verification.workers import judge_apart
 
 TIME_LIMIT = 30.0
 """Seconds of processor time for one claim. Its erratum has as many again."""
@@ -53,7 +57,7 @@ def verify(
     if conditions and given.statement is None:
         raise InputError("assume: only a statement takes assumptions")
     added = tuple(_unwrapped(each) for each in conditions)
-    given = replace(given, assumptions=given.assumptions + added) if added else given
+    given = given.assuming(*added) if added else given
     return verify_all([given], time_limit=time_limit, correct=correct, seed=seed)[0]
 
 
@@ -65,8 +69,15 @@ def verify_all(
     time_limit: float = TIME_LIMIT,
     correct: bool = True,
     seed: int = 0,
+    workers: int = 1,
 ) -> list[Verdict]:
-    """Judge a ledger. Before each claim, `progress` gets the number done, the total and that claim."""
+    """Judge a ledger. For each claim, `progress` gets the number done before it, the total and that claim.
+
+    Several `workers` share the statements among as many new processes. A script that asks for them needs the
+    guard `if __name__ == "__main__":`.
+    """
+    if isinstance(workers, bool) or not isinstance(workers, int) or workers < 1:
+        raise InputError(f"workers: expected a whole number from 1, got {workers!r}")
     if isinstance(time_limit, bool) or not isinstance(time_limit, int | float) or not time_limit > 0:
         raise InputError(f"time_limit: expected a number of seconds above 0, got {time_limit!r}")
     ledger = list(claims)
@@ -77,18 +88,27 @@ def verify_all(
     for each in (*ledger, *errata):
         if each is not None and each.quantity is not None:
             judge.together[each.quantity].append(each)
-    verdicts = []
-    for done, (claim, erratum) in enumerate(zip(ledger, errata, strict=True)):
+    verdicts: dict[int, Verdict] = {}
+    if workers > 1:
+        statements = {key: claim for key, claim in enumerate(ledger) if claim.links and not claim.skip}
+        alone = partial(verify, time_limit=time_limit, correct=correct, seed=seed)
+        for key, verdict in judge_apart(statements, alone, workers):
+            if progress:
+                progress(len(verdicts), len(ledger), verdict.claim)
+            verdicts[key] = verdict
+    for key, (claim, erratum) in enumerate(zip(ledger, errata, strict=True)):
+        if key in verdicts:
+            continue
         if progress:
-            progress(done, len(ledger), claim)
+            progress(len(verdicts), len(ledger), claim)
         amended = None if erratum is None or claim.skip else judge.verdict(erratum, correct=False)
         enough = amended is not None and amended.verdict == ("agrees" if claim.printed else "proved")
         verdict = replace(judge.verdict(claim, correct and not amended), erratum=amended)
         if amended is not None and enough and verdict.verdict == "refuted":
             change = "the erratum" if amended.claim.quantity is claim.quantity else EXPLAINED
             verdict = replace(verdict, correction=Correction(amended.claim, change, amended.proof))
-        verdicts.append(verdict)
-    return verdicts
+        verdicts[key] = verdict
+    return [verdicts[key] for key in range(len(ledger))]
 
 
 @dataclass
@@ -103,9 +123,13 @@ class _Judge:
     def verdict(self, claim: Claim, correct: bool) -> Verdict:
         if claim.skip:
             return Verdict(claim, "skipped", claim.skip)
-        if claim.statement is None and (claim.quantity is None or claim.printed is None):
+        if not claim.parts and claim.statement is None and (claim.quantity is None or claim.printed is None):
             raise InputError("a claim needs a statement, a quantity with its printed value, or skip")
         try:
+            if claim.parts:
+                return judge_display(claim, self.verdict, correct, self.seconds)
+            if claim.conventions and claim.statement is not None:
+                return judge_with_conventions(claim, lambda assumed: self._every_choice(assumed, correct))
             return self._number(claim) if claim.statement is None else self._every_choice(claim, correct)
         except InputError as error:
             return Verdict(claim, "undecided", str(error))

@@ -1,20 +1,24 @@
 """LaTeX, as it is pasted from a paper, as expressions and statements. What is not understood is refused."""
 
+import warnings
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import sympy as sp
 
 from symbolic import limits
-from symbolic.errors import InputError
+from symbolic.errors import InputError, InputWarning
 from symbolic.model.model import Model
 from symbolic.model.variables import checked_name
 from symbolic.reading.formulas import with_model
 from symbolic.reading.latex.conditions import statement
 from symbolic.reading.latex.glyphs import declared_name
 from symbolic.reading.latex.notation import entries, tokenized
+from symbolic.reading.latex.numbers import with_plain_numbers
 from symbolic.reading.latex.parser import Parser
 from symbolic.reading.latex.rows import statements
 from symbolic.reading.latex.tokens import Misread
+from symbolic.reading.latex.user_macros import Macros
 from symbolic.reading.latex.where import separated
 from symbolic.reading.scope import Scope
 
@@ -29,18 +33,34 @@ def parse_latex(
     if not isinstance(text, str) or not isinstance(model, Model):
         raise InputError("parse_latex takes the LaTeX of a formula, then a model")
     extra = {name: sp.Symbol(name) for name in map(checked_name, parameters)}
-    return with_model(read_latex(text, Scope.of(model).including(extra), notation, is_claim=False), model)
+    read = read_latex(text, Scope.of(model).including(extra), notation, is_claim=False)
+    for doubt in read.doubts:
+        warnings.warn(doubt, InputWarning, stacklevel=2)
+    return with_model(read.formula, model)
+
+
+class Reading(NamedTuple):
+    """What was read, and a message for each of its symbols that has another reading too."""
+
+    formula: sp.Basic
+    doubts: list[str]
 
 
 def read_latex(
-    text: str, scope: Scope, notation: Mapping[str, str] | None, is_claim: bool = True
-) -> sp.Basic:
-    """The same, with the names of any scope. A claim can have no limit, since none can be judged."""
+    text: str,
+    scope: Scope,
+    notation: Mapping[str, str] | None,
+    is_claim: bool = True,
+    decimal: str | None = None,
+) -> Reading:
+    """The same, with the names of any scope. `decimal` is the decimal mark, if it is known."""
     if len(text) > limits.FORMULA_LENGTH:
         raise InputError(f"the formula has {len(text)} characters; the limit is {limits.FORMULA_LENGTH}")
+    text = Macros().expanded(text)
     parser = Parser(scope, entries(notation or {}, scope), is_claim)
     try:
-        display, parser.where = separated(tokenized(text))
+        tokens = tokenized(text)
+        display, parser.where = separated(with_plain_numbers(tokens, decimal) if is_claim else tokens)
         for definition in parser.where.values():
             if declared_name(parser.scope, definition.glyph):
                 raise Misread(
@@ -55,4 +75,5 @@ def read_latex(
                 raise Misread(definition.glyph.at, f"{definition.glyph} is defined, but not used")
     except Misread as error:
         raise InputError(error.message(text)) from None
-    return found[0] if len(found) == 1 else sp.Tuple(*found)
+    formula = found[0] if len(found) == 1 else sp.Tuple(*found)
+    return Reading(formula, [doubt.message(text) for doubt in parser.doubts])

@@ -1,13 +1,14 @@
 """Numbers as they are printed: 0.5, 0{,}5, 20\\,000 and 5\\%."""
 
 import re
+from dataclasses import replace
 from itertools import takewhile
 
 import sympy as sp
 
 from symbolic.reading.arithmetic import decimal
 from symbolic.reading.latex.reader import Reader
-from symbolic.reading.latex.tokens import DECIMAL_COMMA, THIN, Misread, spelled
+from symbolic.reading.latex.tokens import DECIMAL_COMMA, THIN, Misread, Token, Tokens, levels, spelled
 
 
 def number(parser: Reader) -> sp.Expr:
@@ -43,3 +44,34 @@ def _digits(parser: Reader) -> str:
 
 def _is_spaced(parser: Reader, ahead: int) -> bool:
     return parser.place + ahead < len(parser.tokens) and parser.tokens[parser.place + ahead].space > 0
+
+
+def with_plain_numbers(tokens: Tokens, mark: str | None, bare_commas: bool = False) -> list[Token]:
+    """The tokens with a point for each decimal comma, and without the signs that group thousands.
+
+    `mark` is the author's decimal mark, which only a number such as 1{,}250 needs; 50{,}000 is taken for
+    thousands unless the mark is a comma. With `bare_commas`, a comma needs no braces, unless it is inside
+    brackets or a script, where it may part two items.
+    """
+    signs = ""
+    for token, following, depth in zip(tokens, [*tokens[1:], None], levels(tokens), strict=False):
+        is_tight = following is not None and not (following.gap or following.space)
+        if token.sign == DECIMAL_COMMA or (token.sign == "," and bare_commas and is_tight and depth <= 0):
+            signs += ","
+        else:
+            signs += token.sign if re.fullmatch("[0-9.]", token.sign) else " "
+    changes: dict[int, str] = {}
+    for match in re.finditer(r"(?<![0-9.,])[0-9]+(?:[.,][0-9]+)+", signs):
+        number, marks = match[0], [match.start() + k for k, sign in enumerate(match[0]) if sign in ".,"]
+        is_grouped = re.fullmatch(r"[1-9][0-9]{0,2}(,[0-9]{3})+(\.[0-9]+)?", number)
+        if is_grouped and (len(marks) > 1 or mark == "." or (mark is None and number.endswith(",000"))):
+            changes |= {place: "" for place in marks if signs[place] == ","}
+        elif mark == "," and re.fullmatch(r"[1-9][0-9]{0,2}(\.[0-9]{3})+(,[0-9]+)?|[0-9]+,[0-9]+", number):
+            changes |= {place: "." if signs[place] == "," else "" for place in marks}
+    plain = []
+    for place, token in enumerate(tokens):
+        is_script = place > 0 and tokens[place - 1].sign in ("_", "^")
+        inner = with_plain_numbers(token.inner, mark, bare_commas and not is_script) if token.inner else ()
+        if changes.get(place) != "":
+            plain.append(replace(token, text=changes.get(place, token.text), inner=tuple(inner)))
+    return plain

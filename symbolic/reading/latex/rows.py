@@ -3,6 +3,7 @@
 import re
 
 from symbolic.reading.latex.tokens import (
+    ARROW,
     GROUP,
     RELATIONS,
     ROW,
@@ -53,7 +54,7 @@ def _in_columns(row: Tokens) -> list[Token]:
     for place, (token, depth) in enumerate(zip(row, levels(row), strict=True)):
         is_apart |= token.sign == "&" or token.space == WIDE
         is_pad = token.sign == GROUP and not token.inner and spelled(row[place + 1 : place + 2]) in _OPERATORS
-        if token.sign == "&" or is_pad or (not found and token.text == "subject to"):
+        if token.sign == "&" or is_pad or (not found and token.text in ("subject to", ARROW)):
             continue
         is_between = is_apart and depth == 0 and bool(relations) and relations[0] < place <= relations[-1]
         is_word = is_between and token.text.strip(", ") in _JOINING and token.sign in ("", r"\forall")

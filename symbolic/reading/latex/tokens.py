@@ -9,12 +9,14 @@ from itertools import pairwise
 from symbolic import limits
 from symbolic.model.typography import ESCAPES, LETTERS, printable
 from symbolic.names import GREEK
+from symbolic.reading.latex.decoration import UNSEEN, undecorated
 
 GROUP, CASES, ROW, DECIMAL_COMMA = "{}", r"\cases", "\\\\", "{,}"
 ACCENTS = (r"\bar", r"\ddot", r"\dot", r"\hat", r"\tilde", r"\mathring", r"\check", r"\mathcal", r"\mathbb")
 OPENING = {"(": ")", "[": "]", r"\{": r"\}", r"\lfloor": r"\rfloor", r"\lceil": r"\rceil"}
 OPENING |= {r"\lvert": r"\rvert", r"\left.": r"\at"}
 RELATIONS = ("=", r"\leq", r"\geq", "<", ">", r"\neq")
+ARROW = r"\Rightarrow"
 NONE, THIN, WIDE = range(3)
 
 
@@ -69,18 +71,24 @@ _SPELLINGS = {
     r"\hat": r"\widehat",
     r"\tilde": r"\widetilde",
     r"\overset": r"\stackrel",
-    r"\angl": r"\actuarialangle \lcroof",
+    r"\angl": r"\actuarialangle \lcroof \annuity",
     r"\cdot": r"\times \ast * × · ⋅ ∗",
     "/": r"\div ÷",
     "-": "− –",
-    "=": r"\equiv \coloneqq :=",
+    "=": r"\equiv \coloneqq := \triangleq \coloneq \eqqcolon =:",
+    r"\approx": r"\simeq \cong \approxeq \thickapprox \doteq \fallingdotseq ≈ ≃",
+    ARROW: r"\implies \Longrightarrow \Leftrightarrow \Longleftrightarrow \iff \therefore ⇒ ⟹ ⇔ ∴",
+    r"\dots": r"\ldots \cdots \dotsb \dotsc \dotsm \dotso ... … ⋯",
+    r"\mathbb": r"\mathbbm \mathds \Bbb \mathbf \bf",
+    r"\boldsymbol": r"\bm \pmb",
+    r"\%": r"\percent",
     "d": r"\dd \diff",
     r"\leq": r"\le \leqslant \leqq ≤ ⩽",
     r"\geq": r"\ge \geqslant \geqq ≥ ⩾",
     r"\neq": r"\ne ≠",
     "<": r"\lt",
     ">": r"\gt",
-    "|": r"\mid \vert",
+    "|": r"\mid \vert \textbar",
     ":": r"\colon",
     "[": r"\lbrack",
     "]": r"\rbrack",
@@ -100,6 +108,7 @@ _SPELLINGS = {
 }
 _SYNONYMS = {other: usual for usual, others in _SPELLINGS.items() for other in others.split()}
 _ARGUMENTS = {
+    r"\underset": 2,
     "_": 1,
     "^": 1,
     r"\frac": 2,
@@ -110,28 +119,37 @@ _ARGUMENTS = {
 }
 _ARGUMENTS |= dict.fromkeys((*ACCENTS, r"\underline"), 1)
 _FONTS = {"mathit": "italic", "textit": "italic", "it": "italic", "operatorname": "operator"}
+_FONTS |= dict.fromkeys(("textbf", "textsf", "texttt", "textsc", "emph", "hbox"), "roman")
 _FONTS |= dict.fromkeys(("mathrm", "mathsf", "text", "textrm", "textup", "textnormal", "mbox", "rm"), "roman")
 
+_TAKE_LIMITS = (r"\sum", r"\prod", r"\int", r"\lim")
+_NO_SYMBOL = ("", *RELATIONS, "+", "-", r"\cdot", "/", ",", "&", ROW, ")", "]")
+
 _LEXEME = re.compile(
-    r"""(?P<gap>[\s\u200b\ufeff]+|(?<![^\n])[ \t]*%[^\n]*|%[ \t]*(?=\r?\n))
-    |(?P<wide>\\(?:q?quad|hfill)(?![A-Za-z])|\\hspace\*?\s*\{[^{}]*\})
-    |(?P<thin>\\[,;:>\ \n]|~|\\(?:thin|med|thick|en)space(?![A-Za-z]))
-    |(?P<unseen>\\!|\\m?kern\s*-?[0-9.]+\s*[a-z]{2}|\\(?:tag\*?|label)\s*\{(?:[^{}]|\{[^{}]*\})*\}
+    r"""(?P<gap>[\s\u200b\ufeff]+|(?<![^\n])[ \t]*%[^\n]*|%[ \t]*(?=\r?\n)|(?<![0-9])(?<![0-9][ ])%[^\n]*(?=\n))
+    |(?P<begin>\\begin\s*\{d?cases\*?\}
+        |\\left\s*\\\{\s*\\begin\s*\{(?:array\}\s*\{[^{}]*|matrix|aligned)\}(?=(?:(?!\\end).)*\\end\s*\{\w+\}\s*\\right\s*\.))
+    |(?P<end>\\end\s*\{d?cases\*?\})
+    |(?P<wide>\\(?:q?quad|hfill)(?![A-Za-z])|\\hspace\*?\s*\{(?!\s*-|\s*[0-4](?:\.[0-9]*)?\s*(?:pt|mu))[^{}]*\})
+    |(?P<thin>\\[,;:>\ \n]|~|\\(?:thin|med|thick|en|)space(?![A-Za-z])|\\hspace\*?\s*\{(?!\s*-)[^{}]*\})
+    |(?P<unseen>\u2060+|\\[!$]|[£€¥฿₹]|\\hspace\*?\s*\{[^{}]*\}|\\m?kern\s*-?[0-9.]+\s*[a-z]{2}|\\(?:tag\*?|label)\s*\{(?:[^{}]|\{[^{}]*\})*\}
         |\\eqno\s*\{?\([^()]*\)\}?
         |\\(?:nonumber|notag|(?:no)?limits|(?:display|text|script)style|allowbreak|negthinspace
             |middle|[bB]igg?[lrm]?\s*\.|[bB]igg?[lrm]?)(?![A-Za-z])
         |\\(?:begin|end)\s*\{(?:equation|align|aligned|flalign|gather|gathered|split|multline|multlined
             |eqnarray|displaymath|math|dmath|subequations)\*?\}
-        |\\begin\s*\{(?:alignat|alignedat|array)\*?\}\s*\{[^{}]*\}|\\end\s*\{(?:alignat|alignedat|array)\*?\})
-    |(?P<begin>\\begin\s*\{d?cases\})|(?P<end>\\end\s*\{d?cases\})
-    |(?P<row>\\\\(?:\[-?[0-9.]+\s*[a-z]{2}\])?)
+        |\\begin\s*\{(?:alignat|alignedat|array|IEEEeqnarray)\*?\}\s*(?:\[[tbc]\])?\{(?:[^{}]|\{[^{}]*\})*\}
+        |\\end\s*\{(?:alignat|alignedat|array|IEEEeqnarray)\*?\})
+    |(?P<row>\\\\\*?(?:\s?\[-?[0-9.]+\s*[a-z]{2}\])?|\\(?:cr|newline)(?![A-Za-z]))
     |(?P<strut>\\mathstrut(?![A-Za-z])|\\[vh]?phantom\s*\{(?:[^{}]|\{[^{}]*\})*\})
     |\\(?P<side>left|right)(?![A-Za-z])\s*(?P<fence>\\[A-Za-z]+|\\.|.)
     |(?P<angle>\\enclose\s*\{actuarial\})
     |(?P<font>\\(?:FONTS)(?![A-Za-z])\*?\s*)
-    |(?P<other>\\[A-Za-z]+|\\.|<=|>=|:=|.)""".replace("FONTS", "|".join(_FONTS)),
+    |(?P<other>\\[A-Za-z]+|\\.|<=|>=|:=|=:|\.\.\.|.)""".replace("FONTS", "|".join(_FONTS)),
     re.VERBOSE | re.DOTALL,
 )
+_END_OF_BRACED_ROWS = re.compile(r"\\end\s*\{(?:array|matrix|aligned)\}\s*\\right\s*\.")
+_NEXT_DISPLAY = re.compile(r"\$\$\s*\$\$|\\\]\s*\\\[")
 _WRAPPED = re.compile(r"\s*(\$\$|\$|\\\[|\\\()")
 _CLOSERS = {"$$": "$$", "$": "$", r"\[": r"\]", r"\(": r"\)"}
 _UNESCAPED = {escape: sign for sign, escape in ESCAPES.items()} | {r"\,": " ", r"\;": " ", "~": " "}
@@ -140,7 +158,7 @@ _IN_WORD = re.compile("|".join(map(re.escape, _UNESCAPED)) + r"|\\[A-Za-z]+\s*|.
 
 def scan(text: str) -> list[Token]:
     """The tokens of a formula, with braces and `cases` as groups."""
-    return _Scanner(_unwrapped(text)).group(None, 0)
+    return _Scanner(_unwrapped(undecorated(text))).group(None, 0)
 
 
 def _unwrapped(text: str) -> str:
@@ -154,7 +172,8 @@ def _unwrapped(text: str) -> str:
         raise Misread(opening.start(1), f"{opening[1]} is not closed")
     if not re.fullmatch(r"[\s.,;]*(\([\w.]+\))?[\s.,;]*", after := text[end + len(closer) :]):
         raise Misread(end + len(closer), f"{after.strip()[:20]!r} stands outside the mathematics")
-    return " " * opening.end() + text[opening.end() : end]
+    rows = _NEXT_DISPLAY.sub(lambda match: ROW + match[0][2:-2] + "  ", text[opening.end() : end])
+    return " " * opening.end() + rows
 
 
 class _Scanner:
@@ -168,7 +187,12 @@ class _Scanner:
         fences: list[Token] = []
         gap, space = False, NONE
         while match := _LEXEME.match(self.text, self.at):
-            kind, self.at = match.lastgroup, match.end()
+            kind = match.lastgroup
+            if opener and opener.text == CASES and (end := _END_OF_BRACED_ROWS.match(self.text, self.at)):
+                match, kind = end, "end"
+            if kind == "thin" and space == THIN and not found and opener:
+                kind = "wide"  # several spaces move the 1 of a pure endowment over the term
+            self.at = match.end()
             token = Token(_spelling(match[0]), match.start(), gap=gap, space=space)
             if kind in ("gap", "thin", "wide", "unseen"):
                 gap, space = gap or kind == "gap", max(space, {"thin": THIN, "wide": WIDE}.get(kind, NONE))
@@ -212,7 +236,7 @@ class _Scanner:
     def _word(self, token: Token, command: str) -> Token:
         """The text of \\mathrm{...} and its kin, or of the rest of the group after \\rm."""
         braced, letters, depth = self.text.startswith("{", self.at), [], 0
-        is_switch, is_text = command in ("rm", "it"), command.startswith(("text", "mbox"))
+        is_switch, is_text = command in ("rm", "it"), command.startswith(("text", "mbox", "hbox"))
         for match in _IN_WORD.finditer(self.text, self.at):
             piece = match[0]
             depth += {"{": 1, "}": -1}.get(piece, 0)
@@ -227,7 +251,7 @@ class _Scanner:
                 letters.append(_UNESCAPED[piece])
             elif piece[0] == "\\":
                 raise Misread(match.start(), f"{piece.strip()} cannot stand in a word")
-            elif piece not in "{}" and (is_text or not piece.isspace()):
+            elif piece not in "{}" + UNSEEN and (is_text or not piece.isspace()):
                 letters.append(piece)
             if depth == 0 and not is_switch:
                 break
@@ -256,7 +280,8 @@ def tidy(tokens: Tokens, in_subscript: bool = False) -> list[Token]:
     while place < len(tokens):
         token, place = tokens[place], place + 1
         if token.sign == GROUP:
-            found += _unbraced(token, tidy(token.inner, in_subscript))
+            is_scripted = place < len(tokens) and tokens[place].sign in ("_", "^")
+            found += _unbraced(token, tidy(token.inner, in_subscript), is_scripted)
         elif token.sign == CASES:
             found.append(replace(token, inner=tuple(tidy(token.inner))))
         elif token.sign == r"\sqrt" and place < len(tokens) and tokens[place].sign != "[":
@@ -270,7 +295,42 @@ def tidy(tokens: Tokens, in_subscript: bool = False) -> list[Token]:
                 found.append(group(tidy(argument, inside), token))
             if token.sign == r"\overset" and spelled(found[-2].inner) == r"\circ":
                 found[-3:-1] = [replace(token, text=r"\mathring")]
-    return _with_angles(found) if in_subscript else found
+            elif token.sign in (r"\overset", r"\underset") and spelled(found[-1].inner[:1]) in _TAKE_LIMITS:
+                script = replace(token, text="^" if token.sign == r"\overset" else "_")
+                found[-3:] = [*found[-1].inner, script, found[-2]]
+    return _with_angles(found) if in_subscript else _as_usually_set(found)
+
+
+def _as_usually_set(tokens: list[Token]) -> list[Token]:
+    """{}_u|q as {}_{u|}q, ·dt as dt, and a 1 that spaces push over the term as \\overset{1}."""
+    signs = ["", *(each.sign for each in tokens), "", "", ""]
+    for place in reversed(range(len(tokens))):
+        token, (before, sign, first, second, third) = tokens[place], signs[place : place + 5]
+        if sign == r"\cdot" and r"\int" in signs[:place] and place + 2 < len(tokens):
+            if tokens[place + 1].text == "d" and tokens[place + 2].name:
+                tokens[place : place + 2] = [replace(tokens[place + 1], space=THIN)]
+        elif sign == "_" and second == "|" and _begins_prefix(tokens, place) and third not in _NO_SYMBOL:
+            end = place + (5 if third == "_" else 3)
+            inner = [*tokens[place + 1].inner, tokens[place + 2], *(tokens[end - 1].inner)]
+            tokens[place + 1 : end] = [group(inner, token)]
+        elif (
+            {before, first} == {GROUP} and sign in ("_", "^") and place > 1 and signs[place - 1] in ("_", "^")
+        ):
+            lower, upper = (place + 1, place - 1) if sign == "_" else (place - 1, place + 1)
+            status, mark = tokens[lower].inner, tokens[upper].inner
+            is_late = spelled(mark) == "1" and mark[0].space == WIDE
+            if is_late and [each.sign for each in status[-3:-1]] == [":", r"\angl"]:
+                over = [replace(token, text=r"\overset"), group(mark, token), group(status[-2:], token)]
+                tokens[lower] = group([*status[:-2], *over], token)
+                del tokens[upper - 1 : upper + 1]
+    return tokens
+
+
+def _begins_prefix(tokens: Tokens, place: int) -> bool:
+    if place == 0 or tokens[place].space:
+        return True
+    before = tokens[place - 1]
+    return before.sign in (*_NO_SYMBOL, *OPENING) or (before.sign == GROUP and not before.inner)
 
 
 def _argument(tokens: Tokens, place: int, command: Token) -> tuple[Tokens, int]:
@@ -285,8 +345,11 @@ def _argument(tokens: Tokens, place: int, command: Token) -> tuple[Tokens, int]:
     return first.inner, place + 1
 
 
-def _unbraced(token: Token, inner: list[Token]) -> list[Token]:
+def _unbraced(token: Token, inner: list[Token], is_scripted: bool) -> list[Token]:
     signs = [each.sign for each in inner]
+    is_open = bool(inner) and (signs[0] in ("+", "-") or signs[-1] in ("+", "-", r"\cdot"))
+    if not is_scripted and (is_open or outside(inner, *RELATIONS, r"\approx", ROW)):
+        return [replace(inner[0], gap=token.gap, space=token.space), *inner[1:]]  # braces do not show
     if signs == [","]:
         return [replace(token, text=DECIMAL_COMMA, inner=())]
     if inner and set(signs) <= {"_", "^", GROUP} and signs[-2:-1] in (["_"], ["^"]):

@@ -1,0 +1,95 @@
+"""The verdict on a display of a paper, from those on its parts."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+from symbolic.deadline import time_limit
+from symbolic.errors import InputError
+from symbolic.verification.claims import Claim, Part
+from symbolic.verification.numbers import judge_rounded
+from symbolic.verification.verdicts import Verdict, Word
+
+Judge = Callable[[Claim, bool], Verdict]
+"""Judges one relation, and seeks a correction if asked to."""
+
+_WORST_FIRST: tuple[Word, ...] = ("refuted", "undecided", "agrees", "proved", "skipped")
+
+
+def judge_display(claim: Claim, judge: Judge, correct: bool, seconds: float) -> Verdict:
+    """A display is as good as its worst part. Parts that claim nothing count only if all are such.
+
+    Each link has `seconds` of its own.
+    """
+    parts: list[Verdict] = []
+    for part in claim.parts:
+        is_first_fault = all(each.verdict != "refuted" for each in parts)
+        parts.append(_judge_part(part, judge, correct and is_first_fault, seconds))
+    worst = min(parts, key=lambda each: _WORST_FIRST.index(each.verdict))
+    counted = [each for each in parts if each.verdict == worst.verdict or each.holds]
+    conventions = [worst] if worst.verdict == "refuted" else [each for each in counted if each.holds]
+    verdict = replace(
+        worst,
+        claim=claim,
+        reason=_reason(worst, parts),
+        conventions=tuple(dict.fromkeys(name for each in conventions for name in each.conventions)),
+        parts=tuple(parts),
+    )
+    if worst.proof is None:
+        return verdict
+    proofs = [each.proof for each in counted if each.proof is not None]
+    conditions = dict.fromkeys(condition for proof in proofs for condition in proof.conditions)
+    steps = tuple(step for proof in proofs for step in proof.steps)
+    return replace(verdict, proof=replace(worst.proof, steps=steps, conditions=tuple(conditions)))
+
+
+def _reason(worst: Verdict, parts: Sequence[Verdict]) -> str:
+    if worst.verdict in ("proved", "skipped"):
+        return "; ".join(dict.fromkeys(each.reason for each in parts if each.reason))
+    others = Counter(each.verdict for each in parts if each is not worst and each.verdict != "skipped")
+    if not others or worst.verdict == "agrees":
+        return worst.reason
+    rest = ", ".join(f"{count} {word}" for word, count in others.items())
+    return f"{worst.reason} (of its other links: {rest})" if worst.reason else f"of its other links: {rest}"
+
+
+def _judge_part(part: Part, judge: Judge, correct: bool, seconds: float) -> Verdict:
+    """A part that fails in general may hold on a basis that the paper has given."""
+    if part.claim.statement is None:
+        assert part.excuse is not None
+        return Verdict(part.claim, *part.excuse)
+    verdict = _judge_link(part, judge, correct and part.excuse is None and not part.variants, seconds)
+    if verdict.verdict != "refuted":
+        return _excused(verdict, part) if verdict.verdict == "undecided" else verdict
+    refutation = verdict if part.excuse is None else None
+    for variant in part.variants:
+        other = _judge_link(variant, judge, correct and variant.excuse is None, seconds)
+        other = replace(other, conventions=(variant.basis, *other.conventions))
+        if other.holds or (other.verdict == "undecided" and variant.excuse is None):
+            return other
+        if other.verdict == "refuted" and variant.excuse is None:
+            refutation = other
+    if refutation is verdict and correct and part.variants:
+        return _judge_link(part, judge, True, seconds)
+    return _excused(verdict, part) if refutation is None else refutation
+
+
+def _excused(verdict: Verdict, part: Part) -> Verdict:
+    return verdict if part.excuse is None else Verdict(part.claim, *part.excuse)
+
+
+def _judge_link(part: Part, judge: Judge, correct: bool, seconds: float) -> Verdict:
+    rounded = None
+    if part.rounding is not None:
+        try:
+            with time_limit(seconds) as outcome:
+                rounded = judge_rounded(part.claim, part.rounding)
+        except InputError as error:
+            return Verdict(part.claim, "undecided", str(error))
+        if outcome.expired:
+            return Verdict(part.claim, "undecided", f"the time limit of {seconds:g} s was reached")
+    if rounded is None:
+        return judge(part.claim, correct)
+    verdict, is_exact = rounded
+    exact = judge(part.claim, False) if is_exact else verdict
+    return exact if exact.verdict == "proved" else verdict
