@@ -10,7 +10,7 @@ from symbolic.errors import InputError, suggestion
 from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment
 from symbolic.model.model import Model
-from symbolic.model.variables import exact
+from symbolic.model.variables import exact, x
 from symbolic.quantities.node import Quantity, Subject, option
 from symbolic.quantities.reserve_dependent.lowering import value_of_payments
 from symbolic.quantities.reserve_dependent.policies import Policy
@@ -48,6 +48,8 @@ class CashFlow(Quantity):
             return total
         if (given := subject.given("premium")) is None:
             given = premium(model, contract, force_of_interest=subject.force, duration=0)
+            if x not in given.definition.free_symbols:  # or the age would be asked for in vain
+                given = substitute(given, {x: sp.S.Zero})
         return substitute(total, {_MULTIPLE: given})
 
     def requirements(self) -> list[tuple[sp.Expr, str]]:
