@@ -227,6 +227,8 @@ class _Solver:
     def _solution(self, each: Expectation, node: Quantity, facts: list[sp.Expr]) -> Solution:
         if each.valuation.reserves:
             raise Unsolved(_NOT_LINEAR)
+        if each.valuation.events:
+            raise Unsolved("the probabilities jump on the dates of events")
         if each.valuation.has_durations:
             if each.partials:
                 raise Unsolved("the value depends on the time spent in a state")
@@ -239,6 +241,8 @@ class _Solver:
     def _in_columns(self, definition: sp.Expr, node: Quantity, facts: list[sp.Expr]) -> None:
         """Add the commutation formula of a yearly contract under a law, as a remark."""
         parts = definition.atoms(Expectation)
+        if any(each.valuation.events for each in parts):
+            return
         if definition.has(sp.Sum) or not any(each.valuation.payments[0].frequency for each in parts):
             return
         with suppress(Unsolved):

@@ -2,8 +2,8 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from numbers import Integral
 
 import sympy as sp
@@ -19,10 +19,39 @@ _EDGE = re.compile(f"{_END}(?:->|→){_END}", re.DOTALL)
 
 
 @dataclass(frozen=True)
+class Event:
+    """A transition is made with `probability` on the dates 1/frequency, 2/frequency, ... up to and including `end`.
+
+    Without a frequency, `end` is the one date. In the probability, t is the date. Events on one date act together
+    and come first: all else on that date, the start of a valuation included, sees the state after them.
+    """
+
+    probability: sp.Expr
+    frequency: sp.Expr | None
+    end: sp.Expr
+
+
+@dataclass(frozen=True)
 class Transition:
+    """It is made at the intensity `rate`, which may be 0, and on the dates of its `events`."""
+
     source: str | None
     target: str | None
     rate: sp.Expr
+    events: tuple[Event, ...] = ()
+
+    def formulas(self) -> Iterator[sp.Expr]:
+        yield self.rate
+        for event in self.events:
+            yield from (event.probability, event.frequency or sp.S.Zero, event.end)
+
+    def mapped(self, change: Callable[[sp.Expr], sp.Expr]) -> "Transition":
+        """The transition with `change` applied to each of its formulas."""
+        events = tuple(
+            Event(change(event.probability), event.frequency and change(event.frequency), change(event.end))
+            for event in self.events
+        )
+        return replace(self, rate=change(self.rate), events=events)
 
     @property
     def edge(self) -> Edge:

@@ -6,6 +6,7 @@ of their probability, discounted only while that time runs.
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any, ClassVar
 
 import sympy as sp
@@ -33,7 +34,7 @@ class _Paths:
         self.model, self.complete = model, tuple(map(len, events))
         self.start: _Place = (source, (0,) * len(events))
         self.places: list[_Place] = [self.start]
-        self.moves: list[tuple[_Place, _Place, sp.Expr]] = []
+        self.moves: list[tuple[_Place, _Place, Transition]] = []
         for state, passed in self.places:
             for each in model.exits(state) if state else ():
                 stages = zip(passed, events, strict=True)
@@ -41,7 +42,7 @@ class _Paths:
                     each.target,
                     tuple(k + (k < len(event) and each.edge in event[k]) for k, event in stages),
                 )
-                self.moves.append(((state, passed), after, each.rate))
+                self.moves.append(((state, passed), after, each))
                 if after not in self.places:
                     self.places.append(after)
 
@@ -62,7 +63,7 @@ class _Paths:
         )
 
     def _value(self, payment: Payment, interest: sp.Expr, undiscounted: tuple[str, ...]) -> sp.Expr:
-        graph = [Transition(_name(a), _name(b), rate) for a, b, rate in self.moves]
+        graph = [replace(move, source=_name(a), target=_name(b)) for a, b, move in self.moves]
         return present_value(
             self.model,
             _name(self.start),

@@ -137,6 +137,10 @@ def _on_lives(kind: type[OnLives], model: Model, quantity: object, ages: object)
         raise InputError(
             f"{kind.function} needs a model of one life, with one state that can be left and no durations"
         )
+    if any(move.events for move in model.transitions):
+        raise InputError(
+            f"{kind.function} needs a model without events; declare the lives' joint states instead"
+        )
     if model.force.has(x):
         raise InputError(f"{kind.function} needs interest that does not depend on the age")
     if not (isinstance(quantity, kind.takes) and quantity.model == model):

@@ -167,6 +167,8 @@ def _density(
 
     terms, end = [], sp.Dummy("end")
     for each in moves:
+        if each.events:
+            raise InputError(f"the event {each.name} happens on dates, so its entries have no density")
         if duration in each.rate.free_symbols:
             count = value(Payment("insurance", transitions=(each.edge,), end=end))
             terms.append(substitute(count.diff(end), {end: t}))
@@ -183,7 +185,9 @@ def _unbroken(subject: Subject, time: sp.Expr) -> sp.Expr:
         return state if state is None or state in ill else f"{state}, once ill"
 
     graph = [] if source in ill else _until_ill(subject)[0]
-    graph += [Transition(later(e.source), later(e.target), e.rate) for e in model.transitions if e.source]
+    graph += [
+        replace(e, source=later(e.source), target=later(e.target)) for e in model.transitions if e.source
+    ]
     return present_value(
         model,
         source,

@@ -71,7 +71,7 @@ def _narrowed(node: Expectation, outcomes: Mapping[sp.Rel, sp.Basic]) -> sp.Expr
 def _is_plain(v: Valuation) -> bool:
     """Whether it is of one life, who moves by intensities alone, with amounts that read no reserve."""
     plain = Valuation(v.states, v.transitions, v.state, v.payments, v.time, v.spell, v.interest, v.order)
-    return v.state is not None and v == plain
+    return v.state is not None and v == plain and not v.events
 
 
 def _pruned(valuation: Valuation) -> Valuation:

@@ -15,7 +15,7 @@ from symbolic.errors import InputError
 from symbolic.model.calculus import substitute, switches
 from symbolic.model.contract_values import ContractValue
 from symbolic.model.contracts import Payment
-from symbolic.model.graph import Transition, reachable
+from symbolic.model.graph import Event, Transition, reachable
 from symbolic.model.model import Model
 from symbolic.model.nodes import Applied, Differentiable, ShareOf
 from symbolic.model.variables import duration, t, x
@@ -76,7 +76,8 @@ class Valuation:
 
     def formulas(self) -> Iterator[sp.Expr]:
         yield from (self.time, self.spell, self.interest)
-        yield from (transition.rate for transition in self.transitions)
+        for transition in self.transitions:
+            yield from transition.formulas()
         for payment in self.payments:
             yield from (payment.amount, *payment.times, payment.frequency or sp.S.One)
         if self.population:
@@ -89,7 +90,7 @@ class Valuation:
         """The valuation with `change` applied to each of its formulas."""
 
         def rates(transitions: tuple[Transition, ...]) -> tuple[Transition, ...]:
-            return tuple(replace(move, rate=change(move.rate)) for move in transitions)
+            return tuple(move.mapped(change) for move in transitions)
 
         def paid(payment: Payment) -> Payment:
             return replace(payment.map_times(change), amount=change(payment.amount))
@@ -112,6 +113,11 @@ class Valuation:
     def slots(self) -> tuple[sp.Symbol, ...]:
         symbols = set().union(*(formula.free_symbols for formula in self.formulas()))
         return tuple(sorted(symbols - {t, duration}, key=lambda symbol: symbol.name))
+
+    @property
+    def events(self) -> list[tuple[Transition, Event]]:
+        """Its transitions on dates. An insurance pays for those after its start, up to and including its end."""
+        return [(move, event) for move in self.transitions for event in move.events]
 
     @property
     def has_durations(self) -> bool:
@@ -143,6 +149,15 @@ class Expectation(Differentiable):
         for payment in self.valuation.payments:
             if symbol in self.bindings.get(payment.frequency, sp.S.One).free_symbols:
                 raise InputError(f"there is no derivative by {symbol}, which moves the dates of payment")
+        for move, event in self.valuation.events:
+            starts = (payment.start for payment in self.valuation.payments if payment.frequency)
+            if any(
+                symbol in self.bindings.get(slot, sp.S.One).free_symbols
+                for slot in (event.frequency, *starts)
+            ):
+                raise InputError(
+                    f"there is no derivative by {symbol}, which moves a series of dates past the event {move.name}"
+                )
         return super()._eval_derivative(symbol)
 
     def jumps(self) -> list[sp.Expr]:
@@ -155,11 +170,19 @@ class Expectation(Differentiable):
                 amount = substitute(each.amount, {t: each.end})
                 found += [*switches(amount), *amount.atoms(sp.floor, sp.ceiling)]
                 found += [each.end - now] * each.has_conditions
+        for _, event in self.valuation.events:
+            times = [now, *(time for each in self.valuation.payments for time in (each.start, each.end))]
+            found += [event.end - time for time in times]
+            if event.frequency:
+                found += [*times, event.end]
+            found += [*switches(event.probability), *event.probability.atoms(sp.floor, sp.ceiling, Applied)]
         return [substitute(each, self.bindings) for each in found if not each.has(sp.oo, -sp.oo)]
 
     def reading(self, reserves: Sequence["Expectation | None"]) -> "Expectation":
         """The node with the valuations that its `ReserveAt` nodes count. None stands for one that pays nothing."""
         bindings, valuations = self.bindings, []
+        for move, _ in (pair for node in (self, *reserves) if node for pair in node.valuation.events):
+            raise InputError(f"an amount cannot yet use a reserve in a model with the event {move.name}")
         for position, reserve in enumerate(reserves):
             if reserve is None:
                 valuations.append(Valuation((), (), None, (), sp.S.Zero, sp.S.Zero, sp.S.Zero))
@@ -331,11 +354,22 @@ def _expectation(
             )
     if not payments:
         return sp.S.Zero
+
+    def dated(event: Event) -> Event:
+        frequency = event.frequency and slot("frequency", event.frequency)
+        return replace(event, frequency=frequency, end=slot("last" if frequency else "date", event.end))
+
+    moves = tuple(replace(move, events=tuple(map(dated, move.events))) for move in moves)
     force = interest if t in interest.free_symbols else slot("force", interest)
     valuation = Valuation(
         states, moves, state, tuple(payments), slot("time", time), sp.S.Zero, force, order, undiscounted
     )
     if valuation.has_durations:
+        for move, _ in valuation.events:
+            raise InputError(
+                f"the event {move.name} cannot be combined with a rate, an amount or a condition that depends on "
+                "the duration; give that transition an intensity instead"
+            )
         valuation = replace(valuation, spell=slot("spell", spell))
     if state is None or any(formula.has(ShareOf) for formula in valuation.formulas()):
         initial = tuple(model.initial.get(each, sp.S.Zero) for each in model.states)

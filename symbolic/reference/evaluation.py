@@ -134,7 +134,7 @@ class Evaluator:
         if expr.has(Applied):
             return False
         with Precision(self.digits).context():
-            return middle(self._compiler(tracked=True).part(expr)) == INFINITY
+            return middle(self._compiler(expr, tracked=True).part(expr)) == INFINITY
 
     def pieces(
         self, integrand: sp.Expr, variable: sp.Symbol, start: mpmath.mpf, end: mpmath.mpf
@@ -156,12 +156,17 @@ class Evaluator:
 
     def _breaks(self, expr: sp.Expr, variable: sp.Symbol) -> Breaks:
         with Precision(self.digits).context():
-            return Breaks([_prepared(expr)[0]], variable, self._compiler(tracked=False, free=key(variable)))
+            return Breaks(
+                [_prepared(expr)[0]], variable, self._compiler(expr, tracked=False, free=key(variable))
+            )
 
-    def _compiler(self, tracked: bool, free: str = "") -> Compiler:
+    def _compiler(self, expr: sp.Expr, tracked: bool, free: str = "") -> Compiler:
         special = _Nodes(Precision(self.digits), self._store)
         numbers = Compiler({}, special, tracked)
-        given = {"duration": sp.S.Zero, **self._given}
+        lowered, defaults = _prepared(expr)
+        given = {**defaults, **self._given}
+        if missing := sorted(set(map(key, lowered.free_symbols)) - {*given, free}):
+            raise InputError(f"no value is given for {', '.join(missing)}")
         values = {name: numbers.part(value) for name, value in given.items() if name != free}
         return Compiler(values, special, tracked)
 

@@ -12,6 +12,7 @@ from symbolic.model.variables import duration
 from symbolic.quantities.valuation import Expectation
 from symbolic.reference.conditions import conditional_value
 from symbolic.reference.differences import Slots, derivative, side_of
+from symbolic.reference.events import check_moved_dates
 from symbolic.reference.formulas import Special, key, refuse_abstract
 from symbolic.reference.markov import Life, Store
 from symbolic.reference.numbers import (
@@ -70,6 +71,9 @@ class Solver:
                 raise InputError(
                     "the value has no derivative by the time on a date of payment, where it jumps"
                 )
+        if orders and self.valuation.events:
+            life = Life(self.valuation, slots, self.special, self.precision, self.store)
+            check_moved_dates(self.valuation, life.compiler, life.dues, dict(orders))
         if self.in_doubles:
             self.store[identity] = self._in_doubles(slots, orders)
         else:

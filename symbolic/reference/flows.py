@@ -21,11 +21,12 @@ from symbolic.quantities.valuation import Valuation
 from symbolic.reference.breaks import Breaks
 from symbolic.reference.collocation import Array, Rule, Stages, dot
 from symbolic.reference.dense_output import DenseOutput, Panel
+from symbolic.reference.events import Events
 from symbolic.reference.formulas import Compiler, Point
 from symbolic.reference.marching import Span
-from symbolic.reference.numbers import INFINITY, ZERO, Precision, Real, shown
+from symbolic.reference.numbers import INFINITY, ZERO, Ball, Precision, Real, shown
 from symbolic.reference.poles import Closures
-from symbolic.reference.schedule import Due
+from symbolic.reference.schedule import SAME_DATE, Due
 
 NEGLIGIBLE = mpfr("1e-400")
 """Far below the smallest double: a probability that has fallen to this is 0, with this error."""
@@ -82,6 +83,11 @@ class Flow(DenseOutput):
             self.breaks.roots |= {time for time in (due.start, due.end) if time < INFINITY}
             if due.frequency:
                 self.breaks.grids.add((due.start, 1 / due.frequency))
+        self.events = Events(valuation, compiler)
+        self.events.add_to(self.breaks)
+        self._last_event = max(self.events.dates_near(now), default=-INFINITY)
+        self._rounding = mpfr(2) ** (8 - precision.bits)
+        """Probabilities that fall short of 1 by less than this leave nobody behind."""
         self._paid_size = ZERO
         self._settled: set[tuple[int, int]] = set()
         self._closing: dict[str, dict[Edge, Real]] = {}
@@ -257,7 +263,46 @@ class Flow(DenseOutput):
                         terms, source, route.target, route.share, self._claim(route.edges, running, before)
                     )
             self._jump(terms)
+        dates = self.events.dates_near(self.reached)
+        if dates and max(dates) > self._last_event + SAME_DATE:
+            self._last_event = max(dates)
+            self._jump(self._event_terms(max(dates)))
         self._pay_dates()
+
+    def _event_terms(self, date: Real) -> Terms:
+        """The change that the events of a date make. A probability is read only where there are lives."""
+        covering = [
+            due
+            for due in self.dues
+            if not due.on_dates and due.start + SAME_DATE < date <= due.end + SAME_DATE
+        ]
+        points = [Breaks([due.payment.amount for due in covering], t, self.compiler).on_date(date)]
+
+        def value(formula: sp.Expr, name: str, point: Point) -> Real:
+            return np.ravel(np.array(sampled(formula, name, [point], self.compiler, ZERO), dtype=object))[0]
+
+        terms: Terms = {}
+        for state, source in self.index.items():
+            if not self.state[source]:
+                continue
+            chances = list(self.events.chances(date, state, value, place(date, self.compiler)))
+            leaving = sum((chance for _, chance in chances), ZERO)
+            for level in range(self.order):
+                _add(
+                    terms,
+                    (level * self.count + source,) * 2,
+                    -1 if 1 - leaving < self._rounding else -leaving,
+                )
+            for move, chance in chances:
+                for route in self.closures.routes((move.edge,), chance):
+                    self._move(
+                        terms, source, route.target, route.share, self._claim(route.edges, covering, points)
+                    )
+        return terms
+
+    def paid(self, start: Real, end: Real) -> Ball:
+        """What is paid after `start` and up to `end`, with the events on the last date but not on the first."""
+        return self.gain(self.events.past(start), self.events.past(end))
 
     def _pay_dates(self) -> None:
         for number, due in enumerate(self.dues):

@@ -45,7 +45,7 @@ def _identity(formulas: tuple[sp.Expr, ...], rest: Hashable) -> tuple[str, tuple
 @lru_cache(maxsize=1024)
 def _is_timeless(valuation: Valuation) -> bool:
     varies = any(formula.has(t) for formula in valuation.formulas())
-    return not (varies or valuation.population or valuation.has_durations)
+    return not (varies or valuation.population or valuation.has_durations or valuation.events)
 
 
 class Life:
@@ -92,11 +92,11 @@ class Life:
         """The discounted probabilities, with the running total of a continuous payment that never ends."""
         v = self.valuation
         interest = v.interest if discounted else sp.S.Zero
-        formulas = [interest, *(each.rate for each in v.transitions)]
+        formulas = [interest, *(formula for move in v.transitions for formula in move.formulas())]
         rest: tuple[Any, ...] = (
             v.states,
             v.state,
-            tuple(each.edge for each in v.transitions),
+            tuple((move.edge, len(move.events)) for move in v.transitions),
             v.undiscounted,
         )
         dues = []
@@ -145,11 +145,11 @@ class Life:
         if due.on_dates:
             flow = self.flow()
             paid_in = [flow.index[state] for state in due.payment.states]
-            return self.on_dates(due, flow, lambda date: flow.total(date, paid_in))
+            return self.on_dates(due, flow, lambda date: flow.total(flow.events.past(date), paid_in))
         if due.frequency:
             return self._periodic_insurance(due)
         flow = self.flow(due)
-        return flow.gain(due.first, due.end) if due.end < INFINITY else self._for_life(flow, due.first)
+        return flow.paid(due.first, due.end) if due.end < INFINITY else self._for_life(flow, due.first)
 
     def on_dates(
         self, due: Due, flow: Flow, weight: Callable[[Real], Value], breaks: Breaks | None = None
@@ -175,7 +175,7 @@ class Life:
 
         def period(index: Real) -> Value:
             opens, closes = (due.start + (index + k) / due.frequency for k in (0, 1))
-            return flow.gain(max(opens, due.first), min(closes, due.end)) * self.interest.factor(
+            return flow.paid(max(opens, due.first), min(closes, due.end)) * self.interest.factor(
                 self.now, closes
             )
 
@@ -217,10 +217,11 @@ class Life:
 
     def _for_life(self, flow: Flow, start: Real) -> Ball:
         """All that the running total gains after `start`."""
+        start = flow.events.past(start)
         tail, total = Tail(start, flow.breaks.last, self.precision, "the value"), Ball(ZERO)
         opened, size = start, ZERO
         # Periodic payments come in lumps, so the tail is judged over whole periods.
-        period = max((1 / due.frequency for due in flow.dues if due.frequency), default=ZERO)
+        period = max([flow.events.period, *(1 / due.frequency for due in flow.dues if due.frequency)])
         for panel in flow.between(start, INFINITY):
             total, size = total + Ball(panel.gain, panel.gain_error), size + abs(panel.gain)
             if panel.end < INFINITY and panel.end - opened > 2 * period:
@@ -239,7 +240,7 @@ class Life:
         varies = any(each.has(t) for each in formulas)
         moving = [varies or state in sources for state in flow.index] * flow.order
         while True:
-            later = flow.step_after(time, 2 * time + 1)
+            later = max(flow.step_after(time, 2 * time + 1), time + flow.events.period)
             following = ball(function(later))
             change = max(ZERO, abs(following.value - value.value) - following.error - value.error)
             rest = tail.bound(time, later, change, sum(abs(flow.panel_at(later).last[moving])))
@@ -268,7 +269,7 @@ class Life:
         end = max(
             due.date(due.indices[1]) if due.on_dates and due.end < INFINITY else due.end for due in dues
         )
-        return at_once + (flow.gain(self.now, end) if end < INFINITY else self._for_life(flow, self.now))
+        return at_once + (flow.paid(self.now, end) if end < INFINITY else self._for_life(flow, self.now))
 
     def _closed_at(self, flow: Flow, endowments: Sequence[Due], time: Real) -> Value:
         """The moment if all payments stopped at `time`, and the endowments were paid then."""

@@ -11,6 +11,7 @@ import mpmath
 import sympy as sp
 from mpmath import mpf
 
+from symbolic.model.calculus import substitute
 from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.reference.evaluation import Evaluator
 from symbolic.reference.formulas import RELATIONS
@@ -21,6 +22,7 @@ ACCURACY = 1e-12
 
 _GUARDED_DIGITS = 40
 """For the integrand, so that a node beside a singular end keeps its distance from it."""
+_BESIDE = sp.Rational(1, 10**8)
 _HALVINGS = 4
 _RUN = 25
 """An infinite range ends once the last break is past, and this many terms, or years, have added nothing."""
@@ -60,13 +62,21 @@ class _Reader:
         if expr in running:
             return running[expr]
         if (expr, len(running)) not in self._varies:
-            self._varies[expr, len(running)] = expr.has(sp.Integral, sp.Sum, *running)
+            self._varies[expr, len(running)] = expr.has(sp.Integral, sp.Sum, sp.Limit, *running)
         if not self._varies[expr, len(running)]:
             if expr not in self._constants:
                 self._constants[expr] = self._by_reference(expr, {})
             return self._constants[expr]
         if isinstance(expr, sp.Integral | sp.Sum):
             return self._over_limits(expr, running)
+        if isinstance(expr, sp.Limit):
+            # The value beside a jump, extrapolated from two times that are too far from it to count as its date.
+            function, variable, date, side = expr.args
+            step = _BESIDE if str(side) == "+" else -_BESIDE
+            near, far = (
+                self.value(substitute(function, {variable: date + k * step}), running) for k in (1, 2)
+            )
+            return 2 * near - far
         if isinstance(expr, sp.Piecewise):
             chosen = next((value for value, holds in expr.args if self.value(holds, running)), sp.nan)
             return self.value(chosen, running)

@@ -14,6 +14,14 @@ from symbolic.reference.numbers import INFINITY, ZERO, Real, whole_below
 SAME_DATE = mpq(1, 10**9)
 
 
+def checked_frequency(frequency: Real) -> Real:
+    if not 0 < frequency <= limits.FREQUENCY:
+        raise InputError(
+            f"a frequency must be above 0 and up to {limits.FREQUENCY}, got {float(frequency):g}"
+        )
+    return frequency
+
+
 @dataclass(frozen=True)
 class Due:
     """What is left of `payment` at the time `now`."""
@@ -32,11 +40,7 @@ class Due:
     def of(cls, payment: Payment, now: Real, number: Callable[[sp.Expr], Real]) -> "Due":
         start, end, deferred, longest, *onset = map(number, payment.times)
         window = (onset[0], onset[1]) if onset else (-INFINITY, INFINITY)
-        frequency = None if payment.frequency is None else number(payment.frequency)
-        if frequency is not None and not 0 < frequency <= limits.FREQUENCY:
-            raise InputError(
-                f"a frequency must be above 0 and up to {limits.FREQUENCY}, got {float(frequency):g}"
-            )
+        frequency = None if payment.frequency is None else checked_frequency(number(payment.frequency))
         return cls(
             payment,
             now,

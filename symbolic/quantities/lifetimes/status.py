@@ -46,6 +46,8 @@ def lifetime(model: Model, state: object, /, **at: object) -> sp.Expr:
         raise InputError(f"nobody leaves {name}, so it has no lifetime")
     if model.is_population or len(living(model)) == len(model.states):
         raise InputError("a lifetime needs a model of individual lives, with a state that nobody leaves")
+    if any(move.events for move in model.transitions):
+        raise InputError("a lifetime needs a model without events; life_expectancy and p allow them")
     if unused := at.keys() & {"t", "n", "force_of_interest"}:
         raise InputError(
             f"a lifetime starts at issue and has no term or interest, so it takes no {min(unused)}"

@@ -78,13 +78,19 @@ def is_classical(model: Model) -> bool:
 @lru_cache(maxsize=64)
 def depends_on_age_alone(model: Model) -> bool:
     """Whether a life aged x + t is the same as one who takes out a policy at that age."""
+    if any(move.events for move in model.transitions):
+        return False
     formulas = (model.force, *(each.rate for each in model.transitions))
     return not model.is_population and all(in_age(each, sp.Dummy()) is not None for each in formulas)
 
 
 def uses_term(model: Model) -> bool:
     """Whether the basis itself changes with n."""
-    formulas = (model.force, *model.initial.values(), *(each.rate for each in model.transitions))
+    formulas = (
+        model.force,
+        *model.initial.values(),
+        *(f for move in model.transitions for f in move.formulas()),
+    )
     return any(each.has(n) for each in formulas)
 
 

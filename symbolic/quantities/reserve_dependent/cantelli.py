@@ -93,6 +93,8 @@ def equivalent(terms: Terms, shares: ReserveShares, parameters: Iterable[Paramet
         share = shares.released.get(move.edge, sp.S.Zero)
         if share == 0:
             transitions.append(move)
+        elif move.events:
+            return None
         elif _at_most_one(share, bounded):
             if share != 1:
                 transitions.append(replace(move, rate=(1 - share) * move.rate))
