@@ -66,11 +66,12 @@ def _calendar_date(year: str, month: str, day: str) -> datetime.date | None:
         return None
 
 
-def reads_two_ways(text: str) -> bool:
+def possible_dates(text: str) -> set[datetime.date]:
+    """None if the text is no date, and two if it reads two ways."""
     try:
-        return len(set(readings(text).values())) > 1
+        return set(readings(text).values())
     except InputError:
-        return False
+        return set()
 
 
 def shown_order(cells: Iterable[object]) -> str | None:
@@ -100,7 +101,7 @@ def read_date(cell: object, order: str | None = None) -> datetime.date:
         dates = readings(text)
     except InputError as error:
         raise InputError(f"is {text[:40]!r}, {error}") from None
-    if order is None and reads_two_ways(text):
+    if order is None and len(possible_dates(text)) > 1:
         both = " or ".join(f"{date.day} {date:%B} {date.year}" for date in dates.values())
         raise InputError(f"is {text!r}, which reads two ways, {both}; choose --dates dmy or mdy")
     if order is not None and order not in dates:

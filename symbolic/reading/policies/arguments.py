@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from symbolic.errors import InputError
-from symbolic.reading.dates import read_date, reads_two_ways, shown_order
+from symbolic.reading.dates import possible_dates, read_date, shown_order
 from symbolic.reading.numerals import numeral
 from symbolic.reading.policies.ages import VALUATION_DATE, DateFormula, Dates, given_date
 from symbolic.reading.policies.headings import Feeds
@@ -99,8 +99,7 @@ class Arguments:
         if text.casefold() in _INFINITE:
             return math.inf
         if (read := numeral(text) if isinstance(cell, str) else None) is None:
-            is_date = isinstance(cell, datetime.date) or shown_order([text]) or reads_two_ways(text)
-            hint = "; for the years since a date, read it as years(HEADING)" if is_date else ""
+            hint = "; for the years since a date, read it as years(HEADING)" if possible_dates(text) else ""
             raise InputError(f"is {text[:40]!r}, not a number{hint}")
         if self.mark and read.mark not in (None, self.mark):
             raise InputError(f"is {text!r}, but this file is read with a decimal {_NAMES[self.mark]}")
@@ -128,7 +127,7 @@ class Arguments:
         def day(cell: object) -> int:
             if self.order is None:
                 self.order = shown_order([cell])
-            if self.order is None and not self._is_surveyed and reads_two_ways(str(cell)):
+            if self.order is None and not self._is_surveyed and len(possible_dates(str(cell))) > 1:
                 self._survey()
             return (read_date(cell, self.order) - _EPOCH).days
 
