@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 import symbolic
-from symbolic.numeric.function import loaded
+from symbolic.numeric.linking import loaded
 
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:

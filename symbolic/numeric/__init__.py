@@ -1,1 +1,8 @@
-"""Expressions compiled to NumPy functions, and their export."""
+"""Expressions compiled to NumPy functions, and their export: analyse once, pass frozen data, print last.
+
+analysis      turns a valuation into a `problem`, with `breaks`, `settling`, `expansions` and `shares`
+backends      print formulas and problems as source
+kernels       are what that source runs on; `linking` lists the names that it may use
+compiled      is `lambdify`, and `function` what it returns
+export        joins such source with its kernels, into a file that needs only NumPy and SciPy
+"""

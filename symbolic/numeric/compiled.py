@@ -6,21 +6,26 @@ from symbolic.errors import InputError
 from symbolic.model.choices import Choice
 from symbolic.model.model import Model
 from symbolic.model.variables import VARIABLES, duration, exact
-from symbolic.numeric.code import Module
+from symbolic.numeric.backends.formulas import define_value
+from symbolic.numeric.backends.module import Module
+from symbolic.numeric.backends.problems import NumpyModule
 from symbolic.numeric.function import CompiledFunction
 from symbolic.numeric.kernels.calling import Inputs
-from symbolic.numeric.printing import define_value
+from symbolic.numeric.linking import FORMAT
+from symbolic.numeric.settling import beyond_rounding
+from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.quantities.lowering import lower, parameters_of
 from symbolic.quantities.node import models_of
 from symbolic.quantities.text import text
 from symbolic.quantities.values import Variance
 
 
+@working_precision(DOUBLE_DIGITS)
 def lambdify(expr: sp.Expr, model: Model | None = None) -> CompiledFunction:
     """Compile an expression. `model` gives defaults to one without quantities, such as a closed form."""
-    code = Module()
+    code = NumpyModule()
     entry, inputs = compile_into(code, "value", expr, model)
-    return CompiledFunction(code.source(), entry, inputs, origin=(expr, model))
+    return CompiledFunction(code.source(), entry, inputs, FORMAT, origin=(expr, model))
 
 
 def compile_into(code: Module, hint: str, expr: sp.Expr, model: Model | None = None) -> tuple[str, Inputs]:
@@ -41,7 +46,7 @@ def compile_into(code: Module, hint: str, expr: sp.Expr, model: Model | None = N
     choices = {name: parameter.codes for name, parameter in parameters.items() if parameter.choices}
     if not choices and lowered.has(Choice):
         raise InputError("the formula compares named values, so it needs their model: lambdify(expr, model)")
-    return define_value(code, hint, symbols, lowered), Inputs(label, used, accepted, choices)
+    return define_value(code, hint, symbols, beyond_rounding(lowered)), Inputs(label, used, accepted, choices)
 
 
 def _without_negative_variance(expr: sp.Expr) -> sp.Expr:

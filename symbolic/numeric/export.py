@@ -9,17 +9,20 @@ import sympy as sp
 
 from symbolic.errors import located
 from symbolic.model.model import Model
-from symbolic.numeric.code import Module, docstring, identifier, one_line, unused
+from symbolic.numeric.backends.library import library_names, needed_by
+from symbolic.numeric.backends.module import Module, docstring, identifier, one_line, unused
+from symbolic.numeric.backends.problems import NumpyModule
 from symbolic.numeric.compiled import compile_into
 from symbolic.numeric.kernels.calling import Inputs
-from symbolic.numeric.library import library_names, needed_by
+from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.quantities.node import models_of
 from symbolic.quantities.text import text
 
 
+@working_precision(DOUBLE_DIGITS)
 def pricing_source(quantities: Mapping[str, sp.Expr], command: str = "") -> str:
     """The text of a pricing.py with a function for each quantity. `command` is how to make it again."""
-    code, public = Module(), []
+    code, public = NumpyModule(library_names()), []
     names: dict[str, str] = {}
     for name, expr in quantities.items():
         with located(name):
@@ -29,9 +32,9 @@ def pricing_source(quantities: Mapping[str, sp.Expr], command: str = "") -> str:
         described = code.assign(f"{name} inputs", _inputs_source(code, inputs))
         public.append(
             f"def {names[name]}(**arguments):\n{docstring([text(expr), *_usage(inputs)])}\n"
-            f"    return {code.kernel('calling', 'call_checked')}({entry}, {described}, arguments)"
+            f"    return {code.kernel('call_checked')}({entry}, {described}, arguments)"
         )
-    library = needed_by({"np", "InputError", *(name for used in code.kernels.values() for name in used)})
+    library = needed_by({"np", "InputError", *code.kernels})
     imports = _merged({each.source for each in library if each.is_import})
     models = list(dict.fromkeys(model for expr in quantities.values() for model in models_of(expr)))
     sections = [
@@ -106,7 +109,7 @@ def _inputs_source(code: Module, inputs: Inputs) -> str:
         f"        {name!r}: {str(value).replace('inf', 'np.inf')},\n" for name, value in inputs.used.items()
     )
     accepted = code.assign("accepted", _wrapped(inputs.accepted))
-    kind = code.kernel("calling", "Inputs")
+    kind = code.kernel("Inputs")
     choices = f"    {dict(inputs.choices)!r},\n" if inputs.choices else ""
     return f"{kind}(\n    {inputs.label!r},\n    {{\n{used}    }},\n    {accepted},\n{choices})"
 

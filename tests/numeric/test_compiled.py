@@ -10,8 +10,8 @@ import pytest
 
 import symbolic
 from symbolic import InputError
+from symbolic.numeric.backends.library import definitions
 from symbolic.numeric.export import pricing_source
-from symbolic.numeric.library import definitions
 
 MODEL = symbolic.loads(r"""
 name = "Quote \"\"\" and \\ and\nimport os"

@@ -6,8 +6,8 @@ from scipy.linalg import expm
 
 import symbolic
 from symbolic import InputError, LifeTable, age
-from symbolic.numeric.function import loaded
 from symbolic.numeric.kernels.markov import marching, portfolios
+from symbolic.numeric.linking import loaded
 
 MAKEHAM = "makeham(0.0005, 7e-5, 1.09)"
 CURVE = 'force_of_interest = "0.04 - 0.02*exp(-t/10)"'

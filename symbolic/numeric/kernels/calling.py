@@ -8,7 +8,7 @@ import numpy as np
 
 from symbolic.errors import InputError, suggestion
 from symbolic.names import canonical_name
-from symbolic.numeric.kernels.repeats import distinct_rows
+from symbolic.numeric.kernels.repeats import chosen_rows, distinct_rows, flat_arguments
 
 
 class Inputs(NamedTuple):
@@ -136,17 +136,6 @@ def require(margin: Any, message: str, values: Mapping[str, Any]) -> None:
         raise InputError(message + _offender(np.asarray(margin) >= 0, values).replace(" at ", "; got ", 1))
 
 
-def flat_arguments(values: tuple[Any, ...]) -> tuple[tuple[int, ...], list[Any]]:
-    """The broadcast shape of `values`, and each of them as a float or a flat array of that size."""
-    shape = np.broadcast_shapes(*map(np.shape, values))
-    return shape, [np.broadcast_to(v, shape).ravel() if np.ndim(v) else np.float64(v) for v in values]
-
-
-def chosen_rows(values: list[Any], rows: Any) -> list[Any]:
-    """`values` for some policies only."""
-    return [value[rows] if np.ndim(value) else value for value in values]
-
-
 def branch(condition: Any, then: Callable[..., Any], otherwise: Callable[..., Any], *values: Any) -> Any:
     """Like `np.where`, but each side is computed only where it is chosen, so the other cannot fail."""
     if np.all(condition) or not np.any(condition):
@@ -156,12 +145,6 @@ def branch(condition: Any, then: Callable[..., Any], otherwise: Callable[..., An
     result[test] = then(*chosen_rows(flat, test))
     result[~test] = otherwise(*chosen_rows(flat, ~test))
     return result.reshape(shape)
-
-
-def error_function(value: Any) -> Any:
-    from scipy.special import erf
-
-    return erf(value)
 
 
 def spectral_radius(*entries: Any) -> Any:

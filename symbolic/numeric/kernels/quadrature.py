@@ -2,61 +2,53 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from symbolic.errors import InputError
-from symbolic.numeric.kernels.calling import chosen_rows, flat_arguments
+from symbolic.numeric.kernels.repeats import chosen_rows, flat_arguments
+from symbolic.numeric.kernels.roots import Break, break_points
+from symbolic.numeric.kernels.rules import gauss_rule, lobatto_rule
 
 _QUADRATURE_TOLERANCE = 3e-13
 _QUADRATURE_BLOCK = 512
+_QUADRATURE_STEPS = 5000  # listed beforehand for one integral; halving finds any more
 
 _Part = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
 
 
-class Cuts(NamedTuple):
-    """Where an integrand is not smooth.
-
-    At `points`; at each origin plus a multiple of its spacing in `lattices`; and where one of the
-    `switches`, which take the integrand's arguments, changes sign.
-    """
-
-    points: Sequence[Any] = ()
-    lattices: Sequence[tuple[Any, Any]] = ()
-    switches: Sequence[Callable[..., Any]] = ()
-
-
 def definite_integral(
-    label: str, f: Callable[..., Any], low: Any, high: Any, cuts: Cuts, *values: Any
+    label: str, f: Callable[..., Any], low: Any, high: Any, breaks: Sequence[Break], *values: Any
 ) -> Any:
-    """The integral of `f(v, *values)` over v from `low` to `high`, either of which may be infinite."""
-    lattice_numbers = [number for pair in cuts.lattices for number in pair]
-    shape, flat = flat_arguments((low, high, *cuts.points, *lattice_numbers, *values))
-    size, count = int(np.prod(shape)), len(cuts.points)
-    columns = [np.broadcast_to(each, size) for each in flat[: len(flat) - len(values)]]
-    points, lattices, others = columns[2 : 2 + count], columns[2 + count :], flat[len(columns) :]
+    """The integral of `f(v, *values)` over v from `low` to `high`, either of which may be infinite.
+
+    The switches of the `breaks` take the same arguments as `f`.
+    """
+    shape, (start, end, *others) = flat_arguments((low, high, *values))
+    start, end = (np.broadcast_to(limit, int(np.prod(shape))) for limit in (start, end))
 
     def part(
         rows: np.ndarray, a: np.ndarray, b: np.ndarray, floor: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         given = chosen_rows(others, rows)
         even = np.linspace(0, 1, int(np.clip((b - a).max() / 4, 1, 32)) + 1)
-        edges = [a[:, None] + (b - a)[:, None] * even[:-1], b[:, None], *(p[rows, None] for p in points)]
-        pairs = zip(lattices[::2], lattices[1::2], strict=True)
-        edges += [_lattice_points(a, b, origin[rows], spacing[rows]) for origin, spacing in pairs]
-        edges += [_sign_changes(switch, a, b, given) for switch in cuts.switches]
+        edges = [a[:, None] + (b - a)[:, None] * even[:-1], b[:, None]]
+        edges += break_points(breaks, given, a, b, fine=True, first_steps=_QUADRATURE_STEPS)
         sorted_edges = np.sort(np.clip(np.hstack(edges), a[:, None], b[:, None]), axis=1)
         return _adaptive_panels(label, f, sorted_edges, given, floor)
 
-    a, b = np.minimum(columns[0], columns[1]), np.maximum(columns[0], columns[1])
+    a, b = np.minimum(start, end), np.maximum(start, end)
     if np.isnan(a).any():
         raise InputError(f"{label}: a limit is not a number")
-    known = np.nan_to_num(np.array([np.zeros(size), *points]), posinf=0, neginf=0)
-    first = np.where(np.isinf(a), np.minimum(known.min(axis=0), b), a)
-    last = np.where(np.isinf(b), np.maximum(known.max(axis=0), first), b)
+    # A tail starts past every break at a known place, so that it does not stop short of a late benefit.
+    origin = np.zeros(len(a))
+    single = break_points([cut for cut in breaks if cut.linear and not cut.stairs], others, origin, origin)
+    known = np.nan_to_num(np.column_stack([origin, *single]), posinf=0, neginf=0)
+    first = np.where(np.isinf(a), np.minimum(known.min(axis=1), b), a)
+    last = np.where(np.isinf(b), np.maximum(known.max(axis=1), first), b)
     total = _with_tails(label, part, first, last, np.isinf(a) & (a < b), np.isinf(b) & (a < b), 1000)
-    return np.where(columns[0] > columns[1], -total, total).reshape(shape)[()]
+    return np.where(start > end, -total, total).reshape(shape)[()]
 
 
 def definite_sum(label: str, f: Callable[..., Any], low: Any, high: Any, *values: Any) -> Any:
@@ -125,13 +117,9 @@ def _with_tails(
 @cache
 def _panel_rules() -> tuple[np.ndarray, np.ndarray]:
     """Nodes on [0, 1] and two rows of weights: Gauss's, and Lobatto's, which sees a step next to an end."""
-    legendre = np.polynomial.legendre
-    gauss, gauss_weights = legendre.leggauss(12)
-    basis = legendre.Legendre.basis(10)
-    lobatto = np.array([-1, *basis.deriv().roots().real, 1])
-    weights = np.zeros((2, 23))
-    weights[0, :12], weights[1, 12:] = gauss_weights / 2, 1 / (110 * basis(lobatto) ** 2)
-    return (np.concatenate([gauss, lobatto]) + 1) / 2, weights
+    gauss, lobatto, weights = gauss_rule(12), lobatto_rule(11), np.zeros((2, 23))
+    weights[0, :12], weights[1, 12:] = gauss.weights / 2, lobatto.integral[-1]
+    return np.concatenate([(gauss.nodes + 1) / 2, lobatto.nodes]), weights
 
 
 def _adaptive_panels(
@@ -168,31 +156,3 @@ def _adaptive_panels(
         a, b, owner = a[~done], b[~done], owner[~done]
         a, b, owner = np.concatenate([a, (a + b) / 2]), np.concatenate([(a + b) / 2, b]), np.tile(owner, 2)
     return total, size
-
-
-def _lattice_points(a: np.ndarray, b: np.ndarray, origin: np.ndarray, spacing: np.ndarray) -> np.ndarray:
-    spacing = np.abs(spacing)
-    count = np.nan_to_num((b - a) / spacing, posinf=0).max()
-    steps = np.ceil((a - origin) / spacing)[:, None] + np.arange(int(min(count, 5000)) + 1)
-    return origin[:, None] + spacing[:, None] * steps
-
-
-def _sign_changes(switch: Callable[..., Any], a: np.ndarray, b: np.ndarray, values: list[Any]) -> np.ndarray:
-    """For each row, the points at which `switch` changes sign on a fine grid; NaN fills the rest."""
-
-    def positive(points: np.ndarray, owner: np.ndarray) -> np.ndarray:
-        return np.broadcast_to(switch(points, *chosen_rows(values, owner)) > 0, points.shape)
-
-    grid = a[:, None] + (b - a)[:, None] * np.linspace(0, 1, 2049)
-    signs = positive(grid.ravel(), np.repeat(np.arange(len(a)), grid.shape[1])).reshape(grid.shape)
-    changed = signs[:, 1:] != signs[:, :-1]
-    owner, column = np.nonzero(changed)
-    roots = np.full((len(a), changed.sum(axis=1).max()), np.nan)
-    if len(owner):
-        low, high = grid[owner, column], grid[owner, column + 1]
-        for _ in range(48):
-            middle = (low + high) / 2
-            before = positive(middle, owner) == signs[owner, column]
-            low, high = np.where(before, middle, low), np.where(before, high, middle)
-        roots[owner, np.cumsum(changed, axis=1)[owner, column] - 1] = high
-    return roots

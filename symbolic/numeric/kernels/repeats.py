@@ -1,8 +1,48 @@
-"""Equal policies, so that each is valued once."""
+"""Rows of a portfolio: choosing some, grouping them, and finding equal ones so that each is valued once."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+
+
+def flat_arguments(values: tuple[Any, ...]) -> tuple[tuple[int, ...], list[Any]]:
+    """The broadcast shape of `values`, and each of them as a float or a flat array of that size."""
+    shape = np.broadcast_shapes(*map(np.shape, values))
+    return shape, [np.broadcast_to(v, shape).ravel() if np.ndim(v) else np.float64(v) for v in values]
+
+
+def chosen_rows(values: Sequence[Any], rows: Any) -> list[Any]:
+    """`values` for some policies only."""
+    return [value[rows] if np.ndim(value) else value for value in values]
+
+
+def as_columns(values: Sequence[Any]) -> list[Any]:
+    """`values` with a second axis, along which each policy can have many times."""
+    return [value[:, None] if np.ndim(value) else value for value in values]
+
+
+def places_in_runs(counts: np.ndarray) -> np.ndarray:
+    """0, 1, ... up to each of `counts` in turn."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+def by_groups(
+    function: Callable[..., np.ndarray], arguments: Sequence[np.ndarray], places: Sequence[int]
+) -> np.ndarray:
+    """Call `function` once for each group of policies that agree at `places`, with those arguments as floats."""
+    varying = [place for place in places if np.ndim(arguments[place])]
+    if not varying:
+        return function(*arguments)
+    order = np.lexsort([arguments[place] for place in varying])
+    differs = np.any([np.diff(arguments[place][order]) != 0 for place in varying], axis=0)
+    values = np.empty(len(order))
+    for rows in np.split(order, np.flatnonzero(differs) + 1):
+        given = chosen_rows(arguments, rows)
+        for place in varying:
+            given[place] = given[place][0]
+        values[rows] = function(*given)
+    return values
 
 
 def distinct_rows(columns: list[Any], count: int) -> tuple[list[Any], int, np.ndarray] | None:

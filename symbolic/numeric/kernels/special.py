@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from symbolic.errors import InputError
+from symbolic.numeric.kernels.rules import gauss_rule
 
 _SPECIAL_BLOCK = 1 << 16
 _SPECIAL_PANELS = 4000
@@ -119,7 +120,7 @@ def _marched(
     At a time, `pace` gives a width over which the integrand is smooth, and a rate at which it is sure to
     decay from then on, if that is positive.
     """
-    nodes, weights = np.polynomial.legendre.leggauss(24)
+    nodes, weights = gauss_rule(24)[:2]
     total, reached = np.zeros(time.size), np.zeros(time.size)
     total[np.isnan(time + sum(values))] = np.nan
     active = np.flatnonzero((time > 0) & (total == 0))
@@ -272,6 +273,26 @@ def root_series(time: Any, shift: Any, numerator: Sequence[Any], *factors: Seque
     )
 
 
-def whole_periods(span: Any, frequency: Any, direction: Any) -> Any:
-    """The periods in a span, rounded up (1) or down (-1). Dates within 1e-9 coincide."""
-    return direction * np.ceil(frequency * (direction * span - 1e-9)) + 0.0
+def error_function(value: np.ndarray) -> np.ndarray:
+    from scipy.special import erf
+
+    return erf(value)
+
+
+def complementary_error_function(value: np.ndarray) -> np.ndarray:
+    from scipy.special import erfc
+
+    return erfc(value)
+
+
+def scaled_erfc(value: np.ndarray) -> np.ndarray:
+    """exp(z²)·erfc(z), which stays near 1/z where both factors leave the floats."""
+    from scipy.special import erfcx
+
+    return erfcx(value)
+
+
+def log_erfc(value: np.ndarray) -> np.ndarray:
+    """log(erfc(z)), also where erfc underflows or is within rounding of 1."""
+    far = np.log(scaled_erfc(value)) - value**2
+    return np.where(value > 0.5, far, np.log1p(-error_function(value)))[()]

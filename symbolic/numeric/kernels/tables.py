@@ -46,6 +46,11 @@ class Table:
         """The first age, the age at which the rates end, and whether all have died by then."""
         return self._spans[int(self._row(selected_at))]
 
+    def end(self, selected_at: Any = None) -> Any:
+        """The age at which the rates end, for each age at selection; with none given, the latest."""
+        ends = np.array([end for _, end, _ in self._spans])
+        return ends.max() if selected_at is None else ends[self._row(selected_at)]
+
     def force(self, age: Any, selected_at: Any = None, order: int = 0) -> Any:
         """The force at `age`, or its derivative of that `order` within the year; NaN outside the table."""
         whole = np.floor(age)

@@ -4,8 +4,7 @@ Every function in it takes the time since issue and then the policy's `slots`, a
 that broadcast together, and returns a tuple.
 """
 
-import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -13,47 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symbolic.numeric.kernels.markov.jets import Jet
-
-ChainFormulas = Callable[..., Sequence[Any]]
-
-
-class Cash(NamedTuple):
-    """An annuity or endowment in the states `where`, or an insurance on the transitions `where`.
-
-    A time is a number or the name of a slot.
-    """
-
-    kind: str
-    where: tuple[Any, ...]
-    start: float | str = 0.0
-    end: float | str = math.inf
-    frequency: float | None = None
-    arrears: bool = False
-
-    @property
-    def is_lump(self) -> bool:
-        return self.kind == "endowment" or (self.kind == "annuity" and self.frequency is not None)
-
-    @property
-    def is_delayed(self) -> bool:
-        return self.kind == "insurance" and self.frequency is not None
-
-
-class Break(NamedTuple):
-    """Times at which a formula may not be smooth: where `switch` is zero, or for `stairs` a whole number.
-
-    `switch` gives its value and, if it is `linear`, its slope in time. The stairs of a life `table` give
-    the age at selection last. An intensity may have a pole at a `singular` break, or where a table ends;
-    one that is `in_age` counts from birth, and any other from issue.
-    A break that is not linear comes after those between which its switch is monotone.
-    """
-
-    switch: ChainFormulas
-    linear: bool = True
-    stairs: bool = False
-    singular: bool = False
-    table: Any = None
-    in_age: bool = False
+from symbolic.numeric.kernels.roots import Break, break_points
+from symbolic.numeric.kernels.schedule import SAME_DATE, Cash, SlotFormulas
 
 
 class Slopes(NamedTuple):
@@ -66,9 +26,9 @@ class Slopes(NamedTuple):
     """
 
     by: Mapping[str, int]
-    terms: Mapping[tuple[int, ...], ChainFormulas]
-    motions: Sequence[ChainFormulas | None] = ()
-    clock: ChainFormulas | None = None
+    terms: Mapping[tuple[int, ...], SlotFormulas]
+    motions: Sequence[SlotFormulas | None] = ()
+    clock: SlotFormulas | None = None
     term: Sequence[str] = ()
 
 
@@ -79,6 +39,7 @@ class Chain:
     `rates` gives an intensity for each of `transitions`; a target that is not among `states` is left for
     good. `amounts` gives one for each payment. Before the slots it takes, for each periodic insurance,
     the time at which the claim is paid, and the amount includes the discount from then.
+    If it `settles`, a slack in years comes before those: a step that is so near counts as reached.
     Where that insurance is the only payment, `discount` takes the same arguments and gives that factor alone.
     `interest` gives the force of interest, which does not run in the `undiscounted` states.
 
@@ -93,16 +54,17 @@ class Chain:
     state: str
     payments: tuple[Cash, ...]
     slots: tuple[str, ...]
-    rates: ChainFormulas
-    amounts: ChainFormulas
-    interest: ChainFormulas
+    rates: SlotFormulas
+    amounts: SlotFormulas
+    interest: SlotFormulas
     time: float | str = 0.0
     order: int = 1
     undiscounted: tuple[str, ...] = ()
     breaks: tuple[Break, ...] = ()
-    growth: ChainFormulas | None = None
-    discount: ChainFormulas | None = None
+    growth: SlotFormulas | None = None
+    discount: SlotFormulas | None = None
     amounts_break: bool = False
+    settles: bool = False
     clock: str = "time"
     slopes: tuple[Slopes, ...] = ()
 
@@ -126,7 +88,7 @@ class Chain:
     def paid(self) -> list[list[int]]:
         """For each payment, the positions of its states or transitions."""
         return [
-            [(self.transitions if each.kind == "insurance" else self.states).index(w) for w in each.where]
+            [(self.transitions if each.is_claim else self.states).index(w) for w in each.where]
             for each in self.payments
         ]
 
@@ -158,18 +120,35 @@ class Chain:
     def issue_age(self, arguments: Sequence[Any]) -> Any:
         return self.given("x" if "x" in self.slots else 0.0, arguments)
 
+    def break_times(self, arguments: Sequence[Any], lows: np.ndarray, highs: np.ndarray) -> list[np.ndarray]:
+        """For each break, its times by policy, as in `break_points`."""
+        wider = np.maximum(lows - SAME_DATE, 0), highs + SAME_DATE
+        return break_points(self.breaks, arguments, *wider, self.issue_age(arguments))
+
+    def amounts_due(self, times: Any, arguments: Sequence[Any], slack: float = SAME_DATE) -> Sequence[Any]:
+        """The amounts that fall due on the dates `times`."""
+        return self.amounts(times, *self._dates(times, None, slack), *arguments)
+
+    def _dates(self, times: Any, paydays: Sequence[Any] | None, slack: float) -> list[Any]:
+        """What `amounts` takes before the slots. With no `paydays`, claims are paid at once."""
+        if paydays is None:
+            paydays = [times for payment in self.payments if payment.is_delayed]
+        return [slack, *paydays] if self.settles else list(paydays)
+
     def formulas(
         self,
         slopes: Slopes | None,
         times: Any,
-        paydays: Sequence[Any],
+        paydays: Sequence[Any] | None,
         arguments: Sequence[Any],
         ahead: int = 0,
+        slack: float = 0.0,
     ) -> tuple[list[Any], list[Any], Any]:
         """The rates, amounts and interest; with `slopes` as jets, up to the power `ahead` of time."""
+        dates = self._dates(times, paydays, slack)
         values = [
             *self.rates(times, *arguments),
-            *self.amounts(times, *paydays, *arguments),
+            *self.amounts(times, *dates, *arguments),
             *self.interest(times, *arguments),
         ]
         if slopes is not None:
@@ -177,7 +156,7 @@ class Chain:
             values = [Jet({(0,) * len(limit): value}, limit) for value in values]
             for powers, function in slopes.terms.items():
                 if powers[-1] <= ahead:
-                    for jet, term in zip(values, function(times, *paydays, *arguments), strict=True):
+                    for jet, term in zip(values, function(times, *dates, *arguments), strict=True):
                         if np.ndim(term) or term != 0:
                             jet.terms[powers] = term
         return values[: len(self.transitions)], values[len(self.transitions) : -1], values[-1]

@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from symbolic.numeric.kernels.markov.lobatto import lobatto_interpolation, lobatto_rule
+from symbolic.numeric.kernels.rules import lobatto_interpolation, lobatto_rule
 
 
 class Sparsity:

@@ -6,10 +6,8 @@ from typing import Any, NoReturn
 import numpy as np
 
 from symbolic.errors import InputError
-from symbolic.numeric.kernels.calling import chosen_rows
-from symbolic.numeric.kernels.markov.break_times import break_times, steps_per_year
+from symbolic.numeric.kernels.markov.boundary_terms import MovingSingularityError
 from symbolic.numeric.kernels.markov.chains import Chain
-from symbolic.numeric.kernels.markov.motions import MovingSingularityError
 from symbolic.numeric.kernels.markov.norberg import FAULT_COLUMN, VALUE_COLUMN, FormulaFault
 from symbolic.numeric.kernels.markov.tails import (
     common_dates,
@@ -19,6 +17,9 @@ from symbolic.numeric.kernels.markov.tails import (
     series_limits,
 )
 from symbolic.numeric.kernels.markov.timelines import Cohort, Timeline
+from symbolic.numeric.kernels.repeats import chosen_rows
+from symbolic.numeric.kernels.roots import steps_per_year
+from symbolic.numeric.kernels.schedule import SAME_DATE
 
 _FIRST_WINDOW = 47.6180339887  # no payment date or step is likely to fall on the edge of a window
 _WINDOW_EVENTS = 4096
@@ -85,7 +86,7 @@ class March:
         cohort = self.cohort
         if not np.isfinite(cohort.time).all():
             raise InputError("a value cannot be taken at an infinite time")
-        cohort.find_poles(cohort.time + 1e-9)
+        cohort.find_poles(cohort.time + SAME_DATE)
         if (shut := cohort.closed_at(cohort.time)[self.origins, self.rows]).any():
             self._refuse_closed(int(shut.argmax()))
         self._keep(self._last() >= cohort.time - cohort.rounding(cohort.time))
@@ -140,11 +141,11 @@ class March:
             return False
         if chain.amounts_break and any(each.singular for each in chain.breaks):
             # An amount may be singular between its dates, where it is not paid.
-            found = break_times(chain, self.cohort.arguments, self.now, highs)
+            found = chain.break_times(self.cohort.arguments, self.now, highs)
             singular = np.hstack(
                 [times for each, times in zip(chain.breaks, found, strict=True) if each.singular]
             )
-            if (singular >= self.now[:, None] - 1e-9).any():
+            if (singular >= self.now[:, None] - SAME_DATE).any():
                 return False
         fastest = np.nan_to_num(rates_ahead(self.cohort, self.now[:, None])).max(axis=0, initial=0)
         stiff = np.mean(fastest > 4 * (chain.payments[0].frequency or 1))
@@ -152,7 +153,7 @@ class March:
 
     def _carry(self, highs: np.ndarray, final: np.ndarray, events: float, summed: bool = False) -> None:
         cohort = self.cohort
-        if any(not each.linear and (each.singular or each.table is not None) for each in self.chain.breaks):
+        if any(not each.linear and each.may_be_pole for each in self.chain.breaks):
             cohort.find_poles(highs)
         chunk = max(int(2**19 / (self.chain.live + 2) ** 2 / events), 1)
         for first in range(0, len(highs), chunk):
@@ -185,7 +186,7 @@ class March:
         span = np.maximum(
             elapsed * np.where(elapsed < 2e3, 1, np.where(elapsed < 1e6, 15, 255)), _FIRST_WINDOW
         )
-        stairs, dates = steps_per_year(chain, cohort.arguments, now), 0.0
+        stairs, dates = steps_per_year(chain.breaks, cohort.arguments, now), 0.0
         for payment, start, end in zip(chain.payments, cohort.starts, cohort.ends, strict=True):
             if payment.frequency is not None:
                 span = np.where(start > now + _FIRST_WINDOW, np.minimum(span, start - now - 0.381966), span)
@@ -217,7 +218,7 @@ class March:
             done |= np.log(living) + log_prospects(cohort, self.now) <= np.log(negligible * np.abs(values))
         totals = self.state
         for number, (payment, end) in enumerate(zip(chain.payments, cohort.ends, strict=True)):
-            if payment.kind == "endowment" and (endless := np.isinf(end) & ~done).any():
+            if payment.is_endowment and (endless := np.isinf(end) & ~done).any():
                 paid = np.einsum("pi,pij->pj", totals, cohort.lump(number, np.arange(count), self.now))
                 paid[paid[:, FAULT_COLUMN] > 1e-15, VALUE_COLUMN] = np.nan
                 totals = np.where(endless[:, None], paid, totals)
@@ -290,7 +291,7 @@ def _outside_table(chain: Chain, time: float, arguments: list[Any]) -> str:
         first, end, closed = each.table.span(*rest[each.linear :])
         if age < first:
             return f": table {each.table.name} starts at age {first:g}"
-        if age >= end - 1e-9:
+        if age >= end - SAME_DATE:
             advice = "" if closed else ' with q below 1; give it closing = "certain_death" or "repeat_last"'
             return f": table {each.table.name} ends at age {end:g}{advice}"
     return ""

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from symbolic.errors import InputError
-from symbolic.numeric.kernels.calling import chosen_rows
 from symbolic.numeric.kernels.markov.chains import Chain, Slopes
-from symbolic.numeric.kernels.markov.dates import InnerDates, annuity_weights, claim_weights
+from symbolic.numeric.kernels.markov.date_sums import InnerDates, annuity_weights, claim_weights
 from symbolic.numeric.kernels.markov.jets import Jet, jet_map, jet_value, jet_where
+from symbolic.numeric.kernels.repeats import chosen_rows
 
 VALUE_COLUMN = -1
 FAULT_COLUMN = -2
@@ -175,11 +175,10 @@ class NorbergSystem:
         ):
             if (payment.is_lump and self.dates is None) or not (running := running[where[1]]).any():
                 continue
-            is_claim = payment.kind == "insurance"
-            states = [self.chain.moves[move][0] for move in paid] if is_claim else paid
+            states = [self.chain.moves[move][0] for move in paid] if payment.is_claim else paid
             amount = amount if running.all() else jet_where(running, amount)
             amount = self._checked(entries, amount, f"the amount of the {payment.kind}", states, *where)
-            totals = claims if is_claim else annuities
+            totals = claims if payment.is_claim else annuities
             for place in paid:
                 totals[place] = totals[place] + amount if place in totals else amount
         return claims, annuities

@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from symbolic.errors import InputError
-from symbolic.numeric.kernels.calling import chosen_rows
 from symbolic.numeric.kernels.markov.chains import Chain
-from symbolic.numeric.kernels.markov.ladders import LADDER_FLOATS, LADDER_NODES, Ladder, Rung
 from symbolic.numeric.kernels.markov.marching import cohort_of
-from symbolic.numeric.kernels.markov.sharing import SharedValues, short_propagators
-from symbolic.numeric.kernels.markov.timelines import SAME_DATE, Cohort, date_range
+from symbolic.numeric.kernels.markov.range_products import RANGE_FLOATS, RANGE_NODES, RangeProducts, StepPlace
+from symbolic.numeric.kernels.markov.tabulated import SharedValues, short_propagators
+from symbolic.numeric.kernels.markov.timelines import Cohort
+from symbolic.numeric.kernels.repeats import chosen_rows
+from symbolic.numeric.kernels.rules import gauss_rule
+from symbolic.numeric.kernels.schedule import SAME_DATE, date_range
 
 _MONTHLY_NODES = 8
 
@@ -20,8 +22,8 @@ _MONTHLY_NODES = 8
 class SharedPeriodic(SharedValues):
     """The steps are periods. Policies differ in their phase: how far into a period of the clock their dates fall.
 
-    Phase 0, as for whole ages, has a ladder of its own. Between the phases of the breaks, the steps are
-    smooth functions of the phase, and a ladder holds them as polynomials. A cell of phases in which many
+    Phase 0, as for whole ages, has products of its own. Between the phases of the breaks, the steps are
+    smooth functions of the phase, and `RangeProducts` hold them as polynomials. A cell of phases in which many
     policies fail for want of accuracy, as before a pole, is halved.
     """
 
@@ -32,34 +34,34 @@ class SharedPeriodic(SharedValues):
         self.count = math.ceil(high * self.frequency) - self.origin
         cuts = np.unique(np.concatenate([[0, 1], self.breaks * self.frequency % 1]))
         self.cuts = cuts[np.append(np.diff(cuts) > SAME_DATE, True)]
-        self._ladders: dict[tuple[float, float], Ladder | None] = {}
+        self._by_cell: dict[tuple[float, float], RangeProducts | None] = {}
         self._waiting: Counter[tuple[float, float]] = Counter()
         self._halved: set[tuple[float, float]] = set()
 
-    def _ladder(self, low: float, high: float) -> Ladder | None:
+    def _products_in(self, low: float, high: float) -> RangeProducts | None:
         size = self.chain.live + 1
-        nodes = 1 if high == low else LADDER_NODES if self.frequency < 12 else _MONTHLY_NODES
+        nodes = 1 if high == low else RANGE_NODES if self.frequency < 12 else _MONTHLY_NODES
         floats = self.count * nodes * size * (size + 4 * self.count.bit_length())
-        if (low, high) not in self._ladders and floats * (
-            sum(map(bool, [*self._ladders.values()])) + 1
-        ) < 2 * LADDER_FLOATS:
+        if (low, high) not in self._by_cell and floats * (
+            sum(map(bool, [*self._by_cell.values()])) + 1
+        ) < 2 * RANGE_FLOATS:
             try:
-                self._ladders[low, high] = self._build(low, high, np.polynomial.legendre.leggauss(nodes)[0])
+                self._by_cell[low, high] = self._build(low, high, gauss_rule(nodes).nodes)
             except InputError:  # perhaps at an age that no policy needs
-                self._ladders[low, high] = None
-        return self._ladders.get((low, high))
+                self._by_cell[low, high] = None
+        return self._by_cell.get((low, high))
 
-    def _build(self, low: float, high: float, nodes: np.ndarray) -> Ladder:
+    def _build(self, low: float, high: float, nodes: np.ndarray) -> RangeProducts:
         phases, size = low + (nodes + 1) / 2 * (high - low), self.chain.live + 1
         dates = (self.origin + np.arange(self.count + 1)[:, None] + phases) / self.frequency
         ends = dates[:-1] + 0.5 / self.frequency if self.payment.is_lump else np.inf
         steps, closed = self._propagators(dates[:-1], dates[1:], ends)
         heads = steps.copy()
         heads[:, :, :-1][closed] = np.nan
-        ladder = Ladder(nodes, steps, heads, np.broadcast_to(np.eye(size), steps.shape))
+        products = RangeProducts(nodes, steps, heads, np.broadcast_to(np.eye(size), steps.shape))
         if self.endless:
-            self._add_rest(ladder, dates[-1])
-        return ladder
+            self._add_rest(products, dates[-1])
+        return products
 
     def _values(
         self, arguments: list[Any], time: np.ndarray, start: np.ndarray, end: np.ndarray
@@ -82,14 +84,14 @@ class SharedPeriodic(SharedValues):
     ) -> np.ndarray:
         cell, values = (low, high), np.full(len(base), np.inf)
         if cell not in self._halved:
-            if not len(base) or (ladder := self._ladder(low, high)) is None:
+            if not len(base) or (products := self._products_in(low, high)) is None:
                 return values
-            values = self._in_phase(ladder, arguments, base, 2 * (phase - low) / (high - low or 1) - 1)
+            values = self._in_phase(products, arguments, base, 2 * (phase - low) / (high - low or 1) - 1)
             self._waiting[cell] += int(np.isinf(values).sum())
             if high - low < 1e-5 or len(self._halved) > 60 or self._waiting[cell] < max(100, len(base) / 20):
                 return values
             self._halved.add(cell)
-            self._ladders[cell] = None
+            self._by_cell[cell] = None
         middle, failed = (low + high) / 2, np.isinf(values)
         for half, rows in (
             ((low, middle), failed & (phase < middle)),
@@ -99,38 +101,40 @@ class SharedPeriodic(SharedValues):
         return values
 
     def _in_phase(
-        self, ladder: Ladder, arguments: list[Any], base: np.ndarray, place: np.ndarray
+        self, products: RangeProducts, arguments: list[Any], base: np.ndarray, place: np.ndarray
     ) -> np.ndarray:
-        """Whole periods come from the ladder. What lies outside its dates is each policy's own."""
+        """Whole periods come from the products. What lies outside its dates is each policy's own."""
         chain, payment = self.chain, self.payment
         cohort = cohort_of(chain, arguments, len(base))
         time, start, end = cohort.time, cohort.starts[0], cohort.ends[0]
         first, last = date_range(payment, start, time, end)
         rows: dict[int, Any] = {chain.first_row: None}
         columns: dict[tuple[int, ...], Any] = {(chain.live,): None}
-        steps = base + first, np.where(end == np.inf, ladder.count, base + last + payment.is_lump)
-        valid = (steps[0] >= 0) & (steps[0] < steps[1]) & (steps[1] < ladder.count + (end == np.inf))
+        steps = base + first, np.where(end == np.inf, products.count, base + last + payment.is_lump)
+        valid = (steps[0] >= 0) & (steps[0] < steps[1]) & (steps[1] < products.count + (end == np.inf))
         lead = start + first / self.frequency - time
         valid &= lead > -1e-13
         if len(early := np.flatnonzero(valid & (lead > 1e-13))):
-            weights = np.tile(np.eye(ladder.size)[chain.first_row], (len(base), 1))
+            weights = np.tile(np.eye(products.size)[chain.first_row], (len(base), 1))
             weights[early] = self._lead(
-                ladder, cohort.take(early), first[early], Rung(steps[0][early], place[early])
+                products, cohort.take(early), first[early], StepPlace(steps[0][early], place[early])
             )
-            rows = {row: weights[:, row] for row in range(ladder.size) if weights[:, row].any()} or rows
+            rows = {row: weights[:, row] for row in range(products.size) if weights[:, row].any()} or rows
             valid &= weights.any(axis=1)
         dates = start + last / self.frequency
         if payment.is_delayed and len(late := np.flatnonzero(valid & (np.abs(end - dates) > 1e-13))):
-            weights, some = np.tile(np.eye(ladder.size)[-1], (len(base), 1)), cohort.take(late)
+            weights, some = np.tile(np.eye(products.size)[-1], (len(base), 1)), cohort.take(late)
             some.time = np.minimum(dates, end)[late]
             weights[late] = short_propagators(some, end[late])[0][:, :, -1]
             valid &= ~(end < dates - 1e-13)
-            columns = {(row,): weights[:, row] for row in range(ladder.size)}
-        rungs = (Rung(np.where(valid, each, 0).astype(np.intp), place) for each in steps)
-        return ladder.between(next(rungs), next(rungs), rows, columns)
+            columns = {(row,): weights[:, row] for row in range(products.size)}
+        places = (StepPlace(np.where(valid, each, 0).astype(np.intp), place) for each in steps)
+        return products.between(next(places), next(places), rows, columns)
 
-    def _lead(self, ladder: Ladder, cohort: Cohort, first: np.ndarray, begun: Rung) -> np.ndarray:
-        """The first row of the propagator up to the date `first`. A deferment's whole periods are the ladder's."""
+    def _lead(
+        self, products: RangeProducts, cohort: Cohort, first: np.ndarray, begun: StepPlace
+    ) -> np.ndarray:
+        """The first row of the propagator up to the date `first`. A deferment's whole periods are tabulated too."""
         row, date = self.chain.first_row, cohort.starts[0] + first / self.frequency
         skipped = np.minimum(np.floor((date - cohort.time) * self.frequency), begun.step)
         skipped[skipped < 2] = 0
@@ -139,10 +143,10 @@ class SharedPeriodic(SharedValues):
         weights = np.where(closed[:, row, None], np.nan, matrices[:, row])
         if len(far := np.flatnonzero(skipped)):
             ends = [
-                Rung(each[far].astype(np.intp), begun.place[far])
+                StepPlace(each[far].astype(np.intp), begun.place[far])
                 for each in (begun.step - skipped, begun.step)
             ]
             rows = {each: weights[far, each] for each in self.carried}
             for each in self.carried:
-                weights[far, each] = ladder.between(ends[0], ends[1], rows, {(each,): None})
+                weights[far, each] = products.between(ends[0], ends[1], rows, {(each,): None})
         return weights

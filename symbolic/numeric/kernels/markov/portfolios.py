@@ -13,11 +13,10 @@ from typing import Any
 import numpy as np
 
 from symbolic.errors import InputError
-from symbolic.numeric.kernels.calling import chosen_rows
 from symbolic.numeric.kernels.markov.chains import Chain
 from symbolic.numeric.kernels.markov.marching import marched_values
 from symbolic.numeric.kernels.markov.phases import SharedPeriodic
-from symbolic.numeric.kernels.markov.sharing import (
+from symbolic.numeric.kernels.markov.tabulated import (
     LONGEST_SHARED,
     SharedContinuous,
     SharedValues,
@@ -25,7 +24,7 @@ from symbolic.numeric.kernels.markov.sharing import (
     own_slots,
     shared_span,
 )
-from symbolic.numeric.kernels.repeats import distinct_rows
+from symbolic.numeric.kernels.repeats import chosen_rows, distinct_rows
 
 # Costs are counted in marched policies with smooth formulas. One with stairs or stops weighs more.
 _CALL_COST = 150

@@ -11,10 +11,9 @@ from symbolic.numeric.kernels.markov.collocation import (
     path_sums,
     sparsity_of,
 )
-from symbolic.numeric.kernels.markov.lobatto import lobatto_rule
-
-TIME_ROUNDING = 2.0**-50
-"""Relative to an age or a time: two that are closer may be one, computed in two ways."""
+from symbolic.numeric.kernels.repeats import places_in_runs
+from symbolic.numeric.kernels.rules import lobatto_rule
+from symbolic.numeric.kernels.schedule import TIME_ROUNDING
 
 _PANEL_NODES = 20
 _SHORT_PANEL_NODES = 9
@@ -86,11 +85,6 @@ def ordered_products(matrices: np.ndarray, counts: np.ndarray) -> np.ndarray:
         merged[paired] = matrices.take(left, axis=0) @ matrices.take(left + 1, axis=0)
         matrices, counts = merged, halved
     return matrices
-
-
-def places_in_runs(counts: np.ndarray) -> np.ndarray:
-    """0, 1, ... up to each of `counts` in turn."""
-    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
 
 
 def _refined(field: Generator, panels: _Panels, depth: int) -> np.ndarray:

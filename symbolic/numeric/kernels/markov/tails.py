@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from symbolic.numeric.kernels.markov.break_times import as_columns, break_times
-from symbolic.numeric.kernels.markov.timelines import SAME_DATE, Cohort, Timeline
+from symbolic.numeric.kernels.markov.timelines import Cohort, Timeline
+from symbolic.numeric.kernels.repeats import as_columns
+from symbolic.numeric.kernels.schedule import SAME_DATE
 
 _LOOKAHEAD = np.concatenate([[0], 2.0 ** np.arange(-2, 16, 0.75), 2.0 ** np.arange(16, 145, 4)])
 _COARSE_DATES = (32, 48, 64, 96, 128, 192, 256, 384)
@@ -35,9 +36,8 @@ def log_prospects(cohort: Cohort, now: np.ndarray) -> np.ndarray:
     force = np.minimum(force, 0) if chain.undiscounted else force
     decay = leaks.min(axis=0) + np.minimum(force, chain.order * force)
     decayed = np.cumsum(np.minimum(decay[:, 1:], decay[:, :-1]) * np.diff(_LOOKAHEAD), axis=1)
-    paydays = [times] * sum(each.is_delayed for each in chain.payments)
-    amounts = sum(np.abs(np.nan_to_num(each)) for each in chain.amounts(times, *paydays, *columns))
-    claims = any(each.kind == "insurance" for each in chain.payments) * rates.sum(axis=0)
+    amounts = sum(np.abs(np.nan_to_num(each)) for each in chain.amounts_due(times, columns))
+    claims = any(each.is_claim for each in chain.payments) * rates.sum(axis=0)
     scale = chain.order * np.log1p(np.minimum(amounts, 1e300)) + np.log1p(claims)
     scale = scale + (chain.order + sum(chain.powers[-1])) * np.log1p(_LOOKAHEAD)
     return np.maximum(scale[:, 1], (scale[:, 2:] - decayed[:, :-1]).max(axis=1))
@@ -84,7 +84,7 @@ def over_many_dates(cohort: Cohort, state: np.ndarray, now: np.ndarray, span: fl
     Euler-Maclaurin formula. It is found for a few long periods and extrapolated to the true one.
     """
     chain, highs, results = cohort.chain, now + span, []
-    for times in break_times(chain, cohort.arguments, now, highs):
+    for times in chain.break_times(cohort.arguments, now, highs):
         if ((times >= now[:, None]) & (times <= highs[:, None])).any():
             return None
     for dates in _COARSE_DATES:

@@ -7,30 +7,23 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symbolic.errors import InputError
-from symbolic.numeric.kernels.calling import chosen_rows
-from symbolic.numeric.kernels.markov.break_times import as_columns, break_times, poles_of
-from symbolic.numeric.kernels.markov.chains import Cash, Chain, Slopes
-from symbolic.numeric.kernels.markov.dates import dates_between, nearby_dates
-from symbolic.numeric.kernels.markov.jets import Jet, jet_map, jet_value, jet_where
-from symbolic.numeric.kernels.markov.motions import (
+from symbolic.numeric.kernels.markov.boundary_terms import (
     TIE_STEP,
     at_moved_time,
     end_factors,
     slot_motion,
     stacked_motion,
 )
+from symbolic.numeric.kernels.markov.chains import Chain, Slopes
+from symbolic.numeric.kernels.markov.date_sums import dates_between, nearby_dates
+from symbolic.numeric.kernels.markov.jets import Jet, jet_map, jet_value, jet_where
 from symbolic.numeric.kernels.markov.norberg import FormulaFault, NorbergSystem, lump_matrices
-from symbolic.numeric.kernels.markov.propagators import TIME_ROUNDING, ordered_products, segment_propagators
+from symbolic.numeric.kernels.markov.poles import poles_of
+from symbolic.numeric.kernels.markov.propagators import ordered_products, segment_propagators
+from symbolic.numeric.kernels.repeats import as_columns, chosen_rows
+from symbolic.numeric.kernels.schedule import SAME_DATE, TIME_ROUNDING, date_range
 
-SAME_DATE = 1e-9
-
-
-def date_range(payment: Cash, start: Any, time: Any, end: Any) -> tuple[Any, Any]:
-    """The first and last k for which a periodic payment has a date start + k/frequency from `time` to `end`."""
-    first = np.maximum(np.ceil((time - start - SAME_DATE) * payment.frequency), 1.0 * payment.arrears)
-    if payment.arrears or payment.is_delayed:
-        return first, np.floor((end - start + SAME_DATE) * payment.frequency)
-    return first, np.ceil((end - start - SAME_DATE) * payment.frequency) - 1
+_NUDGED_SLACK = TIE_STEP / 20  # above the rounding of a date, and below the nudge that parts it from a step
 
 
 @dataclass
@@ -73,10 +66,10 @@ class Cohort:
     def find_poles(self, highs: np.ndarray) -> None:
         """Note the poles; those whose place is not linear in time only as far as `highs`."""
         chain, count = self.chain, len(self.time)
-        candidates = [each for each in chain.breaks if each.singular or each.table is not None]
+        candidates = [each for each in chain.breaks if each.may_be_pole]
         if candidates:
             reach = np.zeros(count) if all(each.linear for each in candidates) else highs
-            times = break_times(chain, self.arguments, np.zeros(count), reach)
+            times = chain.break_times(self.arguments, np.zeros(count), reach)
             closes, self.shares = poles_of(chain, self.slopes, self.arguments, times, count)
             self.closes = closes if self.shares else None
 
@@ -89,16 +82,15 @@ class Cohort:
     def lump(self, payment: int, rows: np.ndarray, times: np.ndarray, moved: Any = None) -> np.ndarray:
         """The matrices that make a payment at `times`. `moved` holds their motions, and nudged times and slots."""
         chain, arguments = self.chain, chosen_rows(self.arguments, rows)
-        decimal = np.round(times, 9)  # so that an amount with a step at 0.3 sees no date 0.1 + 0.2
-        times = np.where(np.abs(decimal - times) <= TIME_ROUNDING * times, decimal, times)
-        paydays = [times] * sum(each.is_delayed for each in chain.payments)
         if self.slopes is None:
-            amount = chain.amounts(times, *paydays, *arguments)[payment]
+            amount = chain.amounts_due(times, arguments)[payment]
         else:
             ahead = 0 if moved is None else sum(chain.powers[-1])
-            amount = chain.formulas(self.slopes, times, paydays, arguments, ahead)[1][payment]
+            amount = chain.formulas(self.slopes, times, None, arguments, ahead, SAME_DATE)[1][payment]
             if moved is not None and chain.breaks:
-                beside = chain.formulas(self.slopes, moved[1], paydays, moved[2], ahead)[1][payment]
+                beside = chain.formulas(self.slopes, moved[1], None, moved[2], ahead, _NUDGED_SLACK)[1][
+                    payment
+                ]
                 amount = self._from_the_right(amount, beside, times, arguments)
             if moved is not None:
                 amount = at_moved_time(chain, amount, moved[0])
@@ -188,7 +180,7 @@ class Timeline:
         if chain.breaks:
             near = cohort.rounding(highs)[:, None] / 2
             near = near * (high - low > 8 * near)
-            for number, times in enumerate(break_times(chain, cohort.arguments, lows, highs)):
+            for number, times in enumerate(chain.break_times(cohort.arguments, lows, highs)):
                 times = np.where(
                     np.abs(times - low) <= near, low, np.where(np.abs(times - high) <= near, high, times)
                 )
@@ -198,7 +190,7 @@ class Timeline:
             zip(chain.payments, cohort.starts, cohort.ends, strict=True)
         ):
             due = end >= cohort.time - cohort.rounding(cohort.time)
-            if payment.kind != "endowment":
+            if not payment.is_endowment:
                 yield _Events(start[:, None], -1, str(payment.start))
             if payment.frequency is not None:
                 first, last = date_range(payment, start, cohort.time, end)
@@ -214,7 +206,7 @@ class Timeline:
                 dates = np.where(numbers <= last[:, None], np.maximum(dates, cohort.time[:, None]), np.nan)
                 yield _Events(dates, number if payment.is_lump else -1, str(payment.start))
             end = np.where(due, np.maximum(end, cohort.time), np.nan)
-            yield _Events(end[:, None], number if payment.kind == "endowment" else -1, str(payment.end))
+            yield _Events(end[:, None], number if payment.is_endowment else -1, str(payment.end))
         yield _Events(high, -1, None)
 
     def _move(

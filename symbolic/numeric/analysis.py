@@ -1,0 +1,200 @@
+"""From an `Expectation` to the `Problem`s whose values add up to it. This is the only reader of a valuation."""
+
+from collections.abc import Iterable
+from dataclasses import MISSING, fields, replace
+from functools import lru_cache, partial
+
+import sympy as sp
+
+from symbolic.errors import InputError
+from symbolic.model.calculus import differentiate, in_age, substitute
+from symbolic.model.contracts import Payment
+from symbolic.model.graph import edge_name
+from symbolic.model.nodes import AbstractRate
+from symbolic.model.variables import duration, n, t, x
+from symbolic.numeric.breaks import find_breaks, find_spell_breaks, with_speeds
+from symbolic.numeric.expansions import expansions
+from symbolic.numeric.problem import Break, Clock, Problem, Solver, State
+from symbolic.numeric.settling import beyond_rounding, in_spells, on_dates
+from symbolic.numeric.shares import by_source, share_systems, with_solved_shares
+from symbolic.quantities.valuation import Expectation, Valuation
+
+_UNDERSTOOD = frozenset(
+    {
+        "states",
+        "transitions",
+        "state",
+        "payments",
+        "time",
+        "spell",
+        "interest",
+        "order",
+        "undiscounted",
+        "population",
+    }
+)
+"""The fields of a `Valuation` that reach a `Problem`. One that uses any other is refused, not misvalued."""
+
+
+@lru_cache(maxsize=256)
+def analyse(node: Expectation) -> tuple[Problem, ...]:
+    """Usually one problem. A population's derivative has one for each source of payments, or none if it is 0."""
+    valuation, by = node.valuation, node.differentiated_by
+    _refuse_unsolvable(valuation, by)
+    ends = {payment.end: node.bindings.get(payment.end) for payment in valuation.payments}
+    term = [end for end, value in ends.items() if value is not None and (value.has(n) or value.is_number)]
+    if valuation.population is None:
+        return (_problem(valuation, by, term),)
+    # The shares' derivatives cancel in a sum, and would leave only rounding to integrate.
+    parts = map(with_solved_shares, by_source(valuation) if by and valuation.state is None else [valuation])
+    shares = share_systems(valuation.population, by)
+    return tuple(
+        replace(_problem(part, by, term), arguments=valuation.slots, shares=shares)
+        for part in parts
+        if set(by) <= set(part.slots)
+    )
+
+
+def refuse_abstract(rate: AbstractRate) -> InputError:
+    name = rate.name if isinstance(rate.name, str) else f'the intensity "{edge_name(rate.name)}"'
+    return InputError(f'{name} is abstract ("?"), so there is no number to compute; give it a formula')
+
+
+def _refuse_unsolvable(valuation: Valuation, by: tuple[sp.Symbol, ...]) -> None:
+    for feature in fields(valuation):
+        unused = feature.default is not MISSING and getattr(valuation, feature.name) == feature.default
+        if feature.name not in _UNDERSTOOD and not unused:
+            raise InputError(f"a value with {feature.name.replace('_', ' ')} cannot be compiled")
+    for formula in valuation.formulas():
+        for rate in formula.atoms(AbstractRate):
+            raise refuse_abstract(rate)
+    if any(payment.frequency in by for payment in valuation.payments):
+        raise InputError("there is no derivative by a frequency, since the number of payments jumps with it")
+
+
+def _problem(valuation: Valuation, by: tuple[sp.Symbol, ...], term: list[sp.Symbol]) -> Problem:
+    slots = valuation.slots
+    valuation = valuation.mapped(partial(beyond_rounding, running=frozenset({t, duration})))
+    if valuation.has_durations:
+        return _semi_markov(valuation, slots, by)
+    problem = _markov(valuation, slots, by)
+    return replace(problem, expansions=expansions(problem, term)) if by else problem
+
+
+def _outline(
+    solver: Solver, valuation: Valuation, slots: tuple[sp.Symbol, ...], by: tuple[sp.Symbol, ...]
+) -> Problem:
+    """What every solver needs, with the formulas still as they were written."""
+    assert valuation.state is not None
+    return Problem(
+        solver,
+        arguments=slots,
+        slots=slots,
+        states=tuple(State(name, name not in valuation.undiscounted) for name in valuation.states),
+        transitions=valuation.transitions,
+        payments=valuation.payments,
+        interest=valuation.interest,
+        state=valuation.state,
+        time=valuation.time,
+        spell=valuation.spell,
+        order=valuation.order,
+        by=by,
+        clock=_clock(valuation),
+    )
+
+
+def _clock(valuation: Valuation) -> Clock:
+    formulas = [formula for formula in valuation.formulas() if formula.has(x, t)]
+    if not any(t in formula.free_symbols for formula in formulas):
+        return "none"
+    return "age" if all(in_age(formula, sp.Dummy()) is not None for formula in formulas) else "time"
+
+
+def _is_dated(payment: Payment) -> bool:
+    """Whether its amount is read only on dates."""
+    return payment.kind == "endowment" or (payment.kind == "annuity" and payment.frequency is not None)
+
+
+def _markov(original: Valuation, slots: tuple[sp.Symbol, ...], by: tuple[sp.Symbol, ...]) -> Problem:
+    valuation, growth = (original, sp.S.Zero) if by else _discounted_growth(original)
+    problem = _outline("markov", valuation, slots, by)
+    payments, paydays, discounts = [], [], []
+    for payment in valuation.payments:
+        amount = on_dates(payment.amount) if _is_dated(payment) else payment.amount
+        if payment.kind == "insurance" and payment.frequency is not None:
+            if valuation.undiscounted:
+                raise InputError("a periodic insurance cannot be valued where interest stops in some states")
+            paydays.append(sp.Dummy("payday"))
+            discounts.append(_discount(original.interest, paydays[-1]))
+            amount *= discounts[-1]
+        payments.append(replace(payment, amount=amount))
+    paying = [*problem.amounts, problem.interest]
+    return replace(
+        problem,
+        payments=tuple(payments),
+        breaks=find_breaks([*problem.rates, *paying]),
+        amounts_break=bool(find_breaks(paying)),
+        growth=growth,
+        paydays=tuple(paydays),
+        discounts=tuple(discounts),
+    )
+
+
+def _discount(force: sp.Expr, payday: sp.Symbol) -> sp.Expr:
+    """The value at t of 1 due on the `payday`."""
+    constant, varying = force.as_independent(t, as_Add=True)
+    u = sp.Dummy("u")
+    accrued = sp.Integral(substitute(varying, {t: u}), (u, t, payday)) if varying != 0 else sp.S.Zero
+    return sp.exp(-(constant * (payday - t) + accrued))
+
+
+def _discounted_growth(valuation: Valuation) -> tuple[Valuation, sp.Expr]:
+    """Move a factor exp(g·t) from a lone payment into the interest, and give g.
+
+    The amount then cannot overflow in a long tail, and policies of different ages can share their work.
+    """
+    payment, growth, kept = valuation.payments[0], sp.S.Zero, []
+    if len(valuation.payments) > 1 or valuation.undiscounted:
+        return valuation, growth
+    for factor in sp.Mul.make_args(payment.amount):
+        base, exponent = factor.as_base_exp()
+        linear = (
+            exponent.has(t) and not base.has(t) and exponent.is_polynomial(t) and not exponent.diff(t).has(t)
+        )
+        if linear and not factor.has(x):
+            growth += exponent.diff(t) * sp.log(base)
+            factor = substitute(factor, {t: sp.S.Zero})
+        kept.append(factor)
+    payments = (replace(payment, amount=sp.Mul(*kept)),)
+    return replace(valuation, payments=payments, interest=valuation.interest - growth), growth
+
+
+def _semi_markov(valuation: Valuation, slots: tuple[sp.Symbol, ...], by: tuple[sp.Symbol, ...]) -> Problem:
+    def breaks(formulas: Iterable[sp.Expr]) -> tuple[Break, ...]:
+        return tuple(with_speeds(cut, by[0]) if by else cut for cut in find_spell_breaks(formulas))
+
+    def described(state: State) -> State:
+        paid = [
+            payment
+            for payment in valuation.payments
+            if state.name in (*payment.states, *(source for source, _ in payment.transitions))
+        ]
+        formulas = [move.rate for move in valuation.transitions if move.source == state.name]
+        formulas += [payment.amount for payment in paid]
+        memory = any(payment.has_conditions for payment in paid) or any(f.has(duration) for f in formulas)
+        return replace(state, memory=memory, breaks=breaks(formulas))
+
+    problem = _outline("semi_markov", valuation, slots, by)
+    problem = replace(
+        problem,
+        states=tuple(map(described, problem.states)),
+        transitions=tuple(replace(move, rate=in_spells(move.rate)) for move in problem.transitions),
+        payments=tuple(
+            replace(payment, amount=in_spells(payment.amount, _is_dated(payment)))
+            for payment in problem.payments
+        ),
+        breaks=breaks([problem.interest]),
+    )
+    formulas = (*problem.rates, *problem.amounts, problem.interest) if by else ()
+    gradients = {f: tuple(differentiate(f, symbol) for symbol in (t, duration, by[0])) for f in formulas}
+    return replace(problem, gradients=gradients)

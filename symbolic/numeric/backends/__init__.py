@@ -1,0 +1,7 @@
+"""Source text from formulas and problems. Nothing here analyses a valuation.
+
+module        collects the functions and objects of one Python module
+formulas      prints an expression as NumPy statements
+problems      prints a `Problem` as the description that its kernel takes
+library       reads the kernels themselves, for a file that stands alone
+"""

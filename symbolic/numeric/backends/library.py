@@ -1,0 +1,87 @@
+"""The kernels' source, for copying into a file that stands alone."""
+
+import ast
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+_PACKAGE = Path(__file__).parents[2]
+
+
+@dataclass(frozen=True)
+class Definition:
+    """One top-level statement of a kernel module, with the comments above it."""
+
+    module: str
+    defines: frozenset[str]
+    uses: frozenset[str]
+    source: str
+    is_import: bool
+
+
+@cache
+def definitions() -> tuple[Definition, ...]:
+    """Every statement of every kernel module, each module after those that it imports."""
+    found: dict[str, list[Definition]] = {}
+
+    def visit(module: str) -> None:
+        if module not in found:
+            text = (_PACKAGE / f"{module.removeprefix('symbolic.').replace('.', '/')}.py").read_text("utf-8")
+            tree = ast.parse(text)
+            for node in filter(_is_own_import, tree.body):
+                visit(node.module)  # type: ignore[attr-defined]
+            found[module] = _statements(module, tree, text.splitlines())
+
+    for path in sorted((_PACKAGE / "numeric" / "kernels").rglob("[a-z]*.py")):
+        visit(".".join(["symbolic", *path.relative_to(_PACKAGE).with_suffix("").parts]))
+    return tuple(each for module in found.values() for each in module)
+
+
+@cache
+def library_names() -> frozenset[str]:
+    """The names that generated code must leave alone."""
+    return frozenset(name for each in definitions() for name in each.defines)
+
+
+def needed_by(names: Iterable[str]) -> list[Definition]:
+    """The statements that define `names`, and all that those use."""
+    wanted = set(names)
+    while more := {name for each in definitions() if each.defines & wanted for name in each.uses} - wanted:
+        wanted |= more
+    return [each for each in definitions() if each.defines & wanted]
+
+
+def _is_own_import(node: ast.AST) -> bool:
+    return isinstance(node, ast.ImportFrom) and (node.module or "").startswith("symbolic")
+
+
+def _statements(module: str, tree: ast.Module, lines: list[str]) -> list[Definition]:
+    for node in filter(_is_own_import, ast.walk(tree)):
+        assert isinstance(node, ast.ImportFrom)
+        blank = [""] * ((node.end_lineno or node.lineno) - node.lineno)
+        lines[node.lineno - 1 : node.end_lineno] = [" " * node.col_offset + "pass", *blank]
+    found, done = [], 0
+    for node in tree.body:
+        source, done = "\n".join(lines[done : node.end_lineno]).strip("\n"), node.end_lineno or done
+        if _is_own_import(node):
+            continue
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            head = f"from {node.module} import" if isinstance(node, ast.ImportFrom) else "import"
+            for alias in node.names:
+                bound = frozenset({(alias.asname or alias.name).split(".")[0]})
+                found.append(Definition(module, bound, frozenset(), f"{head} {ast.unparse(alias)}", True))
+            continue
+        names = [each for each in ast.walk(node) if isinstance(each, ast.Name)]
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            defines = {node.name}
+        else:
+            defines = {each.id for each in names if isinstance(each.ctx, ast.Store)}
+            inner = (each.target for each in ast.walk(node) if isinstance(each, ast.comprehension))
+            defines -= {
+                each.id for target in inner for each in ast.walk(target) if isinstance(each, ast.Name)
+            }
+        found.append(
+            Definition(module, frozenset(defines), frozenset(each.id for each in names), source, False)
+        )
+    return found

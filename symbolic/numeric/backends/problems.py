@@ -1,0 +1,220 @@
+"""Problems as Python source: their formulas as functions, and the description that a kernel takes."""
+
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+import sympy as sp
+
+from symbolic import limits
+from symbolic.model.contracts import Payment
+from symbolic.model.graph import communicating_blocks
+from symbolic.model.tables import TableForce
+from symbolic.model.variables import duration, t
+from symbolic.numeric.analysis import analyse
+from symbolic.numeric.backends.formulas import break_source, define_values
+from symbolic.numeric.backends.module import Module, listed
+from symbolic.numeric.problem import Break, Expansion, Problem, ShareSystem, State, onset, slack
+from symbolic.quantities.valuation import Expectation
+
+_Fields = Mapping[str, object]
+"""Source by keyword. What is false is left to its default."""
+
+
+class NumpyModule(Module):
+    """A module whose valuations are solved by the NumPy kernels."""
+
+    def __init__(self, reserved: Iterable[str] = ()) -> None:
+        super().__init__(reserved)
+        self._solvers: dict[object, str] = {}
+
+    def solver(self, subject: Expectation | ShareSystem) -> str:
+        if subject not in self._solvers:
+            self._solvers[subject] = (
+                self._total(analyse(subject)) if isinstance(subject, Expectation) else _shares(self, subject)
+            )
+        return self._solvers[subject]
+
+    def _total(self, problems: tuple[Problem, ...]) -> str:
+        names = [define_problem(self, problem) for problem in problems]
+        if len(names) == 1:
+            return names[0]
+        total = " + ".join(f"{name}(*slots)" for name in names) or "np.float64(0)"
+        return self.define("total", "*slots", [f"return {total}"])
+
+
+def define_problem(code: Module, problem: Problem) -> str:
+    """Define the callable that takes the problem's arguments, and give its name."""
+    kernel, describe = _SOLVERS[problem.solver]
+    description = describe(code, problem)
+    source = f"{code.kernel(kernel)}({description})"
+    if any(isinstance(payment.frequency, sp.Symbol) for payment in problem.payments):
+        source = f"{code.kernel('PerFrequency')}({kernel}, {description}, {limits.FREQUENCY})"
+    kinds = " and ".join(dict.fromkeys(payment.kind for payment in problem.payments))
+    moment = "The value" if problem.order == 1 else f"Moment {problem.order}"
+    by = "".join(f", differentiated by {slot.name.lstrip('_')}" for slot in problem.by)
+    name = code.assign(f"{kinds} from {problem.state}", source, f"{moment} of the {kinds}{by}.")
+    return _on_shares(code, problem, name) if problem.shares else name
+
+
+def _built(code: Module, kernel: str, fields: _Fields) -> str:
+    lines = "".join(f"    {name}={source},\n" for name, source in fields.items() if source)
+    return f"{code.kernel(kernel)}(\n{lines})"
+
+
+def _time(time: sp.Expr) -> str:
+    return repr(time.name) if isinstance(time, sp.Symbol) else repr(float(time)).replace("inf", "np.inf")
+
+
+def _names(symbols: Iterable[sp.Symbol]) -> str:
+    return repr(tuple(symbol.name for symbol in symbols))
+
+
+def _breaks(code: Module, breaks: tuple[Break, ...], slots: tuple[sp.Symbol, ...]) -> str:
+    return listed(break_source(code, cut, slots) for cut in breaks) if breaks else ""
+
+
+def _cash(code: Module, payment: Payment) -> str:
+    options = {
+        "start": payment.start != 0 and _time(payment.start),
+        "end": _time(payment.end),
+        "frequency": payment.frequency is not None and _time(payment.frequency),
+        "arrears": payment.arrears,
+    }
+    if payment.has_conditions:
+        options |= {
+            "conditional": True,
+            "deferred": _time(payment.deferred),
+            "longest": _time(payment.longest),
+        }
+    if payment.onset:
+        options |= {"onset_from": _time(payment.onset[0]), "onset_to": _time(payment.onset[1])}
+    parts = [repr(payment.kind), repr(payment.states or payment.transitions)]
+    parts += [f"{name}={source}" for name, source in options.items() if source]
+    return f"{code.kernel('Cash')}({', '.join(parts)})"
+
+
+def _chain(code: Module, problem: Problem) -> str:
+    plain, paid = (t, *problem.slots), (t, *problem.paydays, *problem.slots)
+    dated = (t, slack, *paid[1:]) if problem.settles else paid
+    names = ", ".join(transition.name for transition in problem.transitions)
+    undiscounted = tuple(state.name for state in problem.states if not state.discounted)
+
+    def slopes(expansion: Expansion) -> str:
+        terms = (
+            f"{powers}: {define_values(code, 'slope ' + ' '.join(map(str, powers)), dated, row)}"
+            for powers, row in expansion.terms.items()
+        )
+        parts = [repr(dict(Counter(slot.name for slot in problem.by))), f"{{{', '.join(terms)}}}"]
+        if expansion.motions:
+            motions = (
+                define_values(code, "motion", plain, row) if row else "None" for row in expansion.motions
+            )
+            parts.append(f"motions=[{', '.join(motions)}]")
+        if expansion.term:
+            parts.append(f"term={_names(expansion.term)}")
+        if expansion.clock:
+            parts.append(f"clock={define_values(code, 'clock', plain, expansion.clock)}")
+        return f"{code.kernel('Slopes')}({', '.join(parts)})"
+
+    fields = {
+        "states": repr(tuple(state.name for state in problem.states)),
+        "transitions": listed(repr(transition.edge) for transition in problem.transitions),
+        "state": repr(problem.state),
+        "payments": listed(_cash(code, payment) for payment in problem.payments),
+        "slots": _names(problem.slots),
+        "rates": define_values(code, "rates", plain, problem.rates, names and f"The intensities of {names}."),
+        "amounts": define_values(code, "amounts", dated, problem.amounts),
+        "interest": define_values(code, "interest", plain, [problem.interest]),
+        "clock": repr(problem.clock),
+        "time": problem.time != 0 and _time(problem.time),
+        "order": problem.order > 1 and problem.order,
+        "undiscounted": undiscounted,
+        "growth": problem.growth != 0 and define_values(code, "growth", plain, [problem.growth]),
+        "discount": len(problem.payments) == len(problem.discounts) == 1
+        and define_values(code, "discount", paid, problem.discounts),
+        "breaks": _breaks(code, problem.breaks, problem.slots),
+        "amounts_break": problem.amounts_break,
+        "settles": problem.settles,
+        "slopes": problem.expansions and listed(map(slopes, problem.expansions)),
+    }
+    return _built(code, "Chain", fields)
+
+
+def _spell_model(code: Module, problem: Problem) -> str:
+    def formula(label: str, hint: str, value: sp.Expr) -> str:
+        arguments = (t, duration, *([onset] if value.has(onset) else []), *problem.slots)
+        parts = [repr(label), define_values(code, hint, arguments, [value])]
+        if problem.by:
+            parts.append(define_values(code, f"slopes of {hint}", arguments, problem.gradients[value]))
+        if value.has(onset):
+            parts.append("by_onset=True")
+        return f"{code.kernel('SpellFormula')}({', '.join(parts)})"
+
+    def described(state: State) -> str:
+        exits = ""
+        for move in (move for move in problem.transitions if move.source == state.name):
+            tables = sorted({force.table.name for force in move.rate.atoms(TableForce)})
+            label = f'the intensity "{move.name}"' + (f", from table {', '.join(tables)}," if tables else "")
+            exits += f"        {move.target!r}: {formula(label, f'mu {move.name}', move.rate)},\n"
+        fields = {
+            "name": repr(state.name),
+            "exits": f"{{\n{exits}    }}" if exits else "{}",
+            "memory": repr(state.memory),
+            "breaks": _breaks(code, state.breaks, problem.slots),
+            "discounted": not state.discounted and "False",
+        }
+        return code.assign(f"state {state.name}", _built(code, "SpellState", fields))
+
+    states = {state.name: described(state) for state in problem.states}
+    blocks = reversed(communicating_blocks(tuple(states), [move.edge for move in problem.transitions]))
+    fields = {
+        "slots": _names(problem.slots),
+        "blocks": listed(listed(states[name] for name in block) for block in blocks),
+        "payments": listed(_cash(code, payment) for payment in problem.payments),
+        "amounts": listed(
+            formula(f"the amount of the {p.kind}", "amount", p.amount) for p in problem.payments
+        ),
+        "interest": formula("the force of interest", "interest", problem.interest),
+        "interest_breaks": _breaks(code, problem.breaks, problem.slots),
+        "state": repr(problem.state),
+        "time": _time(problem.time),
+        "spell": _time(problem.spell),
+        "order": problem.order,
+        "clock": repr(problem.clock),
+        "tolerance": "1e-8" if any(rate.has(duration, onset) for rate in problem.rates) else "1e-10",
+        "by": problem.by and _names(problem.by),
+    }
+    return _built(code, "SpellModel", fields)
+
+
+_SOLVERS = {"markov": ("MarkovValue", _chain), "semi_markov": ("SpellPortfolio", _spell_model)}
+"""For each `Problem.solver`, its kernel and the writer of the description that this takes."""
+
+
+def _shares(code: Module, system: ShareSystem) -> str:
+    shares, rates = system.unknowns[: len(system.states)], [move.rate for move in system.transitions]
+    fields = {
+        "states": repr(system.states),
+        "transitions": repr(tuple(move.name for move in system.transitions)),
+        "initial": define_values(code, "initial shares", system.slots, system.initial),
+        "change": define_values(
+            code, "change in shares", [t, *system.unknowns, *system.slots], system.change
+        ),
+        "rates": define_values(code, "intensities", [t, *shares, *system.slots], rates),
+        "breaks": _breaks(code, system.breaks, system.slots),
+        "settles": system.settles,
+    }
+    return code.assign("shares", _built(code, "Shares", fields))
+
+
+def _on_shares(code: Module, problem: Problem, value: str) -> str:
+    ends = (payment.end if payment.end.is_Symbol else float(payment.end) for payment in problem.payments)
+    fields = {
+        "value": value,
+        "shares": listed(map(code.solver, problem.shares)),
+        "slots": _names(problem.arguments),
+        "value_slots": _names(problem.slots),
+        "share_slots": _names(problem.shares[0].slots),
+        "ends": repr(tuple(map(str, ends))),
+    }
+    return code.assign("population value", _built(code, "PopulationValue", fields))

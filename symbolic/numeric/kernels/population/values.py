@@ -1,0 +1,57 @@
+"""Values in a population model: the shares are solved far enough, and then the payments valued on them."""
+
+from collections.abc import Callable, Sequence
+from contextlib import ExitStack
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from symbolic.errors import InputError
+from symbolic.numeric.kernels.population.ode import Shares, ShareTable
+from symbolic.numeric.kernels.repeats import by_groups
+
+SOLVED_SLOT = "_solved"
+"""Grows as the shares are solved further, so that a solver reuses nothing that it made from less."""
+
+
+class PopulationValue(NamedTuple):
+    """`value` takes the `value_slots` and reads `shares`, which take the `share_slots`. An end is a time or a slot."""
+
+    value: Callable[..., Any]
+    shares: Sequence[Shares]
+    slots: Sequence[str]
+    value_slots: Sequence[str]
+    share_slots: Sequence[str]
+    ends: Sequence[str]
+
+    def __call__(self, *arguments: Any) -> Any:
+        return by_groups(self._in_one_population, arguments, [self.slots.index(s) for s in self.share_slots])
+
+    def _in_one_population(self, *arguments: Any) -> Any:
+        """Past what is solved the shares stand still, so an endless term is solved further until that is no matter."""
+        given = dict(zip(self.slots, arguments, strict=True))
+        paths = [each.path(*(np.float64(given[name]) for name in self.share_slots)) for each in self.shares]
+        ends = np.concatenate([np.ravel(given[end] if end in given else float(end)) for end in self.ends])
+        horizon, endless, before = np.max(ends[ends < np.inf], initial=0.0), (ends == np.inf).any(), np.nan
+        if endless:
+            horizon = max(horizon, 256.0, 2 * paths[0].last_step)
+        while True:
+            tables = [path.reach(horizon * (1 + 1e-6) + 1e-6) for path in paths]
+            if not endless or all(table.settled for table in tables):
+                return self._on(tables, given)
+            try:
+                value = self._on(tables, given)
+            except InputError as error:
+                if "diverges" not in str(error) or horizon > 1e10:
+                    raise
+                value = np.nan
+            if np.all(np.abs(value - before) <= 1e-12 * np.abs(value)):
+                return value
+            horizon, before = 2.618 * max(horizon, *(table.edges[-1] for table in tables)), value
+
+    def _on(self, tables: list[ShareTable], given: dict[str, Any]) -> Any:
+        given = given | {SOLVED_SLOT: np.float64(sum(len(table.edges) for table in tables))}
+        with ExitStack() as stack:
+            for shares, table in zip(self.shares, tables, strict=True):
+                stack.enter_context(shares.pinned(table))
+            return self.value(*(given[name] for name in self.value_slots))

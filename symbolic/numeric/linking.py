@@ -1,0 +1,68 @@
+"""The names that generated source may use, and the running of that source.
+
+Source names its kernels but never says where they are, so a pickled function holds no private path. These
+names and their signatures are therefore a file format: change one, and `FORMAT` rises and the old form gets
+an adapter, as in `first_release`.
+"""
+
+import re
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from importlib import import_module
+
+import numpy as np
+
+FORMAT = 1
+
+_KERNEL_MODULES = {
+    "calling": ("Inputs", "branch", "call_checked", "require", "spectral_radius"),
+    "frequencies": ("PerFrequency",),
+    "markov.chains": ("Chain", "Slopes"),
+    "markov.portfolios": ("MarkovValue",),
+    "population.ode": ("Shares",),
+    "population.values": ("PopulationValue",),
+    "quadrature": ("definite_integral", "definite_sum"),
+    "roots": ("Break",),
+    "schedule": ("Cash", "rounding_error", "whole_periods"),
+    "semi_markov.description": ("SpellFormula", "SpellModel", "SpellState"),
+    "semi_markov.portfolio": ("SpellPortfolio",),
+    "special": (
+        "complementary_error_function",
+        "date_sum",
+        "error_function",
+        "exponential_convolution",
+        "gaussian_integral",
+        "gompertz_integral",
+        "log_erfc",
+        "power_integral",
+        "root_series",
+        "scaled_erfc",
+        "upper_gamma",
+    ),
+    "tables": ("Table",),
+}
+KERNELS = {
+    name: f"symbolic.numeric.kernels.{module}" for module, names in _KERNEL_MODULES.items() for name in names
+}
+
+
+def kernels_in(source: str) -> list[str]:
+    """The kernels that `source` may use."""
+    return sorted(KERNELS.keys() & set(re.findall(r"\w+", source)))
+
+
+def import_lines(names: Iterable[str]) -> str:
+    return "\n".join(["import numpy as np", *sorted(f"from {KERNELS[name]} import {name}" for name in names)])
+
+
+@lru_cache(maxsize=64)
+def loaded(source: str, entry: str, version: int = FORMAT) -> Callable[..., np.ndarray]:
+    """Cached, so that a worker that receives the function with each partition keeps its set-up."""
+    namespace = {name: getattr(import_module(KERNELS[name]), name) for name in kernels_in(source)}
+    if version == 0:
+        from symbolic.numeric.first_release import ADAPTERS
+
+        namespace |= ADAPTERS
+    namespace |= {"__name__": __name__, "np": np}
+    exec(compile(source, "<lambdify>", "exec"), namespace)
+    return namespace[entry]
