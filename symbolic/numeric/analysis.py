@@ -65,6 +65,8 @@ def _refuse_unsolvable(valuation: Valuation, by: tuple[sp.Symbol, ...]) -> None:
         unused = feature.default is not MISSING and getattr(valuation, feature.name) == feature.default
         if feature.name not in _UNDERSTOOD and not unused:
             raise InputError(f"a value with {feature.name.replace('_', ' ')} cannot be compiled")
+    if valuation.events:
+        raise InputError("a value with transitions on dates cannot be compiled")
     for formula in valuation.formulas():
         for rate in formula.atoms(AbstractRate):
             raise refuse_abstract(rate)
