@@ -167,7 +167,11 @@ def test_a_blank_is_allowed_only_where_it_cannot_matter():
 
 
 def test_a_blank_behind_a_condition():
-    assert values("when(x < 65, cap, x)", "x,cap\n70,\n60,5\n65,\n") == [70, 5, 65]
+    assert values("when(x < 65, cap, x)", "x,cap\n70,\n60,5\n65,NULL\n") == [70, 5, 65]
+    with pytest.raises(InputError, match="row 2: cap is 'NA', which stands for no value"):
+        values("when(x < 65, cap, x)", "x,cap\n60,NA\n")
+    with pytest.raises(InputError, match="row 2: the formula has no finite value at x = 70"):
+        values("when(x < 65, cap, 1/(x - 70))", "x,cap\n70,\n")
     with pytest.raises(InputError, match="row 3: cap is empty"):
         values("when(x < 65, cap, x)", "x,cap\n70,\n60,\n")
     with pytest.raises(InputError, match="row 3: cap is empty"):  # though no other row's cap bites

@@ -2,6 +2,7 @@
 
 import datetime
 import math
+import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
@@ -18,6 +19,21 @@ from symbolic.reading.policies.source import Batch, Source, is_blank, trimmed
 from symbolic.reading.workbooks import Uncalculated
 
 _INFINITE = {"inf", "+inf", "infinity", "oo", "∞"}
+# What R, pandas, SQL, SAS and SAP write where there is no value.
+_MISSING = {
+    "na",
+    "n/a",
+    "nan",
+    "nat",
+    "none",
+    "null",
+    "\\n",
+    "-",
+    ".",
+    "00000000",
+    "0000-00-00",
+    "00.00.0000",
+}
 _NAMES = {".": "point", ",": "comma"}
 _EPOCH = datetime.date(1970, 1, 1)
 
@@ -168,14 +184,21 @@ def _cell_by_cell(
                 known[cell] = math.nan if is_blank(cell) else read(cell)
             values.append(known[cell])
         except InputError as error:
-            causes.setdefault(row, []).append(f"{name} {error}")
+            if isinstance(cell, str) and trimmed(cell).casefold() in _MISSING:
+                known[cell] = math.nan
+            else:
+                causes.setdefault(row, []).append(f"{name} {error}")
             values.append(math.nan)
     return np.array(values, float)
 
 
 def _folded(code: str) -> str:
     """A code without regard to letter case, or to the leading zeros that a spreadsheet drops."""
-    return code.lstrip("0") if code.isdigit() else " ".join(code.casefold().split())
+    return (
+        code.lstrip("0")
+        if code.isdigit()
+        else " ".join(unicodedata.normalize("NFKC", code).casefold().split())
+    )
 
 
 def shown_mark(columns: Sequence[Sequence[Any]]) -> str | None:

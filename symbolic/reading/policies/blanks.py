@@ -9,12 +9,14 @@ import numpy as np
 import sympy as sp
 
 import symbolic
+from symbolic.errors import InputError
 from symbolic.model.model import Model
 from symbolic.model.parameters import Parameter
 from symbolic.model.variables import duration
 from symbolic.quantities.lowering import lower, parameters_of
 from symbolic.quantities.node import models_of
 from symbolic.quantities.specialising import conditions_of, specialised
+from symbolic.quantities.text import text
 
 Columns = Mapping[str, np.ndarray]
 """Arguments as `Arguments` reads them: NaN for a blank, and a code as its position among the choices."""
@@ -146,7 +148,7 @@ class Cases:
                     continue
                 try:
                     holds = self._valuing(sp.Piecewise((1, condition), (0, True)))(chosen)
-                except symbolic.InputError:  # it has no value for some of them, so it stays undecided
+                except InputError:  # it has no value for some of them, so it stays undecided
                     continue
                 conditions.append(condition)
                 outcomes.append(np.broadcast_to(holds, len(rows)))
@@ -158,7 +160,10 @@ class Cases:
     def _valuing(self, expr: sp.Expr) -> Callable[[Columns], np.ndarray]:
         def value(columns: Columns) -> np.ndarray:
             function, given = self._compiled(expr), self._constants | dict(columns)
-            return function(**{name: given[name] for name in function.used})
+            try:
+                return function(**{name: given[name] for name in function.used})
+            except InputError as error:  # the user has never seen the lowered expression
+                raise InputError(str(error).replace(text(expr), "the formula")) from None
 
         return value
 

@@ -13,7 +13,7 @@ import numpy as np
 from symbolic import limits
 from symbolic.errors import InputError, InputWarning, located, suggestion
 from symbolic.names import canonical_name
-from symbolic.reading.dates import ORDERS
+from symbolic.reading.dates import ORDERS, possible_dates
 from symbolic.reading.policies import open_policies
 from symbolic.reading.policies.ages import DAY_COUNTS, VALUATION_DATE
 from symbolic.reading.policies.arguments import Arguments, Causes
@@ -136,13 +136,17 @@ class Portfolio:
         return Policies(batch, arguments, rows, causes, self._name_blanks)
 
     def _name_blanks(self, batch: Batch, row: int, names: Sequence[str]) -> list[str]:
-        causes = [f"{name} is empty" for name in names if name in self.feeds.columns]
-        for name, formula in self.feeds.formulas.items():
-            empty = [
-                date for date in formula.headings if is_blank(batch.columns[self.feeds.dates[date]][row])
-            ]
-            causes += [f"{date} is empty, and {name} is needed" for date in empty if name in names]
-        return causes or [f"{', '.join(names)} is empty"]
+        def described(label: str, column: int) -> str:
+            cell = batch.columns[column][row]
+            is_marked = isinstance(cell, str) and not is_blank(cell)
+            return f"{label} is {cell!r}, which stands for no value" if is_marked else f"{label} is empty"
+
+        causes = [described(name, self.feeds.columns[name]) for name in names if name in self.feeds.columns]
+        for name in (name for name in names if name in self.feeds.formulas):
+            for heading in self.feeds.formulas[name].headings:
+                if not possible_dates(str(batch.columns[self.feeds.dates[heading]][row])):
+                    causes.append(f"{described(heading, self.feeds.dates[heading])}, and {name} is needed")
+        return causes
 
     @property
     def sources(self) -> dict[str, str]:
