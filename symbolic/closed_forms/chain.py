@@ -1,5 +1,6 @@
 """One Markov valuation with its slots filled in, and the value of its continuous payments and lump sums."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -7,16 +8,18 @@ from itertools import pairwise
 
 import sympy as sp
 
+from symbolic.closed_forms.convolution import Periods
 from symbolic.closed_forms.flows import PAID, Flow, Vector, flow_of, paying
 from symbolic.closed_forms.lumping import lumped
 from symbolic.closed_forms.nested import closed_value, nested_integrals, single_integral
+from symbolic.closed_forms.parts import named
 from symbolic.closed_forms.shapes import U, shapes
 from symbolic.closed_forms.solution import Unsolved
 from symbolic.closed_forms.stretches import evolve
 from symbolic.closed_forms.work import Work
 from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment
-from symbolic.model.graph import Transition
+from symbolic.model.graph import Event, Transition
 
 
 @dataclass
@@ -60,10 +63,82 @@ class Chain:
             held = paying(evolve(flow, held, since, date, flow.interest, work), lumps[date])
             since = work.latest(since, date)
         paid = held.pop(PAID, sp.S.Zero)
-        return paid + self.weighted(flow, held, since, horizon, final | ({PAID: sp.S.One} if running else {}))
+        final |= {PAID: sp.S.One} if running else {}
+        return paid + self.weighted(flow, held, since, horizon, final, payments)
 
-    def weighted(self, flow: Flow, held: Vector, since: sp.Expr, until: sp.Expr, final: Vector) -> sp.Expr:
-        """What the nodes hold at `until`, weighted by `final`: in closed form, or else with integrals."""
+    def weighted(
+        self,
+        flow: Flow,
+        held: Vector,
+        since: sp.Expr,
+        until: sp.Expr,
+        final: Vector,
+        payments: Sequence[Payment] = (),
+    ) -> sp.Expr:
+        """What the nodes hold at `until`, weighted by `final`: in closed form, or else with integrals.
+
+        With events it is a mean, and includes what `payments` pay for them.
+        """
+        events = [(move, event) for move in self.moves for event in move.events]
+        if any(event.frequency for _, event in events):
+            return self._spared(events, since, until) * self._between_events(flow, held, since, until, final)
+        paid, reached = sp.S.Zero, since
+        for date in self._in_order(list(dict.fromkeys(event.end for _, event in events))):
+            stop = self.work.latest(since, self.work.earliest(date, until))
+            self.work.facts.append(stop - reached)
+            held = evolve(flow, held, reached, stop, flow.interest, self.work)
+            is_due = sp.And(since < date, self.work.ordered(date, until) or date <= until)
+            held = self._jumped(held, [pair for pair in events if pair[1].end == date], is_due, payments)
+            paid, reached = paid + held.pop(PAID, sp.S.Zero), stop
+            self.work.note("Solve up to each event, move the lives that it moves, and go on from there.")
+        return paid * final.get(PAID, 0) + self._between_events(flow, held, reached, until, final)
+
+    def _jumped(
+        self,
+        held: Vector,
+        events: Sequence[tuple[Transition, Event]],
+        is_due: sp.Basic,
+        payments: Sequence[Payment],
+    ) -> Vector:
+        """What the nodes hold after the events of one date, if that falls due."""
+        after: Vector = defaultdict(lambda: sp.S.Zero, held)
+        leaving: Vector = defaultdict(lambda: sp.S.Zero)
+        for move, event in events:
+            date, source = event.end, (move.source, 1)
+            probability = substitute(event.probability, {U: date})
+            chance = named(
+                f"q_{self.work.labels.get(str(move.source), '')}",
+                sp.Piecewise((probability, is_due), (0, True)),
+            )
+            leaving[source] += chance
+            if probability.free_symbols:
+                self.work.conditions.append(chance >= 0)
+            if move.target in self.forces:
+                after[move.target, 1] += chance * held.get(source, 0)
+            for payment in (each for each in payments if move.edge in each.transitions):
+                has_begun = payment.start == 0 or payment.start < date
+                amount = sp.Piecewise((substitute(payment.amount, {U: date}), has_begun), (0, True))
+                after[PAID] += amount * chance * held.get(source, 0)
+        for source, chance in leaving.items():
+            after[source] += held.get(source, 0) * (1 - chance) - held.get(source, 0)
+            if any(event.probability.free_symbols for _, event in events):
+                self.work.conditions.append(chance <= 1)
+        return {node: amount for node, amount in after.items() if amount != 0}
+
+    def _spared(self, events: Sequence[tuple[Transition, Event]], since: sp.Expr, until: sp.Expr) -> sp.Expr:
+        """The probability that no recurring event takes a life out of the only state that matters."""
+        (m, last), *others = dict.fromkeys((event.frequency, event.end) for _, event in events)
+        chance = sp.Add(*(event.probability for _, event in events))
+        if others or chance.has(U) or chance == 1 or until == sp.oo:
+            raise Unsolved("the probabilities of the events differ from date to date")
+        self.work.conditions += [chance >= 0, chance < 1]
+        self.work.note("Each date of the events leaves the same share of the lives.")
+        count = Periods(self.work.earliest(until, last), m, -1) - Periods(since, m, -1)
+        return (1 - chance) ** (count if since == 0 and last == sp.oo else sp.Max(0, count, evaluate=False))
+
+    def _between_events(
+        self, flow: Flow, held: Vector, since: sp.Expr, until: sp.Expr, final: Vector
+    ) -> sp.Expr:
         whole = flow.between(held, final)
         flow, held, final = lumped(whole, held, final)
         if flow is not whole:
@@ -95,7 +170,7 @@ class Chain:
     def _in_order(self, dates: list[sp.Expr]) -> list[sp.Expr]:
         ranked = sorted(dates, key=lambda date: sum(self.work.ordered(other, date) for other in dates))
         if not all(self.work.ordered(a, b) for a, b in pairwise(ranked)):
-            raise Unsolved("the order of the dates of the lump sums is open")
+            raise Unsolved("the order of the dates of the lump sums or events is open")
         return ranked
 
     def closed_at_poles(self, payments: Sequence[Payment]) -> Sequence[Payment]:

@@ -228,7 +228,7 @@ class _Solver:
         if each.valuation.reserves:
             raise Unsolved(_NOT_LINEAR)
         if each.valuation.events:
-            raise Unsolved("the probabilities jump on the dates of events")
+            return closed_form(each, facts, node.model.labels, self.taken)
         if each.valuation.has_durations:
             if each.partials:
                 raise Unsolved("the value depends on the time spent in a state")

@@ -7,6 +7,7 @@ import sympy as sp
 
 from symbolic.closed_forms.chain import Chain
 from symbolic.closed_forms.derivation import Step
+from symbolic.closed_forms.events import recurring_value
 from symbolic.closed_forms.parts import LARGEST, Named, Part, TooLong, named, rebuild, size, walk
 from symbolic.closed_forms.periodic import periodic_moment, periodic_value
 from symbolic.closed_forms.sensitivities import derivative
@@ -47,7 +48,9 @@ def closed_form(
     work = Work(facts, labels, {*taken, *(symbol.name for symbol in node.atoms(sp.Symbol))})
     chain, payments = _filled(node, values, work)
     payments = list(chain.closed_at_poles(payments))
-    if not any(each.frequency for each in payments):
+    if valuation.events:
+        formula = _with_events(chain, payments, valuation.order)
+    elif not any(each.frequency for each in payments):
         formula = chain.value(payments, valuation.order)
     elif valuation.order == 1:
         formula = sp.Add(*(periodic_value(chain, each) for each in payments))
@@ -65,6 +68,24 @@ def closed_form(
         tuple(map(Step, work.notes)),
         chain.reasons[0] if chain.reasons else "",
     )
+
+
+def _with_events(chain: Chain, payments: list[Payment], order: int) -> sp.Expr:
+    if order > 1:
+        raise Unsolved("with events, a higher moment follows from Norberg's equations and their jumps")
+    (payment,) = payments
+    if any(event.frequency for move in chain.moves for event in move.events):
+        try:
+            with chain.work.attempt():
+                return recurring_value(chain, payment)
+        except Unsolved:
+            if len(chain.forces) > 1 or not (
+                payment.states and (payment.frequency or payment.kind == "endowment")
+            ):
+                raise
+    if payment.frequency and payment.transitions:
+        raise Unsolved("a claim that waits for the end of its period is not told apart from an event")
+    return periodic_value(chain, payment) if payment.frequency else chain.value(payments)
 
 
 def plain_conditions(formula: sp.Expr) -> list[sp.Basic]:
@@ -99,7 +120,7 @@ def _filled(
         return rebuild(substitute(formula, {**values, t: U}), _real)
 
     forces = {state: read(valuation.force(state)) for state in valuation.states}
-    moves = [replace(move, rate=read(move.rate)) for move in valuation.transitions]
+    moves = [move.mapped(read) for move in valuation.transitions]
     payments = [replace(each.map_times(read), amount=read(each.amount)) for each in valuation.payments]
     time, force = read(valuation.time), read(valuation.interest)
     # A name would hide that an amount which grows like the interest cancels it.

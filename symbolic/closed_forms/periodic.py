@@ -105,6 +105,8 @@ def _geometric(
 ) -> sp.Expr:
     """Paid continuously, the sums would flow at a rate made of convolutions. Add that up at the dates."""
     work = chain.work
+    if any(move.events for move in chain.moves):
+        raise Unsolved("events change the probabilities from one date to the next")
     flow = flow_of(
         chain.forces, chain.moves, [Payment("annuity", (state,), amount=c) for state, c in sums.items()]
     )

@@ -120,6 +120,17 @@ class CashFlows:
                 sums.append(only_if(paid, *self.window(each, time)))
         return total(*sums)
 
+    def event_claim(self, move: Transition, date: sp.Expr = t) -> sp.Expr:
+        """The value of what an event pays on its date, which closes a period rather than opening one."""
+        sums = []
+        for size, each in self.payments:
+            if move.edge in each.transitions:
+                wait = discount(self.model.force, date, event_settlement(each, date), self.inner)
+                paid = product(self.amount(size, each, date), wait if each.frequency else 1)
+                has_begun, has_not_ended = self.window(each, date, strict=True)
+                sums.append(only_if(paid, sp.true if each.start == 0 else has_begun, has_not_ended))
+        return total(*sums)
+
     def due(self, state: str, time: sp.Expr, step: sp.Expr | None = None, final: bool = False) -> sp.Expr:
         """The lump sums at `time`: at the horizon if `final`. With `step`, times are multiples of that."""
         sums = []
@@ -146,6 +157,12 @@ class CashFlows:
             elif each.kind == "annuity" and each.frequency:
                 found[each.start + k / each.frequency] = {k: letter}
         return list(found.items())
+
+
+def event_settlement(payment: Payment, date: sp.Expr) -> sp.Expr:
+    """When an insurance pays for an event on a date."""
+    m = payment.frequency
+    return payment.start + sp.ceiling(m * (date - payment.start)) / m if m else date
 
 
 def settlement(payment: Payment, time: sp.Expr) -> sp.Expr:

@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import sympy as sp
 
-from symbolic.equations import spells
-from symbolic.equations.cash_flows import capped, only_if, settlement
+from symbolic.equations import jumps, spells
+from symbolic.equations.cash_flows import capped, event_settlement, only_if, settlement
+from symbolic.equations.kolmogorov import after
 from symbolic.equations.terms import discount, fresh, integral, product, rate_of, total
 from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment
@@ -85,7 +86,7 @@ def _in_units(model: Model, state: str | None, payments: tuple[Payment, ...], fo
         }
         options = {key: value for key, value in options.items() if value != getattr(Payment, key)}
         # Inside the rates and the amount, n is still the contract's term.
-        formulas = [amount, force, *(move.rate for move in model.transitions)]
+        formulas = [amount, force, *(formula for move in model.transitions for formula in move.formulas())]
         options["end" if any(n in f.free_symbols for f in formulas) or each.start.has(n) else "n"] = each.end
         options |= {"amount": with_shares(amount, model), "force_of_interest": force}
         if state is not None:
@@ -116,6 +117,25 @@ def _paid_to_population(model: Model, payment: Payment, when: sp.Expr) -> sp.Exp
     return product(substitute(with_shares(payment.amount, model), {t: when}), total(*weights))
 
 
+def _on_events(
+    model: Model,
+    state: str,
+    payment: Payment,
+    force: sp.Expr,
+    times: tuple[sp.Expr, sp.Expr, sp.Expr],
+    letters: tuple[sp.Symbol, sp.Symbol, sp.Symbol],
+) -> list[sp.Expr]:
+    """What an insurance pays for events, as `jumps.over_dates` gives it. The last letter is for the discount."""
+
+    def worth(date: sp.Expr) -> sp.Expr:
+        paid = discount(force, times[0], event_settlement(payment, date), letters[2])
+        return product(paid, substitute(payment.amount, {t: date}))
+
+    reached = after(model, state)
+    claimed = (m for m in model.transitions if m.edge in payment.transitions and m.source in reached)
+    return [term for m in claimed for term in jumps.over_dates(model, state, m, times, letters[:2], worth)]
+
+
 def prospective(
     model: Model, state: str | None, payment: Payment, force: sp.Expr, time: sp.Expr = sp.S.Zero
 ) -> sp.Expr:
@@ -139,7 +159,10 @@ def prospective(
             worth(payment.end, payment.end), sp.true if inside or time == 0 else time <= payment.end
         )
     if payment.kind == "insurance" or not payment.frequency:
-        return integral(worth(u, settlement(payment, u)), u, first, last)
+        claims = (
+            [] if state is None else _on_events(model, state, payment, force, (time, first, last), (k, u, r))
+        )
+        return total(integral(worth(u, settlement(payment, u)), u, first, last), *claims)
     m, date = payment.frequency, payment.start + k / payment.frequency
     low = sp.ceiling(m * (first - payment.start))
     periods = sp.oo if payment.end == sp.oo else m * (payment.end - payment.start)

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
+from symbolic.equations.jumps import require_no_events
 from symbolic.equations.system import System
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
@@ -36,6 +37,9 @@ class _Balance:
     model: Model
     start: str | None
     term: sp.Expr
+
+    def __post_init__(self) -> None:
+        require_no_events(self.model, "an identity from the balance of the flows")
 
     @property
     def states(self) -> list[str]:

@@ -1,7 +1,10 @@
 """Equations for the transition probabilities of a Markov model."""
 
+from dataclasses import replace
+
 import sympy as sp
 
+from symbolic.equations import jumps
 from symbolic.equations.system import System
 from symbolic.equations.terms import equation, exit_rate, fresh, integral, product, rate_of, total
 from symbolic.errors import InputError
@@ -53,14 +56,41 @@ def kolmogorov_forward(model: Model, source: object = None, *, laws: bool = Fals
         loss = product(-1, chance[j], exit_rate(model, j, laws))
         equations.append(equation(sp.Derivative(chance[j], t), total(*gains, loss)))
     conditions = tuple(equation(p(model, i, j, t=0), int(i == j)) for j in chance)
-    return System(f"Kolmogorov's forward equations from {i}", model, tuple(equations), conditions)
+    title = f"Kolmogorov's forward equations from {i}"
+    return _with_jumps(System(title, model, tuple(equations), conditions), _forward_jumps(model, i))
+
+
+def _forward_jumps(model: Model, i: str) -> list[sp.Eq]:
+    states, u, equations = after(model, i), fresh("usr", model), []
+
+    def earlier(j: str) -> sp.Expr:
+        return jumps.just_before(lambda u: p(model, i, j, t=u), t, u)
+
+    for j in states:
+        entries = [m for m in model.transitions if m.events and m.target == j and m.source in states]
+        if entries or jumps.event_exits(model, j):
+            gains = (product(jumps.chance(model, move), earlier(str(move.source))) for move in entries)
+            equations.append(
+                equation(p(model, i, j), total(product(jumps.staying(model, j), earlier(j)), *gains))
+            )
+    return equations
+
+
+def _with_jumps(system: System, on_dates: list[sp.Eq]) -> System:
+    """Where nothing happens between the dates, the jumps are the equations."""
+    if not on_dates:
+        return system
+    if all(move.rate == 0 for move in system.model.transitions):
+        note = "The probabilities change only on the dates of events, whose probabilities are Q."
+        return replace(system, equations=tuple(on_dates), note=note)
+    return replace(system, conditions=(*system.conditions, *on_dates), note=jumps.NOTE)
 
 
 def kolmogorov_backward(model: Model, target: object = None, *, laws: bool = False) -> System:
     """How the probabilities of being in `target`, by default each state, change with the starting time."""
     require_markov(model)
     s = fresh("sur", model)
-    equations, conditions = [], []
+    equations, conditions, on_dates = [], [], []
     for j in model.states if target is None else [model.state(target)]:
         chance = {i: p(model, i, j, start=s) if model.exits(i) else sp.S.One for i in before(model, j)}
         for i in filter(model.exits, chance):
@@ -69,17 +99,27 @@ def kolmogorov_backward(model: Model, target: object = None, *, laws: bool = Fal
             gain = product(exit_rate(model, i, laws, s), chance[i])
             equations.append(equation(sp.Derivative(chance[i], s), total(gain, *losses)))
             conditions.append(equation(p(model, i, j, start=t), int(i == j)))
+            if jumps.event_exits(model, i):
+                moved = (
+                    product(jumps.chance(model, m, s), chance[str(m.target)]) for m in onward if m.events
+                )
+                u = fresh("urw", model, s)
+                earlier = sp.Limit(p(model, i, j, start=u), u, s, "-")
+                on_dates.append(
+                    equation(earlier, total(product(jumps.staying(model, i, s), chance[i]), *moved))
+                )
     title = "Kolmogorov's backward equations" + ("" if target is None else f" to {model.state(target)}")
-    return System(title, model, tuple(equations), tuple(conditions), domain=(s <= t,))
+    return _with_jumps(System(title, model, tuple(equations), tuple(conditions), domain=(s <= t,)), on_dates)
 
 
 def occupancy(model: Model, *, laws: bool = False) -> System:
-    """The probability of never leaving a state, for each state that can be left."""
+    """The probability of never leaving a state, for each state that can be left, and only at intensities."""
     require_markov(model)
     u = fresh("usr", model)
     equations = tuple(
         equation(stay(model, i), sp.exp(-integral(exit_rate(model, i, laws, u), u, 0, t)))
         for i in filter(model.exits, model.states)
+        if not jumps.event_exits(model, i)
     )
     return System("Occupancy probabilities", model, equations)
 
@@ -109,5 +149,12 @@ def integral_form(model: Model, source: object = None, *, laws: bool = False) ->
         remains = stay(model, j, start=u) if model.exits(j) else 1
         flows = [product(p(model, i, move.source, t=u), rate_of(model, move, laws, u)) for move in entries]
         arrivals = integral(product(total(*flows), remains), u, 0, t)
-        equations.append(equation(p(model, i, j), total(stay(model, i) if i == j else sp.S.Zero, arrivals)))
+
+        def stays(date: sp.Expr, j: str = j) -> sp.Expr:
+            return stay(model, j, start=date) if model.exits(j) else sp.S.One
+
+        times, letters = (sp.S.Zero, sp.S.Zero, t), (fresh("kjm", model), u)
+        moved = (term for move in entries for term in jumps.over_dates(model, i, move, times, letters, stays))
+        never_left = stay(model, i) if i == j else sp.S.Zero
+        equations.append(equation(p(model, i, j), total(never_left, arrivals, *moved)))
     return System(f"Integral form of the probabilities from {i}", model, tuple(equations))

@@ -4,6 +4,7 @@ import sympy as sp
 
 from symbolic import limits
 from symbolic.equations.cash_flows import CashFlows
+from symbolic.equations.jumps import require_no_events
 from symbolic.equations.kolmogorov import after
 from symbolic.equations.system import System
 from symbolic.equations.terms import discount, equation, exit_rate, fresh, integral, product, rate_of, total
@@ -44,6 +45,7 @@ def norberg(
 
 def hattendorff(model: Model, contract: object, *, laws: bool = False, premium: object = None) -> System:
     """The variance in each state, as the discounted squares of the sums at risk on every transition."""
+    require_no_events(model, "Hattendorff's formula as one integral")
     flows = CashFlows(model, contract, premium)
     keywords = {} if premium is None else {"premium": exact(premium)}
     u = fresh("usw", model, flows.inner, *keywords.values())

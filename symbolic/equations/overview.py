@@ -6,6 +6,7 @@ from symbolic.equations import durations, kolmogorov
 from symbolic.equations.cantelli import cantelli, has_equivalent
 from symbolic.equations.cash_flows import has_durations
 from symbolic.equations.identities import identities
+from symbolic.equations.jumps import has_events
 from symbolic.equations.moments import hattendorff, norberg
 from symbolic.equations.population import population_equations, threshold
 from symbolic.equations.system import System
@@ -77,4 +78,6 @@ def _reserves(model: Model, contract: Contract, laws: bool) -> list[System]:
     if any(each.frequency for each in contract.benefits + contract.premiums):
         return [thiele_recursion(model, contract), thiele(model, contract, laws=laws)]
     found = [thiele(model, contract, laws=laws), norberg(model, contract, laws=laws)]
-    return found + ([hattendorff(model, contract, laws=laws)] if len(model.states) <= _FEW_STATES else [])
+    if len(model.states) <= _FEW_STATES and not has_events(model):
+        found.append(hattendorff(model, contract, laws=laws))
+    return found

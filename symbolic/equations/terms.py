@@ -61,7 +61,7 @@ def unused_symbol(letters: str, used: Iterable[str]) -> sp.Symbol:
 
 def rate_of(model: Model, move: Transition, laws: bool, time: sp.Expr = t) -> sp.Expr:
     """An intensity at `time`, as its symbol or, with `laws`, as its formula."""
-    if laws or None in move.edge:
+    if laws or None in move.edge or (move.events and move.rate == 0):
         return substitute(with_shares(move.rate, model), {t: time})
     return intensity(model, move.source, move.target, t=time)
 

@@ -5,7 +5,8 @@ from functools import reduce
 
 import sympy as sp
 
-from symbolic.equations.cash_flows import CashFlows, only_if, settlement, whole
+from symbolic.equations import jumps
+from symbolic.equations.cash_flows import CashFlows, event_settlement, only_if, settlement, whole
 from symbolic.equations.kolmogorov import after
 from symbolic.equations.system import System
 from symbolic.equations.terms import discount, equation, exit_rate, fresh, integral, product, rate_of, total
@@ -41,7 +42,28 @@ def boundary(flows: CashFlows, order: int) -> tuple[sp.Eq, ...]:
             if (due := flows.due(i, date).xreplace(letters)) != 0:
                 later = [sp.Limit(flows.value(i, r), t, shown, "+") for r in range(1, order + 1)]
                 found.append(equation(flows.value(i, order, shown), binomial(due, [sp.S.One, *later])))
-    return tuple(found)
+    return (*found, *_event_jumps(flows, order))
+
+
+def _event_jumps(flows: CashFlows, order: int) -> list[sp.Eq]:
+    """Just before a date, a value is the mean of those after its events, with what they pay."""
+    model, u, equations = flows.model, fresh("usw", flows.model, flows.inner), []
+    for i in flows.states:
+        if exits := jumps.event_exits(model, i):
+            moved = [
+                product(
+                    jumps.chance(model, move),
+                    binomial(
+                        flows.event_claim(move), [flows.value(move.target, r) for r in range(order + 1)]
+                    ),
+                )
+                for move in exits
+            ]
+            earlier = sp.Limit(flows.value(i, order, u), u, t, "-")
+            equations.append(
+                equation(earlier, total(product(jumps.staying(model, i), flows.value(i, order)), *moved))
+            )
+    return equations
 
 
 def at_horizon(flows: CashFlows, order: int, step: sp.Expr | None = None) -> tuple[sp.Eq, ...]:
@@ -64,6 +86,8 @@ def boundary_note(flows: CashFlows) -> str:
     if dates := flows.dates():
         notes.append("The equations hold between lump sums; those before the end make the values jump.")
         notes += {f"The dates are for {k} = 0, 1, ..." for _, ks in dates for k in ks.values()}
+    if any(jumps.event_exits(flows.model, state) for state in flows.states):
+        notes.append("The values also jump on the dates of events." if notes else jumps.NOTE)
     if flows.horizon == sp.oo:
         notes.append("The solution is the limit of those that are 0 at an ever later end.")
     return " ".join(notes)
@@ -122,6 +146,8 @@ def _deaths(flows: CashFlows, i: str, size: sp.Expr, payment: Payment, step: sp.
         in_year = in_year.xreplace({sp.floor(t): year, sp.ceiling(t): year + 1})
     if not finals or payment.frequency != 1 / step or t in in_year.free_symbols:
         return None
+    if payment.amount.has(t) and any(m.events for m in model.transitions if m.edge in payment.transitions):
+        return None
     payment = replace(payment, amount=in_year.xreplace({year: t if step == 1 else sp.floor(t)}))
     if None in finals or any(map(model.exits, finals)) or entries != set(payment.transitions):
         return None
@@ -146,4 +172,17 @@ def _within_period(flows: CashFlows, i: str, size: sp.Expr, payment: Payment, st
     body = product(
         discount(model.force, t, paid_at, flows.inner), total(*weights), flows.amount(size, payment, u)
     )
-    return product(only_if(sp.S.One, *flows.window(payment, t)), integral(body, u, t, t + step))
+
+    def worth(date: sp.Expr) -> sp.Expr:
+        is_at_end = date == t + step and payment.frequency and (step * payment.frequency).is_Integer
+        paid_on = date if is_at_end else event_settlement(payment, date)
+        return product(discount(model.force, t, paid_on, flows.inner), flows.amount(size, payment, date))
+
+    times, letters = (t, t, t + step), (fresh("kjm", model, size), u)
+    claimed = (
+        move for move in model.transitions if move.edge in payment.transitions and move.source in states
+    )
+    on_dates = (term for move in claimed for term in jumps.over_dates(model, i, move, times, letters, worth))
+    return product(
+        only_if(sp.S.One, *flows.window(payment, t)), total(integral(body, u, t, t + step), *on_dates)
+    )

@@ -9,6 +9,7 @@ from symbolic.quantities import (
     commutation,
     conditional,
     epidemics,
+    events,
     interest,
     lives,
     mixtures,
@@ -38,6 +39,7 @@ QUANTITIES = {
     signature.build.__name__: signature
     for signature in (
         Signature(probabilities.intensity, ("state", "state"), 1),
+        Signature(events.event_probability, ("state", "state"), 2),
         Signature(probabilities.p, ("state", "states"), 2),
         Signature(probabilities.stay, ("state",), 1),
         Signature(probabilities.share, ("states",), 1),

@@ -3,6 +3,7 @@
 import textwrap
 from dataclasses import replace
 
+import sympy as sp
 from rich.console import Console
 from rich.text import Text
 
@@ -20,7 +21,16 @@ def print_contents(contents: Contents, *, steps: bool = False) -> None:
         lines = printable(body) + "\n" if body else ""
         console.print(Text.assemble((printable(heading), style), "\n", lines), soft_wrap=True)
 
-    basis = [f"{each.name}: {text(each.rate)}" for each in model.transitions]
+    basis = [
+        f"{each.name}: {text(each.rate)}" for each in model.transitions if each.rate != 0 or not each.events
+    ]
+    for move in model.transitions:
+        for event in move.events:
+            dates = f"at t = {text(event.end)}"
+            if event.frequency:
+                dates = "every year" if event.frequency == 1 else f"{text(event.frequency)} times a year"
+                dates += "" if event.end == sp.oo else f" up to t = {text(event.end)}"
+            basis.append(f"{move.name}: with probability {text(event.probability)}, {dates}")
     basis += [f"force of interest: {text(model.force)}"]
     block(model.name or "The model", textwrap.indent("\n".join(basis), "  "), "bold underline")
     for system in contents.systems:

@@ -6,7 +6,7 @@ from symbolic.model.graph import Edge
 from symbolic.model.model import Model
 from symbolic.model.typography import printable
 from symbolic.quantities.notation.conventions import is_classical
-from symbolic.writing.typesetting.layout import FONT, layout
+from symbolic.writing.typesetting.layout import FONT, arrow_letter, layout
 
 _ZOOM = 1.6  # pixels per point
 
@@ -39,8 +39,9 @@ def svg(model: Model) -> str | None:
         way = (arrow.end - arrow.control) / abs(arrow.end - arrow.control)
         head = " ".join(at(arrow.end - way * each) for each in (0, 6 + 2.2j, 4.5, 6 - 2.2j))
         curve = f"M{at(arrow.start)} Q{at(arrow.control)} {at(arrow.end - 3 * way)}"
+        dashes = ' stroke-dasharray="3 2"' if arrow_letter(model, arrow.edge) == "Q" else ""
         parts.append(
-            f'<path d="{curve}" fill="none" stroke="#222" stroke-width="0.7"/><polygon points="{head}"/>'
+            f'<path d="{curve}" fill="none" stroke="#222" stroke-width="0.7"{dashes}/><polygon points="{head}"/>'
         )
         parts.append(text(arrow.label, _label(model, arrow.edge)))
     size = f'width="{found.width * _ZOOM:.0f}" height="{found.height * _ZOOM:.0f}"'
@@ -58,4 +59,5 @@ def _text(text: str) -> str:
 def _label(model: Model, edge: Edge) -> str:
     between = "," * any(len(each) > 1 for each in model.labels.values())
     states = "" if is_classical(model) else between.join(model.labels[end] if end else "∅" for end in edge)
-    return f'<tspan font-style="italic" font-size="10">μ</tspan><tspan dy="-3.5" font-size="6.5">{states}</tspan>'
+    letter = f'<tspan font-style="italic" font-size="10">{arrow_letter(model, edge)}</tspan>'
+    return f'{letter}<tspan dy="-3.5" font-size="6.5">{states}</tspan>'

@@ -3,7 +3,7 @@
 from symbolic.model.model import Model
 from symbolic.quantities.notation.actuarial import transition_symbol
 from symbolic.writing.tex.prose import prose
-from symbolic.writing.typesetting.layout import FONT, layout
+from symbolic.writing.typesetting.layout import FONT, arrow_letter, layout
 
 _HEIGHT = 520.0
 
@@ -34,6 +34,9 @@ def tikz(model: Model, width: float) -> str | None:
         if abs(2 * arrow.control - arrow.start - arrow.end) > 0.5:
             first, second = (at((end + 2 * arrow.control) / 3) for end in (arrow.start, arrow.end))
             path = f".. controls {first} and {second} .."
-        label = f"{at(arrow.label)} node {{${transition_symbol(model, arrow.edge)}$}}"
-        lines.append(rf"  \draw[->] {at(arrow.start)} {path} {at(arrow.end)}; \path {label};")
+        letter = arrow_letter(model, arrow.edge)
+        symbol = transition_symbol(model, arrow.edge).replace(r"\mu", letter.replace("μ", r"\mu"), 1)
+        label = f"{at(arrow.label)} node {{${symbol}$}}"
+        style = "->, dashed" if letter == "Q" else "->"
+        lines.append(rf"  \draw[{style}] {at(arrow.start)} {path} {at(arrow.end)}; \path {label};")
     return "\n".join([*lines, r"\end{tikzpicture}"])

@@ -79,6 +79,12 @@ class Layout:
     height: float
 
 
+def arrow_letter(model: Model, edge: Edge) -> str:
+    """μ for an intensity, Q for events, whose arrow is dashed, or both."""
+    move = next(move for move in model.transitions if move.edge == edge)
+    return "μ" if not move.events else "Q" if move.rate == 0 else "μ,Q"
+
+
 def layout(model: Model, width: float = 450, height: float = 520) -> Layout | None:
     """The arrangement that is clearest and least shrunk in the given room; None for a graph too large to read."""
     if len(model.states) > MOST_STATES or len(model.edges) > MOST_TRANSITIONS:
