@@ -1,15 +1,17 @@
-"""The normal form of integrals and sums: cut at common points, split by terms, and started from 0."""
+"""The normal form of integrals and sums: cut at common points, split by terms, and started from 0.
+
+An integrand is split into its terms even if they have poles that cancel. Each integral then stands for the one
+that keeps a small distance from the poles, and no rule looks inside it unless the integrand is bounded.
+"""
 
 from collections.abc import Iterator
 from fractions import Fraction
-from functools import lru_cache
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from symbolic.model.nodes import Applied
-from symbolic.verification.proofs.derivatives import derivative
+from symbolic.verification.proofs.calculus import smooth_on
 from symbolic.verification.proofs.nodes import (
     HORIZON,
     NONNEGATIVE,
@@ -17,10 +19,10 @@ from symbolic.verification.proofs.nodes import (
     POSITIVE,
     Accumulation,
     Area,
-    Cases,
     Series,
-    found,
     free,
+    height,
+    nodes_in,
     positions,
     put,
 )
@@ -32,22 +34,22 @@ from symbolic.verification.proofs.polynomials import (
     Poly,
     Unsupported,
     atom_key,
-    base_of,
     product_of,
+    rational,
     term,
 )
-from symbolic.verification.proofs.powers import raised
-from symbolic.verification.proofs.regularity import is_regular
+from symbolic.verification.proofs.powers import power, reciprocal
+from symbolic.verification.proofs.regularity import is_defined, is_integrable
+from symbolic.verification.proofs.scope import Scope
 from symbolic.verification.proofs.signs import Split
-
-if TYPE_CHECKING:
-    from symbolic.verification.proofs.forms import Forms
 
 WRITTEN_OUT = 12
 """A sum of at most this many terms is written out; one of plain formulas, of ten times as many."""
+MOST_BREAKS = 30
+"""How often a piece of a range is broken again, which keeps well within Python's stack."""
 
 
-def form(forms: "Forms", node: Accumulation) -> Poly:
+def form(forms: Scope, node: Accumulation) -> Poly:
     facts, summed = forms.facts, isinstance(node, Series)
     lines = [
         (Fraction(slope.p, slope.q), forms(offset))
@@ -73,7 +75,7 @@ def form(forms: "Forms", node: Accumulation) -> Poly:
 
 
 def cut(
-    forms: "Forms",
+    forms: Scope,
     low: Poly,
     high: Poly,
     lines: list[tuple[Fraction, Poly]] | None = None,
@@ -102,11 +104,13 @@ def cut(
     return points
 
 
-def _piece(forms: "Forms", node: Accumulation, low: Poly, high: Poly, line: tuple[Fraction, Poly]) -> Poly:
+def _piece(
+    forms: Scope, node: Accumulation, low: Poly, high: Poly, line: tuple[Fraction, Poly], breaks: int = 0
+) -> Poly:
     facts, summed, length = forms.facts, isinstance(node, Series), high - low
     if not length:
         return ZERO
-    count, most = length.constant, WRITTEN_OUT * (1 if found(node.body, Applied) else 10)
+    count, most = length.constant, WRITTEN_OUT * (1 if nodes_in(node.body, Applied) else 10)
     if summed and count is None and length.symbols.isdisjoint(facts.bound) and facts.holds(ONE - length):
         count = int(facts.choose(length, POSITIVE))
     if summed and count is not None and count <= most:
@@ -128,15 +132,16 @@ def _piece(forms: "Forms", node: Accumulation, low: Poly, high: Poly, line: tupl
     except Split as split:
         if running not in split.margin.symbols:
             raise
+        if breaks == MOST_BREAKS:
+            raise Unsupported("a range breaks too often") from None
         middle = _break(forms, split, running, low - lead, low, high, summed)
         forms.mark(middle * line[0] + line[1])
-        return _piece(forms, node, low, middle, line) + _piece(forms, node, middle, high, line)
-    if found(node.body, Cases) and length.symbols.isdisjoint(facts.bound):
-        # A branch may divide by what is 0 only when the range is empty, and the body is never read.
-        divisors = [base_of(atom) for atom, e in body.lowest().items() if e < 0]
-        safe = all(running in each.symbols or facts.holds(each, NONZERO) for each in divisors)
-        if not (safe or facts.choose(length, POSITIVE)):
-            return ZERO
+        return Poly.total(
+            _piece(forms, node, *ends, line, breaks + 1) for ends in ((low, middle), (middle, high))
+        )
+    # The body is never read on an empty range, so there its constant factors need not have a value.
+    if not facts.holds(length, POSITIVE) and not _has_constants(forms, body, running, length):
+        return ZERO
     parts = []
     for monomial, coefficient in body.by(running).items():
         if not lead:
@@ -144,7 +149,9 @@ def _piece(forms: "Forms", node: Accumulation, low: Poly, high: Poly, line: tupl
         elif (
             monomial
             and term(monomial).symbols.isdisjoint(facts.bound)
-            and is_regular(forms, product_of(monomial), ZERO, lead + length)
+            and is_integrable(
+                forms, product_of(monomial), ZERO, lead + length, "an integrand whose range is extended"
+            )
         ):
             ends = (of_monomial(forms, type(node), monomial, end) for end in (lead + length, lead))
             parts.append(coefficient * (next(ends) - next(ends)))
@@ -155,15 +162,28 @@ def _piece(forms: "Forms", node: Accumulation, low: Poly, high: Poly, line: tupl
     return Poly.total(parts)
 
 
+def _has_constants(forms: Scope, body: Poly, running: sp.Symbol, length: Poly) -> bool:
+    """True if the factors that leave the integral or sum are defined, and False if its range is empty."""
+    factors = (
+        product_of(monomial) for coefficient in body.by(running).values() for monomial, _ in coefficient
+    )
+    try:
+        if all(is_defined(forms, factor, "a factor taken out of an integral or sum") for factor in factors):
+            return True
+    except (Split, Unsupported):
+        pass  # The length decides.
+    return forms.facts.choose(length, POSITIVE)
+
+
 def _break(
-    forms: "Forms", split: Split, running: sp.Symbol, shift: Poly, low: Poly, high: Poly, whole: bool
+    forms: Scope, split: Split, running: sp.Symbol, shift: Poly, low: Poly, high: Poly, whole: bool
 ) -> Poly:
     """The point within a range at which a condition on its variable changes."""
     facts, line = forms.facts, split.margin.linear(running)
     if line is None or facts.signs(line[0]) == NONZERO:
         raise Unsupported("a condition changes at an unknown point of a range")
     facts.choose(line[0], NONZERO)
-    root = shift - line[1] * raised(forms, line[0], -1)
+    root = shift - line[1] * reciprocal(forms, line[0])
     candidates = [root]
     if whole:
         candidates = [low + forms.ceiling(root - low), low + forms.floor(root - low) + 1]
@@ -176,7 +196,7 @@ def _break(
     raise Unsupported("a condition changes at an unknown point of a range")
 
 
-def accumulate(forms: "Forms", kind: type[Accumulation], body: Poly, length: Poly) -> Poly:
+def accumulate(forms: Scope, kind: type[Accumulation], body: Poly, length: Poly) -> Poly:
     """The integral or sum, from 0 to `length`, of a form in the next bound variable."""
     running = forms.over(ZERO, length, "closed").variable
     return Poly.total(
@@ -184,7 +204,7 @@ def accumulate(forms: "Forms", kind: type[Accumulation], body: Poly, length: Pol
     )
 
 
-def of_monomial(forms: "Forms", kind: type[Accumulation], monomial: Monomial, length: Poly) -> Poly:
+def of_monomial(forms: Scope, kind: type[Accumulation], monomial: Monomial, length: Poly) -> Poly:
     if not monomial or not length:
         return length
     running = forms.over(ZERO, length, "closed").variable
@@ -202,31 +222,24 @@ def of_monomial(forms: "Forms", kind: type[Accumulation], monomial: Monomial, le
     if kind is Area and (value := _elementary(forms, monomial, running, length)) is not None:
         forms.setting.rules.add("integration")
         return value
-    variable = sp.Symbol(f"_u{_height(body)}")
+    variable = sp.Symbol(f"_u{height(body)}")
     return Poly.atom(kind(put(body, {running: variable}), variable, sp.S.Zero, length.expr))
 
 
-@lru_cache(4096)
-def _height(expr: sp.Expr) -> int:
-    return max((1 + _height(node.body) for node in found(expr, Accumulation)), default=0)
-
-
-def _elementary(forms: "Forms", monomial: Monomial, running: sp.Symbol, length: Poly) -> Poly | None:
+def _elementary(forms: Scope, monomial: Monomial, running: sp.Symbol, length: Poly) -> Poly | None:
     """An integral in closed form, where a guess at a primitive is right but for a factor that is not 0."""
     body, (atom, exponent) = product_of(monomial), next(iter(monomial))
     if len(monomial) == 1 and atom == running and exponent > 0:
-        return raised(forms, length, exponent + 1) * (1 / Fraction(exponent + 1))
-    if HORIZON in length.symbols or any(running in free(node) for node in found(body, Applied)):
+        return power(forms, length.expr, rational(exponent + 1)) * (1 / Fraction(exponent + 1))
+    if HORIZON in length.symbols or any(running in free(node) for node in nodes_in(body, Applied)):
         return None  # An integral to infinity stays whole, since only as a whole is it known to converge.
-    inner = forms.over(ZERO, length, "open")
     for guess in _guesses(monomial, running):
+        if (primitive := smooth_on(forms, guess, length, "a primitive")) is None:
+            continue
         try:
-            slope = (inner(derivative(guess, running)) * term(monomial) ** -1).cancelled()
-            if running in slope.symbols or not forms.facts.holds(slope, NONZERO):
-                continue
-            if is_regular(forms, guess, ZERO, length, smooth=True):
-                rise = forms(put(guess, {running: length.expr})) - forms(put(guess, {running: sp.S.Zero}))
-                return rise * raised(forms, slope, -1)
+            ratio = (primitive.slope() * term(monomial) ** -1).cancelled()
+            if running not in ratio.symbols:
+                return reciprocal(forms, ratio) * primitive.rise()
         except Unsupported:
             continue
     return None
@@ -236,7 +249,7 @@ def _guesses(monomial: Monomial, running: sp.Symbol) -> Iterator[sp.Expr]:
     body = product_of(monomial)
     if all(type(atom) is Exp for atom, _ in monomial):
         yield body
-    bases = {node.base for node in found(body, sp.Pow) if running in free(node.base)}
+    bases = {node.base for node in nodes_in(body, sp.Pow) if running in free(node.base)}
     for base in sorted(bases, key=atom_key):
         yield sp.log(base, evaluate=False)
         yield sp.log(-base, evaluate=False)

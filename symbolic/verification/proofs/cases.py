@@ -8,8 +8,8 @@ from sympy.logic.boolalg import Boolean
 
 from symbolic.model.variables import n, t, x
 from symbolic.verification.domain import Domain
-from symbolic.verification.proofs.forms import Forms, Setting
-from symbolic.verification.proofs.limits import may_close
+from symbolic.verification.proofs.convergence import follows_its_limits, is_limit
+from symbolic.verification.proofs.forms import Forms
 from symbolic.verification.proofs.nodes import (
     HORIZON,
     NIL,
@@ -22,15 +22,16 @@ from symbolic.verification.proofs.nodes import (
     Given,
     Kink,
     Level,
-    Passage,
+    Probability,
+    Provided,
     Series,
-    found,
-    is_endless,
+    nodes_in,
     put,
     without,
 )
 from symbolic.verification.proofs.polynomials import Poly, Unsupported, atom_key, base_of, factors
-from symbolic.verification.proofs.powers import raised
+from symbolic.verification.proofs.powers import reciprocal
+from symbolic.verification.proofs.scope import Scope, Setting
 from symbolic.verification.proofs.signs import Split, Vacuous
 from symbolic.verification.proofs.translation import Reading, translate
 
@@ -60,7 +61,7 @@ def _conditions(relation: sp.Rel, reading: Reading) -> list[Condition]:
     except Unsupported:
         return []
     signs = RELATIONS[relation.rel_op]
-    if value.has(sp.oo, -sp.oo) or (0 in signs and may_close(value)):
+    if value.has(sp.oo, -sp.oo):
         return []
     return [Condition(without(value, Given), signs)]
 
@@ -69,17 +70,20 @@ def bounds(domain: Domain, symbols: frozenset[sp.Symbol]) -> list[Condition]:
     conditions = [Condition(n - t, NONNEGATIVE)] if {n, t} <= symbols else []
     for symbol in sorted(symbols, key=str):
         low, high = domain.bounds(symbol)
-        margins = [symbol - low] * (low != -sp.oo) + [high - symbol] * (high != sp.oo)
+        margins = [margin for margin in (symbol - low, high - symbol) if not margin.has(sp.oo)]
         conditions += [Condition(without(translate(each, Reading()), Given), NONNEGATIVE) for each in margins]
     return conditions
 
 
 def givens(expr: sp.Expr) -> list[Condition]:
     """The conditions that hold whichever branches are taken."""
-    if isinstance(expr, Cases | Kink | Passage | Level):
+    if isinstance(expr, Cases | Kink):
+        return givens(expr.margin)
+    if isinstance(expr, Probability | Level):
         return []
     parts = expr.args[2:] if isinstance(expr, Accumulation) else expr.args
-    inside = [each for part in dict.fromkeys(parts) if found(part, Given) for each in givens(part)]
+    parts = parts[:2] if isinstance(expr, Provided) else parts
+    inside = [each for part in dict.fromkeys(parts) if nodes_in(part, Given) for each in givens(part)]
     return list(dict.fromkeys([*inside, *expr.conditions] if isinstance(expr, Given) else inside))
 
 
@@ -119,8 +123,6 @@ class Case:
     def settled(self) -> "Case":
         """The same case with every equation solved that can be."""
         case = self
-        if found(self.value, Kink):  # Once t = n is put in, the edge of the domain can no longer be told.
-            case = replace(self, value=self.forms(Setting()).without_kinks(self.value))
         while True:
             try:
                 case.forms(Setting(), solving=True)
@@ -132,13 +134,9 @@ class Case:
     def forms(self, setting: Setting, solving: bool = False) -> Forms:
         setting.origin, setting.given = self.origin, frozenset(self.general + self.special)
         forms = Forms(setting)
-        if any(node.high.has(sp.oo) for node in found(self.value, Series)):
+        if any(node.high.has(sp.oo) for node in nodes_in(self.value, Series)):
             forms.facts.whole.add(HORIZON)
         _assume(forms, self.general + self.special, solving)
-        if found(self.value, Kink) and not solving:
-            domain = Forms(Setting(origin=self.origin, given=setting.given))
-            _assume(domain, [each for each in self.general if each.signs != NIL], False, splitting=False)
-            setting.domain = domain.facts
         return forms
 
     def finite(self, forms: Forms) -> list[Poly]:
@@ -147,7 +145,7 @@ class Case:
         ]
 
 
-def _assume(forms: Forms, conditions: Sequence[Condition], solving: bool, splitting: bool = True) -> None:
+def _assume(forms: Forms, conditions: Sequence[Condition], solving: bool) -> None:
     facts = forms.facts
     waiting = sorted(
         {each: None for each in conditions if each.kind != "finite"},
@@ -161,15 +159,15 @@ def _assume(forms: Forms, conditions: Sequence[Condition], solving: bool, splitt
             value = without(condition.value, Given)
             if value.has(sp.nan, sp.zoo) or value == -sp.oo:
                 continue
-            if value == sp.oo or (0 in condition.signs and is_endless(value)):
-                continue  # It need not hold at a finite horizon.
+            if value == sp.oo or not _holds_before_limits(forms, condition, value):
+                continue
             try:
                 margin = forms(value)
             except Unsupported:
                 waiting.append(condition)
                 continue
             except Split:
-                if last and splitting and 0 not in condition.signs:
+                if last and 0 not in condition.signs:
                     raise
                 waiting.append(condition)
                 continue
@@ -188,6 +186,15 @@ def _assume(forms: Forms, conditions: Sequence[Condition], solving: bool, splitt
                 _solve(forms, fact)
 
 
+def _holds_before_limits(forms: Scope, condition: Condition, value: sp.Expr) -> bool:
+    """Whether a condition on limits also holds on the way to them, as a strict inequality does."""
+    if condition.kind == "case":
+        return True
+    if 0 in condition.signs and is_limit(forms, value):
+        return False
+    return follows_its_limits(forms, value)
+
+
 def _is_pinned(forms: Forms, margin: Poly) -> bool:
     return len(margin.terms) < 8 and forms.facts.holds(margin, NIL)
 
@@ -202,20 +209,16 @@ def _solve(forms: Forms, value: Poly) -> None:
         if len(roots) > 1 and not any(facts.known.get(root) == NIL for root in roots):
             raise Split(roots[0], (NIL, NONZERO))
         return
+    if nodes_in(roots[0].expr, (Accumulation, Probability, Level)):
+        return
     options = []
-    for symbol in roots[0].symbols:
+    for symbol in sorted(roots[0].symbols, key=str):
         if (line := roots[0].linear(symbol)) and facts.holds(line[0], NONZERO):
-            plain = not found(roots[0].expr, (Accumulation, Passage, Level))
-            options.append(
-                (
-                    (line[0].constant is None, symbol in facts.whole, symbol.name in "xn", symbol.name),
-                    symbol,
-                    line,
-                )
-            ) if plain else None
+            reluctance = (line[0].constant is None, symbol in facts.whole, symbol.name in "xn", symbol.name)
+            options.append((reluctance, symbol, line))
     if options:
         _, symbol, (slope, rest) = min(options, key=lambda option: option[0])
-        raise _Solved(symbol, (-rest * raised(forms, slope, -1)).expr)
+        raise _Solved(symbol, (-rest * reciprocal(forms, slope)).expr)
 
 
 def _make_whole(forms: Forms, value: Poly, solving: bool) -> None:
@@ -230,4 +233,4 @@ def _make_whole(forms: Forms, value: Poly, solving: bool) -> None:
             return
         if line and line[0].constant and solving:
             count = sp.Symbol(f"_whole {symbol.name}")
-            raise _Solved(symbol, ((Poly.atom(count) - line[1]) * raised(forms, line[0], -1)).expr)
+            raise _Solved(symbol, ((Poly.atom(count) - line[1]) * reciprocal(forms, line[0])).expr)

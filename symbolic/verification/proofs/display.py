@@ -16,9 +16,7 @@ from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.probabilities import intensity, p, share, stay
 from symbolic.quantities.values import UnitValue
 from symbolic.verification.proofs.cases import Case
-from symbolic.verification.proofs.forms import Forms, Learned
 from symbolic.verification.proofs.nodes import (
-    CLOCK,
     HORIZON,
     Accumulation,
     Area,
@@ -26,7 +24,8 @@ from symbolic.verification.proofs.nodes import (
     Given,
     Level,
     Node,
-    Passage,
+    Probability,
+    Provided,
     Rate,
     free,
     positions,
@@ -44,6 +43,7 @@ from symbolic.verification.proofs.polynomials import (
     rational,
     term,
 )
+from symbolic.verification.proofs.scope import Learned, Scope
 from symbolic.verification.proofs.signs import Split
 from symbolic.verification.proofs.translation import Reading, translate
 
@@ -54,7 +54,7 @@ LARGEST = 120
 class Display:
     """Writes the forms of one case. A candidate is used only if it translates back to the very same node."""
 
-    def __init__(self, statement: sp.Basic, case: Case, reading: Reading, forms: Forms) -> None:
+    def __init__(self, statement: sp.Basic, case: Case, reading: Reading, forms: Scope) -> None:
         self.statement, self.case, self.reading, self.forms = statement, case, reading, forms
         self.models: Sequence[Model] = models_of(statement)
         self.taken = {symbol.name for symbol in statement.free_symbols} | {
@@ -110,7 +110,7 @@ class Display:
         return None if any(symbol.name.startswith("_") for symbol in shown.free_symbols) else shown
 
     def _raw(self, quantity: sp.Expr) -> sp.Expr:
-        raw = without(translate(quantity, self.reading), Given)
+        raw = without(translate(quantity, self.reading), (Given, Provided))
         for symbol, value in self.case.solved:
             raw = put(raw, {symbol: value})
         return raw
@@ -161,26 +161,24 @@ class Display:
             for candidate in self._stays(area):
                 if self._is_hazard(candidate, area):
                     return candidate
-        if isinstance(expr, Passage | Rate | Level) or (
+        if isinstance(expr, Probability | Rate | Level) or (
             isinstance(expr, AbstractRate) and not isinstance(expr.name, str)
         ):
             for candidate in self._candidates(expr):
                 if _paid(self._raw(candidate)) == expr:
                     return candidate
             if isinstance(expr, Rate) and not expr.partials:
-                formula = expr.payload[0]
-                slots = [CLOCK, *sorted(free(formula) - {CLOCK}, key=str)]
-                return substitute(formula, dict(zip(slots, expr.values, strict=True)))
+                return substitute(expr.law.formula, dict(zip(expr.law.slots, expr.values, strict=True)))
         if isinstance(expr, Node):
             raise Unsupported("no quantity stands for this")
         return expr.func(*(self._expr(arg, depth) for arg in expr.args))
 
-    def _candidates(self, node: Passage | Rate | Level) -> Iterator[sp.Expr]:
+    def _candidates(self, node: Probability | Rate | Level) -> Iterator[sp.Expr]:
         origin = self.case.origin
         for model in self.models:
             if isinstance(node, Level) and model.is_population and node.state in model.states:
                 yield share(model, node.state, t=node.time)
-            elif isinstance(node, Passage) and {node.source, node.target} <= set(model.states):
+            elif isinstance(node, Probability) and {node.source, node.target} <= set(model.states):
                 ends = (model, node.source, node.target)
                 yield p(*ends, x=node.start, t=node.end - node.start)
                 if not (node.start - origin).is_negative:
@@ -199,9 +197,9 @@ class Display:
 
     def _is_hazard(self, candidate: sp.Expr, area: Area) -> bool:
         raw = _paid(self._raw(candidate))
-        return isinstance(raw, Passage) and [each[2] for each in raw.flows(raw.start + area.variable)] == [
-            area.body
-        ]
+        return isinstance(raw, Probability) and [
+            each[2] for each in raw.flows(raw.start + area.variable)
+        ] == [area.body]
 
     def _unused(self, *names: str, suffix: int = 0) -> sp.Symbol:
         options = [*names, *(f"{names[0] if names else 'z'}{k}" for k in range(suffix + 1, suffix + 50))]

@@ -10,10 +10,11 @@ class Exhausted(Exception):
 
 @dataclass
 class Effort:
-    """A step is about the work of handling one term of a polynomial."""
+    """A step is about the work of handling one term of a polynomial. `depth` counts nested questions."""
 
     limit: float = inf
     spent: int = 0
+    depth: int = 0
 
     def spend(self, steps: int) -> None:
         self.spent += steps

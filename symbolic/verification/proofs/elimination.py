@@ -9,18 +9,12 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.model.nodes import Head
-from symbolic.verification.proofs.derivatives import derivative
-from symbolic.verification.proofs.forms import Forms
+from symbolic.verification.proofs.calculus import derivative
 from symbolic.verification.proofs.nodes import (
     HORIZON,
     NIL,
     NONZERO,
-    POSITIVE,
     Accumulation,
-    Level,
-    Passage,
-    free,
 )
 from symbolic.verification.proofs.polynomials import (
     ONE,
@@ -35,9 +29,12 @@ from symbolic.verification.proofs.polynomials import (
     base_of,
     expr_of,
     factors,
+    symbols_of,
     term,
 )
-from symbolic.verification.proofs.relations import Relation, is_unknown
+from symbolic.verification.proofs.regularity import is_continuous_in
+from symbolic.verification.proofs.relations import Relation
+from symbolic.verification.proofs.scope import Scope, is_unknown
 from symbolic.verification.proofs.signs import Split
 
 CONTINUITY = Relation(ZERO, "continuity")
@@ -70,7 +67,7 @@ class Echelon:
     """
 
     def __init__(
-        self, forms: Forms, subject: Poly = ONE, later: Callable[[Atom], bool] = lambda _: False
+        self, forms: Scope, subject: Poly = ONE, later: Callable[[Atom], bool] = lambda _: False
     ) -> None:
         self.forms, self.subject, self.later = forms, subject, later
         self.rows: dict[Monomial, Row] = {}
@@ -205,30 +202,14 @@ class Echelon:
                 if 0 in signs and (signs == NIL or fact.atoms != alone.atoms or not fact.linear(symbol)):
                     return False
                 atoms |= fact.atoms
-        return all(self._is_continuous(expr_of(atom), symbol) for atom in atoms)
-
-    def _is_continuous(self, expr: sp.Expr, symbol: sp.Symbol) -> bool:
-        if expr == symbol or isinstance(expr, Head) or symbol not in free(expr):
-            return True
-        if isinstance(expr, Accumulation):
-            return symbol not in free(expr.high) and self._is_continuous(expr.body, symbol)
-        if isinstance(expr, sp.log | sp.Pow) and not (
-            isinstance(expr, sp.Pow) and expr.exp.is_Integer and expr.exp > 0
-        ):
-            if any(each.name.startswith("_") for each in free(expr.args[0])):
-                return False
-            try:
-                wanted = NONZERO if isinstance(expr, sp.Pow) and expr.exp.is_Integer else POSITIVE
-                if not self.forms.facts.holds(self.forms(expr.args[0]), wanted):
-                    return False
-            except (Split, Unsupported):
-                return False
-        elif not isinstance(expr, sp.Add | sp.Mul | sp.Pow | sp.exp | sp.erf | Passage | Level):
-            return False
-        return all(self._is_continuous(arg, symbol) for arg in expr.args)
+        varying = (expr_of(atom) for atom in sorted(atoms, key=atom_key) if symbol in symbols_of(atom))
+        return all(
+            is_continuous_in(self.forms, atom, symbol, "an equation that is divided by a factor")
+            for atom in varying
+        )
 
 
-def multipliers(forms: Forms, subject: Poly, values: list[Poly]) -> tuple[list[Poly], Poly]:
+def multipliers(forms: Scope, subject: Poly, values: list[Poly]) -> tuple[list[Poly], Poly]:
     """The multiples of `values` that elimination takes from `subject`, and their common denominator."""
     marks = [sp.Symbol(f"_mark{k}") for k in range(len(values))]
     echelon = Echelon(forms, subject)

@@ -3,11 +3,11 @@
 from dataclasses import dataclass, field
 
 from symbolic.verification.proofs.elimination import Echelon, Row
-from symbolic.verification.proofs.forms import Forms
 from symbolic.verification.proofs.iterated import cancels_in_one_order
 from symbolic.verification.proofs.nodes import HORIZON, NIL, NONZERO, Accumulation
 from symbolic.verification.proofs.polynomials import ZERO, Atom, Poly, base_of, factors
-from symbolic.verification.proofs.relations import Relation, Relations, is_unknown, unknowns
+from symbolic.verification.proofs.relations import Relation, Relations
+from symbolic.verification.proofs.scope import Scope, is_unknown, unknowns
 from symbolic.verification.proofs.tails import Tails
 from symbolic.verification.proofs.uniqueness import Path, solved_uniquely
 
@@ -28,7 +28,7 @@ class Argument:
     method: str = ""
 
 
-def shown_zero(forms: Forms, value: Poly, finite: list[Poly], thorough: bool) -> Argument | None:
+def shown_zero(forms: Scope, value: Poly, finite: list[Poly], thorough: bool) -> Argument | None:
     """Why `value` is 0, or tends to 0 as the horizon grows, given that those in `finite` have limits."""
     numerator = value.fraction()[0]
     if not numerator:
@@ -100,7 +100,7 @@ def _is_boundary(row: Row) -> bool:
     return all(any(read_there(atom) for atom, _ in monomial) for monomial in row.value.by(HORIZON))
 
 
-def _follows_from_assumptions(forms: Forms, value: Poly) -> bool:
+def _follows_from_assumptions(forms: Scope, value: Poly) -> bool:
     equations = [fact.fraction()[0] for fact, signs in forms.facts.known.items() if signs == NIL]
     return any(value.quotient(each) is not None for each in equations if each) or (
         len(value.terms) < 30 and HORIZON not in value.symbols and forms.facts.holds(value, NIL)

@@ -14,6 +14,7 @@ from symbolic.model.graph import Edge, Transition
 from symbolic.model.nodes import Head, ShareOf
 from symbolic.model.variables import duration, t, x
 from symbolic.quantities.valuation import Population, Valuation
+from symbolic.verification.proofs.features import is_known
 from symbolic.verification.proofs.nodes import (
     CLOCK,
     DISCOUNTED,
@@ -22,10 +23,11 @@ from symbolic.verification.proofs.nodes import (
     POSITIVE,
     Area,
     Cases,
+    Count,
     Level,
-    Opaque,
+    Occupancy,
     Origin,
-    Passage,
+    Probability,
     Series,
     free,
     larger,
@@ -39,6 +41,7 @@ from symbolic.verification.proofs.polynomials import Unsupported
 ISSUE = sp.Symbol("_issue")
 """The statement's own x, where values depend on the time since issue and on no age."""
 _AGE = sp.Symbol("_age")
+_DATES = Head("dates")
 
 
 def level(
@@ -73,6 +76,8 @@ class Definition:
 
     def value(self) -> sp.Expr:
         valuation = self.valuation
+        if not is_known(valuation):
+            raise Unsupported("this value has a feature that proofs do not know")
         if valuation.undiscounted:
             return self._partly_discounted()
         if valuation.order > 1 and (valuation.has_durations or not valuation.state):
@@ -289,7 +294,7 @@ class Definition:
         between = reach(state, edges) & reach(target, tuple((b, a) for a, b in edges))
         markov = not any(duration in free(rate) for edge, rate in self.rates.items() if edge[0] in between)
         if markov and not spelled:
-            return weight * Passage.of(state, target, now, date, self.rates)
+            return weight * Probability.of(state, target, now, date, self.rates)
         if target in path and not markov:
             raise Unsupported("spells that depend on each other")
         exits = {edge: rate for edge, rate in self.rates.items() if edge[0] == target}
@@ -299,7 +304,9 @@ class Definition:
 
         def lasting(entered: sp.Expr, since: sp.Expr) -> sp.Expr:
             rates = {edge: put(rate, {duration: POSITION - entered}) for edge, rate in exits.items()}
-            return put(weight, {duration: date - entered}) * Passage.of(target, target, since, date, rates)
+            return put(weight, {duration: date - entered}) * Probability.of(
+                target, target, since, date, rates
+            )
 
         def entering(moment: sp.Expr) -> sp.Expr:
             flows = [
@@ -324,7 +331,7 @@ class Definition:
         symbols = sorted(frozenset().union(*map(free, marked.values())) - {CLOCK, _AGE}, key=str)
         aged = any(duration in free(rate) for edge, rate in rates.items() if edge[0] == state)
         head = Head((state, target, tuple(sorted(marked.items(), key=str)), self.origin))
-        return Opaque(head, now, date, self.valuation.spell if aged else sp.S.Zero, *symbols)
+        return Occupancy(head, now, date, self.valuation.spell if aged else sp.S.Zero, *symbols)
 
     def _window(self, payment: Payment | None, date: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         """The earliest and the latest beginning of a spell that is paid for at `date`."""
@@ -361,8 +368,8 @@ def by_age(formula: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
 
 def _floor(value: sp.Expr) -> sp.Expr:
-    return sp.floor(value, evaluate=value.is_Number)
+    return sp.floor(value) if value.is_Number else Count(_DATES, sp.floor(value, evaluate=False))
 
 
 def _ceiling(value: sp.Expr) -> sp.Expr:
-    return sp.ceiling(value, evaluate=value.is_Number)
+    return sp.ceiling(value) if value.is_Number else Count(_DATES, sp.ceiling(value, evaluate=False))

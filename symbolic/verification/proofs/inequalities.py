@@ -7,9 +7,8 @@ import sympy as sp
 
 from symbolic.model.graph import Edge
 from symbolic.verification.proofs.accumulations import accumulate
+from symbolic.verification.proofs.convergence import is_limit
 from symbolic.verification.proofs.equalities import Argument, shown_zero
-from symbolic.verification.proofs.forms import Forms
-from symbolic.verification.proofs.limits import is_limit
 from symbolic.verification.proofs.nodes import (
     NONNEGATIVE,
     NONPOSITIVE,
@@ -18,10 +17,10 @@ from symbolic.verification.proofs.nodes import (
     Accumulation,
     Area,
     Level,
-    Passage,
+    Probability,
     Series,
     Signs,
-    found,
+    nodes_in,
 )
 from symbolic.verification.proofs.polynomials import (
     ONE,
@@ -37,7 +36,8 @@ from symbolic.verification.proofs.polynomials import (
     factors,
     term,
 )
-from symbolic.verification.proofs.relations import Relation, Relations, is_unknown, unknowns
+from symbolic.verification.proofs.relations import Relation, Relations
+from symbolic.verification.proofs.scope import Scope, is_unknown, unknowns
 from symbolic.verification.proofs.signs import Split, logarithm
 from symbolic.verification.proofs.uniqueness import growth_rates, paths
 
@@ -46,12 +46,12 @@ MOST_TRIALS = 400
 
 
 def shown_signed(
-    forms: Forms, value: Poly, signs: Signs, finite: list[Poly], source: sp.Expr, thorough: bool
+    forms: Scope, value: Poly, signs: Signs, finite: list[Poly], source: sp.Expr, thorough: bool
 ) -> Argument | None:
     """Why `value`, the normal form of `source`, has one of `signs`."""
     facts = forms.facts
     # In a limit, and past a pole of an intensity, a strict inequality may become an equation.
-    if 0 not in signs and is_limit(source):
+    if 0 not in signs and is_limit(forms, source):
         return None
     if facts.holds(value, signs):
         return Argument(method="signs")
@@ -76,10 +76,10 @@ class _Search:
 
     trials: int = 0
     used: list[Relation] = field(default_factory=list)
-    relations: dict[Forms, Relations] = field(default_factory=dict)
-    failed: dict[tuple[Forms, Poly], int] = field(default_factory=dict)
+    relations: dict[Scope, Relations] = field(default_factory=dict)
+    failed: dict[tuple[Scope, Poly], int] = field(default_factory=dict)
 
-    def nonnegative(self, forms: Forms, value: Poly, depth: int) -> bool:
+    def nonnegative(self, forms: Scope, value: Poly, depth: int) -> bool:
         if forms.facts.holds(value):
             return True
         if (
@@ -110,7 +110,7 @@ class _Search:
                 continue
         return False
 
-    def _by_relations(self, forms: Forms, value: Poly) -> Iterator["Goals"]:
+    def _by_relations(self, forms: Scope, value: Poly) -> Iterator["Goals"]:
         """An integral that has the wrong sign, replaced by what a relation makes it."""
         known = self.relations.setdefault(forms, Relations(forms))
         for column, coefficient in reversed(value.collect(is_unknown).items()):
@@ -130,11 +130,11 @@ class _Search:
                     self.used.pop()
 
 
-Goals = list[tuple[Forms, Poly]]
-"""Forms whose being non-negative is enough."""
+Goals = list[tuple[Scope, Poly]]
+"""Scope whose being non-negative is enough."""
 
 
-def _by_factors(forms: Forms, value: Poly) -> Iterator[Goals]:
+def _by_factors(forms: Scope, value: Poly) -> Iterator[Goals]:
     scale, parts = factors(value)
     unsure, sign = [], 1 if scale > 0 else -1
     for atom, exponent in parts:
@@ -155,9 +155,9 @@ def _by_factors(forms: Forms, value: Poly) -> Iterator[Goals]:
         yield from ([(forms, unsure[0] * side), (forms, unsure[1] * side * sign)] for side in (1, -1))
 
 
-def _at_vertices(forms: Forms, value: Poly) -> Iterator[Goals]:
+def _at_vertices(forms: Scope, value: Poly) -> Iterator[Goals]:
     """A form that is linear in the probabilities of exclusive events is least where one or none is sure."""
-    chances = [atom for atom in unknowns(value) if isinstance(atom, Passage)]
+    chances = [atom for atom in unknowns(value) if isinstance(atom, Probability)]
     for first in chances:
         events = [first]
         for other in chances:
@@ -176,7 +176,7 @@ def _at_vertices(forms: Forms, value: Poly) -> Iterator[Goals]:
             yield [(forms, goal) for goal in goals]
     for monomial, coefficient in value:
         decay = logarithm(each for each in monomial if type(each[0]) is Exp)
-        for part in (decay, Poly({m: c for m, c in decay.terms.items() if found(term(m).expr, Area)})):
+        for part in (decay, Poly({m: c for m, c in decay.terms.items() if nodes_in(term(m).expr, Area)})):
             # A factor that is at most 1 is dropped from a negative term.
             if part and forms.facts.holds(-part) and forms.facts.holds(-Poly({monomial: coefficient})):
                 rest = term(
@@ -185,7 +185,7 @@ def _at_vertices(forms: Forms, value: Poly) -> Iterator[Goals]:
                 yield [(forms, value + (rest - term(monomial)) * coefficient)]
 
 
-def _excludes(first: Passage, second: Passage) -> bool:
+def _excludes(first: Probability, second: Probability) -> bool:
     """Whether both are probabilities in one chain, from one start, of different states at one time."""
     if (first.source, first.start, first.end) != (
         second.source,
@@ -197,16 +197,18 @@ def _excludes(first: Passage, second: Passage) -> bool:
     return all(_exits(first, state) == _exits(second, state) for state in shared)
 
 
-def _exits(node: Passage, state: str) -> dict[Edge, sp.Expr]:
+def _exits(node: Probability, state: str) -> dict[Edge, sp.Expr]:
     return {edge: rate for edge, rate in node.rates.items() if edge[0] == state}
 
 
-def _staying(forms: Forms, events: list[Passage], rest: Poly) -> tuple[Poly, Poly] | None:
+def _staying(forms: Scope, events: list[Probability], rest: Poly) -> tuple[Poly, Poly] | None:
     """`rest` without, and the coefficient of, the probability of never leaving the start: one more event."""
     first = events[0]
     if any(each.target == first.source for each in events):
         return None
-    never = forms(Passage.of(first.source, first.source, first.start, first.end, _exits(first, first.source)))
+    never = forms(
+        Probability.of(first.source, first.source, first.start, first.end, _exits(first, first.source))
+    )
     if len(never.terms) != 1 or not never.atoms:
         return None
     parts = rest.collect(never.atoms.__contains__)
@@ -216,7 +218,7 @@ def _staying(forms: Forms, events: list[Passage], rest: Poly) -> tuple[Poly, Pol
     return parts.get(UNIT, ZERO), parts[monomial]
 
 
-def _pointwise(forms: Forms, value: Poly) -> Iterator[Goals]:
+def _pointwise(forms: Scope, value: Poly) -> Iterator[Goals]:
     """Integrals or sums over one range, compared term by term; what is left may be spread over it too."""
     parts = value.collect(lambda atom: isinstance(atom, Accumulation))
     single = {next(iter(m))[0]: c for m, c in parts.items() if len(m) == 1 and next(iter(m))[1] == 1}
@@ -236,10 +238,10 @@ def _pointwise(forms: Forms, value: Poly) -> Iterator[Goals]:
             yield [(inner, body - lower), (forms, rest + accumulate(forms, kind, lower, length))]
 
 
-def _certain(inner: Forms, body: Poly) -> Iterator[Poly]:
+def _certain(inner: Scope, body: Poly) -> Iterator[Poly]:
     def is_chance(atom: Atom) -> bool:
-        return isinstance(atom, Passage | Level) or (
-            type(atom) is Exp and bool(found(term(atom.of).expr, Area))
+        return isinstance(atom, Probability | Level) or (
+            type(atom) is Exp and bool(nodes_in(term(atom.of).expr, Area))
         )
 
     for chosen in (
@@ -251,7 +253,7 @@ def _certain(inner: Forms, body: Poly) -> Iterator[Poly]:
             yield from dict.fromkeys(parts.get(UNIT, ZERO) + c for m, c in parts.items() if m)
 
 
-def _by_tangents(forms: Forms, value: Poly) -> Iterator[Goals]:
+def _by_tangents(forms: Scope, value: Poly) -> Iterator[Goals]:
     """exp(z) >= 1 + z, and 1 - 1/z <= log(z) <= z - 1."""
     for monomial, coefficient in value.collect(lambda atom: type(atom) is Exp).items():
         if monomial and forms.facts.holds(coefficient):
@@ -264,18 +266,18 @@ def _by_tangents(forms: Forms, value: Poly) -> Iterator[Goals]:
             yield [(forms, slope), (forms, rest * base + slope * (base - 1))]
 
 
-def _by_growth(forms: Forms, value: Poly) -> Iterator[Goals]:
+def _by_growth(forms: Scope, value: Poly) -> Iterator[Goals]:
     """It starts non-negative, and falls at most in proportion to itself."""
     if len(forms.facts.bound) < 2:
         for path in paths(forms, value, plain=True):
-            start, slope = (forms, path.at_start(forms, path.value)), path.slope(path.value)
-            yield [start, (path.inner, slope)]
-            if found(path.value, Level):
+            inner, start, slope = path.smooth.inner, (forms, path.smooth.at(ZERO)), path.smooth.slope()
+            yield [start, (inner, slope)]
+            if nodes_in(path.smooth.function, Level):
                 for rate in growth_rates(forms, path, slope):
-                    yield [start, (path.inner, slope - rate * path.inner(path.value))]
+                    yield [start, (inner, slope - rate * path.value)]
 
 
-def _by_wholes(forms: Forms, value: Poly) -> Iterator[Goals]:
+def _by_wholes(forms: Scope, value: Poly) -> Iterator[Goals]:
     """Shares add up to no more than the population, and a sum to no less than its first term."""
     for column, coefficient in value.collect(is_unknown).items():
         (atom, exponent), *others = column or [(None, 0)]

@@ -5,7 +5,7 @@ from dataclasses import replace
 import sympy as sp
 
 from symbolic.verification.proofs.cases import Case
-from symbolic.verification.proofs.forms import Forms
+from symbolic.verification.proofs.forms import check_provision
 from symbolic.verification.proofs.nodes import (
     NONNEGATIVE,
     POSITIVE,
@@ -14,14 +14,16 @@ from symbolic.verification.proofs.nodes import (
     Cases,
     Condition,
     Given,
-    found,
+    Provided,
     free,
+    nodes_in,
     without,
 )
 from symbolic.verification.proofs.polynomials import ZERO, Unsupported
+from symbolic.verification.proofs.scope import Scope
 
 
-def integrand_case(case: Case, forms: Forms) -> Case | None:
+def integrand_case(case: Case, forms: Scope) -> Case | None:
     """The case for the combined integrand at any one point; None if every range is empty."""
     parts = _parts(without(case.value, Given), forms)
     ranges = {
@@ -51,12 +53,15 @@ def integrand_case(case: Case, forms: Forms) -> Case | None:
     return replace(case.under(*inside), value=value, point=point)
 
 
-def _parts(expr: sp.Expr, forms: Forms) -> list[tuple[sp.Expr, Accumulation]]:
+def _parts(expr: sp.Expr, forms: Scope) -> list[tuple[sp.Expr, Accumulation]]:
     """`expr` as a sum of multiples of integrals or sums."""
     if expr == 0:
         return []
     if isinstance(expr, Accumulation):
         return [(sp.S.One, expr)]
+    if isinstance(expr, Provided):
+        check_provision(forms, expr)
+        return _parts(expr.args[1], forms)
     if isinstance(expr, Cases):
         return _parts(
             expr.args[2 if forms.facts.choose(forms(expr.args[1]), expr.signs, expr.continuous) else 3], forms
@@ -64,7 +69,7 @@ def _parts(expr: sp.Expr, forms: Forms) -> list[tuple[sp.Expr, Accumulation]]:
     if isinstance(expr, sp.Add):
         return [part for arg in expr.args for part in _parts(arg, forms)]
     if isinstance(expr, sp.Mul):
-        ranged = [k for k, arg in enumerate(expr.args) if found(arg, Accumulation)]
+        ranged = [k for k, arg in enumerate(expr.args) if nodes_in(arg, Accumulation)]
         if len(ranged) == 1:
             factor = sp.Mul(*expr.args[: ranged[0]], *expr.args[ranged[0] + 1 :])
             return [(factor * each, node) for each, node in _parts(expr.args[ranged[0]], forms)]

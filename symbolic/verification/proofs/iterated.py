@@ -9,10 +9,20 @@ from functools import lru_cache
 
 import sympy as sp
 
-from symbolic.verification.proofs.forms import Forms
-from symbolic.verification.proofs.nodes import Area, found, free, put
-from symbolic.verification.proofs.polynomials import ONE, ZERO, Atom, Monomial, Poly, Unsupported, product_of
-from symbolic.verification.proofs.regularity import is_regular
+from symbolic.verification.proofs.nodes import Area, free, nodes_in, put
+from symbolic.verification.proofs.polynomials import (
+    ONE,
+    ZERO,
+    Atom,
+    Monomial,
+    Poly,
+    Unsupported,
+    atom_key,
+    ordered,
+    product_of,
+)
+from symbolic.verification.proofs.regularity import is_bounded
+from symbolic.verification.proofs.scope import Scope
 from symbolic.verification.proofs.signs import Split
 
 Letter = tuple[int, sp.Expr]
@@ -23,10 +33,10 @@ _VARIABLE = sp.Symbol("_letter")
 LONGEST = 7
 
 
-def cancels_in_one_order(forms: Forms, value: Poly) -> bool:
+def cancels_in_one_order(forms: Scope, value: Poly) -> bool:
     """Whether `value` is 0 once its integrals over one of its ranges are words."""
     areas = [atom for atom in value.atoms if isinstance(atom, Area)]
-    for high in {atom.high for atom in areas if found(atom.body, Area)}:
+    for high in sorted({atom.high for atom in areas if nodes_in(atom.body, Area)}, key=atom_key):
         try:
             if not _collected(_words(forms, value, high)):
                 return True
@@ -35,14 +45,14 @@ def cancels_in_one_order(forms: Forms, value: Poly) -> bool:
     return False
 
 
-def _words(forms: Forms, value: Poly, high: sp.Expr) -> Words:
+def _words(forms: Scope, value: Poly, high: sp.Expr) -> Words:
     def is_word(atom: Atom) -> bool:
         return isinstance(atom, Area) and atom.high == high and forms.variable not in free(atom.body)
 
     result: Words = []
     for monomial, coefficient in value.collect(is_word).items():
         product: Words = [((), coefficient)]
-        for atom, exponent in monomial:
+        for atom, exponent in ordered(monomial):
             if exponent < 0 or exponent.denominator != 1:
                 raise Unsupported("not a product of integrals")
             for factor in [_of_area(forms, atom)] * int(exponent):
@@ -54,9 +64,11 @@ def _words(forms: Forms, value: Poly, high: sp.Expr) -> Words:
     return result
 
 
-def _of_area(forms: Forms, atom: Area) -> Words:
+def _of_area(forms: Scope, atom: Area) -> Words:
     (inner, body), length = forms.inside(atom), forms(atom.high)
-    if not is_regular(forms, atom.at(inner.variable), ZERO, length):
+    if not is_bounded(
+        forms, atom.at(inner.variable), ZERO, length, "an integrand whose order of integration is changed"
+    ):
         raise Unsupported("an integrand may be unbounded")
     return _collected(
         [

@@ -3,6 +3,7 @@
 Times are positions on a life's own axis, which is its age wherever the intensities depend on age.
 """
 
+import re
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -32,6 +33,10 @@ DISCOUNTED = "_discounted"
 """The target of an intensity that stands for interest."""
 HORIZON = sp.Symbol("_horizon")
 """Stands for infinity: a term that is larger than every other time, and is let grow at the end."""
+NUDGE = sp.Symbol("_nudge")
+"""A small change of the symbol by which a derivative is taken."""
+ENTIRE = (sp.exp, sp.erf, sp.erfc, sp.sin, sp.cos)
+"""The functions that are smooth on the whole line."""
 
 
 class Node(Applied):
@@ -73,7 +78,7 @@ class Series(Accumulation):
     """A sum in steps of 1 from `low`, up to but without `high`."""
 
 
-class Passage(Node):
+class Probability(Node):
     """The probability of being in `target` at `end`, from `source` at `start`, in a Markov chain.
 
     Its further arguments are the intensities of its edges, as formulas in `POSITION`.
@@ -87,7 +92,7 @@ class Passage(Node):
         head = _route(source, target, tuple(edge for edge, rate in rates.items() if rate is not sp.S.Zero))
         if head is None or not head.payload[2]:
             return sp.S.Zero if head is None else sp.S.One
-        return Passage(head, start, end, *(rates[edge] for edge in head.payload[2]))
+        return Probability(head, start, end, *(rates[edge] for edge in head.payload[2]))
 
     @property
     def source(self) -> str:
@@ -114,7 +119,7 @@ class Passage(Node):
         return sorted({self.source, self.target, *(edge[0] for edge in self.payload[2])})
 
     def between(self, source: str, target: str, start: sp.Expr, end: sp.Expr) -> sp.Expr:
-        return Passage.of(source, target, start, end, self.rates)
+        return Probability.of(source, target, start, end, self.rates)
 
     def flows(self, point: sp.Expr) -> Iterator[tuple[Any, Any, sp.Expr]]:
         for (source, target), rate in self.rates.items():
@@ -133,13 +138,13 @@ _head = lru_cache(4096)(Head)
 
 @lru_cache(4096)
 def reach(state: str, edges: tuple[Edge, ...]) -> frozenset[str]:
-    found, waiting = {state}, [state]
+    reached, waiting = {state}, [state]
     while waiting:
         source = waiting.pop()
-        new = {b for a, b in edges if a == source and b is not None} - found
-        found |= new
+        new = {b for a, b in edges if a == source and b is not None} - reached
+        reached |= new
         waiting += new
-    return frozenset(found)
+    return frozenset(reached)
 
 
 def placeholder(state: str) -> sp.Symbol:
@@ -191,12 +196,32 @@ class Level(Node):
         )
 
 
+@dataclass(frozen=True)
+class Law:
+    """The formula of an intensity in `CLOCK`: as the model has it, and `written` in nodes if that can be done."""
+
+    formula: sp.Expr
+    written: sp.Expr | None
+
+    @property
+    def slots(self) -> list[sp.Symbol]:
+        return [CLOCK, *sorted(free(self.formula) - {CLOCK}, key=str)]
+
+
 class Rate(Differentiable):
     """An intensity whose formula the argument does not use: a non-negative function of its values."""
+
+    @property
+    def law(self) -> Law:
+        return self.payload[0]
 
 
 class Opaque(Node):
     """A value of which only this is used: it is a function of its arguments, and it is not negative."""
+
+
+class Occupancy(Opaque):
+    """A probability in a model with durations and cycles."""
 
 
 class Odds(Opaque):
@@ -207,10 +232,32 @@ class Origin(Node):
     """An age at issue on which a value does not depend. It only lines the value up with others."""
 
 
+class Count(Node):
+    """A number of payment dates. A value has no derivative on such a date, so it counts as a constant."""
+
+
 RATES = (Rate, AbstractRate, TableForce)
 
 
-class Cases(Node):
+class _Branching(Node):
+    @property
+    def margin(self) -> sp.Expr:
+        return self.args[1]
+
+    @property
+    def then(self) -> sp.Expr:
+        return self.args[2]
+
+    @property
+    def otherwise(self) -> sp.Expr:
+        return self.args[3]
+
+    @property
+    def signs(self) -> Signs:
+        return frozenset(self.payload[0])
+
+
+class Cases(_Branching):
     """Arguments: a margin, the value where the margin's sign is among `signs`, and the value elsewhere.
 
     If it is `continuous`, both values agree where the margin is 0.
@@ -229,16 +276,29 @@ class Cases(Node):
         return Cases(_head((tuple(sorted(signs)), continuous)), margin, then, otherwise)
 
     @property
-    def signs(self) -> Signs:
-        return frozenset(self.payload[0])
-
-    @property
     def continuous(self) -> bool:
         return self.payload[1]
 
 
-class Kink(Node):
-    """The derivative of `Cases`: their margin, the derivatives of their two values, and that of the margin."""
+class Kink(_Branching):
+    """`Cases` read just beside a point: where the margin is 0, its `slope` towards that side decides.
+
+    If the margin is `straight`, a slope of 0 means that it stays 0.
+    """
+
+    @staticmethod
+    def of(
+        margin: sp.Expr, signs: Signs, then: sp.Expr, otherwise: sp.Expr, slope: sp.Expr, straight: bool
+    ) -> sp.Expr:
+        return Kink(_head((tuple(sorted(signs)), straight)), margin, then, otherwise, slope)
+
+    @property
+    def slope(self) -> sp.Expr:
+        return self.args[4]
+
+    @property
+    def straight(self) -> bool:
+        return self.payload[1]
 
 
 def larger(first: sp.Expr, second: sp.Expr) -> sp.Expr:
@@ -251,7 +311,10 @@ def smaller(first: sp.Expr, second: sp.Expr) -> sp.Expr:
 
 @dataclass(frozen=True)
 class Condition:
-    """`value` has one of `signs`; or, by `kind`, it is a whole number, or a limit that is finite."""
+    """`value` has one of `signs`; or, by `kind`, it is a whole number, or a limit that is finite.
+
+    One of the kind "case" is a sign that the search has chosen, not one that the statement implies.
+    """
 
     value: sp.Expr
     signs: Signs = ANY
@@ -277,6 +340,42 @@ class Given(Node):
         return [Condition(value, frozenset(signs), kind) for value, (signs, kind) in pairs]
 
 
+class Provided(Node):
+    """A value that is right only if its `subject` passes a `question`, which its normal form therefore asks.
+
+    Rewriting passes the subject by, but for substitution.
+    """
+
+    SMOOTH, EXCHANGE = "smooth", "exchange"
+
+    @staticmethod
+    def of(value: sp.Expr, question: str, subject: sp.Expr) -> sp.Expr:
+        return Provided(_head(question), value, subject)
+
+    @property
+    def question(self) -> str:
+        return self.payload
+
+    @property
+    def subject(self) -> sp.Expr:
+        return self.args[2]
+
+
+def as_subject(expr: sp.Expr) -> sp.Expr:
+    """`expr` without the nodes that only guide a proof."""
+    bare = without(expr, (Given, Provided, Count))
+    return bare.xreplace(dict.fromkeys(nodes_in(bare, Origin), sp.S.Zero))
+
+
+def nudged(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    return put(expr, {symbol: symbol + NUDGE})
+
+
+def is_bound(symbol: sp.Symbol) -> bool:
+    """Whether it has the name of a variable of a sum or an integral."""
+    return re.fullmatch(r"_[a-z]\d+", symbol.name) is not None
+
+
 @lru_cache(1 << 13)
 def free(expr: sp.Basic) -> frozenset[sp.Symbol]:
     if not expr.args:
@@ -284,11 +383,11 @@ def free(expr: sp.Basic) -> frozenset[sp.Symbol]:
     if isinstance(expr, Accumulation):
         return free(expr.body) - {expr.variable} | free(expr.low) | free(expr.high)
     inside = frozenset().union(*map(free, expr.args))
-    if isinstance(expr, Passage | Level):
+    if isinstance(expr, Probability | Level):
         return inside - expr.bound | frozenset().union(
-            *map(free, expr.args[1 : 3 if type(expr) is Passage else 2])
+            *map(free, expr.args[1 : 3 if type(expr) is Probability else 2])
         )
-    return inside
+    return inside - {NUDGE} if isinstance(expr, Provided) else inside
 
 
 def put(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
@@ -309,9 +408,9 @@ def _put(expr: sp.Expr, values: frozenset[tuple[sp.Symbol, sp.Expr]]) -> sp.Expr
         if any(variable in free(value) for value in inner.values()):
             variable = inner[expr.variable] = fresh(expr.body, *inner.values())
         return expr.func(put(expr.body, inner), variable, _put(expr.low, values), _put(expr.high, values))
-    if isinstance(expr, Passage | Level):
+    if isinstance(expr, Probability | Level):
         ends, inside = (
-            3 if type(expr) is Passage else 2,
+            3 if type(expr) is Probability else 2,
             frozenset(p for p in values if p[0] not in expr.bound),
         )
         return expr.func(*(_put(arg, values if k < ends else inside) for k, arg in enumerate(expr.args)))
@@ -321,7 +420,7 @@ def _put(expr: sp.Expr, values: frozenset[tuple[sp.Symbol, sp.Expr]]) -> sp.Expr
 def rebuilt(expr: sp.Expr, args: list[sp.Expr]) -> sp.Expr:
     if isinstance(expr, Cases):
         return Cases.of(args[1], expr.signs, args[2], args[3], expr.continuous)
-    if isinstance(expr, sp.floor | sp.ceiling | sp.exp | sp.log) and not args[0].is_Number:
+    if isinstance(expr, (sp.floor, sp.ceiling, sp.log, *ENTIRE)) and not args[0].is_Number:
         return expr.func(*args, evaluate=False)  # SymPy would decide some of these in floating point.
     if isinstance(expr, sp.Mul):
         return multiplied(args)
@@ -336,27 +435,36 @@ def fresh(*others: sp.Expr) -> sp.Symbol:
 
 @lru_cache(1 << 13)
 def without(expr: sp.Expr, kind: Any) -> sp.Expr:
-    """`expr` with each `Given` or `Origin` replaced by its value."""
+    """`expr` with each node of a kind that only wraps a value, such as `Given`, replaced by that value."""
     if isinstance(expr, kind):
         return without(expr.args[1], kind)
-    if not found(expr, kind):
+    if not nodes_in(expr, kind):
         return expr
+    if isinstance(expr, Provided):
+        return Provided(expr.args[0], without(expr.args[1], kind), expr.subject)
     return rebuilt(expr, [without(arg, kind) for arg in expr.args])
 
 
 @lru_cache(1 << 13)
-def found(expr: sp.Basic, kind: Any) -> tuple[Any, ...]:
+def nodes_in(expr: sp.Basic, kind: Any) -> tuple[Any, ...]:
     """The nodes of a kind in an expression, outer ones first."""
-    inside = (node for arg in expr.args for node in found(arg, kind))
+    args = expr.args[:2] if isinstance(expr, Provided) else expr.args
+    inside = (node for arg in args for node in nodes_in(arg, kind))
     return tuple(dict.fromkeys([expr, *inside] if isinstance(expr, kind) else inside))
 
 
 def is_endless(expr: sp.Expr) -> bool:
     """Whether it holds a sum, an integral or a probability that is taken to infinity."""
     return any(
-        (node.end if type(node) is Passage else node.high).has(sp.oo)
-        for node in found(expr, (Accumulation, Passage))
+        (node.end if type(node) is Probability else node.high).has(sp.oo)
+        for node in nodes_in(expr, (Accumulation, Probability))
     )
+
+
+@lru_cache(4096)
+def height(expr: sp.Expr) -> int:
+    """How deeply its integrals and sums are nested."""
+    return max((1 + height(node.body) for node in nodes_in(expr, Accumulation)), default=0)
 
 
 @lru_cache(1 << 13)
@@ -367,16 +475,16 @@ def positions(
 
     `origin` is the position of a population's time 0.
     """
-    inner = {node.variable for node in found(body, Accumulation)} - free(body) | {POSITION, CLOCK}
-    moving = [end for node in found(body, Passage) for end in (node.end, node.start)]
-    moving += [node.values[0] for node in found(body, RATES) if node.values]
-    for node in found(body, Area):  # The claims of one period lie where that period begins.
+    inner = {node.variable for node in nodes_in(body, Accumulation)} - free(body) | {POSITION, CLOCK}
+    moving = [end for node in nodes_in(body, Probability) for end in (node.end, node.start)]
+    moving += [node.values[0] for node in nodes_in(body, RATES) if node.values]
+    for node in nodes_in(body, Area):  # The claims of one period lie where that period begins.
         if not moving or all(node.variable in free(each) or variable not in free(each) for each in moving):
             low = node.low.args[2] if isinstance(node.low, Cases) else node.low
             moving += [
                 low + at for slope, at in positions(node.body, node.variable, origin)[:1] if slope == 1
             ]
-    moving += [origin + node.time for node in found(body, Level)]
+    moving += [origin + node.time for node in nodes_in(body, Level)]
     lines = []
     for position in moving:
         if variable in free(position) and not free(position) & inner - {variable}:

@@ -322,6 +322,11 @@ def monomial_key(monomial: Monomial) -> tuple[Any, ...]:
     return tuple(sorted(((atom_key(atom), exponent) for atom, exponent in monomial), reverse=True))
 
 
+def ordered(powers: Iterable[tuple[Atom, Number]]) -> list[tuple[Atom, Number]]:
+    """The factors of a monomial in a fixed order, so that the work of a search does not depend on hashes."""
+    return sorted(powers, key=lambda power: atom_key(power[0]))
+
+
 @lru_cache(4096)
 def factors(poly: Poly) -> tuple[Number, tuple[tuple[Atom, Number], ...]]:
     """A non-zero polynomial as a number times powers of atoms and of sums, factorised where that is cheap."""

@@ -1,12 +1,10 @@
 """Powers, exponentials and logarithms, rewritten only where the signs allow it."""
 
 from fractions import Fraction
-from math import floor
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
-from symbolic.verification.proofs.nodes import NEGATIVE, NIL, NONNEGATIVE, NONPOSITIVE, POSITIVE
+from symbolic.verification.proofs.nodes import NEGATIVE, NIL, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE
 from symbolic.verification.proofs.polynomials import (
     ONE,
     ZERO,
@@ -18,20 +16,17 @@ from symbolic.verification.proofs.polynomials import (
     Unsupported,
     base_of,
     factors,
-    symbols_of,
 )
-from symbolic.verification.proofs.signs import enclosure, logarithm, primes
-
-if TYPE_CHECKING:
-    from symbolic.verification.proofs.forms import Forms
+from symbolic.verification.proofs.scope import Scope
+from symbolic.verification.proofs.signs import logarithm, primes
 
 LARGEST_EXPONENT = 5000
 
 
-def power(forms: "Forms", base: sp.Expr, exponent: sp.Expr) -> Poly:
+def power(forms: Scope, base: sp.Expr, exponent: sp.Expr) -> Poly:
     value, times = forms(base), forms(exponent)
     if (number := times.constant) is not None:
-        return raised(forms, value, number)
+        return _raised(forms, value, number)
     facts = forms.facts
     if not value:
         if facts.holds(times, POSITIVE):
@@ -50,8 +45,15 @@ def power(forms: "Forms", base: sp.Expr, exponent: sp.Expr) -> Poly:
     return Poly.atom(sp.Pow(value.expr, times.expr, evaluate=False))
 
 
-def raised(forms: "Forms", value: Poly, exponent: Number) -> Poly:
-    """A rational power. The base is not 0 if that is negative, nor negative if it is a fraction."""
+def reciprocal(forms: Scope, value: Poly) -> Poly:
+    """1/`value`, for a rule that divides. The facts must show that it is not 0."""
+    if not forms.facts.holds(value, NONZERO):
+        raise Unsupported("a divisor may be 0")
+    return _raised(forms, value, -1)
+
+
+def _raised(forms: Scope, value: Poly, exponent: Number) -> Poly:
+    """A power that the statement holds. Its base is not 0 if that is negative, nor negative if it is a fraction."""
     if not -LARGEST_EXPONENT <= exponent <= LARGEST_EXPONENT:
         raise Unsupported("an exponent is too large")
     if exponent.denominator == 1 and exponent >= 0:
@@ -71,7 +73,7 @@ def raised(forms: "Forms", value: Poly, exponent: Number) -> Poly:
     return result
 
 
-def _oriented(forms: "Forms", value: Poly, whole: bool = False) -> tuple[Number, list[tuple[Atom, Number]]]:
+def _oriented(forms: Scope, value: Poly, whole: bool = False) -> tuple[Number, list[tuple[Atom, Number]]]:
     """A number times powers of factors, each turned so as not to be negative where its sign is known.
 
     Unless the powers will be `whole`, the factors of unknown sign are kept together.
@@ -100,7 +102,7 @@ def _oriented(forms: "Forms", value: Poly, whole: bool = False) -> tuple[Number,
     return max(scale, -scale), [*turned, (rest, 1)]
 
 
-def exponential(forms: "Forms", exponent: Poly) -> Poly:
+def exponential(forms: Scope, exponent: Poly) -> Poly:
     result = ONE
     for monomial, coefficient in exponent.cancelled().terms.items():
         if len(monomial) == 1 and type((only := next(iter(monomial)))[0]) is Log and only[1] == 1:
@@ -112,7 +114,7 @@ def exponential(forms: "Forms", exponent: Poly) -> Poly:
     return result
 
 
-def log(forms: "Forms", value: Poly) -> Poly:
+def log(forms: Scope, value: Poly) -> Poly:
     """The logarithm of a value that is positive wherever the statement has a meaning."""
     if value.is_zero:
         raise Unsupported("the logarithm of 0")
@@ -129,8 +131,9 @@ def erf(value: Poly) -> Poly:
     return Poly.atom(sp.erf((value * sign).expr, evaluate=False)) * sign
 
 
-def whole_part(value: Poly) -> int | None:
-    """The floor of a constant, if its enclosure settles it."""
-    if any(symbols_of(atom) for atom in value.atoms) or not (bounds := enclosure(value)):
-        return None
-    return floor(bounds[0]) if floor(bounds[0]) == floor(bounds[1]) else None
+def wave(function: type[sp.Function], angle: Poly) -> Poly:
+    """A sine or a cosine, of an angle whose leading term is positive."""
+    if not angle:
+        return ZERO if function is sp.sin else ONE
+    sign = 1 if list(angle)[-1][1] > 0 else -1
+    return Poly.atom(function((angle * sign).expr, evaluate=False)) * (sign if function is sp.sin else 1)

@@ -1,10 +1,12 @@
 """The entry to the prover: it tries ways of reading a statement, and splits its domain into cases."""
 
+from dataclasses import replace
+from math import inf
+
 import sympy as sp
 
 from symbolic.closed_forms.derivation import Step
 from symbolic.deadline import time_limit
-from symbolic.errors import InputError
 from symbolic.quantities.node import models_of
 from symbolic.quantities.values import Moment, Variance
 from symbolic.verification.domain import Domain
@@ -14,21 +16,16 @@ from symbolic.verification.proofs.search import Search
 from symbolic.verification.proofs.witness import is_inhabited
 from symbolic.verification.proofs.wording import Settled, written
 
-SECONDS = 10.0
 
-
-def prove(statement: sp.Rel, domain: Domain, seconds: float = SECONDS, patience: float = 1) -> Proof | None:
+def prove(statement: sp.Rel, domain: Domain, seconds: float = inf, patience: float = 1) -> Proof | None:
     """A proof that `statement` holds on all of `domain`, or None.
 
-    The search ends after a fixed number of steps times `patience`, and at the latest after `seconds` of work.
+    The search ends after a fixed number of steps times `patience`. `seconds` is the claim's own time limit.
     """
     if not isinstance(statement, sp.Rel):
         return None
     with time_limit(seconds):
-        try:
-            return _proved(statement, domain, patience)
-        except (InputError, RecursionError):
-            return None
+        return _proved(statement, domain, patience)
     return None
 
 
@@ -37,13 +34,17 @@ def _proved(statement: sp.Rel, domain: Domain, patience: float) -> Proof | None:
         return Proof((Step("A variance, and a moment of even order, is the mean of a square."),))
     search = Search(RELATIONS[statement.rel_op], patience)
     if (settled := search.run(statement, domain)) is not None:
-        return written(statement, settled) if _says_something(settled, domain) else None
+        return (
+            replace(written(statement, settled), work=search.work)
+            if _says_something(settled, domain)
+            else None
+        )
     forces = [model.force for model in models_of(statement) if model.force.is_Symbol]
     provisos = tuple(sp.Gt(force, 0) for force in dict.fromkeys(forces))
     if search.endless and not set(provisos) <= set(domain.assumptions):
         search, narrower = Search(search.signs, patience / 4), domain.assuming(*provisos)
         if (settled := search.run(statement, narrower)) and _says_something(settled, narrower):
-            return written(statement, settled, provisos)
+            return replace(written(statement, settled, provisos), work=search.work)
     return None
 
 

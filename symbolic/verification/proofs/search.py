@@ -9,31 +9,36 @@ from math import inf
 import sympy as sp
 
 from symbolic.model.calculus import substitute
+from symbolic.model.contracts import Payment
+from symbolic.model.nodes import Applied
 from symbolic.model.tables import TableForce
-from symbolic.model.variables import t, x
-from symbolic.quantities.lowering import lower
+from symbolic.model.variables import n, t, x
 from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.probabilities import Formula
 from symbolic.quantities.valuation import Expectation
 from symbolic.verification.domain import Domain
 from symbolic.verification.proofs.cases import Case, alternatives, bounds, givens
+from symbolic.verification.proofs.convergence import follows_its_limits
 from symbolic.verification.proofs.effort import Effort, Exhausted
+from symbolic.verification.proofs.endless import is_only_an_end
 from symbolic.verification.proofs.equalities import Argument, shown_zero
-from symbolic.verification.proofs.forms import Cut, Forms, Learned, Setting
+from symbolic.verification.proofs.forms import Forms
 from symbolic.verification.proofs.inequalities import shown_signed
 from symbolic.verification.proofs.integrands import integrand_case
-from symbolic.verification.proofs.limits import hides_a_pole
 from symbolic.verification.proofs.nodes import (
     HORIZON,
     NIL,
     Accumulation,
     Condition,
-    Passage,
+    Probability,
     Signs,
-    found,
     free,
+    is_bound,
+    nodes_in,
 )
 from symbolic.verification.proofs.polynomials import Poly, Unsupported
+from symbolic.verification.proofs.regularity import is_defined
+from symbolic.verification.proofs.scope import Cut, Learned, Setting
 from symbolic.verification.proofs.signs import Split, Vacuous
 from symbolic.verification.proofs.translation import Reading, translate
 from symbolic.verification.proofs.wording import Settled
@@ -64,28 +69,33 @@ class Search:
     """
 
     def __init__(self, signs: Signs, patience: float) -> None:
-        self.signs, self.endless = signs, False
+        self.signs, self.endless, self.work = signs, False, 0
         self._cases, self.effort = 0, Effort()
         self._steps = {detail: steps * patience for detail, steps in STEPS.items()}
 
     def run(self, statement: sp.Rel, domain: Domain) -> list[Settled] | None:
         """The cases of a proof. There are none if the statement has a meaning nowhere."""
-        equations = (each for each in domain.assumptions if isinstance(each, sp.Eq))
-        ends = {each.lhs: sp.oo for each in equations if each.lhs.is_Symbol and each.rhs == sp.oo}
-        sides = [substitute(side, ends) for side in statement.args]
+        equations = (rule for rule in domain.assumptions if isinstance(rule, sp.Eq))
+        endless = [rule.lhs for rule in equations if rule.lhs.is_Symbol and rule.rhs == sp.oo]
         # An assumption about an infinite symbol would be read as if that were finite.
-        kept = (each for each in domain.assumptions if not (ends and sp.Tuple(each).has(*ends)))
-        domain = replace(domain, assumptions=tuple(kept))
+        kept = (rule for rule in domain.assumptions if not (endless and sp.Tuple(rule).has(*endless)))
+        domain, sides = replace(domain, assumptions=tuple(kept)), list(statement.args)
+        if all(is_only_an_end(side, symbol) for side in sides for symbol in endless):
+            sides = [substitute(side, dict.fromkeys(endless, sp.oo)) for side in sides]
+        elif 0 not in self.signs:
+            return None  # What holds for each finite value holds in the limit, unless it is strict.
         for plan, roots in self._plans(sides, domain):
             detail = plan.reading.explicit, plan.reading.by_terms
             if self._steps[detail] <= 0:
                 continue
             self._cases, self.effort = 0, Effort(self._steps[detail] * SHARE_OF_A_PLAN)
-            with suppress(Exhausted, RecursionError):
+            with suppress(Exhausted):
                 if (settled := self._all(roots, plan)) is not None:
+                    self.work += self.effort.spent
                     self.effort.limit = inf
                     return settled
             self._steps[detail] -= self.effort.spent
+            self.work += self.effort.spent
         return None
 
     def _plans(self, sides: list[sp.Expr], domain: Domain) -> Iterator[tuple[_Plan, list[Case]]]:
@@ -110,13 +120,13 @@ class Search:
             plans = [_Plan(reading)]
             if (
                 0 in self.signs
-                and len(found(value, Accumulation)) > 1
+                and len(nodes_in(value, Accumulation)) > 1
                 and (reading.by_entry or reading.periods or self.signs != NIL)
             ):
                 plans.insert(0, _Plan(reading, pointwise=True))
-                if reading.periods and found(value, TableForce):
+                if reading.periods and nodes_in(value, TableForce):
                     plans.append(_Plan(reading, expand=True, pointwise=True))
-            if found(value, (Passage, Accumulation)):
+            if nodes_in(value, (Probability, Accumulation)):
                 plans.append(_Plan(reading, expand=True))
             yield from ((plan, roots) for plan in plans)
             worthwhile = (plan for plan in plans if self.signs == NIL or not plan.expand)
@@ -124,8 +134,7 @@ class Search:
         yield from later
 
     def _readings(self, sides: list[sp.Expr], domain: Domain) -> Iterator[Reading]:
-        nodes = (node for side in sides for node in lower(side).atoms(Expectation))
-        payments = [each for node in nodes for each in node.valuation.payments]
+        payments = [payment for side in sides for payment in _payments(side)]
         entered = [frozenset(s for each in payments if each.has_conditions for s in each.states), frozenset()]
         if self.signs != NIL:
             entered.append(frozenset(s for each in payments if each.kind == "endowment" for s in each.states))
@@ -133,13 +142,10 @@ class Search:
         frequencies = {each.frequency for each in payments if each.kind != "endowment"}
         mixed = None in frequencies and len(frequencies) == 2
         periods = [*(frequencies - {None} if mixed else ()), None]
-        # What does not pass to a limit needs the formula of an intensity, to see whether it has a pole.
-        whole = sp.Tuple(*sides, *domain.assumptions)
-        jumps = sp.Tuple(*sides).has(sp.Piecewise, sp.floor, sp.ceiling)
-        delicate = 0 not in self.signs or jumps or sp.Tuple(*domain.assumptions).has(Quantity)
-        for explicit, by_terms in [(True, False)] if delicate and hides_a_pole(whole, domain) else STEPS:
-            for each, states in product(periods, dict.fromkeys(entered)):
-                yield Reading(explicit, by_terms, each, states)
+        edges = _edges(sides, domain)
+        for explicit, by_terms in STEPS:
+            for period, states in product(periods, dict.fromkeys(entered)):
+                yield Reading(explicit, by_terms, period, states, edges)
 
     def _all(self, cases: Iterable[Case], plan: _Plan) -> list[Settled] | None:
         settled: list[Settled] = []
@@ -165,20 +171,32 @@ class Search:
         except Learned as learned:
             return self._settle(case.under(*learned.conditions), plan)
         except Split as split:
-            if any(symbol.name.startswith("_s") or symbol == HORIZON for symbol in split.margin.symbols):
+            return self._split(case, plan, split)
+
+    def _split(self, case: Case, plan: _Plan, split: Split) -> list[Settled] | None:
+        """The cases of a sign cover the domain only if its margin has a value on all of it."""
+        if any(is_bound(symbol) or symbol == HORIZON for symbol in split.margin.symbols):
+            return None
+        if nodes_in(split.margin.expr, (sp.Pow, sp.log)):
+            try:
+                if not is_defined(case.forms(Setting(effort=self.effort)), split.margin.expr, "a margin"):
+                    return None
+            except Split as earlier:
+                return None if earlier.margin == split.margin else self._split(case, plan, earlier)
+            except Unsupported:
                 return None
-            # The widest case comes first, since it is the likeliest to fail.
-            ordered = sorted(split.cases, key=lambda signs: (signs == NIL, -max(signs)))
-            conditions = [Condition(split.margin.expr, signs) for signs in ordered]
-            return (
-                None if set(conditions) & set(case.special) else self._all(map(case.under, conditions), plan)
-            )
+        # The widest case comes first, since it is the likeliest to fail.
+        widest = sorted(split.cases, key=lambda signs: (signs == NIL, -max(signs)))
+        conditions = [Condition(split.margin.expr, signs, "case") for signs in widest]
+        return None if set(conditions) & set(case.special) else self._all(map(case.under, conditions), plan)
 
     def _attempt(self, case: Case, plan: _Plan) -> list[Settled] | None:
         cuts: tuple[Cut, ...] = ()
         passes: dict[Poly, Forms] = {}
         for _ in range(PASSES):
             forms = case.forms(Setting(plan.expand, cuts, self.effort))
+            if not cuts and not follows_its_limits(forms, case.value):
+                raise Unsupported("a value that jumps with a limit")
             if plan.pointwise and case.point is None and (inner := integrand_case(case, forms)):
                 return self._settle(inner, plan)
             try:
@@ -207,6 +225,26 @@ class Search:
             if argument:
                 return [Settled(case, plan.reading, forms, argument)]
         return None
+
+
+def _payments(expr: sp.Basic) -> list[Payment]:
+    payments = [payment for node in expr.atoms(Expectation) for payment in node.valuation.payments]
+    return payments + [payment for node in expr.atoms(Quantity) for payment in _payments(node.definition)]
+
+
+def _edges(sides: list[sp.Expr], domain: Domain) -> tuple[tuple[sp.Symbol, sp.Expr], ...]:
+    """Where the domain ends to the right of a symbol by which a derivative is taken."""
+    varied = {symbol for side in sides for node in side.atoms(sp.Derivative) for symbol in node.variables}
+    weak = (rule for rule in domain.assumptions if isinstance(rule, sp.Le | sp.Ge))
+    margins = [n - t, *(rule.gts - rule.lts for rule in weak)]
+    margins += [domain.bounds(symbol)[1] - symbol for symbol in sorted(varied, key=str)]
+    plain = [margin for margin in margins if not margin.has(sp.oo, Applied) and margin.is_polynomial()]
+    return tuple(
+        (symbol, margin)
+        for symbol in sorted(varied, key=str)
+        for margin in plain
+        if margin.diff(symbol).is_negative
+    )
 
 
 def _holds_formulas(sides: list[sp.Expr]) -> bool:

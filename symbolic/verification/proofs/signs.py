@@ -25,7 +25,7 @@ from symbolic.verification.proofs.nodes import (
     Level,
     Odds,
     Opaque,
-    Passage,
+    Probability,
     Signs,
 )
 from symbolic.verification.proofs.polynomials import (
@@ -37,11 +37,16 @@ from symbolic.verification.proofs.polynomials import (
     Monomial,
     Number,
     Poly,
+    atom_key,
     base_of,
     factors,
+    ordered,
     symbols_of,
     term,
 )
+
+MOST_NESTED = 40
+"""Signs are sought only this many questions deep, which keeps well within Python's stack."""
 
 
 class Vacuous(Exception):
@@ -153,9 +158,16 @@ class Facts:
             self._signs[poly] = possible = self._recorded(poly) or NIL
             self._untried[poly] = self._narrowings(poly)
         # While one narrowing runs, a question that comes round again gets the answer so far.
-        while len(possible) > 1 and not possible <= enough and (untried := self._untried.pop(poly, None)):
+        while len(possible) > 1 and not possible <= enough and self.effort.depth < MOST_NESTED:
+            if (untried := self._untried.pop(poly, None)) is None:
+                break
             self.effort.spend(len(poly.terms))
-            if (narrowing := next(untried, None)) is not None:
+            self.effort.depth += 1
+            try:
+                narrowing = next(untried, None)
+            finally:
+                self.effort.depth -= 1
+            if narrowing is not None:
                 # An empty set would pass every test. It arises only on an empty range, where any sign will do.
                 self._signs[poly] = possible = possible & narrowing or NIL
                 self._untried[poly] = untried
@@ -169,7 +181,7 @@ class Facts:
         if not poly.symbols and (bounds := enclosure(poly)):
             yield POSITIVE if bounds[0] > 0 else NEGATIVE if bounds[1] < 0 else ANY
         if HORIZON in poly.symbols and poly.symbols.isdisjoint(self.far) and (line := poly.linear(HORIZON)):
-            yield self.signs(line[0]) if self.holds(line[0], NONZERO) else ANY
+            yield self.signs(line[0]) if self._is_outgrown(*line) else ANY
         if len(poly.terms) == 1:
             ((monomial, coefficient),) = poly.terms.items()
             alone = coefficient == 1 and [e for _, e in monomial] == [1]
@@ -194,6 +206,14 @@ class Facts:
         if len(poly.terms) < 6:
             yield from self._from_bounds(poly)
 
+    def _is_outgrown(self, slope: Poly, rest: Poly) -> bool:
+        """Whether a multiple of the horizon outgrows `rest` on the whole range of each bound variable at once."""
+        varying = (
+            power for monomial in rest.terms for power in monomial if symbols_of(power[0]) & set(self.bound)
+        )
+        tame = all(exponent > 0 and _is_plain(atom) for atom, exponent in varying)
+        return tame and slope.symbols.isdisjoint(self.bound) and self.holds(slope, NONZERO)
+
     def _from_bounds(self, poly: Poly) -> Iterator[Signs]:
         """A line is its value at a bound of its variable, plus its slope times the distance from there."""
         for symbol in [self.variable] if self.variable else sorted(poly.symbols, key=str):
@@ -207,7 +227,7 @@ class Facts:
 
     def _product(self, coefficient: Number, powers: Iterable[tuple[Atom, Number]]) -> Signs:
         result = sign_of(coefficient)
-        for atom, exponent in powers:
+        for atom, exponent in ordered(powers):
             result = times(
                 result, POSITIVE if type(atom) is int else _raised(self.signs(base_of(atom)), exponent)
             )
@@ -219,11 +239,13 @@ class Facts:
             return POSITIVE
         if type(atom) is Log:
             return POSITIVE if type(atom.of) is int else self.signs(base_of(atom.of) - 1)
-        if isinstance(atom, RATES):
+        if isinstance(atom, sp.Pow):
+            return NONNEGATIVE if self.nodes.signs_of(atom) <= NONNEGATIVE else ANY
+        if type(atom) in RATES:
             return ANY if atom.partials else NONNEGATIVE
         if isinstance(atom, sp.erf | Accumulation | Level):
             return self.nodes.signs_of(atom)
-        return NONNEGATIVE if isinstance(atom, Passage | Opaque) else ANY
+        return NONNEGATIVE if isinstance(atom, Probability | Opaque) else ANY
 
     def _same_sign(self, poly: Poly) -> Poly | None:
         """A simpler polynomial with the same sign: exp(a) - exp(b) has that of a - b, and log(c) of c - 1."""
@@ -261,9 +283,11 @@ class Facts:
 
     def _related(self, poly: Poly) -> list[Inequality]:
         """The inequalities that are linked to `poly` through shared monomials."""
-        pairs = permutations((atom for atom in poly.atoms if isinstance(atom, Accumulation)), 2)
+        pairs = permutations(
+            sorted((atom for atom in poly.atoms if isinstance(atom, Accumulation)), key=atom_key), 2
+        )
         rows = [(Poly.atom(b) - Poly.atom(a), False) for a, b in pairs if self.nodes.is_part(a, b)]
-        waiting, seen, unused = list(poly.terms), {UNIT}, dict(self.known)
+        waiting, seen, unused = [monomial for monomial, _ in poly], {UNIT}, dict(self.known)
         while waiting:
             if (monomial := waiting.pop()) in seen:
                 continue
@@ -271,7 +295,7 @@ class Facts:
             new = [(fact, unused.pop(fact)) for fact in list(unused) if monomial in fact.terms]
             for fact, signs in [*new, *self._bounds(monomial)]:
                 if signs != NONZERO and signs != ANY:
-                    waiting += fact.terms
+                    waiting += (monomial for monomial, _ in fact)
                     rows += [self._tightened(fact * s, 0 not in signs) for s in (1, -1) if -s not in signs]
         return rows
 
@@ -296,6 +320,15 @@ class Facts:
         )
         rest = poly.terms.get(UNIT, 0) * scale
         return Poly(varying) * scale + (ceil(rest) - 1 if strict else floor(rest)), False
+
+
+def _is_plain(atom: Atom) -> bool:
+    """Whether it is a symbol, or the floor of a polynomial in such atoms."""
+    if type(atom) is Floor:
+        return all(
+            exponent > 0 and _is_plain(part) for monomial in atom.of.terms for part, exponent in monomial
+        )
+    return isinstance(atom, sp.Symbol)
 
 
 def _raised(signs: Signs, exponent: Number) -> Signs:

@@ -7,10 +7,8 @@ functions whose integrals converge do so along a common sequence, and the terms 
 
 from collections.abc import Iterable
 
-import sympy as sp
-
+from symbolic.verification.proofs.convergence import decays
 from symbolic.verification.proofs.elimination import Echelon
-from symbolic.verification.proofs.forms import Forms
 from symbolic.verification.proofs.nodes import (
     HORIZON,
     NONNEGATIVE,
@@ -19,12 +17,9 @@ from symbolic.verification.proofs.nodes import (
     POSITIVE,
     Accumulation,
     Area,
-    Level,
-    Passage,
     free,
 )
 from symbolic.verification.proofs.polynomials import (
-    UNIT,
     ZERO,
     Atom,
     Exp,
@@ -34,14 +29,15 @@ from symbolic.verification.proofs.polynomials import (
     atom_key,
     term,
 )
-from symbolic.verification.proofs.relations import Relation, unknowns
+from symbolic.verification.proofs.relations import Relation
+from symbolic.verification.proofs.scope import Scope, unknowns
 from symbolic.verification.proofs.signs import Split, Vacuous, logarithm
 
 
 class Tails:
     """What is known to converge in one case."""
 
-    def __init__(self, forms: Forms, finite: Iterable[Poly]) -> None:
+    def __init__(self, forms: Scope, finite: Iterable[Poly]) -> None:
         self.forms, self.finite = forms, list(finite)
         self.convergent: set[Atom] = set()
         self.vanishing: list[Monomial] = []
@@ -53,7 +49,7 @@ class Tails:
     def study(self, relations: list[Relation]) -> None:
         """Carry convergence through the relations, and through what is left when unknowns are eliminated."""
         for relation in relations:
-            for atom in relation.value.atoms:
+            for atom in unknowns(relation.value):
                 if _is_open_ended(atom) and atom not in self.convergent and self._is_dominated(atom):
                     self._converges(atom)
         self._learn_from([*self.finite, *(each.value for each in relations)])
@@ -129,14 +125,14 @@ class Tails:
 
     def _vanishes(self, monomial: Monomial) -> bool:
         rest = frozenset(each for each in monomial if not (each[1] > 0 and each[0] in self.convergent))
-        if self._decays(self.forms, rest, HORIZON):
+        if decays(self.forms, rest, HORIZON):
             return True
         for small in self.vanishing:
             if _is_kept_by(small, rest):
                 ratio = term(rest).shifted({atom: -e for atom, e in small})
                 if all(
-                    self._decays(self.forms, m, HORIZON, strictly=False) or (small <= m and self._vanishes(m))
-                    for m in ratio.terms
+                    decays(self.forms, m, HORIZON, strictly=False) or (small <= m and self._vanishes(m))
+                    for m, _ in ratio
                 ):
                     return True
         return False
@@ -144,25 +140,9 @@ class Tails:
     def _is_dominated(self, atom: Accumulation) -> bool:
         try:
             inner, body = self.forms.inside(atom)
-            return all(self._decays(inner, monomial, inner.variable) for monomial in body.by(inner.variable))
+            return all(decays(inner, monomial, inner.variable) for monomial in body.by(inner.variable))
         except (Split, Unsupported):
             return False
-
-    def _decays(self, forms: Forms, monomial: Monomial, running: sp.Symbol, strictly: bool = True) -> bool:
-        """Whether it falls exponentially as `running` grows; unless `strictly`, whether it stays bounded."""
-        facts, growing = forms.facts, False
-        for atom, exponent in monomial:
-            if atom == running or (isinstance(atom, Level) and _has_steady_inflows(atom)):
-                growing |= exponent > 0
-                if exponent < 0 and (atom != running or running != HORIZON):
-                    return False
-            elif type(atom) is not Exp and not (isinstance(atom, Passage) and exponent > 0):
-                return False
-        parts = logarithm(each for each in monomial if type(each[0]) is Exp).by(running)
-        slope = parts.pop(frozenset({(running, 1)}), ZERO)
-        if not all(facts.holds(-c * term(m)) for m, c in parts.items() if m != UNIT):
-            return False
-        return facts.holds(-slope, POSITIVE if strictly or growing else NONNEGATIVE)
 
 
 def _is_open_ended(atom: Atom) -> bool:
@@ -173,10 +153,3 @@ def _is_open_ended(atom: Atom) -> bool:
 def _is_kept_by(small: Monomial, monomial: Monomial) -> bool:
     own = dict(monomial)
     return all(own.get(atom, 0) >= e for atom, e in small if type(atom) is not Exp and atom != HORIZON)
-
-
-def _has_steady_inflows(level: Level) -> bool:
-    """Then the whole population, and so each share, grows at most linearly."""
-    return all(
-        level.bound.isdisjoint(free(rate)) for (source, _), rate in level.rates.items() if source is None
-    )

@@ -1,5 +1,6 @@
 """From a user's expression to the nodes of a proof, with all that its having a value implies."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial, reduce
 
@@ -7,17 +8,22 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from symbolic.model.calculus import substitute
-from symbolic.model.nodes import AbstractRate, Differentiable, Head, Surd
-from symbolic.model.tables import TableForce
+from symbolic.model.functions import NormalHazard
+from symbolic.model.nodes import AbstractRate, Head, Surd
+from symbolic.model.tables import LifeTable, TableForce
 from symbolic.model.variables import duration, t, x
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.probabilities import Intensity
 from symbolic.quantities.valuation import Expectation, Valuation
-from symbolic.verification.proofs.derivatives import derivative
+from symbolic.verification.proofs.calculus import derivative
+from symbolic.verification.proofs.convergence import is_locally_bounded
+from symbolic.verification.proofs.effort import Effort, Exhausted
+from symbolic.verification.proofs.endless import is_end_slot, is_only_an_end
 from symbolic.verification.proofs.expectations import ISSUE, Definition, by_age
-from symbolic.verification.proofs.limits import check_limits, is_bounded
+from symbolic.verification.proofs.features import is_known
+from symbolic.verification.proofs.forms import Forms
 from symbolic.verification.proofs.nodes import (
-    CLOCK,
+    ENTIRE,
     NONNEGATIVE,
     NONZERO,
     POSITIVE,
@@ -27,24 +33,33 @@ from symbolic.verification.proofs.nodes import (
     Area,
     Cases,
     Condition,
+    Count,
     Given,
+    Law,
     Level,
     Opaque,
     Origin,
-    Passage,
+    Probability,
+    Provided,
     Rate,
     Series,
+    as_subject,
     free,
+    height,
     is_endless,
     larger,
+    nodes_in,
     put,
     rebuilt,
     smaller,
     without,
 )
-from symbolic.verification.proofs.polynomials import Unsupported
+from symbolic.verification.proofs.polynomials import Poly, Unsupported
+from symbolic.verification.proofs.scope import Setting
 
 _RUNNING = frozenset({t, duration})
+_GLANCE = 5000
+"""The steps allowed for a look at one intensity. Every built-in law takes under a tenth of them."""
 
 
 @dataclass(frozen=True)
@@ -52,37 +67,73 @@ class Reading:
     """How much of the model an argument looks at.
 
     Unless `explicit`, an intensity that varies is any non-negative function; or, `by_terms`, a sum of multiples
-    of such functions. `by_entry` and `periods` are as in `Definition`.
+    of such functions. `by_entry` and `periods` are as in `Definition`. Each of the `edges` is a symbol, and a
+    margin that is 0 where the domain ends to its right.
     """
 
     explicit: bool = False
     by_terms: bool = False
     periods: sp.Expr | None = None
     by_entry: frozenset[str] = frozenset()
+    edges: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
 
 
 def translate(expr: sp.Expr, reading: Reading) -> sp.Expr:
-    return put(without(_read(expr, reading), Origin), {ISSUE: x})
+    return put(without(_read(expr, reading), (Origin, Count)), {ISSUE: x})
 
 
 @lru_cache(1 << 13)
 def _read(expr: sp.Expr, reading: Reading) -> sp.Expr:
-    if not expr.args or isinstance(expr, Level):
+    if isinstance(expr, sp.Symbol | sp.Number | sp.NumberSymbol | Head | Level):
         return expr
-    check_limits(value := _rewritten(expr, reading))
+    _check_ends(value := _rewritten(expr, reading))
     return value
+
+
+def _check_ends(expr: sp.Expr) -> None:
+    for node in nodes_in(expr, (Accumulation, Probability)):
+        ends = (node.start, node.end) if isinstance(node, Probability) else (node.low, node.high)
+        finite = [ends[0], *(part for part in sp.Add.make_args(ends[1]) if part != sp.oo)]
+        if any(part.has(sp.oo, -sp.oo) for part in finite):
+            raise Unsupported("a time that is a limit, or infinite only in some cases")
+
+
+def _read_at(value: sp.Expr, points: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """Substitution, unless it puts a limit where another limit is taken. An amount only multiplies a value."""
+    limits = {symbol for symbol, point in points.items() if is_endless(point)}
+    for node in nodes_in(value, (Accumulation, Probability)) if limits else ():
+        inside = {
+            symbol for symbol in limits & free(node) if not symbol.name.startswith(("_amount", "_premium"))
+        }
+        if inside and is_endless(node):
+            raise Unsupported("two limits that may not be taken together")
+    return put(value, points)
+
+
+def _differentiated(expr: sp.Expr, symbols: Iterable[sp.Symbol], reading: Reading) -> sp.Expr:
+    for symbol in symbols:
+        edges = [edge for own, edge in reading.edges if own == symbol and free(edge) <= free(expr)]
+        expr = derivative(expr, symbol, edges)
+    return expr
 
 
 def _rewritten(expr: sp.Expr, reading: Reading) -> sp.Expr:
     if isinstance(expr, Quantity):
         return _quantity(expr, reading)
-    if isinstance(expr, Expectation):
+    if type(expr) is NormalHazard:
+        return _read(expr.formula, reading)
+    if type(expr) is Expectation:
         return _expectation(expr, reading)
     if isinstance(expr, sp.Derivative):
-        return reduce(derivative, expr.variables, _read(expr.expr, reading))
+        return _differentiated(_read(expr.expr, reading), expr.variables, reading)
     if isinstance(expr, sp.Subs):
-        points = (_read(point, reading) for point in expr.point)
-        return put(_read(expr.expr, reading), dict(zip(expr.variables, points, strict=True)))
+        points = {
+            symbol: _read(point, reading) for symbol, point in zip(expr.variables, expr.point, strict=True)
+        }
+        endless = {symbol: point for symbol, point in points.items() if point in (sp.oo, -sp.oo)}
+        if not all(point == sp.oo and is_only_an_end(expr.expr, symbol) for symbol, point in endless.items()):
+            raise Unsupported("a limit that is not a value to infinity")
+        return _read_at(_read(expr.expr, reading), points)
     if isinstance(expr, sp.Integral | sp.Sum):
         return _accumulation(expr, reading)
     if isinstance(expr, sp.Piecewise):
@@ -104,11 +155,16 @@ def _rewritten(expr: sp.Expr, reading: Reading) -> sp.Expr:
             signs = (NONZERO, None) if expr.exp.is_Integer else (POSITIVE, NONNEGATIVE)
             wanted = signs[bool(expr.exp > 0)]
             return Given.of(rebuilt(expr, args), *([Condition(args[0], wanted)] if wanted else []))
-        case sp.Add() | sp.Mul() | sp.Pow() | sp.exp() | sp.erf() | sp.floor() | sp.ceiling() | Surd():
-            return rebuilt(expr, args)
-        case Differentiable():
-            return expr.func(*args)
+    if type(expr) in (sp.Add, sp.Mul, sp.Pow, sp.floor, sp.ceiling, Surd, *ENTIRE):
+        return rebuilt(expr, args)
+    if type(expr) is AbstractRate or (type(expr) is TableForce and _is_life_table(expr)):
+        return expr.func(*args)
     raise Unsupported(f"proofs do not know {type(expr).__name__}")
+
+
+def _is_life_table(force: TableForce) -> bool:
+    table = force.payload[0]
+    return type(table) is LifeTable and is_known(table) and len(force.values) == (2 if table.select else 1)
 
 
 def _formula(expr: sp.Expr) -> sp.Expr:
@@ -116,24 +172,34 @@ def _formula(expr: sp.Expr) -> sp.Expr:
     return without(_read(expr, Reading(True)), Given)
 
 
-def _cases(condition: Boolean, then: sp.Expr, otherwise: sp.Expr, reading: Reading) -> sp.Expr:
+def _cases(
+    condition: Boolean, then: sp.Expr, otherwise: sp.Expr, reading: Reading, alone: bool = True
+) -> sp.Expr:
+    """A comparison that stands `alone` must have a value. One of several need not, if another decides."""
     if condition in (sp.true, sp.false):
         return then if condition else otherwise
     if isinstance(condition, sp.Rel):
-        margin = without(_read(condition.lhs, reading) - _read(condition.rhs, reading), Given)
-        return Cases.of(margin, RELATIONS[condition.rel_op], then, otherwise)
-    if isinstance(condition, sp.And):
-        return reduce(lambda inner, part: _cases(part, inner, otherwise, reading), condition.args, then)
-    if isinstance(condition, sp.Or):
-        return reduce(lambda inner, part: _cases(part, then, inner, reading), condition.args, otherwise)
+        margin = _read(condition.lhs, reading) - _read(condition.rhs, reading)
+        return Cases.of(
+            margin if alone else without(margin, Given), RELATIONS[condition.rel_op], then, otherwise
+        )
+    if isinstance(condition, sp.And | sp.Or):
+        result = then if isinstance(condition, sp.And) else otherwise
+        # The parts that may have no value are asked last.
+        for part in sorted(condition.args, key=lambda part: not part.has(sp.Pow, sp.log)):
+            branches = (result, otherwise) if isinstance(condition, sp.And) else (then, result)
+            result = _cases(part, *branches, reading, alone=False)
+        return result
     if isinstance(condition, sp.Not | sp.ITE):
-        return _cases(condition.to_nnf(simplify=False), then, otherwise, reading)
+        return _cases(condition.to_nnf(simplify=False), then, otherwise, reading, alone=False)
     raise Unsupported("proofs do not know this condition")
 
 
 def _quantity(node: Quantity, reading: Reading) -> sp.Expr:
     values = {slot: _read(value, reading) for slot, value in node.bindings.items()}
     endless = {slot: value for slot, value in values.items() if value == sp.oo}
+    if not all(is_only_an_end(node.definition, slot) for slot in endless):
+        raise Unsupported("a limit that is not a value to infinity")
     margins = [margin for margin, _ in node.requirements()]
     if isinstance(node, Intensity) and not node.model.is_population:
         model, ends = node.model, node.arguments
@@ -149,21 +215,27 @@ def _quantity(node: Quantity, reading: Reading) -> sp.Expr:
     else:
         value = _read(substitute(node.definition, endless) if endless else node.definition, reading)
     conditions = [Condition(without(_read(margin, reading), Given), NONNEGATIVE) for margin in margins]
-    return put(Given.of(value, *conditions), values)
+    return _read_at(Given.of(value, *conditions), values)
 
 
 def _expectation(node: Expectation, reading: Reading) -> sp.Expr:
     valuation, values = node.valuation, {slot: _read(value, reading) for slot, value in node.bindings.items()}
     if endless := {slot: value for slot, value in values.items() if value == sp.oo}:
+        if not all(map(is_end_slot, endless)):
+            raise Unsupported("a limit that is not a value to infinity")
         payments = tuple(each.map_times(lambda time: time.xreplace(endless)) for each in valuation.payments)
         valuation = replace(valuation, payments=payments)
     try:
-        value = reduce(derivative, node.differentiated_by, _defined(valuation, reading))
+        value = _differentiated(
+            _defined(valuation, replace(reading, edges=())), node.differentiated_by, reading
+        )
     except Unsupported:
-        if not node.partials and all(each.amount == 1 for each in valuation.payments):
+        if is_known(valuation) and not node.partials and all(each.amount == 1 for each in valuation.payments):
             return Opaque(Head(node.valuation), *values.values())
         return node.func(node.args[0], *values.values())
     conditions = [Condition(value, kind="finite")] if is_endless(value) else []
+    frequencies = (payment.frequency for payment in valuation.payments if payment.frequency is not None)
+    conditions += [Condition(m, POSITIVE) for m in frequencies if not m.is_Number]
     if valuation.population:
         shares = (each for each in valuation.population.initial if not each.is_Number)
         conditions += [Condition(_formula(each), NONNEGATIVE) for each in shares]
@@ -171,7 +243,7 @@ def _expectation(node: Expectation, reading: Reading) -> sp.Expr:
         for each in valuation.transitions:
             if each.source == valuation.state and (pole := _simple_pole(each.rate)) is not None:
                 conditions.append(Condition(put(_formula(pole), {t: valuation.time}), POSITIVE))
-    return put(Given.of(value, *conditions), values)
+    return _read_at(Given.of(value, *conditions), values)
 
 
 @lru_cache(1024)
@@ -184,16 +256,37 @@ def _defined(valuation: Valuation, reading: Reading) -> sp.Expr:
 def _intensity(rate: sp.Expr, reading: Reading) -> sp.Expr:
     named = dict.fromkeys(rate.atoms(AbstractRate, TableForce), sp.S.One)
     plain = not free(rate.xreplace({each: sp.Dummy() for each in named})) & {t, duration}
-    if reading.explicit or (plain and is_bounded(rate, _RUNNING)):
+    if reading.explicit or (plain and _looks_bounded(rate)):
         return _formula(rate)
-    if reading.by_terms and is_bounded(rate, _RUNNING):
+    if reading.by_terms and _looks_bounded(rate):
         terms = [each.as_independent(*_RUNNING, as_Add=False) for each in _terms(rate)]
         if all(_is_plainly_positive(shape) for _, shape in terms):
             return sp.Add(*(_formula(scale) * _intensity(shape, Reading()) for scale, shape in terms))
     scale, shape = rate.as_coeff_Mul()
     formula, position = by_age(shape if scale > 0 else rate)
-    others = sorted(free(formula) - {CLOCK}, key=str)
-    return (scale if scale > 0 else 1) * Rate.of(formula, position, *others)
+    law = Law(formula, _written(formula))
+    return (scale if scale > 0 else 1) * Rate.of(law, position, *law.slots[1:])
+
+
+def _written(formula: sp.Expr) -> sp.Expr | None:
+    try:
+        return _formula(formula)
+    except Unsupported:
+        return None
+
+
+@lru_cache(1024)
+def _looks_bounded(rate: sp.Expr) -> bool:
+    """Whether it has no pole while its parameters are positive. This guides a reading, and proves nothing."""
+    if (written := _written(rate)) is None:
+        return False
+    forms = Forms(Setting(effort=Effort(_GLANCE)))
+    for symbol in sorted(free(written) - _RUNNING, key=str):
+        forms.facts.record(Poly.atom(symbol), NONNEGATIVE if symbol == x else POSITIVE)
+    try:
+        return is_locally_bounded(forms, written, (t, duration))
+    except Exhausted:
+        return False
 
 
 def _terms(rate: sp.Expr) -> list[sp.Expr]:
@@ -209,10 +302,15 @@ def _is_plainly_positive(shape: sp.Expr) -> bool:
     return all(
         each == 1
         or isinstance(each, sp.exp)
-        or (isinstance(each, RATES) and not each.partials)
-        or (isinstance(each, sp.Pow) and free(each.base).isdisjoint(_RUNNING) and each.exp.is_polynomial(t))
+        or (type(each) in RATES and not each.partials)
+        or (isinstance(each, sp.Pow) and free(each.base).isdisjoint(_RUNNING) and _is_steady(each.exp))
         for each in sp.Mul.make_args(shape)
     )
+
+
+def _is_steady(exponent: sp.Expr) -> bool:
+    """Whether it passes through fractions as time runs, so that a negative base would leave no value."""
+    return bool(exponent.is_polynomial(*_RUNNING))
 
 
 def _simple_pole(rate: sp.Expr) -> sp.Expr | None:
@@ -227,7 +325,7 @@ def _simple_pole(rate: sp.Expr) -> sp.Expr | None:
 
 def _ends_at_pole(rate: sp.Expr) -> bool:
     """Whether `intensity` has a value only while the formula still drives the model."""
-    return is_bounded(rate, _RUNNING) or _simple_pole(rate) is not None
+    return _looks_bounded(rate) or _simple_pole(rate) is not None
 
 
 def _accumulation(expr: sp.Integral | sp.Sum, reading: Reading) -> sp.Expr:
@@ -235,34 +333,16 @@ def _accumulation(expr: sp.Integral | sp.Sum, reading: Reading) -> sp.Expr:
     source = expr.func(expr.function, *inner) if inner else expr.function
     if len(ends) != 2 or ends[0].has(sp.oo, -sp.oo) or ends[1].has(-sp.oo):
         raise Unsupported("a range without a beginning")
-    if any(limit[2].has(sp.oo) for each in source.atoms(sp.Integral, sp.Sum) for limit in each.limits):
-        raise Unsupported("two limits that may not be taken together")
     body, (low, high) = without(_read(source, reading), Given), (_read(end, reading) for end in ends)
-    if is_endless(body) and high == sp.oo and not _grows(body):
-        raise Unsupported("two limits that may not be taken together")
+    # A name of its own keeps the variable apart from a parameter of the same name, and from what is known of that.
+    own = sp.Symbol(f"_b{height(body)}")
+    body, variable = put(body, {variable: own}), own
     if isinstance(expr, sp.Integral):
         value, conditions = Area(body, variable, low, high), []
     else:
         value = Series(body, variable, low, high + 1)
         count = high + 1 - low
         conditions = [] if high == sp.oo else [Condition(count, kind="whole"), Condition(count, NONNEGATIVE)]
+    if is_endless(body):
+        value = Provided.of(value, Provided.EXCHANGE, as_subject(value))
     return Given.of(value, *conditions, *([Condition(value, kind="finite")] if high == sp.oo else []))
-
-
-def _grows(expr: sp.Expr) -> bool:
-    """Whether it is plainly not negative, and grows with the horizon, so that convergence is monotone."""
-    if isinstance(expr, sp.exp | Passage | Level | Opaque):
-        return not is_endless(expr)
-    if isinstance(expr, Cases):
-        return not is_endless(expr.args[1]) and all(map(_grows, expr.args[2:]))
-    if isinstance(expr, Accumulation):
-        return expr.high.has(sp.oo) and _grows(expr.body)
-    if isinstance(expr, sp.Pow):
-        return _grows(expr.base) and (not is_endless(expr) or (expr.exp.is_Rational and expr.exp > 0))
-    if isinstance(expr, RATES):
-        return not expr.partials
-    return (
-        all(map(_grows, expr.args))
-        if isinstance(expr, sp.Add | sp.Mul)
-        else bool(expr.is_Rational and expr >= 0)
-    )

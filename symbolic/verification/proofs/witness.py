@@ -9,10 +9,10 @@ import sympy as sp
 from symbolic.model.nodes import Applied
 from symbolic.verification.proofs.cases import Case
 from symbolic.verification.proofs.elimination import Echelon
-from symbolic.verification.proofs.forms import Forms, Setting
-from symbolic.verification.proofs.nodes import HORIZON, NONZERO, found
+from symbolic.verification.proofs.nodes import HORIZON, NONZERO, nodes_in
 from symbolic.verification.proofs.polynomials import Poly, Unsupported
-from symbolic.verification.proofs.relations import Relations, unknowns
+from symbolic.verification.proofs.relations import Relations
+from symbolic.verification.proofs.scope import Scope, Setting, unknowns
 from symbolic.verification.proofs.signs import Split, Vacuous
 
 MOST_TRIALS = 200
@@ -21,7 +21,7 @@ _ORDINARY = [
 ]
 
 
-def is_inhabited(case: Case, forms: Forms, assumed: bool) -> bool:
+def is_inhabited(case: Case, forms: Scope, assumed: bool) -> bool:
     """Whether no denominator is 0 by the model's equations, and some values meet what was `assumed`.
 
     Linear conditions were checked as they were learned. For the others, values are looked for.
@@ -33,7 +33,7 @@ def is_inhabited(case: Case, forms: Forms, assumed: bool) -> bool:
     return not assumed or _has_values(case, iter(range(MOST_TRIALS)))
 
 
-def _is_zero_by_relations(forms: Forms, value: Poly) -> bool:
+def _is_zero_by_relations(forms: Scope, value: Poly) -> bool:
     if HORIZON in value.symbols or not unknowns(value) or len({c > 0 for c in value.terms.values()}) == 1:
         return False
     echelon, relations = Echelon(forms), Relations(forms)
@@ -51,7 +51,7 @@ def _has_values(case: Case, trials: Iterator[int]) -> bool:
         known = case.forms(Setting()).facts.known
     except (Vacuous, Unsupported, Split):
         return False
-    plain = [fact for fact, signs in known.items() if signs != NONZERO and not found(fact.expr, Applied)]
+    plain = [fact for fact, signs in known.items() if signs != NONZERO and not nodes_in(fact.expr, Applied)]
     curved = [fact for fact in plain if not _is_linear(fact)]
     if not curved:
         return True

@@ -12,18 +12,11 @@ from symbolic.verification.proofs.cases import Case
 from symbolic.verification.proofs.display import Display, quantities_in
 from symbolic.verification.proofs.elimination import CONTINUITY, multipliers
 from symbolic.verification.proofs.equalities import Argument
-from symbolic.verification.proofs.forms import Forms
-from symbolic.verification.proofs.nodes import (
-    RELATIONS,
-    Accumulation,
-    Condition,
-    Rate,
-    found,
-    is_endless,
-)
+from symbolic.verification.proofs.nodes import RELATIONS, Accumulation, Condition, Rate, is_endless, nodes_in
 from symbolic.verification.proofs.polynomials import Poly, Unsupported, atom_key
 from symbolic.verification.proofs.proof import Proof
 from symbolic.verification.proofs.relations import Relation
+from symbolic.verification.proofs.scope import Scope
 from symbolic.verification.proofs.signs import Split
 from symbolic.verification.proofs.translation import Reading
 from symbolic.verification.proofs.uniqueness import Path
@@ -61,7 +54,7 @@ class Settled:
 
     case: Case
     reading: Reading
-    forms: Forms
+    forms: Scope
     argument: Argument
 
 
@@ -75,7 +68,12 @@ def written(statement: sp.Rel, cases: list[Settled], provisos: tuple[sp.Basic, .
         steps.append(Step("The same means settle the case", _case(each, display)))
     if len(cases) > MOST_CASES:
         steps.append(Step(f"They also settle the {len(cases) - MOST_CASES} cases that remain."))
-    return Proof(tuple(steps), tuple(dict.fromkeys(_conditions(statement, cases, displays[0]))), provisos)
+    checked = tuple(sorted(set().union(*(case.forms.setting.side_conditions for case in cases))))
+    if checked:
+        listed = "; ".join(f"{condition.subject} is {condition.shown}" for condition in checked)
+        steps.append(Step(f"These side conditions were checked, each where its rule was applied: {listed}."))
+    conditions = tuple(dict.fromkeys(_conditions(statement, cases, displays[0])))
+    return Proof(tuple(steps), conditions, provisos, checked)
 
 
 def _opening(first: Settled, display: Display, count: int) -> Iterator[Step]:
@@ -87,7 +85,7 @@ def _opening(first: Settled, display: Display, count: int) -> Iterator[Step]:
         yield Step(f"There are {count} cases. In the first", _case(first, display))
     elif solved := _solved(first, display):
         yield Step("The assumptions give", solved)
-    if found(first.case.value, Rate) and not first.reading.by_terms:
+    if nodes_in(first.case.value, Rate) and not first.reading.by_terms:
         yield Step("The argument holds for any intensities, whatever their formulas.")
     if is_endless(first.case.value):
         yield Step(
@@ -210,7 +208,7 @@ def _equation(value: Poly, display: Display) -> sp.Eq | None:
 
 def _relation(condition: Condition, display: Display) -> sp.Basic | None:
     shown = display.plain(condition.value)
-    if shown is None or condition.kind != "sign" or shown.is_number:
+    if shown is None or condition.kind not in ("sign", "case") or shown.is_number:
         return None
     sign = next(key for key, signs in RELATIONS.items() if signs == condition.signs)
     below = sp.Add(*(each for each in sp.Add.make_args(shown) if each.could_extract_minus_sign()))

@@ -1,21 +1,18 @@
 """The normal form of a transition probability."""
 
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from symbolic.verification.proofs.accumulations import cut
-from symbolic.verification.proofs.nodes import POSITION, POSITIVE, Area, Passage, free, fresh, put, reach
+from symbolic.verification.proofs.nodes import POSITION, POSITIVE, Area, Probability, free, fresh, put, reach
 from symbolic.verification.proofs.polynomials import ONE, ZERO, Poly, Unsupported
 from symbolic.verification.proofs.powers import exponential, power
-from symbolic.verification.proofs.regularity import is_regular
-
-if TYPE_CHECKING:
-    from symbolic.verification.proofs.forms import Forms
+from symbolic.verification.proofs.regularity import is_bounded
+from symbolic.verification.proofs.scope import Scope
 
 
-def form(forms: "Forms", node: Passage) -> Poly:
+def form(forms: Scope, node: Probability) -> Poly:
     if 0 in node.rates.values():
         return forms(node.between(node.source, node.target, node.start, node.end))
     start = forms(node.start)
@@ -25,7 +22,7 @@ def form(forms: "Forms", node: Passage) -> Poly:
     if not forms.facts.holds(end - start):
         raise Unsupported("a probability that may run backwards")
     running = forms.over(start, end, "closed").variable
-    tame = all(is_regular(forms, rate, start, end) for _, _, rate in node.flows(running))
+    tame = all(is_bounded(forms, rate, start, end, "an intensity") for _, _, rate in node.flows(running))
     if not tame:
         return _near_pole(forms, node, start, end)
     points = cut(forms, start, end)
@@ -41,7 +38,7 @@ def form(forms: "Forms", node: Passage) -> Poly:
     return _in_one_piece(forms, node, start, end)
 
 
-def _in_one_piece(forms: "Forms", node: Passage, start: Poly, end: Poly) -> Poly:
+def _in_one_piece(forms: Scope, node: Probability, start: Poly, end: Poly) -> Poly:
     i, j, point = node.source, node.target, fresh(node, start.expr, end.expr)
     if len(node.states) == 1:
         forms.setting.rules.add("occupancy")
@@ -68,15 +65,15 @@ def _in_one_piece(forms: "Forms", node: Passage, start: Poly, end: Poly) -> Poly
     return Poly.atom(node.between(i, j, start.expr, end.expr))
 
 
-def _kept(forms: "Forms", rate: sp.Expr, point: sp.Symbol, start: Poly, end: Poly) -> Poly:
+def _kept(forms: Scope, rate: sp.Expr, point: sp.Symbol, start: Poly, end: Poly) -> Poly:
     return exponential(forms, -forms(Area(rate, point, start.expr, end.expr)))
 
 
-def is_homogeneous(node: Passage) -> bool:
+def is_homogeneous(node: Probability) -> bool:
     return not any(POSITION in free(rate) for rate in node.rates.values())
 
 
-def _near_pole(forms: "Forms", node: Passage, start: Poly, end: Poly) -> Poly:
+def _near_pole(forms: Scope, node: Probability, start: Poly, end: Poly) -> Poly:
     """One state that de Moivre's law closes, or the one exit from it."""
     i, j = node.source, node.target
     if list(node.rates) == [(i, j)]:
@@ -95,5 +92,5 @@ def _near_pole(forms: "Forms", node: Passage, start: Poly, end: Poly) -> Poly:
     forms.setting.rules.add("pole")
     if not forms.facts.choose(pole - end, POSITIVE):
         return ZERO
-    others = forms(Passage.of(i, i, start.expr, end.expr, {(i, None): total - poles[0]}))
+    others = forms(Probability.of(i, i, start.expr, end.expr, {(i, None): total - poles[0]}))
     return others * power(forms, (pole - end).expr / (pole - start).expr, order.expr)

@@ -1,0 +1,113 @@
+"""The only door to a derivative. Whatever leaves by it has its side condition checked, or attached."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symbolic.verification.proofs.derivatives import aligned, formal_derivative
+from symbolic.verification.proofs.nodes import (
+    NONNEGATIVE,
+    NONPOSITIVE,
+    NONZERO,
+    Cases,
+    Count,
+    Given,
+    Kink,
+    Origin,
+    Provided,
+    as_subject,
+    free,
+    nodes_in,
+    nudged,
+    put,
+    rebuilt,
+)
+from symbolic.verification.proofs.polynomials import ZERO, Poly, Unsupported
+from symbolic.verification.proofs.regularity import is_smooth
+from symbolic.verification.proofs.scope import Scope
+
+
+@dataclass(frozen=True)
+class Smooth:
+    """A function of the variable of `inner` that is the integral of its slope from 0 to `length`.
+
+    Only `smooth_on` makes one.
+    """
+
+    function: sp.Expr
+    scope: Scope
+    length: Poly
+
+    @property
+    def inner(self) -> Scope:
+        return self.scope.over(ZERO, self.length, "open")
+
+    def slope(self) -> Poly:
+        return self.inner(
+            formal_derivative(aligned(self.function, self.inner.variable), self.inner.variable)
+        ).cancelled()
+
+    def at(self, point: Poly) -> Poly:
+        return self.scope(put(self.function, {self.inner.variable: point.expr}))
+
+    def rise(self) -> Poly:
+        return self.at(self.length) - self.at(ZERO)
+
+
+def smooth_on(scope: Scope, function: sp.Expr, length: Poly, rule: str) -> Smooth | None:
+    """`function`, of the next bound variable, if it is smooth from 0 to `length`."""
+    smooth = Smooth(function, scope, length)
+    try:
+        subject = aligned(function, smooth.inner.variable)
+    except Unsupported:
+        return None
+    return smooth if is_smooth(scope, subject, ZERO, length, rule) else None
+
+
+def derivative(expr: sp.Expr, symbol: sp.Symbol, edges: Sequence[sp.Expr] = ()) -> sp.Expr:
+    """The derivative from the right, or from the left where one of `edges` is 0, provided `expr` is smooth there.
+
+    Either is the two-sided derivative wherever there is one.
+    """
+    expr, side = aligned(expr, symbol), sp.S.One
+    for edge in edges:
+        side = Cases.of(edge, NONZERO, side, sp.S.NegativeOne)
+    value = _beside(formal_derivative(expr, symbol), symbol, side, frozenset())
+    return Provided.of(value, Provided.SMOOTH, nudged(as_subject(expr), symbol))
+
+
+def _beside(expr: sp.Expr, symbol: sp.Symbol, side: sp.Expr, required: frozenset[sp.Expr]) -> sp.Expr:
+    """The limit of `expr` as `symbol` comes to its value from one side.
+
+    The `required` margins are not negative wherever `expr` has a value.
+    """
+    if symbol not in free(expr) or not nodes_in(expr, (Cases, Kink, sp.floor, sp.ceiling)):
+        return expr
+    if isinstance(expr, Count | Origin):
+        return expr
+
+    def limit(part: sp.Expr) -> sp.Expr:
+        return _beside(part, symbol, side, required)
+
+    if isinstance(expr, Given):
+        required |= {rule.value for rule in expr.conditions if rule.signs == NONNEGATIVE}
+    if isinstance(expr, Given | Provided):
+        return expr.func(expr.args[0], limit(expr.args[1]), *expr.args[2:])
+    if isinstance(expr, Cases) and expr.signs == NONNEGATIVE and expr.margin in required:
+        return limit(expr.then)
+    stairs = isinstance(expr, sp.floor | sp.ceiling)
+    if not (stairs or isinstance(expr, Kink) or (isinstance(expr, Cases) and not expr.continuous)):
+        return rebuilt(expr, [limit(arg) for arg in expr.args])
+    level = expr.args[0] if stairs else expr.margin
+    if (slope := formal_derivative(level, symbol)) == 0:
+        return rebuilt(expr, [limit(arg) for arg in expr.args])
+    straight = not isinstance(expr, Kink) and formal_derivative(slope, symbol) == 0
+    level, slope = limit(level), side * limit(slope)
+    if not stairs:
+        return Kink.of(level, expr.signs, limit(expr.then), limit(expr.otherwise), slope, straight)
+    # At a whole number, a floor is right when it rises and a ceiling when it falls. The other is 1 off.
+    below, above = sp.floor(level, evaluate=False), sp.ceiling(level, evaluate=False)
+    if isinstance(expr, sp.floor):
+        return Kink.of(sp.S.Zero, NONNEGATIVE, below, above - 1, slope, straight)
+    return Kink.of(sp.S.Zero, NONPOSITIVE, above, below + 1, slope, straight)
