@@ -74,7 +74,8 @@ def derivative(expr: sp.Expr, symbol: sp.Symbol, edges: Sequence[sp.Expr] = ()) 
     for edge in edges:
         side = Cases.of(edge, NONZERO, side, sp.S.NegativeOne)
     value = _beside(formal_derivative(expr, symbol), symbol, side, frozenset())
-    return Provided.of(value, Provided.SMOOTH, nudged(as_subject(expr), symbol))
+    subject = as_subject(_beside(expr, symbol, side, frozenset()))
+    return Provided.of(value, Provided.SMOOTH, nudged(subject, symbol))
 
 
 def _beside(expr: sp.Expr, symbol: sp.Symbol, side: sp.Expr, required: frozenset[sp.Expr]) -> sp.Expr:

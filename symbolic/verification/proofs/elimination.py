@@ -10,12 +10,7 @@ from typing import Any
 import sympy as sp
 
 from symbolic.verification.proofs.calculus import derivative
-from symbolic.verification.proofs.nodes import (
-    HORIZON,
-    NIL,
-    NONZERO,
-    Accumulation,
-)
+from symbolic.verification.proofs.nodes import HORIZON, NIL, NONZERO, Accumulation
 from symbolic.verification.proofs.polynomials import (
     ONE,
     UNIT,

@@ -201,11 +201,11 @@ class _Analysis:
         # The base may be 0, where the power jumps from 1 to 0 as the exponent leaves 0.
         if not (self.has(base, wanted) and self._has_signs(base, NONNEGATIVE)):
             return False
-        if wanted <= Property.BOUNDED:
+        if wanted <= Property.BOUNDED and not (self.near and self._moves(exponent)):
             return self._has_signs(exponent, NONNEGATIVE)
         if not self._has_signs(exponent, POSITIVE):
             return False
-        if wanted == Property.CONTINUOUS:
+        if wanted <= Property.CONTINUOUS:
             return True
         if self._moves(exponent):
             return False  # The formal derivative holds the logarithm of the base.
@@ -234,12 +234,13 @@ class _Analysis:
         if not self.has(margin, wanted if self._moves(margin) else min(wanted, Property.BOUNDED)):
             return False
         fixed = not self._moves(margin) and self.ranging.isdisjoint(free(margin))
+        beside = self.near and wanted == Property.SMOOTH and self.ranging.isdisjoint(free(margin))
         for branch, signs in ((node.then, node.signs), (node.otherwise, ANY - node.signs)):
             if replace(self, splitting=False).attempt(branch, wanted):
                 continue
-            level, part = self._form(margin), signs if fixed and type(node) is Cases else signs | NIL
-            if not fixed and not self._is_closed_by(margin):
+            if not (fixed or beside or self._is_closed_by(margin)):
                 return False
+            level, part = self._form(margin), signs if fixed and type(node) is Cases else signs | NIL
             if not self.scope.facts.signs(level) & part:
                 continue
             if not replace(self, scope=self.scope.knowing(level, part)).has(branch, wanted):
@@ -260,8 +261,12 @@ class _Analysis:
             return False
         if endless and not self._converges_uniformly(node, wanted):
             return False
-        if self.near and not summed and not self.ranging and not self._moves(node.body):
-            return all(self.has(node.at(end), Property.BOUNDED) for end in ends if self._moves(end))
+        if self.near and wanted == Property.SMOOTH and not summed:
+            # Leibniz's rule reads the integrand at each end that moves.
+            if not all(self.has(node.at(end), Property.BOUNDED) for end in ends if self._moves(end)):
+                return False
+            if not self.ranging and not self._moves(node.body):
+                return True
         low = self._form(node.low)
         high = low + Poly.atom(HORIZON) if endless else self._form(node.high)
         if not self.scope.facts.holds(high - low):

@@ -13,15 +13,7 @@ import sympy as sp
 from symbolic.verification.proofs.accumulations import accumulate
 from symbolic.verification.proofs.calculus import smooth_on
 from symbolic.verification.proofs.guesses import from_earlier_states, primitives, summands
-from symbolic.verification.proofs.nodes import (
-    Accumulation,
-    Area,
-    Level,
-    Probability,
-    Series,
-    nodes_in,
-    put,
-)
+from symbolic.verification.proofs.nodes import Accumulation, Area, Level, Probability, Series, nodes_in, put
 from symbolic.verification.proofs.polynomials import (
     UNIT,
     ZERO,

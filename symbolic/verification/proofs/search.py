@@ -84,6 +84,8 @@ class Search:
             sides = [substitute(side, dict.fromkeys(endless, sp.oo)) for side in sides]
         elif 0 not in self.signs:
             return None  # What holds for each finite value holds in the limit, unless it is strict.
+        else:
+            domain = domain.assuming(*(symbol >= 1 for symbol in endless))
         for plan, roots in self._plans(sides, domain):
             detail = plan.reading.explicit, plan.reading.by_terms
             if self._steps[detail] <= 0:

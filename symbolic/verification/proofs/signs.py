@@ -29,6 +29,7 @@ from symbolic.verification.proofs.nodes import (
     Signs,
 )
 from symbolic.verification.proofs.polynomials import (
+    ONE,
     UNIT,
     Atom,
     Exp,
@@ -307,6 +308,9 @@ class Facts:
             yield value, self._product(1, monomial)
         elif type(atom) is Floor:
             yield from ((atom.of - value, NONNEGATIVE), (value + 1 - atom.of, POSITIVE))
+        elif type(atom) in (sp.erf, sp.sin, sp.cos):
+            inside = POSITIVE if type(atom) is sp.erf else NONNEGATIVE
+            yield from ((value, self.atom_signs(atom)), (value + 1, inside), (ONE - value, inside))
         else:
             yield value, self.atom_signs(atom)
 

@@ -277,12 +277,12 @@ def _written(formula: sp.Expr) -> sp.Expr | None:
 
 @lru_cache(1024)
 def _looks_bounded(rate: sp.Expr) -> bool:
-    """Whether it has no pole while its parameters are positive. This guides a reading, and proves nothing."""
+    """Whether it has no pole while x and its parameters are positive. This guides a reading, and proves nothing."""
     if (written := _written(rate)) is None:
         return False
     forms = Forms(Setting(effort=Effort(_GLANCE)))
     for symbol in sorted(free(written) - _RUNNING, key=str):
-        forms.facts.record(Poly.atom(symbol), NONNEGATIVE if symbol == x else POSITIVE)
+        forms.facts.record(Poly.atom(symbol), POSITIVE)
     try:
         return is_locally_bounded(forms, written, (t, duration))
     except Exhausted:
