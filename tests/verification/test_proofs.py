@@ -1,8 +1,8 @@
-"""The prover on its own, so that no counterexample hides a false proof.
+"""The prover on its own, so that no counterexample hides a false proof. Run as a script, it counts the proofs."""
 
-Run as a script, it also tries the dear statements, and the near misses with its full patience.
-"""
-
+import os
+import subprocess
+import sys
 import tomllib
 from functools import cache
 from math import inf
@@ -13,11 +13,12 @@ import sympy as sp
 
 from symbolic import evaluate, loads, parse
 from symbolic.verification.domain import Domain
+from symbolic.verification.proofs.proof import SideCondition
 from symbolic.verification.proofs.prove import prove
 
 GROUPS = {
     name: group
-    for file in ("proof_cases.toml", "textbook_cases.toml")
+    for file in ("proof_cases.toml", "textbook_cases.toml", "side_condition_cases.toml")
     for name, group in tomllib.loads(Path(__file__).with_name(file).read_text("utf-8")).items()
 }
 
@@ -37,7 +38,10 @@ def cases(kind):
     return [(name, text) for name, group in GROUPS.items() for text in group.get(kind, [])]
 
 
-@pytest.mark.parametrize(("name", "text"), cases("true"))
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [*cases("true"), *(pytest.param(*case, marks=pytest.mark.slow) for case in cases("dear"))],
+)
 def test_a_true_statement_is_proved(name, text):
     proof = proof_of(name, text)
     assert proof is not None
@@ -45,10 +49,40 @@ def test_a_true_statement_is_proved(name, text):
     assert not proof.provisos
 
 
+@pytest.mark.parametrize("patience", [0.04, pytest.param(1, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("name", "text"), cases("false"))
-def test_a_near_miss_is_not_proved(name, text):
-    proof = proof_of(name, text, patience=0.04)
+def test_a_near_miss_is_not_proved(name, text, patience):
+    proof = proof_of(name, text, patience)
     assert proof is None or proof.provisos
+
+
+def test_the_work_depends_neither_on_hashes_nor_on_what_was_proved_before():
+    chosen = cases("true")[::16]
+    program = (
+        "import runpy, sys; module = runpy.run_path(sys.argv[1]);"
+        f"print([module['proof_of'](*case).work for case in {chosen[::-1]!r}][::-1])"
+    )
+    seeded = os.environ | {"PYTHONHASHSEED": "12345", "PYTHONPATH": os.pathsep.join(sys.path)}
+    other = subprocess.run(
+        [sys.executable, "-c", program, __file__], env=seeded, capture_output=True, text=True, check=True
+    )
+    assert other.stdout.strip() == str([proof_of(*case).work for case in chosen])
+
+
+def test_a_proof_lists_its_side_conditions():
+    proof = proof_of("life", "insurance(a, d) + endowment(a, a) = 1 - delta*annuity(a, a)")
+    assert SideCondition("a function whose derivative is integrated", "smooth") in proof.side_conditions
+    assert "a function whose derivative is integrated is smooth" in proof.steps[-1].text
+    assert not proof_of("algebra", "y^2 + z^2 >= 2*y*z").side_conditions
+
+
+def test_an_internal_error_is_not_swallowed(monkeypatch):
+    def overflow(*arguments):
+        raise RecursionError
+
+    monkeypatch.setattr("symbolic.verification.proofs.search.shown_zero", overflow)
+    with pytest.raises(RecursionError):
+        proof_of("life", "insurance(a, d) + endowment(a, a) = 1 - delta*annuity(a, a)")
 
 
 def test_a_proof_names_its_conditions():
@@ -68,7 +102,7 @@ def test_what_needs_a_positive_force_is_proved_only_with_that_proviso():
 def test_the_printed_steps_are_true_and_add_up_to_the_statement():
     text = "(delta + mu + theta)*apv(S, n=n) + (delta + mu + sigma)*apv(E, n=n) - xi*apv(R, n=n)"
     text += " = 1 + mu*integral(exp(-delta*u), u, 0, n) - exp(-delta*n)*share([S, E], t=n); delta > 0"
-    *_, relations, combination = proof_of("seirs", text).steps
+    *_, relations, combination, _ = proof_of("seirs", text).steps
     weights = [each.rhs for each in combination.equations]
     total = sum(c * (each.lhs - each.rhs) for c, each in zip(weights, relations.equations, strict=True))
     assert not sp.expand(total).has(sp.Integral)

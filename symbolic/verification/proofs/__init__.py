@@ -1,1 +1,1 @@
-"""Exact proofs of equations and inequalities between quantities."""
+"""Exact proofs. docs/proofs.md says which of these modules a reader must trust."""

@@ -10,6 +10,7 @@ from symbolic.verification.proofs.nodes import (
     NONNEGATIVE,
     NONPOSITIVE,
     NONZERO,
+    Accumulation,
     Cases,
     Count,
     Given,
@@ -18,6 +19,7 @@ from symbolic.verification.proofs.nodes import (
     Provided,
     as_subject,
     free,
+    is_endless,
     nodes_in,
     nudged,
     put,
@@ -106,9 +108,18 @@ def _beside(expr: sp.Expr, symbol: sp.Symbol, side: sp.Expr, required: frozenset
     straight = not isinstance(expr, Kink) and formal_derivative(slope, symbol) == 0
     level, slope = limit(level), side * limit(slope)
     if not stairs:
+        if _may_lack_a_value(expr.then, symbol) or _may_lack_a_value(expr.otherwise, symbol):
+            slope, straight = sp.S.Zero, False  # So nothing decides where the margin is 0.
         return Kink.of(level, expr.signs, limit(expr.then), limit(expr.otherwise), slope, straight)
     # At a whole number, a floor is right when it rises and a ceiling when it falls. The other is 1 off.
     below, above = sp.floor(level, evaluate=False), sp.ceiling(level, evaluate=False)
     if isinstance(expr, sp.floor):
         return Kink.of(sp.S.Zero, NONNEGATIVE, below, above - 1, slope, straight)
     return Kink.of(sp.S.Zero, NONPOSITIVE, above, below + 1, slope, straight)
+
+
+def _may_lack_a_value(branch: sp.Expr, symbol: sp.Symbol) -> bool:
+    """Whether it rests on what may fail at the very point where it begins: convergence, or a strict inequality."""
+    conditions = (condition for node in nodes_in(branch, Given) for condition in node.conditions)
+    strict = any(0 not in condition.signs and symbol in free(condition.value) for condition in conditions)
+    return strict or any(is_endless(node) and symbol in free(node) for node in nodes_in(branch, Accumulation))

@@ -23,8 +23,6 @@ from symbolic.verification.proofs.nodes import (
     Probability,
     Provided,
     Rate,
-    is_endless,
-    nodes_in,
 )
 from symbolic.verification.proofs.polynomials import ONE, Floor, Number, Poly, Unsupported
 from symbolic.verification.proofs.regularity import is_smooth_near
@@ -116,18 +114,7 @@ class Forms(Scope):
             if not (facts.choose(margin, NONZERO) or facts.choose(slope, NONZERO)):
                 raise Unsupported("a condition touches 0 without crossing it")
         ahead = 1 if facts.choose(slope, POSITIVE) else -1
-        # Where the margin is 0, the branch beside the point is read at a point that is not its own.
-        borrowed = (ahead in kink.signs) != (0 in kink.signs)
-        branch = kink.then if ahead in kink.signs else kink.otherwise
-        if borrowed and _may_lack_a_value(branch) and not facts.choose(margin, NONZERO):
-            raise Unsupported("a branch may have no value where it begins")
         return facts.choose(margin, kink.signs | NIL if ahead in kink.signs else kink.signs - NIL)
-
-
-def _may_lack_a_value(branch: sp.Expr) -> bool:
-    """Whether it rests on a condition that need not hold in a limit: convergence, or a strict inequality."""
-    conditions = (condition for node in nodes_in(branch, Given) for condition in node.conditions)
-    return is_endless(branch) or any(0 not in condition.signs for condition in conditions)
 
 
 def check_provision(scope: Scope, node: Provided) -> None:

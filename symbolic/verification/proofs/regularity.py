@@ -146,7 +146,7 @@ class _Analysis:
         if kind in (sp.Add, sp.Mul, *ENTIRE):
             return all(self.has(arg, wanted) for arg in expr.args)
         if kind in (sp.Pow, Surd):
-            return self._power(*expr.args, wanted)
+            return self._power(expr.args[0], expr.args[1], wanted)
         if kind is sp.log:
             return self._is_clear_of_zero(expr.args[0], POSITIVE, wanted)
         if kind in (sp.floor, sp.ceiling):
@@ -230,8 +230,16 @@ class _Analysis:
         """Each branch must have the property on the closure of its own part."""
         margin, joined = node.margin, type(node) is Cases and node.continuous
         if not (joined or self._may_jump(margin, wanted)):
-            return False
+            throughout = type(node) is Cases and not self.near and self._has_signs(margin, node.signs)
+            return throughout and self.has(margin, Property.BOUNDED) and self.has(node.then, wanted)
         if not self.has(margin, wanted if self._moves(margin) else min(wanted, Property.BOUNDED)):
+            return False
+        if (
+            type(node) is Kink
+            and node.slope == 0
+            and not node.straight
+            and not self._has_signs(margin, NONZERO)
+        ):
             return False
         fixed = not self._moves(margin) and self.ranging.isdisjoint(free(margin))
         beside = self.near and wanted == Property.SMOOTH and self.ranging.isdisjoint(free(margin))

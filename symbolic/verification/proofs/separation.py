@@ -78,7 +78,7 @@ def is_transform(expr: sp.Expr, parameters: Symbols, running: Symbols) -> bool:
 
 def split_factors(expr: sp.Expr, parameters: Symbols, running: Symbols) -> tuple[sp.Expr, sp.Expr]:
     """The factors that hold the parameters but not the variable, and the others."""
-    outside, inside = [], []
+    outside, inside = list[sp.Expr](), list[sp.Expr]()
     for factor in sp.Mul.make_args(expr):
         constant = running.isdisjoint(free(factor)) and not parameters.isdisjoint(free(factor))
         (outside if constant else inside).append(factor)
