@@ -17,13 +17,10 @@ from symbolic.verification.proofs.nodes import (
     NONZERO,
     RELATIONS,
     Accumulation,
-    Cases,
     Condition,
     Given,
-    Kink,
     Level,
     Probability,
-    Provided,
     Series,
     nodes_in,
     put,
@@ -73,18 +70,6 @@ def bounds(domain: Domain, symbols: frozenset[sp.Symbol]) -> list[Condition]:
         margins = [margin for margin in (symbol - low, high - symbol) if not margin.has(sp.oo)]
         conditions += [Condition(without(translate(each, Reading()), Given), NONNEGATIVE) for each in margins]
     return conditions
-
-
-def givens(expr: sp.Expr) -> list[Condition]:
-    """The conditions that hold whichever branches are taken."""
-    if isinstance(expr, Cases | Kink):
-        return givens(expr.margin)
-    if isinstance(expr, Probability | Level):
-        return []
-    parts = expr.args[2:] if isinstance(expr, Accumulation) else expr.args
-    parts = parts[:2] if isinstance(expr, Provided) else parts
-    inside = [each for part in dict.fromkeys(parts) if nodes_in(part, Given) for each in givens(part)]
-    return list(dict.fromkeys([*inside, *expr.conditions] if isinstance(expr, Given) else inside))
 
 
 class _Solved(Exception):

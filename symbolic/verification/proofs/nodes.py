@@ -453,6 +453,18 @@ def nodes_in(expr: sp.Basic, kind: Any) -> tuple[Any, ...]:
     return tuple(dict.fromkeys([expr, *inside] if isinstance(expr, kind) else inside))
 
 
+def givens(expr: sp.Expr) -> list[Condition]:
+    """The conditions that hold whichever branches are taken."""
+    if isinstance(expr, Cases | Kink):
+        return givens(expr.margin)
+    if isinstance(expr, Probability | Level):
+        return []
+    parts = expr.args[2:] if isinstance(expr, Accumulation) else expr.args
+    parts = parts[:2] if isinstance(expr, Provided) else parts
+    inside = [each for part in dict.fromkeys(parts) if nodes_in(part, Given) for each in givens(part)]
+    return list(dict.fromkeys([*inside, *expr.conditions] if isinstance(expr, Given) else inside))
+
+
 def is_endless(expr: sp.Expr) -> bool:
     """Whether it holds a sum, an integral or a probability that is taken to infinity."""
     return any(

@@ -17,7 +17,7 @@ from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.probabilities import Formula
 from symbolic.quantities.valuation import Expectation
 from symbolic.verification.domain import Domain
-from symbolic.verification.proofs.cases import Case, alternatives, bounds, givens
+from symbolic.verification.proofs.cases import Case, alternatives, bounds
 from symbolic.verification.proofs.convergence import follows_its_limits
 from symbolic.verification.proofs.effort import Effort, Exhausted
 from symbolic.verification.proofs.endless import is_only_an_end
@@ -33,6 +33,7 @@ from symbolic.verification.proofs.nodes import (
     Probability,
     Signs,
     free,
+    givens,
     is_bound,
     nodes_in,
 )

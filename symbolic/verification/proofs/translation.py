@@ -1,6 +1,7 @@
 """From a user's expression to the nodes of a proof, with all that its having a value implies."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import lru_cache, partial, reduce
 
@@ -45,6 +46,7 @@ from symbolic.verification.proofs.nodes import (
     Series,
     as_subject,
     free,
+    givens,
     height,
     is_endless,
     larger,
@@ -160,6 +162,15 @@ def _rewritten(expr: sp.Expr, reading: Reading) -> sp.Expr:
     if type(expr) is AbstractRate or (type(expr) is TableForce and _is_life_table(expr)):
         return expr.func(*args)
     raise Unsupported(f"proofs do not know {type(expr).__name__}")
+
+
+def _restricted(value: sp.Expr, terms: Iterable[sp.Expr], reading: Reading) -> sp.Expr:
+    """`value`, given what follows from each of `terms` having a value. Leaving one out is always safe."""
+    conditions: list[Condition] = []
+    for term in terms:
+        with suppress(Unsupported):
+            conditions += givens(_read(term, reading))
+    return Given.of(_read(value, reading), *conditions)
 
 
 def _is_life_table(force: TableForce) -> bool:
