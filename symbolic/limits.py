@@ -15,6 +15,7 @@ EXPONENT = 10_000
 FREQUENCY = 10_000
 MOMENT_ORDER = 12
 LIVES = 5  # in one status or mean; a last survivor has a term for each subset of them
+STATE_CASES = 400  # of a statement with free state indices
 RANDOM_STEPS = 12  # conditions and extrema in a function of lifetimes
 LINKED_POLICIES = 12  # contracts, each on its basis, whose reserves or premiums one amount leads to
 TOML_NESTING = 40  # brackets within brackets, or parts of a dotted key

@@ -102,7 +102,7 @@ class SummedSurvivors(Column):
     def value(cls, subject: Subject, wait: sp.Expr, **basis: sp.Expr) -> sp.Expr:
         state = subject.arguments[0]
         if cls is TwiceSummedSurvivors:
-            since = _unused(subject.model)
+            since = unused_symbol(subject.model, "since")
             basis |= {"amount": t - since + 1, since.name: wait}
         return annuity(subject.model, state, state, start=wait, n=sp.oo, frequency=1, **basis)
 
@@ -119,7 +119,7 @@ class Deaths(Column):
     def value(cls, subject: Subject, wait: sp.Expr, **basis: sp.Expr) -> sp.Expr:
         model, (state, causes) = subject.model, subject.arguments
         if cls is TwiceSummedDeaths:
-            since = _unused(model)
+            since = unused_symbol(model, "since")
             basis |= {"amount": sp.floor(t - since) + 1, since.name: wait}
         end = wait + 1 if cls.years == 1 else sp.oo
         return insurance(model, state, _exits(model, state, causes), start=wait, n=end, frequency=1, **basis)
@@ -147,9 +147,8 @@ def _exits(model: Model, state: str, causes: tuple[str, ...] | None) -> list[Edg
     return list(find_edges([(state, cause) for cause in causes], model.states, model.edges))
 
 
-def _unused(model: Model) -> sp.Symbol:
-    """A symbol for the years until x. Inside an amount, x itself is the age at which the lives start."""
-    name = "since"
+def unused_symbol(model: Model, name: str) -> sp.Symbol:
+    """A symbol for a fixed time in an amount. There, x, t and n are those of the payment."""
     while name in model.parameters:
         name += "_"
     return sp.Symbol(name)

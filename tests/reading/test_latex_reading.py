@@ -115,7 +115,7 @@ CLASSICAL = pairs(r"""
 {}^2\bar{A}_x - \bar{A}_x^2 ⟹ insurance(0, 1, n=oo, force_of_interest=2*delta) - insurance(0, 1, n=oo)^2
 d\,\ax**{x}                                     ⟹ (1 - exp(-delta))*annuity(0, 0, n=oo, frequency=1)
 a_{x+1}                                         ⟹ annuity(0, 0, x=x + 1, n=oo, frequency=1, arrears=true)
-\bar{a}_{\overline{n}|}                         ⟹ (1 - exp(-delta*n))/delta
+\bar{a}_{\overline{n}|}                         ⟹ when(delta == 0, n, (1 - exp(-delta*n))/delta)
 N_{x+1}/D_x                                     ⟹ Nx(alive, x=x + 1)/Dx(alive)
 \ell_x q_x                                      ⟹ lx(alive)*p(alive, dead, t=1)
 \overset{\circ}{e}_x - e_x                      ⟹ life_expectancy(alive) - curtate_expectancy(alive)

@@ -100,6 +100,10 @@ SHAPES = (
 )
 
 
+OF_LIFETIMES = {"lifetime", "curtate_lifetime", "mean", "var", "cov", "probability"}
+OF_STATES = [name for name in QUANTITIES if name not in OF_LIFETIMES]
+
+
 def random_quantity(model, draw):
     edges = [f'"{each.name}"' for each in model.transitions]
     states, groups = ([f'"{name}"' for name in names] or ["none"] for names in (model.states, model.groups))
@@ -111,10 +115,11 @@ def random_quantity(model, draw):
         "payment": ["premium", "annuity", "insurance"],
         "group": groups,
         "groups": [f"[{', '.join(groups)}]"],
+        "formulas": ["x + 3", "[50, x]"],
         "formula": ["2", "3", f"p({states[0]}, {states[1]})"],
     }
     while True:
-        name = draw.choice([*list(QUANTITIES)[:-10], "p", "annuity", "insurance", "intensity"])
+        name = draw.choice([*OF_STATES, "p", "annuity", "insurance", "intensity"])
         kinds = QUANTITIES[name].arguments
         kinds = kinds[: draw.randint(QUANTITIES[name].required, len(kinds))]
         arguments = [draw.choice(choices[kind]) for kind in kinds]

@@ -57,6 +57,8 @@ def _mean(formula: sp.Expr, lives: _Lives) -> sp.Expr:
     lives = {time: life for time, life in lives.items() if formula.has(time) or not life.is_certain}
     if not lives or formula == 0:
         return formula
+    if formula is sp.nan:  # no case covers these lifetimes, so there must be none
+        return sp.Piecewise((0, sp.Or(*(life.window.high <= life.window.low for life in lives.values()))))
     for method in (_by_fixed_cases, _by_statuses, _by_windows):
         if (value := method(formula, lives)) is not None:
             return value

@@ -1,10 +1,14 @@
 """Relations, the conditions made of them, and cases."""
 
+from contextlib import ExitStack
 from itertools import pairwise
 
 import sympy as sp
 
 from symbolic.errors import InputError
+from symbolic.quantities.lowering import lower
+from symbolic.reading.latex import free_states, two_readings
+from symbolic.reading.latex.pathwise import pathwise
 from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.tokens import (
     RELATIONS,
@@ -23,8 +27,36 @@ _KINDS = dict(zip(RELATIONS, (sp.Eq, sp.Le, sp.Ge, sp.Lt, sp.Gt, sp.Ne), strict=
 
 
 def statement(parser: Reader, tokens: Tokens) -> list[sp.Basic]:
-    """An expression, a condition, or the links of a chain."""
-    if any(each.font == "roman" and each.text in ("and", "or", "not") for each in tokens):
+    """An expression, a condition, or the links of a chain. With free state indices, the links for every state."""
+    parser.statement, parser.clocks = tokens, set()
+    try:
+        read = _statement(parser, tokens)
+    except Misread:
+        if not outside(tokens, *RELATIONS) or not (cases := list(free_states.assignments(parser, tokens))):
+            raise
+        read = list(dict.fromkeys(link for states in cases for link in _for_states(parser, tokens, states)))
+        read = [link for link in read if not _is_trivial(link)] or read[:1]
+    two_readings.check_clocks(parser)
+    with parser.step(tokens[0]):
+        return [pathwise(link) for link in read]
+
+
+def _for_states(parser: Reader, tokens: Tokens, states: dict[str, str]) -> list[sp.Basic]:
+    with ExitStack() as stack:
+        for name, state in states.items():
+            stack.enter_context(parser.indexing(name, state))
+        parser.steps = 0
+        return _statement(parser, tokens)
+
+
+def _is_trivial(link: sp.Basic) -> bool:
+    """Whether it says 0 = 0, as the equations of a state that cannot be reached do."""
+    return isinstance(link, sp.Eq) and lower(link.lhs) == 0 and lower(link.rhs) == 0
+
+
+def _statement(parser: Reader, tokens: Tokens) -> list[sp.Basic]:
+    words = (token for token, depth in zip(tokens, levels(tokens), strict=True) if depth == 0)
+    if any(token.font == "roman" and token.text in ("and", "or", "not") for token in words):
         return [condition(parser, tokens)]
     if not outside(tokens, *RELATIONS, r"\in"):
         return [parser.value(tokens)]
@@ -39,11 +71,14 @@ def cases(parser: Reader, block: Token) -> sp.Expr:
         value, *rest = (_unpunctuated(cell) for cell in split(row, "&"))
         if len(rest) != 1 or not rest[0]:
             raise Misread(row[0].at, "expected a value, then & and its condition")
+        rest[0] = rest[0][rest[0][0].sign == "," and len(rest[0]) > 1 :]
         word, test = rest[0][0].text.strip(" .,") if rest[0][0].font else "", rest[0]
         if word in ("otherwise", "else") and len(test) == 1:
             pieces.append((parser.value(value), sp.true))
         else:
-            pieces.append((parser.value(value), condition(parser, test[word in ("if", "for", "when") :])))
+            pieces.append(
+                (parser.value(value), condition(parser, test[word in ("if", "for", "when", "where") :]))
+            )
     if not pieces:
         raise Misread(block.at, "there are no cases")
     return sp.Piecewise(*pieces)
@@ -53,9 +88,11 @@ def condition(parser: Reader, tokens: Tokens) -> sp.Basic:
     if not tokens:
         raise Misread(parser.last, "expected a condition")
     with parser.step(tokens[0]):
+        if (listed := _listed(parser, tokens)) is not None:
+            return listed
         for words, join in (
-            (("or", r"\lor", r"\vee"), sp.Or),
-            (("and", r"\land", r"\wedge", ","), sp.And),
+            (("or", r"\lor", r"\vee", r"\cup"), sp.Or),
+            (("and", r"\land", r"\wedge", r"\cap", ","), sp.And),
         ):
             places = [k for k, level in enumerate(levels(tokens)) if not level and tokens[k].text in words]
             if places:
@@ -63,12 +100,28 @@ def condition(parser: Reader, tokens: Tokens) -> sp.Basic:
                 return join(*(condition(parser, tokens[start + 1 : end]) for start, end in cuts))
         if tokens[0].font and tokens[0].text == "not":
             return sp.Not(condition(parser, tokens[1:]))
-        if tokens[0].sign == "(" and closing(tokens, 0) == len(tokens) - 1:
+        if tokens[0].sign in ("(", "[", r"\{") and closing(tokens, 0) == len(tokens) - 1:
             return condition(parser, tokens[1:-1])
         chain = links(parser, tokens, evaluate=True)
         if not chain:
             raise InputError("expected a condition, such as x + t < 65")
         return sp.And(*chain)
+
+
+def _listed(parser: Reader, tokens: Tokens) -> sp.Basic | None:
+    """K = 0, 1, ..., n - 1 as the range of a whole number."""
+    left, *right = split(tokens, "=")
+    items = split(right[0], ",") if len(right) == 1 else []
+    signs = [spelled(item) for item in items]
+    if not left or r"\dots" not in signs[1:]:
+        return None
+    place = signs.index(r"\dots")
+    first, last = ([parser.value(item) for item in side] for side in (items[:place], items[place + 1 :]))
+    if any(later - earlier != 1 for side in (first, last) for earlier, later in pairwise(side)):
+        raise InputError("a list with dots is read only in steps of 1")
+    value = parser.value(left)
+    is_whole = sp.true if isinstance(value, sp.floor) else sp.Eq(sp.floor(value), value)
+    return sp.And(first[0] <= value, value <= last[-1] if last else sp.true, is_whole)
 
 
 def links(parser: Reader, tokens: Tokens, evaluate: bool = False) -> list[sp.Basic]:

@@ -13,7 +13,7 @@ from symbolic.quantities.notation.conventions import FUNCTIONS
 from symbolic.reading.arithmetic import bounded, exponential, raised
 from symbolic.reading.latex.glyphs import begins_glyph
 from symbolic.reading.latex.reader import Reader
-from symbolic.reading.latex.tokens import GROUP, Misread
+from symbolic.reading.latex.tokens import GROUP, Misread, closing, split
 
 _LARGEST_FACTORIAL = 160
 _BRACKETS = ("(", "[", r"\{")
@@ -54,6 +54,10 @@ def call(parser: Reader) -> sp.Expr | None:
             return None
         if parser.peek(length) not in _BRACKETS and name not in _ELEMENTARY:
             return None
+    if name == "E" and parser.peek(length) in _BRACKETS:
+        inside = parser.tokens[parser.place + 2 : closing(parser.tokens, parser.place + 1)]
+        if len(split(split(inside, "|")[0], ",")) == 1:
+            return None  # a mean, and no exponential integral
     parser.place += length
     if name in _ELEMENTARY or name in _WAVES:
         return _elementary(parser, name)

@@ -1,16 +1,27 @@
-"""The macros of the actuarialsymbol package, written out as plain scripts."""
+"""The macros of the actuarialsymbol and lifecon packages, written out as plain scripts."""
 
+import re
 from dataclasses import replace
 
 from symbolic.reading.latex.tokens import GROUP, Misread, Token, Tokens, closing, group
 
-_LETTERS = {f"\\{letter}x": letter for letter in "ldpqAEasPVW"}
+_LETTERS = {f"\\{letter}x": letter for letter in "lLdDpqAEasPVW"}
 _ACCENTED = {r"\eringx": (r"\mathring", "e"), r"\aringx": (r"\mathring", "a")}
 _STARS = ("", r"\bar", r"\ddot")
 
 # Each status takes the life and the term, and says over which of them the 1 stands.
 _STATUSES = {r"\endow": None, r"\term": 0, r"\pureendow": 1}
-_PRECEDENCE = {r"\itop": "1", r"\firsttop": "1", r"\iitop": "2", r"\secondtop": "2"}
+_PRECEDENCE = {
+    r"\itop": "1",
+    r"\firsttop": "1",
+    r"\iitop": "2",
+    r"\secondtop": "2",
+    r"\iiitop": "3",
+    r"\thirdtop": "3",
+}
+_VARYING = re.compile(r"\\([ID])(?:([bm]?)(A)|([as]))")
+_OF_A_BENEFIT = {r"\premium": "P", r"\reserve": "V"}
+_LIFECON_ANNUITIES = {r"\annimm": "", r"\anncon": r"\bar", r"\anndue": r"\ddot"}
 
 
 def expanded(tokens: Tokens) -> list[Token]:
@@ -34,6 +45,26 @@ class _Expander:
     def _expansion(self, name: str) -> list[Token] | None:
         if name in _LETTERS or name in _ACCENTED or name == r"\actsymb":
             return self._symbol(name)
+        if varying := _VARYING.fullmatch(name):
+            return self._varying(*varying.groups())
+        if name == r"\twoletsymb":
+            self._optional()
+            return [self._token("("), *self._required(), *self._required(), self._token(")")]
+        if name in _OF_A_BENEFIT:
+            letter = self._accented(_STARS[self._stars()], _OF_A_BENEFIT[name])
+            prefix = self._prefix()
+            benefit = [self._token("("), *self._required(), self._token(")")]
+            return [*prefix, *letter, *self._scripts([], self._optional()), *benefit]
+        if name in _LIFECON_ANNUITIES or name == r"\lcterm":
+            letter = self._required() if name == r"\lcterm" else self._accented(_LIFECON_ANNUITIES[name], "a")
+            life, term = self._required(), self._required()
+            life = self._over([self._token("1")], life) if name == r"\lcterm" else life
+            return [
+                *letter,
+                *self._scripts([*life, self._token(":"), self._token(r"\angl"), self._group(term)], []),
+            ]
+        if name == r"\joint":
+            return [self._token(r"\bar")]
         if name == r"\prescript":
             above, before = self._required(), self._required()
             return [self._group([]), *self._scripts(before, above), *self._required()]
@@ -47,24 +78,54 @@ class _Expander:
         if name in (r"\angln", r"\anglr", r"\anglk"):
             return [self._token(r"\angl"), self._token(name[-1])]
         if name == r"\nthtop":
+            self._stars()
+            self._optional()  # a length, which only moves the number
             return self._over(self._required(), self._required())
         if name in _PRECEDENCE:
             return self._over([self._token(_PRECEDENCE[name])], self._required())
         return [self._group(self._required())] if name in (r"\boxed", r"\substack", r"\mathop") else None
 
     def _symbol(self, name: str) -> list[Token]:
+        stars, prefix = self._stars(), self._prefix()
+        if name == r"\actsymb":
+            principal = self._optional()  # as the P of P(A_x)
+            letter = self._required()
+        else:
+            principal, letter = [], self._accented(*_ACCENTED.get(name) or (_STARS[stars], _LETTERS[name]))
+        lower, upper = self._required(), self._scripts([], self._optional())
+        if principal:
+            return [
+                *prefix,
+                *principal,
+                *upper,
+                self._token("("),
+                *letter,
+                *self._scripts(lower, []),
+                self._token(")"),
+            ]
+        return [*prefix, *letter, *self._scripts(lower, []), *upper]
+
+    def _varying(
+        self, direction: str, steps: str | None, insurance: str | None, annuity: str | None
+    ) -> list[Token]:
+        """\\IA, \\IbA*, \\ImA, \\Da** and their kin, as letters in a bracket."""
+        first = self._accented(r"\bar" if steps == "b" else "", direction)
+        first += self._scripts([], [self._token(sign) for sign in "(m)"]) if steps == "m" else []
+        second = self._accented(_STARS[self._stars()], insurance or annuity or "")
+        return [self._token("("), *first, *second, self._token(")")]
+
+    def _stars(self) -> int:
         stars = 0
         while stars < 2 and self._follows(r"\cdot"):
             stars, self.place = stars + 1, self.place + 1
-        before, above = self._optional(), self._optional()
-        if name == r"\actsymb":
-            letter = self._required()
-        else:
-            accent, plain = _ACCENTED.get(name) or (_STARS[stars], _LETTERS[name])
-            letter = [self._token(each) for each in (accent, plain) if each]
-        scripts = self._scripts(self._required(), self._optional())
-        prefix = self._scripts(before, above)
-        return [*([self._group([]), *prefix] if prefix else []), *letter, *scripts]
+        return stars
+
+    def _prefix(self) -> list[Token]:
+        scripts = self._scripts(self._optional(), self._optional())
+        return [self._group([]), *scripts] if scripts else []
+
+    def _accented(self, accent: str, letter: str) -> list[Token]:
+        return [self._token(text) for text in (accent, letter) if text]
 
     def _follows(self, sign: str, adjacent: bool = False) -> bool:
         if self.place == len(self.tokens):

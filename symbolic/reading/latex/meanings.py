@@ -1,6 +1,7 @@
 """What a symbol means: a bound variable, a paper's notation, a declared name, or a standard symbol."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from typing import Any
@@ -13,18 +14,33 @@ from symbolic.closed_forms.parts import size
 from symbolic.closed_forms.special import GompertzIntegral
 from symbolic.errors import InputError
 from symbolic.model import typography
-from symbolic.model.calculus import substitute
+from symbolic.model.calculus import in_age, substitute
+from symbolic.model.model import Model
 from symbolic.model.nodes import AbstractRate
 from symbolic.model.variables import age, duration, t, x
 from symbolic.quantities.catalogue import QUANTITIES
+from symbolic.quantities.interest import nominal_rate
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.notation import conventions
 from symbolic.reading.arithmetic import exponential, raised
-from symbolic.reading.latex import keywords, notation
+from symbolic.reading.latex import keywords, notation, two_readings
+from symbolic.reading.latex.actuarial.columns import Columns
+from symbolic.reading.latex.actuarial.compounds import VARYING
 from symbolic.reading.latex.actuarial.contracts import Contracts
+from symbolic.reading.latex.actuarial.interest import Interest
+from symbolic.reading.latex.actuarial.lifetimes import (
+    OPERATORS,
+    RANDOM_LETTERS,
+    Distributions,
+    Lifetimes,
+    Operators,
+)
+from symbolic.reading.latex.actuarial.payments import Payments
+from symbolic.reading.latex.actuarial.premiums import NetPremiums
 from symbolic.reading.latex.actuarial.probabilities import Probabilities
-from symbolic.reading.latex.actuarial.symbols import Symbols
+from symbolic.reading.latex.actuarial.symbols import Symbols, unbracketed
 from symbolic.reading.latex.actuarial.values import Values
+from symbolic.reading.latex.free_states import with_labels
 from symbolic.reading.latex.glyphs import (
     TAKE_A_PREFIX,
     VARIABLES,
@@ -36,7 +52,8 @@ from symbolic.reading.latex.glyphs import (
 )
 from symbolic.reading.latex.reader import Reader, UnknownSymbol
 from symbolic.reading.latex.states import States
-from symbolic.reading.latex.tokens import Tokens, outside, spelled, split
+from symbolic.reading.latex.survey import has_life
+from symbolic.reading.latex.tokens import Tokens, closing, outside, spelled, split
 
 Meaning = tuple[sp.Expr, Tokens]
 """A value, and the superscript that is left to be its power."""
@@ -53,13 +70,18 @@ def meaning(parser: Reader, glyph: Glyph) -> Meaning | None:
     for reading in (
         _bound,
         _defined,
+        _by_label,
         _from_table,
+        _random,
+        _nominal,
         _declared,
         _operator,
+        _sequence,
         _class_notation,
         _part,
         _standard,
         _force,
+        _function_of_age,
         _constant,
     ):
         if (found := reading(parser, glyph)) is not None:
@@ -116,10 +138,24 @@ def _part(parser: Reader, glyph: Glyph) -> Meaning | None:
     return kind(*values), ()
 
 
+def _by_label(parser: Reader, glyph: Glyph) -> Meaning | None:
+    """A symbol of the paper's or the model's, where an index stands for its states."""
+    labelled = with_labels(parser, glyph)
+    if str(labelled) == str(glyph):
+        return None
+    found = _from_table(parser, labelled) or _declared(parser, labelled)
+    return found and (found[0], glyph.upper if found[1] else ())
+
+
 def _from_table(parser: Reader, glyph: Glyph) -> Meaning | None:
-    arguments = parser.upcoming_bracket()
     for entry in parser.notation:
         pattern, order = entry.pattern, glyph.primes - entry.pattern.glyph.primes
+        is_square = parser.peek() == "[" and pattern.is_square
+        arguments = (
+            parser.tokens[parser.place + 1 : closing(parser.tokens, parser.place)]
+            if is_square
+            else parser.upcoming_bracket()
+        )
         found = pattern.match(glyph, arguments)
         if found is None and glyph.accent == r"\dot":
             found, order = pattern.match(replace(glyph, accent=""), arguments), order + 1
@@ -173,7 +209,11 @@ def _declared(parser: Reader, glyph: Glyph) -> Meaning | None:
     if name is None and glyph.upper and not glyph.lower and glyph.is_plain:
         # Constant rates are often written with their states above: μ^{12} for mu12.
         name = declared_name(parser.scope, replace(glyph, lower=glyph.upper))
-        return None if name is None or glyph.primes else (scope.meaning(name), ())
+        if name is None or glyph.primes:
+            return None
+        glyph = replace(glyph, lower=glyph.upper, upper=())
+        if not isinstance(scope.meaning(name), AbstractRate) and not scope.meaning(name).has(t):
+            return scope.meaning(name), ()
     if name is None or (glyph.name == "e" and glyph.letter.font == "roman"):
         return None
     if glyph.letter.font == "operator" and name not in scope.tables:
@@ -206,10 +246,77 @@ def _declared(parser: Reader, glyph: Glyph) -> Meaning | None:
     return value, glyph.upper
 
 
+def _random(parser: Reader, glyph: Glyph) -> Meaning | None:
+    """E[...] and its kin; and inside them T and K, even where a paper also uses those for numbers."""
+    model = parser.scope.model
+    if model is None or glyph.name not in (*OPERATORS, *RANDOM_LETTERS):
+        return None
+    name = declared_name(parser.scope, glyph)
+    is_free = name is None or (name not in model.parameters and parser.scope.meaning(name).is_Symbol)
+    if glyph.name in RANDOM_LETTERS and not (parser.is_averaging and is_free):
+        return None
+    return _read_by((Operators, Lifetimes), parser, model, glyph)
+
+
+def _nominal(parser: Reader, glyph: Glyph) -> Meaning | None:
+    """i^{(m)} and d^{(m)}, also where the model's rate of interest is a parameter i."""
+    model, inside = parser.scope.model, unbracketed(glyph.upper)
+    if model is None or glyph.name not in ("i", "d") or inside is glyph.upper or model.is_population:
+        return None
+    if not glyph.is_plain or glyph.lower or glyph.primes or glyph.letter.font or model.force.has(t):
+        return None
+    if glyph.name in parser.scope.names and (glyph.name, model.force) != ("i", sp.log(1 + sp.Symbol("i"))):
+        return None
+    frequency = parser.value(inside)
+    return nominal_rate(model.force, None if frequency == sp.oo else frequency, glyph.name == "i"), ()
+
+
+def _in_subscript(parser: Reader, glyph: Glyph) -> tuple[sp.Expr, sp.Expr] | None:
+    """The declared function of one variable that a letter names, and its variable: t, or the age."""
+    if not glyph.lower or not glyph.is_plain or glyph.primes or glyph.name == "delta":
+        return None
+    name = declared_name(parser.scope, replace(glyph, lower=()))
+    function = parser.scope.names.get(name or "")
+    if function is None or function.has(Quantity) or not function.has(t):
+        return None
+    if not function.has(x, duration):
+        return function, t
+    return (
+        (function, age) if in_age(function, sp.Dummy()) is not None and not function.has(duration) else None
+    )
+
+
+def _sequence(parser: Reader, glyph: Glyph) -> Meaning | None:
+    """c_{k+1} or b_t, for a function of the time."""
+    function, variable = _in_subscript(parser, glyph) or (None, None)
+    if variable != t or has_life(glyph.lower) or len(glyph.upper) > 1 or outside(glyph.lower, ",", ":"):
+        return None
+    following = parser.tokens[parser.place] if parser.peek() else None
+    if following is not None and not (following.gap or following.space):
+        if following.sign == "(" and spelled(glyph.lower).isdigit():
+            return None  # these are states, and the time follows
+        if following.sign in TAKE_A_PREFIX and len(glyph.lower) == 1:
+            parser.doubt(
+                glyph.at, f"does the subscript of {glyph} belong to the {following.sign}? Put \\, or {{}}"
+            )
+            return None
+    return substitute(function, {t: parser.value(glyph.lower)}), glyph.upper
+
+
+def _function_of_age(parser: Reader, glyph: Glyph) -> Meaning | None:
+    """σ_{x+t}, for a function of the age."""
+    function, variable = _in_subscript(parser, glyph) or (None, None)
+    if variable != age or not parser.is_age(when := parser.value(glyph.lower)):
+        return None
+    return substitute(function, {x: when, t: sp.S.Zero}), glyph.upper
+
+
 def _operator(parser: Reader, glyph: Glyph) -> Meaning | None:
     """A quantity by its name in formulas: \\operatorname{annuity}(0, 1, n = 10)."""
     model, is_word = parser.scope.model, glyph.letter.font != "" and glyph.is_plain and not glyph.lower
     if model is None or not is_word or glyph.name not in QUANTITIES or glyph.primes or parser.peek() != "(":
+        return None
+    if QUANTITIES[glyph.name].is_statistic:
         return None
     parts = split(parser.bracket(), ",")
     symbols = Symbols(parser, model, glyph)
@@ -244,7 +351,22 @@ def _standard(parser: Reader, glyph: Glyph) -> Meaning | None:
     is_bare = glyph.is_plain and not glyph.upper
     if is_bare and conventions.looks_like_parameter(glyph.name, spelled(glyph.lower), parser.scope.names):
         return None
-    for kind in (Probabilities, Values, Contracts):
+    kinds = (
+        Payments,
+        Probabilities,
+        Interest,
+        Distributions,
+        Values,
+        Columns,
+        Lifetimes,
+        NetPremiums,
+        Contracts,
+    )
+    return _read_by((Interest, Values) if VARYING.fullmatch(glyph.name) else kinds, parser, model, glyph)
+
+
+def _read_by(kinds: Sequence[type[Symbols]], parser: Reader, model: Model, glyph: Glyph) -> Meaning | None:
+    for kind in kinds:
         symbols = kind(parser, model, glyph)
         if (value := symbols.read()) is not None:
             return value, symbols.power
@@ -276,9 +398,6 @@ def _constant(parser: Reader, glyph: Glyph) -> Meaning | None:
         follows = parser.tokens[parser.place] if parser.peek() in ("t", "x", "s", "u") else None
         is_differential = follows is not None and not (follows.gap or follows.space or glyph.upper)
         if name in ("i", "d") and not model.force.has(t) and not is_differential and not glyph.letter.font:
-            if glyph.upper and glyph.upper[0].sign == "(":  # a nominal rate
-                m = parser.value(glyph.upper) * (1 if name == "i" else -1)
-                return m * (parser.discount(-1 / m) - 1), ()
             known |= {
                 "i": raised(parser.discount(sp.S.One), -sp.S.One) - 1,
                 "d": 1 - parser.discount(sp.S.One),
@@ -287,6 +406,8 @@ def _constant(parser: Reader, glyph: Glyph) -> Meaning | None:
         known["delta"] = model.force
     if name not in known:
         return None
+    if name == "pi":
+        two_readings.check_pi(parser, glyph)
     _skip_dependence(parser, glyph, known[name])
     return known[name], glyph.upper
 

@@ -12,6 +12,7 @@ from symbolic.quantities.catalogue import QUANTITIES
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.notation.conventions import PLACEHOLDER
 from symbolic.reading.formulas import read_formula
+from symbolic.reading.latex.actuarial.compounds import joined
 from symbolic.reading.latex.glyphs import SCRIPTS, Glyph, matched, read_glyph, with_scripts
 from symbolic.reading.latex.macros import expanded
 from symbolic.reading.latex.tokens import GROUP, Misread, Token, Tokens, closing, group, scan, spelled, tidy
@@ -31,6 +32,8 @@ class Pattern:
     glyph: Glyph
     arguments: Tokens | None
     holes: frozenset[str] = frozenset()
+    is_square: bool = False
+    """Whether the bracket is a square one, as in E[T_x]."""
 
     def match(self, glyph: Glyph, arguments: Tokens | None) -> dict[str, Tokens] | None:
         """What the holes stand for. A superscript that the pattern lacks is left to be a power."""
@@ -102,14 +105,15 @@ def declared() -> list[tuple[str, Pattern]]:
 def _pattern(tokens: Tokens) -> Pattern:
     if not tokens:
         raise Misread(0, "expected a symbol")
+    tokens = joined(tokens)
     glyph, place = read_glyph(tokens, 0)
     if run := re.match("[A-Za-z]{2,}", "".join(each.sign[:1] or " " for each in tokens)):
         glyph, place = with_scripts(Glyph(Token(run[0], 0, font="italic")), tokens, run.end())
     if place == len(tokens):
         return Pattern(glyph, None)
-    if tokens[place].sign != "(" or closing(tokens, place) != len(tokens) - 1:
+    if tokens[place].sign not in ("(", "[") or closing(tokens, place) != len(tokens) - 1:
         raise Misread(tokens[place].at, r"a key is one symbol, such as \bar{A}_0^s or s(t)")
-    return Pattern(glyph, tokens[place + 1 : -1])
+    return Pattern(glyph, tokens[place + 1 : -1], is_square=tokens[place].sign == "[")
 
 
 def _parts(glyph: Glyph, arguments: Tokens | None) -> list[Token]:

@@ -1,5 +1,6 @@
 """Integrals, sums, derivatives and limits: the constructs that bind a variable."""
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
 
@@ -12,13 +13,17 @@ from symbolic.model.nodes import AbstractRate
 from symbolic.model.tables import TableForce
 from symbolic.quantities.node import Quantity
 from symbolic.reading.arithmetic import bounded
+from symbolic.reading.latex.dots import product_of
+from symbolic.reading.latex.free_states import is_cause
 from symbolic.reading.latex.glyphs import Glyph, declared_name, names_of, read_glyph, with_scripts
 from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.states import IndexIsState, States
-from symbolic.reading.latex.tokens import GROUP, Misread, Token, Tokens, levels, spelled, split
+from symbolic.reading.latex.tokens import GROUP, Misread, Token, Tokens, levels, outside, spelled, split
 
 _HIGHEST_DERIVATIVE = 12
-_ALL_STATES = ("S", r"\mathcal{S}")
+_ALL_STATES = re.compile(r"[SEJZ]|\\math(cal|bb)\{[SEJ]\}|\\mathcal\{Z\}")
+_LAST_STATE = ("n", "m", "N", "M", "J", "r")
+"""Letters that, as the upper limit of a sum over states, stand for the last one."""
 
 
 def _limits(parser: Reader, sign: Token) -> tuple[Tokens, Tokens]:
@@ -57,7 +62,10 @@ def integral(parser: Reader, sign: Token) -> sp.Expr:
     name, variable = _variable(parser, glyph)
     if start == end and parser.begins_factor():
         raise Misread(tokens[end].at, f"write d{glyph} after what is integrated")
-    ends = parser.value(low), parser.value(high)
+    for named in (split(end, "=")[0] for end in (low, high) if outside(end, "=")):
+        if str(_whole_glyph(named, sign)) != str(glyph):
+            raise Misread(sign.at, f"this integral has limits for {spelled(named)}, but ends with d{glyph}")
+    ends = parser.value(split(low, "=")[-1]), parser.value(split(high, "=")[-1])
     with parser.binding(name, variable, is_age=any(map(parser.is_age, ends))):
         body = parser.value(tokens[start:end]) if start < end else sp.S.One
     return sp.Integral(body, (variable, *ends))
@@ -85,6 +93,10 @@ def series(parser: Reader, sign: Token) -> sp.Expr:
     if len(lower) == 1 and lower[0].sign == GROUP:
         lower = lower[0].inner
     first, *others = split(lower, ",", ":", ";", "\\\\")
+    if others and outside(others[-1], "=") and outside(first, r"\neq"):
+        first, *others = others[-1], first, *others[:-1]
+    if not upper and not others and len(bound := split(first, r"\geq")) == 2:
+        first, upper = [*bound[0], Token("=", sign.at), *bound[1]], [Token(r"\infty", sign.at)]
     index, *start = split(first, "=", r"\neq", r"\in")
     name, variable = _variable(parser, _whole_glyph(index, sign))
     relation = first[len(index)].sign if start else ""
@@ -103,8 +115,9 @@ def series(parser: Reader, sign: Token) -> sp.Expr:
         raise Misread(sign.at, r"expected limits such as _{k=0}^{n}, _{j} or _{j \neq i}")
     if relation == "=" and not others:
         try:
-            kind = sp.Sum if sign.text == r"\sum" else sp.Product
-            return kind(term(variable, None), (variable, parser.value(start[0]), parser.value(upper)))
+            kind = sp.Sum if sign.text == r"\sum" else product_of
+            body = term(variable, None)
+            return kind(body, (variable, parser.value(start[0]), parser.value(upper)))
         except IndexIsState as signal:
             if signal.args[0] != name:
                 raise
@@ -121,7 +134,11 @@ def _states(
         raise InputError("a sum over states needs a model")
     states, chosen = States(parser.scope.model, parser.indices), dict(parser.scope.model.labels)
     if relation == "=":
-        low, high = map(parser.value, ends)
+        last = max((int(label) for label in chosen.values() if label.isdigit()), default=-1)
+        low, high = (
+            parser.value(ends[0]),
+            sp.Integer(last) if spelled(ends[1]) in _LAST_STATE else parser.value(ends[1]),
+        )
         if not (low.is_Integer and high.is_Integer and 0 <= high - low < limits.STATES):
             raise InputError("a sum over states runs between two of their numbers")
         numbers = (Token(str(k), ends[0][0].at) for k in range(low, high + 1))
@@ -130,13 +147,19 @@ def _states(
         index, *other = split(clause, r"\neq", r"\in")
         if names_of(_whole_glyph(index, clauses[0][0])) != [name] or len(other) > 1:
             raise InputError(f"expected a condition on {name}, such as {name} \\neq 0")
-        if other and not (clause[len(index)].sign == r"\in" and spelled(other[0]) in _ALL_STATES):
+        whole, *without = split(other[0], r"\setminus", r"\backslash") if other else [()]
+        if other and clause[len(index)].sign == r"\in" and _ALL_STATES.fullmatch(spelled(whole)):
+            left_out = [state for part in without for state in states.require(part)]
+            chosen = {state: label for state, label in chosen.items() if state not in left_out}
+        elif other:
             named = states.require(other[0])
             is_member, members = (
                 clause[len(index)].sign == r"\in",
                 named if isinstance(named, list) else [named],
             )
             chosen = {state: label for state, label in chosen.items() if (state in members) == is_member}
+    if is_cause(parser.statement, name, parser.scope.model):
+        chosen = {state: label for state, label in chosen.items() if not parser.scope.model.exits(state)}
     if not chosen:
         raise InputError("this sum is over no state")
     return chosen

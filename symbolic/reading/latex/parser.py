@@ -11,7 +11,10 @@ import sympy as sp
 from symbolic.model.calculus import substitute
 from symbolic.model.variables import t
 from symbolic.reading.arithmetic import bounded, raised
-from symbolic.reading.latex import conditions, functions, meanings, numbers, operators
+from symbolic.reading.latex import conditions, functions, meanings, numbers, operators, two_readings
+from symbolic.reading.latex.actuarial.compounds import joined
+from symbolic.reading.latex.actuarial.lifetimes import OPERATORS, indicator_at_cursor
+from symbolic.reading.latex.dots import DOTS, product_of, run_of
 from symbolic.reading.latex.glyphs import TAKE_A_PREFIX, Glyph, begins_glyph, read_glyph, with_scripts
 from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.tokens import (
@@ -36,7 +39,7 @@ _HINTS = {
     r"\pm": "write one claim for each sign",
     "%": r"write a percentage as \%, and leave comments out",
     "$": "give one formula, with $ only at its ends",
-    **dict.fromkeys((r"\dots", r"\ldots", r"\cdots"), r"write the terms out, or use \sum"),
+    DOTS: r"write the terms out, or use \sum",
 }
 
 
@@ -58,21 +61,55 @@ class Parser(Reader):
     def _whole(self, tokens: Tokens, read: Callable[[], Any]) -> Any:
         if not tokens:
             raise Misread(self.last, "something is missing here")
-        outer, self.tokens, self.place = (self.tokens, self.place), tokens, 0
+        outer, self.tokens, self.place = (self.tokens, self.place), joined(tokens), 0
         try:
             value = read()
-            if self.place < len(tokens):
+            if self.place < len(self.tokens):
                 raise self._unexpected()
             return value
         finally:
             self.tokens, self.place = outer
 
     def _sum(self) -> sp.Expr:
-        terms = [self._multiplied(self._product())]
-        while self.peek() in ("+", "-"):
+        terms, written = [], list[Tokens]()
+        while not terms or self.peek() in ("+", "-"):
+            start = self.place
+            if written and self.peek(1) == DOTS:
+                self._sum_with_dots(terms, written)
+                continue
             terms.append(self._multiplied(self._product()))
+            written.append(self.tokens[start : self.place])
         with self.step(self.tokens[0]):
             return bounded(sp.Add(*terms))
+
+    def _sum_with_dots(self, terms: list[sp.Expr], written: list[Tokens]) -> None:
+        """Read `+ ... + last`, and put one sum in place of the terms that follow its pattern."""
+        sign, self.place = self.tokens[self.place + 1], self.place + 2
+        if self.begins_factor():  # the + after the dots is left out
+            self.tokens = [*self.tokens[: self.place], Token("+", sign.at), *self.tokens[self.place :]]
+        later, ends = [], [self.place]
+        while self.peek() in ("+", "-") and self.peek(1) != DOTS:
+            self._product()
+            later.append(self.tokens[ends[-1] : self.place])
+            ends.append(self.place)
+        with self.step(sign):
+            run = run_of(self, sign, written, later)
+            terms[len(terms) - run.before :] = [sp.Sum(*run.limits())]
+        written[:], self.place = [], ends[run.after]
+
+    def _product_with_dots(self, written: list[Tokens]) -> tuple[int, sp.Expr]:
+        """The same for a product: how many written factors it replaces, and its value."""
+        sign, self.place = self.tokens[self.place], self.place + 1
+        later, ends = [], [self.place]
+        while self.peek() == r"\cdot" or (self.begins_factor() and self.peek() != DOTS):
+            start = self.place = self.place + (self.peek() == r"\cdot")
+            self.factor()
+            later.append(self.tokens[start : self.place])
+            ends.append(self.place)
+        with self.step(sign):
+            run = run_of(self, sign, written, later)
+        self.place = ends[run.after]
+        return run.before, product_of(*run.limits())
 
     def _multiplied(self, factors: list[sp.Expr]) -> sp.Expr:
         with self.step(self.tokens[self.place - 1]):
@@ -92,16 +129,25 @@ class Parser(Reader):
         return self._multiplied(factors)
 
     def _product(self) -> list[sp.Expr]:
-        factors = self._continued(self._signed())
+        start = self.place + (self.peek() in ("+", "-"))
+        factors = self._continued(self._signed(), start)
         while self.peek() == "|" and self.peek(1) == "_":
             self.place += 1
             factors = self._continued([operators.evaluated(self, self._multiplied(factors))])
         return factors
 
-    def _continued(self, factors: list[sp.Expr]) -> list[sp.Expr]:
+    def _continued(self, factors: list[sp.Expr], start: int | None = None) -> list[sp.Expr]:
+        """The further factors of a product. Dots can go on from the first, if its `start` is given."""
+        written = [] if start is None or len(factors) > 1 else [self.tokens[start : self.place]]
         while True:
-            if self.peek() == r"\cdot":
-                self.place += 1
+            is_dotted = self.peek() == r"\cdot"
+            self.place += is_dotted
+            start, count = self.place, len(factors)
+            if self.peek() == DOTS:
+                replaced, value = self._product_with_dots(written)
+                factors[count - replaced :], written = [value], []
+                continue
+            if is_dotted:
                 factors += self._signed()
             elif self.peek() == "/":
                 slash, self.place = self.tokens[self.place], self.place + 1
@@ -114,6 +160,8 @@ class Parser(Reader):
                 factors += self.factor()
             else:
                 return factors
+            is_single = len(factors) == count + 1 and self.tokens[start].sign != "/"
+            written = [*written, self.tokens[start : self.place]] if is_single else []
 
     def _signed(self) -> list[sp.Expr]:
         signs = []
@@ -156,6 +204,8 @@ class Parser(Reader):
     def _primary(self) -> list[sp.Expr]:
         token = self.tokens[self.place]
         sign = token.sign
+        if (value := indicator_at_cursor(self)) is not None:
+            return [value]
         if (sign.isascii() and sign.isdigit()) or (sign == "." and self.peek(1).isdigit()):
             return [numbers.number(self)]
         if sign in OPENING:
@@ -234,6 +284,9 @@ class Parser(Reader):
             self.place = end
             raise meanings.unknown(self, glyph)
         value, power = found
+        two_readings.check_power(self, glyph, value, power)
+        if self.place == end and not power and not (glyph.upper and glyph.name in ("e", "v")):
+            two_readings.check_bracket(self, glyph, value)
         return raised(value, self.value(power)) if power else value
 
     def _word(self) -> tuple[Glyph, int] | None:
@@ -242,10 +295,10 @@ class Parser(Reader):
         run = [first, *takewhile(lambda each: each.sign.isalnum() and not (each.gap or each.space), rest)]
         word = "".join(each.sign for each in run)
         keys = [entry.pattern.glyph.name for entry in self.notation]
-        known = {*self.scope.names, *self.scope.tables, *keys, "age", "duration", "EPV"}
+        known = {*self.scope.names, *self.scope.tables, *keys, "age", "duration", "EPV", *OPERATORS}
         if len(run) < 2 or not first.sign.isalpha() or word not in known:
             return None
-        if all(letter in known or letter in "xtn" for letter in word):
+        if word not in OPERATORS and all(letter in known or letter in "xtn" for letter in word):
             raise Misread(
                 first.at, f"is {word} one name or a product? Write \\mathit{{{word}}}, or put a space"
             )

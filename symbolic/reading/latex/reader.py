@@ -31,7 +31,8 @@ class Reader(ABC):
     """`tokens` is the stretch being read, and `place` the next of them.
 
     `doubts` collects the symbols that have two readings. Each was read in the plainer way, and no verdict
-    may rest on that.
+    may rest on that. `statement` is the whole of the one being read, and `distinct` has the pairs of its state
+    indices that differ. `clocks` says whether its functions have been read at an "age", at a "time", or both.
     """
 
     def __init__(self, scope: Scope, notation: Sequence[Entry], is_claim: bool) -> None:
@@ -43,6 +44,10 @@ class Reader(ABC):
         self.ages: set[sp.Expr] = {x}
         self.indices: dict[str, str | None] = {}
         self.doubts: list[Misread] = []
+        self.statement: Tokens = ()
+        self.distinct: list[tuple[str, str]] = []
+        self.clocks: set[str] = set()
+        self.is_averaging = False
 
     # The cursor
 
@@ -89,6 +94,15 @@ class Reader(ABC):
             yield
         finally:
             self.indices = outer
+
+    @contextmanager
+    def averaging(self) -> Iterator[None]:
+        """Inside E[...] and its kin, where T and K are lifetimes."""
+        outer, self.is_averaging = self.is_averaging, True
+        try:
+            yield
+        finally:
+            self.is_averaging = outer
 
     @contextmanager
     def step(self, token: Token) -> Iterator[None]:

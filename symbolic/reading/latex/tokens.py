@@ -291,7 +291,7 @@ def tidy(tokens: Tokens, in_subscript: bool = False) -> list[Token]:
             found.append(token)
             for _ in range(_ARGUMENTS.get(token.sign, 0)):
                 argument, place = _argument(tokens, place, token)
-                inside = token.text == "_" or (in_subscript and token.text == r"\overset")
+                inside = token.text == "_" or (in_subscript and token.text in (r"\overset", r"\bar"))
                 found.append(group(tidy(argument, inside), token))
             if token.sign == r"\overset" and spelled(found[-2].inner) == r"\circ":
                 found[-3:-1] = [replace(token, text=r"\mathring")]
@@ -369,6 +369,8 @@ def _with_angles(tokens: list[Token]) -> list[Token]:
     for place, token in enumerate(tokens):
         if token.sign == r"\bar":
             term = tokens[place + 1].inner
+            if place + 3 < len(tokens) and re.fullmatch("[xyzw](:?[xyzw])+", spelled(term)):
+                continue  # a last survivor, and the bar of a reversion
             if place + 2 < len(tokens) and tokens[place + 2].sign in ends:
                 del tokens[place + 2]
             elif term and term[-1].sign in ends:

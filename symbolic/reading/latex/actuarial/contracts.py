@@ -6,14 +6,19 @@ from typing import Any
 
 import sympy as sp
 
+from symbolic.equations.cash_flows import CashFlows
 from symbolic.errors import InputError, suggestion
 from symbolic.names import canonical_name
 from symbolic.reading.latex.actuarial.symbols import Symbols, unbracketed
 from symbolic.reading.latex.glyphs import read_glyph
+from symbolic.reading.latex.survey import every_glyph
 from symbolic.reading.latex.tokens import Tokens, spelled
 
 
 class Contracts(Symbols):
+    side = ""
+    """The sign after the time of a reserve, as in V(t-)."""
+
     def read(self) -> sp.Expr | None:
         if self.letter in ("V", r"\bar V"):
             return self._reserve()
@@ -38,7 +43,13 @@ class Contracts(Symbols):
     def _state(self) -> Any:
         upper = self.glyph.upper
         inner = unbracketed(upper)
-        if inner is upper and upper and upper[0].sign.isdigit() and self.life is not None:
+        if (
+            inner is upper
+            and upper
+            and upper[0].sign.isdigit()
+            and self.life
+            and spelled(upper) not in ("0", "1")
+        ):
             raise InputError(
                 f"is {spelled(upper)} a state or a power? Put the state or the symbol in brackets"
             )
@@ -62,13 +73,14 @@ class Contracts(Symbols):
             return None
         contract, state = self._contract(glyph.lower) if glyph.lower else None, self._state()
         rest = glyph.lower if contract is None else ()
-        times = [self.parser.value(glyph.before)] if glyph.before else []
+        times = [self._time(glyph.before)] if glyph.before else []
         if not times and (not rest or (state is None and self.states.find(rest) is not None)):
-            times = self.clock()
+            inside = self.parser.upcoming_bracket()
+            times = [self._time(self.parser.bracket())] if inside and _sided(inside)[1] else self.clock()
             if times and rest:
                 state, rest = self.states.require(rest), ()
         if not times and rest and not re.match(r"\[?x", spelled(rest)):
-            times, rest = [self.parser.value(rest)], ()
+            times, rest = [self._time(rest)], ()
         if len(times) > 1 or (not glyph.before and any(map(self.parser.is_age, times))):
             raise InputError(f"{glyph} takes one time since issue")
         if rest:
@@ -81,7 +93,42 @@ class Contracts(Symbols):
             function, arguments = "moment", [*arguments, self.parser.value(glyph.above)]
         if function != "reserve" and state is None:
             arguments[1] = self.model.states[0]
+        if self.side or self._has_left_limit_at(times[0]):
+            if function != "reserve" or glyph.primes:
+                raise InputError(f"a limit from one side is read for a reserve only, not for {glyph}")
+            return self._one_sided(arguments[0], state, times[0])
         return self.in_time(times[0], lambda when: self.build(function, *arguments, t=when))
+
+    def _time(self, tokens: Tokens) -> sp.Expr:
+        time, self.side = _sided(tokens)
+        return self.parser.value(time)
+
+    def _has_left_limit_at(self, time: sp.Expr) -> bool:
+        """Beside V(t-), the author's V(t) is the value after the payments at t."""
+        reserves = [
+            (glyph, inside) for glyph, inside in every_glyph(self.parser.statement) if glyph.name == "V"
+        ]
+        limits = [
+            _sided(script)
+            for glyph, inside in reserves
+            for script in (glyph.before, glyph.lower, inside or ())
+        ]
+        if any(side == "+" for _, side in limits):
+            return False
+        return any(side == "-" and self.parser.value(tokens) == time for tokens, side in limits)
+
+    def _one_sided(self, contract: str, state: str | None, time: sp.Expr) -> sp.Expr:
+        """A reserve counts the payments due at its time, so it is its own limit from the left."""
+        before = self.build("reserve", contract, state, t=time)
+        if self.side == "-":
+            return before
+        if self.given or self.model.is_population:
+            raise InputError(
+                f"the limit of {self.glyph} from the right is read for one life, on the model's basis"
+            )
+        flows = CashFlows(self.model, contract)
+        after = before - flows.due(state or self.model.states[0], time)
+        return sp.Piecewise((after, time < flows.horizon), (0, True))
 
     def _variance(self) -> sp.Expr | None:
         if self.parser.peek() not in ("(", "[") or self.glyph.lower or self.glyph.upper:
@@ -92,3 +139,12 @@ class Contracts(Symbols):
             raise InputError("expected the variance of a loss, such as Var({}_tL^{(1)})")
         self.glyph = loss
         return self._reserve("variance")
+
+
+def _sided(tokens: Tokens) -> tuple[Tokens, str]:
+    """A time without the sign of t-, t^-, t+ or t-0, and that sign."""
+    for length in (1, 2):
+        sign = re.fullmatch(r"([-+])0?|\^\{([-+])\}", spelled(tokens[-length:]))
+        if sign and len(tokens) > length:
+            return tokens[:-length], sign[1] or sign[2]
+    return tokens, ""

@@ -9,7 +9,9 @@ from symbolic.model.nodes import AbstractRate
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import t, x
 from symbolic.quantities.notation import conventions
+from symbolic.reading.latex.actuarial.statuses import JOINT, Simple, is_several
 from symbolic.reading.latex.actuarial.symbols import Symbols, unbracketed
+from symbolic.reading.latex.survey import mentions
 from symbolic.reading.latex.tokens import Tokens, spelled, split
 
 _DOTS = (r"\bullet", r"\cdot", ".")
@@ -20,6 +22,8 @@ class Probabilities(Symbols):
         glyph = self.glyph
         if (found := self._share()) is not None:
             return found
+        if glyph.primes == 1 and not glyph.above and self.letter in ("p", "q", "mu"):
+            return self._of_one_cause_alone()
         if glyph.above or glyph.primes:
             return None
         if self.letter in ("mu", "p", "P", r"\bar p") and (found := self._with_states_below()) is not None:
@@ -84,6 +88,8 @@ class Probabilities(Symbols):
             return TableForce.of(tables[0], issue + later, *([issue] if tables[0].select else []))
         if not glyph.lower and len(split(upper, r"\to")) == 2 and self.parser.peek() == "(":
             return self._abstract()
+        if glyph.lower and self._has_lives(glyph.lower):
+            return self._intensity_of_lives()
         times = self._in_subscript() if glyph.lower else self._in_bracket()
         if upper and upper[-1].sign in _DOTS:
             return self.build("intensity", self.states.require(upper[:-1]), **times)
@@ -101,13 +107,71 @@ class Probabilities(Symbols):
         issue, later = self.age(now)
         if later == 0 and issue.has(t):
             raise InputError(f"in {self.glyph} the subscript is an age; write x+t, or [t] for the age t")
+        if later == 0 and not spell:
+            later = self._time_after_age()
         return _times(issue, later, *map(self.parser.value, spell))
+
+    def _time_after_age(self) -> sp.Expr:
+        """The t of μ_x(t), or 0 if no such bracket follows."""
+        parser, inside = self.parser, self.parser.upcoming_bracket() or ()
+        names = {token.name for token in inside if not (token.sign.isdigit() or token.sign in "+-.")}
+        is_time = inside and names <= {"t", "n", "s", "u", "h", "k", *parser.bound}
+        is_factor = is_time and len(inside) > 1 and parser.tokens[parser.place].gap
+        return (self.clock() or [sp.S.Zero])[0] if is_time and not is_factor else sp.S.Zero
+
+    def _has_lives(self, tokens: Tokens) -> bool:
+        """After a comma, z is the duration, and so is anything in a model that has one."""
+        now, *rest = split(tokens, ",")
+        return bool(now) and (is_several(now) or any(mentions(part, "y") for part in rest))
+
+    def _aligned(self, part: Simple) -> tuple[list[sp.Expr], sp.Expr]:
+        """The ages at issue of several lives, and the time that has passed for all, as in x+t:y+t."""
+        if part.term != sp.oo or not part.lives:
+            raise InputError(f"the subscript of {self.glyph} has lives only")
+        pairs = [self.age(life) for life in part.lives]
+        passed = next((later for _, later in pairs if later != 0), sp.S.Zero)
+        if all({*sp.Add.make_args(passed)} <= {*sp.Add.make_args(sum(pair))} for pair in pairs):
+            return [sum(pair) - passed for pair in pairs], passed
+        return self.issue_ages(part)
+
+    def _intensity_of_lives(self) -> sp.Expr:
+        part = self.status(self.glyph.lower).simple
+        if part is None or part.first:
+            raise InputError(f"{self.glyph} is read for joint lives, or for the last survivor")
+        ages, time = self._aligned(part)
+        time = self._time_after_age() if time == 0 else time
+        source, target = self._decrement() or self.ends(self.glyph.upper, self.exits)
+        targets = target if isinstance(target, list) else [target]
+        if part.kind == JOINT:
+            return sp.Add(
+                *(self.on_lives("intensity", (source, each), JOINT, ages, t=time) for each in targets)
+            )
+        if targets != self.exits:
+            raise InputError(f"{self.glyph} has no cause")
+        return self.density(part.kind, ages, sp.S.Zero, time) / self.on_lives(
+            "p", (source, source), part.kind, ages, t=time
+        )
+
+    def _of_one_cause_alone(self) -> sp.Expr | None:
+        """p'^{(j)} and q'^{(j)}: the probabilities if the cause j were the only one."""
+        glyph = self.glyph
+        if not glyph.lower or (decrement := self._decrement()) is None or isinstance(decrement[1], list):
+            return None
+        if glyph.name == "mu":
+            return self._intensity()
+        (issue, start), when = self.age(glyph.lower), sp.Dummy("s")
+        span = self.parser.value(glyph.before) if glyph.before else sp.S.One
+        staying = sp.exp(
+            -sp.Integral(self.build("intensity", *decrement, x=issue, t=when), (when, start, start + span))
+        )
+        return staying if glyph.name == "p" else 1 - staying
 
     def _in_bracket(self) -> dict[str, sp.Expr]:
         """The same from (x + t), or from (t), the time since issue."""
         if not (given := self.clock()):
             return {}
         now, *spell = given
+        self.parser.clocks.add("age" if self.parser.is_age(now) else "time")
         ages = conventions.split_age(now) if self.parser.is_age(now) else (x, self._unambiguous(now))
         return _times(*ages, *spell)
 
@@ -122,22 +186,48 @@ class Probabilities(Symbols):
         glyph, upper = self.glyph, self.glyph.upper
         if not glyph.lower:
             return None
-        issue, start = self.age(glyph.lower)
         *waits, span = split(glyph.before, "|")
         if waits and (glyph.name == "p" or len(waits) > 1):
             raise InputError(f"only a q can be deferred, not {glyph}")
-        wait = self.parser.value(waits[0]) if waits else sp.S.Zero
-        times = {"x": issue, "start": start, "t": start + wait + (self.parser.value(span) if span else 1)}
+        wait = self.parser.value(waits[0]) if waits and waits[0] else sp.S.Zero
+        years = self.parser.value(span) if span else sp.S.One
+        if is_several(glyph.lower):
+            return self._probability_of_lives(wait, years)
+        issue, start = self.age(glyph.lower)
+        times = {"x": issue, "start": start, "t": start + wait + years}
         if glyph.name == "q":
             source, target = self._decrement() or self.ends(upper, self.exits)
             if any(map(self.model.exits, target if isinstance(target, list) else [target])):
                 raise InputError(f"{glyph} needs a state that nobody leaves; write p for any other")
-            earlier = self.build("p", source, target, **times | {"t": start + wait}) if waits else 0
+            earlier = self.build("p", source, target, **times | {"t": start + wait}) if wait != 0 else 0
             return self.build("p", source, target, **times) - earlier
         if spelled(upper) == r"(\tau)":
             upper = ()
         states = _unmarked(upper)
         return self._between(*self.ends(states, self.alive), states is not upper, times)
+
+    def _probability_of_lives(self, wait: sp.Expr, years: sp.Expr) -> sp.Expr:
+        glyph, is_death = self.glyph, self.glyph.name == "q"
+        mark, upper = self.order_above(glyph.upper) if self.life and is_death else (None, glyph.upper)
+        status = self.status(glyph.lower, mark)
+        if status.is_reversion or glyph.accent or (not is_death and any(part.first for part in status.parts)):
+            raise InputError(
+                f"{glyph} is not understood; only a q has an order of failure, and only an a a reversion"
+            )
+        upper = () if spelled(upper) == r"(\tau)" else upper
+        ends = (upper and is_death and self._decrement()) or self.ends(
+            upper, self.exits if is_death else self.alive
+        )
+
+        def value(part: Simple) -> sp.Expr:
+            ages, start = self._aligned(part)
+            last, first = (
+                self.on_lives("p", ends, part.kind, ages, start=start, t=start + time)
+                for time in (wait + years, wait)
+            )
+            return last - first if wait != 0 else last
+
+        return self.over(status, value)
 
     def _share(self) -> sp.Expr | None:
         glyph = self.glyph

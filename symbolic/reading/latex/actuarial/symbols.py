@@ -1,7 +1,9 @@
 """What all actuarial symbols have: states, ages, times and keywords."""
 
+import re
 from collections.abc import Callable
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import sympy as sp
 
@@ -11,11 +13,31 @@ from symbolic.model.variables import duration, n, t, x
 from symbolic.quantities.catalogue import QUANTITIES
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.notation import conventions
-from symbolic.reading.latex import keywords
+from symbolic.reading.latex import conditions, keywords
+from symbolic.reading.latex.actuarial.compounds import COMPOUND, VARYING
+from symbolic.reading.latex.actuarial.statuses import (
+    JOINT,
+    Simple,
+    Status,
+    StatusReader,
+    as_joint,
+    is_several,
+)
 from symbolic.reading.latex.glyphs import Glyph
 from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.states import States
-from symbolic.reading.latex.tokens import Misread, Tokens, closing, outside, spelled, split
+from symbolic.reading.latex.survey import mentions
+from symbolic.reading.latex.tokens import Misread, Token, Tokens, closing, outside, spelled, split
+
+_YOUNGEST_PARTNER = 40
+"""A smaller number after a life, as in x:20, may be a term that has lost its angle."""
+
+
+class Varying(NamedTuple):
+    """Whether a benefit `rises` or falls, and in how many `steps` a year; None if continuously."""
+
+    rises: bool
+    steps: sp.Expr | None
 
 
 class Symbols:
@@ -25,12 +47,30 @@ class Symbols:
     """
 
     def __init__(self, parser: Reader, model: Model, glyph: Glyph) -> None:
-        self.parser, self.model, self.glyph = parser, model, glyph
+        self.parser, self.model = parser, model
+        self.varying: Varying | None = None
+        self.glyph = glyph = self._principal(glyph) if glyph.letter.font == COMPOUND else glyph
         self.states = States(model, parser.indices)
         self.life = conventions.single_life(model)
         self.letter = f"{glyph.accent} {glyph.name}".strip()
         self.power: Tokens = ()
         self.given: dict[str, Any] | None = None
+
+    def read(self) -> sp.Expr | None:
+        return None
+
+    def _principal(self, glyph: Glyph) -> Glyph:
+        """(IA) as A, with a note of how it varies, and (aq)^d as q^{(d)}."""
+        word, at = glyph.letter.text, glyph.at
+        if (match := VARYING.fullmatch(word)) is None:
+            cause = glyph.upper or [Token(r"\tau", at)]
+            return replace(
+                glyph, letter=Token(word[2:-1], at), upper=[Token("(", at), *cause, Token(")", at)]
+            )
+        bar, barred, direction, steps, accent, accented, letter = match.groups()
+        own = self.parser.value([Token(sign, at) for sign in steps or "1"])
+        self.varying = Varying((barred or direction) == "I", None if bar else own)
+        return replace(glyph, letter=Token(accented or letter, at), accent=f"\\{accent}" if accent else "")
 
     def build(self, function: str, *arguments: Any, **shown: Any) -> sp.Expr:
         """A quantity, with the keywords in the bracket after its symbol."""
@@ -51,6 +91,11 @@ class Symbols:
     def argument(self, kind: str, tokens: Tokens) -> Any:
         if kind == "formula":
             return self.parser.value(tokens)
+        if kind == "condition":
+            return conditions.condition(self.parser, tokens)
+        if kind == "formulas":
+            is_list = tokens[0].sign == "[" and closing(tokens, 0) == len(tokens) - 1
+            return [self.parser.value(part) for part in split(tokens[1:-1] if is_list else tokens, ",")]
         if kind in conventions.NAMED_ARGUMENTS:
             is_set = tokens[0].sign == r"\{"
             return list(map(spelled, split(tokens[1:-1], ","))) if is_set else spelled(tokens)
@@ -68,16 +113,114 @@ class Symbols:
             raise Misread(later[0].at, "expected + after a select age")
         return self.parser.value(tokens[1:end]), self.parser.value(later) if later else sp.S.Zero
 
-    def issue_age(self, tokens: Tokens) -> sp.Expr:
+    def issue_ages(self, part: Simple, elapsed: sp.Expr = sp.S.Zero) -> tuple[list[sp.Expr], sp.Expr]:
+        """The ages at which a status is valued, and the time since selection where the model keeps that apart."""
+        pairs = [self.age(life) for life in part.lives]
+        if conventions.depends_on_age_alone(self.model):
+            return [issue + later + elapsed for issue, later in pairs], sp.S.Zero
+        for life, (_, later) in zip(part.lives, pairs, strict=True):
+            if later != 0 and (life[0].sign != "[" or self.life is None):
+                raise InputError(
+                    f"in this model a value at the age {spelled(life)} also depends on the time since issue; "
+                    f"write [{spelled(life)}] for a new policy, or use a contract's reserve"
+                )
+        if len({later for _, later in pairs}) > 1:
+            raise InputError(f"the lives of {self.glyph} must have been selected at the same time")
+        return [issue for issue, _ in pairs], pairs[0][1] + elapsed
+
+    # Statuses
+
+    def status(self, tokens: Tokens, mark: int | None = None) -> Status:
         if not tokens:
             raise InputError(f"{self.glyph} needs an age")
-        issue, later = self.age(tokens)
-        if later != 0 and not conventions.depends_on_age_alone(self.model):
-            raise InputError(
-                f"in this model a value at the age {spelled(tokens)} also depends on the time since issue; "
-                f"write [{spelled(tokens)}] for a new policy, or use a contract's reserve"
+        status = StatusReader(self.parser.value, bare_terms=self.life is not None).read(tokens, mark)
+        last = split(tokens, ":", ",")[1:][-1:]
+        if last and spelled(last[0]).isdigit() and int(spelled(last[0])) < _YOUNGEST_PARTNER:
+            number = spelled(last[0])
+            self.parser.doubt(
+                self.glyph.at,
+                rf"in {self.glyph}, is {number} an age or a term? Write [{number}], or \overline{{{number}}}|",
             )
-        return issue + later
+        return status
+
+    def over(self, status: Status, value: Callable[[Simple], sp.Expr]) -> sp.Expr:
+        return sp.Add(*(part.sign * value(part) for part in status.parts))
+
+    def on_lives(
+        self, function: str, states: tuple[Any, ...], kind: str, ages: list[sp.Expr], **shown: Any
+    ) -> sp.Expr:
+        """A quantity on one or several lives. In a model of a couple, they are its x and y."""
+        first, *others = ages
+        if others and self.life is None:
+            if kind != JOINT or len(others) > 1 or "y" not in self.model.parameters:
+                raise InputError(f"{self.glyph} is about several lives, so it needs a model of one life")
+            return self.build(function, *states, x=first, y=others[0], **shown)
+        value = self.build(function, *states, x=first, **shown)
+        return QUANTITIES[kind].build(self.model, value, others) if others else value
+
+    def density(self, kind: str, ages: list[sp.Expr], since: sp.Expr, time: sp.Expr) -> sp.Expr:
+        """That of the time until a status fails, from `since`."""
+        cause = self.exits if len(self.exits) == 1 else []
+        return sp.Add(
+            *(
+                sign
+                * self.on_lives("p", (self.life, self.life), JOINT, group, start=since, t=since + time)
+                * self.on_lives("intensity", (self.life, *cause), JOINT, group, t=since + time)
+                for sign, group in as_joint(kind, ages)
+            )
+        )
+
+    # Superscripts
+
+    def order_above(self, upper: Tokens) -> tuple[int | None, Tokens]:
+        """The 1 that is set as a superscript for want of a place over the first life, and what is left."""
+        lower = self.glyph.lower
+        if spelled(upper[:2]) not in ("1", "1(", "1,") or not is_several(lower):
+            return None, upper
+        if upper[0].space:
+            raise InputError(r"is the 1 over the life or the term? Write \overset{1}{x}, or {}_nE_x")
+        part = self.status(lower).parts[0]
+        if part.kind == JOINT and len(part.lives) > 1 and part.term != sp.oo:
+            raise InputError(r"is the 1 over one life or over all? Write \overset{1}{x}y, or \overset{1}{xy}")
+        return 1, upper[1 + (spelled(upper[1:2]) == ",") :]
+
+    def frequency(self, upper: Tokens) -> tuple[sp.Expr | None, Tokens]:
+        """The (m) of a superscript, and what is left."""
+        if not upper or upper[0].sign != "(":
+            return None, upper
+        end = closing(upper, 0)
+        inside, rest = upper[1:end], upper[end + 1 + (spelled(upper[end + 1 : end + 2]) == ",") :]
+        if spelled(inside) == r"\tau":
+            return None, rest
+        if self.glyph.accent == r"\bar":
+            raise InputError(f"{self.glyph} is continuous and has no frequency; its states take no brackets")
+        is_cause = self.glyph.name == "A" and self.life and len(self.exits) > 1 and not rest
+        if is_cause and self.states.find(inside) in self.exits:
+            self.parser.doubt(
+                self.glyph.at,
+                f"in {self.glyph}, is {spelled(inside)} a cause or a frequency? Give both states",
+            )
+        return self.parser.value(inside), rest
+
+    def force_at(self, rate: Tokens) -> sp.Expr:
+        """The force of interest for the rate that a symbol shows. A δ is a force already."""
+        value = self.parser.value(rate)
+        if mentions(rate, r"\delta"):
+            return value
+        return (1 + value).exp if isinstance(1 + value, sp.exp) else sp.log(1 + value)
+
+    def at_force(self, force: sp.Expr) -> dict[str, sp.Expr]:
+        return {} if force == self.model.force else {"force_of_interest": force}
+
+    def origin(self) -> tuple[Any, ...]:
+        """The state of a life table's symbol, and the states that it counts, if it names any."""
+        upper = self.glyph.upper
+        if (inner := unbracketed(upper)) is not upper:
+            if self.life is not None and (state := self.states.find(inner)) not in (None, self.life):
+                return self.life, state
+            return (self.life,) if self.life and spelled(inner) == r"\tau" else (self.states.require(inner),)
+        source, target = self.ends(upper, [])
+        return (source, target) if target else (source,)
 
     def ends(self, tokens: Tokens, targets: list[str]) -> tuple[str, Any]:
         """The two states in a superscript. A single life needs none."""
@@ -115,6 +258,11 @@ class Symbols:
             raise InputError(f"is ({spelled(inside)}) the time of {self.glyph}, or a factor? Write the time")
         parser.bracket()
         return values
+
+
+def is_rate(tokens: Tokens) -> bool:
+    """Whether a superscript is a rate of interest such as 4% or 0.04."""
+    return bool(re.fullmatch(r"[0-9.]+\\%|0\.[0-9]+", spelled(tokens)))
 
 
 def unbracketed(tokens: Tokens) -> Tokens:

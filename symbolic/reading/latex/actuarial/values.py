@@ -1,153 +1,252 @@
-"""Annuities, insurances and the columns of a life table."""
+"""Annuities, insurances and expectations of life, on any status."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
 
 from symbolic.errors import InputError
+from symbolic.model.calculus import substitute
 from symbolic.model.variables import t
-from symbolic.quantities.catalogue import QUANTITIES
-from symbolic.reading.latex.actuarial.symbols import Symbols, unbracketed
-from symbolic.reading.latex.tokens import Tokens, closing, outside, spelled, split
+from symbolic.quantities.commutation import unused_symbol
+from symbolic.quantities.interest import annuity_certain
+from symbolic.reading.latex.actuarial.statuses import (
+    CONTINGENT,
+    JOINT,
+    LIFE,
+    TERM,
+    Simple,
+    Status,
+    is_several,
+)
+from symbolic.reading.latex.actuarial.symbols import Symbols, is_rate
+from symbolic.reading.latex.survey import has_life
+from symbolic.reading.latex.tokens import Tokens, spelled, split
 
-_COLUMNS = {letter: f"{letter}x" for letter in "ldDNSCMR"}
+_RINGS = ("0", "o", r"\circ")
+"""What stands for the ring of the complete expectation of life, as a superscript."""
+
+
+@dataclass(frozen=True)
+class Cover:
+    """What a symbol says, apart from its letter. Payments run from `start`, for the terms of the status."""
+
+    status: Status
+    start: sp.Expr
+    frequency: sp.Expr | None
+    force: sp.Expr
+    upper: Tokens
 
 
 class Values(Symbols):
+    """`elapsed` is the time since issue, for the value of what is left of a policy."""
+
+    elapsed: sp.Expr = sp.S.Zero
+
     def read(self) -> sp.Expr | None:
-        readers = {
-            **dict.fromkeys(("a", r"\bar a", r"\ddot a"), self._annuity),
-            **dict.fromkeys(("A", r"\bar A"), self._insurance),
-            "E": self._endowment,
-            **dict.fromkeys(("e", r"\mathring e"), self._expectancy),
-            **dict.fromkeys(_COLUMNS, self._column),
-        }
-        is_other = self.glyph.primes or (self.glyph.above and self.glyph.name not in ("A", "E"))
-        return None if is_other or self.letter not in readers else readers[self.letter]()
+        glyph = self.glyph
+        if glyph.primes:
+            return None
+        is_share = self.model.is_population and self.letter == r"\bar A" and self.varying is None
+        if is_share and (value := self._of_population()) is not None:
+            return value
+        if not glyph.lower or (glyph.lower[0].sign == r"\angl" and not has_life(glyph.lower)):
+            return None
+        if self.letter in ("a", r"\bar a", r"\ddot a"):
+            return self.annuity(self.cover())
+        if self.letter in ("s", r"\bar s", r"\ddot s") and is_several(glyph.lower) and not glyph.before:
+            return self._accumulated(self.cover())
+        if self.letter in ("A", r"\bar A"):
+            return self.insurance(self.cover())
+        if self.letter == "E" and glyph.before:
+            return self.insurance(self.pure_endowment())
+        is_expectancy = self.letter in ("e", r"\mathring e", r"\bar e", r"\dot e")
+        return self._expectancy() if is_expectancy and not glyph.above else None
 
-    def _status(self) -> tuple[dict[str, Any], int | None, Tokens]:
-        """The age, start and term, whether life (0) or term (1) must fail first, and the states."""
-        glyph, upper = self.glyph, self.glyph.upper
-        parts, first = split(glyph.lower, ":"), None
-        for place, part in enumerate(parts):
-            if len(part) == 3 and part[0].sign == r"\overset" and spelled(part[1].inner) == "1":
-                parts[place], first = part[2].inner, place
-            elif len(part) > 2 and part[-2].sign == "^" and spelled(part[-1].inner) == "1":
-                parts[place], first = part[:-2], place
-        if len(parts) == 2 and spelled(upper) == "1" and glyph.name == "A" and self.life:
-            if upper[0].space:
-                raise InputError(r"is the 1 over the life or the term? Write \overset{1}{x}, or {}_nE_x")
-            upper, first = (), 0
+    def _of_population(self) -> sp.Expr | None:
+        glyph = self.glyph
+        place = self.states.find(glyph.upper) if not (glyph.before or glyph.above) else None
+        is_term = len(glyph.lower) == 2 and glyph.lower[0].sign == r"\angl"
+        if place is None or not (is_term or spelled(glyph.lower) in ("", "0")):
+            return None
+        return self.build("apv", place, n=self.parser.value(glyph.lower[1].inner) if is_term else sp.oo)
+
+    # What the scripts say
+
+    def cover(self) -> Cover:
+        glyph, upper, mark = self.glyph, self.glyph.upper, None
+        if self.life and glyph.name in ("A", "P", "V"):
+            mark, upper = self.order_above(upper)
+        frequency, upper = self.frequency(upper)
+        if self.life and mark is None and glyph.name in ("A", "P", "V"):
+            mark, upper = self.order_above(upper)
+        if frequency is None and glyph.accent != r"\bar":
+            frequency = sp.S.One
+        force = self.model.force
+        if self.life and is_rate(upper):
+            force, upper = self.force_at(upper), ()
+        status = self.status(glyph.lower, mark)
+        if status.is_one_life and glyph.name in ("a", "A"):
+            self._doubt_the_age(force != self.model.force)
         *wait, rest = split(glyph.before, "|")
-        if len(parts) > 2 or len(wait) > 1 or (rest and len(parts) == 2):
+        if len(wait) > 1 or (rest and any(part.term != sp.oo for part in status.parts)):
             raise InputError(f"{glyph} is not understood: expected a subscript such as x or x:\\angl{{n}}")
-        start = self.parser.value(wait[0]) if wait else sp.S.Zero
-        term = self._term(parts[1]) if len(parts) == 2 else self.parser.value(rest) if rest else sp.oo
-        shown: dict[str, Any] = {"x": self.issue_age(parts[0]), "n": term if term == sp.oo else start + term}
-        shown |= {"start": start} if wait else {}
-        if upper and upper[0].sign == "(":
-            end = closing(upper, 0)
-            shown["frequency"], upper = self.parser.value(upper[1:end]), upper[end + 1 :]
-            upper = upper[1:] if upper and upper[0].sign == "," else upper
-        if (glyph.accent == r"\bar") == ("frequency" in shown):
-            if glyph.accent == r"\bar":
-                raise InputError(f"{glyph} is continuous and has no frequency; its states take no brackets")
-            shown["frequency"] = sp.S.One
-        return shown, 0 if rest else first, upper
+        if rest:
+            term = self.parser.value(rest)
+            first = LIFE if glyph.name == "A" else None
+            status = replace(
+                status, parts=tuple(replace(part, term=term, first=first) for part in status.parts)
+            )
+        start = self.parser.value(wait[0]) if wait and wait[0] else sp.S.Zero
+        return Cover(status, start, frequency, self._moment() * force, upper)
 
-    def _term(self, tokens: Tokens) -> sp.Expr:
-        is_angle = len(tokens) == 2 and tokens[0].sign == r"\angl"
-        if not is_angle:
-            raise InputError(f"expected a term under an angle, \\overline{{n}}|, got {spelled(tokens)!r}")
-        return self.parser.value(tokens[1].inner)
+    def _doubt_the_age(self, has_rate: bool) -> None:
+        lower = self.glyph.lower
+        is_term = spelled(lower) in ("n", "t") or (
+            has_rate and spelled(lower).isdigit() and self.glyph.name == "a"
+        )
+        if is_term and not self.parser.is_age(self.parser.value(lower)):
+            self.parser.doubt(
+                self.glyph.at,
+                f"in {self.glyph}, is {spelled(lower)} an age or a term? "
+                f"Write [{spelled(lower)}] for an age, and \\overline{{{spelled(lower)}}}| for a term",
+            )
 
-    def _annuity(self) -> sp.Expr | None:
-        if not self.glyph.lower:
-            return None
-        if self.glyph.lower[0].sign == r"\angl":
-            return self._certain()
-        shown, first, upper = self._status()
-        if first is not None and outside(self.glyph.lower, ":"):
-            raise InputError("an annuity has no order of failure")
-        timing = {} if self.glyph.accent else {"arrears": True}
-        return self.build("annuity", *self.ends(upper, self.alive), **shown | timing)
-
-    def _certain(self) -> sp.Expr | None:
-        """An annuity-certain, at a constant force of interest other than 0."""
-        glyph, force = self.glyph, self.model.force
-        inner = unbracketed(glyph.upper)
-        if (
-            force.has(t)
-            or glyph.before
-            or (glyph.upper and (inner is glyph.upper or glyph.accent == r"\bar"))
-        ):
-            return None
-        m = self.parser.value(inner) if inner else sp.S.One
-        rates = {r"\bar": force, r"\ddot": m * (1 - sp.exp(-force / m)), "": m * (sp.exp(force / m) - 1)}
-        return (1 - self.parser.discount(self._term(glyph.lower))) / rates[glyph.accent]
-
-    def _moment(self) -> dict[str, sp.Expr]:
+    def _moment(self) -> sp.Expr:
         """The 2 of ²A doubles the force of interest."""
-        above = self.glyph.above
-        return {"force_of_interest": self.parser.value(above) * self.model.force} if above else {}
+        if self.glyph.above and self.varying is not None:
+            raise InputError(f"does the moment {self.glyph} also raise the amounts? Write it as E[...]")
+        return self.parser.value(self.glyph.above) if self.glyph.above else sp.S.One
 
-    def _insurance(self) -> sp.Expr | None:
-        glyph = self.glyph
-        if self.model.is_population and glyph.accent:
-            place = self.states.find(glyph.upper) if not (glyph.before or glyph.above) else None
-            if place is not None and (spelled(glyph.lower) in ("", "0") or glyph.lower[0].sign == r"\angl"):
-                return self.build("apv", place, n=self._term(glyph.lower) if len(glyph.lower) > 1 else sp.oo)
-        if not glyph.lower:
-            return None
-        shown, first, upper = self._status()
-        shown |= self._moment()
-        is_classical = not upper or self.states.pair(upper) is None
-        ends = self.ends(upper, self.exits)
-        death = self.build("insurance", *ends, **shown)
-        if first == 0 or shown["n"] == sp.oo or (first is None and not is_classical):
-            return death
-        at_end = {key: value for key, value in shown.items() if key not in ("start", "frequency")}
-        survival = self.build("endowment", ends[0], self.life if is_classical else ends[1], **at_end)
-        return survival if first == 1 else death + survival
+    def pure_endowment(self) -> Cover:
+        status, term = self.status(self.glyph.lower), self.parser.value(self.glyph.before)
+        if status.is_reversion or any(part.term != sp.oo or part.first for part in status.parts):
+            raise InputError(f"the subscript of {self.glyph} has lives only")
+        parts = tuple(replace(part, term=term, first=TERM) for part in status.parts)
+        return Cover(Status(parts), sp.S.Zero, None, self._moment() * self.model.force, self.glyph.upper)
 
-    def _endowment(self) -> sp.Expr | None:
-        glyph = self.glyph
-        if not (glyph.before and glyph.lower):
-            return None
-        shown = {"x": self.issue_age(glyph.lower), "n": self.parser.value(glyph.before), **self._moment()}
-        return self.build("endowment", *self.ends(glyph.upper, self.alive), **shown)
+    # Values
 
-    def _expectancy(self) -> sp.Expr | None:
-        glyph = self.glyph
-        if not glyph.lower or glyph.before:
-            return None
-        life, *term = split(glyph.lower, ":")
-        if len(term) > 1:
-            return None
-        shown = {"x": self.issue_age(life), "n": self._term(term[0]) if term else sp.oo}
-        return self.build(
-            "life_expectancy" if glyph.accent else "curtate_expectancy", *self._origin(), **shown
+    def annuity(self, cover: Cover) -> sp.Expr:
+        if any(part.first for part in cover.status.parts):
+            raise InputError("an annuity has no order of failure")
+        arrears = not self.glyph.accent
+        timing = {} if cover.frequency is None else {"frequency": cover.frequency, "arrears": arrears}
+        ends = self.ends(cover.upper, self.alive)
+
+        def value(part: Simple) -> sp.Expr:
+            if part.lives:
+                return self._paid("annuity", ends, part, cover, **timing)
+            if self.varying is not None or self.elapsed != 0 or cover.start != 0:
+                raise InputError(f"{self.glyph} is not read; write its certain and its life annuity apart")
+            return annuity_certain(self.model, part.term, force_of_interest=cover.force, **timing)
+
+        return self.over(cover.status, value)
+
+    def _accumulated(self, cover: Cover) -> sp.Expr:
+        part = cover.status.simple
+        if part is None or part.term == sp.oo or part.kind != JOINT or not self.life:
+            raise InputError(f"{self.glyph} needs a life and a term, such as x:\\angl{{n}}")
+        value, self.varying = self.annuity(cover), None
+        return value / self._paid("endowment", (self.life, self.life), part, cover)
+
+    def insurance(self, cover: Cover) -> sp.Expr:
+        if cover.status.is_reversion:
+            raise InputError("only an annuity can be reversionary")
+        is_classical = not cover.upper or self.states.pair(cover.upper) is None
+        ends = self.ends(cover.upper, self.exits)
+        timing = {} if cover.frequency is None else {"frequency": cover.frequency}
+
+        def value(part: Simple) -> sp.Expr:
+            if not part.lives:
+                if self.varying is not None or self.elapsed != 0 or cover.start != 0 or cover.force.has(t):
+                    raise InputError(f"{self.glyph} is not read; write its certain payment apart")
+                return sp.exp(-cover.force * part.term)
+            death = 0 if part.first == TERM else self._paid("insurance", ends, part, cover, **timing)
+            if part.first == LIFE or (part.first is None and (part.term == sp.oo or not is_classical)):
+                return death
+            return death + self._paid(
+                "endowment", (ends[0], self.life if is_classical else ends[1]), part, cover
+            )
+
+        return self.over(cover.status, value)
+
+    def _paid(
+        self, function: str, ends: tuple[Any, Any], part: Simple, cover: Cover, **timing: Any
+    ) -> sp.Expr:
+        """One payment on a simple status. After selection it is valued at issue, and carried forward."""
+        ages, since = self.issue_ages(part, self.elapsed)
+        start = (
+            sp.Max(0, cover.start - self.elapsed) if cover.start != 0 and self.elapsed != 0 else cover.start
+        )
+        end = part.term if part.term == sp.oo else cover.start + part.term - self.elapsed + since
+        shown = {"n": end, **self.at_force(cover.force), **timing}
+        if function != "endowment" and since + start != 0:
+            shown["start"] = since + start
+        if self.varying is None:
+            value = self.on_lives(function, ends, part.kind, ages, **shown)
+        else:
+            value = self._varying(
+                function, since + start, part.term, cover.frequency,
+                lambda **amount: self.on_lives(function, ends, part.kind, ages, **shown, **amount),
+            )  # fmt: skip
+        if since == 0:
+            return value
+        if part.kind not in (JOINT, CONTINGENT):
+            raise InputError(f"{self.glyph} is not read for a last survivor after selection")
+        return value / self.on_lives(
+            "endowment", (self.life, self.life), JOINT, ages, n=since, **self.at_force(cover.force)
         )
 
-    def _column(self) -> sp.Expr | None:
-        glyph = self.glyph
-        if not glyph.lower or glyph.before:
-            return None
-        if self.model.is_population and len(glyph.upper) < 2:
-            return None
-        origin = self._origin()
-        if len(origin) > len(QUANTITIES[_COLUMNS[glyph.name]].arguments):
-            if origin[0] != origin[1]:
-                raise InputError(f"{glyph} counts the lives in one state")
-            origin = origin[:1]
-        return self.build(_COLUMNS[glyph.name], *origin, x=self.parser.value(glyph.lower))
+    def _varying(
+        self,
+        function: str,
+        start: sp.Expr,
+        term: sp.Expr,
+        frequency: sp.Expr | None,
+        paid: Callable[..., sp.Expr],
+    ) -> sp.Expr:
+        """An increasing benefit pays k in the kth year, and a decreasing one as much as it has years left."""
+        assert self.varying is not None
+        rises, steps = self.varying.rises, self.varying.steps
+        if not rises and term == sp.oo:
+            raise InputError(f"{self.glyph} decreases, so it needs a term")
+        if function == "endowment":
+            if not rises:
+                raise InputError(f"{self.glyph} is read only as a term insurance; put a 1 over its life")
+            return term * paid()
+        since = unused_symbol(self.model, "since")
+        time = t - since if start != 0 else t
+        if steps is None:
+            amount = time
+        elif function == "annuity" and frequency == steps:
+            amount = time + (1 / steps if self.glyph.accent else 0)
+        elif function == "annuity" and not self.glyph.accent:
+            amount = sp.ceiling(steps * time) / steps
+        else:
+            amount = (sp.floor(steps * time) + 1) / steps
+        rising = substitute(paid(amount=amount), {since: start})
+        return rising if rises else (term + (0 if steps is None else 1 / steps)) * paid() - rising
 
-    def _origin(self) -> tuple[Any, ...]:
-        """The state of a life table's symbol, and the states that it counts, if it names any."""
-        upper = self.glyph.upper
-        if (inner := unbracketed(upper)) is not upper:
-            if self.life is not None and (state := self.states.find(inner)) not in (None, self.life):
-                return self.life, state
-            return (self.life,) if self.life and spelled(inner) == r"\tau" else (self.states.require(inner),)
-        source, target = self.ends(upper, [])
-        return (source, target) if target else (source,)
+    def _expectancy(self) -> sp.Expr | None:
+        glyph, complete = self.glyph, bool(self.glyph.accent)
+        if not complete and self.life and spelled(glyph.upper) in _RINGS:
+            self.glyph, complete = replace(glyph, upper=()), True
+        *wait, rest = split(glyph.before, "|")
+        if wait and (len(wait) > 1 or wait[0]):
+            return None
+        status, origin = self.status(glyph.lower), self.origin()
+        function = "life_expectancy" if complete else "curtate_expectancy"
+
+        def value(part: Simple) -> sp.Expr:
+            if part.first or not part.lives or (rest and part.term != sp.oo):
+                raise InputError(f"the subscript of {glyph} has lives and at most one term")
+            term, (ages, since) = self.parser.value(rest) if rest else part.term, self.issue_ages(part)
+            if since == 0:
+                return self.on_lives(function, origin, part.kind, ages, n=term)
+            timing = {} if complete else {"frequency": 1, "arrears": True}
+            cover = Cover(status, sp.S.Zero, None, sp.S.Zero, ())
+            return self._paid("annuity", (self.life, self.life), replace(part, term=term), cover, **timing)
+
+        return self.over(status, value)

@@ -1,0 +1,97 @@
+"""The columns of a life table, and the commutation functions."""
+
+import sympy as sp
+
+from symbolic.errors import InputError
+from symbolic.model.variables import x
+from symbolic.quantities.catalogue import QUANTITIES
+from symbolic.quantities.commutation import Dx, life_expectancy, lx
+from symbolic.quantities.values import annuity, insurance
+from symbolic.reading.latex.actuarial.statuses import is_several
+from symbolic.reading.latex.actuarial.symbols import Symbols
+from symbolic.reading.latex.survey import has_life, has_symbol
+from symbolic.reading.latex.tokens import spelled
+
+COLUMNS = {letter: f"{letter}x" for letter in "ldDNSCMR"}
+
+
+class Columns(Symbols):
+    def read(self) -> sp.Expr | None:
+        glyph = self.glyph
+        if glyph.above or (self.model.is_population and len(glyph.upper) < 2):
+            return None
+        if self.letter == "l" and not (glyph.lower or glyph.before) and self._is_function_of_age():
+            self.parser.clocks.add("age")
+            return self._slope(*self.parser.arguments(1))
+        if not glyph.lower:
+            return None
+        if self.letter in COLUMNS and not glyph.before:
+            return self._column()
+        if self.life is None or glyph.primes or not (has_life(glyph.lower) or self._is_in_a_life_table()):
+            return None
+        if self.letter in ("d", "L", "m") or (self.letter == "T" and self._is_in_a_life_table()):
+            return self._over_years()
+        is_continuous = glyph.accent == r"\bar" and glyph.name in "DNCM" and not glyph.before
+        return self._continuous() if is_continuous else None
+
+    def _is_function_of_age(self) -> bool:
+        return bool(self.life and self.parser.upcoming_bracket()) and "l" not in self.parser.bound
+
+    def _is_in_a_life_table(self) -> bool:
+        return not self.parser.is_averaging and has_symbol(
+            self.parser.statement, "l", *"L" * (self.letter != "L")
+        )
+
+    def _age(self) -> sp.Expr:
+        if is_several(self.glyph.lower):
+            raise InputError(
+                f"{self.glyph} is a column of one life; write the probability or value that it stands for"
+            )
+        return self.parser.value(self.glyph.lower)
+
+    def _column(self) -> sp.Expr | None:
+        glyph = self.glyph
+        if glyph.primes:
+            return self._slope(self._age()) if self.letter == "l" else None
+        is_time = spelled(glyph.lower[:1]) in ("t", "n") and not has_life(glyph.lower)
+        if glyph.name.isupper() and is_time and not self.parser.is_age(self._age()):
+            self.parser.doubt(
+                glyph.at,
+                f"is {glyph} a commutation column at that age, or an amount at that time? "
+                f'Write [{spelled(glyph.lower)}] for an age, or define {glyph.name} = "?(t)"',
+            )
+        origin = self.origin()
+        if len(origin) > len(QUANTITIES[COLUMNS[glyph.name]].arguments):
+            if origin[0] != origin[1]:
+                raise InputError(f"{glyph} counts the lives in one state")
+            origin = origin[:1]
+        return self.build(COLUMNS[glyph.name], *origin, x=self._age())
+
+    def _slope(self, age: sp.Expr) -> sp.Expr:
+        """l at an age, differentiated once for each prime."""
+        return self.parser.primed(self.build("lx", *self.origin()), self.glyph.primes, {x: age}, x)
+
+    def _over_years(self) -> sp.Expr:
+        """The deaths d, the years lived L and the central rate m, over one year or more; and T, for life."""
+        age, glyph = self._age(), self.glyph
+        years = self.parser.value(glyph.before) if glyph.before else sp.oo if glyph.name == "T" else sp.S.One
+        _, *cause = self.origin()
+        alive = lx(self.model, self.life, x=age)
+        lived = life_expectancy(self.model, self.life, x=age, n=years)
+        if glyph.name in ("L", "T"):
+            if cause:
+                raise InputError(f"{glyph} counts the living, so it has no cause")
+            return alive * lived
+        if glyph.name == "d" and not cause:
+            return alive - lx(self.model, self.life, x=age + years)
+        dying = self.build("p", self.life, cause or self.exits, x=age, t=years)
+        return alive * dying if glyph.name == "d" else dying / lived
+
+    def _continuous(self) -> sp.Expr:
+        age, (_, *cause) = self._age(), self.origin()
+        years = 1 if self.glyph.name in "DC" else sp.oo
+        if self.glyph.name in "DN":
+            value = annuity(self.model, self.life, self.life, x=age, n=years)
+        else:
+            value = insurance(self.model, self.life, cause or self.exits, x=age, n=years)
+        return Dx(self.model, self.life, x=age) * value

@@ -1,0 +1,99 @@
+"""Compound interest: annuities-certain and accumulations, level or varying, v(t), α(m) and β(m)."""
+
+import sympy as sp
+
+from symbolic.errors import InputError
+from symbolic.model.calculus import substitute
+from symbolic.model.variables import t
+from symbolic.quantities.interest import annuity_certain, nominal_rate
+from symbolic.reading.latex.actuarial.symbols import Symbols, is_rate
+from symbolic.reading.latex.survey import has_life
+from symbolic.reading.latex.tokens import spelled, split
+
+_RATE_LETTERS = ("i", "j", "k", "r", r"\delta")
+
+
+class Interest(Symbols):
+    def read(self) -> sp.Expr | None:
+        glyph = self.glyph
+        if glyph.primes or glyph.above:
+            return None
+        if self.letter in ("alpha", "beta", "v") and not (glyph.lower or glyph.upper or glyph.before):
+            return self._function() if self.parser.upcoming_bracket() else None
+        is_annuity = glyph.name in ("a", "s") and glyph.accent in ("", r"\bar", r"\ddot") and glyph.lower
+        return self._certain() if is_annuity else None
+
+    def _function(self) -> sp.Expr | None:
+        """v(t), and the factors in ä^(m) = α(m)·ä - β(m) under uniform deaths."""
+        force, inside = self.model.force, self.parser.upcoming_bracket() or ()
+        if self.model.is_population or len(split(inside, ",")) > 1:
+            return None
+        if self.letter == "v":
+            is_time = len(inside) == 1 and inside[0].name in ("t", "n", *self.parser.bound)
+            if not (is_time or force.has(t)):
+                return None
+            (time,), when = self.parser.arguments(1), sp.Dummy("s")
+            return sp.exp(
+                -sp.Integral(substitute(force, {t: when}), (when, 0, time)) if force.has(t) else -force * time
+            )
+        if force.has(t) or not (spelled(inside).isdigit() or spelled(inside) in ("m", "k", "p", r"\infty")):
+            return None
+        (m,) = self.parser.arguments(1)
+        i, d = (nominal_rate(force, sp.S.One, arrears) for arrears in (True, False))
+        i_m, d_m = (nominal_rate(force, None if m == sp.oo else m, arrears) for arrears in (True, False))
+        return (i * d if self.letter == "alpha" else i - i_m) / (i_m * d_m)
+
+    def _certain(self) -> sp.Expr | None:
+        glyph, lower = self.glyph, self.glyph.lower
+        frequency, upper = self.frequency(glyph.upper)
+        if lower[0].sign == r"\angl" or (
+            lower[0].sign == r"\bar" and not has_life(lower) and self._is_term()
+        ):
+            term, rate = lower[1].inner, lower[2:]
+        elif glyph.name == "s" and not has_life(lower) and (glyph.accent or is_rate(upper) or frequency):
+            term, rate = lower, ()
+        else:
+            return None
+        rate = rate[1:] if rate and rate[0].sign in (",", "@", ";") else rate
+        if has_life(rate) or spelled(rate[:1]) in (":", "|"):
+            return None
+        if upper and (is_rate(upper) or upper[0].text in _RATE_LETTERS) and not rate:
+            rate = upper
+        elif upper and not spelled(upper).isdigit():
+            raise InputError(
+                f"in {glyph}, is {spelled(upper)} a rate or a power? Put the symbol in brackets for a power"
+            )
+        else:
+            self.power = upper
+        force = self.force_at(rate) if rate else self.model.force
+        if force.has(t):
+            return None
+        *wait, rest = split(glyph.before, "|")
+        if rest or len(wait) > 1 or (wait and glyph.name == "s"):
+            raise InputError(f"{glyph} is not understood; a deferment is written {{}}_{{m|}}")
+        years = self.parser.value(term)
+        value = self._at_start(years, force, frequency)
+        if glyph.name == "s":
+            return value * sp.exp(force * years)
+        return value * sp.exp(-force * self.parser.value(wait[0])) if wait else value
+
+    def _is_term(self) -> bool:
+        """Whether what stands under a bar is one term, and not the ages of a last survivor."""
+        return not any(token.sign in (":", ",") for token in self.glyph.lower[1].inner)
+
+    def _at_start(self, years: sp.Expr, force: sp.Expr, frequency: sp.Expr | None) -> sp.Expr:
+        arrears = not self.glyph.accent
+        if self.glyph.accent != r"\bar" and frequency is None:
+            frequency = sp.S.One
+
+        def level(m: sp.Expr | None, in_arrears: bool) -> sp.Expr:
+            timing = {} if m is None else {"frequency": m, "arrears": in_arrears}
+            return annuity_certain(self.model, years, force_of_interest=force, **timing)
+
+        if self.varying is None:
+            timing = {} if frequency is None else {"frequency": frequency, "arrears": arrears}
+            return self.build("annuity_certain", n=years, **timing, **self.at_force(force))
+        rate, steps = nominal_rate(force, frequency, arrears), self.varying.steps
+        if not self.varying.rises:
+            return (years - level(steps, True)) / rate
+        return (level(steps, False) - (0 if years == sp.oo else years * sp.exp(-force * years))) / rate
