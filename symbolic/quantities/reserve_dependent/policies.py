@@ -63,8 +63,10 @@ class Policy:
     def payments(self) -> Contract:
         """Its benefits and its premiums for a multiple of 1. Each value in an amount says which policy's it is."""
         declared = self.model.contracts[self.contract]
-        sides = (tuple(map(self._payment, side)) for side in (declared.benefits, declared.premiums))
-        return Contract(self.contract, *sides)
+        benefits, premiums = (
+            tuple(map(self._payment, side)) for side in (declared.benefits, declared.premiums)
+        )
+        return replace(declared, benefits=benefits, premiums=premiums)
 
     def signed_payments(self) -> tuple[Payment, ...]:
         """Its benefits, and its premiums with a negative sign."""

@@ -7,6 +7,7 @@ from typing import Protocol
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 import symbolic
 from symbolic.errors import InputError
@@ -23,12 +24,15 @@ Columns = Mapping[str, np.ndarray]
 
 
 class Priced(Protocol):
-    """A function from `lambdify`, or of a pricing.py."""
+    """A function from `lambdify`."""
 
-    required: tuple[str, ...]
-    accepted: tuple[str, ...]
+    @property
+    def required(self) -> tuple[str, ...]: ...
 
-    def __call__(self, **arguments: object) -> np.ndarray: ...
+    @property
+    def accepted(self) -> tuple[str, ...]: ...
+
+    def __call__(self, /, **arguments: ArrayLike) -> np.ndarray: ...
 
 
 def used_by(function: Priced) -> tuple[str, ...]:
@@ -55,10 +59,10 @@ class Cases:
     is compiled anew for each such case. One that has lost its formula, by pickling, needs all its arguments.
     """
 
-    def __init__(self, function: Priced, shared: Mapping[str, float | str]) -> None:
+    def __init__(self, function: Priced, shared: Mapping[str, ArrayLike]) -> None:
         self._function, self._used, self._choices = function, used_by(function), choices_of(function)
         self._shared = {name: value for name, value in shared.items() if name in function.accepted}
-        self._origin = getattr(function, "origin", None) or ()
+        self._expr, self._given_model = getattr(function, "origin", None) or (None, None)
         self._compiled = lru_cache(maxsize=256)(lambda expr: symbolic.lambdify(expr, self._model))
         self._specialised = lru_cache(maxsize=1024)(self._specialise)
 
@@ -77,7 +81,7 @@ class Cases:
         for alike in _groups([fact[rows] for fact in facts], rows):
             first = {name: values[alike[0]] for name, values in columns.items()}
             blank = tuple(name for name, value in first.items() if np.isnan(value))
-            if not self._origin:
+            if self._expr is None:
                 yield Case(alike, self._call, blank)
             else:
                 yield from self._narrowed(columns, alike, self._known(first), blank)
@@ -92,21 +96,20 @@ class Cases:
 
     @property
     def _model(self) -> Model | None:
-        expr, model = self._origin
-        return model or next(iter(models_of(expr)), None)
+        return self._given_model or next(iter(models_of(self._expr)), None)
 
     @cached_property
     def _parameters(self) -> dict[str, Parameter]:
-        expr, model = self._origin
-        return (model.parameters if model else {}) | parameters_of(expr)
+        return (self._model.parameters if self._model else {}) | parameters_of(self._expr)
 
     @cached_property
     def _constants(self) -> dict[str, float]:
         """The arguments that no column gives, with codes as the numbers that stand for them."""
         defaults = {name: float(p.value) for name, p in self._parameters.items() if p.value is not None}
         given = {
-            name: float(self._parameters[name].choice(value) if name in self._choices else value)
+            name: float(self._parameters[name].choice(value) if name in self._choices else np.asarray(value))
             for name, value in self._shared.items()
+            if name in self._used
         }
         return {duration.name: 0.0} | defaults | given
 
@@ -130,7 +133,7 @@ class Cases:
         if outcomes:
             expr, values = self._specialised(known, blank), {}
         else:
-            expr = lower(self._origin[0], guarded=True)
+            expr = lower(self._expr, guarded=True)
             values = {sp.Symbol(name): sp.Integer(value) for name, value in known}
         truths = {relation: sp.true if holds else sp.false for relation, holds in outcomes}
         return specialised(expr, values, truths, list(map(sp.Symbol, blank)))

@@ -70,7 +70,7 @@ class Wanted:
                 f"{name} is read from {wanted!r}, but {len(columns)} columns have that heading{hint}"
             )
 
-        named, formulas, dates = {}, {}, {}
+        named, formulas, dates = {}, {}, dict[str, int]()
         for name, wanted in self.headings.items():
             if fitting(wanted) or not (formula := date_formula(wanted)):
                 named[name] = column(name, wanted)

@@ -106,11 +106,12 @@ class ParquetSource(Source):
             ]
             return pa.Table.from_arrays(arrays, schema=self.schema)
 
-    def rows_with(self, column: Sequence[Any], words: Sequence[str]) -> list[int]:
+    def rows_with(self, column: Sequence[Any], words: Sequence[str], longest: int) -> list[int]:
         assert isinstance(column, _Column)
         if column.array.type not in (pa.string(), pa.large_string()):
             return []
         holds = pc.match_substring_regex(column.array, "|".join(words), ignore_case=True)
+        holds = pc.and_(holds, pc.less_equal(pc.utf8_length(column.array), longest))
         return np.flatnonzero(holds.fill_null(False).to_numpy()).tolist()
 
 

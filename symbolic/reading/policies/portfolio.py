@@ -9,6 +9,7 @@ from os import PathLike
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from symbolic import limits
 from symbolic.errors import InputError, InputWarning, located, suggestion
@@ -176,7 +177,7 @@ class Portfolio:
 def open_portfolio(
     path: str | PathLike[str],
     functions: Sequence[Priced],
-    shared: Mapping[str, float | str],
+    shared: Mapping[str, ArrayLike],
     options: ReadingOptions,
     optional: Sequence[str] = (),
     internal: Sequence[str] = (),

@@ -50,16 +50,14 @@ class Source:
         """All that a heading or a code may say, where the file's encoding is in doubt."""
         return [heading]
 
-    def rows_with(self, column: Sequence[Any], words: Sequence[str]) -> list[int]:
-        """The rows in which a column has text that holds one of these lower-case words."""
-        try:
-            whole = "\n".join(column).lower()
-        except TypeError:
-            whole = "\n".join(cell for cell in column if isinstance(cell, str)).lower()
+    def rows_with(self, column: Sequence[Any], words: Sequence[str], longest: int) -> list[int]:
+        """The rows in which a column has text of at most this length that holds one of these lower-case words."""
+        short = {k: cell for k, cell in enumerate(column) if isinstance(cell, str) and len(cell) <= longest}
+        whole = "\n".join(short.values()).lower()
         if not (present := [word for word in words if word in whole]):
             return []
         pattern = re.compile("|".join(present))
-        return [k for k, cell in enumerate(column) if isinstance(cell, str) and pattern.search(cell.lower())]
+        return [k for k, cell in short.items() if pattern.search(cell.lower())]
 
 
 def is_blank(cell: object) -> bool:

@@ -110,8 +110,8 @@ class Totals:
                 continue
             texts = {
                 k: (column, cells[k].strip().lower())
-                for k in self._source.rows_with(cells, _STEMS)
-                if len(cells[k]) <= _LABEL_LENGTH and (column not in read or np.isnan(read[column][k]))
+                for k in self._source.rows_with(cells, _STEMS, _LABEL_LENGTH)
+                if column not in read or np.isnan(read[column][k])
             }
             # The same word in three rows running is a category.
             self._categories.update(t for k, t in texts.items() if t == texts.get(k + 1) == texts.get(k + 2))
