@@ -15,6 +15,9 @@ from .equations.thiele import thiele as thiele, thiele_recursion as thiele_recur
 from .errors import InputError as InputError, InputWarning as InputWarning
 from .model import laws as laws
 from .model.choices import Choice as Choice
+from .model.curves import YieldCurve as YieldCurve
+from .model.duration_tables import DurationTable as DurationTable
+from .model.improvement import Improvement as Improvement
 from .model.model import Model as Model, abstract as abstract
 from .model.tables import LifeTable as LifeTable
 from .model.variables import age as age, delta as delta, duration as duration, n as n, t as t, x as x

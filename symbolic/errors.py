@@ -1,6 +1,6 @@
 """The one error that bad input raises, and the one warning that doubtful input gives."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches
 
@@ -20,6 +20,12 @@ def located(place: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise type(error)(f"{place}: {error}") from None
+
+
+def check_among(key: str, value: object, known: Collection[str]) -> None:
+    """Refuse an option's value unless it is one of those known."""
+    if value not in known:
+        raise InputError(f"unknown {key} = {value!r}{suggestion(str(value), known)}")
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -19,6 +19,7 @@ from symbolic.equations.thiele import thiele
 from symbolic.errors import InputError
 from symbolic.model.calculus import differentiate, substitute
 from symbolic.model.nodes import AbstractRate
+from symbolic.model.steps import Tabulated
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import t
 from symbolic.quantities.lowering import lower
@@ -131,7 +132,7 @@ def _sensitivity(change: sp.Derivative) -> list[Step]:
     """The derivative of a value as the derivative of its definition, where that is smooth."""
     found = in_simpler_terms(change.expr) if isinstance(change.expr, Quantity) else None
     rates = (move.rate for each in change.atoms(Quantity) for move in each.model.transitions)
-    steps = (sp.Piecewise, sp.floor, sp.ceiling, sp.Min, sp.Max, sp.Sum, TableForce)
+    steps = (sp.Piecewise, sp.floor, sp.ceiling, sp.Min, sp.Max, sp.Sum, Tabulated)
     if found is None or any(each.has(*steps) for each in (found[1], *rates)):
         return []
     formula = found[1]
@@ -151,7 +152,7 @@ def _merged(steps: list[Step]) -> list[Step]:
 
 
 def has_unknown_rates(formula: sp.Expr) -> bool:
-    return formula.has(AbstractRate, TableForce)
+    return formula.has(AbstractRate, Tabulated)
 
 
 def default_reason(formula: sp.Expr) -> str:
@@ -161,4 +162,6 @@ def default_reason(formula: sp.Expr) -> str:
         "the expression has an integral of its own"
         if formula.has(sp.Integral)
         else "a life table has no formula"
+        if formula.has(TableForce)
+        else "a curve or table has no formula"
     )

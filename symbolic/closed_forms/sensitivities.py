@@ -9,7 +9,7 @@ from symbolic.closed_forms.solution import Unsolved
 from symbolic.equations.system import System
 from symbolic.equations.terms import equation, product, total
 from symbolic.model.calculus import differentiate, switches
-from symbolic.model.tables import TableForce
+from symbolic.model.steps import Tabulated
 from symbolic.quantities.lowering import lower
 from symbolic.quantities.probabilities import Intensity
 
@@ -41,7 +41,7 @@ def derivative(formula: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     nodes = list(walk(formula))
     for integral in (each for each in nodes if isinstance(each, sp.Integral)):
         steps = [
-            each for each in walk(integral.function) if isinstance(each, sp.floor | sp.ceiling | TableForce)
+            each for each in walk(integral.function) if isinstance(each, sp.floor | sp.ceiling | Tabulated)
         ]
         steps += [
             each
@@ -117,7 +117,7 @@ def differentiated(system: System, symbol: sp.Symbol) -> System:
 
     note = "They hold between the breaks and the lump sums; where one of these moves, the derivatives jump."
     formulas = [*system.equations, *system.conditions, *(move.rate for move in system.model.transitions)]
-    broken = any(each.has(sp.Limit, sp.Piecewise, sp.floor, sp.ceiling, TableForce) for each in formulas)
+    broken = any(each.has(sp.Limit, sp.Piecewise, sp.floor, sp.ceiling, Tabulated) for each in formulas)
     title = f"{system.title}, differentiated by {symbol}"
     return System(
         title,

@@ -11,6 +11,7 @@ from symbolic.closed_forms.solution import Unsolved
 from symbolic.closed_forms.special import GaussianIntegral, GompertzIntegral, PowerIntegral
 from symbolic.model.calculus import substitute
 from symbolic.model.nodes import AbstractRate, power
+from symbolic.model.steps import Tabulated
 from symbolic.model.tables import TableForce
 from symbolic.quantities.text import text
 
@@ -183,8 +184,8 @@ def _as_route(rest: sp.Expr) -> tuple[sp.Expr, sp.Expr, list[sp.Expr]] | None:
 def no_integral(formula: sp.Expr, otherwise: str = "") -> str:
     if formula.has(AbstractRate):
         return "an intensity is abstract"
-    if formula.has(TableForce):
-        return "a life table has no formula"
+    if formula.has(Tabulated):
+        return f"a {'life table' if formula.has(TableForce) else 'curve or table'} has no formula"
     shown = text(substitute(formula, {U: sp.Symbol("u")}))
     return otherwise or f"no formula is known for the integral of {shown}"
 

@@ -18,7 +18,7 @@ def table_ends(rate: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
     """The values of `variable` at which the life tables in a rate end with a q of 1."""
     ends = []
     for force in (factor for term in sp.Add.make_args(rate) for factor in sp.Mul.make_args(term)):
-        if isinstance(force, TableForce) and not (age := force.values[0] - variable).has(variable):
+        if isinstance(force, TableForce) and not (age := force.age - variable).has(variable):
             first_age, rates = force.table.column()
             if rates[-1] == 1:
                 ends.append(first_age + len(rates) - age)

@@ -14,10 +14,14 @@ from symbolic.errors import InputError, located, suggestion
 from symbolic.model.choices import Choice
 from symbolic.model.contract_values import ContractValue, PremiumOf
 from symbolic.model.contracts import Contract, checked_frequency, declare_contract
+from symbolic.model.curves import YieldCurve
+from symbolic.model.decrements import dependent_forces, is_dependent
+from symbolic.model.duration_tables import DurationTable
 from symbolic.model.graph import Edge, Transition, find_state, read_edge
 from symbolic.model.groups import Group, declare_group
 from symbolic.model.nodes import AbstractRate, Head, ShareOf, fingerprint
 from symbolic.model.parameters import Parameter, check_choices, declare_parameters
+from symbolic.model.steps import StepValue
 from symbolic.model.tables import LifeTable, TableForce
 from symbolic.model.variables import VARIABLES, age, checked_name, delta, duration, exact, n, t, x
 from symbolic.names import canonical_name
@@ -59,7 +63,8 @@ class Model:
         omega: object = None,
         parameters: Mapping[Any, object] | Iterable[object] | None = None,
         definitions: Mapping[str, object] | None = None,
-        tables: Mapping[str, LifeTable] | None = None,
+        tables: Mapping[str, LifeTable | DurationTable] | None = None,
+        curves: Mapping[str, YieldCurve] | None = None,
         initial: Mapping[Any, object] | None = None,
         contracts: Mapping[str, object] | None = None,
         groups: Mapping[str, object] | None = None,
@@ -70,6 +75,7 @@ class Model:
         self.name = str(name)
         self.parameters = declare_parameters(parameters or {})
         self.tables = {checked_name(key): table for key, table in (tables or {}).items()}
+        self.curves = {checked_name(key): curve for key, curve in (curves or {}).items()}
         self.definitions: dict[str, sp.Expr] = {}
         for key, value in (definitions or {}).items():
             with located(f"definitions.{key}"):
@@ -169,12 +175,13 @@ class Model:
         return f"<Model {self.name!r}: {', '.join(each.name for each in self.transitions)}>"
 
     def _formula(self, value: object, name: str | Edge | None = None) -> sp.Expr:
-        if isinstance(value, LifeTable):
+        if isinstance(value, LifeTable | DurationTable | YieldCurve):
             return value.force()
         formula = abstract() if isinstance(value, str) and value.strip() == "?" else exact(value)
         symbols = formula.atoms(sp.Symbol)
         meanings = {s: self.definitions[s.name] for s in symbols if s.name in self.definitions}
         meanings |= {s: self.tables[s.name].force() for s in symbols if s.name in self.tables}
+        meanings |= {s: self.curves[s.name].force() for s in symbols if s.name in self.curves}
         formula = formula.xreplace({s: meaning for s, meaning in meanings.items() if s == sp.Symbol(s.name)})
         return formula if name is None else named_abstract(formula, name)
 
@@ -189,6 +196,16 @@ class Model:
                 _check_sign(rate, self.parameters.values())
         if not found:
             raise InputError('transitions: a model needs at least one, such as "alive -> dead"')
+        dependent = {
+            edge: transition.rate for edge, transition in found.items() if is_dependent(transition.rate)
+        }
+        for source in dict.fromkeys(source for source, _ in dependent):
+            with located(f"transitions from {source}"):
+                forces = dependent_forces(
+                    {edge: rate for edge, rate in dependent.items() if edge[0] == source}
+                )
+            found |= {edge: Transition(*edge, force) for edge, force in forces.items()}
+            self._add_tables(sp.Tuple(*dependent.values()))
         return tuple(found.values())
 
     def _force(self, interest_rate: object, force_of_interest: object) -> sp.Expr:
@@ -197,6 +214,9 @@ class Model:
         if interest_rate is not None:
             with located("interest_rate"):
                 growth = 1 + self._formula(interest_rate)
+                outside_exp = growth.xreplace({power: sp.Dummy() for power in growth.atoms(sp.exp)})
+                if any(node.steps.kind == "curve" for node in outside_exp.atoms(StepValue)):
+                    raise InputError("a curve's name is a force of interest, so give it as force_of_interest")
                 if growth.is_extended_nonpositive:
                     raise InputError(f"an effective rate must be above -1, got {growth - 1}")
                 return sp.log(growth)
@@ -251,9 +271,11 @@ class Model:
                     yield f"contracts.{name}", payment.frequency, (x, n)
 
     def _check(self, declare_missing: bool) -> None:
-        names = [*self.parameters, *self.definitions, *self.tables]
+        names = [*self.parameters, *self.definitions, *self.tables, *self.curves]
         if twice := [name for name, count in Counter(names).items() if count > 1]:
-            raise InputError(f"{twice[0]} is declared twice among the parameters, definitions and tables")
+            raise InputError(
+                f"{twice[0]} is declared twice among the parameters, definitions, tables and curves"
+            )
         for place, formula, allowed in self._formulas():
             with located(place):
                 self._check_formula(formula, allowed, declare_missing)
@@ -306,9 +328,18 @@ class Model:
             raise InputError(
                 '"?" stands for an intensity or a definition; name it in [definitions] to use it here'
             )
-        self.tables |= {
-            f.table.name: f.table for f in formula.atoms(TableForce) if f.table not in self.tables.values()
-        }
+        self._add_tables(formula)
+
+    def _add_tables(self, formula: sp.Basic) -> None:
+        """List the tables and curves that a formula uses, and that were not given by name."""
+        sources = [node.table for node in formula.atoms(TableForce)]
+        sources += [node.steps.source for node in formula.atoms(StepValue)]
+        known = {source.digest for source in (*self.tables.values(), *self.curves.values())}
+        for source in sorted(sources, key=lambda source: getattr(source, "digest", "")):
+            if isinstance(source, YieldCurve) and source.digest not in known:
+                self.curves.setdefault(source.name, source)
+            elif isinstance(source, LifeTable | DurationTable) and source.digest not in known:
+                self.tables.setdefault(source.name, source)
 
 
 def _check_sign(rate: sp.Expr, parameters: Iterable[Parameter]) -> None:

@@ -1,21 +1,34 @@
 """Life tables, and their force of mortality as an expression."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from typing import Any, Self
 
 import sympy as sp
 
-from symbolic.errors import InputError, located, suggestion
+import symbolic
+from symbolic import limits
+from symbolic.errors import InputError, check_among, located
 from symbolic.model import conversions
+from symbolic.model.improvement import Improvement
 from symbolic.model.nodes import Differentiable, fingerprint
-from symbolic.model.variables import age as attained, exact, t, x
+from symbolic.model.steps import Level, Steps, StepValue, Tabulated
+from symbolic.model.variables import age as attained, duration, exact, fraction, fractions, t, whole_number, x
 
 FRACTIONAL = ("constant_force", "udd", "balducci")
 CLOSING = ("certain_death", "repeat_last")
 BLENDING = ("rates", "survivors")
+AXES = ("age", "policy_year")
+_WITHIN_YEAR = {
+    "constant_force": "a constant force",
+    "udd": "uniform deaths",
+    "balducci": "Balducci's assumption",
+}
+_LAW_DIGITS = 35
+# A year of birth that is further than this from a table's own years is a slip, such as 58 for 1958.
+COHORT_YEARS = 500
 
 
 @dataclass(frozen=True)
@@ -32,6 +45,13 @@ class LifeTable:
     for ever (`repeat_last`). Without it, later ages are an error.
 
     `radix` is l at the first age, the scale of the commutation columns.
+
+    With `by="policy_year"` the rates run by the time since issue: `q[0]` covers 0 <= t < 1. `dependent` tables
+    of exits from one state give the probability of each exit in the presence of the others.
+
+    A generational table is read for a year of birth: q at the whole age a is that of the year born + a. It has an
+    `improvement`, or in `by_year[k][j]` the rate at `first_age + k` in the year `first_year + j`, or both; the
+    improvement then carries on from its base year. `origin` says where the rates were read.
     """
 
     name: str
@@ -42,42 +62,63 @@ class LifeTable:
     first_select_age: int = 0
     select: tuple[tuple[Fraction, ...], ...] = ()
     radix: Fraction = Fraction(100_000)
+    by: str = "age"
+    dependent: bool = False
+    improvement: Improvement | None = None
+    first_year: int = 0
+    by_year: tuple[tuple[Fraction | None, ...], ...] = ()
+    origin: str = field(default="", compare=False)
 
     def __post_init__(self) -> None:
-        for key in ("first_age", "first_select_age"):
-            first = _fraction(getattr(self, key), key)
-            if first.denominator != 1 or first < 0:
-                raise InputError(f"table {self.name}: {key} must be a whole age, got {float(first):g}")
-            object.__setattr__(self, key, int(first))
-        object.__setattr__(self, "radix", _fraction(self.radix, "radix"))
+        check_among("by", self.by, AXES)
+        for key in ("first_age", "first_select_age", "first_year"):
+            with located(f"table {self.name}"):
+                object.__setattr__(self, key, whole_number(getattr(self, key), key))
+        object.__setattr__(self, "radix", fraction(self.radix, "radix"))
         object.__setattr__(self, "q", self._probabilities(self.q, self.first_age))
         rows = (self._probabilities(row, self.first_select_age + k) for k, row in enumerate(self.select))
         object.__setattr__(self, "select", tuple(rows))
         if not self.q:
             raise InputError(f"table {self.name} has no rates")
-        if self.fractional not in FRACTIONAL:
+        check_among("fractional", self.fractional, FRACTIONAL)
+        check_among("closing", self.closing or CLOSING[0], CLOSING)
+        if self.by != "age" and (self.select or self.is_generational):
+            raise InputError(f"table {self.name} is by policy year, so it has no select rates or improvement")
+        if self.by_year:
+            self._check_years()
+
+    def _check_years(self) -> None:
+        rows = tuple(tuple(q if q is None else fraction(q, "by_year") for q in row) for row in self.by_year)
+        object.__setattr__(self, "by_year", rows)
+        if self.select or len(rows) != len(self.q):
             raise InputError(
-                f"unknown fractional = {self.fractional!r}{suggestion(self.fractional, FRACTIONAL)}"
+                f"table {self.name}: by_year has a row for each age, and goes with no select rates"
             )
-        if self.closing is not None and self.closing not in CLOSING:
-            raise InputError(f"unknown closing = {self.closing!r}{suggestion(self.closing, CLOSING)}")
+        for age, row in enumerate(rows, self.first_age):
+            for year, q in enumerate(row, self.first_year):
+                if q is not None and not 0 <= q <= 1:
+                    raise InputError(
+                        f"table {self.name}: q at age {age} in {year} is {float(q):g}, not in [0, 1]"
+                    )
+        if self.improvement and not 0 <= self.improvement.base_year - self.first_year < max(map(len, rows)):
+            raise InputError(f"table {self.name} has no rates for base_year = {self.improvement.base_year}")
 
     def _probabilities(self, rates: Any, first_age: int) -> tuple[Fraction, ...]:
-        found = _fractions(rates, f"table {self.name}: q")
+        found = fractions(rates, f"table {self.name}: q")
         for age, rate in enumerate(found, first_age):
             if not 0 <= rate <= 1:
-                raise InputError(f"table {self.name}: q at age {age} is {sp.N(rate, 6)}, not in [0, 1]")
+                raise InputError(f"table {self.name}: q {self.at(age)} is {sp.N(rate, 6)}, not in [0, 1]")
         return found
 
     @classmethod
     def from_q(cls, q: Iterable[object], first_age: int = 0, *, name: str = "table", **options: Any) -> Self:
         """A table from one-year probabilities of death. `options` are the other fields."""
-        return cls(name, first_age, _fractions(q, "q"), **options)
+        return cls(name, first_age, fractions(q, "q"), **options)
 
     @classmethod
     def from_l(cls, survivors: Iterable[object], first_age: int = 0, **options: Any) -> Self:
         """A table from survivors. If some are left at the last age, `closing` says what becomes of them."""
-        alive = _fractions(survivors, "l")
+        alive = fractions(survivors, "l")
         if len(alive) < 2 or not alive[0]:
             raise InputError("l needs at least two ages, and someone alive at the first")
         q = conversions.from_survivors(alive, range(first_age, first_age + len(alive)))
@@ -87,38 +128,157 @@ class LifeTable:
     def from_m(cls, m: Iterable[object], first_age: int = 0, **options: Any) -> Self:
         """A table from central death rates, which it reproduces under its `fractional` assumption."""
         fractional = options.get("fractional", cls.fractional)
-        rates = enumerate(_fractions(m, "m"), first_age)
+        rates = enumerate(fractions(m, "m"), first_age)
         q = [conversions.from_central_rate(rate, fractional, age) for age, rate in rates]
         return cls.from_q(q, first_age, **options)
+
+    @classmethod
+    def from_years(
+        cls, q: Iterable[Iterable[object]], first_age: int, first_year: int, **options: Any
+    ) -> Self:
+        """A generational table from a row for each age, with its q in each calendar year, or None for none."""
+        rows = tuple(tuple(row) for row in q)
+        latest = [next((rate for rate in reversed(row) if rate is not None), 0) for row in rows]
+        return cls.from_q(latest, first_age, first_year=first_year, by_year=rows, **options)
+
+    @classmethod
+    def from_law(
+        cls, law: object, first_age: int, last_age: int, select_period: int = 0, **options: Any
+    ) -> Self:
+        """The table whose q at each whole age a is 1 - exp(-∫ law), from a to a + 1.
+
+        Between whole ages `fractional` then applies in place of the law. With a `select_period` the law is one of
+        x and t, and after that many years of the age alone.
+
+        Example:
+            LifeTable.from_law(laws.makeham(0.00022, 2.7e-6, 1.124), 20, 130, fractional="udd")
+        """
+        force = exact(law)
+        if others := sorted(map(str, force.free_symbols - {x, t})):
+            raise InputError(
+                f"a table holds numbers, so its law cannot depend on {others[0]}; write in its value"
+            )
+        first, last = whole_number(first_age, "first_age"), whole_number(last_age, "last_age")
+        period = whole_number(select_period, "select_period")
+        if not first + period <= last <= limits.TABLE_AGE:
+            raise InputError(f"last_age must be from {first + period} to {limits.TABLE_AGE}, got {last}")
+        hazard = sp.Integral(force, (t, duration, duration + 1))
+
+        def rate(selected_at: int, years: int) -> Fraction:
+            with located(f"at age {selected_at + years}"):
+                total = symbolic.evaluate(hazard, {"x": selected_at, "duration": years}, _LAW_DIGITS).value
+                if total < 0:
+                    raise InputError("the law is negative")
+            return conversions.from_central_rate(
+                Fraction(str(sp.Float(total, _LAW_DIGITS))), "constant_force", 0
+            )
+
+        ages = range(first, last - period + 1)
+        q = [rate(age, period) for age in ages]
+        if abs(rate(first, len(ages) // 2 + period) - q[len(ages) // 2]) > Fraction(1, 10**20):
+            raise InputError(
+                "the law depends on more than the age; give select_period, the years for which it does"
+            )
+        select = [[rate(age, years) for years in range(period)] for age in ages] if period else ()
+        return cls.from_q(
+            q, first + period, first_select_age=first if period else 0, select=select, **options
+        )
+
+    @property
+    def is_generational(self) -> bool:
+        return self.improvement is not None or bool(self.by_year)
+
+    def at(self, age: int) -> str:
+        """The place of one of its rates, in a message."""
+        return f"at age {age}" if self.by == "age" else f"in policy year {age + 1}"
 
     @property
     def last_age(self) -> int:
         return self.first_age + len(self.q) - 1
 
-    def rate(self, age: int, selected_at: int | None = None) -> Fraction:
-        """q at a whole age: the ultimate rate, or that of a life selected at `selected_at`."""
-        first, rates = self.column(selected_at)
+    def rate(self, age: int, selected_at: int | None = None, born: int | None = None) -> Fraction:
+        """q at a whole age: the ultimate rate, or that of a life selected at `selected_at` or `born` in a year."""
+        if self.by_year and born is None:
+            raise InputError(self._needs_born)
+        first, rates = self.column(selected_at, born)
         last = first + len(rates) - 1
-        if age > last and self.closing == "repeat_last" and rates[-1] < 1:
+        if age > last and self.goes_on(first, rates):
             return rates[-1]
         if age != int(age) or not first <= age <= last:
             raise InputError(f"table {self.name} has rates for the whole ages {first} to {last}, not {age}")
         return rates[int(age) - first]
 
+    def goes_on(self, first: int, rates: Sequence[object]) -> bool:
+        """Whether the last rate of one of its columns holds for ever."""
+        return self.closing == "repeat_last" and rates[-1] != 1 and not self._is_cut_short(first, rates)
+
+    def past_the_end(self, first: int, rates: Sequence[object]) -> str:
+        """Why one of its columns has no later rate."""
+        end = first + len(rates)
+        message = f"table {self.name} ends " + (
+            f"at age {end}" if self.by == "age" else f"with policy year {end}"
+        )
+        if rates[-1] == 1:
+            return message
+        if self._is_cut_short(first, rates):
+            return f"{message} for this year of birth, since it has no later years; give it an improvement"
+        return f"{message}; its last q is below 1, so it needs a closing rule"
+
+    def _is_cut_short(self, first: int, rates: Sequence[object]) -> bool:
+        return bool(self.by_year) and first + len(rates) <= self.last_age
+
     def ultimate(self) -> Self:
         """The table without its select rates."""
         return replace(self, first_select_age=0, select=())
 
+    def falling_back(self) -> Self:
+        """The table with its ultimate rates for lives that are selected above its last select age."""
+        last = self.first_select_age + len(self.select) - 1
+        if not self.select or last + 1 < self.first_age:
+            cause = f"no ultimate rate at age {last + 1}" if self.select else "no select rates"
+            raise InputError(f"table {self.name} has {cause}, so it cannot fall back")
+        return replace(self, select=self.select + ((),) * (self.last_age - last))
+
+    def period(self, year: int) -> Self:
+        """The ordinary table with a generational table's rates of one calendar year."""
+        if not self.is_generational:
+            raise InputError(f"table {self.name} has the same rates in every year")
+
+        def projected(first: int, rates: tuple[Fraction, ...]) -> tuple[Fraction, ...]:
+            in_year = [self._in_year(age, year, q) for age, q in enumerate(rates, first)]
+            if None in in_year:
+                raise InputError(
+                    f"table {self.name} has no rate at age {first + in_year.index(None)} in {year}"
+                )
+            return tuple(q for q in in_year if q is not None)
+
+        select = tuple(projected(age, row) for age, row in enumerate(self.select, self.first_select_age))
+        q = projected(self.first_age, self.q)
+        return replace(self, q=q, select=select, improvement=None, first_year=0, by_year=())
+
+    def _in_year(self, age: int, year: int, listed: Fraction) -> Fraction | None:
+        """q in a calendar year, where `listed` is that in `q` or `select`."""
+        improvement, q = self.improvement, listed
+        if self.by_year:
+            known = min(year, improvement.base_year) if improvement else year
+            row = dict(enumerate(self.by_year[age - self.first_age], self.first_year))
+            if (rate := row.get(known)) is None or known == year:
+                return rate
+            q = rate
+        factor = improvement.factor(age, year) if improvement and q != 1 else Fraction(1)
+        return None if factor is None else min(q * factor, Fraction(1))
+
     def scaled(self, factor: object) -> Self:
         """Each q times `factor`, up to 1. A q of 1 stays, so that a closed table remains closed."""
-        multiple = _fraction(factor, "scale")
+        multiple = fraction(factor, "scale")
         if multiple < 0:
             raise InputError(f"scale cannot be negative, got {float(multiple):g}")
 
         def times(rates: tuple[Fraction, ...]) -> tuple[Fraction, ...]:
             return tuple(q if q == 1 else min(multiple * q, Fraction(1)) for q in rates)
 
-        return replace(self, q=times(self.q), select=tuple(map(times, self.select)))
+        by_year = tuple(tuple(q if q is None else times((q,))[0] for q in row) for row in self.by_year)
+        return replace(self, q=times(self.q), select=tuple(map(times, self.select)), by_year=by_year)
 
     def blended(self, other: "LifeTable", weight: object, rule: str, at_age: int | None = None) -> Self:
         """A mix with the share `weight` of this table, and the rest of `other`.
@@ -126,11 +286,16 @@ class LifeTable:
         By the rule `rates` the share is the same at every age. By `survivors` it holds at `at_age`, the
         first common age by default, and at other ages is that of the survivors of the two groups.
         """
-        share = _fraction(weight, "weight")
+        share = fraction(weight, "weight")
         if not 0 <= share <= 1:
             raise InputError(f"a weight is between 0 and 1, got {float(share):g}")
-        if rule not in BLENDING:
-            raise InputError(f"unknown rule = {rule!r}{suggestion(str(rule), BLENDING)}")
+        check_among("rule", rule, BLENDING)
+        if self.is_generational or other.is_generational:
+            raise InputError(
+                "a generational table does not blend; blend the base tables, and improve the blend"
+            )
+        if self.by != other.by:
+            raise InputError("a table by policy year blends only with another")
         if rule == "rates" and at_age is not None:
             raise InputError('at_age belongs to rule = "survivors"; by "rates" the weights hold at every age')
         if bool(self.select) != bool(other.select):
@@ -162,6 +327,7 @@ class LifeTable:
             closing=closing,
             first_select_age=selected.start,
             select=tuple(rows),
+            origin="",
         )
 
     def _beside(
@@ -195,9 +361,43 @@ class LifeTable:
     @cached_property
     def digest(self) -> str:
         layout = (self.name, self.first_age, self.fractional, self.closing, self.first_select_age, self.radix)
-        return fingerprint((layout, repr(self.q), repr(self.select)))
+        kind = (self.by, self.dependent, self.improvement, self.first_year, repr(self.by_year))
+        return fingerprint((layout, kind, repr(self.q), repr(self.select)))
 
-    def column(self, selected_at: int | None = None) -> tuple[int, tuple[Fraction, ...]]:
+    @property
+    def description(self) -> str:
+        """What it holds, as the end of a sentence that begins with its name."""
+        span = f"from age {self.first_age} to {self.last_age}"
+        if self.by != "age":
+            span = f"from policy year {self.first_age + 1} to {self.last_age + 1}"
+        if self.by_year:
+            span += f" and from {self.first_year} to {self.first_year + max(map(len, self.by_year)) - 1}"
+        endings = {
+            "certain_death": "one more year follows, with q = 1",
+            "repeat_last": "its last q holds for ever",
+        }
+        ending = (
+            "it ends with q = 1"
+            if self.q[-1] == 1
+            else endings.get(self.closing or "", "it has no rate after that")
+        )
+        sentences = [f"runs {span}, with {_WITHIN_YEAR[self.fractional]} within each year; {ending}"]
+        if selected := [age for age, row in enumerate(self.select, self.first_select_age) if row]:
+            later = ", and ultimate rates for those selected later" if not self.select[-1] else ""
+            period = max(map(len, self.select))
+            years = "one year" if period == 1 else f"up to {period} years"
+            sentences.append(
+                f"has select rates for {years} after the ages {selected[0]} to {selected[-1]}{later}"
+            )
+        if self.improvement:
+            sentences.append(self.improvement.description)
+        if self.dependent:
+            sentences.append("gives the probability of its exit in the presence of the others")
+        return ". It ".join(sentences)
+
+    def column(
+        self, selected_at: int | None = None, born: int | None = None
+    ) -> tuple[int, tuple[Fraction, ...]]:
         """The first age and the rates that one life meets: cut after a q of 1, closed by `certain_death`."""
         first, rates = self.first_age, self.q
         if selected_at is not None and self.select:
@@ -210,43 +410,154 @@ class LifeTable:
             row = self.select[selected_at - self.first_select_age]
             joins = selected_at + len(row) - self.first_age
             first, rates = selected_at, row + (self.q[joins:] if joins >= 0 else ())
-        if 1 in rates:
-            return first, rates[: rates.index(Fraction(1)) + 1]
-        return first, (*rates, Fraction(1)) if self.closing == "certain_death" else rates
+        if 1 in rates and not self.by_year:
+            rates = rates[: rates.index(Fraction(1)) + 1]
+        end = first + len(rates)
+        if born is not None:
+            first, rates = self._cohort(first, rates, born)
+        is_open = rates[-1] < 1 and first + len(rates) == end
+        return first, (*rates, Fraction(1)) if is_open and self.closing == "certain_death" else rates
 
-    def force(self, age: object = attained) -> sp.Expr:
-        """The force at `age`. In a select table the life was selected t years earlier, at a whole age."""
-        now = exact(age)
-        if not self.select:
-            return TableForce.of(self, now)
-        if (now - t).has(t):
+    def _cohort(self, first: int, rates: tuple[Fraction, ...], born: int) -> tuple[int, tuple[Fraction, ...]]:
+        """The first run of ages at which those born in a year have rates."""
+        if not self.is_generational:
+            raise InputError(self._takes_no_born)
+        if abs(born - self.central_year) > COHORT_YEARS:
+            raise InputError(
+                f"born is a calendar year within {COHORT_YEARS} of {self.central_year}, not {born}"
+            )
+        diagonal = [self._in_year(age, born + age, q) for age, q in enumerate(rates, first)]
+        start = next((k for k, q in enumerate(diagonal) if q is not None), None)
+        if start is None:
+            raise InputError(f"table {self.name} has no rates for those born in {born}")
+        run = [*diagonal[start:], None]
+        run = run[: run.index(None)]
+        if self.by_year and 1 in run:
+            run = run[: run.index(Fraction(1)) + 1]
+        return first + start, tuple(q for q in run if q is not None)
+
+    @property
+    def central_year(self) -> int:
+        """A calendar year for which a generational table has rates."""
+        return self.improvement.base_year if self.improvement else self.first_year + len(self.by_year[0]) // 2
+
+    @property
+    def _needs_born(self) -> str:
+        return f"table {self.name} is generational, so it needs a year of birth: {self.name}(born=1958)"
+
+    @property
+    def _takes_no_born(self) -> str:
+        return f"table {self.name} is the same for every year of birth; give it an improvement, or leave born out"
+
+    def force(self, age: object = None, *, born: object = None, scale: object = None) -> sp.Expr:
+        """The force at `age`: by default x + t, or t in a table by policy year.
+
+        In a select table the life was selected t years earlier, at a whole age. `born` is the year of birth, for a
+        generational table. `scale` multiplies each q, up to 1, and leaves a q of 1 alone.
+        """
+        now = self._position(age)
+        if self.select and (now - t).has(t):
             raise InputError(
                 f"select table {self.name} is read at the age of selection plus t, such as {x + t + 3}"
             )
-        return TableForce.of(self, now, now - t)
+        return self.node(now, now - t, born, scale)
+
+    def node(self, age: sp.Expr, selected_at: sp.Expr, born: object = None, scale: object = None) -> sp.Expr:
+        """As `force`, for any age at selection."""
+        if self.is_generational != (born is not None):
+            raise InputError(self._needs_born if born is None else self._takes_no_born)
+        values = [age, selected_at] if self.select else [age]
+        if born is not None:
+            if (year := exact(born)).has(t, duration) or (year.is_number and not year.is_integer):
+                raise InputError(f"born is a whole calendar year that does not change with time, not {year}")
+            values.append(year)
+        if scale is not None and (multiple := exact(scale)) != 1:
+            if multiple.is_negative:
+                raise InputError(f"scale cannot be negative, got {multiple}")
+            values.append(multiple)
+        return TableForce.of(self, *values)
+
+    def probability(self, age: object = None) -> sp.Expr:
+        """q itself, for the year that `age` lies in. `age` is as in `force`."""
+        if self.select or self.is_generational:
+            return self.force(age).probability
+        first, rates = self.column()
+        knots = tuple(map(Fraction, range(first, first + len(rates) + 1)))
+        endless = self.closing == "repeat_last" or rates[-1] == 1
+        steps = Steps(
+            self.name, "probability", knots, (tuple(map(Level, rates)),), endless=endless, source=self
+        )
+        return StepValue.of(steps, sp.floor(self._position(age)))
+
+    def _position(self, age: object) -> sp.Expr:
+        if age is not None:
+            return exact(age)
+        return attained if self.by == "age" else t
 
 
-def _fraction(number: object, place: str) -> Fraction:
-    if isinstance(number, Fraction):
-        return number
-    with located(place):
-        if not (value := exact(number)).is_Rational:
-            raise InputError(f"expected a finite number, got {value}")
-    return Fraction(int(value.p), int(value.q))
+class TableForce(Tabulated, Differentiable):
+    """A table's force at `age`.
 
-
-def _fractions(numbers: Iterable[object], place: str) -> tuple[Fraction, ...]:
-    if isinstance(numbers, str | Mapping) or not isinstance(numbers, Iterable):
-        raise InputError(f"{place}: expected a list with one number for each age")
-    return tuple(_fraction(number, place) for number in numbers)
-
-
-class TableForce(Differentiable):
-    """A table's force at the age `values[0]`; in a select table, after selection at the age `values[1]`."""
+    Its values are that age, then those that it has of `selected_at`, `born` and `scale`, in this order.
+    """
 
     @property
     def table(self) -> LifeTable:
         return self.payload[0]
 
+    @property
+    def roles(self) -> tuple[str, ...]:
+        """What each of its values is."""
+        optional = {"selected_at": bool(self.table.select), "born": self.table.is_generational, "scale": True}
+        return ("age", *(role for role, is_there in optional.items() if is_there))[: len(self.values)]
+
+    @property
+    def arguments(self) -> dict[str, sp.Expr]:
+        return dict(zip(self.roles, self.values, strict=True))
+
+    @property
+    def age(self) -> sp.Expr:
+        """In a table by policy year, the time since issue."""
+        return self.values[0]
+
+    @property
+    def selected_at(self) -> sp.Expr | None:
+        return self.arguments.get("selected_at")
+
+    @property
+    def born(self) -> sp.Expr | None:
+        return self.arguments.get("born")
+
+    @property
+    def scale(self) -> sp.Expr | None:
+        return self.arguments.get("scale")
+
+    @property
+    def keywords(self) -> dict[str, sp.Expr]:
+        return {role: value for role, value in self.arguments.items() if role in ("born", "scale")}
+
+    @property
+    def probability(self) -> sp.Expr:
+        """The q of the year that its age lies in."""
+        if len(self.values) == 1:
+            return self.table.probability(self.age)
+        # Under uniform deaths, the force at the start of a year is its q.
+        uniform = replace(self.table, name=f"{self.table.name}_q", fractional="udd", dependent=False)
+        return self.of(uniform, sp.floor(self.age), *self.values[1:])
+
+    @property
+    def orders(self) -> tuple[int, int]:
+        """How often it is differentiated by the age and by the scale. It has no other derivative."""
+        roles = [self.roles[position] for position in self.partials]
+        if "selected_at" in roles:
+            raise InputError(f"select table {self.table.name} has no derivative by the age at selection")
+        if "born" in roles:
+            raise InputError(f"table {self.table.name} has whole years of birth, so no derivative by them")
+        return roles.count("age"), roles.count("scale")
+
     def _sympystr(self, printer: Any) -> str:
-        return self._call_text(self.table.name, printer)
+        if not self.keywords:
+            return self._call_text(self.table.name, printer)
+        marks = "".join(f"'{position}" for position in self.partials)
+        keywords = (f"{key}={printer._print(value)}" for key, value in self.keywords.items())
+        return f"{self.table.name}{marks}({printer._print(self.age)}, {', '.join(keywords)})"

@@ -5,13 +5,14 @@ a user's `Symbol("delta")` would not be the model's. Bounds live in `Parameter`.
 """
 
 import math
+from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
 from numbers import Integral, Real
 
 import sympy as sp
 
-from symbolic.errors import InputError
+from symbolic.errors import InputError, located
 from symbolic.names import canonical_name
 
 x = sp.Symbol("x")
@@ -52,6 +53,32 @@ def exact(value: object) -> sp.Expr:
         return sp.oo if float(value) > 0 else -sp.oo
     fraction = Fraction(value) if isinstance(value, Fraction | Decimal) else Fraction(repr(float(value)))
     return sp.Rational(fraction.numerator, fraction.denominator)
+
+
+def fraction(number: object, place: str) -> Fraction:
+    """A finite number, exactly."""
+    if isinstance(number, Fraction):
+        return number
+    with located(place):
+        if not (value := exact(number)).is_Rational:
+            raise InputError(f"expected a finite number, got {value}")
+    return Fraction(int(value.p), int(value.q))
+
+
+def fractions(numbers: object, place: str) -> tuple[Fraction, ...]:
+    if isinstance(numbers, str | Mapping) or not isinstance(numbers, Iterable):
+        raise InputError(f"{place}: expected a list of numbers")
+    return tuple(fraction(number, place) for number in numbers)
+
+
+def whole_number(number: object, place: str) -> int:
+    """An age or a year."""
+    value = fraction(number, place)
+    if value.denominator != 1 or value < 0:
+        raise InputError(
+            f"{place} must be a whole {'age' if 'age' in place else 'number'}, got {float(value):g}"
+        )
+    return int(value)
 
 
 def plain(expr: sp.Basic) -> sp.Basic:

@@ -138,7 +138,8 @@ class TwiceSummedDeaths(SummedDeaths):
 
 
 def _forces(subject: Subject) -> set[TableForce]:
-    return set().union(*(each.rate.atoms(TableForce) for each in subject.model.exits(subject.arguments[0])))
+    forces = set().union(*(each.rate.atoms(TableForce) for each in subject.model.exits(subject.arguments[0])))
+    return {force for force in forces if force.table.by == "age"}
 
 
 def _exits(model: Model, state: str, causes: tuple[str, ...] | None) -> list[Edge]:

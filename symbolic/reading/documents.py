@@ -23,7 +23,7 @@ _EXPECTED = {
 }
 
 
-def _finite(value: object) -> object:
+def finite_number(value: object) -> object:
     """Numbers that were stored as text count too."""
     if isinstance(value, str) and re.fullmatch(
         r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,4})?", value[:100].strip()
@@ -38,7 +38,7 @@ def _finite(value: object) -> object:
     return value or 0
 
 
-Number = Annotated[Any, AfterValidator(_finite)]
+Number = Annotated[Any, AfterValidator(finite_number)]
 """A finite number in a schema: an int or a Decimal."""
 
 

@@ -313,8 +313,13 @@ class _Reader:
             if name in LAWS:
                 _check_law(name, read, options)
             return bounded(_called(name, _FUNCTIONS[name], read, options))
-        if name in scope.tables and not keywords:
-            return _called(name, scope.tables[name].force, [self.value(each) for each in given], {})
+        if name in scope.tables:
+            force = scope.tables[name].force
+            known = inspect.signature(force).parameters
+            if unknown := [key for key in keywords if key not in known]:
+                raise InputError(f"{name} takes no keyword {unknown[0]!r}{suggestion(unknown[0], known)}")
+            options = {key: self.value(node) for key, node in keywords.items()}
+            return _called(name, force, [self.value(each) for each in given], options)
         if (
             isinstance(rate := scope.names.get(name), AbstractRate)
             and len(given) == len(rate.values)

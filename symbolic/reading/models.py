@@ -4,6 +4,7 @@ import unicodedata
 from collections.abc import Mapping
 from dataclasses import replace
 from decimal import Decimal
+from functools import partial
 from graphlib import CycleError, TopologicalSorter
 from os import PathLike
 from pathlib import Path
@@ -21,7 +22,7 @@ from symbolic.reading.arithmetic import bounded, decimal
 from symbolic.reading.documents import Section, read_text, read_toml
 from symbolic.reading.formulas import NeedsModel, names_in, read_formula
 from symbolic.reading.scope import Scope
-from symbolic.reading.tables.declared import TableEntry, read_tables
+from symbolic.reading.tables.declared import CurveEntry, TableEntry, read_curves, read_tables
 
 
 class _ModelFile(Section):
@@ -32,6 +33,7 @@ class _ModelFile(Section):
     parameters: dict[str, Any] = {}
     definitions: dict[str, Any] = {}
     tables: dict[str, TableEntry] = {}
+    curves: dict[str, CurveEntry] = {}
     transitions: dict[str, Any]
     initial: dict[str, Any] = {}
     contracts: dict[str, dict[str, Any]] = {}
@@ -55,8 +57,10 @@ def loads(text: str, folder: str | PathLike[str] = ".") -> Model:
     if file.interest_rate is None and file.force_of_interest is None:
         _check_misplaced_interest(file)
         names["delta"] = delta
-    tables = read_tables(file.tables, Path(folder))
-    scope = Scope(names, tables, parameters=parameters)
+    read_plain = partial(read_value, scope=Scope(names, parameters=parameters))
+    tables = read_tables(file.tables, Path(folder), read_plain)
+    curves = read_curves(file.curves, Path(folder), read_plain)
+    scope = Scope(names, {**tables, **curves}, parameters=parameters)
     definitions, later = read_definitions(file.definitions, scope)
     scope = scope.including(definitions)
     amounts = replace(scope, is_amount=True)
@@ -70,6 +74,7 @@ def loads(text: str, folder: str | PathLike[str] = ".") -> Model:
         parameters=parameters,
         definitions=definitions,
         tables=tables,
+        curves=curves,
         initial=_formulas(file.initial, scope, "initial."),
         contracts={name: _contract(name, sides, amounts) for name, sides in file.contracts.items()},
         groups={name: _group(name, group, scope) for name, group in file.groups.items()},

@@ -7,6 +7,8 @@ from typing import Self
 import sympy as sp
 
 from symbolic.errors import InputError, suggestion
+from symbolic.model.curves import YieldCurve
+from symbolic.model.duration_tables import DurationTable
 from symbolic.model.model import Model
 from symbolic.model.parameters import Parameter
 from symbolic.model.tables import LifeTable
@@ -21,7 +23,7 @@ class Scope:
     """Without a model, the formula is part of a model's own declaration. An amount may then name reserves."""
 
     names: Mapping[str, sp.Expr] = field(default_factory=dict)
-    tables: Mapping[str, LifeTable] = field(default_factory=dict)
+    tables: Mapping[str, LifeTable | DurationTable | YieldCurve] = field(default_factory=dict)
     model: Model | None = None
     indices: frozenset[str] = frozenset()
     is_amount: bool = False
@@ -35,7 +37,7 @@ class Scope:
             name: with_contract_values(with_shares(formula, model), model)
             for name, formula in model.definitions.items()
         }
-        return cls(names, model.tables, model, parameters=model.parameters)
+        return cls(names, {**model.tables, **model.curves}, model, parameters=model.parameters)
 
     def including(self, names: Mapping[str, sp.Expr]) -> Self:
         return replace(self, names={**self.names, **names})

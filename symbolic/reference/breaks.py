@@ -12,6 +12,7 @@ from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment
 from symbolic.model.nodes import AbstractRate, Applied, ShareOf
+from symbolic.model.steps import StepValue
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, t
 from symbolic.quantities.valuation import Expectation, Valuation
@@ -74,7 +75,10 @@ def _own(expr: sp.Basic, variable: sp.Symbol) -> Iterator[Switch]:
     elif isinstance(expr, sp.floor | sp.ceiling):
         yield Switch(expr.args[0], whole=True)
     elif isinstance(expr, TableForce):
-        yield Switch(expr.values[0], whole=True)
+        yield Switch(expr.age, whole=True)
+    elif isinstance(expr, StepValue):
+        yield from (Switch(stairs, whole=True) for stairs in expr.stairs)
+        yield from map(Switch, expr.zeros)
     elif isinstance(expr, sp.Abs | sp.log) or (expr.is_Pow and not (expr.exp.is_Integer and expr.exp > 0)):
         if not (expr.args[0].has(Expectation) or expr.args[0].xreplace(_SPELL).is_positive):
             yield Switch(expr.args[0])

@@ -10,13 +10,15 @@ import sympy as sp
 from gmpy2 import mpq
 from numpy.polynomial import legendre
 
+from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.functions import NormalHazard
+from symbolic.model.steps import StepValue
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, t
 from symbolic.reference.formulas import RELATIONS, Compiler
-from symbolic.reference.functions import TableKey, column
 from symbolic.reference.schedule import SAME_DATE
+from symbolic.reference.tables import column
 
 Doubles = Any
 Surface = Callable[[Doubles, Doubles], Doubles]
@@ -60,12 +62,10 @@ def surface(expr: Any, compiler: Compiler, on_dates: bool = False) -> Surface:
             return found
 
         return chosen
-    if (
-        isinstance(expr, TableForce)
-        and not expr.partials
-        and not any(v.has(t, duration) for v in expr.values[1:])
-    ):
+    if isinstance(expr, TableForce) and not expr.partials and not sp.Tuple(*expr.values[1:]).has(t, duration):
         return _table(expr, compiler, on_dates)
+    if isinstance(expr, StepValue):
+        return _steps(expr, compiler, on_dates)
     if expr.func in _STAIRS:
         level, stair = _settled(expr.args[0], compiler, on_dates), _STAIRS[expr.func]
         return lambda *at: stair(level(*at))
@@ -119,9 +119,12 @@ def _error_functions() -> dict[type, Callable[[Doubles], Doubles]]:
 
 def _table(node: TableForce, compiler: Compiler, on_dates: bool) -> Surface:
     table, age = node.table, _settled(node.values[0], compiler, on_dates)
-    first, exact = column(TableKey(table), compiler.part(node.values[1]) if table.select else None)
-    rates = np.array(exact, dtype=float)
-    endless = table.closing == "repeat_last" and exact[-1] < 1
+    fixed = {role: compiler.part(value) for role, value in node.arguments.items() if role != "age"}
+    first, exact = column(table, fixed)
+    if (scale := fixed.get("scale", 1)) < 0:
+        raise InputError(f"the scale of table {table.name} is negative")
+    rates = np.array([q if q == 1 else min(scale * q, 1) for q in exact], dtype=float)
+    endless = table.goes_on(first, exact)
 
     def force(*at: Doubles) -> Doubles:
         year, part = np.divmod(age(*at) - first, 1)
@@ -132,6 +135,24 @@ def _table(node: TableForce, compiler: Compiler, on_dates: bool) -> Surface:
         return np.where((year >= 0) & (endless | (year < len(rates))), found, np.nan)
 
     return force
+
+
+def _steps(node: StepValue, compiler: Compiler, on_dates: bool) -> Surface:
+    steps, position = node.steps, surface(node.position, compiler, on_dates)
+    row_of = surface(sp.S.Zero if node.row is None else node.row - steps.first_row, compiler, on_dates)
+    knots, lengths = np.array(steps.knots, dtype=float), np.array([len(row) for row in steps.rows])
+    levels = np.array([[*row, *[np.nan] * (len(knots) - len(row))] for row in steps.floats])
+
+    def level(*at: Doubles) -> Doubles:
+        where, wanted = position(*at) + on_dates * _SAME_DATE, row_of(*at)
+        row = np.clip(wanted, 0, len(lengths) - 1).astype(int)
+        period = np.clip(np.searchsorted(knots, where, side="right") - 1, 0, lengths[row] - 1)
+        is_before_end = steps.endless | (where <= knots[lengths[row]] + 2 * _SAME_DATE)
+        return np.where(
+            (row == wanted) & (where >= knots[0] - _SAME_DATE) & is_before_end, levels[row, period], np.nan
+        )
+
+    return level
 
 
 class Gauss:

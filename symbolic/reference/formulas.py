@@ -15,10 +15,11 @@ from symbolic.errors import InputError
 from symbolic.model.calculus import as_cases
 from symbolic.model.graph import edge_name
 from symbolic.model.nodes import AbstractRate, Applied, Head, Surd
+from symbolic.model.steps import StepValue
 from symbolic.model.tables import TableForce
 from symbolic.quantities.lowering import Guard
 from symbolic.quantities.text import text
-from symbolic.reference.functions import FUNCTIONS, by_sympy, exponential, power, table_force, with_error
+from symbolic.reference.functions import FUNCTIONS, by_sympy, exponential, power, with_error
 from symbolic.reference.numbers import (
     INFINITY,
     NAN,
@@ -32,6 +33,7 @@ from symbolic.reference.numbers import (
     shown,
     whole_below,
 )
+from symbolic.reference.tables import step_value, table_force
 
 Point = dict[Any, Any]
 """Values by the `key` of their symbols."""
@@ -138,9 +140,9 @@ class Compiler:
         if isinstance(expr, Guard):
             return self._guard(expr)
         if isinstance(expr, TableForce):
-            if any(expr.partials):
-                raise InputError(f"select table {expr.table.name} has no derivative by the age at selection")
-            return self._function(table_force(expr.table, len(expr.partials)), expr.values, expr)
+            return self._function(table_force(expr), expr.values, expr)
+        if isinstance(expr, StepValue):
+            return self._on_branch(self._function(step_value(expr.steps), expr.values, expr))
         if isinstance(expr, AbstractRate):
             refuse_abstract([expr])
         if isinstance(expr.args[0], Head) and not isinstance(expr, Applied) and hasattr(expr, "value"):

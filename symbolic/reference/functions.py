@@ -1,19 +1,16 @@
 """Real functions of one point: without error for the solvers' inner loops, and with it everywhere else."""
 
 from collections.abc import Callable, Sequence
-from functools import lru_cache
-from math import factorial
 from typing import Any
 
 import gmpy2
 import mpmath
 import sympy as sp
-from gmpy2 import mpfr, mpq
+from gmpy2 import mpfr
 
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.functions import NormalHazard
-from symbolic.model.tables import LifeTable
 from symbolic.precision import working_precision
 from symbolic.reference.numbers import (
     NAN,
@@ -31,7 +28,6 @@ from symbolic.reference.numbers import (
     shown,
     to_mpmath,
     type_mpq,
-    whole_below,
 )
 
 _EXACT_BITS = 4_000
@@ -160,56 +156,3 @@ def to_sympy(value: Real) -> sp.Expr:
     if type(value) is type_mpq:
         return sp.Rational(int(value.numerator), int(value.denominator))
     return sp.Float(to_mpmath(value))
-
-
-@lru_cache(maxsize=512)
-def column(table: "TableKey", selected_at: Real | None) -> tuple[int, tuple[Real, ...]]:
-    """The first age and the q of each year that one life meets."""
-    if selected_at is not None and whole_below(selected_at) != selected_at:
-        raise InputError(
-            f"select table {table.table.name} needs a whole age at selection, not {shown(selected_at)}"
-        )
-    first, rates = table.table.column(None if selected_at is None else int(selected_at))
-    return first, tuple(map(mpq, rates))
-
-
-class TableKey:
-    """A life table that is quick to hash."""
-
-    def __init__(self, table: LifeTable) -> None:
-        self.table = table
-
-    def __hash__(self) -> int:
-        return hash(self.table.digest)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, TableKey) and self.table.digest == other.table.digest
-
-
-def table_force(table: LifeTable, order: int) -> Callable[..., Real]:
-    """The force of a table, or a derivative of it by age."""
-    key = TableKey(table)
-
-    def force(age: Real, selected_at: Real | None = None) -> Real:
-        first, rates = column(key, selected_at)
-        if not gmpy2.is_finite(age):
-            return NAN
-        year = whole_below(age)
-        if year < first:
-            raise InputError(f"table {table.name} starts at age {first}, after {shown(age)}")
-        if year - first >= len(rates) and (rates[-1] == 1 or table.closing != "repeat_last"):
-            advice = "" if rates[-1] == 1 else "; its last q is below 1, so it needs a closing rule"
-            raise InputError(f"table {table.name} ends at age {first + len(rates)}{advice}")
-        q, part = rates[min(year - first, len(rates) - 1)], age - year
-        if q == 1 or table.fractional == "udd":
-            return factorial(order) * (q / (1 - part * q)) ** (order + 1)
-        if table.fractional == "balducci":
-            return (-1) ** order * factorial(order) * (q / (1 - (1 - part) * q)) ** (order + 1)
-        return ZERO if order or not q else _constant_force(q, gmpy2.get_context().precision)
-
-    return force
-
-
-@lru_cache(maxsize=4096)
-def _constant_force(q: Real, bits: int) -> Real:
-    return -gmpy2.log1p(mpfr(-q, bits))

@@ -12,8 +12,8 @@ from symbolic.model.tables import TableForce
 from symbolic.model.variables import t
 from symbolic.reference.breaks import Breaks
 from symbolic.reference.formulas import Compiler
-from symbolic.reference.functions import TableKey, column
 from symbolic.reference.numbers import INFINITY, NAN, ONE, ZERO, Real, shown
+from symbolic.reference.tables import column
 
 
 class Route(NamedTuple):
@@ -60,13 +60,18 @@ class Closures:
     def close_up_to(self, now: Real, state: str | None) -> None:
         """Close the states whose poles are past, and refuse to start in one."""
         times = Breaks([each.rate for each in self._suspects], t, self._compiler).roots
-        for table in {node for each in self._suspects for node in each.rate.atoms(TableForce)}:
+        for force in {node for each in self._suspects for node in each.rate.atoms(TableForce)}:
             try:
-                age, *selected = (self._compiler.formula(each)({"t": ZERO}) for each in table.values)
-                first, rates = column(TableKey(table.table), selected[0] if selected else None)
+                at = {
+                    role: self._compiler.formula(value)({"t": ZERO})
+                    for role, value in force.arguments.items()
+                }
+                first, rates = column(force.table, at)
             except InputError:
                 continue
-            times.add(first + len(rates) - age)
+            end = first + len(rates)
+            # A scale or an improvement can take any q up to 1.
+            times |= {age - at["age"] for age in range(first + 1 if force.keywords else end, end + 1)}
         # Before issue, a pole counts only if the formula has no meaning after it.
         void = [each for each in self._suspects if not self._rate(each, now + self._near) >= 0]
         for time in sorted(each for each in times if each <= now):

@@ -13,6 +13,7 @@ from gmpy2 import mpq
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.parameters import Parameter
+from symbolic.model.steps import Tabulated
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import VARIABLES, duration, t, x
 from symbolic.quantities.lowering import lower, parameters_of
@@ -21,6 +22,7 @@ from symbolic.quantities.valuation import Expectation
 from symbolic.reference.breaks import Breaks, is_linear, switches
 from symbolic.reference.formulas import Compiler
 from symbolic.reference.numbers import Precision
+from symbolic.verification.table_arguments import birth_years, latest_time, scales, shortest_spell
 
 Point = dict[str, float]
 Ranges = Mapping[str, tuple[float, float]]
@@ -50,15 +52,31 @@ class _Span(NamedTuple):
 
 def _table_spans(formula: sp.Expr) -> Iterator[_Span]:
     """For the tables that are read at an age linear in x and the parameters."""
-    for force in formula.atoms(TableForce):
-        age, table = substitute(force.values[0], {t: sp.S.Zero, duration: sp.S.Zero}), force.table
+    for node in formula.atoms(Tabulated):
+        if isinstance(node, TableForce):
+            position, table = node.age, node.table
+            first, last, end, is_select = (
+                table.first_age,
+                table.last_age,
+                table.last_age + 1,
+                bool(table.select),
+            )
+            if is_select:
+                first, last = table.first_select_age, table.first_select_age + len(table.select) - 1
+        elif node.row is not None:
+            position, first, is_select = node.row, node.steps.first_row, False
+            last = first + len(node.steps.rows) - 1
+            end = last + math.floor(node.steps.knots[len(node.steps.rows[-1])])
+        elif node.steps.kind == "probability":
+            position, is_select = node.position, False
+            first, last, end = (int(node.steps.knots[k]) for k in (0, -2, -1))
+        else:
+            continue
+        age = substitute(position, {t: sp.S.Zero, duration: sp.S.Zero})
         age = age.replace(lambda node: isinstance(node, sp.floor), lambda node: node.args[0])
         age = age.xreplace({symbol: sp.S.Zero for symbol in age.free_symbols if symbol.is_Dummy})
         if age.free_symbols and is_linear(age, *age.free_symbols):
-            first, rows = (
-                (table.first_select_age, table.select) if table.select else (table.first_age, table.q)
-            )
-            yield _Span(age, first, first + len(rows) - 1, table.last_age + 1, bool(table.select))
+            yield _Span(age, first, last, end, is_select)
 
 
 class Sampler:
@@ -95,6 +113,8 @@ class Sampler:
         self.bases: set[str] = set()
         self.exponents: set[str] = set()
         self.ages: set[str] = set()
+        self.births, self.scales = birth_years(self.formulas), scales(self.formulas)
+        self.horizon, self.shortest_spell = latest_time(self.formulas), shortest_spell(self.formulas)
         for formula in self.formulas:
             for node in formula.atoms(sp.Pow, sp.exp):
                 base, exponent = node.as_base_exp()
@@ -109,6 +129,8 @@ class Sampler:
         value = self.parameters[name].value
         if value is not None:
             return float(value)
+        if name in self.births or name in self.scales:
+            return self.births.get(name, 1.1)
         if span := next((each for each in self.spans if each.age.free_symbols == {sp.Symbol(name)}), None):
             lowest, highest = self.ranges.get(name) or span.values_of(sp.Symbol(name), {})
             return float(round(lowest + min(highest - lowest, 100) * self.random.uniform(0.3, 0.6)))
@@ -184,7 +206,7 @@ class Sampler:
         if parameter := self.parameters.get(name):
             low = low if parameter.min is None else max(low, float(parameter.min))
             high = high if parameter.max is None else min(high, float(parameter.max))
-        return float(min(max(value, low), high))
+        return float(min(max(round(value) if name in self.births else value, low), high))
 
     def _policy(self, grain: int = 0, /, **given: float) -> Point:
         """An ordinary policy, whose times are multiples of 1/`grain`."""
@@ -197,13 +219,13 @@ class Sampler:
 
         width = self.oldest - self.youngest
         age = given.get("x", between(self.youngest + 0.2 * width, self.youngest + 0.7 * width, "x"))
-        room = max(min(30, self.last_age - age), 1)
+        room = max(min(30, self.last_age - age, self.horizon), 1)
         term = given.get("n", max(between(room / 4, room, "n"), 1 / grain))
         times = {"x": age, "n": term, "t": between(min(term, room) / 5, 0.9 * min(term, room), "t")}
         return (
             self.typical
             | times
-            | {"duration": between(0, 1.5, "duration") * self.random.randrange(2)}
+            | {"duration": self.shortest_spell + between(0, 1.5, "duration") * self.random.randrange(2)}
             | given
         )
 
@@ -217,10 +239,12 @@ class Sampler:
         yield self._policy(n=math.inf) | ({} if "n" in self.names else {"t": math.inf})
         yield self._policy(n=term, t=term)
         yield self._policy(n=0, t=0)
-        yield self._policy(x=self.youngest, duration=0)
+        yield self._policy(x=self.youngest + self.shortest_spell, duration=self.shortest_spell)
         yield self._policy(n=2e-6, t=1e-6)
         yield self._policy(x=self.oldest, duration=5)
         yield self._policy(n=80, t=60)
+        if self.horizon < math.inf:
+            yield self._policy(n=self.horizon) | ({} if "n" in self.names else {"t": self.horizon})
         if self.last_age < math.inf:
             start = self._policy()["x"]
             yield self._policy(x=start, n=self.last_age - start) | (
@@ -244,7 +268,9 @@ class Sampler:
         value = self.typical[name]
         if name in self.ranges and abs(shift) > 0.5 and math.isfinite(sum(self.ranges[name])):
             return self._within(name, _short(self.random.uniform(*self.ranges[name])))
-        if name in self.bases and value > 0:
+        if name in self.births:
+            moved = value + 10 * shift
+        elif name in self.bases and value > 0:
             moved = value ** math.exp(shift / 8)
         else:
             gentle = name in self.exponents or name in self.ages
@@ -258,7 +284,7 @@ class Sampler:
             yield self._policy(**dict.fromkeys(self.interest, value))
 
     def _extremes(self) -> Iterator[Point]:
-        special = self.interest | self.bases | self.exponents | self.ages
+        special = self.interest | self.bases | self.exponents | self.ages | set(self.births)
         rates = [name for name in self.parameters if name not in special]
         alike = [
             name for name in rates if 0.005 <= self.typical[name] <= 100 and math.isfinite(self.typical[name])
@@ -276,7 +302,7 @@ class Sampler:
             bounds += [
                 (name, bound)
                 for bound in (low, high)
-                if math.isfinite(bound) and (bound or name not in self.ages)
+                if math.isfinite(bound) and (bound or name not in {*self.ages, *self.births})
             ]
         self.random.shuffle(bounds)
         for name, bound in bounds:

@@ -16,6 +16,7 @@ from symbolic.model.contracts import Contract
 from symbolic.model.graph import reachable
 from symbolic.model.model import Model
 from symbolic.model.nodes import AbstractRate
+from symbolic.model.tables import LifeTable
 from symbolic.model.variables import duration
 from symbolic.numeric.compiled import lambdify
 from symbolic.quantities.probabilities import p, share
@@ -103,7 +104,8 @@ def _plot(
         raise InputError(f"there is no default for {', '.join(missing)}")
     used = {name for each in functions.values() for name in each.used}
     at = {name: value for name, value in (("x", age), ("n", _TERM)) if name in used}
-    oldest = min([_OLDEST, *(table.first_age + len(table.q) - 1 for table in model.tables.values())])
+    by_age = [table for table in model.tables.values() if isinstance(table, LifeTable) and table.by == "age"]
+    oldest = min([_OLDEST, *(table.last_age for table in by_age)])
     if model.omega is not None and model.omega.is_number:
         oldest = min(oldest, int(model.omega))
     longest = _TERM if "n" in used else oldest - age if "x" in used else _HORIZONS[-1]

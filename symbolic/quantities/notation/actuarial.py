@@ -13,6 +13,7 @@ import sympy as sp
 from symbolic.model import typography
 from symbolic.model.model import Model
 from symbolic.model.nodes import AbstractRate
+from symbolic.model.steps import StepValue
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import age, duration, n, t, x
 from symbolic.quantities.catalogue import QUANTITIES
@@ -172,9 +173,26 @@ def abstract_rate(node: AbstractRate, printer: "Printer") -> str:
 
 
 def table_force(node: TableForce, printer: "Printer") -> str:
-    now, *selected = node.values
-    lower = _select_age(selected[0], now - selected[0], printer) if selected else printer.script(now)
-    return _partials(node) + printer.halo(Halo(r"\mu", lower, typography.words(node.table.name)))
+    now, selected = node.age, node.selected_at
+    lower = printer.script(now) if selected is None else _select_age(selected, now - selected, printer)
+    symbol = _partials(node) + printer.halo(Halo(r"\mu", lower, typography.words(node.table.name)))
+    keywords = [f"{typography.words(key)} = {printer.show(value)}" for key, value in node.keywords.items()]
+    return symbol + (printer.listed(keywords) if keywords else "")
+
+
+def step_value(node: StepValue, printer: "Printer") -> str:
+    """A curve is a function of the time, and a table by duration a select force: selected at the onset."""
+    steps, position = node.steps, node.position
+    if steps.kind == "curve":
+        return printer.call(printer.name(steps.name), [position])
+    if steps.kind == "duration":
+        lower = printer.script(position) if node.row is None else _select_age(node.row, position, printer)
+        return printer.halo(Halo(r"\mu", lower, typography.words(steps.name)))
+    q, whole = (
+        printer.halo(Halo("q", printer.script(position), typography.words(name)))
+        for name in (steps.name, steps.whole)
+    )
+    return rf"\frac{{{q}}}{{{whole}}}" if steps.whole else q
 
 
 def share(model: Model | None, states: tuple[str, ...], time: sp.Expr, printer: "Printer") -> str:

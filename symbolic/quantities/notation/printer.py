@@ -10,6 +10,7 @@ from symbolic.model import typography
 from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
 from symbolic.model.nodes import AbstractRate, Applied, ShareOf
+from symbolic.model.steps import StepValue
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration
 from symbolic.quantities.lifetimes.status import Lifetime
@@ -179,6 +180,9 @@ class Printer(AlgebraPrinter):
 
     def _show_TableForce(self, node: TableForce) -> str:
         return actuarial.table_force(node, self)
+
+    def _show_StepValue(self, node: StepValue) -> str:
+        return actuarial.step_value(node, self)
 
     def _show_ShareOf(self, node: ShareOf) -> str:
         model = next((each for each in self.models if node.state in each.states), None)

@@ -10,6 +10,7 @@ from symbolic.model.variables import duration
 from symbolic.quantities.notation import actuarial
 from symbolic.quantities.probabilities import intensity, share
 from symbolic.quantities.values import as_shown
+from symbolic.writing.bases import summary
 from symbolic.writing.typesetting.displays import Statement
 from symbolic.writing.typesetting.pages import Math, Pages, listed
 from symbolic.writing.typesetting.passages import Passage
@@ -69,12 +70,7 @@ def _intensities(model: Model, pages: Pages) -> None:
     if free := [*free, *sorted(map(pages.math, named))]:
         pages.say(f"Any non-negative function may stand for {listed(free)}.")
     for table in model.tables.values():
-        ages = f"from age {table.first_age} to {table.first_age + len(table.q) - 1}"
-        between = {"udd": "uniform deaths", "balducci": "Balducci's assumption"}.get(table.fractional)
-        kind = "select table" if table.select else "table"
-        pages.say(
-            f"The {kind} {pages.text(table.name)} runs {ages}, with {between or 'a constant force'} within each year."
-        )
+        pages.say(pages.text(summary(table)))
 
 
 def _basis(model: Model, pages: Pages) -> None:
@@ -82,6 +78,8 @@ def _basis(model: Model, pages: Pages) -> None:
         pages.say(f"The force of interest is {pages.math(model.force)}.")
     else:
         pages.passages([Passage("The force of interest is", (model.force,), inline=True)])
+    for curve in model.curves.values():
+        pages.say(pages.text(summary(curve)))
     if model.is_population:
         shares = (sp.Eq(share(model, s, t=0), v, evaluate=False) for s, v in model.initial.items())
         pages.passages([Passage("The initial shares other than 0 are", tuple(shares), inline=True)])

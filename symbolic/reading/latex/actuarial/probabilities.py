@@ -5,10 +5,11 @@ from typing import Any
 import sympy as sp
 
 from symbolic.errors import InputError
+from symbolic.model.duration_tables import DurationTable
 from symbolic.model.nodes import AbstractRate
-from symbolic.model.tables import TableForce
 from symbolic.model.variables import t, x
 from symbolic.quantities.notation import conventions
+from symbolic.reading.latex import keywords
 from symbolic.reading.latex.actuarial.statuses import JOINT, Simple, is_several
 from symbolic.reading.latex.actuarial.symbols import Symbols, unbracketed
 from symbolic.reading.latex.survey import mentions
@@ -85,7 +86,12 @@ class Probabilities(Symbols):
         tables = [each for each in self.model.tables.values() if each.name == spelled(upper)]
         if tables and glyph.lower and (upper[0].font or self.states.pair(upper) is None):
             issue, later = self.age(glyph.lower)
-            return TableForce.of(tables[0], issue + later, *([issue] if tables[0].select else []))
+            if isinstance(table := tables[0], DurationTable):
+                return table.force(issue + later, issue + later if table.first_age is None else later)
+            options = keywords.following(self.parser)
+            if unknown := sorted(options.keys() - {"born", "scale"}):
+                raise InputError(f"table {table.name} takes born and scale, not {unknown[0]}")
+            return table.node(issue + later, issue, **options)
         if not glyph.lower and len(split(upper, r"\to")) == 2 and self.parser.peek() == "(":
             return self._abstract()
         if glyph.lower and self._has_lives(glyph.lower):

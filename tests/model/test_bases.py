@@ -1,0 +1,149 @@
+"""Curves, cohorts, scales, and tables by policy year, by duration and with dependent rates.
+
+Each right value is a product of the listed rates, written out here.
+"""
+
+import math
+
+import mpmath
+import pytest
+import sympy as sp
+
+import symbolic
+from symbolic import InputError, evaluate, lambdify, loads, parse
+
+DEATHS = '[transitions]\n"alive -> dead" = "{}"\n'
+COHORT = """
+[parameters]
+born = {}
+k = 1
+[tables.men]
+q = [0.1, 0.2, 0.5, 1]
+first_age = 60
+improvement = { values = [0.02, 0.01], base_year = 2020 }
+""" + DEATHS.format("men(born=born, scale=k)")
+TWO_WAY = COHORT.replace("[0.02, 0.01]", "[[0.05, 0.04, 0.03], [0.02, 0.01, -0.01]], first_year = 2020")
+BY_YEAR = """
+[parameters]
+born = {}
+[tables.men]
+q = [[0.1, 0.09, 0.08], [0.2, 0.19, 0.18], [0.3, 0.29, 0.28]]
+first_age = 60
+first_year = 2020
+""" + DEATHS.format("men(born=born)")
+SPELLS = """
+interest_rate = 0
+[tables.ending]
+by = "duration"
+first_age = 40
+durations = [0, "1/12", 0.25, 1, 2]
+q = [[0.3, 0.4, 0.5, 0.2], [0.2, 0.3, 0.4]]
+[transitions]
+"ill -> out" = "ending"
+"""
+SERVICE = """
+interest_rate = 0
+[parameters]
+k = 1
+[tables.death]
+q = [0.02, 0.03, 0.04]
+first_age = 60
+dependent = true
+[tables.leaving]
+q = [0.2, 0.1, 0.96]
+first_age = 60
+dependent = true
+[transitions]
+"active -> dead" = "death"
+"active -> out" = "leaving"
+"""
+LAPSES = '[tables.lapse]\nby = "policy_year"\nq = [0.1, 0.05]\n' + DEATHS.format("lapse")
+SELECT = """
+[tables.men]
+q = [0.2, 0.3, 0.4, 1]
+first_age = 61
+select = [[0.05], [0.1]]
+first_select_age = 60
+above_select = "ultimate"
+""" + DEATHS.format("men")
+LAW = """
+[tables.sult]
+law = "makeham(0.00022, 2.7e-6, 1.124)"
+first_age = 60
+last_age = 63
+fractional = "udd"
+""" + DEATHS.format("sult")
+
+
+def curve(keys):
+    return f'force_of_interest = "zero"\n[curves.zero]\n{keys}\n' + DEATHS.format(0)
+
+
+def makeham_q(age, selected=1.0):
+    c, ratio = 1.124, 1.124 / selected
+    constant = 0.00022 * (1 if selected == 1 else (1 - selected) / -math.log(selected))
+    return -math.expm1(-constant - 2.7e-6 * c**age * selected * (ratio - 1) / math.log(ratio))
+
+
+SPOTS = 'kind = "spot"\nvalues = [-0.002, 0.004, 0.011]'
+PURE, SURVIVAL = "endowment(alive, alive)", "p(alive, alive)"
+CASES = {
+    "spot": (curve(SPOTS), PURE, {"n": 3}, 1.011**-3),
+    "spot, between": (curve(SPOTS), PURE, {"n": 1.5}, (0.998 * 1.004**2) ** -0.5),
+    "spot, kept": (curve(SPOTS + '\nclosing = "repeat_last"'), PURE, {"n": 4}, 1.011**-6 * 1.004**2),
+    "continuous": (curve(SPOTS + '\ncompounding = "continuous"'), PURE, {"n": 2}, math.exp(-0.008)),
+    "forward": (
+        curve('kind = "forward"\nvalues = [0.01, 0.03]\nmaturities = ["1/3", 5]'),
+        PURE,
+        {"n": 2},
+        1.01 ** (-1 / 3) * 1.03 ** (-5 / 3),
+    ),
+    "discount": (curve('kind = "discount"\nvalues = [1, 0.81]\nmaturities = [0, 10]'), PURE, {"n": 5}, 0.9),
+    "cohort": (COHORT, SURVIVAL, {"x": 60, "t": 3, "born": 1962}, (1 - 0.1 * 0.98**2) * (1 - 0.2 * 0.99**3) * (1 - 0.5 * 0.99**4)),
+    "before the base year": (COHORT, SURVIVAL, {"x": 60, "t": 1, "born": 1958}, 1 - 0.1 / 0.98**2),
+    "a q of 1 stays": (COHORT, SURVIVAL, {"x": 63, "t": 0.25, "born": 1990, "k": 0.5}, 0.75),
+    "scaled up to 1": (COHORT, "curtate_expectancy(alive)", {"x": 61, "born": 1959, "k": 3}, 0.4),
+    "by the scale": (COHORT, "diff(p(alive, alive), k)", {"x": 60, "t": 1, "born": 1961}, -0.098),
+    "a scale for one year": (
+        COHORT.replace("scale=k", "scale=when(t < 1, 2, 1)"), SURVIVAL, {"x": 60, "t": 2, "born": 1960}, 0.8 * (1 - 0.2 * 0.99),
+    ),
+    "two ways": (TWO_WAY, SURVIVAL, {"x": 60, "t": 2, "born": 1962}, (1 - 0.1 * 0.96 * 0.97) * (1 - 0.2 * 0.99 * 1.01**2)),
+    "two ways, backwards": (TWO_WAY, SURVIVAL, {"x": 60, "t": 1, "born": 1959}, 1 - 0.1 / 0.95),
+    "a static projection": (
+        COHORT.replace("2020", "2020, to_year = 2022").replace("born=born, ", ""), SURVIVAL, {"x": 60, "t": 2},
+        (1 - 0.1 * 0.98**2) * (1 - 0.2 * 0.99**2),
+    ),
+    "a diagonal": (BY_YEAR, SURVIVAL, {"x": 60, "t": 3, "born": 1960}, 0.9 * 0.81 * 0.72),
+    "a diagonal, carried on": (
+        BY_YEAR.replace("first_age", "improvement = { values = [0.5], base_year = 2022 }\nfirst_age"),
+        SURVIVAL, {"x": 60, "t": 3, "born": 1961}, 0.91 * 0.82 * 0.86,
+    ),
+    "policy years": (LAPSES, SURVIVAL, {"x": 33.3, "t": 1.5}, 0.9 * 0.95**0.5),
+    "duration": (SPELLS, "stay(ill)", {"x": 40.7, "t": 1.5}, 0.7 * 0.6 * 0.5 * 0.8**0.5),
+    "age at onset": (SPELLS, "stay(ill)", {"x": 41.25, "duration": 0.25, "t": 0.75}, 0.6),
+    "an earlier onset": (SPELLS, "stay(ill)", {"x": 41.2, "duration": 0.25, "t": 0.75}, 0.5),
+    "dependent": (SERVICE, "p(active, dead)", {"x": 60, "t": 2}, 0.02 + 0.78 * 0.03),
+    "dependent, until all have left": (SERVICE, "p(active, dead)", {"x": 61, "t": 5}, 0.03 + 0.87 * 0.04),
+    "dependent and uniform": (
+        SERVICE.replace("true", 'true\nfractional = "udd"'), "p(active, out)", {"x": 60, "t": 1.5}, 0.2 + 0.78 * 0.05,
+    ),
+    "dependent and scaled": (
+        SERVICE.replace('"death"', '"death(scale=k)"'), "p(active, dead)", {"x": 60, "t": 2, "k": 2}, 0.04 + 0.76 * 0.06,
+    ),
+    "dependent in cases": (
+        SERVICE.replace('"leaving"', '"when(k > 1, leaving, 0)"'), "p(active, dead)", {"x": 60, "t": 2}, 0.02 + 0.98 * 0.03,
+    ),
+    "select": (SELECT, SURVIVAL, {"x": 61, "t": 2}, 0.9 * 0.7),
+    "above the select ages": (SELECT, SURVIVAL, {"x": 62, "t": 2}, 0.7 * 0.6),
+    "a law": (LAW, SURVIVAL, {"x": 60, "t": 1.5}, (1 - makeham_q(60)) * (1 - makeham_q(61) / 2)),
+    "a select law": (
+        LAW.replace('"makeham', '"0.9^max(1 - t, 0)*makeham').replace("last_age", "select_period = 1\nlast_age"),
+        SURVIVAL, {"x": 60, "t": 2}, (1 - makeham_q(60, 0.9)) * (1 - makeham_q(61)),
+    ),
+}  # fmt: skip
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_the_reference_gives_the_product_of_the_rates(case):
+    model, quantity, at, value = CASES[case]
+    assert float(evaluate(parse(quantity, loads(model)), at, 16)) == pytest.approx(value, rel=1e-11)
