@@ -22,6 +22,7 @@ from .model.model import Model as Model, abstract as abstract
 from .model.tables import LifeTable as LifeTable
 from .model.variables import age as age, delta as delta, duration as duration, n as n, t as t, x as x
 from .numeric.compiled import lambdify as lambdify
+from .numeric.function import CompiledFunction as CompiledFunction
 from .quantities.commutation import (
     Cx as Cx,
     Dx as Dx,
