@@ -211,7 +211,7 @@ def _life_table(
     if source == "file":
         from symbolic.reading.tables.files import read_table
 
-        return read_table(_path(folder, content), name=name, by=by, **given)
+        return read_table(_path(folder, content), name=name, **given)
     if source == "blend":
         return _blend(name, content, others, **given)
     if source == "law":
