@@ -79,6 +79,16 @@ class Steps:
         rate = "forward rate" if self.kind == "curve" else "rate"
         return f'give later rates, or closing = "repeat_last" to keep its last {rate}'
 
+    @property
+    def extent(self) -> str:
+        """Its title, with where it has levels."""
+        ends = sorted({float(self.knots[len(row)]) for row in self.rows})
+        end = "on" if self.endless else f"to {ends[0]:g}" + (f"–{ends[-1]:g}" if len(ends) > 1 else "")
+        ages = ""
+        if self.first_row is not None:
+            ages = f", for the ages at onset {self.first_row} to {self.first_row + len(self.rows) - 1}"
+        return f"{self.title} (which runs from {self.axis} {float(self.knots[0]):g} {end}{ages})"
+
     def level(self, position: Fraction, row: Fraction | None = None) -> Level:
         """The level from `position` on. A curve or a table by duration also has one at its very end."""
         levels = self.rows[0]

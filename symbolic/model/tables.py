@@ -28,7 +28,7 @@ _WITHIN_YEAR = {
 }
 _LAW_DIGITS = 35
 # A year of birth that is further than this from a table's own years is a slip, such as 58 for 1958.
-COHORT_YEARS = 500
+_COHORT_YEARS = 500
 
 
 @dataclass(frozen=True)
@@ -422,9 +422,9 @@ class LifeTable:
         """The first run of ages at which those born in a year have rates."""
         if not self.is_generational:
             raise InputError(self._takes_no_born)
-        if abs(born - self.central_year) > COHORT_YEARS:
+        if born not in (known := self.birth_years):
             raise InputError(
-                f"born is a calendar year within {COHORT_YEARS} of {self.central_year}, not {born}"
+                f"table {self.name} needs a whole year of birth from {known[0]} to {known[-1]}, not {born}"
             )
         diagonal = [self._in_year(age, born + age, q) for age, q in enumerate(rates, first)]
         start = next((k for k, q in enumerate(diagonal) if q is not None), None)
@@ -432,9 +432,25 @@ class LifeTable:
             raise InputError(f"table {self.name} has no rates for those born in {born}")
         run = [*diagonal[start:], None]
         run = run[: run.index(None)]
-        if self.by_year and 1 in run:
+        if 1 in run and not self.select:
             run = run[: run.index(Fraction(1)) + 1]
         return first + start, tuple(q for q in run if q is not None)
+
+    @cached_property
+    def birth_years(self) -> range:
+        """The years of birth for which a generational table has rates."""
+        first, last = self.central_year - _COHORT_YEARS, self.central_year + _COHORT_YEARS
+        if self.by_year:
+            births = [
+                year - age
+                for age, row in enumerate(self.by_year, self.first_age)
+                for year, q in enumerate(row, self.first_year)
+                if q is not None
+            ]
+            return range(min(births), (last if self.improvement else max(births)) + 1)
+        if self.improvement and self.improvement.first_year is not None:
+            first = max(first, self.improvement.first_year - 1 - self.last_age)
+        return range(first, last + 1)
 
     @property
     def central_year(self) -> int:
@@ -531,6 +547,16 @@ class TableForce(Tabulated, Differentiable):
     @property
     def scale(self) -> sp.Expr | None:
         return self.arguments.get("scale")
+
+    @property
+    def rows(self) -> tuple[sp.Expr, ...]:
+        """The values that pick the column which one life meets."""
+        return tuple(value for value in (self.selected_at, self.born) if value is not None)
+
+    @property
+    def closes_anywhere(self) -> bool:
+        """Whether a q of 1 can come before the end of its column."""
+        return self.scale is not None or len(self.rows) == 2
 
     @property
     def keywords(self) -> dict[str, sp.Expr]:

@@ -12,12 +12,13 @@ import sympy as sp
 
 from symbolic.model.calculus import differentiate, linear_root, substitute
 from symbolic.model.functions import NormalHazard
+from symbolic.model.steps import StepValue, Tabulated
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, t
 from symbolic.numeric.problem import Along, Break, onset
 from symbolic.quantities.valuation import Expectation
 
-_BRANCHING = (sp.Piecewise, sp.Abs, sp.Min, sp.Max, sp.floor, sp.ceiling, TableForce)
+_BRANCHING = (sp.Piecewise, sp.Abs, sp.Min, sp.Max, sp.floor, sp.ceiling, Tabulated)
 _COSTLY = (sp.Integral, sp.Sum, Expectation)
 _MOST_TURNS = 12  # derivatives of a polynomial that are followed
 
@@ -39,7 +40,7 @@ def find_spell_breaks(formulas: Iterable[sp.Expr]) -> tuple[Break, ...]:
         for cut in breaks_of(formula, frozenset({t, duration}), plain=False):
             way = along(cut.switch)
             reading = {"onset": {duration: sp.S.Zero}, "both": {t: onset + duration}}.get(way, {})
-            groups[way].append(replace(cut, switch=substitute(cut.switch, reading), selected=()))
+            groups[way].append(replace(cut, switch=substitute(cut.switch, reading), selected=(), steps=None))
     return tuple(
         replace(cut, along=way)
         for way, group in groups.items()
@@ -82,7 +83,8 @@ def _completed(breaks: Iterable[Break], variable: sp.Symbol) -> tuple[Break, ...
         flank = (
             cut.landmark and depth == 0
         )  # its scale is the width of a shock, so no other break stands for it
-        key = (switch, cut.table, cut.stairs) if cut.stairs or root is None or flank else sp.expand(root)
+        source = (cut.table, cut.steps, cut.selected, cut.closes_anywhere)
+        key = (switch, source, cut.stairs) if cut.stairs or root is None or flank else sp.expand(root)
         if (same := known.get(key)) is not None:
             known[key] = replace(
                 same,
@@ -172,7 +174,12 @@ def _own_breaks(node: sp.Basic, running: Running, plain: bool) -> Iterator[Break
     elif isinstance(node, sp.floor | sp.ceiling):
         yield Break(node.args[0], stairs=True, jumps=True)
     elif isinstance(node, TableForce):
-        yield Break(node.values[0], stairs=True, jumps=True, table=node.table, selected=node.values[1:])
+        column = Break(node.age, stairs=True, jumps=True, table=node.table, selected=node.rows)
+        yield replace(column, closes_anywhere=node.closes_anywhere)
+    elif isinstance(node, StepValue):
+        yield from (Break(switch, jumps=True) for switch in node.zeros)
+        for switch in node.stairs:
+            yield Break(switch, stairs=True, jumps=True, steps=node.steps, selected=node.values)
     elif isinstance(node, Expectation):
         yield from _in_value(node)
     elif isinstance(node, sp.erf | sp.erfc | sp.tanh | sp.atan | NormalHazard):

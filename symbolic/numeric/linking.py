@@ -39,7 +39,7 @@ _KERNEL_MODULES = {
         "scaled_erfc",
         "upper_gamma",
     ),
-    "tables": ("Table",),
+    "tables": ("Generations", "StepTable", "Table"),
 }
 KERNELS = {
     name: f"symbolic.numeric.kernels.{module}" for module, names in _KERNEL_MODULES.items() for name in names

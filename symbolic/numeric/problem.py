@@ -8,6 +8,7 @@ import sympy as sp
 
 from symbolic.model.contracts import Payment
 from symbolic.model.graph import Transition
+from symbolic.model.steps import Steps
 from symbolic.model.tables import LifeTable
 from symbolic.model.variables import t
 
@@ -31,7 +32,9 @@ class Break:
         jumps: Whether the formula itself may jump there, not only its derivative.
         singular: Whether it may be infinite there.
         landmark: Whether it is smooth after all, and the point only marks a shock or a swing.
-        table: The life table whose whole ages the stairs are, after selection at the ages `selected`.
+        table: The life table whose whole ages the stairs are, in the column that `selected` picks.
+        closes_anywhere: Whether any year of that table may have a q of 1, as when it is scaled.
+        steps: The step function whose knots the stairs are, if `selected` is where it is read.
         along: What the variable stands for. Along "both" it is the duration, and `onset` is held fixed.
         speeds: For a derivative, how fast the point moves with the slot, and along "both" with the onset.
     """
@@ -45,6 +48,8 @@ class Break:
     landmark: bool = False
     table: LifeTable | None = None
     selected: tuple[sp.Expr, ...] = ()
+    closes_anywhere: bool = False
+    steps: Steps | None = None
     along: Along = "time"
     speeds: tuple[sp.Expr, ...] = ()
 

@@ -13,13 +13,14 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 
 from symbolic.model.calculus import differentiate, substitute
+from symbolic.model.steps import StepValue, Tabulated
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, exact, t
 from symbolic.numeric.breaks import along
 from symbolic.numeric.kernels.schedule import SAME_DATE
 from symbolic.numeric.problem import onset, slack
 
-_STEPS = (sp.Rel, sp.floor, sp.ceiling, TableForce)
+_STEPS = (sp.Rel, sp.floor, sp.ceiling, Tabulated)
 
 _Reading = tuple[dict[sp.Symbol, sp.Expr], sp.Expr]
 """How to read a step: values to put into it, and its margin."""
@@ -100,7 +101,7 @@ def _settled(formula: sp.Expr, reading: Callable[[tuple[sp.Expr, ...]], _Reading
             return node if (body, *limits) == node.args else node.func(body, *limits)
         parts = [rebuilt(part) for part in node.args]
         if isinstance(node, _STEPS):
-            sides = node.values[:1] if isinstance(node, TableForce) else node.args
+            sides = node.values[:1] if isinstance(node, Tabulated) else node.args
             if all(isinstance(side, sp.Expr) for side in sides) and (how := reading(sides)):
                 return _stepped(node, parts, *how)
         if all(new is old for new, old in zip(parts, node.args, strict=True)):
@@ -119,6 +120,9 @@ def _stepped(
         head, age, *rest = parts
         year = sp.floor(substitute(age, values) + margin, evaluate=False)
         return node.func(head, sp.Max(age, year, evaluate=False), *rest)
+    if isinstance(node, StepValue):
+        head, position, *rest = parts
+        return node.func(head, substitute(position, values) + margin, *rest)
     first, *second = (substitute(part, values) for part in parts)
     if isinstance(node, sp.floor | sp.ceiling):
         return node.func(first + margin if isinstance(node, sp.floor) else first - margin, evaluate=False)

@@ -71,7 +71,7 @@ class Closures:
                 continue
             end = first + len(rates)
             # A scale or an improvement can take any q up to 1.
-            times |= {age - at["age"] for age in range(first + 1 if force.keywords else end, end + 1)}
+            times |= {age - at["age"] for age in range(first + 1 if force.closes_anywhere else end, end + 1)}
         # Before issue, a pole counts only if the formula has no meaning after it.
         void = [each for each in self._suspects if not self._rate(each, now + self._near) >= 0]
         for time in sorted(each for each in times if each <= now):

@@ -40,7 +40,9 @@ def _column(key: _TableKey, selected_at: Real | None, born: Real | None) -> tupl
             f"select table {table.name} needs a whole age at selection, not {shown(selected_at)}"
         )
     if born is not None and not _is_whole(born):
-        raise InputError(f"table {table.name} needs a whole year of birth, not {shown(born)}")
+        raise InputError(
+            f"table {table.name} needs a whole year of birth, not {shown(born)}; so it has no derivative by one"
+        )
     first, rates = table.column(*(None if whole is None else int(whole) for whole in (selected_at, born)))
     return first, tuple(map(mpq, rates))
 

@@ -5,7 +5,7 @@ Each right value is a product of the listed rates, written out here.
 
 import math
 
-import mpmath
+import numpy as np
 import pytest
 import sympy as sp
 
@@ -99,24 +99,41 @@ CASES = {
         1.01 ** (-1 / 3) * 1.03 ** (-5 / 3),
     ),
     "discount": (curve('kind = "discount"\nvalues = [1, 0.81]\nmaturities = [0, 10]'), PURE, {"n": 5}, 0.9),
-    "cohort": (COHORT, SURVIVAL, {"x": 60, "t": 3, "born": 1962}, (1 - 0.1 * 0.98**2) * (1 - 0.2 * 0.99**3) * (1 - 0.5 * 0.99**4)),
+    "cohort": (
+        COHORT,
+        SURVIVAL,
+        {"x": 60, "t": 3, "born": 1962},
+        (1 - 0.1 * 0.98**2) * (1 - 0.2 * 0.99**3) * (1 - 0.5 * 0.99**4),
+    ),
     "before the base year": (COHORT, SURVIVAL, {"x": 60, "t": 1, "born": 1958}, 1 - 0.1 / 0.98**2),
     "a q of 1 stays": (COHORT, SURVIVAL, {"x": 63, "t": 0.25, "born": 1990, "k": 0.5}, 0.75),
     "scaled up to 1": (COHORT, "curtate_expectancy(alive)", {"x": 61, "born": 1959, "k": 3}, 0.4),
     "by the scale": (COHORT, "diff(p(alive, alive), k)", {"x": 60, "t": 1, "born": 1961}, -0.098),
     "a scale for one year": (
-        COHORT.replace("scale=k", "scale=when(t < 1, 2, 1)"), SURVIVAL, {"x": 60, "t": 2, "born": 1960}, 0.8 * (1 - 0.2 * 0.99),
+        COHORT.replace("scale=k", "scale=when(t < 1, 2, 1)"),
+        SURVIVAL,
+        {"x": 60, "t": 2, "born": 1960},
+        0.8 * (1 - 0.2 * 0.99),
     ),
-    "two ways": (TWO_WAY, SURVIVAL, {"x": 60, "t": 2, "born": 1962}, (1 - 0.1 * 0.96 * 0.97) * (1 - 0.2 * 0.99 * 1.01**2)),
+    "two ways": (
+        TWO_WAY,
+        SURVIVAL,
+        {"x": 60, "t": 2, "born": 1962},
+        (1 - 0.1 * 0.96 * 0.97) * (1 - 0.2 * 0.99 * 1.01**2),
+    ),
     "two ways, backwards": (TWO_WAY, SURVIVAL, {"x": 60, "t": 1, "born": 1959}, 1 - 0.1 / 0.95),
     "a static projection": (
-        COHORT.replace("2020", "2020, to_year = 2022").replace("born=born, ", ""), SURVIVAL, {"x": 60, "t": 2},
+        COHORT.replace("2020", "2020, to_year = 2022").replace("born=born, ", ""),
+        SURVIVAL,
+        {"x": 60, "t": 2},
         (1 - 0.1 * 0.98**2) * (1 - 0.2 * 0.99**2),
     ),
     "a diagonal": (BY_YEAR, SURVIVAL, {"x": 60, "t": 3, "born": 1960}, 0.9 * 0.81 * 0.72),
     "a diagonal, carried on": (
         BY_YEAR.replace("first_age", "improvement = { values = [0.5], base_year = 2022 }\nfirst_age"),
-        SURVIVAL, {"x": 60, "t": 3, "born": 1961}, 0.91 * 0.82 * 0.86,
+        SURVIVAL,
+        {"x": 60, "t": 3, "born": 1961},
+        0.91 * 0.82 * 0.86,
     ),
     "policy years": (LAPSES, SURVIVAL, {"x": 33.3, "t": 1.5}, 0.9 * 0.95**0.5),
     "duration": (SPELLS, "stay(ill)", {"x": 40.7, "t": 1.5}, 0.7 * 0.6 * 0.5 * 0.8**0.5),
@@ -125,25 +142,129 @@ CASES = {
     "dependent": (SERVICE, "p(active, dead)", {"x": 60, "t": 2}, 0.02 + 0.78 * 0.03),
     "dependent, until all have left": (SERVICE, "p(active, dead)", {"x": 61, "t": 5}, 0.03 + 0.87 * 0.04),
     "dependent and uniform": (
-        SERVICE.replace("true", 'true\nfractional = "udd"'), "p(active, out)", {"x": 60, "t": 1.5}, 0.2 + 0.78 * 0.05,
+        SERVICE.replace("true", 'true\nfractional = "udd"'),
+        "p(active, out)",
+        {"x": 60, "t": 1.5},
+        0.2 + 0.78 * 0.05,
     ),
     "dependent and scaled": (
-        SERVICE.replace('"death"', '"death(scale=k)"'), "p(active, dead)", {"x": 60, "t": 2, "k": 2}, 0.04 + 0.76 * 0.06,
+        SERVICE.replace('"death"', '"death(scale=k)"'),
+        "p(active, dead)",
+        {"x": 60, "t": 2, "k": 2},
+        0.04 + 0.76 * 0.06,
     ),
     "dependent in cases": (
-        SERVICE.replace('"leaving"', '"when(k > 1, leaving, 0)"'), "p(active, dead)", {"x": 60, "t": 2}, 0.02 + 0.98 * 0.03,
+        SERVICE.replace('"leaving"', '"when(k > 1, leaving, 0)"'),
+        "p(active, dead)",
+        {"x": 60, "t": 2},
+        0.02 + 0.98 * 0.03,
     ),
     "select": (SELECT, SURVIVAL, {"x": 61, "t": 2}, 0.9 * 0.7),
     "above the select ages": (SELECT, SURVIVAL, {"x": 62, "t": 2}, 0.7 * 0.6),
     "a law": (LAW, SURVIVAL, {"x": 60, "t": 1.5}, (1 - makeham_q(60)) * (1 - makeham_q(61) / 2)),
     "a select law": (
-        LAW.replace('"makeham', '"0.9^max(1 - t, 0)*makeham').replace("last_age", "select_period = 1\nlast_age"),
-        SURVIVAL, {"x": 60, "t": 2}, (1 - makeham_q(60, 0.9)) * (1 - makeham_q(61)),
+        LAW.replace('"makeham', '"0.9^max(1 - t, 0)*makeham').replace(
+            "last_age", "select_period = 1\nlast_age"
+        ),
+        SURVIVAL,
+        {"x": 60, "t": 2},
+        (1 - makeham_q(60, 0.9)) * (1 - makeham_q(61)),
     ),
-}  # fmt: skip
+}
 
 
 @pytest.mark.parametrize("case", CASES)
 def test_the_reference_gives_the_product_of_the_rates(case):
     model, quantity, at, value = CASES[case]
     assert float(evaluate(parse(quantity, loads(model)), at, 16)) == pytest.approx(value, rel=1e-11)
+
+
+@pytest.mark.parametrize("case", CASES)
+def test_a_compiled_function_gives_it_too(case):
+    model, quantity, at, value = CASES[case]
+    assert lambdify(parse(quantity, loads(model)))(**at) == pytest.approx(value, rel=1e-9)
+
+
+@pytest.mark.parametrize("fractional", ["constant_force", "udd", "balducci"])
+def test_a_portfolio_of_cohorts_with_a_scale_each(fractional):
+    """Some scales take a q up to 1, and some lives start after that year."""
+    model = loads(
+        "interest_rate = 0" + COHORT.replace("first_age", f'fractional = "{fractional}"\nfirst_age')
+    )
+    draw = np.random.default_rng(1)
+    x, born, k = (
+        draw.integers(60, 64, 3000),
+        draw.integers(1950, 1970, 3000),
+        draw.choice([0.5, 2.5, 6], 3000),
+    )
+    ages = np.arange(60, 63)
+    q = np.minimum(
+        k[:, None] * [0.1, 0.2, 0.5] * np.array([0.98, 0.99, 0.99]) ** (born[:, None] + ages - 2020), 1
+    )
+    alive = np.where(ages >= x[:, None], 1 - q, 1).cumprod(axis=1)
+    right = (alive * (ages >= x[:, None])).sum(axis=1)
+    function = lambdify(parse("curtate_expectancy(alive)", model))
+    assert function(x=x, born=born, k=k) == pytest.approx(right, abs=1e-11)
+    alike = (born == born[0]) & (k == 6)
+    assert function(x=np.tile(x[alike], 200), born=born[0], k=6) == pytest.approx(
+        np.tile(right[alike], 200), abs=1e-11
+    )
+
+
+@pytest.mark.parametrize("fractional", ["constant_force", "udd", "balducci"])
+def test_derivatives_of_a_force_by_the_age_and_the_scale(fractional):
+    table = symbolic.LifeTable.from_q([0.2], 60, fractional=fractional)
+    k, s = sp.Symbol("k"), symbolic.x - 60
+    laws = {"constant_force": -sp.log(1 - k / 5), "udd": k / (5 - s * k), "balducci": k / (5 - (1 - s) * k)}
+    for by in [(k,), (k, k), (symbolic.x, k), (symbolic.x, symbolic.x, k, k, k)]:
+        right = float(laws[fractional].diff(*by).subs({k: 1.5, symbolic.x: 60.25}))
+        derivative = table.force(symbolic.x, scale=k).diff(*by)
+        assert lambdify(derivative)(x=60.25, k=1.5) == pytest.approx(right, rel=1e-13)
+        assert float(evaluate(derivative, {"x": 60.25, "k": 1.5})) == pytest.approx(right, rel=1e-13)
+
+
+@pytest.mark.parametrize(
+    ("model", "quantity", "at", "message"),
+    [
+        (curve(SPOTS), PURE, {"n": 3.5}, "curve zero ends at time 3; give later rates, or closing"),
+        (LAPSES, SURVIVAL, {"t": 2.5}, "table lapse ends with policy year 2"),
+        (COHORT, SURVIVAL, {"x": 60, "t": 1, "born": 58}, "table men needs a whole year of birth from"),
+        (COHORT, SURVIVAL, {"x": 60, "t": 1, "born": 1960.5}, "whole year of birth.* not 1960.5"),
+        (COHORT, "diff(p(alive, alive), born)", {"x": 60, "t": 1, "born": 1960}, "no derivative by"),
+        (COHORT, SURVIVAL, {"x": 60, "t": 1, "born": 1960, "k": -1}, "alive -> dead|scale of table men"),
+        (BY_YEAR, SURVIVAL, {"x": 60, "t": 3, "born": 1961}, "ends at age 62 for this year of birth"),
+        (TWO_WAY, SURVIVAL, {"x": 60, "t": 1, "born": 1958}, "table men starts at age 61"),
+        (SPELLS, "stay(ill)", {"x": 41, "t": 1.5}, "table ending.* (ends at duration 1|duration 0 to 1–2)"),
+        (SPELLS, "stay(ill)", {"x": 42, "t": 0.5}, "table ending.* ages at onset 40 to 41"),
+    ],
+)
+def test_a_rate_that_is_not_there_is_refused(model, quantity, at, message):
+    expr = parse(quantity, loads(model))
+    with pytest.raises(InputError, match=message):
+        lambdify(expr)(**at)
+    with pytest.raises(InputError, match=message + "|ill -> out"):
+        evaluate(expr, at, 16)
+
+
+@pytest.mark.parametrize(
+    ("model", "message"),
+    [
+        (SERVICE.replace("0.96", "0.97"), "death and leaving add up to 1.01 at age 62"),
+        (SERVICE.replace('"death"', '"2*death"'), "a dependent table must stand alone"),
+        (COHORT.replace("born=born, ", ""), r"needs a year of birth: men\(born=1958\)"),
+        (COHORT.replace("born=born", "born=born + t"), "does not change with time"),
+        (COHORT.replace("scale=", "scal="), "men takes no keyword 'scal'; did you mean 'scale'"),
+        (LAPSES.replace('"lapse"\n', '"lapse(born=1960)"\n'), "the same for every year of birth"),
+        (TWO_WAY.replace("first_year = 2020", "first_year = 2022"), "too late to project"),
+        (curve(SPOTS).replace("force_of_interest", "interest_rate"), "give it as force_of_interest"),
+        (curve(SPOTS.replace("0.011", "1.1")), "maturity 3 is 1.1, not between -1 and 1"),
+        (curve(SPOTS + "\nmaturities = [1, 3, 2]"), "2 follows 3"),
+        (curve("values = [0.01]"), "say what the values are"),
+        ("[parameters]\nB = 2.7e-6" + LAW.replace("2.7e-6", "B"), "cannot depend on B"),
+        (LAW.replace('"makeham', '"(1 + t)*makeham'), "depends on more than the age"),
+        (SPELLS.replace("first_age", 'fractional = "udd"\nfirst_age'), "fractional does not apply"),
+    ],
+)
+def test_a_bad_declaration_is_refused(model, message):
+    with pytest.raises(InputError, match=message):
+        loads(model)

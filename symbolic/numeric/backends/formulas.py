@@ -12,6 +12,7 @@ from symbolic.closed_forms.roots import RootSeries
 from symbolic.closed_forms.special import GaussianIntegral, GompertzIntegral, IncompleteGamma, PowerIntegral
 from symbolic.errors import InputError
 from symbolic.model.nodes import AbstractRate
+from symbolic.model.steps import StepValue
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import x
 from symbolic.numeric.analysis import refuse_abstract
@@ -219,14 +220,15 @@ class Body:
         raise refuse_abstract(rate)
 
     def _tableforce(self, expr: TableForce) -> tuple[str, int]:
-        if any(expr.partials):
-            raise InputError(
-                f"select table {expr.table.name} has whole ages at selection, so no derivative by them"
-            )
-        arguments = list(map(self.show, expr.values))
-        if expr.partials:
-            arguments.append(f"order={len(expr.partials)}")
+        arguments = list(map(self.show, (expr.age, *expr.rows)))
+        if expr.scale is not None:
+            arguments.append(f"scale={self.show(expr.scale)}")
+        orders = zip(("order", "by_scale"), expr.orders, strict=True)
+        arguments += [f"{key}={order}" for key, order in orders if order]
         return f"{self.code.table(expr.table)}.force({', '.join(arguments)})", _ATOM
+
+    def _stepvalue(self, expr: StepValue) -> tuple[str, int]:
+        return self._call(f"{self.code.steps(expr.steps)}.level", *expr.values)
 
     def _exprwithlimits(self, expr: sp.Integral | sp.Sum) -> tuple[str, int]:
         *inner, (variable, *ends) = expr.limits
@@ -282,6 +284,8 @@ def break_source(code: Module, cut: Break, slots: Sequence[sp.Symbol]) -> str:
         "stairs": cut.stairs,
         "singular": cut.singular,
         "table": cut.table is not None and code.table(cut.table),
+        "closes_anywhere": cut.closes_anywhere,
+        "steps": cut.steps is not None and code.steps(cut.steps),
         "in_age": cut.switch.has(x) and (cut.singular or cut.table is not None),
         "landmark": cut.landmark,
         "along": cut.along != "time" and repr(cut.along),

@@ -8,8 +8,10 @@ import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 
+from symbolic.model.steps import Steps
 from symbolic.model.tables import LifeTable
 from symbolic.names import canonical_name
+from symbolic.numeric.backends.tables import steps_arguments, table_arguments
 from symbolic.numeric.linking import KERNELS
 from symbolic.numeric.problem import ShareSystem
 from symbolic.quantities.valuation import Expectation
@@ -87,18 +89,21 @@ class Module(ABC):
 
     def table(self, table: LifeTable) -> str:
         """The name of a life table's `kernels.tables.Table`."""
+        if table.digest not in self._names:  # spelling out a large table takes a while
+            if table.is_generational:
+                self.kernel("Generations")
+            self._names[table.digest] = self.assign(
+                f"table {table.name}", self.kernel("Table") + table_arguments(table)
+            )
+        return self._names[table.digest]
 
-        def listed(rates: Iterable[object], indent: str) -> str:
-            numbers = ", ".join(repr(float(q)) for q in rates)  # type: ignore[arg-type]
-            return f"[\n{textwrap.indent(textwrap.fill(numbers, 96), indent + '    ')}\n{indent}]"
-
-        fields = [repr(table.name), f"first_age={table.first_age}", f"q={listed(table.q, '    ')}"]
-        fields += [f"fractional={table.fractional!r}", f"closing={table.closing!r}"]
-        if table.select:
-            rows = "".join(f"        {listed(row, ' ' * 8)},\n" for row in table.select)
-            fields += [f"first_select_age={table.first_select_age}", f"select=[\n{rows}    ]"]
-        arguments = "".join(f"    {each},\n" for each in fields)
-        return self.assign(f"table {table.name}", f"{self.kernel('Table')}(\n{arguments})")
+    def steps(self, steps: Steps) -> str:
+        """The name of a step function's `kernels.tables.StepTable`."""
+        if steps.digest not in self._names:
+            self._names[steps.digest] = self.assign(
+                steps.title, self.kernel("StepTable") + steps_arguments(steps)
+            )
+        return self._names[steps.digest]
 
     def source(self) -> str:
         """The module, without the imports of NumPy and its kernels."""

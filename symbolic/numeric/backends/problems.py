@@ -8,6 +8,7 @@ import sympy as sp
 from symbolic import limits
 from symbolic.model.contracts import Payment
 from symbolic.model.graph import communicating_blocks
+from symbolic.model.steps import StepValue
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, t
 from symbolic.numeric.analysis import analyse
@@ -140,10 +141,18 @@ def _chain(code: Module, problem: Problem) -> str:
     return _built(code, "Chain", fields)
 
 
+def _sources(formula: sp.Expr) -> str:
+    """For a message about a formula, the tables and curves that it reads."""
+    tables = sorted({force.table.name for force in formula.atoms(TableForce)})
+    names = [f"table {', '.join(tables)}"] if tables else []
+    names += sorted({node.steps.extent for node in formula.atoms(StepValue) if node.steps.kind != "share"})
+    return f", from {' and '.join(names)}," if names else ""
+
+
 def _spell_model(code: Module, problem: Problem) -> str:
     def formula(label: str, hint: str, value: sp.Expr) -> str:
         arguments = (t, duration, *([onset] if value.has(onset) else []), *problem.slots)
-        parts = [repr(label), define_values(code, hint, arguments, [value])]
+        parts = [repr(label + _sources(value)), define_values(code, hint, arguments, [value])]
         if problem.by:
             parts.append(define_values(code, f"slopes of {hint}", arguments, problem.gradients[value]))
         if value.has(onset):
@@ -153,8 +162,7 @@ def _spell_model(code: Module, problem: Problem) -> str:
     def described(state: State) -> str:
         exits = ""
         for move in (move for move in problem.transitions if move.source == state.name):
-            tables = sorted({force.table.name for force in move.rate.atoms(TableForce)})
-            label = f'the intensity "{move.name}"' + (f", from table {', '.join(tables)}," if tables else "")
+            label = f'the intensity "{move.name}"'
             exits += f"        {move.target!r}: {formula(label, f'mu {move.name}', move.rate)},\n"
         fields = {
             "name": repr(state.name),

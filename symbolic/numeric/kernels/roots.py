@@ -1,13 +1,14 @@
 """Where a policy's formulas break: the one root finder, the one test for a pole, and the width of a shock."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from symbolic.errors import InputError
 from symbolic.numeric.kernels.repeats import as_columns, chosen_rows, places_in_runs
 from symbolic.numeric.kernels.schedule import SAME_DATE, TIME_ROUNDING, SlotFormulas
+from symbolic.numeric.kernels.tables import StepTable, Table
 
 _MOST_STEPS = 2_000_000
 # A scan need only bracket roots, since a switch's turning points are breaks too. The fine one is for
@@ -24,8 +25,9 @@ class Break(NamedTuple):
     """Points at which a formula may not be smooth: where `switch` is zero, or for `stairs` a whole number.
 
     `switch` takes the running variable and the slots. It gives its value and, if it is `linear`, its slope.
-    The stairs of a life `table` give the age at selection last. An intensity may have a pole at a `singular`
-    break, or where a table ends; one that is `in_age` counts from birth, and any other from issue.
+    The stairs of a life `table` give the values that pick its column last, and those of `steps` the values
+    at which that is read. An intensity may have a pole at a `singular` break, where a table ends, or at any stair
+    of one that `closes_anywhere`; one that is `in_age` counts from birth, and any other from issue.
     A `landmark` is no break, but lies on a shock that samples could miss.
     A break that is not linear comes after those between which its switch is monotone.
 
@@ -38,11 +40,13 @@ class Break(NamedTuple):
     linear: bool = True
     stairs: bool = False
     singular: bool = False
-    table: Any = None
+    table: "Table | None" = None  # in quotes, so that only an export with a table holds its kernel
     in_age: bool = False
     landmark: bool = False
     along: str = "time"
     speed: SlotFormulas | None = None
+    closes_anywhere: bool = False
+    steps: "StepTable | None" = None
 
     @property
     def may_be_pole(self) -> bool:

@@ -286,12 +286,11 @@ class March:
 
 
 def _outside_table(chain: Chain, time: float, arguments: list[Any]) -> str:
-    for each in (each for each in chain.breaks if each.table is not None):
-        age, *rest = each.switch(np.float64(time), *arguments)
-        first, end, closed = each.table.span(*rest[each.linear :])
-        if age < first:
-            return f": table {each.table.name} starts at age {first:g}"
-        if age >= end - SAME_DATE:
-            advice = "" if closed else ' with q below 1; give it closing = "certain_death" or "repeat_last"'
-            return f": table {each.table.name} ends at age {end:g}{advice}"
+    for cut in chain.breaks:
+        age, *rest = cut.switch(np.float64(time), *arguments)
+        read_at = rest[cut.linear :]
+        if cut.table is not None and (cause := cut.table.outside(age, *read_at)):
+            return f": {cause}"
+        if cut.steps is not None and (cause := cut.steps.outside(*read_at)):
+            return f": {cause}"
     return ""

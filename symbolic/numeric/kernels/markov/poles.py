@@ -6,6 +6,7 @@ import numpy as np
 
 from symbolic.numeric.kernels.markov.chains import Chain, Slopes
 from symbolic.numeric.kernels.markov.jets import jet_reciprocal, jet_where
+from symbolic.numeric.kernels.repeats import as_columns
 from symbolic.numeric.kernels.roots import POLE_GAP, has_pole
 
 
@@ -20,6 +21,10 @@ def poles_of(
         if cut.table is not None and cut.linear:
             value, slope, *selected = cut.switch(np.float64(0), *arguments)
             candidates.append((np.zeros(count) + (cut.table.end(*selected) - value) / slope, cut.in_age))
+            if cut.closes_anywhere:
+                starts, slopes_of_age = as_columns([value + np.zeros(count), slope])
+                years = (cut.table.whole_ages - starts) / slopes_of_age
+                candidates += [(time, False) for time in _infinite_years(chain, arguments, years)]
         elif cut.may_be_pole:
             candidates += [(column, cut.in_age) for column in times.T]
     for time, in_age in candidates:
@@ -49,3 +54,13 @@ def poles_of(
                     share = jet_where(closing, weights[move] * scale) if len(weights) > 1 else 1.0 * closing
                     shares[move] = share + shares.get(move, 0.0)
     return closes, shares
+
+
+def _infinite_years(chain: Chain, arguments: list[Any], ends: np.ndarray) -> list[np.ndarray]:
+    """Of the times at which each policy's years of age end, the columns in which some rate has a pole."""
+    ends = ends[:, (ends > 0).any(axis=0)]
+    *columns, x = as_columns([*arguments, chain.issue_age(arguments)])
+    infinite = np.zeros(ends.shape, dtype=bool)
+    for grows in has_pole(lambda times: chain.rates(times, *columns), ends, x):
+        infinite |= grows
+    return list(ends.T[infinite.any(axis=0)])
