@@ -41,6 +41,13 @@ class Policies:
     causes: Causes
     name_blanks: Callable[[Batch, int, Sequence[str]], list[str]]
 
+    def values(self, cases: Cases) -> np.ndarray:
+        """A function's value for each row of the batch. It is NaN for a total or a bad row."""
+        values = np.full(len(self.batch.numbers), np.nan)
+        for rows, numbers in self.each_case(cases, lambda value, arguments, _: value(arguments)):
+            values[rows] = numbers
+        return values
+
     def each_case(
         self, cases: Cases, work: Callable[[Valuing, Columns, int], Result]
     ) -> Iterator[tuple[np.ndarray, Result]]:

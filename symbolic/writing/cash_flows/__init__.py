@@ -20,13 +20,17 @@ from symbolic.numeric.compiled import lambdify
 from symbolic.numeric.function import CompiledFunction
 from symbolic.quantities.mixtures import in_group, mixed
 from symbolic.quantities.projection import cash_flow, discounted_cash_flow
+from symbolic.quantities.values import premium as balancing_premium
 from symbolic.reading.formulas import parse
-from symbolic.reading.policies.blanks import Cases
+from symbolic.reading.policies.blanks import Cases, Columns
 from symbolic.reading.policies.options import ReadingOptions
 from symbolic.reading.policies.portfolio import Policies, Portfolio, Progress, open_portfolio
 from symbolic.reading.policies.source import BATCH_ROWS
 from symbolic.writing.cash_flows.periods import FIRST, LAST, added, by_period, padded, periods_that_matter
 from symbolic.writing.cash_flows.table import CashFlows
+
+_PREMIUM = "_premium_of_policy"
+_INTERNAL = (FIRST, LAST, _PREMIUM)
 
 
 def cash_flows(
@@ -79,21 +83,31 @@ def cash_flows(
     declared, per_year = model.contract(contract), _exact_frequency(frequency)
     time = t if policies is not None or t.name in given or t in formulas else 0
     window = {"period": sp.Symbol(FIRST), "through": sp.Symbol(LAST), "frequency": per_year, "t": time}
+
+    def compiled(expr: sp.Expr) -> CompiledFunction:
+        return lambdify(substitute(_of_group(model, expr, group), formulas), model)
+
+    # The premium is found once for each policy, not again for each period. In a mixture each group has its own.
+    pricing = None
+    if declared.premiums and not _is_mixture(model, group):
+        pricing = compiled(
+            balancing_premium(model, contract, duration=0) if multiple is None else exact(multiple)
+        )
+        multiple = sp.Symbol(_PREMIUM)
     functions = {}
     for name in dict.fromkeys(declared.payment_names):
         build = discounted_cash_flow if discounted else cash_flow
         flow = _from_state(model, state, partial(build, model, contract, name, premium=multiple, **window))
-        functions[name] = lambdify(substitute(_of_group(model, flow, group), formulas), model)
+        functions[name] = compiled(flow)
     flows = CashFlows({}, {}, float(per_year), discounted)
     if policies is None:
-        series, count = _of_arrays(functions, given, periods)
+        series, count = _of_arrays(functions, pricing, given, periods)
         flows = replace(flows, policies=count)
     else:
         options = ReadingOptions(headings, sheet, decimal, encoding, valuation_date, day_count, dates, totals)
-        with open_portfolio(
-            policies, list(functions.values()), given, options, [t.name], [FIRST, LAST]
-        ) as file:
-            series = _of_portfolio(functions, file, given, periods, progress)
+        readers = [*functions.values(), *filter(None, [pricing])]
+        with open_portfolio(policies, readers, given, options, [t.name], _INTERNAL) as file:
+            series = _of_portfolio(functions, pricing, file, given, periods, progress)
         flows = replace(
             flows, policies=file.count, sources=file.sources, defaults=file.defaults, date_rule=file.date_rule
         )
@@ -134,20 +148,28 @@ def _from_state(model: Model, state: str | None, flow: Callable[[str | None], sp
     return sp.Piecewise(*cases, (last, True))
 
 
-def _of_group(model: Model, flow: sp.Expr, group: str | None) -> sp.Expr:
+def _is_mixture(model: Model, group: str | None) -> bool:
+    return group == "mixed" and group not in model.groups
+
+
+def _of_group(model: Model, expr: sp.Expr, group: str | None) -> sp.Expr:
     if group is None:
-        return flow
-    return (
-        mixed(model, flow) if group == "mixed" and group not in model.groups else in_group(model, flow, group)
-    )
+        return expr
+    return mixed(model, expr) if _is_mixture(model, group) else in_group(model, expr, group)
 
 
 def _of_arrays(
-    functions: Mapping[str, CompiledFunction], given: Mapping[str, ArrayLike], periods: int | None
+    functions: Mapping[str, CompiledFunction],
+    pricing: CompiledFunction | None,
+    given: Mapping[str, ArrayLike],
+    periods: int | None,
 ) -> tuple[dict[str, np.ndarray], int]:
-    needed = {name for function in functions.values() for name in function.required} - {FIRST, LAST, *given}
+    readers = [*functions.values(), *filter(None, [pricing])]
+    needed = {name for function in readers for name in function.required} - {*_INTERNAL, *given}
     if needed:
         raise InputError(f"the cash flows need a value for {', '.join(sorted(needed))}")
+    if pricing:
+        given = {**given, _PREMIUM: pricing(**given)}
     shared = {name: value for name, value in given.items() if not np.ndim(value)}
     varying = [name for name in given if name not in shared]
     try:
@@ -160,7 +182,14 @@ def _of_arrays(
     def series(function: CompiledFunction, first: int) -> np.ndarray:
         batch = {name: array[first : first + BATCH_ROWS] for name, array in zip(varying, arrays, strict=True)}
         size = min(BATCH_ROWS, count - first)
-        return by_period(lambda columns: function(**columns, **shared), batch, size, periods)
+
+        def value(columns: Columns) -> np.ndarray:
+            arguments = {**columns, **shared}
+            if _PREMIUM not in function.accepted:
+                arguments.pop(_PREMIUM, None)
+            return function(**arguments)
+
+        return by_period(value, batch, size, periods)
 
     starts = range(0, count, BATCH_ROWS)
     return {name: added(series(f, first) for first in starts) for name, f in functions.items()}, count
@@ -168,6 +197,7 @@ def _of_arrays(
 
 def _of_portfolio(
     functions: Mapping[str, CompiledFunction],
+    pricing: CompiledFunction | None,
     portfolio: Portfolio,
     given: Mapping[str, ArrayLike],
     periods: int | None,
@@ -175,9 +205,12 @@ def _of_portfolio(
 ) -> dict[str, np.ndarray]:
     shared = given if t.name in portfolio.sources else {t.name: 0.0, **given}
     cases = {name: Cases(function, shared) for name, function in functions.items()}
+    pricing_cases = Cases(pricing, shared) if pricing else None
     work = partial(by_period, periods=periods)
 
     def of_batch(batch: Policies) -> dict[str, np.ndarray]:
+        if pricing_cases:
+            batch.arguments[_PREMIUM] = batch.values(pricing_cases)
         return {name: added(flows for _, flows in batch.each_case(cases[name], work)) for name in cases}
 
     series = {name: np.empty(0) for name in functions}

@@ -14,7 +14,7 @@ from symbolic.names import canonical_name
 from symbolic.reading.policies.blanks import Cases, Priced
 from symbolic.reading.policies.headings import loosely
 from symbolic.reading.policies.options import ReadingOptions
-from symbolic.reading.policies.portfolio import Policies, Portfolio, open_portfolio
+from symbolic.reading.policies.portfolio import Portfolio, open_portfolio
 from symbolic.writing.output import replacing
 from symbolic.writing.policies.delimited import write_delimited
 from symbolic.writing.policies.job import Job, ValuedBatch
@@ -104,7 +104,7 @@ def value_policies(
         batch_sums: list[list[float]] = []
 
         def valued() -> Iterator[ValuedBatch]:
-            for policies, values in portfolio.results(lambda batch: _values(batch, cases), progress):
+            for policies, values in portfolio.results(lambda batch: [*map(batch.values, cases)], progress):
                 batch_sums.append([float(np.nansum(numbers)) for numbers in values])
                 yield ValuedBatch(policies.batch, policies.arguments, values)
 
@@ -159,12 +159,3 @@ def _positions(portfolio: Portfolio, headings: list[str], replace: bool) -> list
             )
         positions.append(taken[0] if taken else max([len(header) - 1, *positions]) + 1)
     return positions
-
-
-def _values(policies: Policies, all_cases: list[Cases]) -> list[np.ndarray]:
-    columns = []
-    for cases in all_cases:
-        columns.append(values := np.full(len(policies.batch.numbers), np.nan))
-        for rows, numbers in policies.each_case(cases, lambda value, arguments, _: value(arguments)):
-            values[rows] = numbers
-    return columns
