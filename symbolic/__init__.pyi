@@ -18,6 +18,7 @@ from .model.choices import Choice as Choice
 from .model.curves import YieldCurve as YieldCurve
 from .model.duration_tables import DurationTable as DurationTable
 from .model.improvement import Improvement as Improvement
+from .model.matrices import TransitionMatrix as TransitionMatrix
 from .model.model import Model as Model, abstract as abstract
 from .model.tables import LifeTable as LifeTable
 from .model.variables import age as age, delta as delta, duration as duration, n as n, t as t, x as x
@@ -42,6 +43,7 @@ from .quantities.conditional import (
     route as route,
 )
 from .quantities.epidemics import R0 as R0, disease_free as disease_free
+from .quantities.events import event_probability as event_probability
 from .quantities.interest import annuity_certain as annuity_certain
 from .quantities.lifetimes.moments import cov as cov, mean as mean, probability as probability, var as var
 from .quantities.lifetimes.status import curtate_lifetime as curtate_lifetime, lifetime as lifetime
@@ -79,6 +81,7 @@ from .quantities.values import (
 from .reading.claims import load_claims as load_claims
 from .reading.formulas import parse as parse
 from .reading.latex import parse_latex as parse_latex
+from .reading.matrices import read_matrix as read_matrix
 from .reading.models import load as load, loads as loads
 from .reading.tables.files import read_table as read_table
 from .reference.evaluation import evaluate as evaluate

@@ -12,6 +12,7 @@ from symbolic.equations import kolmogorov
 from symbolic.equations.cantelli import cantelli, has_equivalent
 from symbolic.equations.cash_flows import has_durations
 from symbolic.equations.definitions import in_simpler_terms
+from symbolic.equations.jumps import event_exits, has_events
 from symbolic.equations.overview import defining_systems
 from symbolic.equations.system import System
 from symbolic.equations.terms import equation, exit_rate, fresh, integral
@@ -35,6 +36,8 @@ def opening(node: Quantity) -> list[Step]:
     model = node.model
     if isinstance(node, Intensity):
         return []
+    if isinstance(node, Stay) and event_exits(model, node.arguments[0]):
+        return [Step("The occupancy probability falls at the intensities of leaving, and by each event.")]
     if isinstance(node, Stay) and kolmogorov.is_markov(model):
         u, start = fresh("usr", model, node), node.subject.given("start", sp.S.Zero)
         value = sp.exp(-integral(exit_rate(model, node.arguments[0], False, u), u, start, t))
@@ -48,7 +51,12 @@ def opening(node: Quantity) -> list[Step]:
         source, targets = node.arguments
         states, feeding = kolmogorov.after(model, source), kolmogorov.before(model, *targets)
         system = kolmogorov.kolmogorov_forward(model, source)
-        kept = tuple(each for state, each in zip(states, system, strict=True) if state in feeding)
+        if has_events(model):
+            equations = (*system, *(each for each in system.conditions if each.has(sp.Limit)))
+            about = ((each, next(iter(each.lhs.atoms(Probability))).arguments[1][0]) for each in equations)
+            kept = tuple(each for each, state in about if state in feeding)
+        else:
+            kept = tuple(each for state, each in zip(states, system, strict=True) if state in feeding)
         sentence = f"The probabilities from {source} solve Kolmogorov's forward equations."
         return [
             Step(sentence, kept) if kept else Step(f"No route leads from {source} to {' or '.join(targets)}.")
@@ -131,6 +139,8 @@ def closing(
 def _sensitivity(change: sp.Derivative) -> list[Step]:
     """The derivative of a value as the derivative of its definition, where that is smooth."""
     found = in_simpler_terms(change.expr) if isinstance(change.expr, Quantity) else None
+    if any(has_events(each.model) for each in change.atoms(Quantity)):
+        return []
     rates = (move.rate for each in change.atoms(Quantity) for move in each.model.transitions)
     steps = (sp.Piecewise, sp.floor, sp.ceiling, sp.Min, sp.Max, sp.Sum, Tabulated)
     if found is None or any(each.has(*steps) for each in (found[1], *rates)):

@@ -10,12 +10,13 @@ from symbolic.errors import InputError, located, suggestion
 from symbolic.model.calculus import substitute
 from symbolic.model.contracts import checked_frequency
 from symbolic.model.graph import Edge, Event, Transition, read_edge
+from symbolic.model.matrices import TransitionMatrix
 from symbolic.model.parameters import Parameter
 from symbolic.model.tables import TableForce
-from symbolic.model.variables import duration, t
+from symbolic.model.variables import age, duration, t
 from symbolic.names import canonical_name
 
-KEYS = ("transition", "probability", "frequency", "end", "at")
+KEYS = ("transition", "probability", "matrix", "frequency", "end", "at")
 SURPLUS = sp.Rational(1, 10**12)
 """By how much rounding may take the probabilities out of a state above 1."""
 
@@ -54,6 +55,9 @@ def _declared(entry: object, read: Reader) -> Iterator[tuple[Edge, Event]]:
     for key in entry:
         if key not in KEYS:
             raise InputError(f"unknown key {key!r}{suggestion(str(key), KEYS)}")
+    if "matrix" in entry:
+        yield from _of_matrix(entry, read)
+        return
     if missing := [key for key in ("transition", "probability") if key not in entry]:
         raise InputError(f"it needs a {missing[0]}")
     with located("transition"):
@@ -61,7 +65,20 @@ def _declared(entry: object, read: Reader) -> Iterator[tuple[Edge, Event]]:
             raise InputError("an event leads from one state to another")
     for frequency, end in _dates(entry, read):
         with located("probability"):
-            yield edge, Event(_probability(read(entry["probability"]), frequency), frequency, end)
+            probability = _probability(read(entry["probability"]), frequency)
+        yield edge, Event(probability, frequency, end)
+
+
+def _of_matrix(entry: Mapping[str, object], read: Reader) -> Iterator[tuple[Edge, Event]]:
+    """A matrix is for one year, unless the entry gives other dates."""
+    matrix = entry["matrix"]
+    if "transition" in entry or "probability" in entry:
+        raise InputError("give either a matrix, or a transition and its probability")
+    if not isinstance(matrix, TransitionMatrix):
+        raise InputError(f"matrix: expected a TransitionMatrix, got {matrix!r:.60}")
+    for frequency, end in _dates(entry if "at" in entry else {"frequency": 1, **entry}, read):
+        for edge, probability in matrix.probabilities(age if frequency is None else age - 1 / frequency):
+            yield edge, Event(probability, frequency, end)
 
 
 def _dates(entry: Mapping[str, object], read: Reader) -> list[tuple[sp.Expr | None, sp.Expr]]:

@@ -17,6 +17,7 @@ from symbolic.model.contracts import Contract, checked_frequency, declare_contra
 from symbolic.model.curves import YieldCurve
 from symbolic.model.decrements import dependent_forces, is_dependent
 from symbolic.model.duration_tables import DurationTable
+from symbolic.model.events import check_probabilities, with_events
 from symbolic.model.graph import Edge, Transition, find_state, read_edge
 from symbolic.model.groups import Group, declare_group
 from symbolic.model.nodes import AbstractRate, Head, ShareOf, fingerprint
@@ -55,8 +56,9 @@ class Model:
 
     def __init__(
         self,
-        transitions: Mapping[Any, object],
+        transitions: Mapping[Any, object] | None = None,
         *,
+        events: Iterable[Mapping[str, object]] = (),
         name: str = "",
         interest_rate: object = None,
         force_of_interest: object = None,
@@ -80,7 +82,9 @@ class Model:
         for key, value in (definitions or {}).items():
             with located(f"definitions.{key}"):
                 self.definitions[checked_name(key)] = self._formula(value, checked_name(key))
-        self.transitions = self._transitions(transitions)
+        self.transitions = with_events(self._transitions(transitions or {}), events, self._formula)
+        if not self.transitions:
+            raise InputError('transitions: a model needs at least one, such as "alive -> dead"')
         self.states = tuple(dict.fromkeys(end for edge in self.edges for end in edge if end is not None))
         if len(self.states) > limits.STATES:
             raise InputError(
@@ -194,8 +198,6 @@ class Model:
                     raise InputError("this transition is declared twice; add its intensities in one formula")
                 found[edge] = Transition(*edge, rate := self._formula(value, edge))
                 _check_sign(rate, self.parameters.values())
-        if not found:
-            raise InputError('transitions: a model needs at least one, such as "alive -> dead"')
         dependent = {
             edge: transition.rate for edge, transition in found.items() if is_dependent(transition.rate)
         }
@@ -258,6 +260,9 @@ class Model:
         """Each formula with its place, and the variables that it may use."""
         yield from ((f"definitions.{key}", formula, VARIABLES) for key, formula in self.definitions.items())
         yield from ((f'transitions."{each.name}"', each.rate, VARIABLES) for each in self.transitions)
+        for move in self.transitions:
+            for formula in list(move.formulas())[1:]:
+                yield f'event "{move.name}"', formula, (x, t, n)
         yield from ((f"initial.{state}", share, (x, n)) for state, share in self.initial.items())
         yield "interest", self.force, (x, t, n)
         for place, fixed_age in (("omega", self.omega), ("groups_at_age", self.groups_at_age)):
@@ -294,6 +299,27 @@ class Model:
             if self.initial and each.rate.has(duration):
                 raise InputError(
                     f'transitions."{each.name}": in a population model no intensity uses duration'
+                )
+
+        self._check_events()
+
+    def _check_events(self) -> None:
+        check_probabilities(self.transitions, self.parameters)
+        payments = [
+            each for contract in self.contracts.values() for each in contract.benefits + contract.premiums
+        ]
+        has_durations = any(move.rate.has(duration) for move in self.transitions) or any(
+            payment.has_conditions or payment.amount.has(duration) for payment in payments
+        )
+        for move in (move for move in self.transitions if move.events):
+            if self.initial or any(formula.has(ShareOf) for formula in move.formulas()):
+                raise InputError(
+                    f'event "{move.name}": a population model has no events; give it an intensity'
+                )
+            if has_durations:
+                raise InputError(
+                    f'event "{move.name}": events cannot be combined with a rate, an amount or a condition '
+                    "that depends on the duration; give that transition an intensity instead"
                 )
 
     def _check_contract_value(self, value: ContractValue) -> None:

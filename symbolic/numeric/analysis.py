@@ -11,6 +11,8 @@ from symbolic.model.calculus import differentiate, in_age, substitute
 from symbolic.model.contracts import Payment
 from symbolic.model.graph import edge_name
 from symbolic.model.nodes import AbstractRate
+from symbolic.model.steps import StepValue
+from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, n, t, x
 from symbolic.numeric.breaks import find_breaks, find_spell_breaks, with_speeds
 from symbolic.numeric.expansions import expansions
@@ -65,8 +67,8 @@ def _refuse_unsolvable(valuation: Valuation, by: tuple[sp.Symbol, ...]) -> None:
         unused = feature.default is not MISSING and getattr(valuation, feature.name) == feature.default
         if feature.name not in _UNDERSTOOD and not unused:
             raise InputError(f"a value with {feature.name.replace('_', ' ')} cannot be compiled")
-    if valuation.events:
-        raise InputError("a value with transitions on dates cannot be compiled")
+    if valuation.events and (valuation.has_durations or valuation.population):
+        raise InputError("a value with events cannot be compiled for durations or for a population")
     for formula in valuation.formulas():
         for rate in formula.atoms(AbstractRate):
             raise refuse_abstract(rate)
@@ -122,7 +124,8 @@ def _markov(original: Valuation, slots: tuple[sp.Symbol, ...], by: tuple[sp.Symb
     problem = _outline("markov", valuation, slots, by)
     payments, paydays, discounts = [], [], []
     for payment in valuation.payments:
-        amount = on_dates(payment.amount) if _is_dated(payment) else payment.amount
+        is_dated = _is_dated(payment) or any(move.edge in payment.transitions for move, _ in valuation.events)
+        amount = on_dates(payment.amount) if is_dated else payment.amount
         if payment.kind == "insurance" and payment.frequency is not None:
             if valuation.undiscounted:
                 raise InputError("a periodic insurance cannot be valued where interest stops in some states")
@@ -133,13 +136,26 @@ def _markov(original: Valuation, slots: tuple[sp.Symbol, ...], by: tuple[sp.Symb
     paying = [*problem.amounts, problem.interest]
     return replace(
         problem,
+        transitions=tuple(
+            replace(move, events=tuple(replace(e, probability=on_dates(e.probability)) for e in move.events))
+            for move in problem.transitions
+        ),
         payments=tuple(payments),
         breaks=find_breaks([*problem.rates, *paying]),
-        amounts_break=bool(find_breaks(paying)),
+        lookups=tuple(dict.fromkeys(cut for chance in problem.probabilities for cut in _lookups(chance))),
+        amounts_break=bool(find_breaks([*paying, *problem.probabilities])),
         growth=growth,
         paydays=tuple(paydays),
         discounts=tuple(discounts),
     )
+
+
+def _lookups(probability: sp.Expr) -> Iterable[Break]:
+    for node in sorted(probability.atoms(StepValue, TableForce), key=sp.default_sort_key):
+        if isinstance(node, StepValue):
+            yield Break(node.position, steps=node.steps, selected=node.values)
+        else:
+            yield Break(node.age, table=node.table, selected=node.rows)
 
 
 def _discount(force: sp.Expr, payday: sp.Symbol) -> sp.Expr:

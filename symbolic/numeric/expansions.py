@@ -59,8 +59,9 @@ def _on_clock(problem: Problem, clock: _Speeds, term: tuple[sp.Symbol, ...]) -> 
 
     motions, ticks = tuple(map(motion, problem.breaks)), any(speed != 0 for speed in clock.values())
     times = {problem.time, *(time for payment in problem.payments for time in (payment.start, payment.end))}
+    times |= {event.end for move in problem.transitions for event in move.events}
     moves = ticks or bool(times & set(orders)) or any(motions)
-    formulas, terms = [*problem.rates, *problem.amounts, problem.interest], {}
+    formulas, terms = [*problem.rates, *problem.amounts, *problem.probabilities, problem.interest], {}
     for ahead in range(total + 1 if moves else 1):
         columns = [series(formula / math.factorial(ahead), clock) for formula in formulas]
         for power, *row in zip(powers, *columns, strict=True):

@@ -17,7 +17,7 @@ FORMAT = 1
 _KERNEL_MODULES = {
     "calling": ("Inputs", "branch", "call_checked", "require", "spectral_radius"),
     "frequencies": ("PerFrequency",),
-    "markov.chains": ("Chain", "Slopes"),
+    "markov.chains": ("Chain", "Jump", "Slopes"),
     "markov.portfolios": ("MarkovValue",),
     "population.ode": ("Shares",),
     "population.values": ("PopulationValue",),

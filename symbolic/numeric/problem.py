@@ -107,6 +107,7 @@ class Problem:
         arguments: The slots that a caller gives. Only a population's differ from `slots`.
         clock: "age" if the formulas read x and t only as x + t, "none" if they do not read t, else "time".
         breaks: Those that hold in every state. A Markov problem has no others.
+        lookups: The tables in the probabilities of events, to tell where one ends. They cut nothing.
         amounts_break: Whether an amount or the interest is among the formulas that break.
         growth: The g of a factor exp(g·t) that was moved from the amounts into the interest.
         paydays: For each periodic insurance in a Markov problem, the symbol in its amount for the date on
@@ -130,6 +131,7 @@ class Problem:
     by: tuple[sp.Symbol, ...]
     clock: Clock
     breaks: tuple[Break, ...] = ()
+    lookups: tuple[Break, ...] = ()
     amounts_break: bool = False
     growth: sp.Expr = sp.S.Zero
     paydays: tuple[sp.Symbol, ...] = ()
@@ -147,6 +149,11 @@ class Problem:
         return tuple(payment.amount for payment in self.payments)
 
     @property
+    def probabilities(self) -> tuple[sp.Expr, ...]:
+        """Those of the transitions' events, which only a Markov problem has."""
+        return tuple(event.probability for move in self.transitions for event in move.events)
+
+    @property
     def settles(self) -> bool:
-        """Whether an amount reads `slack`."""
-        return any(amount.has(slack) for amount in self.amounts)
+        """Whether an amount or a probability reads `slack`."""
+        return any(formula.has(slack) for formula in (*self.amounts, *self.probabilities))

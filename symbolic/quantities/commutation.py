@@ -170,6 +170,10 @@ def _column(
     if name in reachable([each.target for each in exits if each.target], model.edges):
         raise InputError(f"{kind.function} needs a state that nobody returns to, and {name} is re-entered")
     for each in exits:
+        if each.events:
+            raise InputError(
+                f"{kind.function} needs exits that depend on the age alone, and {each.name} is an event"
+            )
         if each.rate.has(duration, n, ShareOf) or in_age(each.rate, sp.Dummy()) is None:
             raise InputError(
                 f"{kind.function} needs intensities that depend on the age alone, and {each.name} does not; "

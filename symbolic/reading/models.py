@@ -20,6 +20,7 @@ from symbolic.model.variables import checked_name, delta
 from symbolic.names import canonical_name
 from symbolic.reading.arithmetic import bounded, decimal
 from symbolic.reading.documents import Section, read_text, read_toml
+from symbolic.reading.events import read_events
 from symbolic.reading.formulas import NeedsModel, names_in, read_formula
 from symbolic.reading.scope import Scope
 from symbolic.reading.tables.declared import CurveEntry, TableEntry, read_curves, read_tables
@@ -34,7 +35,8 @@ class _ModelFile(Section):
     definitions: dict[str, Any] = {}
     tables: dict[str, TableEntry] = {}
     curves: dict[str, CurveEntry] = {}
-    transitions: dict[str, Any]
+    transitions: dict[str, Any] = {}
+    events: Any = ()
     initial: dict[str, Any] = {}
     contracts: dict[str, dict[str, Any]] = {}
     groups: dict[str, dict[str, Any]] = {}
@@ -70,6 +72,7 @@ def loads(text: str, folder: str | PathLike[str] = ".") -> Model:
     }
     model = Model(
         _formulas(file.transitions, scope, "transitions.", quote='"'),
+        events=read_events(file.events, Path(folder), partial(read_value, scope=scope)),
         name=unicodedata.normalize("NFC", file.name),
         parameters=parameters,
         definitions=definitions,

@@ -127,6 +127,7 @@ def _under_limits(expr: sp.Expr, variable: sp.Symbol) -> Iterator[Switch]:
 def _kinks(valuation: Valuation) -> frozenset[Switch]:
     """Switches in a valuation's slots: where two of its times meet, or one meets a break of a formula."""
     times = {valuation.time, *(time for each in valuation.payments for time in _times(each, valuation))}
+    times |= {event.end for _, event in valuation.events}
     times = {time for time in times if not time.has(sp.oo, -sp.oo, sp.nan)}
     found = {Switch(a - b) for a in times for b in times}
     for formula in valuation.formulas():
@@ -135,6 +136,9 @@ def _kinks(valuation: Valuation) -> frozenset[Switch]:
                 for time in times:
                     at = {t: time, duration: time - valuation.time + valuation.spell}
                     found.add(switch._replace(formula=substitute(switch.formula, at)))
+    for _, event in valuation.events:
+        if event.frequency:
+            found |= {Switch(time * event.frequency, whole=True) for time in times}
     for each in valuation.payments:
         if each.frequency:
             found |= {Switch((time - each.start) * each.frequency, whole=True) for time in times}

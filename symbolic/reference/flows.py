@@ -86,6 +86,7 @@ class Flow(DenseOutput):
         self.events = Events(valuation, compiler)
         self.events.add_to(self.breaks)
         self._last_event = max(self.events.dates_near(now), default=-INFINITY)
+        self._impasse: InputError | None = None
         self._rounding = mpfr(2) ** (8 - precision.bits)
         """Probabilities that fall short of 1 by less than this leave nobody behind."""
         self._paid_size = ZERO
@@ -212,6 +213,8 @@ class Flow(DenseOutput):
         return excess
 
     def advance(self, limit: Real) -> None:
+        if self._impasse:
+            raise self._impasse
         super().advance(limit)
         panel = self.panels[-1]
         if self.reached < INFINITY and max(max(abs(self.state)), abs(panel.gain)) < NEGLIGIBLE:
@@ -266,7 +269,10 @@ class Flow(DenseOutput):
         dates = self.events.dates_near(self.reached)
         if dates and max(dates) > self._last_event + SAME_DATE:
             self._last_event = max(dates)
-            self._jump(self._event_terms(max(dates)))
+            try:
+                self._jump(self._event_terms(max(dates)))
+            except InputError as error:
+                self._impasse = error  # it concerns only the values that look at this date or past it
         self._pay_dates()
 
     def _event_terms(self, date: Real) -> Terms:
@@ -302,7 +308,17 @@ class Flow(DenseOutput):
 
     def paid(self, start: Real, end: Real) -> Ball:
         """What is paid after `start` and up to `end`, with the events on the last date but not on the first."""
-        return self.gain(self.events.past(start), self.events.past(end))
+        total = self.gain(self.events.past(start), self.events.past(end))
+        dated = {move.edge for move, _ in self.valuation.events}
+        if any(due.on_dates or dated & set(due.payment.transitions) for due in self.dues):
+            self.panel_at(end)
+        return total
+
+    def panel_at(self, time: Real) -> Panel:
+        panel = super().panel_at(time)
+        if self._impasse and time >= self.reached - SAME_DATE:
+            raise self._impasse
+        return panel
 
     def _pay_dates(self) -> None:
         for number, due in enumerate(self.dues):

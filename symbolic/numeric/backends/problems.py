@@ -94,6 +94,13 @@ def _cash(code: Module, payment: Payment) -> str:
     return f"{code.kernel('Cash')}({', '.join(parts)})"
 
 
+def _jumps(code: Module, problem: Problem) -> Iterable[str]:
+    for position, move in enumerate(problem.transitions):
+        for event in move.events:
+            times = [event.end] if event.frequency is None else [event.end, event.frequency]
+            yield f"{code.kernel('Jump')}({position}, {', '.join(map(_time, times))})"
+
+
 def _chain(code: Module, problem: Problem) -> str:
     plain, paid = (t, *problem.slots), (t, *problem.paydays, *problem.slots)
     dated = (t, slack, *paid[1:]) if problem.settles else paid
@@ -124,7 +131,7 @@ def _chain(code: Module, problem: Problem) -> str:
         "payments": listed(_cash(code, payment) for payment in problem.payments),
         "slots": _names(problem.slots),
         "rates": define_values(code, "rates", plain, problem.rates, names and f"The intensities of {names}."),
-        "amounts": define_values(code, "amounts", dated, problem.amounts),
+        "amounts": define_values(code, "amounts", dated, [*problem.amounts, *problem.probabilities]),
         "interest": define_values(code, "interest", plain, [problem.interest]),
         "clock": repr(problem.clock),
         "time": problem.time != 0 and _time(problem.time),
@@ -136,6 +143,8 @@ def _chain(code: Module, problem: Problem) -> str:
         "breaks": _breaks(code, problem.breaks, problem.slots),
         "amounts_break": problem.amounts_break,
         "settles": problem.settles,
+        "lookups": _breaks(code, problem.lookups, problem.slots),
+        "jumps": problem.probabilities and listed(_jumps(code, problem)),
         "slopes": problem.expansions and listed(map(slopes, problem.expansions)),
     }
     return _built(code, "Chain", fields)

@@ -31,7 +31,9 @@ class Sheet:
         return Sheet(self.name, rows, [0] * len(rows))
 
 
-def read_sheets(path: str | PathLike[str], wanted: str | int | None, encoding: str | None) -> list[Sheet]:
+def read_sheets(
+    path: str | PathLike[str], wanted: str | int | None, encoding: str | None, by_age: bool = True
+) -> list[Sheet]:
     """The sheets of a workbook, or the one of any other file. The content decides the format."""
     data = encodings.read_bytes(path, limits.TABLE_FILE_BYTES)
     budget = [limits.TABLE_CELLS]
@@ -48,7 +50,7 @@ def read_sheets(path: str | PathLike[str], wanted: str | int | None, encoding: s
         raise InputError("the file is empty")
     if re.match(r"\s*<[?!A-Za-z]", text):
         return [_sheet("", ((0, row) for row in xtbml_rows(text)), budget)]
-    return [_sheet("", _split(text), budget)]
+    return [_sheet("", _split(text, by_age), budget)]
 
 
 def _sheet(name: str, rows: Iterable[tuple[int, list[str]]], budget: list[int]) -> Sheet:
@@ -107,12 +109,14 @@ def _text(data: bytes, named: str | None) -> str:
     return encodings.plain_lines(data.decode(max([*preferred, *pages], key=recognised), "replace"))
 
 
-def _split(text: str) -> Iterable[tuple[int, list[str]]]:
-    """Rows by the separator that gives the most numbers beside ages; failing all, by alignment."""
+def _split(text: str, by_age: bool) -> Iterable[tuple[int, list[str]]]:
+    """Rows by the separator that gives the most numbers, if `by_age` beside ages; failing all, by alignment."""
     lines = text.split("\n", 400)[:400]
 
     def numbers(separator: str) -> int:
         rows = [[cell.strip() for cell in row] for line in lines for _, row in _separated(line, separator)]
+        if not by_age:
+            return sum(bool(numeral(cell)) for row in rows if len(row) > 1 for cell in row)
         counts = (sum(bool(numeral(c) or age_in(c)) for c in row) for row in rows if any(map(age_in, row)))
         return sum(count for count in counts if count > 1)
 

@@ -1,12 +1,15 @@
 """The part of a document that states a model: its graph, its basis and its contracts."""
 
+from collections import defaultdict
+
 import sympy as sp
 
 from symbolic.model.contracts import Contract, Payment
-from symbolic.model.graph import edge_name
+from symbolic.model.graph import Edge, edge_name
 from symbolic.model.model import Model
 from symbolic.model.nodes import AbstractRate
 from symbolic.model.variables import duration
+from symbolic.quantities.events import event_probability
 from symbolic.quantities.notation import actuarial
 from symbolic.quantities.probabilities import intensity, share
 from symbolic.quantities.values import as_shown
@@ -22,6 +25,7 @@ def describe(model: Model, pages: Pages) -> None:
     pages.paragraph(f"{legend(model, pages)} {_variables(model, pages)}")
     pages.diagram(model)
     _intensities(model, pages)
+    _events(model, pages)
     _basis(model, pages)
     _parameters(model, pages)
     for contract in model.contracts.values():
@@ -53,7 +57,8 @@ def _variables(model: Model, pages: Pages) -> str:
 def _intensities(model: Model, pages: Pages) -> None:
     names: dict[sp.Expr, list[str]] = {}
     free = []
-    for each in model.transitions:
+    moves = [move for move in model.transitions if move.rate != 0 or not move.events]
+    for each in moves:
         is_inside = None not in each.edge and not model.is_population
         name = pages.displays.inline(intensity(model, *each.edge)) if is_inside else None
         name = name or actuarial.transition_symbol(model, each.edge)
@@ -62,7 +67,7 @@ def _intensities(model: Model, pages: Pages) -> None:
         else:
             names.setdefault(each.rate, []).append(name)
     if given := [(*equal, rate) for rate, equal in names.items()]:
-        pages.say("The intensities are" if len(model.transitions) - len(free) > 1 else "The intensity is")
+        pages.say("The intensities are" if len(moves) - len(free) > 1 else "The intensity is")
         pages.display(given)
     named = {
         r for each in model.transitions for r in each.rate.atoms(AbstractRate) if isinstance(r.name, str)
@@ -71,6 +76,35 @@ def _intensities(model: Model, pages: Pages) -> None:
         pages.say(f"Any non-negative function may stand for {listed(free)}.")
     for table in model.tables.values():
         pages.say(pages.text(summary(table)))
+
+
+def _events(model: Model, pages: Pages) -> None:
+    by_dates: dict[tuple[sp.Expr | None, sp.Expr], dict[Edge, sp.Expr]] = defaultdict(
+        lambda: defaultdict(int)
+    )
+    for move in model.transitions:
+        for event in move.events:
+            by_dates[event.frequency, event.end][move.edge] += event.probability
+    for (frequency, end), probabilities in by_dates.items():
+        dates = pages.math(end if frequency is None else sp.S.One / frequency)
+        if frequency is not None:
+            last = "" if end == sp.oo else f" up to {pages.math(end)}"
+            dates += f", {pages.math(2 / frequency)}, …{last}"
+        times, noun = (
+            "times" if frequency else "time",
+            "probabilities" if len(probabilities) > 1 else "probability",
+        )
+        pages.say(f"At the {times} {dates}, lives move with the {noun}")
+        pages.display(
+            [
+                (pages.displays.inline(event_probability(model, *edge)), chance)
+                for edge, chance in probabilities.items()
+            ]
+        )
+    if by_dates:
+        pages.say(
+            "These events come first on their date, and act together. At other times their probabilities are 0."
+        )
 
 
 def _basis(model: Model, pages: Pages) -> None:

@@ -32,12 +32,21 @@ class Slopes(NamedTuple):
     term: Sequence[str] = ()
 
 
+class Jump(NamedTuple):
+    """The transition at position `move` is made on the dates k/frequency up to `end`, or else at `end` alone."""
+
+    move: int
+    end: float | str
+    frequency: float | str | None = None
+
+
 @dataclass(frozen=True, eq=False)
 class Chain:
     """The moment of that `order` of the `payments`' value at `time`, for a life then in `state`.
 
     `rates` gives an intensity for each of `transitions`; a target that is not among `states` is left for
-    good. `amounts` gives one for each payment. Before the slots it takes, for each periodic insurance,
+    good. `amounts` gives one for each payment, and then a probability for each of `jumps`.
+    Before the slots it takes, for each periodic insurance,
     the time at which the claim is paid, and the amount includes the discount from then.
     If it `settles`, a slack in years comes before those: a step that is so near counts as reached.
     Where that insurance is the only payment, `discount` takes the same arguments and gives that factor alone.
@@ -67,6 +76,9 @@ class Chain:
     settles: bool = False
     clock: str = "time"
     slopes: tuple[Slopes, ...] = ()
+    jumps: tuple[Jump, ...] = ()
+    lookups: tuple[Break, ...] = ()
+    """The tables that the probabilities of `jumps` read, for a message where one ends."""
 
     @cached_property
     def moves(self) -> list[tuple[int, int | None]]:
@@ -107,7 +119,7 @@ class Chain:
     def sums_dates(self) -> bool:
         """Whether its value is a plain sum over one set of dates."""
         frequency = self.payments[0].frequency
-        alone = len(self.payments) == self.order == 1 and not self.slopes
+        alone = len(self.payments) == self.order == 1 and not self.slopes and not self.jumps
         return alone and frequency is not None and frequency < 1e4
 
     @property

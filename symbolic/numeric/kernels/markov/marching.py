@@ -8,9 +8,11 @@ import numpy as np
 from symbolic.errors import InputError
 from symbolic.numeric.kernels.markov.boundary_terms import MovingSingularityError
 from symbolic.numeric.kernels.markov.chains import Chain
+from symbolic.numeric.kernels.markov.jumps import check_jumps, last_jumps
 from symbolic.numeric.kernels.markov.norberg import FAULT_COLUMN, VALUE_COLUMN, FormulaFault
 from symbolic.numeric.kernels.markov.tails import (
     common_dates,
+    is_stationary,
     log_prospects,
     over_many_dates,
     rates_ahead,
@@ -86,6 +88,8 @@ class March:
         cohort = self.cohort
         if not np.isfinite(cohort.time).all():
             raise InputError("a value cannot be taken at an infinite time")
+        if self.chain.jumps:
+            check_jumps(self.chain, cohort.arguments, len(self.rows))
         cohort.find_poles(cohort.time + SAME_DATE)
         if (shut := cohort.closed_at(cohort.time)[self.origins, self.rows]).any():
             self._refuse_closed(int(shut.argmax()))
@@ -191,6 +195,9 @@ class March:
             if payment.frequency is not None:
                 span = np.where(start > now + _FIRST_WINDOW, np.minimum(span, start - now - 0.381966), span)
                 dates = dates + payment.frequency * ((now < end) & (start < now + 1.5 * span))
+        for jump, end in zip(chain.jumps, last_jumps(chain, cohort.arguments, cohort.gone), strict=True):
+            if jump.frequency is not None:
+                dates = dates + chain.given(jump.frequency, cohort.arguments) * (now < end) / len(chain.jumps)
         span = np.minimum(span, _WINDOW_EVENTS * 1.0000618 / (stairs + dates + 1e-300))
         if (long := last - now > 1.5 * span).any() and chain.clock != "none" and chain.transitions:
             # Stop where the rates have grown so much that few are left, rather than integrate through it.
@@ -224,6 +231,12 @@ class March:
                 totals = np.where(endless[:, None], paid, totals)
         values = totals[:, VALUE_COLUMN].copy()
         self.history = np.column_stack([self.history[:, 1:], values])
+        if chain.jumps and (waiting := ~done & (self.now > cohort.time + 4 * _FIRST_WINDOW)).any():
+            steady = waiting & is_stationary(cohort, self.state, self.now)
+            gains = np.abs(values - self.history[:, -2]) > 1e-9 * np.abs(values)
+            if (steady & gains).any() and not any(payment.is_endowment for payment in chain.payments):
+                self._refuse(int((steady & gains).argmax()), "diverges")
+            done |= steady & ~gains
         if (far := ~done & (self.now > _HORIZON)).any():
             values[far] = series_limits(self.history[far])
             if np.isnan(values[far]).any():
@@ -269,6 +282,8 @@ class March:
         faults = sorted(each for each in self.faults if each.policy == self.rows[row])
         fault = next((each for each in faults if self.origins[self.rows[row]] in each.states), faults[0])
         place = chain.place(fault.time, arguments)
+        if fault.cause:
+            raise InputError(f"{fault.subject} {fault.cause.format(value=fault.value, place=place)}")
         if fault.value < 0 and np.isfinite(fault.value):
             cause = (
                 f"is negative from {place}"
@@ -286,7 +301,7 @@ class March:
 
 
 def _outside_table(chain: Chain, time: float, arguments: list[Any]) -> str:
-    for cut in chain.breaks:
+    for cut in (*chain.breaks, *chain.lookups):
         age, *rest = cut.switch(np.float64(time), *arguments)
         read_at = rest[cut.linear :]
         if cut.table is not None and (cause := cut.table.outside(age, *read_at)):

@@ -23,16 +23,20 @@ FAULT_COLUMN = -2
 
 
 class FormulaFault(NamedTuple):
-    """The first time at which one policy met a bad value of a formula, which is read in `states`."""
+    """The first time at which one policy met a bad value of a formula, which is read in `states`.
+
+    `cause` is the rest of the message, with {value} and {place} in it, unless the value alone shows the fault.
+    """
 
     time: float
     policy: int
     subject: str
     value: float
     states: tuple[int, ...]
+    cause: str = ""
 
 
-class _Entries(dict[tuple[int, int], Any]):
+class MomentEntries(dict[tuple[int, int], Any]):
     """Entries by row and column, with each row's leak in place of its diagonal."""
 
     def add(self, row: int, column: int, value: Any) -> None:
@@ -123,9 +127,9 @@ class NorbergSystem:
     def entries(self, times: np.ndarray, segments: np.ndarray) -> dict[tuple[int, int], Any]:
         return expanded_entries(self.chain, self.moment_entries(times, segments), 0)
 
-    def moment_entries(self, times: np.ndarray, segments: np.ndarray, ahead: int = 0) -> _Entries:
+    def moment_entries(self, times: np.ndarray, segments: np.ndarray, ahead: int = 0) -> MomentEntries:
         """The entries for the moments; for a derivative, as jets."""
-        chain, count, entries = self.chain, self.block, _Entries()
+        chain, count, entries = self.chain, self.block, MomentEntries()
         closed = None if self.closed is None else self.closed[:, segments]
         rates, amounts, force = self._formulas(times, segments, ahead)
         force = self._checked(entries, force, "the force of interest", range(count), times, segments)
@@ -148,14 +152,14 @@ class NorbergSystem:
 
     def closings(self, segments: np.ndarray, closed: np.ndarray) -> np.ndarray:
         """The matrices that empty the `closed` states at the ends of `segments`."""
-        chain, entries = self.chain, _Entries()
+        chain, entries = self.chain, MomentEntries()
         times = self.highs[segments]
         times = times - np.minimum(
             2.0**-48 * np.abs(times + self.origin(times, segments)), times - self.lows[segments]
         )
         claims, _ = self._payments(entries, self._formulas(times, segments, 0)[1], times, segments)
         exits = self._exits(closed, claims, segments)
-        exits = _Entries({key: value for key, value in exits.items() if key[0] != key[1]})
+        exits = MomentEntries({key: value for key, value in exits.items() if key[0] != key[1]})
         matrices = dense_entries(chain, expanded_entries(chain, exits, 0, diagonal=False), len(segments))
         rows = np.arange(self.size)
         matrices[:, rows, rows] = 1
@@ -166,12 +170,12 @@ class NorbergSystem:
         paydays, arguments = chosen_rows(self.paydays, segments), chosen_rows(self.arguments, segments)
         return self.chain.formulas(self.slopes, times, paydays, arguments, ahead)
 
-    def _payments(self, entries: _Entries, amounts: list[Any], *where: np.ndarray) -> tuple[dict, dict]:
+    def _payments(self, entries: MomentEntries, amounts: list[Any], *where: np.ndarray) -> tuple[dict, dict]:
         """What is paid on each transition, and the rate of payment in each state."""
         claims: dict[int, Any] = {}
         annuities: dict[int, Any] = {}
         for payment, paid, amount, running in zip(
-            self.chain.payments, self.chain.paid, amounts, self.running, strict=True
+            self.chain.payments, self.chain.paid, amounts[: len(self.running)], self.running, strict=True
         ):
             if (payment.is_lump and self.dates is None) or not (running := running[where[1]]).any():
                 continue
@@ -184,7 +188,12 @@ class NorbergSystem:
         return claims, annuities
 
     def _checked(
-        self, entries: _Entries, formula: Any, subject: int | str, states: Sequence[int], *where: np.ndarray
+        self,
+        entries: MomentEntries,
+        formula: Any,
+        subject: int | str,
+        states: Sequence[int],
+        *where: np.ndarray,
     ) -> Any:
         """`formula` without its bad values, which instead send the life to the fault column.
 
@@ -210,8 +219,8 @@ class NorbergSystem:
             entries.add(row, row, 1.0 * bad)
         return jet_where(~bad, formula)
 
-    def _exits(self, closed: np.ndarray, claims: dict[int, Any], segments: np.ndarray) -> _Entries:
-        exits = _Entries()
+    def _exits(self, closed: np.ndarray, claims: dict[int, Any], segments: np.ndarray) -> MomentEntries:
+        exits = MomentEntries()
         for move, share in self.shares.items():
             source, target = self.chain.moves[move]
             share = jet_where(closed[source], jet_map(lambda value: value[self.policies[segments]], share))
@@ -219,7 +228,7 @@ class NorbergSystem:
         return exits
 
     def _pass_through(
-        self, entries: _Entries, closed: np.ndarray, claims: dict, segments: np.ndarray
+        self, entries: MomentEntries, closed: np.ndarray, claims: dict, segments: np.ndarray
     ) -> None:
         """Redirect what enters a closed state to where it goes from there."""
         count, exits = self.block, self._exits(closed, claims, segments)
@@ -249,7 +258,7 @@ def expanded_entries(
     size, width, count = chain.live + 2, chain.order * len(chain.states), len(chain.states)
     if not chain.slopes:
         return {(row, column % size): value for (row, column), value in entries.items()}
-    found, copies = _Entries(), {powers: copy * width for copy, powers in enumerate(chain.powers)}
+    found, copies = MomentEntries(), {powers: copy * width for copy, powers in enumerate(chain.powers)}
     for (row, column), entry in entries.items():
         terms = entry.terms if isinstance(entry, Jet) else {(0,) * (len(chain.powers[0]) + 1): entry}
         for (*powers, of_time), value in terms.items():
@@ -277,7 +286,7 @@ def dense_entries(chain: Chain, entries: dict[tuple[int, int], Any], count: int)
 
 def lump_matrices(chain: Chain, payment: int, amount: Any, count: int) -> np.ndarray:
     """The matrices that pay `amount` at once in the states of a payment."""
-    entries, finite = _Entries(), np.isfinite(jet_value(amount))
+    entries, finite = MomentEntries(), np.isfinite(jet_value(amount))
     for state in chain.paid[payment]:
         entries.pay(chain, state, state, 1.0, amount if np.all(finite) else jet_where(finite, amount), 1)
         for k in range(0 if np.all(finite) else chain.order):

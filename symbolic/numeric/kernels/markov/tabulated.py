@@ -28,6 +28,8 @@ def can_share(chain: Chain) -> bool:
     """Whether there is one payment, and no derivative by a slot that moves a time or a break."""
     payment, slopes = chain.payments[0], chain.slopes[:1]
     times = {chain.time, payment.start, payment.end}
+    if chain.jumps:  # their dates count from issue, so policies of different ages share nothing
+        return False
     return len(chain.payments) == 1 and not any(
         each.motions or each.clock or times & set(each.by) for each in slopes
     )

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from symbolic.numeric.kernels.markov.jumps import last_jumps
 from symbolic.numeric.kernels.markov.timelines import Cohort, Timeline
 from symbolic.numeric.kernels.repeats import as_columns
 from symbolic.numeric.kernels.schedule import SAME_DATE
@@ -63,6 +64,8 @@ def common_dates(cohort: Cohort, now: np.ndarray) -> tuple[np.ndarray, float] | 
     chain, slopes = cohort.chain, cohort.slopes
     if any(each.stairs for each in chain.breaks) or (slopes and (slopes.clock or slopes.motions)):
         return None
+    if any((end > now).any() for end in last_jumps(chain, cohort.arguments, cohort.gone)):
+        return None
     found = None
     for payment, start, end in zip(chain.payments, cohort.starts, cohort.ends, strict=True):
         if (end < now).all():
@@ -75,6 +78,29 @@ def common_dates(cohort: Cohort, now: np.ndarray) -> tuple[np.ndarray, float] | 
             if payment.frequency != found[1] or (np.abs(apart - np.rint(apart)) > SAME_DATE).any():
                 return None
     return found
+
+
+def is_stationary(cohort: Cohort, state: np.ndarray, now: np.ndarray) -> np.ndarray:
+    """For a chain whose jumps recur for ever: whether more of them would leave each policy's lives where they are.
+
+    Its windows cannot grow, so no horizon would ever be reached.
+    """
+    chain = cohort.chain
+    frequencies = [chain.given(jump.frequency, cohort.arguments) for jump in chain.jumps if jump.frequency]
+    ends = [*last_jumps(chain, cohort.arguments, cohort.gone), *cohort.starts, *cohort.ends]
+    is_steady = np.all([(end < now) | (end == np.inf) for end in ends], axis=0)
+    if chain.clock != "none" or not frequencies or not is_steady.any():
+        return np.zeros(len(now), dtype=bool)
+    period = 1 / np.min(np.broadcast_arrays(*frequencies), axis=0)
+    for periods in (1, 2.618034):  # a whole cycle, and a part of one
+        ahead = Timeline(
+            replace(cohort, faults=[]), now, now + periods * period, np.zeros(len(now), dtype=bool)
+        )
+        change = np.einsum("pi,pij->pj", state, ahead.propagators()) - state
+        is_steady &= np.abs(change[:, : chain.live]).sum(axis=1) <= 4e-15 * np.abs(
+            state[:, : chain.live]
+        ).sum(axis=1)
+    return is_steady
 
 
 def over_many_dates(cohort: Cohort, state: np.ndarray, now: np.ndarray, span: float, period: float) -> Any:

@@ -17,6 +17,7 @@ from symbolic.numeric.kernels.markov.boundary_terms import (
 from symbolic.numeric.kernels.markov.chains import Chain, Slopes
 from symbolic.numeric.kernels.markov.date_sums import dates_between, nearby_dates
 from symbolic.numeric.kernels.markov.jets import Jet, jet_map, jet_value, jet_where
+from symbolic.numeric.kernels.markov.jumps import jump_dates, jump_matrices
 from symbolic.numeric.kernels.markov.norberg import FormulaFault, NorbergSystem, lump_matrices
 from symbolic.numeric.kernels.markov.poles import poles_of
 from symbolic.numeric.kernels.markov.propagators import ordered_products, segment_propagators
@@ -24,6 +25,7 @@ from symbolic.numeric.kernels.repeats import as_columns, chosen_rows
 from symbolic.numeric.kernels.schedule import SAME_DATE, TIME_ROUNDING, date_range
 
 _NUDGED_SLACK = TIE_STEP / 20  # above the rounding of a date, and below the nudge that parts it from a step
+_JUMP = -2
 
 
 @dataclass
@@ -121,7 +123,7 @@ class Cohort:
 
 
 class _Events(NamedTuple):
-    """Events by policy and column: their times, the payment that they make or -1, and what moves them."""
+    """Events by policy and column: their times, the payment that they make or `_JUMP` or -1, and what moves them."""
 
     times: np.ndarray
     payment: int
@@ -170,12 +172,15 @@ class Timeline:
     def _times_move(self) -> bool:
         chain, slopes = self.chain, self.cohort.slopes
         times = [chain.time, *(time for each in chain.payments for time in (each.start, each.end))]
+        times += [jump.end for jump in chain.jumps]
         return slopes is not None and (slopes.clock is not None or any(time in slopes.by for time in times))
 
     def _events(self, lows: np.ndarray, highs: np.ndarray) -> Iterator[_Events]:
         """Events that coincide keep this order. The first and the last are the ends of the window."""
         cohort, chain, low, high = self.cohort, self.chain, lows[:, None], highs[:, None]
         yield _Events(low, -1, None)
+        for jump, dates in jump_dates(chain, cohort.arguments, cohort.gone, lows, highs):
+            yield _Events(dates, _JUMP, str(jump.end) if jump.frequency is None else "")
         others = [low, high]
         if chain.breaks:
             near = cohort.rounding(highs)[:, None] / 2
@@ -284,7 +289,7 @@ class Timeline:
         if self.motions is None:
             follows &= self.times[1:] > self.times[:-1]
         used = np.zeros((len(self.times), 2), dtype=bool)
-        used[:, 0], used[:-1, 1] = self.payments >= 0, follows
+        used[:, 0], used[:-1, 1] = self.payments != -1, follows
         slots = np.cumsum(used).reshape(used.shape) - 1
         factors = np.empty((slots[-1, -1] + 1, size, size))
         if follows.any():
@@ -295,12 +300,22 @@ class Timeline:
                 if self.motions is not None:
                     moved = self.motions[events], self.keys[events], chosen_rows(self.nudged, rows)
                 factors[slots[events, 0]] = cohort.lump(number, rows, self.times[events], moved)
+        if len(events := np.flatnonzero(self.payments == _JUMP)):
+            factors[slots[events, 0]] = self._jumps(events)
         counts = np.bincount(self.policies, used.sum(axis=1), count).astype(np.intp)
         if counts.all():
             return ordered_products(factors, counts)
         result = np.tile(np.eye(size), (count, 1, 1))
         result[counts > 0] = ordered_products(factors, counts[counts > 0])
         return result
+
+    def _jumps(self, events: np.ndarray) -> np.ndarray:
+        rows, times = self.policies[events], self.times[events]
+        some, motions = self.cohort.take(rows), None if self.motions is None else self.motions[events]
+        closed = some.closed_at(times)
+        matrices, faults = jump_matrices(self.chain, some.slopes, some.arguments, times, motions, closed)
+        self.cohort.faults += [fault._replace(policy=rows[fault.policy]) for fault in faults]
+        return matrices
 
     def _segments(self, events: np.ndarray) -> np.ndarray:
         """The propagators from these events to the next ones."""
