@@ -31,6 +31,7 @@ from symbolic.deadline import time_limit
 from symbolic.equations.terms import equation
 from symbolic.errors import located
 from symbolic.model.calculus import substitute, switches
+from symbolic.model.restrictions import unrestricted
 from symbolic.model.variables import duration, exact, n, t, x
 from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.quantities import values
@@ -50,7 +51,7 @@ def derive(expr: object, *, seconds: float = 20) -> Derivation:
 
     The algebra is given up after `seconds` of processor time, in favour of the equations.
     """
-    quantity = exact(expr)
+    quantity = unrestricted(exact(expr))
     solver = _Solver(quantity)
     with time_limit(seconds) as clock:
         derivation = solver.derivation(solver.solve(quantity))

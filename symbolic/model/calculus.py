@@ -54,10 +54,30 @@ def _under_limits(expr: ExprWithLimits, values: Mapping[sp.Symbol, sp.Expr]) -> 
     return expr.func(substitute(body, inside), (variable, *(substitute(end, values) for end in ends)))
 
 
+def has_bound_cases(expr: sp.Basic) -> bool:
+    """Whether a `when` in it turns on the variable of a sum or an integral."""
+    return any(
+        condition.has(*node.variables)
+        for node in expr.atoms(ExprWithLimits)
+        for cases in node.atoms(sp.Piecewise)
+        for _, condition in cases.args
+    )
+
+
+def refuse_bound_cases(compared: sp.Basic) -> None:
+    """To make a condition of it, SymPy would move the `when` out of its sum or integral."""
+    if has_bound_cases(compared):
+        raise InputError(
+            "a sum or integral with a step inside cannot be compared with another value here; "
+            "split it at that step"
+        )
+
+
 def as_cases(expr: sp.Expr) -> sp.Expr:
     """`expr` with `abs`, `min` and `max` written as `Piecewise`."""
 
     def cases(node: sp.Expr) -> sp.Expr:
+        refuse_bound_cases(node)
         first, *rest = node.args
         if isinstance(node, sp.Abs):
             return sp.Piecewise((first, first >= 0), (-first, True))
@@ -70,7 +90,7 @@ def as_cases(expr: sp.Expr) -> sp.Expr:
 
 
 def differentiate(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
-    """The derivative of a real formula, between its breaks."""
+    """The derivative of a real formula, between its breaks. `slopes.slope` gives it on them too."""
     for integral in expr.atoms(sp.Integral):
         steps = [each for cases in integral.function.atoms(sp.Piecewise) for each in switches(cases)]
         steps += integral.function.atoms(sp.floor, sp.ceiling, TableForce)

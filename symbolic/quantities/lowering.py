@@ -1,14 +1,20 @@
 """From an expression in named quantities to one in `Expectation` nodes, with derivatives carried out."""
 
+from collections.abc import Sequence
 from functools import lru_cache
 
 import sympy as sp
 
+from symbolic import limits
 from symbolic.errors import InputError
-from symbolic.model.calculus import differentiate, substitute
+from symbolic.model.calculus import differentiate, has_bound_cases, substitute
 from symbolic.model.nodes import Applied, Head
 from symbolic.model.parameters import Parameter
+from symbolic.model.restrictions import Restricted, partial_terms
+from symbolic.model.slopes import has_kinks, slope, slow_tails
 from symbolic.quantities.node import Quantity, models_of
+from symbolic.quantities.text import text
+from symbolic.quantities.valuation import Expectation
 
 
 class Guard(Applied):
@@ -32,9 +38,10 @@ class Guard(Applied):
 
 @lru_cache(maxsize=4096)
 def lower(expr: sp.Basic, guarded: bool = False) -> sp.Basic:
-    """`expr` without `Quantity`, `Derivative` or `Subs` nodes.
+    """`expr` without `Quantity`, `Derivative`, `Subs` or `Restricted` nodes.
 
     With `guarded`, the value of each quantity is wrapped in a `Guard` that states where it is defined.
+    So is a formula whose domain is narrower than its lowered form shows.
     """
     if isinstance(expr, Quantity):
         value = lower(expr.definition, guarded)
@@ -43,17 +50,71 @@ def lower(expr: sp.Basic, guarded: bool = False) -> sp.Basic:
             value = Guard(messages, value, *(lower(margin) for margin, _ in requirements))
         return substitute(value, {slot: lower(given, guarded) for slot, given in expr.bindings.items()})
     if isinstance(expr, sp.Derivative):
-        result = lower(expr.expr, guarded)
-        for symbol in expr.variables:
-            result = differentiate(result, symbol)
-        return result
+        return _derivative(expr, guarded)
+    if isinstance(expr, Restricted):
+        value = lower(expr.value, guarded)
+        return _requiring(value, expr.terms) if guarded else value
     if isinstance(expr, sp.Subs):
         points = (lower(point, guarded) for point in expr.point)
         return substitute(lower(expr.expr, guarded), dict(zip(expr.variables, points, strict=True)))
-    if not expr.has(Quantity, sp.Derivative, sp.Subs):
+    if not expr.has(Quantity, sp.Derivative, sp.Subs, Restricted):
         return expr
     args = (lower(arg, guarded) for arg in expr.args)
     return expr.func(*args, evaluate=False) if isinstance(expr, sp.Rel) else expr.func(*args)
+
+
+def _derivative(expr: sp.Derivative, guarded: bool) -> sp.Expr:
+    """On a break of the formula it is two-sided. On a step in a model's rates it is from the right."""
+    operand, bare = expr.expr, lower(expr.expr)
+    minds_breaks = _has_own_kinks(operand) or any(
+        each.has(*expr.variables) for each in bare.atoms(sp.Eq, sp.Ne)
+    )
+    minds_breaks |= any(any(True for _ in slow_tails(bare, symbol)) for symbol in expr.variables)
+    result = lower(operand, guarded and not minds_breaks)
+    for symbol in expr.variables:
+        if sp.count_ops(result) > limits.FORMULA_SIZE // 10:
+            raise InputError("this derivative is too large to write out")
+        result = slope(result, symbol) if minds_breaks else differentiate(result, symbol)
+    if not guarded:
+        return result
+    if minds_breaks:
+        message = f"{text(expr)[:200]} has no value on this break"
+        result = result.xreplace({sp.nan: Guard(Head((message,)), sp.S.Zero, sp.S.NegativeOne)})
+    terms = [term for term in partial_terms(operand) if minds_breaks or _is_lost(term, expr.variables)]
+    return _requiring(result, sorted(terms, key=sp.default_sort_key))
+
+
+def _has_own_kinks(expr: sp.Expr) -> bool:
+    """Whether it has kinks as written, or in a quantity that is only a name for a formula."""
+    formulas = (lower(node) for node in expr.atoms(Quantity))
+    return has_kinks(expr) or any(has_kinks(each) and not each.has(Expectation) for each in formulas)
+
+
+def _is_lost(term: sp.Expr, variables: Sequence[sp.Symbol]) -> bool:
+    """Whether the derivative may have a value where this part of its operand has none, as 1/y for log(y)."""
+    if term.free_symbols.isdisjoint(variables):
+        return True
+    if isinstance(term, sp.Integral):
+        return not all(isinstance(each, Quantity) for each in partial_terms(term.function))
+    return not term.has(Quantity, sp.Derivative) or isinstance(term, sp.log | sp.Pow)
+
+
+def _requiring(value: sp.Expr, terms: Sequence[sp.Expr]) -> sp.Expr:
+    """A lowered `value`, guarded to exist only where each of some partial terms does."""
+    messages = tuple(f"{text(term)[:200]} has no value" for term in terms)
+    return Guard(Head(messages), value, *map(_margin, terms)) if terms else value
+
+
+def _margin(term: sp.Expr) -> sp.Expr:
+    """A formula that is negative, or has no value, where a partial term has none."""
+    is_divisor = term.is_Pow and term.exp == -1
+    if term.is_Pow and term.exp == sp.S.Half:
+        return lower(term.base, True)
+    if (is_divisor or isinstance(term, sp.log)) and not has_bound_cases(base := lower(term.args[0], True)):
+        holds = sp.Ne(base, 0, evaluate=False) if is_divisor else sp.Gt(base, 0, evaluate=False)
+        return sp.Piecewise((1, holds), (-1, True))
+    size = lower(term, True) ** 2
+    return 1 + size / (1 + size)  # nan for an infinity
 
 
 def parameters_of(expr: sp.Basic) -> dict[str, Parameter]:

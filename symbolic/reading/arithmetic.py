@@ -1,16 +1,24 @@
-"""Exact arithmetic on what a user typed, refusing numbers too large to hold before computing them."""
+"""Exact arithmetic on what a user typed, for both readers.
+
+It keeps the domain of what SymPy cancels, and refuses numbers too large to hold before computing them.
+"""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
+from functools import reduce
 
 import sympy as sp
 
 from symbolic import limits
 from symbolic.errors import InputError
-from symbolic.model.calculus import substitute
+from symbolic.model.calculus import differentiate, refuse_bound_cases, substitute
+from symbolic.model.model import Model
 from symbolic.model.nodes import power
-from symbolic.model.variables import exact
+from symbolic.model.restrictions import Restricted, keeping, partial_terms, read_at, restricted, unrestricted
+from symbolic.model.slopes import has_kinks, slope, switches_of
+from symbolic.model.variables import duration, exact, t, x
+from symbolic.quantities.node import Quantity
 
 _TOO_LARGE = f"a number here is beyond the limit of 1e{limits.MAGNITUDE_DIGITS}"
 _TOO_LONG = f"a number here needs more than the limit of {limits.EXACT_DIGITS} digits"
@@ -33,6 +41,8 @@ def decimal(text: str) -> sp.Expr:
 
 def bounded(value: sp.Expr) -> sp.Expr:
     """`value`, if it is real and its numbers are within the limits."""
+    if isinstance(value, Restricted):
+        bounded(value.value)
     if value in (sp.nan, sp.zoo) or sp.zoo in value.args:
         raise InputError("this has no value: it divides by zero, or combines infinities")
     if _digits(value.as_coeff_Mul()[0]) > limits.EXACT_DIGITS:
@@ -48,8 +58,12 @@ def bounded(value: sp.Expr) -> sp.Expr:
 
 def raised(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     """A power, checked before SymPy multiplies it out."""
+    return keeping(_raised, base, exponent)
+
+
+def _raised(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
     if base == sp.E or isinstance(base, sp.exp):
-        return exponential(base.as_base_exp()[1] * exponent)
+        return _exponential(base.as_base_exp()[1] * exponent)
     constant = exponent.as_coeff_Add()[0] if not exponent.is_number else exponent.evalf(15, maxn=60)
     if constant.is_Number and constant.is_finite and base not in (0, 1):
         if abs(constant) > limits.EXPONENT:
@@ -64,11 +78,15 @@ def raised(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
 
 def exponential(argument: sp.Expr) -> sp.Expr:
     """exp, which SymPy turns into a power wherever the argument has a multiple of a logarithm."""
+    return keeping(_exponential, argument)
+
+
+def _exponential(argument: sp.Expr) -> sp.Expr:
     powers, others = [], []
     for term in sp.Add.make_args(argument):
         coefficient, rest = term.as_coeff_Mul()
         if isinstance(rest, sp.log):
-            powers.append(raised(rest.args[0], coefficient))
+            powers.append(_raised(rest.args[0], coefficient))
         elif rest.has(sp.log) and rest.is_number and abs(coefficient) > limits.EXPONENT:
             raise BeyondLimit(f"an exponent here is beyond the limit of {limits.EXPONENT}")
         else:
@@ -80,7 +98,88 @@ def product(factors: list[sp.Expr]) -> sp.Expr:
     """A product, checked before its numbers are multiplied out."""
     if sum(_digits(factor.as_coeff_Mul()[0]) for factor in factors) > 4 * limits.EXACT_DIGITS:
         raise BeyondLimit(_TOO_LONG)
-    return bounded(sp.Mul(*factors))
+    return applied(sp.Mul, *factors)
+
+
+def total(terms: Iterable[sp.Expr]) -> sp.Expr:
+    return applied(sp.Add, *terms)
+
+
+def reciprocal(divisor: sp.Expr) -> sp.Expr:
+    return applied(lambda value: 1 / value, divisor)
+
+
+def negative(value: sp.Expr) -> sp.Expr:
+    return keeping(lambda each: -each, value)
+
+
+def applied(function: Callable[..., sp.Expr], *arguments: sp.Expr) -> sp.Expr:
+    """A function of values, defined only where all of them are."""
+    return bounded(keeping(function, *arguments))
+
+
+def compared(relation: Callable[[sp.Expr, sp.Expr], sp.Basic], left: sp.Expr, right: sp.Expr) -> sp.Basic:
+    """A condition. SymPy would decide one between definite integrals by a quadrature that misses steps."""
+    if left.has(sp.Integral, sp.Sum) or right.has(sp.Integral, sp.Sum):
+        refuse_bound_cases(sp.Tuple(left, right))
+        return relation(left, right, evaluate=False)  # type: ignore[call-arg]
+    return keeping(relation, left, right)
+
+
+def derivative(value: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """It is left standing: what it is on a break depends on more than the branch there."""
+    return sp.Derivative(value, symbol)
+
+
+def evaluated_at(value: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
+    """`value` read at other values of its symbols."""
+    check_powers(value, values)
+    return bounded(read_at(value, values))
+
+
+def with_interest_defined(formula: sp.Basic, model: Model | None) -> sp.Basic:
+    """Without the restrictions that the model's interest makes anyway, such as 1 + i > 0 in exp(-delta)."""
+    return formula if model is None else unrestricted(formula, partial_terms(model.force))
+
+
+def running(formula: sp.Expr) -> sp.Expr:
+    """A formula for a solver to read at every time: cancelled, and with its derivatives carried out.
+
+    What it is at single moments has no effect on a value, so only the breaks in parameters are minded.
+    """
+
+    def derived(operand: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+        fixed = [each for each in switches_of(operand, symbol) if not each[0].has(x, t, duration)]
+        return slope(operand, symbol, fixed)
+
+    return _carried_out(unrestricted(formula), lambda operand: not operand.has(Quantity), derived)
+
+
+def with_smooth_derivatives(formula: sp.Expr) -> sp.Expr:
+    """`formula` with each derivative carried out that the rules of calculus give wherever it exists."""
+
+    def is_smooth(operand: sp.Expr) -> bool:
+        return not has_kinks(operand) and not operand.has(Quantity, sp.Derivative, sp.Sum, sp.oo, -sp.oo)
+
+    def derived(operand: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+        terms = (term for term in partial_terms(operand) if not isinstance(term, sp.Integral))
+        return restricted(differentiate(operand, symbol), terms)
+
+    return _carried_out(formula, is_smooth, derived)
+
+
+def _carried_out(
+    expr: sp.Basic, is_due: Callable[[sp.Expr], bool], derived: Callable[[sp.Expr, sp.Symbol], sp.Expr]
+) -> sp.Basic:
+    if not expr.has(sp.Derivative):
+        return expr
+    args = [_carried_out(arg, is_due, derived) for arg in expr.args]
+    if isinstance(expr, sp.Derivative) and is_due(args[0]):
+        return reduce(derived, expr.variables, args[0])
+    if isinstance(expr, sp.Subs) and not args[0].has(sp.Derivative):
+        return read_at(args[0], dict(zip(args[1], args[2], strict=True)))
+    is_arithmetic = isinstance(expr, sp.Add | sp.Mul | sp.Pow | sp.exp | sp.log)
+    return applied(expr.func, *args) if is_arithmetic else expr.func(*args)
 
 
 def check_powers(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> None:
@@ -88,7 +187,7 @@ def check_powers(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> None:
     for node in sp.postorder_traversal(expr):
         if isinstance(node, sp.Pow | sp.exp) and node.has(*values):
             try:
-                raised(substitute(node.base, values), substitute(node.exp, values))
+                _raised(substitute(node.base, values), substitute(node.exp, values))
             except BeyondLimit:
                 raise
             except (ValueError, TypeError):

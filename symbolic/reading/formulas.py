@@ -14,7 +14,6 @@ from lark import Token, Tree
 from symbolic import limits
 from symbolic.deadline import time_limit
 from symbolic.errors import InputError, suggestion
-from symbolic.model.calculus import differentiate, substitute
 from symbolic.model.choices import Choice
 from symbolic.model.contract_values import CONTRACT_VALUES
 from symbolic.model.functions import NormalHazard, nearest
@@ -22,12 +21,31 @@ from symbolic.model.laws import LAWS
 from symbolic.model.model import Model, abstract
 from symbolic.model.nodes import AbstractRate
 from symbolic.model.parameters import Parameter, check_comparison, check_number, choices_of
-from symbolic.model.variables import checked_name
+from symbolic.model.restrictions import cases, keeping
+from symbolic.model.variables import checked_name, duration, t
 from symbolic.names import canonical_name
 from symbolic.quantities.catalogue import QUANTITIES
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.probabilities import Formula, share
-from symbolic.reading.arithmetic import bounded, check_powers, decimal, exponential, product, raised, size
+from symbolic.reading.arithmetic import (
+    applied,
+    bounded,
+    check_powers,
+    compared,
+    decimal,
+    derivative,
+    evaluated_at,
+    exponential,
+    negative,
+    product,
+    raised,
+    reciprocal,
+    running,
+    size,
+    total,
+    with_interest_defined,
+    with_smooth_derivatives,
+)
 from symbolic.reading.grammar import pointed, syntax_tree
 from symbolic.reading.scope import Scope
 
@@ -88,10 +106,15 @@ def parse(text: str, model: Model, parameters: Iterable[str] = ()) -> sp.Basic:
 
 def with_model(read: sp.Basic, model: Model) -> sp.Basic:
     """What was read, in a form that knows its model if it would otherwise lose a default or a bound."""
+    read = with_smooth_derivatives(read) if isinstance(read, sp.Expr) else read
+    return _knowing(with_interest_defined(read, model), model)
+
+
+def _knowing(read: sp.Basic, model: Model) -> sp.Basic:
     if isinstance(read, sp.Tuple):
-        return sp.Tuple(*(with_model(each, model) for each in read))
+        return sp.Tuple(*(_knowing(each, model) for each in read))
     if isinstance(read, sp.Rel):
-        return read.func(with_model(read.lhs, model), with_model(read.rhs, model), evaluate=False)
+        return read.func(_knowing(read.lhs, model), _knowing(read.rhs, model), evaluate=False)
     used = [each for each in model.parameters.values() if each.symbol in read.free_symbols]
     is_declared = any(each != Parameter(each.name) for each in used)
     if is_declared and isinstance(read, sp.Expr) and not read.has(Quantity):
@@ -115,8 +138,9 @@ def _in_time() -> Iterator[None]:
 
 @_in_time()
 def read_formula(text: str, scope: Scope) -> sp.Expr:
-    """A formula with a value."""
-    return _Reader(text, scope).value(syntax_tree(text))
+    """A formula with a value. One that declares a model is `running`."""
+    formula = _Reader(text, scope).value(syntax_tree(text))
+    return running(formula) if scope.model is None else formula
 
 
 @_in_time()
@@ -186,7 +210,9 @@ class _Reader:
         return result
 
     def sides(self, left: Any, sign: str, right: Any) -> tuple[sp.Expr, sp.Expr]:
-        first, second = self.value_or_choice(left), self.value_or_choice(right)
+        first, second = (
+            with_interest_defined(self.value_or_choice(side), self.scope.model) for side in (left, right)
+        )
         check_comparison(first, sign.translate(_SIGNS), second, self.scope.parameters)
         return first, second
 
@@ -268,20 +294,20 @@ class _Reader:
         links = list(zip(parts[1::2], pairwise(map(self.value_or_choice, parts[::2])), strict=True))
         for sign, (left, right) in links:
             check_comparison(left, sign.translate(_SIGNS), right, self.scope.parameters)
-        return sp.And(*(_RELATIONS[sign.translate(_SIGNS)](*sides) for sign, sides in links))
+        return sp.And(*(compared(_RELATIONS[sign.translate(_SIGNS)], *sides) for sign, sides in links))
 
     def _sum(self, first: _Node, *rest: Any) -> sp.Expr:
         terms = (self._signed(sign, term) for sign, term in zip(rest[::2], rest[1::2], strict=True))
-        return bounded(sp.Add(self.value(first), *terms))
+        return total([self.value(first), *terms])
 
     def _product(self, first: _Node, *rest: Any) -> sp.Expr:
         factors = [self.value(first)]
         for sign, factor in zip(rest[::2], map(self.value, rest[1::2]), strict=True):
-            factors.append(factor if sign.type == "TIMES" else bounded(1 / factor))
+            factors.append(factor if sign.type == "TIMES" else reciprocal(factor))
         return product(factors)
 
     def _signed(self, sign: Token, node: _Node) -> sp.Expr:
-        return self.value(node) if sign.type == "PLUS" else -self.value(node)
+        return self.value(node) if sign.type == "PLUS" else negative(self.value(node))
 
     def _power(self, base: _Node, exponent: _Node) -> sp.Expr:
         return raised(self.value(base), self.value(exponent))
@@ -312,7 +338,9 @@ class _Reader:
             options = {key: self.value(node) for key, node in keywords.items()}
             if name in LAWS:
                 _check_law(name, read, options)
-            return bounded(_called(name, _FUNCTIONS[name], read, options))
+            if options or any(isinstance(each, list) for each in read):
+                return bounded(_called(name, _FUNCTIONS[name], read, options))
+            return applied(lambda *values: _called(name, _FUNCTIONS[name], list(values), {}), *read)
         if name in scope.tables:
             force = scope.tables[name].force
             known = inspect.signature(force).parameters
@@ -381,7 +409,10 @@ class _Reader:
             return node.children[0].lower() == "true"
         if node.data in ("edge", "quoted") or key in _LABEL_KEYWORDS:
             return self.label(node)
-        return self.read(node) if node.data == "list" else self.value(node)
+        if node.data == "list":
+            return self.read(node)
+        value = self.value(node)
+        return running(value) if key in ("amount", "force_of_interest") and value.has(t, duration) else value
 
     def _form_when(self, condition: _Node, then: _Node, otherwise: _Node) -> sp.Expr:
         test, first, second = (
@@ -389,27 +420,22 @@ class _Reader:
             self.value_or_choice(then),
             self.value_or_choice(otherwise),
         )
-        return sp.Piecewise(
-            (first, test), *(second.args if isinstance(second, sp.Piecewise) else [(second, True)])
-        )
+        return cases((first, test), (second, sp.true))
 
     def _form_integer(self, value: _Node) -> sp.Basic:
-        return sp.Eq(sp.floor(number := self.value(value)), number)
+        return compared(sp.Eq, keeping(sp.floor, number := self.value(value)), number)
 
     def _form_diff(self, f: _Node, variable: _Node) -> sp.Expr:
         expr, symbol = self.value(f), self.value(variable)
         if not isinstance(symbol, sp.Symbol):
             raise self.refusal(variable, "diff is by x, t, n, duration or a parameter")
-        if not expr.has(Quantity):
-            return differentiate(expr, symbol)
-        return sp.Derivative(expr, symbol)
+        return derivative(expr, symbol)
 
     def _form_at(self, f: _Node, /, **values: _Node) -> sp.Expr:
         changes = {self.scope.meaning(name): self._assigned(name, node) for name, node in values.items()}
         if not all(isinstance(symbol, sp.Symbol) for symbol in changes):
             raise InputError("at(...) sets x, t, n, duration or a parameter")
-        check_powers(expr := self.value(f), changes)
-        return bounded(substitute(expr, changes))
+        return evaluated_at(self.value(f), changes)
 
     def _form_integral(self, f: _Node, variable: _Node, low: _Node, high: _Node) -> sp.Expr:
         symbol = self._bound(variable)
@@ -430,7 +456,7 @@ class _Reader:
                 raise
         if not (first.is_Integer and last.is_Integer and last - first < limits.STATES):
             raise InputError("a sum over states runs between two of their numbers")
-        return sp.Add(*(term(sp.Integer(k)) for k in range(first, last + 1)))
+        return total(term(sp.Integer(k)) for k in range(first, last + 1))
 
     def _bound(self, node: Any) -> sp.Symbol:
         name = canonical_name(node.children[0]) if node.data == "name" else ""

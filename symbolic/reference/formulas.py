@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import gmpy2
@@ -13,6 +13,7 @@ from sympy.logic.boolalg import Boolean
 
 from symbolic.errors import InputError
 from symbolic.model.calculus import as_cases
+from symbolic.model.functions import NormalHazard
 from symbolic.model.graph import edge_name
 from symbolic.model.nodes import AbstractRate, Applied, Head, Surd
 from symbolic.model.steps import StepValue
@@ -31,6 +32,7 @@ from symbolic.reference.numbers import (
     middle,
     rational,
     shown,
+    too_close,
     whole_below,
 )
 from symbolic.reference.tables import step_value, table_force
@@ -121,7 +123,7 @@ class Compiler:
         if expr.is_Pow or isinstance(expr, Surd):
             return self._power(expr)
         if expr.func is sp.exp and self.tracked:
-            return self.combine(exponential, expr.args)
+            return self.combine(lambda value: _in_range(exponential(value), [value], expr), expr.args)
         if expr.func in FUNCTIONS:
             return self._function(FUNCTIONS[expr.func], expr.args, expr)
         if isinstance(expr, sp.Piecewise):
@@ -187,15 +189,26 @@ class Compiler:
             if type(base) is Ball and base.error and abs(base.value) <= base.error:
                 if middle(exponent) < 0:
                     raise Unattainable(f"{expr}: the divisor cannot be told from zero")
+                if not (expr.args[1].is_Integer and expr.args[1] > 0):
+                    too_close(expr)
                 base = Ball(abs(base.value), 2 * base.error)
-            return _defined(with_error(power, (base, exponent)), expr)
+            if middle(base) <= 0 and ball(exponent).error and _is_near_whole(exponent):
+                too_close(expr)
+            result = _defined(with_error(power, (base, exponent)), expr)
+            return _in_range(result, (base, exponent), expr) if middle(base) else result
 
         return self.combine(apply, expr.args)
 
     def _function(self, function: Callable[..., Any], arguments: Sequence[sp.Basic], expr: sp.Basic) -> Any:
-        if self.tracked:
-            return self.combine(lambda *values: _defined(with_error(function, values), expr), arguments)
-        return self.combine(function, arguments)
+        def apply(*values: Value) -> Value:
+            if expr.func is sp.log and abs(middle(values[0])) <= ball(values[0]).error:
+                if not ball(values[0]).error:
+                    raise InputError(f"{str(expr)[:200]} has no value here, where its argument is 0")
+                too_close(expr)
+            result = _defined(with_error(function, values), expr)
+            return _in_range(result, values, expr) if expr.func in (sp.erfc, NormalHazard) else result
+
+        return self.combine(apply if self.tracked else function, arguments)
 
     def _extreme(self, expr: sp.Expr) -> Any:
         if not self.tracked:
@@ -222,8 +235,26 @@ class Compiler:
             return self._on_branch(self.combine(operator.not_, expr.args))
         if not isinstance(expr, sp.And | sp.Or):
             return self.part(expr.to_nnf(simplify=False))
-        join = all if isinstance(expr, sp.And) else any
-        return self._on_branch(self.combine(lambda *holds: join(holds), expr.args))
+        return self._on_branch(self._joined(expr.args, deciding=isinstance(expr, sp.Or)))
+
+    def _joined(self, conditions: Sequence[sp.Basic], deciding: bool) -> Any:
+        """`or` or `and`. A part that is `deciding` settles it, even if another has no value."""
+        parts = [_when_needed(partial(self.part, each)) for each in conditions]
+
+        def apply(point: Point) -> bool:
+            failure = None
+            for part in parts:
+                try:
+                    if part(point) == deciding:
+                        return deciding
+                except InputError as error:
+                    failure = error if failure is None or isinstance(error, Unattainable) else failure
+            if failure is not None:
+                raise failure
+            return not deciding
+
+        symbols = {key(symbol) for each in conditions for symbol in each.free_symbols}
+        return apply({}) if symbols <= self.constants.keys() else apply
 
     @staticmethod
     def _on_branch(part: Any) -> Any:
@@ -244,6 +275,8 @@ class Compiler:
             for margin, message in zip(map(ball, margins), guard.messages, strict=True):
                 if margin.value < -margin.error:
                     raise InputError(message)
+                if margin.value < margin.error:
+                    too_close(f"the condition that {message}")
             return True
 
         checked = self.combine(check, guard.margins)
@@ -271,12 +304,31 @@ def _defined(value: Value, expr: sp.Basic) -> Value:
     return value
 
 
+def _in_range(result: Value, arguments: Sequence[Value], expr: sp.Basic) -> Value:
+    """The result of a function that is neither zero nor infinite at finite arguments, if it fits a float."""
+    if (middle(result) and gmpy2.is_finite(middle(result))) or not all(
+        gmpy2.is_finite(middle(each)) for each in arguments
+    ):
+        return result
+    if middle(result):
+        too_close(f"whether {expr!s:.150} is infinite")
+        return result
+    return Ball(ZERO, max(ball(result).error, gmpy2.mul_2exp(mpfr(1), gmpy2.get_context().emin // 4)))
+
+
+def _is_near_whole(value: Value) -> bool:
+    number, error = middle(value), ball(value).error
+    return gmpy2.is_finite(number) and (error >= 1 or abs(number - gmpy2.rint(number)) <= error)
+
+
 def _sign(left: Value, right: Value, relation: sp.Basic) -> int:
-    """Two inexact numbers that cannot be told apart are taken to be equal."""
+    """Two inexact numbers that cannot be told apart are taken to be equal, unless that must be certain."""
     a, b = middle(left), middle(right)
     if a != a or b != b:
         raise InputError(f"a side of the condition {relation} has no value ({shown(a)}, {shown(b)})")
     if (type(left) is Ball or type(right) is Ball) and abs(a - b) <= ball(left).error + ball(right).error:
+        if ball(left).error or ball(right).error:
+            too_close(relation)
         return 0
     return (a > b) - (a < b)
 
@@ -284,6 +336,8 @@ def _sign(left: Value, right: Value, relation: sp.Basic) -> int:
 def _floor(value: Value) -> Value:
     if not gmpy2.is_finite(middle(value)):
         return mpfr(middle(value))
+    if ball(value).error and _is_near_whole(value):
+        too_close(f"the whole part of {shown(value)}")
     return ZERO + whole_below(middle(value) + ball(value).error)
 
 

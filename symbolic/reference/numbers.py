@@ -3,6 +3,9 @@
 A value is a `mpq` for as long as it is exact, so that ties such as t = 5.3 at a step are decided rightly.
 """
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -24,6 +27,25 @@ ZERO, ONE, INFINITY, NAN = mpq(0), mpq(1), mpfr("inf"), mpfr("nan")
 
 class Unattainable(InputError):
     """The value may well exist, but the reference cannot reach it."""
+
+
+_IS_CERTAIN = ContextVar("is_certain", default=False)
+
+
+@contextmanager
+def certainly() -> Iterator[None]:
+    """Inside, a choice that rounding leaves open makes the value `Unattainable`. Outside, it is a tie."""
+    token = _IS_CERTAIN.set(True)
+    try:
+        yield
+    finally:
+        _IS_CERTAIN.reset(token)
+
+
+def too_close(what: object) -> None:
+    """Called where the errors of its numbers leave `what` undecided."""
+    if _IS_CERTAIN.get():
+        raise Unattainable(f"{what!s:.200} is too close to tell")
 
 
 @dataclass(frozen=True)

@@ -18,7 +18,7 @@ from symbolic.verification.proofs.prove import prove
 
 GROUPS = {
     name: group
-    for file in ("proof_cases.toml", "textbook_cases.toml")
+    for file in ("proof_cases.toml", "textbook_cases.toml", "side_condition_cases.toml")
     for name, group in tomllib.loads(Path(__file__).with_name(file).read_text("utf-8")).items()
 }
 

@@ -13,6 +13,7 @@ from symbolic.model import typography
 from symbolic.model.choices import Choice
 from symbolic.model.model import Model
 from symbolic.model.nodes import Surd
+from symbolic.model.restrictions import unrestricted
 from symbolic.model.variables import duration
 from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.notation import conventions, order
@@ -64,7 +65,7 @@ class AlgebraPrinter:
     def marked(self, expr: sp.Basic) -> str:
         """The LaTeX of a whole expression, with the marks for line breaks."""
         self.dummies = {}
-        return self.show(expr)
+        return self.show(unrestricted(expr))
 
     def show(self, expr: Any) -> str:
         if type(expr) in conventions.FUNCTIONS:

@@ -6,7 +6,9 @@ from itertools import pairwise
 import sympy as sp
 
 from symbolic.errors import InputError
+from symbolic.model import restrictions
 from symbolic.quantities.lowering import lower
+from symbolic.reading.arithmetic import compared, with_interest_defined
 from symbolic.reading.latex import free_states, two_readings
 from symbolic.reading.latex.pathwise import pathwise
 from symbolic.reading.latex.reader import Reader
@@ -81,7 +83,7 @@ def cases(parser: Reader, block: Token) -> sp.Expr:
             )
     if not pieces:
         raise Misread(block.at, "there are no cases")
-    return sp.Piecewise(*pieces)
+    return restrictions.cases(*pieces)
 
 
 def condition(parser: Reader, tokens: Tokens) -> sp.Basic:
@@ -134,8 +136,9 @@ def links(parser: Reader, tokens: Tokens, evaluate: bool = False) -> list[sp.Bas
     for sign, (left, right) in zip(signs, pairwise(members), strict=True):
         if not (left and right):
             raise Misread(sign.at, f"{sign.text} lacks a side")
-    sides = pairwise(map(parser.value, members))
-    return [_KINDS[sign.sign](*pair, evaluate=evaluate) for sign, pair in zip(signs, sides, strict=True)]
+    sides = pairwise(with_interest_defined(parser.value(member), parser.scope.model) for member in members)
+    kinds = zip((_KINDS[sign.sign] for sign in signs), sides, strict=True)
+    return [compared(kind, *pair) if evaluate else kind(*pair, evaluate=False) for kind, pair in kinds]
 
 
 def _unpunctuated(tokens: Tokens) -> Tokens:

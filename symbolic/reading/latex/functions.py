@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from itertools import takewhile
 
 import sympy as sp
@@ -10,7 +11,7 @@ from symbolic.errors import InputError
 from symbolic.model.functions import nearest
 from symbolic.model.laws import LAWS
 from symbolic.quantities.notation.conventions import FUNCTIONS
-from symbolic.reading.arithmetic import bounded, exponential, raised
+from symbolic.reading.arithmetic import applied, exponential, product, raised, reciprocal
 from symbolic.reading.latex.glyphs import begins_glyph
 from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.tokens import GROUP, Misread, closing, split
@@ -69,13 +70,13 @@ def call(parser: Reader) -> sp.Expr | None:
             inspect.signature(_BUILT[name]).bind(*values)
         except TypeError:
             raise InputError(f"{name} does not take {len(values)} arguments") from None
-        return bounded(_BUILT[name](*values))
+        return applied(_BUILT[name], *values)
     for function in _SPECIAL[name]:
         if function in (sp.Min, sp.Max):
-            return function(*values)
+            return applied(function, *values)
         if len(values) in function.nargs:  # type: ignore[attr-defined]
             # Evaluated, Γ(10000, x) would be written out as ten thousand terms.
-            return bounded(function(*values, evaluate=function in (sp.erf, sp.erfc)))
+            return applied(partial(function, evaluate=function in (sp.erf, sp.erfc)), *values)
     raise InputError(f"{name} does not take {len(values)} arguments")
 
 
@@ -90,13 +91,13 @@ def _elementary(parser: Reader, name: str) -> sp.Expr:
         (argument,) = parser.arguments(1)
     else:
         is_braced = parser.peek() == GROUP and not begins_glyph(parser.tokens, parser.place)
-        argument = sp.Mul(*parser.factor())
+        argument = product(parser.factor())
         following = parser.tokens[parser.place] if parser.begins_factor() else None
         if following is not None and following.name and not (is_braced or following.space):
             raise Misread(sign.at, f"how much does this {name} cover? Put its argument in brackets")
-    value = bounded((_ELEMENTARY | _WAVES)[name](argument))
+    value = applied((_ELEMENTARY | _WAVES)[name], argument)
     if "_" in scripts:
-        value = bounded(value / sp.log(scripts["_"]))
+        value = product([value, reciprocal(applied(sp.log, scripts["_"]))])
     return raised(value, scripts["^"]) if "^" in scripts else value
 
 

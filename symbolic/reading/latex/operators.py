@@ -8,11 +8,9 @@ import sympy as sp
 
 from symbolic import limits
 from symbolic.errors import InputError
-from symbolic.model.calculus import differentiate, substitute
 from symbolic.model.nodes import AbstractRate
 from symbolic.model.tables import TableForce
-from symbolic.quantities.node import Quantity
-from symbolic.reading.arithmetic import bounded
+from symbolic.reading import arithmetic
 from symbolic.reading.latex.dots import product_of
 from symbolic.reading.latex.free_states import is_cause
 from symbolic.reading.latex.glyphs import Glyph, declared_name, names_of, read_glyph, with_scripts
@@ -123,7 +121,7 @@ def series(parser: Reader, sign: Token) -> sp.Expr:
                 raise
     chosen = _states(parser, name, relation, [*start, upper], [first, *others])
     terms = [term(sp.Integer(label) if label.isdigit() else sp.nan, state) for state, label in chosen.items()]
-    return bounded((sp.Add if sign.text == r"\sum" else sp.Mul)(*terms))
+    return arithmetic.applied(sp.Add if sign.text == r"\sum" else sp.Mul, *terms)
 
 
 def _states(
@@ -211,7 +209,7 @@ def derivative(parser: Reader, above: Tokens, below: Tokens, sign: Token) -> sp.
     if operand:
         value = parser.value(operand)
     elif parser.peek() in ("(", "[", r"\{"):
-        value = sp.Mul(*parser.factor())
+        value = arithmetic.product(parser.factor())
     else:
         value = parser.operand(sign, *variables)
     return differentiated(value, *reversed(variables))
@@ -221,9 +219,7 @@ def differentiated(value: sp.Expr, *variables: sp.Symbol) -> sp.Expr:
     if len(variables) > _HIGHEST_DERIVATIVE:
         raise InputError(f"the order of a derivative is at most {_HIGHEST_DERIVATIVE}")
     for variable in variables:
-        value = sp.Derivative(value, variable) if value.has(Quantity) else differentiate(value, variable)
-        if not value.has(Quantity) and value.count_ops() > limits.FORMULA_SIZE // 50:
-            raise InputError("this derivative is too large to write out")
+        value = arithmetic.derivative(value, variable)
     return value
 
 
@@ -263,6 +259,7 @@ def evaluated(parser: Reader, value: sp.Expr) -> sp.Expr:
     parser.place = end
     with parser.step(glyph.letter):
         if not glyph.upper:
-            return bounded(substitute(value, values))
+            return arithmetic.evaluated_at(value, values)
         top = dict.fromkeys(values, parser.value(split(glyph.upper, "=")[-1]))
-        return bounded(substitute(value, top) - substitute(value, values))
+        above, below = (arithmetic.evaluated_at(value, end) for end in (top, values))
+        return arithmetic.total([above, arithmetic.negative(below)])

@@ -8,9 +8,9 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.model.calculus import substitute
+from symbolic.model.restrictions import keeping, read_at
 from symbolic.model.variables import t
-from symbolic.reading.arithmetic import bounded, raised
+from symbolic.reading.arithmetic import product, raised, reciprocal, total
 from symbolic.reading.latex import conditions, functions, meanings, numbers, operators, two_readings
 from symbolic.reading.latex.actuarial.compounds import joined
 from symbolic.reading.latex.actuarial.lifetimes import OPERATORS, indicator_at_cursor
@@ -80,7 +80,7 @@ class Parser(Reader):
             terms.append(self._multiplied(self._product()))
             written.append(self.tokens[start : self.place])
         with self.step(self.tokens[0]):
-            return bounded(sp.Add(*terms))
+            return total(terms)
 
     def _sum_with_dots(self, terms: list[sp.Expr], written: list[Tokens]) -> None:
         """Read `+ ... + last`, and put one sum in place of the terms that follow its pattern."""
@@ -113,7 +113,7 @@ class Parser(Reader):
 
     def _multiplied(self, factors: list[sp.Expr]) -> sp.Expr:
         with self.step(self.tokens[self.place - 1]):
-            return bounded(sp.Mul(*factors))
+            return product(factors)
 
     def _factors(self, tokens: Tokens) -> list[sp.Expr]:
         """A value as a list of factors. SymPy would multiply 2(a + b) out on the way to 2(a + b)/c."""
@@ -191,14 +191,14 @@ class Parser(Reader):
         with self.step(self.tokens[self.place]):
             factors = self._primary()
             if self.peek() == "!":
-                factors, self.place = [functions.factorial(sp.Mul(*factors))], self.place + 1
+                factors, self.place = [functions.factorial(product(factors))], self.place + 1
             if self.peek() == "^" and not self.tokens[self.place].space:
                 if self.peek(-2) == "^":
                     raise Misread(self.tokens[self.place].at, "a second superscript needs brackets")
                 exponent, self.place = self.tokens[self.place + 1].inner, self.place + 2
-                factors = [raised(sp.Mul(*factors), self.value(exponent))]
+                factors = [raised(product(factors), self.value(exponent))]
             while self.peek() == "'":
-                factors, self.place = [operators.differentiated(sp.Mul(*factors), t)], self.place + 1
+                factors, self.place = [operators.differentiated(product(factors), t)], self.place + 1
             return factors
 
     def _primary(self) -> list[sp.Expr]:
@@ -212,7 +212,7 @@ class Parser(Reader):
             value = self.value(self.bracket())
             if sign == r"\left." or (sign == "[" and self._has_ends()):
                 return [operators.evaluated(self, value)]
-            return [_ENCLOSING[sign](value) if sign in _ENCLOSING else value]
+            return [keeping(_ENCLOSING[sign], value) if sign in _ENCLOSING else value]
         if (value := functions.call(self)) is not None:
             return [value]
         if begins_glyph(self.tokens, self.place):
@@ -250,14 +250,14 @@ class Parser(Reader):
         if sign == r"\lim":
             return operators.limit(self, token)
         if sign == r"\partial":
-            return operators.partial(self, token, lambda: sp.Mul(*self.factor()))
+            return operators.partial(self, token, lambda: product(self.factor()))
         if sign == CASES:
             return conditions.cases(self, token)
         if sign == r"\sqrt":
             order = self.value(self.bracket()) if self.peek() == "[" else sp.Integer(2)
             if self.peek() == GROUP:
                 self.place += 1
-                return raised(self.value(self.tokens[self.place - 1].inner), bounded(1 / order))
+                return raised(self.value(self.tokens[self.place - 1].inner), reciprocal(order))
             raise self._unexpected()
         if sign == r"\boldsymbol" and spelled(self.tokens[self.place].inner) == r"\pi":
             self.place += 1
@@ -265,7 +265,7 @@ class Parser(Reader):
         rest = self.tokens[self.place :]
         if sign == "|" and (ends := outside(rest, "|")):
             self.place += ends[0] + 1
-            return _ENCLOSING[r"\lvert"](self.value(rest[: ends[0]]))
+            return keeping(_ENCLOSING[r"\lvert"], self.value(rest[: ends[0]]))
         self.place -= 1
         raise self._unexpected()
 
@@ -319,4 +319,4 @@ class Parser(Reader):
     def primed(
         self, value: sp.Expr, order: int, at: Mapping[sp.Symbol, sp.Expr], by: sp.Symbol = t
     ) -> sp.Expr:
-        return substitute(operators.differentiated(value, *[by] * order), at)
+        return read_at(operators.differentiated(value, *[by] * order), at)

@@ -11,6 +11,7 @@ from sympy.logic.boolalg import Boolean
 from symbolic.model.calculus import substitute
 from symbolic.model.functions import NormalHazard
 from symbolic.model.nodes import AbstractRate, Head, Surd
+from symbolic.model.restrictions import Restricted
 from symbolic.model.tables import LifeTable, TableForce
 from symbolic.model.variables import duration, t, x
 from symbolic.quantities.node import Quantity
@@ -120,6 +121,8 @@ def _differentiated(expr: sp.Expr, symbols: Iterable[sp.Symbol], reading: Readin
 
 
 def _rewritten(expr: sp.Expr, reading: Reading) -> sp.Expr:
+    if isinstance(expr, Restricted):
+        return _restricted(expr.value, expr.terms, reading)
     if isinstance(expr, Quantity):
         return _quantity(expr, reading)
     if type(expr) is NormalHazard:
