@@ -55,7 +55,14 @@ def cantelli(model: Model, contract: object, *, laws: bool = False, premium: obj
         change = total(growth, *(product(-1, rate) for rate in flows.rates(state)), *claims)
         equations.append(equation(sp.Derivative(flows.value(state), t), change))
     title = f"The contract equivalent to {flows.contract.name}, by Cantelli's theorem"
-    return System(title, model, tuple(equations), boundary(flows, 1), boundary_note(flows), flows.domain)
+    return System(
+        title,
+        model,
+        tuple(equations),
+        boundary(flows, 1, shares.released),
+        boundary_note(flows),
+        flows.domain,
+    )
 
 
 def has_equivalent(model: Model, contract: object) -> bool:

@@ -1,5 +1,6 @@
 """Thiele's equations for the reserves of a Markov contract: differential, and as a recursion."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import reduce
 
@@ -12,6 +13,7 @@ from symbolic.equations.system import System
 from symbolic.equations.terms import discount, equation, exit_rate, fresh, integral, product, rate_of, total
 from symbolic.errors import InputError
 from symbolic.model.contracts import Payment
+from symbolic.model.graph import Edge
 from symbolic.model.model import Model
 from symbolic.model.variables import t
 from symbolic.quantities.probabilities import p
@@ -33,8 +35,13 @@ def thiele(model: Model, contract: object, *, laws: bool = False, premium: objec
     return System(title, model, tuple(equations), boundary(flows, 1), boundary_note(flows), flows.domain)
 
 
-def boundary(flows: CashFlows, order: int) -> tuple[sp.Eq, ...]:
-    """The values of one moment at the horizon, and its jumps at lump sums."""
+def boundary(
+    flows: CashFlows, order: int, released: Mapping[Edge, sp.Expr] | None = None
+) -> tuple[sp.Eq, ...]:
+    """The values of one moment at the horizon, and its jumps at lump sums and events.
+
+    `released` is the share of the reserve that a transition pays beside its claim.
+    """
     found = list(at_horizon(flows, order))
     for date, letters in flows.dates():
         shown = date.xreplace(letters)
@@ -42,26 +49,23 @@ def boundary(flows: CashFlows, order: int) -> tuple[sp.Eq, ...]:
             if (due := flows.due(i, date).xreplace(letters)) != 0:
                 later = [sp.Limit(flows.value(i, r), t, shown, "+") for r in range(1, order + 1)]
                 found.append(equation(flows.value(i, order, shown), binomial(due, [sp.S.One, *later])))
-    return (*found, *_event_jumps(flows, order))
+    return (*found, *_event_jumps(flows, order, released or {}))
 
 
-def _event_jumps(flows: CashFlows, order: int) -> list[sp.Eq]:
+def _event_jumps(flows: CashFlows, order: int, released: Mapping[Edge, sp.Expr]) -> list[sp.Eq]:
     """Just before a date, a value is the mean of those after its events, with what they pay."""
     model, u, equations = flows.model, fresh("usw", flows.model, flows.inner), []
     for i in flows.states:
         if exits := jumps.event_exits(model, i):
-            moved = [
-                product(
-                    jumps.chance(model, move),
-                    binomial(
-                        flows.event_claim(move), [flows.value(move.target, r) for r in range(order + 1)]
-                    ),
-                )
-                for move in exits
-            ]
+            staying, moved = [sp.S.One], []
+            for move in exits:
+                chance, kept = jumps.chance(model, move), 1 - released.get(move.edge, sp.S.Zero)
+                moments = [product(kept if r else 1, flows.value(move.target, r)) for r in range(order + 1)]
+                staying.append(product(-1, kept, chance))
+                moved.append(product(chance, binomial(flows.event_claim(move), moments)))
             earlier = sp.Limit(flows.value(i, order, u), u, t, "-")
             equations.append(
-                equation(earlier, total(product(jumps.staying(model, i), flows.value(i, order)), *moved))
+                equation(earlier, total(product(total(*staying), flows.value(i, order)), *moved))
             )
     return equations
 

@@ -181,8 +181,6 @@ class Expectation(Differentiable):
     def reading(self, reserves: Sequence["Expectation | None"]) -> "Expectation":
         """The node with the valuations that its `ReserveAt` nodes count. None stands for one that pays nothing."""
         bindings, valuations = self.bindings, []
-        for move, _ in (pair for node in (self, *reserves) if node for pair in node.valuation.events):
-            raise InputError(f"an amount cannot yet use a reserve in a model with the event {move.name}")
         for position, reserve in enumerate(reserves):
             if reserve is None:
                 valuations.append(Valuation((), (), None, (), sp.S.Zero, sp.S.Zero, sp.S.Zero))

@@ -83,6 +83,11 @@ class Epv(Quantity):
         if not is_dependent(model, name):
             return present_value(model, state, model.contracts[name].benefits, interest=subject.force)
         contract = _policy(subject).payments()
+        is_level = not any(payment.amount.has(ContractValue, _BALANCING) for payment in contract.premiums)
+        if contract.premiums and is_level and state == model.issue_state(None) and _reads_reserves(contract):
+            # By the equivalence principle, which leaves a closed form where the premium has one.
+            annuity = present_value(model, state, contract.premiums, interest=subject.force)
+            return _balanced(_BALANCING * annuity, subject)
         return _balanced(value_of_payments(model, state, contract.benefits, interest=subject.force), subject)
 
 
@@ -102,6 +107,7 @@ class Premium(Quantity):
         model, (name, state) = self.model, self.arguments
         requirements = super().requirements()
         if is_dependent(model, name):
+            requirements += _event_requirements(self)
             margin = balance_of(Policy.at_force(model, name, self.subject.force), state).margin()
             if margin is not None:
                 requirements.append((margin, no_solution(name)))
@@ -117,6 +123,10 @@ class Reserve(Quantity):
     @classmethod
     def define(cls, subject: Subject) -> sp.Expr:
         return _moment(subject, 1)
+
+    def requirements(self) -> list[tuple[sp.Expr, str]]:
+        may_be_thinned = is_dependent(self.model, self.arguments[0])
+        return super().requirements() + (_event_requirements(self) if may_be_thinned else [])
 
 
 class Moment(Quantity):
@@ -172,6 +182,20 @@ def _moment(subject: Subject, order: int) -> sp.Expr:
         *(replace(each, amount=-multiple * each.amount) for each in contract.premiums),
     ]
     return present_value(model, state, signed, interest=subject.force, time=t, order=order)
+
+
+def _reads_reserves(contract: Contract) -> bool:
+    return any(payment.amount.has(ReserveOf) for payment in contract.benefits)
+
+
+def _event_requirements(node: Quantity) -> list[tuple[sp.Expr, str]]:
+    """Cantelli's theorem thins an event, and so could hide from the solver that its probability is above 1."""
+    return [
+        (1 - event.probability, f"the probability of the event {move.name} cannot be above 1")
+        for move in node.model.transitions
+        for event in move.events
+        if event.probability.free_symbols and event.probability.free_symbols <= set(node.slots) - {t}
+    ]
 
 
 def _policy(subject: Subject) -> Policy:

@@ -23,6 +23,7 @@ from symbolic.numeric.settling import RoundingError, beyond_rounding
 from symbolic.numeric.shares import SharePace, SolvedShare
 from symbolic.numeric.tails import Erfc, LogErfc, ScaledErfc, stable_tails
 from symbolic.quantities.lowering import Guard
+from symbolic.quantities.reserve_dependent.balancing import BalancingPremium
 from symbolic.quantities.text import text
 from symbolic.quantities.valuation import Expectation
 
@@ -208,6 +209,12 @@ class Body:
             for v in expr.values
         )
         return f"{self.code.solver(expr)}({', '.join(values)})", _ATOM
+
+    def _balancingpremium(self, root: BalancingPremium) -> tuple[str, int]:
+        symbols = _ordered(root.free_symbols)
+        balance = self._inner("reserve at issue", [root.premium, *symbols], root.balance)
+        arguments = [balance, self.show(root.annuity), repr(root.no_solution), *map(self.show, symbols)]
+        return f"{self.code.kernel('balancing_premium')}({', '.join(arguments)})", _ATOM
 
     def _solvedshare(self, share: SolvedShare) -> tuple[str, int]:
         values = ", ".join(map(self.show, share.values[:-1]))

@@ -2,7 +2,8 @@
 
 If a transition i -> j pays c + a(V_i - V_j), its term in Thiele's equation is mu(c + (1 - a)(V_j - V_i)). That is
 the term of a transition at the intensity (1 - a)mu, with c·mu paid beside it. A rate of payment g·V_i likewise
-takes g from the force of interest. The equations are the same, and so are the reserves; the variance is not.
+takes g from the force of interest, and an event's probability is thinned as an intensity is.
+ The equations are the same, and so are the reserves; the variance is not.
 """
 
 from collections import defaultdict
@@ -76,8 +77,8 @@ def reserve_shares(terms: Terms, reserves: Mapping[sp.Expr, str]) -> ReserveShar
 
 def _while_due(share: sp.Expr, payment: Payment, payments: Sequence[Payment]) -> sp.Expr:
     """`share` between the payment's start and end, and else 0. After the last end there is no reserve."""
-    started = sp.true if payment.start == 0 else t >= payment.start
-    runs = sp.true if payment.end == sp.Max(*(other.end for other in payments)) else t < payment.end
+    started = sp.true if payment.start == 0 else t > payment.start
+    runs = sp.true if payment.end == sp.Max(*(other.end for other in payments)) else t <= payment.end
     return sp.Piecewise((share, sp.And(started, runs)), (0, True))
 
 
@@ -93,15 +94,13 @@ def equivalent(terms: Terms, shares: ReserveShares, parameters: Iterable[Paramet
         share = shares.released.get(move.edge, sp.S.Zero)
         if share == 0:
             transitions.append(move)
-        elif move.events:
-            return None
         elif _at_most_one(share, bounded):
             if share != 1:
-                transitions.append(replace(move, rate=(1 - share) * move.rate))
+                transitions.append(_thinned(move, 1 - share))
             if (thinned := _on_thinned(payments, move, share)) is None:
                 return None
             payments = thinned
-        elif move.target in reserved or _may_have_pole(move.rate):
+        elif move.events or move.target in reserved or _may_have_pole(move.rate):
             return None
         else:
             transitions.append(move)
@@ -111,6 +110,11 @@ def equivalent(terms: Terms, shares: ReserveShares, parameters: Iterable[Paramet
     if others or (credit != 0 and any(payment.transitions and payment.frequency for payment in payments)):
         return None
     return Terms(tuple(transitions), tuple(payments), terms.force - credit)
+
+
+def _thinned(move: Transition, kept: sp.Expr) -> Transition:
+    events = tuple(replace(event, probability=kept * event.probability) for event in move.events)
+    return replace(move, rate=kept * move.rate, events=events)
 
 
 def _on_thinned(payments: Sequence[Payment], move: Transition, share: sp.Expr) -> list[Payment] | None:
@@ -125,7 +129,7 @@ def _on_thinned(payments: Sequence[Payment], move: Transition, share: sp.Expr) -
             kept.append(replace(payment, transitions=others))
         if share.is_number and share != 1:
             kept.append(replace(payment, transitions=(move.edge,), amount=payment.amount / (1 - share)))
-        elif payment.frequency is None and not _may_have_pole(move.rate):
+        elif payment.frequency is None and not move.events and not _may_have_pole(move.rate):
             flow = payment.amount * move.rate
             kept.append(replace(payment, kind="annuity", states=(move.source,), transitions=(), amount=flow))
         else:

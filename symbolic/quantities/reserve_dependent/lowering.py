@@ -213,6 +213,8 @@ def _reserves_in(payments: Sequence[Payment]) -> list[ReserveOf]:
 def _check_times(payment: Payment, terms: Terms) -> None:
     """A payment that is made at any time reads the reserve of that time, or of one that moves in steps."""
     on_dates = payment.kind == "endowment" or (payment.kind == "annuity" and payment.frequency is not None)
+    moves = [move for move in terms.transitions if move.edge in payment.transitions]
+    on_dates = on_dates or (bool(moves) and all(move.rate == 0 for move in moves))
     for reserve in _reserves_in([payment]):
         time = reserve.keywords["t"]
         if time.has(ReserveOf) or any(

@@ -50,7 +50,7 @@ class Policy:
 
     @property
     def transitions(self) -> tuple[Transition, ...]:
-        return tuple(replace(move, rate=self.read(move.rate)) for move in self.model.transitions)
+        return tuple(move.mapped(self.read) for move in self.model.transitions)
 
     @property
     def last_time(self) -> sp.Expr | None:

@@ -12,12 +12,13 @@ from symbolic.errors import InputError
 from symbolic.model.graph import Edge
 from symbolic.model.variables import t
 from symbolic.quantities.valuation import ReserveAt, Valuation
-from symbolic.reference.breaks import Switch, switches
+from symbolic.reference.breaks import Breaks, Switch, switches
 from symbolic.reference.collocation import Array
+from symbolic.reference.events import Events
 from symbolic.reference.flows import place, sampled
 from symbolic.reference.formulas import BRANCH, Compiler, Point
-from symbolic.reference.numbers import INFINITY, ONE, ZERO, Real
-from symbolic.reference.schedule import Due
+from symbolic.reference.numbers import INFINITY, ONE, ZERO, Real, Unattainable
+from symbolic.reference.schedule import SAME_DATE, Due
 
 Row = tuple[int, str | int, int]
 """An unknown: the valuation, then a state and the order of its moment, or a periodic insurance and 0.
@@ -51,6 +52,7 @@ class Member:
 
     valuation: Valuation
     dues: list[Due]
+    events: Events
     last: Real = INFINITY
     closes: bool = False
     """Whether an infinite intensity empties its states at `last`."""
@@ -79,7 +81,7 @@ class Equations:
             dues = [
                 due for payment in one.payments if not (due := Due.of(payment, start, compiler.part)).is_empty
             ]
-            member = Member(one, dues)
+            member = Member(one, dues, Events(one, compiler))
             unknowns: list[tuple[str | int, int]] = [(s, k + 1) for s in one.states for k in range(one.order)]
             unknowns += [(k, 0) for k, due in enumerate(dues) if due.frequency and not due.on_dates]
             for unknown in unknowns:
@@ -90,6 +92,7 @@ class Equations:
         symbols = [reading.symbol for reading in self.readings]
         every = {s for formula in formulas for symbol in (t, *symbols) for s in switches(formula, symbol)}
         self.in_time = [switch for switch in every if not switch.formula.has(*symbols)]
+        self._steps = Breaks([], t, compiler, self.in_time)
         self.in_reserves: list[Switch] = [switch for switch in every if switch.formula.has(*symbols)]
 
     def point(self, time: Real, values: Sequence[Real], on_date: bool = False) -> Point:
@@ -153,11 +156,56 @@ class Equations:
                     claims[edge] = claims.get(edge, ZERO) + amount
         return paid, claims
 
+    def _dated(self, date: Real, values: Array) -> Point:
+        """The point of a date, at which a step within 1e-9 years is judged as if it fell on the date."""
+        point, step = self.point(date, values, True), self._steps.on_date(date).get(BRANCH)
+        return point if step is None else {**point, BRANCH: self.point(step["t"], values, True)}
+
+    def before_date(self, date: Real, values: Array) -> Array:
+        """The unknowns before the events of a date, from those on it."""
+        before = values.copy()
+        for member in self.members:
+            if not (dates := member.events.dates_near(date)) or date > member.last:
+                continue
+            if set(dates) != {date}:
+                raise Unattainable(
+                    f"at {place(date, self.compiler)}, an event is almost but not quite on a date"
+                )
+            point = self._dated(date, values)
+            covering = [
+                (k, due)
+                for k, due in enumerate(member.dues)
+                if due.start + SAME_DATE < date <= due.end + SAME_DATE
+            ]
+
+            def chance(formula: sp.Expr, what: str, at: Point) -> Real:
+                return np.ravel(sampled(formula, what, [at], self.compiler, ZERO))[0]
+
+            for state in member.valuation.states:
+                for move, probability in member.events.chances(
+                    date, state, chance, place(date, self.compiler)
+                ):
+                    claim = sum(
+                        self._amount(due, point) * (values[member.rows[k, 0]] if due.frequency else 1)
+                        for k, due in covering
+                        if move.edge in due.payment.transitions
+                    )
+                    for order in range(1, member.valuation.order + 1):
+                        moved = member.after_paying(claim, values, move.target, order)
+                        before[member.rows[state, order]] += probability * (
+                            moved - values[member.rows[state, order]]
+                        )
+        return before
+
+    def _amount(self, due: Due, point: Point) -> Real:
+        what = f"the amount of the {due.payment.kind}"
+        return np.ravel(sampled(due.payment.amount, what, [point], self.compiler))[0]
+
     def on_date(self, date: Real, after: Array, tolerance: Real) -> Array:
         """The unknowns on a date, from those just after it. A lump sum may depend on the reserve that counts it."""
         values = after
         for _ in range(2_000):  # enough for a sum of up to 95% of that reserve
-            previous, values = values, self._with_lump_sums(date, after, self.point(date, values, True))
+            previous, values = values, self._with_lump_sums(date, after, self._dated(date, values))
             if all(abs(values - previous) <= abs(values) * tolerance):
                 return values
         raise InputError(
@@ -173,8 +221,7 @@ class Equations:
                     if due.frequency and due.period_end(date) == date:
                         values[member.rows[number, 0]] = ONE
                 elif _falls_on(due, date) and (date < member.last or not (member.closes and due.frequency)):
-                    what = f"the amount of the {due.payment.kind}"
-                    amount = np.ravel(sampled(due.payment.amount, what, [point], self.compiler))[0]
+                    amount = self._amount(due, point)
                     for state in due.payment.states if date <= member.last else ():
                         sums[state] = sums.get(state, ZERO) + amount / (due.frequency or 1)
             for state, amount in sums.items():

@@ -76,6 +76,7 @@ class Sweep:
         equations.recall = self._recall
         for start, end in reversed(list(pairwise(times))):
             self._date(end)
+            self.values = equations.before_date(end, self.values)
             if any(member.closes and member.last == end for member in equations.members):
                 self._settle(end)
             self._piece(start, end)

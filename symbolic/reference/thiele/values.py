@@ -91,6 +91,7 @@ def _piece_ends(equations: Equations, first: Real, now: Real) -> list[Real]:
     breaks.roots.add(now)
     for member in equations.members:
         breaks.roots.add(member.last)
+        member.events.add_to(breaks)
         for due in member.dues:
             breaks.roots |= {time for time in (due.start, due.end) if time < INFINITY}
             if due.frequency:
