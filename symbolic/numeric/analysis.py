@@ -17,6 +17,7 @@ from symbolic.model.variables import duration, n, t, x
 from symbolic.numeric.breaks import find_breaks, find_spell_breaks, with_speeds
 from symbolic.numeric.expansions import expansions
 from symbolic.numeric.problem import Break, Clock, Problem, Solver, State
+from symbolic.numeric.reserves import BackwardProblem, backward_problem
 from symbolic.numeric.settling import beyond_rounding, in_spells, on_dates
 from symbolic.numeric.shares import by_source, share_systems, with_solved_shares
 from symbolic.quantities.valuation import Expectation, Valuation
@@ -43,8 +44,7 @@ def analyse(node: Expectation) -> tuple[Problem, ...]:
     """Usually one problem. A population's derivative has one for each source of payments, or none if it is 0."""
     valuation, by = node.valuation, node.differentiated_by
     _refuse_unsolvable(valuation, by)
-    ends = {payment.end: node.bindings.get(payment.end) for payment in valuation.payments}
-    term = [end for end, value in ends.items() if value is not None and (value.has(n) or value.is_number)]
+    term = _term(node)
     if valuation.population is None:
         return (_problem(valuation, by, term),)
     # The shares' derivatives cancel in a sum, and would leave only rounding to integrate.
@@ -55,6 +55,20 @@ def analyse(node: Expectation) -> tuple[Problem, ...]:
         for part in parts
         if set(by) <= set(part.slots)
     )
+
+
+@lru_cache(maxsize=64)
+def analyse_backward(node: Expectation) -> BackwardProblem:
+    """The problem of a valuation whose amounts read reserves."""
+    for valuation in (replace(node.valuation, reserves=()), *node.valuation.reserves):
+        _refuse_unsolvable(valuation, node.differentiated_by)
+    return backward_problem(node.valuation, node.differentiated_by, _term(node))
+
+
+def _term(node: Expectation) -> list[sp.Symbol]:
+    """The slots that hold the end of the policy's term."""
+    ends = {payment.end: node.bindings.get(payment.end) for payment in node.valuation.payments}
+    return [end for end, value in ends.items() if value is not None and (value.has(n) or value.is_number)]
 
 
 def refuse_abstract(rate: AbstractRate) -> InputError:

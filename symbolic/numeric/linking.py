@@ -40,6 +40,9 @@ _KERNEL_MODULES = {
         "upper_gamma",
     ),
     "tables": ("Generations", "StepTable", "Table"),
+    "thiele.premiums": ("balancing_premium",),
+    "thiele.system": ("BackwardSystem", "ReserveSpan"),
+    "thiele.values": ("BackwardValue",),
 }
 KERNELS = {
     name: f"symbolic.numeric.kernels.{module}" for module, names in _KERNEL_MODULES.items() for name in names

@@ -11,9 +11,10 @@ from symbolic.model.graph import communicating_blocks
 from symbolic.model.steps import StepValue
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, t
-from symbolic.numeric.analysis import analyse
+from symbolic.numeric.analysis import analyse, analyse_backward
 from symbolic.numeric.backends.formulas import break_source, define_values
 from symbolic.numeric.backends.module import Module, listed
+from symbolic.numeric.backends.reserves import define_backward_problem
 from symbolic.numeric.problem import Break, Expansion, Problem, ShareSystem, State, onset, slack
 from symbolic.quantities.valuation import Expectation
 
@@ -30,10 +31,15 @@ class NumpyModule(Module):
 
     def solver(self, subject: Expectation | ShareSystem) -> str:
         if subject not in self._solvers:
-            self._solvers[subject] = (
-                self._total(analyse(subject)) if isinstance(subject, Expectation) else _shares(self, subject)
-            )
+            self._solvers[subject] = self._defined(subject)
         return self._solvers[subject]
+
+    def _defined(self, subject: Expectation | ShareSystem) -> str:
+        if isinstance(subject, ShareSystem):
+            return _shares(self, subject)
+        if subject.valuation.reserves:
+            return define_backward_problem(self, analyse_backward(subject))
+        return self._total(analyse(subject))
 
     def _total(self, problems: tuple[Problem, ...]) -> str:
         names = [define_problem(self, problem) for problem in problems]

@@ -136,7 +136,7 @@ def _closing_time(
     earliest = closing.min(axis=0)
     if (partial := closing.max(axis=0) > earliest + SAME_DATE).any():
         state = span.states[closing[:, partial.argmax()].argmin()]
-        cause = f"an amount can use a reserve only in a term that ends before {state} alone is emptied by an infinite intensity"
+        cause = f"where an amount uses a reserve, the term must end before a pole empties {state} alone"
         raise system.refusal(cause, earliest, slots, partial)
     return earliest
 
