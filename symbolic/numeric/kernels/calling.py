@@ -8,6 +8,7 @@ import numpy as np
 
 from symbolic.errors import InputError, suggestion
 from symbolic.names import canonical_name
+from symbolic.numeric.kernels.arguments import check_labels, real_array
 from symbolic.numeric.kernels.repeats import chosen_rows, distinct_rows, flat_arguments
 
 
@@ -66,6 +67,7 @@ def _once_each(function: Callable[..., Any], values: list[Any]) -> np.ndarray:
 
 
 def _named_arrays(inputs: Inputs, arguments: Mapping[str, Any]) -> dict[str, np.ndarray]:
+    check_labels(arguments)
     found = {}
     for key, value in arguments.items():
         name = key if key.isascii() else canonical_name(key)
@@ -77,10 +79,7 @@ def _named_arrays(inputs: Inputs, arguments: Mapping[str, Any]) -> dict[str, np.
             found[name] = choice_codes(name, value, inputs.choices[name])
             continue
         try:
-            array = np.asarray(value.astype(float).filled(np.nan) if hasattr(value, "filled") else value)
-            if array.dtype.kind not in "fiubO" or value is None:
-                raise TypeError
-            found[name] = array.astype(float, copy=False)
+            found[name] = real_array(name, value)
         except (TypeError, ValueError, OverflowError):
             raise InputError(f"{name} must be a real number or an array of them, got {value!r:.60}") from None
     return found

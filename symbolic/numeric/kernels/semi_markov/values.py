@@ -8,7 +8,8 @@ import numpy as np
 from symbolic.errors import InputError
 from symbolic.numeric.kernels.schedule import SAME_DATE
 from symbolic.numeric.kernels.semi_markov.description import SPELL_STEP, SpellModel, SpellPolicy
-from symbolic.numeric.kernels.semi_markov.mesh import SpellMesh, SpellTieError, spell_roots
+from symbolic.numeric.kernels.semi_markov.horizons import SpellHorizons
+from symbolic.numeric.kernels.semi_markov.mesh import SpellCrowdError, SpellMesh, SpellTieError, spell_roots
 from symbolic.numeric.kernels.semi_markov.renewal import SpellRenewal
 
 
@@ -16,53 +17,23 @@ def spell_values(policy: SpellPolicy, times: np.ndarray, spells: np.ndarray, str
     """The values at `times` after `spells`, their sizes, and whether each meets the model's tolerance."""
     target = policy.model.tolerance
     tolerance = max(target * strict / 100, 3e-14)
-    origin = max(times.real.max(), _spell_last_change(policy))
-    history: list[np.ndarray] = []
-    steps: list[float] = []
-    span = _spell_stride(policy, origin, 48.0658, 2.2)
-    while span < 3e6 and len(history) < 40:
-        breaks = SpellMesh(policy, times, spells, origin + span)
-        value, size, error = SpellRenewal(breaks, tolerance).values(times, spells)
+    horizons = SpellHorizons(policy, max(times.real.max(), _spell_last_change(policy)))
+    while True:
+        try:
+            mesh = SpellMesh(policy, times, spells, horizons.next)
+        except SpellCrowdError:
+            if len(horizons.heavy) > 1:
+                raise horizons.divergence() from None
+            raise
+        # Extrapolation magnifies errors.
+        renewal = SpellRenewal(mesh, min(tolerance, 1e-11) if horizons.heavy else tolerance)
+        value, size, error = renewal.values(times, spells)
         size, accurate = size.real, error.real <= target * size.real / 2
-        if breaks.complete:
+        if mesh.complete:
             return value, size, accurate
-        history.append(value)
-        changes = policy.size(np.diff(history, axis=0))
-        if len(changes):
-            settled = (changes[-1] <= target * size / 10) & ((value != 0) | (len(history) > 3))
-            vanished = policy.size(value) < 1e-16 * policy.size(np.array(history)).max(axis=0)
-            if (settled | vanished).all():
-                return np.where(settled, value, 0), size, accurate | vanished
-        if span > 200 and len(changes) > 2 and _spell_fading(policy, origin + span) == np.inf:
-            yearly = changes[-3:] / np.array(steps[-3:])[:, None]
-            if ((yearly[1:] >= (1 - 1e-6) * yearly[:-1]).all(axis=0) & ~settled).any():
-                break
-        steps.append(_spell_stride(policy, origin + span, span * (0.5 if span < 2000 else 5), 0.5))
-        span += steps[-1]
-    raise InputError("the value over an unlimited term diverges, or converges too slowly to be computed")
-
-
-def _spell_stride(policy: SpellPolicy, time: float, usual: float, fadings: float) -> float:
-    """How far beyond `time` to put the next horizon: boldly if the rates stay level, else with care."""
-    fading = _spell_fading(policy, time)
-    if fading < 300 and fading / 2 < _spell_fading(policy, time + fadings * fading) < 2 * fading:
-        return fadings * fading
-    return min(usual, fading)
-
-
-def _spell_fading(policy: SpellPolicy, time: float) -> float:
-    """How long after `time` it takes until next to nothing is left, at the slowest rate of leaving for good.
-
-    Ages far beyond that would cost much and add nothing.
-    """
-    durations, slowest = np.geomspace(1e-3, max(time, 1), 12), np.inf
-    for state in policy.states.values():
-        formulas = [formula for target, formula in state.exits.items() if target not in policy.states]
-        formulas += [policy.model.interest] * state.discounted
-        rate = sum(np.real(policy.read(formula, np.float64(time), durations)) for formula in formulas)
-        slowest = min(slowest, float(np.min(np.nan_to_num(rate))))
-    periods = max((1 / each.frequency for each in policy.payments if each.frequency), default=0)
-    return 12 / slowest + periods + 1.0371 if slowest > 0 else np.inf
+        if (limit := horizons.limit(value, size)) is not None:
+            return limit, size, accurate | ((limit == 0) & (value != 0))
+        horizons.advance()
 
 
 def _spell_last_change(policy: SpellPolicy) -> float:
