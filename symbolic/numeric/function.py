@@ -24,6 +24,8 @@ class CompiledFunction:
         origin: The expression and model that it was compiled from; None once it has been pickled.
     """
 
+    __module__ = "symbolic"
+
     def __init__(
         self,
         source: str,

@@ -114,7 +114,7 @@ def test_a_short_shock_is_seen_on_every_route(shock, route):
 def test_a_shock_is_seen_by_spells_that_begin_later_and_by_a_portfolio():
     shock = "20*exp(-((age - 47.37)/0.005)^2)"
     rates = f'"h -> s" = "0.1 + {shock}"\n"s -> d" = "0.05 + {shock}"'
-    policies = {"x": np.linspace(40, 47, 40), "n": np.linspace(9, 0.5, 40)}
+    policies = {"x": np.linspace(47, 47.3, 34), "n": np.linspace(1, 0.1, 34)}
     with_memory = compiled(rates.replace("0.05 +", "when(duration < 99, 0.05, 0) +"), "annuity(h, s)")
     assert with_memory(**policies) == close(compiled(rates, "annuity(h, s)")(**policies), 1e-8)
 

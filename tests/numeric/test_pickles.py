@@ -29,7 +29,7 @@ def test_a_pickle_names_only_the_public_class():
     function = symbolic.lambdify(symbolic.parse("annuity(a, a) + annuity(a, a, deferred=1)", MODEL))
     data = pickle.dumps(function)
     texts = [argument for _, argument, _ in pickletools.genops(data) if isinstance(argument, str)]
-    assert [text for text in texts if "symbolic" in text] == [symbolic.lambdify(symbolic.t).__module__]
+    assert [text for text in texts if "symbolic" in text] == ["symbolic"]
     assert pickle.loads(data)(n=7) == function(n=7)
 
 

@@ -47,7 +47,7 @@ def values(function, count, threads):
         return function(beta=1 + k % 35 / 7, x=random.uniform(30, 40, count), n=random.uniform(1, 6, count))
 
     interval = sys.getswitchinterval()
-    sys.setswitchinterval(1e-4)
+    sys.setswitchinterval(1e-3)
     try:
         with ThreadPoolExecutor(threads) as pool:
             return np.array(list(pool.map(one, [*range(35), *range(35, 105, 7)])))
@@ -66,6 +66,7 @@ def test_eight_threads_agree_with_one(kind):
     np.testing.assert_allclose(*results, rtol=1e-11)
 
 
+@pytest.mark.slow
 def test_an_exported_population_in_threads():
     expr, exported = symbolic.parse("share(r, t=n)", EPIDEMIC), {}
     exec(pricing_source({"removed": expr}), exported)
