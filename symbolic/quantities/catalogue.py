@@ -16,6 +16,7 @@ from symbolic.quantities import (
     probabilities,
     projection,
     sickness,
+    staying,
     values,
 )
 from symbolic.quantities.lifetimes import moments, status
@@ -44,6 +45,7 @@ QUANTITIES = {
         Signature(probabilities.stay, ("state",), 1),
         Signature(probabilities.share, ("states",), 1),
         Signature(values.annuity, ("state", "states"), 2),
+        Signature(staying.stay_annuity, ("state",), 1),
         Signature(values.insurance, ("state", "states"), 2),
         Signature(values.endowment, ("state", "states"), 2),
         Signature(values.apv, ("states",), 1),

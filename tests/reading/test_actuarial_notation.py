@@ -121,6 +121,8 @@ ONE_LIFE = {
     r"(Da)_{x:\angl{n}}": due(term=N, first=1, amount=lambda k: N + 1 - k),
     r"(Ia)^{(2)}_{x:\angl{n}}": sum(math.ceil(k / 2) * V ** (k / 2) * p(k / 2) / 2 for k in range(1, 21)),
     r"(I\bar{a})_x": flowing(amount=math.ceil),
+    r"\lim_{m \to \infty} \ddot{a}_x^{(m)}": flowing(),
+    r"\lim_{\Delta t \downarrow 0} \frac{l_x - l_{x+\Delta t}}{\Delta t\,l_x}": mu(X),
     r"e_x^0 + e^\circ_x": 2 * integral(p),
 }
 PREMIUMS = {
@@ -283,6 +285,10 @@ def test_what_is_printed_reads_back(formula, style):
         (r"E[T_{xx}]", "different letters"),
         (r"\mathrm{E}[v^t]", "nothing in this E is random"),
         (r"\int_{s=0}^n v^u du", "limits for s"),
+        (r"\lim_{h \to 0} {}_hp_x/h", "not judged"),
+        (r"\lim_{m \to \infty} (1 + 1/m)^m", "not judged"),
+        (r"\lim_{n \to \infty} n\,{}_np_x", "not judged"),
+        (r"\lim_{m \to \infty} \frac{1}{m} \sum_{k=1}^m v^{k/m}", "not judged"),
         (r"D_{xy}", "column of one life"),
     ],
 )

@@ -212,7 +212,7 @@ k = t \\ -n = x                   ⟹ does this row go on
 \mu_{0,1}(60)                     ⟹ an age or a time
 \mu^{02}(k - rate)                ⟹ the time of .* or a factor
 p_{01}(x, t)                      ⟹ two times since issue, or two ages
-\lim_{t \to 0} t                  ⟹ from one side
+\lim_{t \to 0} t                  ⟹ limits are not judged
 k = t (6)                         ⟹ equation's number
 0,5 = k                           ⟹ decimal
 20{,}000                          ⟹ thousands

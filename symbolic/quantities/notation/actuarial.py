@@ -5,7 +5,7 @@ A symbol takes the keywords that it can show. The rest follow it in brackets, so
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import sympy as sp
@@ -383,6 +383,12 @@ class _Symbol:
         letter = r"\bar{a}" if "frequency" not in self.left else r"\ddot{a}"
         alive = self.classical and self.node.arguments[1] == self.model.states[:1]
         return self._payments("a" if self._take("arrears", False) else letter, alive)
+
+    def _of_stay_annuity(self) -> Halo:
+        letter = r"\bar{a}" if "frequency" not in self.left else r"\ddot{a}"
+        symbol = self._payments("a" if self._take("arrears", False) else letter, is_classical=True)
+        (state,) = self.node.arguments
+        return replace(symbol, upper=rf"{symbol.upper}\overline{{{indices(self.model, state, state)}}}")
 
     def _of_insurance(self) -> Halo:
         on_death = self.classical and self.node.arguments[1] == self.model.states[1:]

@@ -9,16 +9,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
-from zlib import crc32
 
 import sympy as sp
 
 from symbolic.model.calculus import linear_root, substitute
 from symbolic.model.nodes import Applied
-from symbolic.quantities.node import Quantity
-from symbolic.quantities.notation import conventions
 from symbolic.quantities.probabilities import Probability
-from symbolic.quantities.values import Endowment
+from symbolic.reading.latex.likeness import are_alike, surrogate
 from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.tokens import Misread, Token, Tokens, spelled
 
@@ -41,11 +38,9 @@ class Run:
     after: int
 
     def is_like(self, other: "Run") -> bool:
-        first, second = (
-            _surrogate(substitute(run.term, {_INDEX: _INDEX + run.low})) for run in (self, other)
-        )
+        first, second = (surrogate(substitute(run.term, {_INDEX: _INDEX + run.low})) for run in (self, other))
         lengths = [sp.expand(run.high - run.low) for run in (self, other)]
-        return lengths[0] == lengths[1] and _are_alike(first, second)
+        return lengths[0] == lengths[1] and are_alike(first, second)
 
     def limits(self) -> tuple[sp.Expr, tuple[sp.Expr, ...]]:
         """The general term, and an index for it that starts at 0."""
@@ -99,7 +94,7 @@ def _matching(term: sp.Expr, index: sp.Expr, step: int, written: list[sp.Expr]) 
 
 
 def _gives(term: sp.Expr, index: sp.Expr, value: sp.Expr) -> bool:
-    return _are_alike(_surrogate(substitute(term, {_INDEX: index})), _surrogate(value))
+    return are_alike(surrogate(substitute(term, {_INDEX: index})), surrogate(value))
 
 
 def _indices(term: sp.Expr, value: sp.Expr) -> set[sp.Expr]:
@@ -150,10 +145,10 @@ def _by_numerals(
     if not 0 < len(numerals) <= _MOST_NUMERALS:
         return
     template, places = _template(parser, tokens, numerals)
-    general, wanted = _surrogate(template), _surrogate(previous)
+    general, wanted = surrogate(template), surrogate(previous)
     for steps in product((0, 1, -1, 2, -2) if len(numerals) < 3 else (0, 1, -1), repeat=len(numerals)):
         moves = list(zip(places.items(), steps, strict=True))
-        if any(steps) and _are_alike(
+        if any(steps) and are_alike(
             substitute(general, {place: k - step for (place, k), step in moves}), wanted
         ):
             yield substitute(template, {place: k + step * _INDEX for (place, k), step in moves}), sp.S.Zero
@@ -172,7 +167,7 @@ def _reads_alike(parser: Reader, tokens: Tokens, numeral: Tokens, value: sp.Expr
     """Whether a numeral is a number, and not a state or a mark."""
     with suppress(Misread):
         template, places = _template(parser, tokens, [numeral])
-        return _are_alike(_surrogate(substitute(template, places)), _surrogate(value))
+        return are_alike(surrogate(substitute(template, places)), surrogate(value))
     return False
 
 
@@ -200,57 +195,6 @@ def _template(
         parser.bound, parser.doubts = outer
     numbers = (sp.Integer(spelled(numeral)) for numeral in numerals)
     return template, dict(zip(symbols.values(), numbers, strict=True))
-
-
-def _surrogate(value: sp.Expr) -> sp.Expr:
-    """`value` with an elementary function for each quantity, such that terms written alike stay equal."""
-
-    def elementary(node: Applied) -> sp.Expr:
-        if not isinstance(node, Quantity):
-            return _mixed(node.args[0].digest, node.values)
-        keywords = {slot.name.lstrip("_"): given for slot, given in node.bindings.items()}
-        start, name = (
-            keywords.pop("start", sp.S.Zero),
-            f"{node.function}{node.arguments}{node.subject.settings}",
-        )
-        if not isinstance(node, Probability | Endowment):
-            return _mixed(name, [start, *keywords.values()])
-        span = keywords.pop("t" if isinstance(node, Probability) else "n") - start
-        if conventions.depends_on_age_alone(node.model):
-            keywords["x"], start = keywords["x"] + start, sp.S.Zero
-        at_once = sp.Integer(node.arguments[0] in node.arguments[1])  # so that ₀p_x is 1
-        return at_once + span * _mixed(name, [start, span, *keywords.values()])
-
-    return value.replace(lambda node: isinstance(node, Applied), elementary)
-
-
-def _mixed(name: str, values: Sequence[sp.Expr]) -> sp.Expr:
-    finite = (sp.S.NegativeOne if value.has(sp.oo) else value for value in values)
-    return 2 + sp.sin(
-        _arbitrary(name) + sum(_arbitrary(f"{name}{k}") * value for k, value in enumerate(finite))
-    )
-
-
-def _arbitrary(name: str) -> sp.Float:
-    """A number between 1 and 2 that depends on the name alone."""
-    return sp.Float(1 + crc32(name.encode()) / 2**32, 30)
-
-
-def _are_alike(first: sp.Expr, second: sp.Expr) -> bool:
-    """Whether two surrogates agree to 20 digits, at small values of their symbols and at large ones."""
-    if first == second:
-        return True
-    for scale in (sp.Rational(1, 4), 7):
-        at = {
-            symbol: scale * _arbitrary(f"{scale}{symbol}")
-            for symbol in first.free_symbols | second.free_symbols
-        }
-        one, other = (substitute(side, at).evalf(30) for side in (first, second))
-        if not (one.is_finite and other.is_finite and one.is_Number and other.is_Number):
-            return False
-        if abs(one - other) > 1e-20 * abs(one):
-            return False
-    return True
 
 
 def product_of(term: sp.Expr, limits: tuple[sp.Expr, ...]) -> sp.Expr:

@@ -1,4 +1,4 @@
-"""Integrals, sums, derivatives and limits: the constructs that bind a variable."""
+"""Integrals, sums and derivatives: the constructs that bind a variable."""
 
 import re
 from collections.abc import Callable
@@ -24,7 +24,7 @@ _LAST_STATE = ("n", "m", "N", "M", "J", "r")
 """Letters that, as the upper limit of a sum over states, stand for the last one."""
 
 
-def _limits(parser: Reader, sign: Token) -> tuple[Tokens, Tokens]:
+def limits_of(parser: Reader, sign: Token) -> tuple[Tokens, Tokens]:
     found: dict[str, Tokens] = {}
     while parser.peek() in ("_", "^") and parser.peek() not in found:
         found[parser.peek()] = parser.tokens[parser.place + 1].inner
@@ -34,7 +34,7 @@ def _limits(parser: Reader, sign: Token) -> tuple[Tokens, Tokens]:
     return found["_"], found.get("^", ())
 
 
-def _variable(parser: Reader, glyph: Glyph) -> tuple[str, sp.Symbol]:
+def variable_of(parser: Reader, glyph: Glyph) -> tuple[str, sp.Symbol]:
     """A variable to run over. One named like a parameter must not reach into the quantities' own."""
     if not glyph.is_plain or glyph.upper or glyph.primes or glyph.name == "age":
         raise Misread(glyph.at, f"expected a variable to run over, such as s or t, got {glyph}")
@@ -43,7 +43,7 @@ def _variable(parser: Reader, glyph: Glyph) -> tuple[str, sp.Symbol]:
     return name, sp.Dummy(name) if is_taken else sp.Symbol(name)
 
 
-def _whole_glyph(tokens: Tokens, near: Token) -> Glyph:
+def whole_glyph(tokens: Tokens, near: Token) -> Glyph:
     glyph, end = read_glyph(tokens, 0) if tokens else (Glyph(near), -1)
     if end != len(tokens):
         raise Misread(near.at, f"expected one variable, got {spelled(tokens)!r}")
@@ -51,17 +51,17 @@ def _whole_glyph(tokens: Tokens, near: Token) -> Glyph:
 
 
 def integral(parser: Reader, sign: Token) -> sp.Expr:
-    low, high = _limits(parser, sign)
+    low, high = limits_of(parser, sign)
     if not high:
         raise Misread(sign.at, r"\int needs its limits")
     tokens, start = parser.tokens, parser.place
     end = _differential(parser, sign)
     glyph, parser.place = with_scripts(Glyph(tokens[end + 1]), tokens, end + 2)
-    name, variable = _variable(parser, glyph)
+    name, variable = variable_of(parser, glyph)
     if start == end and parser.begins_factor():
         raise Misread(tokens[end].at, f"write d{glyph} after what is integrated")
     for named in (split(end, "=")[0] for end in (low, high) if outside(end, "=")):
-        if str(_whole_glyph(named, sign)) != str(glyph):
+        if str(whole_glyph(named, sign)) != str(glyph):
             raise Misread(sign.at, f"this integral has limits for {spelled(named)}, but ends with d{glyph}")
     ends = parser.value(split(low, "=")[-1]), parser.value(split(high, "=")[-1])
     with parser.binding(name, variable, is_age=any(map(parser.is_age, ends))):
@@ -87,7 +87,7 @@ def _differential(parser: Reader, sign: Token) -> int:
 
 def series(parser: Reader, sign: Token) -> sp.Expr:
     """A sum or product over numbers, over states, or over the roots of a polynomial."""
-    lower, upper = _limits(parser, sign)
+    lower, upper = limits_of(parser, sign)
     if len(lower) == 1 and lower[0].sign == GROUP:
         lower = lower[0].inner
     first, *others = split(lower, ",", ":", ";", "\\\\")
@@ -96,7 +96,7 @@ def series(parser: Reader, sign: Token) -> sp.Expr:
     if not upper and not others and len(bound := split(first, r"\geq")) == 2:
         first, upper = [*bound[0], Token("=", sign.at), *bound[1]], [Token(r"\infty", sign.at)]
     index, *start = split(first, "=", r"\neq", r"\in")
-    name, variable = _variable(parser, _whole_glyph(index, sign))
+    name, variable = variable_of(parser, whole_glyph(index, sign))
     relation = first[len(index)].sign if start else ""
     begin = parser.place
 
@@ -143,7 +143,7 @@ def _states(
         chosen = {states.require([each]): each.text for each in numbers}
     for clause in clauses[relation == "=" :]:
         index, *other = split(clause, r"\neq", r"\in")
-        if names_of(_whole_glyph(index, clauses[0][0])) != [name] or len(other) > 1:
+        if names_of(whole_glyph(index, clauses[0][0])) != [name] or len(other) > 1:
             raise InputError(f"expected a condition on {name}, such as {name} \\neq 0")
         whole, *without = split(other[0], r"\setminus", r"\backslash") if other else [()]
         if other and clause[len(index)].sign == r"\in" and _ALL_STATES.fullmatch(spelled(whole)):
@@ -169,22 +169,6 @@ def _over_roots(polynomial: sp.Expr, root: sp.Symbol, term: sp.Expr) -> sp.Expr:
     if not is_polynomial or sum(exponents) > limits.STATES:
         raise InputError(f"expected a polynomial in {root}")
     return sp.RootSum._new(sp.PurePoly(polynomial, root), sp.Lambda(root, term), auto=False)
-
-
-def limit(parser: Reader, sign: Token) -> sp.Expr:
-    """A limit from one side, as in the jumps of Thiele's equations."""
-    if parser.is_claim:
-        raise Misread(
-            sign.at, "limits are not judged; write the value or derivative that this one stands for"
-        )
-    lower, upper = _limits(parser, sign)
-    index, *point = split(lower, r"\to")
-    if upper or len(point) != 1 or spelled(point[0][-2:]) not in ("^{+}", "^{-}"):
-        raise Misread(sign.at, r"only a limit from one side is read, such as \lim_{t \to 1^+}")
-    name, variable = _variable(parser, _whole_glyph(index, sign))
-    with parser.binding(name, variable):
-        value = parser.operand(sign)
-    return sp.Limit(value, variable, parser.value(point[0][:-2]), spelled(point[0][-1].inner))
 
 
 def derivative(parser: Reader, above: Tokens, below: Tokens, sign: Token) -> sp.Expr | None:

@@ -11,7 +11,7 @@ import sympy as sp
 from symbolic.model.restrictions import keeping, read_at
 from symbolic.model.variables import t
 from symbolic.reading.arithmetic import product, raised, reciprocal, total
-from symbolic.reading.latex import conditions, functions, meanings, numbers, operators, two_readings
+from symbolic.reading.latex import conditions, functions, limiting, meanings, numbers, operators, two_readings
 from symbolic.reading.latex.actuarial.compounds import joined
 from symbolic.reading.latex.actuarial.lifetimes import OPERATORS, indicator_at_cursor
 from symbolic.reading.latex.dots import DOTS, product_of, run_of
@@ -248,7 +248,7 @@ class Parser(Reader):
         if sign in (r"\sum", r"\prod"):
             return operators.series(self, token)
         if sign == r"\lim":
-            return operators.limit(self, token)
+            return limiting.limit(self, token)
         if sign == r"\partial":
             return operators.partial(self, token, lambda: product(self.factor()))
         if sign == CASES:

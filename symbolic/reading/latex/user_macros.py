@@ -25,7 +25,7 @@ DEFINERS = frozenset(
 )
 
 _COMMAND = re.compile(r"\\([A-Za-z]+|.)", re.DOTALL)
-_PARAMETER = re.compile(r"\\.|##|#[1-9]", re.DOTALL)
+_PARAMETER = re.compile(r"\\[^A-Za-z]|##|#[1-9]", re.DOTALL)
 _PARAMETER_TEXT = re.compile(r"[^{}]{0,200}")
 _DRAWING = re.compile(
     r"\\([hv]rule|rule|[ch]line|setbox|vbox|vtop|mathchoice|mathpalette|ooalign|tikz|if[a-z]*|csname)(?![A-Za-z])"

@@ -120,6 +120,8 @@ class Contracts(Symbols):
     def _one_sided(self, contract: str, state: str | None, time: sp.Expr) -> sp.Expr:
         """A reserve counts the payments due at its time, so it is its own limit from the left."""
         before = self.build("reserve", contract, state, t=time)
+        if any(move.events for move in self.model.transitions):
+            raise InputError(f"a limit of {self.glyph} from one side is not read in a model with events")
         if self.side == "-":
             return before
         if self.given or self.model.is_population:

@@ -85,6 +85,7 @@ class Interest(Symbols):
         arrears = not self.glyph.accent
         if self.glyph.accent != r"\bar" and frequency is None:
             frequency = sp.S.One
+        frequency = None if frequency == sp.oo else frequency
 
         def level(m: sp.Expr | None, in_arrears: bool) -> sp.Expr:
             timing = {} if m is None else {"frequency": m, "arrears": in_arrears}

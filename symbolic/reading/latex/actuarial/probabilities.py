@@ -11,7 +11,7 @@ from symbolic.model.variables import t, x
 from symbolic.quantities.notation import conventions
 from symbolic.reading.latex import keywords
 from symbolic.reading.latex.actuarial.statuses import JOINT, Simple, is_several
-from symbolic.reading.latex.actuarial.symbols import Symbols, unbracketed
+from symbolic.reading.latex.actuarial.symbols import Symbols, unbracketed, unmarked
 from symbolic.reading.latex.survey import mentions
 from symbolic.reading.latex.tokens import Tokens, spelled, split
 
@@ -39,7 +39,7 @@ class Probabilities(Symbols):
 
     def _with_states_below(self) -> sp.Expr | None:
         """μ_{ij}(t), μ_{i·}(t) and p_{ij}(s, t), as Norberg, and Haberman and Pitacco, write them."""
-        glyph, lower = self.glyph, _unmarked(self.glyph.lower)
+        glyph, lower = self.glyph, unmarked(self.glyph.lower)
         could_be_age = self.life is not None and self.parser.peek() != "("
         if glyph.before or glyph.upper or not lower or (could_be_age and lower[0].text != "0"):
             return None
@@ -209,7 +209,7 @@ class Probabilities(Symbols):
             return self.build("p", source, target, **times) - earlier
         if spelled(upper) == r"(\tau)":
             upper = ()
-        states = _unmarked(upper)
+        states = unmarked(upper)
         return self._between(*self.ends(states, self.alive), states is not upper, times)
 
     def _probability_of_lives(self, wait: sp.Expr, years: sp.Expr) -> sp.Expr:
@@ -258,11 +258,6 @@ class Probabilities(Symbols):
     def _reproduction(self) -> sp.Expr | None:
         self.power = self.glyph.upper
         return self.build("R0") if spelled(self.glyph.lower) == "0" and not self.glyph.before else None
-
-
-def _unmarked(tokens: Tokens) -> Tokens:
-    """States without the line over or under them that means staying."""
-    return tokens[1].inner if len(tokens) == 2 and tokens[0].sign in (r"\bar", r"\underline") else tokens
 
 
 def _times(*values: sp.Expr) -> dict[str, sp.Expr]:

@@ -268,3 +268,8 @@ def is_rate(tokens: Tokens) -> bool:
 def unbracketed(tokens: Tokens) -> Tokens:
     is_bracketed = bool(tokens) and tokens[0].sign == "(" and closing(tokens, 0) == len(tokens) - 1
     return tokens[1:-1] if is_bracketed else tokens
+
+
+def unmarked(tokens: Tokens) -> Tokens:
+    """States without the line over or under them that means staying."""
+    return tokens[1].inner if len(tokens) == 2 and tokens[0].sign in (r"\bar", r"\underline") else tokens

@@ -20,7 +20,7 @@ from symbolic.reading.latex.actuarial.statuses import (
     Status,
     is_several,
 )
-from symbolic.reading.latex.actuarial.symbols import Symbols, is_rate
+from symbolic.reading.latex.actuarial.symbols import Symbols, is_rate, unmarked
 from symbolic.reading.latex.survey import has_life
 from symbolic.reading.latex.tokens import Tokens, spelled, split
 
@@ -83,6 +83,7 @@ class Values(Symbols):
             mark, upper = self.order_above(upper)
         if frequency is None and glyph.accent != r"\bar":
             frequency = sp.S.One
+        frequency = None if frequency == sp.oo else frequency
         force = self.model.force
         if self.life and is_rate(upper):
             force, upper = self.force_at(upper), ()
@@ -133,11 +134,16 @@ class Values(Symbols):
             raise InputError("an annuity has no order of failure")
         arrears = not self.glyph.accent
         timing = {} if cover.frequency is None else {"frequency": cover.frequency, "arrears": arrears}
-        ends = self.ends(cover.upper, self.alive)
+        states = unmarked(cover.upper)
+        function, ends = "annuity", self.ends(states, self.alive)
+        if states is not cover.upper:
+            if ends[1] not in (ends[0], [ends[0]]):
+                raise InputError(f"a bar means staying in one state, and {self.glyph} has two")
+            function, ends = "stay_annuity", ends[:1]
 
         def value(part: Simple) -> sp.Expr:
             if part.lives:
-                return self._paid("annuity", ends, part, cover, **timing)
+                return self._paid(function, ends, part, cover, **timing)
             if self.varying is not None or self.elapsed != 0 or cover.start != 0:
                 raise InputError(f"{self.glyph} is not read; write its certain and its life annuity apart")
             return annuity_certain(self.model, part.term, force_of_interest=cover.force, **timing)
@@ -173,7 +179,7 @@ class Values(Symbols):
         return self.over(cover.status, value)
 
     def _paid(
-        self, function: str, ends: tuple[Any, Any], part: Simple, cover: Cover, **timing: Any
+        self, function: str, ends: tuple[Any, ...], part: Simple, cover: Cover, **timing: Any
     ) -> sp.Expr:
         """One payment on a simple status. After selection it is valued at issue, and carried forward."""
         ages, since = self.issue_ages(part, self.elapsed)
@@ -220,9 +226,9 @@ class Values(Symbols):
         time = t - since if start != 0 else t
         if steps is None:
             amount = time
-        elif function == "annuity" and frequency == steps:
+        elif function != "insurance" and frequency == steps:
             amount = time + (1 / steps if self.glyph.accent else 0)
-        elif function == "annuity" and not self.glyph.accent:
+        elif function != "insurance" and not self.glyph.accent:
             amount = sp.ceiling(steps * time) / steps
         else:
             amount = (sp.floor(steps * time) + 1) / steps
