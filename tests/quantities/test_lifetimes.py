@@ -129,6 +129,7 @@ TWO_LIVES = {
     "joint(life_expectancy(alive), y)": lambda: integral(both),
     "mean(min(T, U, n))": lambda: integral(both, 0, N),
     "mean(max(T, U)^2)": lambda: integral(lambda s: 2 * s * either(s)),
+    "mean(abs(T - U))": lambda: integral(either) - integral(both),
     "probability(T < U)": lambda: mean(lambda s: survival(Y, s)),
     "probability(T > n or U > n)": lambda: either(N),
     "probability(T + 5 < U)": lambda: mean(lambda s: survival(Y, s + 5)),

@@ -128,21 +128,17 @@ def _by_order(formula: sp.Expr, lives: _Lives) -> sp.Expr | None:
     ordered = {(one, other): _ordered(formula, one, other), (other, one): _ordered(formula, other, one)}
     if ordered[one, other] == ordered[other, one]:
         return None if ordered[one, other] == formula else _mean(ordered[one, other], lives)
-    if any(value.has(one) and value.has(other) for value in ordered.values()):
+    parts = [(first, second, term) for (first, second), value in ordered.items() for term in sp.Add.make_args(value)]
+    if any(term.has(one) and term.has(other) for _, _, term in parts):
         return None
 
-    def if_first(value: sp.Expr, time: sp.Dummy, rival: sp.Dummy) -> sp.Expr:
+    def if_first(term: sp.Expr, time: sp.Dummy, rival: sp.Dummy) -> sp.Expr:
         status = Status(lives[time].status.life, (lives[rival].status.life,), is_contingent=True)
-        return _mean(value, {time: _Life(status)})
+        return _mean(term, {time: _Life(status)})
 
-    return sp.Add(
-        *(
-            _mean(value, lives) - if_first(value, second, first)
-            if value.has(second)
-            else if_first(value, first, second)
-            for (first, second), value in ordered.items()
-        )
-    )
+    means = [if_first(term, first, second) for first, second, term in parts if not term.has(second)]
+    means += [_mean(term, lives) - if_first(term, second, first) for first, second, term in parts if term.has(second)]
+    return sp.Add(*means)
 
 
 def _ordered(formula: sp.Expr, first: sp.Dummy, second: sp.Dummy) -> sp.Expr:
