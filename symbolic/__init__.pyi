@@ -67,6 +67,7 @@ from .quantities.sickness import (
     unbroken_annuity as unbroken_annuity,
     unbroken_reserve as unbroken_reserve,
 )
+from .quantities.staying import stay_annuity as stay_annuity
 from .quantities.values import (
     annuity as annuity,
     apv as apv,

@@ -122,7 +122,7 @@ ONE_LIFE = {
     r"(Ia)^{(2)}_{x:\angl{n}}": sum(math.ceil(k / 2) * V ** (k / 2) * p(k / 2) / 2 for k in range(1, 21)),
     r"(I\bar{a})_x": flowing(amount=math.ceil),
     r"\lim_{m \to \infty} \ddot{a}_x^{(m)}": flowing(),
-    r"\lim_{\Delta t \downarrow 0} \frac{l_x - l_{x+\Delta t}}{\Delta t\,l_x}": mu(X),
+    r"\lim_{\Delta t \to 0} \frac{l_x - l_{x+\Delta t}}{\Delta t\,l_x}": mu(X),
     r"e_x^0 + e^\circ_x": 2 * integral(p),
 }
 PREMIUMS = {

@@ -72,7 +72,7 @@ m_x = d_x/L_x                                                               ¦ L
 \ddot{a}_{\angl{K_x+1}} = \frac{1 - v^{K_x+1}}{d}                           ¦ v^{K_x+1}  ¦ v^{T_x}
 T_{xy} + T_{\overline{xy}} = T_x + T_y                                      ¦ T_{xy}     ¦ T_x
 \ddot{a}_{x:\angl{n}} = 1 + v\,p_x + v^2\,{}_2p_x + \dots + v^{n-1}\,{}_{n-1}p_x ¦ v^{n-1}\,{}_{n-1} ¦ v^n\,{}_n
-\mu_x = \lim_{dx \to 0^+} \frac{1}{dx} \Pr[T_0 \le x + dx \mid T_0 > x]     ¦ > x]       ¦ > 0]
+\mu_x = \lim_{dx \to 0^+} \frac{1}{dx} \Pr[T_0 \le x + dx \mid T_0 > x]     ¦ + dx       ¦ + 2dx
 \lim_{n \to \infty} a_{\angl{n}} = 1/i                                      ¦ 1/i        ¦ 1/d
 \bar{a}_{xy:\angl{n}} = \int_{t=0}^n v^t\,{}_tp_y\,{}_tp_x\,dt               ¦ xy:        ¦ x|y:
 """) + rows("sickness", r"""

@@ -128,7 +128,11 @@ def _by_order(formula: sp.Expr, lives: _Lives) -> sp.Expr | None:
     ordered = {(one, other): _ordered(formula, one, other), (other, one): _ordered(formula, other, one)}
     if ordered[one, other] == ordered[other, one]:
         return None if ordered[one, other] == formula else _mean(ordered[one, other], lives)
-    parts = [(first, second, term) for (first, second), value in ordered.items() for term in sp.Add.make_args(value)]
+    parts = [
+        (first, second, term)
+        for (first, second), value in ordered.items()
+        for term in sp.Add.make_args(value)
+    ]
     if any(term.has(one) and term.has(other) for _, _, term in parts):
         return None
 
@@ -137,7 +141,11 @@ def _by_order(formula: sp.Expr, lives: _Lives) -> sp.Expr | None:
         return _mean(term, {time: _Life(status)})
 
     means = [if_first(term, first, second) for first, second, term in parts if not term.has(second)]
-    means += [_mean(term, lives) - if_first(term, second, first) for first, second, term in parts if term.has(second)]
+    means += [
+        _mean(term, lives) - if_first(term, second, first)
+        for first, second, term in parts
+        if term.has(second)
+    ]
     return sp.Add(*means)
 
 

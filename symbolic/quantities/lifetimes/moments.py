@@ -8,6 +8,7 @@ from sympy.logic.boolalg import Boolean
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
+from symbolic.model.restrictions import Restricted, restricted, unrestricted
 from symbolic.model.variables import exact, plain
 from symbolic.quantities.lifetimes.averaging import average
 from symbolic.quantities.lifetimes.status import Lifetime
@@ -98,7 +99,14 @@ def _statistic(
         raise InputError(f"the lifetimes in {kind.function} must be those of its model")
     if "force_of_interest" in at:
         raise InputError(f"{kind.function} has no interest of its own; write it in the formula")
-    return kind.build(model, formulas, at, settings=settings)
+    # A cancelled term restricts the symbols. One that holds a lifetime is taken to have a value.
+    cancelled = (
+        term for node in sp.Tuple(*formulas, *settings.values()).atoms(Restricted) for term in node.terms
+    )
+    outside = sp.Tuple(*formulas).free_symbols
+    terms = [term for term in cancelled if not term.has(Lifetime) and term.free_symbols <= outside]
+    plainly = {key: unrestricted(condition) for key, condition in settings.items()}
+    return restricted(kind.build(model, tuple(map(unrestricted, formulas)), at, settings=plainly), terms)
 
 
 def mean(model: Model, formula: object, /, *, given: object = None, **at: object) -> sp.Expr:

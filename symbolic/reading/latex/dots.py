@@ -14,6 +14,7 @@ import sympy as sp
 
 from symbolic.model.calculus import linear_root, substitute
 from symbolic.model.nodes import Applied
+from symbolic.model.restrictions import unrestricted
 from symbolic.quantities.probabilities import Probability
 from symbolic.reading.latex.likeness import are_alike, surrogate
 from symbolic.reading.latex.reader import Reader
@@ -68,7 +69,7 @@ def run_of(parser: Reader, dots: Token, before: Sequence[Tokens], after: Sequenc
 def _runs(parser: Reader, before: Sequence[Tokens], after: Sequence[Tokens]) -> Iterator[Run]:
     if not before:
         return
-    earlier, later = ([parser.value(term) for term in side] for side in (before[::-1], after))
+    earlier, later = ([unrestricted(parser.value(term)) for term in side] for side in (before[::-1], after))
     guesses = [*_by_numerals(parser, before[-1], *earlier[:2])] if len(before) > 1 else []
     guesses += _by_last_term(later[0], earlier[0]) if later else []
     for term, known in guesses:
@@ -190,7 +191,7 @@ def _template(
     symbols = {name: sp.Dummy(name) for name in names.values()}
     outer, parser.bound = (parser.bound, list(parser.doubts)), parser.bound | symbols
     try:
-        template = parser.value(renamed(tokens))
+        template = unrestricted(parser.value(renamed(tokens)))
     finally:
         parser.bound, parser.doubts = outer
     numbers = (sp.Integer(spelled(numeral)) for numeral in numerals)

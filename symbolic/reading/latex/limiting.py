@@ -6,6 +6,7 @@ import sympy as sp
 
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
+from symbolic.model.restrictions import unrestricted
 from symbolic.model.variables import n, t
 from symbolic.quantities.lifetimes.moments import Statistic
 from symbolic.quantities.node import Quantity
@@ -42,7 +43,7 @@ def limit(parser: Reader, sign: Token) -> sp.Expr:
             return sp.Limit(parser.operand(sign), variable, target, side)
     moving = sp.Dummy(name, nonnegative=True)
     with parser.binding(name, moving):
-        value = parser.operand(sign)
+        value = unrestricted(parser.operand(sign))
     if side == "-" and _is_reserve_at(value, moving):
         return substitute(value, {moving: target})
     rise, is_quotient = value * moving, 1 / moving in sp.Mul.make_args(value)
