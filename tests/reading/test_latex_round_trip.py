@@ -6,7 +6,6 @@ import pytest
 import sympy as sp
 
 from symbolic import InputError, kolmogorov_forward, latex, loads, parse, systems
-from symbolic.model.restrictions import unrestricted
 from symbolic.quantities.catalogue import QUANTITIES
 from symbolic.quantities.lowering import lower
 from symbolic.reading.latex import parse_latex
@@ -149,7 +148,7 @@ def random_formula(model, draw, depth):
 
 def written_out(expr):
     """`expr` with one name for the variables of its integrals, and its products multiplied out."""
-    return sp.expand_mul(lower(unrestricted(expr)).as_dummy())
+    return sp.expand_mul(sp.Tuple(lower(expr)).as_dummy()[0])
 
 
 def assert_reads_back(expr, model):

@@ -17,6 +17,7 @@ from symbolic.model import typography
 from symbolic.model.calculus import in_age, substitute
 from symbolic.model.model import Model
 from symbolic.model.nodes import AbstractRate
+from symbolic.model.restrictions import read_at
 from symbolic.model.variables import age, duration, t, x
 from symbolic.quantities.catalogue import QUANTITIES
 from symbolic.quantities.interest import nominal_rate
@@ -123,7 +124,7 @@ def _defined(parser: Reader, glyph: Glyph) -> Meaning | None:
     if found.variables and parser.peek() != "(":
         raise InputError(f"{found.glyph} needs its arguments")
     given = parser.arguments(len(found.variables)) if found.variables else []
-    value = substitute(found.value.expr, dict(zip(found.value.variables, given, strict=True)))
+    value = read_at(found.value.expr, dict(zip(found.value.variables, given, strict=True)))
     return value, power
 
 
@@ -300,7 +301,7 @@ def _sequence(parser: Reader, glyph: Glyph) -> Meaning | None:
                 glyph.at, f"does the subscript of {glyph} belong to the {following.sign}? Put \\, or {{}}"
             )
             return None
-    return substitute(function, {t: parser.value(glyph.lower)}), glyph.upper
+    return read_at(function, {t: parser.value(glyph.lower)}), glyph.upper
 
 
 def _function_of_age(parser: Reader, glyph: Glyph) -> Meaning | None:
@@ -308,7 +309,7 @@ def _function_of_age(parser: Reader, glyph: Glyph) -> Meaning | None:
     function, variable = _in_subscript(parser, glyph) or (None, None)
     if variable != age or not parser.is_age(when := parser.value(glyph.lower)):
         return None
-    return substitute(function, {x: when, t: sp.S.Zero}), glyph.upper
+    return read_at(function, {x: when, t: sp.S.Zero}), glyph.upper
 
 
 def _operator(parser: Reader, glyph: Glyph) -> Meaning | None:
