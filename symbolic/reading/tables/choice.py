@@ -1,133 +1,136 @@
-"""From all the columns of a file to the one table that is meant, or a message with the choices."""
+"""From all the tables of a file to the one that is meant, or a message with the choices."""
 
 import re
+import warnings
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass
+from pathlib import Path
 
-from symbolic.errors import InputError
-from symbolic.reading.tables.series import Series
-from symbolic.reading.tables.words import names_key, sex_in, symbol_in, words, years_in
+from symbolic.errors import InputError, InputWarning
+from symbolic.reading.tables.evidence import is_rival
+from symbolic.reading.tables.series import RATE_KINDS, Series
+from symbolic.reading.tables.sexes import sex_in
+from symbolic.reading.tables.words import names_key, symbol_in, words, years_in
 
 # Where a table has several, q is read: l is rounded at high ages, and m needs an assumption.
 _PREFERENCE = ("q", "p", "l", "m", "doubtful", None, "other")
+_LONGEST_NAME = 80
 
 
-def tables_among(columns: list[Series]) -> list[Series]:
-    """Columns with select tables put together, and with those that continue each other joined."""
-    joined: dict[Hashable, list[Series]] = {}
-    for column in _with_select_tables(columns):
-        parts = joined.setdefault((_population(column), column.label, bool(column.select)), [])
-        if (
-            parts
-            and not column.select
-            and parts[-1].block != column.block
-            and not parts[-1].ages & column.ages
-        ):
-            parts[-1] = replace(parts[-1], cells=parts[-1].cells + column.cells)
-        else:
-            parts.append(column)
-    return [table for parts in joined.values() for table in parts]
+@dataclass(frozen=True)
+class Request:
+    """What the user has said about the table that is meant."""
+
+    path: Path
+    column: str | int | None = None
+    sex: str | int | None = None
+    year: str | int | None = None
+    where: Mapping[str, str | int] | None = None
+    part: int | None = None
+    kind: str | None = None
+
+    def warn(self, message: str) -> None:
+        warnings.warn(f"{self.path}: {message}", InputWarning, stacklevel=4)
 
 
-def _keys(column: Series) -> tuple[tuple[str, str], ...]:
-    return tuple(pair for pair in column.keys.items() if names_key([pair[0]]) != "duration")
-
-
-def _population(column: Series) -> Hashable:
-    return column.sheet, column.sex, column.years, _keys(column)
-
-
-def _with_select_tables(columns: list[Series]) -> list[Series]:
-    groups: dict[Hashable, list[Series]] = {}
-    for column in columns:
-        if isinstance(column.duration, int):
-            above = column.label[:-1] if column.key("duration") is None else column.label
-            groups.setdefault((_population(column), column.block, column.stated_kind, above), []).append(
-                column
-            )
-    tables, used = [], set()
-    for group in groups.values():
-        select = sorted(group, key=lambda column: column.duration or 0)
-        first = select[0]
-        said = " ".join([first.sheet, *first.notes, *first.siblings]).casefold()
-        marked = re.search(r"dur|\[x|policy year", first.name.casefold()) or first.key("duration")
-        if not (marked or (len(select) > 1 and re.search(r"select|durat|issue age|\bult", said))):
-            continue
-        durations = [column.duration for column in select]
-        if durations not in (list(range(len(select))), list(range(1, len(select) + 1))):
-            raise InputError(
-                f"the select rates are for the durations {_listed(durations)}, not one for each year"
-            )
-        ultimate = _ultimate(select, columns)
-        tables.append(replace(ultimate, select=tuple(select)))
-        used |= {ultimate, *select}
-    return tables + [column for column in columns if column not in used]
-
-
-def _ultimate(select: list[Series], columns: list[Series]) -> Series:
-    """The column that the select rates run into: beside them, or else the nearest table that fits."""
-    first = select[0]
-    fitting = [
-        column
-        for column in columns
-        if column not in select and column.kind != "other" and not re.match(r"(?i)x ?\+|att", column.name)
-        if (column.kind == "l") == (first.kind == "l") or column.duration == "ultimate"
-        if column.sex in (first.sex, None) or first.sex is None
-        if _keys(column) == _keys(first) or column.block != first.block
-    ]
-    near = [c for c in fitting if (c.sheet, c.block[0]) == (first.sheet, first.block[0])]
-    marked = [column for column in near if column.duration == "ultimate"]
-    for found in (
-        [column for column in marked if column.position >= select[-1].position][:1] or marked,
-        [column for column in near if column.stated_kind and not isinstance(column.duration, int)],
-        [c for c in fitting if (c.sheet, c.block[0]) == (first.sheet, first.block[0] + 1)],
-        [column for column in fitting if "ult" in f"{column.sheet} {column.name}".casefold()],
-    ):
-        if len(found) == 1:
-            return found[0]
-    raise InputError(
-        "there are select rates, but no single column of ultimate rates; head that one 'ultimate'"
-    )
-
-
-def choose(
-    tables: list[Series],
-    file_name: str,
-    *,
-    column: str | int | None,
-    sex: str | int | None,
-    year: str | int | None,
-    where: Mapping[str, str | int] | None,
-    kind: str | None,
-    part: int | None,
-) -> Series:
-    """The one table that fits all that is given. The file's name counts only where its content is silent."""
-    for name, value in (where or {}).items():
+def fitting(tables: list[Series], request: Request) -> list[Series]:
+    """The tables that fit all that is given. The file's name counts only where its content is silent."""
+    for name, value in (request.where or {}).items():
         tables = _where(tables, name, str(value))
-    if sex is not None:
-        unmarked = None if any(table.sex for table in tables) else sex_in(file_name, heading=False)
-        sexes = {table: table.sex or unmarked for table in tables}
-        found = [table for table in tables if sexes[table] in (sex_in(str(sex)) or "", str(sex))]
-        tables = found or _none("sex", sex, sexes.values())
-    if year is not None:
-        undated = () if any(table.years for table in tables) else years_in(file_name)
+    if request.sex is not None:
+        tables = _of_sex(tables, request)
+    if (year := request.year) is not None:
+        undated = () if any(table.years for table in tables) else years_in(request.path.stem)
         years = {table: table.years or undated for table in tables}
-        found = [table for table in tables if (years_in(str(year)) or (str(year),))[0] in years[table]]
-        tables = found or _none("year", year, (each for some in years.values() for each in some))
-    if column is not None:
-        tables = _named(tables, column)
-    if kind is not None:
+        dated = [table for table in tables if (years_in(str(year)) or (str(year),))[0] in years[table]]
+        tables = dated or _none("year", year, (own for some in years.values() for own in some))
+    if request.column is not None:
+        tables = _named(tables, request.column)
+    if (kind := request.kind) is not None:
         unstated = [table for table in tables if table.stated_kind in (None, "doubtful")]
-        found = [table for table in tables if table.stated_kind == kind] or unstated
-        tables = found or (tables if column is not None else _none("kind", kind, (t.kind for t in tables)))
-    tables = _preferred(tables)
-    if part is not None:
-        if not 1 <= part <= len(tables):
-            _none("part", part, range(1, len(tables) + 1))
-        return tables[part - 1]
+        stated = [table for table in tables if table.stated_kind == kind]
+        if stated or unstated or request.column is None:
+            tables = [*stated, *unstated] or _none("kind", kind, (table.kind for table in tables))
+    return tables
+
+
+def preferred(tables: list[Series], request: Request) -> list[Series]:
+    """For each group of lives, its best kind of column."""
+
+    def rank(table: Series) -> tuple[bool, int]:
+        return table.stated_kind not in RATE_KINDS, _PREFERENCE.index(table.kind)
+
+    def lives(table: Series) -> Hashable:
+        # `part` counts rows for q and rows for l as two tables.
+        keys = tuple(pair for pair in table.keys.items() if names_key(pair[:1]) != "duration")
+        return table.lives if request.part is None else (table.lives, keys)
+
+    if request.kind is not None:
+        tables = [table for table in tables if table.stated_kind == request.kind] or tables
+    tables = [table for table in tables if table.kind != "other"] or tables
+    # A few unnamed figures, as on a sheet of notes, are no rival to a column with a proper heading.
+    longest = max((len(table.ages) for table in tables if not rank(table)[0]), default=0)
+    tables = [table for table in tables if not rank(table)[0] or 4 * len(table.ages) > longest] or tables
+    # A column of no known kind is still a rival if it is marked as another sex's or year's.
+    sexes, years = ({getattr(t, about) for t in tables if t.kind} for about in ("sex", "years"))
+    if sexes:
+        tables = [
+            t
+            for t in tables
+            if t.kind or (t.sex and t.sex not in sexes) or (t.years and t.years not in years)
+        ]
+    best: dict[Hashable, tuple[bool, int]] = {}
+    for table in tables:
+        best[lives(table)] = min(best.get(lives(table), rank(table)), rank(table))
+    return [table for table in tables if rank(table) == best[lives(table)]]
+
+
+def choose(tables: list[Series], request: Request, remark: str = "") -> Series:
+    """The best of the `fitting` tables, with a warning if others hold different rates and could be meant."""
+    best = preferred(tables, request)
+    if request.part is None and [words(table.name) for table in best] in ([("h",), ("m",)], [("m",), ("h",)]):
+        # Released model files may rely on H, which was read while M passed for a central rate.
+        best = [table for table in best if words(table.name) == ("h",)]
+    chosen = only(best, request, remark)
+    rivals = [
+        table for table in tables if table is not chosen and table not in best and is_rival(table, chosen)
+    ]
+    if rivals and request.part is None:
+        others = listed(_column_name(table) for table in rivals)
+        request.warn(
+            f"read column {listed([_column_name(chosen)])}, but {others} could be meant too; "
+            f"to be sure, choose {choices([chosen, *rivals])}"
+        )
+    return chosen
+
+
+def only(tables: list[Series], request: Request, remark: str = "") -> Series:
+    """The one table, or the one that `part` counts to. `remark` ends the message if there are several."""
+    if request.part is not None:
+        if not 1 <= request.part <= len(tables):
+            _none("part", request.part, range(1, len(tables) + 1))
+        return tables[request.part - 1]
     if len(tables) > 1:
-        raise InputError(f"the file holds {len(tables)} tables that fit; choose {_choices(tables)}")
+        raise InputError(f"the file holds {len(tables)} tables that fit; {remark}choose {choices(tables)}")
     return tables[0]
+
+
+def _of_sex(tables: list[Series], request: Request) -> list[Series]:
+    """The file's own code comes first, even where it means something else than in English."""
+    wanted = str(request.sex)
+    if coded := [table for table in tables if table.sex_code == wanted.casefold()]:
+        meant, stated = sex_in(wanted), coded[0].sex
+        if meant and stated in ("male", "female") and stated != meant:
+            request.warn(
+                f'in this file {wanted} stands for {stated}; to be sure, write sex = "male" or "female"'
+            )
+        if stated != meant:
+            return coded
+    unmarked = None if any(table.sex for table in tables) else sex_in(request.path.stem, heading=False)
+    sexes = {table: table.sex or unmarked for table in tables}
+    return [table for table in tables if sexes[table] in (sex_in(wanted) or "", wanted)] or _none(
+        "sex", request.sex, sexes.values()
+    )
 
 
 def _where(tables: list[Series], name: str, value: str) -> list[Series]:
@@ -155,6 +158,12 @@ def _named(tables: list[Series], column: str | int) -> list[Series]:
             isinstance(column, str) and {*words(wanted)} <= {*words(table.name)} and bool(words(wanted))
         ),
     ]
+    titles: list[Callable[[Series], bool]] = [
+        lambda table: bool(table.title) and words(wanted) == words(table.title),
+        lambda table: (
+            isinstance(column, str) and bool(words(wanted)) and {*words(wanted)} <= {*words(table.title)}
+        ),
+    ]
     for test in tests:
         if any(test(each) for table in tables if table.select for each in (table, *table.select)):
             found = [t for t in tables if all(map(test, (t, *t.select)))]
@@ -164,34 +173,20 @@ def _named(tables: list[Series], column: str | int) -> list[Series]:
                 )
         if found := [table for table in tables if test(table)]:
             return found
-    return _none("column", column, (table.name for table in tables))
+    for test in titles:
+        if found := list(filter(test, tables)):
+            return found
+    names = [table.name for table in tables]
+    return _none(
+        "column", column, names if len(set(names)) > 1 else (table.title or table.name for table in tables)
+    )
 
 
-def _preferred(tables: list[Series]) -> list[Series]:
-    """For each group of lives, its best kind of column."""
-
-    def rank(table: Series) -> tuple[bool, int]:
-        return table.stated_kind not in ("q", "p", "l", "m"), _PREFERENCE.index(table.kind)
-
-    tables = [table for table in tables if table.kind != "other"] or tables
-    # A few unnamed figures, as on a sheet of notes, are no rival to a column with a proper heading.
-    longest = max((len(table.ages) for table in tables if not rank(table)[0]), default=0)
-    tables = [table for table in tables if not rank(table)[0] or 4 * len(table.ages) > longest] or tables
-    # A column of no known kind is still a rival if it is marked as another sex's or year's.
-    sexes, years = ({getattr(t, about) for t in tables if t.kind} for about in ("sex", "years"))
-    if sexes:
-        tables = [
-            t
-            for t in tables
-            if t.kind or (t.sex and t.sex not in sexes) or (t.years and t.years not in years)
-        ]
-    best: dict[Hashable, tuple[bool, int]] = {}
-    for table in tables:
-        best[_population(table)] = min(best.get(_population(table), rank(table)), rank(table))
-    return [table for table in tables if rank(table) == best[_population(table)]]
+def _column_name(table: Series) -> str | int:
+    return table.name if table.label else table.position
 
 
-def _choices(tables: list[Series]) -> str:
+def choices(tables: list[Series]) -> str:
     """The fewest options that tell the tables apart, each with its values."""
     options: dict[str, list[object]] = {
         "sheet": [table.sheet for table in tables],
@@ -200,30 +195,35 @@ def _choices(tables: list[Series]) -> str:
     }
     for name in dict.fromkeys(name for table in tables for name in table.keys):
         options[f'where."{name}"'] = [table.keys.get(name) for table in tables]
-    options["column"] = [table.name if table.label else table.position for table in tables]
+    options["column"] = list(map(_column_name, tables))
+    titles = [table.title for table in tables]
+    if len(set(options["column"])) == 1 and all(0 < len(title) <= _LONGEST_NAME for title in titles):
+        options["column"] = list(titles)
+        if len(set(titles)) == len(tables) > len(set(options["sex"])):
+            options = {"column": options["column"]}
     told: list[tuple[object, ...]] = [()] * len(tables)
     offered = []
     for option, values in options.items():
         further = [(*known, value) for known, value in zip(told, values, strict=True)]
         if None not in values and len(set(further)) > len(set(told)):
             told = further
-            offered.append(f"{option} = {_listed(values)}")
+            offered.append(f"{option} = {listed(values)}")
     if len(set(told)) < len(tables):
         same = [
             table for table, known in zip(tables, told, strict=True) if known == max(told, key=told.count)
         ]
         places = (f"{k} ({_described(table)})" for k, table in enumerate(same[:8], 1))
-        offered.append(f"part = {', '.join(places)}{', ...' * (len(same) > 8)}")
+        offered.append(f"part = {', '.join(places)}{', ...' if len(same) > 8 else ''}")
     return "; and ".join(offered)
 
 
 def _described(table: Series) -> str:
     row = table.cells[0].row if table.cells else 0
-    about = next((note[:70] for note in table.notes if len(words(note)) > 2 and "->" not in note), "")
+    about = (table.title or table.description)[: 2 * _LONGEST_NAME]
     return ", ".join(filter(None, [f"column {table.position}", f"from row {row}" if row else "", about]))
 
 
-def _listed(values: Iterable[object]) -> str:
+def listed(values: Iterable[object]) -> str:
     shown = [
         f'"{v}"' if isinstance(v, str) and not v.isdigit() else str(v)
         for v in dict.fromkeys(values)
@@ -235,7 +235,7 @@ def _listed(values: Iterable[object]) -> str:
 
 
 def _none(option: str, wanted: object, known: Iterable[object]) -> list[Series]:
-    choices = _listed(known)
+    choices = listed(known)
     raise InputError(
         f"nothing in the file fits {option} = {wanted!r}"
         + (f"; it has {choices}" if choices else "; it marks none, so leave that out")

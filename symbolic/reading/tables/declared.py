@@ -45,7 +45,6 @@ class _FileKeys(Section):
     column: str | int | None = None
     sheet: str | int | None = None
     where: dict[str, str | int] | None = None
-    part: int | None = None
     unit: str | int | None = None
     decimal: str | None = None
     encoding: str | None = None
@@ -55,7 +54,9 @@ class ImprovementEntry(_FileKeys):
     """An improvement scale: read from a `file`, or listed as `values`."""
 
     sex: str | int | None = None
+    part: int | None = None
     age_column: str | int | None = None
+    form: str | None = None
     values: list[Any] = []
     first_age: int | None = None
     first_year: int | None = None
@@ -68,6 +69,7 @@ class TableEntry(_FileKeys):
 
     sex: str | int | None = None
     year: str | int | None = None
+    part: int | None = None
     years: str | None = None
     age_column: str | int | None = None
     kind: str | None = None
@@ -211,7 +213,7 @@ def _life_table(
     if source == "file":
         from symbolic.reading.tables.files import read_table
 
-        return read_table(_path(folder, content), name=name, **given)
+        return read_table(_path(folder, content), name=name, by=by, **{"years": "as_marked", **given})
     if source == "blend":
         return _blend(name, content, others, **given)
     if source == "law":
@@ -245,7 +247,7 @@ def _improved(table: LifeTable, entry: ImprovementEntry, folder: Path) -> LifeTa
     given = _given(entry)
     to_year = given.pop("to_year", None)
     with located("improvement"):
-        sources = {"file": _PICKING, "values": ("first_age", "first_year")}
+        sources = {"file": (*_PICKING, "form"), "values": ("first_age", "first_year")}
         source, content = _source(given, sources, ("base_year",), "a scale")
         if source == "file":
             from symbolic.reading.tables.scales import read_improvement

@@ -2,21 +2,24 @@
 
 import re
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
-from symbolic.errors import InputError, located, suggestion
-from symbolic.model.tables import LifeTable
+from symbolic.errors import InputError, check_among, located
+from symbolic.model.tables import AXES, LifeTable
 from symbolic.reading.numerals import decimal_mark
-from symbolic.reading.tables.choice import choose, tables_among
-from symbolic.reading.tables.layout import find_series
-from symbolic.reading.tables.rates import UNITS, Reading, ultimate_fields
+from symbolic.reading.tables import evidence
+from symbolic.reading.tables.assembly import tables_among
+from symbolic.reading.tables.axes import columns_along
+from symbolic.reading.tables.choice import Request, choose, fitting, only, preferred
+from symbolic.reading.tables.generations import YEARS, by_year, generational_table, years_run_by
+from symbolic.reading.tables.origins import default_name, origin
+from symbolic.reading.tables.rates import Reading, ultimate_fields, unit_named, unit_read
 from symbolic.reading.tables.select import SELECT_BY, select_fields
-from symbolic.reading.tables.series import Series
+from symbolic.reading.tables.series import RATE_KINDS, Series
 from symbolic.reading.tables.sheets import read_sheets
-from symbolic.reading.tables.words import unit_in
-
-_KINDS = ("q", "l", "m", "p")
 
 
 def read_table(
@@ -36,15 +39,17 @@ def read_table(
     abridged: bool = False,
     select_by: str | None = None,
     ultimate: bool = False,
+    years: str | None = None,
+    by: str = "age",
     fractional: str = "constant_force",
     closing: str | None = None,
     scale: object = 1,
     name: str | None = None,
 ) -> LifeTable:
-    """The life table in a CSV, TSV, aligned text, xlsx or XTbML file.
+    """The life table in a CSV, TSV, aligned text or XTbML file, or in a workbook.
 
     The keywords are those of `[tables.NAME]` in a model file. None is needed unless the file is ambiguous,
-    and then the error names the keyword and its choices.
+    and then the error names the keyword and its choices. The table's `origin` says what was read.
 
     Args:
         column, sheet, sex, year, where, part: Pick one of several tables. `where` gives the values of other
@@ -52,43 +57,70 @@ def read_table(
         age_column, kind, unit, decimal, encoding, select_by: Say what the file leaves unmarked.
         abridged: Spread the deaths of each age group over its years at a constant force.
         ultimate: Leave out the select rates.
-        fractional, closing: As in `LifeTable`.
+        years: Read all years as one generational table. They are "calendar" years, years of "birth", or
+            "as_marked" in the file.
+        by, fractional, closing: As in `LifeTable`.
         scale: Multiplies each q.
+
+    Example:
+        read_table("life_tables.xlsx", sheet="2018-2020", sex="male", closing="certain_death")
     """
     with located(str(path)):
-        for key, value, known in (("kind", kind, _KINDS), ("select_by", select_by, SELECT_BY)):
-            if value is not None and value not in known:
-                raise InputError(f"unknown {key} = {value!r}{suggestion(str(value), known)}")
-        columns = [
-            each for page in read_sheets(path, sheet, encoding) for each in find_series(page, age_column)
-        ]
-        if not columns:
-            raise InputError(
-                "found no life table: expected a column of whole ages, headed 'age' or named by age_column, "
-                "and beside it a column of numbers such as qx or lx"
-            )
-        table = choose(
-            tables_among(columns),
-            Path(path).stem,
-            column=column,
-            sex=sex,
-            year=year,
-            where=where,
-            kind=kind,
-            part=part,
+        options = (("kind", kind, RATE_KINDS), ("select_by", select_by, SELECT_BY), ("years", years, YEARS))
+        for key, value, known in options:
+            check_among(key, value or known[0], known)
+        check_among("by", by, AXES)
+        request = Request(Path(path), column, sex, year, where, part, kind)
+        columns = columns_along(by, read_sheets(path, sheet, encoding, where), age_column)
+        tables = fitting(tables_among(columns, select_by, by == "age"), request)
+        reading = Reading("", unit_named(unit), decimal_mark(decimal), fractional, abridged, closing)
+        name = name or default_name(path)
+
+        def fields_of(chosen: Series) -> dict[str, Any]:
+            if kind is None:
+                evidence.check_content(chosen)
+            own = replace(reading, kind=kind or _kind(chosen))
+            if chosen.select:
+                return select_fields(chosen, own, select_by, ultimate, request.warn)
+            return ultimate_fields(chosen, own, evidence.companions(chosen, columns), request.warn)
+
+        each_year = (
+            by_year(preferred(tables, request)) if year is None and part is None and by == "age" else {}
         )
-        reading = Reading(kind or _kind(table), _unit(unit), decimal_mark(decimal), fractional, abridged)
-        fields = select_fields(table, reading, select_by) if table.select else ultimate_fields(table, reading)
-        if closing is not None:
-            fields["closing"] = closing
-        name = name or re.sub(r"^(?![^\W\d_])", "table_", re.sub(r"\W+", "_", Path(path).stem))
-        found = LifeTable(name, fractional=fractional, **fields).scaled(scale)
-        return found.ultimate() if ultimate else found
+        if each_year and years is not None:
+            first = next(iter(each_year.values()))
+            run_by = years_run_by(first) if years == "as_marked" else years
+            by_column = {when: LifeTable(name, **fields_of(chosen)) for when, chosen in each_year.items()}
+            table = replace(generational_table(by_column, run_by), fractional=fractional)
+            said = origin(
+                request, first, f"{kind or _kind(first)} by age and {run_by} year", whole_column=False
+            )
+        elif years not in (None, "as_marked"):
+            raise InputError("with years, the file must hold one table for each of several years in a row")
+        else:
+            chosen = _chosen(tables, request, by, bool(each_year))
+            fields = fields_of(chosen)
+            if by != "age":  # Policy years count from 1, unless the file counts from 0.
+                fields["first_age"] = max(fields["first_age"] - 1, 0)
+            table = LifeTable(name, fractional=fractional, by=by, **fields)
+            evidence.check_expectancy(table, evidence.companions(chosen, columns), str(path))
+            read_as = replace(reading, kind=kind or _kind(chosen))
+            said = origin(request, chosen, read_as.kind + unit_read(chosen, read_as))
+        return replace(table, closing=closing or table.closing, origin=said).scaled(scale)
+
+
+def _chosen(tables: list[Series], request: Request, by: str, has_years: bool) -> Series:
+    if by != "age":
+        return only([table for table in tables if table.kind not in (None, "other")] or tables, request)
+    remark = 'read them as one with years = "calendar" or "birth", or ' if has_years else ""
+    if len(tables) > 2 and all(re.fullmatch(r"\d{1,2}", table.name) for table in tables):
+        remark = 'if they are the durations of a select table, say select_by = "attained_age"; otherwise '
+    return choose(tables, request, remark)
 
 
 def _kind(table: Series) -> str:
     kind = table.stated_kind or (table.select[0].stated_kind if table.select else None) or table.kind
-    if kind in _KINDS:
+    if kind in RATE_KINDS:
         return kind
     if kind == "doubtful":
         raise InputError(
@@ -99,11 +131,3 @@ def _kind(table: Series) -> str:
     raise InputError(
         f'{table.name} does not look like a life table; name another column, or kind = "q", "l", "m" or "p"'
     )
-
-
-def _unit(unit: str | int | None) -> int | None:
-    if unit is None or (isinstance(unit, int) and 0 < unit <= 10**9):
-        return unit
-    if not (found := UNITS.get(str(unit)) or unit_in(str(unit))):
-        raise InputError(f"unknown unit = {unit!r}{suggestion(str(unit), UNITS)}")
-    return found

@@ -12,6 +12,7 @@ from itertools import groupby, pairwise
 from symbolic.errors import InputError
 from symbolic.reading.numerals import numeral
 from symbolic.reading.tables.series import Cell, Series
+from symbolic.reading.tables.sexes import sex_in
 from symbolic.reading.tables.sheets import Sheet
 from symbolic.reading.tables.words import (
     age_in,
@@ -19,7 +20,6 @@ from symbolic.reading.tables.words import (
     kind_in,
     names_age,
     names_key,
-    sex_in,
     words,
     years_in,
 )
@@ -255,6 +255,7 @@ def _series(sheet: Sheet, section: _Section, number: int, ages: list[int]) -> It
         groups.setdefault(tuple(column[position] for column in keys.values()), []).append(row)
     names = [" ".join(labels[k]) or f"column {k + 1}" for k in keys]
     siblings = tuple(" ".join(label) for label in labels)
+    codes = {name: frozenset(column) for name, column in zip(names, keys.values(), strict=True)}
     for key, rows in groups.items():
         for k in values:
             before = [owner for owner in owners if owner < k]
@@ -276,6 +277,7 @@ def _series(sheet: Sheet, section: _Section, number: int, ages: list[int]) -> It
                     section.notes,
                     siblings,
                     run,
+                    codes,
                 )
 
 

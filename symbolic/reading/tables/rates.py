@@ -1,19 +1,24 @@
 """From the text of a chosen column to one-year probabilities of death."""
 
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
 from typing import Any
 
-from symbolic.errors import InputError
+from symbolic.errors import InputError, suggestion
 from symbolic.model import conversions
 from symbolic.reading.numerals import Numeral, numeral
-from symbolic.reading.tables.series import Cell, Series
+from symbolic.reading.tables.evidence import outlives_its_year, years_left
+from symbolic.reading.tables.series import LONGEST_TITLE, Cell, Series
 from symbolic.reading.tables.words import Age, age_in, is_missing, unit_in
+from symbolic.reading.workbooks import Uncalculated
 
 UNITS = {"one": 1, "percent": 100, "per_mille": 1000, "per_100000": 100_000}
-_UNIT_CHOICES = 'unit = "one", "percent", "per_mille" or "per_100000"'
+# After a q this high, a life has only a few years left, so closing the table at once loses little.
+_NEAR_THE_END = Fraction(1, 5)
+UNIT_CHOICES = 'unit = "one", "percent", "per_mille" or "per_100000"'
 
 
 @dataclass(frozen=True)
@@ -25,10 +30,13 @@ class Reading:
     decimal: str | None
     fractional: str
     abridged: bool
+    closing: str | None = None
 
 
-def ultimate_fields(column: Series, reading: Reading) -> dict[str, Any]:
-    """The fields of a `LifeTable` for a column."""
+def ultimate_fields(
+    column: Series, reading: Reading, others: Sequence[Series], warn: Callable[[str], None]
+) -> dict[str, Any]:
+    """The fields of a `LifeTable` for a column. `others` are the file's other columns for the same lives."""
     values = numbers([column], reading)[0]
     ages = list(values)
     years = [age.years for age in ages]
@@ -37,6 +45,10 @@ def ultimate_fields(column: Series, reading: Reading) -> dict[str, Any]:
     width = 1 if last.to is None or last.to <= last.years + 1 else last.to - last.years + 1
     if not reading.abridged and (width > 1 or any(step > 1 for step in steps)):
         raise InputError(_gap(years, steps))
+    if reading.abridged and re.search(r"(?i)central ages?\b", column.description):
+        raise InputError(
+            "its ages are the centres of age groups and not their starts, so it cannot be spread"
+        )
     widths = [*steps, steps[-1] if steps and reading.abridged else width]
     fields: dict[str, Any] = {"first_age": years[0]}
     if reading.kind == "l":
@@ -49,14 +61,46 @@ def ultimate_fields(column: Series, reading: Reading) -> dict[str, Any]:
     if reading.kind == "m":
         fields["q"] = [rate for rate, width in zip(q, widths, strict=True) for _ in range(width)]
         return fields | ({"closing": "repeat_last"} if last.is_open else {})
-    if reading.abridged and len(q) > 1 and q[-1] == 1:
-        q.pop()  # The last group is open-ended: that all die in it says nothing about when.
-    elif reading.kind == "l" and last.is_open and not reading.abridged:
-        fields["closing"] = "certain_death"
+    # That all die in an open age group says nothing about when.
+    all_die = len(q) == len(ages) - 1 and q[-1] < 1 if reading.kind == "l" else len(q) > 1 and q[-1] == 1
+    left = years_left(last.years, others) if all_die else None
+    before = float(q[-1 if reading.kind == "l" else -2]) if all_die else 1.0
+    is_last_group = reading.abridged and (reading.kind != "l" or left is not None)
+    is_group = all_die and (last.is_open or is_last_group or outlives_its_year(last.years, others, before))
+    if (is_group and reading.kind != "l") or (reading.abridged and len(q) > 1 and q[-1] == 1):
+        q.pop()
     fields["q"] = [
-        each for rate, width in zip(q, widths, strict=False) for each in conversions.spread(rate, width)
+        yearly for rate, width in zip(q, widths, strict=False) for yearly in conversions.spread(rate, width)
     ]
-    return fields
+    if is_group:
+        return _with_open_group(fields, last.years, left, reading, warn)
+    return fields | ({"closing": "repeat_last"} if last.is_open and not reading.abridged else {})
+
+
+def _with_open_group(
+    fields: dict[str, Any], age: int, years: Fraction | None, reading: Reading, warn: Callable[[str], None]
+) -> dict[str, Any]:
+    """The rates before an open group, then the constant one that gives it the file's life expectancy."""
+    if reading.closing == "certain_death":
+        return fields
+    if years is not None and years > Fraction(1, 2):
+        q = conversions.from_central_rate(1 / years, reading.fractional, age)
+        return fields | {"q": [*fields["q"], q], "closing": "repeat_last"}
+    if reading.closing is not None or reading.abridged:
+        return fields
+    doubt = f"{age}+ is an open age group, and the file does not say how long its lives last"
+    if years is None and fields["q"][-1] < _NEAR_THE_END and age < 100:
+        warn(
+            f'{doubt}, so the table ends at {age}; closing = "repeat_last" keeps the q of age {age - 1} for ever'
+        )
+        return fields
+    if years is None:
+        warn(
+            f'{doubt}; all were taken to die within a year. To be sure, give closing = "certain_death" or "repeat_last"'
+        )
+    return fields | (
+        {"closing": "certain_death"} if reading.kind == "l" else {"q": [*fields["q"], Fraction(1)]}
+    )
 
 
 def _gap(years: list[int], steps: list[int]) -> str:
@@ -103,10 +147,12 @@ def _numerals(column: Series) -> dict[Age, tuple[Cell, Numeral]]:
     cells: dict[int, tuple[Age, Cell]] = {}
     for cell in column.cells:
         if (age := age_in(cell.age_text)) is None:
-            raise InputError(f"{f'row {cell.row}: ' * bool(cell.row)}{cell.age_text!r} is not a whole age")
-        if age.years in cells:
+            raise InputError(f"{f'row {cell.row}: ' if cell.row else ''}{cell.age_text!r} is not a whole age")
+        if age.years in cells and age.is_open == cells[age.years][0].is_open:
             raise InputError(f"{cell.place}: this age appears twice")
-        cells[age.years] = age, cell
+        # Beside 85 may stand 85+, for the years or countries that have no single ages.
+        pairs = [(age, cell), *([cells[age.years]] if age.years in cells else [])]
+        cells[age.years] = min(pairs, key=lambda pair: (is_missing(pair[1].text), pair[0].is_open))
     ordered = [cells[years] for years in sorted(cells)]
     present = [k for k, (_, cell) in enumerate(ordered) if not is_missing(cell.text)]
     if not present:
@@ -115,6 +161,8 @@ def _numerals(column: Series) -> dict[Age, tuple[Cell, Numeral]]:
     for age, cell in ordered[present[0] : present[-1] + 1]:
         if (number := numeral(cell.text)) is None:
             cause = "has no value" if is_missing(cell.text) else f"is {cell.text[:40]!r}, not a number"
+            if cell.text.startswith("="):
+                cause = Uncalculated(cell.text).cause
             raise InputError(f"{cell.place}: {column.name} {cause}")
         if abs(number.under(".").adjusted()) > 300:
             raise InputError(f"{cell.place}: {cell.text} is beyond the limit of 1e±300")
@@ -147,26 +195,49 @@ def _unit(column: Series, values: list[tuple[Cell, Fraction]], kind: str) -> int
     """What the rates are per. A unit is never guessed from their size, but one that it belies is queried."""
     cell, largest = max(values, key=lambda pair: pair[1])
     fits = largest <= (1 if kind != "m" else 6)
-    stated = next(filter(None, map(unit_in, [*reversed(column.label), *column.keys.values()])), None)
-    noted = next((unit for note in column.notes if len(note) < 200 and (unit := unit_in(note))), None)
+    stated = column.stated_unit
+    noted = next(
+        (unit for note in column.notes if len(note) < LONGEST_TITLE and (unit := unit_in(note))), None
+    )
     scaling = next(filter(None, (re.match(r"(?i)scaling ?factor\W*?(-?\d+)", n) for n in column.notes)), None)
     if scaling and int(scaling[1][:9]):
         raise InputError(
-            f"the file has a scaling factor of {scaling[1]}; say what that means with {_UNIT_CHOICES}"
+            f"the file has a scaling factor of {scaling[1]}; say what that means with {UNIT_CHOICES}"
         )
+    if kind == "improvement":
+        return stated or noted or 1
     old = max(column.ages) >= 85
     if stated and largest <= 1 and old:
         raise InputError(
-            f"{column.name} is marked as per {stated}, but never exceeds 1; choose {_UNIT_CHOICES}"
+            f"{column.name} is marked as per {stated}, but never exceeds 1; choose {UNIT_CHOICES}"
         )
     if noted and not stated and fits and (largest > 1 or not old):
-        raise InputError(f"the text above may mean that {column.name} is per {noted}; choose {_UNIT_CHOICES}")
+        raise InputError(f"the text above may mean that {column.name} is per {noted}; choose {UNIT_CHOICES}")
     if stated or fits or noted:
         return stated or (1 if fits else noted or 1)
     raise InputError(
         f"{cell.place}: {column.name} is {cell.text}, too large for {kind}, and no unit is marked; "
-        f"correct it, or choose {_UNIT_CHOICES}"
+        f"correct it, or choose {UNIT_CHOICES}"
     )
+
+
+def unit_named(unit: str | int | None) -> int | None:
+    """The option `unit`, checked."""
+    if unit is None or (isinstance(unit, int) and 0 < unit <= 10**9):
+        return unit
+    if not (per := UNITS.get(str(unit)) or unit_in(str(unit))):
+        raise InputError(f"unknown unit = {unit!r}{suggestion(str(unit), UNITS)}")
+    return per
+
+
+def unit_read(column: Series, reading: Reading) -> str:
+    """The unit in which the column's first number was read, as the end of a phrase such as "q per 1,000"."""
+    for age, value in numbers([column], reading)[0].items():
+        if value and reading.kind != "l":
+            written = _numerals(column)[age][1]
+            ratios = (Fraction(written.under(mark)) / value for mark in (reading.decimal or ".", ","))
+            return f" per {per:,}" if (per := round(min(ratios))) > 1 else ""
+    return ""
 
 
 def _shown(value: Fraction) -> str:

@@ -1,6 +1,7 @@
 """Select and ultimate tables, whose rows run by the age at selection or by the attained age."""
 
 import re
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
@@ -12,7 +13,9 @@ from symbolic.reading.tables.series import Series
 SELECT_BY = ("selection_age", "attained_age")
 
 
-def select_fields(table: Series, reading: Reading, select_by: str | None) -> dict[str, Any]:
+def select_fields(
+    table: Series, reading: Reading, select_by: str | None, ultimate_only: bool, warn: Callable[[str], None]
+) -> dict[str, Any]:
     """The fields of a `LifeTable` for the ultimate column `table` and its select columns."""
     if reading.abridged:
         raise InputError("a select table cannot be abridged; it needs a row for every age")
@@ -20,9 +23,11 @@ def select_fields(table: Series, reading: Reading, select_by: str | None) -> dic
     beside = (table.sheet, table.block) == (first.sheet, first.block)
     by_selection = (select_by or _select_by(table, beside)) == "selection_age"
     offset = _offset(table) if beside and by_selection else 0
-    *columns, ultimate = numbers([*table.select, table], reading)
-    fields = ultimate_fields(table, reading)
+    fields = ultimate_fields(table, reading, (), warn)
     fields["first_age"] += offset
+    if ultimate_only:
+        return fields
+    *columns, ultimate = numbers([*table.select, table], reading)
     by_age = [
         {age.years - (0 if by_selection else d): value for age, value in column.items()}
         for d, column in enumerate(columns)
@@ -30,7 +35,9 @@ def select_fields(table: Series, reading: Reading, select_by: str | None) -> dic
     alive = {age.years + offset: value for age, value in ultimate.items()}
     selected = list(by_age[0])
     if selected[-1] - selected[0] + 1 != len(selected):
-        raise InputError("there is a gap in the ages of selection; a table needs a row for every age")
+        raise InputError(
+            "there is a gap in the ages of selection; a table needs a row for every age, or ultimate = true"
+        )
     rows = []
     for age in selected:
         present = [age in column for column in by_age]
@@ -58,20 +65,22 @@ def _select_by(table: Series, beside: bool) -> str:
     first = table.select[0]
     headings = re.sub(r"[\s_{}()]", "", " | ".join(first.siblings).casefold())
     ages = " ".join(first.age_label).casefold()
-    if re.search(r"\[x[-−–]\d", headings) or "attain" in ages:
+    described = re.sub(r"[\s_{}()]", "", first.description.casefold())
+    if re.search(r"\[x[-−–][\dtdrk]", headings + described) or "attain" in ages:
         return "attained_age"
-    if re.search(r"issue|select|entry|\[x\]", ages) or re.search(r"x\]?\+\d|attain", headings) or not beside:
+    if re.search(r"issue|select|entry|\[x\]", ages) or re.search(r"x\]?\+\d|attain", headings):
         return "selection_age"
-    starts = [min(numbers([each], _ANY)[0]).years for each in table.select]
-    if len(starts) > 1 and starts == list(range(starts[0], starts[0] + len(starts))):
-        return "attained_age"
+    # By attained age, each duration starts or ends a year later than the one before.
+    for edge in (min, max):
+        steps = [edge(column.values, default=0) for column in table.select]
+        if len(steps) > 1 and steps == list(range(steps[0], steps[0] + len(steps))):
+            return "attained_age"
+    if not beside:
+        return "selection_age"
     raise InputError(
         "in this select table a row could follow one life or hold one attained age; "
         'choose select_by = "selection_age" (q[x], q[x]+1, ...) or "attained_age" (q[x], q[x-1]+1, ...)'
     )
-
-
-_ANY = Reading("l", None, ".", "constant_force", abridged=False)
 
 
 def _offset(table: Series) -> int:

@@ -1,10 +1,11 @@
 """Any table file as rows of text."""
 
 import csv
+import gzip
 import io
 import re
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from os import PathLike
 
@@ -12,10 +13,17 @@ from symbolic import limits
 from symbolic.errors import InputError
 from symbolic.reading import encodings
 from symbolic.reading.numerals import numeral
+from symbolic.reading.tables import eurostat, soa
 from symbolic.reading.tables.aligned import aligned_rows
 from symbolic.reading.tables.words import VOCABULARY, age_in, names_age, unit_in, words
-from symbolic.reading.tables.xtbml import xtbml_rows
-from symbolic.reading.workbooks import Cell, is_workbook, read_workbook
+from symbolic.reading.workbooks import (
+    Cell,
+    Uncalculated,
+    Worksheet,
+    damage_refused,
+    is_workbook,
+    read_workbook,
+)
 
 
 @dataclass(frozen=True)
@@ -25,32 +33,69 @@ class Sheet:
     name: str
     rows: list[list[str]]
     numbers: list[int]
+    uncalculated: str = ""
+    """The end of a message about its first formula that has no result, if there is one."""
 
     def transposed(self) -> "Sheet":
         rows = [list(column) for column in zip(*self.rows, strict=True)]
-        return Sheet(self.name, rows, [0] * len(rows))
+        return Sheet(self.name, rows, [0] * len(rows), self.uncalculated)
 
 
 def read_sheets(
-    path: str | PathLike[str], wanted: str | int | None, encoding: str | None, by_age: bool = True
+    path: str | PathLike[str],
+    wanted: str | int | None,
+    encoding: str | None,
+    where: Mapping[str, str | int] | None = None,
+    by_age: bool = True,
 ) -> list[Sheet]:
-    """The sheets of a workbook, or the one of any other file. The content decides the format."""
-    data = encodings.read_bytes(path, limits.TABLE_FILE_BYTES)
+    """The sheets of a workbook, or the one of any other file. The content decides the format.
+
+    Rows that do not fit `where` may be left out. Without `by_age`, no column need hold ages.
+    """
+    data = _unpacked(encodings.read_bytes(path, limits.TABLE_FILE_BYTES))
     budget = [limits.TABLE_CELLS]
     if is_workbook(data):
         with read_workbook(io.BytesIO(data), limits.UNPACKED_TABLE_BYTES) as book:
-            return [
-                _sheet(sheet.name, enumerate((list(map(_shown, row)) for row in sheet.rows()), 1), budget)
-                for sheet in book.chosen(wanted)
-            ]
+            return [_with_axes(_worksheet(sheet, budget)) for sheet in book.chosen(wanted)]
     if wanted is not None:
         raise InputError("only a workbook has sheets; leave sheet out")
     text = _text(data, encoding)
     if not text.strip():
         raise InputError("the file is empty")
     if re.match(r"\s*<[?!A-Za-z]", text):
-        return [_sheet("", ((0, row) for row in xtbml_rows(text)), budget)]
-    return [_sheet("", _split(text, by_age), budget)]
+        return [_sheet("", ((0, row) for row in soa.xtbml_rows(text)), budget)]
+    rows = eurostat.bulk_rows(text, where or {}) if eurostat.is_bulk(text) else _split(text, by_age)
+    return [_with_axes(_sheet("", rows, budget))]
+
+
+def _unpacked(data: bytes) -> bytes:
+    if not data.startswith(b"\x1f\x8b"):
+        return data
+    with damage_refused("gzip file"), gzip.open(io.BytesIO(data)) as file:
+        data = file.read(limits.UNPACKED_TABLE_BYTES + 1)
+    if len(data) > limits.UNPACKED_TABLE_BYTES:
+        raise InputError(f"the file unpacks to more than the limit of {limits.UNPACKED_TABLE_BYTES:,} bytes")
+    return data
+
+
+def _worksheet(worksheet: Worksheet, budget: list[int]) -> Sheet:
+    faults: list[str] = []
+
+    def texts() -> Iterator[tuple[int, list[str]]]:
+        for number, row in enumerate(worksheet.rows(), 1):
+            formulas = [cell.value for cell in row if isinstance(cell.value, Uncalculated)]
+            if formulas and not faults:
+                faults.append(f"a cell in row {number} of sheet {worksheet.name!r} {formulas[0].cause}")
+            yield number, list(map(_shown, row))
+
+    sheet = _sheet(worksheet.name, texts(), budget)
+    return replace(sheet, uncalculated="".join(faults))
+
+
+def _with_axes(sheet: Sheet) -> Sheet:
+    if not soa.is_export(sheet.rows):
+        return sheet
+    return _sheet(sheet.name, ((0, row) for row in soa.export_rows(sheet.rows)), [limits.TABLE_CELLS])
 
 
 def _sheet(name: str, rows: Iterable[tuple[int, list[str]]], budget: list[int]) -> Sheet:
@@ -80,7 +125,7 @@ def _shown(cell: Cell) -> str:
     percent = "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format)
     text = f"{number.scaleb(2) if percent else number:f}" if abs(number.adjusted()) < 40 else repr(value)
     # A fourth decimal keeps 1.234 from being taken for a grouped 1234.
-    return text + "0" * bool(re.search(r"\.\d{3}$", text)) + "%" * percent
+    return text + ("0" if re.search(r"\.\d{3}$", text) else "") + ("%" if percent else "")
 
 
 def _text(data: bytes, named: str | None) -> str:

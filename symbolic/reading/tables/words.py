@@ -1,4 +1,4 @@
-"""What the cells around a table's numbers say: ages, kinds of column, sexes, years, units and durations."""
+"""What the cells around a table's numbers say: ages, kinds of column, years, units and durations."""
 
 import re
 import unicodedata
@@ -20,41 +20,42 @@ def words(text: str) -> tuple[str, ...]:
     return tuple(re.findall(r"[^\W\d_]+|\d+", plain.replace("ł", "l").replace("ı", "i")))
 
 
-def _set(text: str) -> frozenset[str]:
+def vocabulary(text: str) -> frozenset[str]:
     return frozenset(words(text))
 
 
-_AGE = _set(
-    "age ages alter věk edad età idade leeftijd wiek ålder ikä kor vârsta yaş возраст вік ηλικία 年齢 年龄"
+_AGE = vocabulary(
+    "age ages alter věk edad edades età idade idades leeftijd wiek ålder ikä kor vârsta yaş "
+    "возраст вік ηλικία 年齢 年龄"
 )
-_BESIDE_AGE = _set(
+_BESIDE_AGE = vocabulary(
     "x y issue attained exact entry select selection at in of single completed vollendetes start"
 )
-_YEAR = _set("year years yr period time jahr rok année año anno ano jaar år vuosi év год calendar")
-_SEX = _set("sex gender geschlecht pohlaví pohlavie sexe sexo sesso geslacht płeć kön køn пол")
-_DURATION = _set("duration durations dur dauer")
-_SEXES = {
-    "male": _set(
+_YEAR = vocabulary("year years yr period time jahr rok année año anno ano jaar år vuosi év год calendar")
+_SEX = vocabulary("sex gender geschlecht pohlaví pohlavie sexe sexo sesso geslacht płeć kön køn пол")
+_DURATION = vocabulary("duration durations dur dauer")
+SEXES = {
+    "male": vocabulary(
         "male males men man männlich männer maenner maennlich muži muž hommes homme masculin hombres varones "
         "maschi uomini homens masculino mannen mężczyźni män mænd menn miehet férfi erkek "
         "мужчины άνδρες 男 男性"
     ),
-    "female": _set(
+    "female": vocabulary(
         "female females women woman weiblich frauen ženy žena femmes femme féminin mujeres femmine donne "
         "mulheres feminino vrouwen kobiety kvinnor kvinder kvinner naiset kadın женщины γυναίκες 女 女性"
     ),
-    "unisex": _set("unisex both ensemble ambos"),
+    "unisex": vocabulary("unisex both ensemble ambos"),
 }
-_TOTAL = _set("total all persons combined insgesamt celkem totale totaal ogółem")
-_INITIALS = {"m": "male", "f": "female", "w": "female", "z": "female", "u": "unisex", "t": "unisex"}
 _MISSING = {"", ".", "..", "...", "…", "-", "–", "—", ":", "x", "na", "n/a", "n.a.", "nan", "null", "none"}
-VOCABULARY = _AGE.union(_YEAR, _SEX, *_SEXES.values())
+VOCABULARY = _AGE.union(_YEAR, _SEX, *SEXES.values())
 
+_EXPECTANCY = r"expectan|erwartung|esperan|expectativa|speranza|verwachting|lifexp|delka zivota|nadeje doziti"
+_ERRORS = r"standard error|\bse\b|\bci\b|margin|variance|\b(lower|upper)\b"
 # The first that matches decides. "doubtful" is a name that is used for both q and m.
 _KINDS = {
-    "other": r"expectan|erwartung|esperan|person years|years lived|exposure|standard error|\bse\b|\bci\b"
-    r"|margin|variance|improvement|trend|\b(lower|upper)\b|force of|hazard|^mu\b|^μ",
-    "m": r"central|\basdr\b",
+    "other": rf"{_EXPECTANCY}|{_ERRORS}|person years|years lived|pylived|exposure|improvement|trend"
+    r"|force of|hazard|^mu\b|^μ",
+    "m": r"central (death|mortality|rate)|(taux|tasa|taxa|tasso) central|\basdr\b",
     "p": r"(prob|pravdepod|prawdopod).*(surviv|survie|doziti|preziti|przezycia)|surviv.* prob|uberlebenswahr"
     r"|probsurv",
     "doubtful": r"death ?rates?|specific mortality|sterberate|sterbeziffer"
@@ -73,8 +74,11 @@ _AGE_CELL = re.compile(
     r"(?P<after>\D{0,30}|\D{0,30}\(?\d[)\]])",
     re.IGNORECASE,
 )
-_OPEN = r"[+>≥]|over|more|older|above|plus|mehr|[aä]lter$|v[ií]ce|m[aá]s|oltre|_ge"
-_UNDER = r"<|under|less than|below|unter|moins de|menos de|_lt"
+_OPEN = (
+    r"[+>≥]|over|more|older|above|plus|mehr|[aä]lter$|v[ií]ce|m[aá]i?s"
+    r"|oltre|pi[uù]|meer|ouder|wi[eę]cej|[äe]ldre|старше|以上|_ge"
+)
+_UNDER = r"<(?!=)|under|less than|below|unter|moins de|menos de|_lt"
 _YEARS = re.compile(r"(?<![\d.])(1[6-9]\d\d|2[01]\d\d)(?:\s*(?:[-–/_]|to)\s*(\d{4}|\d\d))?(?!\d|\.\d)")
 
 
@@ -158,23 +162,12 @@ def kind_in(label: Sequence[str]) -> str | None:
     return named or ("other" if re.search(_NOT_RATES, phrase) else None)
 
 
-def sex_in(text: str, heading: bool = True) -> str | None:
-    """The one sex that a text names. A heading can also abbreviate it, or say "total"."""
-    found = [word for word in words(text) if not word.isdigit()]
-    named = {sex for sex, known in _SEXES.items() if known & set(found)}
-    if "both" in found and len(found) > 2 and "sexes" not in found:
-        named.discard("unisex")
-    if named or not found:
-        return named.pop() if len(named) == 1 else None
-    if _TOTAL & set(found if heading and len(found) <= 3 else found[-1:]):
-        return "unisex"
-    joined = re.fullmatch(r"[qlm]x?([mfw])", found[-1])
-    initial = joined[1] if joined else found[-1] if len(found) > 1 or heading else ""
-    return (
-        _INITIALS.get(initial)
-        if heading and len(found) <= 3 and (initial != "t" or len(found) == 1)
-        else None
-    )
+def names_expectancy(headings: Sequence[str]) -> bool:
+    """Whether a column holds life expectancies, and not their errors."""
+    phrase = " ".join(word for heading in headings[-3:] for word in words(heading))
+    letters = {(symbol_in(heading) or "").lower() for heading in headings} - {""}
+    is_named = letters == {"e"} or (not letters and re.search(_EXPECTANCY, phrase) is not None)
+    return is_named and not re.search(_ERRORS, phrase)
 
 
 def years_in(text: str) -> tuple[str, ...]:

@@ -1,0 +1,84 @@
+"""The columns of a file that run by age, or by policy year or duration in its place."""
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+from symbolic.errors import InputError
+from symbolic.reading.tables.layout import find_series
+from symbolic.reading.tables.series import Series
+from symbolic.reading.tables.sheets import Sheet
+from symbolic.reading.tables.words import age_in, names_age, names_key, words
+
+_POLICY_YEAR = (
+    r"(policy|contract|pol) ?(year|yr|duration)s?|years? (since issue|in force)|(versicherungs|vertrags|polizzen)jahr"
+    r"|polisjaar|annee (de )?(police|contrat)|anciennete|ano (de )?poliza|pojistny rok|years?"
+)
+_PERIOD = r"(?i)(?:duration |dur |policy )?(day|week|month|quarter|year)s?"
+
+
+def names_policy_year(cell: str) -> bool:
+    return names_key([cell]) in ("duration", "year") or bool(
+        re.fullmatch(_POLICY_YEAR, " ".join(words(cell)))
+    )
+
+
+def period_named(text: str) -> str | None:
+    """The period that a heading such as "Month" or "Duration (weeks)" counts."""
+    match = re.fullmatch(_PERIOD, " ".join(word for word in words(text) if word not in ("in", "of")))
+    return match[1] if match else None
+
+
+def period_of(column: Series) -> tuple[str, int] | None:
+    """The kind and number of the period that a column is for: from a heading such as "Month 4", or from a key."""
+    for heading in reversed(column.label):
+        numbered = re.fullmatch(r"(\D+?)\W*(\d{1,3})", heading)
+        if numbered and (period := period_named(numbered[1])):
+            return period, int(numbered[2])
+    for name, value in column.keys.items():
+        if (period := period_named(name)) and (number := age_in(value)):
+            return period, number.years
+    return None
+
+
+def along(sheet: Sheet, names_axis: Callable[[str], bool], column: str | int | None) -> list[Series]:
+    """The columns that run along another axis. The layout is found by its ages, so that axis takes their place."""
+
+    def heading(cell: str) -> str:
+        if names_axis(cell) if column is None else words(cell) == words(str(column)):
+            return f"age ({cell})"
+        return "group" if names_age(cell) else cell
+
+    rows = [[cell if not cell or cell[0].isdigit() else heading(cell) for cell in row] for row in sheet.rows]
+    if not isinstance(column, int) and rows == sheet.rows:
+        return find_series(sheet) if column is None else []
+    if not isinstance(column, int) and not any(cell.startswith("age (") for row in rows for cell in row):
+        return []
+    return find_series(replace(sheet, rows=rows), column if isinstance(column, int) else None)
+
+
+def columns_along(by: str, sheets: list[Sheet], axis_column: str | int | None) -> list[Series]:
+    """All the columns that run `by` "age" or "policy_year", or an error that says what the file has instead."""
+    if by == "age":
+        columns = [column for sheet in sheets for column in find_series(sheet, axis_column)]
+    else:
+        columns = [column for sheet in sheets for column in along(sheet, names_policy_year, axis_column)]
+    if columns:
+        return columns
+    if fault := next(filter(None, (sheet.uncalculated for sheet in sheets)), None):
+        raise InputError(f"found no table, and {fault}")
+    if by != "age":
+        raise InputError(
+            "found no table by policy year: expected a column of whole years, headed 'policy year' or named by "
+            "age_column, and beside it a column of rates"
+        )
+    has_years = any(along(sheet, lambda cell: names_key([cell]) == "duration", None) for sheet in sheets)
+    raise InputError(
+        "found no life table: expected a column of whole ages, headed 'age' or named by age_column, "
+        "and beside it a column of numbers such as qx or lx"
+        + (
+            '. Its rates run by duration; if that is the policy year, say by = "policy_year"'
+            if has_years
+            else ""
+        )
+    )

@@ -1,0 +1,38 @@
+"""Eurostat's bulk layout: codes joined by commas in the first column, then a column for each year."""
+
+import re
+from collections.abc import Iterator, Mapping
+
+_HEADING = re.compile(r'(?i)\s*"?(\w+(?:[,;]\w+)+)\\\w+"?([\t,;|])')
+# A value such as "0.0149 ep" or ": c" carries flags: estimated, provisional, confidential and so on.
+_FLAGS = re.compile(r"(?<=[\d:]) +[a-zA-Z]{1,4}$")
+
+
+def is_bulk(text: str) -> bool:
+    return _HEADING.match(text) is not None
+
+
+def bulk_rows(text: str, where: Mapping[str, str | int]) -> Iterator[tuple[int, list[str]]]:
+    """Rows with a cell for each code. Only those that `where` asks for are kept, since a whole file is large."""
+    match = _HEADING.match(text)
+    assert match is not None
+    names, separator = re.split("[,;]", match[1]), match[2]
+    wanted = {name.casefold(): str(value).casefold() for name, value in where.items()}
+    codes = re.compile(
+        r'\s*"?' + "[,;]".join([r'([^,;\t|"]*)'] * len(names)) + f'"?{re.escape(separator)}(.*)'
+    )
+    rows = [(number, row) for number, line in enumerate(text.split("\n"), 1) if (row := codes.match(line))]
+
+    def is_wanted(row: re.Match[str]) -> bool:
+        given = zip(names, row.groups(), strict=False)
+        return all(wanted.get(name.casefold(), code.casefold()) == code.casefold() for name, code in given)
+
+    def values(row: re.Match[str]) -> list[str]:
+        cells = re.findall(
+            rf'("[^"]*"|[^{re.escape(separator)}]*){re.escape(separator)}', row.groups()[-1] + separator
+        )
+        return [_FLAGS.sub("", cell.strip('" ')) for cell in cells]
+
+    yield rows[0][0], [*names, *values(rows[0][1])]
+    for number, row in [pair for pair in rows[1:] if is_wanted(pair[1])] or rows[1:]:
+        yield number, [*row.groups()[:-1], *values(row)]
