@@ -1,7 +1,6 @@
 """`value_policies`: a policy file with columns of values added."""
 
 import datetime
-import math
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from os import PathLike
@@ -115,7 +114,7 @@ def value_policies(
         )
     if progress:
         progress(portfolio.count, 1.0)
-    sums = {heading: math.fsum(row[k] for row in batch_sums) for k, heading in enumerate(functions)}
+    sums = {heading: sum(row[k] for row in batch_sums) for k, heading in enumerate(functions)}
     first = next(iter(functions))
     return Valued(portfolio.count, first, portfolio.sources, portfolio.defaults, sums, portfolio.date_rule)
 
