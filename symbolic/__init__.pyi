@@ -46,7 +46,11 @@ from .quantities.epidemics import R0 as R0, disease_free as disease_free
 from .quantities.events import event_probability as event_probability
 from .quantities.interest import annuity_certain as annuity_certain
 from .quantities.lifetimes.moments import cov as cov, mean as mean, probability as probability, var as var
-from .quantities.lifetimes.status import curtate_lifetime as curtate_lifetime, lifetime as lifetime
+from .quantities.lifetimes.status import (
+    curtate_lifetime as curtate_lifetime,
+    ends_in as ends_in,
+    lifetime as lifetime,
+)
 from .quantities.lives import contingent as contingent, joint as joint, last_survivor as last_survivor
 from .quantities.mixtures import (
     adverse_selection as adverse_selection,

@@ -86,6 +86,7 @@ QUANTITIES = {
         Signature(lives.contingent, ("formula", "formulas"), 2),
         Signature(status.lifetime, ("state",), 1),
         Signature(status.curtate_lifetime, ("state",), 1),
+        Signature(status.ends_in, ("state", "state"), 2),
         Signature(moments.mean, ("formula",), 1, is_statistic=True),
         Signature(moments.var, ("formula",), 1, is_statistic=True),
         Signature(moments.cov, ("formula", "formula"), 2, is_statistic=True),

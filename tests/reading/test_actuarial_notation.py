@@ -187,6 +187,8 @@ RANDOM = {
     r"\Pr(t < T_x \le n) + P[X > x + t \mid X > x]": 2 * p(T) - p(N),
     r"\Pr(T_x > t \cup T_y > t) + \Pr(T_x > t, T_y > t)": either(T) + both(T),
     r"E[T_{\overline{xy}}] + E[K_{xy}]": integral(either) + due(both, first=1, v=1),
+    r"E[T_x \wedge n] + \Pr(T_x \vee T_y > t)": integral(p, 0, N) + either(T),
+    r"E[1 + v + v^2 + \dots + v^{\min(K_x, n-1)}]": due(term=N),
     r"\mathrm{Cov}(T_x, T_y) + E^2[T_x]": integral(p) ** 2,
 }
 DOTS = {
@@ -243,6 +245,7 @@ def test_several_decrements():
     model = loads('[transitions]\n"a -> d" = 0.01\n"a -> w" = 0.04')
     assert value(r"{}_tq_x'^{(w)}", model) == pytest.approx(1 - math.exp(-0.12))
     assert value(r"(aq)_x^d + (ap)_x", model) == pytest.approx(0.2 + 0.8 * math.exp(-0.05))
+    assert value(r"\Pr(J = w \mid T > t) + E[T \mid J = d]", model) == pytest.approx(0.8 + 20)
     assert value(r"\sum_j q_x^{(j)}", model) == pytest.approx(1 - math.exp(-0.05))
 
 

@@ -100,7 +100,7 @@ SHAPES = (
 )
 
 
-OF_LIFETIMES = {"lifetime", "curtate_lifetime", "mean", "var", "cov", "probability"}
+OF_LIFETIMES = {"lifetime", "curtate_lifetime", "ends_in", "mean", "var", "cov", "probability"}
 OF_STATES = [name for name in QUANTITIES if name not in OF_LIFETIMES]
 
 

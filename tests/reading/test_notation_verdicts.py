@@ -7,6 +7,8 @@ from symbolic.reading.claims import loads_claims
 
 MODELS = {
     "life": '[transitions]\n"alive -> dead" = "?"',
+    "select": '[transitions]\n"alive -> dead" = "?(x, t)"',
+    "decrements": '[transitions]\n"0 -> 1" = "?"\n"0 -> 2" = "?"',
     "sickness": """
         force_of_interest = "r"
         [definitions]
@@ -79,12 +81,21 @@ T_{xy} + T_{\overline{xy}} = T_x + T_y                                      ¦ T
 \bar{a}_{x:\angl{n}}^{\overline{11}} = \int_0^n v(u)\,{}_up_x^{\overline{11}}\,du ¦ \overline{11} ¦ 11
 \partial_t\,{}_tp_x^{ij} = \sum_{k=0, k \ne j}^n({}_tp_x^{ik}\mu_{x+t}^{kj} - {}_tp_x^{ij}\mu_{x+t}^{jk}) ¦ {ik} ¦ {ki}
 V_j'(t) = r(t) V_j(t) - b_j(t) - \sum_{k \neq j} \mu_{jk}(t)\,(b_{jk}(t) + V_k(t) - V_j(t)) ¦ b_{jk} ¦ b_{kj}
+{}_tp_x^{ij} = \Pr[Y(x+t) = j \mid Y(x) = i]                                ¦ {ij}       ¦ {ji}
+""") + rows("select", r"""
+q_{[x]+t} = d_{[x]+t}/l_{[x]+t}                                             ¦ q_{[x]+t}  ¦ q_{[x+t]}
+""") + rows("decrements", r"""
+\Pr(T_x \le t, J = j) = {}_tq_x^{(j)}                                       ¦ (j)        ¦ (\tau)
 """) + rows("yearly", r"""
 {}_0V + P\,\pi_0 = v\,(c_1\,q_x + p_x\,{}_1V)                               ¦ c_1        ¦ c_0
 """) + rows("endowment", r"""
 V(n-) = 1                                                                   ¦ n-         ¦ n+
 {}_{0^+}V = {}_0V + P                                                       ¦ 0^+        ¦ 0^-
 """)  # fmt: skip
+
+ONE_IN_FOUR = [
+    pytest.param(*row, marks=[pytest.mark.slow] if k % 4 else []) for k, row in enumerate(IDENTITIES)
+]
 
 
 def verdict(model, text, folder):
@@ -94,12 +105,13 @@ def verdict(model, text, folder):
     return verify(claim, correct=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("model", "text", "part", "slip"), IDENTITIES)
 def test_an_identity_is_proved(model, text, part, slip, tmp_path):
     assert verdict(model, text, tmp_path).verdict == "proved"
 
 
-@pytest.mark.parametrize(("model", "text", "part", "slip"), IDENTITIES)
+@pytest.mark.parametrize(("model", "text", "part", "slip"), ONE_IN_FOUR)
 def test_a_slip_is_refuted(model, text, part, slip, tmp_path):
     assert part in text
     assert verdict(model, text.replace(part, slip, 1), tmp_path).verdict == "refuted"

@@ -16,7 +16,7 @@ from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.variables import VARIABLES, t
 from symbolic.quantities.interest import AnnuityCertain
-from symbolic.quantities.lifetimes.status import Lifetime, Status
+from symbolic.quantities.lifetimes.status import EndsIn, Lifetime, Status
 from symbolic.quantities.lifetimes.windows import Window, cut, is_whole, periods, slope, steps, terms
 from symbolic.quantities.node import Quantity
 
@@ -33,7 +33,7 @@ class _Life:
     @property
     def is_certain(self) -> bool:
         """Whether every outcome counts."""
-        return self.window == _WHOLE_LIFE and not self.status.is_contingent
+        return self.window == _WHOLE_LIFE and not self.status.is_partial
 
 
 _Lives = Mapping[sp.Dummy, _Life]
@@ -41,16 +41,28 @@ _Lives = Mapping[sp.Dummy, _Life]
 
 def average(formula: sp.Expr) -> sp.Expr:
     """The mean of a formula in `Lifetime` nodes."""
-    nodes = sorted(formula.atoms(Lifetime), key=str)
+    causes = sorted(formula.atoms(EndsIn), key=str)
+    nodes = sorted({*formula.atoms(Lifetime) - {*causes}, *(cause.life for cause in causes)}, key=str)
     if len(nodes) > limits.LIVES:
         raise InputError(f"a mean is over at most {limits.LIVES} lives")
+    if len({cause.life for cause in causes}) > 1:
+        raise InputError("a mean can depend on the cause of death of one life only")
     times = {node: sp.Dummy("T") for node in nodes}
-    formula = formula.xreplace(times)
-    if len(list(steps(formula, times.values()))) > limits.RANDOM_STEPS:
-        raise InputError(f"a function of lifetimes has at most {limits.RANDOM_STEPS} steps")
-    certain = [node for node in formula.atoms(AnnuityCertain) if node.has(*times.values())]
-    formula = formula.xreplace({node: node.unfold() for node in certain})
-    return _mean(formula, {time: _Life(Status(node)) for node, time in times.items()})
+    lives = {time: _Life(Status(node)) for node, time in times.items()}
+
+    def given(ending: EndsIn | None) -> sp.Expr:
+        value = formula.xreplace({**times, **{cause: sp.Integer(cause == ending) for cause in causes}})
+        if len(list(steps(value, lives))) > limits.RANDOM_STEPS:
+            raise InputError(f"a function of lifetimes has at most {limits.RANDOM_STEPS} steps")
+        return value.xreplace(
+            {node: node.unfold() for node in value.atoms(AnnuityCertain) if node.has(*lives)}
+        )
+
+    means = [_mean(given(None), lives)]
+    for cause in causes:
+        of_cause = {times[cause.life]: _Life(Status(cause.life, cause=cause.arguments[1]))}
+        means.append(_mean(given(cause) - given(None), lives | of_cause))
+    return sp.Add(*means)
 
 
 def _mean(formula: sp.Expr, lives: _Lives) -> sp.Expr:
@@ -159,6 +171,8 @@ def _ordered(formula: sp.Expr, first: sp.Dummy, second: sp.Dummy) -> sp.Expr:
 
 def _by_first_death(formula: sp.Expr, lives: _Lives) -> sp.Expr:
     """Integrate over the time of the first death, with the others' lifetimes beyond it."""
+    if any(life.status.cause for life in lives.values()):
+        raise InputError("a mean cannot depend both on a cause of death and on the order of the deaths")
     if any(life.status.last is not None for life in lives.values()):
         raise InputError("with omega, this function of several lifetimes has no mean that can be computed")
     when, parts = sp.Dummy("s"), []
@@ -224,7 +238,7 @@ def _of_one(exponent: sp.Expr, rest: sp.Expr, time: sp.Dummy, life: _Life) -> sp
     status, window = life.status, life.window
     formula = sp.exp(exponent) * rest
     counted = periods(sp.Tuple(exponent, rest), time)
-    if exponent == 0 and not status.is_contingent:
+    if exponent == 0 and not status.is_partial:
         if rest.is_polynomial(time):
             return _by_parts(rest, time, status, window)
         if counted and rest.xreplace({counted[0]: time}).is_polynomial(time):
@@ -235,7 +249,7 @@ def _of_one(exponent: sp.Expr, rest: sp.Expr, time: sp.Dummy, life: _Life) -> sp
         deaths = sp.Integral(formula * status.density(time), (time, *ends))
     else:
         deaths = _as_insurance(exponent, rest, time, status, window)
-    if status.last is None or status.is_contingent:
+    if status.last is None or status.is_partial:
         return deaths
     at_omega = substitute(formula, {time: status.last}) * status.survival(status.last)
     is_before = sp.true if window.high == sp.oo else status.last < window.high

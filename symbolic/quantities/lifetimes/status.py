@@ -1,13 +1,14 @@
 """The future lifetime as a random variable, and the values that describe its distribution."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
+from symbolic.model.nodes import Head
 from symbolic.model.variables import duration, x
 from symbolic.quantities.lives import contingent, joint, single_life
 from symbolic.quantities.node import Quantity, Subject
@@ -28,6 +29,16 @@ class Lifetime(Quantity):
     @property
     def definition(self) -> sp.Expr:
         raise InputError(f"{self} is random; put it inside mean, var, cov or probability")
+
+
+class EndsIn(Lifetime):
+    """Arguments: the starting state, and one that nobody leaves. It is 1 if the lifetime ends there, else 0."""
+
+    function = "ends_in"
+
+    @property
+    def life(self) -> Lifetime:
+        return Lifetime(Head(replace(self.subject, arguments=self.arguments[:1])), *self.values)
 
 
 def living(model: Model) -> list[str]:
@@ -63,6 +74,17 @@ def curtate_lifetime(model: Model, state: object, /, **at: object) -> sp.Expr:
     return sp.floor(lifetime(model, state, **at))
 
 
+def ends_in(model: Model, state: object, cause: object, /, **at: object) -> sp.Expr:
+    """1 if the `lifetime` from `state` ends in the state `cause`, and else 0: the indicator of J = cause.
+
+    >>> probability(model, lifetime(model, "active") < 5, given=sympy.Eq(ends_in(model, "active", "lapsed"), 1))
+    """
+    life, last = lifetime(model, state, **at), model.state(cause)
+    if model.exits(last):
+        raise InputError(f"a lifetime ends in a state that nobody leaves, and {last} can be left")
+    return EndsIn(Head(replace(life.subject, arguments=(*life.arguments, last))), *life.values)
+
+
 @dataclass(frozen=True)
 class Status:
     """It fails at the first death among `life` and the `others`. If `is_contingent`, only that of `life` counts."""
@@ -70,6 +92,13 @@ class Status:
     life: Lifetime
     others: tuple[Lifetime, ...] = ()
     is_contingent: bool = False
+    cause: str | None = None
+    """The only state in which a failure counts, if not all do."""
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether some of its failures do not count."""
+        return self.is_contingent or self.cause is not None
 
     @property
     def model(self) -> Model:
@@ -98,10 +127,10 @@ class Status:
         return self._value(endowment, living(self.model), n=time, force_of_interest=0)
 
     def density(self, time: sp.Expr) -> sp.Expr:
-        model, alive = self.model, living(self.model)
+        model = self.model
         if any(move.rate.has(duration) for move in model.transitions):
             raise InputError("this mean needs a lifetime's density, and so intensities without durations")
-        deaths = [move for move in model.transitions if move.target not in alive]
+        deaths = [move for move in model.transitions if move.target in self._ends]
         terms = []
         for move in deaths:
             rate = intensity(model, move.source, move.target, **self._basis | {"t": time})
@@ -114,8 +143,15 @@ class Status:
         return self._value(annuity, living(self.model), **keywords)
 
     def insurance(self, **keywords: object) -> sp.Expr:
-        dead = [state for state in self.model.states if not self.model.exits(state)]
-        return self._value(insurance, dead, **keywords)
+        return self._value(insurance, self._ends, **keywords)
+
+    @property
+    def _ends(self) -> list[str]:
+        return (
+            [self.cause]
+            if self.cause
+            else [state for state in self.model.states if not self.model.exits(state)]
+        )
 
     @property
     def _ages(self) -> list[sp.Expr]:

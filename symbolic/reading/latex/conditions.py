@@ -7,11 +7,15 @@ import sympy as sp
 
 from symbolic.errors import InputError
 from symbolic.model import restrictions
+from symbolic.quantities.lifetimes.status import ends_in
+from symbolic.quantities.lives import single_life
 from symbolic.quantities.lowering import lower
 from symbolic.reading.arithmetic import compared, with_interest_defined
 from symbolic.reading.latex import free_states, two_readings
 from symbolic.reading.latex.pathwise import pathwise
 from symbolic.reading.latex.reader import Reader
+from symbolic.reading.latex.states import States
+from symbolic.reading.latex.survey import mentions
 from symbolic.reading.latex.tokens import (
     RELATIONS,
     ROW,
@@ -97,6 +101,11 @@ def condition(parser: Reader, tokens: Tokens) -> sp.Basic:
             (("and", r"\land", r"\wedge", r"\cap", ","), sp.And),
         ):
             places = [k for k, level in enumerate(levels(tokens)) if not level and tokens[k].text in words]
+            cuts = pairwise([-1, *places, len(tokens)])
+            if any(tokens[k].sign in (r"\wedge", r"\vee") for k in places) and not all(
+                mentions(tokens[start + 1 : end], *RELATIONS) for start, end in cuts
+            ):
+                places = [k for k in places if tokens[k].sign not in (r"\wedge", r"\vee")]  # as in T ∧ n > t
             if places:
                 cuts = pairwise([-1, *places, len(tokens)])
                 return join(*(condition(parser, tokens[start + 1 : end]) for start, end in cuts))
@@ -104,10 +113,22 @@ def condition(parser: Reader, tokens: Tokens) -> sp.Basic:
             return sp.Not(condition(parser, tokens[1:]))
         if tokens[0].sign in ("(", "[", r"\{") and closing(tokens, 0) == len(tokens) - 1:
             return condition(parser, tokens[1:-1])
+        if (cause := _cause(parser, tokens)) is not None:
+            return cause
         chain = links(parser, tokens, evaluate=True)
         if not chain:
             raise InputError("expected a condition, such as x + t < 65")
         return sp.And(*chain)
+
+
+def _cause(parser: Reader, tokens: Tokens) -> sp.Basic | None:
+    """J = j: that the lifetime ends in the state j."""
+    model = parser.scope.model
+    if model is None or not parser.is_averaging or spelled(tokens[:2]) != "J=" or "J" in model.parameters:
+        return None
+    if (life := single_life(model)) is None:
+        raise InputError("J is the cause of decrement, so it needs a model with one state that can be left")
+    return sp.Eq(ends_in(model, life, States(model, parser.indices).require(tokens[2:])), 1)
 
 
 def _listed(parser: Reader, tokens: Tokens) -> sp.Basic | None:

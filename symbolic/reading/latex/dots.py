@@ -131,7 +131,7 @@ def _is_count(index: sp.Expr) -> bool:
 
 def _by_last_term(last: sp.Expr, previous: sp.Expr) -> Iterator[tuple[sp.Expr, sp.Expr]]:
     """Patterns in which a letter of the last term runs, each with the index of the term before the dots."""
-    for letter in sorted({*last.free_symbols, *last.atoms(sp.floor)}, key=str):
+    for letter in sorted({*last.free_symbols, *last.atoms(sp.floor, sp.Min, sp.Max)}, key=str):
         term = last.xreplace({letter: _INDEX})
         for index in _indices(term, previous):
             if index.is_Integer:

@@ -1,5 +1,6 @@
 """Free indices such as the i and j of a general equation, which stand for every state."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import product
@@ -28,6 +29,12 @@ def _indices_of(glyph: Glyph, is_called: bool) -> list[str]:
     return []
 
 
+def _of_events(tokens: Tokens) -> set[str]:
+    """The indices in J = j, and in Z(t) = j beside the bar of a condition."""
+    matches = re.findall(r"J=(\w)\b|=(\w)\|[XYZSM][^|=]*=(\w)\b", spelled(tokens))
+    return {name for match in matches for name in match if name in _INDICES}
+
+
 def _summed(tokens: Tokens) -> set[str]:
     flat = list(every_token(tokens))
     after = (
@@ -39,9 +46,8 @@ def _summed(tokens: Tokens) -> set[str]:
 def is_cause(tokens: Tokens, name: str, model: Model) -> bool:
     """Whether an index is a cause of decrement, as in q^{(j)}, so that it runs over the exits alone."""
     glyphs = (glyph for glyph, _ in every_glyph(tokens) if glyph.name in ("q", "p", "mu", "d", "l", "m"))
-    return bool(conventions.single_life(model)) and any(
-        spelled(glyph.upper) == f"({name})" for glyph in glyphs
-    )
+    is_marked = f"J={name}" in spelled(tokens) or any(spelled(glyph.upper) == f"({name})" for glyph in glyphs)
+    return is_marked and conventions.single_life(model) is not None
 
 
 def assignments(parser: Reader, tokens: Tokens) -> Iterator[dict[str, str]]:
@@ -56,6 +62,7 @@ def assignments(parser: Reader, tokens: Tokens) -> Iterator[dict[str, str]]:
         names.update(free)
         if glyph.name in _OF_TRANSITIONS and len(set(free)) == 2:
             distinct.append((free[0], free[1]))
+    names |= _of_events(tokens) - taken
     letters = sorted(names)
     if len(model.states) ** len(letters) > limits.STATE_CASES:
         raise InputError(f"the free indices {', '.join(letters)} make more than {limits.STATE_CASES} cases")

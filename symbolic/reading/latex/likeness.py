@@ -1,22 +1,29 @@
 """Whether two formulas say the same by their form, judged by their values with stand-ins for the quantities."""
 
 from collections.abc import Sequence
-from zlib import crc32
+from hashlib import sha256
+from itertools import product
 
 import sympy as sp
 
 from symbolic.model.calculus import substitute
 from symbolic.model.nodes import Applied
+from symbolic.quantities.lifetimes.status import Lifetime
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.notation import conventions
 from symbolic.quantities.probabilities import Probability
 from symbolic.quantities.values import Endowment
+
+_SPREADS = ((0, 1), (0, 40), (40, -40))
+"""Where symbols are drawn: small, large, and large in the reverse order, so that each side of a min is met."""
 
 
 def surrogate(value: sp.Expr) -> sp.Expr:
     """`value` with an elementary function for each quantity, such that terms written alike stay equal."""
 
     def elementary(node: Applied) -> sp.Expr:
+        if isinstance(node, Lifetime):
+            return sp.Symbol(str(node))
         if not isinstance(node, Quantity):
             return _mixed(node.args[0].digest, node.values)
         keywords = {slot.name.lstrip("_"): given for slot, given in node.bindings.items()}
@@ -44,18 +51,16 @@ def _mixed(name: str, values: Sequence[sp.Expr]) -> sp.Expr:
 
 def _arbitrary(name: str) -> sp.Float:
     """A number between 1 and 2 that depends on the name alone."""
-    return sp.Float(1 + crc32(name.encode()) / 2**32, 30)
+    return sp.Float(1 + int(sha256(name.encode()).hexdigest()[:8], 16) / 2**32, 30)
 
 
 def are_alike(first: sp.Expr, second: sp.Expr) -> bool:
-    """Whether two surrogates agree to 20 digits, at small values of their symbols and at large ones."""
+    """Whether two surrogates agree to 20 digits at a few points."""
     if first == second:
         return True
-    for scale in (sp.Rational(1, 4), 7):
-        at = {
-            symbol: scale * _arbitrary(f"{scale}{symbol}")
-            for symbol in first.free_symbols | second.free_symbols
-        }
+    symbols = first.free_symbols | second.free_symbols
+    for draw, (origin, spread) in product(range(2), _SPREADS):
+        at = {symbol: origin + spread * (_arbitrary(f"{symbol} {draw}") - 1) for symbol in symbols}
         one, other = (substitute(side, at).evalf(30) for side in (first, second))
         if not (one.is_finite and other.is_finite and one.is_Number and other.is_Number):
             return False

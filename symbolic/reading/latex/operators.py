@@ -226,6 +226,8 @@ def _is_d(token: Token) -> bool:
 
 
 def _order(tokens: Tokens, sign: Token) -> int:
+    if not tokens:  # as a macro with an empty order leaves it
+        return 1
     if spelled(tokens) not in map(str, range(1, _HIGHEST_DERIVATIVE + 1)):
         raise Misread(sign.at, f"the order of a derivative is a whole number up to {_HIGHEST_DERIVATIVE}")
     return int(spelled(tokens))

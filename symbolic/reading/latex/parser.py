@@ -26,6 +26,7 @@ from symbolic.reading.latex.tokens import (
     Tokens,
     outside,
     spelled,
+    split,
 )
 
 _ENCLOSING: dict[str, Callable[[sp.Expr], sp.Expr]] = {
@@ -56,6 +57,12 @@ class Parser(Reader):
     # Values
 
     def value(self, tokens: Tokens) -> sp.Expr:
+        for sign, extremum in ((r"\wedge", sp.Min), (r"\vee", sp.Max)):
+            if places := outside(tokens, sign):
+                if outside(tokens, "+", "-", r"\int", r"\sum", *{r"\wedge", r"\vee"} - {sign}):
+                    raise Misread(tokens[places[0]].at, f"how much does this {sign} cover? Use brackets")
+                with self.step(tokens[places[0]]):
+                    return keeping(extremum, *map(self.value, split(tokens, sign)))
         return self._whole(tokens, self._sum)
 
     def _whole(self, tokens: Tokens, read: Callable[[], Any]) -> Any:

@@ -7,7 +7,7 @@ import sympy as sp
 
 from symbolic.errors import InputError
 from symbolic.model.variables import x
-from symbolic.quantities.lifetimes.status import Lifetime
+from symbolic.quantities.lifetimes.status import EndsIn, Lifetime
 
 
 def check_independent(formulas: sp.Basic) -> None:
@@ -26,6 +26,8 @@ def pathwise(relation: sp.Basic) -> sp.Basic:
     if not lives or not isinstance(relation, sp.Rel):
         return relation
     check_independent(relation)
+    if relation.has(EndsIn):
+        raise InputError("a cause of death has a meaning only inside a mean or a probability")
     names = {life: "T_" + re.sub(r"\W", "", str(life.bindings[x])) for life in lives}
     if len(set(names.values())) < len(lives):
         raise InputError("these lifetimes cannot be told apart outside a mean")

@@ -3,9 +3,11 @@
 import sympy as sp
 
 from symbolic.errors import InputError
+from symbolic.model.nodes import AbstractRate
 from symbolic.model.variables import x
 from symbolic.quantities.catalogue import QUANTITIES
 from symbolic.quantities.commutation import Dx, life_expectancy, lx
+from symbolic.quantities.notation import conventions
 from symbolic.quantities.values import annuity, insurance
 from symbolic.reading.latex.actuarial.statuses import is_several
 from symbolic.reading.latex.actuarial.symbols import Symbols
@@ -25,6 +27,8 @@ class Columns(Symbols):
             return self._slope(*self.parser.arguments(1))
         if not glyph.lower:
             return None
+        if self.letter in ("l", "d") and glyph.lower[0].sign == "[" and self._has_any_selection():
+            return self._after_selection()
         if self.letter in COLUMNS and not glyph.before:
             return self._column()
         if self.life is None or glyph.primes or not (has_life(glyph.lower) or self._is_in_a_life_table()):
@@ -41,6 +45,23 @@ class Columns(Symbols):
         return not self.parser.is_averaging and has_symbol(
             self.parser.statement, "l", *"L" * (self.letter != "L")
         )
+
+    def _has_any_selection(self) -> bool:
+        rates = [move.rate for move in self.model.transitions]
+        is_abstract = all(isinstance(rate, AbstractRate) for rate in rates)
+        is_plain = bool(self.life) and not (self.glyph.upper or self.glyph.primes)
+        return is_plain and is_abstract and not conventions.depends_on_age_alone(self.model)
+
+    def _after_selection(self) -> sp.Expr | None:
+        """l_{[x]+t} and d_{[x]+t} where the mortality is unspecified, and so is the number selected at each age."""
+        glyph, (issue, since) = self.glyph, self.age(self.glyph.lower)
+        years = self.parser.value(glyph.before) if glyph.before else sp.S.One
+        first, last = (
+            self.build("p", self.life, self.life, x=issue, t=time) for time in (since, since + years)
+        )
+        if glyph.name == "l" and glyph.before:
+            return None
+        return AbstractRate.of("selected", issue) * (first if glyph.name == "l" else first - last)
 
     def _age(self) -> sp.Expr:
         if is_several(self.glyph.lower):

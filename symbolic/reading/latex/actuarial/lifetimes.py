@@ -12,7 +12,8 @@ from symbolic.quantities.node import Quantity
 from symbolic.reading.latex import conditions
 from symbolic.reading.latex.actuarial.columns import COLUMNS
 from symbolic.reading.latex.actuarial.statuses import JOINT, LAST, is_several
-from symbolic.reading.latex.actuarial.symbols import Symbols
+from symbolic.reading.latex.actuarial.symbols import Symbols, unbracketed
+from symbolic.reading.latex.glyphs import read_glyph
 from symbolic.reading.latex.pathwise import check_independent
 from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.survey import every_glyph, every_token, has_life, has_symbol, mentions
@@ -25,6 +26,7 @@ OPERATORS = {
     **dict.fromkeys(("Pr", "P", "Prob", "prob"), "probability"),
 }
 RANDOM_LETTERS = ("T", "K", "X")
+_PROCESSES = ("X", "Y", "Z", "S", "M", "J")
 _BRACKETS = ("(", "[", r"\{")
 _INDICATOR = re.compile(r"[1I]|\\chi|\\(mathbb|boldsymbol|mathcal)\{[1I]\}")
 
@@ -48,6 +50,8 @@ class Operators(Symbols):
         has_bracket = parser.peek() in _BRACKETS
         inside = parser.tokens[parser.place + 1 : closing(parser.tokens, parser.place)] if has_bracket else ()
         function = OPERATORS[glyph.name]
+        if function == "probability" and (value := self._of_transition(inside)) is not None:
+            return value
         if not self._is_random(inside if has_bracket else parser.tokens[parser.place :]):
             if (
                 has_bracket
@@ -72,6 +76,33 @@ class Operators(Symbols):
         check_independent(sp.Tuple(*arguments, *given.values()))
         return self.build(function, *arguments, **given)
 
+    def _of_transition(self, inside: Tokens) -> sp.Expr | None:
+        """Pr[Z(t) = j | Z(s) = i], where the process Z is the state at a time, or at an age."""
+        events = [split(side, "=") for side in split(inside, "|")]
+        if [len(event) for event in events] != [2, 2] or not all(all(event) for event in events):
+            return None
+        (later, target), (earlier, source) = events
+        if later[0].text != earlier[0].text or later[0].sign not in _PROCESSES:
+            return None
+        states = [self.states.find(source), self.states.find(target)]
+        if None in states:
+            return None
+        start, end = map(self._moment, (earlier, later))
+        if self.parser.is_age(start) != self.parser.is_age(end):
+            raise InputError("a state is read at two times since issue, or at two ages")
+        origin = x if self.parser.is_age(start) else 0
+        self.parser.bracket()
+        self.power = self.glyph.upper
+        return self.build("p", *states, start=start - origin, t=end - origin)
+
+    def _moment(self, process: Tokens) -> sp.Expr:
+        """The time or age in Z(t), Z_t or Z_x(t)."""
+        glyph, end = read_glyph(process, 0)
+        parts = [glyph.lower, unbracketed(process[end:])]
+        if glyph.upper or glyph.primes or not any(parts) or (all(parts) and spelled(glyph.lower) != "x"):
+            raise InputError(f"expected a state at a time, such as {glyph.name}(t), got {spelled(process)!r}")
+        return sp.Add(*(self.parser.value(part) for part in parts if part))
+
     def _is_random(self, tokens: Tokens) -> bool:
         if any(
             glyph.name in RANDOM_LETTERS and glyph.name not in self.model.parameters
@@ -83,7 +114,9 @@ class Operators(Symbols):
         own += [
             meaning for name, meaning in self.parser.scope.names.items() if name.partition("_")[0] in names
         ]
-        return any(meaning.has(Lifetime) for meaning in own) or "lifetime" in names
+        return any(meaning.has(Lifetime) for meaning in own) or not names.isdisjoint(
+            ("lifetime", "ends_in", "J")
+        )
 
     def _inside(self, function: str) -> tuple[list[sp.Basic], dict[str, sp.Basic]]:
         inside = self.parser.bracket()
