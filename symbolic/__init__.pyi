@@ -1,5 +1,6 @@
 from . import estimation as estimation
 from .closed_forms.derive import derive as derive
+from .equations.cantelli import cantelli as cantelli
 from .equations.identities import express as express, identities as identities
 from .equations.kolmogorov import (
     chapman_kolmogorov as chapman_kolmogorov,
