@@ -140,7 +140,8 @@ class StepValue(Tabulated):
     @property
     def zeros(self) -> tuple[sp.Expr, ...]:
         """Formulas at whose zeros lie its other jumps."""
-        between = (knot for knot in self.steps.knots if (knot * self._lattice).denominator != 1)
+        lattice = self._lattice
+        between = (knot for knot in self.steps.knots if (knot * lattice).denominator != 1)
         return tuple(self.position - exact(knot) for knot in between)
 
     @property

@@ -116,7 +116,7 @@ benefits = [{ annuity = "I" }]
 premiums = [{ annuity = "S" }]
 """
 REFUND = TEXT.replace("contracts.endowment", "contracts.cover").replace(
-    'amount = "sum_insured", frequency', 'amount = "t*premium(cover)", frequency'
+    'amount = "sum_insured", frequency', 'amount = "0.9*reserve(cover, alive) + premium(cover)", frequency'
 )
 
 
@@ -143,6 +143,31 @@ def test_discounted_flows_add_up_to_the_reserve(text, arguments, options, reserv
     model = loads(text)
     flows = cash_flows(model, "cover", arguments, discounted=True, **options)
     assert flows.net.sum() == pytest.approx(lambdify(parse(reserve, model))(**arguments).sum(), rel=1e-8)
+
+
+@pytest.mark.parametrize("frequency", [1, 2, 12])
+def test_an_event_counts_once_and_comes_before_the_payments_of_its_date(frequency):
+    model = loads("""
+    interest_rate = 0.05
+    [[events]]
+    transition = "active -> lapsed"
+    probability = 0.5
+    frequency = 2
+    [contracts.c]
+    benefits = [
+      { name = "at once", insurance = "active -> lapsed" },
+      { name = "yearly", insurance = "active -> lapsed", frequency = 1 },
+    ]
+    premiums = [{ annuity = "active", frequency = 1 }]
+    """)
+    flows = cash_flows(model, "c", n=2, premium=1, frequency=frequency)
+    right = {name: np.zeros(2 * frequency) for name in ("at once", "yearly", "premium")}
+    for k in range(1, 5):
+        right["at once"][math.ceil(k / 2 * frequency) - 1] += 0.5**k
+        right["yearly"][math.ceil(k / 2) * frequency - 1] += 0.5**k
+    right["premium"][[0, frequency]] = 1, 0.25
+    for name, amounts in right.items():
+        assert flows[name] == pytest.approx(amounts, abs=1e-13), name
 
 
 def test_a_cash_flow_is_a_quantity_like_any_other():

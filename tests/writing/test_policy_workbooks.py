@@ -228,3 +228,10 @@ def test_finding_the_code_page_does_not_end_the_reading(monkeypatch):
     with warnings.catch_warnings(action="error"):
         assert value_policies(SUM, "in.csv", "out.parquet").rows == 5000
     assert pq.read_table("out.parquet")["name"].to_pylist() == ["Müller"] * 5000
+
+
+def test_single_precision_stands_for_months_and_short_decimals():
+    narrow = {"x": pa.array([2.7e-6, 0], pa.float32()), "n": pa.array([0, 122 / 12], pa.float32())}
+    pq.write_table(pa.table(narrow), "in.parquet")
+    value_policies(SUM, "in.parquet", "out.parquet")
+    assert pq.read_table("out.parquet")["value"].to_pylist() == [2.7e-6, 122 / 12]

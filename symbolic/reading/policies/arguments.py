@@ -85,20 +85,20 @@ class Arguments:
 
     def _numbers(self, name: str, batch: Batch, causes: Causes) -> np.ndarray:
         column = batch.columns[self.numeric[name]]
-        values = self._at_once(column)
+        values = self._at_once(name, column)
         if values is None and self.mark is None:
             self.mark = shown_mark([batch.columns[k] for k in self.numeric.values()])
-            values = self._at_once(column)
+            values = self._at_once(name, column)
         if values is None:
             return _cell_by_cell(name, column, range(len(column)), self._number, causes)
         if len(rest := np.flatnonzero(~np.isfinite(values))):
             values[rest] = _cell_by_cell(name, column, rest.tolist(), self._number, causes)
         return values
 
-    def _at_once(self, column: Any) -> np.ndarray | None:
+    def _at_once(self, name: str, column: Any) -> np.ndarray | None:
         """The column, if `float` reads it as we would."""
         if hasattr(column, "floats"):
-            return column.floats()
+            return column.floats(name)
         try:
             text = "".join(column)
             if "_" in text or ("." in text and self.mark != "."):

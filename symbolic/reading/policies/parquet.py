@@ -16,6 +16,7 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from symbolic.errors import InputError, InputWarning, located
+from symbolic.numeric.kernels.arguments import widened
 from symbolic.reading.encodings import opened
 from symbolic.reading.policies.source import BATCH_BYTES, BATCH_ROWS, Batch, Source
 from symbolic.reading.workbooks import damage_refused
@@ -200,14 +201,19 @@ class _Column(Sequence[Any]):
     def __init__(self, array: pa.ChunkedArray) -> None:
         self.array = array
 
-    def floats(self) -> np.ndarray | None:
-        if pa.types.is_integer(self.array.type) or pa.types.is_floating(self.array.type):
-            return _widened(self.array).to_numpy().astype(float)
-        return None
+    def floats(self, name: str) -> np.ndarray | None:
+        """The column as the argument `name`, if it holds numbers."""
+        if not (pa.types.is_integer(self.array.type) or pa.types.is_floating(self.array.type)):
+            return None
+        stored, decimals = self.array.to_numpy(), _as_decimals(self.array).to_numpy().astype(float)
+        if stored.dtype not in (np.float16, np.float32):
+            return decimals
+        meant = widened(name, stored)
+        return np.where(meant != stored, meant, decimals)
 
     @cached_property
     def _cells(self) -> list[Any]:
-        array = _widened(self.array)
+        array = _as_decimals(self.array)
         with damage_refused("Parquet file"):
             if not pa.types.is_temporal(array.type):
                 return array.to_pylist()
@@ -226,7 +232,7 @@ class _Column(Sequence[Any]):
         return iter(self._cells)
 
 
-def _widened(array: pa.ChunkedArray) -> pa.ChunkedArray:
+def _as_decimals(array: pa.ChunkedArray) -> pa.ChunkedArray:
     """40.1 in single precision is 40.099998...; its shortest decimal is what was meant."""
     return array.cast(pa.string()).cast(pa.float64()) if pa.types.is_float32(array.type) else array
 
