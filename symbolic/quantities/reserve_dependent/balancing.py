@@ -47,6 +47,10 @@ class BalancingPremium(sp.Expr):
     def no_solution(self) -> str:
         return no_solution(self.contract)
 
+    def has(self, *patterns: object) -> bool:
+        """SymPy asks this before it lifts cases out of an expression, which would take `premium` out of its scope."""
+        return patterns != (sp.Piecewise,) and super().has(*patterns)
+
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         """By the implicit function theorem."""
         if symbol not in self.free_symbols:
