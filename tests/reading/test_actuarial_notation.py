@@ -1,6 +1,8 @@
 """International Actuarial Notation: each symbol against a plain sum or integral under Makeham's law."""
 
 import math
+import random
+from contextlib import suppress
 
 import pytest
 import sympy as sp
@@ -336,3 +338,26 @@ def test_ordinary_products_and_powers_raise_no_doubt(text):
 def test_a_declared_rate_of_interest_keeps_its_nominal_rates():
     model = loads('interest_rate = "i"\n[parameters]\ni = 0.05\n[transitions]\n"a -> d" = 0.01')
     assert lambdify(parse_latex("i^{(12)}", model))() == pytest.approx(12 * (1.05 ** (1 / 12) - 1))
+
+
+def test_declared_letters_keep_their_meaning():
+    policy = '[contracts.c]\nbenefits = [{ endowment = "a" }]'
+    model = loads(f'[transitions]\n"a -> d" = "?"\n{policy}')
+    for text, formula in {
+        "V(T)": "reserve(c, t=T)",
+        "E(1 + T)": "E*(1 + T)",
+        r"\mathrm{E}[K\,T_x]": "mean(K*lifetime(a))",
+    }.items():
+        names = ["T", "K", "E"]
+        assert parse_latex(text, model, parameters=names) == parse(formula, model, names)
+
+
+@pytest.mark.filterwarnings("ignore::symbolic.InputWarning")
+def test_damaged_symbols_are_read_or_refused(seed=1, count=150):
+    draw, samples = random.Random(seed), list(SYMBOLS)
+    for _ in range(count):
+        text, other = draw.choice(samples), draw.choice(samples)
+        cut, start = draw.randrange(len(text) + 1), draw.randrange(len(other))
+        text = text[:cut] + other[start : start + draw.randrange(6)] + text[cut + draw.randrange(3) :]
+        with suppress(InputError):
+            assert isinstance(parse_latex(text, LIFE), sp.Basic), text

@@ -18,12 +18,9 @@ from symbolic.model.tables import TableForce
 from symbolic.model.variables import age, duration, n, t, x
 from symbolic.quantities.catalogue import QUANTITIES
 from symbolic.quantities.commutation import Column
-from symbolic.quantities.lifetimes.moments import Statistic
-from symbolic.quantities.lifetimes.status import Lifetime
 from symbolic.quantities.lives import Contingent, LastSurvivor, OnLives
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.notation import conventions
-from symbolic.quantities.notation.algebra import UNMARKED
 from symbolic.quantities.notation.order import is_negative, terms
 
 if TYPE_CHECKING:
@@ -44,13 +41,6 @@ _MACROS = {
     "V": r"\Vx",
     "P": r"\Px",
 }
-
-_STATISTICS = {"mean": r"\mathrm{E}", "var": r"\mathrm{Var}", "cov": r"\mathrm{Cov}", "probability": r"\Pr"}
-_TIMING = {"x", "n", "start", "frequency", "arrears", "force_of_interest"}
-_WITH_AN_AGE = {"p": {"x", "t"}, "intensity": {"x", "t"}} | dict.fromkeys(
-    ("annuity", "insurance", "endowment", "life_expectancy", "curtate_expectancy"), _TIMING
-)
-"""The quantities whose symbol can show several lives, and with which keywords."""
 
 
 @dataclass(frozen=True)
@@ -115,49 +105,7 @@ def _arrow(model: Model | None, edge: tuple[str | None, str | None]) -> str:
 
 def quantity(node: Quantity, printer: "Printer") -> str:
     """A quantity's symbol, followed by the keywords that the symbol does not show."""
-    if isinstance(node, Statistic):
-        return _statistic(node, printer)
-    if isinstance(node, OnLives):
-        return _on_lives(node, printer)
-    return _Symbol(node, printer).latex()
-
-
-def _statistic(node: Statistic, printer: "Printer") -> str:
-    arguments, keywords = node.written()
-    inside = ", ".join(map(printer.inner, arguments))
-    if "given" in keywords:
-        inside += rf" \mid {printer.inner(keywords.pop('given'))}"
-    values = [f"{printer.name(key)} = {printer.show(value)}" for key, value in keywords.items()]
-    text = _STATISTICS[node.function] + printer.bracketed(inside.translate(UNMARKED), "[", "]")
-    return text + printer.listed(values) if values else text
-
-
-def _on_lives(node: OnLives, printer: "Printer") -> str:
-    single, symbol = node.single, _Symbol(node.single, printer, node)
-    has_age = single.function in _WITH_AN_AGE and single.keywords().keys() <= _WITH_AN_AGE[single.function]
-    is_read_back = (
-        single.function != "p"
-        or single.arguments[1] == node.model.states[1:]
-        or not isinstance(node, Contingent)
-    )
-    if (
-        symbol.classical
-        and has_age
-        and is_read_back
-        and not symbol.is_indexed
-        and conventions.depends_on_age_alone(node.model)
-    ):
-        return symbol.latex()
-    ages = [printer.inner(age) for age in node.other_ages]
-    listed = ages[0] if len(ages) == 1 else printer.bracketed(", ".join(ages), "[", "]")
-    return typography.words(node.function, "operatorname") + printer.listed([printer.inner(single), listed])
-
-
-def curtate(node: Lifetime, printer: "Printer") -> str | None:
-    """K_x, where the lifetime is printed as T_x."""
-    whole = _Symbol(node, printer).latex()
-    is_free = not any(name == "K" or name.startswith("K_") for name in printer.taken)
-    return whole.replace("T", "K", 1) if is_free and whole.startswith(("T_", r"\actsymb{T}")) else None
+    return Symbol(node, printer).latex()
 
 
 def abstract_rate(node: AbstractRate, printer: "Printer") -> str:
@@ -219,7 +167,7 @@ def _plus(later: sp.Expr, printer: "Printer") -> str:
     return "" if later == 0 else ("" if is_negative(first) else "+") + printer.script(later)
 
 
-class _Symbol:
+class Symbol:
     """Sets one quantity. Each method named after a function returns its symbol."""
 
     def __init__(self, node: Quantity, printer: "Printer", lives: OnLives | None = None) -> None:
@@ -230,7 +178,7 @@ class _Symbol:
     @property
     def is_indexed(self) -> bool:
         """Whether its symbol shows states or a cause of death."""
-        plain = _Symbol(self.node, self.printer)._symbol()
+        plain = Symbol(self.node, self.printer)._symbol()
         return not isinstance(plain, Halo) or plain.upper[-1:] not in ("", ")")
 
     def latex(self) -> str:

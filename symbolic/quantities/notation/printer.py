@@ -13,9 +13,11 @@ from symbolic.model.nodes import AbstractRate, Applied, ShareOf
 from symbolic.model.steps import StepValue
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration
+from symbolic.quantities.lifetimes.moments import Statistic
 from symbolic.quantities.lifetimes.status import Lifetime
+from symbolic.quantities.lives import OnLives
 from symbolic.quantities.node import Quantity
-from symbolic.quantities.notation import actuarial
+from symbolic.quantities.notation import actuarial, lifetimes
 from symbolic.quantities.notation.algebra import ITEM, TERM, AlgebraPrinter, is_sum
 from symbolic.quantities.notation.order import QuotedIntegral, QuotedSum
 from symbolic.quantities.probabilities import Formula
@@ -171,9 +173,15 @@ class Printer(AlgebraPrinter):
     def _show_Quantity(self, node: Quantity) -> str:
         return self.show(node.unfold()) if isinstance(node, Formula) else actuarial.quantity(node, self)
 
+    def _show_Statistic(self, node: Statistic) -> str:
+        return lifetimes.statistic(node, self)
+
+    def _show_OnLives(self, node: OnLives) -> str:
+        return lifetimes.on_lives(node, self)
+
     def _show_floor(self, node: sp.Expr) -> str:
         (inside,) = node.args
-        return (isinstance(inside, Lifetime) and actuarial.curtate(inside, self)) or super()._show_floor(node)
+        return (isinstance(inside, Lifetime) and lifetimes.curtate(inside, self)) or super()._show_floor(node)
 
     def _show_AbstractRate(self, node: AbstractRate) -> str:
         return actuarial.abstract_rate(node, self)

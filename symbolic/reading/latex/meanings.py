@@ -1,9 +1,7 @@
 """What a symbol means: a bound variable, a paper's notation, a declared name, or a standard symbol."""
 
-import re
 from collections.abc import Sequence
 from dataclasses import replace
-from difflib import get_close_matches
 from typing import Any
 
 import sympy as sp
@@ -13,8 +11,7 @@ from symbolic.closed_forms.convolution import Convolution, DateSum
 from symbolic.closed_forms.parts import size
 from symbolic.closed_forms.special import GompertzIntegral
 from symbolic.errors import InputError
-from symbolic.model import typography
-from symbolic.model.calculus import in_age, substitute
+from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
 from symbolic.model.nodes import AbstractRate
 from symbolic.model.restrictions import read_at
@@ -24,7 +21,7 @@ from symbolic.quantities.interest import nominal_rate
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.notation import conventions
 from symbolic.reading.arithmetic import exponential, raised
-from symbolic.reading.latex import keywords, notation, two_readings
+from symbolic.reading.latex import keywords, notation, sequences, two_readings
 from symbolic.reading.latex.actuarial.columns import Columns
 from symbolic.reading.latex.actuarial.compounds import VARYING
 from symbolic.reading.latex.actuarial.contracts import Contracts
@@ -51,20 +48,11 @@ from symbolic.reading.latex.glyphs import (
     names_of,
     read_glyph,
 )
-from symbolic.reading.latex.reader import Reader, UnknownSymbol
+from symbolic.reading.latex.reader import Meaning, Reader
 from symbolic.reading.latex.states import States
-from symbolic.reading.latex.survey import has_life
 from symbolic.reading.latex.tokens import Tokens, closing, outside, spelled, split
 
-Meaning = tuple[sp.Expr, Tokens]
-"""A value, and the superscript that is left to be its power."""
-
 _PARTS = {kind.notation[1]: kind for kind in (Convolution, DateSum, GompertzIntegral)}
-_LOOKALIKES = (
-    *(("k", "kappa"), ("K", "kappa"), ("p", "rho"), ("a", "alpha"), ("u", "mu"), ("m", "mu"), ("v", "nu")),
-    *(("w", "omega"), ("h", "eta"), ("d", "delta"), ("b", "beta"), ("B", "beta"), ("y", "gamma")),
-    *(("e", "epsilon"), ("o", "sigma"), ("sigma", "delta"), ("i", "iota"), ("l", "lambda"), ("r", "tau")),
-)
 
 
 def meaning(parser: Reader, glyph: Glyph) -> Meaning | None:
@@ -77,12 +65,12 @@ def meaning(parser: Reader, glyph: Glyph) -> Meaning | None:
         _nominal,
         _declared,
         _operator,
-        _sequence,
+        sequences.in_time,
         _class_notation,
         _part,
         _standard,
         _force,
-        _function_of_age,
+        sequences.in_age_of_life,
         _constant,
     ):
         if (found := reading(parser, glyph)) is not None:
@@ -252,9 +240,8 @@ def _random(parser: Reader, glyph: Glyph) -> Meaning | None:
     model = parser.scope.model
     if model is None or glyph.name not in (*OPERATORS, *RANDOM_LETTERS):
         return None
-    name = declared_name(parser.scope, glyph)
-    is_free = name is None or (name not in model.parameters and parser.scope.meaning(name).is_Symbol)
-    if glyph.name in RANDOM_LETTERS and not (parser.is_averaging and is_free):
+    name, letters = declared_name(parser.scope, glyph), parser.random_letters
+    if glyph.name in RANDOM_LETTERS and (letters is None or name not in (None, *letters)):
         return None
     return _read_by((Operators, Lifetimes), parser, model, glyph)
 
@@ -270,46 +257,6 @@ def _nominal(parser: Reader, glyph: Glyph) -> Meaning | None:
         return None
     frequency = parser.value(inside)
     return nominal_rate(model.force, None if frequency == sp.oo else frequency, glyph.name == "i"), ()
-
-
-def _in_subscript(parser: Reader, glyph: Glyph) -> tuple[sp.Expr, sp.Expr] | None:
-    """The declared function of one variable that a letter names, and its variable: t, or the age."""
-    if not glyph.lower or not glyph.is_plain or glyph.primes or glyph.name == "delta":
-        return None
-    name = declared_name(parser.scope, replace(glyph, lower=()))
-    function = parser.scope.names.get(name or "")
-    if function is None or function.has(Quantity) or not function.has(t):
-        return None
-    if not function.has(x, duration):
-        return function, t
-    return (
-        (function, age) if in_age(function, sp.Dummy()) is not None and not function.has(duration) else None
-    )
-
-
-def _sequence(parser: Reader, glyph: Glyph) -> Meaning | None:
-    """c_{k+1} or b_t, for a function of the time."""
-    function, variable = _in_subscript(parser, glyph) or (None, None)
-    if variable != t or has_life(glyph.lower) or len(glyph.upper) > 1 or outside(glyph.lower, ",", ":"):
-        return None
-    following = parser.tokens[parser.place] if parser.peek() else None
-    if following is not None and not (following.gap or following.space):
-        if following.sign == "(" and spelled(glyph.lower).isdigit():
-            return None  # these are states, and the time follows
-        if following.sign in TAKE_A_PREFIX and len(glyph.lower) == 1:
-            parser.doubt(
-                glyph.at, f"does the subscript of {glyph} belong to the {following.sign}? Put \\, or {{}}"
-            )
-            return None
-    return read_at(function, {t: parser.value(glyph.lower)}), glyph.upper
-
-
-def _function_of_age(parser: Reader, glyph: Glyph) -> Meaning | None:
-    """σ_{x+t}, for a function of the age."""
-    function, variable = _in_subscript(parser, glyph) or (None, None)
-    if variable != age or not parser.is_age(when := parser.value(glyph.lower)):
-        return None
-    return read_at(function, {x: when, t: sp.S.Zero}), glyph.upper
 
 
 def _operator(parser: Reader, glyph: Glyph) -> Meaning | None:
@@ -411,27 +358,3 @@ def _constant(parser: Reader, glyph: Glyph) -> Meaning | None:
         two_readings.check_pi(parser, glyph)
     _skip_dependence(parser, glyph, known[name])
     return known[name], glyph.upper
-
-
-def unknown(parser: Reader, glyph: Glyph) -> UnknownSymbol:
-    """The refusal of a symbol, with the known one that it most resembles."""
-    names, scope = names_of(glyph), parser.scope
-    declared = [*scope.names, *scope.tables]
-    shown = str(replace(glyph, upper=()) if glyph.is_plain and not glyph.lower else glyph)
-    near = []
-    for name in names:
-        letter, index = re.findall(r"([^\d_]*)(.*)", name)[0]
-        twins = [pair[1 - pair.index(letter)] + index for pair in _LOOKALIKES if letter in pair]
-        near += [each for each in declared if each in twins]
-        near += [each for each in declared if each.lower() == name.lower()]
-        near += get_close_matches(name, declared, n=1) if len(name) > 2 else []
-    keys = {str(entry.pattern.glyph): entry.key for entry in parser.notation}
-    similar = get_close_matches(shown, keys, n=1, cutoff=0.8)
-    if near:
-        latex = typography.symbol(near[0])
-        hint = f"did you mean {latex}" + ("?" if latex == near[0] else f" ({near[0]})?")
-    elif similar:
-        hint = f"did you mean {keys[similar[0]]}?"
-    else:
-        hint = "declare it in [parameters], or say what it means in [notation]"
-    return UnknownSymbol(glyph, f"unknown symbol '{shown}'; {hint}")

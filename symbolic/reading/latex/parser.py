@@ -16,6 +16,7 @@ from symbolic.reading.latex.actuarial.compounds import joined
 from symbolic.reading.latex.actuarial.lifetimes import OPERATORS, indicator_at_cursor
 from symbolic.reading.latex.dots import DOTS, product_of, run_of
 from symbolic.reading.latex.glyphs import TAKE_A_PREFIX, Glyph, begins_glyph, read_glyph, with_scripts
+from symbolic.reading.latex.lookalikes import unknown
 from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.tokens import (
     CASES,
@@ -78,7 +79,7 @@ class Parser(Reader):
             self.tokens, self.place = outer
 
     def _sum(self) -> sp.Expr:
-        terms, written = [], list[Tokens]()
+        terms, written = list[sp.Expr](), list[Tokens]()
         while not terms or self.peek() in ("+", "-"):
             start = self.place
             if written and self.peek(1) == DOTS:
@@ -289,7 +290,7 @@ class Parser(Reader):
             found = meanings.meaning(self, replace(glyph, lower=()))
         if found is None:
             self.place = end
-            raise meanings.unknown(self, glyph)
+            raise unknown(self, glyph)
         value, power = found
         two_readings.check_power(self, glyph, value, power)
         if self.place == end and not power and not (glyph.upper and glyph.name in ("e", "v")):
@@ -317,7 +318,7 @@ class Parser(Reader):
         def read() -> sp.Expr:
             self.place = 1
             if (found := meanings.meaning(self, glyph)) is None:
-                raise meanings.unknown(self, glyph)
+                raise unknown(self, glyph)
             return found[0]
 
         with self.step(glyph.letter):

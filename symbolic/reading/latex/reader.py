@@ -16,6 +16,9 @@ from symbolic.reading.latex.tokens import OPENING, RELATIONS, ROW, Misread, Toke
 from symbolic.reading.latex.where import Definition
 from symbolic.reading.scope import Scope
 
+Meaning = tuple[sp.Expr, Tokens]
+"""A value, and the superscript that is left to be its power."""
+
 _NO_FACTOR = (*RELATIONS, *OPENING.values(), "+", "-", r"\cdot", "/", ",", ":", ";", "&", ROW)
 
 
@@ -47,7 +50,7 @@ class Reader(ABC):
         self.statement: Tokens = ()
         self.distinct: list[tuple[str, str]] = []
         self.clocks: set[str] = set()
-        self.is_averaging = False
+        self.random_letters: frozenset[str] | None = None
 
     # The cursor
 
@@ -95,14 +98,18 @@ class Reader(ABC):
         finally:
             self.indices = outer
 
+    @property
+    def is_averaging(self) -> bool:
+        return self.random_letters is not None
+
     @contextmanager
-    def averaging(self) -> Iterator[None]:
-        """Inside E[...] and its kin, where T and K are lifetimes."""
-        outer, self.is_averaging = self.is_averaging, True
+    def averaging(self, letters: frozenset[str]) -> Iterator[None]:
+        """Inside E[...] and its kin, where T and K are lifetimes: the declared ones only if among `letters`."""
+        outer, self.random_letters = self.random_letters, letters
         try:
             yield
         finally:
-            self.is_averaging = outer
+            self.random_letters = outer
 
     @contextmanager
     def step(self, token: Token) -> Iterator[None]:

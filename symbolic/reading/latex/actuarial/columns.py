@@ -96,7 +96,7 @@ class Columns(Symbols):
         """The deaths d, the years lived L and the central rate m, over one year or more; and T, for life."""
         age, glyph = self._age(), self.glyph
         years = self.parser.value(glyph.before) if glyph.before else sp.oo if glyph.name == "T" else sp.S.One
-        _, *cause = self.origin()
+        (_, *cause), self.given = self.origin(), {}
         alive = lx(self.model, self.life, x=age)
         lived = life_expectancy(self.model, self.life, x=age, n=years)
         if glyph.name in ("L", "T"):

@@ -8,7 +8,7 @@ from symbolic.model.variables import t
 from symbolic.quantities.interest import annuity_certain, nominal_rate
 from symbolic.reading.latex.actuarial.symbols import Symbols, is_rate
 from symbolic.reading.latex.survey import has_life
-from symbolic.reading.latex.tokens import spelled, split
+from symbolic.reading.latex.tokens import Tokens, spelled, split
 
 _RATE_LETTERS = ("i", "j", "k", "r", r"\delta")
 
@@ -46,6 +46,7 @@ class Interest(Symbols):
     def _certain(self) -> sp.Expr | None:
         glyph, lower = self.glyph, self.glyph.lower
         frequency, upper = self.frequency(glyph.upper)
+        term: Tokens
         if lower[0].sign == r"\angl" or (
             lower[0].sign == r"\bar" and not has_life(lower) and self._is_term()
         ):
@@ -71,6 +72,8 @@ class Interest(Symbols):
         *wait, rest = split(glyph.before, "|")
         if rest or len(wait) > 1 or (wait and glyph.name == "s"):
             raise InputError(f"{glyph} is not understood; a deferment is written {{}}_{{m|}}")
+        if wait or glyph.name == "s":
+            self.given = {}  # keywords would not reach the factor beside the annuity
         years = self.parser.value(term)
         value = self._at_start(years, force, frequency)
         if glyph.name == "s":

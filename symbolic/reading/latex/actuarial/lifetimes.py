@@ -6,14 +6,14 @@ import sympy as sp
 
 from symbolic.errors import InputError
 from symbolic.model.variables import x
-from symbolic.quantities.lifetimes.moments import indicator
+from symbolic.quantities.lifetimes.moments import Statistic, indicator
 from symbolic.quantities.lifetimes.status import Lifetime, lifetime
 from symbolic.quantities.node import Quantity
 from symbolic.reading.latex import conditions
 from symbolic.reading.latex.actuarial.columns import COLUMNS
 from symbolic.reading.latex.actuarial.statuses import JOINT, LAST, is_several
-from symbolic.reading.latex.actuarial.symbols import Symbols, unbracketed
-from symbolic.reading.latex.glyphs import read_glyph
+from symbolic.reading.latex.actuarial.symbols import Symbols, is_an_age, unbracketed
+from symbolic.reading.latex.glyphs import declared_name, read_glyph
 from symbolic.reading.latex.pathwise import check_independent
 from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.survey import every_glyph, every_token, has_life, has_symbol, mentions
@@ -36,45 +36,41 @@ class Operators(Symbols):
 
     def read(self) -> sp.Expr | None:
         glyph, parser = self.glyph, self.parser
-        if glyph.name not in OPERATORS or glyph.accent not in ("", r"\mathbb", r"\mathcal"):
+        has_scripts = glyph.lower or glyph.before or glyph.above or glyph.primes
+        if glyph.name not in OPERATORS or glyph.accent not in ("", r"\mathbb", r"\mathcal") or has_scripts:
             return None
-        if (
-            glyph.lower
-            or glyph.before
-            or glyph.above
-            or glyph.primes
-            or spelled(glyph.upper) not in ("", "2")
+        function, has_bracket = OPERATORS[glyph.name], parser.peek() in _BRACKETS
+        is_marked = bool(glyph.accent or glyph.letter.font) or len(glyph.name) > 1
+        if spelled(glyph.upper) not in ("", "2") or not (
+            has_bracket or (is_marked and function in ("mean", "var"))
         ):
             return None
-        is_marked = bool(glyph.accent or glyph.letter.font) or len(glyph.name) > 1
-        has_bracket = parser.peek() in _BRACKETS
-        inside = parser.tokens[parser.place + 1 : closing(parser.tokens, parser.place)] if has_bracket else ()
-        function = OPERATORS[glyph.name]
+        end = closing(parser.tokens, parser.place) if has_bracket else None
+        inside = parser.tokens[parser.place + has_bracket : end]
         if function == "probability" and (value := self._of_transition(inside)) is not None:
             return value
-        if not self._is_random(inside if has_bracket else parser.tokens[parser.place :]):
-            if (
-                has_bracket
-                and is_marked
-                and glyph.name not in parser.scope.names
-                and not mentions(inside, "L")
-            ):
-                parser.value(
-                    split(inside, *RELATIONS, "|", ",")[0]
-                )  # to name an unknown symbol, if there is one
-                raise InputError(
-                    f"nothing in this {glyph.name} is random; expected a lifetime such as T_x or K_x"
-                )
-            return None
-        if not (has_bracket or (is_marked and function in ("mean", "var"))):
-            return None
         if function == "probability" and not mentions(inside, *RELATIONS, r"\in"):
             return None
+        is_certain = (is_marked or glyph.name == "E") and glyph.name not in parser.scope.names
+        letters = self._random_letters(inside, is_certain)
+        if letters is None:
+            if has_bracket and is_marked and is_certain and not mentions(inside, "L"):
+                parser.value(split(inside, *RELATIONS, "|", ",")[0])  # this names any unknown symbol
+                raise self._nothing_random()
+            return None
         self.power = glyph.upper
-        with parser.averaging():
+        with parser.averaging(letters):
             arguments, given = self._inside(function) if has_bracket else ([parser.operand(glyph.letter)], {})
-        check_independent(sp.Tuple(*arguments, *given.values()))
+        formulas = sp.Tuple(*arguments, *given.values())
+        if not formulas.has(Lifetime, Statistic):
+            raise self._nothing_random()
+        check_independent(formulas)
         return self.build(function, *arguments, **given)
+
+    def _nothing_random(self) -> InputError:
+        return InputError(
+            f"nothing in this {self.glyph.name} is random; expected a lifetime such as T_x or K_x"
+        )
 
     def _of_transition(self, inside: Tokens) -> sp.Expr | None:
         """Pr[Z(t) = j | Z(s) = i], where the process Z is the state at a time, or at an age."""
@@ -103,20 +99,31 @@ class Operators(Symbols):
             raise InputError(f"expected a state at a time, such as {glyph.name}(t), got {spelled(process)!r}")
         return sp.Add(*(self.parser.value(part) for part in parts if part))
 
-    def _is_random(self, tokens: Tokens) -> bool:
-        if any(
-            glyph.name in RANDOM_LETTERS and glyph.name not in self.model.parameters
-            for glyph, _ in every_glyph(tokens)
-        ):
-            return True
+    def _random_letters(self, tokens: Tokens, is_certain: bool) -> frozenset[str] | None:
+        """None if nothing is random. Else those of a claim's own parameters T, K and X that are lifetimes here.
+
+        They are, where the letter before them `is_certain` to be an operator and nothing else is random.
+        """
+        parser = self.parser
+        symbols = [(glyph, inside) for glyph, inside in every_glyph(tokens) if glyph.name in RANDOM_LETTERS]
+        declared = {name for glyph, _ in symbols if (name := declared_name(parser.scope, glyph))}
+        own = {
+            name for name in declared - self.model.parameters.keys() if parser.scope.meaning(name).is_Symbol
+        }
+        free = [(glyph, inside) for glyph, inside in symbols if not declared_name(parser.scope, glyph)]
+        if self.letter == "V" and parser.peek() == "(":  # V(T) is a reserve at the horizon
+            free = [(glyph, inside) for glyph, inside in free if glyph.lower or inside]
         names = {token.name for token in every_token(tokens)}
-        own = [entry.meaning for entry in self.parser.notation if entry.pattern.glyph.name in names]
-        own += [
-            meaning for name, meaning in self.parser.scope.names.items() if name.partition("_")[0] in names
-        ]
-        return any(meaning.has(Lifetime) for meaning in own) or not names.isdisjoint(
-            ("lifetime", "ends_in", "J")
-        )
+        meanings = [entry.meaning for entry in parser.notation if entry.pattern.glyph.name in names]
+        meanings += [value for name, value in parser.scope.names.items() if name.partition("_")[0] in names]
+        is_named = not names.isdisjoint(("lifetime", "ends_in")) or "J=" in spelled(tokens)
+        if not (free or is_named or any(meaning.has(Lifetime) for meaning in meanings)):
+            return frozenset(own) if own and is_certain else None
+        if own and not all(glyph.lower or inside for glyph, inside in free):
+            parser.doubt(
+                self.glyph.at, f"is {min(own)} a number here, or a lifetime? Give the lifetimes their ages"
+            )
+        return frozenset()
 
     def _inside(self, function: str) -> tuple[list[sp.Basic], dict[str, sp.Basic]]:
         inside = self.parser.bracket()
@@ -151,9 +158,9 @@ class Lifetimes(Symbols):
             return None
         inside = parser.upcoming_bracket()
         lives = glyph.lower
-        if not lives and inside and glyph.name != "X" and _is_status(inside, parser.is_averaging):
+        if not lives and inside and glyph.name != "X" and self._is_status(inside):
             lives = parser.bracket()
-        if lives and (glyph.name == "X" or not _is_status(lives, parser.is_averaging)):
+        if lives and (glyph.name == "X" or not self._is_status(lives)):
             return None
         if not lives and not parser.is_averaging:
             return None
@@ -181,10 +188,12 @@ class Lifetimes(Symbols):
         times = [self.build("lifetime", self.life, x=age) for age in ages]
         return sp.Min((sp.Max if part.kind == LAST else sp.Min)(*times), part.term)
 
-
-def _is_status(tokens: Tokens, is_averaging: bool) -> bool:
-    """Outside an operator, T_1 or K_t is more likely a date or an amount."""
-    return has_life(tokens) or spelled(tokens) == "0" or (is_averaging and spelled(tokens)[:1].isdigit())
+    def _is_status(self, tokens: Tokens) -> bool:
+        """Outside an operator, T_1 or K_0 is more likely a date or a capital."""
+        if has_life(tokens) or (self.parser.is_averaging and spelled(tokens)[:1].isdigit()):
+            return True
+        others = (glyph for glyph, _ in every_glyph(self.parser.statement) if glyph.name == self.glyph.name)
+        return spelled(tokens) == "0" and any(has_life(glyph.lower) for glyph in others)
 
 
 def indicator_at_cursor(parser: Reader) -> sp.Expr | None:
@@ -193,6 +202,7 @@ def indicator_at_cursor(parser: Reader) -> sp.Expr | None:
     place = start + (2 if parser.peek().startswith(("\\math", r"\boldsymbol")) else 1)
     if place >= len(tokens) or not _INDICATOR.fullmatch(spelled(tokens[start:place])):
         return None
+    inside: Tokens
     if tokens[place].sign == "_":
         inside, end = tokens[place + 1].inner, place + 2
     elif tokens[place].sign in _BRACKETS:
@@ -232,7 +242,9 @@ class Distributions(Symbols):
 
     def _is_of_a_lifetime(self) -> bool:
         lower = self.glyph.lower
-        return has_life(lower) or spelled(lower).isdigit() or mentions(lower, *RANDOM_LETTERS)
+        return (
+            has_life(lower) or is_an_age(lower) or spelled(lower) == "0" or mentions(lower, *RANDOM_LETTERS)
+        )
 
     def _is_of_the_newborn(self, inside: Tokens) -> bool:
         """Whether S(...) is a function of the age. F and f are, beside a symbol of survival."""
@@ -268,7 +280,7 @@ class Distributions(Symbols):
             if since == 0 or not is_several(lower):
                 return self._of_lives(kind, part.kind, ages, since, time)
             raise InputError(f"{self.glyph} is not read after selection")
-        with self.parser.averaging():
+        with self.parser.averaging(frozenset(RANDOM_LETTERS)):
             variable = self.parser.value(lower) if lower else lifetime(self.model, self.life, x=0)
         lives = variable.args if isinstance(variable, sp.Min | sp.Max) else (variable,)
         if all(isinstance(life, Lifetime) for life in lives):

@@ -7,14 +7,11 @@ import sympy as sp
 from symbolic.errors import InputError
 from symbolic.reading.latex.actuarial.compounds import joined
 from symbolic.reading.latex.actuarial.statuses import CONTINGENT, JOINT, LAST, Status, is_several
-from symbolic.reading.latex.actuarial.symbols import Symbols
+from symbolic.reading.latex.actuarial.symbols import Symbols, is_an_age
 from symbolic.reading.latex.actuarial.values import Cover, Values
 from symbolic.reading.latex.glyphs import Glyph, begins_glyph, read_glyph
 from symbolic.reading.latex.survey import has_life
 from symbolic.reading.latex.tokens import Token, Tokens, spelled
-
-_YOUNGEST = 15
-"""Below it, a number under P counts the premiums, and is no age."""
 
 
 class NetPremiums(Symbols):
@@ -56,7 +53,7 @@ class NetPremiums(Symbols):
         if not lower or spelled(lower) in self.model.contracts or lower[0].font:
             return False
         if spelled(lower).isdigit():
-            return int(spelled(lower)) >= _YOUNGEST and (self.glyph.name == "P" or bool(self.glyph.before))
+            return is_an_age(lower) and (self.glyph.name == "P" or bool(self.glyph.before))
         return has_life(lower) or (is_several(lower) and any(token.sign == r"\angl" for token in lower))
 
     def _benefit_in_bracket(self) -> Glyph | None:
@@ -91,6 +88,10 @@ class NetPremiums(Symbols):
         self.power = self._as_power(upper)
         if in_bracket is not None:
             self.parser.bracket()
+            if self.model.contracts and "A" not in in_bracket.name:
+                self.parser.doubt(
+                    glyph.at, rf"is P({in_bracket}) a net premium, or a product? Write a ratio, or \cdot"
+                )
         elif self.letter == r"\bar P":
             self.parser.doubt(
                 glyph.at,

@@ -189,7 +189,7 @@ def _as_joint(part: Simple) -> list[Simple]:
 
 
 def _both(left: list[Simple], right: list[Simple]) -> list[Simple]:
-    parts = []
+    parts: list[Simple] = []
     for first, second in product(left, right):
         if len(first.lives + second.lives) > limits.LIVES or len(parts) > 2**limits.LIVES:
             raise InputError(f"a status has at most {limits.LIVES} lives and terms")

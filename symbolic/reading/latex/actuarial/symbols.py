@@ -29,6 +29,7 @@ from symbolic.reading.latex.states import States
 from symbolic.reading.latex.survey import mentions
 from symbolic.reading.latex.tokens import Misread, Token, Tokens, closing, outside, spelled, split
 
+_YOUNGEST = 15
 _YOUNGEST_PARTNER = 40
 """A smaller number after a life, as in x:20, may be a term that has lost its angle."""
 
@@ -144,6 +145,8 @@ class Symbols:
         return status
 
     def over(self, status: Status, value: Callable[[Simple], sp.Expr]) -> sp.Expr:
+        if not all(part.lives for part in status.parts):
+            self.given = {}  # keywords would not reach a term certain
         return sp.Add(*(part.sign * value(part) for part in status.parts))
 
     def on_lives(
@@ -258,6 +261,11 @@ class Symbols:
             raise InputError(f"is ({spelled(inside)}) the time of {self.glyph}, or a factor? Write the time")
         parser.bracket()
         return values
+
+
+def is_an_age(tokens: Tokens) -> bool:
+    """Whether a subscript is a number that is too large to be counting premiums or causes."""
+    return spelled(tokens).isdigit() and int(spelled(tokens)) >= _YOUNGEST
 
 
 def is_rate(tokens: Tokens) -> bool:

@@ -135,6 +135,7 @@ class Values(Symbols):
         arrears = not self.glyph.accent
         timing = {} if cover.frequency is None else {"frequency": cover.frequency, "arrears": arrears}
         states = unmarked(cover.upper)
+        ends: tuple[Any, ...]
         function, ends = "annuity", self.ends(states, self.alive)
         if states is not cover.upper:
             if ends[1] not in (ends[0], [ends[0]]):
