@@ -13,6 +13,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
 from fractions import Fraction
+from itertools import pairwise
 from pathlib import Path
 from typing import NamedTuple
 from xml.etree import ElementTree
@@ -54,7 +55,9 @@ def parsed(path: Path) -> tuple[str, str, list[Part]]:
         for outer in table.iterfind("Values/Axis"):
             for y in (y for y in outer.iter("Y") if (y.text or "").strip()):
                 inner = int(y.attrib["t"])
-                cells[(int(outer.attrib["t"]), inner) if "t" in outer.attrib else (inner, None)] = Fraction(y.text)
+                cells[(int(outer.attrib["t"]), inner) if "t" in outer.attrib else (inner, None)] = Fraction(
+                    y.text
+                )
         axes = [axis.findtext("AxisName").strip() for axis in table.iter("AxisDef")]
         parts.append(Part(table.findtext(".//TableDescription"), axes, cells))
     return root.findtext(".//ContentType"), root.findtext(".//TableName"), parts
@@ -72,7 +75,7 @@ def every_part(read: Callable[..., object], path: Path, **options: object) -> li
 
 def survivors_as_q(alive: dict[int, Fraction]) -> dict[int, Fraction]:
     ages = sorted(alive)
-    return {age: 1 - alive[later] / alive[age] for age, later in zip(ages, ages[1:], strict=False) if alive[age]}
+    return {age: 1 - alive[later] / alive[age] for age, later in pairwise(ages) if alive[age]}
 
 
 def agrees(table: LifeTable, rates: dict[int, Fraction]) -> bool:
@@ -105,16 +108,27 @@ def by_age_is_right(table: LifeTable, content: str, parts: list[Part]) -> bool:
     for (age, duration), q in select.cells.items():
         years = 0 if duration is None else duration - first
         listed[age - years if by_attained_age else age, years] = q
-    read = {(age, years): q for age, row in enumerate(table.select, table.first_select_age) for years, q in enumerate(row)}
+    read = {
+        (age, years): q
+        for age, row in enumerate(table.select, table.first_select_age)
+        for years, q in enumerate(row)
+    }
     return read == {place: q for place, q in listed.items() if place[0] >= table.first_select_age}
 
 
 def by_year_is_right(table: LifeTable, name: str, part: Part) -> bool:
     if "Generation Table" not in name:
-        return all(table.rate(age, born=year - age) == q for (age, year), q in part.cells.items() if age < 100)
-    cohorts = {born: {age: alive for (age, year), alive in part.cells.items() if year == born} for _, born in part.cells}
+        return all(
+            table.rate(age, born=year - age) == q for (age, year), q in part.cells.items() if age < 100
+        )
+    cohorts = {
+        born: {age: alive for (age, year), alive in part.cells.items() if year == born}
+        for _, born in part.cells
+    }
     return all(
-        table.rate(age, born=born) == q for born, alive in cohorts.items() for age, q in survivors_as_q(alive).items()
+        table.rate(age, born=born) == q
+        for born, alive in cohorts.items()
+        for age, q in survivors_as_q(alive).items()
     )
 
 
@@ -140,17 +154,33 @@ def outcomes(path: Path) -> Iterator[tuple[str, bool]]:
         form = "exponent" if "Trend" in name else "change" if "Australian" in name else None
         scale = symbolic.read_improvement(path, 2020, form=form)
         rows = enumerate(scale.rates, scale.first_age)
-        read = {(age, scale.first_year and scale.first_year + k): rate for age, row in rows for k, rate in enumerate(row)}
+        read = {
+            (age, scale.first_year and scale.first_year + k): rate
+            for age, row in rows
+            for k, rate in enumerate(row)
+        }
         forms = {"exponent": lambda rate: 1 - 2.718281828459045 ** -float(rate), "change": lambda rate: -rate}
         same = read.keys() == parts[0].cells.keys()
-        yield "improvement scale", same and all(
-            abs(read[place] - forms.get(form, Fraction)(rate)) < 1e-15 for place, rate in parts[0].cells.items()
+        yield (
+            "improvement scale",
+            same
+            and all(
+                abs(read[place] - forms.get(form, Fraction)(rate)) < 1e-15
+                for place, rate in parts[0].cells.items()
+            ),
         )
     elif content == "Generational Mortality":
-        yield "by age and year", by_year_is_right(symbolic.read_table(path, years="as_marked"), name, parts[0])
+        yield (
+            "by age and year",
+            by_year_is_right(symbolic.read_table(path, years="as_marked"), name, parts[0]),
+        )
     elif axes == ["Duration"]:
         for table in every_part(symbolic.read_table, path, by="policy_year"):
-            columns = ({year - 1: q for year, q in part.by_first_axis.items()} for part in parts if part.axes != ["Age"])
+            columns = (
+                {year - 1: q for year, q in part.by_first_axis.items()}
+                for part in parts
+                if part.axes != ["Age"]
+            )
             yield "by policy year", any(agrees(table, rates) for rates in columns)
     elif len(axes) == 2 and axes[1] == "Age":
         for table in every_part(symbolic.read_duration_table, path, age_bands="central"):
@@ -160,9 +190,12 @@ def outcomes(path: Path) -> Iterator[tuple[str, bool]]:
         is_abridged = len(axes) == 1 and ages[-1] - ages[0] >= len(ages) * 2
         is_rates = "Cost" not in content + name and "actors" not in content + name
         for table in every_part(symbolic.read_table, path, abridged=is_abridged):
-            is_select = any("Duration" in part.axes for part in parts) or "Select Age" in parts[0].description
+            is_select = any(len(part.axes) > 1 for part in parts) or "Select Age" in parts[0].description
             kind = "select and ultimate" if table.select else "abridged" if is_abridged else "by age"
-            yield kind, is_rates and by_age_is_right(table, content, parts) and (bool(table.select) == is_select)
+            yield (
+                kind,
+                is_rates and by_age_is_right(table, content, parts) and (bool(table.select) == is_select),
+            )
 
 
 def is_taken_for_mortality(path: Path) -> bool:
@@ -184,8 +217,13 @@ def main(verbose: bool) -> int:
         try:
             tables = list(outcomes(path))
             kind = tables[0][0]
-            is_other = kind not in ("by age", "select and ultimate", "abridged") and is_taken_for_mortality(path)
-            outcome, detail = ("read" if all(right for _, right in tables) and not is_other else "MISREAD", kind), ""
+            is_other = kind not in ("by age", "select and ultimate", "abridged") and is_taken_for_mortality(
+                path
+            )
+            outcome, detail = (
+                ("read" if all(right for _, right in tables) and not is_other else "MISREAD", kind),
+                "",
+            )
         except InputError as error:
             detail = str(error).partition(": ")[2]
             cause = next((cause for pattern, cause in CAUSES.items() if re.search(pattern, detail)), None)

@@ -12,6 +12,7 @@ from derivations import PAPERS
 from symbolic.cli.common import note
 from symbolic.cli.derive import derive
 from symbolic.cli.project import project
+from symbolic.cli.table import table
 from symbolic.cli.value import value
 from symbolic.cli.verify import verify
 from symbolic.errors import InputError, InputWarning
@@ -29,6 +30,7 @@ app.command()(derive)
 app.command()(value)
 app.command()(project)
 app.command()(verify)
+app.command()(table)
 
 
 def _print_version(wanted: bool) -> None:

@@ -459,7 +459,11 @@ class LifeTable:
 
     @property
     def _needs_born(self) -> str:
-        return f"table {self.name} is generational, so it needs a year of birth: {self.name}(born=1958)"
+        message = f"table {self.name} is generational, so it needs a year of birth: {self.name}(born=1958)"
+        if not self.by_year or not self.origin:
+            return message
+        first, last = self.first_year, self.first_year + max(map(len, self.by_year)) - 1
+        return f"{message}; for one table of its file, choose year = {first}{' or' if last == first + 1 else ', ...,'} {last}"
 
     @property
     def _takes_no_born(self) -> str:

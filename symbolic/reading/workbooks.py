@@ -123,7 +123,7 @@ def read_workbook(file: BinaryIO, limit: int) -> Iterator[Workbook]:
         elif "xl/workbook.bin" in parts:
             yield _calamine_workbook(file, "xlsb", stack)
         else:
-            yield _open_xml_workbook(file, archive, limit, stack)
+            yield _open_xml_workbook(file, archive, stack)
 
 
 def _check_size(archive: zipfile.ZipFile, limit: int) -> None:
@@ -166,15 +166,15 @@ def _as_typed(value: CellValue) -> CellValue:
     return None if value == "" else value
 
 
-def _open_xml_workbook(file: BinaryIO, archive: zipfile.ZipFile, limit: int, stack: ExitStack) -> Workbook:
+def _open_xml_workbook(file: BinaryIO, archive: zipfile.ZipFile, stack: ExitStack) -> Workbook:
     with damage_refused(".xlsx workbook", sparing=OSError):
         main = next((name for name in archive.namelist() if name.endswith("workbook.xml")), None)
         settings = archive.read(main) if main else b""
         if _STRICT_NAMESPACE.search(settings):
             file = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
             _write_transitional(archive, file)
-    values = stack.enter_context(open_workbook(file, limit))
-    formulas = cache(lambda: stack.enter_context(open_workbook(file, limit, formulas=True)))
+    values = stack.enter_context(_streamed(file))
+    formulas = cache(lambda: stack.enter_context(_streamed(file, formulas=True)))
     calculation = re.search(rb"calcPr\b[^>]*", settings)
     is_pending = bool(calculation and re.search(rb'fullCalcOnLoad="(1|true)"|calcOnSave="0"', calculation[0]))
 
@@ -191,8 +191,8 @@ def _open_xml_workbook(file: BinaryIO, archive: zipfile.ZipFile, limit: int, sta
             and is_pending
             and (_WRITERS_ENGINE in settings or not holds(part, _COMPUTED_FORMULA))
         )
-        typed_rows = worksheet_rows(formulas()[name]) if has_formulas else repeat(())
-        for computed, typed in zip(worksheet_rows(values[name]), typed_rows, strict=False):
+        typed_rows = _rows_of(formulas()[name]) if has_formulas else repeat(())
+        for computed, typed in zip(_rows_of(values[name]), typed_rows, strict=False):
             row = [Cell(cell.value, _number_format(cell)) for cell in computed]
             for k, cell in enumerate(typed):
                 if cell.data_type == "f":
@@ -239,13 +239,11 @@ def _number_format(cell: Any) -> str:
 
 
 @contextmanager
-def open_workbook(file: BinaryIO, limit: int, formulas: bool = False) -> Iterator[Any]:
+def _streamed(file: BinaryIO, formulas: bool = False) -> Iterator[Any]:
     """openpyxl's workbook, to stream. Cells hold their last computed values, or else their `formulas`."""
     import openpyxl
 
     with damage_refused(".xlsx workbook"):
-        with zipfile.ZipFile(file) as archive:
-            _check_size(archive, limit)
         book = openpyxl.load_workbook(file, read_only=True, data_only=not formulas, keep_links=False)
     try:
         yield book
@@ -253,7 +251,7 @@ def open_workbook(file: BinaryIO, limit: int, formulas: bool = False) -> Iterato
         book.close()
 
 
-def worksheet_rows(sheet: Any) -> Iterator[tuple[Any, ...]]:
+def _rows_of(sheet: Any) -> Iterator[tuple[Any, ...]]:
     """The cells of each row from the first, whatever size the sheet claims to have."""
     sheet.reset_dimensions()
     rows = sheet.iter_rows()

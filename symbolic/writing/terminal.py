@@ -9,6 +9,7 @@ from rich.text import Text
 
 from symbolic.closed_forms.derivation import Derivation, Step
 from symbolic.quantities.text import text
+from symbolic.writing.bases import summary
 from symbolic.writing.contents import Contents
 from symbolic.writing.printable import printable
 
@@ -32,6 +33,7 @@ def print_contents(contents: Contents, *, steps: bool = False) -> None:
                 dates += "" if event.end == sp.oo else f" up to t = {text(event.end)}"
             basis.append(f"{move.name}: with probability {text(event.probability)}, {dates}")
     basis += [f"force of interest: {text(model.force)}"]
+    basis += map(summary, [*model.tables.values(), *model.curves.values()])
     block(model.name or "The model", textwrap.indent("\n".join(basis), "  "), "bold underline")
     for system in contents.systems:
         block(*repr(system).partition("\n")[::2])

@@ -2,9 +2,10 @@
 
 import re
 from collections.abc import Callable
+from contextlib import nullcontext
 from dataclasses import replace
 
-from symbolic.errors import InputError
+from symbolic.errors import InputError, located
 from symbolic.reading.tables.layout import find_series
 from symbolic.reading.tables.series import Series
 from symbolic.reading.tables.sheets import Sheet
@@ -60,7 +61,10 @@ def along(sheet: Sheet, names_axis: Callable[[str], bool], column: str | int | N
 def columns_along(by: str, sheets: list[Sheet], axis_column: str | int | None) -> list[Series]:
     """All the columns that run `by` "age" or "policy_year", or an error that says what the file has instead."""
     if by == "age":
-        columns = [column for sheet in sheets for column in find_series(sheet, axis_column)]
+        columns = []
+        for sheet in sheets:
+            with located(f"sheet {sheet.name!r}") if len(sheets) > 1 else nullcontext():
+                columns += find_series(sheet, axis_column)
     else:
         columns = [column for sheet in sheets for column in along(sheet, names_policy_year, axis_column)]
     if columns:

@@ -196,6 +196,9 @@ def choices(tables: list[Series]) -> str:
     for name in dict.fromkeys(name for table in tables for name in table.keys):
         options[f'where."{name}"'] = [table.keys.get(name) for table in tables]
     options["column"] = list(map(_column_name, tables))
+    lowest = [table.label[-1] if table.label else table.position for table in tables]
+    if len(set(lowest)) == len(tables):
+        options["column"] = list(lowest)
     titles = [table.title for table in tables]
     if len(set(options["column"])) == 1 and all(0 < len(title) <= _LONGEST_NAME for title in titles):
         options["column"] = list(titles)

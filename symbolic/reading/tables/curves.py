@@ -103,6 +103,12 @@ def read_curve(
                 "maturity_column, and beside it a column of rates"
             )
         chosen = _chosen(columns, column, kind)
+        if (
+            chosen.label
+            and not columns[-1].label
+            and all(text.lstrip("-").isdigit() for *_, text in chosen.cells)
+        ):
+            raise InputError("the rows have more cells than the header; a number with a comma needs quotes")
         kind, said = _kind(chosen, kind), " ".join([*chosen.label, *chosen.notes]).casefold()
         compounding = compounding or ("continuous" if re.search(r"continuous|stetig", said) else "yearly")
         maturities, values, per = _numbers(chosen, kind, unit_named(unit), decimal_mark(decimal))

@@ -33,6 +33,8 @@ def bulk_rows(text: str, where: Mapping[str, str | int]) -> Iterator[tuple[int, 
         )
         return [_FLAGS.sub("", cell.strip('" ')) for cell in cells]
 
-    yield rows[0][0], [*names, *values(rows[0][1])]
+    # Codes before the ages are taken to describe their rows, even where they are the same in all.
+    order = sorted(range(len(names)), key=lambda k: names[k].casefold() == "age")
+    yield rows[0][0], [*(names[k] for k in order), *values(rows[0][1])]
     for number, row in [pair for pair in rows[1:] if is_wanted(pair[1])] or rows[1:]:
-        yield number, [*row.groups()[:-1], *values(row)]
+        yield number, [*(row[k + 1] for k in order), *values(row)]

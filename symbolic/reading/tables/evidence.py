@@ -14,7 +14,7 @@ from symbolic.reading.tables.series import LONGEST_TITLE, RATE_KINDS, Series
 from symbolic.reading.tables.words import symbol_in
 
 SCALE_WORDS = r"improvement|projection scale|\bscale (mp|[a-z]{1,2}\d?)\b|\btrend|amélioration|mejora"
-_FACTOR_WORDS = r"(?<!scaling )\bfactors?\b|\bratios?\b"
+_FACTOR_WORDS = r"(?<!scaling )\bfa[ck]tor(s|en)?\b|\bratios?\b"
 _OTHER_PERIOD = r"\b(monthly|weekly|quarterly) (?!premium|mode)(\w+ ){0,2}rates"
 # One column that is within 3% of another at half of its ages restates it: rounded, as m, or per mille.
 _RESTATED = 0.03

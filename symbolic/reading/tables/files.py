@@ -20,6 +20,7 @@ from symbolic.reading.tables.rates import Reading, ultimate_fields, unit_named, 
 from symbolic.reading.tables.select import SELECT_BY, select_fields
 from symbolic.reading.tables.series import RATE_KINDS, Series
 from symbolic.reading.tables.sheets import read_sheets
+from symbolic.reading.tables.words import names_age, names_key, words
 
 
 def read_table(
@@ -100,6 +101,10 @@ def read_table(
         else:
             chosen = _chosen(tables, request, by, bool(each_year))
             fields = fields_of(chosen)
+            if age_column is None and (heading := _other_heading(chosen)):
+                request.warn(
+                    f'took the column "{heading}" for the ages; to be sure, say age_column = "{heading}"'
+                )
             if by != "age":  # Policy years count from 1, unless the file counts from 0.
                 fields["first_age"] = max(fields["first_age"] - 1, 0)
             table = LifeTable(name, fractional=fractional, by=by, **fields)
@@ -116,6 +121,15 @@ def _chosen(tables: list[Series], request: Request, by: str, has_years: bool) ->
     if len(tables) > 2 and all(re.fullmatch(r"\d{1,2}", table.name) for table in tables):
         remark = 'if they are the durations of a select table, say select_by = "attained_age"; otherwise '
     return choose(tables, request, remark)
+
+
+def _other_heading(column: Series) -> str:
+    """The heading of its ages, if that is in words which do not say that they are ages."""
+    heading = column.age_label[-1] if column.age_label else ""
+    is_named = any(names_age(text) or names_key([text]) for text in column.age_label)
+    return (
+        heading if not is_named and any(len(word) > 1 and word.isalpha() for word in words(heading)) else ""
+    )
 
 
 def _kind(table: Series) -> str:

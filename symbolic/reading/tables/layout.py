@@ -204,6 +204,11 @@ def _says_something(cell: str) -> bool:
     return sum(map(len, words(cell))) > 1 or cell in ("%", "‰") or bool(sex_in(cell))
 
 
+def _is_key(label: _Label) -> bool:
+    """Whether a column is headed as a year, sex or duration. Above one of rates, such a word is a title."""
+    return bool(names_key(label)) and not (len(label) > 2 and kind_in(label[1:]) in ("q", "p", "l", "m"))
+
+
 def _keys(sheet: Sheet, section: _Section, age: int, ages: list[int]) -> dict[int, list[str]]:
     """The columns that say which table a row belongs to, with a value that is given once carried down."""
 
@@ -220,7 +225,7 @@ def _keys(sheet: Sheet, section: _Section, age: int, ages: list[int]) -> dict[in
     keys: dict[int, list[str]] = {}
     others = [k for k in range(len(section.labels)) if k not in ages]
     for k in sorted(others, key=lambda k: not names_key(section.labels[k])):
-        named = names_key(section.labels[k])
+        named = _is_key(section.labels[k])
         if not named and kind_in(section.labels[k]):
             continue
         values = carried(k)
@@ -244,7 +249,7 @@ def _series(sheet: Sheet, section: _Section, number: int, ages: list[int]) -> It
     values = [
         k
         for k in range(len(labels))
-        if k not in ages and k not in keys and not names_key(labels[k])
+        if k not in ages and k not in keys and not _is_key(labels[k])
         if k in section.numeric or (kind_in(labels[k][-1:]) == "q" and labels.count(labels[k]) == 1)
     ]
     # Of two columns of ages with nothing between them, such as "from" and "to", the first counts.

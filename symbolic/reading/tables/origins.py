@@ -22,7 +22,8 @@ def origin(request: Request, column: Series, read_as: str, whole_column: bool = 
     if column.title and whole_column:
         parts.append(f'table "{column.title[:80]}"')
     if column.select:
-        parts.append(f'columns "{column.select[0].name}" to "{column.select[-1].name}" and "{column.name}"')
+        ends = dict.fromkeys(f'"{column.select[k].name}"' for k in (0, -1))
+        parts.append(f'select rates {" to ".join(ends)}, then "{column.name}"')
     elif whole_column:
         parts.append(f'column "{column.name}"' if column.label else column.name)
     keys = {name: value for name, value in column.keys.items() if not names_key([name])}

@@ -24,6 +24,7 @@ from symbolic.reading.tables.words import (
 RATE_KINDS = ("q", "p", "l", "m")
 # A longer note is prose, which mentions much that a column is not.
 LONGEST_TITLE = 200
+_X_OR_Y = re.compile(r"([ql]_?)([xy])(\W*\d*\W*)")
 _HOUSEKEEPING = re.compile(r"(?i)scaling ?factor|data type|nation|table ?#|content type|.*->")
 
 
@@ -118,8 +119,12 @@ class Series:
         return "m" in self._initials and bool(others & {"male", "female"})
 
     @property
-    def _has_x_and_y(self) -> bool:
-        return {self.name[0].lower() + age for age in "xy"} <= {sibling.lower() for sibling in self.siblings}
+    def _x_or_y(self) -> str | None:
+        """The letter in a heading such as qx or qy(2012), if another column has the other one in its place."""
+        if not self.label or not (match := _X_OR_Y.fullmatch(self.label[-1].lower())):
+            return None
+        other = match[1] + ("y" if match[2] == "x" else "x") + match[3]
+        return match[2] if any(sibling.lower().endswith(other) for sibling in self.siblings) else None
 
     def _coded_sex(self, name: str) -> str | None:
         """That of its value in a column of keys. An initial counts only if the whole column is one of sexes."""
@@ -139,8 +144,8 @@ class Series:
             *map(self._coded_sex, self.keys),
         ]
         # On the Continent x is a man's age and y a woman's.
-        if words(self.name) in (("qx",), ("qy",), ("lx",), ("ly",)) and self._has_x_and_y:
-            near.append("male" if self.name[-1] in "xX" else "female")
+        if letter := self._x_or_y:
+            near.append("male" if letter == "x" else "female")
         far = (sex_in(text, heading=False) for text in (self.sheet, *self.notes))
         return next(filter(None, near), None) or next(filter(None, far), None)
 

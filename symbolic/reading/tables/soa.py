@@ -111,8 +111,6 @@ def _rows(name: str, content: str, tables: list[_Table]) -> Iterator[list[str]]:
     yield [NAME, name]
     yield [CONTENT, content]
     for before, table, after in zip([None, *tables], tables, [*tables[1:], None], strict=False):
-        yield [DESCRIPTION, table.description]
-        yield ["Scaling factor:", table.scaling]
         axes, cells = _by_age(table)
         lines = list(dict.fromkeys(line for line, _ in cells))
         columns = list(dict.fromkeys(column for _, column in cells))
@@ -123,6 +121,9 @@ def _rows(name: str, content: str, tables: list[_Table]) -> Iterator[list[str]]:
             headings = ["Duration 1"]
         elif len(columns) == 1 and before is not None and _follows_select(before, table):
             headings = ["Ultimate"]
+        if headings != ["Ultimate"]:  # These go on from the select rates, so they are for the same lives.
+            yield [DESCRIPTION, table.description]
+        yield ["Scaling factor:", table.scaling]
         yield [axes[0], *headings]
         ending = re.search(r"(?i)maximum (?!select)[a-z ]*:? ?(\d+) ?(and over|\+)", table.description)
         for line in lines:
