@@ -11,7 +11,8 @@ from symbolic.errors import InputError, check_among, located, suggestion
 from symbolic.model.curves import YieldCurve
 from symbolic.model.duration_tables import DurationTable
 from symbolic.model.improvement import Improvement
-from symbolic.model.tables import AXES, LifeTable
+from symbolic.model.table_rates import AXES
+from symbolic.model.tables import LifeTable
 from symbolic.model.variables import checked_name
 from symbolic.names import canonical_name
 from symbolic.reading.documents import Number, Section, finite_number

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from symbolic.errors import InputError, check_among, located
-from symbolic.model.tables import AXES, LifeTable
+from symbolic.model.table_rates import AXES
+from symbolic.model.tables import LifeTable
 from symbolic.reading.numerals import decimal_mark
 from symbolic.reading.tables import evidence
 from symbolic.reading.tables.assembly import tables_among
