@@ -84,7 +84,7 @@ class Chain:
             return self._spared(events, since, until) * self._between_events(flow, held, since, until, final)
         paid, reached = sp.S.Zero, since
         for date in self._in_order(list(dict.fromkeys(event.end for _, event in events))):
-            stop = self.work.latest(since, self.work.earliest(date, until))
+            stop = named("s", self.work.latest(since, self.work.earliest(date, until)))
             self.work.facts.append(stop - reached)
             held = evolve(flow, held, reached, stop, flow.interest, self.work)
             is_due = sp.And(since < date, self.work.ordered(date, until) or date <= until)

@@ -37,8 +37,12 @@ def recurring_value(chain: Chain, payment: Payment) -> sp.Expr:
     matrix, paid = _one_period(chain, payment, 1 / m)
     start, terms = sp.Matrix([[chain.start.get(state, 0) for state in states]]), []
     if count != sp.oo:
-        with work.knowing(count):
-            rest = sp.Matrix([_without_events(chain, s, chain.time + count / m, payment) for s in states])
+        # The count of dates is rounded, so whether anything is left at all is decided at the start.
+        is_due = work.ordered(chain.time, payment.end) or chain.time <= payment.end
+        left = replace(payment, end=work.latest(chain.time, payment.end))
+        with work.knowing(count, left.end - chain.time - count / m):
+            rest = sp.Matrix([_without_events(chain, s, chain.time + count / m, left) for s in states])
+        rest *= sp.Piecewise((1, is_due), (0, True)) if payment.kind == "endowment" else 1
     for root, part in _spectral_parts(matrix, start, chain):
         if (weight := _dot(part, paid)) != 0:
             terms.append(weight * _geometric_sum(root, count, chain))

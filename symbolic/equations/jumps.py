@@ -55,7 +55,8 @@ def over_dates(
     """For each event of `move`, the expected `worth` of its dates, to a life who starts in `source`.
 
     `times` are the life's start, and the two between which the dates lie: after one, up to and including the
-    other. `letters` are for the count of the dates and for the time that rises to one.
+    other. `letters` are for the count of the dates and for the time that rises to one. A range of one period
+    from t is a step of a recursion, in which t is a date.
     """
     (start, first, last), (k, u), terms = times, letters, []
     for event in move.events:
@@ -68,7 +69,7 @@ def over_dates(
         if m is None:
             terms.append(sp.Piecewise((term, sp.And(first < date, _up_to(date, last))), (0, True)))
         elif is_single:
-            is_due = sp.And(sp.Eq(sp.floor(m * t), m * t), _up_to(date, event.end))
+            is_due = _up_to(date, event.end)
             terms.append(sp.Piecewise((term, is_due), (0, True)))
         else:
             low, end = sp.floor(m * first) + 1, sp.Min(last, event.end)

@@ -152,7 +152,11 @@ def expected_payment(
         conditions |= {"onset": payment.onset} if payment.onset else {}
         terms = [product(amount(ZERO), p(model, source, states, **at, **conditions))] if states else []
     for move in model.transitions:
-        if move.edge in payment.transitions and move.source in reached:
+        if (
+            move.edge in payment.transitions
+            and move.source in reached
+            and (move.rate != 0 or not move.events)
+        ):
 
             def claim(spent: sp.Expr, move: Transition = move) -> sp.Expr:
                 return product(rate_at(model, move, when, spent), amount(spent))
