@@ -89,6 +89,7 @@ from .reading.formulas import parse as parse
 from .reading.latex import parse_latex as parse_latex
 from .reading.matrices import read_matrix as read_matrix
 from .reading.models import load as load, loads as loads
+from .reading.papers.loading import load_paper as load_paper
 from .reading.tables.files import read_table as read_table
 from .reference.evaluation import evaluate as evaluate
 from .verification.validation import validate as validate

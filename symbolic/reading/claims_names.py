@@ -61,10 +61,10 @@ class Names:
                 with located(f"definitions.{name}"):
                     self._add(name, named_abstract(read_value(entry, Scope(self.scope.names)), name))
 
-    def read(self, text: str) -> sp.Basic:
+    def read(self, text: str, extra: Mapping[str, sp.Expr] | None = None) -> sp.Basic:
         """A formula, a statement or a condition."""
         try:
-            return read_statement(text, self.scope)
+            return read_statement(text, self.scope.including(extra) if extra else self.scope)
         except NeedsModel:
             raise InputError('it uses a quantity, so it needs a model: add model = "FILE.toml"') from None
 
@@ -74,6 +74,18 @@ class Names:
         if not isinstance(found, sp.Expr):
             raise InputError("expected a value, not a statement")
         return found
+
+    def condition(self, entry: object, letters: Mapping[str, sp.Expr] | None = None) -> sp.Basic:
+        """An assumption. `letters` gives a meaning to names that have no other."""
+        extra = {
+            name: meaning for name, meaning in (letters or {}).items() if name not in self.whole_scope().names
+        }
+        condition = self.read(entry, extra) if isinstance(entry, str) else None
+        if condition is None or isinstance(condition, sp.Expr):
+            raise InputError(
+                f'expected a condition such as "eta = 0", "t < n" or "integer(n)", got {entry!r}'
+            )
+        return condition
 
     def whole_scope(self) -> Scope:
         """The scope with every definition in it that fits the model. LaTeX looks its symbols up in that."""

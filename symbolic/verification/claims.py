@@ -43,6 +43,10 @@ class Cell:
     column: str
 
 
+A_MODEL = "a model"
+"""What a part lacks if its figures or its states need one."""
+
+
 class Excuse(NamedTuple):
     """The outcome of a part that cannot be judged, or that is no error of the author's if it fails."""
 
@@ -69,7 +73,7 @@ class Part:
 
     Attributes:
         variants: The same link on each `basis` that the paper has given: a law of mortality, a rate of interest.
-        lacking: The symbols that need a meaning, as LaTeX.
+        lacking: The symbols that need a meaning, as LaTeX, or `A_MODEL`.
     """
 
     claim: "Claim"
@@ -151,8 +155,8 @@ class Claim:
         return replace(bare, **{"statement" if self.printed is None else "quantity": self.erratum})
 
     def __str__(self) -> str:
-        if self.place or (self.parts and self.statement is None):
-            return self.written or " ".join(self.latex.split())
+        if self.parts and not self.skip and (self.place or self.statement is None):
+            return " ".join(self.latex.split())
         if self.statement is not None:
             return self.written or "; ".join(map(text, self.links))
         if self.quantity is None:

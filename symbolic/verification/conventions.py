@@ -82,7 +82,7 @@ def _whole_symbols(statement: sp.Tuple, lowered: sp.Basic, model: Model | None) 
     whole = sp.Tuple(*limits).free_symbols
     quantities = statement.atoms(Quantity)
     if limits or any(map(_is_periodic, quantities)):
-        times = sp.Tuple(*_times(quantities), *lowered.atoms(sp.floor, sp.ceiling)).free_symbols
+        times = sp.Tuple(*times_of(quantities), *lowered.atoms(sp.floor, sp.ceiling)).free_symbols
         has_whole_ages = model is not None and (model.omega is not None or bool(model.tables))
         parameters = {each.symbol for each in model.parameters.values()} if model else set()
         whole |= times - parameters - (set() if has_whole_ages else set(_AGES))
@@ -101,7 +101,8 @@ def _is_periodic(quantity: Quantity) -> bool:
     )
 
 
-def _times(quantities: set[Quantity]) -> Iterator[sp.Expr]:
+def times_of(quantities: set[Quantity]) -> Iterator[sp.Expr]:
+    """The ages, times, terms and frequencies at which these are read."""
     for quantity in quantities:
         yield from (value for slot, value in quantity.bindings.items() if slot.name in _TIME_SLOTS)
 
@@ -119,10 +120,8 @@ def _survival_for_ever(model: Model | None) -> sp.Expr | None:
 
 def _looks_for_ever(lowered: sp.Basic) -> bool:
     nodes = lowered.atoms(Expectation)
-    is_endless = lowered.has(sp.oo) or any(
-        each.has(sp.oo) for node in nodes for each in node.valuation.formulas()
-    )
-    return bool(nodes) and is_endless
+    ranges = [each.limits for each in lowered.atoms(sp.Sum, sp.Integral)]
+    return bool(nodes) and sp.Tuple(*(node.args for node in nodes), *ranges).has(sp.oo)
 
 
 def _needed(claim: Claim, assumed: dict[str, Boolean], seconds: float) -> dict[str, Boolean]:

@@ -64,7 +64,6 @@ def _judge_part(part: Part, judge: Judge, correct: bool, seconds: float) -> Verd
     refutation = verdict if part.excuse is None else None
     for variant in part.variants:
         other = _judge_link(variant, judge, correct and variant.excuse is None, seconds)
-        other = replace(other, conventions=(variant.basis, *other.conventions))
         if other.holds or (other.verdict == "undecided" and variant.excuse is None):
             return other
         if other.verdict == "refuted" and variant.excuse is None:
@@ -79,6 +78,11 @@ def _excused(verdict: Verdict, part: Part) -> Verdict:
 
 
 def _judge_link(part: Part, judge: Judge, correct: bool, seconds: float) -> Verdict:
+    verdict = _judge_relation(part, judge, correct, seconds)
+    return replace(verdict, conventions=(part.basis, *verdict.conventions)) if part.basis else verdict
+
+
+def _judge_relation(part: Part, judge: Judge, correct: bool, seconds: float) -> Verdict:
     rounded = None
     if part.rounding is not None:
         try:

@@ -97,6 +97,8 @@ def judge_rounded(claim: Claim, rounding: Rounding) -> tuple[Verdict, bool] | No
     the long decimals in the formulas explains, to first order.
     """
     [link], at, printed = claim.links, _arguments(claim), rounding.printed
+    equalities = [each for each in claim.assumptions if isinstance(each, sp.Eq)]
+    at |= {each.lhs.name: each.rhs for each in equalities if each.lhs.is_Symbol and each.rhs.is_number}
     sides = sp.Tuple(*link.args)
     if has_abstract_rate(sides) or not {each.name for each in lower(sides).free_symbols} <= at.keys():
         return None
@@ -115,12 +117,13 @@ def judge_rounded(claim: Claim, rounding: Rounding) -> tuple[Verdict, bool] | No
         return Verdict(claim, "agrees", reason, value=left.value), False
     if error > (unit + slack) / 100 and abs(gap) - error < unit + slack:
         return Verdict(claim, "undecided", "its value could not be computed closely enough"), False
-    used = {each.name: at[each.name] for each in lower(sides).free_symbols}
+    used = {each.name: at[each.name] for each in sorted(lower(sides).free_symbols, key=str)}
     apart = Counterexample(used, left.value, right.value, (left.error, right.error))
     refuted = Verdict(claim, "refuted", counterexample=apart, value=left.value)
     if printed is None:
         return refuted, False
-    number = replace(claim, statement=None, quantity=link.lhs, printed=printed, latex="", conventions=False)
+    number = replace(claim, statement=None, quantity=link.lhs, printed=printed, conventions=False)
+    number = replace(number, written=claim.latex.rpartition("=")[0].strip(), latex="")
     reason = f"{_units(abs(gap) / unit)} units of the last digit apart"
     return replace(refuted, reason=reason, correction=_recomputed(number, printed, left.value)), False
 

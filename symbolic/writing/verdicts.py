@@ -15,8 +15,16 @@ from symbolic.precision import working_precision
 from symbolic.quantities.text import text
 from symbolic.verification.claims import Claim
 from symbolic.verification.verdicts import EXPLAINED, WORDS, Correction, Counterexample, Verdict, Word
+from symbolic.writing.mending import advice, is_unread
 
 _STYLES = {"proved": "green", "agrees": "cyan", "refuted": "red", "undecided": "yellow", "skipped": "dim"}
+
+WRONG, UNREAD, OPEN, REST = (
+    "What is wrong",
+    "What was not read",
+    "What is left undecided",
+    "The other displays",
+)
 
 _WORD, _LABEL = 11, 16
 """The widths of the first two columns."""
@@ -83,6 +91,18 @@ def _record(verdict: Verdict) -> dict[str, Any]:
         "note": claim.note or None,
         "accounted_by": verdict.accounted_by,
         "passed": verdict.passed,
+        "conventions": list(verdict.conventions),
+        "place": claim.place or None,
+        "parts": [_part(each) for each in verdict.parts],
+    }
+
+
+def _part(verdict: Verdict) -> dict[str, Any]:
+    return {
+        "latex": verdict.claim.latex or None,
+        "read_as": "; ".join(map(text, verdict.claim.links)) or None,
+        "verdict": verdict.verdict,
+        "reason": verdict.reason or None,
     }
 
 
@@ -128,7 +148,16 @@ def print_verdicts(verdicts: Sequence[Verdict], console: Console | None = None, 
             show(Text("Every statement assumes "), _plain(", ".join(map(text, shared)) + "."))
             console.print()
         entries, spaced = grouped(found), True
-        for entry in entries:
+        titles = _in_a_referees_order(entries) if any(each.claim.place for each in found) else {}
+        for count, entry in enumerate(entries):
+            if count in titles:
+                console.print(
+                    ("" if spaced else "\n") + titles[count], style="bold", end="\n\n", markup=False
+                )
+                if titles[count] == UNREAD and (sentence := advice(found)):
+                    show(Text(), _plain(sentence))
+                    console.print()
+                spaced = True
             word, head, details = _table(entry) if entry[0].claim.cell else _single(entry[0], shared, proofs)
             failed = word in ("refuted", "undecided")
             if failed and not spaced:
@@ -148,6 +177,21 @@ def print_verdicts(verdicts: Sequence[Verdict], console: Console | None = None, 
             show(Text(), _closing(found))
             console.print()
     show(Text("In all: " if len(sources) > 1 else ""), _closing(verdicts))
+
+
+def section_of(verdict: Verdict) -> str:
+    """Where a report on a paper has this display."""
+    if verdict.fails:
+        return WRONG if verdict.verdict == "refuted" else UNREAD if is_unread(verdict) else OPEN
+    return REST
+
+
+def _in_a_referees_order(entries: list[list[Verdict]]) -> dict[int, str]:
+    """Sort the entries into sections, each in the paper's order. Returns their titles, by their first entry."""
+    order = (WRONG, UNREAD, OPEN, REST)
+    entries.sort(key=lambda entry: min(order.index(section_of(each)) for each in entry))
+    sections = [min(map(section_of, entry), key=order.index) for entry in entries]
+    return {sections.index(title): title for title in sections}
 
 
 def _folds(line: str, room: int) -> list[int]:
@@ -182,18 +226,24 @@ def _name(claim: Claim) -> str:
 def _single(verdict: Verdict, shared: Sequence[sp.Basic], proofs: bool) -> _Entry:
     claim, found, erratum = verdict.claim, verdict.counterexample, verdict.erratum
     own = [each for each in claim.assumptions if each not in shared]
-    details: list[tuple[str, object]] = [("assuming", ", ".join(map(text, own)))]
+    details: list[tuple[str, object]] = [("in", claim.place if verdict.fails else "")]
+    details += [("assuming", ", ".join(map(text, own))), ("conventions", ", ".join(verdict.conventions))]
+    false_links = [each for each in verdict.parts if each.verdict == "refuted"]
+    if false_links and len(verdict.parts) > 1:
+        details.append(("false", false_links[0].claim.latex))
     if claim.printed is not None:
         apart = f" ({verdict.reason})" if verdict.verdict == "refuted" else ""
         details.append(("computed", shown_value(verdict) + apart))
     elif found is not None:
         left, right = found.sides()
         details += [("counterexample", _where(found, claim)), ("left side", left), ("right side", right)]
-    if verdict.verdict == "undecided" or claim.statement is not None:
+    if verdict.verdict == "undecided" or claim.statement is not None or verdict.parts:
         details.append(("reason", verdict.reason))
     if verdict.correction is not None:
         how = "proved: " * bool(verdict.correction.proof) + verdict.correction.change
         details += [("correction", verdict.correction), ("", how)]
+    for link in false_links[1:]:
+        details += [("also false", link.claim.latex), ("", link.counterexample)]
     if erratum is not None and not (verdict.correction and verdict.correction.claim is erratum.claim):
         details.append(("erratum", f"{erratum.verdict}: {erratum.claim}"))
         details.append(("", erratum.counterexample or erratum.reason))
@@ -210,7 +260,7 @@ def _single(verdict: Verdict, shared: Sequence[sp.Basic], proofs: bool) -> _Entr
         for label, detail in details
         if detail
     ]
-    return verdict.verdict, _plain(claim, "dim" if claim.skip else ""), rows
+    return verdict.verdict, _plain(claim, "dim" if verdict.verdict == "skipped" else ""), rows
 
 
 def _where(found: Counterexample, claim: Claim) -> str:

@@ -96,4 +96,13 @@ class _Page:
         argument = required_argument(self.text, end)
         if argument is None or not re.fullmatch(r"[A-Za-z1]|\\[A-Za-z]+", argument[0].strip()):
             return False
-        return argument[0].strip() not in "xy" or "_" not in self.text[max(0, start - 8) : start]
+        return argument[0].strip() not in "xy" or not self._is_in_subscript(start)
+
+    def _is_in_subscript(self, place: int) -> bool:
+        depth = 0
+        for index in reversed(range(max(0, place - 80), place)):
+            depth += (self.text[index] == "}") - (self.text[index] == "{")
+            if depth < 0 and self.text[index] == "{" and self.text[:index].rstrip().endswith("_"):
+                return True
+            depth = max(depth, 0)
+        return self.text[:place].rstrip().endswith("_")

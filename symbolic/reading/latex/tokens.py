@@ -131,7 +131,7 @@ _LEXEME = re.compile(
         |\\left\s*\\\{\s*\\begin\s*\{(?:array\}\s*\{[^{}]*|matrix|aligned)\}(?=(?:(?!\\end).)*\\end\s*\{\w+\}\s*\\right\s*\.))
     |(?P<end>\\end\s*\{d?cases\*?\})
     |(?P<wide>\\(?:q?quad|hfill)(?![A-Za-z])|\\hspace\*?\s*\{(?!\s*-|\s*[0-4](?:\.[0-9]*)?\s*(?:pt|mu))[^{}]*\})
-    |(?P<thin>\\[,;:>\ \n]|~|\\(?:thin|med|thick|en|)space(?![A-Za-z])|\\hspace\*?\s*\{(?!\s*-)[^{}]*\})
+    |(?P<thin>\\[,;:>\ \t\n]|~|\\(?:thin|med|thick|en|)space(?![A-Za-z])|\\hspace\*?\s*\{(?!\s*-)[^{}]*\})
     |(?P<unseen>\u2060+|\\[!$]|[£€¥฿₹]|\\hspace\*?\s*\{[^{}]*\}|\\m?kern\s*-?[0-9.]+\s*[a-z]{2}|\\(?:tag\*?|label)\s*\{(?:[^{}]|\{[^{}]*\})*\}
         |\\eqno\s*\{?\([^()]*\)\}?
         |\\(?:nonumber|notag|(?:no)?limits|(?:display|text|script)style|allowbreak|negthinspace
@@ -293,7 +293,9 @@ def tidy(tokens: Tokens, in_subscript: bool = False) -> list[Token]:
                 argument, place = _argument(tokens, place, token)
                 inside = token.text == "_" or (in_subscript and token.text in (r"\overset", r"\bar"))
                 found.append(group(tidy(argument, inside), token))
-            if token.sign == r"\overset" and spelled(found[-2].inner) == r"\circ":
+            if token.sign in ("_", "^") and not found[-1].inner:
+                del found[-2:]  # a macro's optional argument was left out
+            elif token.sign == r"\overset" and spelled(found[-2].inner) == r"\circ":
                 found[-3:-1] = [replace(token, text=r"\mathring")]
             elif token.sign in (r"\overset", r"\underset") and spelled(found[-1].inner[:1]) in _TAKE_LIMITS:
                 script = replace(token, text="^" if token.sign == r"\overset" else "_")

@@ -25,7 +25,7 @@ DEFINERS = frozenset(
 )
 
 _COMMAND = re.compile(r"\\([A-Za-z]+|.)", re.DOTALL)
-_PARAMETER = re.compile(r"\\[^A-Za-z]|##|#[1-9]", re.DOTALL)
+_PARAMETER = re.compile(r"\\.|#([#1-9])", re.DOTALL)
 _PARAMETER_TEXT = re.compile(r"[^{}]{0,200}")
 _DRAWING = re.compile(
     r"\\([hv]rule|rule|[ch]line|setbox|vbox|vtop|mathchoice|mathpalette|ooalign|tikz|if[a-z]*|csname)(?![A-Za-z])"
@@ -119,14 +119,12 @@ class Macros:
             else:
                 raise InputError(f"the macro \\{name} lacks an argument")
 
-        body = ""
-        pieces = _PARAMETER.split(macro.body)
-        for piece, mark in zip(pieces, [*_PARAMETER.findall(macro.body), ""], strict=True):
-            if re.fullmatch("#[1-9]", mark) and int(mark[1]) <= len(arguments):
-                body = joined(joined(body, piece), arguments[int(mark[1]) - 1])
-            else:
-                body = joined(body, piece) + ("#" if mark == "##" else mark)
-        return body, place
+        body, done = "", 0
+        for mark in _PARAMETER.finditer(macro.body):
+            if mark[1] == "#" or (mark[1] and int(mark[1]) <= len(arguments)):
+                value = "#" if mark[1] == "#" else arguments[int(mark[1]) - 1]
+                body, done = joined(joined(body, macro.body[done : mark.start()]), value), mark.end()
+        return joined(body, macro.body[done:]), place
 
     def expanded(self, text: str) -> str:
         """A formula with its macros written out, and without the definitions in it, which are taken in."""

@@ -21,7 +21,7 @@ _LETTERS |= {
 _SIGNS = {
     each[1:]: each[0]
     for each in r"""−- ⋅\cdot ×\times ≤\leq ≥\geq ≠\neq →\to ⟺\iff ∈\in •\bullet ∗* ′' %\% {\{ }\} ⌊\lfloor ⌋\rfloor
-    ⌈\lceil ⌉\rceil |\lvert |\rvert ∫\int ∑\sum ∏\prod""".split()  # noqa: SIM905
+    ⌈\lceil ⌉\rceil |\lvert |\rvert ≈\approx ∧\wedge ⋯\dots ∫\int ∑\sum ∏\prod""".split()  # noqa: SIM905
 }
 _SPACES = {r"\,": 0.17, r"\;": 0.28, "\\ ": 0.33, r"\quad": 1, r"\qquad": 2}
 _ACCENTS = {

@@ -1,8 +1,10 @@
 """The referee's report on a paper's claims."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from decimal import Decimal
 from itertools import groupby
+from pathlib import Path
 
 import sympy as sp
 
@@ -11,12 +13,13 @@ from symbolic.quantities.notation.numbers import decimal_latex
 from symbolic.verification.claims import Claim
 from symbolic.verification.proofs.proof import Proof
 from symbolic.verification.verdicts import Counterexample, Verdict
+from symbolic.writing.mending import advice
 from symbolic.writing.sections.model import legend
 from symbolic.writing.typesetting import as_printed, passages
 from symbolic.writing.typesetting.displays import Displays, Row
 from symbolic.writing.typesetting.pages import Pages, listed
 from symbolic.writing.typesetting.passages import Passage, sentence
-from symbolic.writing.verdicts import grouped, remark_on, shown_value, tally
+from symbolic.writing.verdicts import OPEN, UNREAD, WRONG, grouped, remark_on, section_of, shown_value, tally
 
 _MEANINGS = (
     "A statement is {} by an exact argument, and {} by admissible values at which its sides differ by more than "
@@ -33,12 +36,15 @@ def write_report(verdicts: Sequence[Verdict], pages: Pages) -> str:
     for source, found in papers:
         if len(papers) > 1:
             pages.heading(0, source or "Claims")
-        _Paper(found, pages, level=int(len(papers) > 1)).write()
+        kind = _Source if any(each.claim.place for each in found) else _Paper
+        kind(found, pages, level=int(len(papers) > 1)).write()
     return "Referee's report" + (f": {papers[0][0]}" if len(papers) == 1 and papers[0][0] else "")
 
 
 def _name(claim: Claim) -> str:
     name = claim.cell.table if claim.cell else claim.id
+    if claim.place and not name[:1].isdigit():
+        return name
     return f"({name})" if name[:1].isdigit() else name[:1].upper() + name[1:] or "The claim"
 
 
@@ -107,14 +113,17 @@ class _Paper:
         for verdict in verdicts:
             self._statement(verdict)
 
-    def _statement(self, verdict: Verdict) -> None:
+    def _statement(self, verdict: Verdict, is_titled: bool = True) -> None:
         pages, claim, correction = self.pages, verdict.claim, verdict.correction
+        if correction is not None and correction.statement is None:
+            correction = None  # a number, which the findings give
         claims = [claim, *([correction.claim] if correction else [])]
         written = [None if each.latex else as_printed.formula(each) for each in claims]
         names = {name: meaning for each in written if each for name, meaning in each[1].items()}
         shown = [found[0] if found else each.statement for found, each in zip(written, claims, strict=True)]
         pages.use([*_context(verdict), *shown, *names])
-        pages.heading(self.level + 1, _name(claim), numbered=False, verdict=verdict.verdict)
+        if is_titled:
+            pages.heading(self.level + 1, _name(claim), numbered=False, verdict=verdict.verdict)
         self._introduce(claim)
         if correction is None or not self._side_by_side(claims, shown):
             for title, each, statement in zip(("As printed", "Corrected"), claims, shown, strict=False):
@@ -170,9 +179,13 @@ class _Paper:
         if verdict.counterexample is not None:
             self._counterexample(verdict.counterexample, claim)
         self._remark("Reason", verdict.reason)
+        if verdict.conventions:
+            pages.paragraph(f"{pages.emph('Conventions.')} {pages.text(listed(verdict.conventions))}.")
         self._remark("Known cause", claim.known)
         self._remark("Note", claim.note)
-        if correction is not None:
+        if correction is not None and correction.claim.printed is not None:
+            self._remark("Correction", f"to the printed digits, the value is {correction.claim.printed}")
+        elif correction is not None:
             self._remark("Correction", "" if correction.change == "the erratum" else correction.change)
             if correction.conditions:
                 pages.passages([Passage("It holds provided that", correction.conditions, inline=True)])
@@ -237,6 +250,73 @@ class _Paper:
         self.pages.table(("Number", "Printed", "Computed", "Verdict", "Note"), rows, right=(1, 2, 4))
         for number, note in enumerate(numbered, 1):
             self._remark(f"Note {number}", note)
+
+
+class _Source(_Paper):
+    """The report on a paper's source: what is wrong, what was not read, and then every display in order."""
+
+    def write(self) -> None:
+        pages, total = self.pages, len(self.verdicts)
+        pages.paragraph(f"Of {total} display{'s' * (total != 1)}: {_counts(self.verdicts)}.")
+        single = [each for each in self.verdicts if each.claim.printed is None]
+        sections = {
+            title: [each for each in single if section_of(each) == title] for title in (WRONG, UNREAD, OPEN)
+        }
+        pages.heading(self.level, WRONG)
+        if all(each.verdict != "refuted" for each in self.verdicts):
+            pages.paragraph("No display was refuted.")
+        for verdict in sections[WRONG]:
+            self._display(verdict)
+        numbers = [each for each in self.verdicts if each.claim.printed is not None and not each.claim.cell]
+        for cells in ([numbers] if numbers else []) + [
+            entry for entry in self.entries if entry[0].claim.cell
+        ]:
+            self._numbers(cells)
+        for title in (UNREAD, OPEN):
+            if sections[title]:
+                pages.heading(self.level, title)
+                pages.paragraph(pages.text(advice(self.verdicts) if title == UNREAD else ""))
+                rows = [(_name(each.claim), _place(each.claim), each.reason) for each in sections[title]]
+                pages.table(("Display", "Place", "Cause"), rows)
+        pages.heading(self.level, "Every display")
+        rows_of_all = [
+            (_name(entry[0].claim), _place(entry[0].claim), *self._gist(entry)) for entry in self.entries
+        ]
+        pages.table(("Display", "Place", "Verdict", "Remark"), rows_of_all)
+        if holding := [each for each in single if each.holds]:
+            pages.heading(self.level, "What holds")
+        for verdict in holding:
+            self._display(verdict)
+
+    def _gist(self, entry: Sequence[Verdict]) -> tuple[str, str]:
+        first = entry[0]
+        if first.claim.cell:
+            return super()._gist(entry)
+        if first.fails:
+            return first.verdict, "see above"
+        assumed = f"assuming {listed(first.conventions)}" if first.conventions else ""
+        return first.verdict, "; ".join(filter(None, (first.reason, assumed)))
+
+    def _display(self, verdict: Verdict) -> None:
+        """Of a refuted display its false links, and of another those that hold."""
+        claim = verdict.claim
+        title = _name(claim) + (f", {_place(claim)}" if _place(claim) else "")
+        self.pages.heading(self.level + 1, title, numbered=False, verdict=verdict.verdict)
+        links = [
+            each for each in verdict.parts if (each.verdict == "refuted" if verdict.fails else each.holds)
+        ]
+        if links and verdict.fails:  # what the claims file says of the display goes with its first fault
+            noted = replace(links[0].claim, known=claim.known, note=claim.note)
+            links[0] = replace(links[0], claim=noted, correction=verdict.correction, erratum=verdict.erratum)
+        for link in links or [verdict]:
+            self.pages.paragraph()
+            self._statement(link, is_titled=False)
+
+
+def _place(claim: Claim) -> str:
+    """Its place without the paper's own file, unless its id says as much."""
+    place = claim.place.removeprefix(f"{Path(claim.source).name}, ")
+    return "" if place.endswith(claim.id) else place
 
 
 def _context(verdict: Verdict) -> Iterator[sp.Basic | Model]:

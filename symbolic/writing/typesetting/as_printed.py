@@ -27,6 +27,7 @@ _COMMANDS = {
     *re.findall(
         r"\\\S+",
         r"""\frac \binom \sqrt \overset \int \sum \prod \partial \infty \cdot \bullet \to \in \emptyset \% \\
+        \approx \wedge \dots
         \lim \underline \ln \log \exp \min \max \sin \cos \tan \{ \} \lfloor \rfloor \lceil \rceil \lvert \rvert""",
     ),
 }
@@ -120,6 +121,8 @@ def _written(tokens: Tokens) -> str:
             text += r"\,"
         if token.font:
             text += typography.words(token.text, "mathit" if token.font == "italic" else "mathrm")
+        elif sign == r"\Pr":
+            text += r"\operatorname{Pr}"
         elif sign == GROUP:
             text += f"{{{_written(token.inner)}}}"
         elif sign == CASES:

@@ -1,0 +1,1 @@
+"""A paper's source as claims."""

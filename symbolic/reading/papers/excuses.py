@@ -1,0 +1,143 @@
+"""Why a link that fails for some values may still be no error.
+
+Each reason turns a refutation into another outcome. None keeps a link from being proved.
+"""
+
+import re
+from dataclasses import dataclass
+
+import sympy as sp
+
+from symbolic.model.variables import delta, duration, n, t, x
+from symbolic.quantities.lowering import lower
+from symbolic.quantities.node import Quantity
+from symbolic.reading.latex.tokens import Tokens, spelled
+from symbolic.reading.papers import words
+from symbolic.reading.papers.links import LinkReader, has_data
+from symbolic.reading.papers.symbols import INDICES, head_of
+from symbolic.verification.claims import Excuse
+from symbolic.verification.conventions import has_abstract_rate, times_of
+
+SUPPOSED = Excuse("skipped", "it is supposed, not claimed")
+GIVEN = Excuse("skipped", "it gives a value")
+APPROXIMATE = Excuse("skipped", "it is an approximation")
+TO_SOLVE = Excuse("skipped", "it is an equation to be solved")
+
+_CHARACTERISES_MORTALITY = ("mu", "p", "q", "l", "d", "S", "s", "F", "f")
+_WHOLE_PART = re.compile(r"(?<![EVr}{])\[(?:[a-z]|\\cdot ?){1,4}\]")
+_AT_AN_END = re.compile(r"_\{(0|\\infty)\}[pqE]|\\angl\{[01]\}")
+
+
+@dataclass(frozen=True)
+class Link:
+    """A link as tokens and as it was read. `is_alone` tells that it is its whole chain."""
+
+    left: Tokens
+    right: Tokens
+    relation: sp.Rel
+    reader: LinkReader
+    is_alone: bool
+
+    @property
+    def is_example(self) -> bool:
+        return has_data([self.left, self.right])
+
+    @property
+    def has_a_number_for_a_side(self) -> bool:
+        return any(side.is_Number for side in self.relation.args)
+
+    def lone_letters(self) -> list[str]:
+        """The letters on one side alone, of which an identity has none unless they cancel or are times.
+
+        A function that the paper has not defined counts wherever it stands.
+        """
+        left, right = (side.free_symbols for side in self.relation.args)
+        lone = (
+            {each for each in left ^ right if each.name not in self.reader.names.parameters}
+            - {delta}
+            - self.reader.valued
+        )
+        if self.relation.has(Quantity, sp.Sum, sp.Integral):
+            indices = sp.Tuple(
+                *times_of(self.relation.atoms(Quantity)), *self.relation.atoms(sp.Sum, sp.Integral)
+            )
+            lone -= {x, t, n, *(each for each in indices.free_symbols if each.name in INDICES)}
+        letters = [
+            self.reader.letters.get(each.name, "z" if each == duration else each.name) for each in lone
+        ]
+        return sorted([*letters, *self.reader.functions.values()])
+
+    def is_value_of_a_symbol(self) -> bool:
+        """Whether it gives one symbol a number, or gives mortality a formula."""
+        head, right = head_of(self.left), self.relation.rhs
+        if head is None or not isinstance(self.relation, sp.Eq) or _AT_AN_END.search(spelled(self.left)):
+            return False
+        if not right.free_symbols and not right.has(Quantity):
+            return _is_open(self.relation.lhs, self.reader) or head.glyph.name in self.reader.parameters
+        is_law = head.glyph.name in _CHARACTERISES_MORTALITY and not right.has(Quantity, delta)
+        return is_law and has_abstract_rate(self.relation.lhs)
+
+
+def _is_open(side: sp.Expr, reader: LinkReader) -> bool:
+    """Whether a side depends on something that has no value."""
+    return has_abstract_rate(side) or bool(lower(side).free_symbols - reader.valued)
+
+
+def excuse_for(link: Link, context: words.Context, remarks: str) -> Excuse | None:
+    """`remarks` are the words in the display itself."""
+    if words.APPROXIMATES.search(f"{context.near} {remarks}"):
+        return APPROXIMATE
+    if context.supposes:
+        return SUPPOSED
+    if link.is_value_of_a_symbol():
+        is_number = not link.relation.rhs.free_symbols
+        is_rate = not link.relation.lhs.has(Quantity)
+        if is_rate or (link.is_alone and not (context.concludes and is_number)):
+            return GIVEN if is_number else Excuse("skipped", "it gives a law of mortality")
+        return _needs_a_basis(link)
+    if letters := link.lone_letters():
+        if context.solves or (len(letters) == 1 and link.is_example and link.has_a_number_for_a_side):
+            return TO_SOLVE
+        if not isinstance(link.relation, sp.Eq) and not link.relation.has(Quantity):
+            return Excuse("skipped", f"it is a condition on {', '.join(letters)}")
+        shown = ", ".join(letters)
+        return Excuse(
+            "undecided", f"it holds only for particular values of {shown}, which the paper has not defined"
+        )
+    left, right = (_is_open(side, link.reader) for side in link.relation.args)
+    has_decimals = bool(re.search(r"[0-9]\.[0-9]|\\%", spelled([*link.left, *link.right])))
+    has_uneven_basis = len({has_abstract_rate(side) for side in link.relation.args}) > 1 or left != right
+    is_equation_of_value = (
+        link.relation.rhs == 0 and link.is_example and not has_abstract_rate(link.relation.lhs)
+    )
+    if (left or right) and (
+        is_equation_of_value or (context.solves and (link.is_example or has_uneven_basis))
+    ):
+        return TO_SOLVE
+    if (
+        link.is_example
+        and (left or right)
+        and (has_uneven_basis or (has_decimals and link.relation.has(Quantity)))
+    ):
+        return _needs_a_basis(link)
+    if (
+        not isinstance(link.relation, sp.Eq)
+        and not link.relation.has(Quantity)
+        and left != right
+        and head_of(link.left)
+    ):
+        return Excuse("skipped", f"it is a condition on {spelled(link.left)}")
+    if isinstance(link.relation.lhs, sp.Derivative) and link.relation.rhs == 0 and link.is_alone:
+        return Excuse("skipped", "it is a condition for a stationary point")
+    if _WHOLE_PART.search(spelled([*link.left, *link.right])):
+        return Excuse("undecided", r"its square brackets may mean the whole part; write \lfloor for that")
+    if words.SCALE.search(remarks) and link.is_example:
+        return Excuse("undecided", "its number has a unit, which is not read")
+    return None
+
+
+def _needs_a_basis(link: Link) -> Excuse:
+    needed = "mortality" if has_abstract_rate(sp.Tuple(*link.relation.args)) else "interest or term"
+    return Excuse(
+        "undecided", f"its figures rest on a particular {needed}; give that in a model or under assume"
+    )

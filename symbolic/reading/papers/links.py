@@ -1,0 +1,334 @@
+"""Reading the links of a chain, with the letters that a paper never declares."""
+
+import re
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from string import ascii_letters
+from typing import TypeVar
+
+import sympy as sp
+
+from symbolic import limits
+from symbolic.deadline import time_limit
+from symbolic.errors import InputError
+from symbolic.model.model import Model
+from symbolic.model.nodes import AbstractRate
+from symbolic.model.parameters import Parameter
+from symbolic.model.typography import LETTERS
+from symbolic.model.variables import RESERVED, age, t
+from symbolic.quantities.lowering import lower
+from symbolic.reading.claims_names import Names
+from symbolic.reading.latex import conditions
+from symbolic.reading.latex.glyphs import Glyph, names_of
+from symbolic.reading.latex.notation import Entry, entries
+from symbolic.reading.latex.parser import Parser
+from symbolic.reading.latex.reader import UnknownSymbol
+from symbolic.reading.latex.survey import has_life
+from symbolic.reading.latex.tokens import Misread, Token, Tokens, closing, outside, spelled
+from symbolic.reading.papers.symbols import INDICES, Head, glyphs, leaves
+from symbolic.reading.printed import read_printed
+from symbolic.verification.claims import Printed, Rounding
+
+_Result = TypeVar("_Result")
+
+_FUNCTIONS = frozenset([*"fgFGHSVEo", "phi", "psi", "Phi", "Psi", "Gamma"])
+_NO_VARIABLES = frozenset(["Delta", "Sigma", "Pi", "Gamma", "Phi", "o", "O"])
+_NO_FUNCTIONS = (*RESERVED, *"Eeidv", "delta", "mu")
+_AMOUNTS = frozenset("PSBCG")
+"""Capitals that are constants even inside E[...], where any other is likely to be random."""
+_MOST_LETTERS = 20
+_MOST_SHAKEN = 6
+
+
+class Unread(Exception):
+    """Why a stretch of a display cannot be read. `lacking` is the symbol whose meaning would help, if any."""
+
+    def __init__(self, at: int, cause: str, lacking: str = "") -> None:
+        super().__init__(cause)
+        self.at, self.cause, self.lacking = at, cause, lacking
+
+
+@dataclass
+class Vocabulary:
+    """What a claims file says about symbols, for whichever model a display is read in."""
+
+    names_in: Callable[[Model], Names]
+    notation: Mapping[str, str]
+    _read: dict[Model, tuple[Names, list[Entry]]] = field(default_factory=dict)
+
+    def __getitem__(self, model: Model) -> tuple[Names, list[Entry]]:
+        if model not in self._read:
+            names = self.names_in(model)
+            self._read[model] = names, entries(self.notation, names.whole_scope())
+        return self._read[model]
+
+
+class LinkReader:
+    """Reads in one model. Unless it `is_strict`, an unknown letter becomes one of `letters`, free and non-negative.
+
+    So does one with an index or an argument, as any function of it. The symbols in `reserved` are those that
+    the paper has defined, and never become such letters.
+    """
+
+    def __init__(
+        self, model: Model, vocabulary: Vocabulary, reserved: Collection[str], is_strict: bool
+    ) -> None:
+        self.model, self.reserved, self.is_strict = model, reserved, is_strict
+        self.names, self.entries = vocabulary[model]
+        self.letters: dict[str, str] = {}
+        """The LaTeX of each constant, by its name in formulas."""
+        self.functions: dict[str, str] = {}
+        self._of_age: set[str] = set()
+        self._marked: dict[str, sp.Expr] = {}
+        self.distinct: list[tuple[str, str]] = []
+        self.valued = {each.symbol for each in self.names.parameters.values() if each.value is not None}
+        """The symbols to which a default or an assumption gives a number."""
+
+    @property
+    def parameters(self) -> dict[str, Parameter]:
+        return self.names.parameters | {name: Parameter(name) for name in self.letters}
+
+    def relations(self, left: Tokens, sign: Token, right: Tokens) -> tuple[sp.Rel, ...]:
+        """One link. It gives several relations where an index stands for every state."""
+        if not (left and right):
+            raise Unread(sign.at, f"{sign.text} lacks a side")
+        tokens = [*left, sign, *right]
+        read = self._read(tokens, lambda parser: conditions.statement(parser, tokens))
+        if not all(isinstance(each, sp.Rel) and not isinstance(each, sp.Ne) for each in read):
+            raise Unread(sign.at, "this is neither an equation nor an inequality")
+        self._read(tokens, lambda parser: lower(sp.Tuple(*read)))
+        return tuple(read)
+
+    def value(self, tokens: Tokens) -> sp.Expr:
+        return self._read(tokens, lambda parser: parser.value(tokens))
+
+    def condition(self, tokens: Tokens) -> sp.Basic:
+        return self._read(tokens, lambda parser: conditions.condition(parser, tokens))
+
+    def assumption(self, text: str) -> sp.Basic:
+        """A condition from a claims file. It may use the paper's letters, and i, d and v."""
+        force = self.model.force
+        rates = {"i": sp.exp(force) - 1, "d": 1 - sp.exp(-force), "v": sp.exp(-force)}
+        letters = {
+            name: sp.Symbol(name)
+            for name in (*ascii_letters, *LETTERS, *self.letters)
+            if name not in (*RESERVED, "e")
+        }
+        return self.names.condition(text, letters | rates)
+
+    def can_read(self, tokens: Tokens) -> bool:
+        try:
+            self.value(tokens)
+        except Unread:
+            return False
+        return True
+
+    def knows(self, head: Head) -> bool:
+        """Whether a lone symbol is standard or declared, so that no display can define it."""
+        try:
+            self._read(head.tokens, lambda parser: parser.value(head.tokens), never=head.glyph)
+        except Unread:
+            return _looks_standard(head)
+        is_free = head.glyph.name in {"z", *self.names.parameters} - self.model.parameters.keys() - {"delta"}
+        return not is_free or bool(head.glyph.lower)
+
+    def _read(self, tokens: Tokens, read: Callable[[Parser], _Result], never: Glyph | None = None) -> _Result:
+        with time_limit(limits.FORMULA_SECONDS):
+            while True:
+                own = {name: sp.Symbol(name) for name in self.letters}
+                scope = self.names.scope.including(
+                    own
+                    | {
+                        name: AbstractRate.of(name, age if name in self._of_age else t)
+                        for name in self.functions
+                    }
+                )
+                parser = Parser(scope, [*self.entries, *entries(self._marked, scope)], is_claim=True)
+                parser.distinct = self.distinct
+                try:
+                    result = read(parser)
+                except UnknownSymbol as error:
+                    glyph = error.glyph
+                    if (never is not None and glyph.name == never.name) or not self._declare(glyph, tokens):
+                        has_hint = self.is_strict or (
+                            "did you mean" in error.cause and not (own or self.functions)
+                        )
+                        cause = error.cause if has_hint else error.cause.partition(";")[0]
+                        raise Unread(error.at, cause, _as_key(glyph, tokens)) from None
+                    continue
+                except Misread as error:
+                    raise Unread(error.at, error.cause, _command_in(error.cause)) from None
+                except InputError as error:
+                    raise Unread(tokens[0].at if tokens else 0, str(error)) from None
+                if parser.doubts:
+                    raise Unread(parser.doubts[0].at, parser.doubts[0].cause)
+                return result
+        raise Unread(
+            tokens[0].at, f"it is too intricate to read in the limit of {limits.FORMULA_SECONDS} seconds"
+        )
+
+    def _declare(self, glyph: Glyph, tokens: Tokens) -> bool:
+        """Take a symbol for a free constant or function, unless it may be an operator, a matrix or random."""
+        is_word = bool(glyph.letter.font) and len(glyph.name) > 1
+        is_taken = str(glyph) in self.reserved and glyph.name not in INDICES
+        is_unfit = glyph.name in _NO_VARIABLES or glyph.accent == r"\mathbb" or glyph.before or glyph.above
+        if (
+            self.is_strict
+            or is_taken
+            or is_unfit
+            or (glyph.letter.font and not is_word)
+            or _is_random(glyph, tokens)
+        ):
+            return False
+        if len(self.letters) + len(self.functions) >= _MOST_LETTERS or _looks_standard(Head(glyph, None, ())):
+            return False
+        has_label = bool(re.search(r"\(|\\cdot|\\star", spelled(glyph.upper))) or any(
+            each.font for each in glyph.upper
+        )
+        is_indexed = any(each.name and not each.font for each in leaves(glyph.lower))
+        is_marked = bool(glyph.accent or glyph.primes or has_label)
+        if is_indexed or _is_applied(glyph, tokens):
+            is_new = glyph.name not in (
+                *self.letters,
+                *self.functions,
+                *self.names.scope.names,
+                *_NO_FUNCTIONS,
+            )
+            if is_marked or is_word or not is_new or (glyph.lower and not is_indexed):
+                return False
+            self.functions[glyph.name] = _as_key(glyph, tokens)
+            self._of_age |= {glyph.name} if has_life(glyph.lower) else set()
+            return True
+        key = _as_key(glyph if has_label else replace(glyph, upper=()), ())
+        name = re.sub(r"\W+", "_", key.replace("'", "_prime")).strip("_") if is_marked else names_of(glyph)[0]
+        if name in (*self.letters, *self.functions) or not name.isidentifier():
+            return False
+        self.letters[name] = key
+        if is_marked:
+            self._marked[key] = sp.Symbol(name)
+        return True
+
+
+def _looks_standard(head: Head) -> bool:
+    """Whether a symbol that is not read is still plainly an operator, or of International Actuarial Notation."""
+    glyph = head.glyph
+    if head.arguments is not None:
+        return glyph.name in ("E", "Var", "Cov", "Pr", "Prob") or glyph.accent == r"\mathbb"
+    is_status = re.match(
+        r"(\\overset\{.\}|\\bar)?[{\[]?([xy](?![a-w])|\\angl|[0-9][0-9])", spelled(glyph.lower)
+    )
+    return glyph.name in (*"AapqEeldsPV", "mu") and bool(is_status)
+
+
+def _brackets_after(glyph: Glyph, tokens: Tokens) -> list[Tokens]:
+    """Each bracket that follows this letter directly, with its opening sign."""
+    same = [rest for other, rest in glyphs(tokens) if str(other) == str(glyph) and rest]
+    return [rest[: closing(rest, 0)] for rest in same if rest[0].sign in ("(", "[") and not rest[0].space]
+
+
+def _is_applied(glyph: Glyph, tokens: Tokens) -> bool:
+    """f(s + t) is no product, though k(k + 1), C(1 + i) and P(ä_x - 1) are."""
+    try:
+        brackets = _brackets_after(glyph, tokens)
+    except Misread:
+        return True
+    for bracket in brackets:
+        inside = spelled(bracket[1:])
+        is_factor = re.search(r"^1[-+.]|[-+]1$|\\frac|_\{|\^", inside) and not re.fullmatch(
+            r"[txn][-+]1", inside
+        )
+        is_counted = (
+            glyph.name in (*INDICES, "omega") and glyph.name not in "sh" and outside(bracket[1:], "+", "-")
+        )
+        if glyph.name in _FUNCTIONS or "," in inside or not (is_factor or is_counted):
+            return True
+    return False
+
+
+def _is_random(glyph: Glyph, tokens: Tokens) -> bool:
+    if not glyph.name.isupper() or glyph.name in _AMOUNTS:
+        return False
+    operators = [rest for other, rest in glyphs(tokens) if other.name in ("E", "V", "Var", "Cov", "P", "Pr")]
+    operators += [tokens[k + 1 :] for k, token in enumerate(tokens) if token.sign == r"\Pr"]
+    for rest in operators:
+        if rest and rest[0].sign in ("(", "[", r"\{") and glyph.name in spelled(rest[: closing(rest, 0)]):
+            return True
+    return False
+
+
+def _as_key(glyph: Glyph, tokens: Tokens) -> str:
+    """The symbol as a [notation] table would have it."""
+    is_power = re.fullmatch(r"-?[0-9]+", spelled(glyph.upper))
+    key = str(replace(glyph, upper=()) if is_power else glyph)
+    if glyph.letter.font and not glyph.accent:
+        key = key.replace(glyph.letter.text, rf"\mathrm{{{glyph.letter.text}}}", 1)
+    try:
+        brackets = _brackets_after(glyph, tokens)
+    except Misread:
+        return key
+    is_function = brackets and brackets[0][0].sign == "(" and not outside(brackets[0][1:], ",", "=", "<", ">")
+    return f"{key}(t)" if is_function and _is_applied(glyph, tokens) else key
+
+
+def _command_in(cause: str) -> str:
+    match = re.match(r"unexpected '(\\[A-Za-z]+)'$", cause)
+    return match[1] if match else ""
+
+
+# Rounded numbers
+
+_PRINTED = re.compile(r"(-?[0-9]*\.?[0-9]+)(?:\\cdot10\^\{([-+]?[0-9]+)\})?(\\%)?")
+_DECIMAL = re.compile(r"[0-9]*\.[0-9]+")
+
+
+def printed_number(tokens: Tokens) -> Printed | None:
+    """The side as a printed number, if it is one."""
+    match = _PRINTED.fullmatch(spelled(tokens))
+    if match is None:
+        return None
+    try:
+        return read_printed(match[1] + (f"e{match[2]}" if match[2] else "") + ("%" if match[3] else ""), ".")
+    except InputError:
+        return None
+
+
+def rounding_of(reader: LinkReader, left: Tokens, right: Tokens, is_approximate: bool) -> Rounding:
+    """A decimal on the right is rounded, and so is a whole number from 100. Long decimals elsewhere may be."""
+    printed = printed_number(right)
+    formulas = [*left, Token("=", 0), *(() if printed else right)]
+    if printed is not None and printed.unit == 1 and abs(printed.value) < 100 and not is_approximate:
+        printed = None
+    decimals = [each for each in dict.fromkeys(_DECIMAL.findall(spelled(formulas))) if _is_long(each)]
+    shaken = {}
+    for decimal in decimals[:_MOST_SHAKEN]:
+        moved = right if printed else _lengthened(right, decimal)
+        shaken[decimal] = reader.value(_lengthened(left, decimal)) - reader.value(moved)
+    return Rounding(printed, shaken)
+
+
+def _is_long(decimal: str) -> bool:
+    """0.0476 and 1.03923 look rounded, while 0.05 and 1.0425 look exact."""
+    digits = decimal.removeprefix("1.0").replace(".", "").lstrip("0")
+    return len(digits) > 3 or (
+        len(digits) == 3 and not digits.endswith("5") and decimal.startswith(("0.", "1.0", "."))
+    )
+
+
+def _lengthened(tokens: Tokens, decimal: str) -> list[Token]:
+    """The tokens with a 5 after each occurrence of a decimal, which adds half a unit to it."""
+    signs = "".join(each.sign if re.fullmatch("[0-9.]", each.sign) else " " for each in tokens)
+    ends = {match.end() - 1 for match in _DECIMAL.finditer(signs) if match[0] == decimal}
+    longer = []
+    for place, token in enumerate(tokens):
+        longer.append(replace(token, inner=tuple(_lengthened(token.inner, decimal))))
+        if place in ends:
+            longer.append(Token("5", token.at))
+    return longer
+
+
+def has_data(sides: Sequence[Tokens]) -> bool:
+    """Whether these hold the figures of an example: a decimal, a percentage, or a number above 4 that is no index."""
+    text = re.sub(
+        r"_\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}|\^\{\([0-9]+\)\}", " ", " ".join(map(spelled, sides))
+    )
+    return bool(re.search(r"[0-9]\.[0-9]|\\%|[0-9]{2}|[5-9]", text))

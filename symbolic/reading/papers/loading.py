@@ -1,0 +1,33 @@
+"""`load_paper`."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+
+from symbolic.errors import InputError, located
+from symbolic.model.model import Model
+from symbolic.precision import DOUBLE_DIGITS, working_precision
+from symbolic.reading.claims_names import Names
+from symbolic.reading.papers.displays import Settings
+from symbolic.reading.papers.links import Vocabulary
+from symbolic.reading.papers.paper import Paper
+from symbolic.verification.claims import Claim
+
+
+@working_precision(DOUBLE_DIGITS)
+def load_paper(
+    path: str | PathLike[str], model: Model | None = None, *, conventions: bool = True, source: str = ""
+) -> list[Claim]:
+    """A claim for each display of a LaTeX, Markdown or notebook file, in order.
+
+    With no `model`, each life has one abstract mortality, lives are independent, and interest is constant.
+    `conventions` assumes what authors leave unsaid, such as δ > 0. `source` is the name that reports give the file.
+
+    >>> verdicts = verify_all(load_paper("paper.tex"))
+    """
+    if model is not None and not isinstance(model, Model):
+        raise InputError(f"model: expected a model, as from load(path), got {model!r:.60}")
+    settings = Settings(Vocabulary(lambda each: Names(each, {}, {}), {}), model, conventions=conventions)
+    with located(str(path)):
+        claims = [claim for claim, _ in Paper(Path(path)).claims(lambda name: settings)]
+    return [replace(claim, source=source or str(path)) for claim in claims]
