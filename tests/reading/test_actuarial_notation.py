@@ -91,7 +91,8 @@ CERTAIN = {
     r"a_{\angl{n}\,0.07} + a^{7\%}_{\angl{n}}": 2 * due(sure, N, 1, v=1 / 1.07),
     r"s^{(4)7\%}_{\angl{10}}": sum(1.07 ** (k / 4) / 4 for k in range(40)),
     r"a_{\angl{n}}^2": due(sure, N, 1) ** 2,
-    r"a_{\angl{\infty}}": 20,
+    r"a_{\angl{\infty}} + a_\infty": 40,
+    r"v_{7\%}^n\,a^{0.07}_{10}": due(sure, N, N + 1, v=1 / 1.07),
     r"(Ia)_{\angl{n}}": due(sure, N, 1, amount=lambda k: k),
     r"(I\ddot{s})_{\angl{n}}": due(sure, N, amount=lambda k: k + 1) / V**N,
     r"(Da)_{\angl{n}}": due(sure, N, 1, amount=lambda k: N + 1 - k),
@@ -125,6 +126,10 @@ ONE_LIFE = {
     r"(I\bar{a})_x": flowing(amount=math.ceil),
     r"\lim_{m \to \infty} \ddot{a}_x^{(m)}": flowing(),
     r"\lim_{\Delta t \to 0} \frac{l_x - l_{x+\Delta t}}{\Delta t\,l_x}": mu(X),
+    r"{}_{2/}ä_x + {}_{/n}\overset{..}{a}_x": due(first=2) + due(term=N),
+    r"IA_x + \bar{A}{}^1_{x:\angl{n}}": deaths(amount=lambda k: k + 1) + at_death(term=N),
+    r"(I_{\angl{n}}\bar{A})_x": at_death(lambda s: min(math.ceil(s), N)),
+    r"{}^{2\delta}A_x": deaths(v=V**2),
     r"e_x^0 + e^\circ_x": 2 * integral(p),
 }
 PREMIUMS = {
@@ -204,6 +209,9 @@ DOTS = {
     r"v^{1/m} + v^{2/m} + \dots + v^n": sum(V ** (k / M) for k in range(1, 41)),
     r"v^{m+1} + v^{m+2} + \cdots + v^{m+n}": due(sure, N, M + 1),
     r"1 + 2 + 4 + \dots + 2^n": 2047,
+    r"\frac{9}{1.06} + 9 \cdot \frac{1.02}{1.06^2} + \dots + 9 \cdot \frac{1.02^7}{1.06^8}": sum(
+        9 * 1.02**k / 1.06 ** (k + 1) for k in range(8)
+    ),
     r"1 + 3 + 5 + \dots + 99": 2500,
     r"(D_x + D_{x+1} + \dots + D_{x+n-1})/D_x": due(term=N),
     r"p_x \cdot p_{x+1} \cdots p_{x+n-1}": p(N),
@@ -313,6 +321,7 @@ def test_refusals(text, message):
         (r"S_0(t) - \mu(t)", "an age or a time"),
         (r"S_x(n+1)/D_x", "survival function or the column"),
         (r"S_t", "commutation column at that age, or an amount"),
+        (r"{}_{m/n}q_x", "a division or a deferment"),
         (r"a_n", "an age or a term"),
         (r"a_{x:20}", "an age or a term"),
         (r"\delta^{(m)}", "a power or part of the symbol"),
@@ -352,12 +361,11 @@ def test_declared_letters_keep_their_meaning():
         assert parse_latex(text, model, parameters=names) == parse(formula, model, names)
 
 
-@pytest.mark.filterwarnings("ignore::symbolic.InputWarning")
 def test_damaged_symbols_are_read_or_refused(seed=1, count=150):
     draw, samples = random.Random(seed), list(SYMBOLS)
     for _ in range(count):
         text, other = draw.choice(samples), draw.choice(samples)
         cut, start = draw.randrange(len(text) + 1), draw.randrange(len(other))
         text = text[:cut] + other[start : start + draw.randrange(6)] + text[cut + draw.randrange(3) :]
-        with suppress(InputError):
+        with suppress(InputError, InputWarning):
             assert isinstance(parse_latex(text, LIFE), sp.Basic), text

@@ -5,7 +5,7 @@ It is kept if it gives the neighbouring terms exactly, and no other guess does a
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
@@ -72,6 +72,9 @@ def _runs(parser: Reader, before: Sequence[Tokens], after: Sequence[Tokens]) -> 
     earlier, later = ([unrestricted(parser.value(term)) for term in side] for side in (before[::-1], after))
     guesses = [*_by_numerals(parser, before[-1], *earlier[:2])] if len(before) > 1 else []
     guesses += _by_last_term(later[0], earlier[0]) if later else []
+    if later and len(before) > 1 and not later[0].free_symbols:
+        guesses += _back_from(parser, after[0], later[0], earlier[0])
+    written = {sp.Integer(spelled(numeral)) for numeral in _numerals(after[0])} if after else set()
     for term, known in guesses:
         count = _matching(term, known, -1, earlier)
         if not later:
@@ -79,7 +82,11 @@ def _runs(parser: Reader, before: Sequence[Tokens], after: Sequence[Tokens]) -> 
                 yield Run(term, known - count + 1, sp.oo, count, 0)
             continue
         has_step = count > 1 or not re.search(r"[0-9][A-Za-z]", spelled(after[0]))  # v^2 ... v^{2n} has two
-        for last in _indices(term, later[0]) if has_step else ():
+        for last in (
+            _indices(term, later[0], {k - shift for k in written for shift in _FIRST_INDICES})
+            if has_step
+            else ()
+        ):
             more = _matching(term, last, 1, later)
             is_beyond = not last.is_number or (last.is_Integer and last > known)
             if is_beyond and (count > 1 or len(before) == 1 or more > 1):
@@ -98,14 +105,14 @@ def _gives(term: sp.Expr, index: sp.Expr, value: sp.Expr) -> bool:
     return are_alike(surrogate(substitute(term, {_INDEX: index})), surrogate(value))
 
 
-def _indices(term: sp.Expr, value: sp.Expr) -> set[sp.Expr]:
+def _indices(term: sp.Expr, value: sp.Expr, likely: Iterable[sp.Expr] = ()) -> set[sp.Expr]:
     """The indices at which a pattern has a value, from equating a part of each."""
     moving = {part for part in _parts(term) if linear_root(part, _INDEX) is not None}
     roots = {
         sp.expand(linear_root(part - other, _INDEX), log=False)
         for part, other in product(moving, _parts(value))
     }
-    roots |= {*map(sp.Integer, _FIRST_INDICES)}
+    roots |= {*map(sp.Integer, _FIRST_INDICES), *likely}
     return {root for root in roots if _is_count(root) and _gives(term, root, value)}
 
 
@@ -142,17 +149,41 @@ def _by_numerals(
     parser: Reader, tokens: Tokens, value: sp.Expr, previous: sp.Expr
 ) -> Iterator[tuple[sp.Expr, sp.Expr]]:
     """Patterns in which numerals of a term run, with that term at the index 0 and `previous` at -1."""
-    numerals = [numeral for numeral in _numerals(tokens) if _reads_alike(parser, tokens, numeral, value)]
-    if not 0 < len(numerals) <= _MOST_NUMERALS:
-        return
-    template, places = _template(parser, tokens, numerals)
-    general, wanted = surrogate(template), surrogate(previous)
-    for steps in product((0, 1, -1, 2, -2) if len(numerals) < 3 else (0, 1, -1), repeat=len(numerals)):
-        moves = list(zip(places.items(), steps, strict=True))
-        if any(steps) and are_alike(
-            substitute(general, {place: k - step for (place, k), step in moves}), wanted
+    for template, moves in _ways_to_run(parser, tokens, value):
+        if are_alike(
+            substitute(surrogate(template), {place: k - step for place, k, step in moves}),
+            surrogate(previous),
         ):
-            yield substitute(template, {place: k + step * _INDEX for (place, k), step in moves}), sp.S.Zero
+            yield substitute(template, {place: k + step * _INDEX for place, k, step in moves}), sp.S.Zero
+
+
+def _back_from(
+    parser: Reader, tokens: Tokens, last: sp.Expr, previous: sp.Expr
+) -> Iterator[tuple[sp.Expr, sp.Expr]]:
+    """The same from the last term, for first terms that leave out their exponents 0 and 1."""
+    for template, moves in _ways_to_run(parser, tokens, last):
+        rising = [k for _, k, step in moves if step]
+        if all(step in (0, 1) for _, _, step in moves):
+            term = substitute(
+                template, {place: k + step * (_INDEX - min(rising)) for place, k, step in moves}
+            )
+            yield from (
+                (term, sp.Integer(index))
+                for index in _FIRST_INDICES
+                if _gives(term, sp.Integer(index), previous)
+            )
+
+
+def _ways_to_run(
+    parser: Reader, tokens: Tokens, value: sp.Expr
+) -> Iterator[tuple[sp.Expr, list[tuple[sp.Symbol, sp.Expr, int]]]]:
+    """A term with symbols for its numerals, and for each symbol its number and a step."""
+    numerals = [numeral for numeral in _numerals(tokens) if _reads_alike(parser, tokens, numeral, value)]
+    if 0 < len(numerals) <= _MOST_NUMERALS:
+        template, places = _template(parser, tokens, numerals)
+        for steps in product((0, 1, -1, 2, -2) if len(numerals) < 3 else (0, 1, -1), repeat=len(numerals)):
+            if any(steps):
+                yield template, list(zip(places, places.values(), steps, strict=True))
 
 
 def _numerals(tokens: Tokens) -> Iterator[Tokens]:

@@ -1,6 +1,7 @@
 """Whether two formulas say the same by their form, judged by their values with stand-ins for the quantities."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from hashlib import sha256
 from itertools import product
 
@@ -18,6 +19,7 @@ _SPREADS = ((0, 1), (0, 40), (40, -40))
 """Where symbols are drawn: small, large, and large in the reverse order, so that each side of a min is met."""
 
 
+@lru_cache(maxsize=256)
 def surrogate(value: sp.Expr) -> sp.Expr:
     """`value` with an elementary function for each quantity, such that terms written alike stay equal."""
 

@@ -334,8 +334,8 @@ def _force(parser: Reader, glyph: Glyph) -> Meaning | None:
 def _constant(parser: Reader, glyph: Glyph) -> Meaning | None:
     """The letters that have a usual meaning, where the model gives them no other."""
     model, name = parser.scope.model, glyph.name
-    if not glyph.is_plain or glyph.lower or glyph.primes:
-        return None
+    if not glyph.is_plain or glyph.lower or glyph.primes or spelled(glyph.upper) == r"\cdot":
+        return None  # with a star, as in i^*, it is another symbol
     if name == "e":
         return exponential(parser.value(glyph.upper)) if glyph.upper else sp.E, ()
     known = {"pi": sp.pi, "z": duration}

@@ -105,7 +105,7 @@ def declared() -> list[tuple[str, Pattern]]:
 def _pattern(tokens: Tokens) -> Pattern:
     if not tokens:
         raise Misread(0, "expected a symbol")
-    tokens = joined(tokens)
+    tokens = joined(tokens, {token.text for token in tokens[:1]} - {"ä"})
     glyph, place = read_glyph(tokens, 0)
     if run := re.match("[A-Za-z]{2,}", "".join(each.sign[:1] or " " for each in tokens)):
         glyph, place = with_scripts(Glyph(Token(run[0], 0, font="italic")), tokens, run.end())

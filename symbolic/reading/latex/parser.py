@@ -69,7 +69,7 @@ class Parser(Reader):
     def _whole(self, tokens: Tokens, read: Callable[[], Any]) -> Any:
         if not tokens:
             raise Misread(self.last, "something is missing here")
-        outer, self.tokens, self.place = (self.tokens, self.place), joined(tokens), 0
+        outer, self.tokens, self.place = (self.tokens, self.place), joined(tokens, self.declared), 0
         try:
             value = read()
             if self.place < len(self.tokens):
@@ -302,8 +302,7 @@ class Parser(Reader):
         first, *rest = self.tokens[self.place : self.place + 40]
         run = [first, *takewhile(lambda each: each.sign.isalnum() and not (each.gap or each.space), rest)]
         word = "".join(each.sign for each in run)
-        keys = [entry.pattern.glyph.name for entry in self.notation]
-        known = {*self.scope.names, *self.scope.tables, *keys, "age", "duration", "EPV", *OPERATORS}
+        known = {*self.declared, "age", "duration", "EPV", *OPERATORS}
         if len(run) < 2 or not first.sign.isalpha() or word not in known:
             return None
         if word not in OPERATORS and all(letter in known or letter in "xtn" for letter in word):

@@ -36,6 +36,7 @@ class Reader(ABC):
     `doubts` collects the symbols that have two readings. Each was read in the plainer way, and no verdict
     may rest on that. `statement` is the whole of the one being read, and `distinct` has the pairs of its state
     indices that differ. `clocks` says whether its functions have been read at an "age", at a "time", or both.
+    Without `has_lives`, the text is about interest alone, so that a_{10} is an annuity-certain.
     """
 
     def __init__(self, scope: Scope, notation: Sequence[Entry], is_claim: bool) -> None:
@@ -50,6 +51,7 @@ class Reader(ABC):
         self.statement: Tokens = ()
         self.distinct: list[tuple[str, str]] = []
         self.clocks: set[str] = set()
+        self.has_lives = True
         self.random_letters: frozenset[str] | None = None
 
     # The cursor
@@ -97,6 +99,11 @@ class Reader(ABC):
             yield
         finally:
             self.indices = outer
+
+    @property
+    def declared(self) -> set[str]:
+        """The names that the model, the claim or the paper's notation gives a meaning."""
+        return {*self.scope.names, *self.scope.tables, *(entry.pattern.glyph.name for entry in self.notation)}
 
     @property
     def is_averaging(self) -> bool:

@@ -6,7 +6,7 @@ from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.variables import t
 from symbolic.quantities.interest import annuity_certain, nominal_rate
-from symbolic.reading.latex.actuarial.symbols import Symbols, is_rate
+from symbolic.reading.latex.actuarial.symbols import Symbols, is_an_age, is_rate
 from symbolic.reading.latex.survey import has_life
 from symbolic.reading.latex.tokens import Tokens, spelled, split
 
@@ -20,6 +20,13 @@ class Interest(Symbols):
             return None
         if self.letter in ("alpha", "beta", "v") and not (glyph.lower or glyph.upper or glyph.before):
             return self._function() if self.parser.upcoming_bracket() else None
+        if (
+            self.letter == "v"
+            and not glyph.before
+            and (is_rate(glyph.lower) or spelled(glyph.lower) in ("i", "j"))
+        ):
+            years = self.parser.value(glyph.upper) if glyph.upper else sp.S.One
+            return sp.exp(-self.force_at(glyph.lower) * years)
         is_annuity = glyph.name in ("a", "s") and glyph.accent in ("", r"\bar", r"\ddot") and glyph.lower
         return self._certain() if is_annuity else None
 
@@ -51,7 +58,7 @@ class Interest(Symbols):
             lower[0].sign == r"\bar" and not has_life(lower) and self._is_term()
         ):
             term, rate = lower[1].inner, lower[2:]
-        elif glyph.name == "s" and not has_life(lower) and (glyph.accent or is_rate(upper) or frequency):
+        elif not has_life(lower) and self._is_bare_term(bool(frequency), is_rate(upper)):
             term, rate = lower, ()
         else:
             return None
@@ -69,7 +76,7 @@ class Interest(Symbols):
         force = self.force_at(rate) if rate else self.model.force
         if force.has(t):
             return None
-        *wait, rest = split(glyph.before, "|")
+        *wait, rest = self.prefix()
         if rest or len(wait) > 1 or (wait and glyph.name == "s"):
             raise InputError(f"{glyph} is not understood; a deferment is written {{}}_{{m|}}")
         if wait or glyph.name == "s":
@@ -79,6 +86,15 @@ class Interest(Symbols):
         if glyph.name == "s":
             return value * sp.exp(force * years)
         return value * sp.exp(-force * self.parser.value(wait[0])) if wait else value
+
+    def _is_bare_term(self, has_frequency: bool, has_rate: bool) -> bool:
+        """Whether a subscript without an angle can only be a term."""
+        glyph = self.glyph
+        if not self.parser.has_lives or spelled(glyph.lower) == r"\infty":
+            return bool(glyph.accent or glyph.upper) or spelled(glyph.lower) in ("n", r"\infty")
+        if glyph.name == "s":
+            return bool(glyph.accent) or has_frequency or has_rate
+        return has_rate and spelled(glyph.lower).isdigit() and not is_an_age(glyph.lower)
 
     def _is_term(self) -> bool:
         """Whether what stands under a bar is one term, and not the ages of a last survivor."""
@@ -97,6 +113,8 @@ class Interest(Symbols):
         if self.varying is None:
             timing = {} if frequency is None else {"frequency": frequency, "arrears": arrears}
             return self.build("annuity_certain", n=years, **timing, **self.at_force(force))
+        if self.varying.level_after != sp.oo:
+            raise InputError(f"{self.glyph} is read for a life only")
         rate, steps = nominal_rate(force, frequency, arrears), self.varying.steps
         if not self.varying.rises:
             return (years - level(steps, True)) / rate

@@ -192,7 +192,7 @@ class Probabilities(Symbols):
         glyph, upper = self.glyph, self.glyph.upper
         if not glyph.lower:
             return None
-        *waits, span = split(glyph.before, "|")
+        *waits, span = self.prefix()
         if waits and (glyph.name == "p" or len(waits) > 1):
             raise InputError(f"only a q can be deferred, not {glyph}")
         wait = self.parser.value(waits[0]) if waits and waits[0] else sp.S.Zero

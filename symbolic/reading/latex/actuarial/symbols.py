@@ -39,6 +39,7 @@ class Varying(NamedTuple):
 
     rises: bool
     steps: sp.Expr | None
+    level_after: sp.Expr = sp.oo
 
 
 class Symbols:
@@ -71,6 +72,10 @@ class Symbols:
         bar, barred, direction, steps, accent, accented, letter = match.groups()
         own = self.parser.value([Token(sign, at) for sign in steps or "1"])
         self.varying = Varying((barred or direction) == "I", None if bar else own)
+        if glyph.letter.inner:
+            if not self.varying.rises:
+                raise InputError(f"{word} is not understood; only an increasing benefit can level off")
+            self.varying = self.varying._replace(level_after=self.parser.value(glyph.letter.inner))
         return replace(glyph, letter=Token(accented or letter, at), accent=f"\\{accent}" if accent else "")
 
     def build(self, function: str, *arguments: Any, **shown: Any) -> sp.Expr:
@@ -172,6 +177,19 @@ class Symbols:
                 for sign, group in as_joint(kind, ages)
             )
         )
+
+    def prefix(self) -> list[Tokens]:
+        """The deferment and the term before a symbol, between bars. On the Continent the bar is often a slash."""
+        before = self.glyph.before
+        parts = split(before, "/")
+        if len(parts) == 2 and not outside(before, "|"):
+            if not all(parts):
+                return parts
+            if spelled(parts[1]) in ("n", "t") and self.glyph.name != "p":
+                self.parser.doubt(
+                    self.glyph.at, f"in {self.glyph}, is / a division or a deferment? Write \\frac, or |"
+                )
+        return split(before, "|")
 
     # Superscripts
 

@@ -21,8 +21,8 @@ from symbolic.reading.latex.actuarial.statuses import (
     is_several,
 )
 from symbolic.reading.latex.actuarial.symbols import Symbols, is_rate, unmarked
-from symbolic.reading.latex.survey import has_life
-from symbolic.reading.latex.tokens import Tokens, spelled, split
+from symbolic.reading.latex.survey import has_life, mentions
+from symbolic.reading.latex.tokens import Tokens, spelled
 
 _RINGS = ("0", "o", r"\circ")
 """What stands for the ring of the complete expectation of life, as a superscript."""
@@ -90,7 +90,7 @@ class Values(Symbols):
         status = self.status(glyph.lower, mark)
         if status.is_one_life and glyph.name in ("a", "A"):
             self._doubt_the_age(force != self.model.force)
-        *wait, rest = split(glyph.before, "|")
+        *wait, rest = self.prefix()
         if len(wait) > 1 or (rest and any(part.term != sp.oo for part in status.parts)):
             raise InputError(f"{glyph} is not understood: expected a subscript such as x or x:\\angl{{n}}")
         if rest:
@@ -100,7 +100,7 @@ class Values(Symbols):
                 status, parts=tuple(replace(part, term=term, first=first) for part in status.parts)
             )
         start = self.parser.value(wait[0]) if wait and wait[0] else sp.S.Zero
-        return Cover(status, start, frequency, self._moment() * force, upper)
+        return Cover(status, start, frequency, self._raised(force), upper)
 
     def _doubt_the_age(self, has_rate: bool) -> None:
         lower = self.glyph.lower
@@ -114,18 +114,19 @@ class Values(Symbols):
                 f"Write [{spelled(lower)}] for an age, and \\overline{{{spelled(lower)}}}| for a term",
             )
 
-    def _moment(self) -> sp.Expr:
-        """The 2 of ²A doubles the force of interest."""
+    def _raised(self, force: sp.Expr) -> sp.Expr:
+        """The 2 of ²A doubles the force of interest. A script with δ in it is the force itself."""
         if self.glyph.above and self.varying is not None:
             raise InputError(f"does the moment {self.glyph} also raise the amounts? Write it as E[...]")
-        return self.parser.value(self.glyph.above) if self.glyph.above else sp.S.One
+        script = self.parser.value(self.glyph.above) if self.glyph.above else sp.S.One
+        return script if mentions(self.glyph.above, r"\delta") else script * force
 
     def pure_endowment(self) -> Cover:
         status, term = self.status(self.glyph.lower), self.parser.value(self.glyph.before)
         if status.is_reversion or any(part.term != sp.oo or part.first for part in status.parts):
             raise InputError(f"the subscript of {self.glyph} has lives only")
         parts = tuple(replace(part, term=term, first=TERM) for part in status.parts)
-        return Cover(Status(parts), sp.S.Zero, None, self._moment() * self.model.force, self.glyph.upper)
+        return Cover(Status(parts), sp.S.Zero, None, self._raised(self.model.force), self.glyph.upper)
 
     # Values
 
@@ -216,13 +217,13 @@ class Values(Symbols):
     ) -> sp.Expr:
         """An increasing benefit pays k in the kth year, and a decreasing one as much as it has years left."""
         assert self.varying is not None
-        rises, steps = self.varying.rises, self.varying.steps
+        rises, steps, _ = self.varying
         if not rises and term == sp.oo:
             raise InputError(f"{self.glyph} decreases, so it needs a term")
         if function == "endowment":
             if not rises:
                 raise InputError(f"{self.glyph} is read only as a term insurance; put a 1 over its life")
-            return term * paid()
+            return sp.Min(term, self.varying.level_after) * paid()
         since = unused_symbol(self.model, "since")
         time = t - since if start != 0 else t
         if steps is None:
@@ -233,14 +234,16 @@ class Values(Symbols):
             amount = sp.ceiling(steps * time) / steps
         else:
             amount = (sp.floor(steps * time) + 1) / steps
-        rising = substitute(paid(amount=amount), {since: start})
+        highest = unused_symbol(self.model, "highest")
+        amount = amount if self.varying.level_after == sp.oo else sp.Min(amount, highest)
+        rising = substitute(paid(amount=amount), {since: start, highest: self.varying.level_after})
         return rising if rises else (term + (0 if steps is None else 1 / steps)) * paid() - rising
 
     def _expectancy(self) -> sp.Expr | None:
         glyph, complete = self.glyph, bool(self.glyph.accent)
         if not complete and self.life and spelled(glyph.upper) in _RINGS:
             self.glyph, complete = replace(glyph, upper=()), True
-        *wait, rest = split(glyph.before, "|")
+        *wait, rest = self.prefix()
         if wait and (len(wait) > 1 or wait[0]):
             return None
         status, origin = self.status(glyph.lower), self.origin()
