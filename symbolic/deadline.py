@@ -133,7 +133,8 @@ def time_limit(seconds: float) -> Iterator[Outcome]:
 
 def _callers() -> frozenset[FrameType]:
     """The running frames, but for context managers that are still opening."""
-    frames, frame = [], inspect.currentframe()
+    frames: list[FrameType] = []
+    frame = inspect.currentframe()
     while frame := frame and frame.f_back:
         is_opening = frame.f_code.co_flags & inspect.CO_GENERATOR or frame.f_code.co_name == "__enter__"
         if frames or not (is_opening or frame.f_code.co_filename == __file__):

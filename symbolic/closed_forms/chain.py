@@ -56,7 +56,7 @@ class Chain:
                 sums = lumps.setdefault(each.end, {})
                 sums[state] = sums.get(state, sp.S.Zero) + amount
         last = lumps.pop(horizon, {})
-        final = {(state, q): amount**q for state, amount in last.items() for q in range(1, order + 1)}
+        final: Vector = {(state, q): amount**q for state, amount in last.items() for q in range(1, order + 1)}
         held: Vector = {(state, order): weight for state, weight in self.start.items()}
         since = self.time
         for date in self._in_order(list(lumps)):

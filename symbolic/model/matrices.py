@@ -12,8 +12,8 @@ from symbolic.model.graph import Edge, state_name
 from symbolic.model.steps import Level, Steps, StepValue
 from symbolic.model.variables import exact
 
-_EXACT = Fraction(1, 10**12)
-_ROUNDED = Fraction(5, 1000)
+_EXACT = 1e-12
+_ROUNDED = 0.005
 """A row that is this near to adding up to 1 is taken for one that was rounded for print."""
 
 _Rows = tuple[tuple[Fraction, ...], ...]
@@ -50,7 +50,7 @@ class TransitionMatrix:
         places = ["" if first_age is None else f" at age {first_age + k}" for k in range(len(given))]
         matrices = [self._numbers(matrix, place) for matrix, place in zip(given, places, strict=True)]
         worst, row = max(
-            (abs(sum(row) - 1), f"the row of {state}{place} adds up to {float(sum(row)):.10g}")
+            (float(abs(sum(row) - 1)), f"the row of {state}{place} adds up to {float(sum(row)):.10g}")
             for matrix, place in zip(matrices, places, strict=True)
             for state, row in zip(self.states, matrix, strict=True)
         )

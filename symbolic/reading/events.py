@@ -54,4 +54,5 @@ def _matrix(entry: object, folder: Path, read_value: _Reader) -> TransitionMatri
         return read_matrix(folder / options.pop("file").replace("\\", "/"), **options)
     if "states" not in options:
         raise InputError("rows need states, a name for each")
-    return TransitionMatrix(**options | {"rows": _values(options["rows"], read_value)})
+    options["rows"] = _values(options["rows"], read_value)
+    return TransitionMatrix(**options)

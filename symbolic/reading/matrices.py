@@ -62,9 +62,10 @@ def read_matrix(
                 raise InputError(f"it has no row for {source} at age {age}")
             return [cells.get((age, source, target), Fraction(0)) for target in named]
 
-        matrices = [[row(age, source) for source in named] for age in ages or [None]]
         return TransitionMatrix(
-            matrices if ages else matrices[0],
+            [[row(age, source) for source in named] for age in ages]
+            if ages
+            else [row(None, source) for source in named],
             named if states is None else states,
             first_age=ages[0] if ages else None,
             closing=closing,
@@ -88,9 +89,16 @@ def _cells(sheet: Sheet) -> tuple[list[str], _Cells]:
         if re.fullmatch(pattern, heading.casefold())
     }
     if "from" not in roles or "to" not in roles:
-        roles = {"age": roles["age"]} if roles.get("age") in (0, 1) else {}
-        roles["from"] = 1 if roles.get("age") == 0 else 0
-    others = [place for place in range(len(headings)) if place not in roles.values()]
+        ages = roles.get("age")
+        beside_age = 0 if ages is None else 1 if ages == 0 else ages - 1
+        roles = {"from": roles.get("from", beside_age)} | ({} if ages is None else {"age": ages})
+    # A column of remarks has text, and no number.
+    others = [
+        place
+        for place in range(len(headings))
+        if place not in roles.values()
+        and (any(numeral(row[place]) for _, row in lines) or all(row[place] in _NOTHING for _, row in lines))
+    ]
     if "to" in roles and len(others) != 1:
         raise InputError(f"beside from and to, expected one column of probabilities, got {len(others)}")
     if "to" in roles:
@@ -114,14 +122,22 @@ def _cells(sheet: Sheet) -> tuple[list[str], _Cells]:
                         f"{source} to {target} is given twice; keep the rows of one group of lives"
                     )
                 cells[age, source, target] = _probability(row[place], target, marks[0] if marks else ".")
+            if "to" not in roles and not all(row[place] for place in others):
+                _check_blanks([cells[age, source, target] for target in named])
     return named, cells
+
+
+def _check_blanks(probabilities: Sequence[Fraction]) -> None:
+    """A blank is 0, unless the row shows that a probability is missing, which `normalise` would hide."""
+    if 0 < sum(probabilities) < 0.995:
+        raise InputError(f"it has a blank cell, and the others add up to {float(sum(probabilities)):.6g}")
 
 
 def _matched(labels: Iterable[str], states: Sequence[str]) -> dict[str, str]:
     """The state of each row's label: by its name, by its number (1 for Health1), or as the one word left over."""
 
     def number(text: str) -> list[str]:
-        return re.findall(r"\d+", text)
+        return re.findall(r"\d+", text.removesuffix(".0"))
 
     matched: dict[str, str | None] = {}
     for label in labels:

@@ -97,7 +97,7 @@ def _longest_spell(life: Life, state: str, level: float, power: int) -> int:
     rates = sum((np.minimum(rate(*at), rate(0.0, lengths)) for rate in exits), 0 * lengths)
     rates = rates + np.minimum(force, valuation.order * force)
     decay = np.cumsum(np.minimum(rates[:-1], rates[1:]) * np.diff(lengths))
-    amounts = sum(np.abs(surface(due.payment.amount, compiler)(*at)) + 0 * lengths for due in life.dues)
+    amounts = sum((np.abs(surface(due.payment.amount, compiler)(*at)) for due in life.dues), 0 * lengths)
     paid = valuation.order * np.log(np.maximum(amounts / (amounts[:40].max() or 1), 1) * lengths)
     matters = np.flatnonzero(paid[1:] - decay > -level)
     return int(lengths[min(matters.max(initial=0) + 2, len(lengths) - 1)]) + 1

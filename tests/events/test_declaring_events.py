@@ -78,6 +78,7 @@ ROWS = ((Fraction(9, 10), Fraction(1, 10), 0), (Fraction(3, 10), Fraction(1, 2),
         ",H1,H2,Dead\nH1,0.9,0.1,0\nH2,0.3,0.5,0.2\nDead,0,0,1\n",
         "A title\n\nfrom;H1;H2;Dead\nh2;30%;50%;20%\nh1;90%;10%;\n",
         '"H1" "H2" "Dead"\n"1" 0.9 0.1 0\n"2" 0.3 0.5 0.2\n"0" 0 0 1\n'.replace(" ", "\t"),
+        ",H1,H2,Dead,Remarks\n1.0,0.9,0.1,0,new\n2.0,0.3,0.5,0.2,\n",
         "from;to;p\nH1;H1;0,9\nH1;H2;0,1\nH2;H1;0,3\nH2;H2;0,5\nH2;Dead;0,2\n",
     ],
 )
@@ -91,7 +92,8 @@ def test_layouts(tmp_path, text):
     ("text", "message"),
     [
         (",S1,S2\n0,0.9,0.1\n1,0,1\n", "the row '0' is none of the states"),
-        (",a,b\na,0.9,x\n", "row 2: expected a probability for b, got 'x'"),
+        (",a,b\na,0.9,x\nb,0,1\n", "row 2: expected a probability for b, got 'x'"),
+        (",a,b\na,,0.1\nb,0,1\n", "row 2: it has a blank cell"),
         (",a,b\na,0.9,0.1\na,0.8,0.2\n", "row 3: a to a is given twice"),
         ("age,from,a,b\n50,a,0.9,0.1\n52,a,0.8,0.2\n", "no rows for age 51"),
     ],

@@ -117,5 +117,15 @@ def test_what_holds_only_without_events_is_refuted(statement):
     assert verify(parse(statement, loads(LAPSES)), correct=False).verdict == "refuted"
 
 
+def test_a_jump_is_set_as_textbooks_have_it():
+    assert "{}_{t-}V^{(0)}" in latex(symbolic.thiele(PENSION, "c"))
+    assert "{}_{t-}p_{x}^{00}" in latex(symbolic.kolmogorov_forward(PENSION))
+
+
+def test_a_term_just_short_of_a_date_keeps_its_endowment():
+    formula = derive(parse("p(h, d)", loads(MATRIX))).result
+    assert lambdify(formula)(t=5 - 1e-12) == pytest.approx(0.11016)
+
+
 def test_an_event_is_a_dashed_arrow():
     assert str(symbolic.diagram(PENSION)).count("stroke-dasharray") == 1

@@ -12,7 +12,7 @@ from symbolic.model.model import Model
 from symbolic.model.nodes import AbstractRate, Applied, ShareOf
 from symbolic.model.steps import StepValue
 from symbolic.model.tables import TableForce
-from symbolic.model.variables import duration
+from symbolic.model.variables import duration, t
 from symbolic.quantities.lifetimes.moments import Statistic
 from symbolic.quantities.lifetimes.status import Lifetime
 from symbolic.quantities.lives import OnLives
@@ -26,6 +26,14 @@ STYLES = ("plain", "actuarialsymbol")
 
 _RELATIONS = {"==": "=", "!=": r"\neq", "<": "<", "<=": r"\leq", ">": ">", ">=": r"\geq"}
 _TRUE = r"\text{true}"
+
+
+def _is_at_bare_time(value: sp.Expr, time: sp.Symbol) -> bool:
+    """Whether it is a probability from issue, a reserve or a moment, whose symbol shows `time` alone."""
+    if not isinstance(value, Quantity) or value.function not in ("p", "reserve", "moment"):
+        return False
+    keywords = value.keywords()
+    return keywords.pop("t", t) == time and keywords.keys() <= {"premium"}
 
 
 class Printer(AlgebraPrinter):
@@ -95,6 +103,10 @@ class Printer(AlgebraPrinter):
         value, variable, point, side = node.args
         shown = self.script(point)
         shown = self.bracketed(shown) if is_sum(point) else shown
+        if str(side) == "-" and _is_at_bare_time(value, variable):
+            # As textbooks have it: the value at t-.
+            self.dummies[before := sp.Dummy()] = f"{shown}-"
+            return self.show(substitute(value, {variable: before}))
         return rf"\lim_{{{self.show(variable)} \to {shown}^{{{side}}}}} {self._operand(value)}"
 
     def _show_RootSum(self, node: sp.RootSum) -> str:

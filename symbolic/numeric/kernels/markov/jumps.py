@@ -68,7 +68,8 @@ def jump_dates(
     chain: Chain, arguments: list[Any], gone: np.ndarray | None, lows: np.ndarray, highs: np.ndarray
 ) -> Iterator[tuple[Jump, np.ndarray]]:
     """Each series' dates after `lows` and up to `highs`, by policy, with NaN for those of an earlier series."""
-    columns, earlier = as_columns(arguments), []
+    columns = as_columns(arguments)
+    earlier: list[tuple[Jump, Any]] = []
     needed = np.minimum(highs, _last_needed(chain, arguments))
     for jump, end in zip(chain.jumps, last_jumps(chain, arguments, gone), strict=True):
         last = np.minimum(end, needed)[:, None] + SAME_DATE
@@ -138,14 +139,16 @@ def jump_matrices(
     A life who meets a fault goes to the fault column, so it is an error only where there are lives.
     """
     formulas = _formulas_on(chain, slopes, arguments, times, motions)
-    entries, faults = MomentEntries(), []
+    entries = MomentEntries()
+    faults: list[FormulaFault] = []
     is_faulty, leaving = np.zeros((2, len(chain.states), len(times)))
 
     def note(is_bad: np.ndarray, state: int, subject: str, values: Any, cause: str = "") -> None:
         is_faulty[state] += is_bad
         values = np.broadcast_to(values, times.shape)
         faults.extend(
-            FormulaFault(times[k], k, subject, values[k], (state,), cause) for k in np.flatnonzero(is_bad)
+            FormulaFault(times[k], int(k), subject, values[k], (state,), cause)
+            for k in np.flatnonzero(is_bad)
         )
 
     for jump, chance in zip(chain.jumps, formulas[len(chain.payments) :], strict=True):
