@@ -18,6 +18,8 @@ from symbolic.reference.numbers import INFINITY, ONE, ZERO, Real, shown, whole_b
 from symbolic.reference.schedule import SAME_DATE, Due, checked_frequency
 
 _SURPLUS = mpq(SURPLUS.p, SURPLUS.q)
+_LONGEST_GIVEN = 10**36
+"""A time with a longer denominator is the node of a quadrature, which must not be taken for the date beside it."""
 
 
 class _Series(NamedTuple):
@@ -64,7 +66,8 @@ class Events:
 
     def dates_near(self, time: Real) -> list[Real]:
         dates = (series.date_near(time) for series in self.series) if time < INFINITY else ()
-        return [date for date in dates if date is not None]
+        is_given = mpq(time).denominator < _LONGEST_GIVEN if time < INFINITY else False
+        return [date for date in dates if date is not None and (is_given or date == time)]
 
     def past(self, time: Real) -> Real:
         """The time at which to read what holds on a date: after any event that rounding has set just beyond it."""
