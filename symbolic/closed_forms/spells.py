@@ -84,6 +84,7 @@ class _Spells:
             return value if value.is_number else sp.Symbol(name)
 
         frequency = self.payment.frequency if kind == "annuity" else None
+        frequency = frequency and slot("_frequency", frequency)
         start = ZERO if start == self.time and not frequency else slot("_start", start)
         payment = Payment(kind, (state,), start=start, end=slot("_end", end), frequency=frequency)
         valuation = replace(self.valuation, payments=(payment,), spell=ZERO, interest=force)

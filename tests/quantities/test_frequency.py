@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from symbolic import InputError, derive, evaluate, latex, loads, parse, thiele_recursion, verify
+from symbolic import InputError, derive, evaluate, lambdify, latex, loads, parse, thiele_recursion, verify
 
 MODEL = loads("""
 [parameters]
@@ -31,6 +31,23 @@ def test_values(m):
     )
     formula = derive(parse("annuity(alive, alive, n=10, frequency=2*m)", MODEL)).result
     assert float(formula.subs({"mu": 0.03, "delta": 0.04, "m": m})) == pytest.approx(annuity_due(2 * m, 10))
+
+
+def test_each_policy_has_its_own_frequency():
+    compiled = lambdify(parse("annuity(alive, alive, frequency=m)", MODEL))
+    assert compiled(x=0, n=10, m=[1, 4, 12]) == pytest.approx([annuity_due(m, 10) for m in (1, 4, 12)])
+
+
+def test_a_deferred_period_is_derived_with_it():
+    model = loads('[parameters]\nm = {}\ndelta = 0.04\n[transitions]\n"a -> s" = 0.1\n"s -> d" = 0.2')
+    formula = derive(parse("annuity(a, s, n=2, frequency=m, deferred=0.5)", model))
+
+    def qualified(time):
+        """Ill by half a year earlier, and alive since."""
+        return (math.exp(-0.1 * (time - 0.5)) - math.exp(-0.2 * (time - 0.5))) * math.exp(-0.1)
+
+    expected = sum(math.exp(-0.01 * k) * qualified(k / 4) / 4 for k in range(2, 8))
+    assert float(evaluate(formula.result, {"m": 4, "delta": 0.04}).value) == pytest.approx(expected)
 
 
 def test_notation_and_equations():

@@ -256,6 +256,9 @@ def test_several_decrements():
     assert value(r"{}_tq_x'^{(w)}", model) == pytest.approx(1 - math.exp(-0.12))
     assert value(r"(aq)_x^d + (ap)_x", model) == pytest.approx(0.2 + 0.8 * math.exp(-0.05))
     assert value(r"\Pr(J = w \mid T > t) + E[T \mid J = d]", model) == pytest.approx(0.8 + 20)
+    numbered = loads('[transitions]\n"0 -> 1" = 0.01\n"0 -> 2" = 0.04\n"0 -> 3" = 0.1')
+    assert value(r"\mu_x^{(1)} + \dots + \mu_x^{(m)} - 1", numbered) == pytest.approx(-0.85)
+    assert value(r"p_x'^{(1)} p_x'^{(2)} \cdots p_x'^{(m)}", numbered) == pytest.approx(math.exp(-0.15))
     assert value(r"\sum_j q_x^{(j)}", model) == pytest.approx(1 - math.exp(-0.05))
 
 

@@ -15,7 +15,9 @@ import sympy as sp
 from symbolic.model.calculus import linear_root, substitute
 from symbolic.model.nodes import Applied
 from symbolic.model.restrictions import unrestricted
+from symbolic.quantities.lives import single_life
 from symbolic.quantities.probabilities import Probability
+from symbolic.reading.latex.free_states import is_cause
 from symbolic.reading.latex.likeness import are_alike, surrogate
 from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.tokens import Misread, Token, Tokens, spelled
@@ -47,6 +49,25 @@ class Run:
         """The general term, and an index for it that starts at 0."""
         index = sp.Dummy("k")
         return substitute(self.term, {_INDEX: index + self.low}), (index, sp.S.Zero, self.high - self.low)
+
+
+def over_causes(parser: Reader, before: Sequence[Tokens], after: Tokens) -> tuple[int, list[sp.Expr]] | None:
+    """For q^{(1)} + ... + q^{(m)}: how many terms stand before the dots, and the term for each of the model's exits."""
+    model, last = parser.scope.model, spelled(after).lstrip("+")
+    letter = re.search(r"\^\{\(([mnr])\)\}", last)
+    if model is None or letter is None or single_life(model) is None or len(model.states) < 3:
+        return None
+    name, exits = letter[1], [state for state in model.states if not model.exits(state)]
+    written = [spelled(term).lstrip("+") for term in before]
+    general = [last.replace(f"({name})", f"({model.labels[state]})") for state in exits]
+    count = next((k for k in range(len(exits), 0, -1) if written[-k:] == general[:k]), 0)
+    if not count or not is_cause(after, name, model):
+        return None
+    terms = []
+    for state in exits:
+        with parser.indexing(name, state):
+            terms.append(parser.value(after))
+    return count, terms
 
 
 def run_of(parser: Reader, dots: Token, before: Sequence[Tokens], after: Sequence[Tokens]) -> Run:

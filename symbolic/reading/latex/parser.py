@@ -14,7 +14,7 @@ from symbolic.reading.arithmetic import product, raised, reciprocal, total
 from symbolic.reading.latex import conditions, functions, limiting, meanings, numbers, operators, two_readings
 from symbolic.reading.latex.actuarial.compounds import joined
 from symbolic.reading.latex.actuarial.lifetimes import OPERATORS, indicator_at_cursor
-from symbolic.reading.latex.dots import DOTS, product_of, run_of
+from symbolic.reading.latex.dots import DOTS, over_causes, product_of, run_of
 from symbolic.reading.latex.glyphs import TAKE_A_PREFIX, Glyph, begins_glyph, read_glyph, with_scripts
 from symbolic.reading.latex.lookalikes import unknown
 from symbolic.reading.latex.reader import Reader
@@ -95,6 +95,9 @@ class Parser(Reader):
         sign, self.place = self.tokens[self.place + 1], self.place + 2
         if self.begins_factor():  # the + after the dots is left out
             self.tokens = [*self.tokens[: self.place], Token("+", sign.at), *self.tokens[self.place :]]
+        if causes := self._over_causes(written, "+", "-"):
+            terms[len(terms) - causes[0] :], written[:] = causes[1], []
+            return
         later, ends = [], [self.place]
         while self.peek() in ("+", "-") and self.peek(1) != DOTS:
             self._product()
@@ -108,6 +111,9 @@ class Parser(Reader):
     def _product_with_dots(self, written: list[Tokens]) -> tuple[int, sp.Expr]:
         """The same for a product: how many written factors it replaces, and its value."""
         sign, self.place = self.tokens[self.place], self.place + 1
+        self.place += self.peek() == r"\cdot"
+        if causes := self._over_causes(written, "+", "-", r"\cdot"):
+            return causes[0], product(causes[1])
         later, ends = [], [self.place]
         while self.peek() == r"\cdot" or (self.begins_factor() and self.peek() != DOTS):
             start = self.place = self.place + (self.peek() == r"\cdot")
@@ -118,6 +124,14 @@ class Parser(Reader):
             run = run_of(self, sign, written, later)
         self.place = ends[run.after]
         return run.before, product_of(*run.limits())
+
+    def _over_causes(self, written: list[Tokens], *signs: str) -> tuple[int, list[sp.Expr]] | None:
+        """Take the term after the dots, up to one of `signs`, if it stands for the last cause of decrement."""
+        rest = self.tokens[self.place :]
+        last = rest[: next((end for end in outside(rest, *signs) if end), len(rest))]
+        causes = over_causes(self, written, last)
+        self.place += len(last) if causes else 0
+        return causes
 
     def _multiplied(self, factors: list[sp.Expr]) -> sp.Expr:
         with self.step(self.tokens[self.place - 1]):

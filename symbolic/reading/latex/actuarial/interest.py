@@ -58,7 +58,9 @@ class Interest(Symbols):
             lower[0].sign == r"\bar" and not has_life(lower) and self._is_term()
         ):
             term, rate = lower[1].inner, lower[2:]
-        elif not has_life(lower) and self._is_bare_term(bool(frequency), is_rate(upper)):
+        elif not has_life(lower) and self._is_bare_term(
+            bool(frequency), is_rate(upper) or spelled(upper) in ("i", "j")
+        ):
             term, rate = lower, ()
         else:
             return None

@@ -80,9 +80,9 @@ class Operators(Symbols):
         (later, target), (earlier, source) = events
         if later[0].text != earlier[0].text or later[0].sign not in _PROCESSES:
             return None
-        states = [self.states.find(source), self.states.find(target)]
-        if None in states:
+        if len(source) > 1 and len(target) > 1 and None in map(self.states.find, (source, target)):
             return None
+        states = [self.states.require(source), self.states.require(target)]
         start, end = map(self._moment, (earlier, later))
         if self.parser.is_age(start) != self.parser.is_age(end):
             raise InputError("a state is read at two times since issue, or at two ages")
