@@ -41,6 +41,7 @@ from symbolic.reference.numbers import (
     rational,
     shown,
     to_mpmath,
+    too_close,
     whole_below,
 )
 from symbolic.reference.quadrature import integrate, series
@@ -297,6 +298,8 @@ class _Nodes:
         if isinstance(node, sp.Sum):
             count = ball(high) - low + 1
             if count.value != INFINITY:
+                if ball(low).error or ball(high).error:
+                    too_close("whether a sum has a whole number of terms")
                 terms = whole_below(count.value + count.error) if count.value > -1 else -1
                 if terms < 0 or terms < count.value - count.error:
                     raise InputError(f"a sum needs a whole number of terms, not {shown(count)}")

@@ -28,6 +28,7 @@ from symbolic.reference.numbers import (
 from symbolic.reference.population import as_one_life
 from symbolic.reference.renewal import renewal_value
 from symbolic.reference.thiele.values import value_with_reserves
+from symbolic.reference.work import READING, spend
 
 _error = attrgetter("error")
 
@@ -49,6 +50,7 @@ class Solver:
         slots = {name: rational(middle(value)) for name, value in zip(self.names, values, strict=True)}
         if any(gmpy2.is_nan(value) for value in slots.values()):
             raise InputError(f"an argument of {self.node} has no value")
+        spend(READING)
         result = self._at(slots)
         for name, value in zip(self.names, map(ball, values), strict=True):
             # The guard digits cover mere rounding. Any larger error is put through the solver.

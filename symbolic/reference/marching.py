@@ -11,6 +11,7 @@ from gmpy2 import mpfr, mpq
 from symbolic.errors import InputError
 from symbolic.reference.collocation import Array, Rule, rule_for
 from symbolic.reference.numbers import INFINITY, ONE, Precision, Real, Unattainable, shown
+from symbolic.reference.work import STEP, spend
 
 _ATTEMPTS = 50_000
 _FAR = 1_000
@@ -124,6 +125,7 @@ class Marcher:
                 yield time
 
     def _try(self, span: Span, short: bool = False) -> Real:
+        spend(STEP)
         self._attempts += 1
         if self._attempts > _ATTEMPTS:
             raise Unattainable(f"{_ATTEMPTS:,} steps reached only {shown(span.start)}")

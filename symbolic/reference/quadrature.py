@@ -26,6 +26,7 @@ from symbolic.reference.numbers import (
     shown,
     to_mpmath,
 )
+from symbolic.reference.work import spend
 
 Integrand = Callable[[Real], Value]
 _TERMS = 200_000
@@ -96,6 +97,7 @@ def series(term: Integrand, first: Real, last: Real, last_break: Real, precision
     if last < INFINITY:
         if last - first > _TERMS:
             raise Unattainable(f"a sum of {shown(last - first)} terms is too long to add up")
+        spend(int(last - first + 1))
         # Latest first, so that a solution in the terms is extended once.
         return sum((term(first + k) for k in range(int(last - first + 1))[::-1]), ZERO)
     total, tail, count = Ball(ZERO), Tail(first, last_break, precision, "the sum"), 0
@@ -103,6 +105,7 @@ def series(term: Integrand, first: Real, last: Real, last_break: Real, precision
     partial: list[Real] = []
     while count < _TERMS:
         block = [ball(term(first + k)) for k in range(count, count + max(8, count // 8))[::-1]][::-1]
+        spend(len(block))
         for each in block:
             total += each
             partial.append(total.value)
@@ -154,6 +157,7 @@ def smooth_sum(term: Integrand, first: int, last: int, precision: Precision, bes
     count, size = last - first + 1, precision.digits // 2 + 4
     if count < 4 * size:
         return sum((term(mpq(k)) for k in range(last, first - 1, -1)), Ball(ZERO))
+    spend(2 * size)
     run = 1 << (count.bit_length() - 1)
     if run == count:
         coarse, fine = (

@@ -17,6 +17,7 @@ from symbolic.reference.horizons import Horizon, horizons, is_level
 from symbolic.reference.markov import Life
 from symbolic.reference.numbers import ZERO, Ball, Unattainable, Value, shown
 from symbolic.reference.sojourns import Exit, Sojourn
+from symbolic.reference.work import STEP, spend
 
 _RULES = ((14, 18, 3e-12), (18, 22, 3e-14))
 """Nodes for the values on entry, nodes for a spell, and the tolerance: coarse, then fine."""
@@ -135,6 +136,7 @@ class _Renewal:
 
     def _panel(self, start: float, end: float) -> tuple[Doubles, Doubles]:
         """The series of every moment on entry to every state, and their sizes."""
+        spend(5 * STEP)  # it solves a spell from each of its nodes
         size, count = self.rule.size, len(self.entered)
         entries = start + (end - start) * self.rule.nodes
         known = np.zeros((self.order, count, size))

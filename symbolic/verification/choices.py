@@ -9,11 +9,11 @@ import sympy as sp
 
 from symbolic.closed_forms.derivation import Step
 from symbolic.deadline import clock
-from symbolic.model.calculus import substitute
+from symbolic.model.restrictions import read_at
 from symbolic.verification.claims import Claim
-from symbolic.verification.verdicts import Verdict
+from symbolic.verification.verdicts import Verdict, joined
 
-# Past this, a combination's share of the usual time limit would decide nothing.
+# Past this, the usual time limit would end before the last combination.
 _MOST_COMBINATIONS = 256
 
 
@@ -36,31 +36,29 @@ def judge_every_choice(claim: Claim, judge: Callable[[Claim, float], Verdict], s
             cases.append((chosen, case))
     if not cases:
         return Verdict(claim, "undecided", "no choice meets its assumptions; they may be contradictory")
-    end, verdicts, steps = clock() + seconds, [], []
-    for done, (chosen, case) in enumerate(cases):
-        verdict = judge(case, max((end - clock()) / (len(cases) - done), seconds / len(cases)))
+    end, verdicts, steps, unchecked = clock() + seconds, [], [], []
+    for chosen, case in cases:
+        verdict = judge(case, end - clock())
         where = ", ".join(f"{symbol} = {choice}" for symbol, choice in chosen.items())
         if verdict.counterexample is not None:
             return _refuted(claim, verdict, chosen)
         verdicts.append(replace(verdict, claim=claim, reason=f"for {where}: {verdict.reason}"))
         if verdict.proof is not None:
+            unchecked += [verdicts[-1].reason] if verdict.reason else []
             steps += [Step(f"The case {where}."), *verdict.proof.steps]
     proofs = [verdict.proof for verdict in verdicts if verdict.proof is not None]
     if len(proofs) < len(verdicts):
         return max(verdicts, key=lambda verdict: (verdict.verdict == "undecided", verdict.proof is None))
-    conditions = dict.fromkeys(condition for proof in proofs for condition in proof.conditions)
-    return Verdict(
-        claim, "proved", proof=replace(proofs[0], steps=tuple(steps), conditions=tuple(conditions))
-    )
+    return Verdict(claim, "proved", "; ".join(unchecked), proof=replace(joined(proofs), steps=tuple(steps)))
 
 
 def _case(claim: Claim, chosen: dict[sp.Symbol, sp.Expr]) -> Claim | None:
     """The claim for one combination, or None if its assumptions rule that out."""
-    assumptions = [substitute(assumption, chosen) for assumption in claim.assumptions]
+    assumptions = [read_at(assumption, chosen) for assumption in claim.assumptions]
     if sp.false in assumptions:
         return None
     links = [
-        link.func(*(substitute(side, chosen) for side in link.args), evaluate=False) for link in claim.links
+        link.func(*(read_at(side, chosen) for side in link.args), evaluate=False) for link in claim.links
     ]
     return replace(
         claim,

@@ -1,7 +1,7 @@
 """What `verify` returns."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 import mpmath
@@ -86,7 +86,7 @@ class Verdict:
 
     Attributes:
         verdict: The plain word.
-        reason: Why it is undecided or skipped, or what `agrees` rests on.
+        reason: Why it is undecided or skipped, what `agrees` rests on, or that no number checked a proof.
         correction: The erratum if that is proved, else the nearest true statement that was found.
         erratum: The verdict on the claim's own erratum.
         value: For a printed number, the value that was computed.
@@ -143,3 +143,14 @@ class Verdict:
             "conventions": ", ".join(self.conventions),
         }
         return "\n".join(lines + [f"  {name}: {detail}" for name, detail in details.items() if detail])
+
+
+def joined(proofs: Sequence[Proof]) -> Proof:
+    """One proof of all that several prove."""
+    return replace(
+        proofs[0],
+        steps=tuple(step for proof in proofs for step in proof.steps),
+        conditions=tuple(dict.fromkeys(each for proof in proofs for each in proof.conditions)),
+        side_conditions=tuple(dict.fromkeys(each for proof in proofs for each in proof.side_conditions)),
+        work=sum(proof.work for proof in proofs),
+    )

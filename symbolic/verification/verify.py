@@ -21,12 +21,13 @@ from symbolic.verification.claims import Claim
 from symbolic.verification.conventions import judge_with_conventions
 from symbolic.verification.corrections.nearest import nearest_truth
 from symbolic.verification.displays import judge_display
+from symbolic.verification.faults import contained
 from symbolic.verification.numbers import Rough, judge_number, rough_values
-from symbolic.verification.statements import judge_relation
-from symbolic.verification.verdicts import EXPLAINED, Correction, Verdict
+from symbolic.verification.statements import USUAL_LIMIT, judge_relation
+from symbolic.verification.verdicts import EXPLAINED, Correction, Verdict, joined
 from symbolic.verification.workers import judge_apart
 
-TIME_LIMIT = 30.0
+TIME_LIMIT = USUAL_LIMIT
 """Seconds of processor time for one claim. Its erratum has as many again."""
 
 Progress = Callable[[int, int, Claim], None]
@@ -126,49 +127,52 @@ class _Judge:
         if not claim.parts and claim.statement is None and (claim.quantity is None or claim.printed is None):
             raise InputError("a claim needs a statement, a quantity with its printed value, or skip")
         try:
-            if claim.parts:
-                return judge_display(claim, self.verdict, correct, self.seconds)
-            if claim.conventions and claim.statement is not None:
-                return judge_with_conventions(claim, lambda assumed: self._every_choice(assumed, correct))
-            return self._number(claim) if claim.statement is None else self._every_choice(claim, correct)
+            with contained("judging it") as fault:  # one claim must not cost the verdicts on the others
+                return self._judged(claim, correct)
         except InputError as error:
             return Verdict(claim, "undecided", str(error))
-        except Exception as error:  # one claim must not cost the verdicts on the others
-            return Verdict(claim, "undecided", f"it could not be computed: {type(error).__name__}: {error}")
+        return Verdict(claim, "undecided", fault.message)
+
+    def _judged(self, claim: Claim, correct: bool) -> Verdict:
+        if claim.parts:
+            return judge_display(claim, self.verdict, correct, self.seconds)
+        if claim.conventions and claim.statement is not None:
+            return judge_with_conventions(
+                claim, lambda assumed: self._every_choice(assumed, correct), self.seconds
+            )
+        return self._number(claim) if claim.statement is None else self._every_choice(claim, correct)
 
     def _number(self, claim: Claim) -> Verdict:
         if cells := self.together.pop(claim.quantity, None):
-            with deadline.time_limit(self.seconds / 2):
+            with deadline.time_limit(self.seconds):
                 self.rough |= zip(map(id, cells), rough_values(cells), strict=True)
         with deadline.time_limit(self.seconds):
             return judge_number(claim, self.rough.get(id(claim)))
         return Verdict(claim, "undecided", f"the time limit of {self.seconds:g} s was reached")
 
     def _every_choice(self, claim: Claim, correct: bool) -> Verdict:
-        def judge(case: Claim, seconds: float) -> Verdict:
-            return replace(self, seconds=seconds)._statement(case, correct)
+        return judge_every_choice(claim, partial(self._statement, correct=correct), self.seconds)
 
-        return judge_every_choice(claim, judge, self.seconds)
-
-    def _statement(self, claim: Claim, correct: bool) -> Verdict:
-        """A chain is as good as its worst link."""
-        end, verdicts = deadline.clock() + self.seconds, []
+    def _statement(self, claim: Claim, seconds: float, correct: bool) -> Verdict:
+        """A chain is as good as its worst link. `seconds` are left of the time limit."""
+        end, verdicts = deadline.clock() + seconds, []
         for number, link in enumerate(claim.links, 1):
-            verdict, search = judge_relation(claim, link, self.seconds / len(claim.links), self.seed)
-            if len(claim.links) > 1 and verdict.verdict != "proved":
+            verdict, search = judge_relation(claim, link, end - deadline.clock(), self.seed, self.seconds)
+            if len(claim.links) > 1 and (verdict.verdict != "proved" or verdict.reason):
                 place = f"link {number} of {len(claim.links)}"
                 verdict = replace(verdict, reason=": ".join(filter(None, (place, verdict.reason))))
-            if search is not None and verdict.verdict == "refuted":
-                seconds = end - deadline.clock()
-                found = nearest_truth(claim, link, search, seconds) if correct else None
-                return replace(verdict, correction=found)
+            if correct and search is not None and verdict.fails:
+                verdict = replace(
+                    verdict, correction=nearest_truth(claim, link, search, end - deadline.clock())
+                )
+            if verdict.verdict == "refuted":
+                return verdict
             verdicts.append(verdict)
         proofs = [each.proof for each in verdicts if each.proof is not None]
         if len(proofs) < len(verdicts):
             return max(verdicts, key=lambda each: (each.verdict == "undecided", each.proof is None))
-        conditions = dict.fromkeys(condition for proof in proofs for condition in proof.conditions)
-        steps = tuple(step for proof in proofs for step in proof.steps)
-        return Verdict(claim, "proved", proof=replace(proofs[0], steps=steps, conditions=tuple(conditions)))
+        unchecked = "; ".join(each.reason for each in verdicts if each.reason)
+        return Verdict(claim, "proved", unchecked, proof=joined(proofs))
 
 
 def _claim_of(relation: object, conditions: Sequence[sp.Basic], model: Model | None) -> Claim:

@@ -1,5 +1,6 @@
 """Right sides derived afresh, for an equation that no small edit mends."""
 
+import math
 from collections.abc import Iterator
 from contextlib import suppress
 
@@ -10,6 +11,7 @@ from symbolic.equations.identities import express
 from symbolic.equations.overview import defining_systems
 from symbolic.errors import InputError
 from symbolic.quantities.node import Quantity
+from symbolic.quantities.probabilities import Intensity
 
 _LONGEST = 300
 """Operations. A longer formula is no help to a reader."""
@@ -22,12 +24,20 @@ def from_equations(statement: sp.Eq) -> Iterator[sp.Expr]:
             yield from (each.rhs for each in system.equations if each.lhs == statement.lhs)
 
 
-def closed_form(statement: sp.Eq, seconds: float) -> Iterator[sp.Expr]:
-    """The left side in closed form, or failing that as an integral."""
+def closed_form(statement: sp.Eq) -> Iterator[sp.Expr]:
+    """The left side in closed form.
+
+    As a sum or an integral it is only restated, unless the printed right side is itself written out so.
+    """
     if statement.lhs.has(Quantity):
-        derivation = derive(statement.lhs, seconds=seconds)
+        derivation = derive(statement.lhs, seconds=math.inf)
         form = derivation.result.doit() if derivation.kind == "closed form" else derivation.result
-        if derivation.kind != "equations" and sp.count_ops(form) <= _LONGEST:
+        is_written_out = all(isinstance(node, Intensity) for node in statement.rhs.atoms(Quantity))
+        restates = any(
+            form.has(kind) and not (is_written_out and statement.rhs.has(kind))
+            for kind in (sp.Integral, sp.Sum)
+        )
+        if derivation.kind != "equations" and not restates and sp.count_ops(form) <= _LONGEST:
             yield form
 
 

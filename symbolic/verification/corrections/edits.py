@@ -10,15 +10,17 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 
 from symbolic.errors import InputError
+from symbolic.model.calculus import substitute
 from symbolic.model.nodes import Head, power
 from symbolic.model.variables import n, t, x
 from symbolic.quantities.catalogue import QUANTITIES
-from symbolic.quantities.node import Quantity
+from symbolic.quantities.node import Quantity, option
 from symbolic.quantities.probabilities import Probability, Stay, p, stay
 from symbolic.quantities.text import text
 
 Path = tuple[int, ...]
 
+_ENDS = ("lower", "upper")
 _KINDS = ("annuity", "insurance", "endowment")
 
 
@@ -68,6 +70,66 @@ def signs_changed(expr: sp.Expr) -> Iterator[tuple[sp.Expr, float, str]]:
     exponentials = expr.atoms(sp.exp)
     if len(outer := [e for e in exponentials if not any(o.exp.has(e) for o in exponentials)]) > 1:
         yield expr.xreplace({e: sp.exp(-e.exp) for e in outer}), 1, "the signs of the exponents changed"
+
+
+def limits_changed(expr: sp.Expr) -> Iterator[tuple[sp.Expr, float, str]]:
+    """A limit of a sum or an integral, or the term of a quantity, out by one or meant to be endless."""
+    for path, part in places(expr, inside=False):
+        if isinstance(part, Quantity) and n in part.slots and (term := part.bindings[n]) != sp.oo:
+            endless = replaced(part, (part.slots.index(n) + 1,), sp.oo)
+            yield replaced(expr, path, endless), 1.2, f"n = oo for {text(term)} in {text(part)}"
+            if term == n and sum(node.has(n) for node in expr.atoms(Quantity)) > 1:
+                with suppress(TypeError, ValueError):
+                    yield substitute(expr, {n: sp.oo}), 1.3, "oo for n throughout"
+        for number, (_, low, high) in enumerate(
+            part.limits if isinstance(part, sp.Sum | sp.Integral) else (), 1
+        ):
+            kind = type(part).__name__.lower()
+            options = [(low + 1, high), (low - 1, high), (low, high - 1), (low, high + 1), (low, sp.oo)]
+            options += [(low + 1, high + 1), (low - 1, high - 1), (sp.S.Zero, high)]
+            for ends in dict.fromkeys(options):
+                moved = [
+                    (k, new, old)
+                    for k, (new, old) in enumerate(zip(ends, (low, high), strict=True))
+                    if new != old
+                ]
+                told = (
+                    f"{text(new)} for {text(old)} as the {_ENDS[k]} limit of the {kind}"
+                    for k, new, old in moved
+                )
+                if moved:
+                    limit = sp.Tuple(part.limits[number - 1][0], *ends)
+                    yield replaced(expr, (*path, number), limit), 0.8 + 0.2 * len(moved), "; ".join(told)
+
+
+def swapped(expr: sp.Expr) -> Iterator[tuple[sp.Expr, float, str]]:
+    """A difference the other way round, as n - t for t - n: in one place, or wherever it stands."""
+    differences = [
+        (path, part)
+        for path, part in places(expr)
+        if any(term.could_extract_minus_sign() for term in sp.Add.make_args(part))
+        and part.free_symbols
+        and not part.has(Quantity)
+    ]
+    arguments = {value for node in expr.atoms(Quantity) for value in node.values}
+    for path, part in differences:
+        cost = 0.5 if part in arguments else 1
+        with suppress(TypeError, ValueError):
+            yield replaced(expr, path, -part), cost, f"{text(-part)} for {text(part)}"
+            if sum(other == part for _, other in differences) > 1:
+                yield expr.xreplace({part: -part}), cost + 0.2, f"{text(-part)} for {text(part)} throughout"
+    for path, part in places(expr):
+        if isinstance(part, sp.Sum | sp.Integral):
+            variable, low, high = part.limits[-1]
+            yield (
+                replaced(expr, (*path, len(part.limits)), sp.Tuple(variable, high, low)),
+                1,
+                "the limits swapped",
+            )
+        elif isinstance(part, Quantity) and {t, option("start")} <= set(part.slots):
+            first, second = (part.slots.index(slot) + 1 for slot in (t, option("start")))
+            other = replaced(replaced(part, (first,), part.args[second]), (second,), part.args[first])
+            yield replaced(expr, path, other), 0.5, f"{text(other)} for {text(part)}"
 
 
 def edited(expr: sp.Expr, symbols: Sequence[sp.Symbol], inside: bool) -> Iterator[tuple[sp.Expr, Edit]]:

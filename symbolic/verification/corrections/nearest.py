@@ -8,9 +8,10 @@ from itertools import chain, combinations, islice, pairwise
 
 import sympy as sp
 
-from symbolic.deadline import clock, time_limit
+from symbolic.deadline import time_limit
 from symbolic.errors import InputError
 from symbolic.model.nodes import AbstractRate
+from symbolic.model.restrictions import unrestricted
 from symbolic.model.variables import VARIABLES, duration, n, t, x
 from symbolic.names import canonical_name
 from symbolic.quantities.lowering import lower
@@ -24,10 +25,18 @@ from symbolic.verification.corrections.derived import (
     in_same_quantities,
     with_remainder,
 )
-from symbolic.verification.corrections.edits import edited, edited_throughout, places, signs_changed
-from symbolic.verification.corrections.screen import Screen
+from symbolic.verification.corrections.edits import (
+    edited,
+    edited_throughout,
+    limits_changed,
+    places,
+    signs_changed,
+    swapped,
+)
+from symbolic.verification.corrections.screen import Screen, Spent
 from symbolic.verification.corrections.terms import Sums, forgotten_factors
 from symbolic.verification.domain import Domain
+from symbolic.verification.faults import contained
 from symbolic.verification.refutation import landmarks
 from symbolic.verification.refutation.cases import Case
 from symbolic.verification.refutation.conditions import Point, holds, integer, is_elementary, sign_at
@@ -37,7 +46,11 @@ from symbolic.verification.verdicts import Correction
 
 _POINTS = 3
 _TRIES = 4
-"""Proofs attempted at each stage."""
+"""Candidates checked at each stage."""
+_FAILED_PROOFS = 4
+"""Candidates that the numbers bear out but the prover does not, after which the search ends."""
+_SOLUTIONS, _SLOW_SOLUTIONS = 400, 16
+"""The new values that a stage may have the screen solve for; the second where each takes tenths of a second."""
 
 
 @dataclass(frozen=True)
@@ -49,19 +62,20 @@ class _Candidate:
 
 
 def nearest_truth(claim: Claim, statement: sp.Rel, search: Search, seconds: float) -> Correction | None:
-    """A proved correction of a statement that `search` has refuted, if one is found in time."""
-    if not isinstance(statement, sp.Eq):  # seldom is a true inequality near, and what is near is found early
-        seconds = min(seconds, search.seconds / 5)
-    with time_limit(seconds), suppress(InputError):
+    """A proved correction of a statement that `search` has refuted, or has found to lack values.
+
+    The stages count their work. `seconds` are what is left of the claim's time limit.
+    """
+    lacks_values = search.problem and not search.compared and not search.out_of_reach
+    if not (search.counterexample or lacks_values or search.thin_domain):
+        return None
+    # The verdict stands whatever becomes of a guess, so no failure here may cost it.
+    with time_limit(seconds), suppress(InputError), contained("the search for a correction"):
         corrector = _Corrector(claim, statement, search)
         for stage in corrector.stages():
-            candidates: list[_Candidate] = []
-            # The refutation stands whatever becomes of a guess, so no failure here may cost it.
-            with time_limit(search.seconds / 4), suppress(Exception):
-                candidates.extend(stage)
-            if correction := corrector.best(candidates):
+            if correction := corrector.best(corrector.gathered(stage)):
                 return correction
-            if corrector.patience <= 0:
+            if corrector.failed_proofs >= _FAILED_PROOFS:
                 break
     return None
 
@@ -71,11 +85,12 @@ def _has_values(statement: sp.Rel) -> bool:
 
 
 class _Corrector:
-    """`patience` is the time that may still go into candidates that come to nothing."""
+    """Edits are made to `statement`, which is `printed` without the terms that cancelled as it was read."""
 
     def __init__(self, claim: Claim, statement: sp.Rel, search: Search) -> None:
-        self.claim, self.statement, self.search, self.seconds = claim, statement, search, search.seconds
-        self.patience = self.seconds / 10
+        self.claim, self.printed, self.search = claim, statement, search
+        self.statement = unrestricted(statement)
+        self.failed_proofs = 0
         self.domain = Domain(claim.parameters, claim.assumptions)
         used = statement.free_symbols | lower(statement).free_symbols
         for model in models_of(statement):
@@ -95,6 +110,9 @@ class _Corrector:
 
     def stages(self) -> Iterator[Iterable[_Candidate]]:
         is_equation = isinstance(self.statement, sp.Eq)
+        if not self.search.counterexample or self.search.thin_domain:
+            yield self._swaps()
+            return
         if not is_equation:
             yield self._other_relations()
         if self.screen is not None and self.screen.holds(self.statement):
@@ -108,6 +126,7 @@ class _Corrector:
             # A lone quantity on the left is what the author means to find, so it is changed last.
             sides = (1,) if isinstance(self.statement.lhs, Quantity | sp.Derivative) else (1, 0)
             yield self._screened(1, signs_changed(self.statement.rhs))
+            yield (each for k in (1, 0) for each in self._screened(k, limits_changed(self.statement.args[k])))
             yield self._edits(cheap=True, sides=sides)
             # A wrong index is likelier than a lost term, but a population's other quantities are slow to find.
             pair = [self._edits(cheap=False, sides=sides), self._sums((1,), cheap=True, sides=(1,))]
@@ -122,8 +141,19 @@ class _Corrector:
         if is_equation:
             yield self._derived(with_remainder(self.statement), "the difference of the sides added")
             yield self._derived(in_same_quantities(self.statement), "the right side derived")
-            yield self._derived(closed_form(self.statement, self.seconds / 15), "the right side derived")
+            yield self._derived(closed_form(self.statement), "the right side derived")
         yield self._conditions(self._special_values())
+
+    def gathered(self, stage: Iterable[_Candidate]) -> list[_Candidate]:
+        """As many candidates as a stage finds with the solutions that it is allowed."""
+        if self.screen is not None:
+            self.screen.solutions_left = self.search.effort * (
+                _SLOW_SOLUTIONS if self.search.is_slow else _SOLUTIONS
+            )
+        candidates: list[_Candidate] = []
+        with suppress(Spent, InputError):
+            candidates.extend(stage)
+        return candidates
 
     def best(self, candidates: list[_Candidate]) -> Correction | None:
         fresh = [each for each in candidates if (each.statement, each.conditions) not in self.tried]
@@ -133,22 +163,23 @@ class _Corrector:
             if (key := (each.statement, each.conditions)) in self.tried or self._is_trivial(each):
                 continue
             self.tried.add(key)
-            start = clock()
             if correction := self._proved(each):
                 return correction
-            self.patience -= clock() - start
-            if (tries := tries + 1) >= _TRIES + 8 * bool(each.conditions) or self.patience <= 0:
+            if (tries := tries + 1) >= _TRIES + 8 * bool(
+                each.conditions
+            ) or self.failed_proofs >= _FAILED_PROOFS:
                 break
         return None
 
     def _proved(self, candidate: _Candidate) -> Correction | None:
         """Numbers go first: most candidates are false, and the prover is slowest on those."""
         domain = self.domain.assuming(*candidate.conditions)
-        check = Search(candidate.statement, domain, self.seconds)
+        check = Search(candidate.statement, domain, self.search.effort)
         if not check.withstands(self.search.found_at):
             return None
-        proof, _ = attempt_proof(candidate.statement, domain, self.seconds / 10)
+        proof, _ = attempt_proof(candidate.statement, domain)
         if proof is None:
+            self.failed_proofs += 1
             return None
         provided = replace(candidate, conditions=candidate.conditions + proof.provisos)
         proof = replace(proof, provisos=())
@@ -160,7 +191,7 @@ class _Corrector:
         case = Case(self.statement, domain, "proportional" if bound else "rising", 0, self.extra)
         space = case.space
         wishes = (space.generic(digits=5, spread=1.3 if k < 3 * _POINTS else 3) for k in range(6 * _POINTS))
-        admitted = filter(None, (space.near(wish, aims=space.counted) for wish in wishes))
+        admitted = filter(None, (space.near(wish, aims=[*space.counted, *space.defined]) for wish in wishes))
         points = (point for point in admitted if all(map(is_elementary, point.values())))
 
         def finite_on(chosen: list[Point]) -> Screen | None:
@@ -176,7 +207,7 @@ class _Corrector:
         return finite_on(usable) if len(usable) == _POINTS else None
 
     def _with_side(self, position: int, new: sp.Expr, cost: float, change: str) -> _Candidate:
-        sides = [new, self.statement.rhs] if position == 0 else [self.statement.lhs, new]
+        sides = [new, self.printed.rhs] if position == 0 else [self.printed.lhs, new]
         # The left side is what an author means to find, so the slip is likelier on the right.
         return _Candidate(self.statement.func(*sides, evaluate=False), cost + 0.35 * (position == 0), change)
 
@@ -186,6 +217,11 @@ class _Corrector:
                 candidate = self._with_side(position, new, cost, change)
                 if self.screen is not None and self.screen.holds(candidate.statement):
                     yield candidate
+
+    def _swaps(self) -> Iterator[_Candidate]:
+        """For sides that hardly exist together, so that there are no points at which to screen."""
+        for position, side in enumerate(self.statement.args):
+            yield from (self._with_side(position, *swap) for swap in swapped(side))
 
     def _edits(self, cheap: bool, sides: tuple[int, ...] = (1, 0)) -> Iterator[_Candidate]:
         if (screen := self.screen) is None:
@@ -221,7 +257,7 @@ class _Corrector:
         sign = self.statement.rel_op
         opposite = {"<": ">", ">": "<"}[sign[0]]
         for cost, other in enumerate(dict.fromkeys([f"{sign[0]}=", opposite + sign[1:], f"{opposite}="])):
-            statement = sp.Rel(*self.statement.args, other, evaluate=False)
+            statement = sp.Rel(*self.printed.args, other, evaluate=False)
             if self.screen is None or self.screen.holds(statement):
                 yield _Candidate(statement, cost, f"{other} for {sign}")
 
@@ -258,18 +294,20 @@ class _Corrector:
                 continue
             screen = self._screen(self.domain.assuming(condition))
             if screen is not None and screen.holds(self.statement) and screen(self.statement.lhs).any():
-                yield _Candidate(self.statement, rank, "a condition added", (condition,))
+                yield _Candidate(self.printed, rank, "a condition added", (condition,))
 
     def _keeps_counterexample(self, condition: sp.Basic) -> bool:
         point = self.search.found_at[1] if self.search.found_at else {}
         return condition.free_symbols <= point.keys() and is_elementary(condition) and holds(condition, point)
 
     def _is_trivial(self, candidate: _Candidate) -> bool:
-        """Whether it would hold whatever its quantities were, or says only that 0 is 0."""
-        left, right = candidate.statement.args
+        """Whether it restates its left side, would hold whatever its quantities were, or says that 0 is 0."""
+        left, right = unrestricted(candidate.statement).args
         if candidate.conditions:
             return False
-        if left == right or (left.is_number and right.is_number and self.statement.free_symbols):
+        if isinstance(right, Quantity) and lower(left) == lower(right):
+            return True
+        if left.dummy_eq(right) or (left.is_number and right.is_number and self.statement.free_symbols):
             return True
         if not self.statement.has(Quantity):
             return False
@@ -288,11 +326,9 @@ class _Corrector:
         """The claim with the new statement, and the author's own text for a side that did not change."""
         members = [split_relations(each)[::2] for each in self.claim.written.split(";")]
         written = [pair for each in members for pair in pairwise(each)]
-        own = (
-            written[self.claim.links.index(self.statement)] if len(written) == len(self.claim.links) else None
-        )
+        own = written[self.claim.links.index(self.printed)] if len(written) == len(self.claim.links) else None
         new = [
-            own[position] if own and side == self.statement.args[position] else self._in_own_words(side)
+            own[position] if own and side == self.printed.args[position] else self._in_own_words(side)
             for position, side in enumerate(candidate.statement.args)
         ]
         sign = candidate.statement.rel_op.replace("==", "=")

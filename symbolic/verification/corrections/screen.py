@@ -1,5 +1,6 @@
 """Float values of many similar expressions at a few points, with each quantity computed once."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
@@ -28,11 +29,16 @@ _ARITHMETIC: dict[type, Callable[..., Values]] = {
 }
 
 
+class Spent(Exception):
+    """The screen has solved for as many values as it was allowed."""
+
+
 class Screen:
     """Calling it gives an expression's value at each of `points`, NaN where it has none."""
 
     def __init__(self, points: Sequence[Point], stand_ins: StandIns) -> None:
         self.size, self.stand_ins = len(points), stand_ins
+        self.solutions_left = math.inf
         self.known: dict[sp.Basic, Values] = {
             symbol: np.array([float(point[symbol]) for point in points]) for symbol in points[0]
         }
@@ -79,6 +85,10 @@ class Screen:
             expr = expr.func(expr.args[0], *symbols)
         else:
             arguments = {symbol.name: self(symbol) for symbol in expr.free_symbols}
+        if expr.has(Expectation, sp.Integral, sp.Sum):
+            if self.solutions_left <= 0:
+                raise Spent
+            self.solutions_left -= 1
         columns = tuple((name, tuple(values)) for name, values in sorted(arguments.items()))
         return np.broadcast_to(_called(expr, columns), self.size)
 

@@ -2,32 +2,39 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property
 
 import numpy as np
 import sympy as sp
 
 from symbolic.errors import InputError
-from symbolic.model.calculus import substitute
 from symbolic.model.nodes import AbstractRate
-from symbolic.model.variables import n, t
+from symbolic.model.restrictions import read_at
+from symbolic.model.slopes import has_kinks
+from symbolic.model.variables import duration, n, t, x
 from symbolic.numeric.compiled import lambdify
 from symbolic.numeric.function import CompiledFunction
 from symbolic.quantities.lowering import lower
-from symbolic.quantities.node import models_of
+from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.probabilities import Intensity
 from symbolic.quantities.stand_ins import StandIns, formulas_in
 from symbolic.quantities.valuation import Expectation
 from symbolic.reference.evaluation import Estimate
+from symbolic.reference.numbers import Unattainable, certainly
 from symbolic.verification.domain import Domain
 from symbolic.verification.precise import precise_values
 from symbolic.verification.refutation import landmarks
-from symbolic.verification.refutation.conditions import Point, holds, is_elementary
+from symbolic.verification.refutation.conditions import Point, value_at
+from symbolic.verification.refutation.infinity import is_continuous_at_infinity, limits
 from symbolic.verification.refutation.points import Space
+from symbolic.verification.refutation.ranges import Box, holds_throughout
 
 _FLOAT_TOLERANCE = 1e-8
 _SAME_DATE = sp.Rational(1, 10**6)
 """In periods. It covers 1e-9 years at up to 1,000 payments a year."""
+_DIFFERENCE_STEP = sp.Rational(1, 10**7)
+"""Well above the 1e-9 years within which dates coincide, and small enough for a slope to four digits."""
 _DIGITS = 16
 _MOST_DIGITS = 980
 _SIDE = sp.Symbol("_side")
@@ -40,15 +47,16 @@ class Case:
         self, statement: sp.Rel, domain: Domain, shape: str, seed: int, extra: Sequence[sp.Symbol] = ()
     ) -> None:
         self.statement = statement
-        whole = sp.Tuple(*statement.args, *domain.assumptions)
+        self.assumptions = [part for each in domain.assumptions for part in sp.And.make_args(each)]
+        whole = sp.Tuple(*statement.args, *self.assumptions)
         declared = [each.rate for model in models_of(whole) for each in model.transitions]
         self.stand_ins = StandIns([*declared, *formulas_in(lower(whole, guarded=True))], shape)
         self.sides = [self.concrete(side) for side in statement.args]
-        conditions = [self.stand_ins.apply(lower(each)) for each in domain.assumptions]
+        conditions = [self.stand_ins.apply(lower(each)) for each in self.assumptions]
         self.on_intensities = [
             condition
-            for condition, given in zip(conditions, domain.assumptions, strict=True)
-            if given.has(Intensity, AbstractRate)
+            for condition, given in zip(conditions, self.assumptions, strict=True)
+            if given.has(Intensity, AbstractRate) and given.has(t)
         ]
         both = sp.Tuple(*self.sides)
         symbols = {*both.free_symbols, *extra, *(self.stand_ins.levels.values() if extra else ())}
@@ -62,40 +70,120 @@ class Case:
         return self.stand_ins.apply(lower(expr, guarded=True))
 
     def plan(self, random_points: int) -> Iterator[Point]:
-        return filter(self._is_fair, self.space.plan(random_points))
+        return filter(self.is_fair, self.space.plan(random_points))
 
     def admits(self, point: Point) -> bool:
-        return self.space.admits(point) and self._is_fair(point)
+        return self.space.admits(point) and self.is_fair(point)
 
-    def _is_fair(self, point: Point) -> bool:
+    def is_fair(self, point: Point) -> bool:
         """Values treat dates that nearly coincide as one, while a statement is about exact dates."""
-        counts = (substitute(each, point) for each in self._periods)
-        blurred = any(each.is_Rational and 0 < min(each % 1, -each % 1) < _SAME_DATE for each in counts)
-        return not blurred and self._holds_throughout(point)
+        for count in (value_at(each, point) for each in self._periods):
+            if count is not None and count.is_finite and min(count % 1, -count % 1) < _SAME_DATE:
+                if not count.is_Integer:
+                    return False
+        return all(truth is not False for truth in self._intensity_truths(point, boxes=40))
 
-    def _holds_throughout(self, point: Point) -> bool:
-        """An assumption about an intensity is meant for the whole term, not for one moment of it."""
-        horizon = min(
-            max(point.get(t, 0), point.get(n, 0 if t in self.statement.free_symbols else 100)), 1000
-        )
-        moments = [point | {t: horizon * sp.Rational(k, 7)} for k in range(8 if self.on_intensities else 0)]
-        return all(holds(each, moment) for each in self.on_intensities for moment in moments)
+    def certainly_admits(self, point: Point) -> bool:
+        """Whether each assumption has a value and is true, beyond rounding and at every time that is read."""
+        for assumption in self.assumptions:
+            if isinstance(assumption, sp.Eq) and assumption.has(sp.oo, -sp.oo):
+                continue  # no finite precision shows that a limit is exact
+            truth = sp.Piecewise((1, self.concrete(assumption)), (0, True))
+            try:
+                if truth != 1 and not self._values([truth], point, self.digits)[0].value:
+                    return False
+            except InputError:
+                return False
+        return all(self._intensity_truths(point, boxes=400))
+
+    def _intensity_truths(self, point: Point, boxes: int) -> Iterator[bool | None]:
+        """An assumption about an intensity is meant for all the times that are read, not for one moment."""
+        box = self._range_read(point) if self.on_intensities else {}
+        fixed = {symbol: value for symbol, value in point.items() if symbol not in box}
+        return (holds_throughout(read_at(each, fixed), box, boxes) for each in self.on_intensities)
+
+    def _range_read(self, point: Point) -> Box:
+        """Ages at issue, times and durations that include all at which the statement reads an intensity."""
+        ages, times = [point.get(x, sp.S.Zero)], [point.get(each, sp.S.Zero) for each in (t, n)]
+        for node in self.statement.atoms(Quantity):
+            ages += [value_at(node.bindings[x], point)] if node.bindings.get(x, x) != x else []
+            times += [value_at(value, point) for slot, value in node.bindings.items() if slot in (t, n)]
+        for node in self.space.expr.atoms(Expectation):
+            times += [value_at(read_at(each.end, node.bindings), point) for each in node.valuation.payments]
+        if any(rate != self.stand_ins.rates[rate.name] for rate in self.statement.atoms(AbstractRate)):
+            ages.append(None)
+        bound = {
+            variable for node in self.statement.atoms(sp.Integral, sp.Sum) for variable in node.variables
+        }
+        if bound & point.keys() or bound & {x, t, n} or self.statement.has(sp.Subs):
+            ages, times = [None], [None]
+        everything = (sp.S.Zero, sp.oo)
+        return {
+            x: everything if None in ages else (min(ages), max(ages)),
+            t: everything if None in ages + times else (sp.S.Zero, max(times)),
+            duration: everything,
+        }
 
     def exactly(self, point: Point, digits: int) -> list[Estimate]:
-        """Both sides by the reference. It raises InputError where one has no finite value."""
-        formulas = {symbol: value for symbol, value in point.items() if not is_elementary(value)}
-        numbers = {symbol.name: value for symbol, value in point.items() if symbol not in formulas}
-        sides = [substitute(side, formulas) for side in self.sides]
-        return precise_values(sides, numbers, digits, keep=self.space.expr.has(Expectation))
+        """Both sides by the reference. It raises InputError unless both certainly have a finite value."""
+        return self._values(self.sides, point, digits)
+
+    def _values(self, formulas: Sequence[sp.Expr], point: Point, digits: int) -> list[Estimate]:
+        whole = sp.Tuple(*formulas)
+        endless = [symbol for symbol, value in point.items() if value.is_infinite and whole.has(symbol)]
+        growing = [each for each in endless if not all(is_continuous_at_infinity(f, each) for f in formulas)]
+        if not growing:
+            return _certain_values(formulas, point, digits)
+        symbol = growing[0]
+        tied = (each for each in self.assumptions if len(each.free_symbols & {*endless}) > 1)
+        if len(growing) > 1 or any(True for _ in tied):
+            raise Unattainable("two symbols grow together, and their limits may not be taken in turn")
+
+        def values_at(size: sp.Expr) -> list[Estimate]:
+            return _certain_values(formulas, point | {symbol: size * sp.sign(point[symbol])}, digits)
+
+        return limits(values_at, sp.Tuple(*formulas, *point.values()), symbol, digits)
+
+    def has_its_derivatives(self, point: Point, sides: Sequence[Estimate]) -> bool:
+        """Whether differences from the right and from the left bear out the derivatives in `sides`.
+
+        On a step in a model's rates a compiled derivative is one-sided, and a statement says nothing.
+        """
+        for formulas in self._differenced:
+            try:
+                estimates = self._values(formulas, point, self.digits + 8)
+            except Unattainable:
+                return False
+            except InputError:
+                continue  # the point is at an edge, such as t = 0, and has one side only
+            allowed = max(abs(sides[0].value - sides[1].value) / 10, 1e-4 * max(each.scale for each in sides))
+            if any(abs(a.value - b.value) > allowed + a.error for a, b in zip(estimates, sides, strict=True)):
+                return False
+        return True
+
+    @cached_property
+    def _differenced(self) -> list[list[sp.Expr]]:
+        """The sides with a difference quotient for each derivative, from the right and from the left."""
+        lowered = self.space.expr
+        may_break = landmarks.has_kinks(lowered) or has_kinks(lowered) or lowered.has(sp.oo)
+        if not self.statement.has(sp.Derivative) or not (may_break or landmarks.tables(lowered)):
+            return []
+        steps = (_DIFFERENCE_STEP, -_DIFFERENCE_STEP)
+        return [
+            [self.concrete(_by_differences(side, step)) for side in self.statement.args] for step in steps
+        ]
 
     def roughly(self, point: Point) -> bool | None:
         """Whether it holds in floats; None if they cannot tell."""
-        if self._compiled is None:
+        if self._compiled is None or any(
+            value.is_infinite and not all(is_continuous_at_infinity(side, symbol) for side in self.sides)
+            for symbol, value in point.items()
+        ):
             return None
         try:
             arguments = {symbol.name: float(value) for symbol, value in point.items()}
             left, right = self._compiled(**arguments, **{_SIDE.name: np.array([0.0, 1.0])}).tolist()
-        except (ValueError, TypeError, ArithmeticError):
+        except InputError:
             return None
         return self.excess(left - right) <= _FLOAT_TOLERANCE * max(abs(left), abs(right), 1e-4)
 
@@ -103,15 +191,41 @@ class Case:
     def _compiled(self) -> CompiledFunction | None:
         """Both sides as one function, so that they share their solutions."""
         left, right = self.sides
-        try:
+        with suppress(InputError):
             return lambdify(sp.Add((1 - _SIDE) * left, _SIDE * right, evaluate=False))
-        except InputError:
-            return None
+        return None
 
     def excess(self, difference: float) -> float:
         """How far left minus right is on the wrong side of zero."""
         sign = self.statement.rel_op[0]
         return abs(difference) if sign == "=" else difference if sign == "<" else -difference
+
+
+def _certain_values(formulas: Sequence[sp.Expr], point: Point, digits: int) -> list[Estimate]:
+    """A value such as sqrt(2) goes in as a formula, so that u^2 == 2 is exactly true and not a near tie."""
+    numbers = {
+        symbol.name: value for symbol, value in point.items() if value.is_Rational or value.is_infinite
+    }
+    others = {symbol: value for symbol, value in point.items() if symbol.name not in numbers}
+    try:
+        formulas = [read_at(formula, others) for formula in formulas] if others else formulas
+    except TypeError as error:  # SymPy's, for a comparison with a number that is not real
+        raise InputError(str(error)) from None
+    with certainly():
+        return precise_values(formulas, numbers, digits, keep=sp.Tuple(*formulas).has(Expectation))
+
+
+def _by_differences(expr: sp.Basic, step: sp.Expr) -> sp.Basic:
+    """With the outermost derivatives as difference quotients. Under an integral, single points do not count."""
+    if not expr.has(sp.Derivative):
+        return expr
+    if isinstance(expr, sp.Derivative):
+        *earlier, last = expr.variables
+        operand = sp.Derivative(expr.expr, *earlier) if earlier else expr.expr
+        return (read_at(operand, {last: last + step}) - operand) / step
+    if isinstance(expr, sp.Integral) and any(each.has(*expr.variables) for each in expr.atoms(sp.Derivative)):
+        return expr
+    return expr.func(*(_by_differences(arg, step) for arg in expr.args))
 
 
 def _digits_needed(expr: sp.Basic) -> int:

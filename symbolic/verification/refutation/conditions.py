@@ -11,7 +11,6 @@ from itertools import islice, pairwise, product
 import sympy as sp
 from gmpy2 import mpq, sign
 
-from symbolic.deadline import time_limit
 from symbolic.errors import InputError
 from symbolic.model.calculus import linear_root, substitute, switches
 from symbolic.model.nodes import Applied
@@ -72,6 +71,19 @@ def sign_at(expr: sp.Expr, point: Point) -> int | None:
         if value.is_Float and not value.is_comparable:
             return 0  # it cancelled to the last digit that evalf tried
     return int(sp.sign(value)) if value.is_Number and value is not sp.nan else None
+
+
+def value_at(expr: sp.Expr, point: Point) -> sp.Expr | None:
+    """A real number or an infinity, exact if it is rational. None if there is none, or a symbol is left."""
+    try:
+        value = substitute(expr, point)
+        if value.free_symbols:
+            return None
+        if not (value.is_Rational or value.is_infinite):
+            value = sp.Float(evaluate(value, {}, digits=20).value, 20)
+    except (InputError, TypeError):  # SymPy raises the second when it compares a number that is not real
+        return None
+    return value if value.is_extended_real else None
 
 
 def holds(condition: sp.Basic, point: Point) -> bool:
@@ -179,13 +191,26 @@ def _zeros(expr: sp.Expr) -> list[tuple[sp.Symbol, sp.Expr]]:
     if linear:
         plainest = min(linear, key=lambda each: not expr.diff(each[0]).is_number)
         return [plainest]
-    with time_limit(1):
-        for symbol in symbols if is_elementary(expr) else ():
-            real = sp.Dummy(real=True)
-            try:
-                roots = sp.solve(expr.xreplace({symbol: real}), real)
-            except (NotImplementedError, ValueError, TypeError):
-                continue
-            if roots := [root for root in roots if not root.has(sp.I, sp.LambertW, sp.RootOf)]:
-                return [(symbol, root) for root in roots]
+    for symbol in (each for each in symbols if is_elementary(expr) and _is_quick_to_solve(expr, each)):
+        real = sp.Dummy(real=True)
+        try:
+            roots = sp.solve(expr.xreplace({symbol: real}), real, check=False, simplify=False)
+        except (NotImplementedError, ValueError, TypeError):
+            continue
+        if roots := [root for root in roots if not root.has(sp.I, sp.LambertW, sp.RootOf, sp.nan)]:
+            return [(symbol, root) for root in roots]
     return []
+
+
+def _is_quick_to_solve(expr: sp.Expr, symbol: sp.Symbol) -> bool:
+    """A polynomial of low degree, or a chain of functions that can be undone one by one."""
+    if expr.is_polynomial(symbol):
+        return sp.degree(expr, symbol) <= (4 if expr.free_symbols == {symbol} else 2)
+    around = [node for node in sp.preorder_traversal(expr) if node.args and node.has(symbol)]
+    is_modest = all(
+        abs(each.exp.p * each.exp.q) <= 4 for each in around if each.is_Pow and each.exp.is_Rational
+    )
+    is_invertible = all(
+        isinstance(each, sp.Add | sp.Mul | sp.Pow | sp.exp | sp.log | sp.Abs) for each in around
+    )
+    return expr.count(symbol) == 1 and is_invertible and is_modest

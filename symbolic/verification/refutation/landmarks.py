@@ -65,6 +65,13 @@ def tables(expr: sp.Basic) -> list[LifeTable]:
     return [force.table for formula in formulas_in(expr) for force in _ordered(formula, TableForce)]
 
 
+def table_ages(expr: sp.Basic) -> range:
+    """The whole ages that all its life tables have."""
+    used = tables(expr)
+    first = max((table.first_select_age if table.select else table.first_age for table in used), default=0)
+    return range(first, min((table.last_age for table in used), default=-1) + 1)
+
+
 def has_kinks(expr: sp.Basic) -> bool:
     """Whether some value in it has a step in its rates or payments."""
     for node in expr.atoms(Expectation):

@@ -1,7 +1,7 @@
 """Admissible points, exact and seeded: plain ones first, then breaks, edges and far ranges."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from itertools import pairwise, zip_longest
+from itertools import pairwise, product, zip_longest
 from random import Random
 
 import sympy as sp
@@ -21,6 +21,7 @@ from symbolic.verification.refutation.conditions import (
     turning_points,
     whole_part,
 )
+from symbolic.verification.refutation.existence import needed_margins, possible_margins
 
 _FAR = {
     x: (0, 100, 20.5, 65, 130, 1, 1000),
@@ -30,6 +31,7 @@ _FAR = {
 }
 _PRIMES = (2, 3, 5, 7, 11, 13, 17, 19, 23, 29, 31, 37, 41, 43, 47)
 _MOST_BREAKS = 24
+_TABLE_POINTS = 24
 _SHORT = {x: sp.Rational(1, 4), n: sp.Rational(4, 5), t: sp.Rational(1, 2)}
 """The work of a nested integral grows like a power of its range, so its limits are kept near these."""
 _STEEP = sp.Integer(2)
@@ -48,6 +50,9 @@ class Space:
             low, high = domain.bounds(symbol)
             self.conditions += [symbol >= low] * (low != -sp.oo) + [symbol <= high] * (high != sp.oo)
         self.counted = landmarks.counted_sums(expr)
+        margins = [each for each in needed_margins(expr) if self._may_be_negative(each)]
+        self.defined = [margin >= 0 for margin in margins]
+        """Elementary conditions without which `expr` has no value."""
         self.nested = landmarks.nested_limits(expr)
         self.usual = self._usual()
         self.usual |= {each: _SHORT[each] for each in self.symbols if self._is_short(each)}
@@ -62,12 +67,24 @@ class Space:
         for number, (wish, kept, aims) in enumerate(self._wishes(random_points)):
             if number > 30 and not seen:
                 return
-            point = self.near(wish, kept, [*aims, *self.counted])
-            if point is None and self.counted:
-                point = self.near(wish, kept, aims)
+            point = self.near(wish, kept, [*aims, *self.counted, *self.defined])
+            if point is None and (self.counted or self.defined) and (number < 3 or not seen):
+                point = self.near(wish, kept, aims)  # at which the reference will say what has no value
             if point is not None and (key := tuple(point.items())) not in seen:
                 seen.add(key)
                 yield point
+
+    def off(self, margin: sp.Expr, count: int) -> Iterator[Point]:
+        """Points on both sides of the zeros of `margin`: first those at which `expr` may have a value."""
+        within = [each >= 0 for each in possible_margins(self.expr) if self._may_be_negative(each)]
+        for wanted in dict.fromkeys([(*within, *self.defined), (*self.defined,), ()]):
+            for spread, side in product((1.25, 3) * (count // 2), (sp.Gt, sp.Lt)):
+                aims = [side(margin, 0), *self.counted, *wanted]
+                if (point := self.near(self.generic(spread=spread), (), aims)) is not None:
+                    yield point
+
+    def may_have_values(self, point: Point) -> bool:
+        return all(holds(each, point) for each in (*self.counted, *self.defined))
 
     def generic(self, digits: int = 2, spread: float = 1.25) -> Point:
         """Values near the usual ones, with nothing special about them."""
@@ -106,15 +123,22 @@ class Space:
         real = all(value.is_Rational or value.evalf().is_extended_real for value in numbers)
         return real and all(holds(each, point) for each in self.conditions)
 
+    def _may_be_negative(self, margin: sp.Expr) -> bool:
+        """False for a sum of positive numbers and symbols that are not negative, as most margins are."""
+        parts = (term.as_coeff_Mul() for term in sp.Add.make_args(margin))
+        return not all(
+            number > 0 and (rest == 1 or (rest.is_Symbol and self.domain.bounds(rest)[0] >= 0))
+            for number, rest in parts
+        )
+
     def _is_short(self, symbol: sp.Symbol) -> bool:
         return symbol in _SHORT and symbol in (self.nested or ())
 
     def _usual(self) -> Point:
         """The defaults, and round numbers, all different, where there are none."""
         usual = {x: sp.Integer(40), n: sp.Integer(10), t: sp.Integer(4), duration: sp.S.Zero}
-        if tables := landmarks.tables(self.expr):
-            first = max(table.first_select_age if table.select else table.first_age for table in tables)
-            span = min(table.last_age for table in tables) - first
+        if ages := landmarks.table_ages(self.expr):
+            first, span = ages[0], len(ages) - 1
             if not first <= 40 <= first + span - 20:
                 term = sp.Integer(max(1, min(10, span // 2)))
                 usual |= {x: sp.Integer(first + (span > 3)), n: term, t: sp.ceiling(term / 3)}
@@ -139,6 +163,7 @@ class Space:
     def _wishes(self, count: int) -> Iterator[tuple[Point, Sequence[sp.Symbol], Sequence[sp.Basic]]]:
         yield self.usual, (), ()
         yield self.generic(), (), ()
+        yield self._within_tables(whole=False) or self.generic(spread=2), (), ()
         symbols, pick = set(self.symbols), self.random.choice
         for branch in dict.fromkeys(landmarks.branches(self.expr)):
             if branch.free_symbols <= symbols:
@@ -150,6 +175,8 @@ class Space:
             for bound in sorted(each.atoms(sp.Le, sp.Ge, sp.Lt, sp.Gt), key=str):
                 gap = sp.S.Zero if "=" in bound.rel_op else sp.Rational(1, 10**6)
                 yield self.usual, (), [sp.Eq(bound.gts - bound.lts, gap)]
+        for number in range(_TABLE_POINTS if landmarks.table_ages(self.expr) else 0):
+            yield self._within_tables(whole=number % 3 < 2), (), ()
         far = {symbol: self._far(symbol) for symbol in self.symbols}
         for values in zip_longest(*far.values()):
             for symbol, value in zip(far, values, strict=True):
@@ -167,6 +194,23 @@ class Space:
                 wish[pick(self.symbols)] = wish[pick(self.symbols)]
             sides = self.random.sample(breaks, self.random.randint(0, min(len(breaks), 4)))
             yield wish, (), [pick((sp.Gt, sp.Lt))(each, 0) for each in sides]
+
+    def _within_tables(self, whole: bool) -> Point:
+        """Ages and terms from all over the life tables, which may be too short for the usual ones."""
+        if not (ages := landmarks.table_ages(self.expr)):
+            return {}
+
+        def years(most: int) -> sp.Expr:
+            return self.random.randint(0, most) + sp.Rational(0 if whole else self.random.randint(1, 9), 10)
+
+        age = ages[0] + years(len(ages) - 1)
+        term = years(max(0, int(ages[-1] - age)) + 1)
+        times = {x: age, n: term, t: min(term, years(int(term)))}
+        lengths = {symbol for each in self.counted for symbol in each.free_symbols} - times.keys()
+        times |= {symbol: sp.floor(years(int(term) + 1)) for symbol in sorted(lengths, key=str)}
+        if any(table.select for table in landmarks.tables(self.expr)):
+            times[x] = sp.floor(age)
+        return {symbol: times.get(symbol, value) for symbol, value in self.generic().items()}
 
     def _far(self, symbol: sp.Symbol) -> list[sp.Expr]:
         """Its bounds, and values from tiny to huge between them."""

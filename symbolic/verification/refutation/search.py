@@ -1,37 +1,51 @@
 """Comparing the two sides of a statement at admissible points.
 
-Floats only say where to look. A counterexample rests on the reference alone, at two precisions.
+Floats only say where to look. A counterexample rests on the reference alone, at two precisions. The search
+counts points and the reference's steps, never time, so it ends at the same place on every machine.
 """
 
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 from itertools import chain, islice, repeat, zip_longest
 
 import mpmath
 import sympy as sp
 
-from symbolic.deadline import clock, time_limit
 from symbolic.errors import InputError
-from symbolic.model.calculus import substitute
+from symbolic.model.restrictions import read_at
 from symbolic.precision import working_precision
 from symbolic.quantities.stand_ins import SHAPES
+from symbolic.quantities.text import text
 from symbolic.quantities.valuation import Expectation
-from symbolic.reference.evaluation import evaluate
+from symbolic.reference.evaluation import Estimate, evaluate
+from symbolic.reference.numbers import Unattainable
+from symbolic.reference.work import work_limit
 from symbolic.verification.domain import Domain
 from symbolic.verification.proofs.prove import prove
-from symbolic.verification.refutation import landmarks
 from symbolic.verification.refutation.cases import Case
-from symbolic.verification.refutation.conditions import Point, is_elementary, rounded
+from symbolic.verification.refutation.conditions import Point, is_elementary, rounded, sign_at
+from symbolic.verification.refutation.existence import ThinDomain, possible_margins
 from symbolic.verification.verdicts import Counterexample
 
+FEWEST_POINTS = 12
+"""A statement agrees only if it held at so many points, or at all that its assumptions leave."""
+_PROOF_POINTS, _QUICK_POINTS, _SLOW_POINTS = 3, 16, 20
+"""A proof is compared at the first number of points, or at the second where they are quick. The third is
+the whole search where each point takes tenths of a second."""
+_MOST_FAILURES = 40
+"""Points without a value after which the first look gives up."""
 _MORE_DIGITS = 5
-_FEWEST_POINTS, _MOST_NESTED_POINTS = 5, 24
-_BRIEF, _FAIR, _LONG = 1 / 30, 1 / 10, 1 / 3
-"""Shares of the time limit: for a point that others can replace, for most steps, and for what may decide."""
+_QUICK, _BRIEF, _FAIR, _LONG = 400, 6_000, 20_000, 80_000
+"""The reference's work, of which it does some 8,000 units a second: on the extra points of the first look,
+on a point that others can replace, on most points, and on one that may decide."""
+_PROBES = 4
 _Trial = tuple[Case, Point]
 
 
 class Search:
     """It is run in stages, and can be cut off at any moment: what it has found stays in its attributes.
+
+    `effort` multiplies the work that it may do.
 
     Attributes:
         is_cheap: Whether the reference solves no equation for it.
@@ -39,98 +53,149 @@ class Search:
         admitted: The points that met the assumptions, with finite sides or not.
         confirmed: Those at which the reference found that the statement holds.
         screened: The further ones at which it held in floats.
-        too_slow: Those that could not be computed in time.
+        out_of_reach: Those at which the sides may exist, but were not computed for certain.
         problem: Why the first point without a value had none.
-        unconfirmed: A discrepancy that a higher precision neither confirmed nor explained.
+        obstacle: Why the first point out of reach was so.
+        unconfirmed: A discrepancy that could be neither confirmed nor explained.
         touches: Whether the sides of a strict inequality were numerically equal somewhere.
+        work: What the reference has done so far.
     """
 
-    def __init__(self, statement: sp.Rel, domain: Domain, seconds: float, seed: int = 0) -> None:
-        self.seconds = seconds
+    def __init__(self, statement: sp.Rel, domain: Domain, effort: float = 1, seed: int = 0) -> None:
+        self.effort = effort
         self.cases = [first := Case(statement, domain, SHAPES[0], seed)]
         if set(first.stand_ins.levels.values()) & set(first.space.symbols):
             shapes = SHAPES[1:] if first.on_intensities else SHAPES[1:-1]
             self.cases += [Case(statement, domain, shape, seed + k) for k, shape in enumerate(shapes, 1)]
-        self.is_cheap = not first.space.expr.has(Expectation, sp.Integral, sp.Sum)
+        sides = first.space.expr
+        self.is_cheap = not sides.has(Expectation, sp.Integral, sp.Sum)
         self.is_nested = first.space.nested is not None
-        count = (150 if self.is_cheap else 48) // len(self.cases)
-        plans = [zip(repeat(case), case.plan(count)) for case in self.cases]
-        self._planned: Iterator[_Trial] = islice(
-            _in_turn(*plans), _MOST_NESTED_POINTS if self.is_nested else None
-        )
+        valuations = [node.valuation for node in sides.atoms(Expectation)]
+        self.is_slow = self.is_nested or any(each.population or each.has_durations for each in valuations)
+        count = (100 if self.is_cheap else 48) // len(self.cases)
+        self._planned = _in_turn(*(zip(repeat(case), case.plan(count)) for case in self.cases))
         self.counterexample: Counterexample | None = None
         self.unconfirmed: Counterexample | None = None
         self.found_at: _Trial | None = None
-        self.admitted = self.confirmed = self.screened = self.too_slow = 0
-        self.problem, self.touches = "", False
+        self.admitted = self.confirmed = self.screened = self.out_of_reach = self.work = 0
+        self.problem = self.obstacle = ""
+        self.touches = False
+        self._valued: list[Point] = []
 
     @property
     def compared(self) -> int:
         return self.confirmed + self.screened
 
     @property
+    def is_thorough(self) -> bool:
+        return self.compared >= min(FEWEST_POINTS, self.admitted)
+
+    @property
     def bears_out_a_proof(self) -> bool:
-        """A proof needs no numbers, but none may speak against it, and the sides must be finite somewhere."""
-        return bool(self.compared or self.too_slow) and not self.counterexample and not self.unconfirmed
+        """No number may speak against it, and the sides must exist on more than a thin set."""
+        is_contradicted = self.counterexample or self.unconfirmed
+        return bool(self.compared or self.out_of_reach) and not is_contradicted and not self.thin_domain
 
     @property
     def doubt(self) -> str:
         """What speaks against the statement without refuting it."""
         if self.unconfirmed is not None:
-            return f"the sides seem to differ ({self.unconfirmed}), but a higher precision did not confirm it"
-        return "the inequality is strict, and at some points its sides cannot be told apart" * self.touches
+            return f"the sides seem to differ ({self.unconfirmed}), but that could not be made certain"
+        if self.touches:
+            return "the inequality is strict, and at some points its sides cannot be told apart"
+        return ""
+
+    @cached_property
+    def thin_domain(self) -> ThinDomain | None:
+        """A margin that is zero wherever the sides were found to exist, though the assumptions let it move."""
+        case = self.cases[0]
+        space = case.space
+        bounds = [each.lhs - each.rhs for each in sp.Tuple(*space.conditions).atoms(sp.Le, sp.Ge)]
+        margins = [
+            *possible_margins(space.expr),
+            *sorted(filter(is_elementary, bounds), key=str),
+            *space.symbols,
+        ]
+        for margin in dict.fromkeys(margins) if self._valued else ():
+            if any(sign_at(margin, point) != 0 for point in self._valued):
+                continue
+            failure = None
+            for point in filter(case.is_fair, space.off(margin, _PROBES)):
+                try:
+                    self._sides((case, point), case.digits, _BRIEF)
+                    break
+                except Unattainable:
+                    if space.may_have_values(point):
+                        break
+                except InputError as error:
+                    failure = failure or ThinDomain(margin, str(error), _place(case, point))
+            else:
+                if failure is not None:
+                    return failure
+        return None
 
     def glance(self) -> None:
-        """Try the first point at which both sides are finite, and a few more where they are quick."""
+        """Compare the first points at which both sides exist, and some more where they are quick."""
+        start = self.work
         for trial in self._trials():
-            rough = self._roughly(trial, _BRIEF) if self.is_nested else None
-            self.screened += bool(rough)
-            if not (rough or self.too_slow):
-                self._check(trial, _LONG if rough is False or trial[0].is_fine else _FAIR)
-            if self.compared or self.too_slow or self.counterexample or self.unconfirmed:
-                break
-        if self.too_slow or self.is_nested or self.cases[0].space.endless:
-            return
-        end = clock() + 0.05
-        for trial in islice(self._trials(), 0 if self.counterexample else 30):
-            self._check(trial, _BRIEF)
-            if self.counterexample or clock() > end:
+            self._check(trial, _FAIR if self.confirmed or self.is_nested else _LONG)
+            is_quick = self.work - start < _QUICK
+            if self.counterexample or self.unconfirmed or self.admitted - self.confirmed >= _MOST_FAILURES:
                 return
+            if self.confirmed >= (_QUICK_POINTS if is_quick else _PROOF_POINTS):
+                return
+            if self.work - start > _FAIR * self.effort:
+                break
+        if self.confirmed < _PROOF_POINTS:
+            self._screen(islice(self._trials(), _PROOF_POINTS - self.confirmed))
 
     def sweep(self) -> None:
-        """Try the other points in floats, then as many as a moment allows by the reference."""
-        held: list[_Trial] = []
-        unclear: list[_Trial] = []
-        end = clock() + self.seconds * _FAIR
-        for trial in self._trials():
-            rough = None if self.is_cheap else self._roughly(trial, _FAIR)
-            if rough is False or self.is_cheap:
-                # A first suspect is worth a long look. Later ones are often extreme, and others remain.
-                self._check(trial, _BRIEF if self.is_cheap or self.too_slow > 1 else _LONG)
+        """Try the other points in floats, then some of them by the reference."""
+        if self.is_cheap:
+            for trial in self._trials():
+                self._check(trial, _BRIEF)
                 if self.counterexample:
                     return
-            else:
-                (held if rough else unclear).append(trial)
-                self.screened += bool(rough)
-            if clock() > end and self.compared + len(unclear) >= _FEWEST_POINTS:
-                break
-        end = clock() + self.seconds * (_BRIEF / 2 if held else _FAIR)
+            return
+        held, unclear = self._screen(self._trials())
+        start = self.work
         for trial in _in_turn(held, unclear):
-            if self.counterexample or (clock() > end and self.compared):
+            allowed = _LONG if not self.is_thorough else _FAIR if unclear else _BRIEF
+            if self.counterexample or self.work - start > allowed * self.effort:
                 return
-            if self._check(trial, _BRIEF if self.compared else _LONG) and trial in held:
+            if self._check(trial, _BRIEF if self.confirmed else _LONG) and trial in held:
                 self.screened -= 1
+
+    def _screen(self, trials: Iterable[_Trial]) -> tuple[list[_Trial], list[_Trial]]:
+        """The points at which it holds in floats, and those where they cannot tell. The rest are checked."""
+        held: list[_Trial] = []
+        unclear: list[_Trial] = []
+        start = self.work
+        for case, point in trials:
+            rough = case.roughly(point)
+            if rough is False:
+                # A first suspect is worth a long look. Later ones are often extreme, and others remain.
+                self._check((case, point), _LONG if self.work - start < _LONG else _BRIEF)
+            elif rough and not case.is_fine:
+                held.append((case, point))
+                self._valued.append(point)
+                self.screened += 1
+            else:
+                unclear.append((case, point))
+            if self.counterexample or (self.is_slow and self.compared + len(unclear) >= _SLOW_POINTS):
+                break
+        return held, unclear
 
     def withstands(self, suspect: _Trial | None) -> bool:
         """A short search, which starts where a similar statement failed. An inequality's is longer."""
         for case in self.cases:
             if suspect and case.stand_ins.shape == suspect[0].stand_ins.shape:
                 point = {symbol: suspect[1].get(symbol, usual) for symbol, usual in case.space.usual.items()}
-                self._planned = chain([(case, point)] * case.admits(point), self._planned)
+                if case.admits(point):
+                    self._planned = chain([(case, point)], self._planned)
         self.glance()
         if not self.counterexample and not isinstance(self.cases[0].statement, sp.Eq):
-            with time_limit(self.seconds * _BRIEF / 2):
-                self.sweep()
+            self._screen(islice(self._trials(), 2 * _SLOW_POINTS))
         return self.bears_out_a_proof
 
     def simplify(self) -> None:
@@ -145,7 +210,7 @@ class Search:
         def refutes(plainer: Point) -> bool:
             if in_floats:
                 return case.roughly(plainer) is False
-            return self._check((case, plainer), _FAIR) and self.found_at == (case, plainer)
+            return self._check((case, plainer), _BRIEF) and self.found_at == (case, plainer)
 
         for symbol, usual in case.space.usual.items():
             if point[symbol] != usual and point[symbol].is_Rational:
@@ -160,84 +225,102 @@ class Search:
             self.admitted += 1
             yield trial
 
-    def _roughly(self, trial: _Trial, share: float) -> bool | None:
+    def _sides(self, trial: _Trial, digits: int, units: float) -> list[Estimate]:
         case, point = trial
-        with time_limit(self.seconds * share):
-            holds = case.roughly(point)
-            return None if holds and case.is_fine else holds
-        self.too_slow += 1
-        return None
-
-    def _check(self, trial: _Trial, share: float) -> bool:
-        """Compare the sides by the reference, and say whether they could be compared in a `share` of the time."""
-        with time_limit(self.seconds * share) as limit:
+        with work_limit(units * self.effort) as budget:
             try:
-                suspect = self._apart(trial, trial[0].digits)
-            except InputError as error:
-                self.problem = self.problem or str(error)
-                return False
-        if limit.expired:
-            self.too_slow += 1
-            return False
-        if suspect is None or not self._confirm(trial, suspect):
-            self.confirmed += 1
-        return True
+                return case.exactly(point, digits)
+            finally:
+                self.work += budget.spent
+        raise Unattainable("the reference needs more steps than a search allows")
 
-    def _apart(self, trial: _Trial, digits: int) -> Counterexample | None:
+    def _check(self, trial: _Trial, units: float) -> bool:
+        """Compare the sides by the reference, and say whether that could be done within so much work."""
         case, point = trial
-        left, right = case.exactly(point, digits)
+        try:
+            sides = self._sides(trial, case.digits, units)
+        except Unattainable as error:
+            if case.space.may_have_values(point):
+                self.out_of_reach += 1
+                self.obstacle = self.obstacle or str(error)
+                self._valued.append(point)
+            return False
+        except InputError as error:
+            self.problem = self.problem or str(error)
+            return False
+        self._valued.append(point)
+        if (suspect := self._apart(trial, sides, case.digits)) is None:
+            self.confirmed += 1
+            return True
+        return self._confirm(trial, sides, suspect)
+
+    def _apart(self, trial: _Trial, sides: list[Estimate], digits: int) -> Counterexample | None:
+        (case, point), (left, right) = trial, sides
         with working_precision(digits + 20):
-            first, second = (
-                side.error + abs(side.value) * mpmath.mpf(10) ** -digits for side in (left, right)
-            )
+            first, second = (side.error + abs(side.value) * mpmath.mpf(10) ** -digits for side in sides)
             error, excess = first + second, case.excess(left.value - right.value)
             if excess <= 4 * error and not (excess >= -4 * error and self._breaks_strictness(trial)):
                 return None
-        at = {
-            symbol.name: value if is_elementary(value) else sp.Float(evaluate(value, {}).value, 30)
-            for symbol, value in point.items()
-            if symbol not in case.stand_ins.levels.values()
-        }
-        return Counterexample(at, left.value, right.value, (first, second), case.stand_ins.shown(point))
+        return Counterexample(
+            _shown(case, point), left.value, right.value, (first, second), case.stand_ins.shown(point)
+        )
 
     def _breaks_strictness(self, trial: _Trial) -> bool:
         """Whether sides that are numerically equal, where they should differ, are exactly equal."""
         case, point = trial
         if case.statement.rel_op not in ("<", ">"):
             return False
-        left, right = (substitute(side, point) for side in case.statement.args)
-        proof = prove(sp.Eq(left, right, evaluate=False), Domain(case.space.domain.parameters))
+        proof = None
+        if not any(value.is_infinite for value in point.values()):
+            left, right = (read_at(side, point) for side in case.statement.args)
+            proof = prove(sp.Eq(left, right, evaluate=False), Domain(case.space.domain.parameters))
         equal = proof is not None and not proof.provisos
         self.touches |= not equal
         return equal
 
-    def _confirm(self, trial: _Trial, first: Counterexample) -> bool:
-        """Keep a counterexample that stays the same at a higher precision. Rounding errors never do."""
-        earlier, self.unconfirmed = self.unconfirmed, first
-        try:
-            second = self._apart(trial, trial[0].digits + _MORE_DIGITS)
-            if second is not None and not self._is_on_a_kink(trial):
-                with working_precision(trial[0].digits + 20):
-                    before, after = (each.left - each.right for each in (first, second))
-                    if abs(before - after) > abs(after) / 2 + first.error + second.error:
-                        return True
-                self.counterexample, self.found_at = second, trial
-        except InputError:
-            return True
-        self.unconfirmed = earlier
-        return self.found_at is trial
+    def _confirm(self, trial: _Trial, sides: list[Estimate], first: Counterexample) -> bool:
+        """Keep a counterexample that is certain, and say whether the point counts as compared.
 
-    def _is_on_a_kink(self, trial: _Trial) -> bool:
-        """At a step in a rate a derivative does not exist, and the equation may hold on either side."""
+        The assumptions must hold there, its derivatives exist, and it must stay the same at a higher
+        precision, which rounding errors never do.
+        """
         case, point = trial
-        moved = {symbol for each in case.statement.atoms(sp.Derivative) for symbol in each.variables}
-        if not moved or not landmarks.has_kinks(case.space.expr):
+        earlier, self.unconfirmed = self.unconfirmed, self.unconfirmed or first
+        with work_limit(2 * _LONG * self.effort) as budget:
+            is_admitted = case.certainly_admits(point)
+            has_derivatives = is_admitted and case.has_its_derivatives(point, sides)
+        if budget.is_exhausted:
             return False
-        for step in (sp.Rational(1, 10**7), sp.Rational(-1, 10**7)):
-            for symbol in sorted(moved & point.keys(), key=str):
-                if case.space.admits(beside := point | {symbol: point[symbol] + step}):
-                    return self._apart((case, beside), case.digits) is None
-        return False
+        if not has_derivatives:
+            self.unconfirmed = earlier
+            return False
+        digits = case.digits + _MORE_DIGITS
+        try:
+            second = self._apart(trial, self._sides(trial, digits, 4 * _LONG), digits)
+        except InputError:
+            return False
+        if second is None:
+            self.confirmed += 1
+        else:
+            with working_precision(digits + 20):
+                before, after = (each.left - each.right for each in (first, second))
+                if abs(before - after) > abs(after) / 2 + first.error + second.error:
+                    return False
+            self.counterexample, self.found_at = second, trial
+        self.unconfirmed = earlier
+        return True
+
+
+def _shown(case: Case, point: Point) -> dict[str, sp.Expr]:
+    return {
+        symbol.name: value if is_elementary(value) else sp.Float(evaluate(value, {}).value, 30)
+        for symbol, value in point.items()
+        if symbol not in case.stand_ins.levels.values()
+    }
+
+
+def _place(case: Case, point: Point) -> str:
+    return ", ".join(f"{name} = {text(value)}" for name, value in _shown(case, point).items())
 
 
 def _in_turn(*series: Iterable[_Trial]) -> Iterator[_Trial]:
