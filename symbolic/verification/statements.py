@@ -12,6 +12,7 @@ from symbolic.verification.domain import Domain
 from symbolic.verification.faults import contained
 from symbolic.verification.proofs.proof import Proof
 from symbolic.verification.proofs.prove import prove
+from symbolic.verification.refutation.existence import with_its_ratios_defined
 from symbolic.verification.refutation.search import FEWEST_POINTS, Search
 from symbolic.verification.verdicts import Verdict
 
@@ -35,7 +36,7 @@ def judge_relation(
         if search.admitted and not search.counterexample and not search.thin_domain:
             proof, unproved = attempt_proof(statement, domain)
             proof = None if unproved else proof
-        if not search.counterexample and not (proof and search.bears_out_a_proof):
+        if not (search.counterexample or search.thin_domain or (proof and search.bears_out_a_proof)):
             search.sweep()
         is_borne_out = proof is not None and search.bears_out_a_proof
         doubt = "" if search.counterexample else search.doubt or str(search.thin_domain or "")
@@ -57,7 +58,7 @@ def judge_relation(
 def attempt_proof(statement: sp.Rel, domain: Domain, patience: float = 1) -> tuple[Proof | None, str]:
     """What the prover found, and unless that is a proof for the whole domain, why it falls short."""
     with contained("the proof") as fault:  # numbers can still decide what the algebra fails on
-        proof = prove(statement, domain, float("inf"), patience)
+        proof = prove(with_its_ratios_defined(statement), domain, float("inf"), patience)
     if fault.message or proof is None:
         return None, fault.message or "no proof was found"
     provisos = " and ".join(map(text, proof.provisos))

@@ -5,6 +5,7 @@ import sympy as sp
 from symbolic import InputError, loads, parse, verify
 from symbolic.reading.claims import loads_claims
 from symbolic.verification import statements
+from symbolic.verification.faults import FaultWarning
 from symbolic.verification.proofs.proof import Proof
 from symbolic.verification.refutation.cases import Case
 from symbolic.verification.verify import verify_all
@@ -97,10 +98,11 @@ def test_a_false_proof_is_caught_by_sampling(monkeypatch):
 
 def test_numbers_decide_where_the_prover_crashes(monkeypatch):
     monkeypatch.setattr(statements, "prove", lambda *_: 1 / 0)
-    assert judged("u^2 < 1e20").verdict == "refuted"
-    found = judged("u + w >= u")
+    with pytest.warns(FaultWarning):
+        assert judged("u^2 < 1e20").verdict == "refuted"
+        found = judged("u + w >= u")
     assert found.verdict == "agrees"
-    assert "ZeroDivisionError" in found.reason
+    assert "internal error of thiele (ZeroDivisionError" in found.reason
 
 
 def test_floats_do_not_vouch_for_a_tiny_factor(without_prover, monkeypatch):
@@ -148,7 +150,8 @@ def test_time_limits_end_in_a_verdict(monkeypatch):
             sum(range(1000))
 
     monkeypatch.setattr(statements, "prove", endless)
-    assert judged("u + 1 > u", time_limit=0.9).reason.endswith("the proof reached its time limit")
+    assert "time limit of 0.9 s was reached; it held at" in judged("u + 1 > u", time_limit=0.9).reason
+    monkeypatch.setattr(statements, "prove", lambda *_: None)
     monkeypatch.setattr(statements.Search, "sweep", endless)
     found = judged("u + 1 > u", time_limit=0.2)
     assert found.verdict == "undecided"
@@ -184,7 +187,17 @@ def test_a_chain_is_as_good_as_its_worst_link():
 def test_one_failure_does_not_stop_the_rest(monkeypatch):
     monkeypatch.setattr(statements.Search, "glance", lambda _: 1 / 0)
     text = '[[claims]]\nid = 1\nstatement = "x = x"\n[[claims]]\nid = 2\nquantity = "1/3"\nprinted = "0.33"'
-    assert [each.verdict for each in verify_all(loads_claims(text))] == ["undecided", "agrees"]
+    with pytest.warns(FaultWarning):
+        crashed, other = verify_all(loads_claims(text))
+    assert (crashed.verdict, other.verdict) == ("undecided", "agrees")
+    assert "internal error of thiele (ZeroDivisionError" in crashed.reason
+
+
+@pytest.mark.parametrize("broken", ["statements.prove", "statements.Search", "corrections.nearest.signs_changed"])
+def test_an_internal_error_fails_the_tests(monkeypatch, broken):
+    monkeypatch.setattr(f"symbolic.verification.{broken}", lambda *_: 1 / 0)
+    with pytest.raises(FaultWarning):
+        verify(parse("u = 2*u" if "nearest" in broken else "u = u", TERM))
 
 
 @pytest.mark.parametrize(

@@ -129,7 +129,10 @@ def swapped(expr: sp.Expr) -> Iterator[tuple[sp.Expr, float, str]]:
         elif isinstance(part, Quantity) and {t, option("start")} <= set(part.slots):
             first, second = (part.slots.index(slot) + 1 for slot in (t, option("start")))
             other = replaced(replaced(part, (first,), part.args[second]), (second,), part.args[first])
-            yield replaced(expr, path, other), 0.5, f"{text(other)} for {text(part)}"
+            back = replaced(part, (first,), 2 * part.args[second] - part.args[first])
+            yield replaced(expr, path, other), 0.6, f"{text(other)} for {text(part)}"
+            span = part.args[first] - part.args[second]
+            yield replaced(expr, path, back), 0.4, f"{text(-span)} for {text(span)}"
 
 
 def edited(expr: sp.Expr, symbols: Sequence[sp.Symbol], inside: bool) -> Iterator[tuple[sp.Expr, Edit]]:
@@ -259,3 +262,7 @@ def _shifted(node: Quantity, symbols: Sequence[sp.Symbol]) -> Iterator[sp.Expr]:
             for other in dict.fromkeys([slot, *(value + step for step in steps)]):
                 if other != value:
                     yield replaced(node, (position,), other)
+    if (start := node.bindings.get(option("start"))) is not None and t in node.slots:
+        first, second = (node.slots.index(slot) + 1 for slot in (option("start"), t))
+        for time in (each for each in times if each != start):  # the same span, from another time
+            yield replaced(replaced(node, (first,), time), (second,), node.args[second] - start + time)

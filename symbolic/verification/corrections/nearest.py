@@ -292,9 +292,19 @@ class _Corrector:
         for rank, condition in enumerate(dict.fromkeys(conditions)):
             if not condition.free_symbols or self._keeps_counterexample(condition):
                 continue
+            if not self._leaves_room(condition):
+                continue
             screen = self._screen(self.domain.assuming(condition))
             if screen is not None and screen.holds(self.statement) and screen(self.statement.lhs).any():
                 yield _Candidate(self.printed, rank, "a condition added", (condition,))
+
+    def _leaves_room(self, condition: sp.Basic) -> bool:
+        """False for an inequality that the rest of the domain turns into an equality, as n <= t."""
+        space = self.search.cases[0].space
+        bounds = [each for each in sp.And.make_args(condition) if isinstance(each, sp.Le | sp.Ge)]
+        strict = [each.strict for each in bounds if each.free_symbols <= set(space.symbols)]
+        aims = [*strict, *space.counted, *space.defined]
+        return not strict or any(space.near(space.generic(), (), aims) is not None for _ in range(_TRIES))
 
     def _keeps_counterexample(self, condition: sp.Basic) -> bool:
         point = self.search.found_at[1] if self.search.found_at else {}

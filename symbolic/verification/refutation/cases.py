@@ -26,6 +26,7 @@ from symbolic.verification.domain import Domain
 from symbolic.verification.precise import precise_values
 from symbolic.verification.refutation import landmarks
 from symbolic.verification.refutation.conditions import Point, value_at
+from symbolic.verification.refutation.existence import with_its_ratios_defined
 from symbolic.verification.refutation.infinity import is_continuous_at_infinity, limits
 from symbolic.verification.refutation.points import Space
 from symbolic.verification.refutation.ranges import Box, holds_throughout
@@ -46,7 +47,7 @@ class Case:
     def __init__(
         self, statement: sp.Rel, domain: Domain, shape: str, seed: int, extra: Sequence[sp.Symbol] = ()
     ) -> None:
-        self.statement = statement
+        self.statement = statement = with_its_ratios_defined(statement)
         self.assumptions = [part for each in domain.assumptions for part in sp.And.make_args(each)]
         whole = sp.Tuple(*statement.args, *self.assumptions)
         declared = [each.rate for model in models_of(whole) for each in model.transitions]
@@ -78,9 +79,9 @@ class Case:
     def is_fair(self, point: Point) -> bool:
         """Values treat dates that nearly coincide as one, while a statement is about exact dates."""
         for count in (value_at(each, point) for each in self._periods):
-            if count is not None and count.is_finite and min(count % 1, -count % 1) < _SAME_DATE:
-                if not count.is_Integer:
-                    return False
+            is_fraction = count is not None and count.is_finite and not count.is_Integer
+            if is_fraction and min(count % 1, -count % 1) < _SAME_DATE:
+                return False
         return all(truth is not False for truth in self._intensity_truths(point, boxes=40))
 
     def certainly_admits(self, point: Point) -> bool:

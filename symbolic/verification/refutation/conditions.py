@@ -59,10 +59,13 @@ def sign_at(expr: sp.Expr, point: Point) -> int | None:
     """-1, 0 or 1, or None where there is no real value."""
     with suppress(KeyError, ZeroDivisionError):
         return sign(_fraction_at(expr, point))
+    is_plain = all(symbol in point and point[symbol].is_Rational for symbol in expr.free_symbols)
+    is_plain = is_plain and not expr.has(sp.oo, -sp.oo)
     try:
-        value = substitute(expr, point)
-        if not is_elementary(value):
-            estimate = evaluate(value, {}, digits=20)
+        value = expr if is_plain else substitute(expr, point)
+        if is_plain or not is_elementary(value):
+            at = {symbol: point[symbol] for symbol in expr.free_symbols} if is_plain else {}
+            estimate = evaluate(value, at, digits=20, seconds=math.inf)
             return 0 if abs(estimate.value) <= estimate.error else 1 if estimate.value > 0 else -1
     except (InputError, TypeError):  # SymPy raises the second when it compares a number that is not real
         return None
@@ -80,7 +83,7 @@ def value_at(expr: sp.Expr, point: Point) -> sp.Expr | None:
         if value.free_symbols:
             return None
         if not (value.is_Rational or value.is_infinite):
-            value = sp.Float(evaluate(value, {}, digits=20).value, 20)
+            value = sp.Float(evaluate(value, {}, digits=20, seconds=math.inf).value, 20)
     except (InputError, TypeError):  # SymPy raises the second when it compares a number that is not real
         return None
     return value if value.is_extended_real else None
@@ -122,13 +125,14 @@ def turning_points(expr: sp.Expr, symbol: sp.Symbol) -> tuple[sp.Expr, ...]:
         return (root if root.is_Rational else rounded(root, 12),) if root.is_real else ()
     found = [each for inner in switches(expr) for each in turning_points(inner, symbol)]
     rungs = [(value, sign_at(expr, {symbol: value})) for value in sorted({*_LADDER, *found, sp.S.Zero})]
+    found += [value for value, side in rungs if side == 0][:2]
     for (low, first), (high, second) in pairwise(rungs):
-        if first is not None and second is not None and first != second:
-            for _ in range(30):
+        if first is not None and second is not None and first * second < 0:
+            for _ in range(26):
                 middle = rounded((low + high) / 2, 12)
                 low, high = (middle, high) if sign_at(expr, {symbol: middle}) == first else (low, middle)
             found.append(rounded(high, 7))
-    return tuple(found)
+    return tuple(dict.fromkeys(found))
 
 
 @dataclass(frozen=True)

@@ -12,8 +12,11 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 
 from symbolic.model.calculus import substitute
-from symbolic.quantities.lowering import Guard
+from symbolic.model.restrictions import Restricted, partial_terms
+from symbolic.quantities.lowering import Guard, lower
+from symbolic.quantities.node import Quantity
 from symbolic.quantities.text import text
+from symbolic.quantities.valuation import Expectation
 from symbolic.verification.refutation.conditions import is_elementary
 
 
@@ -31,6 +34,22 @@ class ThinDomain:
         )
         left, right = (above, above - self.margin) if above != 0 else (-self.margin, above)
         return f"its sides exist together only where {text(left)} = {text(right)}; at {self.at}, {self.cause}"
+
+
+def with_its_ratios_defined(statement: sp.Rel) -> sp.Rel:
+    """A premium, or another quantity that divides, must exist even as a factor of an empty sum or integral."""
+
+    def factors(node: ExprWithLimits) -> Iterator[sp.Expr]:
+        for quantity in sorted(node.function.atoms(Quantity), key=sp.default_sort_key):
+            divides = any(each.exp.is_negative and each.has(Expectation) for each in lower(quantity).atoms(sp.Pow))
+            if divides and quantity in partial_terms(node.function) and not quantity.has(*node.variables):
+                yield quantity
+
+    def required(side: sp.Expr) -> sp.Expr:
+        nodes = (each for each in partial_terms(side) if isinstance(each, ExprWithLimits))
+        return Restricted(side, *terms) if (terms := [f for node in nodes for f in factors(node)]) else side
+
+    return statement.func(*map(required, statement.args), evaluate=False)
 
 
 def needed_margins(expr: sp.Basic) -> list[sp.Expr]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import combinations
+from types import UnionType
 
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
@@ -98,7 +99,7 @@ def follows_a_population_for_ever(expr: sp.Basic) -> bool:
     return bool(valuations) and sp.Tuple(expr, *ends).has(sp.oo)
 
 
-def _ordered(expr: sp.Basic, kind: type) -> list[sp.Basic]:
+def _ordered(expr: sp.Basic, kind: type | UnionType) -> list[sp.Basic]:
     return list(dict.fromkeys(node for node in sp.preorder_traversal(expr) if isinstance(node, kind)))
 
 
@@ -121,6 +122,8 @@ def _met_by(node: Expectation) -> Iterator[sp.Expr]:
     inside += [
         force.values[0] - force.table.last_age for f in valuation.formulas() for force in f.atoms(TableForce)
     ]
+    singular = (each for formula in valuation.formulas() for each in _ordered(formula, sp.log | sp.Pow))
+    inside += [each.args[0] for each in singular if each.args[0].is_Add and each.args[0].diff(t) == -1]
     for each in dict.fromkeys(inside):
         for time in finite:
             yield substitute(substitute(each, {t: time, duration: time}), bindings)

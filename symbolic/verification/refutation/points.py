@@ -108,6 +108,8 @@ class Space:
         if (key := tuple(aims)) not in self._regions:
             self._regions[key] = regions([*self.conditions, *aims])
         choices = self._regions[key]
+        whole = {whole_part(each) for each in (*self.conditions, *aims)} - {*kept}
+        wish = {symbol: sp.ceiling(value) if symbol in whole else value for symbol, value in wish.items()}
         for region in self.random.sample(choices, len(choices)):
             free = {symbol: value for symbol, value in wish.items() if symbol not in region.solved}
             if self._repair(free, region.conditions, kept):
@@ -275,9 +277,11 @@ class Space:
         self.random.shuffle(values)
         values = [point[symbol], *values, *edges]
         for formula in lattices:
-            levels = (way(substitute(formula, {symbol: v})) for v in values for way in (sp.ceiling, sp.floor))
-            roots = [linear_root(formula - level, symbol) for level in levels if level.is_Integer]
-            values = [root for root in roots if root is not None] or [*map(sp.ceiling, values)]
+            root, slope = linear_root(formula, symbol), formula.diff(symbol)
+            if root is None or not (root.is_Rational and slope.is_Rational):
+                root, slope = sp.S.Zero, sp.S.One
+            levels = (way((value - root) * slope) for value in values for way in (sp.ceiling, sp.floor))
+            values = [root + level / slope for level in dict.fromkeys(levels)]
         return values
 
 

@@ -4,6 +4,7 @@ Floats only say where to look. A counterexample rests on the reference alone, at
 counts points and the reference's steps, never time, so it ends at the same place on every machine.
 """
 
+import math
 from collections.abc import Iterable, Iterator
 from functools import cached_property
 from itertools import chain, islice, repeat, zip_longest
@@ -313,7 +314,7 @@ class Search:
 
 def _shown(case: Case, point: Point) -> dict[str, sp.Expr]:
     return {
-        symbol.name: value if is_elementary(value) else sp.Float(evaluate(value, {}).value, 30)
+        symbol.name: value if is_elementary(value) else sp.Float(evaluate(value, {}, seconds=math.inf).value, 30)
         for symbol, value in point.items()
         if symbol not in case.stand_ins.levels.values()
     }
