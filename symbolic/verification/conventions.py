@@ -21,17 +21,18 @@ from symbolic.verification.verdicts import Verdict
 
 _TIME_SLOTS = ("x", "t", "n", "_start", "_end", "_frequency")
 _AGES = (x, sp.Symbol("y"))
-_LEAST_SECONDS = 0.5
-"""For the proof that a convention is not needed. One that runs out only leaves the convention listed."""
+_PATIENCE = 0.25
+"""Of the prover, in showing that a convention is not needed. If it runs out, the convention stays listed."""
 
 
-def judge_with_conventions(claim: Claim, judge: Callable[[Claim], Verdict]) -> Verdict:
+def judge_with_conventions(claim: Claim, judge: Callable[[Claim], Verdict], seconds: float) -> Verdict:
     """The verdict under the conventions. That of a proof lists only those without which none is found."""
     assumed = conventions_for(claim)
     started = deadline.clock()
     verdict = judge(replace(claim, assumptions=(*claim.assumptions, *assumed.values()), conventions=False))
     if verdict.verdict == "proved" and assumed:
-        assumed = _needed(claim, assumed, max(_LEAST_SECONDS, deadline.clock() - started))
+        with deadline.time_limit(started + seconds - deadline.clock()):
+            assumed = _needed(claim, assumed)
     return replace(verdict, claim=claim, conventions=tuple(assumed))
 
 
@@ -124,10 +125,10 @@ def _looks_for_ever(lowered: sp.Basic) -> bool:
     return bool(nodes) and sp.Tuple(*(node.args for node in nodes), *ranges).has(sp.oo)
 
 
-def _needed(claim: Claim, assumed: dict[str, Boolean], seconds: float) -> dict[str, Boolean]:
+def _needed(claim: Claim, assumed: dict[str, Boolean]) -> dict[str, Boolean]:
     def is_proved(kept: dict[str, Boolean]) -> bool:
         domain = Domain(claim.parameters, (*claim.assumptions, *kept.values()))
-        attempts = (attempt_proof(link, domain, seconds) for link in claim.links)
+        attempts = (attempt_proof(link, domain, _PATIENCE) for link in claim.links)
         return all(proof is not None and not shortfall for proof, shortfall in attempts)
 
     wholes = {name: condition for name, condition in assumed.items() if name.startswith("integer")}

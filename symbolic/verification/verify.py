@@ -137,7 +137,9 @@ class _Judge:
         if claim.parts:
             return judge_display(claim, self.verdict, correct, self.seconds)
         if claim.conventions and claim.statement is not None:
-            return judge_with_conventions(claim, lambda assumed: self._every_choice(assumed, correct))
+            return judge_with_conventions(
+                claim, lambda assumed: self._every_choice(assumed, correct), self.seconds
+            )
         return self._number(claim) if claim.statement is None else self._every_choice(claim, correct)
 
     def _number(self, claim: Claim) -> Verdict:

@@ -193,7 +193,9 @@ def test_one_failure_does_not_stop_the_rest(monkeypatch):
     assert "internal error of thiele (ZeroDivisionError" in crashed.reason
 
 
-@pytest.mark.parametrize("broken", ["statements.prove", "statements.Search", "corrections.nearest.signs_changed"])
+@pytest.mark.parametrize(
+    "broken", ["statements.prove", "statements.Search", "corrections.nearest.signs_changed"]
+)
 def test_an_internal_error_fails_the_tests(monkeypatch, broken):
     monkeypatch.setattr(f"symbolic.verification.{broken}", lambda *_: 1 / 0)
     with pytest.raises(FaultWarning):

@@ -41,7 +41,9 @@ def with_its_ratios_defined(statement: sp.Rel) -> sp.Rel:
 
     def factors(node: ExprWithLimits) -> Iterator[sp.Expr]:
         for quantity in sorted(node.function.atoms(Quantity), key=sp.default_sort_key):
-            divides = any(each.exp.is_negative and each.has(Expectation) for each in lower(quantity).atoms(sp.Pow))
+            divides = any(
+                each.exp.is_negative and each.has(Expectation) for each in lower(quantity).atoms(sp.Pow)
+            )
             if divides and quantity in partial_terms(node.function) and not quantity.has(*node.variables):
                 yield quantity
 

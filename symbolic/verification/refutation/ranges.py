@@ -129,7 +129,9 @@ def _table(force: TableForce, box: Box) -> ivmpf:
     wholes = [age - offset for age in range(sp.floor(low + offset) + 1, sp.floor(high + offset) + 1)]
     times = [low, high, *wholes, *(time - _INSET for time in wholes)]
     try:
-        values = [evaluate(substitute(force, {symbol: time}), digits=16, seconds=math.inf).value for time in times]
+        values = [
+            evaluate(substitute(force, {symbol: time}), digits=16, seconds=math.inf).value for time in times
+        ]
     except InputError:
         return _IV.mpf([0, math.inf])
     return _hull([_IV.mpf(value) for value in values]) * _IV.mpf([1 - 1e-9, 1 + 1e-9])

@@ -314,7 +314,9 @@ class Search:
 
 def _shown(case: Case, point: Point) -> dict[str, sp.Expr]:
     return {
-        symbol.name: value if is_elementary(value) else sp.Float(evaluate(value, {}, seconds=math.inf).value, 30)
+        symbol.name: value
+        if is_elementary(value)
+        else sp.Float(evaluate(value, {}, seconds=math.inf).value, 30)
         for symbol, value in point.items()
         if symbol not in case.stand_ins.levels.values()
     }
