@@ -1,6 +1,7 @@
 """From an `Expectation` to the `Problem`s whose values add up to it. This is the only reader of a valuation."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import MISSING, fields, replace
 from functools import lru_cache, partial
 
@@ -16,10 +17,12 @@ from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, n, t, x
 from symbolic.numeric.breaks import find_breaks, find_spell_breaks, with_speeds
 from symbolic.numeric.expansions import expansions
+from symbolic.numeric.exposures import NoExposure, sure_exposure
 from symbolic.numeric.problem import Break, Clock, Problem, Solver, State
 from symbolic.numeric.reserves import BackwardProblem, backward_problem
 from symbolic.numeric.settling import beyond_rounding, in_spells, on_dates
 from symbolic.numeric.shares import by_source, share_systems, with_solved_shares
+from symbolic.numeric.survivals import survivals
 from symbolic.quantities.valuation import Expectation, Valuation
 
 _UNDERSTOOD = frozenset(
@@ -39,12 +42,18 @@ _UNDERSTOOD = frozenset(
 """The fields of a `Valuation` that reach a `Problem`. One that uses any other is refused, not misvalued."""
 
 
+class AtConstantRates(Expectation):
+    """A value that only backs up a closed form, and so needs only the small solver for constant rates."""
+
+
 @lru_cache(maxsize=256)
 def analyse(node: Expectation) -> tuple[Problem, ...]:
     """Usually one problem. A population's derivative has one for each source of payments, or none if it is 0."""
     valuation, by = node.valuation, node.differentiated_by
     _refuse_unsolvable(valuation, by)
     term = _term(node)
+    if isinstance(node, AtConstantRates):
+        return (replace(_problem(valuation, by, term), solver="constant_rates"),)
     if valuation.population is None:
         return (_problem(valuation, by, term),)
     # The shares' derivatives cancel in a sum, and would leave only rounding to integrate.
@@ -96,7 +105,9 @@ def _problem(valuation: Valuation, by: tuple[sp.Symbol, ...], term: list[sp.Symb
     if valuation.has_durations:
         return _semi_markov(valuation, slots, by)
     problem = _markov(valuation, slots, by)
-    return replace(problem, expansions=expansions(problem, term)) if by else problem
+    if by:
+        return replace(problem, expansions=expansions(problem, term))
+    return replace(problem, survivals=survivals(valuation))
 
 
 def _outline(
@@ -144,7 +155,7 @@ def _markov(original: Valuation, slots: tuple[sp.Symbol, ...], by: tuple[sp.Symb
             if valuation.undiscounted:
                 raise InputError("a periodic insurance cannot be valued where interest stops in some states")
             paydays.append(sp.Dummy("payday"))
-            discounts.append(_discount(original.interest, paydays[-1]))
+            discounts.append(_discount(original.interest, paydays[-1], bool(by)))
             amount *= discounts[-1]
         payments.append(replace(payment, amount=amount))
     paying = [*problem.amounts, problem.interest]
@@ -172,8 +183,11 @@ def _lookups(probability: sp.Expr) -> Iterable[Break]:
             yield Break(node.age, table=node.table, selected=node.rows)
 
 
-def _discount(force: sp.Expr, payday: sp.Symbol) -> sp.Expr:
+def _discount(force: sp.Expr, payday: sp.Symbol, differentiable: bool) -> sp.Expr:
     """The value at t of 1 due on the `payday`."""
+    with suppress(NoExposure):
+        if not differentiable:
+            return sp.exp(-sure_exposure(force, t, payday))
     constant, varying = force.as_independent(t, as_Add=True)
     u = sp.Dummy("u")
     accrued = sp.Integral(substitute(varying, {t: u}), (u, t, payday)) if varying != 0 else sp.S.Zero

@@ -1,35 +1,72 @@
 """`lambdify`: an expression as a fast NumPy function."""
 
+from typing import NamedTuple
+
 import sympy as sp
 
 from symbolic.errors import InputError
 from symbolic.model.choices import Choice
 from symbolic.model.model import Model
 from symbolic.model.variables import VARIABLES, duration, exact
-from symbolic.numeric.backends.formulas import define_value
+from symbolic.numeric.backends.formulas import Body, closed_body, define_value, value_body
 from symbolic.numeric.backends.module import Module
 from symbolic.numeric.backends.problems import NumpyModule
+from symbolic.numeric.closed_route import closed_route
+from symbolic.numeric.deferment import without_deferment
 from symbolic.numeric.function import CompiledFunction
 from symbolic.numeric.kernels.calling import Inputs
-from symbolic.numeric.linking import FORMAT
+from symbolic.numeric.linking import CLOSED_FORM, FORMAT
 from symbolic.numeric.settling import beyond_rounding
 from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.quantities.lowering import lower, parameters_of
 from symbolic.quantities.node import models_of
 from symbolic.quantities.text import text
+from symbolic.quantities.valuation import Expectation
 from symbolic.quantities.values import Variance
 
 
-@working_precision(DOUBLE_DIGITS)
+class Program(NamedTuple):
+    """An expression's function: its `body`, and the `route` that runs it, with the name of any `stable` function."""
+
+    body: Body
+    route: str
+    stable: tuple[str, ...]
+    inputs: Inputs
+    closed_form: sp.Expr | None = None
+
+
 def lambdify(expr: sp.Expr, model: Model | None = None) -> CompiledFunction:
-    """Compile an expression. `model` gives defaults to one without quantities, such as a closed form."""
+    """Compile an expression to a NumPy function of x, t, n, duration and the parameters, as scalars or arrays.
+
+    `model` gives defaults to an expression without quantities. A small model with constant rates runs its
+    closed form, and every other a solver; either way the relative error is at most 1e-10.
+
+    >>> from symbolic import Model, annuity
+    >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+    >>> lambdify(annuity(model, "alive", "alive"))(n=[10, float("inf")]).round(4)
+    array([ 7.8694, 20.    ])
+    """
+    return _compiled(expr, model, derived=True)
+
+
+def lambdify_plainly(expr: sp.Expr) -> CompiledFunction:
+    """`lambdify` without any algebra, for a function that will be called too seldom to repay it."""
+    return _compiled(expr, None, derived=False)
+
+
+@working_precision(DOUBLE_DIGITS)
+def _compiled(expr: sp.Expr, model: Model | None, derived: bool) -> CompiledFunction:
     code = NumpyModule()
-    entry, inputs = compile_into(code, "value", expr, model)
+    body, route, stable, inputs, _ = compile_into(code, "value", expr, model, derived)
+    formula = code.define(CLOSED_FORM if stable else "formula", body.header, body.lines)
+    entry = code.assign("value", f"{route}({', '.join([formula, *stable])})")
     return CompiledFunction(code.source(), entry, inputs, FORMAT, origin=(expr, model))
 
 
-def compile_into(code: Module, hint: str, expr: sp.Expr, model: Model | None = None) -> tuple[str, Inputs]:
-    """Add an expression's function to a module, and describe its arguments."""
+def compile_into(
+    code: Module, hint: str, expr: sp.Expr, model: Model | None = None, derived: bool = True
+) -> Program:
+    """Add all that an expression's function needs to a module."""
     if isinstance(expr, sp.Basic) and not isinstance(expr, sp.Expr):
         raise InputError(f"{text(expr)} is a statement, not a value; `verify` judges it")
     expr = exact(expr)
@@ -46,7 +83,14 @@ def compile_into(code: Module, hint: str, expr: sp.Expr, model: Model | None = N
     choices = {name: parameter.codes for name, parameter in parameters.items() if parameter.choices}
     if not choices and lowered.has(Choice):
         raise InputError("the formula compares named values, so it needs their model: lambdify(expr, model)")
-    return define_value(code, hint, symbols, beyond_rounding(lowered)), Inputs(label, used, accepted, choices)
+    inputs = Inputs(label, used, accepted, choices)
+    if derived and (route := closed_route(expr, lowered)):
+        stable = define_value(code, f"stable {hint}", symbols, beyond_rounding(route.stable))
+        return Program(
+            closed_body(code, symbols, route), code.kernel("with_fallback"), (stable,), inputs, route.derived
+        )
+    lowered = lowered.xreplace({node: without_deferment(node) for node in lowered.atoms(Expectation)})
+    return Program(value_body(code, symbols, beyond_rounding(lowered)), code.kernel("once_each"), (), inputs)
 
 
 def _without_negative_variance(expr: sp.Expr) -> sp.Expr:

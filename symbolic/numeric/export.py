@@ -7,13 +7,13 @@ from itertools import groupby
 
 import sympy as sp
 
+from symbolic.closed_forms.parts import written
 from symbolic.errors import located
 from symbolic.model.model import Model
-from symbolic.numeric.backends.library import library_names, needed_by
+from symbolic.numeric.backends.library import library_names, needed_by, without_details
 from symbolic.numeric.backends.module import Module, docstring, identifier, one_line, unused
 from symbolic.numeric.backends.problems import NumpyModule
-from symbolic.numeric.compiled import compile_into
-from symbolic.numeric.kernels.calling import Inputs
+from symbolic.numeric.compiled import Program, compile_into
 from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.quantities.node import models_of
 from symbolic.quantities.text import text
@@ -22,19 +22,16 @@ from symbolic.quantities.text import text
 @working_precision(DOUBLE_DIGITS)
 def pricing_source(quantities: Mapping[str, sp.Expr], command: str = "") -> str:
     """The text of a pricing.py with a function for each quantity. `command` is how to make it again."""
-    code, public = NumpyModule(library_names()), []
+    code, public, checks = NumpyModule(library_names()), [], []
     names: dict[str, str] = {}
     for name, expr in quantities.items():
         with located(name):
-            entry, inputs = compile_into(code, name, expr)
+            program = compile_into(code, name, expr)
         taken = {*library_names(), *names.values(), *(set(quantities) - {name})}
         names[name] = unused(identifier(name), taken)
-        described = code.assign(f"{name} inputs", _inputs_source(code, inputs))
-        public.append(
-            f"def {names[name]}(**arguments):\n{docstring([text(expr), *_usage(inputs)])}\n"
-            f"    return {code.kernel('call_checked')}({entry}, {described}, arguments)"
-        )
-    library = needed_by({"np", "InputError", *code.kernels})
+        public.append(_function(names[name], text(expr), program))
+        checks.append(_checked(code, names[name], program))
+    library = needed_by({"np", "ArrayLike", "InputError", *code.kernels})
     imports = _merged({each.source for each in library if each.is_import})
     models = list(dict.fromkeys(model for expr in quantities.values() for model in models_of(expr)))
     sections = [
@@ -43,15 +40,50 @@ def pricing_source(quantities: Mapping[str, sp.Expr], command: str = "") -> str:
         ),
         *public,
         *_aliases({name: spelled for name, spelled in names.items() if name != spelled}),
-        _rule("The formulas behind them"),
         *code.functions,
     ]
-    for module, found in groupby(
-        (each for each in library if not each.is_import), key=lambda each: each.module
-    ):
-        title = module.removeprefix("symbolic.").removeprefix("numeric.kernels.")
-        sections += [_rule(f"Library: {title}"), *(each.source for each in found)]
-    return "\n\n\n".join([*sections, _rule("Tables, valuations and arguments"), *code.assignments]) + "\n"
+    kernels = (without_details(each.source) for each in library if not each.is_import)
+    sections.append("\n\n".join([_rule("Library"), *kernels]))
+    ending = [_rule("Tables, valuations and arguments"), *code.assignments, "\n".join(checks)]
+    return "\n\n\n".join([*sections, "\n\n".join(ending)]) + "\n"
+
+
+def _function(name: str, quantity: str, program: Program) -> str:
+    """The function as a reader meets it. Further down the file, `checked` makes its arguments arrays."""
+    inputs, parameters = program.inputs, []
+    for spelling, (argument, default) in zip(program.body.parameters, inputs.used.items(), strict=True):
+        texts = {number: choice for choice, number in inputs.choices.get(argument, {}).items()}
+        shown = "" if default is None else f" = {texts[default]!r}" if texts else f" = {_number(default)}"
+        parameters.append(f"{spelling}: ArrayLike{shown}")
+    listed = ", ".join(["*", *parameters]) if parameters else ""
+    if len(name) + len(listed) > 90:
+        rows = (", ".join(parameters[k : k + 3]) for k in range(0, len(parameters), 3))
+        listed = "\n    *, " + "".join(f"{row},\n    " for row in rows).rstrip(" ")
+    named = [
+        f"{key} is {' or '.join(map(repr, inputs.choices[key]))}."
+        for key in inputs.used
+        if key in inputs.choices
+    ]
+    if program.closed_form is not None and (formula := text(written(program.closed_form))) != quantity:
+        quantity += f" = {formula}"
+    lines = (f"    {line}" for line in program.body.lines)
+    return "\n".join([f"def {name}({listed}) -> np.ndarray:", docstring([quantity, *named]), *lines])
+
+
+def _checked(code: Module, name: str, program: Program) -> str:
+    inputs = program.inputs
+    used = ", ".join(f"{key!r}: {_number(default)}" for key, default in inputs.used.items())
+    fields = [repr(inputs.label), f"{{{used}}}", code.assign("accepted", _wrapped(inputs.accepted))]
+    options = [program.route, *program.stable]
+    if inputs.choices:
+        fields.append(repr(dict(inputs.choices)))
+        options.append(f"coded={code.kernel('choice_codes')}")
+    described = code.assign(f"{name} inputs", f"{code.kernel('Inputs')}({', '.join(fields)})")
+    return f"{name} = {code.kernel('checked')}({name}, {described}, {', '.join(options)})"
+
+
+def _number(value: float | None) -> str:
+    return str(value).replace("inf", "np.inf")
 
 
 def _merged(imports: set[str]) -> list[str]:
@@ -86,32 +118,6 @@ def _header(models: list[Model], command: str) -> str:
         "model's parameters. Where the model is not valid it raises InputError, a ValueError.",
     ]
     return '"""' + "\n".join(map(one_line, lines)) + '\n"""'
-
-
-def _usage(inputs: Inputs) -> list[str]:
-    required = [name for name, default in inputs.used.items() if default is None]
-    texts = {code: repr(text) for codes in inputs.choices.values() for text, code in codes.items()}
-    optional = [
-        f"{name}={texts.get(default, f'{default:.12g}')}"
-        for name, default in inputs.used.items()
-        if default is not None
-    ]
-    named = [name for name in inputs.used if name in inputs.choices]
-    return [f"{name} is {' or '.join(map(repr, inputs.choices[name]))}." for name in named] + [
-        f"{title} {', '.join(names)}."
-        for title, names in (("Needs", required), ("Defaults:", optional))
-        if names
-    ]
-
-
-def _inputs_source(code: Module, inputs: Inputs) -> str:
-    used = "".join(
-        f"        {name!r}: {str(value).replace('inf', 'np.inf')},\n" for name, value in inputs.used.items()
-    )
-    accepted = code.assign("accepted", _wrapped(inputs.accepted))
-    kind = code.kernel("Inputs")
-    choices = f"    {dict(inputs.choices)!r},\n" if inputs.choices else ""
-    return f"{kind}(\n    {inputs.label!r},\n    {{\n{used}    }},\n    {accepted},\n{choices})"
 
 
 def _wrapped(names: object) -> str:

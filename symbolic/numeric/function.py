@@ -1,17 +1,26 @@
 """A compiled function. Unpickling one needs NumPy and SciPy, not SymPy."""
 
+import keyword
 import re
 from collections.abc import Sequence
+from inspect import Parameter, Signature
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from symbolic.errors import InputError
+from symbolic.numeric.floats import FLOAT_FAILURES, on_floats
 from symbolic.numeric.kernels.calling import Inputs, call_checked
-from symbolic.numeric.linking import FORMAT, import_lines, kernels_in, loaded
+from symbolic.numeric.kernels.choices import choice_codes
+from symbolic.numeric.kernels.routes import once_each
+from symbolic.numeric.linking import CLOSED_FORM, FORMAT, import_lines, kernels_in, loaded
 
 if TYPE_CHECKING:
     from sympy import Expr
 
     from symbolic.model.model import Model
+
+_PLAIN_NUMBERS = frozenset({float, int, np.float64})
 
 
 class CompiledFunction:
@@ -38,12 +47,16 @@ class CompiledFunction:
             raise InputError(
                 "this function was pickled by a later release of thiele; upgrade, or compile it again"
             )
-        if (
-            version == 0
-        ):  # the first release had no number, and imported its kernels from where they then were
+        if version == 0:  # the first release had no number, and imported its kernels by their paths
             source = re.sub(r"(?m)^(from symbolic\.\S+ import .*|import numpy as np)\n", "", source)
         self._source, self._entry, self._inputs, self._version = source, entry, Inputs(*inputs), version
-        self._function = loaded(source, entry, version)
+        namespace = loaded(source, version)
+        self._function = namespace[entry] if version else once_each(namespace[entry])
+        self._on_floats = on_floats(namespace[CLOSED_FORM]) if CLOSED_FORM in namespace and version else None
+        self._spellings = {
+            f"{name}_" if keyword.iskeyword(name) else name: name for name in self._inputs.used
+        }
+        self._numeric = frozenset(self.accepted) - self._inputs.choices.keys()
         self.origin = origin
         self.__name__ = entry.strip("_")
 
@@ -51,6 +64,19 @@ class CompiledFunction:
     def source(self) -> str:
         """The generated Python that it runs."""
         return f"{import_lines(kernels_in(self._source))}\n\n\n{self._source}"
+
+    @property
+    def __signature__(self) -> Signature:
+        """The arguments on which the value depends, with their defaults. A keyword of Python's gains a _."""
+        parameters = {}
+        for spelling, (name, default) in zip(self._spellings, self._inputs.used.items(), strict=True):
+            texts = {code: text for text, code in self._inputs.choices.get(name, {}).items()}
+            if spelling.isidentifier():
+                shown = Parameter.empty if default is None else texts.get(default, default)
+                parameters[spelling] = Parameter(
+                    spelling, Parameter.KEYWORD_ONLY, default=shown, annotation="ArrayLike"
+                )
+        return Signature(list(parameters.values()), return_annotation=np.ndarray)
 
     @property
     def required(self) -> tuple[str, ...]:
@@ -75,7 +101,18 @@ class CompiledFunction:
     def __call__(self, /, *positional: Any, **arguments: Any) -> Any:
         if positional:
             raise InputError(f"{self._inputs.label} takes its arguments by keyword: {', '.join(self.used)}")
-        return call_checked(self._function, self._inputs, arguments)
+        if self._on_floats and _PLAIN_NUMBERS.issuperset(map(type, arguments.values())):
+            given = self._inputs.used | arguments
+            try:
+                numbers = [*map(float, given.values())]
+                total, age = sum(numbers), given.get("x", 0.0) + given.get("duration", 0.0)
+                if total == total and age - age == 0 and self._numeric.issuperset(arguments):
+                    value = self._on_floats(*numbers[: len(self._spellings)])
+                    if type(value) is float and value - value == 0:
+                        return np.float64(value)
+            except FLOAT_FAILURES:
+                pass
+        return call_checked(self._function, self._inputs, arguments, self._spellings, choice_codes)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return CompiledFunction, (self._source, self._entry, tuple(self._inputs), self._version)

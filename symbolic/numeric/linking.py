@@ -6,16 +6,23 @@ an adapter, as in `first_release`.
 """
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from functools import lru_cache
 from importlib import import_module
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 
 FORMAT = 1
+CLOSED_FORM = "_closed_form"
+"""The name of a module's function, if that is an elementary formula."""
 
 _KERNEL_MODULES = {
-    "calling": ("Inputs", "branch", "call_checked", "require", "spectral_radius"),
+    "calling": ("Inputs", "checked", "require"),
+    "choices": ("choice_codes",),
+    "constant_rates": ("constant_claims", "constant_dates", "constant_endowment", "constant_flow"),
+    "exposures": ("StepExposure", "TableExposure"),
     "frequencies": ("PerFrequency",),
     "markov.chains": ("Chain", "Jump", "Slopes"),
     "markov.portfolios": ("MarkovValue",),
@@ -23,6 +30,7 @@ _KERNEL_MODULES = {
     "population.values": ("PopulationValue",),
     "quadrature": ("definite_integral", "definite_sum"),
     "roots": ("Break",),
+    "routes": ("branch", "once_each", "spectral_radius", "trusted", "with_fallback"),
     "schedule": ("Cash", "rounding_error", "whole_periods"),
     "semi_markov.description": ("SpellFormula", "SpellModel", "SpellState"),
     "semi_markov.portfolio": ("SpellPortfolio",),
@@ -39,6 +47,7 @@ _KERNEL_MODULES = {
         "scaled_erfc",
         "upper_gamma",
     ),
+    "survival_sums": ("SurvivalSum",),
     "tables": ("Generations", "StepTable", "Table"),
     "thiele.premiums": ("balancing_premium",),
     "thiele.system": ("BackwardSystem", "ReserveSpan"),
@@ -55,12 +64,15 @@ def kernels_in(source: str) -> list[str]:
 
 
 def import_lines(names: Iterable[str]) -> str:
-    return "\n".join(["import numpy as np", *sorted(f"from {KERNELS[name]} import {name}" for name in names)])
+    modules = groupby(sorted(names, key=KERNELS.__getitem__), KERNELS.__getitem__)
+    return "\n".join(
+        ["import numpy as np", *(f"from {module} import {', '.join(used)}" for module, used in modules)]
+    )
 
 
 @lru_cache(maxsize=64)
-def loaded(source: str, entry: str, version: int = FORMAT) -> Callable[..., np.ndarray]:
-    """Cached, so that a worker that receives the function with each partition keeps its set-up."""
+def loaded(source: str, version: int = FORMAT) -> dict[str, Any]:
+    """What the source defines. Cached, so that a worker that gets it with each partition keeps its set-up."""
     namespace = {name: getattr(import_module(KERNELS[name]), name) for name in kernels_in(source)}
     if version == 0:
         from symbolic.numeric.first_release import ADAPTERS
@@ -68,4 +80,4 @@ def loaded(source: str, entry: str, version: int = FORMAT) -> Callable[..., np.n
         namespace |= ADAPTERS
     namespace |= {"__name__": __name__, "np": np}
     exec(compile(source, "<lambdify>", "exec"), namespace)
-    return namespace[entry]
+    return namespace

@@ -14,7 +14,7 @@ from symbolic.model.variables import t
 
 Along = Literal["time", "onset", "duration", "both"]
 Clock = Literal["age", "time", "none"]
-Solver = Literal["markov", "semi_markov"]
+Solver = Literal["markov", "constant_rates", "semi_markov"]
 
 slack = sp.Dummy("slack")
 """In an amount: how near in time a step must be to count as reached. It is 0 except on a payment date."""
@@ -96,6 +96,25 @@ class ShareSystem:
 
 
 @dataclass(frozen=True)
+class Survivals:
+    """A value as a sum over its dates, in which each probability is a sum of `coefficients` times `alive`.
+
+    Attributes:
+        alive: Survival functions from the time of valuation to t.
+        summands: For each of them, its product with the amount and the discount. For a periodic insurance,
+            whose claims are the falls in `alive`, only the product of those two.
+        margins: It holds for a policy if none of these is negative.
+        cases: Conditions on the slots, each of which picks the rates of a whole policy.
+    """
+
+    coefficients: tuple[sp.Expr, ...]
+    alive: tuple[sp.Expr, ...]
+    summands: tuple[sp.Expr, ...]
+    margins: tuple[sp.Expr, ...]
+    cases: tuple[sp.Basic, ...]
+
+
+@dataclass(frozen=True)
 class Problem:
     """The moment of that `order` of the payments' value at `time`, or its derivative `by` some slots.
 
@@ -114,6 +133,7 @@ class Problem:
             which a claim is paid. `discounts` are the factors in those amounts from then back to the claim.
         expansions: Alternative ways to a Markov derivative, to be tried in turn.
         gradients: For a derivative with durations, each formula's by t, duration and the first of `by`.
+        survivals: A quicker way to the value, which leaves to the solver only the policies that it cannot take.
         shares: The population's equations, which the formulas read through `SolvedShare`.
     """
 
@@ -138,6 +158,7 @@ class Problem:
     discounts: tuple[sp.Expr, ...] = ()
     expansions: tuple[Expansion, ...] = ()
     gradients: Mapping[sp.Expr, tuple[sp.Expr, ...]] = field(default_factory=dict)
+    survivals: Survivals | None = None
     shares: tuple[ShareSystem, ...] = ()
 
     @property

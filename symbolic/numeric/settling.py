@@ -20,6 +20,7 @@ from symbolic.numeric.breaks import along
 from symbolic.numeric.kernels.schedule import SAME_DATE
 from symbolic.numeric.problem import onset, slack
 
+SAME_DATE_EXACTLY = exact(SAME_DATE)
 _STEPS = (sp.Rel, sp.floor, sp.ceiling, Tabulated)
 
 _Reading = tuple[dict[sp.Symbol, sp.Expr], sp.Expr]
@@ -69,7 +70,7 @@ def in_spells(formula: sp.Expr, dated: bool = False) -> sp.Expr:
         if not switch.free_symbols & {t, duration} or ((way := along(switch)) != "onset" and not dated):
             return None
         values = {"onset": {t: onset, duration: sp.S.Zero}, "duration": {duration: t - onset}}.get(way, {})
-        return values, exact(SAME_DATE) * substitute(_pace(sides), values)
+        return values, SAME_DATE_EXACTLY * substitute(_pace(sides), values)
 
     return _settled(formula, reading)
 
@@ -84,7 +85,7 @@ def _pace(sides: tuple[sp.Expr, ...]) -> sp.Expr:
     switch = sides[0] - sp.Add(*sides[1:])
     slopes = [slope for v in (t, duration) if (slope := differentiate(switch, v)) != 0]
     if not slopes:
-        return _rounding(sides) / exact(SAME_DATE)
+        return _rounding(sides) / SAME_DATE_EXACTLY
     if all(slope.is_number for slope in slopes):
         return max(map(abs, slopes))
     return RoundingError(*slopes) * 2**50  # the sum of their sizes, or 0 where a slope is infinite

@@ -18,7 +18,10 @@ from symbolic.model.variables import x
 from symbolic.numeric.analysis import refuse_abstract
 from symbolic.numeric.backends.module import Module, identifier, listed, unused
 from symbolic.numeric.breaks import find_breaks
+from symbolic.numeric.closed_route import ClosedRoute
+from symbolic.numeric.exposures import Accrued
 from symbolic.numeric.problem import Break, onset
+from symbolic.numeric.rounding import OneLessExp, Size
 from symbolic.numeric.settling import RoundingError, beyond_rounding
 from symbolic.numeric.shares import SharePace, SolvedShare
 from symbolic.numeric.tails import Erfc, LogErfc, ScaledErfc, stable_tails
@@ -55,7 +58,7 @@ _KERNELS = {
     ScaledErfc: "scaled_erfc",
     LogErfc: "log_erfc",
 }
-_CAN_FAIL = (Expectation, Guard, sp.Integral, sp.Sum)
+_CAN_FAIL = (Expectation, Guard, Accrued, sp.Integral, sp.Sum)
 
 
 class Body:
@@ -66,7 +69,8 @@ class Body:
         self.lines: list[str] = []
         self._locals: dict[sp.Basic, str] = {}
         self._required: set[sp.Expr] = set()
-        self.header = ", ".join(self._local(symbol, symbol.name) for symbol in arguments)
+        self.parameters = [self._local(symbol, symbol.name) for symbol in arguments]
+        self.header = ", ".join(self.parameters)
         self._uses: Counter[sp.Basic] = Counter()
         pending = list(results)
         while pending:
@@ -78,8 +82,19 @@ class Body:
         """Source for `expr`, bracketed if it binds more loosely than `within`."""
         if expr in self._locals:
             return self._locals[expr]
+        if isinstance(expr, Named):  # under the name that it has in print
+            value = expr.args[2] if isinstance(expr, Stable) else expr.value
+            source = (
+                self.show(value)
+                if value in self._locals or isinstance(value, Named)
+                else self._source(value)[0]
+            )
+            self.lines.append(f"{self._local(expr, expr.name)} = {source}")
+            self._locals.setdefault(value, self._locals[expr])
+            return self._locals[expr]
         source, binding = self._source(expr)
         repeated = self._uses[expr] > 1 and expr.free_symbols and not isinstance(expr, Guard)
+        repeated = repeated and not (isinstance(expr, Size) and expr.args[1] == 1)
         if repeated or isinstance(expr, Expectation) or len(source) > 200:
             hint = expr.valuation.payments[0].kind if isinstance(expr, Expectation) else "part"
             self.lines.append(f"{self._local(expr, hint)} = {source}")
@@ -106,8 +121,6 @@ class Body:
             return reduce(lambda a, b: f"{_FOLDED[expr.func]}({a}, {b})", map(self.show, expr.args)), _ATOM
         if type(expr) in _KERNELS:
             return self._by_kernel(expr)
-        if isinstance(expr, Named):
-            return self.show(expr.args[2] if isinstance(expr, Stable) else expr.value, _ATOM), _ATOM
         for kind in type(expr).__mro__:
             if method := getattr(self, f"_{kind.__name__.lower()}", None):
                 return method(expr)
@@ -172,6 +185,27 @@ class Body:
     def _ite(self, expr: sp.Basic) -> tuple[str, int]:
         return self._call("np.where", *expr.args)
 
+    def _size(self, size: Size) -> tuple[str, int]:
+        value, sign = size.args
+        return (self.show(value, _ATOM), _ATOM) if sign == 1 else self._call("abs", value)
+
+    def _onelessexp(self, expr: OneLessExp) -> tuple[str, int]:
+        return f"-np.expm1({self.show(expr.args[0])})", _PRODUCT
+
+    def _accrued(self, expr: Accrued) -> tuple[str, int]:
+        low, high, frequency = expr.args
+        if isinstance(high, TableForce):
+            name, kernel, rates, rows = (
+                high.table.name,
+                "TableExposure",
+                self.code.table(high.table),
+                high.rows,
+            )
+        else:
+            name, kernel, rates, rows = high.steps.name, "StepExposure", self.code.steps(high.steps), ()
+        exposure = self.code.assign(f"exposure {name}", f"{self.code.kernel(kernel)}({rates})")
+        return self._call(exposure, low.values[0], high.values[0], frequency, *rows)
+
     def _heaviside(self, expr: sp.Heaviside) -> tuple[str, int]:
         return self._call("np.heaviside", *expr.args)
 
@@ -191,6 +225,10 @@ class Body:
         return f"{self.code.kernel('branch')}({arguments})", _ATOM
 
     def _guard(self, expr: Guard) -> tuple[str, int]:
+        self.require(expr)
+        return self.show(expr.value, _ATOM), _ATOM
+
+    def require(self, expr: Guard) -> None:
         for margin, message in zip(expr.margins, expr.messages, strict=True):
             if margin not in self._required and not (margin.is_number and margin.is_extended_nonnegative):
                 self._required.add(margin)
@@ -198,7 +236,6 @@ class Body:
                 self.lines.append(
                     f"{self.code.kernel('require')}({self.show(margin)}, {message!r}, {{{shown}}})"
                 )
-        return self.show(expr.value, _ATOM), _ATOM
 
     def _expectation(self, expr: Expectation) -> tuple[str, int]:
         # np.where gives a scalar as an array without dimensions; a solver takes a float.
@@ -264,10 +301,30 @@ def define_value(
     code: Module, hint: str, arguments: Sequence[sp.Symbol], result: sp.Expr, doc: str = ""
 ) -> str:
     """Define a function that returns one value."""
+    body = value_body(code, arguments, result)
+    return code.define(hint, body.header, body.lines, doc)
+
+
+def value_body(code: Module, arguments: Sequence[sp.Symbol], result: sp.Expr) -> Body:
     result = stable_tails(result)
     body = Body(code, arguments, [result])
     value = body.show(result)
-    return code.define(hint, body.header, [*body.lines, f"return {value}"], doc)
+    body.lines.append(f"return {value}")
+    return body
+
+
+def closed_body(code: Module, arguments: Sequence[sp.Symbol], route: ClosedRoute) -> Body:
+    """The checks, the formula, and then the test that sends a policy to the stable route."""
+    body = Body(code, arguments, [route.value, *route.tests])
+    for guard in route.guards:
+        body.require(guard)
+    value = body.show(route.value)
+    body.lines.append(
+        "# Where rounding could cost its digits, or it does not apply, the stable route takes over."
+    )
+    sure = " & ".join([body.show(test, _ATOM) for test in route.tests]) or "True"
+    body.lines.append(f"return {code.kernel('trusted')}({value}, {sure})")
+    return body
 
 
 def define_values(

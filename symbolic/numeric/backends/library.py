@@ -1,6 +1,7 @@
 """The kernels' source, for copying into a file that stands alone."""
 
 import ast
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
@@ -85,3 +86,8 @@ def _statements(module: str, tree: ast.Module, lines: list[str]) -> list[Definit
             Definition(module, frozenset(defines), frozenset(each.id for each in names), source, False)
         )
     return found
+
+
+def without_details(source: str) -> str:
+    """A statement with each docstring cut to its first paragraph. The rest is for those who maintain it."""
+    return re.sub(r'("""[^\n"]+)\n\n(?:(?!""").)*"""', r'\1"""', source, flags=re.DOTALL)

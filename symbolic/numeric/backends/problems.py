@@ -12,10 +12,10 @@ from symbolic.model.steps import StepValue
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, t
 from symbolic.numeric.analysis import analyse, analyse_backward
-from symbolic.numeric.backends.formulas import break_source, define_values
+from symbolic.numeric.backends.formulas import Body, break_source, define_values
 from symbolic.numeric.backends.module import Module, listed
 from symbolic.numeric.backends.reserves import define_backward_problem
-from symbolic.numeric.problem import Break, Expansion, Problem, ShareSystem, State, onset, slack
+from symbolic.numeric.problem import Break, Expansion, Problem, ShareSystem, State, Survivals, onset, slack
 from symbolic.quantities.valuation import Expectation
 
 _Fields = Mapping[str, object]
@@ -51,6 +51,8 @@ class NumpyModule(Module):
 
 def define_problem(code: Module, problem: Problem) -> str:
     """Define the callable that takes the problem's arguments, and give its name."""
+    if problem.solver == "constant_rates":
+        return _at_constant_rates(code, problem)
     kernel, describe = _SOLVERS[problem.solver]
     description = describe(code, problem)
     source = f"{code.kernel(kernel)}({description})"
@@ -60,6 +62,8 @@ def define_problem(code: Module, problem: Problem) -> str:
     moment = "The value" if problem.order == 1 else f"Moment {problem.order}"
     by = "".join(f", differentiated by {slot.name.lstrip('_')}" for slot in problem.by)
     name = code.assign(f"{kinds} from {problem.state}", source, f"{moment} of the {kinds}{by}.")
+    if problem.survivals:
+        name = _survival_sum(code, problem, problem.survivals, name)
     return _on_shares(code, problem, name) if problem.shares else name
 
 
@@ -162,6 +166,55 @@ def _sources(formula: sp.Expr) -> str:
     names = [f"table {', '.join(tables)}"] if tables else []
     names += sorted({node.steps.extent for node in formula.atoms(StepValue) if node.steps.kind != "share"})
     return f", from {' and '.join(names)}," if names else ""
+
+
+def _survival_sum(code: Module, problem: Problem, survivals: Survivals, solver: str) -> str:
+    slots, (payment,) = problem.slots, problem.payments
+    fields = {
+        "payment": _cash(code, payment),
+        "time": _time(problem.time),
+        "slots": _names(slots),
+        "coefficients": define_values(code, "coefficients", slots, survivals.coefficients),
+        "alive": define_values(code, "alive", (t, *slots), survivals.alive),
+        "summands": define_values(code, "summands", (t, *slots), survivals.summands),
+        "solver": solver,
+        "margins": survivals.margins and define_values(code, "margins", slots, survivals.margins),
+        "cases": survivals.cases and define_values(code, "cases", slots, survivals.cases),
+    }
+    return code.assign(
+        f"summed {payment.kind}", _built(code, "SurvivalSum", fields), "The same as a sum over its dates."
+    )
+
+
+def _at_constant_rates(code: Module, problem: Problem) -> str:
+    (payment,), body = problem.payments, Body(code, problem.slots, problem.rates)
+    states = list(dict.fromkeys([problem.state, *(state.name for state in problem.states)]))
+    moves, paid = [], [sp.Integer(state in payment.states) for state in states]
+    for move in problem.transitions:
+        source, target = (states.index(end) if end in states else len(states) for end in move.edge)
+        moves.append(f"({move.name!r}, {source}, {target}, {body.show(move.rate)})")
+        if move.edge in payment.transitions:
+            paid[source] += move.rate
+    times = [problem.time, payment.start, payment.end]
+    if payment.kind == "endowment":
+        kernel, terms = "constant_endowment", [problem.time, payment.end]
+    elif payment.frequency is None:
+        kernel, terms = "constant_flow", times
+    elif payment.kind == "insurance":
+        kernel, terms = "constant_claims", [*times, payment.frequency]
+    else:
+        kernel, terms = "constant_dates", [*times, payment.frequency, sp.sympify(payment.arrears)]
+    arguments = [f"[{', '.join(moves)}]", body.show(problem.interest), f"[{', '.join(map(body.show, paid))}]"]
+    value = f"{code.kernel(kernel)}({', '.join([*arguments, *map(body.show, terms)])})"
+    if (factor := _constant_amount(problem)) != 1:
+        value = f"({body.show(factor)}) * {value}"
+    return code.define(f"{payment.kind} from {problem.state}", body.header, [*body.lines, f"return {value}"])
+
+
+def _constant_amount(problem: Problem) -> sp.Expr:
+    """The amount at the time of valuation. A periodic insurance's is without its discount, which the kernel adds."""
+    paid_at_once = dict.fromkeys(problem.paydays, t)
+    return problem.amounts[0].xreplace(paid_at_once) * sp.exp(problem.growth * problem.time)
 
 
 def _spell_model(code: Module, problem: Problem) -> str:

@@ -11,20 +11,18 @@ from symbolic.errors import InputError, InputWarning
 
 def real_array(name: str, value: Any) -> np.ndarray:
     """`value` in doubles, with NaN for a masked entry however deep in lists it lies."""
-    if isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object):
-        kinds = set(map(type, value)) if np.iterable(value) else set()
-        if any(
-            issubclass(kind, list | tuple | np.ndarray) or kind in (np.float32, np.float16) for kind in kinds
-        ):
+    try:
+        listed = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.dtype == object)
+        kinds = set(map(type, value)) if listed and np.iterable(value) else ()
+        if any(issubclass(kind, (list, tuple, np.ndarray, np.float32, np.float16)) for kind in kinds):
             return np.array([real_array(name, part) for part in value])
-    array = np.asarray(value)
-    if array.dtype.kind not in "fiubO" or value is None:
-        raise TypeError
-    wide = (
-        widened(name, array)
-        if array.dtype.kind == "f" and array.itemsize < 8
-        else array.astype(float, copy=False)
-    )
+        array = np.asarray(value)
+        if array.dtype.kind not in "fiubO" or value is None:
+            raise TypeError
+        narrow = array.dtype.kind == "f" and array.itemsize < 8
+        wide = widened(name, array) if narrow else array.astype(float, copy=False)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be a real number or an array of them, got {value!r:.60}") from None
     return np.where(np.ma.getmaskarray(value), np.nan, wide) if hasattr(value, "filled") else wide
 
 
@@ -54,7 +52,5 @@ def check_labels(arguments: Mapping[str, Any]) -> None:
             if len(ours) == len(theirs) and not ours.equals(theirs):
                 pair = f"{labelled[0][0]} and {name}"
                 if ours.isin(theirs).all() and theirs.isin(ours).all():
-                    raise InputError(
-                        f"{pair} have the same labels in different orders; align them, as by reindex"
-                    )
+                    raise InputError(f"{pair} have the same labels in different orders; reindex one of them")
                 warnings.warn(f"{pair} have different labels; they are paired by position", InputWarning, 2)

@@ -13,6 +13,7 @@ from symbolic.numeric.kernels.rules import gauss_rule, lobatto_rule
 
 _QUADRATURE_TOLERANCE = 3e-13
 _QUADRATURE_BLOCK = 512
+_AGE_ROUNDING = 1e-13  # years: a few floats at an age of 100
 _QUADRATURE_STEPS = 5000  # listed beforehand for one integral; halving finds any more
 
 _Part = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
@@ -130,12 +131,20 @@ def _adaptive_panels(
     owner, column = np.nonzero(edges[:, 1:] > edges[:, :-1])
     a, b = edges[owner, column], edges[owner, column + 1]
     total, size = np.zeros(len(edges)), np.zeros(len(edges))
+    # Over a very short range, the rounding of an age is all that is left of the integrand's last digits.
+    blurred = (np.nanmax(edges, axis=1) - edges[:, 0] < 1e-2) & (np.abs(edges[:, 0]) > 1e-3)
     while len(a):
         width, grain = b - a, 4 * np.spacing(np.maximum(np.abs(a), np.abs(b)))
         inset = np.minimum(np.maximum(grain, 1e-14 * width), width / 2)
         points = np.clip(a[:, None] + width[:, None] * nodes, (a + inset)[:, None], (b - inset)[:, None])
         found = f(points.ravel(), *chosen_rows(values, np.repeat(owner, len(nodes))))
         found = np.broadcast_to(found, points.size).reshape(points.shape)
+        if not np.isfinite(found).all():
+            # At an end, 0·∞ may stand for a finite limit. With its neighbour's value, the panel narrows until moot.
+            found = found.copy()
+            found[:, [12, -1]] = np.where(
+                np.isfinite(found[:, [12, -1]]), found[:, [12, -1]], found[:, [0, 11]]
+            )
         if not np.isfinite(found).all():
             place = points.flat[np.argmin(np.isfinite(found))]
             raise InputError(f"{label} diverges, or its integrand has no finite value at {place:.6g}")
@@ -144,6 +153,9 @@ def _adaptive_panels(
         scale = (floor + size + np.bincount(owner, mass, len(edges)))[owner]
         finest = width <= np.maximum(8 * grain, 1e-290)
         done = np.abs(value - check) <= _QUADRATURE_TOLERANCE * scale
+        if blurred.any():
+            bounded = np.ptp(found, axis=1) * width <= 4 * mass
+            done |= blurred[owner] & bounded & (np.abs(value - check) * width <= _AGE_ROUNDING * mass)
         if finest.any():  # such a panel cannot be halved, so it must be negligible or level
             level = np.ptp(found, axis=1) * width <= 1e-11 * mass
             done = np.where(finest, level | (mass <= 1e-11 * scale), done)

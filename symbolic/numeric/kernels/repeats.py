@@ -35,7 +35,9 @@ def by_groups(
     if not varying:
         return function(*arguments)
     order = np.lexsort([arguments[place] for place in varying])
-    differs = np.any([np.diff(arguments[place][order]) != 0 for place in varying], axis=0)
+    differs = np.any(
+        [arguments[place][order[1:]] != arguments[place][order[:-1]] for place in varying], axis=0
+    )
     values = np.empty(len(order))
     for rows in np.split(order, np.flatnonzero(differs) + 1):
         given = chosen_rows(arguments, rows)

@@ -111,9 +111,14 @@ class Table:
         """The ages at which one of its years may end."""
         return np.arange(1.0, self._width - 1)
 
+    def yearly(self) -> tuple[np.ndarray, np.ndarray]:
+        """By row, for each age from -1 on: q, and -log(1 - q). Both are NaN where the row has no rate."""
+        exposure = np.where(self._q == 1, np.inf, _hyperbolas(self._q, "constant_force")[0])
+        return self._q.reshape(-1, self._width), exposure.reshape(-1, self._width)
+
     def outside(self, age: float, *rows: float) -> str:
         """Why there is no rate at an age; nothing if there is one."""
-        row = int(self._row(rows))
+        row = int(self.row(rows))
         first, end = self._firsts[row], self._ends[row]
         if age < first:
             return f"table {self.name} starts at {'time' if self.by_policy_year else 'age'} {first:g}"
@@ -128,7 +133,7 @@ class Table:
 
     def end(self, *rows: Numbers) -> np.ndarray:
         """The age at which the rates end, for each of the `rows`; with none given, the latest."""
-        return self._ends[self._row(rows)] if rows else self._ends.max()
+        return self._ends[self.row(rows)] if rows else self._ends.max()
 
     def force(
         self, age: Numbers, *rows: Numbers, order: int = 0, scale: Numbers | None = None, by_scale: int = 0
@@ -139,7 +144,7 @@ class Table:
         """
         whole = np.floor(age)
         year = np.fmin(np.fmax(whole, -1), self._width - 2).astype(np.intp)
-        cell = year + (self._row(rows) * self._width + 1)
+        cell = year + (self.row(rows) * self._width + 1)
         if scale is not None or self._factors is not None:
             q = self._q.take(cell)
             if self._factors is not None:
@@ -153,7 +158,8 @@ class Table:
         force = self._top.take(cell) / below
         return math.factorial(order) * force * (slope / below) ** order if order else force
 
-    def _row(self, rows: Sequence[Numbers]) -> np.ndarray:
+    def row(self, rows: Sequence[Numbers]) -> np.ndarray:
+        """The row of rates for an age at selection, or a year of birth."""
         if not self.is_select:
             return np.zeros((), np.intp) if self._generations is None else self._birth_row(rows[0])
         row, wrong = _whole_offset(rows[0], self.first_select_age, len(self._ends))
@@ -270,6 +276,10 @@ class StepTable:
         # A curve or a duration has a level at its very end, and a table of whole ages has none.
         reach = -SAME_DATE if axis == "age" else SAME_DATE
         self._ends = self._knots[[len(row) for row in rows]] + (np.inf if endless else reach)
+
+    def stretches(self) -> tuple[np.ndarray, np.ndarray, float]:
+        """The knots and levels of the first row, and where it ends."""
+        return self._knots, self._levels[0], self._ends[0]
 
     def level(self, position: Numbers, age: Numbers | None = None) -> np.ndarray:
         """NaN outside the table."""

@@ -75,6 +75,10 @@ class MarkovValue:
             values = values * np.exp(chain.order * chain.growth(time, *arguments)[0] * time)
         return values
 
+    def shares(self, arguments: list[Any]) -> bool:
+        """Whether all these policies can be read from one table of propagators."""
+        return self._shares and not any(arguments[place].ndim for place in self._shaping)
+
     def _grouped(self, arguments: list[Any], count: int) -> np.ndarray:
         shaping = [arguments[place] for place in self._shaping if arguments[place].ndim]
         if not shaping:

@@ -173,8 +173,10 @@ def _attempt(
     couplings *= flows
     # Rounding noise in a formula looks rough at every scale, so a crowd of rough panels gets some slack.
     tolerance = np.clip(_FORMULA_TOLERANCE * (panels.crowd / 300) ** 2, _FORMULA_TOLERANCE, 1e-5) + noise
-    smooth = _is_smooth(leaks, tolerance, 1e-3) & _is_smooth(flows, tolerance, 1e-280, sizes)
-    smooth &= _is_smooth(couplings, tolerance + _PRODUCT_TOLERANCE[len(rule.nodes)], 1e-280)
+    # Where a formula such as 1 + cos(t) touches 0, it is nothing but noise, of about 1e-16 a year.
+    floor = np.where(panels.crowd > 4, 1e-5 * (panels.highs - panels.lows), 0) + 1e-280
+    smooth = _is_smooth(leaks, tolerance, 1e-3) & _is_smooth(flows, tolerance, floor, sizes)
+    smooth &= _is_smooth(couplings, tolerance + _PRODUCT_TOLERANCE[len(rule.nodes)], floor)
     light = load <= _PANEL_LOAD
     pieces = np.where(light, np.where(smooth, 0, 2 + (depth > 1)), np.minimum(load / 8 + 1, 48)).astype(
         np.intp
@@ -238,7 +240,7 @@ def _doubled(
     return matrices, trusted
 
 
-def _is_smooth(values: np.ndarray, tolerance: np.ndarray, floor: float, sizes: Any = None) -> np.ndarray:
+def _is_smooth(values: np.ndarray, tolerance: np.ndarray, floor: Any, sizes: Any = None) -> np.ndarray:
     rule = lobatto_rule(values.shape[1])
     tails = np.abs(rule.legendre[-2:] @ values)
     sizes = rule.integral[-1] @ np.abs(values) if sizes is None else sizes

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from symbolic.errors import InputError
-from symbolic.numeric.kernels.roots import Break, break_points
+from symbolic.numeric.kernels.roots import Break, break_points, has_pole
 from symbolic.numeric.kernels.rules import radau_rule
 from symbolic.numeric.kernels.schedule import SlotFormulas
 
@@ -104,7 +104,7 @@ class SharePath:
         self._series: list[np.ndarray] = []
         self._width = 1e-2 if self.last[: self.count].all() else 1e-15
         self._lost = np.zeros(self.count, dtype=bool)
-        self._regrowth = 0.0
+        self._regrowth, self._pole = 0.0, (np.inf, "")
         self._table: ShareTable | None = None
         self._advancing = False
 
@@ -115,7 +115,7 @@ class SharePath:
                 self._restart()
             self._advancing = True
             while not self._series or (self.edges[-1] < time and not self.settled):
-                self._advance()
+                self._advance(time)
             if self._table is None or len(self._table.edges) < len(self.edges):
                 series = np.transpose(self._series, (2, 1, 0))
                 self._table = ShareTable(np.array(self.edges), np.array(self._starts), series, self.settled)
@@ -128,10 +128,21 @@ class SharePath:
         high = np.inf if all(cut.linear for cut in breaks) else low + max(low / 4, _SHARE_SEARCH)
         points = break_points(breaks, self.values, np.array([low]), np.array([high]), fine=True)
         for cut, (times,) in zip(breaks, points, strict=True):
-            for time in times[(times > low) & (times <= high) & (times < np.inf)]:
+            times = times[(times > low) & (times <= high) & (times < np.inf)]
+            if cut.may_be_pole:
+                self._note_poles(times)
+            for time in times:
                 self.steps.append((time, cut.speed(time, *self.values)[0] if cut.speed else np.nan))
         self.steps.sort()
         self._searched = high
+
+    def _note_poles(self, times: np.ndarray) -> None:
+        shares = np.full(self.count, 1 / self.count)
+        # An age is among the values, and the largest of them stands in for it.
+        origin = min(np.abs(self.values).max(initial=0), 200)
+        poles = has_pole(lambda points: self.system.rates(points, *shares, *self.values), times, origin)
+        for name, infinite in zip(self.system.transitions, poles, strict=True):
+            self._pole = min(self._pole, (times[infinite & (times > 0)].min(initial=np.inf), name))
 
     def _slopes(self, time: Any, y: np.ndarray) -> np.ndarray:
         found = self.system.change(time, *y, *self.values)
@@ -140,7 +151,7 @@ class SharePath:
             slopes[k] = each
         return slopes
 
-    def _advance(self) -> None:
+    def _advance(self, wanted: float) -> None:
         start = self.edges[-1]
         if len(self._series) > _SHARE_PANELS or start > 1e12:
             raise InputError(
@@ -148,6 +159,11 @@ class SharePath:
             )
         if start >= self._searched:
             self._search_ahead()
+        if self._pole[0] <= wanted:
+            raise InputError(
+                f'the intensity "{self._pole[1]}" becomes infinite at t = {self._pole[0]:.6g}, '
+                "and a population's shares are not followed that far"
+            )
         limit = self.steps[0][0] if self.steps else self._searched
         finest = max(16 * np.spacing(start), 1e-18)
         while True:
