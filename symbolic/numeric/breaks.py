@@ -190,7 +190,10 @@ def _own_breaks(node: sp.Basic, running: Running, plain: bool) -> Iterator[Break
     elif (exponent := _exponent(node, running)) is not None:
         stairs = {step: sp.Dummy() for step in exponent.atoms(sp.floor, sp.ceiling)}
         linear = all(exponent.is_polynomial(v) and not exponent.diff(v).has(v) for v in running)
-        if not ((plain and linear) or exponent.has(Accrued)) and exponent.xreplace(stairs).free_symbols & running:
+        if (
+            not ((plain and linear) or exponent.has(Accrued))
+            and exponent.xreplace(stairs).free_symbols & running
+        ):
             yield Break(exponent + 1, landmark=True)  # on the flank of a bump, however narrow
     elif isinstance(node, sp.log) or (node.is_Pow and not (node.exp.is_Integer and node.exp > 0)):
         yield from (Break(factor, singular=True) for factor in _vanishing_factors(node.args[0], running))

@@ -12,12 +12,16 @@ import sympy as sp
 from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment
 from symbolic.model.variables import duration, t
-from symbolic.numeric.exposures import NoExposure, sure_exposure
+from symbolic.numeric.exposures import NoExposure, sure_exposure, whole_exp
 from symbolic.quantities.valuation import Expectation, Valuation
 
 # Slots that amounts read. They are apart from the slots of times, in which policies that share work may differ.
 _WAIT, _NOW, _QUALIFIES = sp.symbols("_wait _now _qualifies")
 _START, _END = sp.symbols("_first _last_due")
+
+
+class Otherwise(sp.Function):
+    """Two ways to one value. If the first refuses, the second gives it, or names the fault in the user's terms."""
 
 
 def without_deferment(node: Expectation) -> sp.Expr:
@@ -60,7 +64,7 @@ def without_deferment(node: Expectation) -> sp.Expr:
         exits = tuple(move for move in valuation.transitions if move.source == state)
         decay = valuation.interest + sp.Add(*(move.rate for move in exits))
         try:
-            staying = sp.exp(-sure_exposure(decay, t, t + _WAIT), evaluate=False)
+            staying = whole_exp(-sure_exposure(decay, t, t + _WAIT))
         except NoExposure:
             return node
         amount = substitute(payment.amount, {t: t + _WAIT}) * staying
@@ -76,7 +80,7 @@ def without_deferment(node: Expectation) -> sp.Expr:
                     stays, replace(payment, states=(state,), amount=amount), start, sp.Min(end, time + wait)
                 )
             )
-    return sp.Add(*parts)
+    return Otherwise(sp.Add(*parts), node)
 
 
 def _only(test: sp.Basic) -> sp.Expr:

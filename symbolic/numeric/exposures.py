@@ -29,6 +29,11 @@ class NoExposure(Exception):
     """A rate has no integral here."""
 
 
+def whole_exp(exponent: sp.Expr) -> sp.Expr:
+    """One exponential, which SymPy is not to split into powers."""
+    return sp.exp(exponent, evaluate=not exponent.free_symbols)
+
+
 def terms_of(rate: sp.Expr) -> Terms:
     terms: Terms = {}
     for term in sp.Add.make_args(rate):

@@ -30,7 +30,7 @@ _KERNEL_MODULES = {
     "population.values": ("PopulationValue",),
     "quadrature": ("definite_integral", "definite_sum"),
     "roots": ("Break",),
-    "routes": ("branch", "once_each", "spectral_radius", "trusted", "with_fallback"),
+    "routes": ("branch", "first_that_serves", "once_each", "spectral_radius", "trusted", "with_fallback"),
     "schedule": ("Cash", "rounding_error", "whole_periods"),
     "semi_markov.description": ("SpellFormula", "SpellModel", "SpellState"),
     "semi_markov.portfolio": ("SpellPortfolio",),

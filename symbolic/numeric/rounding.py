@@ -17,6 +17,9 @@ from symbolic.model.variables import n
 class OneLessExp(sp.Function):
     """1 - exp(z), which is computed without the subtraction."""
 
+    def _eval_evalf(self, precision: int) -> sp.Expr | None:
+        return (1 - sp.exp(self.args[0])).evalf(precision // 3 + 2) if self.is_number else None
+
 
 _EXACT = (sp.floor, sp.ceiling, Periods)
 ELEMENTARY = (

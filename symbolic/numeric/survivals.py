@@ -11,7 +11,7 @@ import sympy as sp
 from symbolic.model.nodes import Applied
 from symbolic.model.steps import Tabulated
 from symbolic.model.variables import t
-from symbolic.numeric.exposures import NoExposure, Terms, exposure, margins, terms_of
+from symbolic.numeric.exposures import NoExposure, Terms, exposure, margins, terms_of, whole_exp
 from symbolic.numeric.problem import Survivals, slack
 from symbolic.numeric.settling import SAME_DATE_EXACTLY, on_dates
 from symbolic.quantities.valuation import Valuation
@@ -41,11 +41,9 @@ def survivals(valuation: Valuation) -> Survivals | None:
         needed += [margin for move in valuation.transitions for margin in margins(move.rate, time, False)]
         amount, growth = _with_powers_apart(on_dates(payment.amount).xreplace({slack: SAME_DATE_EXACTLY}))
         weight = growth - exposure(valuation.interest, time, t, frequency)
-        alive = tuple(sp.exp(-exposure(rate, time, t), evaluate=False) for rate in rates)
-        terms = (
-            amount * sp.exp(weight - exposure(rate, time, t, frequency), evaluate=False) for rate in rates
-        )
-        summands = (amount * sp.exp(weight, evaluate=False),) if is_claim else tuple(terms)
+        alive = tuple(whole_exp(-exposure(rate, time, t)) for rate in rates)
+        terms = (amount * whole_exp(weight - exposure(rate, time, t, frequency)) for rate in rates)
+        summands = (amount * whole_exp(weight),) if is_claim else tuple(terms)
     except (NoExposure, CycleError):
         return None
     if not paid or any(margin.is_negative for margin in needed):

@@ -186,3 +186,23 @@ def test_many_forward_rates_as_a_sum_of_cases():
     expected = -np.diff(np.exp(-0.1 * np.arange(31))) @ np.exp(-accrued)
     assert compiled('"a -> d" = 0.1', "insurance(a, d, frequency=1)", head)(n=30) == close(expected)
     assert compiled('"a -> d" = 0.1', f"integral({force}, t, 0, n)")(n=30) == close(accrued[-1])
+
+
+def test_a_population_refuses_a_pole_at_once():
+    with pytest.raises(InputError, match='"a -> d" becomes infinite at t = 3'):
+        compiled('"a -> d" = "2/(3 - t)"', "share(a)", tail="[initial]\na = 1")(t=5)
+
+
+def test_a_rate_that_touches_zero_beside_a_break():
+    rate = "0.2*(1 + cos(6*(t - 4.009999999999)))"
+    value = compiled(
+        f'"a -> d" = "{rate}"', "insurance(a, d, amount=when(age < 67.04710977, 1, 1 + 1e-15*k))"
+    )
+    exposure = 0.2 * (7 + (math.sin(6 * 2.990000000001) + math.sin(6 * 4.009999999999)) / 6)
+    assert value(x=62.513511, n=7) == close(-math.expm1(-exposure))
+
+
+def test_an_integral_that_ends_on_a_pole():
+    table = "[tables.T]\nfirst_age = 70\nq = [0.1, 1]"
+    deaths = compiled('"a -> d" = "T"', "integral(stay(a)*T, t, 0, 72 - x)", tail=table)
+    assert deaths(x=[70, 70.3, 71.123]) == close([1, 1, 1])

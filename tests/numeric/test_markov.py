@@ -7,6 +7,7 @@ from scipy.linalg import expm
 import symbolic
 from symbolic import InputError, LifeTable, age
 from symbolic.numeric.kernels.markov import marching, portfolios
+from symbolic.numeric.kernels.survival_sums import SurvivalSum
 from symbolic.numeric.linking import loaded
 
 MAKEHAM = "makeham(0.0005, 7e-5, 1.09)"
@@ -90,6 +91,8 @@ def test_every_route_gives_the_reference_value(model, quantity, longest, monkeyp
         monkeypatch.setattr(marching, "_SUMMED_DATES", summed)
         return symbolic.lambdify(expr)
 
+    directly = symbolic.lambdify(expr)(**policies)
+    monkeypatch.setattr(SurvivalSum, "_better_tabulated", lambda *_: True)
     monkeypatch.setattr(portfolios, "marched_values", counted)
     scalar = by_route(np.inf, np.inf)
     values, everyone = scalar(**policies), sum(marched)
@@ -98,6 +101,7 @@ def test_every_route_gives_the_reference_value(model, quantity, longest, monkeyp
         at = {name: float(policies[name][row]) for name in scalar.used if name in policies}
         exact = float(symbolic.evaluate(expr, at, 15).value)
         assert [values[row], scalar(**at)] == pytest.approx([exact, exact], **close)
+    assert directly == pytest.approx(values, **close)
     assert by_route(np.inf, 0)(**policies) == pytest.approx(values, **close)
     assert by_route(0, 0)(**policies) == pytest.approx(values, **close)
     assert sum(marched) < everyone

@@ -19,6 +19,7 @@ from symbolic.numeric.analysis import refuse_abstract
 from symbolic.numeric.backends.module import Module, identifier, listed, unused
 from symbolic.numeric.breaks import find_breaks
 from symbolic.numeric.closed_route import ClosedRoute
+from symbolic.numeric.deferment import Otherwise
 from symbolic.numeric.exposures import Accrued
 from symbolic.numeric.problem import Break, onset
 from symbolic.numeric.rounding import OneLessExp, Size
@@ -223,6 +224,17 @@ class Body:
         sides = self._inner("then", symbols, then), self._inner("otherwise", symbols, otherwise)
         arguments = ", ".join([self.show(condition), *sides, *map(self.show, symbols)])
         return f"{self.code.kernel('branch')}({arguments})", _ATOM
+
+    def _otherwise(self, expr: Otherwise) -> tuple[str, int]:
+        symbols = _ordered(expr.free_symbols)
+        ways = (
+            self._inner(hint, symbols, way)
+            for hint, way in zip(("quickly", "otherwise"), expr.args, strict=True)
+        )
+        return (
+            f"{self.code.kernel('first_that_serves')}({', '.join([*ways, *map(self.show, symbols)])})",
+            _ATOM,
+        )
 
     def _guard(self, expr: Guard) -> tuple[str, int]:
         self.require(expr)

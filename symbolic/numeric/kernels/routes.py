@@ -1,10 +1,12 @@
 """Ways to run a formula over a portfolio, and to run only a part of it."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
+from symbolic.errors import InputError
 from symbolic.numeric.kernels.repeats import chosen_rows, distinct_rows, flat_arguments
 
 _FORMULA_BLOCK = 8192  # policies, so that a formula's temporaries stay in the processor's cache
@@ -50,6 +52,13 @@ def branch(condition: Any, then: Callable[..., Any], otherwise: Callable[..., An
     result[test] = then(*chosen_rows(flat, test))
     result[~test] = otherwise(*chosen_rows(flat, ~test))
     return result.reshape(shape)
+
+
+def first_that_serves(first: Callable[..., Any], second: Callable[..., Any], *values: Any) -> Any:
+    with suppress(InputError):
+        if np.isfinite(value := first(*values)).all():
+            return value
+    return second(*values)
 
 
 def spectral_radius(*entries: Any) -> Any:

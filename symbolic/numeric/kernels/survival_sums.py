@@ -67,7 +67,7 @@ class SurvivalSum:
 
     def _values(self, arguments: list[Any], count: int) -> np.ndarray:
         if self._better_tabulated(arguments, count):
-            return self.solver(*arguments)
+            return self.solver(*arguments) + np.zeros(count)
         if count > 100:
             np.empty(3_000_000)  # once it has freed a large block, glibc keeps the memory of temporaries
         cases = list(self.cases(*arguments)) if self.cases else []
