@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from functools import cache
 
 import sympy as sp
+from sympy.logic.boolalg import Boolean
 
-from symbolic.closed_forms.convolution import Divided, Periods, divided
+from symbolic.closed_forms.convolution import Convolution, DateSum, Periods, divided
 from symbolic.closed_forms.layout import Kept
 from symbolic.closed_forms.parts import Named, Part, Remainder, Solved, size, walk, with_args
 from symbolic.errors import InputError
@@ -130,14 +131,15 @@ def _is_small(problem: Problem) -> bool:
 
 def _is_elementary(formula: sp.Expr) -> bool:
     """Whether it is short, and its parts can all be written out in functions whose rounding is known."""
-    known = (*ELEMENTARY, Divided, Surd, sp.Atom, sp.Tuple, sp.logic.boolalg.Boolean)
     parts = list(walk(formula))
-    few = all(len(part.points) <= 4 for part in parts if isinstance(part, Divided))
-    return (
-        few
-        and size(formula) <= 10 * _MOST_NODES
-        and len(parts) <= _MOST_NODES
-        and all(isinstance(p, known) for p in parts)
+    if len(parts) > _MOST_NODES or size(formula) > 10 * _MOST_NODES:
+        return False
+    return all(
+        len(part.points) <= 4
+        if type(part) in (Convolution, DateSum)
+        else isinstance(part, (*ELEMENTARY, sp.Atom, sp.Tuple, Boolean))
+        or (isinstance(part, Surd) and part.is_number)
+        for part in parts
     )
 
 
