@@ -92,6 +92,7 @@ def _completed(breaks: Iterable[Break], variable: sp.Symbol) -> tuple[Break, ...
                 jumps=same.jumps or cut.jumps,
                 singular=same.singular or cut.singular,
                 landmark=same.landmark and cut.landmark,
+                dated=same.dated or cut.dated,
             )
             return
         if root is not None:
@@ -233,7 +234,12 @@ def _in_value(node: Expectation) -> Iterator[Break]:
         payment for payment in valuation.payments if payment.kind == "annuity" and payment.frequency
     ):
         spans = (time - payment.start for time in (valuation.time, payment.end))
-        meetings += [Break(span * payment.frequency, stairs=True, jumps=True) for span in spans]
+        meetings += [Break(span * payment.frequency, stairs=True, jumps=True, dated=True) for span in spans]
+    for _, event in valuation.events:
+        meetings += [Break(time - event.end, jumps=True, dated=True) for time in sorted(times, key=str)]
+        if event.frequency:
+            counts = (time * event.frequency for time in sorted({*times, event.end}, key=str))
+            meetings += [Break(count, stairs=True, jumps=True, dated=True) for count in counts]
     for formula in valuation.formulas():
         for cut in breaks_of(formula, frozenset({t})):
             if linear_root(cut.switch, t) is not None and not cut.switch.has(duration):

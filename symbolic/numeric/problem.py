@@ -32,6 +32,7 @@ class Break:
         jumps: Whether the formula itself may jump there, not only its derivative.
         singular: Whether it may be infinite there.
         landmark: Whether it is smooth after all, and the point only marks a shock or a swing.
+        dated: Whether it is a date of a value, which a time within 1e-9 years is taken for.
         table: The life table whose whole ages the stairs are, in the column that `selected` picks.
         closes_anywhere: Whether any year of that table may have a q of 1, as when it is scaled.
         steps: The step function whose knots the stairs are, if `selected` is where it is read.
@@ -46,6 +47,7 @@ class Break:
     jumps: bool = False
     singular: bool = False
     landmark: bool = False
+    dated: bool = False
     table: LifeTable | None = None
     selected: tuple[sp.Expr, ...] = ()
     closes_anywhere: bool = False

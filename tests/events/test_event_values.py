@@ -70,6 +70,7 @@ def both_refuse(text, formula, message, **at):
         (YEARLY, "life_expectancy(healthy)", {"x": 0}, 30),
         (YEARLY, "insurance(sick, dead, start=1)", {"n": 2}, 0.1 / 1.05**2),
         (YEARLY, "insurance(sick, dead, frequency=1, amount=floor(t))", {"n": 2}, 0.2 / 1.05 + 0.2 / 1.05**2),
+        (YEARLY, "integral(p(healthy, sick), t, 0, 3)", {}, 0.1 + 0.14),
         (LAPSES, "p(alive, alive)", {"t": 5, "n": 5}, 0.9**4 * np.exp(-0.1)),
         (LAPSES, "p(alive, alive)", {"t": 1 / 3, "n": 5, "m": 12}, 0.9**4 * np.exp(-0.02 / 3)),
         (LAPSES, "diff(p(alive, alive), w)", {"t": 2, "n": 5}, -1.8 * np.exp(-0.04)),

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 
-from symbolic import lambdify, loads, parse, validate
+from symbolic import derive, evaluate, lambdify, loads, parse, validate
 from symbolic.quantities import values
 
 POINT = [{"x": 60, "n": 3}]
@@ -78,3 +78,11 @@ def test_a_second_life_is_sampled_within_its_table():
     assert result.passed
     assert result.points >= 5
     assert all(90 <= y <= 94 for y in ages if isinstance(y, float))
+
+
+@pytest.mark.parametrize("timing", ["", ", frequency=1"])
+def test_an_integral_form_stops_where_its_tables_end(timing):
+    annuity = parse(f"annuity(both, [both, widow, widower], n=oo{timing})", loads(COUPLE))
+    derivation, at = derive(annuity), {"x": 90, "y": 91.5}
+    assert derivation.kind == "integral form"
+    assert lambdify(derivation.result)(**at) == pytest.approx(float(evaluate(annuity, at, 16)), rel=1e-9)

@@ -364,6 +364,7 @@ def break_source(code: Module, cut: Break, slots: Sequence[sp.Symbol]) -> str:
         "steps": cut.steps is not None and code.steps(cut.steps),
         "in_age": cut.switch.has(x) and (cut.singular or cut.table is not None),
         "landmark": cut.landmark,
+        "dated": cut.dated,
         "along": cut.along != "time" and repr(cut.along),
         "speed": bool(cut.speeds) and define_values(code, "speed", arguments, cut.speeds),
     }

@@ -10,6 +10,7 @@ from symbolic.errors import InputError
 from symbolic.numeric.kernels.repeats import chosen_rows, flat_arguments
 from symbolic.numeric.kernels.roots import Break, break_points
 from symbolic.numeric.kernels.rules import gauss_rule, lobatto_rule
+from symbolic.numeric.kernels.schedule import SAME_DATE
 
 _QUADRATURE_TOLERANCE = 3e-13
 _QUADRATURE_BLOCK = 512
@@ -29,6 +30,8 @@ def definite_integral(
     shape, (start, end, *others) = flat_arguments((low, high, *values))
     start, end = (np.broadcast_to(limit, int(np.prod(shape))) for limit in (start, end))
 
+    margin = 2 * SAME_DATE if any(cut.dated for cut in breaks) else 0.0
+
     def part(
         rows: np.ndarray, a: np.ndarray, b: np.ndarray, floor: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
@@ -37,7 +40,7 @@ def definite_integral(
         edges = [a[:, None] + (b - a)[:, None] * even[:-1], b[:, None]]
         edges += break_points(breaks, given, a, b, fine=True, first_steps=_QUADRATURE_STEPS)
         sorted_edges = np.sort(np.clip(np.hstack(edges), a[:, None], b[:, None]), axis=1)
-        return _adaptive_panels(label, f, sorted_edges, given, floor)
+        return _adaptive_panels(label, f, sorted_edges, given, floor, margin)
 
     a, b = np.minimum(start, end), np.maximum(start, end)
     if np.isnan(a).any():
@@ -124,9 +127,12 @@ def _panel_rules() -> tuple[np.ndarray, np.ndarray]:
 
 
 def _adaptive_panels(
-    label: str, f: Callable[..., Any], edges: np.ndarray, values: list[Any], floor: np.ndarray
+    label: str, f: Callable[..., Any], edges: np.ndarray, values: list[Any], floor: np.ndarray, margin: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's integral, and that of its absolute value. An error below a share of `floor` is none."""
+    """Each row's integral, and that of its absolute value. An error below a share of `floor` is none.
+
+    The ends of a panel are read `margin` inside it, where they cannot be taken for a date.
+    """
     nodes, weights = _panel_rules()
     owner, column = np.nonzero(edges[:, 1:] > edges[:, :-1])
     a, b = edges[owner, column], edges[owner, column + 1]
@@ -136,6 +142,8 @@ def _adaptive_panels(
     while len(a):
         width, grain = b - a, 4 * np.spacing(np.maximum(np.abs(a), np.abs(b)))
         inset = np.minimum(np.maximum(grain, 1e-14 * width), width / 2)
+        if margin:
+            inset = np.maximum(inset, np.minimum(margin, width / 200))  # short of the first of Gauss's nodes
         points = np.clip(a[:, None] + width[:, None] * nodes, (a + inset)[:, None], (b - inset)[:, None])
         found = f(points.ravel(), *chosen_rows(values, np.repeat(owner, len(nodes))))
         found = np.broadcast_to(found, points.size).reshape(points.shape)

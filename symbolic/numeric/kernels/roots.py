@@ -29,6 +29,7 @@ class Break(NamedTuple):
     at which that is read. An intensity may have a pole at a `singular` break, where a table ends, or at any stair
     of one that `closes_anywhere`; one that is `in_age` counts from birth, and any other from issue.
     A `landmark` is no break, but lies on a shock that samples could miss.
+    At a `dated` one the formula may jump as much as `SAME_DATE` early or late.
     A break that is not linear comes after those between which its switch is monotone.
 
     Where durations matter, the variable is the one that it lies `along`: "time", "onset" or "duration".
@@ -47,6 +48,7 @@ class Break(NamedTuple):
     speed: SlotFormulas | None = None
     closes_anywhere: bool = False
     steps: "StepTable | None" = None
+    dated: bool = False
 
     @property
     def may_be_pole(self) -> bool:
