@@ -1,5 +1,6 @@
 """From an `Expectation` to the `Problem`s whose values add up to it. This is the only reader of a valuation."""
 
+import math
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import MISSING, fields, replace
@@ -17,12 +18,12 @@ from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, n, t, x
 from symbolic.numeric.breaks import find_breaks, find_spell_breaks, with_speeds
 from symbolic.numeric.expansions import expansions
-from symbolic.numeric.exposures import NoExposure, sure_exposure
-from symbolic.numeric.problem import Break, Clock, Problem, Solver, State
+from symbolic.numeric.exposures import NoExposure, sure_exposure, whole_exp
+from symbolic.numeric.problem import Break, ByAge, Clock, Problem, Solver, State
 from symbolic.numeric.reserves import BackwardProblem, backward_problem
 from symbolic.numeric.settling import beyond_rounding, in_spells, on_dates
 from symbolic.numeric.shares import by_source, share_systems, with_solved_shares
-from symbolic.numeric.survivals import survivals
+from symbolic.numeric.survivals import amount_on_dates, is_elementwise, survivals
 from symbolic.quantities.valuation import Expectation, Valuation
 
 _UNDERSTOOD = frozenset(
@@ -40,6 +41,8 @@ _UNDERSTOOD = frozenset(
     }
 )
 """The fields of a `Valuation` that reach a `Problem`. One that uses any other is refused, not misvalued."""
+
+_MOST_MOMENTS = 40  # joint moments times states, beyond which tables by age outgrow the cache
 
 
 class AtConstantRates(Expectation):
@@ -107,7 +110,38 @@ def _problem(valuation: Valuation, by: tuple[sp.Symbol, ...], term: list[sp.Symb
     problem = _markov(valuation, slots, by)
     if by:
         return replace(problem, expansions=expansions(problem, term))
-    return replace(problem, survivals=survivals(valuation))
+    if summed := survivals(valuation):
+        return replace(problem, survivals=summed)
+    return replace(problem, by_age=_by_age(valuation))
+
+
+def _by_age(valuation: Valuation) -> ByAge | None:
+    payments, interest = valuation.payments, valuation.interest
+    dates = {
+        (payment.kind, payment.start, payment.end, payment.frequency, payment.arrears) for payment in payments
+    }
+    if len(dates) > 1 or payments[0].kind != "annuity" or not isinstance(payments[0].frequency, sp.Rational):
+        return None
+    moments = math.comb(valuation.order + len(payments), len(payments)) * len(valuation.states)
+    varies = sp.Tuple(interest, *(payment.amount for payment in payments)).has(t)
+    if valuation.undiscounted or valuation.events or moments > _MOST_MOMENTS or not valuation.transitions:
+        return None
+    if (varies if valuation.order > 1 else len(payments) > 1) or not is_elementwise(payments[0].amount):
+        return None
+    first = valuation.states[0]
+    unpaid = Payment("endowment", (first,), end=sp.oo)
+    rates = Valuation(
+        valuation.states, valuation.transitions, first, (unpaid,), sp.S.Zero, sp.S.Zero, sp.S.Zero
+    )
+    if _clock(rates) != "age":
+        return None
+    try:
+        accrued = sure_exposure(interest, sp.S.Zero, t)
+    except NoExposure:
+        return None
+    amount, growth = amount_on_dates(payments[0].amount)
+    weight = amount * whole_exp(growth - accrued) if valuation.order == 1 else None
+    return ByAge(_markov(rates, rates.slots, ()), weight, whole_exp(-accrued))
 
 
 def _outline(

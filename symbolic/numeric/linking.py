@@ -24,6 +24,8 @@ _KERNEL_MODULES = {
     "constant_rates": ("constant_claims", "constant_dates", "constant_endowment", "constant_flow"),
     "exposures": ("StepExposure", "TableExposure"),
     "frequencies": ("PerFrequency",),
+    "markov.age_annuities": ("AnnuitiesByAge",),
+    "markov.age_probabilities": ("AgeProbabilities",),
     "markov.chains": ("Chain", "Jump", "Slopes"),
     "markov.portfolios": ("MarkovValue",),
     "population.ode": ("Shares",),

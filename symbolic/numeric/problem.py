@@ -117,6 +117,23 @@ class Survivals:
 
 
 @dataclass(frozen=True)
+class ByAge:
+    """Periodic annuities on common dates, where the intensities depend on the age alone.
+
+    Attributes:
+        probabilities: The problem of the intensities, with no interest and nothing paid. It is the same for
+            every valuation on these states.
+        weight: For a mean, the amount at t times the discount from then to issue; None for a higher moment,
+            whose amounts and interest are constant.
+        discount: The discount from t to issue.
+    """
+
+    probabilities: "Problem"
+    weight: sp.Expr | None
+    discount: sp.Expr
+
+
+@dataclass(frozen=True)
 class Problem:
     """The moment of that `order` of the payments' value at `time`, or its derivative `by` some slots.
 
@@ -136,6 +153,7 @@ class Problem:
         expansions: Alternative ways to a Markov derivative, to be tried in turn.
         gradients: For a derivative with durations, each formula's by t, duration and the first of `by`.
         survivals: A quicker way to the value, which leaves to the solver only the policies that it cannot take.
+        by_age: Another, for portfolios in any other model.
         shares: The population's equations, which the formulas read through `SolvedShare`.
     """
 
@@ -161,6 +179,7 @@ class Problem:
     expansions: tuple[Expansion, ...] = ()
     gradients: Mapping[sp.Expr, tuple[sp.Expr, ...]] = field(default_factory=dict)
     survivals: Survivals | None = None
+    by_age: ByAge | None = None
     shares: tuple[ShareSystem, ...] = ()
 
     @property

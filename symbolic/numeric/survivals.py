@@ -30,8 +30,7 @@ def survivals(valuation: Valuation) -> Survivals | None:
     if (payment.frequency is None and payment.kind != "endowment") or len(valuation.states) > _MOST_STATES:
         return None
     is_claim = payment.kind == "insurance"
-    nested = any(not isinstance(node, Tabulated) for node in payment.amount.atoms(Applied))
-    if nested or payment.amount.has(sp.Integral, sp.Sum) or (is_claim and payment.amount.has(t)):
+    if not is_elementwise(payment.amount) or (is_claim and payment.amount.has(t)):
         return None
     frequency = sp.S.Zero if is_claim else payment.frequency or sp.S.Zero
     try:
@@ -39,7 +38,10 @@ def survivals(valuation: Valuation) -> Survivals | None:
         rates = [sp.Add(*(shape * factor for shape, factor in rate)) for rate in paid]
         needed = margins(valuation.interest, time, True)
         needed += [margin for move in valuation.transitions for margin in margins(move.rate, time, False)]
-        amount, growth = _with_powers_apart(on_dates(payment.amount).xreplace({slack: SAME_DATE_EXACTLY}))
+        # This is 0 if the life can be in its state at all, and otherwise not a number.
+        leaving = sp.Add(*(move.rate for move in valuation.transitions if move.source == valuation.state))
+        needed.append(exposure(leaving, time, time))
+        amount, growth = amount_on_dates(payment.amount)
         weight = growth - exposure(valuation.interest, time, t, frequency)
         alive = tuple(whole_exp(-exposure(rate, time, t)) for rate in rates)
         terms = (amount * whole_exp(weight - exposure(rate, time, t, frequency)) for rate in rates)
@@ -60,10 +62,17 @@ def survivals(valuation: Valuation) -> Survivals | None:
     )
 
 
-def _with_powers_apart(amount: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
-    """The amount as a·exp(g), with its powers in time in g: these then cost no more than the discount."""
+def is_elementwise(amount: sp.Expr) -> bool:
+    """Whether it needs no solver of its own, and so can be read on a whole block of dates."""
+    return not amount.has(sp.Integral, sp.Sum) and all(
+        isinstance(node, Tabulated) for node in amount.atoms(Applied)
+    )
+
+
+def amount_on_dates(amount: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
+    """The settled amount as a·exp(g), with its powers in time in g: these then cost no more than the discount."""
     kept, growth = [], []
-    for factor in sp.Mul.make_args(amount):
+    for factor in sp.Mul.make_args(on_dates(amount).xreplace({slack: SAME_DATE_EXACTLY})):
         base, exponent = factor.as_base_exp()
         if exponent.has(t) and not base.has(t) and not base.is_nonpositive:
             growth.append(exponent * sp.log(base))

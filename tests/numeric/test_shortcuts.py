@@ -11,6 +11,7 @@ import symbolic
 from symbolic import InputError
 from symbolic.numeric import compiled
 from symbolic.numeric.export import pricing_source
+from symbolic.numeric.kernels.markov.portfolios import MarkovValue
 from symbolic.numeric.kernels.survival_sums import SurvivalSum
 
 CONSTANT = symbolic.loads("""
@@ -186,3 +187,46 @@ fractional = "udd"
     assert "MarkovValue" in quick.source
     monkeypatch.setattr(compiled, "without_deferment", lambda node: node)
     assert quick(**at) == pytest.approx(symbolic.lambdify(expr)(**at), rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize(
+    ("force", "quantity"),
+    [
+        ("0.04 - 0.02*exp(-t/3)", "reserve(c, h)"),
+        ("i", "annuity(s, h, frequency=4, arrears=true, start=1.3, amount=1.02^floor(t), n=oo)"),
+        ("0.04", "variance(c, s)"),
+        ("0.04", "moment(c, h, 3)"),
+    ],
+)
+def test_annuities_from_probabilities_by_age_agree_with_the_solver(force, quantity, monkeypatch):
+    q = [round(min(0.7, 0.0005 + 2e-5 * 1.1**age), 6) for age in range(110)] + [1]
+    model = symbolic.loads(f"""
+force_of_interest = "{force}"
+[parameters]
+i = {{}}
+[tables.T]
+q = {q}
+fractional = "udd"
+[transitions]
+"h -> s" = "when(age < 80.3, 0.02, 0.1)"
+"s -> h" = 0.3
+"h -> d" = "T"
+"s -> d" = "2*T"
+[contracts.c]
+benefits = [{{ annuity = "s", frequency = 12 }}]
+premiums = [{{ annuity = "h", frequency = 12 }}]
+""")
+    random, count = np.random.default_rng(2), 700
+    n = random.choice([0.3, 2, 9.5, 25], count)
+    at = {
+        "x": random.uniform(60, 85, count).round(3),
+        "n": n,
+        "t": n * random.choice([0, 0.5, 0.77, 1], count),
+    }
+    at["i"] = random.uniform(-0.01, 0.05, count)
+    function, solved, call = symbolic.lambdify(symbolic.parse(quantity, model)), [], MarkovValue.__call__
+    monkeypatch.setattr(MarkovValue, "__call__", lambda *given: solved.append(call(*given)) or solved[-1])
+    values = function(**at)
+    assert max(map(np.size, solved), default=0) < count / 2
+    expected = function(**{name: column[:60] for name, column in at.items()})
+    assert values[:60] == pytest.approx(expected, rel=2e-11, abs=1e-11)

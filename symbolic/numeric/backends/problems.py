@@ -15,7 +15,17 @@ from symbolic.numeric.analysis import analyse, analyse_backward
 from symbolic.numeric.backends.formulas import Body, break_source, define_values
 from symbolic.numeric.backends.module import Module, listed
 from symbolic.numeric.backends.reserves import define_backward_problem
-from symbolic.numeric.problem import Break, Expansion, Problem, ShareSystem, State, Survivals, onset, slack
+from symbolic.numeric.problem import (
+    Break,
+    ByAge,
+    Expansion,
+    Problem,
+    ShareSystem,
+    State,
+    Survivals,
+    onset,
+    slack,
+)
 from symbolic.quantities.valuation import Expectation
 
 _Fields = Mapping[str, object]
@@ -64,6 +74,8 @@ def define_problem(code: Module, problem: Problem) -> str:
     name = code.assign(f"{kinds} from {problem.state}", source, f"{moment} of the {kinds}{by}.")
     if problem.survivals:
         name = _survival_sum(code, problem, problem.survivals, name)
+    if problem.by_age:
+        name = _annuities_by_age(code, problem, problem.by_age, name)
     return _on_shares(code, problem, name) if problem.shares else name
 
 
@@ -184,6 +196,20 @@ def _survival_sum(code: Module, problem: Problem, survivals: Survivals, solver: 
     return code.assign(
         f"summed {payment.kind}", _built(code, "SurvivalSum", fields), "The same as a sum over its dates."
     )
+
+
+def _annuities_by_age(code: Module, problem: Problem, by_age: ByAge, solver: str) -> str:
+    probabilities = f"{code.kernel('AgeProbabilities')}({_chain(code, by_age.probabilities)})"
+    arguments = (t, *problem.slots)
+    fields = {
+        "probabilities": code.assign(
+            "probabilities", probabilities, "Transition probabilities between ages."
+        ),
+        "solver": solver,
+        "discount": define_values(code, "discount to issue", arguments, [by_age.discount]),
+        "weight": by_age.weight is not None and define_values(code, "weight", arguments, [by_age.weight]),
+    }
+    return code.assign("annuity by age", _built(code, "AnnuitiesByAge", fields), "The same, for a portfolio.")
 
 
 def _at_constant_rates(code: Module, problem: Problem) -> str:

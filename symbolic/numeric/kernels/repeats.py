@@ -52,7 +52,8 @@ def distinct_rows(columns: list[Any], count: int) -> tuple[list[Any], int, np.nd
     if count <= 200:
         return None
     arrays = [column for column in columns if column.ndim]
-    samples = [np.unique(column[:: count // 2048 + 1]) for column in arrays]
+    samples = [np.sort(column[:: count // 2048 + 1]) for column in arrays]
+    samples = [sample[np.append(True, sample[1:] != sample[:-1])] for sample in samples]
     if any(len(sample) > min(count, 2048) // 4 for sample in samples):
         return None
     codes: Any = None

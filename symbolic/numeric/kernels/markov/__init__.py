@@ -1,5 +1,6 @@
 """The solver for Markov valuations. From the top down:
 
+age_annuities periodic annuities under any interest, from the `age_probabilities` that valuations share
 portfolios    picks a route for each policy of a call
 tabulated     the route for many policies with the same formulas, read from `range_products` of propagators;
               `phases` is its periodic form
