@@ -12,9 +12,9 @@ from symbolic.reading.policies.portfolio import Valuing
 FIRST, LAST = "_first_period", "_last_period"
 """The arguments of the payment's function that bound the periods. No parameter can have these names."""
 _NEGLIGIBLE = 1e-12  # of all that is paid: a hundredth of a compiled function's own error
-# Periods are taken in blocks, each followed by one look at what remains. Few policies take long blocks, since a call
-# has a fixed cost; many take short ones, since the periods after a policy's last are computed in vain.
-_SHORTEST_BLOCK, _LONGEST_BLOCK, _ROWS_IN_A_CALL = 8, 128, 4096
+# Periods are taken in blocks, each followed by one look at what remains. Those after a policy's last are computed
+# in vain, so a block is short; but a call has a fixed cost, so for few policies it grows with the periods done.
+_SHORTEST_BLOCK, _ROWS_IN_A_CALL = 8, 4096
 
 
 def by_period(value: Valuing, policies: Columns, count: int, periods: int | None) -> np.ndarray:
@@ -22,19 +22,28 @@ def by_period(value: Valuing, policies: Columns, count: int, periods: int | None
     blocks, done = [], 0
     active, paid = np.arange(count), np.zeros(count)
     while len(active) and done != periods:
-        size = min(max(_SHORTEST_BLOCK, _ROWS_IN_A_CALL // len(active)), _LONGEST_BLOCK)
+        size = max(_SHORTEST_BLOCK, min(_ROWS_IN_A_CALL // len(active), 2 * _SHORTEST_BLOCK + done // 2))
         size = size if periods is None else min(size, periods - done)
-        numbers = np.tile(np.arange(done + 1.0, done + size + 1), len(active))
-        rows = np.repeat(active, size)
-        flows = _valued(value, policies, rows, numbers, numbers).reshape(len(active), size)
+        flows = _block(value, policies, active, done, size)
         blocks.append(flows.sum(axis=0))
-        done += size
+        done += flows.shape[1]
         if periods is None:
             paid[active] += np.abs(flows).sum(axis=1)
             active = active[np.abs(_rest(value, policies, active, done)) > _NEGLIGIBLE * paid[active]]
             if len(active) and done >= limits.PERIODS:
                 raise InputError(f"payments go on after {limits.PERIODS:,} periods; give --periods")
     return np.concatenate([np.empty(0), *blocks])
+
+
+def _block(value: Valuing, policies: Columns, active: np.ndarray, done: int, size: int) -> np.ndarray:
+    """A row for each policy, of `size` periods or fewer: a curve may end after the payments but within the block."""
+    numbers = np.tile(np.arange(done + 1.0, done + size + 1), len(active))
+    try:
+        return _valued(value, policies, np.repeat(active, size), numbers, numbers).reshape(len(active), size)
+    except InputError:
+        if size == 1:
+            raise
+    return _block(value, policies, active, done, 1)
 
 
 def _valued(
