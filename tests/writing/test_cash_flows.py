@@ -187,6 +187,17 @@ def test_payments_without_an_end():
     assert cash_flows(MODEL, "perpetuity", periods=3)["annuity"] == pytest.approx([1, 1, 1])
 
 
+def test_a_curve_need_not_outlast_the_payments():
+    model = loads("""
+    force_of_interest = "flat"
+    curves.flat = { kind = "spot", values = [0.25, 0.25, 0.25] }
+    tables.short = { q = [0.5, 1], first_age = 60 }
+    transitions = { "alive -> dead" = "short" }
+    contracts.c.benefits = [{ insurance = "alive -> dead", frequency = 1, end = "oo" }]
+    """)
+    assert cash_flows(model, "c", x=60, discounted=True)["insurance"] == pytest.approx([0.4, 0.32])
+
+
 def test_payments_of_one_name_share_a_column_and_the_others_are_numbered():
     contract = (
         '[contracts.c]\nbenefits = [{ annuity = "alive", name = "a" }, { annuity = "dead", name = "a" }, '
