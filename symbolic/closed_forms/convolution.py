@@ -217,6 +217,8 @@ class Convolution(Divided):
             a, b, apart = b, a, -apart
         first, second = (self.at(*rest, each) for each in (a, b))
         first, second = (each.written() if isinstance(each, Part) else each for each in (first, second))
+        if first is None or second is None:
+            return None
         return (arranged(first) - arranged(second)) / kept(apart)
 
     def plain(self) -> sp.Expr:

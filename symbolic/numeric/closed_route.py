@@ -90,6 +90,8 @@ def _derived(expr: sp.Expr, lowered: sp.Expr) -> tuple[sp.Expr, list[sp.Basic]] 
         Expectation, Guard, sp.Integral, sp.Sum, sp.Derivative
     ):
         return None
+    if any(node.valuation.reserves for node in values):
+        return None
     if not all(len(problems := analyse(node)) == 1 and _is_small(problems[0]) for node in values):
         return None
     from symbolic.closed_forms.derive import derive

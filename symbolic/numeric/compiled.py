@@ -49,9 +49,9 @@ def lambdify(expr: sp.Expr, model: Model | None = None) -> CompiledFunction:
     return _compiled(expr, model, derived=True)
 
 
-def lambdify_plainly(expr: sp.Expr) -> CompiledFunction:
+def lambdify_plainly(expr: sp.Expr, model: Model | None = None) -> CompiledFunction:
     """`lambdify` without any algebra, for a function that will be called too seldom to repay it."""
-    return _compiled(expr, None, derived=False)
+    return _compiled(expr, model, derived=False)
 
 
 @working_precision(DOUBLE_DIGITS)

@@ -16,7 +16,7 @@ from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
 from symbolic.model.variables import exact, t
 from symbolic.names import canonical_name
-from symbolic.numeric.compiled import lambdify
+from symbolic.numeric.compiled import lambdify_plainly
 from symbolic.numeric.function import CompiledFunction
 from symbolic.quantities.mixtures import in_group, mixed
 from symbolic.quantities.projection import cash_flow, discounted_cash_flow
@@ -85,7 +85,7 @@ def cash_flows(
     window = {"period": sp.Symbol(FIRST), "through": sp.Symbol(LAST), "frequency": per_year, "t": time}
 
     def compiled(expr: sp.Expr) -> CompiledFunction:
-        return lambdify(substitute(_of_group(model, expr, group), formulas), model)
+        return lambdify_plainly(substitute(_of_group(model, expr, group), formulas), model)
 
     # The premium is found once for each policy, not again for each period. In a mixture each group has its own.
     pricing = None
