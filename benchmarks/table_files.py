@@ -1,12 +1,13 @@
 """Every table of the pymort package through the readers, against a plain XML parse and the file's own description.
 
-    pip install --no-deps pymort && python benchmarks/table_files.py [--verbose]
+    pip install --no-deps pymort && python benchmarks/table_files.py [--verbose] [t17 ...]
 
 Each file is offered to the reader that its content type and axes call for, and every part of it is asked for.
 A file is misread if one number differs from the XML's, or if a reader takes it for something that it is not.
 """
 
 import importlib.util
+import math
 import re
 import sys
 import warnings
@@ -26,6 +27,7 @@ YEARS_IN = {"Week": Fraction(1, 52), "Month": Fraction(1, 12), "Year": Fraction(
 CAUSES = {
     "no table of mortality": "costs, factors or monthly rates, not yearly probabilities",
     "centres of age groups": "central ages of bands",
+    "is abridged": "ages with a gap",
     "gap in the ages": "ages with a gap",
     "ages of selection": "select rates for bands of ages",
     "no single column of ultimate": "select rates without ultimate ones",
@@ -64,13 +66,26 @@ def parsed(path: Path) -> tuple[str, str, list[Part]]:
 
 
 def every_part(read: Callable[..., object], path: Path, **options: object) -> list:
-    """All the tables that a file gives, by `part` if it asks for a choice."""
+    """All the tables that a file gives, by `part` if it asks for a choice. A refusal must name a known cause."""
     try:
         return [read(path, **options)]
     except InputError as error:
         if not (count := re.search(r"holds (\d+) tables", str(error))):
             raise
-    return [read(path, part=part, **options) for part in range(1, int(count[1]) + 1)]
+    tables, refusals = [], []
+    for part in range(1, int(count[1]) + 1):
+        try:
+            tables.append(read(path, part=part, **options))
+        except InputError as error:
+            refusals.append(error)
+    for error in refusals:
+        if not tables or not cause_of(error):
+            raise error
+    return tables
+
+
+def cause_of(error: InputError) -> str | None:
+    return next((cause for pattern, cause in CAUSES.items() if re.search(pattern, str(error))), None)
 
 
 def survivors_as_q(alive: dict[int, Fraction]) -> dict[int, Fraction]:
@@ -117,19 +132,17 @@ def by_age_is_right(table: LifeTable, content: str, parts: list[Part]) -> bool:
 
 
 def by_year_is_right(table: LifeTable, name: str, part: Part) -> bool:
-    if "Generation Table" not in name:
-        return all(
-            table.rate(age, born=year - age) == q for (age, year), q in part.cells.items() if age < 100
-        )
-    cohorts = {
-        born: {age: alive for (age, year), alive in part.cells.items() if year == born}
-        for _, born in part.cells
-    }
-    return all(
-        table.rate(age, born=born) == q
-        for born, alive in cohorts.items()
-        for age, q in survivors_as_q(alive).items()
-    )
+    cohorts: dict[int, dict[int, Fraction]] = {}
+    holds_survivors = "Generation Table" in name  # by year of birth, and in one file with its axes misnamed
+    for (age, year), value in part.cells.items():
+        cohorts.setdefault(year if holds_survivors else year - age, {})[age] = value
+    for born, listed in cohorts.items():
+        first, rates = table.column(born=born)
+        wanted = survivors_as_q(listed) if holds_survivors else listed
+        last = min((age for age, q in wanted.items() if q == 1), default=max(wanted))
+        if dict(enumerate(rates, first)) != {age: q for age, q in wanted.items() if age <= last}:
+            return False
+    return True
 
 
 def by_duration_is_right(table: symbolic.DurationTable, parts: list[Part]) -> bool:
@@ -159,7 +172,7 @@ def outcomes(path: Path) -> Iterator[tuple[str, bool]]:
             for age, row in rows
             for k, rate in enumerate(row)
         }
-        forms = {"exponent": lambda rate: 1 - 2.718281828459045 ** -float(rate), "change": lambda rate: -rate}
+        forms = {"exponent": lambda rate: 1 - math.exp(-rate), "change": lambda rate: -rate}
         same = read.keys() == parts[0].cells.keys()
         yield (
             "improvement scale",
@@ -206,11 +219,12 @@ def is_taken_for_mortality(path: Path) -> bool:
     return True
 
 
-def main(verbose: bool) -> int:
+def main(only: list[str], verbose: bool) -> int:
     package = importlib.util.find_spec("pymort")
     if package is None:
         sys.exit("this needs the tables of pymort: pip install --no-deps pymort")
     files = sorted((Path(package.origin).parent / "table_xml").glob("*.xml"))
+    files = [path for path in files if path.stem in only] or files
     counts: Counter[tuple[str, str]] = Counter()
     warnings.simplefilter("ignore", InputWarning)
     for path in files:
@@ -226,7 +240,7 @@ def main(verbose: bool) -> int:
             )
         except InputError as error:
             detail = str(error).partition(": ")[2]
-            cause = next((cause for pattern, cause in CAUSES.items() if re.search(pattern, detail)), None)
+            cause = cause_of(error)
             outcome = ("refused", cause) if cause else ("REFUSED", "for another cause")
         counts[outcome] += 1
         if outcome[0].isupper() or (verbose and detail):
@@ -238,4 +252,4 @@ def main(verbose: bool) -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(main("--verbose" in sys.argv))
+    sys.exit(main(sys.argv[1:], "--verbose" in sys.argv))

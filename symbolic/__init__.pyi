@@ -90,7 +90,10 @@ from .reading.latex import parse_latex as parse_latex
 from .reading.matrices import read_matrix as read_matrix
 from .reading.models import load as load, loads as loads
 from .reading.papers.loading import load_paper as load_paper
+from .reading.tables.curves import read_curve as read_curve
+from .reading.tables.durations import read_duration_table as read_duration_table
 from .reading.tables.files import read_table as read_table
+from .reading.tables.scales import read_improvement as read_improvement
 from .reference.evaluation import evaluate as evaluate
 from .verification.validation import validate as validate
 from .verification.verify import verify as verify, verify_all as verify_all

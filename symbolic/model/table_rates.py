@@ -133,8 +133,8 @@ class TableRates:
         improvement, q = self.improvement, listed
         if self.by_year:
             known = min(year, improvement.base_year) if improvement else year
-            row = dict(enumerate(self.by_year[age - self.first_age], self.first_year))
-            if (rate := row.get(known)) is None or known == year:
+            row, place = self.by_year[age - self.first_age], known - self.first_year
+            if (rate := row[place] if 0 <= place < len(row) else None) is None or known == year:
                 return rate
             q = rate
         factor = improvement.factor(age, year) if improvement and q != 1 else Fraction(1)

@@ -358,3 +358,11 @@ class TableForce(Tabulated, Differentiable):
         marks = "".join(f"'{position}" for position in self.partials)
         keywords = (f"{key}={printer._print(value)}" for key, value in self.keywords.items())
         return f"{self.table.name}{marks}({printer._print(self.age)}, {', '.join(keywords)})"
+
+
+def tables_read(formula: sp.Expr) -> str:
+    """For a message about a formula, a clause on the tables and curves that it reads; nothing if none."""
+    tables = sorted({force.table.name for force in formula.atoms(TableForce)})
+    names = [f"table {', '.join(tables)}"] if tables else []
+    names += sorted({node.steps.extent for node in formula.atoms(StepValue) if node.steps.kind != "share"})
+    return f", from {' and '.join(names)}," if names else ""

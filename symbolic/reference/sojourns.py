@@ -1,5 +1,6 @@
 """One spell in a state, in doubles: what it pays, and when and how it ends."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -7,12 +8,15 @@ from gmpy2 import mpq
 
 from symbolic.errors import InputError
 from symbolic.model.graph import Transition
+from symbolic.model.tables import tables_read
 from symbolic.reference.doubles import Doubles, Gauss, Surface, surface
 from symbolic.reference.flows import place
 from symbolic.reference.markov import Life
 from symbolic.reference.meshes import Cuts, Mesh, all_breaks, dates_of
 from symbolic.reference.numbers import Real
 from symbolic.reference.schedule import Due
+
+_tables_read = lru_cache(256)(tables_read)
 
 
 class Exit(NamedTuple):
@@ -66,7 +70,7 @@ class Sojourn:
         """The moments, the exits, and the error of each panel."""
         weights = self.rule.weights
         rates = {
-            each: self._density(rate, f"the intensity {each.name}", mesh, least=0)
+            each: self._density(rate, f"the intensity {each.name}{_tables_read(each.rate)}", mesh, least=0)
             for each, rate in self.rates.items()
         }
         leaving, force = (

@@ -250,7 +250,7 @@ class Sampler:
             yield self._policy(x=start, n=self.last_age - start) | (
                 {} if "n" in self.names else {"t": self.last_age - start}
             )
-            yield self._policy(x=self.last_age, t=0)
+            yield self._policy(x=self.oldest if self.whole_ages else self.last_age, t=0)
 
     def _varied(self) -> Iterator[Point]:
         """All parameters moved at once: a little, then a lot."""

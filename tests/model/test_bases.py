@@ -242,7 +242,7 @@ def test_a_rate_that_is_not_there_is_refused(model, quantity, at, message):
     expr = parse(quantity, loads(model))
     with pytest.raises(InputError, match=message):
         lambdify(expr)(**at)
-    with pytest.raises(InputError, match=message + "|ill -> out"):
+    with pytest.raises(InputError, match=message):
         evaluate(expr, at, 16)
 
 

@@ -223,6 +223,13 @@ class Parser(Reader):
                 factors, self.place = [operators.differentiated(product(factors), t)], self.place + 1
             return factors
 
+    def _choice(self, token: Token) -> sp.Expr | None:
+        """The named value that an upright word is, if it stands alone and is no declared name."""
+        if token.font != "roman" or len(self.tokens) > 1 or token.text in self.scope.names:
+            return None
+        choices = (choice for parameter in self.scope.parameters.values() for choice in parameter.choices)
+        return next((choice for choice in choices if choice.text == token.text), None)
+
     def _primary(self) -> list[sp.Expr]:
         token = self.tokens[self.place]
         sign = token.sign
@@ -235,6 +242,9 @@ class Parser(Reader):
             if sign == r"\left." or (sign == "[" and self._has_ends()):
                 return [operators.evaluated(self, value)]
             return [keeping(_ENCLOSING[sign], value) if sign in _ENCLOSING else value]
+        if (choice := self._choice(token)) is not None:
+            self.place += 1
+            return [choice]
         if (value := functions.call(self)) is not None:
             return [value]
         if begins_glyph(self.tokens, self.place):

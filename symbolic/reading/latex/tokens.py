@@ -119,7 +119,7 @@ _ARGUMENTS = {
 }
 _ARGUMENTS |= dict.fromkeys((*ACCENTS, r"\underline"), 1)
 _FONTS = {"mathit": "italic", "textit": "italic", "it": "italic", "operatorname": "operator"}
-_FONTS |= dict.fromkeys(("textbf", "textsf", "texttt", "textsc", "emph", "hbox"), "roman")
+_FONTS |= dict.fromkeys(("textbf", "textsf", "texttt", "mathtt", "textsc", "emph", "hbox"), "roman")
 _FONTS |= dict.fromkeys(("mathrm", "mathsf", "text", "textrm", "textup", "textnormal", "mbox", "rm"), "roman")
 
 _TAKE_LIMITS = (r"\sum", r"\prod", r"\int", r"\lim")

@@ -55,7 +55,8 @@ def along(sheet: Sheet, names_axis: Callable[[str], bool], column: str | int | N
         return find_series(sheet) if column is None else []
     if not isinstance(column, int) and not any(cell.startswith("age (") for row in rows for cell in row):
         return []
-    return find_series(replace(sheet, rows=rows), column if isinstance(column, int) else None)
+    columns = find_series(replace(sheet, rows=rows), column if isinstance(column, int) else None)
+    return [series for series in columns if "group" not in series.age_label]
 
 
 def columns_along(by: str, sheets: list[Sheet], axis_column: str | int | None) -> list[Series]:
@@ -65,6 +66,8 @@ def columns_along(by: str, sheets: list[Sheet], axis_column: str | int | None) -
         for sheet in sheets:
             with located(f"sheet {sheet.name!r}") if len(sheets) > 1 else nullcontext():
                 columns += find_series(sheet, axis_column)
+        if axis_column is None:  # Below a table by age may stand one by duration, in the same column.
+            columns = [column for column in columns if names_key(column.age_label[-1:]) != "duration"]
     else:
         columns = [column for sheet in sheets for column in along(sheet, names_policy_year, axis_column)]
     if columns:

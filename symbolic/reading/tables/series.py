@@ -207,7 +207,9 @@ class Series:
             return self.stated_kind
         for note in self.notes[:30]:
             said = kind_in([" ".join(word for word in words(note) if len(word) > 2)])
-            if len(note) < LONGEST_TITLE and said in ("m", "doubtful") and self._shape != "l":
+            # The "death rates" in a file with a content type are q, as are all of that publisher's rates.
+            kinds = ("m",) if self.stated("Content type:") else ("m", "doubtful")
+            if len(note) < LONGEST_TITLE and said in kinds and self._shape != "l":
                 return said
         return self._shape
 

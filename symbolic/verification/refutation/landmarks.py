@@ -68,7 +68,7 @@ def tables(expr: sp.Basic) -> list[LifeTable]:
 
 def table_ages(expr: sp.Basic) -> range:
     """The whole ages that all its life tables have."""
-    used = tables(expr)
+    used = [table for table in tables(expr) if table.by == "age"]
     first = max((table.first_select_age if table.select else table.first_age for table in used), default=0)
     return range(first, min((table.last_age for table in used), default=-1) + 1)
 

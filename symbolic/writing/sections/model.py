@@ -75,7 +75,7 @@ def _intensities(model: Model, pages: Pages) -> None:
     if free := [*free, *sorted(map(pages.math, named))]:
         pages.say(f"Any non-negative function may stand for {listed(free)}.")
     for table in model.tables.values():
-        pages.say(pages.text(summary(table)))
+        pages.paragraph(pages.text(summary(table)))
 
 
 def _events(model: Model, pages: Pages) -> None:
@@ -113,7 +113,7 @@ def _basis(model: Model, pages: Pages) -> None:
     else:
         pages.passages([Passage("The force of interest is", (model.force,), inline=True)])
     for curve in model.curves.values():
-        pages.say(pages.text(summary(curve)))
+        pages.paragraph(pages.text(summary(curve)))
     if model.is_population:
         shares = (sp.Eq(share(model, s, t=0), v, evaluate=False) for s, v in model.initial.items())
         pages.passages([Passage("The initial shares other than 0 are", tuple(shares), inline=True)])
