@@ -79,18 +79,23 @@ def _fractions(claim: Claim) -> set[sp.Symbol]:
 
 def _whole_symbols(statement: sp.Tuple, lowered: sp.Basic, model: Model | None) -> set[sp.Symbol]:
     """The limits of sums, and the terms, times and frequencies of a statement that counts in periods."""
+    rounded = {each: sp.Dummy() for each in statement.atoms(sp.floor, sp.ceiling)}
     limits = [limit[1:] for each in statement.atoms(sp.Sum, sp.Product) for limit in each.limits]
-    whole = sp.Tuple(*limits).free_symbols
+    whole = sp.Tuple(*limits).xreplace(rounded).free_symbols
     quantities = statement.atoms(Quantity)
     if limits or any(map(_is_periodic, quantities)):
-        times = sp.Tuple(*times_of(quantities), *lowered.atoms(sp.floor, sp.ceiling)).free_symbols
+        times = (
+            sp.Tuple(*times_of(quantities), *lowered.atoms(sp.floor, sp.ceiling))
+            .xreplace(rounded)
+            .free_symbols
+        )
         has_whole_ages = model is not None and (model.omega is not None or bool(model.tables))
         parameters = {each.symbol for each in model.parameters.values()} if model else set()
         whole |= times - parameters - (set() if has_whole_ages else set(_AGES))
         if model is not None and model.omega is not None:
             whole |= model.omega.free_symbols
     varied = {variable for each in statement.atoms(sp.Derivative) for variable in each.variables}
-    return whole - varied - {delta, duration}
+    return whole - varied - {delta, duration} - sp.Tuple(*rounded).free_symbols
 
 
 def _is_periodic(quantity: Quantity) -> bool:

@@ -123,12 +123,14 @@ class DisplayReader:
 
     def _reader(self, model: Model | None = None) -> LinkReader:
         model = model or self.settings.model or one_life()
-        return LinkReader(
+        reader = LinkReader(
             model,
             self.settings.vocabulary,
             [key for key, each in self.memory.symbols.bound.items() if not each.is_local],
             self.settings.is_strict,
         )
+        reader.has_lives = self.memory.defaults.has_lives
+        return reader
 
     # Chains and definitions
 
@@ -216,11 +218,11 @@ class DisplayReader:
             return False
         right, inside = self._written(statement.sides[place + 1])
         is_recent = own.passage == self.memory.passage.number
-        if own in inside:
+        if own in inside or (head.glyph.upper and not own.head.glyph.upper):
             return True
         if str(own.head) != str(head):  # the symbol at other arguments
             return (is_recent or not is_figure(right)) and self._reader().can_read(written)
-        is_drawn = self.context.concludes or statement.lead is Lead.ARROW or own.where == self._where
+        is_drawn = self.context.restates or statement.lead is Lead.ARROW or own.where == self._where
         return is_drawn and is_recent and not is_figure(right)
 
     @property

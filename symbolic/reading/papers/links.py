@@ -80,6 +80,7 @@ class LinkReader:
         self.functions: dict[str, str] = {}
         self._of_age: set[str] = set()
         self._marked: dict[str, sp.Expr] = {}
+        self.has_lives = True
         self.distinct: list[tuple[str, str]] = []
         self.valued = {each.symbol for each in self.names.parameters.values() if each.value is not None}
         """The symbols to which a default or an assumption gives a number."""
@@ -144,7 +145,7 @@ class LinkReader:
                     }
                 )
                 parser = Parser(scope, [*self.entries, *entries(self._marked, scope)], is_claim=True)
-                parser.distinct = self.distinct
+                parser.distinct, parser.has_lives = self.distinct, self.has_lives
                 try:
                     result = read(parser)
                 except UnknownSymbol as error:
@@ -213,11 +214,10 @@ def _looks_standard(head: Head) -> bool:
     """Whether a symbol that is not read is still plainly an operator, or of International Actuarial Notation."""
     glyph = head.glyph
     if head.arguments is not None:
-        return glyph.name in ("E", "Var", "Cov", "Pr", "Prob") or glyph.accent == r"\mathbb"
-    is_status = re.match(
-        r"(\\overset\{.\}|\\bar)?[{\[]?([xy](?![a-w])|\\angl|[0-9][0-9])", spelled(glyph.lower)
-    )
-    return glyph.name in (*"AapqEeldsPV", "mu") and bool(is_status)
+        is_operator = glyph.name in ("E", "Var", "Cov", "Pr", "Prob") and not (glyph.lower or glyph.upper)
+        return is_operator or glyph.accent == r"\mathbb"
+    has_status = re.search(r"(?<![A-Za-z])[xy](?![a-w])|\\angl|^[0-9][0-9]", spelled(glyph.lower))
+    return glyph.name in (*"AapqEeldsPV", "mu") and bool(has_status)
 
 
 def _brackets_after(glyph: Glyph, tokens: Tokens) -> list[Tokens]:

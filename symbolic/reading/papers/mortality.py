@@ -26,6 +26,7 @@ _STATES = re.compile(
 _DECREMENT = re.compile(r"(?:\\mu|[pqld])'?(?:_\{[^{}]*\})?\^\{\((\d|j|\\tau)\)\}")
 _INTENSITY = re.compile(r"\\mu\s*(?:_\s*(?:\{[^{}]*\}|\w))?\s*\^\s*\{(\d),?(\d)\}")
 _CAUSE = re.compile(r"(?:\\mu|[qd])\s*(?:_\s*(?:\{[^{}]*\}|\w))?\s*\^\s*\{\(([1-9])\)\}")
+_LIFE = re.compile(r"(?:[pqlAae]\}?|\\mu|\\ell)\s*_\s*\{?\s*\[?x|\\[pqAa]x|[pql]\s*_\s*\{[0-9]{2}")
 _SELECT = re.compile(r"_\{(?:\\overset\{1\}\{)?\[")
 _ULTIMATE = re.compile(r"(?:\\mu|[pqlAe]|a\}?)_\{[xy0-9]")
 
@@ -68,6 +69,7 @@ class DefaultModels:
         whole = " ".join(latex)
         self.edges = tuple(sorted({f"{i} -> {j}" for i, j in _INTENSITY.findall(whole) if i != j}))
         self.has_commutation = bool(re.search(r"D\s*_\s*\{?\s*[xy0-9]|\\Dx", whole))
+        self.has_lives = bool(_LIFE.search(whole)) or not re.search(r"angl|lcroof|actuarial|overline", whole)
         self.causes = max([2, *map(int, _CAUSE.findall(whole))])
 
     def for_link(self, tokens: Tokens) -> Basis:

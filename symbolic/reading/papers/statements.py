@@ -104,13 +104,19 @@ def statements(tokens: Tokens) -> list[Statement]:
                 ):
                     statement.conditions.append(stretch.tokens)
                     statement.remarks += stretch.remarks
-        elif found and stretch.lead is Lead.REMARK and words.REFERS.search(" ".join(stretch.remarks)):
+        elif found and stretch.lead is Lead.REMARK and _is_part_of_remark(stretch):
             found[-1].remarks += [*stretch.remarks, spelled(stretch.tokens)]
         else:
             found.append(_chain(stretch, waiting))
             row.append(found[-1])
             waiting = []
     return found
+
+
+def _is_part_of_remark(stretch: _Stretch) -> bool:
+    """As in "at j%" and "(the cost in year k)". After one other word, a formula is not passed over."""
+    remark = " ".join(stretch.remarks)
+    return bool(words.REFERS.search(remark)) or (not stretch.has_sign and bool(re.search("[ (]", remark)))
 
 
 def _chain(stretch: _Stretch, conditions: list[Tokens]) -> Statement:

@@ -79,7 +79,7 @@ def head_of(tokens: Tokens) -> Head | None:
     """The side as one symbol, if it is one. A run of letters such as PV counts as a name."""
     run = _run(tokens, 0)
     word = "".join(each.text for each in run)
-    if len(word) > 3 or _is_abbreviation(tokens, 0, word):
+    if len(word) > 3 or (len(word) == 3 and word.istitle()) or _is_abbreviation(tokens, 0, word):
         tokens = [replace(run[0], text=word, font="italic"), *tokens[len(run) :]]
     try:
         if not tokens or not begins_glyph(tokens, 0):

@@ -2,7 +2,7 @@
 
 import re
 
-from symbolic.reading.latex.tokens import CASES, GROUP, Tokens
+from symbolic.reading.latex.tokens import CASES, GROUP, Token, Tokens
 
 _FONTS = {"italic": "mathit", "roman": "text", "operator": "operatorname"}
 _SPELLINGS = {r"\at": r"\right|", r"\lvert": r"\left|", r"\rvert": r"\right|"}
@@ -11,10 +11,14 @@ _SPELLINGS = {r"\at": r"\right|", r"\lvert": r"\left|", r"\rvert": r"\right|"}
 def as_latex(tokens: Tokens) -> str:
     """Text that gives the same tokens when it is read."""
     text = ""
-    for token in tokens:
+    for place, token in enumerate(tokens):
+        before = tokens[place - 1] if place else Token("=", 0)
+        is_argument = token.sign == GROUP and token.at == before.at and bool(place)
         is_glued = token.sign[:1].isalpha() and re.search(r"\\[A-Za-z]+\Z", text[-30:])
-        if text and (token.space or token.gap or is_glued):
+        if text and not is_argument and (token.space or token.gap or is_glued):
             text += r"\," if token.space else " "
+        if token.sign in ("_", "^") and (token.space or before.sign in ("=", "+", "-", "(", "[")):
+            text += "{}"
         if token.font:
             text += f"\\{_FONTS[token.font]}{{{token.text}}}"
         elif token.sign == GROUP:

@@ -35,6 +35,11 @@ FOLLOWS = _any_of(
     r"|shows?\b|prove|verify|deduce|impl(?:y|ies)|equivalent|alternativ|also\b|(?:re)?written|rewrit|expressed"
     r"|simplif|rearrang|becomes|reduces|recall|identity|relation|donc|alors|ainsi|obtient|daher|folgt|somit|entonces"
 )
+RESTATES = _any_of(
+    r"hence|thus\b|therefore|so\b|consequently|follows|shows?\b|prove|verify|deduce|impl(?:y|ies)|equivalent|alternativ"
+    r"|also\b|(?:re)?written|rewrit|simplif|rearrang|identity|substitut|using|donc|ainsi|daher|folgt|somit"
+)
+_NEW_CASE = re.compile(r"\W*(?:for|in|if|when|with|under|at|similarly|likewise)\b", re.IGNORECASE)
 SUPPOSES = _any_of(
     r"suppos|assume\b|assuming|(?:are|is) (?:also )?(?:given|told)(?! by| as| in)|given that|given:|hypothes|if\b"
     r"|requir|provided|condition\b|constraint|angenommen|supong"
@@ -101,6 +106,11 @@ class Context:
     def concludes(self) -> bool:
         """Whether the display is drawn from what went before."""
         return self._last(FOLLOWS) > max(self._last(DEFINES), self._last(SUPPOSES))
+
+    @property
+    def restates(self) -> bool:
+        """Whether the display says again, in another form, what went before, and does not turn to another case."""
+        return self._last(RESTATES) >= 0 and not (self.defines or _NEW_CASE.match(self.lead))
 
     @property
     def supposes(self) -> bool:
