@@ -8,7 +8,7 @@ from symbolic.deadline import time_limit
 from symbolic.errors import InputError
 from symbolic.verification.claims import Claim, Part
 from symbolic.verification.numbers import judge_rounded
-from symbolic.verification.verdicts import Verdict, Word
+from symbolic.verification.verdicts import Verdict, Word, joined
 
 Judge = Callable[[Claim, bool], Verdict]
 """Judges one relation, and seeks a correction if asked to."""
@@ -38,9 +38,7 @@ def judge_display(claim: Claim, judge: Judge, correct: bool, seconds: float) -> 
     if worst.proof is None:
         return verdict
     proofs = [each.proof for each in counted if each.proof is not None]
-    conditions = dict.fromkeys(condition for proof in proofs for condition in proof.conditions)
-    steps = tuple(step for proof in proofs for step in proof.steps)
-    return replace(verdict, proof=replace(worst.proof, steps=steps, conditions=tuple(conditions)))
+    return replace(verdict, proof=joined(proofs))
 
 
 def _reason(worst: Verdict, parts: Sequence[Verdict]) -> str:

@@ -32,7 +32,8 @@ from symbolic.verification.claims import A_MODEL, Claim, Excuse, Part
 from symbolic.verification.conventions import has_abstract_rate
 
 _NO_CLAIMS = {r"\in": "it names a set", r"\sim": "it names a distribution", r"\neq": "it is a condition"}
-_MOMENT = re.compile(r"(E|\\mathbb\{[EV]\}|Var|V)[(\[]")
+_VARIABLE = re.compile(r"(?<=[{(,])[tksu](?=[}),])")
+_MOMENT = re.compile(r"(E|EPV|APV|\\mathbb\{[EV]\}|Var|V)[(\[]")
 _BY_DEFINITION = re.compile(r"(?i)d[eé]f\.?|\\Delta|\\triangle|\\cdot|!")
 
 
@@ -149,18 +150,9 @@ class DisplayReader:
             return
         if not statement.sides[0] and self.name:  # it goes on from the display before
             statement.sides[0] = self.memory.last_side
+        yield from self._names_within(statement)
         first = yield from self._definitions(statement)
         last = len(statement.sides) - 1
-        if (
-            last - first > 1
-            and statement.signs[first].sign == "="
-            and self._is_unknown_moment(statement.sides[first])
-        ):
-            yield self._outcome(
-                "skipped",
-                f"it gives {as_latex(statement.sides[first])}, of a variable that is defined only in words",
-            )
-            first += 1
         if last - first > (not self.context.defines) and statement.signs[-1].sign == "=":
             head = self._own(statement.sides[-1])
             if head is not None and not self._written(statement.sides[-1])[1]:
@@ -168,6 +160,24 @@ class DisplayReader:
                 last -= 1
         for place in range(first, last):
             yield self._judged(statement, place)
+
+    def _names_within(self, statement: Statement) -> Iterator[Part]:
+        """Take out of a chain of equations each side such as E[Y], where Y is defined only in words."""
+        for place in reversed(range(len(statement.sides))):
+            side, beside = statement.sides[place], statement.signs[max(place - 1, 0) : place + 1]
+            if (
+                len(statement.sides) > 2
+                and all(each.sign == "=" for each in beside)
+                and self._is_unknown_moment(side)
+            ):
+                sign = min(place, len(statement.signs) - 1)
+                mark = statement.marks.pop(sign)
+                del statement.sides[place], statement.signs[sign]
+                if 0 < place <= len(statement.marks):
+                    statement.marks[place - 1] += mark
+                yield self._outcome(
+                    "skipped", f"it gives {as_latex(side)}, of a variable that is defined only in words"
+                )
 
     def _own(self, side: Tokens) -> Head | None:
         """The side as a symbol of the paper's own, if it is one."""
@@ -220,7 +230,9 @@ class DisplayReader:
         is_recent = own.passage == self.memory.passage.number
         if own in inside or (head.glyph.upper and not own.head.glyph.upper):
             return True
-        if str(own.head) != str(head):  # the symbol at other arguments
+        if _VARIABLE.sub("t", str(own.head)) != _VARIABLE.sub(
+            "t", str(head)
+        ):  # the symbol at other arguments
             return (is_recent or not is_figure(right)) and self._reader().can_read(written)
         is_drawn = self.context.restates or statement.lead is Lead.ARROW or own.where == self._where
         return is_drawn and is_recent and not is_figure(right)
@@ -323,7 +335,8 @@ class DisplayReader:
         passage = self.memory.passage
         variants = list(passage.with_values(part, read, self.context))
         variants += self._with_ranges(part, read)
-        if has_abstract_rate(sp.Tuple(*read.relation.args)) and self.settings.model is None:
+        is_law = read.is_value_of_a_symbol() and spelled(link.left).startswith(r"\mu") and passage.law is None
+        if has_abstract_rate(sp.Tuple(*read.relation.args)) and self.settings.model is None and not is_law:
             for other in passage.laws_for(read, self.context, remarks):
                 with suppress(Unread, InputError):
                     variant, in_law = self._in_basis(link, other)

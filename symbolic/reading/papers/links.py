@@ -32,7 +32,7 @@ from symbolic.verification.claims import Printed, Rounding
 _Result = TypeVar("_Result")
 
 _FUNCTIONS = frozenset([*"fgFGHSVEo", "phi", "psi", "Phi", "Psi", "Gamma"])
-_NO_VARIABLES = frozenset(["Delta", "Sigma", "Pi", "Gamma", "Phi", "o", "O"])
+_NO_VARIABLES = frozenset(["Delta", "Sigma", "Gamma", "Phi", "o", "O"])
 _NO_FUNCTIONS = (*RESERVED, *"Eeidv", "delta", "mu")
 _AMOUNTS = frozenset("PSBCG")
 """Capitals that are constants even inside E[...], where any other is likely to be random."""

@@ -20,11 +20,13 @@ from symbolic.reading.papers.limiting_age import OMEGA
 
 UNIFORM_DEATHS = "uniform deaths"
 
+_PAIR = r"(\d,?\d|\d[jk]|[jk]\d|[ijk],?[ijk])"
 _STATES = re.compile(
-    r"(?:\\mu|[pqA]|a\}?)(?:_\{(?:[^{}]|\{[^{}]*\})*\})?\^\{(?:\\bar\{)?(\d,?\d|\d[jk]|[jk]\d|[ijk],?[ijk])\}"
+    rf"(?:\\mu|[pqA]|a\}}?)(?:_\{{(?:[^{{}}]|\{{[^{{}}]*\}})*\}})?\^\{{(?:\\bar\{{)?{_PAIR}\}}|(?:\\mu|[pP])_\{{{_PAIR}\}}\("
 )
+_RESERVE_IN_A_STATE = re.compile(r"V(?:_\{t\})?\^\{\(?[ijk0-9]\)?\}|V_\{[ijk0-9]\}'?\(")
 _DECREMENT = re.compile(r"(?:\\mu|[pqld])'?(?:_\{[^{}]*\})?\^\{\((\d|j|\\tau)\)\}")
-_INTENSITY = re.compile(r"\\mu\s*(?:_\s*(?:\{[^{}]*\}|\w))?\s*\^\s*\{(\d),?(\d)\}")
+_INTENSITY = re.compile(r"\\mu\s*(?:(?:_\s*(?:\{[^{}]*\}|\w))?\s*\^|_(?=\{[\d,]+\}\s*\())\s*\{(\d),?(\d)\}")
 _CAUSE = re.compile(r"(?:\\mu|[qd])\s*(?:_\s*(?:\{[^{}]*\}|\w))?\s*\^\s*\{\(([1-9])\)\}")
 _LIFE = re.compile(r"(?:[pqlAae]\}?|\\mu|\\ell)\s*_\s*\{?\s*\[?x|\\[pqAa]x|[pql]\s*_\s*\{[0-9]{2}")
 _SELECT = re.compile(r"_\{(?:\\overset\{1\}\{)?\[")
@@ -76,7 +78,7 @@ class DefaultModels:
         """Raises an InputError where no model can be told."""
         text = spelled(tokens)
         if indices := _STATES.findall(text):
-            return self._graph(any(each.replace(",", "").isdigit() for each in indices))
+            return self._graph(any("".join(each).replace(",", "").isdigit() for each in indices), text)
         if _DECREMENT.search(text):
             edges = tuple(f"0 -> {cause}" for cause in range(1, self.causes + 1))
             return Basis(_abstract(edges), f"a model of {self.causes} decrements", is_certain=False)
@@ -88,13 +90,28 @@ class DefaultModels:
             return Basis(_abstract(("alive -> dead",), "?(x, t)"))
         return Basis(one_life())
 
-    def _graph(self, is_numbered: bool) -> Basis:
+    def _graph(self, is_numbered: bool, text: str) -> Basis:
         if is_numbered and not self.edges:
             raise InputError("it names states, and needs a model that has them")
         edges = self.edges or tuple(f"{i} -> {j}" for i in range(3) for j in range(3) if i != j)
         states = sorted({state for edge in edges for state in edge.split(" -> ")})
         labels = "[labels]\n" + "".join(f'"{state}" = "{state}"\n' for state in states)
-        return Basis(_abstract(edges, head=labels), f"the transitions {', '.join(edges)}", is_certain=False)
+        name = f"the transitions {', '.join(edges)}"
+        if not _RESERVE_IN_A_STATE.search(text):
+            return Basis(_abstract(edges, head=labels), name, is_certain=False)
+        head = _any_contract(states, edges, has_varying_interest=bool(re.search(r"r\(|r_\{t|r ?V", text)))
+        return Basis(_abstract(edges, "?(t)", head + labels), f"{name}, any payments", is_certain=False)
+
+
+def _any_contract(states: list[str], edges: tuple[str, ...], has_varying_interest: bool) -> str:
+    """The lines of a model file for Thiele's equation in general: a rate b^j in each state, b^{jk} on each jump."""
+    amounts = {f"b{state}": f'annuity = "{state}"' for state in states}
+    amounts |= {f"b{edge.replace(' -> ', '')}": f'insurance = "{edge}"' for edge in edges}
+    functions = [*amounts, "r"] if has_varying_interest else list(amounts)
+    lines = ['force_of_interest = "r"'] if has_varying_interest else []
+    lines += ["[definitions]", *(f'{name} = "?(t)"' for name in functions), "[contracts.policy]"]
+    benefits = ", ".join(f'{{ {kind}, amount = "{name}" }}' for name, kind in amounts.items())
+    return "\n".join([*lines, f"benefits = [{benefits}]", ""])
 
 
 @cache

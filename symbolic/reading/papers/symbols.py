@@ -27,6 +27,8 @@ INDICES = frozenset("jkmrsuyh")
 """Letters that mostly stand for a time, an age or a count."""
 
 _VARIABLES = frozenset([*"xytnksujmrhwz", r"\tau"])
+_EXPECTED_VALUES = ("EPV", "APV")
+"""Before a square bracket, these are the mean of the present value in it."""
 _STANDARD = (*"AapqEeldsDNSCMRV", "mu")
 """A lone letter under any other, as in t_j, is a label and stays."""
 _BEFORE_A_PREFIX = (*RELATIONS, *OPENING, "+", "-", r"\cdot", "/", ",")
@@ -209,6 +211,15 @@ class _Writer:
                 run in self.names or (_is_abbreviation(tokens, place, run) and not is_product)
             )
             word = run if is_first and is_name else ""
+            name, after = word or tokens[place].text, place + (len(word) or 1)
+            if (
+                name in _EXPECTED_VALUES
+                and name not in self.names
+                and spelled(tokens[after : after + 1]) == "["
+            ):
+                merged.append(replace(tokens[place], text="E", font="roman"))
+                place = after
+                continue
             merged.append(replace(tokens[place], text=word, font="italic") if word else tokens[place])
             place += len(word) or 1
         return merged
