@@ -18,6 +18,7 @@ from symbolic.model.model import Model, named_abstract
 from symbolic.model.parameters import Parameter, declare_parameters
 from symbolic.model.variables import checked_name, delta
 from symbolic.names import canonical_name
+from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.reading.arithmetic import bounded, decimal
 from symbolic.reading.documents import Section, read_text, read_toml
 from symbolic.reading.events import read_events
@@ -51,6 +52,7 @@ def load(path: str | PathLike[str]) -> Model:
         return loads(read_text(path), folder=Path(path).parent)
 
 
+@working_precision(DOUBLE_DIGITS)
 def loads(text: str, folder: str | PathLike[str] = ".") -> Model:
     """The model in TOML text. Its table files are relative to `folder`."""
     file = read_toml(text, _ModelFile)

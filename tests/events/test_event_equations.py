@@ -78,14 +78,14 @@ def test_what_has_no_form_with_events_is_refused():
 @pytest.mark.parametrize(
     ("text", "formula"),
     [
-        (RETIREMENT, "annuity(active, retired, n=oo)"),
+        pytest.param(RETIREMENT, "annuity(active, retired, n=oo)", marks=pytest.mark.slow),
         (RETIREMENT, "insurance(active, retired)"),
         (RETIREMENT, "p(active, dead)"),
-        (RETIREMENT, "annuity(active, retired, frequency=1)"),
+        pytest.param(RETIREMENT, "annuity(active, retired, frequency=1)", marks=pytest.mark.slow),
         (MATRIX, "p(h, d)"),
         (MATRIX, "annuity(h, s, frequency=1)"),
-        (MATRIX, "annuity(h, s, frequency=2, arrears=true)"),
-        (MATRIX.replace("0.9, 0.1", "0.2, 0.8"), "insurance(h, d, n=oo)"),
+        pytest.param(MATRIX, "annuity(h, s, frequency=2, arrears=true)", marks=pytest.mark.slow),
+        pytest.param(MATRIX.replace("0.9, 0.1", "0.2, 0.8"), "insurance(h, d, n=oo)", marks=pytest.mark.slow),
         (LAPSES, "annuity(alive, alive)"),
         (LAPSES, "insurance(alive, [dead, lapsed], frequency=1)"),
         (LAPSES.replace('"mu"', '"gompertz(1e-4, 1.1)"'), "endowment(alive, alive)"),

@@ -21,7 +21,7 @@ def life(rate):
         "annuity(alive, alive)",
         "annuity(alive, alive, frequency=4, arrears=true, amount=1.03^floor(t))",
         "insurance(alive, dead, frequency=1)",
-        "annuity(alive, alive, n=oo, start=n)",
+        pytest.param("annuity(alive, alive, n=oo, start=n)", marks=pytest.mark.slow),
     ],
 )
 def test_printed_integrals_agree(formula):
