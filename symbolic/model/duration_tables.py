@@ -73,6 +73,8 @@ class DurationTable:
         """Each q times `factor`, up to 1. A q of 1 stays."""
         if (multiple := fraction(factor, "scale")) < 0:
             raise InputError(f"scale cannot be negative, got {float(multiple):g}")
+        if multiple == 1:
+            return self
         rows = tuple(tuple(q if q == 1 else min(multiple * q, Fraction(1)) for q in row) for row in self.q)
         return DurationTable(self.name, self.first_age, rows, self.durations, self.closing, self.origin)
 

@@ -151,6 +151,8 @@ class LifeTable(TableRates):
         multiple = fraction(factor, "scale")
         if multiple < 0:
             raise InputError(f"scale cannot be negative, got {float(multiple):g}")
+        if multiple == 1:
+            return self
 
         def times(rates: tuple[Fraction, ...]) -> tuple[Fraction, ...]:
             return tuple(q if q == 1 else min(multiple * q, Fraction(1)) for q in rates)
