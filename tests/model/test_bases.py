@@ -4,6 +4,7 @@ Each right value is a product of the listed rates, written out here.
 """
 
 import math
+import runpy
 
 import numpy as np
 import pytest
@@ -268,3 +269,42 @@ def test_a_rate_that_is_not_there_is_refused(model, quantity, at, message):
 def test_a_bad_declaration_is_refused(model, message):
     with pytest.raises(InputError, match=message):
         loads(model)
+
+
+def test_a_table_that_closes_on_a_step_in_the_duration_ends_no_spell_early():
+    """From age 61, all have died at time 2. That is no pole at duration 2, where the other rate steps."""
+    rates = '"ill -> out" = "when(duration < 2, 0.3, 0.1)"\n"ill -> dead" = "men"'
+    model = loads(f"[tables.men]\nq = [0.1, 0.2, 1]\nfirst_age = 60\n[transitions]\n{rates}")
+    stays = lambdify(parse("stay(ill)", model))(x=61, duration=[0.5, 3], t=1.9)
+    assert stays == pytest.approx([0.08 * math.exp(-0.49), 0.08 * math.exp(-0.19)], rel=1e-8)
+
+
+def test_bases_from_python_print_read_back_and_export(tmp_path):
+    curve = symbolic.YieldCurve("euro", [0.01, 0.02], "spot")
+    scale = symbolic.Improvement([0.5], base_year=2020)
+    men = symbolic.LifeTable.from_q([0.1, 0.2], 60, name="men", improvement=scale)
+    ending = symbolic.DurationTable("ending", 60, [[0.5, 0.3], [0.4, 0.2]])
+    rates = {"ill -> dead": men.force(born=sp.Symbol("born"), scale=sp.Symbol("k")), "ill -> out": ending}
+    model = symbolic.Model(rates, force_of_interest=curve)
+    for formula in (model.force, *(move.rate for move in model.transitions)):
+        assert symbolic.parse_latex(symbolic.latex(formula), model) == parse(str(formula), model) == formula
+    symbolic.export({"pure": symbolic.endowment(model, "ill", "ill")}, tmp_path / "pricing.py")
+    value = runpy.run_path(tmp_path / "pricing.py")["pure"](x=60, n=2, born=1960, k=2)
+    assert value == pytest.approx(0.8 * 0.8 * 0.5 * 0.7 / 1.02**2, rel=1e-8)
+    assert "The curve euro has yearly effective spot rates" in symbolic.html(model)
+
+
+@pytest.mark.parametrize(
+    ("model", "claim"),
+    [
+        (COHORT, "p(alive, alive) = p(alive, alive, born=born + 1)"),
+        (COHORT, "men(born=born, scale=k) = k*men(born=born)"),
+        (LAPSES, "p(alive, alive, t=2) = p(alive, alive, t=1)*p(alive, alive, x=x + 1, t=1)"),
+        (curve(SPOTS), "endowment(alive, alive) <= 1"),
+        (curve(SPOTS), "endowment(alive, alive) = exp(-n*at(zero, t=0))"),
+        (SPELLS, "stay(ill) = stay(ill, x=x + 1)"),
+    ],
+)
+def test_what_holds_only_for_a_plain_basis_is_refuted(model, claim):
+    model = model.replace("born = {}", "born = 1960")
+    assert symbolic.verify(parse(claim, loads(model)), correct=False).verdict == "refuted"

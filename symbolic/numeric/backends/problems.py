@@ -8,8 +8,7 @@ import sympy as sp
 from symbolic import limits
 from symbolic.model.contracts import Payment
 from symbolic.model.graph import communicating_blocks
-from symbolic.model.steps import StepValue
-from symbolic.model.tables import TableForce
+from symbolic.model.tables import tables_read
 from symbolic.model.variables import duration, t
 from symbolic.numeric.analysis import analyse, analyse_backward
 from symbolic.numeric.backends.formulas import Body, break_source, define_values
@@ -172,14 +171,6 @@ def _chain(code: Module, problem: Problem) -> str:
     return _built(code, "Chain", fields)
 
 
-def _sources(formula: sp.Expr) -> str:
-    """For a message about a formula, the tables and curves that it reads."""
-    tables = sorted({force.table.name for force in formula.atoms(TableForce)})
-    names = [f"table {', '.join(tables)}"] if tables else []
-    names += sorted({node.steps.extent for node in formula.atoms(StepValue) if node.steps.kind != "share"})
-    return f", from {' and '.join(names)}," if names else ""
-
-
 def _survival_sum(code: Module, problem: Problem, survivals: Survivals, solver: str) -> str:
     slots, (payment,) = problem.slots, problem.payments
     fields = {
@@ -246,7 +237,7 @@ def _constant_amount(problem: Problem) -> sp.Expr:
 def _spell_model(code: Module, problem: Problem) -> str:
     def formula(label: str, hint: str, value: sp.Expr) -> str:
         arguments = (t, duration, *([onset] if value.has(onset) else []), *problem.slots)
-        parts = [repr(label + _sources(value)), define_values(code, hint, arguments, [value])]
+        parts = [repr(label + tables_read(value)), define_values(code, hint, arguments, [value])]
         if problem.by:
             parts.append(define_values(code, f"slopes of {hint}", arguments, problem.gradients[value]))
         if value.has(onset):

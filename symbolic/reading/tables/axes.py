@@ -43,20 +43,31 @@ def period_of(column: Series) -> tuple[str, int] | None:
 
 
 def along(sheet: Sheet, names_axis: Callable[[str], bool], column: str | int | None) -> list[Series]:
-    """The columns that run along another axis. The layout is found by its ages, so that axis takes their place."""
+    """The columns that run along another axis.
 
-    def heading(cell: str) -> str:
-        if names_axis(cell) if column is None else words(cell) == words(str(column)):
-            return f"age ({cell})"
-        return "group" if names_age(cell) else cell
-
-    rows = [[cell if not cell or cell[0].isdigit() else heading(cell) for cell in row] for row in sheet.rows]
-    if not isinstance(column, int) and rows == sheet.rows:
-        return find_series(sheet) if column is None else []
-    if not isinstance(column, int) and not any(cell.startswith("age (") for row in rows for cell in row):
-        return []
-    columns = find_series(replace(sheet, rows=rows), column if isinstance(column, int) else None)
-    return [series for series in columns if "group" not in series.age_label]
+    A layout is found by its ages. So while it is sought, that axis is headed as the ages, and any real ones are not.
+    """
+    if isinstance(column, int):
+        return find_series(sheet, column)
+    texts = {cell for row in sheet.rows for cell in row if cell and not cell[0].isdigit()}
+    wanted = names_axis if column is None else lambda cell: words(cell) == words(str(column))
+    axes = {cell: f"age ({cell})" for cell in texts if wanted(cell)}
+    ages = {cell: f"not {cell}" for cell in texts if names_age(cell) and cell not in axes}
+    if not axes:
+        return find_series(sheet) if column is None and not ages else []
+    headings, originals = axes | ages, {hidden: cell for cell, hidden in ages.items()}
+    columns = find_series(
+        replace(sheet, rows=[[headings.get(cell, cell) for cell in row] for row in sheet.rows])
+    )
+    return [
+        replace(
+            series,
+            keys={originals.get(name, name): value for name, value in series.keys.items()},
+            codes={originals.get(name, name): codes for name, codes in series.codes.items()},
+        )
+        for series in columns
+        if originals.keys().isdisjoint((*series.age_label, *series.label))
+    ]
 
 
 def columns_along(by: str, sheets: list[Sheet], axis_column: str | int | None) -> list[Series]:

@@ -223,7 +223,8 @@ def _repeated(sheet: Sheet, column: int, rows: list[int]) -> str:
     data = [k for k, row in enumerate(sheet.rows) if _maturity(row[column]) is not None]
     for j, heading in enumerate(sheet.rows[max(data[0] - 1, 0)]):
         values = [sheet.rows[k][j] for k in data]
-        if j != column and heading and 1 < len(set(values)) <= len(data) / 2:
+        is_rate = any(numeral(value) and not value.isdigit() for value in values)
+        if j != column and heading and not is_rate and 1 < len(set(values)) <= len(data) / 2:
             return f'the file holds several curves; choose where."{heading}" = {listed(values)}'
     stray = next(k for k in data if k not in rows)
     place = f"row {sheet.numbers[stray]}: " if sheet.numbers[stray] else ""

@@ -20,7 +20,7 @@ from symbolic.reading.tables.origins import default_name, origin
 from symbolic.reading.tables.rates import Reading, numbers, unit_named
 from symbolic.reading.tables.series import Series
 from symbolic.reading.tables.sheets import Sheet, read_sheets
-from symbolic.reading.tables.words import names_key, words
+from symbolic.reading.tables.words import age_in, names_key, words
 
 # Disability tables count 13 weeks, or 91 days, to a quarter.
 PERIODS = {
@@ -80,9 +80,7 @@ def read_duration_table(
         request, name = Request(Path(path), None, sex, year, where, part), name or default_name(path)
         sheets = read_sheets(path, sheet, encoding, where)
         reading = Reading("q", unit_named(unit), decimal_mark(decimal), "constant_force", abridged=False)
-        by_age = [
-            series for page in sheets for series in find_series(page, age_column) if _period(series, "year")
-        ]
+        by_age = [series for page in sheets for series in _by_age(page, age_column)]
         if not by_age:
             return _at_any_age(sheets, replace(request, column=column), reading, period, name, closing)
         runs = _chained(_runs(fitting(titled(by_age), request), period), request, column)
@@ -95,6 +93,19 @@ def read_duration_table(
         durations = (runs[0].start, *(end for run in runs for end in run.ends))
         q = tuple(rows[listed_age] for listed_age in bands.values())
         return DurationTable(name, min(bands), q, durations[: max(map(len, q)) + 1], closing, said)
+
+
+def _by_age(sheet: Sheet, age_column: str | int | None) -> list[Series]:
+    """A column for each period. Where the periods go down, they count up like ages, so both ways are tried."""
+    corners = (
+        row for row in sheet.rows[:50] if period_named(row[0]) and all(map(age_in, filter(None, row[1:])))
+    )
+    goes_down = age_column is None and any(any(row[1:]) for row in corners)
+    views = [sheet.transposed(), sheet] if goes_down else [sheet]
+    for view in views:
+        if columns := [series for series in find_series(view, age_column) if _period(series, "year")]:
+            return columns
+    return []
 
 
 def _period(column: Series, unmarked: str | None) -> tuple[str | None, int] | None:

@@ -205,8 +205,11 @@ class SpellMesh:
         if along == "duration":
             candidates = candidates[candidates.real > 1e-6]
 
+        # The other variable stands still, or a pole in time would pass for one at a duration that it coincides with.
+        before = self.low + candidates - np.minimum(2.0**-8, candidates.real / 2)
+
         def rates(points: np.ndarray) -> np.ndarray:
-            at = (points, np.float64(2.0**-8)) if along == "time" else (self.low + points, points)
+            at = (points, np.float64(2.0**-8)) if along == "time" else (before, points)
             found = [np.broadcast_to(self.policy.read(f, *at), points.shape) for f in state.exits.values()]
             return np.array(found).reshape(len(found), len(points))
 
