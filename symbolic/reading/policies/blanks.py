@@ -62,7 +62,8 @@ class Cases:
     def __init__(self, function: Priced, shared: Mapping[str, ArrayLike]) -> None:
         self._function, self._used, self._choices = function, used_by(function), choices_of(function)
         self._shared = {name: value for name, value in shared.items() if name in function.accepted}
-        self._expr, self._given_model = getattr(function, "origin", None) or (None, None)
+        origin: tuple[sp.Expr | None, Model | None] = getattr(function, "origin", None) or (None, None)
+        self._expr, self._given_model = origin
         self._compiled = lru_cache(maxsize=256)(lambda expr: symbolic.lambdify(expr, self._model))
         self._specialised = lru_cache(maxsize=1024)(self._specialise)
 
