@@ -58,6 +58,10 @@ CURVES = {
         "Date,12 Mo,2 Yr,3Y\n2022-12-30,-0.2,0.4,1.1\n2022-12-29,1,1,1\n",
         {"column": "2022-12-30", "unit": "percent"},
     ),
+    "dates": (
+        "date,tenor,rate\n01/12/2022,1,-0.002\n01/12/2022,2,0.004\n01/12/2022,3,0.011\n30/11/2022,1,0\n30/11/2022,2,0\n",
+        {"where": {"date": "2022-12-01"}},
+    ),
     "months": ("Months,rate\n12,-0.002\n24,0.004\n36,0.011\n", {}),
     "an index column": (",maturity,rate\n0,1,-0.002\n1,2,0.004\n2,3,0.011\n", {}),
     "three kinds": (
@@ -89,6 +93,13 @@ def test_headings_can_state_a_curve_s_kind(file):
         (CURVES["by country"][0], {"kind": "spot"}, 'column = "Euro" or "Sweden"'),
         (CURVES["long"][0], {"kind": "spot"}, 'where."ccy" = "EUR" or "SEK"'),
         ("term,rate\n1,0.01\n2,0.02\n", {}, "choose kind"),
+        ("term,rate\n1,\n2,0.02\n3,0.02\n", {"kind": "spot"}, "maturity 1: rate has no value"),
+        ("term,rate\n#REF!,0.01\n2,0.02\n3,0.02\n", {"kind": "spot"}, "row 2: '#REF!' is not a maturity"),
+        (
+            "day,term,rate\n01/12/2022,1,0.01\n01/12/2022,2,0.02\n",
+            {"where": {"day": "2022-12-01"}},
+            "reads two ways",
+        ),
         ("term,rate\n1,0.8\n2,0.9\n", {"kind": "spot"}, 'unit = "one" or "percent"'),
         ("term,rate\n1,0.01\n2,0.02\n", {"kind": "discount"}, "unusual first discount factor"),
         ("term,forward\n1,0.01\n2,0.02\n", {"kind": "spot"}, "headed as forward"),

@@ -62,6 +62,7 @@ def along(sheet: Sheet, names_axis: Callable[[str], bool], column: str | int | N
     return [
         replace(
             series,
+            cells=[cell._replace(axis="period") for cell in series.cells],
             keys={originals.get(name, name): value for name, value in series.keys.items()},
             codes={originals.get(name, name): codes for name, codes in series.codes.items()},
         )

@@ -13,6 +13,7 @@ from pathlib import Path
 
 from symbolic.errors import InputError, check_among, located
 from symbolic.model.curves import KINDS, YieldCurve
+from symbolic.reading import dates
 from symbolic.reading.numerals import Numeral, decimal_mark, numeral
 from symbolic.reading.tables.choice import listed
 from symbolic.reading.tables.origins import default_name
@@ -163,7 +164,17 @@ def _columns(sheet: Sheet, wanted: str | int | None, where: Mapping[str, str | i
         other is view and j == k and own[0] < rows[0] for other, j, own in runs
     ):
         raise InputError(_repeated(view, k, rows))
+    if rows[0] and _is_garbled(above := view.rows[rows[0] - 1], k):
+        place = f"row {view.numbers[rows[0] - 1]}: " if view is sheet else ""
+        raise InputError(f"{place}{above[k][:40]!r} is not a maturity")
     return list(_beside(view, k, rows, set(rivals)))
+
+
+def _is_garbled(row: list[str], maturities: int) -> bool:
+    """Whether the row above a curve has rates, though no maturity. One that a word names holds parameters."""
+    label = row[maturities]
+    is_word = label[:1].isalpha() and not any(map(str.isdigit, label)) and not is_missing(label)
+    return not is_word and any(numeral(cell) and not cell.isdigit() for cell in row[maturities + 1 :])
 
 
 def _counts_up(cells: list[str]) -> bool:
@@ -205,11 +216,9 @@ def _rows_where(sheet: Sheet, where: Mapping[str, str | int]) -> Sheet:
         if (place := next(places, None)) is None:
             raise InputError(f"no column is headed {name!r}, so leave it out of where")
         top, column = place
-        kept = [
-            k
-            for k, row in enumerate(sheet.rows)
-            if k <= top or row[column].casefold() == str(wanted).casefold()
-        ]
+        cells = [row[column] for row in sheet.rows]
+        fitting = _spellings(str(wanted), cells[top + 1 :])
+        kept = [k for k, cell in enumerate(cells) if k <= top or cell in fitting]
         if len(kept) == top + 1:
             known = listed(row[column] for row in sheet.rows[top + 1 :])
             raise InputError(f"nothing in the file fits where.{name} = {wanted!r}; it has {known}")
@@ -217,6 +226,21 @@ def _rows_where(sheet: Sheet, where: Mapping[str, str | int]) -> Sheet:
             sheet.name, [sheet.rows[k] for k in kept], [sheet.numbers[k] for k in kept], sheet.uncalculated
         )
     return sheet
+
+
+def _spellings(wanted: str, cells: list[str]) -> set[str]:
+    """The cells that hold a value, in any letter case; or a date, however it is spelt."""
+    same = {cell for cell in cells if cell.casefold() == wanted.casefold()}
+    if same or len(days := dates.possible_dates(wanted)) != 1:
+        return same
+    order = dates.shown_order(cells)
+    for cell in dict.fromkeys(cells):
+        if days & (meanings := dates.possible_dates(cell)):
+            if len(meanings) > 1 and order is None:
+                raise InputError(f"the date {cell} reads two ways; write it in where as the file does")
+            if len(meanings) == 1 or dates.read_date(cell, order) in days:
+                same.add(cell)
+    return same
 
 
 def _repeated(sheet: Sheet, column: int, rows: list[int]) -> str:
@@ -291,10 +315,17 @@ def _kind(column: _Column, given: str | None) -> str:
 def _numbers(
     column: _Column, kind: str, unit: int | None, decimal: str | None
 ) -> tuple[tuple[Fraction, ...], tuple[Fraction, ...], int]:
-    """The maturities, the values, and what these were stated per. A column may start late and end early."""
+    """The maturities, the values, and what these were stated per. A column may end early."""
     filled = [k for k, (*_, text) in enumerate(column.cells) if not is_missing(text)]
+    # Only the longest maturities may be blank, or 0: any other would be filled in by interpolation.
+    lowest, highest = (_maturity(column.cells[k][1]) or 0 for k in (0, -1))
+    first, last = (
+        (filled[0], len(column.cells))
+        if lowest > highest
+        else (int(filled[0] > 0 and not lowest), filled[-1] + 1)
+    )
     parsed: list[tuple[str, Numeral]] = []
-    for row, maturity, text in column.cells[filled[0] : filled[-1] + 1]:
+    for row, maturity, text in column.cells[first:last]:
         if (number := numeral(text)) is None or abs(number.under(".").adjusted()) > 300:
             cause = "has no value" if is_missing(text) else f"is {text[:40]!r}, not a number"
             raise InputError(f"{f'row {row}, ' if row else ''}maturity {maturity}: {column.name} {cause}")

@@ -3,25 +3,27 @@
 import re
 from collections.abc import Iterator, Mapping
 
-_HEADING = re.compile(r'(?i)\s*"?(\w+(?:[,;]\w+)+)\\\w+"?([\t,;|])')
+_HEADING = re.compile(r'(?m)^[ "]*(\w+(?:[,;] ?\w+)+)\\[\w ]+"? *([\t,;|])')
+_HEADING_WITHIN = 2000  # characters, which leaves room for a few titles
 # A value such as "0.0149 ep" or ": c" carries flags: estimated, provisional, confidential and so on.
 _FLAGS = re.compile(r"(?<=[\d:]) +[a-zA-Z]{1,4}$")
 
 
 def is_bulk(text: str) -> bool:
-    return _HEADING.match(text) is not None
+    return _HEADING.search(text, 0, _HEADING_WITHIN) is not None
 
 
 def bulk_rows(text: str, where: Mapping[str, str | int]) -> Iterator[tuple[int, list[str]]]:
     """Rows with a cell for each code. Only those that `where` asks for are kept, since a whole file is large."""
-    match = _HEADING.match(text)
+    match = _HEADING.search(text, 0, _HEADING_WITHIN)
     assert match is not None
-    names, separator = re.split("[,;]", match[1]), match[2]
+    names, separator = re.split("[,;] ?", match[1]), match[2]
     wanted = {name.casefold(): str(value).casefold() for name, value in where.items()}
     codes = re.compile(
-        r'\s*"?' + "[,;]".join([r'([^,;\t|"]*)'] * len(names)) + f'"?{re.escape(separator)}(.*)'
+        r'\s*"?' + "[,;]".join([r'([^,;\t|"]*)'] * len(names)) + f'"? *{re.escape(separator)}(.*)'
     )
     rows = [(number, row) for number, line in enumerate(text.split("\n"), 1) if (row := codes.match(line))]
+    del rows[: next(k for k, (_, row) in enumerate(rows) if _HEADING.match(row[0]))]
 
     def is_wanted(row: re.Match[str]) -> bool:
         given = zip(names, row.groups(), strict=False)

@@ -33,10 +33,11 @@ class Cell(NamedTuple):
     """Its row in the file, or 0 where that means nothing."""
     age_text: str
     text: str
+    axis: str = "age"
 
     @property
     def place(self) -> str:
-        return (f"row {self.row}, " if self.row else "") + f"age {self.age_text}"
+        return (f"row {self.row}, " if self.row else "") + f"{self.axis} {self.age_text}"
 
 
 @dataclass(frozen=True, eq=False)
