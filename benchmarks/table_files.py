@@ -61,6 +61,8 @@ def parsed(path: Path) -> tuple[str, str, list[Part]]:
                     y.text
                 )
         axes = [axis.findtext("AxisName").strip() for axis in table.iter("AxisDef")]
+        if axes == ["Duration"] and "Basis: Attained Age" in table.findtext(".//TableDescription"):
+            axes = ["Age"]
         parts.append(Part(table.findtext(".//TableDescription"), axes, cells))
     return root.findtext(".//ContentType"), root.findtext(".//TableName"), parts
 
