@@ -4,23 +4,18 @@ An integrand is split into its terms even if they have poles that cancel. Each i
 that keeps a small distance from the poles, and no rule looks inside it unless the integrand is bounded.
 """
 
-from collections.abc import Iterator
-from fractions import Fraction
 from itertools import pairwise
 
 import sympy as sp
 
 from symbolic.model.nodes import Applied
-from symbolic.verification.proofs.calculus import smooth_on
 from symbolic.verification.proofs.nodes import (
-    HORIZON,
     NONNEGATIVE,
     NONZERO,
     POSITIVE,
     Accumulation,
     Area,
     Series,
-    free,
     height,
     nodes_in,
     positions,
@@ -29,20 +24,20 @@ from symbolic.verification.proofs.nodes import (
 from symbolic.verification.proofs.polynomials import (
     ONE,
     ZERO,
-    Exp,
     Monomial,
     Poly,
     Unsupported,
-    atom_key,
     product_of,
-    rational,
     term,
 )
-from symbolic.verification.proofs.powers import power, reciprocal
+from symbolic.verification.proofs.powers import reciprocal
+from symbolic.verification.proofs.primitives import elementary
 from symbolic.verification.proofs.regularity import is_defined, is_integrable
 from symbolic.verification.proofs.scope import Scope
 from symbolic.verification.proofs.signs import Split
 
+Line = tuple[Poly, Poly]
+"""The positive slope, and the offset, by which a variable gives a position."""
 WRITTEN_OUT = 12
 """A sum of at most this many terms is written out; one of plain formulas, of ten times as many."""
 MOST_BREAKS = 30
@@ -51,16 +46,17 @@ MOST_BREAKS = 30
 
 def form(forms: Scope, node: Accumulation) -> Poly:
     facts, summed = forms.facts, isinstance(node, Series)
-    lines = [
-        (Fraction(slope.p, slope.q), forms(offset))
-        for slope, offset in positions(node.body, node.variable, forms.setting.origin)
-    ]
-    if lines and not summed and all(slope == -1 for slope, _ in lines) and not node.high.has(sp.oo):
-        return forms(Area(node.at(-node.variable), node.variable, -node.high, -node.low))
-    lines = [line for line in lines if line[0] > 0] or [(Fraction(1), forms(forms.setting.origin))]
+    moving = positions(node.body, node.variable, forms.setting.origin)
+    lines = [(forms(slope), forms(offset)) for slope, offset in moving]
+    if lines and all(slope == -1 for slope, _ in moving) and not node.high.has(sp.oo):
+        shift = int(summed)
+        return forms(node.func(node.at(-node.variable), node.variable, shift - node.high, shift - node.low))
+    rising = [line for line in lines if len(line[0].terms) == 1 and facts.holds(line[0], POSITIVE)]
+    lines = rising or [(ONE, forms(forms.setting.origin))]
     low = forms(node.low)
     if node.high.has(sp.oo):
-        high = (forms.horizon - lines[0][1]) * (1 / lines[0][0])
+        slope, offset = lines[0]
+        high = (forms.horizon(low * slope + offset) - offset) * reciprocal(forms, slope)
         high = low + forms.ceiling(high - low) if summed else high
     else:
         high = forms(node.high)
@@ -78,16 +74,16 @@ def cut(
     forms: Scope,
     low: Poly,
     high: Poly,
-    lines: list[tuple[Fraction, Poly]] | None = None,
+    lines: list[Line] | None = None,
     whole: bool = False,
 ) -> list[Poly]:
     """The ends of a range with the cuts between them, in order. `lines` map the range to positions."""
     facts, points = forms.facts, [low, high]
-    for slope, offset in lines or [(Fraction(1), ZERO)]:
+    for slope, offset in lines or [(ONE, ZERO)]:
         for end in (low, high):
             forms.mark(end * slope + offset)
         for position in forms.cuts():
-            point = (position - offset) * (1 / slope)
+            point = (position - offset) * reciprocal(forms, slope)
             if point in points or (whole and not facts.is_whole(point - low)):
                 continue
             if not (facts.holds(point - low) and facts.holds(high - point)):
@@ -104,9 +100,7 @@ def cut(
     return points
 
 
-def _piece(
-    forms: Scope, node: Accumulation, low: Poly, high: Poly, line: tuple[Fraction, Poly], breaks: int = 0
-) -> Poly:
+def _piece(forms: Scope, node: Accumulation, low: Poly, high: Poly, line: Line, breaks: int = 0) -> Poly:
     facts, summed, length = forms.facts, isinstance(node, Series), high - low
     if not length:
         return ZERO
@@ -116,7 +110,7 @@ def _piece(
     if summed and count is not None and count <= most:
         return Poly.total([forms(node.at((low + k).expr)) for k in range(int(count))])
     # An inner range that begins at an outer variable is a difference of two that begin together.
-    place = low + line[1] * (1 / line[0]) if positions(node.body, node.variable) else low
+    place = low + line[1] * reciprocal(forms, line[0]) if positions(node.body, node.variable) else low
     lead = Poly({m: c for m, c in place.terms.items() if not term(m).symbols.isdisjoint(facts.bound)})
     if not (
         forms.setting.expand and count is None and facts.holds(lead) and (facts.is_whole(lead) or not summed)
@@ -219,38 +213,8 @@ def of_monomial(forms: Scope, kind: type[Accumulation], monomial: Monomial, leng
         and forms.facts.holds(before)
     ):
         return of_monomial(forms, kind, monomial, before) + forms(put(body, {running: forms.variable}))
-    if kind is Area and (value := _elementary(forms, monomial, running, length)) is not None:
+    if kind is Area and (value := elementary(forms, monomial, running, length)) is not None:
         forms.setting.rules.add("integration")
         return value
     variable = sp.Symbol(f"_u{height(body)}")
     return Poly.atom(kind(put(body, {running: variable}), variable, sp.S.Zero, length.expr))
-
-
-def _elementary(forms: Scope, monomial: Monomial, running: sp.Symbol, length: Poly) -> Poly | None:
-    """An integral in closed form, where a guess at a primitive is right but for a factor that is not 0."""
-    body, (atom, exponent) = product_of(monomial), next(iter(monomial))
-    if len(monomial) == 1 and atom == running and exponent > 0:
-        return power(forms, length.expr, rational(exponent + 1)) * (1 / Fraction(exponent + 1))
-    if HORIZON in length.symbols or any(running in free(node) for node in nodes_in(body, Applied)):
-        return None  # An integral to infinity stays whole, since only as a whole is it known to converge.
-    for guess in _guesses(monomial, running):
-        if (primitive := smooth_on(forms, guess, length, "a primitive")) is None:
-            continue
-        try:
-            ratio = (primitive.slope() * term(monomial) ** -1).cancelled()
-            if running not in ratio.symbols:
-                return reciprocal(forms, ratio) * primitive.rise()
-        except Unsupported:
-            continue
-    return None
-
-
-def _guesses(monomial: Monomial, running: sp.Symbol) -> Iterator[sp.Expr]:
-    body = product_of(monomial)
-    if all(type(atom) is Exp for atom, _ in monomial):
-        yield body
-    bases = {node.base for node in nodes_in(body, sp.Pow) if running in free(node.base)}
-    for base in sorted(bases, key=atom_key):
-        yield sp.log(base, evaluate=False)
-        yield sp.log(-base, evaluate=False)
-        yield sp.Mul(*(each for each in sp.Mul.make_args(body) if each.as_base_exp()[0] == base)) * base

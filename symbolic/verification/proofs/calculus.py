@@ -80,6 +80,12 @@ def derivative(expr: sp.Expr, symbol: sp.Symbol, edges: Sequence[sp.Expr] = ()) 
     return Provided.of(value, Provided.SMOOTH, nudged(subject, symbol))
 
 
+def from_the_right(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """The limit of `expr` as `symbol` falls to its value, provided `expr` is smooth there."""
+    value = _beside(aligned(expr, symbol), symbol, sp.S.One, frozenset())
+    return Provided.of(value, Provided.SMOOTH, nudged(as_subject(value), symbol))
+
+
 def _beside(expr: sp.Expr, symbol: sp.Symbol, side: sp.Expr, required: frozenset[sp.Expr]) -> sp.Expr:
     """The limit of `expr` as `symbol` comes to its value from one side.
 

@@ -1,6 +1,7 @@
 """One case of a proof: its conditions, with the equations among them solved and the rest made facts."""
 
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import sympy as sp
@@ -8,7 +9,7 @@ from sympy.logic.boolalg import Boolean
 
 from symbolic.model.variables import n, t, x
 from symbolic.verification.domain import Domain
-from symbolic.verification.proofs.convergence import follows_its_limits, is_limit
+from symbolic.verification.proofs.convergence import follows_its_limits, is_limit, may_close
 from symbolic.verification.proofs.forms import Forms
 from symbolic.verification.proofs.nodes import (
     HORIZON,
@@ -22,6 +23,7 @@ from symbolic.verification.proofs.nodes import (
     Level,
     Probability,
     Series,
+    is_endless,
     nodes_in,
     put,
     without,
@@ -30,6 +32,7 @@ from symbolic.verification.proofs.polynomials import Poly, Unsupported, atom_key
 from symbolic.verification.proofs.powers import reciprocal
 from symbolic.verification.proofs.scope import Scope, Setting
 from symbolic.verification.proofs.signs import Split, Vacuous
+from symbolic.verification.proofs.tails import Limits
 from symbolic.verification.proofs.translation import Reading, translate
 
 
@@ -58,7 +61,7 @@ def _conditions(relation: sp.Rel, reading: Reading) -> list[Condition]:
     except Unsupported:
         return []
     signs = RELATIONS[relation.rel_op]
-    if value.has(sp.oo, -sp.oo):
+    if value.has(sp.oo, -sp.oo) and not (signs == NIL and is_endless(value)):
         return []
     return [Condition(without(value, Given), signs)]
 
@@ -124,10 +127,18 @@ class Case:
         _assume(forms, self.general + self.special, solving)
         return forms
 
-    def finite(self, forms: Forms) -> list[Poly]:
-        return [
-            forms(without(each.value, Given)) for each in self.general + self.special if each.kind == "finite"
-        ]
+    def limits(self, forms: Forms) -> Limits:
+        """What the conditions say of values to infinity."""
+        finite, nil = [], []
+        for condition in self.general + self.special:
+            value = without(condition.value, Given)
+            if condition.kind == "finite":
+                finite.append(forms(value))
+            elif condition.kind == "sign" and condition.signs == NIL and is_endless(value):
+                with suppress(Split, Unsupported):
+                    if not may_close(forms, value) and follows_its_limits(forms, value):
+                        nil.append(forms(value))
+        return Limits(tuple(finite), tuple(nil))
 
 
 def _assume(forms: Forms, conditions: Sequence[Condition], solving: bool) -> None:

@@ -6,17 +6,20 @@ functions. A strict inequality does not. Like `regularity.py`, on which it rests
 """
 
 from collections.abc import Container
+from fractions import Fraction
 
 import sympy as sp
 
 from symbolic.model.nodes import Surd
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration
+from symbolic.verification.proofs.life_tables import closing_age
 from symbolic.verification.proofs.nodes import (
     CLOCK,
     ENTIRE,
     HORIZON,
     NONNEGATIVE,
+    NONZERO,
     POSITIVE,
     Accumulation,
     Area,
@@ -27,6 +30,7 @@ from symbolic.verification.proofs.nodes import (
     Probability,
     Provided,
     Rate,
+    Remainder,
     Series,
     free,
     is_bound,
@@ -37,22 +41,24 @@ from symbolic.verification.proofs.nodes import (
 from symbolic.verification.proofs.polynomials import (
     UNIT,
     ZERO,
+    Atom,
     Exp,
     Monomial,
     Poly,
     Unsupported,
+    base_of,
     ordered,
     term,
 )
 from symbolic.verification.proofs.proof import SideCondition
-from symbolic.verification.proofs.regularity import is_bounded
+from symbolic.verification.proofs.regularity import is_bounded, is_smooth
 from symbolic.verification.proofs.scope import Scope
 from symbolic.verification.proofs.separation import split_factors
 from symbolic.verification.proofs.signs import Split, logarithm
 
 
 def is_limit(scope: Scope, expr: sp.Expr) -> bool:
-    return is_endless(expr) or may_close(scope, expr)
+    return is_endless(expr) or bool(nodes_in(expr, Remainder)) or may_close(scope, expr)
 
 
 def may_close(scope: Scope, expr: sp.Expr) -> bool:
@@ -94,6 +100,8 @@ def follows_its_limits(scope: Scope, expr: sp.Expr) -> bool:
     """Whether `expr` is continuous in each limit that it holds, so that it is itself their limit."""
     if not expr.args or not is_limit(scope, expr):
         return True
+    if type(expr) is Remainder:
+        return True
     if type(expr) in (Given, Provided):
         return follows_its_limits(scope, expr.args[1])
     continuous = _continuous_places(expr)
@@ -118,11 +126,13 @@ def _continuous_places(expr: sp.Expr) -> Container[int]:
     return everywhere[3:] if kind is Probability else []  # the intensities
 
 
-def may_exchange_limit(scope: Scope, node: Accumulation) -> bool:
+def may_exchange_limit(scope: Scope, node: sp.Expr) -> bool:
     """Whether the integral or sum of values to infinity is the limit of that of the values up to a horizon.
 
     It is so for a finite sum, and by bounded or by monotone convergence. It may ask for cases.
     """
+    if not isinstance(node, Accumulation):
+        return False
     if not node.high.has(sp.oo):
         if type(node) is Series:
             return True
@@ -163,24 +173,92 @@ def _grows(scope: Scope, expr: sp.Expr) -> bool:
         return False
 
 
+def converges(scope: Scope, value: sp.Expr) -> bool:
+    """Whether a value to infinity stays bounded as the horizon grows, with each of its integrals convergent."""
+    for monomial in scope(value).by(HORIZON):
+        ranges = [power for power in ordered(monomial) if isinstance(power[0], Accumulation)]
+        if not all(exponent > 0 and is_dominated(scope, atom) for atom, exponent in ranges):
+            return False
+        if not decays(scope, monomial - set(ranges), HORIZON, strictly=False):
+            return False
+    scope.setting.side_conditions.add(SideCondition("a part of a limit", "convergent"))
+    return True
+
+
+def vanishes(scope: Scope, value: sp.Expr) -> bool:
+    """Whether it tends to 0 as the horizon grows."""
+    if not all(decays(scope, monomial, HORIZON) for monomial in scope(value).by(HORIZON)):
+        return False
+    scope.setting.side_conditions.add(SideCondition("a part of a limit", "convergent"))
+    return True
+
+
+def has_riemann_sums(scope: Scope, area: Area) -> bool:
+    """Whether the Riemann sums of an integral from 0 tend to it."""
+    length = scope(area.high)
+    running = scope.over(ZERO, length, "closed").variable
+    return scope.facts.holds(length) and is_smooth(
+        scope, area.at(running), ZERO, length, "the function in a Riemann sum"
+    )
+
+
+def is_open_ended(atom: Atom) -> bool:
+    """Whether it is an integral or sum of a fixed function, up to the horizon."""
+    return isinstance(atom, Accumulation) and HORIZON in free(atom.high) and HORIZON not in free(atom.body)
+
+
+def is_dominated(scope: Scope, atom: Accumulation) -> bool:
+    """Whether an integral or sum up to the horizon converges, since its body falls exponentially."""
+    try:
+        inner, body = scope.inside(atom)
+        return is_open_ended(atom) and all(
+            decays(inner, part, inner.variable) for part in body.by(inner.variable)
+        )
+    except (Split, Unsupported):
+        return False
+
+
 def decays(scope: Scope, monomial: Monomial, running: sp.Symbol, strictly: bool = True) -> bool:
-    """Whether it falls exponentially as `running` grows; unless `strictly`, whether it stays bounded."""
-    facts, growing = scope.facts, False
+    """Whether it tends to 0 as `running` grows; unless `strictly`, whether it stays bounded.
+
+    In any variable but the horizon, it must fall exponentially.
+    """
+    facts, degree = scope.facts, Fraction(0)
     for atom, exponent in ordered(monomial):
         if type(atom) is Exp or (type(atom) is Probability and exponent > 0):
             continue
-        if atom == running == HORIZON and exponent < 0:
-            continue
-        if exponent < 0 or not (
-            atom == running or (type(atom) is Level and _grows_linearly(scope, atom, running))
-        ):
+        if type(atom) is Level:
+            linear = exponent > 0 and _grows_linearly(scope, atom, running)
+        else:
+            line = base_of(atom).linear(running) if atom == running or type(atom) is Poly else None
+            linear = (
+                line is not None and facts.holds(line[0], NONZERO) and (exponent > 0 or running == HORIZON)
+            )
+        if not linear:
             return False
-        growing = True
+        degree += exponent
     parts = logarithm(factor for factor in monomial if type(factor[0]) is Exp).by(running)
     slope = parts.pop(frozenset({(running, 1)}), ZERO)
     if not all(facts.holds(-scale * term(part)) for part, scale in parts.items() if part != UNIT):
         return False
-    return facts.holds(-slope, POSITIVE if strictly or growing else NONNEGATIVE)
+    if any(_closes(scope, part, scale, running) for part, scale in parts.items()):
+        return True
+    return facts.holds(-slope, POSITIVE if degree > 0 or (strictly and degree == 0) else NONNEGATIVE)
+
+
+def _closes(scope: Scope, monomial: Monomial, scale: Poly, running: sp.Symbol) -> bool:
+    """Whether it is minus a multiple of the integral of a table's force, which runs past the table's end."""
+    (area, exponent), *others = monomial or [(None, 0)]
+    if others or exponent != 1 or type(area) is not Area or type(area.body) is not TableForce:
+        return False
+    line, from_a_fixed_age = scope(area.high).linear(running), area.body.values[0] - area.variable
+    return (
+        closing_age(area.body) is not None
+        and free(from_a_fixed_age).isdisjoint({running, area.variable})
+        and line is not None
+        and scope.facts.holds(line[0], POSITIVE)
+        and scope.facts.holds(-scale, POSITIVE)
+    )
 
 
 def _grows_linearly(scope: Scope, share: Level, running: sp.Symbol) -> bool:

@@ -27,8 +27,8 @@ from symbolic.verification.proofs.polynomials import (
     symbols_of,
     term,
 )
+from symbolic.verification.proofs.rearrangements import Relation
 from symbolic.verification.proofs.regularity import is_continuous_in
-from symbolic.verification.proofs.relations import Relation
 from symbolic.verification.proofs.scope import Scope, is_unknown
 from symbolic.verification.proofs.signs import Split
 
@@ -75,7 +75,7 @@ class Echelon:
         return self._ranks[column]
 
     def add(self, relation: Relation) -> None:
-        row = row_of(_cleared(relation.value), relation)
+        row = row_of(cleared(relation.value), relation)
         while row.columns:
             lead = max(row.columns, key=self.rank)
             if lead == UNIT or HORIZON in row.columns[lead].symbols:
@@ -225,5 +225,10 @@ def _divided(columns: dict[Monomial, Poly], factor: Poly) -> dict[Monomial, Poly
 
 
 @lru_cache(1024)
-def _cleared(value: Poly) -> Poly:
-    return value.fraction()[0]
+def cleared(value: Poly) -> Poly:
+    """A multiple of `value` without divisions, but for those by lines in the horizon, which show how it decays."""
+
+    def is_line(atom: Atom) -> bool:
+        return atom == HORIZON or (type(atom) is Poly and atom.linear(HORIZON) is not None)
+
+    return value.fraction(kept=is_line)[0]

@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, field
 
-from symbolic.verification.proofs.elimination import Echelon, Row
+from symbolic.verification.proofs.elimination import Echelon, Row, cleared
 from symbolic.verification.proofs.iterated import cancels_in_one_order
 from symbolic.verification.proofs.nodes import HORIZON, NIL, NONZERO, Accumulation
 from symbolic.verification.proofs.polynomials import ZERO, Atom, Poly, base_of, factors
-from symbolic.verification.proofs.relations import Relation, Relations
+from symbolic.verification.proofs.rearrangements import Relation
+from symbolic.verification.proofs.relations import Relations
 from symbolic.verification.proofs.scope import Scope, is_unknown, unknowns
-from symbolic.verification.proofs.tails import Tails
+from symbolic.verification.proofs.tails import Limits, Tails
 from symbolic.verification.proofs.uniqueness import Path, solved_uniquely
 
 ROUNDS = (False, False, True, True, True)
@@ -28,17 +29,17 @@ class Argument:
     method: str = ""
 
 
-def shown_zero(forms: Scope, value: Poly, finite: list[Poly], thorough: bool) -> Argument | None:
-    """Why `value` is 0, or tends to 0 as the horizon grows, given that those in `finite` have limits."""
-    numerator = value.fraction()[0]
-    if not numerator:
+def shown_zero(forms: Scope, value: Poly, limits: Limits, thorough: bool) -> Argument | None:
+    """Why `value` is 0, or tends to 0 as the horizon grows, given the `limits`."""
+    if value.is_zero:
         return Argument()
+    numerator = cleared(value)
     if _follows_from_assumptions(forms, numerator):
         return Argument(method="assumption")
     if forms.setting.expand and cancels_in_one_order(forms, numerator):
         return Argument(method="order")
     endless = HORIZON in numerator.symbols
-    tails = Tails(forms, finite) if endless else None
+    tails = Tails(forms, limits) if endless else None
     # A common factor that stays bounded can be left out.
     common = {
         a: -e for a, e in numerator.lowest().items() if is_unknown(a) and (not tails or a in tails.convergent)
@@ -95,7 +96,7 @@ def _is_boundary(row: Row) -> bool:
     """Whether each term has a factor that is read at the horizon, not accumulated up to it."""
 
     def read_there(atom: Atom) -> bool:
-        return atom != HORIZON and not isinstance(atom, Accumulation)
+        return not isinstance(atom, Accumulation)
 
     return all(any(read_there(atom) for atom, _ in monomial) for monomial in row.value.by(HORIZON))
 

@@ -12,7 +12,7 @@ KNOWN_FIELDS: dict[type, str] = {
     Payment: "kind states transitions amount start end frequency arrears deferred longest onset name",
     Transition: "source target rate",
     Population: "states transitions initial",
-    LifeTable: "name first_age q fractional closing first_select_age select radix",
+    LifeTable: "name first_age q fractional closing first_select_age select radix origin",
 }
 KNOWN_PAYMENTS = ("annuity", "insurance", "endowment")
 
@@ -32,3 +32,8 @@ def is_known(record: object) -> bool:
         if not (is_known(value) if field.name in known else value == default):
             return False
     return True
+
+
+def is_plain_table(table: object) -> bool:
+    """Whether it is a table by age alone, whose q at each age is its entry."""
+    return type(table) is LifeTable and not table.select and is_known(table)

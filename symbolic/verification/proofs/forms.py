@@ -1,5 +1,6 @@
 """The normal form of an expression in one case of a proof."""
 
+from collections.abc import Callable
 from fractions import Fraction
 
 import sympy as sp
@@ -7,8 +8,8 @@ import sympy as sp
 from symbolic.model.nodes import AbstractRate, Surd
 from symbolic.model.tables import TableForce
 from symbolic.quantities.valuation import Expectation
-from symbolic.verification.proofs import accumulations, powers, transition_probabilities
-from symbolic.verification.proofs.convergence import may_exchange_limit
+from symbolic.verification.proofs import accumulations, life_tables, powers, transition_probabilities
+from symbolic.verification.proofs.convergence import converges, has_riemann_sums, may_exchange_limit, vanishes
 from symbolic.verification.proofs.nodes import (
     NIL,
     NONZERO,
@@ -18,14 +19,15 @@ from symbolic.verification.proofs.nodes import (
     Given,
     Kink,
     Level,
-    Odds,
     Opaque,
     Probability,
     Provided,
     Rate,
+    Remainder,
+    TableEntry,
 )
-from symbolic.verification.proofs.polynomials import ONE, Floor, Number, Poly, Unsupported
-from symbolic.verification.proofs.regularity import is_smooth_near
+from symbolic.verification.proofs.polynomials import ONE, Number, Poly, Unsupported
+from symbolic.verification.proofs.regularity import is_defined, is_smooth_near
 from symbolic.verification.proofs.scope import Learned, Scope
 
 
@@ -84,23 +86,16 @@ class Forms(Scope):
                 if not self.facts.holds(time):
                     raise Unsupported("a share before time 0")
                 return Poly.atom(expr.other(expr.state, time.expr)) if time else self(expr.initial)
-            case TableForce() if self.setting.expand and (force := self._within_year(expr)) is not None:
+            case TableForce() if (
+                self.setting.expand and (force := life_tables.within_year(self, expr)) is not None
+            ):
                 return force
-            case Rate() | AbstractRate() | TableForce() | Expectation() | Opaque():
+            case TableEntry() if not expr.partials:
+                return life_tables.entry_force(self, expr)
+            case Remainder() | Rate() | AbstractRate() | TableForce() | Expectation() | Opaque():
                 values = (value if value == sp.oo else self(value).expr for value in args[1:])
                 return Poly.atom(expr.func(args[0], *values))
         raise Unsupported(f"no normal form for {type(expr).__name__}")
-
-    def _within_year(self, force: TableForce) -> Poly | None:
-        """A table's force under uniform deaths, by the odds q/(1 - q) of a year that is known."""
-        if force.table.fractional != "udd" or force.partials or len(force.values) > 1:
-            return None
-        year = self.floor(age := self(force.values[0]))
-        if any(type(atom) is Floor for atom in year.atoms):
-            return None
-        self.setting.rules.add("uniform deaths")
-        odds = Poly.atom(Odds(force.args[0], year.expr))
-        return odds * powers.reciprocal(self, odds * (year + 1 - age) + 1)
 
     def _side(self, kink: Kink) -> bool:
         """Whether the first branch is the one that holds just beside the point."""
@@ -119,11 +114,22 @@ class Forms(Scope):
 
 def check_provision(scope: Scope, node: Provided) -> None:
     """Ask the question on which a value depends."""
-    if node.question == Provided.SMOOTH:
-        if not is_smooth_near(scope, node.subject, "a function that the statement differentiates"):
-            raise Unsupported("a derivative of what may not be smooth")
-    elif isinstance(node.subject, Accumulation) and not may_exchange_limit(scope, node.subject):
-        raise Unsupported("a limit that may not pass under an integral or sum")
+    if not _QUESTIONS[node.question](scope, node.subject):
+        raise Unsupported(f"a side condition was not shown: {node.question}")
+
+
+_QUESTIONS: dict[str, Callable[[Scope, sp.Expr], bool]] = {
+    Provided.SMOOTH: lambda scope, subject: is_smooth_near(
+        scope, subject, "a function that is differentiated"
+    ),
+    Provided.POSITIVE: lambda scope, subject: is_defined(
+        scope, sp.log(subject, evaluate=False), "a function of a limit"
+    ),
+    Provided.EXCHANGE: may_exchange_limit,
+    Provided.CONVERGES: converges,
+    Provided.VANISHES: vanishes,
+    Provided.RIEMANN: has_riemann_sums,
+}
 
 
 def _number(value: sp.Rational) -> Number:

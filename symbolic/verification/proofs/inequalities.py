@@ -36,9 +36,11 @@ from symbolic.verification.proofs.polynomials import (
     factors,
     term,
 )
-from symbolic.verification.proofs.relations import Relation, Relations
+from symbolic.verification.proofs.rearrangements import Relation
+from symbolic.verification.proofs.relations import Relations
 from symbolic.verification.proofs.scope import Scope, is_unknown, unknowns
 from symbolic.verification.proofs.signs import Split, logarithm
+from symbolic.verification.proofs.tails import Limits
 from symbolic.verification.proofs.uniqueness import growth_rates, paths
 
 DEPTH = 4
@@ -46,7 +48,7 @@ MOST_TRIALS = 400
 
 
 def shown_signed(
-    forms: Scope, value: Poly, signs: Signs, finite: list[Poly], source: sp.Expr, thorough: bool
+    forms: Scope, value: Poly, signs: Signs, limits: Limits, source: sp.Expr, thorough: bool
 ) -> Argument | None:
     """Why `value`, the normal form of `source`, has one of `signs`."""
     facts = forms.facts
@@ -67,7 +69,7 @@ def shown_signed(
     for depth in range(DEPTH + 1 if thorough else 2):
         if search.nonnegative(forms, numerator, depth):
             return Argument(frozenset(search.used), method="bounds")
-    return shown_zero(forms, value, finite, False) if thorough else None
+    return shown_zero(forms, value, limits, False) if thorough else None
 
 
 @dataclass

@@ -228,6 +228,14 @@ class Odds(Opaque):
     """q/(1 - q) for one year of a life table. It is positive: q = 0 and q = 1 are reached as limits."""
 
 
+class TableEntry(Differentiable):
+    """A life table's force by its own entries, where `TableForce` stands for any force."""
+
+
+class Remainder(Node):
+    """A value to infinity, less that value up to the horizon. Its arguments are the horizon and its symbols."""
+
+
 class Origin(Node):
     """An age at issue on which a value does not depend. It only lines the value up with others."""
 
@@ -346,7 +354,8 @@ class Provided(Node):
     Rewriting passes the subject by, but for substitution.
     """
 
-    SMOOTH, EXCHANGE = "smooth", "exchange"
+    SMOOTH, EXCHANGE, POSITIVE = "smooth", "exchange", "positive"
+    CONVERGES, VANISHES, RIEMANN = "converges", "vanishes", "Riemann"
 
     @staticmethod
     def of(value: sp.Expr, question: str, subject: sp.Expr) -> sp.Expr:
@@ -427,6 +436,17 @@ def rebuilt(expr: sp.Expr, args: list[sp.Expr]) -> sp.Expr:
     return power(*args) if isinstance(expr, sp.Pow) else expr.func(*args)
 
 
+def terms_of(expr: sp.Expr) -> tuple[sp.Expr, ...]:
+    """The terms of `expr`, with its products of sums multiplied out, and nothing done inside any other node."""
+    if isinstance(expr, sp.Add):
+        return tuple(term for arg in expr.args for term in terms_of(arg))
+    terms: tuple[sp.Expr, ...] = (sp.S.One,)
+    for factor in sp.Mul.make_args(expr):
+        parts = terms_of(factor) if isinstance(factor, sp.Add) else (factor,)
+        terms = tuple(term * part for term in terms for part in parts)
+    return terms
+
+
 def fresh(*others: sp.Expr) -> sp.Symbol:
     """A variable that is free in none of `others`."""
     taken = frozenset().union(*map(free, others))
@@ -482,7 +502,7 @@ def height(expr: sp.Expr) -> int:
 @lru_cache(1 << 13)
 def positions(
     body: sp.Expr, variable: sp.Symbol, origin: sp.Expr = sp.S.Zero
-) -> tuple[tuple[sp.Rational, sp.Expr], ...]:
+) -> tuple[tuple[sp.Expr, sp.Expr], ...]:
     """The slope and offset of each position in `body` that moves evenly with `variable`.
 
     `origin` is the position of a population's time 0.
@@ -500,8 +520,8 @@ def positions(
     lines = []
     for position in moving:
         if variable in free(position) and not free(position) & inner - {variable}:
-            offset, rest = sp.expand_mul(position, deep=False).as_independent(variable, as_Add=True)
-            slope, unit = rest.as_coeff_Mul()
-            if unit == variable:
+            offset, rest = sp.Add(*terms_of(position)).as_independent(variable, as_Add=True)
+            slope, unit = rest.as_independent(variable, as_Add=False)
+            if unit == variable and not any(map(is_bound, free(slope))):
                 lines.append((slope, offset))
     return tuple(dict.fromkeys(lines))

@@ -183,11 +183,13 @@ class Poly:
         """It times a product of powers, with exponents added before any sum is multiplied out."""
         return Poly.total(Poly.product(_merged(m, powers.items()), c) for m, c in self.terms.items())
 
-    def fraction(self) -> tuple["Poly", dict[Atom, Number]]:
-        """A numerator without divisions, and the powers whose product is the denominator."""
+    def fraction(self, kept: Callable[[Atom], bool] = lambda _: False) -> tuple["Poly", dict[Atom, Number]]:
+        """A numerator that divides only by `kept` atoms, and the powers whose product is the denominator."""
         numerator, denominator = self, dict[Atom, Number]()
         while below := {
-            atom: -floor(e) for atom, e in numerator.lowest().items() if e < 0 and type(atom) is not Exp
+            atom: -floor(e)
+            for atom, e in numerator.lowest().items()
+            if e < 0 and type(atom) is not Exp and not kept(atom)
         }:
             numerator, denominator = (
                 numerator.shifted(below),

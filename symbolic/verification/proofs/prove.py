@@ -7,6 +7,7 @@ import sympy as sp
 
 from symbolic.closed_forms.derivation import Step
 from symbolic.deadline import time_limit
+from symbolic.quantities.lifetimes.moments import Var
 from symbolic.quantities.node import models_of
 from symbolic.quantities.values import Moment, Variance
 from symbolic.verification.domain import Domain
@@ -51,7 +52,7 @@ def _proved(statement: sp.Rel, domain: Domain, patience: float) -> Proof | None:
 def _is_mean_of_square(statement: sp.Rel) -> bool:
     if statement.rel_op not in ("<=", ">=") or statement.lts != 0:
         return False
-    return isinstance(side := statement.gts, Variance) or (
+    return isinstance(side := statement.gts, Variance | Var) or (
         isinstance(side, Moment) and side.arguments[2] % 2 == 0
     )
 

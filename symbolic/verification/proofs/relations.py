@@ -6,7 +6,6 @@ Which functions to try is a guess, and a poor guess costs only time: every relat
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 
 import sympy as sp
 
@@ -24,18 +23,11 @@ from symbolic.verification.proofs.polynomials import (
     product_of,
     term,
 )
+from symbolic.verification.proofs.rearrangements import Relation, rearrangements
 from symbolic.verification.proofs.regularity import is_bounded, is_integrable
 from symbolic.verification.proofs.scope import Scope, unknowns
 from symbolic.verification.proofs.signs import Split
 from symbolic.verification.proofs.transition_probabilities import is_homogeneous
-
-
-@dataclass(frozen=True)
-class Relation:
-    """`value` is 0, by `rule`."""
-
-    value: Poly
-    rule: str
 
 
 class Relations:
@@ -43,6 +35,7 @@ class Relations:
 
     def __init__(self, forms: Scope, subject: Poly = ZERO) -> None:
         self.forms, self._chains = forms, nodes_in(subject.expr, Probability)
+        self._counts = [atom.high for atom in unknowns(subject) if isinstance(atom, Series)]
         self._about: dict[tuple[Atom, bool], list[Relation]] = {}
         self._changes: dict[tuple[type, Monomial, Poly], list[Relation]] = {}
         self._inner: dict[Scope, Relations] = {}
@@ -69,6 +62,7 @@ class Relations:
                 ]:
                     yield from self._change(type(atom), guess, length)
                 yield from self._lifted(atom, inner, monomial, length, wide)
+            yield from rearrangements(forms, atom, self._counts, wide)
             if isinstance(atom, Series) and length.terms.get(UNIT, 0) < 0 and forms.setting.expand:
                 longer = forms(Series(*atom.args[:3], atom.high + 1))
                 if is_bounded(forms, atom.at(inner.variable), ZERO, length, "a term added to a sum"):

@@ -54,12 +54,14 @@ class Setting:
     With `expand`, a probability is an integral over the last entry where that ends, inner integrals
     run from one origin, and a table's force is written out within a year.
     Ranges are cut at the `cuts` that lie in them; `ends` gathers further candidates.
+    With `one_term`, each value to infinity runs for the same time, and otherwise up to the same age.
     `rules` and `side_conditions` gather what the proof will list.
     """
 
     expand: bool = False
     cuts: tuple[Cut, ...] = ()
     effort: Effort = field(default_factory=Effort)
+    one_term: bool = False
     origin: sp.Expr = x
     given: frozenset[Condition] = frozenset()
     ends: dict[Cut, None] = field(default_factory=dict)
@@ -135,9 +137,10 @@ class Scope(ABC):
         inner = self.over(ZERO, self(node.high), "open" if isinstance(node, Area) else "whole")
         return inner, inner(node.at(inner.variable))
 
-    @property
-    def horizon(self) -> Poly:
-        return self(self.setting.origin) + Poly.atom(HORIZON)
+    def horizon(self, start: Poly) -> Poly:
+        """The position that stands for infinity, in a value that starts at the position `start`."""
+        origin = start if self.setting.one_term and not self.parent else self(self.setting.origin)
+        return origin + Poly.atom(HORIZON)
 
     def floor(self, value: Poly) -> Poly:
         whole = {m: c for m, c in value.terms.items() if m and self.facts.is_whole_term(m, c)}

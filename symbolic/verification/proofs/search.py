@@ -8,7 +8,6 @@ from math import inf
 
 import sympy as sp
 
-from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment
 from symbolic.model.nodes import Applied
 from symbolic.model.tables import TableForce
@@ -20,7 +19,6 @@ from symbolic.verification.domain import Domain
 from symbolic.verification.proofs.cases import Case, alternatives, bounds
 from symbolic.verification.proofs.convergence import follows_its_limits
 from symbolic.verification.proofs.effort import Effort, Exhausted
-from symbolic.verification.proofs.endless import is_only_an_end
 from symbolic.verification.proofs.equalities import Argument, shown_zero
 from symbolic.verification.proofs.forms import Forms
 from symbolic.verification.proofs.inequalities import shown_signed
@@ -35,6 +33,7 @@ from symbolic.verification.proofs.nodes import (
     free,
     givens,
     is_bound,
+    is_endless,
     nodes_in,
 )
 from symbolic.verification.proofs.polynomials import Poly, Unsupported
@@ -45,8 +44,13 @@ from symbolic.verification.proofs.translation import Reading, translate
 from symbolic.verification.proofs.wording import Settled
 
 MOST_CASES = 80
-STEPS = {(False, False): 28_000, (False, True): 9_000, (True, False): 10_000}
-"""The work allowed for each way to read intensities, by `explicit` and `by_terms`. 15,000 steps take a second."""
+STEPS = {
+    Reading(): 28_000,
+    Reading(by_terms=True): 9_000,
+    Reading(explicit=True): 10_000,
+    Reading(explicit=True, entries=True): 20_000,
+}
+"""The work allowed for each way to read intensities. 15,000 steps take a second."""
 SHARE_OF_A_PLAN = 2 / 3
 """No plan takes more than this of the steps that are left, unless it is settling its cases."""
 PASSES = 3
@@ -55,12 +59,13 @@ PASSES = 3
 
 @dataclass(frozen=True)
 class _Plan:
-    """`expand` is as in `Setting`. With `pointwise`, integrands are compared in place of their integrals."""
+    """`expand` and `one_term` are as in `Setting`. With `pointwise`, integrands are compared, not integrals."""
 
     reading: Reading
     expand: bool = False
     pointwise: bool = False
     thorough: bool = False
+    one_term: bool = False
 
 
 class Search:
@@ -81,14 +86,17 @@ class Search:
         # An assumption about an infinite symbol would be read as if that were finite.
         kept = (rule for rule in domain.assumptions if not (endless and sp.Tuple(rule).has(*endless)))
         domain, sides = replace(domain, assumptions=tuple(kept)), list(statement.args)
-        if all(is_only_an_end(side, symbol) for side in sides for symbol in endless):
-            sides = [substitute(side, dict.fromkeys(endless, sp.oo)) for side in sides]
-        elif 0 not in self.signs:
-            return None  # What holds for each finite value holds in the limit, unless it is strict.
-        else:
-            domain = domain.assuming(*(symbol >= 1 for symbol in endless))
+        if not endless:
+            return self._proved(sides, domain)
+        limits = [sp.Limit(side, endless[0], sp.oo) for side in sides]
+        if len(endless) == 1 and (settled := self._proved(limits, domain)) is not None:
+            return settled
+        # What holds for each finite value holds in the limit, unless it is strict.
+        return self._proved(sides, domain.assuming(*(m >= 1 for m in endless))) if 0 in self.signs else None
+
+    def _proved(self, sides: list[sp.Expr], domain: Domain) -> list[Settled] | None:
         for plan, roots in self._plans(sides, domain):
-            detail = plan.reading.explicit, plan.reading.by_terms
+            detail = Reading(plan.reading.explicit, plan.reading.by_terms, plan.reading.entries)
             if self._steps[detail] <= 0:
                 continue
             self._cases, self.effort = 0, Effort(self._steps[detail] * SHARE_OF_A_PLAN)
@@ -109,7 +117,7 @@ class Search:
         seen: set[sp.Expr] = set()
         later: list[tuple[_Plan, list[Case]]] = []
         for reading in self._readings(sides, domain):
-            if reading.explicit and self.signs == NIL and not _holds_formulas(sides):
+            if reading.explicit and self.signs == NIL and not (reading.entries or _holds_formulas(sides)):
                 yield from later
                 later = []
             try:
@@ -131,6 +139,8 @@ class Search:
                     plans.append(_Plan(reading, expand=True, pointwise=True))
             if nodes_in(value, (Probability, Accumulation)):
                 plans.append(_Plan(reading, expand=True))
+            if is_endless(value) and _has_other_lives(value):
+                plans += [replace(plan, one_term=True) for plan in plans]
             yield from ((plan, roots) for plan in plans)
             worthwhile = (plan for plan in plans if self.signs == NIL or not plan.expand)
             later += [(replace(plan, thorough=True), roots) for plan in worthwhile]
@@ -144,11 +154,11 @@ class Search:
         # Payments that flow are compared with periodic ones period by period.
         frequencies = {each.frequency for each in payments if each.kind != "endowment"}
         mixed = None in frequencies and len(frequencies) == 2
-        periods = [*(frequencies - {None} if mixed else ()), None]
+        periods = [*(m for m in frequencies if mixed and isinstance(m, sp.Rational | sp.Symbol)), None]
         edges = _edges(sides, domain)
-        for explicit, by_terms in STEPS:
-            for period, states in product(periods, dict.fromkeys(entered)):
-                yield Reading(explicit, by_terms, period, states, edges)
+        for detail in STEPS:
+            for period, states in product([None] if detail.entries else periods, dict.fromkeys(entered)):
+                yield replace(detail, periods=period, by_entry=states, edges=edges)
 
     def _all(self, cases: Iterable[Case], plan: _Plan) -> list[Settled] | None:
         settled: list[Settled] = []
@@ -197,7 +207,7 @@ class Search:
         cuts: tuple[Cut, ...] = ()
         passes: dict[Poly, Forms] = {}
         for _ in range(PASSES):
-            forms = case.forms(Setting(plan.expand, cuts, self.effort))
+            forms = case.forms(Setting(plan.expand, cuts, self.effort, plan.one_term))
             if not cuts and not follows_its_limits(forms, case.value):
                 raise Unsupported("a value that jumps with a limit")
             if plan.pointwise and case.point is None and (inner := integrand_case(case, forms)):
@@ -219,20 +229,32 @@ class Search:
 
     def _first_argued(self, passes: dict[Poly, Forms], case: Case, plan: _Plan) -> list[Settled] | None:
         for value, forms in passes.items():
-            finite = case.finite(forms)
+            limits = case.limits(forms)
             self.endless |= HORIZON in value.symbols
             if self.signs == NIL:
-                argument = shown_zero(forms, value, finite, plan.thorough)
+                argument = shown_zero(forms, value, limits, plan.thorough)
             else:
-                argument = shown_signed(forms, value, self.signs, finite, case.value, plan.thorough)
+                argument = shown_signed(forms, value, self.signs, limits, case.value, plan.thorough)
             if argument:
                 return [Settled(case, plan.reading, forms, argument)]
         return None
 
 
 def _payments(expr: sp.Basic) -> list[Payment]:
-    payments = [payment for node in expr.atoms(Expectation) for payment in node.valuation.payments]
-    return payments + [payment for node in expr.atoms(Quantity) for payment in _payments(node.definition)]
+    """The payments of its quantities, each with the value of its frequency."""
+    payments = [payment for node in expr.atoms(Quantity) for payment in _payments(node.unfold())]
+    for node in expr.atoms(Expectation):
+        for payment in node.valuation.payments:
+            payments.append(
+                replace(payment, frequency=node.bindings.get(payment.frequency, payment.frequency))
+            )
+    return payments
+
+
+def _has_other_lives(value: sp.Expr) -> bool:
+    """Whether a probability starts at an age that is unrelated to x."""
+    ages = (free(node.start) for node in nodes_in(value, Probability))
+    return any(x not in age and not all(map(is_bound, age)) for age in ages)
 
 
 def _edges(sides: list[sp.Expr], domain: Domain) -> tuple[tuple[sp.Symbol, sp.Expr], ...]:

@@ -16,6 +16,7 @@ from symbolic.verification.proofs.nodes import (
     Series,
     free,
     nodes_in,
+    terms_of,
 )
 from symbolic.verification.proofs.polynomials import multiplied
 
@@ -93,20 +94,9 @@ def _is_count(exponent: sp.Expr) -> bool:
     return bool(exponent.is_Integer and exponent > 0)
 
 
-def _terms(expr: sp.Expr) -> tuple[sp.Expr, ...]:
-    """The terms of `expr`, with its products of sums multiplied out, and nothing done inside any other node."""
-    if isinstance(expr, sp.Add):
-        return tuple(term for arg in expr.args for term in _terms(arg))
-    terms: tuple[sp.Expr, ...] = (sp.S.One,)
-    for factor in sp.Mul.make_args(expr):
-        parts = _terms(factor) if isinstance(factor, sp.Add) else (factor,)
-        terms = tuple(term * part for term in terms for part in parts)
-    return terms
-
-
 def _is_additive(expr: sp.Expr, parameters: Symbols, running: Symbols) -> bool:
     """Whether, far out, it is a function of the parameters plus one of the variable."""
-    for term in sp.Add.make_args(sp.Add(*_terms(expr))):
+    for term in sp.Add.make_args(sp.Add(*terms_of(expr))):
         if _misses_one(term, parameters, running):
             continue
         varying = [part for part in sp.Mul.make_args(term) if not free(part).isdisjoint(parameters | running)]
@@ -132,7 +122,7 @@ def _is_line(margin: sp.Expr, parameters: Symbols, running: Symbols) -> bool:
 
 def _is_linear(exponent: sp.Expr, parameters: Symbols, running: Symbols) -> bool:
     """Whether each term that holds the parameters holds one variable at most, as a factor."""
-    for term in _terms(exponent):
+    for term in terms_of(exponent):
         if not parameters.isdisjoint(free(term)):
             varying = [factor for factor in sp.Mul.make_args(term) if not running.isdisjoint(free(factor))]
             if len(varying) > 1 or not running.issuperset(varying):

@@ -181,7 +181,11 @@ class Facts:
     def _narrowings(self, poly: Poly) -> Iterator[Signs]:
         if not poly.symbols and (bounds := enclosure(poly)):
             yield POSITIVE if bounds[0] > 0 else NEGATIVE if bounds[1] < 0 else ANY
-        if HORIZON in poly.symbols and poly.symbols.isdisjoint(self.far) and (line := poly.linear(HORIZON)):
+        if (
+            HORIZON in poly.symbols
+            and poly.symbols.isdisjoint(self.far)
+            and (line := _unfloored(poly).linear(HORIZON))
+        ):
             yield self.signs(line[0]) if self._is_outgrown(*line) else ANY
         if len(poly.terms) == 1:
             ((monomial, coefficient),) = poly.terms.items()
@@ -324,6 +328,16 @@ class Facts:
         )
         rest = poly.terms.get(UNIT, 0) * scale
         return Poly(varying) * scale + (ceil(rest) - 1 if strict else floor(rest)), False
+
+
+def _unfloored(poly: Poly) -> Poly:
+    """A polynomial that differs by a bounded amount: without the floors that are terms by themselves."""
+    parts = []
+    for monomial, coefficient in poly.terms.items():
+        (atom, exponent), *others = monomial or [(None, 0)]
+        alone = type(atom) is Floor and exponent == 1 and not others
+        parts.append((atom.of if alone else term(monomial)) * coefficient)
+    return Poly.total(parts)
 
 
 def _is_plain(atom: Atom) -> bool:

@@ -2,12 +2,13 @@
 
 A statement about whole-life values is first shown up to boundary terms at a finite horizon. Both sides
 have limits, so it is enough that these terms tend to 0 along some sequence of horizons. Non-negative
-functions whose integrals converge do so along a common sequence, and the terms of a convergent sum always.
+functions whose integrals converge do so along a common sequence, and so does a convergent sum's last term.
+They do so even times the horizon, since 1/s has no finite integral.
 """
 
-from collections.abc import Iterable
+from dataclasses import dataclass
 
-from symbolic.verification.proofs.convergence import decays
+from symbolic.verification.proofs.convergence import decays, is_dominated, is_open_ended
 from symbolic.verification.proofs.elimination import Echelon
 from symbolic.verification.proofs.nodes import (
     HORIZON,
@@ -17,7 +18,7 @@ from symbolic.verification.proofs.nodes import (
     POSITIVE,
     Accumulation,
     Area,
-    free,
+    Remainder,
 )
 from symbolic.verification.proofs.polynomials import (
     ZERO,
@@ -29,28 +30,47 @@ from symbolic.verification.proofs.polynomials import (
     atom_key,
     term,
 )
-from symbolic.verification.proofs.relations import Relation
+from symbolic.verification.proofs.rearrangements import Relation
 from symbolic.verification.proofs.scope import Scope, unknowns
 from symbolic.verification.proofs.signs import Split, Vacuous, logarithm
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The forms that have `finite` limits as the horizon grows, and those that tend to 0."""
+
+    finite: tuple[Poly, ...] = ()
+    nil: tuple[Poly, ...] = ()
 
 
 class Tails:
     """What is known to converge in one case."""
 
-    def __init__(self, forms: Scope, finite: Iterable[Poly]) -> None:
-        self.forms, self.finite = forms, list(finite)
+    def __init__(self, forms: Scope, limits: Limits) -> None:
+        self.forms, self.finite = forms, list(limits.finite)
         self.convergent: set[Atom] = set()
         self.vanishing: list[Monomial] = []
         self._wishes: dict[Atom, Poly] = {}
         self.deduced: list[Poly] = []
         """Forces that convergence shows to be positive."""
+        for value in limits.nil:
+            self._tends_to_zero(value)
         self._learn_from(self.finite)
+
+    def _tends_to_zero(self, value: Poly) -> None:
+        """If terms of one sign add up to what vanishes, each vanishes."""
+        facts, parts = self.forms.facts, value.by(HORIZON)
+        if any(
+            all(facts.holds(c * term(m), side) for m, c in parts.items())
+            for side in (NONNEGATIVE, NONPOSITIVE)
+        ):
+            self.vanishing += [m for m, c in parts.items() if m and facts.holds(c, NONZERO)]
 
     def study(self, relations: list[Relation]) -> None:
         """Carry convergence through the relations, and through what is left when unknowns are eliminated."""
         for relation in relations:
             for atom in unknowns(relation.value):
-                if _is_open_ended(atom) and atom not in self.convergent and self._is_dominated(atom):
+                if is_open_ended(atom) and atom not in self.convergent and is_dominated(self.forms, atom):
                     self._converges(atom)
         self._learn_from([*self.finite, *(each.value for each in relations)])
         known = frozenset(self.convergent)
@@ -83,7 +103,7 @@ class Tails:
                     continue
                 for monomial, coefficient in unknown.items():
                     (atom, exponent), *others = monomial
-                    if others or exponent < 1 or not (atom == HORIZON or _is_open_ended(atom)):
+                    if others or exponent < 1 or not (atom == HORIZON or is_open_ended(atom)):
                         continue
                     if not facts.holds(coefficient, NONZERO):
                         self._wishes[atom] = coefficient
@@ -118,15 +138,17 @@ class Tails:
         if len(last) == 1 or len({(m - {(HORIZON, dict(m).get(HORIZON))}) for m in last}) == 1:
             top = max(last, key=lambda monomial: dict(monomial).get(HORIZON, 0))
             if facts.holds(last[top], NONZERO):
-                self.vanishing.append(top)
+                self.vanishing += [top, *term(top).shifted({HORIZON: 1}).terms]
 
     def _is_bounded(self, monomial: Monomial) -> bool:
         return all(e > 0 and atom in self.convergent for atom, e in monomial) or self._vanishes(monomial)
 
     def _vanishes(self, monomial: Monomial) -> bool:
         rest = frozenset(each for each in monomial if not (each[1] > 0 and each[0] in self.convergent))
-        if decays(self.forms, rest, HORIZON):
+        remainders = {power for power in rest if type(power[0]) is Remainder and power[1] > 0}
+        if decays(self.forms, rest - remainders, HORIZON, strictly=not remainders):
             return True
+        rest -= remainders
         for small in self.vanishing:
             if _is_kept_by(small, rest):
                 ratio = term(rest).shifted({atom: -e for atom, e in small})
@@ -136,18 +158,6 @@ class Tails:
                 ):
                     return True
         return False
-
-    def _is_dominated(self, atom: Accumulation) -> bool:
-        try:
-            inner, body = self.forms.inside(atom)
-            return all(decays(inner, monomial, inner.variable) for monomial in body.by(inner.variable))
-        except (Split, Unsupported):
-            return False
-
-
-def _is_open_ended(atom: Atom) -> bool:
-    """Whether it is an integral or sum of a fixed function, up to the horizon."""
-    return isinstance(atom, Accumulation) and HORIZON in free(atom.high) and HORIZON not in free(atom.body)
 
 
 def _is_kept_by(small: Monomial, monomial: Monomial) -> bool:

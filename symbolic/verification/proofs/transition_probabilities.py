@@ -1,11 +1,27 @@
 """The normal form of a transition probability."""
 
+from collections.abc import Callable
 from itertools import pairwise
 
 import sympy as sp
 
 from symbolic.verification.proofs.accumulations import cut
-from symbolic.verification.proofs.nodes import POSITION, POSITIVE, Area, Probability, free, fresh, put, reach
+from symbolic.verification.proofs.life_tables import survival
+from symbolic.verification.proofs.nodes import (
+    NIL,
+    NONNEGATIVE,
+    NONZERO,
+    POSITION,
+    POSITIVE,
+    Area,
+    Cases,
+    Probability,
+    TableEntry,
+    free,
+    fresh,
+    put,
+    reach,
+)
 from symbolic.verification.proofs.polynomials import ONE, ZERO, Poly, Unsupported
 from symbolic.verification.proofs.powers import exponential, power
 from symbolic.verification.proofs.regularity import is_bounded
@@ -16,7 +32,7 @@ def form(forms: Scope, node: Probability) -> Poly:
     if 0 in node.rates.values():
         return forms(node.between(node.source, node.target, node.start, node.end))
     start = forms(node.start)
-    end = forms.horizon if node.end.has(sp.oo) else forms(node.end)
+    end = forms.horizon(start) if node.end.has(sp.oo) else forms(node.end)
     if start == end:
         return ONE if node.source == node.target else ZERO
     if not forms.facts.holds(end - start):
@@ -24,18 +40,20 @@ def form(forms: Scope, node: Probability) -> Poly:
     running = forms.over(start, end, "closed").variable
     tame = all(is_bounded(forms, rate, start, end, "an intensity") for _, _, rate in node.flows(running))
     if not tame:
-        return _near_pole(forms, node, start, end)
+        return _with_poles(forms, node, start, end)
     points = cut(forms, start, end)
-    if len(points) > 2:
-        forms.setting.rules.add("Chapman–Kolmogorov")
-        row = {node.source: ONE}
-        for first, last in pairwise(point.expr for point in points):
-            row = {
-                j: Poly.total(held * forms(node.between(i, j, first, last)) for i, held in row.items())
-                for j in node.states
-            }
-        return row[node.target]
-    return _in_one_piece(forms, node, start, end)
+    return _in_pieces(forms, node, points) if len(points) > 2 else _in_one_piece(forms, node, start, end)
+
+
+def _in_pieces(forms: Scope, node: Probability, points: list[Poly]) -> Poly:
+    forms.setting.rules.add("Chapman–Kolmogorov")
+    row = {node.source: ONE}
+    for first, last in pairwise(point.expr for point in points):
+        row = {
+            j: Poly.total(held * forms(node.between(i, j, first, last)) for i, held in row.items() if held)
+            for j in node.states
+        }
+    return row[node.target]
 
 
 def _in_one_piece(forms: Scope, node: Probability, start: Poly, end: Poly) -> Poly:
@@ -73,14 +91,49 @@ def is_homogeneous(node: Probability) -> bool:
     return not any(POSITION in free(rate) for rate in node.rates.values())
 
 
-def _near_pole(forms: Scope, node: Probability, start: Poly, end: Poly) -> Poly:
-    """One state that de Moivre's law closes, or the one exit from it."""
+def _with_poles(forms: Scope, node: Probability, start: Poly, end: Poly) -> Poly:
+    """One state that a table or de Moivre's law closes, or the one exit from it."""
     i, j = node.source, node.target
     if list(node.rates) == [(i, j)]:
         return ONE - forms(node.between(i, i, start.expr, end.expr))
+    if len(node.states) > 1:
+        raise Unsupported("an intensity may have a pole")
     total = sp.Add(*node.rates.values())
+
+    def kept(rate: sp.Expr, first: Poly = start, last: Poly = end) -> Poly:
+        return forms(Probability.of(i, i, first.expr, last.expr, {(i, None): rate}))
+
+    for part in sp.Add.make_args(total):
+        scale, force = part.as_coeff_Mul()
+        if (
+            type(force) is TableEntry
+            and scale > 0
+            and POSITION not in free(shift := force.values[0] - POSITION)
+        ):
+            chance = survival(forms, force, start + forms(shift), end + forms(shift))
+            return power(forms, chance.expr, scale) * kept(total - part) if chance else ZERO
+        if type(force) is Cases and (slope := (force.margin.coeff(POSITION))).is_Rational and slope != 0:
+            # The state is kept under one branch up to the step, and under the other from there.
+            if POSITION in free(step := POSITION - force.margin / slope) or force.signs in (NIL, NONZERO):
+                break
+            branches = (
+                (force.otherwise, force.then)
+                if sp.sign(slope) in force.signs
+                else (force.then, force.otherwise)
+            )
+            before, after = (total - part + scale * branch for branch in branches)
+            if forms.facts.choose(start - (middle := forms(step)), NONNEGATIVE, continuous=True):
+                return kept(after)
+            if forms.facts.choose(middle - end, NONNEGATIVE, continuous=True):
+                return kept(before)
+            return kept(before, start, middle) * kept(after, middle, end)
+    return _near_pole(forms, total, start, end, kept)
+
+
+def _near_pole(forms: Scope, total: sp.Expr, start: Poly, end: Poly, kept: Callable[[sp.Expr], Poly]) -> Poly:
+    """The probability of staying, if one term of the `total` intensity is de Moivre's."""
     poles = [each for each in sp.Add.make_args(total) if POSITION in free(each.as_numer_denom()[1])]
-    if len(node.states) > 1 or len(poles) != 1:
+    if len(poles) != 1:
         raise Unsupported("an intensity may have a pole")
     above, below = poles[0].as_numer_denom()
     slope = below.diff(POSITION) if below.is_polynomial(POSITION) else sp.S.Zero
@@ -92,5 +145,4 @@ def _near_pole(forms: Scope, node: Probability, start: Poly, end: Poly) -> Poly:
     forms.setting.rules.add("pole")
     if not forms.facts.choose(pole - end, POSITIVE):
         return ZERO
-    others = forms(Probability.of(i, i, start.expr, end.expr, {(i, None): total - poles[0]}))
-    return others * power(forms, (pole - end).expr / (pole - start).expr, order.expr)
+    return kept(total - poles[0]) * power(forms, (pole - end).expr / (pole - start).expr, order.expr)

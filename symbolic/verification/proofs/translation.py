@@ -12,7 +12,8 @@ from symbolic.model.calculus import substitute
 from symbolic.model.functions import NormalHazard
 from symbolic.model.nodes import AbstractRate, Head, Surd
 from symbolic.model.restrictions import Restricted
-from symbolic.model.tables import LifeTable, TableForce
+from symbolic.model.steps import StepValue
+from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, t, x
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.probabilities import Intensity
@@ -20,12 +21,15 @@ from symbolic.quantities.valuation import Expectation, Valuation
 from symbolic.verification.proofs.calculus import derivative
 from symbolic.verification.proofs.convergence import is_locally_bounded
 from symbolic.verification.proofs.effort import Effort, Exhausted
-from symbolic.verification.proofs.endless import is_end_slot, is_only_an_end
 from symbolic.verification.proofs.expectations import ISSUE, Definition, by_age
-from symbolic.verification.proofs.features import is_known
+from symbolic.verification.proofs.features import is_known, is_plain_table
 from symbolic.verification.proofs.forms import Forms
+from symbolic.verification.proofs.life_tables import closing_age
+from symbolic.verification.proofs.limits import Growing, is_end_slot, is_only_an_end
 from symbolic.verification.proofs.nodes import (
+    CLOCK,
     ENTIRE,
+    HORIZON,
     NONNEGATIVE,
     NONZERO,
     POSITIVE,
@@ -44,7 +48,9 @@ from symbolic.verification.proofs.nodes import (
     Probability,
     Provided,
     Rate,
+    Remainder,
     Series,
+    TableEntry,
     as_subject,
     free,
     givens,
@@ -61,6 +67,7 @@ from symbolic.verification.proofs.polynomials import Poly, Unsupported
 from symbolic.verification.proofs.scope import Setting
 
 _RUNNING = frozenset({t, duration})
+_ROW = sp.Symbol("_row")
 _GLANCE = 5000
 """The steps allowed for a look at one intensity. Every built-in law takes under a tenth of them."""
 
@@ -70,12 +77,13 @@ class Reading:
     """How much of the model an argument looks at.
 
     Unless `explicit`, an intensity that varies is any non-negative function; or, `by_terms`, a sum of multiples
-    of such functions. `by_entry` and `periods` are as in `Definition`. Each of the `edges` is a symbol, and a
-    margin that is 0 where the domain ends to its right.
+    of such functions. With `entries`, a life table is read by its own rates. `by_entry` and `periods` are as in
+    `Definition`. Each of the `edges` is a symbol, and a margin that is 0 where the domain ends to its right.
     """
 
     explicit: bool = False
     by_terms: bool = False
+    entries: bool = False
     periods: sp.Expr | None = None
     by_entry: frozenset[str] = frozenset()
     edges: tuple[tuple[sp.Symbol, sp.Expr], ...] = ()
@@ -131,6 +139,8 @@ def _rewritten(expr: sp.Expr, reading: Reading) -> sp.Expr:
         return _expectation(expr, reading)
     if isinstance(expr, sp.Derivative):
         return _differentiated(_read(expr.expr, reading), expr.variables, reading)
+    if isinstance(expr, sp.Limit) and expr.args[2] == sp.oo:
+        return Growing(expr.args[1], partial(_read, reading=reading)).limit(expr.args[0])
     if isinstance(expr, sp.Subs):
         points = {
             symbol: _read(point, reading) for symbol, point in zip(expr.variables, expr.point, strict=True)
@@ -162,8 +172,12 @@ def _rewritten(expr: sp.Expr, reading: Reading) -> sp.Expr:
             return Given.of(rebuilt(expr, args), *([Condition(args[0], wanted)] if wanted else []))
     if type(expr) in (sp.Add, sp.Mul, sp.Pow, sp.floor, sp.ceiling, Surd, *ENTIRE):
         return rebuilt(expr, args)
-    if type(expr) is AbstractRate or (type(expr) is TableForce and _is_life_table(expr)):
+    if type(expr) is TableForce and reading.entries and is_plain_table(expr.table) and len(expr.values) == 1:
+        return TableEntry(*args)
+    if type(expr) in (AbstractRate, TableForce):
         return expr.func(*args)
+    if type(expr) is StepValue:
+        return _stepped(expr, args[1:])
     raise Unsupported(f"proofs do not know {type(expr).__name__}")
 
 
@@ -176,14 +190,18 @@ def _restricted(value: sp.Expr, terms: Iterable[sp.Expr], reading: Reading) -> s
     return Given.of(_read(value, reading), *conditions)
 
 
-def _is_life_table(force: TableForce) -> bool:
-    table = force.payload[0]
-    return type(table) is LifeTable and is_known(table) and len(force.values) == (2 if table.select else 1)
+def _stepped(node: StepValue, values: list[sp.Expr]) -> sp.Expr:
+    """A step function as any bounded one: the difference of two non-negative ones, if it is a yield curve."""
+    formula = node.func(node.args[0], *(CLOCK, _ROW)[: len(values)])
+    if node.steps.kind in ("duration", "probability", "share"):
+        return Rate.of(Law(formula, sp.S.One), *values)
+    above, below = (sp.Max(sign * formula, 0, evaluate=False) for sign in (1, -1))
+    return Rate.of(Law(above, sp.S.One), *values) - Rate.of(Law(below, sp.S.One), *values)
 
 
-def _formula(expr: sp.Expr) -> sp.Expr:
+def _formula(expr: sp.Expr, entries: bool = False) -> sp.Expr:
     """One of the model's own formulas. Nothing follows from its having a value: it may never be read."""
-    return without(_read(expr, Reading(True)), Given)
+    return without(_read(expr, Reading(explicit=True, entries=entries)), Given)
 
 
 def _cases(
@@ -219,7 +237,10 @@ def _quantity(node: Quantity, reading: Reading) -> sp.Expr:
         model, ends = node.model, node.arguments
         rates = [model.rate(*ends)] if len(ends) == 2 else [each.rate for each in model.exits(ends[0])]
         value = sp.Add(
-            *(_intensity(rate, reading) if _ends_at_pole(rate) else _formula(rate) for rate in rates)
+            *(
+                _intensity(rate, reading) if _ends_at_pole(rate) else _formula(rate, reading.entries)
+                for rate in rates
+            )
         )
         margins = [
             margin
@@ -255,15 +276,20 @@ def _expectation(node: Expectation, reading: Reading) -> sp.Expr:
         conditions += [Condition(_formula(each), NONNEGATIVE) for each in shares]
     if valuation.state is not None and not valuation.has_durations:
         for each in valuation.transitions:
-            if each.source == valuation.state and (pole := _simple_pole(each.rate)) is not None:
+            if each.source == valuation.state and (pole := _time_left(each.rate)) is not None:
                 conditions.append(Condition(put(_formula(pole), {t: valuation.time}), POSITIVE))
-    return _read_at(Given.of(value, *conditions), values)
+    value = _read_at(Given.of(value, *conditions), values)
+    if reading.periods is None or reading.periods.is_Number:
+        return value
+    return Provided.of(value, Provided.POSITIVE, reading.periods)
 
 
 @lru_cache(1024)
 def _defined(valuation: Valuation, reading: Reading) -> sp.Expr:
     intensity = partial(_intensity, reading=reading)
-    return Definition(valuation, _formula, intensity, reading.by_entry, reading.periods).value()
+    return Definition(
+        valuation, partial(_formula, entries=reading.entries), intensity, reading.by_entry, reading.periods
+    ).value()
 
 
 @lru_cache(1024)
@@ -271,9 +297,9 @@ def _intensity(rate: sp.Expr, reading: Reading) -> sp.Expr:
     named = dict.fromkeys(rate.atoms(AbstractRate, TableForce), sp.S.One)
     plain = not free(rate.xreplace({each: sp.Dummy() for each in named})) & {t, duration}
     if reading.explicit or (plain and _looks_bounded(rate)):
-        return _formula(rate)
+        return _formula(rate, reading.entries)
     if reading.by_terms and _looks_bounded(rate):
-        terms = [each.as_independent(*_RUNNING, as_Add=False) for each in _terms(rate)]
+        terms = [each.as_independent(*_RUNNING, as_Add=False) for each in _scaled_terms(rate)]
         if all(_is_plainly_positive(shape) for _, shape in terms):
             return sp.Add(*(_formula(scale) * _intensity(shape, Reading()) for scale, shape in terms))
     scale, shape = rate.as_coeff_Mul()
@@ -303,12 +329,12 @@ def _looks_bounded(rate: sp.Expr) -> bool:
         return False
 
 
-def _terms(rate: sp.Expr) -> list[sp.Expr]:
+def _scaled_terms(rate: sp.Expr) -> list[sp.Expr]:
     """A formula as a sum, with its constant factors multiplied in."""
     if isinstance(rate, sp.Add):
-        return [each for arg in rate.args for each in _terms(arg)]
+        return [each for arg in rate.args for each in _scaled_terms(arg)]
     scale, shape = rate.as_independent(*_RUNNING, as_Add=False)
-    return [scale * each for each in _terms(shape)] if isinstance(shape, sp.Add) else [rate]
+    return [scale * each for each in _scaled_terms(shape)] if isinstance(shape, sp.Add) else [rate]
 
 
 def _is_plainly_positive(shape: sp.Expr) -> bool:
@@ -337,6 +363,14 @@ def _simple_pole(rate: sp.Expr) -> sp.Expr | None:
     return None
 
 
+def _time_left(rate: sp.Expr) -> sp.Expr | None:
+    """What must be positive for a life to start: the time until de Moivre's law or a table closes its state."""
+    scale, force = rate.as_coeff_Mul()
+    if type(force) is TableForce and scale > 0 and (closing := closing_age(force)) is not None:
+        return closing - force.age if t not in free(force.age - t) else None
+    return _simple_pole(rate)
+
+
 def _ends_at_pole(rate: sp.Expr) -> bool:
     """Whether `intensity` has a value only while the formula still drives the model."""
     return _looks_bounded(rate) or _simple_pole(rate) is not None
@@ -347,7 +381,10 @@ def _accumulation(expr: sp.Integral | sp.Sum, reading: Reading) -> sp.Expr:
     source = expr.func(expr.function, *inner) if inner else expr.function
     if len(ends) != 2 or ends[0].has(sp.oo, -sp.oo) or ends[1].has(-sp.oo):
         raise Unsupported("a range without a beginning")
-    body, (low, high) = without(_read(source, reading), Given), (_read(end, reading) for end in ends)
+    body, (low, high) = _read(source, reading), (_read(end, reading) for end in ends)
+    constants = _constant_limits(body, variable) if high == sp.oo else []
+    names = {node: sp.Symbol(f"_constant {k}") for k, node in enumerate(constants)}
+    body = without(body.xreplace(names), Given)
     # A name of its own keeps the variable apart from a parameter of the same name, and from what is known of that.
     own = sp.Symbol(f"_b{height(body)}")
     body, variable = put(body, {variable: own}), own
@@ -359,4 +396,23 @@ def _accumulation(expr: sp.Integral | sp.Sum, reading: Reading) -> sp.Expr:
         conditions = [] if high == sp.oo else [Condition(count, kind="whole"), Condition(count, NONNEGATIVE)]
     if is_endless(body):
         value = Provided.of(value, Provided.EXCHANGE, as_subject(value))
-    return Given.of(value, *conditions, *([Condition(value, kind="finite")] if high == sp.oo else []))
+    conditions += [Condition(value, kind="finite")] if high == sp.oo else []
+    conditions += [condition for node in constants for condition in givens(node)]
+    exact = {name: _with_remainder(without(node, Given)) for node, name in names.items()}
+    return put(Given.of(value, *conditions), exact)
+
+
+def _constant_limits(body: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
+    """The values to infinity of which `body` is a polynomial, with coefficients that depend on `variable`."""
+    if isinstance(body, Given) and is_endless(body) and variable not in free(body):
+        return [body]
+    if isinstance(body, sp.Add | sp.Mul) or (
+        isinstance(body, sp.Pow) and body.exp.is_Integer and body.exp > 0
+    ):
+        return list(dict.fromkeys(node for arg in body.args for node in _constant_limits(arg, variable)))
+    return []
+
+
+def _with_remainder(value: sp.Expr) -> sp.Expr:
+    """A value to infinity itself, where `value` alone stands for that up to the horizon."""
+    return value + Remainder(Head(value), HORIZON, *sorted(free(value), key=str))

@@ -15,7 +15,7 @@ from symbolic.verification.proofs.equalities import Argument
 from symbolic.verification.proofs.nodes import RELATIONS, Accumulation, Condition, Rate, is_endless, nodes_in
 from symbolic.verification.proofs.polynomials import Poly, Unsupported, atom_key
 from symbolic.verification.proofs.proof import Proof
-from symbolic.verification.proofs.relations import Relation
+from symbolic.verification.proofs.rearrangements import Relation
 from symbolic.verification.proofs.scope import Scope
 from symbolic.verification.proofs.signs import Split
 from symbolic.verification.proofs.translation import Reading
@@ -29,12 +29,18 @@ _RULES = {
     "last entry": "A probability is the integral over the time of the last entry to its state.",
     "Chapman–Kolmogorov": "Probabilities are split at the intermediate times by the Chapman–Kolmogorov equation.",
     "pole": "Nobody is left in a state at the pole of an intensity out of it.",
-    "uniform deaths": "Within a year of age, the table's deaths are spread uniformly.",
+    "udd": "Within a year of age, the table's deaths are spread uniformly.",
+    "constant_force": "Within a year of age, the table's force is constant.",
+    "balducci": "Within a year of age, the table's force follows Balducci's rule.",
+    "table entries": "Probabilities are worked out from the table's own entries, exactly.",
     "integration": "Elementary integrals are carried out.",
 }
 _RELATIONS = {
     "parts": "Integrating the model's differential equations, by parts where there is a weight, gives",
     "telescope": "Summing the differences of consecutive terms gives",
+    "blocks": "Taking a range in equal blocks gives",
+    "reversal": "Taking a range backwards gives",
+    "partial fractions": "Partial fractions give",
     "last term": "Taking the last term out of a sum gives",
     "commuting": "With constant intensities, the forward and the backward equations agree, which gives",
     "assumption": "The assumptions give",
