@@ -9,6 +9,7 @@ from itertools import pairwise
 import sympy as sp
 
 from symbolic.model.nodes import Applied
+from symbolic.verification.proofs.life_tables import cumulative_hazard
 from symbolic.verification.proofs.nodes import (
     NONNEGATIVE,
     NONZERO,
@@ -21,15 +22,7 @@ from symbolic.verification.proofs.nodes import (
     positions,
     put,
 )
-from symbolic.verification.proofs.polynomials import (
-    ONE,
-    ZERO,
-    Monomial,
-    Poly,
-    Unsupported,
-    product_of,
-    term,
-)
+from symbolic.verification.proofs.polynomials import ONE, ZERO, Monomial, Poly, Unsupported, product_of, term
 from symbolic.verification.proofs.powers import reciprocal
 from symbolic.verification.proofs.primitives import elementary
 from symbolic.verification.proofs.regularity import is_defined, is_integrable
@@ -66,6 +59,8 @@ def form(forms: Scope, node: Accumulation) -> Poly:
         if summed or node.high.has(sp.oo):
             raise Unsupported("a range that may run backwards")
         return -forms(Area(node.body, node.variable, node.high, node.low))
+    if not summed and (hazard := cumulative_hazard(forms, node.body, node.variable, low, high)) is not None:
+        return hazard
     points = cut(forms, low, high, lines, summed)
     return Poly.total([_piece(forms, node, first, last, lines[0]) for first, last in pairwise(points)])
 
@@ -213,6 +208,8 @@ def of_monomial(forms: Scope, kind: type[Accumulation], monomial: Monomial, leng
         and forms.facts.holds(before)
     ):
         return of_monomial(forms, kind, monomial, before) + forms(put(body, {running: forms.variable}))
+    if kind is Area and (hazard := cumulative_hazard(forms, body, running, ZERO, length)) is not None:
+        return hazard
     if kind is Area and (value := elementary(forms, monomial, running, length)) is not None:
         forms.setting.rules.add("integration")
         return value

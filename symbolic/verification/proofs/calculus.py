@@ -24,6 +24,7 @@ from symbolic.verification.proofs.nodes import (
     nudged,
     put,
     rebuilt,
+    without,
 )
 from symbolic.verification.proofs.polynomials import ZERO, Poly, Unsupported
 from symbolic.verification.proofs.regularity import is_smooth
@@ -76,14 +77,30 @@ def derivative(expr: sp.Expr, symbol: sp.Symbol, edges: Sequence[sp.Expr] = ()) 
     for edge in edges:
         side = Cases.of(edge, NONZERO, side, sp.S.NegativeOne)
     value = _beside(formal_derivative(expr, symbol), symbol, side, frozenset())
-    subject = as_subject(_beside(expr, symbol, side, frozenset()))
-    return Provided.of(value, Provided.SMOOTH, nudged(subject, symbol))
+    return _provided_smooth(value, _beside(expr, symbol, side, frozenset()), symbol)
 
 
 def from_the_right(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     """The limit of `expr` as `symbol` falls to its value, provided `expr` is smooth there."""
     value = _beside(aligned(expr, symbol), symbol, sp.S.One, frozenset())
-    return Provided.of(value, Provided.SMOOTH, nudged(as_subject(value), symbol))
+    return _provided_smooth(value, value, symbol)
+
+
+def _provided_smooth(value: sp.Expr, function: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """`value`, provided that `function`, as read beside the point, is smooth up to the point itself."""
+
+    def undecided(node: sp.Expr) -> sp.Expr:
+        """A kink without a slope, so that its margin must not be 0, if a branch may have no value there."""
+        if not nodes_in(node, Kink):
+            return node
+        args = [undecided(arg) for arg in node.args]
+        if isinstance(node, Kink) and any(_may_lack_a_value(branch, symbol) for branch in args[2:4]):
+            return Kink.of(args[1], node.signs, args[2], args[3], sp.S.Zero, straight=False)
+        return rebuilt(node, args)
+
+    return Provided.of(
+        value, Provided.SMOOTH, nudged(as_subject(undecided(without(function, Provided))), symbol)
+    )
 
 
 def _beside(expr: sp.Expr, symbol: sp.Symbol, side: sp.Expr, required: frozenset[sp.Expr]) -> sp.Expr:
@@ -114,8 +131,6 @@ def _beside(expr: sp.Expr, symbol: sp.Symbol, side: sp.Expr, required: frozenset
     straight = not isinstance(expr, Kink) and formal_derivative(slope, symbol) == 0
     level, slope = limit(level), side * limit(slope)
     if not stairs:
-        if _may_lack_a_value(expr.then, symbol) or _may_lack_a_value(expr.otherwise, symbol):
-            slope, straight = sp.S.Zero, False  # So nothing decides where the margin is 0.
         return Kink.of(level, expr.signs, limit(expr.then), limit(expr.otherwise), slope, straight)
     # At a whole number, a floor is right when it rises and a ceiling when it falls. The other is 1 off.
     below, above = sp.floor(level, evaluate=False), sp.ceiling(level, evaluate=False)

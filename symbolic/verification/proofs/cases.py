@@ -23,6 +23,8 @@ from symbolic.verification.proofs.nodes import (
     Level,
     Probability,
     Series,
+    free,
+    is_bound,
     is_endless,
     nodes_in,
     put,
@@ -135,10 +137,18 @@ class Case:
             if condition.kind == "finite":
                 finite.append(forms(value))
             elif condition.kind == "sign" and condition.signs == NIL and is_endless(value):
-                with suppress(Split, Unsupported):
-                    if not may_close(forms, value) and follows_its_limits(forms, value):
-                        nil.append(forms(value))
+                for vanishing in (value, *self._from_other_ages(value)):
+                    with suppress(Split, Unsupported):
+                        if not may_close(forms, vanishing) and follows_its_limits(forms, vanishing):
+                            nil.append(forms(vanishing))
         return Limits(tuple(finite), tuple(nil))
+
+    def _from_other_ages(self, stay: sp.Expr) -> Iterator[sp.Expr]:
+        """A state that is sure to be left from one age is so from any other, if its intensities are bounded."""
+        if isinstance(stay, Probability) and len(stay.states) == 1:
+            for start in dict.fromkeys(node.start for node in nodes_in(self.value, Probability)):
+                if start != stay.start and not any(map(is_bound, free(start))):
+                    yield stay.between(stay.source, stay.target, without(start, Given), stay.end)
 
 
 def _assume(forms: Forms, conditions: Sequence[Condition], solving: bool) -> None:

@@ -20,6 +20,7 @@ from symbolic.verification.proofs.nodes import (
 from symbolic.verification.proofs.polynomials import (
     ZERO,
     Floor,
+    Log,
     Monomial,
     Poly,
     Unsupported,
@@ -70,6 +71,9 @@ def primitives(inner: Scope, monomial: Monomial, wide: bool) -> list[Monomial]:
     if core not in growth.by(running) and not levels:
         guesses.append(term(core) * Poly.atom(running))
     guesses += [term(core) * atom for atom, _ in core if type(atom) is Poly]
+    guesses += [
+        Poly.atom(Log(atom)) for atom, power in core if len(core) == 1 and type(atom) is Poly and power == -1
+    ]
     for atom in unknowns(term(core)):
         if isinstance(atom, Probability) and own[atom] == 1:
             rest = term(core - {(atom, 1)})

@@ -1,11 +1,21 @@
-"""A life table's force within a year of age, and its survival probabilities from its own entries."""
+"""A life table's force within a year of age, cumulative hazards, and probabilities from a table's own entries."""
 
 from fractions import Fraction
 from math import prod
 
+from symbolic.model.nodes import Differentiable
 from symbolic.model.tables import LifeTable, TableForce
 from symbolic.verification.proofs.features import is_plain_table
-from symbolic.verification.proofs.nodes import NONNEGATIVE, POSITIVE, Odds, TableEntry
+from symbolic.verification.proofs.nodes import (
+    NONNEGATIVE,
+    POSITIVE,
+    RATES,
+    Area,
+    Odds,
+    TableEntry,
+    free,
+    height,
+)
 from symbolic.verification.proofs.polynomials import ONE, ZERO, Floor, Poly, Unsupported
 from symbolic.verification.proofs.powers import exponential, log, reciprocal
 from symbolic.verification.proofs.scope import Scope
@@ -19,6 +29,49 @@ def closing_age(force: TableForce | TableEntry) -> int | None:
     return first + len(rates) if rates[-1] == 1 else None
 
 
+def cumulative_hazard(scope: Scope, rate: sp.Expr, variable: sp.Symbol, low: Poly, high: Poly) -> Poly | None:
+    """The integral of an abstract intensity as a difference of two from age 0, if the setting asks for that."""
+    if not scope.setting.cumulative or type(rate) not in RATES or rate.partials or not rate.values:
+        return None
+    shift, others = rate.values[0] - variable, rate.values[1:]
+    if any(variable in free(part) for part in (shift, *others)) or not scope.facts.holds(
+        first := scope(shift) + low
+    ):
+        return None
+    return _hazard_up_to(scope, rate, first + high - low) - _hazard_up_to(scope, rate, first)
+
+
+def _hazard_up_to(scope: Scope, rate: Differentiable, age: Poly) -> Poly:
+    if _is_uniform(rate) and (year := _year_around(scope, age)) is not None and year != age:
+        scope.setting.rules.add("udd")
+        before, after = (_survivors(scope, rate, year + step) for step in (0, 1))
+        return -log(scope, before + (after - before) * (age - year))
+    others = [scope(value).expr for value in rate.values[1:]]
+    variable = sp.Symbol(f"_u{height(sp.Tuple(*others))}")
+    return (
+        Poly.atom(Area(rate.func(rate.args[0], variable, *others), variable, sp.S.Zero, age.expr))
+        if age
+        else ZERO
+    )
+
+
+def _survivors(scope: Scope, rate: Differentiable, age: Poly) -> Poly:
+    return exponential(scope, -_hazard_up_to(scope, rate, age))
+
+
+def _is_uniform(rate: Differentiable) -> bool:
+    plain = type(rate) is TableForce and is_plain_table(rate.table) and len(rate.values) == 1
+    return plain and not rate.partials and rate.table.fractional == "udd"
+
+
+def _year_around(scope: Scope, age: Poly) -> Poly | None:
+    """A whole age, not negative, from which `age` is known to be at most a year on."""
+    for year in (scope.floor(age), scope.ceiling(age) - 1):
+        if not any(type(atom) is Floor for atom in year.atoms) and scope.facts.holds(year):
+            return year
+    return None
+
+
 def within_year(scope: Scope, force: TableForce) -> Poly | None:
     """The force in a year that is known, by the odds q/(1 - q) of that year, whatever they are."""
     table = force.table
@@ -27,6 +80,11 @@ def within_year(scope: Scope, force: TableForce) -> Poly | None:
     year = scope.floor(age := scope(force.values[0]))
     if any(type(atom) is Floor for atom in year.atoms):
         return None
+    if scope.setting.cumulative:
+        if not (_is_uniform(force) and scope.facts.holds(year)):
+            return None
+        deaths = _survivors(scope, force, year) - _survivors(scope, force, year + 1)
+        return deaths * exponential(scope, _hazard_up_to(scope, force, age))
     # In the closing year, deaths are uniform under every rule.
     closing = closing_age(force)
     if table.fractional != "udd" and closing is not None and not scope.facts.holds(-year + (closing - 2)):

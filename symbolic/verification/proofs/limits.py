@@ -11,6 +11,7 @@ import sympy as sp
 
 from symbolic.model.calculus import substitute
 from symbolic.model.nodes import Applied
+from symbolic.model.restrictions import Restricted
 from symbolic.model.variables import t
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.valuation import Expectation
@@ -100,6 +101,8 @@ class Growing:
             return self.read(expr)
         if isinstance(expr, Quantity):
             return self.limit(expr.unfold(), alone)
+        if isinstance(expr, Restricted):
+            return self.limit(expr.value, alone)
         if isinstance(expr, sp.Piecewise):
             return self._by_branches(expr, alone)
         for rule in (self._by_parts, self._to_infinity):

@@ -8,7 +8,7 @@ import sympy as sp
 
 from symbolic.model.nodes import Applied
 from symbolic.verification.proofs.calculus import smooth_on
-from symbolic.verification.proofs.nodes import HORIZON, NONZERO, free, nodes_in
+from symbolic.verification.proofs.nodes import HORIZON, NONZERO, RATES, free, nodes_in
 from symbolic.verification.proofs.polynomials import (
     ZERO,
     Exp,
@@ -29,9 +29,10 @@ def elementary(scope: Scope, monomial: Monomial, running: sp.Symbol, length: Pol
     body, (atom, exponent) = product_of(monomial), next(iter(monomial))
     if len(monomial) == 1 and atom == running and exponent > 0:
         return power(scope, length.expr, rational(exponent + 1)) * (1 / Fraction(exponent + 1))
-    if HORIZON in length.symbols or any(running in free(node) for node in nodes_in(body, Applied)):
+    if HORIZON in length.symbols:
         return None  # An integral to infinity stays whole, since only as a whole is it known to converge.
-    for guess in _guesses(scope, monomial, running, length):
+    abstract = any(running in free(node) for node in nodes_in(body, Applied))
+    for guess in _survival(scope, monomial) if abstract else _guesses(scope, monomial, running, length):
         if (primitive := smooth_on(scope, guess, length, "a primitive")) is None:
             continue
         try:
@@ -41,6 +42,14 @@ def elementary(scope: Scope, monomial: Monomial, running: sp.Symbol, length: Pol
         except Unsupported:
             continue
     return None
+
+
+def _survival(scope: Scope, monomial: Monomial) -> Iterator[sp.Expr]:
+    """The deaths under one intensity are a difference of probabilities."""
+    rates = {power for power in monomial if type(power[0]) in RATES}
+    rest = monomial - rates
+    if scope.setting.cumulative and len(rates) == len(rest) == 1 and type(next(iter(rest))[0]) is Exp:
+        yield product_of(rest)
 
 
 def _guesses(scope: Scope, monomial: Monomial, running: sp.Symbol, length: Poly) -> Iterator[sp.Expr]:

@@ -63,7 +63,11 @@ class Relations:
                     yield from self._change(type(atom), guess, length)
                 yield from self._lifted(atom, inner, monomial, length, wide)
             yield from rearrangements(forms, atom, self._counts, wide)
-            if isinstance(atom, Series) and length.terms.get(UNIT, 0) < 0 and forms.setting.expand:
+            if (
+                isinstance(atom, Series)
+                and length.terms.get(UNIT, 0) < 0
+                and (forms.setting.expand or forms.setting.cumulative)
+            ):
                 longer = forms(Series(*atom.args[:3], atom.high + 1))
                 if is_bounded(forms, atom.at(inner.variable), ZERO, length, "a term added to a sum"):
                     yield Relation(longer - Poly.atom(atom) - forms(atom.at(atom.high)), "last term")

@@ -55,6 +55,7 @@ class Setting:
     run from one origin, and a table's force is written out within a year.
     Ranges are cut at the `cuts` that lie in them; `ends` gathers further candidates.
     With `one_term`, each value to infinity runs for the same time, and otherwise up to the same age.
+    With `cumulative`, an intensity is integrated from 0, so that a probability is a ratio of survivors.
     `rules` and `side_conditions` gather what the proof will list.
     """
 
@@ -62,6 +63,7 @@ class Setting:
     cuts: tuple[Cut, ...] = ()
     effort: Effort = field(default_factory=Effort)
     one_term: bool = False
+    cumulative: bool = False
     origin: sp.Expr = x
     given: frozenset[Condition] = frozenset()
     ends: dict[Cut, None] = field(default_factory=dict)

@@ -26,9 +26,11 @@ from symbolic.verification.proofs.integrands import integrand_case
 from symbolic.verification.proofs.nodes import (
     HORIZON,
     NIL,
+    RATES,
     Accumulation,
     Condition,
     Probability,
+    Series,
     Signs,
     free,
     givens,
@@ -59,13 +61,14 @@ PASSES = 3
 
 @dataclass(frozen=True)
 class _Plan:
-    """`expand` and `one_term` are as in `Setting`. With `pointwise`, integrands are compared, not integrals."""
+    """With `pointwise`, integrands are compared in place of integrals. The last fields are as in `Setting`."""
 
     reading: Reading
     expand: bool = False
     pointwise: bool = False
     thorough: bool = False
     one_term: bool = False
+    cumulative: bool = False
 
 
 class Search:
@@ -77,7 +80,11 @@ class Search:
     def __init__(self, signs: Signs, patience: float) -> None:
         self.signs, self.endless, self.work = signs, False, 0
         self._cases, self.effort = 0, Effort()
-        self._steps = {detail: steps * patience for detail, steps in STEPS.items()}
+        self._steps = {
+            (detail, cumulative): steps * patience
+            for detail, steps in STEPS.items()
+            for cumulative in (False, True)
+        }
 
     def run(self, statement: sp.Rel, domain: Domain) -> list[Settled] | None:
         """The cases of a proof. There are none if the statement has a meaning nowhere."""
@@ -96,7 +103,10 @@ class Search:
 
     def _proved(self, sides: list[sp.Expr], domain: Domain) -> list[Settled] | None:
         for plan, roots in self._plans(sides, domain):
-            detail = Reading(plan.reading.explicit, plan.reading.by_terms, plan.reading.entries)
+            detail = (
+                Reading(plan.reading.explicit, plan.reading.by_terms, plan.reading.entries),
+                plan.cumulative,
+            )
             if self._steps[detail] <= 0:
                 continue
             self._cases, self.effort = 0, Effort(self._steps[detail] * SHARE_OF_A_PLAN)
@@ -139,6 +149,11 @@ class Search:
                     plans.append(_Plan(reading, expand=True, pointwise=True))
             if nodes_in(value, (Probability, Accumulation)):
                 plans.append(_Plan(reading, expand=True))
+            if self.signs == NIL and not (reading.explicit or reading.by_terms) and _follows_survivors(value):
+                nested = any(nodes_in(node.body, Series) for node in nodes_in(value, Series))
+                plans.insert(
+                    0 if nodes_in(value, Series) else 1, _Plan(reading, expand=nested, cumulative=True)
+                )
             if is_endless(value) and _has_other_lives(value):
                 plans += [replace(plan, one_term=True) for plan in plans]
             yield from ((plan, roots) for plan in plans)
@@ -207,7 +222,7 @@ class Search:
         cuts: tuple[Cut, ...] = ()
         passes: dict[Poly, Forms] = {}
         for _ in range(PASSES):
-            forms = case.forms(Setting(plan.expand, cuts, self.effort, plan.one_term))
+            forms = case.forms(Setting(plan.expand, cuts, self.effort, plan.one_term, plan.cumulative))
             if not cuts and not follows_its_limits(forms, case.value):
                 raise Unsupported("a value that jumps with a limit")
             if plan.pointwise and case.point is None and (inner := integrand_case(case, forms)):
@@ -249,6 +264,13 @@ def _payments(expr: sp.Basic) -> list[Payment]:
                 replace(payment, frequency=node.bindings.get(payment.frequency, payment.frequency))
             )
     return payments
+
+
+def _follows_survivors(value: sp.Expr) -> bool:
+    """Whether all its probabilities are those of keeping or leaving one state, under abstract intensities."""
+    chances = nodes_in(value, Probability)
+    one_state = all(len({source for source, _ in node.rates}) == 1 for node in chances)
+    return one_state and any(nodes_in(node, RATES) for node in chances)
 
 
 def _has_other_lives(value: sp.Expr) -> bool:

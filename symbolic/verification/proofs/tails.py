@@ -132,13 +132,15 @@ class Tails:
             # Along whole horizons, only the terms of sums are sure to vanish.
             if isinstance(atom, Area) and HORIZON in facts.whole:
                 return
-            last = self.forms(atom.at(atom.high)).by(HORIZON)
+            ends = [atom.high] if isinstance(atom, Area) else [atom.high, atom.high - 1]
+            last_terms = [self.forms(atom.at(end)).by(HORIZON) for end in ends]
         except (Split, Unsupported):
             return
-        if len(last) == 1 or len({(m - {(HORIZON, dict(m).get(HORIZON))}) for m in last}) == 1:
-            top = max(last, key=lambda monomial: dict(monomial).get(HORIZON, 0))
-            if facts.holds(last[top], NONZERO):
-                self.vanishing += [top, *term(top).shifted({HORIZON: 1}).terms]
+        for last in last_terms:
+            if len({monomial - {(HORIZON, dict(monomial).get(HORIZON))} for monomial in last}) == 1:
+                top = max(last, key=lambda monomial: dict(monomial).get(HORIZON, 0))
+                if facts.holds(last[top], NONZERO):
+                    self.vanishing += [top, *term(top).shifted({HORIZON: 1}).terms]
 
     def _is_bounded(self, monomial: Monomial) -> bool:
         return all(e > 0 and atom in self.convergent for atom, e in monomial) or self._vanishes(monomial)

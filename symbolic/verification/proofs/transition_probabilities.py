@@ -39,6 +39,8 @@ def form(forms: Scope, node: Probability) -> Poly:
         raise Unsupported("a probability that may run backwards")
     running = forms.over(start, end, "closed").variable
     tame = all(is_bounded(forms, rate, start, end, "an intensity") for _, _, rate in node.flows(running))
+    if list(node.rates) == [(node.source, node.target)] and (forms.setting.cumulative or not tame):
+        return ONE - forms(node.between(node.source, node.source, node.start, node.end))  # The one way out.
     if not tame:
         return _with_poles(forms, node, start, end)
     points = cut(forms, start, end)
@@ -92,10 +94,8 @@ def is_homogeneous(node: Probability) -> bool:
 
 
 def _with_poles(forms: Scope, node: Probability, start: Poly, end: Poly) -> Poly:
-    """One state that a table or de Moivre's law closes, or the one exit from it."""
-    i, j = node.source, node.target
-    if list(node.rates) == [(i, j)]:
-        return ONE - forms(node.between(i, i, start.expr, end.expr))
+    """One state that a table or de Moivre's law closes."""
+    i = node.source
     if len(node.states) > 1:
         raise Unsupported("an intensity may have a pole")
     total = sp.Add(*node.rates.values())
