@@ -14,6 +14,7 @@ from symbolic.verification.proofs.nodes import (
     NONNEGATIVE,
     NONZERO,
     POSITIVE,
+    RATES,
     Accumulation,
     Area,
     Series,
@@ -49,6 +50,9 @@ def form(forms: Scope, node: Accumulation) -> Poly:
     low = forms(node.low)
     if node.high.has(sp.oo):
         slope, offset = lines[0]
+        for other_slope, other in lines[1:] if summed else ():  # A term counts from the start of its period.
+            if other_slope == slope == offset - other:
+                offset = other
         high = (forms.horizon(low * slope + offset) - offset) * reciprocal(forms, slope)
         high = low + forms.ceiling(high - low) if summed else high
     else:
@@ -208,6 +212,10 @@ def of_monomial(forms: Scope, kind: type[Accumulation], monomial: Monomial, leng
         and forms.facts.holds(before)
     ):
         return of_monomial(forms, kind, monomial, before) + forms(put(body, {running: forms.variable}))
+    yearly = kind is Area and forms.variable in forms.facts.whole and type(body) not in RATES
+    if yearly and before == Poly.atom(forms.variable) and forms.facts.holds(before):
+        last_year = Area(body, running, before.expr, length.expr)
+        return of_monomial(forms, kind, monomial, before) + forms(last_year)
     if kind is Area and (hazard := cumulative_hazard(forms, body, running, ZERO, length)) is not None:
         return hazard
     if kind is Area and (value := elementary(forms, monomial, running, length)) is not None:

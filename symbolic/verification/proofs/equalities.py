@@ -4,11 +4,12 @@ from dataclasses import dataclass, field
 
 from symbolic.verification.proofs.elimination import Echelon, Row, cleared
 from symbolic.verification.proofs.iterated import cancels_in_one_order
-from symbolic.verification.proofs.nodes import HORIZON, NIL, NONZERO, Accumulation
-from symbolic.verification.proofs.polynomials import ZERO, Atom, Poly, base_of, factors
+from symbolic.verification.proofs.nodes import HORIZON, NIL, NONZERO, Accumulation, Series, nodes_in
+from symbolic.verification.proofs.polynomials import ZERO, Atom, Exp, Poly, base_of, factors
 from symbolic.verification.proofs.rearrangements import Relation
 from symbolic.verification.proofs.relations import Relations
 from symbolic.verification.proofs.scope import Scope, is_unknown, unknowns
+from symbolic.verification.proofs.signs import logarithm
 from symbolic.verification.proofs.tails import Limits, Tails
 from symbolic.verification.proofs.uniqueness import Path, solved_uniquely
 
@@ -39,6 +40,8 @@ def shown_zero(forms: Scope, value: Poly, limits: Limits, thorough: bool) -> Arg
     if forms.setting.expand and cancels_in_one_order(forms, numerator):
         return Argument(method="order")
     endless = HORIZON in numerator.symbols
+    if not endless and (exponent := _difference_of_exponents(numerator)) is not None:
+        return shown_zero(forms, exponent, limits, thorough)
     tails = Tails(forms, limits) if endless else None
     # A common factor that stays bounded can be left out.
     common = {
@@ -90,6 +93,18 @@ def shown_zero(forms: Scope, value: Poly, limits: Limits, thorough: bool) -> Arg
             if not unknowns(base_of(atom)):
                 forms.facts.choose(base_of(atom), NIL)
     return None
+
+
+def _difference_of_exponents(value: Poly) -> Poly | None:
+    """a - b, if `value` is a multiple of exp(a) - exp(b), and a sum is among their terms."""
+    if (
+        len(value.terms) != 2
+        or sum(value.terms.values())
+        or any(type(atom) is not Exp for atom in value.atoms)
+    ):
+        return None
+    first, second = (logarithm(monomial) for monomial, _ in value)
+    return first - second if nodes_in(value.expr, Series) else None
 
 
 def _is_boundary(row: Row) -> bool:

@@ -86,9 +86,9 @@ class Forms(Scope):
                 if not self.facts.holds(time):
                     raise Unsupported("a share before time 0")
                 return Poly.atom(expr.other(expr.state, time.expr)) if time else self(expr.initial)
-            case TableForce() if (
-                self.setting.expand and (force := life_tables.within_year(self, expr)) is not None
-            ):
+            case TableForce() if (self.setting.expand or self.setting.cumulative) and (
+                force := life_tables.within_year(self, expr)
+            ) is not None:
                 return force
             case TableEntry() if not expr.partials:
                 return life_tables.entry_force(self, expr)

@@ -102,7 +102,7 @@ def summands(inner: Scope, monomial: Monomial, wide: bool) -> list[Monomial]:
     if any(isinstance(atom, Area) and atom.high.is_Number for atom, _ in monomial):
         return []  # The integral over one period goes first, by its own relations.
     running, guesses = inner.variable, [term(monomial)]
-    if not any(type(atom) is not sp.Symbol for atom, _ in monomial):
+    if all(type(atom) is sp.Symbol or (type(atom) is Area and atom.high == running) for atom, _ in monomial):
         guesses.append(term(monomial) * Poly.atom(running))
     inside = frozenset(each for each in monomial if isinstance(each[0], Series) and each[1] > 0)
     if wide and inside:

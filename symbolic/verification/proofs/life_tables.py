@@ -3,6 +3,8 @@
 from fractions import Fraction
 from math import prod
 
+import sympy as sp
+
 from symbolic.model.nodes import Differentiable
 from symbolic.model.tables import LifeTable, TableForce
 from symbolic.verification.proofs.features import is_plain_table
