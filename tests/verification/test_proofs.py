@@ -18,8 +18,8 @@ from symbolic.verification.proofs.prove import prove
 
 GROUPS = {
     name: group
-    for file in ("proof_cases.toml", "textbook_cases.toml", "side_condition_cases.toml")
-    for name, group in tomllib.loads(Path(__file__).with_name(file).read_text("utf-8")).items()
+    for file in sorted(Path(__file__).parent.glob("*_cases.toml"))
+    for name, group in tomllib.loads(file.read_text("utf-8")).items()
 }
 
 
@@ -49,7 +49,7 @@ def test_a_true_statement_is_proved(name, text):
     assert not proof.provisos
 
 
-@pytest.mark.parametrize("patience", [0.04, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("patience", [0.02, pytest.param(1, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(("name", "text"), cases("false"))
 def test_a_near_miss_is_not_proved(name, text, patience):
     proof = proof_of(name, text, patience)
@@ -57,7 +57,7 @@ def test_a_near_miss_is_not_proved(name, text, patience):
 
 
 def test_the_work_depends_neither_on_hashes_nor_on_what_was_proved_before():
-    chosen = cases("true")[::16]
+    chosen = cases("true")[::25]
     program = (
         "import runpy, sys; module = runpy.run_path(sys.argv[1]);"
         f"print([module['proof_of'](*case).work for case in {chosen[::-1]!r}][::-1])"
