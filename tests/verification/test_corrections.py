@@ -28,6 +28,41 @@ def test_a_slip_is_undone(model, left, wrong, right):
     assert sp.expand(found.rhs.doit() - parse(right, model).doit()) == 0
 
 
+@pytest.mark.parametrize(
+    ("statement", "change"),
+    [
+        (
+            "annuity(a, a, frequency=1) = sum(endowment(a, a, n=k), k, 0, n)",
+            "n - 1 for n as the upper limit of the sum",
+        ),
+        (
+            "annuity(a, a, frequency=1) = sum(exp(-delta*k)*p(a, a, t=k), k, 1, n - 1)",
+            "0 for 1 as the lower limit of the sum",
+        ),
+        (
+            "sum(endowment(a, a, n=k), k, 0, n) = annuity(a, a, frequency=1)",
+            "n - 1 for n as the upper limit of the sum",
+        ),
+        (
+            "annuity(a, a, n=oo) = integral(endowment(a, a, n=s), s, 0, n)",
+            "oo for n as the upper limit of the integral",
+        ),
+        ("annuity(a, a) = 1/(mu + delta)", "n = oo for n in annuity(a, a)"),
+    ],
+)
+def test_a_limit_is_changed_before_anything_is_derived(statement, change):
+    assumptions = [parse(each, TERM) for each in ("integer(n)", "delta > 0")]
+    assert verify(parse(statement, TERM), assume=assumptions).correction.change == change
+
+
+@pytest.mark.parametrize(
+    "statement", ["p(a, a) = erf(t)*p(a, d)", "annuity(a, a) = erf(n)*insurance(a, d)^2"]
+)
+def test_the_left_side_is_not_merely_restated(statement):
+    correction = verify(parse(statement, loads('[transitions]\n"a -> d" = "?"'))).correction
+    assert correction is None or not (correction.statement.rhs.has(sp.Integral) or "stay" in str(correction))
+
+
 def test_an_inequality_is_turned_or_given_its_condition():
     assert verify(parse("p(a, a) >= 1", TERM)).correction.statement.rel_op == "<="
     correction = verify(parse("annuity(a, a) <= n", TERM)).correction

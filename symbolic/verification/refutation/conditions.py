@@ -31,6 +31,7 @@ _RATIONAL: dict[type, Callable[[list[mpq]], mpq]] = {
 }
 _LADDER = sorted(side * sp.Integer(10) ** k for side in (-1, 1) for k in range(-6, 4))
 _MOST_REGIONS = 8
+_LARGEST_EXACT_POWER = 100
 
 
 def rounded(number: float | sp.Expr, digits: int) -> sp.Expr:
@@ -50,7 +51,7 @@ def _fraction_at(expr: sp.Expr, point: Point) -> mpq:
         return mpq(expr.p, expr.q)
     if expr.is_Symbol and point[expr].is_Rational:
         return _fraction_at(point[expr], point)
-    if expr.is_Pow and expr.exp.is_Integer:
+    if expr.is_Pow and expr.exp.is_Integer and abs(expr.exp) <= _LARGEST_EXACT_POWER:
         return _fraction_at(expr.base, point) ** expr.exp.p
     return _RATIONAL[expr.func]([_fraction_at(arg, point) for arg in expr.args])
 

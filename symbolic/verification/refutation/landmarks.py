@@ -62,6 +62,17 @@ def periods(expr: sp.Basic) -> list[sp.Expr]:
     return _usable(counts, expr)
 
 
+def frequencies(expr: sp.Basic) -> set[sp.Symbol]:
+    """The symbols that say how often something is paid in a year."""
+    given = (
+        substitute(sp.S(payment.frequency), node.bindings)
+        for node in expr.atoms(Expectation)
+        for payment in node.valuation.payments
+        if payment.frequency is not None
+    )
+    return sp.Tuple(*given).free_symbols
+
+
 def tables(expr: sp.Basic) -> list[LifeTable]:
     return [force.table for formula in formulas_in(expr) for force in _ordered(formula, TableForce)]
 

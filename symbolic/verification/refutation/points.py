@@ -146,6 +146,8 @@ class Space:
                 usual |= {x: sp.Integer(first + (span > 3)), n: term, t: sp.ceiling(term / 3)}
         rates = {slot for node in self.expr.atoms(Expectation) for slot in node.valuation.slots}
         rates |= {symbol for node in self.expr.atoms(sp.exp) for symbol in node.free_symbols}
+        wholes = {whole_part(each) for each in (*self.conditions, *self.counted)}
+        rates -= wholes | landmarks.frequencies(self.expr)
         counts = {True: 0, False: 0}
         for symbol in self.symbols:
             declared = self.domain.parameters.get(symbol.name)
@@ -232,7 +234,10 @@ class Space:
             ),
             *map(exact, (20, -20, 1000)),
         ]
-        if not self.expr.has(Expectation, sp.Sum):
+        exponents = sp.Tuple(*(power.exp for power in self.expr.atoms(sp.Pow)))
+        if exponents.has(symbol):  # SymPy would multiply 2^(10^15) out
+            values += map(exact, (2, 1e-12))
+        elif not self.expr.has(Expectation, sp.Sum):
             values += map(exact, (2, 1e-12, 1e6, -1e6, 1e15))
         if self._is_short(symbol):
             values = [each for each in values if each < 3]

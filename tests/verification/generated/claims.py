@@ -1,0 +1,461 @@
+"""Seeded claims from the whole grammar of formulas: laws, laws without their side conditions, and slips."""
+
+import math
+from dataclasses import dataclass
+from random import Random
+
+from tests.verification.generated.judge import text, truth
+
+MODEL = """
+[parameters]
+mu = 0.5
+c = 0.5
+k = 1
+m = {}
+y = { min = "-oo" }
+[transitions]
+"a -> d" = "mu"
+"""
+oo = math.inf
+_FREE = ("c", "k", "t", "y")
+_VALUES = {
+    **dict.fromkeys(("c", "k", "t", "mu"), (0, 0, 0.5, 1, 1, 1.5, 2, 2.5)),
+    **dict.fromkeys(("y", "delta"), (-1.5, -1, -0.5, 0, 0, 0.5, 1, 2)),
+    "m": (0, 0, 1, 2, 3),
+}
+_POINTS = 14
+_ALIKE = [
+    ("+", "-"),
+    ("*", "/"),
+    ("min", "max"),
+    ("floor", "ceiling", "round"),
+    ("<", "<="),
+    (">", ">="),
+    ("==", "!="),
+    ("and", "or"),
+    ("erf", "erfc"),
+    ("sin", "cos"),
+    ("annuity", "insurance", "due"),
+]
+
+
+@dataclass(frozen=True)
+class Generated:
+    """`is_true` by its construction, or else false `at` a point."""
+
+    statement: str
+    assumptions: tuple[str, ...]
+    is_true: bool
+    at: dict
+    law: str
+
+
+def add(a, b):
+    return ("+", a, b)
+
+
+def sub(a, b):
+    return ("-", a, b)
+
+
+def mul(a, b):
+    return ("*", a, b)
+
+
+def div(a, b):
+    return ("/", a, b)
+
+
+def decay(rate, time):
+    return ("exp", sub(0, mul(rate, time)))
+
+
+def names(formula):
+    if isinstance(formula, tuple):
+        return set().union(*map(names, formula[1:]))
+    return {formula} if isinstance(formula, str) else set()
+
+
+def written_out(formula, bound=()):
+    """With each `at` for a running variable carried out, since formulas have `at` for declared symbols only."""
+    if not isinstance(formula, tuple):
+        return dict(bound).get(formula, formula)
+    name, *parts = formula
+    if name == "at" and parts[1] in ("s", "j"):
+        return written_out(parts[0], [*bound, (parts[1], written_out(parts[2], bound))])
+    return (name, *(written_out(part, bound) for part in parts))
+
+
+class Composer:
+    """Each `law_` method gives a relation, and whether it is sure to hold wherever both sides have a value."""
+
+    def __init__(self, random):
+        self.random, self.pick = random, random.choice
+        self.free = random.sample(_FREE, 2)
+
+    def level(self):
+        return self.pick([*self.free, 0, 1, 2, 0.5])
+
+    def test(self, variable):
+        sign = self.pick(["<", "<=", ">", ">=", "==", "!="])
+        plain = (sign, variable, self.level())
+        joined = (self.pick(["and", "or"]), plain, (">", self.pick(self.free), 1))
+        return self.pick(
+            [plain, plain, plain, joined, ("integer", variable), (">", mul(variable, variable), 0)]
+        )
+
+    def smooth(self, v):
+        other = self.pick([*self.free, 1, 2])
+        return self.pick(
+            [
+                v,
+                mul(other, v),
+                add(v, other),
+                ("^", v, 2),
+                decay(other, v),
+                ("exp", v),
+                div(1, add(1, ("^", v, 2))),
+            ]
+            + [(self.pick(["erf", "erfc", "sin", "cos"]), v)]
+        )
+
+    def kinked(self, v):
+        return self.pick([("abs", sub(v, self.level())), (self.pick(["min", "max"]), v, self.level())])
+
+    def stepped(self, v):
+        stair = (self.pick(["floor", "ceiling", "round"]), v)
+        cases = ("when", self.test(v), self.pick([1, 2, v, self.smooth(v)]), self.pick([0, 1, v]))
+        gap = sub(("ceiling", v), ("floor", v))
+        removable = ("when", ("==", v, 0), self.pick([0, 1]), div(sub(("exp", v), 1), v))
+        return self.pick([stair, stair, cases, cases, cases, gap, removable])
+
+    def singular(self, v):
+        shifted = self.pick([v, v, sub(v, self.level())])
+        return self.pick(
+            [div(1, shifted), ("log", shifted), ("sqrt", shifted), ("^", 0, v), ("^", v, self.free[0])]
+        )
+
+    def function(self, v, *kinds):
+        """A formula in `v`, of one or two parts of the given kinds."""
+        kinds = kinds or (self.smooth, self.kinked, self.stepped, self.stepped, self.singular)
+        first = self.pick(kinds)(v)
+        if self.random.random() < 0.6:
+            return first
+        second = self.pick(kinds)(self.pick([v, self.pick(self.free)]))
+        return (self.pick("+*"), first, second)
+
+    def bounded(self, v):
+        return self.function(v, self.smooth, self.kinked, self.stepped)
+
+    def term(self):
+        v = self.pick(self.free)
+        if self.random.random() < 0.8:
+            return self.function(v) if self.random.random() < 0.7 else v
+        return self.pick(
+            [
+                ("integral", self.bounded("r"), "r", 0, v),
+                ("sum", self.function("i"), "i", self.pick([0, 1]), "m"),
+                ("diff", self.function(v), v),
+                ("p", v, "mu"),
+                ("annuity", 1, v, "mu", "delta"),
+            ]
+        )
+
+    def law_algebra(self):
+        a, b = self.term(), self.term()
+        return self.pick(
+            [
+                (("=", mul(a, add(b, 1)), add(mul(a, b), a)), True),
+                (("=", div(mul(a, b), b), a), True),
+                (("=", add(sub(a, a), b), b), True),
+                (("=", ("exp", ("log", a)), ("abs", a)), True),
+                (("=", ("^", ("sqrt", a), 2), ("abs", a)), True),
+                (("=", ("sqrt", ("^", a, 2)), a), False),
+                (("=", div(a, a), ("when", ("!=", a, 0), 1, 0)), True),
+                (("=", ("log", mul(a, b)), add(("log", a), ("log", b))), True),
+                (("=", ("^", 0, a), 0), False),
+                (("=", ("^", ("^", a, 2), 0.5), ("abs", a)), True),
+                (("=", ("when", (">", mul(a, b), 0), 1, 0), ("when", (">", a, 0), 1, 0)), False),
+            ]
+        )
+
+    def law_steps(self):
+        a, b, test = self.term(), self.term(), self.test(self.free[0])
+        return self.pick(
+            [
+                (("=", add(("max", a, b), ("min", a, b)), add(a, b)), True),
+                (("=", ("abs", a), ("when", (">", a, 0), a, sub(0, a))), True),
+                (("=", add(("when", test, a, b), ("when", test, b, a)), add(a, b)), True),
+                (("=", ("ceiling", a), sub(0, ("floor", sub(0, a)))), True),
+                (("=", ("ceiling", a), add(("floor", a), 1)), False),
+                (("=", ("floor", add(a, b)), add(("floor", a), ("floor", b))), False),
+                (("=", ("when", test, a, b), b), False),
+                (("=", a, ("at", a, self.free[0], self.pick([0, 1]))), False),
+            ]
+        )
+
+    def law_inequality(self):
+        a, b, f, v = self.term(), self.term(), self.bounded("s"), self.free[0]
+        area = ("integral", f, "s", 0, "t")
+        return self.pick(
+            [
+                ((">=", ("abs", a), a), True),
+                ((">=", ("max", a, b), ("min", a, b)), True),
+                ((">=", ("exp", a), add(1, a)), True),
+                (("<", a, add(("floor", a), 1)), True),
+                ((">", div(("^", a, 2), ("abs", a)), 0), True),
+                ((">", ("^", a, 2), 0), False),
+                ((">=", mul(a, b), 0), False),
+                (("<=", area, ("integral", ("abs", f), "s", 0, "t")), False),
+                ((">=", ("integral", ("^", f, 2), "s", 0, "y"), 0), False),
+                ((self.pick(["<=", ">="]), a, ("at", a, v, 0)), False),
+                ((self.pick(["<=", ">="]), area, mul("t", ("at", f, "s", self.pick([0, "t"])))), False),
+                ((">=", ("diff", self.function(v), v), 0), False),
+            ]
+        )
+
+    def law_integral(self):
+        f, g, (v, w) = self.function("s"), self.bounded("s"), self.free
+        middle, step = self.level(), self.stepped(v)
+
+        def area(body, low=0, high=v):
+            return ("integral", body, "s", low, high)
+
+        mixed = ("exp", mul(("^", "s", 2), step))
+        return self.pick(
+            [
+                (("=", area(f), add(area(f, 0, middle), area(f, middle))), True),
+                (("=", area(add(f, g)), add(area(f), area(g))), True),
+                (("=", area(f, w), sub(0, area(f, v, w))), True),
+                (("=", area(g), area(("at", g, "s", sub(v, "s")))), True),
+                (("=", area(mul(step, g)), mul(step, area(g))), True),
+                (("=", area(div(g, v)), div(area(g), v)), True),
+                (("=", area(div(1, v)), 1), False),
+                (("=", area(mixed), area(("at", mixed, v, "s"))), False),
+                (("=", area(mixed, 0, 1), area(("at", mixed, v, 0), 0, 1)), False),
+                (("=", area(("when", ("<", "s", w), g, 0)), area(g, 0, ("min", v, w))), False),
+                (("=", area(("when", ("==", "s", w), 5, g)), area(g)), True),
+            ]
+        )
+
+    def law_nested(self):
+        f, g, v = (
+            self.pick([self.smooth, self.stepped])("r"),
+            self.pick([self.smooth, self.kinked])("s"),
+            self.free[0],
+        )
+        inner = ("integral", f, "r", 0, "s")
+        both = mul(f, g)
+        return self.pick(
+            [
+                (("=", ("integral", inner, "s", 0, v), ("integral", mul(sub(v, "r"), f), "r", 0, v)), True),
+                (
+                    (
+                        "=",
+                        ("integral", ("integral", both, "r", 0, 1), "s", 0, v),
+                        mul(("integral", f, "r", 0, 1), ("integral", g, "s", 0, v)),
+                    ),
+                    True,
+                ),
+                (
+                    (
+                        "=",
+                        ("integral", ("integral", both, "r", 0, "s"), "s", 0, v),
+                        ("integral", ("integral", both, "s", "r", v), "r", 0, v),
+                    ),
+                    True,
+                ),
+                (
+                    (
+                        "=",
+                        ("sum", ("integral", mul("j", g), "s", 0, v), "j", 1, "m"),
+                        ("integral", ("sum", mul("j", g), "j", 1, "m"), "s", 0, v),
+                    ),
+                    True,
+                ),
+            ]
+        )
+
+    def law_derivative(self):
+        v = self.free[0]
+        f, g, body, test = self.function(v), self.function(v), self.function("s"), self.test(v)
+        smooth, a, b = self.function("s", self.smooth), self.smooth(v), self.smooth(v)
+
+        def slope(formula):
+            return ("diff", formula, v)
+
+        def rise(formula):
+            change = sub(("at", formula, "s", v), ("at", formula, "s", 0))
+            return ("=", ("integral", ("diff", formula, "s"), "s", 0, v), change)
+
+        inside = mul(self.smooth("s"), f)
+        return self.pick(
+            [
+                (("=", slope(mul(f, g)), add(mul(slope(f), g), mul(f, slope(g)))), True),
+                (("=", slope(("exp", f)), mul(slope(f), ("exp", f))), True),
+                (("=", slope(("when", test, a, b)), ("when", test, slope(a), slope(b))), False),
+                (("=", slope(("when", test, a, ("at", a, v, 0))), ("when", test, slope(a), 0)), False),
+                (("=", ("at", slope(f), v, self.pick([0, 1])), self.pick([0, 1])), False),
+                (("=", slope(add(("max", a, b), ("min", a, b))), slope(add(a, b))), True),
+                (("=", slope(slope(("max", ("^", v, 2), mul(2, ("^", v, 2))))), 4), True),
+                (("=", slope(("integral", body, "s", 0, v)), ("at", body, "s", v)), False),
+                (("=", slope(("integral", inside, "s", 0, 1)), ("integral", slope(inside), "s", 0, 1)), True),
+                (("=", slope(self.stepped(v)), 0), False),
+                (rise(smooth), True),
+                (rise(body), False),
+            ]
+        )
+
+    def law_sum(self):
+        f, v = self.function("j"), self.free[0]
+
+        def total(body, low=1, high="m"):
+            return ("sum", body, "j", low, high)
+
+        def term(index):
+            return ("at", f, "j", index)
+
+        return self.pick(
+            [
+                (("=", total(f, 0), add(total(f, 0, sub("m", 1)), term("m"))), True),
+                (("=", total(sub(f, term(sub("j", 1)))), sub(term("m"), term(0))), True),
+                (("=", total(f), total(term(sub(add("m", 1), "j")))), True),
+                (("=", total(term(add("j", 1))), total(f, 2, add("m", 1))), True),
+                (("=", total(div(term(v), "m")), term(v)), False),
+                (("=", total(div("j", "m")), div(add("m", 1), 2)), False),
+                (("=", total(("when", ("==", "j", 1), f, 0)), term(1)), False),
+                (("<=", total(("exp", mul("j", self.stepped(v)))), "m"), False),
+                (("=", total(term(v), 0, ("floor", "k")), mul(term(v), add("k", 1))), False),
+            ]
+        )
+
+    def law_endless(self):
+        v = self.pick(["c", "k"])
+        scale = self.pick([v, ("^", v, 2), 1, self.stepped(v)])
+        series = ("sum", mul(scale, decay(v, "j")), "j", 0, oo)
+        area = ("integral", mul(scale, decay(v, "s")), "s", 0, oo)
+        return self.pick(
+            [
+                (("=", series, div(scale, sub(1, decay(v, 1)))), True),
+                (("=", area, div(scale, v)), True),
+                (("=", ("integral", mul(v, decay(v, "s")), "s", 0, oo), 1), False),
+                (("=", ("insurance", scale, oo, v, 0), scale), False),
+                (("=", ("annuity", scale, oo, v, 1), div(scale, add(v, 1))), True),
+                (("=", ("p", oo, v), 0), False),
+                (("=", ("^", 0, ("p", oo, v)), 0), False),
+                (("=", ("when", (">", ("p", oo, v), 0), 1, 0), 1), False),
+                (
+                    ("=", ("integral", ("annuity", sub(1, mul("s", "t")), oo, add("s", 1), 0), "s", 0, v), v),
+                    False,
+                ),
+            ]
+        )
+
+    def law_limit(self):
+        v, f = self.free[0], self.function("s", self.smooth)
+        riemann = ("sum", div(("at", f, "s", div("j", "m")), "m"), "j", 1, "m")
+        growth = ("^", add(1, div(v, "m")), "m")
+        nominal = mul("m", sub(("exp", div(v, "m")), 1))
+        return self.pick(
+            [
+                (("=", riemann, ("integral", f, "s", 0, 1)), True),
+                (("=", riemann, self.pick([0, ("at", f, "s", 0)])), False),
+                (("=", growth, ("exp", v)), True),
+                (("=", growth, 1), False),
+                (("=", nominal, v), True),
+                (("=", nominal, 0), False),
+                (("=", ("ceiling", div(1, "m")), 0), False),
+                (("=", ("when", (">", div(v, "m"), 0), 1, 0), 0), False),
+                (("=", div(add("m", v), add("m", 1)), 1), True),
+            ]
+        )
+
+    def law_quantity(self):
+        term, other = self.random.sample(["c", "k"], 2)
+        self.free = [other, "y"]  # in an amount, t is the running time
+        amount = self.bounded("t")
+        basis = (term, "mu", "delta")
+        paid = mul(("at", amount, "t", "s"), decay(add("mu", "delta"), "s"))
+        annuity = ("annuity", amount, *basis)
+        return self.pick(
+            [
+                (("=", annuity, ("integral", paid, "s", 0, term)), True),
+                (("=", ("insurance", amount, *basis), mul("mu", annuity)), True),
+                (("=", ("due", amount, *basis), ("sum", paid, "s", 0, sub(("ceiling", term), 1))), True),
+                (("=", ("due", amount, *basis), ("sum", paid, "s", 0, ("floor", term))), False),
+                (("=", ("diff", annuity, term), ("at", paid, "s", term)), False),
+                (("=", ("p", add("t", term), "mu"), mul(("p", "t", "mu"), ("p", term, "mu"))), True),
+                (
+                    ("=", ("p", "t", self.stepped(term)), ("p", "t", ("at", self.stepped(term), term, "t"))),
+                    False,
+                ),
+                (("<=", ("annuity", 1, *basis), term), False),
+                ((">=", annuity, 0), False),
+            ]
+        )
+
+    def within(self, statement):
+        """An equation with the same done to both its sides."""
+        other, v = self.function(self.free[1]), self.free[0]
+        test = self.test(v)
+        context = self.pick(
+            [
+                lambda side: add(side, other),
+                lambda side: mul(side, other),
+                lambda side: div(side, other),
+                lambda side: ("when", test, side, other),
+                lambda side: ("max", side, 1),
+                lambda side: ("at", side, v, 0),
+                lambda side: ("at", side, v, 1),
+                lambda side: ("diff", side, v),
+            ]
+        )
+        return ("=", *map(context, statement[1:]))
+
+    def slipped(self, formula):
+        """With one number, symbol, operation or relation changed."""
+        if not isinstance(formula, tuple):
+            if isinstance(formula, str):
+                return self.pick([add(formula, 1), self.pick(self.free), 0])
+            return self.pick([0, 1, 2] if formula == oo else [formula + 1, formula - 1])
+        name, *parts = formula
+        alike = [other for group in _ALIKE if name in group for other in group if other != name]
+        if alike and self.random.random() < 0.35:
+            return (self.pick(alike), *parts)
+        is_binding = name in ("integral", "sum", "diff", "at")
+        place = self.pick([k for k in range(len(parts)) if not (is_binding and k == 1)])
+        return (name, *parts[:place], self.slipped(parts[place]), *parts[place + 1 :])
+
+
+_LAWS = {
+    **{"algebra": 14, "steps": 12, "inequality": 12, "integral": 4, "nested": 1},
+    **{"derivative": 12, "sum": 6, "endless": 2, "limit": 2, "quantity": 1},
+}
+
+
+def generated(seed, is_true):
+    """The true or false claim of a seed. The judge finds a false one false, and nothing against a true one."""
+    random = Random(f"{seed} {is_true}")
+    (law,) = random.choices(list(_LAWS), list(_LAWS.values()))
+    while True:
+        composer = Composer(random)
+        statement, is_sure = getattr(composer, f"law_{law}")()
+        statement = written_out(statement)
+        if is_true and not is_sure:
+            continue
+        if is_sure and not is_true:
+            statement = composer.slipped(statement)
+        if statement[0] == "=" and law not in ("limit", "nested") and random.random() < 0.25:
+            statement = composer.within(statement)
+        growing = "m" if law == "limit" else None
+        points = [{name: float(random.choice(_VALUES[name])) for name in _VALUES} for _ in range(_POINTS)]
+        held = 0
+        for point in points[: 4 if law == "nested" else None]:
+            if (holds := truth(statement, point, growing)) is False:
+                assert not is_true, f"the law {text(statement)} fails at {point}"
+                break
+            held += bool(holds)
+        if holds is False or (is_true and held):
+            at = {name: point[name] for name in sorted(names(statement) & point.keys())}
+            written = f"{text(statement[1])} {statement[0]} {text(statement[2])}"
+            return Generated(written, ("m == oo",) if growing else (), is_true, at, law)
