@@ -46,6 +46,9 @@ Special = Callable[["Compiler", sp.Basic], Any]
 BRANCH = 0
 """In a point of arrays, the key of the one point that chooses every branch."""
 
+_MAGNIFYING = 2**64
+"""A smaller exponent magnifies the rounding of its base by less than the guard digits cover."""
+
 RELATIONS = {
     "<": operator.lt,
     "<=": operator.le,
@@ -195,6 +198,12 @@ class Compiler:
             if middle(base) <= 0 and ball(exponent).error and _is_near_whole(exponent):
                 too_close(expr)
             result = _defined(with_error(power, (base, exponent)), expr)
+            if type(result) is Ball and _MAGNIFYING < abs(middle(exponent)) < INFINITY and base != 1:
+                # The base is rounded to twice the working precision, and the exponent magnifies that.
+                drift = gmpy2.mul_2exp(mpfr(abs(middle(exponent))), -2 * gmpy2.get_context().precision)
+                if drift > 1e-3:
+                    raise Unattainable(f"the exponent of {expr!s:.200} is too large for this precision")
+                result += Ball(ZERO, 4 * drift * abs(result.value)) if gmpy2.is_finite(result.value) else ZERO
             return _in_range(result, (base, exponent), expr) if middle(base) else result
 
         return self.combine(apply, expr.args)

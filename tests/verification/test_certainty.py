@@ -37,8 +37,8 @@ def without_prover(monkeypatch):
 @pytest.mark.parametrize(
     "formula",
     [
-        "when(1 - exp(-c) < 1, 1, 0)",
-        "floor(1 - exp(-c))",
+        "when(erf(c) < 1, 1, 0)",
+        "floor(erf(c))",
         "ceiling(exp(-c^4))",
         "sqrt(1 - erf(c))",
         "when(1/(1 + exp(c^4)) > 0, 1, 0)",
@@ -91,7 +91,7 @@ def test_a_true_statement_has_no_counterexample(without_prover, statement, model
             LIFE,
             ["integer(m)"],
         ),
-        ("p(a, a, start=t, t=n) = p(a, a, start=t, t=n)*when(n - t == 4 and t > 0, 0, 1)", SIX_AGES, []),
+        ("p(a, a, start=t, t=n) = p(a, a, start=t, t=n)*when(n - t == 3 and t > 0, 0, 1)", SIX_AGES, []),
     ],
 )
 def test_a_false_one_has(without_prover, statement, model, assume):

@@ -172,6 +172,8 @@ class Space:
         for branch in dict.fromkeys(landmarks.branches(self.expr)):
             if branch.free_symbols <= symbols:
                 yield self.generic(), (), [branch]
+                if x in symbols and (ages := landmarks.table_ages(self.expr)):
+                    yield self._within_tables(whole=True) | {x: sp.Integer(ages[0])}, [x], [branch]
         breaks = landmarks.breaks(self.expr)[:_MOST_BREAKS]
         for each in [*breaks, *landmarks.poles(self.expr)[:_MOST_BREAKS]]:
             yield from ((self.generic(), (), [side(each, 0)]) for side in (sp.Gt, sp.Lt, sp.Eq))

@@ -44,7 +44,10 @@ def holds_throughout(condition: sp.Basic, box: Box, most_boxes: int) -> bool | N
 def _cancelled(condition: sp.Basic) -> sp.Basic:
     """With like terms of its two sides cancelled, which intervals would count twice."""
     if isinstance(condition, sp.Rel):
-        return condition.func(sp.expand(condition.lhs - condition.rhs), 0, evaluate=False)
+        gap = condition.lhs - condition.rhs
+        whole = {node: sp.Dummy() for node in gap.atoms(sp.exp)}  # multiplied out, a bump would be lost
+        gap = sp.expand(gap.xreplace(whole)).xreplace({name: node for node, name in whole.items()})
+        return condition.func(gap, 0, evaluate=False)
     return condition.func(*map(_cancelled, condition.args)) if condition.args else condition
 
 

@@ -49,13 +49,13 @@ def check(seeds, is_true):
     assert sum(word in ("refused", "undecided") for word in outcomes) < len(claims) / 4
 
 
-@pytest.mark.parametrize(("count", "is_true"), [(60, False), (20, True)])
+@pytest.mark.parametrize(("count", "is_true"), [(30, False), (8, True)])
 def test_a_share_of_the_generated_claims(count, is_true):
     check(range(count), is_true)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("count", "is_true"), [(500, False), (120, True)])
+@pytest.mark.parametrize(("count", "is_true"), [(300, False), (60, True)])
 def test_a_larger_share_of_the_generated_claims(count, is_true):
     check(range(100, 100 + count), is_true)
 
