@@ -84,8 +84,11 @@ class Case:
                 return False
         return all(truth is not False for truth in self._intensity_truths(point, boxes=40))
 
-    def certainly_admits(self, point: Point) -> bool:
-        """Whether each assumption has a value and is true, beyond rounding and at every time that is read."""
+    def certainly_admits(self, point: Point) -> bool | None:
+        """Whether each assumption has a value and is true, beyond rounding and at every time that is read.
+
+        None if one about an intensity could be shown neither to hold nor to fail.
+        """
         for assumption in self.assumptions:
             if isinstance(assumption, sp.Eq) and assumption.has(sp.oo, -sp.oo):
                 continue  # no finite precision shows that a limit is exact
@@ -95,7 +98,8 @@ class Case:
                     return False
             except InputError:
                 return False
-        return all(self._intensity_truths(point, boxes=400))
+        truths = list(self._intensity_truths(point, boxes=400))
+        return False if False in truths else None if None in truths else True
 
     def _intensity_truths(self, point: Point, boxes: int) -> Iterator[bool | None]:
         """An assumption about an intensity is meant for all the times that are read, not for one moment."""

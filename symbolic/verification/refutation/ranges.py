@@ -26,7 +26,8 @@ _INSET = sp.Rational(1, 10**12)
 
 def holds_throughout(condition: sp.Basic, box: Box, most_boxes: int) -> bool | None:
     """True or False only where so many parts of the box make it certain. It holds all the symbols."""
-    condition = _cancelled(as_cases(condition))
+    fixed = {symbol: low for symbol, (low, high) in box.items() if low == high}
+    condition = _cancelled(as_cases(substitute(condition, fixed)))
     pending = [{symbol: ends for symbol, ends in box.items() if condition.has(symbol)}]
     for _ in range(most_boxes):
         if not pending:

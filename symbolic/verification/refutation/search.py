@@ -58,6 +58,7 @@ class Search:
         problem: Why the first point without a value had none.
         obstacle: Why the first point out of reach was so.
         unconfirmed: A discrepancy that could be neither confirmed nor explained.
+        unadmitted: One at which an assumption about an intensity may not hold throughout.
         touches: Whether the sides of a strict inequality were numerically equal somewhere.
         work: What the reference has done so far.
     """
@@ -77,6 +78,7 @@ class Search:
         self._planned = _in_turn(*(zip(repeat(case), case.plan(count)) for case in self.cases))
         self.counterexample: Counterexample | None = None
         self.unconfirmed: Counterexample | None = None
+        self.unadmitted: Counterexample | None = None
         self.found_at: _Trial | None = None
         self.admitted = self.confirmed = self.screened = self.out_of_reach = self.work = 0
         self.problem = self.obstacle = ""
@@ -102,6 +104,8 @@ class Search:
         """What speaks against the statement without refuting it."""
         if self.unconfirmed is not None:
             return f"the sides seem to differ ({self.unconfirmed}), but that could not be made certain"
+        if self.unadmitted is not None:
+            return f"the sides differ ({self.unadmitted}), if its assumptions hold there at all times"
         if self.touches:
             return "the inequality is strict, and at some points its sides cannot be told apart"
         return ""
@@ -293,6 +297,7 @@ class Search:
         if budget.is_exhausted:
             return False
         if not has_derivatives:
+            self.unadmitted = self.unadmitted or (first if is_admitted is None else None)
             self.unconfirmed = earlier
             return False
         digits = case.digits + _MORE_DIGITS
