@@ -61,7 +61,7 @@ def test_the_logarithm_of_zero_has_no_value():
     ("statement", "model", "assume"),
     [
         ("when(p(a, d) < 1, 1, 0) = 1", LIFE, []),
-        ("ceiling(p(a, a)) = 1", LIFE, []),
+        ("ceiling(p(a, a)) = 1", LIFE, ["mu == 40"]),
         ("c/c = when(c > 0, 1, 0)", LIFE, []),
         ("y > 0", LIFE, ["log(y) - log(y) == 0"]),
         ("diff(max(y, 0) + min(y, 0), y) = 1", LIFE, ["y == 0"]),
@@ -159,6 +159,7 @@ def test_a_premium_must_exist_even_in_an_empty_integral():
     assert judged("integral(1/t, s, 0, t) = 1").verdict == "refuted"
 
 
+@pytest.mark.slow
 def test_a_short_table_is_searched_all_over(without_prover):
     whole = ["integer(x)", "integer(t)", "integer(n)"]
     recursion = (

@@ -143,7 +143,14 @@ class Search:
         """Compare the first points at which both sides exist, and some more where they are quick."""
         start = self.work
         for trial in self._trials():
-            self._check(trial, _FAIR if self.confirmed or self.is_nested else _LONG)
+            before = self.work
+            if self.confirmed < _PROOF_POINTS:
+                self._check(trial, _FAIR if self.confirmed or self.is_nested else _LONG)
+            elif not self._check(trial, _QUICK) and self.work - before > _QUICK * self.effort:
+                self._planned, self.admitted = (
+                    chain([trial], self._planned),
+                    self.admitted - 1,
+                )  # for the sweep
             is_quick = self.work - start < _QUICK
             if self.counterexample or self.unconfirmed or self.admitted - self.confirmed >= _MOST_FAILURES:
                 return
