@@ -79,8 +79,9 @@ class Case:
     def is_fair(self, point: Point) -> bool:
         """Values treat dates that nearly coincide as one, while a statement is about exact dates."""
         for count in (value_at(each, point) for each in self._periods):
-            is_fraction = count is not None and count.is_finite and not count.is_Integer
-            if is_fraction and min(count % 1, -count % 1) < _SAME_DATE:
+            if count is None or count.is_infinite or count.is_Integer:
+                continue
+            if min(count % 1, -count % 1) < _SAME_DATE:
                 return False
         return all(truth is not False for truth in self._intensity_truths(point, boxes=40))
 

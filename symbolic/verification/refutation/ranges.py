@@ -28,7 +28,7 @@ def holds_throughout(condition: sp.Basic, box: Box, most_boxes: int) -> bool | N
     """True or False only where so many parts of the box make it certain. It holds all the symbols."""
     fixed = {symbol: low for symbol, (low, high) in box.items() if low == high}
     condition = _cancelled(as_cases(substitute(condition, fixed)))
-    pending = [{symbol: ends for symbol, ends in box.items() if condition.has(symbol)}]
+    pending: list[Box] = [{symbol: ends for symbol, ends in box.items() if condition.has(symbol)}]
     for _ in range(most_boxes):
         if not pending:
             return True
@@ -74,8 +74,8 @@ def _truth(condition: sp.Basic, box: Box) -> bool | None:
         return bool(condition) if not condition.args else None
     gap = _enclosure(condition.lhs - condition.rhs, box)
     possible = {-1: gap.a < 0, 0: gap.a <= 0 <= gap.b, 1: gap.b > 0}
-    truths = {bool(condition.func(sign, 0)) for sign, is_possible in possible.items() if is_possible}
-    return truths.pop() if len(truths) == 1 else None
+    outcomes = {bool(condition.func(sign, 0)) for sign, is_possible in possible.items() if is_possible}
+    return outcomes.pop() if len(outcomes) == 1 else None
 
 
 def _enclosure(expr: sp.Expr, box: Box) -> ivmpf:

@@ -33,6 +33,8 @@ FEWEST_POINTS = 12
 _PROOF_POINTS, _QUICK_POINTS, _SLOW_POINTS = 3, 16, 20
 """A proof is compared at the first number of points, or at the second where they are quick. The third is
 the whole search where each point takes tenths of a second."""
+_SHAPE_POINTS = 20
+"""For each further shape of the abstract rates. The constant one has already been to the far ranges."""
 _MOST_FAILURES = 40
 """Points without a value after which the first look gives up."""
 _MORE_DIGITS = 5
@@ -75,7 +77,10 @@ class Search:
         valuations = [node.valuation for node in sides.atoms(Expectation)]
         self.is_slow = self.is_nested or any(each.population or each.has_durations for each in valuations)
         count = (100 if self.is_cheap else 48) // len(self.cases)
-        self._planned = _in_turn(*(zip(repeat(case), case.plan(count)) for case in self.cases))
+        plans = [islice(case.plan(count), None if case is first else _SHAPE_POINTS) for case in self.cases]
+        self._planned = _in_turn(
+            *(zip(repeat(case), plan) for case, plan in zip(self.cases, plans, strict=True))
+        )
         self.counterexample: Counterexample | None = None
         self.unconfirmed: Counterexample | None = None
         self.unadmitted: Counterexample | None = None

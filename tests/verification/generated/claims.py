@@ -115,8 +115,8 @@ class Composer:
                 decay(other, v),
                 ("exp", v),
                 div(1, add(1, ("^", v, 2))),
+                (self.pick(["erf", "erfc", "sin", "cos"]), v),
             ]
-            + [(self.pick(["erf", "erfc", "sin", "cos"]), v)]
         )
 
     def kinked(self, v):
@@ -428,8 +428,16 @@ class Composer:
 
 
 _LAWS = {
-    **{"algebra": 14, "steps": 12, "inequality": 12, "integral": 4, "nested": 1},
-    **{"derivative": 12, "sum": 6, "endless": 2, "limit": 2, "quantity": 1},
+    "algebra": 14,
+    "steps": 12,
+    "inequality": 12,
+    "integral": 4,
+    "nested": 1,
+    "derivative": 12,
+    "sum": 6,
+    "endless": 2,
+    "limit": 2,
+    "quantity": 1,
 }
 
 

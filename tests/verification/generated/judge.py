@@ -12,12 +12,18 @@ from itertools import pairwise
 from numpy.polynomial.legendre import leggauss
 
 RELATIONS = {
-    **{"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge},
-    **{"==": operator.eq, "!=": operator.ne, "=": operator.eq},
+    "<": operator.lt,
+    "<=": operator.le,
+    ">": operator.gt,
+    ">=": operator.ge,
+    "==": operator.eq,
+    "!=": operator.ne,
+    "=": operator.eq,
 }
 _INFIX = ("+", "-", "*", "/", "^", "and", "or", *RELATIONS)
 _PLAIN = {
-    **{"+": operator.add, "-": operator.sub, "*": operator.mul, "abs": abs, "min": min, "max": max},
+    **dict(zip("+-*", (operator.add, operator.sub, operator.mul), strict=True)),
+    **{function.__name__: function for function in (abs, min, max)},
     **{name: getattr(math, name) for name in ("exp", "erf", "erfc", "sin", "cos")},
 }
 _RULES = [list(zip(*(part.tolist() for part in leggauss(size)), strict=True)) for size in (4, 7)]
