@@ -35,8 +35,8 @@ CAUSES = {
     "but those by": "parts that do not follow each other",
     r"too large for q|not in \[0, 1\]|rises from|l needs": "numbers that are no probabilities or survivors",
     "has no value|has no rate|have a gap|end before": "a blank among the rates",
+    "needs calendar years": "a scale whose years are only counted",
     "appears twice": "an age or period that appears twice",
-    "does not look like": "numbers that are no probabilities or survivors",
 }
 
 
@@ -203,7 +203,7 @@ def outcomes(path: Path) -> Iterator[tuple[str, bool]]:
     else:
         ages = sorted(parts[-1].by_first_axis)
         is_abridged = len(axes) == 1 and ages[-1] - ages[0] >= len(ages) * 2
-        is_rates = "Cost" not in content + name and "actors" not in content + name
+        is_rates = "Claim Cost" not in content + name and "actors" not in content + name
         for table in every_part(symbolic.read_table, path, abridged=is_abridged):
             is_select = any(len(part.axes) > 1 for part in parts) or "Select Age" in parts[0].description
             kind = "select and ultimate" if table.select else "abridged" if is_abridged else "by age"

@@ -51,7 +51,7 @@ class YieldCurve:
                 values, maturities = values[1:], maturities[1:]
             if not values:
                 raise InputError("it has no values")
-            for before, maturity in pairwise((0, *maturities)):
+            for before, maturity in pairwise((Fraction(0), *maturities)):
                 if maturity <= before:
                     raise InputError(
                         f"maturities must rise from 0, but {float(maturity):g} follows {float(before):g}"

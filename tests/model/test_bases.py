@@ -306,5 +306,4 @@ def test_bases_from_python_print_read_back_and_export(tmp_path):
     ],
 )
 def test_what_holds_only_for_a_plain_basis_is_refuted(model, claim):
-    model = model.replace("born = {}", "born = 1960")
     assert symbolic.verify(parse(claim, loads(model)), correct=False).verdict == "refuted"

@@ -123,6 +123,7 @@ def test_a_choice_among_fitting_columns_is_kept_with_a_warning(read, text, optio
 
 def test_a_word_about_something_else_decides_no_kind(read):
     assert q(read(xtbml(by_age("Central Bureau of Statistics, Male")))) == MEN
+    assert q(read(xtbml(by_age("A", [512, 256, 64]), content="Life Table"))) == [0.5, 0.75]
     assert q(read("age,Central\n" + lines("{x},{m}"))) == MEN
     assert q(read("Central death rates\nage,rate\n" + lines("{x},{m}")))[0] == pytest.approx(
         -math.expm1(-0.0125)

@@ -62,9 +62,9 @@ def _population(column: Series) -> Hashable:
 
 def _with_select_tables(columns: list[Series], select_by: str | None) -> list[Series]:
     periods = [period for column in columns if not column.keys and (period := period_of(column))]
-    if period := next((period for period, _ in periods if period != "year"), None):
+    if shorter := next((period for period, _ in periods if period != "year"), None):
         raise InputError(
-            f'its rates are for each {period} of a spell, by the age at its onset; say by = "duration"'
+            f'its rates are for each {shorter} of a spell, by the age at its onset; say by = "duration"'
         )
     groups: dict[Hashable, list[Series]] = {}
     for column in columns:
@@ -79,8 +79,9 @@ def _with_select_tables(columns: list[Series], select_by: str | None) -> list[Se
         first = select[0]
         said = " ".join([first.sheet, *first.notes, *first.siblings]).casefold()
         marked = re.search(r"dur|\[x|policy year", first.name.casefold()) or first.key("duration")
-        marked = marked or (select_by is not None and len(select) > 1)
-        if not (marked or (len(select) > 1 and re.search(r"select|durat|issue age|\bult", said))):
+        if not (
+            marked or (len(select) > 1 and (select_by or re.search(r"select|durat|issue age|\bult", said)))
+        ):
             continue
         durations = [column.duration for column in select]
         if durations not in (list(range(len(select))), list(range(1, len(select) + 1))):

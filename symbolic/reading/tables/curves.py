@@ -285,7 +285,7 @@ def _chosen(columns: list[_Column], wanted: str | int | None, kind: str | None) 
         [column for column in columns if column.stated_kind in (kind, None)] or columns if kind else columns
     )
     if len(columns) > 1:
-        options = {
+        options: dict[str, list[object]] = {
             "sheet": [column.sheet for column in columns],
             "column": [column.name for column in columns],
         }

@@ -133,7 +133,7 @@ def _runs(columns: list[Series], unmarked: str | None) -> list[_Run]:
             for key, value in column.keys.items()
             if not period_named(key) and names_key([key]) != "duration"
         ]
-        place = (
+        place: Hashable = (
             column.sheet,
             column.block,
             column.sex,

@@ -12,7 +12,7 @@ from symbolic.model.improvement import Improvement
 from symbolic.reading.numerals import decimal_mark
 from symbolic.reading.tables import soa
 from symbolic.reading.tables.assembly import tables_among
-from symbolic.reading.tables.axes import columns_along
+from symbolic.reading.tables.axes import columns_along, period_of
 from symbolic.reading.tables.choice import Request, fitting, only
 from symbolic.reading.tables.evidence import SCALE_WORDS
 from symbolic.reading.tables.generations import by_year
@@ -57,6 +57,8 @@ def read_improvement(
         columns = columns_along("age", read_sheets(path, sheet, encoding, where), age_column)
         tables = _scales_among(fitting(tables_among(columns, by_age=False), request), column is not None)
         dated = by_year(tables) if part is None else {}
+        if len(tables) > 1 and all(map(period_of, tables)):
+            raise InputError("its columns count years, but a scale by age and year needs calendar years")
         chosen = list(dated.values()) or [only(tables, request)]
         reading = Reading(
             "improvement", unit_named(unit), decimal_mark(decimal), "constant_force", abridged=False

@@ -206,6 +206,11 @@ class Series:
         """Its stated kind, or else the one that the notes or the run of its numbers show."""
         if self.stated_kind:
             return self.stated_kind
+        if (
+            self.stated("Content type:").casefold() == "life table"
+            and max(self.values.values(), default=0) > 1
+        ):
+            return "l"
         for note in self.notes[:30]:
             said = kind_in([" ".join(word for word in words(note) if len(word) > 2)])
             # The "death rates" in a file with a content type are q, as are all of that publisher's rates.

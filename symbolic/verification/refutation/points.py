@@ -22,6 +22,7 @@ from symbolic.verification.refutation.conditions import (
     whole_part,
 )
 from symbolic.verification.refutation.existence import needed_margins, possible_margins
+from symbolic.verification.table_arguments import birth_years, latest_time, scales, shortest_spell
 
 _FAR = {
     x: (0, 100, 20.5, 65, 130, 1, 1000),
@@ -97,6 +98,9 @@ class Space:
             draws[symbol] = (
                 value if symbol not in (n, t) or not value.is_Integer else value + sp.Rational(3, 10)
             )
+        for name in birth_years(list(landmarks.formulas_in(self.expr))):
+            if (born := sp.Symbol(name)) in draws:
+                draws[born] = self.usual[born] + self.random.randint(-10, 10)
         if x in draws and any(table.select for table in landmarks.tables(self.expr)):
             draws[x] = sp.floor(draws[x])
         return draws
@@ -144,6 +148,12 @@ class Space:
             if not first <= 40 <= first + span - 20:
                 term = sp.Integer(max(1, min(10, span // 2)))
                 usual |= {x: sp.Integer(first + (span > 3)), n: term, t: sp.ceiling(term / 3)}
+        formulas = list(landmarks.formulas_in(self.expr))
+        usual |= {sp.Symbol(name): sp.Rational(11, 10) for name in scales(formulas)}
+        usual |= {sp.Symbol(name): sp.Integer(year) for name, year in birth_years(formulas).items()}
+        usual[duration] = exact(shortest_spell(formulas))
+        if (horizon := latest_time(formulas)) < usual[n]:
+            usual |= {n: exact(horizon) * 3 / 4, t: exact(horizon) / 3}
         rates = {slot for node in self.expr.atoms(Expectation) for slot in node.valuation.slots}
         rates |= {symbol for node in self.expr.atoms(sp.exp) for symbol in node.free_symbols}
         wholes = {whole_part(each) for each in (*self.conditions, *self.counted)}
