@@ -27,9 +27,9 @@ YEARS_IN = {"Week": Fraction(1, 52), "Month": Fraction(1, 12), "Year": Fraction(
 CAUSES = {
     "no table of mortality": "costs, factors or monthly rates, not yearly probabilities",
     "centres of age groups": "central ages of bands",
+    "ages of selection": "select rates for bands of ages",
     "is abridged": "ages with a gap",
     "gap in the ages": "ages with a gap",
-    "ages of selection": "select rates for bands of ages",
     "no single column of ultimate": "select rates without ultimate ones",
     "not one for each": "periods that are not consecutive",
     "but those by": "parts that do not follow each other",

@@ -164,6 +164,7 @@ def test_a_scale_in_another_form_is_asked_about(file):
             "content type is 'Annuitant Mortality'",
         ),
         ("age,qx\n60,0.01\n61,0.02\n", "it holds qx"),
+        ("age,rate (%)\n60,0.015\n61,0.014\n", "stays below 0.1%"),
         ("age,rate\n60,1.5\n61,1.4\n", "too much for one year's improvement"),
         ("age,rate\n60,0.01\n61,0.01\n63,0.01\n", "see age 62"),
     ],

@@ -299,6 +299,11 @@ def test_a_formula_that_was_never_calculated_is_refused(read, row):
         read(file.getvalue())
 
 
+def test_rates_that_are_all_zero_are_doubted(read):
+    with pytest.warns(InputWarning, match="qx is 0 throughout"):
+        read("age,qx\n60,0\n61,0\n")
+
+
 def test_what_was_read_is_shown(tmp_path):
     (tmp_path / "q.csv").write_text("age;q men (‰);q women (‰)\n100;400;350\n101;500;450\n", "utf-8")
     model = '[tables.men]\nfile = "q.csv"\nsex = "male"\nclosing = "certain_death"\n[transitions]\n"a -> d" = "men"'

@@ -130,6 +130,14 @@ def test_a_result_that_no_program_calculated_is_not_a_zero():
     assert values(file.getvalue()) == [["=1+1", datetime.datetime(2020, 1, 2)]]
 
 
+@pytest.mark.parametrize("write", [ods, xls])
+def test_fractions_under_a_heading_in_percent_are_asked_about(write, tmp_path):
+    """In these formats a cell that shows 1.25% is just 0.0125."""
+    (tmp_path / "rates").write_bytes(write([["age", "qx (%)"], *ROWS[1:3]]))
+    with pytest.raises(InputError, match="marked as per 100, but never exceeds 1"):
+        read_table(tmp_path / "rates")
+
+
 def test_a_calculated_zero_is_a_zero():
     written = xlsx([], {"A1": ("=1-1", 0), "B1": ("=2+2", 4)})
     assert values(rewritten(written, (b' fullCalcOnLoad="1"', b""))) == [[0, 4]]

@@ -22,13 +22,18 @@ _RESTATED = 0.03
 _EXPECTANCY_YEARS = 0.8
 
 
-def check_content(column: Series) -> None:
-    """Refuse a column that the file itself describes as no yearly probabilities."""
+def check_file(column: Series) -> None:
+    """Refuse a file whose content type or name, above any of its columns, is that of no probabilities."""
     content, name = column.stated(soa.CONTENT), column.stated(soa.NAME)
     if re.search(r"(?i)scale", content):
         raise _not_rates(f"its content type is {content!r}", "use it as improvement = { file = ... }")
     if re.search(r"(?i)factor|cost", content) or re.search(rf"(?i)claim cost|{_FACTOR_WORDS}", name):
         raise _not_rates(f"it is {name or content!r}")
+
+
+def check_content(column: Series) -> None:
+    """Refuse a column that its own heading or title describes as no yearly probabilities."""
+    check_file(column)
     for text in (*column.label, column.description):
         if period := re.search(_OTHER_PERIOD, text.casefold()):
             raise _not_rates(f"it holds {period[0]!r}")
@@ -38,7 +43,7 @@ def check_content(column: Series) -> None:
     values = list(column.values.values())
     like_mortality = column.is_rising and values[-1] > 3 * values[len(values) // 3]
     for title in (column.sheet, *column.notes[:5]):
-        if len(title) < LONGEST_TITLE and not like_mortality and not content:
+        if len(title) < LONGEST_TITLE and not like_mortality and not column.stated(soa.CONTENT):
             if re.search(SCALE_WORDS, title.casefold()):
                 raise _not_rates(f"it is headed {title!r}", "use it as improvement = { file = ... }")
             if re.search(_FACTOR_WORDS, title.casefold()) and not re.match("(?i)scaling", title):

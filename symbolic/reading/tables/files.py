@@ -74,6 +74,8 @@ def read_table(
         check_among("by", by, AXES)
         request = Request(Path(path), column, sex, year, where, part, kind)
         columns = columns_along(by, read_sheets(path, sheet, encoding, where), age_column)
+        if kind is None and len({series.sheet for series in columns}) == 1:
+            evidence.check_file(columns[0])
         tables = fitting(tables_among(columns, select_by, by == "age"), request)
         reading = Reading("", unit_named(unit), decimal_mark(decimal), fractional, abridged, closing)
         name = name or default_name(path)

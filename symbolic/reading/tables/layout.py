@@ -283,6 +283,7 @@ def _series(sheet: Sheet, section: _Section, number: int, ages: list[int]) -> It
                     siblings,
                     run,
                     codes,
+                    sheet.hides_percent,
                 )
 
 

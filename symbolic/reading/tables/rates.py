@@ -58,6 +58,10 @@ def ultimate_fields(
         fields["radix"] = values[ages[0]]
     else:
         q = [probability(value, age.years, reading) for age, value in values.items()]
+    if len(q) > 1 and not any(q):
+        warn(
+            f"{column.name} is 0 throughout; if its numbers came from formulas, those may never have been calculated"
+        )
     if reading.kind == "m":
         fields["q"] = [rate for rate, width in zip(q, widths, strict=True) for _ in range(width)]
         return fields | ({"closing": "repeat_last"} if last.is_open else {})
@@ -205,9 +209,14 @@ def _unit(column: Series, values: list[tuple[Cell, Fraction]], kind: str) -> int
             f"the file has a scaling factor of {scaling[1]}; say what that means with {UNIT_CHOICES}"
         )
     if kind == "improvement":
-        return stated or noted or 1
+        per = stated or noted or 1
+        if per > 1 and 0 < max(abs(value) for _, value in values) < Fraction(per, 1000):
+            raise InputError(
+                f"{column.name} is marked as per {per}, but then stays below 0.1%; choose {UNIT_CHOICES}"
+            )
+        return per
     old = max(column.ages) >= 85
-    if stated and largest <= 1 and old:
+    if stated and largest <= 1 and (old or (stated == 100 and column.hides_percent)):
         raise InputError(
             f"{column.name} is marked as per {stated}, but never exceeds 1; choose {UNIT_CHOICES}"
         )

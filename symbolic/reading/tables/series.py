@@ -47,6 +47,7 @@ class Series:
     Attributes:
         notes: The text above it, nearest first.
         codes: For each of the `keys`, all the values in that column.
+        hides_percent: As in `Sheet`.
         select: In a select table it holds the ultimate rates, and these the columns for each duration in order.
         title: The part of its description that tells it from the file's other tables.
     """
@@ -61,6 +62,7 @@ class Series:
     siblings: tuple[str, ...]
     cells: list[Cell]
     codes: Mapping[str, frozenset[str]] = field(default_factory=dict)
+    hides_percent: bool = False
     select: tuple["Series", ...] = ()
     title: str = ""
 

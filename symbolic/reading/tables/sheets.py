@@ -35,10 +35,12 @@ class Sheet:
     numbers: list[int]
     uncalculated: str = ""
     """The end of a message about its first formula that has no result, if there is one."""
+    hides_percent: bool = False
+    """Whether a cell that shows 5% cannot be told from one that shows 0.05."""
 
     def transposed(self) -> "Sheet":
         rows = [list(column) for column in zip(*self.rows, strict=True)]
-        return Sheet(self.name, rows, [0] * len(rows), self.uncalculated)
+        return replace(self, rows=rows, numbers=[0] * len(rows))
 
 
 def read_sheets(
@@ -89,7 +91,7 @@ def _worksheet(worksheet: Worksheet, budget: list[int]) -> Sheet:
             yield number, list(map(_shown, row))
 
     sheet = _sheet(worksheet.name, texts(), budget)
-    return replace(sheet, uncalculated="".join(faults))
+    return replace(sheet, uncalculated="".join(faults), hides_percent=worksheet.part is None)
 
 
 def _with_axes(sheet: Sheet) -> Sheet:
