@@ -50,6 +50,7 @@ def closed_route(expr: sp.Expr, lowered: sp.Expr) -> ClosedRoute | None:
         sp.Tuple(*g.margins).has(Expectation) for g in guards
     ):
         return None
+    conditions: list[sp.Basic]
     if isinstance(expr, Solved):
         derived, conditions, stable = expr.formula, [], lowered
     elif (solution := _derived(expr, lowered)) is not None:

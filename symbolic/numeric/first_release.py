@@ -54,7 +54,7 @@ def _spell_switch(
     def speed(point: np.ndarray, *rest: np.ndarray) -> tuple[np.ndarray, ...]:
         assert formula.slopes is not None
         by_time, by_duration, by_slot = formula.slopes(*at(point, rest))
-        slope = {"both": by_time + by_duration, "duration": by_duration}.get(along, by_time)
+        slope = by_time + by_duration if along == "both" else by_duration if along == "duration" else by_time
         return np.divide(-by_slot, slope), np.divide(-by_time, slope)
 
     # It does not say whether it may be a pole. `graded_points` passes over a base that reaches zero.

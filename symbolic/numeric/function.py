@@ -102,7 +102,7 @@ class CompiledFunction:
         if positional:
             raise InputError(f"{self._inputs.label} takes its arguments by keyword: {', '.join(self.used)}")
         if self._on_floats and _PLAIN_NUMBERS.issuperset(map(type, arguments.values())):
-            given = self._inputs.used | arguments
+            given: dict[str, Any] = self._inputs.used | arguments
             try:
                 numbers = [*map(float, given.values())]
                 total, age = sum(numbers), given.get("x", 0.0) + given.get("duration", 0.0)

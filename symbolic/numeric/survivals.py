@@ -88,7 +88,9 @@ def _paid(valuation: Valuation) -> _Sum:
     rate λ adds c·r/(λ - g)·(exp(-∫g) - exp(-∫λ)) to its probability, provided that this ratio is constant.
     """
     moves, (payment,) = valuation.transitions, valuation.payments
-    sources = {state: [move.source for move in moves if move.target == state] for state in valuation.states}
+    sources: dict[str | None, list[str | None]] = {
+        state: [move.source for move in moves if move.target == state] for state in valuation.states
+    }
     chances: dict[str | None, _Sum] = {}
 
     def flows(edges: list[tuple[str | None, str | None]]) -> dict[_Rate, Terms]:

@@ -5,6 +5,7 @@ this frequency. They then all lie equally far into the cells of a lattice, and a
 which is several times quicker than looking each one up.
 """
 
+import math
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -19,7 +20,11 @@ _LATTICE_YEARS = 260  # so that a run from the oldest age may still be as long a
 
 def _lattice_places(points: np.ndarray, frequency: float) -> tuple[np.ndarray, np.ndarray] | None:
     """The cell of each run's first date, and how far into it that lies; None if the lattice does not serve."""
-    if np.size(points) < _LATTICE_DATES or frequency not in _LATTICE_FREQUENCIES or points.ndim != 2:
+    if (
+        getattr(points, "size", 1) < _LATTICE_DATES
+        or frequency not in _LATTICE_FREQUENCIES
+        or points.ndim != 2
+    ):
         return None
     first = points[:, :1]
     if not (first.min() >= 0 and points[:, -1].max() < _LATTICE_YEARS - 1):
@@ -52,6 +57,13 @@ class TableExposure:
 
     def _total(self, ages: np.ndarray, row: np.ndarray) -> np.ndarray:
         before, q, own = self._years
+        if (
+            isinstance(ages, float) and not row.ndim and 0 <= ages < q.shape[1] - 2
+        ):  # one life, in plain floats
+            cell, part = (int(row), int(ages) + 1), ages % 1
+            if q[cell] < 1 and self.table.fractional != "balducci":
+                level = self.table.fractional == "constant_force"
+                return before[cell] + (part * own[cell] if level else -math.log1p(-part * q[cell]))
         year = np.fmin(np.fmax(np.floor(ages), -1), q.shape[1] - 2)
         cell, part = year.astype(np.intp) + (row * q.shape[1] + 1), np.fmin(ages - year, 1)
         rate = q.take(cell)
@@ -64,10 +76,10 @@ class TableExposure:
                 if self.table.fractional == "constant_force"
                 else np.log1p(part * np.expm1(force))
             )
-            if np.any(last := rate == 1):
+            if (last := rate == 1).any():
                 within = np.where(last, -np.log1p(-part), within)
         total = before.take(cell) + within
-        if np.any(edge := np.isnan(total)):  # the very end of an open table
+        if (edge := np.isnan(total)).any():  # the very end of an open table
             ended = edge & (part <= SAME_DATE) & (year >= 0) & ~np.isnan(own.take(cell - 1))
             total = np.where(ended, before.take(cell - 1) + own.take(cell - 1), total)
         return total

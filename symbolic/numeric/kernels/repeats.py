@@ -12,6 +12,18 @@ def flat_arguments(values: tuple[Any, ...]) -> tuple[tuple[int, ...], list[Any]]
     return shape, [np.broadcast_to(v, shape).ravel() if np.ndim(v) else np.float64(v) for v in values]
 
 
+def policy_arguments(given: Sequence[Any]) -> tuple[list[Any], int | None]:
+    """A solver's arguments as NumPy floats or flat arrays, and the number of policies; None if all are floats."""
+    arguments: list[Any] = [value if getattr(value, "ndim", 0) else np.float64(value) for value in given]
+    return arguments, max((len(value) for value in arguments if value.ndim), default=None)
+
+
+def keep_temporaries(count: int) -> None:
+    """Once it has freed a large block, glibc keeps the memory of temporaries instead of mapping it anew."""
+    if count > 100:
+        np.empty(3_000_000)
+
+
 def chosen_rows(values: Sequence[Any], rows: Any) -> list[Any]:
     """`values` for some policies only."""
     return [value[rows] if np.ndim(value) else value for value in values]

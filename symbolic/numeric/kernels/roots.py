@@ -7,7 +7,7 @@ import numpy as np
 
 from symbolic.errors import InputError
 from symbolic.numeric.kernels.repeats import as_columns, chosen_rows, places_in_runs
-from symbolic.numeric.kernels.schedule import SAME_DATE, TIME_ROUNDING, SlotFormulas
+from symbolic.numeric.kernels.schedule import SAME_DATE, TIME_ROUNDING, Floats, SlotFormulas
 from symbolic.numeric.kernels.tables import StepTable, Table
 
 _MOST_STEPS = 2_000_000
@@ -57,7 +57,7 @@ class Break(NamedTuple):
 
 def break_points(
     breaks: Sequence[Break],
-    arguments: Sequence[np.ndarray],
+    arguments: Sequence[Floats],
     lows: np.ndarray,
     highs: np.ndarray,
     origin: np.ndarray | float = 0.0,
@@ -85,7 +85,7 @@ def break_points(
 
 
 def _linear_roots(
-    cut: Break, arguments: Sequence[np.ndarray], lows: np.ndarray, highs: np.ndarray, first_steps: int | None
+    cut: Break, arguments: Sequence[Floats], lows: np.ndarray, highs: np.ndarray, first_steps: int | None
 ) -> np.ndarray:
     value, slope, *selected = cut.switch(np.float64(0), *arguments)
     if not cut.stairs:
@@ -101,7 +101,7 @@ def _linear_roots(
 
 
 def scanned_roots(
-    cut: Break, arguments: Sequence[np.ndarray], grid: np.ndarray, first_steps: int | None = None
+    cut: Break, arguments: Sequence[Floats], grid: np.ndarray, first_steps: int | None = None
 ) -> np.ndarray:
     """Bisect each change of level along the rows of `grid`. A root is the first float past its change."""
 
@@ -136,7 +136,7 @@ def _step_count(count: float) -> int:
     return int(count)
 
 
-def steps_per_year(breaks: Sequence[Break], arguments: Sequence[np.ndarray], times: np.ndarray) -> np.ndarray:
+def steps_per_year(breaks: Sequence[Break], arguments: Sequence[Floats], times: np.ndarray) -> np.ndarray:
     """How many stairs each policy climbs in a year from `times` on."""
     total = np.zeros(())
     for cut in (cut for cut in breaks if cut.stairs):
@@ -162,7 +162,7 @@ def has_pole(
     ]
 
 
-def graded_points(breaks: Sequence[Break], arguments: Sequence[np.ndarray], points: np.ndarray) -> np.ndarray:
+def graded_points(breaks: Sequence[Break], arguments: Sequence[Floats], points: np.ndarray) -> np.ndarray:
     """By row, a mesh that closes in on those `points` that lie on a shock; NaN as padding.
 
     A rule without nodes at its ends needs it. A shock's width is the distance over which an exponent changes

@@ -74,7 +74,7 @@ def radau_rule(count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return (
         (points + 1) / 2,
         legendre.legvander(points, count) @ integrated,
-        legendre.legval(-1, to_series),
+        np.asarray(legendre.legval(-1, to_series)),
     )
 
 

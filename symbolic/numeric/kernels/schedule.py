@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 SAME_DATE = 1e-9
 """In years, about 30 ms. Dates that are closer coincide, whether they are of payments, steps or valuations."""
@@ -13,7 +12,10 @@ SAME_DATE = 1e-9
 TIME_ROUNDING = 2.0**-50
 """Relative to an age or a time: two that are closer may be one, computed in two ways."""
 
-SlotFormulas = Callable[..., tuple[np.ndarray, ...]]
+Floats = Any
+"""A NumPy float, or an array of them with one for each policy. NumPy's own types have no name for both."""
+
+SlotFormulas = Callable[..., tuple[Floats, ...]]
 """A generated function. It takes NumPy floats or arrays that broadcast together, the policy's slots last."""
 
 CASH_TIMES = ("start", "end", "deferred", "longest", "onset_from", "onset_to")
@@ -58,9 +60,7 @@ class Cash(NamedTuple):
         return self.is_claim and self.frequency is not None
 
 
-def date_range(
-    payment: Cash, start: np.ndarray, time: np.ndarray, end: np.ndarray
-) -> tuple[np.ndarray, np.ndarray]:
+def date_range(payment: Cash, start: Floats, time: Floats, end: Floats) -> tuple[Floats, Floats]:
     """The first and last k for which a periodic payment has a date start + k/frequency from `time` to `end`."""
     assert payment.frequency is not None
     first = np.maximum(whole_periods(time - start, payment.frequency, 1), 1.0 * payment.arrears)
@@ -69,9 +69,9 @@ def date_range(
     return first, whole_periods(end - start, payment.frequency, 1) - 1
 
 
-def whole_periods(span: np.ndarray, frequency: ArrayLike, direction: int) -> np.ndarray:
+def whole_periods(span: Floats, frequency: Floats, direction: int) -> Floats:
     """The periods in a span, rounded up (1) or down (-1), unless it ends on a date."""
-    return direction * np.ceil(np.multiply(frequency, direction * span - SAME_DATE)) + 0.0
+    return direction * np.ceil(frequency * (direction * span - SAME_DATE)) + 0.0
 
 
 def rounding_error(*terms: np.ndarray) -> np.ndarray:

@@ -2,16 +2,26 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from symbolic.numeric.kernels.repeats import as_columns, by_groups, chosen_rows, distinct_rows
+from symbolic.numeric.kernels.repeats import (
+    as_columns,
+    by_groups,
+    chosen_rows,
+    distinct_rows,
+    keep_temporaries,
+    policy_arguments,
+)
+from symbolic.numeric.kernels.routes import trusted
 from symbolic.numeric.kernels.schedule import TIME_ROUNDING, Cash, SlotFormulas, date_range
 
-_SUM_BLOCK = 2**16  # dates of all the policies that are summed at once
+_SUM_BLOCK = 2**17  # dates of all the policies that are summed at once
 _SUM_MOST_DATES = 20_000  # of one policy; the solver has quicker ways with more
-_SUM_TABULATED = 1.5e6  # dates that cost as much as tabulating propagators for policies that can share them
+_SUM_HIGHEST_FREQUENCY = 400
+_SUM_LOOK_UP = 15  # dates that cost as much as one policy read from the solver's tables
+_SUM_TABULATED = 1e6  # dates that cost as much as tabulating propagators for policies that can share them
 _SUM_CANCELLATION = 2000  # how far a value may lie below its terms, each of which is right to about 1e-14
 _SUM_LIFETIME = (
     160.0  # years within which a life must be certain to have died, for an endless term to be summed
@@ -36,7 +46,20 @@ def leading_sums(terms: np.ndarray, counts: np.ndarray, width: int) -> tuple[np.
     return np.add.reduceat(flat, edges[edges < len(flat)])[::2], flat.take(edges[1::2] - 1)
 
 
-@dataclass(frozen=True)
+class _Term(NamedTuple):
+    """By policy: the first date and the number of dates; for claims, when cover begins and ends.
+
+    A term is `cut` if its later dates were left out, since nobody lives to see them.
+    """
+
+    opening: Any
+    dates: Any
+    begin: Any
+    end: Any
+    cut: Any
+
+
+@dataclass
 class SurvivalSum:
     """The value at `time` of one endowment or periodic `payment`. Its functions are as in `problem.Survivals`.
 
@@ -52,12 +75,14 @@ class SurvivalSum:
     solver: Any
     margins: SlotFormulas | None = None
     cases: SlotFormulas | None = None
+    _spent: tuple[object, float] = (None, 0.0)
 
     def __call__(self, *given: Any) -> Any:
-        arguments = [value if np.ndim(value) else np.float64(value) for value in given]
-        count = max((len(value) for value in arguments if value.ndim), default=None)
+        arguments, count = policy_arguments(given)
         if count is None:
-            return self._values(arguments, 1)[0]
+            value = self._of_one_kind(*arguments)
+            within = not self.margins or all(margin >= 0 for margin in self.margins(*arguments))
+            return np.float64(value) if within and abs(value) < np.inf else self.solver(*arguments)
         if distinct := distinct_rows(arguments, count):
             return self._values(*distinct[:2]).take(distinct[2])
         return self._values(arguments, count)
@@ -67,15 +92,13 @@ class SurvivalSum:
 
     def _values(self, arguments: list[Any], count: int) -> np.ndarray:
         if self._better_tabulated(arguments, count):
-            return self.solver(*arguments) + np.zeros(count)
-        if count > 100:
-            np.empty(3_000_000)  # once it has freed a large block, glibc keeps the memory of temporaries
+            return self.solver(*arguments)
+        keep_temporaries(count)
         cases = list(self.cases(*arguments)) if self.cases else []
         alike = [len(arguments) + k for k in range(len(cases))]
         if isinstance(self.payment.frequency, str):
             alike.append(self.slots.index(self.payment.frequency))
-        values = np.array(by_groups(self._of_one_kind, [*arguments, *cases], alike), ndmin=1)
-        values = np.resize(values, count) if len(values) < count else values
+        values = by_groups(self._of_one_kind, [*arguments, *cases], alike) + np.zeros(count)
         for margin in self.margins(*arguments) if self.margins else ():
             values = np.where(margin >= 0, values, np.nan)
         if len(rows := np.flatnonzero(~np.isfinite(values))):
@@ -83,91 +106,108 @@ class SurvivalSum:
         return values
 
     def _better_tabulated(self, arguments: list[Any], count: int) -> bool:
+        """Whether sums on this basis, in this call and those just before, cost more than the solver's tables."""
         payment = self.payment
-        if count < 500 or not isinstance(payment.frequency, float) or not self.solver.shares(arguments):
+        if count < 500 or not isinstance(payment.frequency, float):
+            return False
+        if (basis := self.solver.basis(arguments)) is None:
             return False
         years = np.clip(self._given(payment.end, arguments) - self._given(self.time, arguments), 0, 60)
-        return bool(count * (np.mean(years) * payment.frequency - 8) > _SUM_TABULATED)
+        dates = np.mean(years) * payment.frequency * (3 if payment.is_claim else 1)
+        earlier, spent = self._spent
+        self._spent = basis, spent * (earlier == basis) + count * max(dates - _SUM_LOOK_UP, 0)
+        return self._spent[1] > _SUM_TABULATED
 
-    def _of_one_kind(self, *given: Any) -> np.ndarray:
+    def _of_one_kind(self, *given: Any) -> Any:
         """Policies with one frequency, and in one case of each choice."""
         arguments, payment = given[: len(self.slots)], self.payment
         time, start, end = (self._given(each, arguments) for each in (self.time, payment.start, payment.end))
         if payment.is_endowment:
-            due = end >= time * (1 - TIME_ROUNDING)
-            sums = [
-                np.where(due, term, 0 * term) for term in self.summands(np.maximum(end, time), *arguments)
-            ]
-            return np.where(end < np.inf, self._combined(sums, sums, arguments), np.nan)
+            due = 1.0 * (end >= time * (1 - TIME_ROUNDING)) + 0 * end  # and not a number at an infinite time
+            paid = [due * term for term in self.summands(np.maximum(end, time), *arguments)]
+            return self._combined(paid, paid, arguments)
         frequency = float(self._given(payment.frequency, arguments))
-        count = max((len(value) for value in arguments if value.ndim), default=1)
-        if not 0 < frequency <= 400:
-            return np.full(count, np.nan)
+        if not 0 < frequency <= _SUM_HIGHEST_FREQUENCY:
+            return np.nan
+        count = policy_arguments(arguments)[1]
         last_end = self._last_end(time, end, arguments, count) + 2 / frequency
-        cut, end = last_end < end, np.minimum(end, last_end)
+        cut, end, begin = last_end < end, np.minimum(end, last_end), np.maximum(time, start)
         if payment.is_claim:
-            begin = np.maximum(time, start)
             first = np.floor((begin - start) * frequency)
-            counts = np.where(end > begin, np.ceil((end - start) * frequency) - first, 0)
+            dates = (np.ceil((end - start) * frequency) - first) * (end > begin)
         else:
             first, last = date_range(payment._replace(frequency=frequency), start, time, end)
-            counts = last - first + 1
-        counts, cut = counts + np.zeros(count), cut & np.ones(count, dtype=bool)
+            dates = last - first + 1
+        term = _Term(start + first / frequency, dates, begin, end, cut)
+        sums, sizes = (
+            self._of_one(term, frequency, arguments)
+            if count is None
+            else self._of_many(term, frequency, arguments, count)
+        )
+        return self._combined(sums, sizes, arguments) / (1 if payment.is_claim else frequency)
+
+    def _of_one(self, term: _Term, frequency: float, arguments: Sequence[Any]) -> Any:
+        """As `_of_many`, with a fraction of its calls to NumPy."""
+        if not 0 < term.dates <= _SUM_MOST_DATES or term.cut:
+            return self._of_many(term, frequency, arguments, 1)[..., 0]
+        dates = term.opening + np.arange(term.dates + 1) / frequency
+        terms, sizes = self._terms(dates, term.begin, term.end, arguments)
+        sums = [each.sum() if np.ndim(each) else each * term.dates for each in terms]
+        return sums, sizes or sums
+
+    def _of_many(self, term: _Term, frequency: float, arguments: Sequence[Any], count: int) -> np.ndarray:
+        """By survival function and policy: the sum over the dates, and the size of which it keeps the rounding."""
+        counts, cut = term.dates + np.zeros(count), term.cut & np.ones(count, dtype=bool)
         valid = (counts <= _SUM_MOST_DATES) & ~(cut & (counts <= 0))
         counts = np.where(valid, counts, 0).astype(np.intp)
-        sums, sizes = np.zeros((2, len(self.coefficients(*arguments)), count))
-        if len(idle := np.flatnonzero(counts <= 0)):  # nothing is due, but the life must exist
-            sums[:, idle] = 0 * sum(self.alive(*chosen_rows([time, *arguments], idle)))
-        opening = start + first / frequency
+        totals = np.zeros((2, len(self.coefficients(*arguments)), count)) + np.where(valid, 0, np.nan)
         for rows in date_blocks(counts):
             width = int(counts[rows[0]])
-            some = as_columns(chosen_rows(arguments, rows))
-            dates = np.reshape(chosen_rows([opening], rows)[0], (-1, 1)) + np.arange(width + 1) / frequency
-            if payment.is_claim:
-                terms, bounds = self._claims(dates, *as_columns(chosen_rows([begin, end], rows)), some)
-            else:
-                terms, bounds = self.summands(dates[:, :-1], *some), None
-            for k, term in enumerate(terms):
-                total, tail = leading_sums(term, counts[rows], width)
+            opening, begin, end, *some = as_columns(
+                chosen_rows([term.opening, term.begin, term.end, *arguments], rows)
+            )
+            dates = np.reshape(opening, (-1, 1)) + np.arange(width + 1) / frequency
+            terms, sizes = self._terms(dates, begin, end, some)
+            for k, each in enumerate(terms):
+                total, tail = leading_sums(each, counts[rows], width)
                 total[cut[rows] & ~(np.abs(tail) <= 1e-17 * np.abs(total))] = np.nan
-                sums[k, rows], sizes[k, rows] = total, total if bounds is None else bounds[k]
-        scale = 1 if payment.is_claim else frequency
-        return np.where(valid, self._combined(sums, sizes, arguments) / scale, np.nan)
+                totals[0, k, rows], totals[1, k, rows] = total, sizes[k] if sizes else total
+        return totals
 
-    def _claims(
-        self, dates: np.ndarray, begin: Any, end: Any, arguments: list[Any]
-    ) -> tuple[list[np.ndarray], list[np.ndarray]]:
-        """Each period's fall in survival at the discount of its end, and the size of which they keep the rounding."""
-        (weights,) = self.summands(dates[:, 1:], *arguments)
-        weights = weights + np.zeros(dates[:, 1:].shape)
-        alive = [
-            survival + np.zeros(dates.shape)
-            for survival in self.alive(np.clip(dates, begin, end), *arguments)
+    def _terms(
+        self, dates: np.ndarray, begin: Any, end: Any, arguments: Sequence[Any]
+    ) -> tuple[Sequence[np.ndarray], list[np.ndarray]]:
+        """What each period between the `dates` adds, and for claims the size of which their sum keeps the rounding."""
+        if not self.payment.is_claim:
+            return self.summands(dates[..., :-1], *arguments), []
+        (weights,) = self.summands(dates[..., 1:], *arguments)
+        alive = self.alive(np.minimum(np.maximum(dates, begin), end), *arguments)
+        falls = [(survival[..., :-1] - survival[..., 1:]) * weights for survival in alive]
+        # A survival's rounding enters two falls with opposite signs, so little more than that at the ends is left.
+        return falls, [
+            np.fmax.reduce(np.abs(survival[..., :-1] * weights), axis=-1) / 10 for survival in alive
         ]
-        falls = [(survival[:, :-1] - survival[:, 1:]) * weights for survival in alive]
-        # A survival's rounding enters two falls with opposite signs, so only that at the ends is left.
-        return falls, [np.fmax.reduce(np.abs(survival[:, :-1] * weights), axis=1) / 10 for survival in alive]
 
-    def _combined(self, sums: Any, sizes: Any, arguments: Sequence[Any]) -> np.ndarray:
+    def _combined(self, sums: Any, sizes: Any, arguments: Sequence[Any]) -> Any:
         coefficients = self.coefficients(*arguments)
         value = sum(factor * total for factor, total in zip(coefficients, sums, strict=True))
-        size = sum(np.abs(factor * total) for factor, total in zip(coefficients, sizes, strict=True))
-        return np.where(size <= _SUM_CANCELLATION * np.abs(value), value, np.nan)
+        size = sum(abs(factor * total) for factor, total in zip(coefficients, sizes, strict=True))
+        return trusted(value, size <= _SUM_CANCELLATION * abs(value))
 
-    def _last_end(self, time: Any, end: Any, arguments: Sequence[Any], count: int) -> Any:
+    def _last_end(self, time: Any, end: Any, arguments: Sequence[Any], count: int | None) -> Any:
         """A time by which next to nobody is left, for the policies whose terms are long; else infinity."""
-        rows = np.flatnonzero((end - time > 80) & np.ones(count, dtype=bool))
-        if not len(rows):
+        if not (is_long := end - time > _SUM_LIFETIME / 2).any():
             return np.inf
+        last = np.full(count or 1, np.inf)
+        rows = np.flatnonzero(np.broadcast_to(is_long, len(last)))
         columns = as_columns(chosen_rows(arguments, rows))
-        low, width = (time + np.zeros(count))[rows, None], _SUM_LIFETIME
-        mortal = sum(self.alive(low + width, *columns)) < 1e-200
+        low, width = np.broadcast_to(time, len(last))[rows, None], _SUM_LIFETIME
+        mortal = np.less(sum(self.alive(low + width, *columns)), 1e-200)
         # A few policies try every point at once, and many halve their ranges.
         for parts in (128,) if len(rows) < 32 else (2,) * 7:
             width /= parts
             points = low + width * np.arange(1, parts)
             left = ~(sum(self.alive(points, *columns)) + 0 * points < 1e-40)
             low = low + width * left.sum(axis=1, keepdims=True)
-        last = np.full(count, np.inf)
         last[rows] = np.where(mortal, low + width, np.inf)[:, 0]
-        return last
+        return last if count else last[0]

@@ -283,7 +283,8 @@ class StepTable:
 
     def level(self, position: Numbers, age: Numbers | None = None) -> np.ndarray:
         """NaN outside the table."""
-        row, valid = 0, position >= self._knots[0] - SAME_DATE
+        row: np.ndarray | int = 0
+        valid = position >= self._knots[0] - SAME_DATE
         if self._first_row is not None and age is not None:
             row = np.fmin(np.fmax(age - self._first_row, 0), len(self._ends) - 1).astype(np.intp)
             valid = valid & (row + self._first_row == age)

@@ -18,7 +18,13 @@ from numpy.lib.stride_tricks import sliding_window_view
 from symbolic.errors import InputError
 from symbolic.numeric.kernels.markov.age_probabilities import AGE_BLOCK, AgeProbabilities, Phases
 from symbolic.numeric.kernels.markov.portfolios import MarkovValue
-from symbolic.numeric.kernels.repeats import as_columns, chosen_rows, distinct_rows
+from symbolic.numeric.kernels.repeats import (
+    as_columns,
+    chosen_rows,
+    distinct_rows,
+    keep_temporaries,
+    policy_arguments,
+)
 from symbolic.numeric.kernels.schedule import SlotFormulas, date_range
 
 _AGE_FEWEST = 200  # policies that repay the tables
@@ -33,7 +39,7 @@ class _Runs(NamedTuple):
     """By policy: the period of age of its first date, counted from a block's start, and its number of dates."""
 
     period: np.ndarray
-    count: np.ndarray
+    dates: np.ndarray
 
 
 def _blocks(steps: np.ndarray, column: np.ndarray, runs: _Runs) -> Iterator[tuple[np.ndarray, ...]]:
@@ -42,7 +48,7 @@ def _blocks(steps: np.ndarray, column: np.ndarray, runs: _Runs) -> Iterator[tupl
     Gives some of a block's policies; by c and node, the products for each e within the block, which are 0
     before c, and then the matrix to the next block; and by node the products from there, for each e onward.
     """
-    (_, nodes, size, _), longest = steps.shape, int(runs.count.max()) + 1
+    (_, nodes, size, _), longest = steps.shape, int(runs.dates.max()) + 1
     steps = steps.reshape(-1, AGE_BLOCK, nodes, size, size)
     tables = np.zeros((len(steps), AGE_BLOCK + 1, nodes, size, AGE_BLOCK + size))
     tables[:, -1, :, :, AGE_BLOCK:] = np.eye(size)
@@ -72,19 +78,15 @@ class AnnuitiesByAge:
     weight: SlotFormulas | None = None
 
     def __call__(self, *given: Any) -> Any:
-        chain, arguments = (
-            self.solver.chain,
-            [value if np.ndim(value) else np.float64(value) for value in given],
-        )
-        count = max((len(value) for value in arguments if value.ndim), default=0)
+        chain, (arguments, count) = self.solver.chain, policy_arguments(given)
         parameters = [chain.given(slot, arguments) for slot in self.probabilities.chain.slots if slot != "x"]
-        if count < _AGE_FEWEST or any(map(np.ndim, parameters)):
+        if count is None or count < _AGE_FEWEST or any(map(np.ndim, parameters)):
             return self.solver(*arguments)
-        if count > _AGE_TABULATED and self.solver.shares(arguments):
+        if count > _AGE_TABULATED and self.solver.basis(arguments) is not None:
             return self.solver(*arguments)
         if distinct := distinct_rows(arguments, count):
             return self(*distinct[0]).take(distinct[2]) if distinct[1] > 1 else self.solver(*arguments)
-        np.empty(3_000_000)  # once it has freed a large block, glibc keeps the memory of temporaries
+        keep_temporaries(count)
         values = np.full(count, np.nan)
         with suppress(InputError):  # perhaps at an age that no policy needs; if one does, the solver says so
             self._fill(values, tuple(map(float, parameters)), arguments)
@@ -152,16 +154,16 @@ class AnnuitiesByAge:
         paid = np.isin(np.arange(len(chain.states)), chain.paid[0]) * 1.0
         place, values = runs.period % AGE_BLOCK, np.empty((len(first), steps.shape[1], len(paid)))
         numbers = first.astype(np.intp) - place  # of the date that would open the policy's block
-        lowest, longest, common = numbers.min(), runs.count.max() + AGE_BLOCK, None
+        lowest, longest, common = numbers.min(), runs.dates.max() + AGE_BLOCK, None
         if not start.ndim and np.ndim(weight(start, *chosen_rows(arguments, slice(2)))[0]) == 0:
             due = np.clip(
-                np.arange(lowest, numbers.max() + longest), first.min(), (first + runs.count).max() - 1
+                np.arange(lowest, numbers.max() + longest), first.min(), (first + runs.dates).max() - 1
             )
             common = weight(start + due / frequency, *chosen_rows(arguments, 0))[0] + 0.0 * due
             common = sliding_window_view(common, longest) if np.isfinite(common).all() else None
         running = sliding_window_view(1.0 * (np.arange(2 * longest) < longest), longest)
         for rows, table, onward in _blocks(steps, paid, runs):
-            ends = place[rows] + runs.count[rows]
+            ends = place[rows] + runs.dates[rows]
             ahead = np.arange(width := max(ends.max(), AGE_BLOCK))
             if common is None:
                 dates = as_columns(chosen_rows([start], rows))[0] + (numbers[rows, None] + ahead) / frequency
@@ -208,7 +210,7 @@ class AnnuitiesByAge:
         top = slice(-1 - size * len(highest), -1)
         place, moments = runs.period % AGE_BLOCK, np.empty((len(first), steps.shape[1], len(highest), size))
         for rows, table, onward in _blocks(joint, np.eye(joint.shape[-1])[-1], runs):
-            ends = place[rows] + runs.count[rows]
+            ends = place[rows] + runs.dates[rows]
             later = onward.transpose(2, 0, 1)[np.maximum(ends - AGE_BLOCK, 0)]
             found = np.einsum("pnij,pnj->pni", table[:, :, top, AGE_BLOCK:][place[rows]], later)
             within = ends < AGE_BLOCK
@@ -221,7 +223,7 @@ class AnnuitiesByAge:
 
 
 def _moment_steps(
-    steps: np.ndarray, paid: np.ndarray, powers: list[tuple[int, ...]], discount: float
+    steps: np.ndarray, paid: np.ndarray, powers: list[tuple[int, ...]], discount: np.ndarray
 ) -> np.ndarray:
     """The matrices that take joint moments one date back, by the binomial theorem. The last unknown is 1.
 

@@ -38,7 +38,7 @@ class AgeProbabilities:
         self._chunk = lru_cache(maxsize=64)(self._solved)
         self._latest: list[tuple[np.ndarray, ...]] = []
 
-    def _on_clock(self, parameters: tuple[float, ...]) -> list[np.ndarray]:
+    def _on_clock(self, parameters: tuple[float, ...]) -> list[np.float64]:
         given = iter(parameters)
         return [np.float64(0 if slot == "x" else next(given)) for slot in self.chain.slots]
 
@@ -48,7 +48,7 @@ class AgeProbabilities:
         The latest two are kept: the annuities of a reserve ask for the same, at issue and at the valuation.
         """
         for *asked, matrices in self._latest:
-            if all(map(np.array_equal, asked, (parameters, lows, highs))):
+            if all(map(np.array_equal, asked, (np.array(parameters), lows, highs))):
                 return matrices
         matrices, closed = self._propagators(parameters, lows, highs)
         matrices[closed] = np.nan

@@ -24,7 +24,7 @@ from symbolic.numeric.kernels.markov.tabulated import (
     own_slots,
     shared_span,
 )
-from symbolic.numeric.kernels.repeats import chosen_rows, distinct_rows
+from symbolic.numeric.kernels.repeats import chosen_rows, distinct_rows, keep_temporaries, policy_arguments
 
 # Costs are counted in marched policies with smooth formulas. One with stairs or stops weighs more.
 _CALL_COST = 150
@@ -59,11 +59,8 @@ class MarkovValue:
 
     def __call__(self, *given: Any) -> Any:
         chain = self.chain
-        arguments: list[Any] = [value if np.ndim(value) else np.float64(value) for value in given]
-        count = max((len(value) for value in arguments if value.ndim), default=None)
-        if count is not None and count > 1000:
-            # Once it has freed a large block, glibc keeps the memory of temporaries instead of mapping it anew.
-            np.empty(3_000_000)
+        arguments, count = policy_arguments(given)
+        keep_temporaries(count or 1)
         if count is None:
             values = self._group(arguments, 1)[0]
         elif distinct := distinct_rows(arguments, count):
@@ -75,9 +72,10 @@ class MarkovValue:
             values = values * np.exp(chain.order * chain.growth(time, *arguments)[0] * time)
         return values
 
-    def shares(self, arguments: list[Any]) -> bool:
-        """Whether all these policies can be read from one table of propagators."""
-        return self._shares and not any(arguments[place].ndim for place in self._shaping)
+    def basis(self, arguments: list[Any]) -> tuple[float, ...] | None:
+        """What tells one table of propagators from another; None unless all these policies can share one."""
+        shaping = [arguments[place] for place in self._shaping]
+        return tuple(shaping) if self._shares and not any(value.ndim for value in shaping) else None
 
     def _grouped(self, arguments: list[Any], count: int) -> np.ndarray:
         shaping = [arguments[place] for place in self._shaping if arguments[place].ndim]
