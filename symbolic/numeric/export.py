@@ -27,12 +27,14 @@ def pricing_source(quantities: Mapping[str, sp.Expr], command: str = "") -> str:
     for name, expr in quantities.items():
         with located(name):
             program = compile_into(code, name, expr)
-        taken = {*library_names(), *names.values(), *(set(quantities) - {name})}
+        taken = {"ArrayLike", *library_names(), *names.values(), *(set(quantities) - {name})}
         names[name] = unused(identifier(name), taken)
         public.append(_function(names[name], text(expr), program))
         checks.append(_checked(code, names[name], program))
-    library = needed_by({"np", "ArrayLike", "InputError", *code.kernels})
-    imports = _merged({each.source for each in library if each.is_import})
+    library = needed_by({"np", "InputError", *code.kernels})
+    imports = _merged(
+        {"from numpy.typing import ArrayLike", *(each.source for each in library if each.is_import)}
+    )
     models = list(dict.fromkeys(model for expr in quantities.values() for model in models_of(expr)))
     sections = [
         "\n\n".join(

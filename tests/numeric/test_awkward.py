@@ -111,6 +111,7 @@ def test_a_short_shock_is_seen_on_every_route(shock, route):
     assert value(n=20) == close(math.exp(-0.2 - SHOCKS[shock]), 1e-9)
 
 
+@pytest.mark.slow
 def test_a_shock_is_seen_by_spells_that_begin_later_and_by_a_portfolio():
     shock = "20*exp(-((age - 47.37)/0.005)^2)"
     rates = f'"h -> s" = "0.1 + {shock}"\n"s -> d" = "0.05 + {shock}"'

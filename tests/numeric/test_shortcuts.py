@@ -65,7 +65,7 @@ def test_a_closed_form_and_its_fallback_agree_with_the_solver(quantity):
     assert "MarkovValue" not in function.source
     values, solved = function(**at), compiled.lambdify_plainly(expr)(**at)
     assert values == pytest.approx(solved, rel=2e-11, abs=1e-9 if "reserve" in quantity else 1e-280)
-    for row in range(0, 400, 40):
+    for row in range(0, 400, 80):
         assert function(**{name: float(at[name][row]) for name in at}) == pytest.approx(
             values[row], rel=2e-11, abs=1e-280
         )

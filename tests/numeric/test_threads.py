@@ -30,11 +30,25 @@ beta = 1
 s = 0.99
 i = 0.01
 """)
+CONSTANT = symbolic.loads("""
+force_of_interest = 0
+parameters.beta = 1
+transitions = { "h -> s" = "beta", "s -> d" = 2 }
+""")
+TABLE = symbolic.loads(f"""
+interest_rate = 0.04
+parameters.beta = 1
+tables.T.q = {[0.01] * 60}
+transitions."s -> d" = "beta*T"
+""")
 KINDS = {
     "marched": (LIFE, "annuity(h, s)", 2),
     "tabulated": (LIFE, "annuity(h, s)", 3000),
     "tabulated dates": (LIFE, "annuity(h, s, frequency=2)", 3000),
     "frequencies": (LIFE, "annuity(h, s, frequency=2*beta)", 2),
+    "by age": (LIFE, "annuity(h, s, frequency=12)", 300),
+    "closed form": (CONSTANT, "annuity(h, s)", 100),
+    "summed": (TABLE, "annuity(s, s, frequency=12)", 300),
     "durations": (LIFE, "annuity(h, s, amount=duration)", 1),
     "integral": (LIFE, "integral(p(h, s), t, 0, n)", 1),
     "population": (EPIDEMIC, "annuity(s, i) + share(r, t=n)", 1),
