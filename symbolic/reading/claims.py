@@ -21,13 +21,13 @@ from symbolic.reading.documents import Section, read_text, read_toml
 from symbolic.reading.latex import read_latex
 from symbolic.reading.latex.user_macros import Macros
 from symbolic.reading.models import load, read_parameters
-from symbolic.reading.papers.displays import DisplayReader, Memory, Settings
+from symbolic.reading.papers.displays import display_parts
 from symbolic.reading.papers.links import LinkReader, Vocabulary
 from symbolic.reading.papers.loading import load_paper
 from symbolic.reading.papers.mortality import one_life
 from symbolic.reading.papers.paper import Paper, whole_claim
+from symbolic.reading.papers.setting import Setting, Settings
 from symbolic.reading.papers.sources import SUFFIXES
-from symbolic.reading.papers.words import Context
 from symbolic.reading.printed import looks_printed, read_printed
 from symbolic.verification.claims import Cell, Claim, Excuse, Part, split_relations
 
@@ -100,14 +100,14 @@ def loads_claims(
                     raise InputError(f"the id {each!r} is used twice")
                 ids.add(each)
             read[name] = claims
-    for claim, display_reader in reader.displays(additions):
+    for claim, setting in reader.displays(additions):
         with _collecting(problems, f"claim {claim.id!r}"):
             if read[claim.id]:
                 read[claim.id] = [
                     each if each.cell else replace(each, place=claim.place) for each in read[claim.id]
                 ]
             else:
-                read[claim.id] = [reader.added_to(claim, additions.get(claim.id, {}), display_reader)]
+                read[claim.id] = [reader.added_to(claim, additions.get(claim.id, {}), setting)]
     if len(problems) > 1:
         raise InputError("\n  ".join([f"{len(problems)} claims cannot be read:", *problems]))
     if problems:
@@ -234,14 +234,14 @@ class _Reader:
     def latex(self, given: object) -> str:
         return r" \\ ".join(self.macros.expanded(each) for each in _texts(given))
 
-    def displays(self, additions: Mapping[str, dict[str, Any]]) -> Iterator[tuple[Claim, DisplayReader]]:
+    def displays(self, additions: Mapping[str, dict[str, Any]]) -> Iterator[tuple[Claim, Setting]]:
         if self.paper is not None:
             retyped = {name: entry["latex"] for name, entry in additions.items() if "latex" in entry}
             yield from self.paper.claims(
                 lambda name: additions.get(name, {}).get("settings", self.plain_settings), retyped
             )
 
-    def added_to(self, claim: Claim, entry: dict[str, Any], reader: DisplayReader) -> Claim:
+    def added_to(self, claim: Claim, entry: dict[str, Any], setting: Setting) -> Claim:
         claim = replace(claim, **{key: entry.get(key, "") for key in ("known", "skip", "note")})
         for key in entry.keys() & {"erratum", "erratum_latex"}:
             with located(key):
@@ -249,7 +249,7 @@ class _Reader:
                     statement = _relations([_chain(each, self.names(entry)) for each in _texts(entry[key])])
                     return replace(claim, erratum=statement, erratum_written="; ".join(_texts(entry[key])))
                 latex = self.latex(entry[key])
-                erratum = whole_claim(claim.id, reader.parts(latex))
+                erratum = whole_claim(claim.id, display_parts(setting, latex))
                 if erratum.statement is None:
                     raise InputError(next(part.excuse.reason for part in erratum.parts if part.excuse))
                 return replace(
@@ -337,8 +337,8 @@ class _Reader:
         settings = Settings(
             vocabulary, model, self.assumptions(entry), self.conventions, self.file.decimal, is_strict=True
         )
-        reader = DisplayReader(entry["id"], settings, Context(), Memory())
-        parts = [part for text in texts for part in reader.parts(text)]
+        setting = Setting(entry["id"], settings)
+        parts = [part for text in texts for part in display_parts(setting, text)]
         return (
             None if any(part.claim.statement is None for part in parts) else whole_claim(entry["id"], parts)
         )

@@ -48,10 +48,17 @@ A_MODEL = "a model"
 
 
 class Excuse(NamedTuple):
-    """The outcome of a part that cannot be judged, or that is no error of the author's if it fails."""
+    """The outcome of a part that cannot be judged, or that is no error of the author's if it fails.
+
+    Attributes:
+        lacking: The symbols that need a meaning, as LaTeX, or `A_MODEL`.
+        bars_proof: Whether the part is false as it is printed, so that its display cannot be called proved.
+    """
 
     verdict: Literal["skipped", "undecided"]
     reason: str
+    lacking: tuple[str, ...] = ()
+    bars_proof: bool = False
 
 
 @dataclass(frozen=True)
@@ -73,7 +80,6 @@ class Part:
 
     Attributes:
         variants: The same link on each `basis` that the paper has given: a law of mortality, a rate of interest.
-        lacking: The symbols that need a meaning, as LaTeX, or `A_MODEL`.
     """
 
     claim: "Claim"
@@ -81,7 +87,10 @@ class Part:
     rounding: Rounding | None = None
     variants: tuple["Part", ...] = ()
     basis: str = ""
-    lacking: tuple[str, ...] = ()
+
+    @property
+    def lacking(self) -> tuple[str, ...]:
+        return self.excuse.lacking if self.excuse else ()
 
 
 @dataclass(frozen=True)

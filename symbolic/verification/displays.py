@@ -26,6 +26,14 @@ def judge_display(claim: Claim, judge: Judge, correct: bool, seconds: float) -> 
         is_first_fault = all(each.verdict != "refuted" for each in parts)
         parts.append(_judge_part(part, judge, correct and is_first_fault, seconds))
     worst = min(parts, key=lambda each: _WORST_FIRST.index(each.verdict))
+    if worst.verdict == "proved":
+        pairs = zip(claim.parts, parts, strict=True)
+        false = [
+            each
+            for part, each in pairs
+            if each.verdict == "skipped" and part.excuse and part.excuse.bars_proof
+        ]
+        worst = false[0] if false else worst
     counted = [each for each in parts if each.verdict == worst.verdict or each.holds]
     conventions = [worst] if worst.verdict == "refuted" else [each for each in counted if each.holds]
     verdict = replace(
@@ -55,7 +63,7 @@ def _judge_part(part: Part, judge: Judge, correct: bool, seconds: float) -> Verd
     """A part that fails in general may hold on a basis that the paper has given."""
     if part.claim.statement is None:
         assert part.excuse is not None
-        return Verdict(part.claim, *part.excuse)
+        return Verdict(part.claim, part.excuse.verdict, part.excuse.reason)
     verdict = _judge_link(part, judge, correct and part.excuse is None and not part.variants, seconds)
     if verdict.verdict != "refuted":
         return _excused(verdict, part) if verdict.verdict == "undecided" else verdict
@@ -72,7 +80,7 @@ def _judge_part(part: Part, judge: Judge, correct: bool, seconds: float) -> Verd
 
 
 def _excused(verdict: Verdict, part: Part) -> Verdict:
-    return verdict if part.excuse is None else Verdict(part.claim, *part.excuse)
+    return verdict if part.excuse is None else Verdict(part.claim, part.excuse.verdict, part.excuse.reason)
 
 
 def _judge_link(part: Part, judge: Judge, correct: bool, seconds: float) -> Verdict:

@@ -21,6 +21,8 @@ _PRECEDENCE = {
 }
 _VARYING = re.compile(r"\\([ID])(?:([bm]?)(A)|([as]))")
 _OF_A_BENEFIT = {r"\premium": "P", r"\reserve": "V"}
+# Those of the lifecon package's insurances say, as in _STATUSES, over which of life and term the 1 stands.
+_LIFECON_INSURANCES = {r"\termins": 0, r"\insend": None, r"\pureend": 1}
 _LIFECON_ANNUITIES = {r"\annimm": "", r"\anncon": r"\bar", r"\anndue": r"\ddot"}
 
 
@@ -55,6 +57,12 @@ class _Expander:
             prefix = self._prefix()
             benefit = [self._token("("), *self._required(), self._token(")")]
             return [*prefix, *letter, *self._scripts([], self._optional()), *benefit]
+        if name.removesuffix("c") in _LIFECON_INSURANCES:
+            status = [self._required(), [self._token(r"\angl"), self._group(self._required())]]
+            if (first := _LIFECON_INSURANCES[name.removesuffix("c")]) is not None:
+                status[first] = self._over([self._token("1")], status[first])
+            letter = self._accented(r"\bar" if name.endswith("c") else "", "A")
+            return [*letter, *self._scripts([*status[0], self._token(":"), *status[1]], [])]
         if name in _LIFECON_ANNUITIES or name == r"\lcterm":
             letter = self._required() if name == r"\lcterm" else self._accented(_LIFECON_ANNUITIES[name], "a")
             life, term = self._required(), self._required()

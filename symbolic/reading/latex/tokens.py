@@ -293,7 +293,9 @@ def tidy(tokens: Tokens, in_subscript: bool = False) -> list[Token]:
                 argument, place = _argument(tokens, place, token)
                 inside = token.text == "_" or (in_subscript and token.text in (r"\overset", r"\bar"))
                 found.append(group(tidy(argument, inside), token))
-            if token.sign in ("_", "^") and not found[-1].inner:
+            if token.sign == "^" and spelled(found[-1].inner[:2]) == "'(":
+                found[-2:] = [found[-1].inner[0], token, group(found[-1].inner[1:], token)]
+            elif token.sign in ("_", "^") and not found[-1].inner:
                 del found[-2:]  # a macro's optional argument was left out
             elif token.sign == r"\overset" and spelled(found[-2].inner) == r"\circ":
                 found[-3:-1] = [replace(token, text=r"\mathring")]
@@ -367,6 +369,9 @@ def _unbraced(token: Token, inner: list[Token], is_scripted: bool) -> list[Token
 
 def _with_angles(tokens: list[Token]) -> list[Token]:
     """\\overline{n}| and \\overline{n|} as \\angl{n}."""
+    if len(tokens) > 2 and tokens[-1].sign == r"\rangle" and (starts := outside(tokens, r"\langle")):
+        opener = tokens[starts[0]]
+        tokens[starts[0] :] = [replace(opener, text=r"\angl"), group(tokens[starts[0] + 1 : -1], opener)]
     ends = ("|", r"\rceil", r"\urcorner", r"\at", r"\rvert")
     for place, token in enumerate(tokens):
         if token.sign == r"\bar":

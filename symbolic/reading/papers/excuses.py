@@ -13,18 +13,21 @@ from symbolic.quantities.lowering import lower
 from symbolic.quantities.node import Quantity
 from symbolic.reading.latex.tokens import Tokens, spelled
 from symbolic.reading.papers import words
-from symbolic.reading.papers.links import LinkReader, has_data
+from symbolic.reading.papers.links import LinkReader
+from symbolic.reading.papers.rounding import has_data
 from symbolic.reading.papers.symbols import INDICES, head_of
-from symbolic.verification.claims import Excuse
+from symbolic.verification.claims import A_MODEL, Excuse
 from symbolic.verification.conventions import has_abstract_rate, times_of
 
-SUPPOSED = Excuse("skipped", "it is supposed, not claimed")
 GIVEN = Excuse("skipped", "it gives a value")
-APPROXIMATE = Excuse("skipped", "it is an approximation")
-TO_SOLVE = Excuse("skipped", "it is an equation to be solved")
+ROUGHLY_EQUAL = Excuse("skipped", "it is an approximation")
+APPROXIMATE = Excuse("skipped", "the text calls it an approximation", bars_proof=True)
+SUPPOSED = Excuse("skipped", "it is supposed, not claimed", bars_proof=True)
+TO_SOLVE = Excuse("skipped", "it is an equation to be solved", bars_proof=True)
 
 _CHARACTERISES_MORTALITY = ("mu", "p", "q", "l", "d", "S", "s", "F", "f")
 _WHOLE_PART = re.compile(r"(?<![EVr}{])\[(?:[a-z]|\\cdot ?){1,4}\]")
+_NO_BAR = re.compile(r"(?:^|\{\})_\{[^{}|/]+\}(?:\\(?:ddot|bar)\{)?[aA]")
 _AT_AN_END = re.compile(r"_\{(0|\\infty)\}[pqE]|\\angl\{[01]\}")
 
 
@@ -57,6 +60,7 @@ class Link:
             - {delta}
             - self.reader.valued
         )
+        lone -= {each for each in lone if f"^{{({each.name})}}" in spelled([*self.left, *self.right])}
         if self.relation.has(Quantity, sp.Sum, sp.Integral):
             indices = sp.Tuple(
                 *times_of(self.relation.atoms(Quantity)), *self.relation.atoms(sp.Sum, sp.Integral)
@@ -75,7 +79,7 @@ class Link:
         if not right.free_symbols and not right.has(Quantity):
             return _is_open(self.relation.lhs, self.reader) or head.glyph.name in self.reader.parameters
         is_law = head.glyph.name in _CHARACTERISES_MORTALITY and not right.has(Quantity, delta)
-        return is_law and has_abstract_rate(self.relation.lhs)
+        return is_law and has_abstract_rate(self.relation.lhs) and not self.reader.functions
 
 
 def _is_open(side: sp.Expr, reader: LinkReader) -> bool:
@@ -99,10 +103,12 @@ def excuse_for(link: Link, context: words.Context, remarks: str) -> Excuse | Non
         if context.solves or (len(letters) == 1 and link.is_example and link.has_a_number_for_a_side):
             return TO_SOLVE
         if not isinstance(link.relation, sp.Eq) and not link.relation.has(Quantity):
-            return Excuse("skipped", f"it is a condition on {', '.join(letters)}")
+            return Excuse("skipped", f"it is a condition on {', '.join(letters)}", bars_proof=True)
         shown = ", ".join(letters)
         return Excuse(
-            "undecided", f"it holds only for particular values of {shown}, which the paper has not defined"
+            "undecided",
+            f"it holds only for particular values of {shown}, which the paper has not defined",
+            tuple(letters),
         )
     left, right = (_is_open(side, link.reader) for side in link.relation.args)
     has_decimals = bool(re.search(r"[0-9]\.[0-9]|\\%", spelled([*link.left, *link.right])))
@@ -126,11 +132,19 @@ def excuse_for(link: Link, context: words.Context, remarks: str) -> Excuse | Non
         and left != right
         and head_of(link.left)
     ):
-        return Excuse("skipped", f"it is a condition on {spelled(link.left)}")
+        return Excuse("skipped", f"it is a condition on {spelled(link.left)}", bars_proof=True)
     if isinstance(link.relation.lhs, sp.Derivative) and link.relation.rhs == 0 and link.is_alone:
-        return Excuse("skipped", "it is a condition for a stationary point")
+        return Excuse("skipped", "it is a condition for a stationary point", bars_proof=True)
     if _WHOLE_PART.search(spelled([*link.left, *link.right])):
         return Excuse("undecided", r"its square brackets may mean the whole part; write \lfloor for that")
+    if words.DEFERRED.search(context.near) and _NO_BAR.search(spelled([*link.left, *link.right])):
+        return Excuse(
+            "undecided", "a prefix without a bar is a term, and the text speaks of deferment; write m|"
+        )
+    if re.match(r"(\{\})?(_\{[^{}]*\})?[PV]_", spelled(link.left)) and re.search(
+        "[0-9]{3}", spelled(link.right)
+    ):
+        return Excuse("undecided", "its symbol stands for a sum insured of 1, and its formula has an amount")
     if words.SCALE.search(remarks) and link.is_example:
         return Excuse("undecided", "its number has a unit, which is not read")
     return None
@@ -139,5 +153,7 @@ def excuse_for(link: Link, context: words.Context, remarks: str) -> Excuse | Non
 def _needs_a_basis(link: Link) -> Excuse:
     needed = "mortality" if has_abstract_rate(sp.Tuple(*link.relation.args)) else "interest or term"
     return Excuse(
-        "undecided", f"its figures rest on a particular {needed}; give that in a model or under assume"
+        "undecided",
+        f"its figures rest on a particular {needed}; give that in a model or under assume",
+        (A_MODEL,),
     )

@@ -26,8 +26,6 @@ from symbolic.reading.latex.reader import UnknownSymbol
 from symbolic.reading.latex.survey import has_life
 from symbolic.reading.latex.tokens import Misread, Token, Tokens, closing, outside, spelled
 from symbolic.reading.papers.symbols import INDICES, Head, glyphs, leaves
-from symbolic.reading.printed import read_printed
-from symbolic.verification.claims import Printed, Rounding
 
 _Result = TypeVar("_Result")
 
@@ -37,7 +35,6 @@ _NO_FUNCTIONS = (*RESERVED, *"Eeidv", "delta", "mu")
 _AMOUNTS = frozenset("PSBCG")
 """Capitals that are constants even inside E[...], where any other is likely to be random."""
 _MOST_LETTERS = 20
-_MOST_SHAKEN = 6
 
 
 class Unread(Exception):
@@ -79,6 +76,7 @@ class LinkReader:
         """The LaTeX of each constant, by its name in formulas."""
         self.functions: dict[str, str] = {}
         self._of_age: set[str] = set()
+        self._frequencies: set[str] = set()
         self._marked: dict[str, sp.Expr] = {}
         self.has_lives = True
         self.distinct: list[tuple[str, str]] = []
@@ -87,7 +85,10 @@ class LinkReader:
 
     @property
     def parameters(self) -> dict[str, Parameter]:
-        return self.names.parameters | {name: Parameter(name) for name in self.letters}
+        return self.names.parameters | {
+            name: Parameter(name, min=sp.S.One if name in self._frequencies else None)
+            for name in self.letters
+        }
 
     def relations(self, left: Tokens, sign: Token, right: Tokens) -> tuple[sp.Rel, ...]:
         """One link. It gives several relations where an index stands for every state."""
@@ -161,6 +162,11 @@ class LinkReader:
                     raise Unread(error.at, error.cause, _command_in(error.cause)) from None
                 except InputError as error:
                     raise Unread(tokens[0].at if tokens else 0, str(error)) from None
+                if "pi" not in self.letters and not self.is_strict and _is_pi_a_letter(parser.doubts, tokens):
+                    self.letters["pi"] = r"\pi"
+                    if never is not None and never.name == "pi":
+                        raise Unread(never.at, r"unknown symbol '\pi'")
+                    continue
                 if parser.doubts:
                     raise Unread(parser.doubts[0].at, parser.doubts[0].cause)
                 return result
@@ -171,7 +177,8 @@ class LinkReader:
     def _declare(self, glyph: Glyph, tokens: Tokens) -> bool:
         """Take a symbol for a free constant or function, unless it may be an operator, a matrix or random."""
         is_word = bool(glyph.letter.font) and len(glyph.name) > 1
-        is_taken = str(glyph) in self.reserved and glyph.name not in INDICES
+        is_label = glyph.letter.font == "roman" and f"_{{{glyph.name}}}" in spelled(tokens)
+        is_taken = is_label or (str(glyph) in self.reserved and glyph.name not in INDICES)
         is_unfit = glyph.name in _NO_VARIABLES or glyph.accent == r"\mathbb" or glyph.before or glyph.above
         if (
             self.is_strict
@@ -205,9 +212,17 @@ class LinkReader:
         if name in (*self.letters, *self.functions) or not name.isidentifier():
             return False
         self.letters[name] = key
+        self._frequencies |= {name} if f"^{{({key})}}" in spelled(tokens) else set()
         if is_marked:
             self._marked[key] = sp.Symbol(name)
         return True
+
+
+def _is_pi_a_letter(doubts: Sequence[Misread], tokens: Tokens) -> bool:
+    """In actuarial writing π is a premium or a probability, unless it stands as in √(2π) or sin(πt)."""
+    return any(each.cause.startswith(r"is \pi") for each in doubts) and not re.search(
+        r"2\\pi|\\sin|\\cos", spelled(tokens)
+    )
 
 
 def _looks_standard(head: Head) -> bool:
@@ -216,7 +231,7 @@ def _looks_standard(head: Head) -> bool:
     if head.arguments is not None:
         is_operator = glyph.name in ("E", "Var", "Cov", "Pr", "Prob") and not (glyph.lower or glyph.upper)
         return is_operator or glyph.accent == r"\mathbb"
-    has_status = re.search(r"(?<![A-Za-z])[xy](?![a-w])|\\angl|^[0-9][0-9]", spelled(glyph.lower))
+    has_status = re.search(r"(?<![A-Za-z])[xy](?![a-w])|\\angl|\\infty|^[0-9][0-9]", spelled(glyph.lower))
     return glyph.name in (*"AapqEeldsPV", "mu") and bool(has_status)
 
 
@@ -273,62 +288,3 @@ def _as_key(glyph: Glyph, tokens: Tokens) -> str:
 def _command_in(cause: str) -> str:
     match = re.match(r"unexpected '(\\[A-Za-z]+)'$", cause)
     return match[1] if match else ""
-
-
-# Rounded numbers
-
-_PRINTED = re.compile(r"(-?[0-9]*\.?[0-9]+)(?:\\cdot10\^\{([-+]?[0-9]+)\})?(\\%)?")
-_DECIMAL = re.compile(r"[0-9]*\.[0-9]+")
-
-
-def printed_number(tokens: Tokens) -> Printed | None:
-    """The side as a printed number, if it is one."""
-    match = _PRINTED.fullmatch(spelled(tokens))
-    if match is None:
-        return None
-    try:
-        return read_printed(match[1] + (f"e{match[2]}" if match[2] else "") + ("%" if match[3] else ""), ".")
-    except InputError:
-        return None
-
-
-def rounding_of(reader: LinkReader, left: Tokens, right: Tokens, is_approximate: bool) -> Rounding:
-    """A decimal on the right is rounded, and so is a whole number from 100. Long decimals elsewhere may be."""
-    printed = printed_number(right)
-    formulas = [*left, Token("=", 0), *(() if printed else right)]
-    if printed is not None and printed.unit == 1 and abs(printed.value) < 100 and not is_approximate:
-        printed = None
-    decimals = [each for each in dict.fromkeys(_DECIMAL.findall(spelled(formulas))) if _is_long(each)]
-    shaken = {}
-    for decimal in decimals[:_MOST_SHAKEN]:
-        moved = right if printed else _lengthened(right, decimal)
-        shaken[decimal] = reader.value(_lengthened(left, decimal)) - reader.value(moved)
-    return Rounding(printed, shaken)
-
-
-def _is_long(decimal: str) -> bool:
-    """0.0476 and 1.03923 look rounded, while 0.05 and 1.0425 look exact."""
-    digits = decimal.removeprefix("1.0").replace(".", "").lstrip("0")
-    return len(digits) > 3 or (
-        len(digits) == 3 and not digits.endswith("5") and decimal.startswith(("0.", "1.0", "."))
-    )
-
-
-def _lengthened(tokens: Tokens, decimal: str) -> list[Token]:
-    """The tokens with a 5 after each occurrence of a decimal, which adds half a unit to it."""
-    signs = "".join(each.sign if re.fullmatch("[0-9.]", each.sign) else " " for each in tokens)
-    ends = {match.end() - 1 for match in _DECIMAL.finditer(signs) if match[0] == decimal}
-    longer = []
-    for place, token in enumerate(tokens):
-        longer.append(replace(token, inner=tuple(_lengthened(token.inner, decimal))))
-        if place in ends:
-            longer.append(Token("5", token.at))
-    return longer
-
-
-def has_data(sides: Sequence[Tokens]) -> bool:
-    """Whether these hold the figures of an example: a decimal, a percentage, or a number above 4 that is no index."""
-    text = re.sub(
-        r"_\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}|\^\{\([0-9]+\)\}", " ", " ".join(map(spelled, sides))
-    )
-    return bool(re.search(r"[0-9]\.[0-9]|\\%|[0-9]{2}|[5-9]", text))

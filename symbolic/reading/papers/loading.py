@@ -8,9 +8,9 @@ from symbolic.errors import InputError, located
 from symbolic.model.model import Model
 from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.reading.claims_names import Names
-from symbolic.reading.papers.displays import Settings
 from symbolic.reading.papers.links import Vocabulary
 from symbolic.reading.papers.paper import Paper
+from symbolic.reading.papers.setting import Settings
 from symbolic.verification.claims import Claim
 
 

@@ -25,12 +25,16 @@ _STATES = re.compile(
     rf"(?:\\mu|[pqA]|a\}}?)(?:_\{{(?:[^{{}}]|\{{[^{{}}]*\}})*\}})?\^\{{(?:\\bar\{{)?{_PAIR}\}}|(?:\\mu|[pP])_\{{{_PAIR}\}}\("
 )
 _RESERVE_IN_A_STATE = re.compile(r"V(?:_\{t\})?\^\{\(?[ijk0-9]\)?\}|V_\{[ijk0-9]\}'?\(")
-_DECREMENT = re.compile(r"(?:\\mu|[pqld])'?(?:_\{[^{}]*\})?\^\{\((\d|j|\\tau)\)\}")
+_DECREMENT = re.compile(r"(?:\\mu|[pqld])'?(?:_\{[^{}]*\})?'?\^\{\((\d|j|\\tau)\)\}")
 _INTENSITY = re.compile(r"\\mu\s*(?:(?:_\s*(?:\{[^{}]*\}|\w))?\s*\^|_(?=\{[\d,]+\}\s*\())\s*\{(\d),?(\d)\}")
 _CAUSE = re.compile(r"(?:\\mu|[qd])\s*(?:_\s*(?:\{[^{}]*\}|\w))?\s*\^\s*\{\(([1-9])\)\}")
 _LIFE = re.compile(r"(?:[pqlAae]\}?|\\mu|\\ell)\s*_\s*\{?\s*\[?x|\\[pqAa]x|[pql]\s*_\s*\{[0-9]{2}")
 _SELECT = re.compile(r"_\{(?:\\overset\{1\}\{)?\[")
 _ULTIMATE = re.compile(r"(?:\\mu|[pqlAe]|a\}?)_\{[xy0-9]")
+
+
+class NoModel(InputError):
+    """A link needs a model that cannot be told from the paper."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +79,6 @@ class DefaultModels:
         self.causes = max([2, *map(int, _CAUSE.findall(whole))])
 
     def for_link(self, tokens: Tokens) -> Basis:
-        """Raises an InputError where no model can be told."""
         text = spelled(tokens)
         if indices := _STATES.findall(text):
             return self._graph(any("".join(each).replace(",", "").isdigit() for each in indices), text)
@@ -84,15 +87,13 @@ class DefaultModels:
             return Basis(_abstract(edges), f"a model of {self.causes} decrements", is_certain=False)
         if _SELECT.search(text):
             if _ULTIMATE.search(text):
-                raise InputError(
-                    "it has both select and ultimate ages, and needs a model with a select period"
-                )
+                raise NoModel("it has both select and ultimate ages, and needs a model with a select period")
             return Basis(_abstract(("alive -> dead",), "?(x, t)"))
         return Basis(one_life())
 
     def _graph(self, is_numbered: bool, text: str) -> Basis:
         if is_numbered and not self.edges:
-            raise InputError("it names states, and needs a model that has them")
+            raise NoModel("it names states, and needs a model that has them")
         edges = self.edges or tuple(f"{i} -> {j}" for i in range(3) for j in range(3) if i != j)
         states = sorted({state for edge in edges for state in edge.split(" -> ")})
         labels = "[labels]\n" + "".join(f'"{state}" = "{state}"\n' for state in states)

@@ -13,14 +13,18 @@ from symbolic.errors import InputError
 from symbolic.reading.latex.tokens import Misread, outside, split
 from symbolic.reading.latex.user_macros import Macros
 from symbolic.reading.papers import words
-from symbolic.reading.papers.displays import DisplayReader, Memory, Settings
+from symbolic.reading.papers.displays import display_parts
 from symbolic.reading.papers.mortality import DefaultModels
 from symbolic.reading.papers.passages import Passage
+from symbolic.reading.papers.setting import Memory, Setting, Settings
 from symbolic.reading.papers.sources import read_source
-from symbolic.reading.papers.statements import display_tokens
+from symbolic.reading.papers.spellings import display_tokens
 from symbolic.reading.papers.structure import Block, Display, Heading, Prose, blocks
 from symbolic.reading.papers.symbols import head_of
 from symbolic.verification.claims import Claim, Excuse, Part
+
+_CAPTION = re.compile(r"\s*[-*] +[a-z]")
+"""An item of a list that says in lower case what the display before it is."""
 
 
 class Paper:
@@ -44,8 +48,8 @@ class Paper:
 
     def claims(
         self, settings_for: Callable[[str], Settings], retyped: Mapping[str, str] | None = None
-    ) -> Iterator[tuple[Claim, DisplayReader]]:
-        """Each display's claim, and a reader that knows what the paper has defined up to there.
+    ) -> Iterator[tuple[Claim, Setting]]:
+        """Each display's claim, and its setting, which knows what the paper has defined up to there.
 
         `settings_for` takes a display's id, or nothing for the prose.
         `retyped` has LaTeX to read in a display's place.
@@ -65,20 +69,20 @@ class Paper:
                 if retyped and name in retyped:
                     block = replace(block, latex=retyped[name], problem="")
                 context = _context(self.blocks, place, titles[max(titles)] if titles else "")
-                reader = DisplayReader(name, self._with_mark(settings_for(name)), context, memory)
+                setting = Setting(name, self._with_mark(settings_for(name)), context, memory)
                 memory.passage.read(" ".join(re.findall(r"[0-9.]+\s*\\%", block.latex)))
-                yield self._claim(block, reader), reader
+                yield self._claim(block, setting), setting
 
     def _with_mark(self, settings: Settings) -> Settings:
         return replace(settings, decimal=settings.decimal or self.decimal)
 
-    def _claim(self, display: Display, reader: DisplayReader) -> Claim:
+    def _claim(self, display: Display, setting: Setting) -> Claim:
         if display.problem:
-            parts = [Part(Claim(reader.name), Excuse("undecided", f"not read: {display.problem}"))]
+            parts = [setting.excused(Excuse("undecided", f"not read: {display.problem}"))]
         else:
-            parts = reader.parts(display.latex)
+            parts = display_parts(setting, display.latex)
         place = str(display.origin) if "." in display.origin.part else f"{self.name}, {display.origin}"
-        return replace(whole_claim(reader.name, parts), latex=display.latex, place=place)
+        return replace(whole_claim(setting.name, parts), latex=display.latex, place=place)
 
     def _read_prose(self, text: str, settings: Settings, memory: Memory) -> None:
         """Take in the definitions and values in the text, as in "let Z = v^T and i = 5%". They are not judged."""
@@ -89,7 +93,7 @@ class Paper:
                     tokens = display_tokens(latex, settings.decimal)[1] if "=" in latex else []
                     if outside(tokens, "=") and head_of(split(tokens, "=")[0]):
                         context = words.Context(sentence[: sentence.find(latex)].removesuffix("$"))
-                        DisplayReader("", settings, context, memory).parts(latex)
+                        display_parts(Setting("", settings, context, memory), latex)
 
 
 def whole_claim(name: str, parts: Sequence[Part]) -> Claim:
@@ -135,14 +139,15 @@ def _context(all_blocks: Sequence[Block], place: int, title: str) -> words.Conte
         if isinstance(block, Heading):
             break
         if isinstance(block, Prose) and (sentences := words.sentences(block.text)):
-            lead = sentences[-1]
+            lead = "" if _CAPTION.match(block.text) and len(sentences) == 1 else sentences[-1]
             if not re.fullmatch(r"\W*(and|et|und|y)\W*", block.text):
                 break
     following = all_blocks[place + 1 : place + 2]
-    if following and isinstance(following[0], Prose) and re.match(r"[\s,(]*[a-zà-ü]", following[0].text):
+    if following and isinstance(following[0], Prose) and re.match(r"[-*\s,(]*[a-zà-ü]", following[0].text):
         sentences = words.sentences(following[0].text)
         leads_on = len(sentences) == 1 and any(
             isinstance(each, Display) for each in all_blocks[place + 2 : place + 3]
         )
-        rest = sentences[0] if not leads_on or words.IF.match(sentences[0].strip(" ,\n")) else ""
+        is_about_this = _CAPTION.match(following[0].text) or words.IF.match(sentences[0].strip(" ,\n"))
+        rest = sentences[0] if is_about_this or not leads_on else ""
     return words.Context(lead, rest, title)

@@ -77,7 +77,7 @@ class Passage:
         """Whether these values settle the link, and the passage has no other rate that could be meant."""
         sides = sp.Tuple(*link.relation.args)
         is_settled = (
-            sides.free_symbols <= values.keys() and not has_abstract_rate(sides) and not head_is_rate(link)
+            sides.free_symbols <= values.keys() and not has_abstract_rate(sides) and not _gives_a_rate(link)
         )
         is_from_text = any(value != defaults.get(key) for key, value in values.items())
         return is_settled and not (
@@ -97,7 +97,7 @@ class Passage:
                 rounding, shaken={key: gap.xreplace(quantities) for key, gap in rounding.shaken.items()}
             )
         basis = ", ".join(filter(None, [part.basis, *(_worded(*pair) for pair in values.items())]))
-        is_approximate = part.excuse == excuses.APPROXIMATE
+        is_approximate = part.excuse in (excuses.APPROXIMATE, excuses.ROUGHLY_EQUAL)
         return Part(claim, part.excuse if is_approximate else excuse, rounding, basis=basis)
 
     def laws_for(self, link: excuses.Link, context: words.Context, remarks: str) -> list[Basis]:
@@ -125,8 +125,9 @@ class Passage:
         return [replace(each, is_certain=each.is_certain and len(laws) == 1) for each in laws]
 
 
-def head_is_rate(link: excuses.Link) -> bool:
-    return link.is_value_of_a_symbol() and not link.relation.lhs.has(Quantity)
+def _gives_a_rate(link: excuses.Link) -> bool:
+    """As i = 0.06 does, which takes the place of an earlier rate. A power of v is a result."""
+    return link.is_value_of_a_symbol() and not link.relation.lhs.has(Quantity) and len(link.left) == 1
 
 
 def _worded(key: sp.Expr, value: sp.Expr) -> str:

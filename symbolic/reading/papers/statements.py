@@ -5,9 +5,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from enum import Enum, auto
 
-from symbolic.reading.latex.notation import tokenized
-from symbolic.reading.latex.numbers import with_plain_numbers
-from symbolic.reading.latex.tex_source import group_end
 from symbolic.reading.latex.tokens import (
     ARROW,
     CASES,
@@ -28,7 +25,6 @@ APPROX = r"\approx"
 SIGNS = (*RELATIONS, APPROX, r"\in", r"\sim", r"\to", r"\propto")
 _OPERATORS = (*SIGNS, "+", "-", r"\cdot", "/", r"\pm")
 _STOPS = (",", ".", ";")
-_TEXT = re.compile(r"\\(?:text(?:rm|it|bf|normal|sf|tt|up)?|mbox|hbox|emph)\s*(?=\{)")
 _COMPOUND = (r"\int", r"\sum", r"\prod", r"\lim", r"\bar", r"\ddot", r"\mathring", CASES)
 
 
@@ -71,12 +67,6 @@ class _Stretch:
     @property
     def has_sign(self) -> bool:
         return bool(_signs(self.tokens))
-
-
-def display_tokens(latex: str, decimal: str | None) -> tuple[str, list[Token]]:
-    """The text that messages point into, and its tokens."""
-    text = _with_plain_words(latex)
-    return text, _with_plain_cases(with_plain_numbers(tokenized(text), decimal, bare_commas=True))
 
 
 def statements(tokens: Tokens) -> list[Statement]:
@@ -189,6 +179,8 @@ def _is_condition(stretch: _Stretch, row: list[Statement]) -> bool:
     if stretch.lead is Lead.ARROW:
         return False
     if _is_given(stretch.tokens):
+        if stretch.lead is Lead.WHERE and stretch.tokens[0].name not in (*"xtnidvmk", "delta"):
+            return False  # it defines a letter of the paper's
         return bool(row) and not (
             len(row[-1].sides) == 2 and len(row[-1].sides[0]) == 1 and _is_number(row[-1].sides[1])
         )
@@ -340,62 +332,3 @@ def _unbracketed(stretch: _Stretch) -> _Stretch:
     if _is_bound(formula) or _is_given(formula):
         return _Stretch(Lead.IF, formula, prose)
     return _Stretch(Lead.REMARK, [], [spelled(inside)]) if prose else stretch
-
-
-# Words
-
-
-def _with_plain_words(latex: str) -> str:
-    """Each \\text{...} with its formulas outside it, and no command in it."""
-    done, place = "", 0
-    while match := _TEXT.search(latex, place):
-        end = group_end(latex, match.end()) or match.end() + 1
-        inside = latex[match.end() + 1 : end - 1]
-        done, place = done + latex[place : match.start()], end
-        if re.fullmatch(r"[^$\\]*|\\[A-Za-z]+", inside) and not inside.strip().startswith(
-            (r"\eqref", r"\ref")
-        ):
-            is_number = re.fullmatch(r"\s*[0-9][0-9.,]*\s*", inside)
-            done += (
-                inside
-                if is_number
-                else latex[match.start() : end]
-                if inside.strip()
-                else r"{}"
-                if not inside
-                else r"\,"
-            )
-            continue
-        for count, piece in enumerate(re.split(r"(?<!\\)\$|\\[()]", inside)):
-            plain = re.sub(r"\\(?:eq)?ref\s*\{[^{}]*\}|\\[A-Za-z]+|\\(?![%_])[^\w\s]|[{}\\$%_^]", "", piece)
-            done += f" {piece} " if count % 2 else rf"\text{{{plain}}}" if plain.strip() else ""
-    return done + latex[place:]
-
-
-def _with_plain_cases(tokens: Tokens) -> list[Token]:
-    """Cases with the words "if" and "otherwise", whatever the author has, and an & before them."""
-    plain = []
-    for token in tokens:
-        inner = _with_plain_cases(token.inner)
-        if token.sign == CASES:
-            rows = [_plain_case(row) for row in split(inner, ROW) if row]
-            inner = [each for row in rows for each in (Token(ROW, token.at), *row)][1:]
-        plain.append(replace(token, inner=tuple(inner)))
-    return plain
-
-
-def _plain_case(row: Tokens) -> list[Token]:
-    for place, token in enumerate(row):
-        text = token.text.strip(" ,.;:") if token.font else ""
-        word = (
-            "otherwise"
-            if words.OTHERWISE.match(text)
-            else "if"
-            if words.IF.match(text) or words.WHERE.match(text)
-            else ""
-        )
-        if word:
-            value = [each for each in row[:place] if each.sign != "&"]
-            test = [each for each in row[place + 1 :] if each.sign != "&"]
-            return [*value, Token("&", token.at), replace(token, text=word), *test]
-    return list(row)

@@ -29,6 +29,8 @@ INDICES = frozenset("jkmrsuyh")
 _VARIABLES = frozenset([*"xytnksujmrhwz", r"\tau"])
 _EXPECTED_VALUES = ("EPV", "APV")
 """Before a square bracket, these are the mean of the present value in it."""
+_VARYING = re.compile(r"\([ID](\\[a-z]+\{)?[aAs]\}?\)[_^]")
+"""The D of (DA)_x is no symbol of the paper's."""
 _STANDARD = (*"AapqEeldsDNSCMRV", "mu")
 """A lone letter under any other, as in t_j, is a label and stays."""
 _BEFORE_A_PREFIX = (*RELATIONS, *OPENING, "+", "-", r"\cdot", "/", ",")
@@ -41,6 +43,11 @@ class Head:
     glyph: Glyph
     arguments: Tokens | None
     tokens: Tokens
+
+    @property
+    def key(self) -> str:
+        """The same for g(t) and g(s)."""
+        return re.sub(r"(?<=[{(,])[ksu](?=[}),])", "t", str(self))
 
     def __str__(self) -> str:
         return str(self.glyph) + ("" if self.arguments is None else f"({spelled(self.arguments)})")
@@ -131,7 +138,7 @@ def dummies(tokens: Tokens) -> set[str]:
 
 @dataclass
 class Symbols:
-    """The symbols bound so far, by how they are written."""
+    """The symbols bound so far, by the keys of their heads."""
 
     bound: dict[str, Binding] = field(default_factory=dict)
 
@@ -146,8 +153,8 @@ class Symbols:
         holes |= {
             each[0].sign for each in split(head.arguments or (), ",") if len(each) == 1 and each[0].name
         } & used
-        earlier = self.bound.pop(str(head), None)
-        self.bound[str(head)] = Binding(head, frozenset(holes), body, where, passage, earlier is not None)
+        earlier = self.bound.pop(head.key, None)
+        self.bound[head.key] = Binding(head, frozenset(holes), body, where, passage, earlier is not None)
 
     def end_passage(self) -> None:
         self.bound = {key: binding for key, binding in self.bound.items() if not binding.is_local}
@@ -176,7 +183,8 @@ class _Writer:
         tokens, written, place = self._with_words(given), list[Token](), 0
         while place < len(tokens):
             glyph, end = _glyph_at(tokens, place)
-            replacement = self._replacement(glyph, tokens, end) if glyph else None
+            is_varying = place > 0 and _VARYING.match(spelled(tokens[place - 1 : place + 6]))
+            replacement = self._replacement(glyph, tokens, end) if glyph and not is_varying else None
             if replacement is not None:
                 written += replacement[0]
                 place = replacement[1]
@@ -262,7 +270,7 @@ class _Writer:
                 place.at, f"with its symbols written out, this has more than {limits.FORMULA_LENGTH} symbols"
             )
         is_bare = binding.is_number and re.fullmatch(r"[0-9.]+(\\%)?", spelled(binding.body))
-        written = _placed(binding.body, place.at)
+        written = placed(binding.body, place.at)
         written = [group(written, Token(GROUP, place.at))] if is_bare else braced(written)
         for _ in range(order):
             above, below = (
@@ -313,6 +321,6 @@ def glyphs(tokens: Tokens) -> Iterator[tuple[Glyph, Tokens]]:
         place = end
 
 
-def _placed(tokens: Tokens, at: int) -> list[Token]:
-    """Tokens from another display, which a message is to find at the symbol that they replace."""
-    return [replace(token, at=at, inner=tuple(_placed(token.inner, at))) for token in tokens]
+def placed(tokens: Tokens, at: int) -> list[Token]:
+    """Tokens from elsewhere, which a message is to find at the symbol that they replace."""
+    return [replace(token, at=at, inner=tuple(placed(token.inner, at))) for token in tokens]

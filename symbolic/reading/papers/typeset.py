@@ -13,7 +13,7 @@ def as_latex(tokens: Tokens) -> str:
     text = ""
     for place, token in enumerate(tokens):
         before = tokens[place - 1] if place else Token("=", 0)
-        is_argument = token.sign == GROUP and token.at == before.at and bool(place)
+        is_argument = token.sign == GROUP and bool(place) and token.at == before.at
         is_glued = token.sign[:1].isalpha() and re.search(r"\\[A-Za-z]+\Z", text[-30:])
         if text and not is_argument and (token.space or token.gap or is_glued):
             text += r"\," if token.space else " "

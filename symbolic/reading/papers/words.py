@@ -37,11 +37,11 @@ FOLLOWS = _any_of(
 )
 RESTATES = _any_of(
     r"hence|thus\b|therefore|so\b|consequently|follows|shows?\b|prove|verify|deduce|impl(?:y|ies)|equivalent|alternativ"
-    r"|also\b|(?:re)?written|rewrit|simplif|rearrang|identity|substitut|using|donc|ainsi|daher|folgt|somit"
+    r"|also\b|rewrit|simplif|rearrang|identity|substitut|using|donc|ainsi|daher|folgt|somit"
 )
 _NEW_CASE = re.compile(r"\W*(?:for|in|if|when|with|under|at|similarly|likewise)\b", re.IGNORECASE)
 SUPPOSES = _any_of(
-    r"suppos|assume\b|assuming|(?:are|is) (?:also )?(?:given|told)(?! by| as| in)|given that|given:|hypothes|if\b"
+    r"suppos|assume\b|assuming|(?:are|is) (?:also )?(?:given|told)(?! by| as| in)|given that|given:|hypothes|if\W*$"
     r"|requir|provided|condition\b|constraint|angenommen|supong"
 )
 SOLVES = _any_of(
@@ -52,6 +52,11 @@ APPROXIMATES = _any_of(
     r"approxim|aproxim|woolhouse|balducci|euler|taylor|trapez|interpolat|mid-?year|middle of the|roughly|näherung"
     r"|acceleration|estimat|first.order"
 )
+NO_INTEREST = _any_of(
+    r"interest(?: rate)? (?:is|of|were|equals?|=) (?:zero|0(?![.,]?[0-9]))"
+    r"|(?:zero|no|without|ignoring) (?:interest|discount)"
+)
+DEFERRED = _any_of(r"defer|différ|aufgeschoben|diferid")
 LAWS = {
     "uniform deaths": _any_of(
         r"udd\b|dud\b|uniform(?:ly)? distribut\w+ (?:of deaths|over|within|between)|deaths are uniform"
