@@ -64,6 +64,8 @@ A_x^{(m)} + d^{(m)}\,\ddot{a}_x^{(m)} = 1                                   ¦ d
 P_{x:\angl{n}} = \frac{1}{\ddot{a}_{x:\angl{n}}} - d                        ¦ P_         ¦ P^1_
 {}_tV_x = 1 - \frac{\ddot{a}_{x+t}}{\ddot{a}_x}                             ¦ V_x        ¦ V(\bar{A}_x)
 {}_tp_{xy} = {}_tp_x\,{}_tp_y                                               ¦ xy         ¦ \overline{xy}
+\bar{A}^1_{xy} + \bar{A}_{x\overset{1}{y}} = \bar{A}_{xy}                   ¦ {1}        ¦ {2}
+\bar{a}_{x|y} = \int_0^\infty v^t\,{}_tp_y\,{}_tq_x\,dt                     ¦ x|y        ¦ y|x
 S_x(t) = \frac{S_0(x+t)}{S_0(x)}                                            ¦ S_x        ¦ F_x
 f_x(t) = -\frac{d}{dt} S_x(t)                                               ¦ f_x        ¦ \mu_x
 e_x^0 = \int_0^\infty {}_tp_x\,dt                                           ¦ ^0 =       ¦ =
