@@ -21,13 +21,14 @@ from symbolic.verification.proofs import regularity
 from symbolic.verification.proofs.calculus import smooth_on
 from symbolic.verification.proofs.forms import Forms
 from symbolic.verification.proofs.linear import contradictory
-from symbolic.verification.proofs.nodes import NONNEGATIVE, POSITIVE, Given, put, without
+from symbolic.verification.proofs.nodes import NONNEGATIVE, POSITIVE, Given, put
 from symbolic.verification.proofs.polynomials import ONE, ZERO, Poly, Unsupported, base_of, factors
 from symbolic.verification.proofs.powers import reciprocal
 from symbolic.verification.proofs.prove import prove
 from symbolic.verification.proofs.scope import Setting
 from symbolic.verification.proofs.signs import Split, Vacuous
 from symbolic.verification.proofs.translation import Reading, translate
+from symbolic.verification.proofs.traversal import without
 
 MODEL = loads("""
 [parameters]

@@ -18,9 +18,7 @@ from symbolic.verification.proofs.nodes import (
     Accumulation,
     Area,
     Series,
-    height,
     nodes_in,
-    positions,
     put,
 )
 from symbolic.verification.proofs.polynomials import ONE, ZERO, Monomial, Poly, Unsupported, product_of, term
@@ -29,6 +27,7 @@ from symbolic.verification.proofs.primitives import elementary
 from symbolic.verification.proofs.regularity import is_defined, is_integrable
 from symbolic.verification.proofs.scope import Scope
 from symbolic.verification.proofs.signs import Split
+from symbolic.verification.proofs.traversal import height, positions
 
 Line = tuple[Poly, Poly]
 """The positive slope, and the offset, by which a variable gives a position."""

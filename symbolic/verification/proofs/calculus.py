@@ -17,18 +17,15 @@ from symbolic.verification.proofs.nodes import (
     Kink,
     Origin,
     Provided,
-    as_subject,
     free,
-    is_endless,
     nodes_in,
-    nudged,
     put,
     rebuilt,
-    without,
 )
 from symbolic.verification.proofs.polynomials import ZERO, Poly, Unsupported
 from symbolic.verification.proofs.regularity import is_smooth
 from symbolic.verification.proofs.scope import Scope
+from symbolic.verification.proofs.traversal import as_subject, is_endless, nudged, without
 
 
 @dataclass(frozen=True)

@@ -7,15 +7,21 @@ from dataclasses import dataclass, replace
 import sympy as sp
 from sympy.logic.boolalg import Boolean
 
-from symbolic.model.variables import n, t, x
+from symbolic.model.variables import duration, n, t, x
 from symbolic.verification.domain import Domain
-from symbolic.verification.proofs.convergence import follows_its_limits, is_limit, may_close
+from symbolic.verification.proofs.convergence import (
+    follows_its_limits,
+    is_limit,
+    is_locally_bounded,
+    may_close,
+)
 from symbolic.verification.proofs.forms import Forms
 from symbolic.verification.proofs.nodes import (
     HORIZON,
     NIL,
     NONNEGATIVE,
     NONZERO,
+    POSITION,
     RELATIONS,
     Accumulation,
     Condition,
@@ -24,11 +30,8 @@ from symbolic.verification.proofs.nodes import (
     Probability,
     Series,
     free,
-    is_bound,
-    is_endless,
     nodes_in,
     put,
-    without,
 )
 from symbolic.verification.proofs.polynomials import Poly, Unsupported, atom_key, base_of, factors
 from symbolic.verification.proofs.powers import reciprocal
@@ -36,6 +39,7 @@ from symbolic.verification.proofs.scope import Scope, Setting
 from symbolic.verification.proofs.signs import Split, Vacuous
 from symbolic.verification.proofs.tails import Limits
 from symbolic.verification.proofs.translation import Reading, translate
+from symbolic.verification.proofs.traversal import is_bound, is_endless, without
 
 
 def alternatives(assumptions: Sequence[Boolean], reading: Reading) -> Iterator[list[Condition]]:
@@ -47,8 +51,8 @@ def alternatives(assumptions: Sequence[Boolean], reading: Reading) -> Iterator[l
     if isinstance(first, sp.And):
         yield from alternatives([*first.args, *rest], reading)
     elif isinstance(first, sp.Or):
-        for each in first.args:
-            yield from alternatives([each, *rest], reading)
+        for part in first.args:
+            yield from alternatives([part, *rest], reading)
     elif first is not sp.false and first is not False:
         own = _conditions(first, reading) if isinstance(first, sp.Rel) else []
         yield from ([*own, *others] for others in alternatives(rest, reading))
@@ -73,7 +77,7 @@ def bounds(domain: Domain, symbols: frozenset[sp.Symbol]) -> list[Condition]:
     for symbol in sorted(symbols, key=str):
         low, high = domain.bounds(symbol)
         margins = [margin for margin in (symbol - low, high - symbol) if not margin.has(sp.oo)]
-        conditions += [Condition(without(translate(each, Reading()), Given), NONNEGATIVE) for each in margins]
+        conditions += [Condition(without(translate(part, Reading()), Given), NONNEGATIVE) for part in margins]
     return conditions
 
 
@@ -100,8 +104,8 @@ class Case:
     def changed(self, values: dict[sp.Symbol, sp.Expr]) -> "Case":
         return Case(
             put(self.value, values),
-            tuple(each.changed(values) for each in self.general),
-            tuple(each.changed(values) for each in self.special),
+            tuple(condition.changed(values) for condition in self.general),
+            tuple(condition.changed(values) for condition in self.special),
             (*self.solved, *values.items()),
             put(self.origin, values),
             self.point,
@@ -137,15 +141,17 @@ class Case:
             if condition.kind == "finite":
                 finite.append(forms(value))
             elif condition.kind == "sign" and condition.signs == NIL and is_endless(value):
-                for vanishing in (value, *self._from_other_ages(value)):
+                for vanishing in (value, *self._from_other_ages(forms, value)):
                     with suppress(Split, Unsupported):
                         if not may_close(forms, vanishing) and follows_its_limits(forms, vanishing):
                             nil.append(forms(vanishing))
         return Limits(tuple(finite), tuple(nil))
 
-    def _from_other_ages(self, stay: sp.Expr) -> Iterator[sp.Expr]:
+    def _from_other_ages(self, forms: Forms, stay: sp.Expr) -> Iterator[sp.Expr]:
         """A state that is sure to be left from one age is so from any other, if its intensities are bounded."""
-        if isinstance(stay, Probability) and len(stay.states) == 1:
+        if not isinstance(stay, Probability) or len(stay.states) > 1:
+            return
+        if all(is_locally_bounded(forms, rate, (POSITION, duration)) for rate in stay.rates.values()):
             for start in dict.fromkeys(node.start for node in nodes_in(self.value, Probability)):
                 if start != stay.start and not any(map(is_bound, free(start))):
                     yield stay.between(stay.source, stay.target, without(start, Given), stay.end)
@@ -154,7 +160,7 @@ class Case:
 def _assume(forms: Forms, conditions: Sequence[Condition], solving: bool) -> None:
     facts = forms.facts
     waiting = sorted(
-        {each: None for each in conditions if each.kind != "finite"},
+        {condition: None for condition in conditions if condition.kind != "finite"},
         key=lambda c: (c.kind != "whole", atom_key(c.value)[0]),
     )
     margins: list[tuple[Poly, Condition]] = []

@@ -13,6 +13,7 @@ import sympy as sp
 from symbolic.model.nodes import Surd
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration
+from symbolic.verification.proofs.constants import logarithm
 from symbolic.verification.proofs.life_tables import closing_age
 from symbolic.verification.proofs.nodes import (
     CLOCK,
@@ -33,8 +34,6 @@ from symbolic.verification.proofs.nodes import (
     Remainder,
     Series,
     free,
-    is_bound,
-    is_endless,
     nodes_in,
     put,
 )
@@ -54,7 +53,8 @@ from symbolic.verification.proofs.proof import SideCondition
 from symbolic.verification.proofs.regularity import is_bounded, is_smooth
 from symbolic.verification.proofs.scope import Scope
 from symbolic.verification.proofs.separation import split_factors
-from symbolic.verification.proofs.signs import Split, logarithm
+from symbolic.verification.proofs.signs import Split
+from symbolic.verification.proofs.traversal import is_bound, is_endless
 
 
 def is_limit(scope: Scope, expr: sp.Expr) -> bool:

@@ -25,10 +25,10 @@ from symbolic.verification.proofs.nodes import (
     free,
     fresh,
     nodes_in,
-    positions,
     rebuilt,
 )
 from symbolic.verification.proofs.polynomials import Unsupported, multiplied
+from symbolic.verification.proofs.traversal import positions
 
 
 @lru_cache(1 << 13)

@@ -28,9 +28,7 @@ from symbolic.verification.proofs.nodes import (
     Provided,
     Rate,
     free,
-    positions,
     put,
-    without,
 )
 from symbolic.verification.proofs.polynomials import (
     Atom,
@@ -46,6 +44,7 @@ from symbolic.verification.proofs.polynomials import (
 from symbolic.verification.proofs.scope import Learned, Scope
 from symbolic.verification.proofs.signs import Split
 from symbolic.verification.proofs.translation import Reading, translate
+from symbolic.verification.proofs.traversal import positions, without
 
 LARGEST = 120
 """An equation with more nodes than this is no help to a reader."""
@@ -137,9 +136,9 @@ class Display:
         return sp.Add(*(self._expr(c.expr) * self._product(term(m).expr) for m, c in groups.items()))
 
     def _product(self, expr: sp.Expr) -> sp.Expr:
-        factors = [self._expr(each) for each in sp.Mul.make_args(expr)]
-        exponent = sp.Add(*(each.args[0] for each in factors if isinstance(each, sp.exp)))
-        return sp.Mul(sp.exp(exponent), *(each for each in factors if not isinstance(each, sp.exp)))
+        factors = [self._expr(factor) for factor in sp.Mul.make_args(expr)]
+        exponent = sp.Add(*(factor.args[0] for factor in factors if isinstance(factor, sp.exp)))
+        return sp.Mul(sp.exp(exponent), *(factor for factor in factors if not isinstance(factor, sp.exp)))
 
     def _expr(self, expr: sp.Expr, depth: int = 0) -> sp.Expr:
         if not expr.args:
@@ -150,7 +149,7 @@ class Display:
                 *(name for name in names if sp.Symbol(name) not in free(expr)), suffix=depth
             )
             body, low, high = (
-                self._expr(each, depth + 1) for each in (expr.at(variable), expr.low, expr.high)
+                self._expr(part, depth + 1) for part in (expr.at(variable), expr.low, expr.high)
             )
             return (
                 sp.Integral(body, (variable, low, high))
@@ -198,7 +197,7 @@ class Display:
     def _is_hazard(self, candidate: sp.Expr, area: Area) -> bool:
         raw = _paid(self._raw(candidate))
         return isinstance(raw, Probability) and [
-            each[2] for each in raw.flows(raw.start + area.variable)
+            flow[2] for flow in raw.flows(raw.start + area.variable)
         ] == [area.body]
 
     def _unused(self, *names: str, suffix: int = 0) -> sp.Symbol:
@@ -238,4 +237,4 @@ def quantities_in(expr: sp.Basic) -> list[sp.Expr]:
         return [expr]
     if isinstance(expr, sp.Integral | sp.Sum | sp.Piecewise):
         return []
-    return list(dict.fromkeys(each for arg in expr.args for each in quantities_in(arg)))
+    return list(dict.fromkeys(quantity for arg in expr.args for quantity in quantities_in(arg)))

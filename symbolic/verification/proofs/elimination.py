@@ -124,7 +124,7 @@ class Echelon:
                 else:
                     multiple = divided
         self.forms.setting.effort.spend(
-            sum(len(c.terms) for each in (row, other) for c in each.columns.values())
+            sum(len(c.terms) for part in (row, other) for c in part.columns.values())
         )
         columns = dict(row.columns)
         for factor in scales:
@@ -162,7 +162,7 @@ class Echelon:
 
     def grounds(self, *divisors: Poly) -> frozenset[Relation]:
         """What a division that is allowed rests on."""
-        sure = all(self.forms.facts.holds(each, NONZERO) for each in divisors)
+        sure = all(self.forms.facts.holds(factor, NONZERO) for factor in divisors)
         return frozenset() if sure else frozenset({CONTINUITY})
 
     def may_divide(self, factor: Poly, row: Row) -> bool:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from symbolic.verification.proofs.constants import logarithm
 from symbolic.verification.proofs.elimination import Echelon, Row, cleared
 from symbolic.verification.proofs.iterated import cancels_in_one_order
 from symbolic.verification.proofs.nodes import HORIZON, NIL, NONZERO, Accumulation, Series, nodes_in
@@ -9,7 +10,6 @@ from symbolic.verification.proofs.polynomials import ZERO, Atom, Exp, Poly, base
 from symbolic.verification.proofs.rearrangements import Relation
 from symbolic.verification.proofs.relations import Relations
 from symbolic.verification.proofs.scope import Scope, is_unknown, unknowns
-from symbolic.verification.proofs.signs import logarithm
 from symbolic.verification.proofs.tails import Limits, Tails
 from symbolic.verification.proofs.uniqueness import Path, solved_uniquely
 
@@ -52,16 +52,18 @@ def shown_zero(forms: Scope, value: Poly, limits: Limits, thorough: bool) -> Arg
     waiting, wishes = unknowns(numerator), list[Poly]()
     new = [Relation(fact, "assumption") for fact, signs in forms.facts.known.items() if signs == NIL]
     for number, wide in enumerate(ROUNDS if thorough else ROUNDS[:2]):
-        new += [each for atom in waiting for each in known.about(atom, wide)]
-        new = [each for each in dict.fromkeys(new) if each not in relations][
+        new += [relation for atom in waiting for relation in known.about(atom, wide)]
+        new = [part for part in dict.fromkeys(new) if part not in relations][
             : MOST_RELATIONS - len(relations)
         ]
         for relation in new:
             relations[relation] = None
             echelon.add(relation)
         # Following a shifted sum would only shift it further.
-        leads = (each for each in new if each.rule != "telescope" or not number)
-        waiting = list(dict.fromkeys([*waiting, *(atom for each in leads for atom in unknowns(each.value))]))
+        leads = (relation for relation in new if relation.rule != "telescope" or not number)
+        waiting = list(
+            dict.fromkeys([*waiting, *(atom for relation in leads for atom in unknowns(relation.value))])
+        )
         if new or not number:
             left = echelon.reduce(numerator)
             doubts = [scale for scale in left.scales if not forms.facts.holds(scale, NONZERO)]
@@ -99,7 +101,7 @@ def _difference_of_exponents(value: Poly) -> Poly | None:
     """a - b, if `value` is a multiple of exp(a) - exp(b), and a sum is among their terms."""
     if (
         len(value.terms) != 2
-        or sum(value.terms.values())
+        or Poly.total(Poly.number(scale) for _, scale in value)
         or any(type(atom) is not Exp for atom in value.atoms)
     ):
         return None
@@ -118,6 +120,6 @@ def _is_boundary(row: Row) -> bool:
 
 def _follows_from_assumptions(forms: Scope, value: Poly) -> bool:
     equations = [fact.fraction()[0] for fact, signs in forms.facts.known.items() if signs == NIL]
-    return any(value.quotient(each) is not None for each in equations if each) or (
+    return any(value.quotient(equation) is not None for equation in equations if equation) or (
         len(value.terms) < 30 and HORIZON not in value.symbols and forms.facts.holds(value, NIL)
     )

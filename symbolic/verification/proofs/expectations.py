@@ -49,12 +49,12 @@ def level(
 ) -> sp.Expr:
     """A population's share at a time. `formula` rewrites the model's formulas."""
     rates = []
-    for each in population.transitions:
-        shares = {share: placeholder(share.state) for share in each.rate.atoms(ShareOf)}
+    for move in population.transitions:
+        shares = {share: placeholder(share.state) for share in move.rate.atoms(ShareOf)}
         if any(share.values != (t,) for share in shares):
             raise Unsupported("an intensity uses a share at another time")
-        rates.append(put(formula(each.rate.xreplace(shares)), {t: CLOCK}))
-    edges = tuple(each.edge for each in population.transitions)
+        rates.append(put(formula(move.rate.xreplace(shares)), {t: CLOCK}))
+    edges = tuple(move.edge for move in population.transitions)
     return Level(Head((state, population.states, edges)), time, *map(formula, population.initial), *rates)
 
 
@@ -90,12 +90,16 @@ class Definition:
         At a negative force it runs in every state, and is taken back as a way out of the others.
         """
         valuation, force = self.valuation, self.valuation.interest
-        if valuation.order > 1 or t in free(force) or any(each.frequency for each in valuation.payments):
+        if (
+            valuation.order > 1
+            or t in free(force)
+            or any(payment.frequency for payment in valuation.payments)
+        ):
             raise Unsupported("this value has no definition by single integrals")
 
         def value(interest: sp.Expr, rate: sp.Expr, idle: bool) -> sp.Expr:
-            states = (each for each in valuation.states if (each in valuation.undiscounted) == idle)
-            moves = (*valuation.transitions, *(Transition(each, DISCOUNTED, rate) for each in states))
+            states = (state for state in valuation.states if (state in valuation.undiscounted) == idle)
+            moves = (*valuation.transitions, *(Transition(part, DISCOUNTED, rate) for part in states))
             plain = replace(valuation, transitions=moves, interest=interest, undiscounted=())
             return replace(self, valuation=plain).value()
 
@@ -104,7 +108,7 @@ class Definition:
     @cached_property
     def origin(self) -> sp.Expr:
         """The position of the time of issue."""
-        rates = [each.rate for each in self.valuation.transitions]
+        rates = [move.rate for move in self.valuation.transitions]
         if self.valuation.population is None and any(x in free(rate) for rate in rates):
             return x
         timed = self.valuation.population or any(t in free(rate) for rate in rates)
@@ -114,7 +118,7 @@ class Definition:
     def rates(self) -> dict[Edge, sp.Expr]:
         """The intensities in `POSITION` and `duration`."""
         rewrite = self.formula if self.valuation.population else self.intensity
-        return {each.edge: self._at(each.rate, POSITION, rewrite) for each in self.valuation.transitions}
+        return {move.edge: self._at(move.rate, POSITION, rewrite) for move in self.valuation.transitions}
 
     def _at(self, formula: sp.Expr, position: sp.Expr, rewrite: Any = None) -> sp.Expr:
         if population := self.valuation.population:

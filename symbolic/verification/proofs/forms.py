@@ -65,7 +65,7 @@ class Forms(Scope):
             case sp.floor() | sp.ceiling():
                 return (self.floor if isinstance(expr, sp.floor) else self.ceiling)(self(args[0]))
             case Given():
-                if new := [each for each in expr.conditions if each not in self.setting.given]:
+                if new := [condition for condition in expr.conditions if condition not in self.setting.given]:
                     raise Learned(new)
                 return self(args[1])
             case Provided():

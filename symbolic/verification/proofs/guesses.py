@@ -35,7 +35,7 @@ from symbolic.verification.proofs.signs import Split
 
 def from_earlier_states(inner: Scope, monomial: Monomial, chains: Sequence[Probability]) -> list[Monomial]:
     """In an integral over the time of a first move: the value from the state before that move."""
-    core = product_of(frozenset(each for each in monomial if not isinstance(each[0], RATES)))
+    core = product_of(frozenset(power for power in monomial if not isinstance(power[0], RATES)))
     guesses = (
         inner(core.xreplace({node: chain.between(chain.source, node.target, node.start, node.end)}))
         for node in nodes_in(core, Probability)
@@ -49,11 +49,11 @@ def from_earlier_states(inner: Scope, monomial: Monomial, chains: Sequence[Proba
 def primitives(inner: Scope, monomial: Monomial, wide: bool) -> list[Monomial]:
     """Functions in whose derivative `monomial` may be a term."""
     running = inner.variable
-    core = frozenset(each for each in monomial if not isinstance(each[0], (*RATES, Opaque, Floor)))
+    core = frozenset(power for power in monomial if not isinstance(power[0], (*RATES, Opaque, Floor)))
     guesses = [term(core)]
     levels = [atom for atom, _ in ordered(core) if isinstance(atom, Level)]
     if levels:
-        weight = term(each for each in core if each[0] not in levels)
+        weight = term(power for power in core if power[0] not in levels)
         guesses += [
             weight,
             *(weight * Poly.atom(levels[0].other(s, levels[0].time)) for s in levels[0].states),
@@ -78,7 +78,7 @@ def primitives(inner: Scope, monomial: Monomial, wide: bool) -> list[Monomial]:
         if isinstance(atom, Probability) and own[atom] == 1:
             rest = term(core - {(atom, 1)})
             guesses += [rest * inner(other) for other in _neighbours(atom, running)]
-    inside = frozenset(each for each in monomial if isinstance(each[0], Area) and each[1] > 0)
+    inside = frozenset(power for power in monomial if isinstance(power[0], Area) and power[1] > 0)
     if wide and inside and monomial - inside:
         running_total = Area(
             put(product_of(monomial - inside), {running: _SPARE}), _SPARE, sp.S.Zero, running
@@ -104,7 +104,7 @@ def summands(inner: Scope, monomial: Monomial, wide: bool) -> list[Monomial]:
     running, guesses = inner.variable, [term(monomial)]
     if all(type(atom) is sp.Symbol or (type(atom) is Area and atom.high == running) for atom, _ in monomial):
         guesses.append(term(monomial) * Poly.atom(running))
-    inside = frozenset(each for each in monomial if isinstance(each[0], Series) and each[1] > 0)
+    inside = frozenset(power for power in monomial if isinstance(power[0], Series) and power[1] > 0)
     if wide and inside:
         total = Series(put(product_of(monomial - inside), {running: _SPARE}), _SPARE, sp.S.Zero, running)
         guesses.append(term(inside) * inner(total))

@@ -7,6 +7,7 @@ import sympy as sp
 
 from symbolic.model.graph import Edge
 from symbolic.verification.proofs.accumulations import accumulate
+from symbolic.verification.proofs.constants import logarithm
 from symbolic.verification.proofs.convergence import is_limit
 from symbolic.verification.proofs.equalities import Argument, shown_zero
 from symbolic.verification.proofs.nodes import (
@@ -39,7 +40,7 @@ from symbolic.verification.proofs.polynomials import (
 from symbolic.verification.proofs.rearrangements import Relation
 from symbolic.verification.proofs.relations import Relations
 from symbolic.verification.proofs.scope import Scope, is_unknown, unknowns
-from symbolic.verification.proofs.signs import Split, logarithm
+from symbolic.verification.proofs.signs import Split
 from symbolic.verification.proofs.tails import Limits
 from symbolic.verification.proofs.uniqueness import growth_rates, paths
 
@@ -163,26 +164,26 @@ def _at_vertices(forms: Scope, value: Poly) -> Iterator[Goals]:
     for first in chances:
         events = [first]
         for other in chances:
-            if all(_excludes(other, each) for each in events):
+            if all(_excludes(other, event) for event in events):
                 events.append(other)
         parts = value.collect(events.__contains__)
         rest = parts.pop(UNIT, ZERO)
         if all(len(m) == 1 and next(iter(m))[1] == 1 for m in parts):
-            goals = [rest, *(rest + each for each in parts.values())]
+            goals = [rest, *(rest + part for part in parts.values())]
             if (staying := _staying(forms, events, rest)) is not None:
                 others, weight = staying
                 yield [
                     (forms, goal)
-                    for goal in (others, others + weight, *(others + each for each in parts.values()))
+                    for goal in (others, others + weight, *(others + part for part in parts.values()))
                 ]
             yield [(forms, goal) for goal in goals]
     for monomial, coefficient in value:
-        decay = logarithm(each for each in monomial if type(each[0]) is Exp)
+        decay = logarithm(power for power in monomial if type(power[0]) is Exp)
         for part in (decay, Poly({m: c for m, c in decay.terms.items() if nodes_in(term(m).expr, Area)})):
             # A factor that is at most 1 is dropped from a negative term.
             if part and forms.facts.holds(-part) and forms.facts.holds(-Poly({monomial: coefficient})):
                 rest = term(
-                    each for each in monomial if type(each[0]) is not Exp or each[0].of not in part.terms
+                    power for power in monomial if type(power[0]) is not Exp or power[0].of not in part.terms
                 )
                 yield [(forms, value + (rest - term(monomial)) * coefficient)]
 
@@ -206,7 +207,7 @@ def _exits(node: Probability, state: str) -> dict[Edge, sp.Expr]:
 def _staying(forms: Scope, events: list[Probability], rest: Poly) -> tuple[Poly, Poly] | None:
     """`rest` without, and the coefficient of, the probability of never leaving the start: one more event."""
     first = events[0]
-    if any(each.target == first.source for each in events):
+    if any(event.target == first.source for event in events):
         return None
     never = forms(
         Probability.of(first.source, first.source, first.start, first.end, _exits(first, first.source))
@@ -287,7 +288,7 @@ def _by_wholes(forms: Scope, value: Poly) -> Iterator[Goals]:
             continue
         if isinstance(atom, Level) and forms.facts.holds(-coefficient):
             shares = (forms(atom.other(state, atom.time)) for state in atom.states)
-            if rest := Poly.total(each for each in shares if value.atoms.isdisjoint(each.atoms)):
+            if rest := Poly.total(share for share in shares if value.atoms.isdisjoint(share.atoms)):
                 yield [(forms, rest), (forms, value + rest * coefficient)]
         elif (
             isinstance(atom, Series)

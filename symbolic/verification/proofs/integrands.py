@@ -17,10 +17,10 @@ from symbolic.verification.proofs.nodes import (
     Provided,
     free,
     nodes_in,
-    without,
 )
 from symbolic.verification.proofs.polynomials import ZERO, Unsupported
 from symbolic.verification.proofs.scope import Scope
+from symbolic.verification.proofs.traversal import without
 
 
 def integrand_case(case: Case, forms: Scope) -> Case | None:
@@ -38,7 +38,7 @@ def integrand_case(case: Case, forms: Scope) -> Case | None:
         return None
     if length is not None and not forms.facts.holds(length):
         raise Unsupported("the range may run backwards")
-    taken = free(case.value).union(*(free(each.value) for each in case.general + case.special))
+    taken = free(case.value).union(*(free(condition.value) for condition in case.general + case.special))
     point = next(
         symbol for k in range(len(taken) + 1) if (symbol := sp.Symbol("s" + "'" * (k + 1))) not in taken
     )
@@ -72,5 +72,5 @@ def _parts(expr: sp.Expr, forms: Scope) -> list[tuple[sp.Expr, Accumulation]]:
         ranged = [k for k, arg in enumerate(expr.args) if nodes_in(arg, Accumulation)]
         if len(ranged) == 1:
             factor = sp.Mul(*expr.args[: ranged[0]], *expr.args[ranged[0] + 1 :])
-            return [(factor * each, node) for each, node in _parts(expr.args[ranged[0]], forms)]
+            return [(factor * part, node) for part, node in _parts(expr.args[ranged[0]], forms)]
     raise Unsupported("it is not a sum of integrals")

@@ -112,4 +112,4 @@ def _collected(words: Words) -> Words:
     parts: dict[Word, list[Poly]] = {}
     for word, coefficient in words:
         parts.setdefault(word, []).append(coefficient)
-    return [(word, total) for word, each in parts.items() if not (total := Poly.total(each)).is_zero]
+    return [(word, total) for word, part in parts.items() if not (total := Poly.total(part)).is_zero]

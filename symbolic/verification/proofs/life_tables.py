@@ -8,19 +8,11 @@ import sympy as sp
 from symbolic.model.nodes import Differentiable
 from symbolic.model.tables import LifeTable, TableForce
 from symbolic.verification.proofs.features import is_plain_table
-from symbolic.verification.proofs.nodes import (
-    NONNEGATIVE,
-    POSITIVE,
-    RATES,
-    Area,
-    Odds,
-    TableEntry,
-    free,
-    height,
-)
+from symbolic.verification.proofs.nodes import NONNEGATIVE, POSITIVE, RATES, Area, Odds, TableEntry, free
 from symbolic.verification.proofs.polynomials import ONE, ZERO, Floor, Poly, Unsupported
 from symbolic.verification.proofs.powers import exponential, log, reciprocal
 from symbolic.verification.proofs.scope import Scope
+from symbolic.verification.proofs.traversal import height
 
 
 def closing_age(force: TableForce | TableEntry) -> int | None:
@@ -121,9 +113,13 @@ def survival(scope: Scope, force: TableEntry, start: Poly, end: Poly) -> Poly:
             raise Unsupported("a start that may be past the end of a table")
         if scope.facts.choose(end - closing, NONNEGATIVE):
             return ZERO
-    (first, *begun), (last, *ended) = _year(scope, table, start), _year(scope, table, end)
+    (first, first_q, begun), (last, last_q, ended) = _year(scope, table, start), _year(scope, table, end)
     whole_years = prod((1 - q for q in table.column()[1][max(first, 0) : max(last, 0)]), start=Fraction(1))
-    return _kept(scope, table, *ended) * reciprocal(scope, _kept(scope, table, *begun)) * whole_years
+    return (
+        _kept(scope, table, last_q, ended)
+        * reciprocal(scope, _kept(scope, table, first_q, begun))
+        * whole_years
+    )
 
 
 def _year(scope: Scope, table: LifeTable, age: Poly) -> tuple[int, Fraction, Poly]:

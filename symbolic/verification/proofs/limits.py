@@ -24,15 +24,13 @@ from symbolic.verification.proofs.nodes import (
     Given,
     Opaque,
     Provided,
-    as_subject,
     free,
-    is_endless,
     nodes_in,
     put,
     rebuilt,
-    without,
 )
 from symbolic.verification.proofs.polynomials import Unsupported
+from symbolic.verification.proofs.traversal import as_subject, is_endless, without
 
 MOST_DERIVATIVES = 3
 """How often l'Hôpital's rule is applied. Textbook limits need it twice at most."""
@@ -99,6 +97,10 @@ class Growing:
         """The limit of `expr`. If that stands `alone`, it is known to have one."""
         if self.symbol not in expr.free_symbols:
             return self.read(expr)
+        # The limits of different parts may be written alike, and must not cancel before their questions are asked.
+        return Provided.of(self._limit(expr, alone), Provided.POSITIVE, sp.S.One, stands_for=expr)
+
+    def _limit(self, expr: sp.Expr, alone: bool) -> sp.Expr:
         if isinstance(expr, Quantity):
             return self.limit(expr.unfold(), alone)
         if isinstance(expr, Restricted):

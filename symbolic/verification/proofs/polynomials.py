@@ -70,8 +70,8 @@ class Poly:
             if exponent:
                 kept.append((atom, _plain(exponent)))
         result = Poly({frozenset(kept): _plain(coefficient)})
-        for each in sums:
-            result *= each
+        for part in sums:
+            result *= part
         return result
 
     @staticmethod
@@ -160,7 +160,7 @@ class Poly:
         wanted = set(filter(chosen, self.atoms))
         found: dict[Monomial, dict[Monomial, Number]] = {}
         for monomial, coefficient in self.terms.items():
-            part = frozenset(each for each in monomial if each[0] in wanted)
+            part = frozenset(power for power in monomial if power[0] in wanted)
             found.setdefault(part, {})[monomial - part] = coefficient
         return {part: Poly(found[part]) for part in sorted(found, key=monomial_key)}
 
@@ -273,12 +273,14 @@ def product_of(monomial: Monomial) -> sp.Expr:
 
 def multiplied(parts: Iterable[sp.Expr]) -> sp.Expr:
     """A product in SymPy's order. One with exponentials or nodes skips SymPy's slow search for cancellations."""
-    flat = [each for part in parts for each in sp.Mul.make_args(part)]
-    numbers = [each for each in flat if each.is_Atom and each.is_number]
-    if not (any(isinstance(each, sp.exp | Applied) for each in flat) and all(k.is_Rational for k in numbers)):
+    flat = [factor for part in parts for factor in sp.Mul.make_args(part)]
+    numbers = [factor for factor in flat if factor.is_Atom and factor.is_number]
+    if not (
+        any(isinstance(factor, sp.exp | Applied) for factor in flat) and all(k.is_Rational for k in numbers)
+    ):
         return sp.Mul(*flat)
     scale = sp.Mul(*numbers)
-    rest = sorted((each for each in flat if not each.is_Rational), key=cmp_to_key(sp.Basic.compare))
+    rest = sorted((factor for factor in flat if not factor.is_Rational), key=cmp_to_key(sp.Basic.compare))
     return scale if scale == 0 else sp.Mul._from_args(rest if scale == 1 else [scale, *rest], True)
 
 
@@ -286,7 +288,7 @@ def multiplied(parts: Iterable[sp.Expr]) -> sp.Expr:
 def _power_of(atom: Atom, exponent: sp.Expr) -> sp.Expr:
     if type(atom) is not Exp:
         return power(expr_of(atom), exponent)
-    logs = [each for each in atom.of if type(each[0]) is Log and each[1] == 1]
+    logs = [power for power in atom.of if type(power[0]) is Log and power[1] == 1]
     if len(logs) == 1 and type(logs[0][0].of) is not int:  # As a power it has a value where its base is 0.
         return expr_of(logs[0][0].of) ** (exponent * product_of(atom.of - set(logs)))
     return sp.exp(exponent * product_of(atom.of), evaluate=False)
@@ -355,7 +357,7 @@ def _irreducible(poly: Poly) -> list[tuple[Poly, int]]:
     degrees = [tuple(int(table.get(a, 0) * k) for a, k in zip(atoms, steps, strict=True)) for table in tables]
     if not atoms:
         return [(poly, 1)]
-    highest = max((max(each, default=0) for each in degrees), default=0)
+    highest = max((max(degree, default=0) for degree in degrees), default=0)
     # What is linear in an atom has only those factors that its slope and its intercept share.
     lines = {k: sum(column) for k, column in enumerate(zip(*degrees, strict=True)) if max(column) == 1}
     if {1, len(tables) - 1} & set(lines.values()) or len(tables) > 60 or len(atoms) > 9 or highest > 8:

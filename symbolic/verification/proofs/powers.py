@@ -4,6 +4,7 @@ from fractions import Fraction
 
 import sympy as sp
 
+from symbolic.verification.proofs.constants import logarithm, primes
 from symbolic.verification.proofs.nodes import NEGATIVE, NIL, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE
 from symbolic.verification.proofs.polynomials import (
     ONE,
@@ -18,7 +19,6 @@ from symbolic.verification.proofs.polynomials import (
     factors,
 )
 from symbolic.verification.proofs.scope import Scope
-from symbolic.verification.proofs.signs import logarithm, primes
 
 LARGEST_EXPONENT = 5000
 

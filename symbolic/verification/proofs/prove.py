@@ -58,4 +58,4 @@ def _is_mean_of_square(statement: sp.Rel) -> bool:
 
 
 def _says_something(cases: list[Settled], domain: Domain) -> bool:
-    return any(is_inhabited(each.case, each.forms, bool(domain.assumptions)) for each in cases)
+    return any(is_inhabited(settled.case, settled.forms, bool(domain.assumptions)) for settled in cases)

@@ -39,7 +39,6 @@ from symbolic.verification.proofs.nodes import (
     Signs,
     free,
     nodes_in,
-    nudged,
     put,
 )
 from symbolic.verification.proofs.polynomials import ZERO, Poly, Unsupported
@@ -47,6 +46,7 @@ from symbolic.verification.proofs.proof import SideCondition
 from symbolic.verification.proofs.scope import Scope
 from symbolic.verification.proofs.separation import is_separable, is_transform, split_factors
 from symbolic.verification.proofs.signs import Split
+from symbolic.verification.proofs.traversal import nudged
 
 MOST_SPLITS = 3
 """How many case distinctions, one inside the other, are made to find one sign."""

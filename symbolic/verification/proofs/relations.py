@@ -45,7 +45,7 @@ class Relations:
         if (atom, wide) not in self._about:
             self._about[atom, wide] = listed = list[Relation]()
             try:
-                listed += (each for each in self._around(atom, wide) if each.value)
+                listed += (relation for relation in self._around(atom, wide) if relation.value)
             except (Split, Unsupported):
                 return listed
         return self._about[atom, wide]
@@ -118,8 +118,10 @@ class Relations:
             if relations and is_integrable(
                 self.forms, product_of(monomial), ZERO, length, "the weight of an equation that is integrated"
             ):
-                for each in relations:
-                    yield Relation(accumulate(self.forms, type(atom), rest * each.value, length), each.rule)
+                for relation in relations:
+                    yield Relation(
+                        accumulate(self.forms, type(atom), rest * relation.value, length), relation.rule
+                    )
 
 
 def _by_parts(forms: Scope, function: sp.Expr, length: Poly) -> list[Relation]:

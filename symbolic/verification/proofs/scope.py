@@ -7,6 +7,7 @@ from math import floor
 import sympy as sp
 
 from symbolic.model.variables import x
+from symbolic.verification.proofs.constants import enclosure
 from symbolic.verification.proofs.effort import Effort
 from symbolic.verification.proofs.nodes import (
     ANY,
@@ -34,7 +35,7 @@ from symbolic.verification.proofs.polynomials import (
     symbols_of,
 )
 from symbolic.verification.proofs.proof import SideCondition
-from symbolic.verification.proofs.signs import Facts, Split, enclosure, plus
+from symbolic.verification.proofs.signs import Facts, Split, plus
 
 Cut = tuple[tuple[Poly, ...], Poly]
 """A position, after the lengths of the ranges whose variables it may use."""
@@ -115,7 +116,9 @@ class Scope(ABC):
 
     def mark(self, position: Poly) -> None:
         """Offer a position as a cut for the next pass."""
-        depth = max((k for k, each in enumerate(self.facts.bound, 1) if each in position.symbols), default=0)
+        depth = max(
+            (k for k, symbol in enumerate(self.facts.bound, 1) if symbol in position.symbols), default=0
+        )
         self.setting.ends[self.lengths[:depth], position] = None
 
     def cuts(self) -> list[Poly]:

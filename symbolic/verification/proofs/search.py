@@ -33,9 +33,6 @@ from symbolic.verification.proofs.nodes import (
     Series,
     Signs,
     free,
-    givens,
-    is_bound,
-    is_endless,
     nodes_in,
 )
 from symbolic.verification.proofs.polynomials import Poly, Unsupported
@@ -43,6 +40,7 @@ from symbolic.verification.proofs.regularity import is_defined
 from symbolic.verification.proofs.scope import Cut, Learned, Setting
 from symbolic.verification.proofs.signs import Split, Vacuous
 from symbolic.verification.proofs.translation import Reading, translate
+from symbolic.verification.proofs.traversal import givens, is_bound, is_endless
 from symbolic.verification.proofs.wording import Settled
 
 MOST_CASES = 80
@@ -163,11 +161,16 @@ class Search:
 
     def _readings(self, sides: list[sp.Expr], domain: Domain) -> Iterator[Reading]:
         payments = [payment for side in sides for payment in _payments(side)]
-        entered = [frozenset(s for each in payments if each.has_conditions for s in each.states), frozenset()]
+        entered = [
+            frozenset(s for payment in payments if payment.has_conditions for s in payment.states),
+            frozenset(),
+        ]
         if self.signs != NIL:
-            entered.append(frozenset(s for each in payments if each.kind == "endowment" for s in each.states))
+            entered.append(
+                frozenset(s for payment in payments if payment.kind == "endowment" for s in payment.states)
+            )
         # Payments that flow are compared with periodic ones period by period.
-        frequencies = {each.frequency for each in payments if each.kind != "endowment"}
+        frequencies = {payment.frequency for payment in payments if payment.kind != "endowment"}
         mixed = None in frequencies and len(frequencies) == 2
         periods = [*(m for m in frequencies if mixed and isinstance(m, sp.Rational | sp.Symbol)), None]
         edges = _edges(sides, domain)
@@ -298,9 +301,9 @@ def _holds_formulas(sides: list[sp.Expr]) -> bool:
     """Whether the age, or a parameter of an intensity, stands outside the quantities."""
     whole = sp.Tuple(*sides)
     bare = whole.xreplace(
-        {each: sp.Dummy() for each in whole.atoms(Quantity) if not isinstance(each, Formula)}
+        {node: sp.Dummy() for node in whole.atoms(Quantity) if not isinstance(node, Formula)}
     )
-    used = {s for model in models_of(whole) for each in model.transitions for s in each.rate.free_symbols}
+    used = {s for model in models_of(whole) for move in model.transitions for s in move.rate.free_symbols}
     return not bare.free_symbols.isdisjoint(used - {t})
 
 
@@ -308,5 +311,5 @@ def _roots(left: sp.Expr, right: sp.Expr, domain: Domain, reading: Reading) -> I
     """One case for each way of meeting the assumptions."""
     known = givens(left) + givens(right)
     for assumed in alternatives(domain.assumptions, reading):
-        symbols = free(left).union(free(right), {x}, *(free(each.value) for each in assumed))
+        symbols = free(left).union(free(right), {x}, *(free(condition.value) for condition in assumed))
         yield Case(left - right, tuple(dict.fromkeys([*bounds(domain, symbols), *assumed, *known])))

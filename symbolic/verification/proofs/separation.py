@@ -16,9 +16,9 @@ from symbolic.verification.proofs.nodes import (
     Series,
     free,
     nodes_in,
-    terms_of,
 )
 from symbolic.verification.proofs.polynomials import multiplied
+from symbolic.verification.proofs.traversal import terms_of
 
 Symbols = frozenset[sp.Symbol]
 

@@ -5,10 +5,11 @@ from fractions import Fraction
 from functools import lru_cache
 from itertools import permutations
 from math import ceil, floor, gcd, lcm
-from typing import Any, Protocol
+from typing import Protocol
 
 import sympy as sp
 
+from symbolic.verification.proofs.constants import enclosure, logarithm
 from symbolic.verification.proofs.effort import Effort
 from symbolic.verification.proofs.linear import Inequality, contradictory
 from symbolic.verification.proofs.nodes import (
@@ -114,7 +115,7 @@ class Facts:
         scale, parts = factors(poly)
         if [(poly * (1 / Fraction(scale)), 1)] != [(base_of(atom), e) for atom, e in parts]:
             for atom, exponent in parts:
-                others = self._product(scale, [each for each in parts if each[0] != atom])
+                others = self._product(scale, [part for part in parts if part[0] != atom])
                 fits = {s for s in ANY if times(_raised(frozenset({s}), exponent), others) & signs}
                 self.learn(base_of(atom), frozenset(fits))
         elif (simpler := self._same_sign(poly)) is not None:
@@ -334,9 +335,10 @@ def _unfloored(poly: Poly) -> Poly:
     """A polynomial that differs by a bounded amount: without the floors that are terms by themselves."""
     parts = []
     for monomial, coefficient in poly.terms.items():
-        (atom, exponent), *others = monomial or [(None, 0)]
-        alone = type(atom) is Floor and exponent == 1 and not others
-        parts.append((atom.of if alone else term(monomial)) * coefficient)
+        floors = [
+            atom.of for atom, exponent in monomial if type(atom) is Floor and exponent == len(monomial) == 1
+        ]
+        parts.append((floors[0] if floors else term(monomial)) * coefficient)
     return Poly.total(parts)
 
 
@@ -360,73 +362,3 @@ def _raised(signs: Signs, exponent: Number) -> Signs:
 def _monic(poly: Poly) -> tuple[Poly, Signs]:
     lead = list(poly)[-1][1]
     return poly * (1 / Fraction(lead)), sign_of(lead)
-
-
-def primes(number: Number) -> dict[int, int]:
-    """A positive rational as powers of primes. A large factor that resists is left whole."""
-    above, below = (
-        sp.factorint(k, limit=10_000, use_rho=False, use_pm1=False) if k < 10**60 else {k: 1}
-        for k in (number.numerator, number.denominator)
-    )
-    return {int(p): int(e) for p, e in above.items()} | {int(p): -int(e) for p, e in below.items()}
-
-
-def logarithm(powers: Iterable[tuple[Atom, Number]], coefficient: Number = 1) -> Poly:
-    """The logarithm of a product of positive atoms."""
-    parts = [*powers, *primes(coefficient).items()]
-    return Poly.total((term(a.of) if type(a) is Exp else Poly.atom(Log(a))) * e for a, e in parts)
-
-
-@lru_cache(4096)
-def enclosure(poly: Poly) -> tuple[Fraction, Fraction] | None:
-    """Bounds on a constant, by interval arithmetic, which rounds outwards."""
-    from mpmath.ctx_iv import MPIntervalContext
-    from mpmath.libmp import to_rational
-
-    context = _intervals(MPIntervalContext)
-
-    def number(value: Number) -> Any:
-        return context.mpf(value.numerator) / value.denominator
-
-    def of(part: Atom) -> Any:
-        if type(part) is Poly:
-            total = context.mpf(0)
-            for monomial, coefficient in part.terms.items():
-                product = number(coefficient)
-                for atom, e in monomial:
-                    product *= of(atom) ** int(e) if e.denominator == 1 else exp(log(of(atom)) * number(e))
-                total += product
-            return total
-        if type(part) is Exp:
-            return exp(of(term(part.of)))
-        if type(part) is Log:
-            return log(of(part.of))
-        if type(part) is int or part == sp.pi:
-            return context.mpf(part) if type(part) is int else +context.pi
-        raise ArithmeticError
-
-    def exp(value: Any) -> Any:
-        if not abs(value).b < 10**4:
-            raise ArithmeticError
-        return context.exp(value)
-
-    def log(value: Any) -> Any:
-        if not value.a > 0:
-            raise ArithmeticError
-        return context.log(value)
-
-    try:
-        value = of(poly)
-        if not abs(value).b < context.mpf(10) ** 5000:
-            return None
-    except ArithmeticError:
-        return None
-    low, high = (Fraction(*map(int, to_rational(end))) for end in value._mpi_)
-    return low, high
-
-
-@lru_cache(1)
-def _intervals(kind: type) -> Any:
-    context = kind()
-    context.prec = 160
-    return context

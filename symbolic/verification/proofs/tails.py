@@ -8,6 +8,7 @@ They do so even times the horizon, since 1/s has no finite integral.
 
 from dataclasses import dataclass
 
+from symbolic.verification.proofs.constants import logarithm
 from symbolic.verification.proofs.convergence import decays, is_dominated, is_open_ended
 from symbolic.verification.proofs.elimination import Echelon
 from symbolic.verification.proofs.nodes import (
@@ -32,7 +33,7 @@ from symbolic.verification.proofs.polynomials import (
 )
 from symbolic.verification.proofs.rearrangements import Relation
 from symbolic.verification.proofs.scope import Scope, unknowns
-from symbolic.verification.proofs.signs import Split, Vacuous, logarithm
+from symbolic.verification.proofs.signs import Split, Vacuous
 
 
 @dataclass(frozen=True)
@@ -72,14 +73,14 @@ class Tails:
             for atom in unknowns(relation.value):
                 if is_open_ended(atom) and atom not in self.convergent and is_dominated(self.forms, atom):
                     self._converges(atom)
-        self._learn_from([*self.finite, *(each.value for each in relations)])
+        self._learn_from([*self.finite, *(relation.value for relation in relations)])
         known = frozenset(self.convergent)
         echelon = Echelon(self.forms, later=known.__contains__)
         for relation in relations:
             if len(unknowns(relation.value)) > 1:
                 echelon.add(relation)
         rows = [row.value for row in echelon.rows.values()]
-        self._learn_from([*self.finite, *rows, *(each.value for each in relations)])
+        self._learn_from([*self.finite, *rows, *(relation.value for relation in relations)])
 
     @property
     def wishes(self) -> list[Poly]:
@@ -120,11 +121,11 @@ class Tails:
             if not inner.facts.holds(body):
                 return
             if (
-                all(type(each) is Exp or each == inner.variable for each in body.atoms)
+                all(type(part) is Exp or part == inner.variable for part in body.atoms)
                 and len(body.terms) == 1
             ):
                 ((monomial, _),) = body
-                growth = logarithm(each for each in monomial if type(each[0]) is Exp)
+                growth = logarithm(power for power in monomial if type(power[0]) is Exp)
                 line = growth.linear(inner.variable) if growth else (ZERO, ZERO)
                 if line and dict(monomial).get(inner.variable, 0) >= 0:
                     facts.learn(-line[0], POSITIVE)
@@ -146,7 +147,7 @@ class Tails:
         return all(e > 0 and atom in self.convergent for atom, e in monomial) or self._vanishes(monomial)
 
     def _vanishes(self, monomial: Monomial) -> bool:
-        rest = frozenset(each for each in monomial if not (each[1] > 0 and each[0] in self.convergent))
+        rest = frozenset(power for power in monomial if not (power[1] > 0 and power[0] in self.convergent))
         remainders = {power for power in rest if type(power[0]) is Remainder and power[1] > 0}
         if decays(self.forms, rest - remainders, HORIZON, strictly=not remainders):
             return True

@@ -76,7 +76,7 @@ def _in_one_piece(forms: Scope, node: Probability, start: Poly, end: Poly) -> Po
             [rate for k, to, rate in node.flows(point) if k == state and to not in node.states]
             for state in node.states
         ]
-        if j == node.states[-1] and len(totals := {sp.Add(*each) for each in leaks}) == 1:
+        if j == node.states[-1] and len(totals := {sp.Add(*part) for part in leaks}) == 1:
             forms.setting.rules.add("lumping")
             others = (forms(node.between(i, k, start.expr, end.expr)) for k in node.states[:-1])
             return _kept(forms, totals.pop(), point, start, end) - Poly.total(others)
@@ -132,7 +132,7 @@ def _with_poles(forms: Scope, node: Probability, start: Poly, end: Poly) -> Poly
 
 def _near_pole(forms: Scope, total: sp.Expr, start: Poly, end: Poly, kept: Callable[[sp.Expr], Poly]) -> Poly:
     """The probability of staying, if one term of the `total` intensity is de Moivre's."""
-    poles = [each for each in sp.Add.make_args(total) if POSITION in free(each.as_numer_denom()[1])]
+    poles = [summand for summand in sp.Add.make_args(total) if POSITION in free(summand.as_numer_denom()[1])]
     if len(poles) != 1:
         raise Unsupported("an intensity may have a pole")
     above, below = poles[0].as_numer_denom()

@@ -19,21 +19,24 @@ from symbolic.quantities.node import Quantity
 from symbolic.quantities.probabilities import Intensity
 from symbolic.quantities.valuation import Expectation, Valuation
 from symbolic.verification.proofs.calculus import derivative
-from symbolic.verification.proofs.convergence import is_locally_bounded
-from symbolic.verification.proofs.effort import Effort, Exhausted
 from symbolic.verification.proofs.expectations import ISSUE, Definition, by_age
 from symbolic.verification.proofs.features import is_known, is_plain_table
-from symbolic.verification.proofs.forms import Forms
-from symbolic.verification.proofs.life_tables import closing_age
+from symbolic.verification.proofs.intensities import (
+    RUNNING,
+    is_plainly_positive,
+    looks_bounded,
+    scaled_terms,
+    simple_pole,
+    stepped,
+    time_left,
+)
 from symbolic.verification.proofs.limits import Growing, is_end_slot, is_only_an_end
 from symbolic.verification.proofs.nodes import (
-    CLOCK,
     ENTIRE,
     HORIZON,
     NONNEGATIVE,
     NONZERO,
     POSITIVE,
-    RATES,
     RELATIONS,
     Accumulation,
     Area,
@@ -51,25 +54,15 @@ from symbolic.verification.proofs.nodes import (
     Remainder,
     Series,
     TableEntry,
-    as_subject,
     free,
-    givens,
-    height,
-    is_endless,
     larger,
     nodes_in,
     put,
     rebuilt,
     smaller,
-    without,
 )
-from symbolic.verification.proofs.polynomials import Poly, Unsupported
-from symbolic.verification.proofs.scope import Setting
-
-_RUNNING = frozenset({t, duration})
-_ROW = sp.Symbol("_row")
-_GLANCE = 5000
-"""The steps allowed for a look at one intensity. Every built-in law takes under a tenth of them."""
+from symbolic.verification.proofs.polynomials import Unsupported
+from symbolic.verification.proofs.traversal import as_subject, givens, height, is_endless, without
 
 
 @dataclass(frozen=True)
@@ -177,7 +170,7 @@ def _rewritten(expr: sp.Expr, reading: Reading) -> sp.Expr:
     if type(expr) in (AbstractRate, TableForce):
         return expr.func(*args)
     if type(expr) is StepValue:
-        return _stepped(expr, args[1:])
+        return stepped(expr, args[1:])
     raise Unsupported(f"proofs do not know {type(expr).__name__}")
 
 
@@ -188,15 +181,6 @@ def _restricted(value: sp.Expr, terms: Iterable[sp.Expr], reading: Reading) -> s
         with suppress(Unsupported):
             conditions += givens(_read(term, reading))
     return Given.of(_read(value, reading), *conditions)
-
-
-def _stepped(node: StepValue, values: list[sp.Expr]) -> sp.Expr:
-    """A step function as any bounded one: the difference of two non-negative ones, if it is a yield curve."""
-    formula = node.func(node.args[0], *(CLOCK, _ROW)[: len(values)])
-    if node.steps.kind in ("duration", "probability", "share"):
-        return Rate.of(Law(formula, sp.S.One), *values)
-    above, below = (sp.Max(sign * formula, 0, evaluate=False) for sign in (1, -1))
-    return Rate.of(Law(above, sp.S.One), *values) - Rate.of(Law(below, sp.S.One), *values)
 
 
 def _formula(expr: sp.Expr, entries: bool = False) -> sp.Expr:
@@ -235,7 +219,7 @@ def _quantity(node: Quantity, reading: Reading) -> sp.Expr:
     margins = [margin for margin, _ in node.requirements()]
     if isinstance(node, Intensity) and not node.model.is_population:
         model, ends = node.model, node.arguments
-        rates = [model.rate(*ends)] if len(ends) == 2 else [each.rate for each in model.exits(ends[0])]
+        rates = [model.rate(*ends)] if len(ends) == 2 else [move.rate for move in model.exits(ends[0])]
         value = sp.Add(
             *(
                 _intensity(rate, reading) if _ends_at_pole(rate) else _formula(rate, reading.entries)
@@ -258,25 +242,31 @@ def _expectation(node: Expectation, reading: Reading) -> sp.Expr:
     if endless := {slot: value for slot, value in values.items() if value == sp.oo}:
         if not all(map(is_end_slot, endless)):
             raise Unsupported("a limit that is not a value to infinity")
-        payments = tuple(each.map_times(lambda time: time.xreplace(endless)) for each in valuation.payments)
+        payments = tuple(
+            payment.map_times(lambda time: time.xreplace(endless)) for payment in valuation.payments
+        )
         valuation = replace(valuation, payments=payments)
     try:
         value = _differentiated(
             _defined(valuation, replace(reading, edges=())), node.differentiated_by, reading
         )
     except Unsupported:
-        if is_known(valuation) and not node.partials and all(each.amount == 1 for each in valuation.payments):
+        if (
+            is_known(valuation)
+            and not node.partials
+            and all(payment.amount == 1 for payment in valuation.payments)
+        ):
             return Opaque(Head(node.valuation), *values.values())
         return node.func(node.args[0], *values.values())
     conditions = [Condition(value, kind="finite")] if is_endless(value) else []
     frequencies = (payment.frequency for payment in valuation.payments if payment.frequency is not None)
     conditions += [Condition(m, POSITIVE) for m in frequencies if not m.is_Number]
     if valuation.population:
-        shares = (each for each in valuation.population.initial if not each.is_Number)
-        conditions += [Condition(_formula(each), NONNEGATIVE) for each in shares]
+        shares = (share for share in valuation.population.initial if not share.is_Number)
+        conditions += [Condition(_formula(share), NONNEGATIVE) for share in shares]
     if valuation.state is not None and not valuation.has_durations:
-        for each in valuation.transitions:
-            if each.source == valuation.state and (pole := _time_left(each.rate)) is not None:
+        for move in valuation.transitions:
+            if move.source == valuation.state and (pole := time_left(move.rate)) is not None:
                 conditions.append(Condition(put(_formula(pole), {t: valuation.time}), POSITIVE))
     value = _read_at(Given.of(value, *conditions), values)
     if reading.periods is None or reading.periods.is_Number:
@@ -295,12 +285,12 @@ def _defined(valuation: Valuation, reading: Reading) -> sp.Expr:
 @lru_cache(1024)
 def _intensity(rate: sp.Expr, reading: Reading) -> sp.Expr:
     named = dict.fromkeys(rate.atoms(AbstractRate, TableForce), sp.S.One)
-    plain = not free(rate.xreplace({each: sp.Dummy() for each in named})) & {t, duration}
+    plain = not free(rate.xreplace({node: sp.Dummy() for node in named})) & {t, duration}
     if reading.explicit or (plain and _looks_bounded(rate)):
         return _formula(rate, reading.entries)
     if reading.by_terms and _looks_bounded(rate):
-        terms = [each.as_independent(*_RUNNING, as_Add=False) for each in _scaled_terms(rate)]
-        if all(_is_plainly_positive(shape) for _, shape in terms):
+        terms = [part.as_independent(*RUNNING, as_Add=False) for part in scaled_terms(rate)]
+        if all(is_plainly_positive(shape) for _, shape in terms):
             return sp.Add(*(_formula(scale) * _intensity(shape, Reading()) for scale, shape in terms))
     scale, shape = rate.as_coeff_Mul()
     formula, position = by_age(shape if scale > 0 else rate)
@@ -315,65 +305,13 @@ def _written(formula: sp.Expr) -> sp.Expr | None:
         return None
 
 
-@lru_cache(1024)
 def _looks_bounded(rate: sp.Expr) -> bool:
-    """Whether it has no pole while x and its parameters are positive. This guides a reading, and proves nothing."""
-    if (written := _written(rate)) is None:
-        return False
-    forms = Forms(Setting(effort=Effort(_GLANCE)))
-    for symbol in sorted(free(written) - _RUNNING, key=str):
-        forms.facts.record(Poly.atom(symbol), POSITIVE)
-    try:
-        return is_locally_bounded(forms, written, (t, duration))
-    except Exhausted:
-        return False
-
-
-def _scaled_terms(rate: sp.Expr) -> list[sp.Expr]:
-    """A formula as a sum, with its constant factors multiplied in."""
-    if isinstance(rate, sp.Add):
-        return [each for arg in rate.args for each in _scaled_terms(arg)]
-    scale, shape = rate.as_independent(*_RUNNING, as_Add=False)
-    return [scale * each for each in _scaled_terms(shape)] if isinstance(shape, sp.Add) else [rate]
-
-
-def _is_plainly_positive(shape: sp.Expr) -> bool:
-    """Whether a function of time is not negative wherever it has a value."""
-    return all(
-        each == 1
-        or isinstance(each, sp.exp)
-        or (type(each) in RATES and not each.partials)
-        or (isinstance(each, sp.Pow) and free(each.base).isdisjoint(_RUNNING) and _is_steady(each.exp))
-        for each in sp.Mul.make_args(shape)
-    )
-
-
-def _is_steady(exponent: sp.Expr) -> bool:
-    """Whether it passes through fractions as time runs, so that a negative base would leave no value."""
-    return bool(exponent.is_polynomial(*_RUNNING))
-
-
-def _simple_pole(rate: sp.Expr) -> sp.Expr | None:
-    """For an intensity c/(w - t) with a positive number c: w - t."""
-    scale, rest = rate.as_coeff_Mul()
-    if isinstance(rest, sp.Pow) and rest.exp == -1 and rest.base.is_polynomial(t):
-        gap = rest.base * sp.sign(scale)
-        if (slope := gap.diff(t)).is_Number and slope < 0:
-            return gap
-    return None
-
-
-def _time_left(rate: sp.Expr) -> sp.Expr | None:
-    """What must be positive for a life to start: the time until de Moivre's law or a table closes its state."""
-    scale, force = rate.as_coeff_Mul()
-    if type(force) is TableForce and scale > 0 and (closing := closing_age(force)) is not None:
-        return closing - force.age if t not in free(force.age - t) else None
-    return _simple_pole(rate)
+    return (written := _written(rate)) is not None and looks_bounded(written)
 
 
 def _ends_at_pole(rate: sp.Expr) -> bool:
     """Whether `intensity` has a value only while the formula still drives the model."""
-    return _looks_bounded(rate) or _simple_pole(rate) is not None
+    return _looks_bounded(rate) or simple_pole(rate) is not None
 
 
 def _accumulation(expr: sp.Integral | sp.Sum, reading: Reading) -> sp.Expr:

@@ -48,10 +48,10 @@ def paths(forms: Scope, value: Poly, plain: bool = False) -> Iterator[Path]:
         n.high if isinstance(n, Accumulation) else n.time if isinstance(n, Level) else n.end - n.start
         for n in nodes
     ]
-    lengths = [each for each in lengths if free(each) <= value.symbols]
+    lengths = [length for length in lengths if free(length) <= value.symbols]
     tried = set()
     for symbol in sorted(value.symbols - {HORIZON, *facts.whole}, key=str):
-        lines = [line for each in lengths if (line := forms(each).linear(symbol)) and line[0].constant]
+        lines = [line for length in lengths if (line := forms(length).linear(symbol)) and line[0].constant]
         starts = [intercept * reciprocal(forms, -slope) for slope, intercept in lines]
         chains = [node for node in nodes if not isinstance(node, Accumulation) and symbol in free(node)]
         if plain and not chains:

@@ -58,7 +58,7 @@ def _has_values(case: Case, trials: Iterator[int]) -> bool:
     symbol = min(frozenset().union(*(fact.symbols for fact in curved)), key=str, default=None)
     if symbol is None:
         return False
-    edges = {each for fact in plain if symbol in fact.symbols for each in _edges(fact, symbol)}
+    edges = {edge for fact in plain if symbol in fact.symbols for edge in _edges(fact, symbol)}
     inside = [(low + high) / 2 for low, high in pairwise(sorted(edges))]
     beyond = [edge + step for edge in sorted(edges) for step in (1 + abs(edge), -1 - abs(edge), 0)]
     for value in dict.fromkeys([*_ORDINARY, *inside, *beyond]):
@@ -81,4 +81,4 @@ def _edges(fact: Poly, symbol: sp.Symbol) -> list[sp.Rational]:
     """Numbers near which the fact may change, as a guide to where to look."""
     if (line := fact.linear(symbol)) and (root := -line[1].expr / line[0].expr).is_Rational:
         return [root]
-    return [abs(each) for each in fact.expr.atoms(sp.Rational)]
+    return [abs(node) for node in fact.expr.atoms(sp.Rational)]

@@ -12,13 +12,14 @@ from symbolic.verification.proofs.cases import Case
 from symbolic.verification.proofs.display import Display, quantities_in
 from symbolic.verification.proofs.elimination import CONTINUITY, multipliers
 from symbolic.verification.proofs.equalities import Argument
-from symbolic.verification.proofs.nodes import RELATIONS, Accumulation, Condition, Rate, is_endless, nodes_in
+from symbolic.verification.proofs.nodes import RELATIONS, Accumulation, Condition, Rate, nodes_in
 from symbolic.verification.proofs.polynomials import Poly, Unsupported, atom_key
 from symbolic.verification.proofs.proof import Proof
 from symbolic.verification.proofs.rearrangements import Relation
 from symbolic.verification.proofs.scope import Scope
 from symbolic.verification.proofs.signs import Split
 from symbolic.verification.proofs.translation import Reading
+from symbolic.verification.proofs.traversal import is_endless
 from symbolic.verification.proofs.uniqueness import Path
 
 MOST_EQUATIONS = 8
@@ -67,11 +68,13 @@ class Settled:
 def written(statement: sp.Rel, cases: list[Settled], provisos: tuple[sp.Basic, ...] = ()) -> Proof:
     """The argument of the first case in full, and the other cases by their conditions."""
     first = cases[0]
-    displays = [Display(statement, each.case, each.reading, each.forms) for each in cases[:MOST_CASES]]
+    displays = [
+        Display(statement, settled.case, settled.reading, settled.forms) for settled in cases[:MOST_CASES]
+    ]
     steps = [*_opening(first, displays[0], len(cases)), *_definitions(statement, first, displays[0])]
     steps += _argument(first, displays[0])
-    for each, display in zip(cases[1:], displays[1:], strict=False):
-        steps.append(Step("The same means settle the case", _case(each, display)))
+    for settled, display in zip(cases[1:], displays[1:], strict=False):
+        steps.append(Step("The same means settle the case", _case(settled, display)))
     if len(cases) > MOST_CASES:
         steps.append(Step(f"They also settle the {len(cases) - MOST_CASES} cases that remain."))
     checked = tuple(sorted(set().union(*(case.forms.setting.side_conditions for case in cases))))
@@ -129,11 +132,12 @@ def _to_infinity(expr: sp.Expr, horizon: sp.Symbol) -> sp.Expr | None:
 def _argument(settled: Settled, display: Display) -> Iterator[Step]:
     argument = settled.argument
     used = sorted(argument.relations - {CONTINUITY}, key=lambda each: (each.rule, atom_key(each.value)))
-    equations = {each: _equation(each.value, display) for each in used[:MOST_EQUATIONS]}
-    for rule in dict.fromkeys(each.rule for each in used):
-        chosen = [each for each in used if each.rule == rule]
-        shown = tuple(equation for each in chosen if (equation := equations.get(each)) is not None)
-        hidden = f"{len(chosen) - len(shown)} equation{'s' * (len(chosen) - len(shown) > 1)}"
+    equations = {relation: _equation(relation.value, display) for relation in used[:MOST_EQUATIONS]}
+    for rule in dict.fromkeys(relation.rule for relation in used):
+        chosen = [relation for relation in used if relation.rule == rule]
+        shown = tuple(equation for relation in chosen if (equation := equations.get(relation)) is not None)
+        count = len(chosen) - len(shown)
+        hidden = "1 equation" if count == 1 else f"{count} equations"
         if len(shown) < len(chosen):
             ending = f" these, and {hidden} like them" if shown else f" {hidden}, too long to print."
         else:
@@ -144,10 +148,11 @@ def _argument(settled: Settled, display: Display) -> Iterator[Step]:
     elif argument.method:
         yield Step(_ENDS[argument.method])
     elif used:
-        listed = len(used) > 1 and all(equations.get(each) is not None for each in used)
+        listed = len(used) > 1 and all(equations.get(relation) is not None for relation in used)
         weights = _weights(settled, used, display) if listed else ()
         claim = "the statement, cleared of its denominators"
-        claim += f" and but for boundary terms at {display.horizon}" * argument.limit
+        if argument.limit:
+            claim += f" and but for boundary terms at {display.horizon}"
         if weights:
             yield Step(f"A sum of multiples of these is {claim}. In order, the multipliers are", weights)
         else:
@@ -187,7 +192,7 @@ def _weights(settled: Settled, used: list[Relation], display: Display) -> tuple[
         above, below = multipliers(settled.forms, settled.argument.subject, [_turned(e.value) for e in used])
     except (Split, Unsupported):
         return ()
-    weights = [display.ratio(each, below) for each in above]
+    weights = [display.ratio(part, below) for part in above]
     names = (sp.Symbol(f"{display.weight}_{k}") for k in range(1, len(used) + 1))
     return (
         ()
@@ -217,7 +222,7 @@ def _relation(condition: Condition, display: Display) -> sp.Basic | None:
     if shown is None or condition.kind not in ("sign", "case") or shown.is_number:
         return None
     sign = next(key for key, signs in RELATIONS.items() if signs == condition.signs)
-    below = sp.Add(*(each for each in sp.Add.make_args(shown) if each.could_extract_minus_sign()))
+    below = sp.Add(*(summand for summand in sp.Add.make_args(shown) if summand.could_extract_minus_sign()))
     return sp.Rel(shown - below, -below, sign, evaluate=False)
 
 
@@ -229,13 +234,20 @@ def _solved(settled: Settled, display: Display) -> tuple[sp.Basic, ...]:
 
 
 def _case(settled: Settled, display: Display) -> tuple[sp.Basic, ...]:
-    relations = (_relation(each, display) for each in settled.case.special)
-    return (*dict.fromkeys(each for each in relations if each is not None), *_solved(settled, display))
+    relations = (_relation(condition, display) for condition in settled.case.special)
+    return (
+        *dict.fromkeys(relation for relation in relations if relation is not None),
+        *_solved(settled, display),
+    )
 
 
 def _conditions(statement: sp.Rel, cases: list[Settled], display: Display) -> Iterator[sp.Basic]:
     """The non-zero denominators, the whole numbers of terms, and the forces that convergence makes positive."""
-    forces = (each for each in cases[0].argument.positive if all(each in c.argument.positive for c in cases))
+    forces = (
+        settled
+        for settled in cases[0].argument.positive
+        if all(settled in c.argument.positive for c in cases)
+    )
     positive = [shown for force in forces if (shown := display(force)) is not None]
     for side in statement.args:
         for node in _outer(side, sp.Pow):
@@ -247,7 +259,7 @@ def _conditions(statement: sp.Rel, cases: list[Settled], display: Display) -> It
             count = rest + constant % 1 if constant.is_Rational else sp.oo
             if count.free_symbols and sp.floor(count) != count:
                 yield sp.Eq(sp.floor(count), count, evaluate=False)
-    yield from (sp.Gt(each, 0, evaluate=False) for each in positive)
+    yield from (sp.Gt(force, 0, evaluate=False) for force in positive)
 
 
 def _outer(expr: sp.Basic, kind: type[sp.Expr]) -> Iterator[sp.Expr]:
