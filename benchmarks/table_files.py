@@ -61,7 +61,7 @@ def parsed(path: Path) -> tuple[str, str, list[Part]]:
                     y.text
                 )
         axes = [axis.findtext("AxisName").strip() for axis in table.iter("AxisDef")]
-        if axes == ["Duration"] and "Basis: Attained Age" in table.findtext(".//TableDescription"):
+        if axes == ["Duration"] and re.search(r"Minimum (\w+ )?Age", table.findtext(".//TableDescription")):
             axes = ["Age"]
         parts.append(Part(table.findtext(".//TableDescription"), axes, cells))
     return root.findtext(".//ContentType"), root.findtext(".//TableName"), parts

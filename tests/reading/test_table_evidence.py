@@ -156,9 +156,9 @@ def test_a_title_that_mentions_a_scale_does_not_outweigh_the_numbers(read):
     assert q(read("Projected with improvement scale AA\nage,rate\n" + lines("{x},{m}"))) == MEN
 
 
-def test_an_axis_is_what_its_identity_and_description_agree_on(read):
-    text = xtbml(("Basis: Attained Age", [("Duration", 60)], dict(zip(AGES, MEN, strict=True))))
-    assert q(read(text.replace("<AxisDef>", '<AxisDef id="Attained Age">'))) == MEN
+def test_an_axis_runs_by_age_if_its_description_gives_its_range_so(read):
+    text = xtbml(("Minimum Attained Age: 60", [("Duration", 60)], dict(zip(AGES, MEN, strict=True))))
+    assert q(read(text)) == MEN
 
 
 def test_tables_are_offered_by_their_own_names(read):

@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element
 
 from symbolic import limits
 from symbolic.errors import InputError
-from symbolic.reading.tables.words import age_in, names_age, words
+from symbolic.reading.tables.words import age_in, words
 
 NAME, CONTENT, DESCRIPTION = "Table name:", "Content type:", "Description:"
 
@@ -25,8 +25,6 @@ class _Table:
     axes: list[str] = field(default_factory=list)
     cells: dict[tuple[str, str], str] = field(default_factory=dict)
     fixed: str = ""
-    identity: str = ""
-    """The first axis's other name."""
 
     def add(self, first: str, second: str, value: str) -> None:
         if (first, second) in self.cells:
@@ -48,7 +46,6 @@ def _xml_table(element: Element) -> _Table:
     table.axes = [(axis.findtext("AxisName") or axis.get("id", "")).strip() for axis in axes]
     if not 1 <= len(axes) <= 2:
         raise InputError(f"a table has one axis or two; this has {', '.join(table.axes) or 'none'}")
-    table.identity = axes[0].get("id", "")
     table.fixed = axes[-1].findtext("MinScaleValue", "")
     for outer in element.iterfind("Values/Axis"):
         for value in outer.iter("Y"):
@@ -98,8 +95,6 @@ def export_rows(rows: Sequence[list[str]]) -> Iterator[list[str]]:
             tables[-1].scaling = " ".join(filled)
         elif key.endswith("axisname"):
             tables[-1].axes = filled
-        elif key.endswith("applicableid"):
-            tables[-1].identity = filled[0] if filled else ""
         elif key.endswith("minscalevalue"):
             tables[-1].fixed = filled[-1] if filled else ""
         elif key == "rowcolumn":
@@ -140,8 +135,9 @@ def _by_age(table: _Table) -> tuple[list[str], dict[tuple[str, str], str]]:
     """Its axes and cells with the ages first, if it has any. Some files misspell an axis, or swap two names."""
     axes = ["Duration" if re.match(r"(?i)du?r?ation", axis) else axis for axis in table.axes]
     if len(axes) == 1:
-        is_age = names_age(table.identity) and table.identity.casefold() in table.description.casefold()
-        return ["Age"] if is_age else axes, table.cells
+        # An axis that is named a duration runs by age if its description gives its range as one of ages.
+        lowest = re.search(r"(?i)minimum (?:attained |issue )?age:? ?(\d+)", table.description)
+        return ["Age"] if lowest and (lowest[1], "") == next(iter(table.cells), None) else axes, table.cells
     ages = [k for k, axis in enumerate(axes) if "age" in axis.casefold()]
     if not ages:
         raise InputError(f"a table with two axes runs by age and one more; this has {', '.join(axes)}")
