@@ -63,7 +63,11 @@ def is_plainly_positive(shape: sp.Expr) -> bool:
 
 def _is_steady(exponent: sp.Expr) -> bool:
     """Whether it passes through fractions as time runs, so that a negative base would leave no value."""
-    return bool(exponent.is_polynomial(*RUNNING))
+    if not exponent.is_polynomial(*RUNNING):
+        return False
+    # A slope that holds a parameter may be 0, which does no harm if the power is then 1.
+    is_nil_at_start = exponent.xreplace(dict.fromkeys(RUNNING, sp.S.Zero)) == 0
+    return is_nil_at_start or any((slope := exponent.diff(time)).is_Number and slope != 0 for time in RUNNING)
 
 
 def simple_pole(rate: sp.Expr) -> sp.Expr | None:

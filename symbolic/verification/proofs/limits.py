@@ -60,7 +60,11 @@ def is_only_an_end(expr: sp.Basic, symbol: sp.Symbol) -> bool:
         )
     if isinstance(expr, sp.Integral | sp.Sum):
         parts = [expr.function, *(limit[1] for limit in expr.limits if len(limit) == 3)]
-        highs = (limit[2] for limit in expr.limits if len(limit) == 3)
+        highs = [limit[2] for limit in expr.limits if len(limit) == 3]
+        # What depends on the variable of a range as well has no value from which on it is settled.
+        places = (*expr.function.atoms(sp.Rel), *highs)
+        if any(symbol in place.free_symbols and place.has(*expr.variables) for place in places):
+            return False
         return all(is_only_an_end(part, symbol) for part in parts) and all(
             is_only_an_end(high, symbol) or _is_end(high, symbol) for high in highs
         )

@@ -55,14 +55,44 @@ def is_separable(expr: sp.Expr, parameters: Symbols, running: Symbols) -> bool:
 
 
 def is_transform(expr: sp.Expr, parameters: Symbols, running: Symbols) -> bool:
-    """Whether the parameters enter as a force of interest does, so that the integral is a Laplace transform."""
+    """Whether the parameters enter as a force of interest does, so that the integral is a Laplace transform.
+
+    The force must rise or fall with them. One that turns, as y^2 does at 0, can touch the edge of convergence.
+    """
+    return _has_transform_shape(expr, parameters, running) and _forces_are_monotone(expr, parameters, running)
+
+
+def _forces_are_monotone(expr: sp.Expr, parameters: Symbols, running: Symbols) -> bool:
+    """Whether each term of a force is a multiple of one and the same monotone function of the parameters."""
+    exponents = (term for node in nodes_in(expr, sp.exp) for term in terms_of(node.args[0]))
+    rates = (rate for node in nodes_in(expr, Probability) for rate in node.rates.values())
+    terms = [term for term in exponents if not running.isdisjoint(free(term))]
+    terms += [term for rate in rates for term in terms_of(rate)]
+    forces = {
+        multiplied(factor for factor in sp.Mul.make_args(term) if not parameters.isdisjoint(free(factor)))
+        for term in terms
+        if not parameters.isdisjoint(free(term))
+    }
+    return len(forces) <= 1 and all(_is_monotone(force, parameters) for force in forces)
+
+
+def _is_monotone(expr: sp.Expr, parameters: Symbols) -> bool:
+    """Whether it is a chain of functions of one parameter, whose slope is 0 nowhere or everywhere."""
+    varying = [arg for arg in expr.args if not parameters.isdisjoint(free(arg))]
+    is_link = type(expr) in (sp.Add, sp.Mul, sp.exp, sp.log) or (type(expr) is sp.Pow and expr.exp == -1)
+    return expr in parameters or (is_link and len(varying) == 1 and _is_monotone(varying[0], parameters))
+
+
+def _has_transform_shape(expr: sp.Expr, parameters: Symbols, running: Symbols) -> bool:
     if parameters.isdisjoint(free(expr)):
         return True
     kind = type(expr)
     if kind is sp.Mul:
-        return all(is_transform(arg, parameters, running) for arg in expr.args)
+        return all(_has_transform_shape(arg, parameters, running) for arg in expr.args)
     if kind is sp.Add:  # Terms of either sign could converge only together.
-        return all(type(arg) is Probability and is_transform(arg, parameters, running) for arg in expr.args)
+        return all(
+            type(arg) is Probability and _has_transform_shape(arg, parameters, running) for arg in expr.args
+        )
     if kind is sp.exp:
         return _is_linear(expr.args[0], parameters, running)
     if kind is Probability:
@@ -70,9 +100,11 @@ def is_transform(expr: sp.Expr, parameters: Symbols, running: Symbols) -> bool:
         return all(parameters.isdisjoint(free(part)) for part in (expr.start, expr.end, *rates))
     if kind in (Area, Series):
         fixed = parameters.isdisjoint(free(expr.low) | free(expr.high)) and not expr.high.has(sp.oo)
-        return fixed and is_transform(expr.body, parameters, running | {expr.variable})
+        return fixed and _has_transform_shape(expr.body, parameters, running | {expr.variable})
     if kind is Cases:
-        branches = all(is_transform(branch, parameters, running) for branch in (expr.then, expr.otherwise))
+        branches = all(
+            _has_transform_shape(branch, parameters, running) for branch in (expr.then, expr.otherwise)
+        )
         return branches and parameters.isdisjoint(free(expr.margin))
     return False
 
