@@ -1,6 +1,6 @@
 """Substitution, derivatives and break points of formulas, where SymPy's own would go wrong."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
@@ -26,7 +26,18 @@ def substitute(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
     args = tuple(substitute(arg, values) for arg in expr.args)
     if all(new is old for new, old in zip(args, expr.args, strict=True)):
         return expr
-    return power(*args) if isinstance(expr, sp.Pow) else expr.func(*args)
+    return power(*args) if isinstance(expr, sp.Pow) else built(expr.func, *args)
+
+
+def built(function: Callable[..., sp.Basic], *arguments: sp.Basic) -> sp.Basic:
+    """`function(*arguments)`, without the quadrature by which SymPy would settle a step or an extreme.
+
+    It tries one on any sum or integral without symbols, and misses narrow steps and peaks.
+    """
+    compares = function in (sp.floor, sp.ceiling, sp.Min, sp.Max, sp.Abs)
+    if compares and any(not node.free_symbols for node in sp.Tuple(*arguments).atoms(ExprWithLimits)):
+        return function(*arguments, evaluate=False)
+    return function(*arguments)
 
 
 def _after_derivative(expr: sp.Derivative, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:

@@ -4,6 +4,7 @@ import sympy as sp
 from sympy.printing.printer import Printer
 
 from symbolic.errors import InputError
+from symbolic.model.calculus import built
 
 _MOST_PLACES = 100
 
@@ -12,7 +13,7 @@ def nearest(value: sp.Expr, places: sp.Expr = sp.S.Zero) -> sp.Expr:
     """`value` rounded to a number of decimal places. A tie goes up, as in the age nearest birthday."""
     if not places.is_Integer or abs(places) > _MOST_PLACES:
         raise InputError(f"round takes a whole number of decimal places, up to {_MOST_PLACES}")
-    return sp.floor(value * 10**places + sp.S.Half) / 10**places
+    return built(sp.floor, value * 10**places + sp.S.Half) / 10**places
 
 
 class NormalHazard(sp.Function):

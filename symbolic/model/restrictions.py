@@ -13,7 +13,7 @@ from sympy.logic.boolalg import Boolean
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.printer import Printer
 
-from symbolic.model.calculus import substitute
+from symbolic.model.calculus import built, substitute
 from symbolic.model.nodes import AbstractRate, Surd, power
 from symbolic.model.variables import VARIABLES
 
@@ -69,7 +69,7 @@ class Restricted(sp.Expr):
 
 def keeping(build: Callable[..., sp.Basic], *operands: sp.Basic) -> sp.Basic:
     """`build(*operands)`, a value or a condition, defined only where all the operands are."""
-    result = build(*map(_opened, operands))
+    result = built(build, *map(_opened, operands))
     return restricted(result, _terms_of(operands))
 
 
@@ -95,7 +95,7 @@ def unrestricted(expr: sp.Basic, terms: Iterable[sp.Expr] | None = None) -> sp.B
         return Restricted(
             args[0], *(term for term in args[1:] if dropped is not None and term not in dropped)
         )
-    return expr.func(*args, evaluate=False) if isinstance(expr, sp.Rel) else expr.func(*args)
+    return expr.func(*args, evaluate=False) if isinstance(expr, sp.Rel) else built(expr.func, *args)
 
 
 def read_at(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:

@@ -7,7 +7,7 @@ import sympy as sp
 
 from symbolic import limits
 from symbolic.errors import InputError
-from symbolic.model.calculus import differentiate, has_bound_cases, substitute
+from symbolic.model.calculus import built, differentiate, has_bound_cases, substitute
 from symbolic.model.nodes import Applied, Head
 from symbolic.model.parameters import Parameter
 from symbolic.model.restrictions import Restricted, partial_terms
@@ -60,7 +60,7 @@ def lower(expr: sp.Basic, guarded: bool = False) -> sp.Basic:
     if not expr.has(Quantity, sp.Derivative, sp.Subs, Restricted):
         return expr
     args = (lower(arg, guarded) for arg in expr.args)
-    return expr.func(*args, evaluate=False) if isinstance(expr, sp.Rel) else expr.func(*args)
+    return expr.func(*args, evaluate=False) if isinstance(expr, sp.Rel) else built(expr.func, *args)
 
 
 def _derivative(expr: sp.Derivative, guarded: bool) -> sp.Expr:

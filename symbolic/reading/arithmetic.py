@@ -12,7 +12,7 @@ import sympy as sp
 
 from symbolic import limits
 from symbolic.errors import InputError
-from symbolic.model.calculus import differentiate, refuse_bound_cases, substitute
+from symbolic.model.calculus import built, differentiate, refuse_bound_cases, substitute
 from symbolic.model.model import Model
 from symbolic.model.nodes import power
 from symbolic.model.restrictions import Restricted, keeping, partial_terms, read_at, restricted, unrestricted
@@ -111,6 +111,11 @@ def reciprocal(divisor: sp.Expr) -> sp.Expr:
 
 def negative(value: sp.Expr) -> sp.Expr:
     return keeping(lambda each: -each, value)
+
+
+def absolute(value: sp.Expr) -> sp.Expr:
+    """Worked out only for a number, since SymPy takes a symbol to be complex."""
+    return built(sp.Abs, value) if value.is_number else sp.Abs(value, evaluate=False)
 
 
 def applied(function: Callable[..., sp.Expr], *arguments: sp.Expr) -> sp.Expr:

@@ -14,6 +14,7 @@ from lark import Token, Tree
 from symbolic import limits
 from symbolic.deadline import time_limit
 from symbolic.errors import InputError, suggestion
+from symbolic.model.calculus import built
 from symbolic.model.choices import Choice
 from symbolic.model.contract_values import CONTRACT_VALUES
 from symbolic.model.functions import NormalHazard, nearest
@@ -28,6 +29,7 @@ from symbolic.quantities.catalogue import QUANTITIES
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.probabilities import Formula, share
 from symbolic.reading.arithmetic import (
+    absolute,
     applied,
     bounded,
     check_powers,
@@ -56,17 +58,17 @@ _FUNCTIONS: dict[str, Callable[..., sp.Expr]] = {
     "log": lambda value: sp.log(value),
     "ln": lambda value: sp.log(value),
     "sqrt": lambda value: raised(value, sp.S.Half),
-    "abs": lambda value: sp.Abs(value, evaluate=value.is_number),
-    "min": lambda first, second, *more: sp.Min(first, second, *more),
-    "max": lambda first, second, *more: sp.Max(first, second, *more),
+    "abs": lambda value: absolute(value),
+    "min": lambda first, second, *more: built(sp.Min, first, second, *more),
+    "max": lambda first, second, *more: built(sp.Max, first, second, *more),
     "erf": lambda value: sp.erf(value),
     "erfc": lambda value: sp.erfc(value),
     "sin": lambda value: sp.sin(value),
     "cos": lambda value: sp.cos(value),
     "normal_hazard": lambda value: NormalHazard(value),
     "round": nearest,
-    "floor": lambda value: sp.floor(value),
-    "ceiling": lambda value: sp.ceiling(value),
+    "floor": lambda value: built(sp.floor, value),
+    "ceiling": lambda value: built(sp.ceiling, value),
     **LAWS,
 }
 _FORMS = ("when", "diff", "integral", "sum", "at", "integer")

@@ -123,3 +123,26 @@ def test_a_break_among_other_points_and_in_latex():
 def test_a_step_is_not_moved_out_of_its_integral():
     with pytest.raises(InputError, match="split it"):
         parse("when(integral(when(t < 1, 2, 0), t, 0, n) > 1, 1, 0)", LIFE)
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [
+        ("integral(s*integral(when(r < s, c, 0), r, 0, 1), s, 0, 1)", 1 / 3),
+        ("sum(1 + sum(when(k < j, c, 0), k, 0, 3), j, 0, 3)", 10),
+        ("integral(sum(when(j < s, c, 0), j, 0, 3), s, 0, 2)", 3),
+    ],
+)
+def test_a_step_stays_inside_an_inner_range(formula, expected):
+    expr = parse(formula, LIFE)
+    assert expr.free_symbols == {sp.Symbol("c")}
+    assert values(expr, {"c": 1}) == pytest.approx((expected, expected))
+
+
+@pytest.mark.parametrize(
+    ("formula", "expected"),
+    [("floor({})", 1), ("ceiling({})", 2), ("round({} + 0.1)", 2), ("max({}, 1/2)", 1.5), ("min({}, 1)", 1)],
+)
+def test_reading_settles_nothing_by_a_quadrature(formula, expected):
+    narrow = "integral(when(s > 0.3 and s < 0.3001, 15000, 0), s, 0, 1)"
+    assert float(evaluate(parse(formula.format(narrow), LIFE))) == pytest.approx(expected)

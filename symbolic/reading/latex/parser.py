@@ -10,7 +10,7 @@ import sympy as sp
 
 from symbolic.model.restrictions import keeping, read_at
 from symbolic.model.variables import t
-from symbolic.reading.arithmetic import product, raised, reciprocal, total
+from symbolic.reading.arithmetic import absolute, product, raised, reciprocal, total
 from symbolic.reading.latex import conditions, functions, limiting, meanings, numbers, operators, two_readings
 from symbolic.reading.latex.actuarial.compounds import joined
 from symbolic.reading.latex.actuarial.lifetimes import OPERATORS, indicator_at_cursor
@@ -33,7 +33,7 @@ from symbolic.reading.latex.tokens import (
 _ENCLOSING: dict[str, Callable[[sp.Expr], sp.Expr]] = {
     r"\lfloor": sp.floor,
     r"\lceil": sp.ceiling,
-    r"\lvert": lambda value: sp.Abs(value, evaluate=value.is_number),
+    r"\lvert": absolute,
 }
 _HINTS = {
     r"\approx": "a claim is an equation or an inequality, and an approximation is neither",
