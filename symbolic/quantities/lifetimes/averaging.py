@@ -14,10 +14,21 @@ import sympy as sp
 from symbolic import limits
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
+from symbolic.model.model import Model
 from symbolic.model.variables import VARIABLES, t
 from symbolic.quantities.interest import AnnuityCertain
 from symbolic.quantities.lifetimes.status import EndsIn, Lifetime, Status
-from symbolic.quantities.lifetimes.windows import Window, cut, is_whole, periods, slope, steps, terms
+from symbolic.quantities.lifetimes.windows import (
+    Window,
+    cut,
+    in_the_end,
+    is_never_negative,
+    is_whole,
+    periods,
+    slope,
+    steps,
+    terms,
+)
 from symbolic.quantities.node import Quantity
 
 _WHOLE_LIFE = Window()
@@ -54,15 +65,32 @@ def average(formula: sp.Expr) -> sp.Expr:
         value = formula.xreplace({**times, **{cause: sp.Integer(cause == ending) for cause in causes}})
         if len(list(steps(value, lives))) > limits.RANDOM_STEPS:
             raise InputError(f"a function of lifetimes has at most {limits.RANDOM_STEPS} steps")
-        return value.xreplace(
-            {node: node.unfold() for node in value.atoms(AnnuityCertain) if node.has(*lives)}
-        )
+        certain = {node: node.unfold() for node in value.atoms(AnnuityCertain) if node.has(*lives)}
+        return _by_sign_of_base(value.xreplace(certain), lives, nodes[0].model) if nodes else value
 
     means = [_mean(given(None), lives)]
     for cause in causes:
         of_cause = {times[cause.life]: _Life(Status(cause.life, cause=cause.arguments[1]))}
         means.append(_mean(given(cause) - given(None), lives | of_cause))
     return sp.Add(*means)
+
+
+def _by_sign_of_base(formula: sp.Expr, lives: _Lives, model: Model) -> sp.Expr:
+    """z^K is a discount factor only where z > 0. Elsewhere it still has a value, and stays an amount."""
+    from_below = {
+        parameter.symbol: parameter.min + sp.Dummy(nonnegative=True)
+        for parameter in model.parameters.values()
+        if parameter.min is not None and parameter.min.is_finite
+    }
+    cases = {}
+    for power in formula.atoms(sp.Pow):
+        base, count = power.args
+        whole = {node: sp.Dummy(integer=True) for node in count.atoms(sp.floor, sp.ceiling)}
+        is_counted = count.has(*lives) and not count.xreplace(whole).has(*lives) and not base.has(*lives)
+        is_signed = base.is_number or isinstance(base, sp.exp) or base.xreplace(from_below).is_positive
+        if is_counted and not is_signed:
+            cases[power] = sp.Piecewise((power, base > 0), ((-sp.Abs(base)) ** count, True))
+    return formula.xreplace(cases)
 
 
 def _mean(formula: sp.Expr, lives: _Lives) -> sp.Expr:
@@ -95,10 +123,30 @@ def _by_windows(formula: sp.Expr, lives: _Lives) -> sp.Expr | None:
         time, *others = margin.free_symbols & lives.keys() or [None]
         pieces = None if time is None or others else cut(margin, sides, time, lives[time].window)
         if pieces is not None:
-            return sp.Add(
-                *(_mean(piece, {**lives, time: replace(lives[time], window=span)}) for piece, span in pieces)
+            means = (
+                _mean(piece, {**lives, time: replace(lives[time], window=span)}) for piece, span in pieces
             )
+            return sp.Add(*means, _step_at_omega(margin, sides, time, lives))
     return None
+
+
+def _step_at_omega(margin: sp.Expr, sides: list[sp.Expr], time: sp.Dummy, lives: _Lives) -> sp.Expr:
+    """A window gives the time of a step to the later side. That matters where those who reach omega are on it."""
+    status, window = lives[time].status, lives[time].window
+    if status.last is None or status.is_partial or periods(margin, time):
+        return sp.S.Zero
+    below, at, above = sides
+    later = above if slope(margin, time, time)[0] > 0 else below
+    if (gain := substitute(at - later, {time: status.last})) == 0:
+        return sp.S.Zero
+    others = {other: life for other, life in lives.items() if other != time}
+    is_on_it = sp.And(sp.Eq(substitute(margin, {time: status.last}), 0), _has_omega(status, window))
+    return sp.Piecewise((_mean(gain, others) * status.survival(status.last), is_on_it), (0, True))
+
+
+def _has_omega(status: Status, window: Window) -> sp.Basic:
+    is_before = sp.true if window.high == sp.oo else status.last < window.high
+    return sp.And(window.low <= status.last, is_before)
 
 
 # Several lives
@@ -124,7 +172,8 @@ def _by_statuses(formula: sp.Expr, lives: _Lives) -> sp.Expr | None:
                 for one, *rest in groups
             )
         )
-    return _by_order(formula, lives) if len(lives) == 2 else None
+    # A contingent status does not count the life that omega ends.
+    return _by_order(formula, lives) if len(lives) == 2 and first.model.omega is None else None
 
 
 def _merged(formula: sp.Expr, kind: type[sp.Expr], lives: _Lives, failure: sp.Dummy) -> sp.Expr:
@@ -230,19 +279,29 @@ def _under_the_sign(total: sp.Sum | sp.Integral, factor: sp.Expr, lives: _Lives)
     if isinstance(total, sp.Integral) and low != 0:
         start = sp.Integral(body, (own, 0, low))
         return _mean(factor * (sp.Integral(body, (own, 0, high)) - start), lives)
+    if isinstance(total, sp.Integral) and not is_never_negative(high, lives):
+        return sp.Integral(_mean(factor * high * substitute(body, {own: own * high}), lives), (own, 0, 1))
     reached = sp.Piecewise((body, own <= high), (0, True))
     return total.func(_mean(factor * reached, lives), (own, low, sp.oo))
 
 
 def _of_one(exponent: sp.Expr, rest: sp.Expr, time: sp.Dummy, life: _Life) -> sp.Expr:
     status, window = life.status, life.window
-    formula = sp.exp(exponent) * rest
     counted = periods(sp.Tuple(exponent, rest), time)
     if exponent == 0 and not status.is_partial:
         if rest.is_polynomial(time):
             return _by_parts(rest, time, status, window)
         if counted and rest.xreplace({counted[0]: time}).is_polynomial(time):
             return _summed_by_parts(rest, *counted, status, window)
+        if window.high == sp.oo and status.last is None and (final := in_the_end(rest, time)):
+            # A life that never dies has the final value, and no insurance would pay it that.
+            return final * status.survival(window.low) + _at_death(exponent, rest - final, time, life)
+    return _at_death(exponent, rest, time, life)
+
+
+def _at_death(exponent: sp.Expr, rest: sp.Expr, time: sp.Dummy, life: _Life) -> sp.Expr:
+    status, window = life.status, life.window
+    formula = sp.exp(exponent) * rest
     if any(node.has(time) for node in formula.atoms(Quantity)):
         ends = (window.low, window.high)
         ends = ends if status.last is None else tuple(sp.Min(end, status.last) for end in ends)
@@ -252,8 +311,7 @@ def _of_one(exponent: sp.Expr, rest: sp.Expr, time: sp.Dummy, life: _Life) -> sp
     if status.last is None or status.is_partial:
         return deaths
     at_omega = substitute(formula, {time: status.last}) * status.survival(status.last)
-    is_before = sp.true if window.high == sp.oo else status.last < window.high
-    return deaths + sp.Piecewise((at_omega, sp.And(window.low <= status.last, is_before)), (0, True))
+    return deaths + sp.Piecewise((at_omega, _has_omega(status, window)), (0, True))
 
 
 def _by_parts(polynomial: sp.Expr, time: sp.Dummy, status: Status, window: Window) -> sp.Expr:

@@ -110,6 +110,52 @@ def cut(
     return [(piece, Window(low, high)) for piece, low, high in spans if piece != 0 and low != high]
 
 
+def is_never_negative(formula: sp.Expr, lives: Collection[sp.Dummy]) -> bool:
+    return _is_in_order(sp.S.Zero, formula.xreplace({life: sp.Dummy(nonnegative=True) for life in lives}))
+
+
+def in_the_end(formula: sp.Expr, life: sp.Dummy) -> sp.Expr | None:
+    """The value that a step function keeps for all long lifetimes; None if it is not seen to keep one."""
+    decided = {}
+    for test in formula.atoms(sp.Rel):
+        if test.has(life):
+            if (margin := _final_margin(test.lhs - test.rhs, life)) is None:
+                return None
+            decided[test] = sp.Or(*(sp.And(case, test.func(sign, 0)) for sign, case in margin))
+    value = formula.xreplace(decided)
+    return None if value.has(life, sp.nan) else value
+
+
+def _final_margin(margin: sp.Expr, life: sp.Dummy) -> list[tuple[sp.Expr, sp.Basic]] | None:
+    """What gives its sign in the end, case by case: for a polynomial, or for a + b·exp(λT)."""
+    rounded = [node for node in margin.atoms(sp.floor, sp.ceiling) if node.has(life)]
+    if len(rounded) == 1 and not margin.xreplace({rounded[0]: sp.Dummy()}).has(life):
+        if not (rounded[0].args[0].diff(life)).is_positive:
+            return None
+        margin = margin.xreplace({rounded[0]: life})
+    if margin.is_polynomial(life):
+        cases, vanished = [], sp.true
+        *leading, constant = sp.Poly(margin, life).all_coeffs()
+        for coefficient in leading:
+            cases.append((coefficient, sp.And(vanished, sp.Ne(coefficient, 0))))
+            vanished = sp.And(vanished, sp.Eq(coefficient, 0))
+        return [*cases, (constant, vanished)]
+    parts = terms(margin, [life])
+    level = parts.pop((sp.S.Zero, sp.S.One), sp.S.Zero)
+    if len(parts) != 1:
+        return None
+    (((exponent, rest), factor),) = parts.items()
+    rate, curved = slope(exponent, life, life)
+    if rest != 1 or curved != 0:
+        return None
+    is_felt = sp.And(sp.Ne(factor, 0), sp.Or(rate > 0, sp.Eq(level, 0)))
+    return [
+        (level + factor, sp.Eq(rate, 0)),
+        (factor, sp.And(sp.Ne(rate, 0), is_felt)),
+        (level, sp.And(sp.Ne(rate, 0), sp.Not(is_felt))),
+    ]
+
+
 Terms = dict[tuple[sp.Expr, sp.Expr], sp.Expr]
 """A sum of c·exp(e)·h, as c by (e, h). Only c is free of the lifetimes."""
 
@@ -132,7 +178,7 @@ def terms(formula: sp.Expr, lives: Collection[sp.Dummy]) -> Terms:
         return found
     if isinstance(base, sp.exp):
         base, exponent = sp.E, base.exp * exponent
-    if base.has(*lives) or base.is_nonpositive:
+    if base.has(*lives) or base.is_extended_nonpositive:
         return {(sp.S.Zero, formula): sp.S.One}
     fixed, random = sp.expand_mul(exponent).as_independent(*lives, as_Add=True)
     logarithm = sp.log(base)

@@ -99,7 +99,9 @@ def _runs(parser: Reader, before: Sequence[Tokens], after: Sequence[Tokens]) -> 
     for term, known in guesses:
         count = _matching(term, known, -1, earlier)
         if not later:
-            if count >= 3 or count == len(before) == 2:
+            # The divisors 1 and 2 go on as 3, or as 6.
+            divides = any(power.base.has(_INDEX) and power.exp.is_negative for power in term.atoms(sp.Pow))
+            if count >= 3 or (count == len(before) == 2 and not divides):
                 yield Run(term, known - count + 1, sp.oo, count, 0)
             continue
         has_step = count > 1 or not re.search(r"[0-9][A-Za-z]", spelled(after[0]))  # v^2 ... v^{2n} has two

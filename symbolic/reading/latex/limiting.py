@@ -6,10 +6,11 @@ import sympy as sp
 
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
-from symbolic.model.restrictions import unrestricted
+from symbolic.model.restrictions import Restricted, unrestricted
 from symbolic.model.variables import n, t
 from symbolic.quantities.lifetimes.moments import Statistic
 from symbolic.quantities.node import Quantity
+from symbolic.quantities.probabilities import Probability, Stay
 from symbolic.quantities.values import Endowment, Reserve
 from symbolic.reading.latex.likeness import vanishes
 from symbolic.reading.latex.operators import limits_of, variable_of, whole_glyph
@@ -41,6 +42,8 @@ def limit(parser: Reader, sign: Token) -> sp.Expr:
     if side and not parser.is_claim:
         with parser.binding(name, variable):
             return sp.Limit(parser.operand(sign), variable, target, side)
+    if not side and _with_steps(*_ahead(parser, sign, name)):
+        raise Misread(sign.at, r"this limit may differ from the left and from the right; write \to 0^+")
     moving = sp.Dummy(name, nonnegative=True)
     with parser.binding(name, moving):
         value = unrestricted(parser.operand(sign))
@@ -55,6 +58,20 @@ def limit(parser: Reader, sign: Token) -> sp.Expr:
     ):
         raise Misread(sign.at, _NOT_JUDGED)
     return parser.primed(rise, 1, {moving: sp.S.Zero}, moving)
+
+
+def _ahead(parser: Reader, sign: Token, name: str) -> tuple[sp.Expr, sp.Dummy]:
+    """The operand as a formula in a variable of any sign, without moving the cursor."""
+    start, variable = parser.place, sp.Dummy(name)
+    with parser.binding(name, variable):
+        value = parser.operand(sign)
+    parser.place = start
+    return value, variable
+
+
+def _with_steps(value: sp.Expr, variable: sp.Dummy) -> bool:
+    steps = value.atoms(sp.Abs, sp.Min, sp.Max, sp.floor, sp.ceiling, sp.Rel)
+    return any(step.has(variable) for step in steps)
 
 
 def _is_reserve_at(value: sp.Expr, time: sp.Dummy) -> bool:
@@ -89,13 +106,11 @@ def _unfolded(value: sp.Expr) -> sp.Expr:
 def _at_infinity(parser: Reader, sign: Token, name: str, letter: str) -> sp.Expr:
     """A term, a time or a frequency without end: the symbols have values there, and arithmetic is continuous."""
     start = parser.place
+    finite, variable = _ahead(parser, sign, name)  # any fault that is not the limit's own is named
     try:
         with parser.binding(name, sp.oo):
             value = parser.operand(sign)
     except (Misread, InputError):
-        parser.place = start
-        with parser.binding(name, sp.Dummy(name)):
-            parser.operand(sign)  # any fault that is not the limit's own is named
         raise Misread(sign.at, _NOT_JUDGED) from None
     covered = parser.tokens[start : parser.place]
     uses = sum(token.text == letter for token in every_token(covered))
@@ -110,7 +125,21 @@ def _at_infinity(parser: Reader, sign: Token, name: str, letter: str) -> sp.Expr
     )
     if is_divisor or not is_plain or mentions(covered, *_NOT_CONTINUOUS) or _is_endless(value):
         raise Misread(sign.at, _NOT_JUDGED)
-    return value
+    # An endowment insurance without end is read as whole life, which is its limit under positive interest.
+    endowments = [node for node in finite.atoms(Endowment) if node.bindings[n].has(variable)]
+    forces = [node.subject.force.xreplace(node.bindings) for node in endowments]
+    fades = sp.And(*(force > 0 for force in forces))
+    if fades is sp.false or fades.has(t) or _is_indeterminate(value, finite, variable):
+        raise Misread(sign.at, _NOT_JUDGED)
+    return sp.Piecewise((value, fades))
+
+
+def _is_indeterminate(value: sp.Expr, finite: sp.Expr, variable: sp.Dummy) -> bool:
+    """Whether terms with the same limit cancelled in `value`, or a divisor may tend to 0."""
+    cancelled = (term for node in value.atoms(Restricted) for term in node.terms)
+    divisors = [power.base for power in finite.atoms(sp.Pow) if not power.exp.is_nonnegative]
+    chances = sp.Tuple(*divisors).atoms(Probability, Stay, Endowment)
+    return any(term.has(sp.oo) for term in cancelled) or any(chance.has(variable) for chance in chances)
 
 
 def _scripts(tokens: Tokens) -> list[Tokens]:

@@ -6,8 +6,10 @@ from itertools import combinations
 import sympy as sp
 
 from symbolic.errors import InputError
-from symbolic.model.variables import x
-from symbolic.quantities.lifetimes.status import EndsIn, Lifetime
+from symbolic.model.model import Model
+from symbolic.model.nodes import AbstractRate
+from symbolic.model.variables import t, x
+from symbolic.quantities.lifetimes.status import EndsIn, Lifetime, Status
 
 
 def check_independent(formulas: sp.Basic) -> None:
@@ -32,4 +34,12 @@ def pathwise(relation: sp.Basic) -> sp.Basic:
     if len(set(names.values())) < len(lives):
         raise InputError("these lifetimes cannot be told apart outside a mean")
     values = {life: sp.Symbol(name) for life, name in names.items()}
-    return relation.func(*(side.xreplace(values) for side in relation.args), evaluate=False)
+    left, right = (side.xreplace(values) for side in relation.args)
+    reached = [Status(life).survival(value) > 0 for life, value in values.items() if _may_end(life.model)]
+    return relation.func(sp.Piecewise((left, sp.And(*reached))), right, evaluate=False)
+
+
+def _may_end(model: Model) -> bool:
+    """Whether omega, a table or a law may leave ages that no lifetime reaches."""
+    laws = (move.rate for move in model.transitions if not isinstance(move.rate, AbstractRate))
+    return model.omega is not None or any(law.has(t) for law in laws)

@@ -165,6 +165,8 @@ class Probabilities(Symbols):
             return None
         if glyph.name == "mu":
             return self._intensity()
+        if any(move.events for move in self.model.transitions if move.edge == decrement):
+            raise InputError(f"{glyph} is read for a cause with an intensity alone, and this one has events")
         (issue, start), when = self.age(glyph.lower), sp.Dummy("s")
         span = self.parser.value(glyph.before) if glyph.before else sp.S.One
         staying = sp.exp(
