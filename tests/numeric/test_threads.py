@@ -27,8 +27,9 @@ beta = 1
 "s -> i" = "beta*share(i)"
 "i -> r" = 1
 [initial]
-s = 0.99
+s = 0.98
 i = 0.01
+r = 0.01
 """)
 CONSTANT = symbolic.loads("""
 force_of_interest = 0

@@ -75,7 +75,7 @@ class SurvivalSum:
     solver: Any
     margins: SlotFormulas | None = None
     cases: SlotFormulas | None = None
-    _spent: tuple[object, float] = (None, 0.0)
+    _basis: tuple[float, ...] | None = None
 
     def __call__(self, *given: Any) -> Any:
         arguments, count = policy_arguments(given)
@@ -106,7 +106,7 @@ class SurvivalSum:
         return values
 
     def _better_tabulated(self, arguments: list[Any], count: int) -> bool:
-        """Whether sums on this basis, in this call and those just before, cost more than the solver's tables."""
+        """Whether the solver's tables repay their set-up: for very many dates, or a basis that is used again."""
         payment = self.payment
         if count < 500 or not isinstance(payment.frequency, float):
             return False
@@ -114,9 +114,8 @@ class SurvivalSum:
             return False
         years = np.clip(self._given(payment.end, arguments) - self._given(self.time, arguments), 0, 60)
         dates = np.mean(years) * payment.frequency * (3 if payment.is_claim else 1)
-        earlier, spent = self._spent
-        self._spent = basis, spent * (earlier == basis) + count * max(dates - _SUM_LOOK_UP, 0)
-        return self._spent[1] > _SUM_TABULATED
+        repeated, self._basis = basis == self._basis, basis
+        return repeated or count * (dates - _SUM_LOOK_UP) > _SUM_TABULATED
 
     def _of_one_kind(self, *given: Any) -> Any:
         """Policies with one frequency, and in one case of each choice."""

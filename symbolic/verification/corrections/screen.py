@@ -9,7 +9,7 @@ import sympy as sp
 from numpy.typing import NDArray
 
 from symbolic.errors import InputError
-from symbolic.numeric.compiled import lambdify
+from symbolic.numeric.compiled import lambdify_plainly
 from symbolic.numeric.function import CompiledFunction
 from symbolic.quantities.lowering import lower
 from symbolic.quantities.node import Quantity
@@ -101,4 +101,4 @@ def _called(expr: sp.Expr, columns: tuple[tuple[str, tuple[float, ...]], ...]) -
 
 @lru_cache(maxsize=256)
 def _compiled(expr: sp.Expr) -> CompiledFunction:
-    return lambdify(expr)
+    return lambdify_plainly(expr)

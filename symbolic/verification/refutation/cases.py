@@ -13,7 +13,7 @@ from symbolic.model.nodes import AbstractRate
 from symbolic.model.restrictions import read_at
 from symbolic.model.slopes import has_kinks
 from symbolic.model.variables import duration, n, t, x
-from symbolic.numeric.compiled import lambdify
+from symbolic.numeric.compiled import lambdify_plainly
 from symbolic.numeric.function import CompiledFunction
 from symbolic.quantities.lowering import lower
 from symbolic.quantities.node import Quantity, models_of
@@ -198,7 +198,7 @@ class Case:
         """Both sides as one function, so that they share their solutions."""
         left, right = self.sides
         with suppress(InputError):
-            return lambdify(sp.Add((1 - _SIDE) * left, _SIDE * right, evaluate=False))
+            return lambdify_plainly(sp.Add((1 - _SIDE) * left, _SIDE * right, evaluate=False))
         return None
 
     def excess(self, difference: float) -> float:
