@@ -24,7 +24,7 @@ from symbolic.reading.documents import Section, read_text, read_toml
 from symbolic.reading.events import read_events
 from symbolic.reading.formulas import NeedsModel, names_in, read_formula
 from symbolic.reading.scope import Scope
-from symbolic.reading.tables.declared import CurveEntry, TableEntry, read_curves, read_tables
+from symbolic.reading.tables.declared import CurveEntry, TableEntry, check_doubted, read_curves, read_tables
 
 
 class _ModelFile(Section):
@@ -62,7 +62,8 @@ def loads(text: str, folder: str | PathLike[str] = ".") -> Model:
         _check_misplaced_interest(file)
         names["delta"] = delta
     read_plain = partial(read_value, scope=Scope(names, parameters=parameters))
-    tables = read_tables(file.tables, Path(folder), read_plain)
+    doubted: dict[str, str] = {}
+    tables = read_tables(file.tables, Path(folder), read_plain, doubted)
     curves = read_curves(file.curves, Path(folder), read_plain)
     scope = Scope(names, {**tables, **curves}, parameters=parameters)
     definitions, later = read_definitions(file.definitions, scope)
@@ -86,6 +87,8 @@ def loads(text: str, folder: str | PathLike[str] = ".") -> Model:
         labels=file.labels,
         **_formulas({key: value for key, value in basis.items() if value is not None}, scope, ""),
     )
+    chances = (event.probability for move in model.transitions for event in move.events)
+    check_doubted(doubted, [*(move.rate for move in model.transitions), *chances])
     model = model.with_quantities({}, read_definitions(later, Scope.of(model))[0])
     for name, formula in file.quantities.items():
         with located(f"quantities.{name}"):

@@ -47,3 +47,14 @@ def test_every_public_name_takes_the_calls_that_it_took():
             signature.bind(*(key for key in by_place if key not in by_name), **by_name)
         kinds = {parameter.kind for parameter in signature.parameters.values()}
         assert "**" not in released or inspect.Parameter.VAR_KEYWORD in kinds, name
+
+
+def test_a_scale_that_was_passed_off_as_a_table_is_kept_with_a_warning(tmp_path):
+    (tmp_path / "scale.csv").write_text("Improvement scale\nage,rate\n60,0.02\n61,0.02\n62,0.01\n63,0.01\n")
+    text = 'tables.g = {{ file = "scale.csv", closing = "repeat_last" }}\ntransitions."a -> d" = "{}"'
+    with pytest.warns(symbolic.InputWarning, match="no table of mortality"):
+        model = symbolic.loads(text.format("0.01*exp(-10*g)"), tmp_path)
+    force = symbolic.lambdify(symbolic.intensity(model, "a", "d"))(x=60, t=0)
+    assert force == pytest.approx(0.01 * 0.98**10)
+    with pytest.raises(symbolic.InputError, match=r"tables\.g: .*no table of mortality"):
+        symbolic.loads(text.format("2*g"), tmp_path)

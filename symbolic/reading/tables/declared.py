@@ -1,21 +1,23 @@
 """The [tables] and [curves] of a model file."""
 
-from collections.abc import Callable, Mapping
+import warnings
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import sympy as sp
 
-from symbolic.errors import InputError, check_among, located, suggestion
+from symbolic.errors import InputError, InputWarning, check_among, located, suggestion
 from symbolic.model.curves import YieldCurve
 from symbolic.model.duration_tables import DurationTable
 from symbolic.model.improvement import Improvement
 from symbolic.model.table_rates import AXES
-from symbolic.model.tables import LifeTable
+from symbolic.model.tables import LifeTable, TableForce
 from symbolic.model.variables import checked_name
 from symbolic.names import canonical_name
 from symbolic.reading.documents import Number, Section, finite_number
+from symbolic.reading.tables.evidence import NotRates
 
 Table = LifeTable | DurationTable
 
@@ -118,9 +120,16 @@ class CurveEntry(_FileKeys):
 
 
 def read_tables(
-    section: Mapping[str, TableEntry], folder: Path, read_value: Callable[[object], sp.Expr]
+    section: Mapping[str, TableEntry],
+    folder: Path,
+    read_value: Callable[[object], sp.Expr],
+    doubted: dict[str, str] | None = None,
 ) -> dict[str, Table]:
-    """The tables by name. Blends come last, so they can name a table that is declared after them."""
+    """The tables by name. Blends come last, so they can name a table that is declared after them.
+
+    With `doubted`, a file that is no table of probabilities is read as one all the same, and the objection is
+    put there under the table's name, for `check_doubted`.
+    """
     tables: dict[str, Table] = {}
     for key, entry in sorted(section.items(), key=lambda item: bool(item[1].blend)):
         with located(f"tables.{key}"):
@@ -134,8 +143,35 @@ def read_tables(
                     given[formulas] = (
                         list(map(read_value, value)) if isinstance(value, list) else read_value(value)
                     )
-            tables[name] = _table(name, given, folder, tables)
+            try:
+                tables[name] = _table(name, dict(given), folder, tables)
+            except NotRates as objection:
+                if doubted is None:
+                    raise
+                doubted[name] = f"tables.{key}: {objection}"
+                try:
+                    tables[name] = _table(name, given | {"kind": "q"}, folder, tables)
+                except InputError:
+                    raise objection from None
     return tables
+
+
+def check_doubted(doubted: Mapping[str, str], rates: Iterable[sp.Expr]) -> None:
+    """Refuse such a table as an intensity. Inside a formula it may be meant, as a scale is in men*exp(-scale*t)."""
+
+    def is_intensity(formula: sp.Basic, name: str) -> bool:
+        if isinstance(formula, TableForce):
+            return formula.table.name == name
+        if formula.is_Mul and sum(factor.has(TableForce) for factor in formula.args) > 1:
+            return False
+        passes = formula.is_Add or formula.is_Mul or isinstance(formula, sp.Piecewise | sp.Tuple)
+        return passes and any(is_intensity(part, name) for part in formula.args)
+
+    rates = list(rates)
+    for name, objection in doubted.items():
+        if any(is_intensity(rate, name) for rate in rates):
+            raise InputError(objection)
+        warnings.warn(f"{objection}. It is read as such", InputWarning, stacklevel=3)
 
 
 def read_curves(

@@ -22,6 +22,10 @@ _RESTATED = 0.03
 _EXPECTANCY_YEARS = 0.8
 
 
+class NotRates(InputError):
+    """The file says that its numbers are something other than yearly probabilities."""
+
+
 def check_file(column: Series) -> None:
     """Refuse a file whose content type or name, above any of its columns, is that of no probabilities."""
     content, name = column.stated(soa.CONTENT), column.stated(soa.NAME)
@@ -52,7 +56,7 @@ def check_content(column: Series) -> None:
 
 def _not_rates(evidence: str, advice: str = "") -> InputError:
     otherwise = 'if its numbers are yearly probabilities after all, say kind = "q"'
-    return InputError(
+    return NotRates(
         f"this is no table of mortality or another decrement: {evidence}; {advice and advice + ', or '}{otherwise}"
     )
 
