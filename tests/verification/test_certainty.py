@@ -20,6 +20,7 @@ ANY = loads(
     '[contracts.c]\nbenefits = [{ endowment = "a" }]\npremiums = [{ annuity = "a" }]'
 )
 SPIKE = loads(PARAMETERS + '[transitions]\n"a -> d" = "when(7.01 < t and t < 7.02, 1000, 0.01)"')
+FADING = loads(PARAMETERS + '[transitions]\n"a -> d" = "0.02*exp(-c*t)"')
 SIX_AGES = loads(
     '[tables.q]\nfirst_age = 60\nq = [0.1, 0.2, 0.3, 0.4, 0.5, 1]\n[transitions]\n"a -> d" = "q"'
 )
@@ -80,6 +81,27 @@ def test_a_true_statement_has_no_counterexample(without_prover, statement, model
 @pytest.mark.parametrize(
     ("statement", "model", "assume"),
     [
+        ("sum(when(j > 300, 1, 0), j, 1, m)/m = 1", LIFE, ["m == oo"]),
+        ("integral(when(s > 300, 1, 0), s, 0, m)/m = 1", LIFE, ["m == oo"]),
+        ("annuity(a, a, start=300, n=m, mu=0, delta=0)/m = 1", LIFE, ["m == oo"]),
+        ("annuity(a, a, frequency=m, n=0.002) = annuity(a, a, n=0.002)", LIFE, ["m == oo"]),
+        ("annuity(a, a, frequency=m, arrears=true) = annuity(a, a)", LIFE, ["m == oo", "n == 1.002"]),
+        ("m/(m + exp(c)) = 1", LIFE, ["m == oo", "c == 1000"]),
+        ("c = 0", FADING, ["p(a, a, t=oo) == 0", "c <= 1e-6"]),
+        ("diff(integral(y^3*s^(y^2 - 1), s, 0, 1), y) = 1", LIFE, ["y == 0"]),
+        ("at(diff(integral(y^3/(y^2 + s)^2, s, 0, 1), y), y=0) = 1", LIFE, []),
+        ("diff(integral(0^(s^2), s, 0, y), y) = 0", LIFE, ["y == 0"]),
+    ],
+)
+def test_what_shows_only_in_a_limit_is_no_counterexample(without_prover, statement, model, assume):
+    assert judged(statement, *assume, model=model).verdict in ("agrees", "undecided")
+
+
+@pytest.mark.parametrize(
+    ("statement", "model", "assume"),
+    [
+        ("insurance(a, d, n=oo, delta=0) = 1/2", ANY, ["p(a, a, t=oo) == 0"]),
+        ("annuity(a, a, frequency=m) = 1 + annuity(a, a)", LIFE, ["m == oo"]),
         ("(1 + c/m)^m = 1", LIFE, ["m == oo"]),
         ("sum(exp(-delta*j/m)/m, j, 0, m - 1) = 0", LIFE, ["m == oo"]),
         ("n*p(a, a, t=n) = 1", LIFE, ["n == oo"]),

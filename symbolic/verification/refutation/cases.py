@@ -36,6 +36,8 @@ _SAME_DATE = sp.Rational(1, 10**6)
 """In periods. It covers 1e-9 years at up to 1,000 payments a year."""
 _DIFFERENCE_STEP = sp.Rational(1, 10**7)
 """Well above the 1e-9 years within which dates coincide, and small enough for a slope to four digits."""
+_FAR_TIME = sp.Integer(10) ** 30
+"""A time by which any intensity that fades has done so."""
 _DIGITS = 16
 _MOST_DIGITS = 980
 _SIDE = sp.Symbol("_side")
@@ -92,7 +94,10 @@ class Case:
         """
         for assumption in self.assumptions:
             if isinstance(assumption, sp.Eq) and assumption.has(sp.oo, -sp.oo):
-                continue  # no finite precision shows that a limit is exact
+                # No finite precision shows that a limit is exact. It may only be tiny if the rates fade.
+                if _has_fading_exits(self.concrete(assumption), point):
+                    return None
+                continue
             truth = sp.Piecewise((1, self.concrete(assumption)), (0, True))
             try:
                 if truth != 1 and not self._values([truth], point, self.digits)[0].value:
@@ -148,13 +153,14 @@ class Case:
         def values_at(size: sp.Expr) -> list[Estimate]:
             return _certain_values(formulas, point | {symbol: size * sp.sign(point[symbol])}, digits)
 
-        return limits(values_at, sp.Tuple(*formulas, *point.values()), symbol, digits)
+        return limits(values_at, whole, point, symbol, digits)
 
     def has_its_derivatives(self, point: Point, sides: Sequence[Estimate]) -> bool:
         """Whether differences from the right and from the left bear out the derivatives in `sides`.
 
         On a step in a model's rates a compiled derivative is one-sided, and a statement says nothing.
         """
+        is_borne_out = not self._differenced
         for formulas in self._differenced:
             try:
                 estimates = self._values(formulas, point, self.digits + 8)
@@ -165,13 +171,15 @@ class Case:
             allowed = max(abs(sides[0].value - sides[1].value) / 10, 1e-4 * max(each.scale for each in sides))
             if any(abs(a.value - b.value) > allowed + a.error for a, b in zip(estimates, sides, strict=True)):
                 return False
-        return True
+            is_borne_out = True
+        return is_borne_out
 
     @cached_property
     def _differenced(self) -> list[list[sp.Expr]]:
         """The sides with a difference quotient for each derivative, from the right and from the left."""
         lowered = self.space.expr
         may_break = landmarks.has_kinks(lowered) or has_kinks(lowered) or lowered.has(sp.oo)
+        may_break = may_break or any(map(_may_be_improper, self.statement.atoms(sp.Integral)))
         if not self.statement.has(sp.Derivative) or not (may_break or landmarks.tables(lowered)):
             return []
         steps = (_DIFFERENCE_STEP, -_DIFFERENCE_STEP)
@@ -207,6 +215,19 @@ class Case:
         return abs(difference) if sign == "=" else difference if sign == "<" else -difference
 
 
+def _has_fading_exits(expr: sp.Basic, point: Point) -> bool:
+    """Whether the intensities out of some state fall faster than 1/t, so that it need never be left."""
+    far = {t: (_FAR_TIME, _FAR_TIME + 1), duration: (_FAR_TIME, _FAR_TIME + 1)}
+    for node in expr.atoms(Expectation):
+        values = {slot: read_at(value, point) for slot, value in node.bindings.items() if slot not in far}
+        for state in node.valuation.states:
+            exits = sp.Add(*(move.rate for move in node.valuation.transitions if move.source == state))
+            total = read_at(exits, values)
+            if total.has(*far) and holds_throughout(total**2 < 1 / (10 * _FAR_TIME) ** 2, far, 2):
+                return True
+    return False
+
+
 def _certain_values(formulas: Sequence[sp.Expr], point: Point, digits: int) -> list[Estimate]:
     """A value such as sqrt(2) goes in as a formula, so that u^2 == 2 is exactly true and not a near tie."""
     numbers = {
@@ -219,6 +240,13 @@ def _certain_values(formulas: Sequence[sp.Expr], point: Point, digits: int) -> l
         raise InputError(str(error)) from None
     with certainly():
         return precise_values(formulas, numbers, digits, keep=sp.Tuple(*formulas).has(Expectation))
+
+
+def _may_be_improper(integral: sp.Integral) -> bool:
+    """Whether its integrand may have a pole, near which a derivative cannot be taken under the sign."""
+    powers = (each for each in integral.function.atoms(sp.Pow) if not each.base.is_positive)
+    partial = [each for each in powers if not (each.exp.is_Integer and each.exp > 0)]
+    return any(each.has(*integral.variables) for each in (*partial, *integral.function.atoms(sp.log)))
 
 
 def _by_differences(expr: sp.Basic, step: sp.Expr) -> sp.Basic:

@@ -1,6 +1,7 @@
 """A value where a symbol is infinite. It is a limit: 1/m is not 0 in a sum of m terms."""
 
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 from itertools import pairwise
 
 import mpmath
@@ -13,12 +14,16 @@ from symbolic.quantities.lowering import Guard
 from symbolic.quantities.valuation import Expectation
 from symbolic.reference.evaluation import Estimate
 from symbolic.reference.numbers import Unattainable
+from symbolic.verification.refutation import landmarks
+from symbolic.verification.refutation.conditions import Point, value_at
 
 _DOUBLINGS = (8, 16, 32, 64, 128, 256)
 """Frequencies or lengths of sums, from which Richardson's method removes the powers of 1/m."""
 _MULTIPLES = (40, 80, 160)
 """Of the longest time scale in the statement: exp(-40) is below a double's rounding."""
 _SETTLED = 1e-9
+_LARGEST_SCALE = 10**100
+"""The ladder of plain algebra is a high power of the scale, and must stay a number that can be held."""
 
 
 def is_continuous_at_infinity(expr: sp.Basic, symbol: sp.Symbol) -> bool:
@@ -48,32 +53,76 @@ def is_continuous_at_infinity(expr: sp.Basic, symbol: sp.Symbol) -> bool:
 
 
 def limits(
-    values_at: Callable[[sp.Expr], Sequence[Estimate]], expr: sp.Basic, symbol: sp.Symbol, digits: int
+    values_at: Callable[[sp.Expr], Sequence[Estimate]],
+    expr: sp.Basic,
+    point: Point,
+    symbol: sp.Symbol,
+    digits: int,
 ) -> list[Estimate]:
-    """The limits of some values as `symbol` grows, if they settle. `expr` holds all their formulas and numbers."""
+    """The limits of some values at `point` as `symbol` grows, if they settle. `expr` holds their formulas."""
     for node in expr.atoms(sp.Piecewise, sp.floor, sp.ceiling, sp.sin, sp.cos, sp.Min, sp.Max, sp.Abs):
         tested = [test for _, test in node.args] if isinstance(node, sp.Piecewise) else node.args
         if sp.Tuple(*tested).has(symbol):
             raise Unattainable(f"no finite value of {symbol} shows which branch its limit takes")
     failure: InputError = Unattainable(f"its sides do not settle as {symbol} grows")
-    for ladder, order in _ladders(expr, digits):
+    scale = _scale(expr, point, symbol)
+    for ladder, order in _ladders(expr, scale, digits):
+        if not _has_whole_periods(expr, point | {symbol: sp.S(ladder[0])}, symbol):
+            continue
         try:
-            columns = zip(*(values_at(sp.S(rung)) for rung in ladder), strict=True)
+            rows = [values_at(sp.S(rung)) for rung in ladder]
+            with working_precision(digits + 20):
+                settled = [_settled(column, order) for column in zip(*rows, strict=True)]
+            found = [estimate for estimate in settled if estimate is not None]
+            if len(found) < len(settled):
+                continue
+            # Values may seem settled only because the ladder ends before a step that is still to come.
+            beyond = 1 << (2 * scale - 1).bit_length()
+            if beyond <= ladder[-1] or all(
+                map(partial(_goes_on, ladder[-1] / beyond), found, rows[-1], values_at(sp.S(beyond)))
+            ):
+                return found
         except InputError as error:
             failure = error
-            continue
-        with working_precision(digits + 20):
-            settled = [_settled(column, order) for column in columns]
-        if None not in settled:
-            return [estimate for estimate in settled if estimate is not None]
     raise failure
 
 
-def _ladders(expr: sp.Basic, digits: int) -> Iterator[tuple[Sequence[int], int]]:
-    """Growing values beyond the scale of every number in it, and how many powers of 1/m to remove."""
-    scale = int(
-        max((max(abs(number), 1 / abs(number)) for number in expr.atoms(sp.Rational) if number), default=1)
-    )
+def _scale(expr: sp.Basic, point: Point, symbol: sp.Symbol) -> int:
+    """The largest size, or reciprocal of a size, of the numbers in it and of its parts that stay fixed."""
+    fixed = {name for name, value in point.items() if name != symbol and not value.is_infinite}
+    numbers = [*sp.Tuple(expr, *point.values()).atoms(sp.Rational)]
+    numbers += [value_at(part, point) for part in dict.fromkeys(_fixed_parts(expr, fixed, symbol))]
+    sizes = (max(abs(number), 1 / abs(number)) for number in numbers if number and number.is_finite)
+    if (scale := max(sizes, default=1)) > _LARGEST_SCALE:
+        raise Unattainable(f"no value of {symbol} is tried that is large beside its other parts")
+    return int(scale)
+
+
+def _fixed_parts(expr: sp.Basic, fixed: set[sp.Symbol], symbol: sp.Symbol) -> Iterator[sp.Expr]:
+    """The largest parts that hold only `fixed` symbols, within what depends on `symbol`."""
+    for arg in expr.args if symbol in expr.free_symbols else ():
+        if isinstance(arg, sp.Expr) and arg.args and arg.free_symbols <= fixed:
+            yield from () if isinstance(expr, sp.Tuple) else (arg,)
+        else:
+            yield from _fixed_parts(arg, fixed, symbol)
+
+
+def _has_whole_periods(expr: sp.Basic, point: Point, symbol: sp.Symbol) -> bool:
+    """Whether a frequency that grows leaves no broken period, whose part would show only much later."""
+    if symbol not in landmarks.frequencies(expr):
+        return True
+    counts = (value_at(count, point) for count in landmarks.periods(expr) if count.has(symbol))
+    return all(count is None or count.is_infinite or count.is_Integer for count in counts)
+
+
+def _goes_on(shrinkage: float, limit: Estimate, last: Estimate, later: Estimate) -> bool:
+    """Whether the distance from `limit` has kept falling like 1/m, within a factor of 2."""
+    allowed = 2 * shrinkage * abs(last.value - limit.value) + limit.error + later.error
+    return abs(later.value - limit.value) <= allowed
+
+
+def _ladders(expr: sp.Basic, scale: int, digits: int) -> Iterator[tuple[Sequence[int], int]]:
+    """Growing values, and how many powers of 1/m to remove."""
     if not expr.has(Expectation, ExprWithLimits):
         yield [(10 * scale) ** (k * digits // 4) for k in (1, 2, 3)], 0
     elif scale <= 1000:
