@@ -1,6 +1,7 @@
 """Claims files."""
 
 import re
+import unicodedata
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
@@ -89,6 +90,7 @@ def loads_claims(
     read, ids, problems = dict(displays), set[str](), list[str]()
     for number, entry in enumerate(file.claims, 1):
         name = str(entry.get("id", "")).strip()
+        name = unicodedata.normalize("NFC", name) if displays else name
         with _collecting(problems, f"claim {name!r}" if name else f"claim number {number}"):
             entry = _checked(entry) | {"id": name}
             if name in displays and not entry.keys() & _OWN_TEXT:

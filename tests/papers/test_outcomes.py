@@ -36,6 +36,7 @@ $$ v = d \text{ times } i $$ $$ v = 1 - d \\ i $$ ⟹ undecided undecided
 Let $Z = v^{T_x}$. Then $$ E[Z] = \bar A_x $$ $$ E[Z^2] = \bar A_x $$ ⟹ proved refuted
 $$ g(t) = \int_0^t v^s ds $$ $$ g(s) = \frac{1 - v^s}{\delta} $$ $$ g'(t) = v^t $$ ⟹ skipped proved proved
 $$ h = d + v w, \quad \text{where } w = 2 $$ $$ h - 1 = v $$ ⟹ skipped proved
+$$ B + v = 1 $$ where $B = iv$. $$ C + v = 1 $$ where $$ C = i $$ ⟹ proved refuted skipped
 $$ B = 1 - v $$ Hence $$ B = d $$ It follows that $$ B = i $$ ⟹ skipped proved refuted
 $$ B = 1 - v $$ For a second contract we have $$ B = i $$ $$ Bv = d $$ ⟹ skipped skipped proved
 We define $$ {}_nE_x := v^n $$ and $$ v := 1 + d $$ ⟹ refuted refuted
@@ -51,6 +52,8 @@ We solve $$ 150 = 100 v^{-2} = 100 (1+i)^2 $$ ⟹ skipped
 $$ i = 0.05 $$ $$ v^2 = 0.9070 $$ $$ v^3 = 0.8683 $$ ⟹ skipped agrees refuted
 At 4% and at 6%, $$ 100\, a_{\angl{2}} = 183.34 $$ $$ 100\, a_{\angl{2}} = 170.00 $$ ⟹ agrees undecided
 $$ \mu_x = \lambda $$ $$ {}_tp_x = e^{-\lambda t} $$ $$ {}_tq_x = \lambda t $$ ⟹ skipped proved refuted
+Suppose that $\mu_x = 0.02$ and $\delta = 0.05$. Then $$ \bar a_x = 12.50 $$ ⟹ refuted
+$$ v + v^2 - \dots + v^n = a_{\angl{n}} $$ $$ -v - v^2 - \dots - v^n = -a_{\angl{n}} $$ ⟹ undecided proved
 Under UDD, $$ {}_tq_x = t\, q_x, \quad 0 \le t \le 1 $$ ⟹ proved
 $$ \bar a_x = \mathring e_x $$ when the interest rate is 0. ⟹ proved
 $$ e_x = \sum_{k=1}^{\omega-x-1} {}_kp_x $$ $$ e_x = \sum_{k=1}^{\omega-x-2} {}_kp_x $$ ⟹ proved refuted

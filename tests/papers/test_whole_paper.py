@@ -15,6 +15,10 @@ from symbolic.reading.papers.setting import Settings
 
 PAPER = Path(__file__).with_name("life_contingencies.tex")
 NO_CLAIMS = {"Z", "rule", "woolhouse", "6.7", "given"}
+STILL_TRUE = {
+    r"e_x = \sum_{k=1}^{\omega+x} {}_{k}p_{x}",
+    r"\Pr(K_x = k) = {}_{k}p_{x}\,q_{x+k}, \quad k = 0, 2, 2, \ldots",
+}
 
 TYPOS = [
     (r"\+", "-"),
@@ -72,9 +76,9 @@ def test_the_five_false_displays_are_refuted_and_the_others_hold():
 
 @pytest.mark.slow
 def test_no_display_with_a_typo_stays_proved():
-    """TYPO_ROUNDS=4 is the full trial, on every display. Each typo that it makes here makes its display false."""
+    """TYPO_ROUNDS=4 is the full trial, on every display."""
     rounds = int(os.environ.get("TYPO_ROUNDS", "0"))
     ids = [each for each in Paper(PAPER).ids if each not in NO_CLAIMS and not each.startswith("false")]
     verdicts = list(with_typos(PAPER, ids if rounds else ids[::3], rounds or 1))
-    assert [each.claim.latex for each in verdicts if each.verdict == "proved"] == []
+    assert {each.claim.latex for each in verdicts if each.verdict == "proved"} <= STILL_TRUE
     assert sum(each.verdict == "refuted" for each in verdicts) > 0.7 * len(verdicts)

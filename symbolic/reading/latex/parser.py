@@ -92,6 +92,10 @@ class Parser(Reader):
 
     def _sum_with_dots(self, terms: list[sp.Expr], written: list[Tokens]) -> None:
         """Read `+ ... + last`, and put one sum in place of the terms that follow its pattern."""
+        if self.peek() == "-" and not any(term[0].sign == "-" for term in written[-2:]):
+            raise Misread(
+                self.tokens[self.place].at, "a minus before these dots leaves their pattern in doubt"
+            )
         sign, self.place = self.tokens[self.place + 1], self.place + 2
         if self.begins_factor():  # the + after the dots is left out
             self.tokens = [*self.tokens[: self.place], Token("+", sign.at), *self.tokens[self.place :]]

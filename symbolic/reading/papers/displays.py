@@ -94,8 +94,8 @@ class _Chain:
             first, last = len(heads), len(self.sides) - 1
             for place, head in reversed(list(enumerate(heads))):
                 yield self._definition(head, place, first)
-            if (head := self._trailing_head(last - first)) is not None:
-                yield self._bind(head, self.sides[first:last])
+            if (name := self._trailing_head(last - first)) is not None:
+                yield self._bind(name, self.sides[first:last])
                 last -= 1
         for place in range(first, last):
             yield link_part(setting, self.statement, place, place + 1)
@@ -202,7 +202,10 @@ class _Chain:
     def _definition(self, head: Head, place: int, first: int) -> Part:
         """A second definition is proved where it agrees with the first."""
         earlier = self.symbols.bound.get(head.key)
-        if earlier is None or earlier.is_local or not self.setting.name:
+        is_same = earlier is not None and spelled(earlier.body) == spelled(
+            self._written(self.sides[first])[0]
+        )
+        if earlier is None or is_same or earlier.is_local or not self.setting.name:
             return self._bind(head, self.sides[first:])
         again = link_part(self.setting, self.statement, place, first)
         definition = self._bind(head, self.sides[first:])

@@ -1,6 +1,7 @@
 """A whole paper as claims: one for each display, in order."""
 
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
@@ -23,6 +24,7 @@ from symbolic.reading.papers.structure import Block, Display, Heading, Prose, bl
 from symbolic.reading.papers.symbols import head_of
 from symbolic.verification.claims import Claim, Excuse, Part
 
+_WHERE = re.compile(r"[\s,]*(?:where|with|où|avec|wobei|donde)\b")
 _CAPTION = re.compile(r"\s*[-*] +[a-z]")
 """An item of a list that says in lower case what the display before it is."""
 
@@ -71,6 +73,7 @@ class Paper:
                 context = _context(self.blocks, place, titles[max(titles)] if titles else "")
                 setting = Setting(name, self._with_mark(settings_for(name)), context, memory)
                 memory.passage.read(" ".join(re.findall(r"[0-9.]+\s*\\%", block.latex)))
+                self._read_where(place, settings_for(""), memory)
                 yield self._claim(block, setting), setting
 
     def _with_mark(self, settings: Settings) -> Settings:
@@ -83,6 +86,15 @@ class Paper:
             parts = display_parts(setting, display.latex)
         place = str(display.origin) if "." in display.origin.part else f"{self.name}, {display.origin}"
         return replace(whole_claim(setting.name, parts), latex=display.latex, place=place)
+
+    def _read_where(self, place: int, settings: Settings, memory: Memory) -> None:
+        """What "where" defines after a display is needed for the display itself."""
+        prose, following = [*self.blocks[place + 1 : place + 3], None, None][:2]
+        if not isinstance(prose, Prose) or not (opening := _WHERE.match(prose.text)):
+            return
+        self._read_prose(words.sentences(prose.text)[0], settings, memory)
+        if isinstance(following, Display) and not prose.text[opening.end() :].strip(" :\n"):
+            display_parts(Setting("", self._with_mark(settings), memory=memory), following.latex)
 
     def _read_prose(self, text: str, settings: Settings, memory: Memory) -> None:
         """Take in the definitions and values in the text, as in "let Z = v^T and i = 5%". They are not judged."""
@@ -115,7 +127,7 @@ def _ids(displays: Sequence[Display]) -> list[str]:
     """A name that comes again is followed by its count."""
     ids, seen = [], Counter[str]()
     for display in displays:
-        name = display.name or str(display.origin)
+        name = unicodedata.normalize("NFC", display.name or str(display.origin))
         seen[name] += 1
         ids.append(name if seen[name] == 1 else f"{name} ({seen[name]})")
     return ids

@@ -211,5 +211,6 @@ def _remember(setting: Setting, link: _Written, read: excuses.Link, follows_a_la
     if rate is not None:
         with suppress(InputError):
             passage.law = law(rate, f"the law of mortality in {setting.where}")
+            passage.is_law_supposed = setting.context.supposes
     elif not value.free_symbols and not is_result:
         passage.give(side_conditions.solved(sp.Eq(symbol, value, evaluate=False)))

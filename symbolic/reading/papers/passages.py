@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import sympy as sp
 
 from symbolic.model.variables import delta
+from symbolic.quantities.lowering import lower
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.text import text
 from symbolic.reading.latex.tokens import spelled
@@ -30,6 +31,7 @@ class Passage:
     rates: list[str] = field(default_factory=list)
     given: dict[sp.Expr, sp.Expr] = field(default_factory=dict)
     law: Basis | None = None
+    is_law_supposed: bool = False
 
     def read(self, prose: str) -> None:
         self.text += prose
@@ -77,7 +79,9 @@ class Passage:
         """Whether these values settle the link, and the passage has no other rate that could be meant."""
         sides = sp.Tuple(*link.relation.args)
         is_settled = (
-            sides.free_symbols <= values.keys() and not has_abstract_rate(sides) and not _gives_a_rate(link)
+            lower(sides).free_symbols <= values.keys()
+            and not has_abstract_rate(sides)
+            and not _gives_a_rate(link)
         )
         is_from_text = any(value != defaults.get(key) for key, value in values.items())
         return is_settled and not (
@@ -110,7 +114,7 @@ class Passage:
         names = [name for name, pattern in words.LAWS.items() if pattern.search(near)]
         is_particular = bool(link.lone_letters()) or not all(map(has_abstract_rate, link.relation.args))
         laws = [named_law(name) for name in names]
-        if self.law is not None and (is_particular or context.concludes):
+        if self.law is not None and (is_particular or context.concludes or self.is_law_supposed):
             return [self.law, *(each for each in laws if each.name == UNIFORM_DEATHS)]
         earlier = [name for name, pattern in words.LAWS.items() if pattern.search(self.text)]
         laws += [

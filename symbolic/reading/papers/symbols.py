@@ -154,7 +154,8 @@ class Symbols:
             each[0].sign for each in split(head.arguments or (), ",") if len(each) == 1 and each[0].name
         } & used
         earlier = self.bound.pop(head.key, None)
-        self.bound[head.key] = Binding(head, frozenset(holes), body, where, passage, earlier is not None)
+        is_repeated = earlier is not None and (earlier.is_repeated or spelled(earlier.body) != spelled(body))
+        self.bound[head.key] = Binding(head, frozenset(holes), body, where, passage, is_repeated)
 
     def end_passage(self) -> None:
         self.bound = {key: binding for key, binding in self.bound.items() if not binding.is_local}

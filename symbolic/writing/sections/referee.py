@@ -1,5 +1,6 @@
 """The referee's report on a paper's claims."""
 
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from decimal import Decimal
@@ -53,6 +54,10 @@ def _counts(verdicts: Sequence[Verdict]) -> str:
     return listed(
         [f"{count} {'agree' if word == 'agrees' and count > 1 else word}" for word, count in counts]
     )
+
+
+def _worded(conventions: Sequence[str]) -> str:
+    return re.sub(r"\bdelta\b", "δ", re.sub(r"integer\((\w+)\)", r"whole \1", listed(conventions)))
 
 
 class _Paper:
@@ -117,7 +122,7 @@ class _Paper:
         pages, claim, correction = self.pages, verdict.claim, verdict.correction
         if correction is not None and correction.statement is None:
             correction = None  # a number, which the findings give
-        claims = [claim, *([correction.claim] if correction else [])]
+        claims = [claim, *([as_printed.corrected(claim, correction.claim)] if correction else [])]
         written = [None if each.latex else as_printed.formula(each) for each in claims]
         names = {name: meaning for each in written if each for name, meaning in each[1].items()}
         shown = [found[0] if found else each.statement for found, each in zip(written, claims, strict=True)]
@@ -180,7 +185,7 @@ class _Paper:
             self._counterexample(verdict.counterexample, claim)
         self._remark("Reason", verdict.reason)
         if verdict.conventions:
-            pages.paragraph(f"{pages.emph('Conventions.')} {pages.text(listed(verdict.conventions))}.")
+            pages.paragraph(f"{pages.emph('Conventions.')} {pages.text(_worded(verdict.conventions))}.")
         self._remark("Known cause", claim.known)
         self._remark("Note", claim.note)
         if correction is not None and correction.claim.printed is not None:
@@ -288,13 +293,18 @@ class _Source(_Paper):
         for verdict in holding:
             self._display(verdict)
 
+    def _introduce(self, claim: Claim) -> None:
+        """The symbols of a single life have no states to explain."""
+        if claim.model is not None and (claim.model.name or len(claim.model.states) > 2):
+            super()._introduce(claim)
+
     def _gist(self, entry: Sequence[Verdict]) -> tuple[str, str]:
         first = entry[0]
         if first.claim.cell:
             return super()._gist(entry)
         if first.fails:
             return first.verdict, "see above"
-        assumed = f"assuming {listed(first.conventions)}" if first.conventions else ""
+        assumed = f"assuming {_worded(first.conventions)}" if first.conventions else ""
         return first.verdict, "; ".join(filter(None, (first.reason, assumed)))
 
     def _display(self, verdict: Verdict) -> None:
@@ -316,7 +326,7 @@ class _Source(_Paper):
 def _place(claim: Claim) -> str:
     """Its place without the paper's own file, unless its id says as much."""
     place = claim.place.removeprefix(f"{Path(claim.source).name}, ")
-    return "" if place.endswith(claim.id) else place
+    return "" if place.endswith(re.sub(r" \([0-9]+\)$", "", claim.id)) else place
 
 
 def _context(verdict: Verdict) -> Iterator[sp.Basic | Model]:

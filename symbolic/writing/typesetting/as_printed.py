@@ -1,11 +1,13 @@
 """A claim as its author wrote it: in their order and with their names, which SymPy would not keep."""
 
 import re
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import sympy as sp
 
+import symbolic
 from symbolic.errors import InputError
 from symbolic.model import typography
 from symbolic.model.nodes import Applied
@@ -16,7 +18,18 @@ from symbolic.reading.formulas import read_formula
 from symbolic.reading.grammar import syntax_tree
 from symbolic.reading.latex.notation import tokenized
 from symbolic.reading.latex.rows import statements
-from symbolic.reading.latex.tokens import ACCENTS, CASES, GROUP, OPENING, RELATIONS, Misread, Tokens, closing
+from symbolic.reading.latex.tokens import (
+    ACCENTS,
+    CASES,
+    GROUP,
+    OPENING,
+    RELATIONS,
+    Misread,
+    Tokens,
+    closing,
+    split,
+)
+from symbolic.reading.papers.typeset import as_latex
 from symbolic.reading.scope import Scope
 from symbolic.verification.claims import Claim, split_relations
 
@@ -102,6 +115,25 @@ class _Builder:
             return verbatim(kind, self.build(body), ends)
         finally:
             self.scope = outer
+
+
+def corrected(printed: Claim, correction: Claim) -> Claim:
+    """A correction of one link in LaTeX, with the side that it leaves alone as the author has it."""
+    if correction.latex or not printed.latex or len(printed.links) != 1 or len(correction.links) != 1:
+        return correction
+    [old], [new] = printed.links, correction.links
+    try:
+        tokens = tokenized(printed.latex)
+    except Misread:
+        return correction
+    sides = split(tokens, *RELATIONS)
+    if len(sides) != 2 or old.func != new.func or not (old.lhs == new.lhs or old.rhs == new.rhs):
+        return correction
+    left, right = (
+        as_latex(side) if before == after else symbolic.latex(after, model=correction.model)
+        for side, before, after in zip(sides, old.args, new.args, strict=True)
+    )
+    return replace(correction, latex=f"{left} {tokens[len(sides[0])].text} {right}")
 
 
 def pasted(latex: str) -> list[str] | None:
