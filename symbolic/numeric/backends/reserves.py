@@ -41,7 +41,7 @@ def define_backward_problem(code: Module, problem: BackwardProblem) -> str:
     fields = {
         "slots": repr(tuple(slot.name for slot in problem.slots)),
         "time": function("time", problem.slots, [problem.time]),
-        "count": len(problem.unknowns),
+        "size": len(problem.unknowns),
         "row": problem.row,
         "spans": listed(spans),
         "flags": function(

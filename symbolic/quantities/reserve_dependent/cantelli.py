@@ -131,7 +131,9 @@ def _on_thinned(payments: Sequence[Payment], move: Transition, share: sp.Expr) -
             kept.append(replace(payment, transitions=(move.edge,), amount=payment.amount / (1 - share)))
         elif payment.frequency is None and not move.events and not _may_have_pole(move.rate):
             flow = payment.amount * move.rate
-            kept.append(replace(payment, kind="annuity", states=(move.source,), transitions=(), amount=flow))
+            kept.append(
+                replace(payment, kind="annuity", states=(str(move.source),), transitions=(), amount=flow)
+            )
         else:
             return None
     return kept

@@ -18,8 +18,9 @@ def linear_parts(formula: sp.Expr, unknowns: Collection[sp.Expr]) -> Parts | Non
         factor, rest = formula.as_independent(*unknowns, as_Add=False)
         inner = None if rest.is_Mul else linear_parts(rest, unknowns)
         return inner and {unknown: factor * coefficient for unknown, coefficient in inner.items()}
+    conditions: tuple[sp.Basic, ...] = ()
     if formula.is_Add:
-        terms, conditions = formula.args, ()
+        terms = formula.args
     elif isinstance(formula, sp.Piecewise):
         terms, conditions = zip(*formula.args, strict=True)
     else:

@@ -1,6 +1,6 @@
 """The backward equations of a valuation and of the reserves that it reads, as one system."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from math import comb
@@ -56,7 +56,7 @@ class Member:
     last: Real = INFINITY
     closes: bool = False
     """Whether an infinite intensity empties its states at `last`."""
-    rows: dict[tuple[str | int, int], int] = field(default_factory=dict)
+    rows: dict[tuple[str | int | None, int], int] = field(default_factory=dict)
 
     def moment(self, values: Array, state: str | None, order: int) -> Array:
         if order == 0:
@@ -95,7 +95,7 @@ class Equations:
         self._steps = Breaks([], t, compiler, self.in_time)
         self.in_reserves: list[Switch] = [switch for switch in every if switch.formula.has(*symbols)]
 
-    def point(self, time: Real, values: Sequence[Real], on_date: bool = False) -> Point:
+    def point(self, time: Real, values: Array, on_date: bool = False) -> Point:
         """The time and the reserves that are read then."""
         point = {"t": time}
         for reading in self.readings:

@@ -109,7 +109,7 @@ def _value(equations: Equations, times: list[Real], now: Real, precision: Precis
     for _ in range(_SWEEPS):
         sweep = Sweep(equations, times, precision, path)
         path = sweep.path
-        found = {place: path.value(*place) for place in sweep.guessed}
+        found: dict[tuple[int, Real], Real] = {place: path.value(*place) for place in sweep.guessed}
         if None in found.values():
             raise InputError("an amount reads a reserve before the time of issue")
         size = max(map(abs, found.values()), default=ZERO)

@@ -72,7 +72,7 @@ class BackwardStep:
         )
         self.times = time[:, None] - length[:, None] * rule.nodes
         system.check(system.between_dates, self.times, given)
-        policies, count, nodes = len(time), system.count, len(rule.nodes)
+        policies, count, nodes = len(time), system.size, len(rule.nodes)
         operator = rule.slope + ~free[:, :, None, None] * rule.jump
         rises, h = np.zeros((policies, count, nodes)), length[:, None, None]
         changes = np.full(policies, np.inf)
@@ -159,8 +159,8 @@ def _newton_change(operator: np.ndarray, jacobian: np.ndarray, residual: np.ndar
     matrix = np.zeros((policies, count, nodes, count, nodes))
     np.einsum("pkikj->pkij", matrix)[:] = operator
     np.einsum("pkiji->pkji", matrix)[:] -= jacobian
-    matrix, right = matrix.reshape(policies, count * nodes, -1), residual.reshape(policies, -1, 1)
+    square, right = matrix.reshape(policies, count * nodes, -1), residual.reshape(policies, -1, 1)
     try:
-        return np.linalg.solve(matrix, right).reshape(residual.shape)
+        return np.linalg.solve(square, right).reshape(residual.shape)
     except np.linalg.LinAlgError:
         return np.full(residual.shape, np.nan)

@@ -33,7 +33,7 @@ class BackwardSweep:
         closes: Sequence[np.ndarray],
     ) -> None:
         self.system, self.slots, self.grid, self.lasts, self.closes = system, slots, grid, lasts, closes
-        self.history = np.zeros((*grid.shape, system.count))
+        self.history = np.zeros((*grid.shape, system.size))
         self.after, self.before = self.history.copy(), self.history.copy()
         gaps = np.diff(grid, axis=1)
         self.rule = galerkin_rule(8 if gaps.max(initial=0) < 1.01 else 14)
@@ -43,7 +43,7 @@ class BackwardSweep:
         grid, everyone = self.grid, np.arange(len(self.grid))
         place = (grid < grid[:, -1:]).sum(axis=1)
         time, wanted, limit = grid[:, -1].copy(), np.full(len(grid), 8.0), np.full(len(grid), np.inf)
-        values = self._date(everyone, place, np.zeros((len(grid), self.system.count)))
+        values = self._date(everyone, place, np.zeros((len(grid), self.system.size)))
         taken = np.zeros(len(grid), dtype=int)
         while (rows := np.flatnonzero(place > 0)).size:
             floor, now = grid[rows, place[rows] - 1], time[rows]
@@ -94,7 +94,7 @@ class BackwardSweep:
         return np.where(times < grid[:, 0] - SAME_DATE, np.nan, values)
 
     def _free(self, rows: np.ndarray, times: np.ndarray) -> np.ndarray:
-        free = np.zeros((len(rows), self.system.count), dtype=bool)
+        free = np.zeros((len(rows), self.system.size), dtype=bool)
         for span, last, closes in zip(self.system.spans, self.lasts, self.closes, strict=True):
             free[:, span.rows] = (closes[rows] & (np.abs(times - last[rows]) <= SAME_DATE))[:, None]
         return free
@@ -113,10 +113,8 @@ class BackwardSweep:
             cause = "no reserve agrees with the sum that it makes due"
             raise system.refusal(cause, date, chosen_rows(self.slots, rows), unsettled)
         self.after[rows, place], self.history[rows, place] = after, values
-        given = self.given(rows, date, 2)
-        before = stacked_values(system.before_date(times, *as_columns(values.T), *given), times.shape)[
-            :, :, 0
-        ]
+        given, on_date = self.given(rows, date, 2), as_columns(list(values.T))
+        before = stacked_values(system.before_date(times, *on_date, *given), times.shape)[:, :, 0]
         # The events of the first date are past.
         later = np.flatnonzero(place > 0)
         system.check(system.on_dates, times[later], chosen_rows(given, later))

@@ -27,7 +27,7 @@ class ReserveSpan(NamedTuple):
 
 
 class BackwardSystem(NamedTuple):
-    """The value at `time` of one `row` of `count` unknowns, all of which are 0 after the last payment.
+    """The value at `time` of one `row` of `size` unknowns, all of which are 0 after the last payment.
 
     `flags` takes a time, the last time of each span and the slots. The other formulas in time take, after the
     time and the unknowns, those flags, the values of the `readings`, and the slots. `on_date` takes the
@@ -40,7 +40,7 @@ class BackwardSystem(NamedTuple):
 
     slots: tuple[str, ...]
     time: SlotFormulas
-    count: int
+    size: int
     row: int
     spans: tuple[ReserveSpan, ...]
     flags: SlotFormulas

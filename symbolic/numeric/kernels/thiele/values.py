@@ -176,5 +176,5 @@ def _slope_in_time(sweep: BackwardSweep, place: np.ndarray) -> np.ndarray:
     )  # some hundreds of roundings
     values = np.where(from_left[:, None], before, after)
     given = sweep.given(rows, now + side * SAME_DATE, 0)
-    falls = system.falls(near[:, None], *as_columns(values.T), *given)
+    falls = system.falls(near[:, None], *as_columns(list(values.T)), *given)
     return -stacked_values(falls, (len(rows), 1))[:, system.row, 0]
