@@ -45,7 +45,7 @@ def _judge_packed(judge: Callable[[Claim], Verdict], claim: bytes) -> bytes:
 class _ExactPickler(pickle.Pickler):
     """SymPy builds an expression anew when it is unpickled, and so turns Eq(a, a) into True. This copies it."""
 
-    def reducer_override(self, value: object) -> object:
+    def reducer_override(self, value: object) -> tuple[Callable[..., sp.Basic], tuple[object, ...]]:
         if not isinstance(value, sp.Basic) or not value.args or not value._args:
             return NotImplemented
         slots = {name for kind in type(value).__mro__ for name in getattr(kind, "__slots__", ())}

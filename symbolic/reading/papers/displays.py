@@ -94,8 +94,8 @@ class _Chain:
             first, last = len(heads), len(self.sides) - 1
             for place, head in reversed(list(enumerate(heads))):
                 yield self._definition(head, place, first)
-            if (name := self._trailing_head(last - first)) is not None:
-                yield self._bind(name, self.sides[first:last])
+            if (trailing := self._trailing_head(last - first)) is not None:
+                yield self._bind(trailing, self.sides[first:last])
                 last -= 1
         for place in range(first, last):
             yield link_part(setting, self.statement, place, place + 1)

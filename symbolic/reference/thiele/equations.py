@@ -126,7 +126,7 @@ class Equations:
                 paid, claims = self._continuous(member, point, values, piece_end)
                 for (state, order), row in member.rows.items():
                     changes[row] = -max(order, 1) * interest * values[row]
-                    if isinstance(state, int):
+                    if not isinstance(state, str):
                         continue
                     changes[row] += order * paid.get(state, ZERO) * member.moment(values, state, order - 1)
                     for move, rate in rates.items():
