@@ -99,8 +99,12 @@ def test_from_python_to_latex_and_to_a_pricing_file(tmp_path):
     model = symbolic.Model({"alive -> dead": rate}, force_of_interest=0.03, parameters=choices)
     assert r"\mathit{sex} = \mathtt{M}" in symbolic.latex(model.rate("alive", "dead"))
     women = symbolic.annuity(model, "alive", "alive", sex="F")
-    for expr in (model.rate("alive", "dead"), women):
-        assert str(symbolic.parse_latex(symbolic.latex(expr), model)) == str(parse(str(expr), model))
+    written = {
+        "when(sex == 'M', 0.02, 0.01)": model.rate("alive", "dead"),
+        "annuity(alive, alive, sex='F')": women,
+    }
+    for formula, expr in written.items():
+        assert str(symbolic.parse_latex(symbolic.latex(expr), model)) == str(parse(formula, model))
     assert lambdify(symbolic.annuity(model, "alive", "alive", sex="M"))(n=np.inf) == pytest.approx(20)
     symbolic.export({"life": parse(LIFE, model)}, tmp_path / "pricing.py")
     life = runpy.run_path(tmp_path / "pricing.py")["life"]

@@ -91,7 +91,7 @@ def test_mending_leaves_text_alone():
             r"above the first \[table\]",
         ),
         ("[transitions]", "[tables.a]\nq = [1]\nomega = 9\n[transitions]", "'omega' belongs at the top"),
-        ("[transitions]", "[tables.a]\nq = [0.1, 'a']\n[transitions]", "tables.a.q.2: expected a number"),
+        ("[transitions]", "[tables.a]\nq = [0.1, 'a']\n[transitions]", "tables.a: q.2: expected a number"),
     ],
 )
 def test_a_slip_is_named_with_its_repair(old, new, message):

@@ -302,14 +302,17 @@ def _improved(table: LifeTable, entry: ImprovementEntry, folder: Path) -> LifeTa
 def _numbers(listed: object, key: str) -> tuple[Any, ...]:
     if not isinstance(listed, list):
         raise InputError(f"{key}: expected a list of numbers for each age, got {listed!s:.40}")
-    try:
-        return tuple(map(finite_number, listed))
-    except ValueError as error:
-        raise InputError(f"{key}: {error}") from None
+    numbers = []
+    for position, value in enumerate(listed, 1):
+        try:
+            numbers.append(finite_number(value))
+        except ValueError as error:
+            raise InputError(f"{key}.{position}: {error}") from None
+    return tuple(numbers)
 
 
 def _rows(listed: list[Any], key: str) -> tuple[tuple[Any, ...], ...]:
-    return tuple(_numbers(row, key) for row in listed)
+    return tuple(_numbers(row, f"{key}.{position}") for position, row in enumerate(listed, 1))
 
 
 def _blend(
