@@ -6,7 +6,7 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 
 from symbolic.errors import InputError
-from symbolic.model.nodes import Applied, power
+from symbolic.model.nodes import Applied, has_constant_range, is_even_power, power
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import t, x
 
@@ -35,7 +35,7 @@ def built(function: Callable[..., sp.Basic], *arguments: sp.Basic) -> sp.Basic:
     It tries one on any sum or integral without symbols, and misses narrow steps and peaks.
     """
     compares = function in (sp.floor, sp.ceiling, sp.Min, sp.Max, sp.Abs)
-    if compares and any(not node.free_symbols for node in sp.Tuple(*arguments).atoms(ExprWithLimits)):
+    if compares and has_constant_range(sp.Tuple(*arguments)):
         return function(*arguments, evaluate=False)
     return function(*arguments)
 
@@ -102,9 +102,12 @@ def as_cases(expr: sp.Expr) -> sp.Expr:
 
 def differentiate(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     """The derivative of a real formula, between its breaks. `slopes.slope` gives it on them too."""
+    expr = expr.xreplace({integral: _with_abs(integral) for integral in expr.atoms(sp.Integral)})
     for integral in expr.atoms(sp.Integral):
         steps = [each for cases in integral.function.atoms(sp.Piecewise) for each in switches(cases)]
         steps += integral.function.atoms(sp.floor, sp.ceiling, TableForce)
+        divisors = (each.base for each in integral.function.atoms(sp.Pow) if each.exp.is_negative)
+        steps += [each for each in divisors if isinstance(each, sp.Abs)]  # as in u/abs(u)
         steps += [each for node in integral.function.atoms(Applied) for each in node.jumps()]
         if symbol not in integral.variables and any(
             s.has(symbol) and s.has(*integral.variables) for s in steps
@@ -116,6 +119,14 @@ def differentiate(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
         lambda e: isinstance(e, sp.Derivative) and isinstance(e.expr, stairs), lambda _: sp.S.Zero
     )
     return result.replace(lambda e: isinstance(e, sp.Subs) and e.expr == 0, lambda _: sp.S.Zero)
+
+
+def _with_abs(integral: sp.Integral) -> sp.Expr:
+    """With each root of a square as the kink that it is."""
+    roots = [each for each in integral.atoms(sp.Pow) if is_even_power(each.base) and not each.exp.is_Integer]
+    return integral.xreplace(
+        {each: sp.Abs(each.base.base, evaluate=False) ** (each.base.exp * each.exp) for each in roots}
+    )
 
 
 def switches(expr: sp.Basic) -> list[sp.Expr]:

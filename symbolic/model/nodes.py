@@ -5,6 +5,7 @@ import hashlib
 from typing import Any, Self
 
 import sympy as sp
+from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.printing.precedence import PRECEDENCE
 
 from symbolic.model import typography
@@ -152,8 +153,22 @@ class Surd(sp.Function):
         return power if exp is None else rf"\left({power}\right)^{{{exp}}}"
 
 
+def has_constant_range(expr: sp.Basic) -> bool:
+    """Whether it holds a sum or an integral without symbols, whose sign SymPy takes from a quadrature."""
+    return any(not node.free_symbols for node in expr.atoms(ExprWithLimits))
+
+
+def is_even_power(expr: sp.Expr) -> bool:
+    return bool(expr.is_Pow and expr.exp.is_Integer and expr.exp % 2 == 0)
+
+
 def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
-    """`base**exponent`, safe for constants such as 1.05^0.0833333333."""
+    """`base**exponent`, safe for constants such as 1.05^0.0833333333 and the root of a squared integral."""
+    for square in filter(is_even_power, () if exponent.is_Integer else sp.Mul.make_args(base)):
+        if has_constant_range(square):
+            rest = sp.Mul(*(factor for factor in sp.Mul.make_args(base) if factor != square))
+            size = sp.Abs(square.base, evaluate=False) ** (square.exp * exponent)
+            return size * power(rest, exponent)
     if exponent.is_Rational and exponent.q > 100 and base.is_number and base.is_positive and base != sp.E:
         return Surd(base, exponent)
     return base**exponent

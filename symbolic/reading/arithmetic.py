@@ -9,12 +9,13 @@ from decimal import Decimal
 from functools import reduce
 
 import sympy as sp
+from sympy.concrete.expr_with_limits import ExprWithLimits
 
 from symbolic import limits
 from symbolic.errors import InputError
 from symbolic.model.calculus import built, differentiate, refuse_bound_cases, substitute
 from symbolic.model.model import Model
-from symbolic.model.nodes import power
+from symbolic.model.nodes import has_constant_range, power
 from symbolic.model.restrictions import Restricted, keeping, partial_terms, read_at, restricted, unrestricted
 from symbolic.model.slopes import has_kinks, slope, switches_of
 from symbolic.model.variables import duration, exact, t, x
@@ -127,8 +128,18 @@ def compared(relation: Callable[[sp.Expr, sp.Expr], sp.Basic], left: sp.Expr, ri
     """A condition. SymPy would decide one between definite integrals by a quadrature that misses steps."""
     if left.has(sp.Integral, sp.Sum) or right.has(sp.Integral, sp.Sum):
         refuse_bound_cases(sp.Tuple(left, right))
+        _refuse_quadrature(left, right)
         return relation(left, right, evaluate=False)  # type: ignore[call-arg]
     return keeping(relation, left, right)
+
+
+def _refuse_quadrature(left: sp.Expr, right: sp.Expr) -> None:
+    """SymPy would decide a condition without symbols as soon as it is put into a `when`."""
+    sides = sp.Tuple(left, right)
+    if not sides.free_symbols and has_constant_range(sides) and sides.has(sp.Integral, sp.oo):
+        raise InputError(
+            "a condition on an integral or an endless sum needs a symbol in it; write the branch that holds"
+        )
 
 
 def derivative(value: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
@@ -139,7 +150,41 @@ def derivative(value: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
 def evaluated_at(value: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
     """`value` read at other values of its symbols."""
     check_powers(value, values)
+    for condition in value.atoms(sp.Rel):
+        if condition.has(ExprWithLimits):
+            _refuse_quadrature(*(substitute(side, values) for side in condition.args))
+    endless = {symbol for symbol, point in values.items() if point in (sp.oo, -sp.oo)}
+    for node in sp.preorder_traversal(value) if endless else ():
+        if (symbols := endless & node.free_symbols) and _may_jump_at_infinity(node, symbols, values):
+            name = min(map(str, symbols))
+            raise InputError(
+                f"infinity in place of {name} may not give its limit; assume {name} == oo instead"
+            )
     return bounded(read_at(value, values))
+
+
+def _may_jump_at_infinity(
+    node: sp.Basic, symbols: set[sp.Symbol], values: Mapping[sp.Symbol, sp.Expr]
+) -> bool:
+    """Whether the limit of `node` may differ from its value at the limits of its parts, as `symbols` grow."""
+
+    def is_infinite(part: sp.Expr) -> bool:
+        return substitute(part, values).has(sp.oo, -sp.oo)
+
+    if isinstance(node, sp.Rel):
+        return is_infinite(node.lhs) == is_infinite(node.rhs)
+    if isinstance(node, ExprWithLimits):
+        return node.function.has(*symbols) and any(
+            is_infinite(end) for limit in node.limits for end in limit[1:]
+        )
+    if isinstance(node, Quantity):
+        parts = node.bindings.values()
+        return any(map(is_infinite, parts)) and any(
+            part.has(*symbols) and not is_infinite(part) for part in parts
+        )
+    if isinstance(node, sp.Pow) and node.exp.has(*symbols):  # 0^(1/m) is 0, and 0^0 is 1
+        return substitute(node.exp, values) == 0 and not substitute(node.base, values).is_positive
+    return isinstance(node, sp.floor | sp.ceiling) and not is_infinite(node.args[0])
 
 
 def with_interest_defined(formula: sp.Basic, model: Model | None) -> sp.Basic:

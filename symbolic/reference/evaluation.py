@@ -111,6 +111,8 @@ class Evaluator:
                     break
                 if not relative and best.error < mpmath.mpf("1e-390"):
                     break
+                if wanted and not mpmath.isfinite(best.error):
+                    raise Unattainable("its error has no bound here")
                 missing = int(mpmath.log10(best.error / wanted)) + 4 if wanted else digits
                 digits += min(missing, digits)
         if limit.expired:

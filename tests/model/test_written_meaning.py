@@ -146,3 +146,59 @@ def test_a_step_stays_inside_an_inner_range(formula, expected):
 def test_reading_settles_nothing_by_a_quadrature(formula, expected):
     narrow = "integral(when(s > 0.3 and s < 0.3001, 15000, 0), s, 0, 1)"
     assert float(evaluate(parse(formula.format(narrow), LIFE))) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "sum(1/c, j, 1, c)",
+        "integral(1/c, s, 0, c)",
+        "sum(exp(-j/c)/c, j, 0, c - 1)",
+        "floor(1 - 1/c)",
+        "when(1/c > 0, 1, 0)",
+        "p(a, a, t=c, mu=1/c)",
+        "y^(1/c)",
+    ],
+)
+def test_infinity_is_not_put_where_it_may_not_give_the_limit(formula):
+    with pytest.raises(InputError, match="assume c == oo"):
+        parse(f"at({formula}, c=oo)", LIFE)
+
+
+def test_infinity_is_put_where_it_gives_the_limit():
+    formula = "at(annuity(a, a, delta=0) + exp(-n) + 2^(1/n) + integral(exp(-s), s, 0, n), n=oo)"
+    assert float(evaluate(parse(formula, LIFE), {})) == pytest.approx(50 + 0 + 1 + 1)
+
+
+DIP = "integral(1 - 1e5*exp(-1e8*(s - 0.37)^2), s, 0, 1)"
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        f"when({DIP} > 0, 1, 0)",
+        f"when(2*{DIP} > 1 and c >= 0, 1, 0)",
+        "when(sum(1/2^j - 5*exp(-(j - 700)^2), j, 0, oo) > 0, 1, 0)",
+        f"at(when({DIP} > c, 1, 0), c=0)",
+    ],
+)
+def test_no_condition_is_decided_by_a_quadrature_while_it_is_read(formula):
+    with pytest.raises(InputError, match="needs a symbol"):
+        parse(formula, LIFE)
+
+
+def test_the_root_of_a_squared_integral_is_its_size():
+    assert float(evaluate(parse(f"sqrt({DIP}^2)", LIFE), {})) == pytest.approx(10 * math.sqrt(math.pi) - 1)
+
+
+@pytest.mark.parametrize(
+    "formula",
+    [
+        "diff(diff(integral(sqrt((s - y)^2), s, 0, 1), y), y)",
+        "diff(integral((s - y)/sqrt((s - y)^2), s, 0, 1), y)",
+        "diff(integral((s - y)/abs(s - y), s, 0, 1), y)",
+    ],
+)
+def test_a_step_that_is_written_as_a_quotient_is_not_differentiated_away(formula):
+    with pytest.raises(InputError, match="moves a step"):
+        evaluate(parse(formula, LIFE), {"y": 0.8})

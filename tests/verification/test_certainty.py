@@ -87,6 +87,7 @@ def test_a_true_statement_has_no_counterexample(without_prover, statement, model
         ("annuity(a, a, frequency=m, n=0.002) = annuity(a, a, n=0.002)", LIFE, ["m == oo"]),
         ("annuity(a, a, frequency=m, arrears=true) = annuity(a, a)", LIFE, ["m == oo", "n == 1.002"]),
         ("m/(m + exp(c)) = 1", LIFE, ["m == oo", "c == 1000"]),
+        ("exp(-c*m) + c^(1/m) = 1", LIFE, ["m == oo"]),
         ("c = 0", FADING, ["p(a, a, t=oo) == 0", "c <= 1e-6"]),
         ("diff(integral(y^3*s^(y^2 - 1), s, 0, 1), y) = 1", LIFE, ["y == 0"]),
         ("at(diff(integral(y^3/(y^2 + s)^2, s, 0, 1), y), y=0) = 1", LIFE, []),

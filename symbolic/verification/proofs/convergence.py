@@ -21,6 +21,7 @@ from symbolic.verification.proofs.nodes import (
     HORIZON,
     NONNEGATIVE,
     NONZERO,
+    POSITION,
     POSITIVE,
     Accumulation,
     Area,
@@ -36,6 +37,7 @@ from symbolic.verification.proofs.nodes import (
     free,
     nodes_in,
     put,
+    reach,
 )
 from symbolic.verification.proofs.polynomials import (
     UNIT,
@@ -142,7 +144,9 @@ def may_exchange_limit(scope: Scope, node: sp.Expr) -> bool:
         running = scope.over(low, high, "closed").variable
         if is_bounded(scope, node.at(running), low, high, "an integrand that is itself a limit"):
             return True
-    _, varying = split_factors(node.body, free(node.body) - {node.variable}, frozenset({node.variable}))
+    scale, varying = split_factors(node.body, free(node.body) - {node.variable}, frozenset({node.variable}))
+    if is_endless(scale):  # It may tend to 0 while the integral of the rest diverges.
+        varying = node.body
     if not _grows(scope, node.func(varying, *node.args[1:])):
         return False
     scope.setting.side_conditions.add(SideCondition("an integrand that is itself a limit", "monotone"))
@@ -179,10 +183,19 @@ def converges(scope: Scope, value: sp.Expr) -> bool:
         ranges = [power for power in ordered(monomial) if isinstance(power[0], Accumulation)]
         if not all(exponent > 0 and is_dominated(scope, atom) for atom, exponent in ranges):
             return False
-        if not decays(scope, monomial - set(ranges), HORIZON, strictly=False):
+        rest = monomial - set(ranges)
+        if not decays(scope, rest, HORIZON, strictly=any(_may_oscillate(atom) for atom, _ in rest)):
             return False
     scope.setting.side_conditions.add(SideCondition("a part of a limit", "convergent"))
     return True
+
+
+def _may_oscillate(atom: Atom) -> bool:
+    """Whether it is a probability on a graph with cycles, under intensities that vary."""
+    if type(atom) is not Probability or not any(POSITION in free(rate) for rate in atom.rates.values()):
+        return False
+    edges = tuple(atom.rates)
+    return any(source in reach(target, edges) for source, target in edges if target)
 
 
 def vanishes(scope: Scope, value: sp.Expr) -> bool:

@@ -111,7 +111,9 @@ def _with_poles(forms: Scope, node: Probability, start: Poly, end: Poly) -> Poly
             and POSITION not in free(shift := force.values[0] - POSITION)
         ):
             chance = survival(forms, force, start + forms(shift), end + forms(shift))
-            return power(forms, chance.expr, scale) * kept(total - part) if chance else ZERO
+            if not chance:
+                return _closed(forms, total - part, start, end)
+            return power(forms, chance.expr, scale) * kept(total - part)
         if type(force) is Cases and (slope := (force.margin.coeff(POSITION))).is_Rational and slope != 0:
             # The state is kept under one branch up to the step, and under the other from there.
             if POSITION in free(step := POSITION - force.margin / slope) or force.signs in (NIL, NONZERO):
@@ -144,5 +146,26 @@ def _near_pole(forms: Scope, total: sp.Expr, start: Poly, end: Poly, kept: Calla
         raise Unsupported("a start that may be past a pole")
     forms.setting.rules.add("pole")
     if not forms.facts.choose(pole - end, POSITIVE):
-        return ZERO
+        return _closed(forms, total - poles[0], start, pole)
     return kept(total - poles[0]) * power(forms, (pole - end).expr / (pole - start).expr, order.expr)
+
+
+def _closed(forms: Scope, others: sp.Expr, start: Poly, end: Poly) -> Poly:
+    """Nobody stays past a pole, unless the `others` among the terms of the intensity cancel it."""
+    if not _is_bounded_below(forms, others, start, end):
+        raise Unsupported("another term may cancel a pole")
+    return ZERO
+
+
+def _is_bounded_below(forms: Scope, rate: sp.Expr, start: Poly, end: Poly) -> bool:
+    inner = forms.over(start, end, "open")
+    running = put(rate, {POSITION: inner.variable})
+    if type(rate) is TableEntry or is_bounded(forms, running, start, end, "an intensity"):
+        return True
+    if type(rate) in (sp.Add, Cases):
+        parts = rate.args if rate.is_Add else (rate.then, rate.otherwise)
+        return all(_is_bounded_below(forms, part, start, end) for part in parts)
+    scale, shape = rate.as_independent(POSITION, as_Add=False)
+    if scale != 1 and forms.facts.holds(forms(scale)):
+        return _is_bounded_below(forms, shape, start, end)
+    return inner.facts.holds(inner(running))
