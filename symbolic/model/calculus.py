@@ -37,7 +37,17 @@ def built(function: Callable[..., sp.Basic], *arguments: sp.Basic) -> sp.Basic:
     compares = function in (sp.floor, sp.ceiling, sp.Min, sp.Max, sp.Abs)
     if compares and has_constant_range(sp.Tuple(*arguments)):
         return function(*arguments, evaluate=False)
+    if function in (sp.floor, sp.ceiling) and _may_be_rounded_to_whole(sp.S(arguments[0])):
+        return function(*arguments, evaluate=False)
     return function(*arguments)
+
+
+def _may_be_rounded_to_whole(value: sp.Expr) -> bool:
+    """Whether it is a constant such as erf(30): nearly whole, by a function whose error SymPy does not track."""
+    if not (value.is_number and value.has(sp.erf, sp.erfc, sp.sin, sp.cos)):
+        return False
+    number = value.evalf(30)
+    return bool(number.is_Float and min(number % 1, -number % 1) < 1e-20 * max(1, abs(number)))
 
 
 def _after_derivative(expr: sp.Derivative, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
