@@ -10,6 +10,7 @@ from symbolic.verification.proofs.nodes import (
     NONNEGATIVE,
     NONPOSITIVE,
     NONZERO,
+    PERIODS,
     Accumulation,
     Cases,
     Count,
@@ -70,7 +71,7 @@ def derivative(expr: sp.Expr, symbol: sp.Symbol, edges: Sequence[sp.Expr] = ()) 
 
     Either is the two-sided derivative wherever there is one.
     """
-    expr, side = aligned(expr, symbol), sp.S.One
+    expr, side = aligned(_with_next_period(expr, symbol), symbol), sp.S.One
     for edge in edges:
         side = Cases.of(edge, NONZERO, side, sp.S.NegativeOne)
     value = _beside(formal_derivative(expr, symbol), symbol, side, frozenset())
@@ -81,6 +82,21 @@ def from_the_right(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     """The limit of `expr` as `symbol` falls to its value, provided `expr` is smooth there."""
     value = _beside(aligned(expr, symbol), symbol, sp.S.One, frozenset())
     return _provided_smooth(value, value, symbol)
+
+
+def _with_next_period(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """The same value, where a cover that ends on a date also counts the empty period that begins there.
+
+    An insurance does not jump on a date, so it may have a derivative there, and that period holds its slope.
+    """
+    counts = (node for node in nodes_in(expr, Count) if node.args[0] == PERIODS and symbol in free(node))
+    return expr.xreplace(
+        {
+            node: Count(PERIODS, sp.floor(node.args[1].args[0], evaluate=False) + 1)
+            for node in counts
+            if isinstance(node.args[1], sp.ceiling)
+        }
+    )
 
 
 def _provided_smooth(value: sp.Expr, function: sp.Expr, symbol: sp.Symbol) -> sp.Expr:

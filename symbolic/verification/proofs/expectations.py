@@ -19,6 +19,7 @@ from symbolic.verification.proofs.nodes import (
     CLOCK,
     DISCOUNTED,
     NONNEGATIVE,
+    PERIODS,
     POSITION,
     POSITIVE,
     Area,
@@ -263,7 +264,7 @@ class Definition:
                 lambda moment: body(moment, date if payment.frequency else moment), first, last
             )
 
-        count = _ceiling(m * (payment.end - payment.start)) if payment.end != sp.oo else sp.oo
+        count = _ceiling(m * (payment.end - payment.start), PERIODS) if payment.end != sp.oo else sp.oo
         return self._sum(period, larger(_floor(m * (now - start)), sp.S.Zero), count)
 
     def _claim(self, payment: Payment, moment: sp.Expr) -> sp.Expr:
@@ -375,5 +376,5 @@ def _floor(value: sp.Expr) -> sp.Expr:
     return sp.floor(value) if value.is_Number else Count(_DATES, sp.floor(value, evaluate=False))
 
 
-def _ceiling(value: sp.Expr) -> sp.Expr:
-    return sp.ceiling(value) if value.is_Number else Count(_DATES, sp.ceiling(value, evaluate=False))
+def _ceiling(value: sp.Expr, counted: Head = _DATES) -> sp.Expr:
+    return sp.ceiling(value) if value.is_Number else Count(counted, sp.ceiling(value, evaluate=False))

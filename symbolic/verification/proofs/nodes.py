@@ -239,6 +239,10 @@ class Origin(Node):
     """An age at issue on which a value does not depend. It only lines the value up with others."""
 
 
+PERIODS = Head("periods")
+"""The head of the `Count` of the periods that a cover has begun. On a date, the next one is still empty."""
+
+
 class Count(Node):
     """A number of payment dates. A value has no derivative on such a date, so it counts as a constant."""
 
