@@ -27,7 +27,11 @@ from symbolic.verification.precise import precise_values
 from symbolic.verification.refutation import landmarks
 from symbolic.verification.refutation.conditions import Point, value_at
 from symbolic.verification.refutation.existence import with_its_ratios_defined
-from symbolic.verification.refutation.infinity import is_continuous_at_infinity, limits
+from symbolic.verification.refutation.infinity import (
+    has_infinity_in_an_amount,
+    is_continuous_at_infinity,
+    limits,
+)
 from symbolic.verification.refutation.points import Space
 from symbolic.verification.refutation.ranges import Box, holds_throughout
 
@@ -65,6 +69,7 @@ class Case:
         symbols = {*both.free_symbols, *extra, *(self.stand_ins.levels.values() if extra else ())}
         self.space = Space(both, symbols, Domain(domain.parameters, tuple(conditions)), seed)
         self._periods = landmarks.periods(both)
+        self._hides_a_limit = any(map(has_infinity_in_an_amount, whole.atoms(Quantity)))
         self.digits = _digits_needed(both)
         self.is_fine = self.digits > _DIGITS
         """Whether floats would miss the effect of one of its constants."""
@@ -140,6 +145,8 @@ class Case:
         return self._values(self.sides, point, digits)
 
     def _values(self, formulas: Sequence[sp.Expr], point: Point, digits: int) -> list[Estimate]:
+        if self._hides_a_limit:
+            raise Unattainable("an amount depends on a term that is infinite; assume n == oo for the limit")
         whole = sp.Tuple(*formulas)
         endless = [symbol for symbol, value in point.items() if value.is_infinite and whole.has(symbol)]
         growing = [each for each in endless if not all(is_continuous_at_infinity(f, each) for f in formulas)]
@@ -189,9 +196,13 @@ class Case:
 
     def roughly(self, point: Point) -> bool | None:
         """Whether it holds in floats; None if they cannot tell."""
-        if self._compiled is None or any(
-            value.is_infinite and not all(is_continuous_at_infinity(side, symbol) for side in self.sides)
-            for symbol, value in point.items()
+        if (
+            self._hides_a_limit
+            or self._compiled is None
+            or any(
+                value.is_infinite and not all(is_continuous_at_infinity(side, symbol) for side in self.sides)
+                for symbol, value in point.items()
+            )
         ):
             return None
         try:

@@ -9,11 +9,15 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 
 from symbolic.errors import InputError
+from symbolic.model.restrictions import read_at
+from symbolic.model.variables import t
 from symbolic.precision import working_precision
-from symbolic.quantities.lowering import Guard
+from symbolic.quantities.lowering import Guard, lower
+from symbolic.quantities.node import Quantity
 from symbolic.quantities.valuation import Expectation
 from symbolic.reference.evaluation import Estimate
 from symbolic.reference.numbers import Unattainable
+from symbolic.verification.proofs.limits import is_only_an_end
 from symbolic.verification.refutation import landmarks
 from symbolic.verification.refutation.conditions import Point, value_at
 
@@ -50,6 +54,20 @@ def is_continuous_at_infinity(expr: sp.Basic, symbol: sp.Symbol) -> bool:
     elif not isinstance(expr, sp.Add | sp.exp | sp.log | sp.erf | sp.erfc | sp.Min | sp.Max | sp.Abs):
         return False
     return all(is_continuous_at_infinity(arg, symbol) for arg in moving)
+
+
+def has_infinity_in_an_amount(quantity: Quantity) -> bool:
+    """Whether its term is infinite and also sets what it pays: n payments of 1/n are not worth 0."""
+    endless = (slot for slot, value in quantity.bindings.items() if value == sp.oo and slot != t)
+    slots = [slot for slot in endless if not is_only_an_end(quantity.definition, slot)]
+    for node in sp.preorder_traversal(lower(quantity.definition)) if slots else ():
+        if node.is_Mul and {arg.has(Expectation) for arg in node.args if arg.has(*slots)} == {True, False}:
+            return True
+        if isinstance(node, Expectation) and any(
+            read_at(payment.amount, node.bindings).has(*slots) for payment in node.valuation.payments
+        ):
+            return True
+    return False
 
 
 def limits(
