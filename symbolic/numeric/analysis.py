@@ -24,6 +24,7 @@ from symbolic.numeric.reserves import BackwardProblem, backward_problem
 from symbolic.numeric.settling import beyond_rounding, in_spells, on_dates
 from symbolic.numeric.shares import by_source, share_systems, with_solved_shares
 from symbolic.numeric.survivals import amount_on_dates, is_elementwise, survivals
+from symbolic.numeric.standing_breaks import with_true_slopes
 from symbolic.quantities.valuation import Expectation, Valuation
 
 _UNDERSTOOD = frozenset(
@@ -55,6 +56,7 @@ def analyse(node: Expectation) -> tuple[Problem, ...]:
     valuation, by = node.valuation, node.differentiated_by
     _refuse_unsolvable(valuation, by)
     term = _term(node)
+    valuation = valuation.mapped(partial(with_true_slopes, by=by)) if by else valuation
     if isinstance(node, AtConstantRates):
         return (replace(_problem(valuation, by, term), solver="constant_rates"),)
     if valuation.population is None:

@@ -25,6 +25,7 @@ from symbolic.numeric.problem import Break, onset
 from symbolic.numeric.rounding import OneLessExp, Size
 from symbolic.numeric.settling import RoundingError, beyond_rounding
 from symbolic.numeric.shares import SharePace, SolvedShare
+from symbolic.numeric.standing_breaks import Increment
 from symbolic.numeric.tails import Erfc, LogErfc, ScaledErfc, stable_tails
 from symbolic.quantities.lowering import Guard
 from symbolic.quantities.reserve_dependent.balancing import BalancingPremium
@@ -264,6 +265,9 @@ class Body:
         balance = self._inner("reserve at issue", [root.premium, *symbols], root.balance)
         arguments = [balance, self.show(root.annuity), repr(root.no_solution), *map(self.show, symbols)]
         return f"{self.code.kernel('balancing_premium')}({', '.join(arguments)})", _ATOM
+
+    def _increment(self, _: Increment) -> tuple[str, int]:
+        return "0.0", _ATOM
 
     def _solvedshare(self, share: SolvedShare) -> tuple[str, int]:
         values = ", ".join(map(self.show, share.values[:-1]))
