@@ -131,7 +131,8 @@ def _adaptive_panels(
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each row's integral, and that of its absolute value. An error below a share of `floor` is none.
 
-    The ends of a panel are read `margin` inside it, where they cannot be taken for a date.
+    The ends of a panel are read `margin` inside it, where they cannot be taken for a date. With no margin they
+    still keep clear of the rounding of an age, within which a life counts as having reached a pole.
     """
     nodes, weights = _panel_rules()
     owner, column = np.nonzero(edges[:, 1:] > edges[:, :-1])
@@ -142,8 +143,8 @@ def _adaptive_panels(
     while len(a):
         width, grain = b - a, 4 * np.spacing(np.maximum(np.abs(a), np.abs(b)))
         inset = np.minimum(np.maximum(grain, 1e-14 * width), width / 2)
-        if margin:
-            inset = np.maximum(inset, np.minimum(margin, width / 200))  # short of the first of Gauss's nodes
+        apart = margin or np.where(np.abs(b) > 1e-3, 2 * _AGE_ROUNDING, 0)
+        inset = np.maximum(inset, np.minimum(apart, width / 200))  # short of the first of Gauss's nodes
         points = np.clip(a[:, None] + width[:, None] * nodes, (a + inset)[:, None], (b - inset)[:, None])
         found = f(points.ravel(), *chosen_rows(values, np.repeat(owner, len(nodes))))
         found = np.broadcast_to(found, points.size).reshape(points.shape)
