@@ -49,6 +49,12 @@ class UnitValue(Quantity):
         state = None if cls is Apv else subject.arguments[0]
         return value_of_payments(subject.model, state, [cls.payment(subject)], interest=subject.force)
 
+    def keywords(self) -> dict[str, Any]:
+        keywords = super().keywords()
+        if "amount" in keywords:
+            keywords["amount"] = with_contract_values(keywords["amount"], self.model)
+        return keywords
+
 
 class Annuity(UnitValue):
     function = "annuity"

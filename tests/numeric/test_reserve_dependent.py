@@ -292,3 +292,10 @@ def test_the_printed_equations_hold(lapses):
         for jump in (condition for condition in system.conditions if condition.lhs.has(sp.Limit)):
             before = value("reserve(c, alive)", model, x=50, n=10, t=4 - 1e-7)
             assert lambdify(jump.rhs)(x=50, n=10, t=4) == pytest.approx(before, rel=1e-6)
+
+
+def test_a_reserve_in_an_amount_is_typeset_as_a_reserve():
+    model = endowment(CHARGED)
+    surrenders = parse(f"insurance(alive, lapsed, amount={CHARGED})", model)
+    assert symbolic.latex(parse("reserve(c, alive)", model)) in symbolic.latex(surrenders)
+    assert parse(str(surrenders), model) == surrenders
