@@ -141,7 +141,8 @@ def _derivative(point, formula, symbol):
         )
 
     right, left = side(step), side(-step)
-    if not abs(right - left) <= 1e-6 * max(1, abs(right)):
+    # Midway up a jump the two sides agree as well, but they grow as the step shrinks.
+    if not max(abs(right - left), abs(right - side(step / 2))) <= 1e-6 * max(1, abs(right)):
         raise Untold
     return (right + left) / 2
 

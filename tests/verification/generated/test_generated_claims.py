@@ -65,6 +65,7 @@ def test_a_larger_share_of_the_generated_claims(count, is_true):
     [
         (("diff", ("when", ("==", "y", 0), 1, ("/", ("-", ("exp", "y"), 1), "y")), "y"), 0.5, True),
         (("diff", ("abs", "y"), "y"), 1, None),
+        (("diff", ("+", ("floor", "y"), ("ceiling", "y")), "y"), 0, None),
         (("integral", ("floor", "s"), "s", 0, 3), 3, True),
         (("integral", ("/", 1, ("-", "s", 1)), "s", 0, 2), 0, None),
         (("sum", ("/", 1, "y"), "j", 1, "y"), 1, False),
