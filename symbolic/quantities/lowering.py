@@ -113,7 +113,7 @@ def _margin(term: sp.Expr) -> sp.Expr:
     if (is_divisor or isinstance(term, sp.log)) and not has_bound_cases(base := lower(term.args[0], True)):
         holds = sp.Ne(base, 0, evaluate=False) if is_divisor else sp.Gt(base, 0, evaluate=False)
         return sp.Piecewise((1, holds), (-1, True))
-    size = lower(term, True) ** 2
+    size = (lower(term, True) + 1) ** 2  # the square of the term itself would cancel a root in it
     return 1 + size / (1 + size)  # nan for an infinity
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 import sympy as sp
 
+import symbolic
 from symbolic import InputError, derive, evaluate, lambdify, latex, loads, parse, parse_latex
 from symbolic.model.restrictions import unrestricted
 from symbolic.quantities.text import text
@@ -202,3 +203,13 @@ def test_the_root_of_a_squared_integral_is_its_size():
 def test_a_step_that_is_written_as_a_quotient_is_not_differentiated_away(formula):
     with pytest.raises(InputError, match="moves a step"):
         evaluate(parse(formula, LIFE), {"y": 0.8})
+
+
+def test_a_root_of_cases_keeps_its_domain():
+    model = symbolic.loads('parameters.y = { min = -10 }\ntransitions."a -> d" = 0.1')
+    squared = symbolic.parse("sqrt(when(y == 1, 1, y))^2", model)
+    assert symbolic.lambdify(squared)(y=4) == 4
+    with pytest.raises(symbolic.InputError, match=r"no (real )?value"):
+        symbolic.lambdify(squared)(y=-0.1)
+    with pytest.raises(symbolic.InputError, match=r"no (real )?value"):
+        symbolic.evaluate(squared, {"y": -0.1})
