@@ -23,8 +23,8 @@ from symbolic.numeric.problem import Break, ByAge, Clock, Problem, Solver, State
 from symbolic.numeric.reserves import BackwardProblem, backward_problem
 from symbolic.numeric.settling import beyond_rounding, in_spells, on_dates
 from symbolic.numeric.shares import by_source, share_systems, with_solved_shares
-from symbolic.numeric.survivals import amount_on_dates, is_elementwise, survivals
 from symbolic.numeric.standing_breaks import with_true_slopes
+from symbolic.numeric.survivals import amount_on_dates, is_elementwise, survivals
 from symbolic.quantities.valuation import Expectation, Valuation
 
 _UNDERSTOOD = frozenset(

@@ -12,12 +12,13 @@ from collections import Counter
 import pytest
 
 from symbolic import InputError, loads, verify
-from symbolic.deadline import clock
+from symbolic.deadline import clock, time_limit
 from symbolic.reading.formulas import read_statement
 from symbolic.reading.scope import Scope
 from symbolic.verification.claims import Claim
 from symbolic.verification.domain import Domain
 from symbolic.verification.proofs.prove import prove
+from symbolic.verification.verify import TIME_LIMIT
 from tests.verification.generated.claims import MODEL, generated
 from tests.verification.generated.judge import truth
 
@@ -87,7 +88,9 @@ def trial(false, true, first=0):
     for done, (_, seed, is_true) in enumerate(sorted(jobs), 1):
         claim, start = generated(seed, is_true), clock()
         try:
-            word = outcome(claim)
+            word = "out of time"
+            with time_limit(TIME_LIMIT):
+                word = outcome(claim)
         except Exception as error:
             word = "crashed"
             print(repr(error)[:300])
