@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import product
+from itertools import permutations, product
 from math import inf
 
 import sympy as sp
@@ -86,8 +86,14 @@ class Search:
 
     def run(self, statement: sp.Rel, domain: Domain) -> list[Settled] | None:
         """The cases of a proof. There are none if the statement has a meaning nowhere."""
-        equations = (rule for rule in domain.assumptions if isinstance(rule, sp.Eq))
-        endless = [rule.lhs for rule in equations if rule.lhs.is_Symbol and rule.rhs == sp.oo]
+        rules = [part for rule in domain.assumptions for part in sp.And.make_args(rule)]
+        pairs = (
+            (rule, *ends) for rule in rules if isinstance(rule, sp.Eq) for ends in permutations(rule.args)
+        )
+        plain = {rule: symbol for rule, symbol, value in pairs if symbol.is_Symbol and value == sp.oo}
+        if 0 not in self.signs and any(_admits_infinity(rule) for rule in rules if rule not in plain):
+            return None
+        endless = list(dict.fromkeys(plain.values()))
         # An assumption about an infinite symbol would be read as if that were finite.
         kept = (rule for rule in domain.assumptions if not (endless and sp.Tuple(rule).has(*endless)))
         domain, sides = replace(domain, assumptions=tuple(kept)), list(statement.args)
@@ -256,6 +262,16 @@ class Search:
             if argument:
                 return [Settled(case, plan.reading, forms, argument)]
         return None
+
+
+def _admits_infinity(assumption: sp.Basic) -> bool:
+    """Whether it lets a formula be infinite, as `m + 1 == oo` does. A strict inequality may fail there."""
+    for rule in assumption.atoms(sp.Eq, sp.Le, sp.Ge):
+        if isinstance(rule, sp.Eq) and (sp.oo in rule.args or -sp.oo in rule.args):
+            return True
+        if not isinstance(rule, sp.Eq) and (rule.lts == sp.oo or rule.gts == -sp.oo):
+            return True
+    return False
 
 
 def _payments(expr: sp.Basic) -> list[Payment]:
