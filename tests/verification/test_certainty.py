@@ -86,6 +86,8 @@ def test_a_true_statement_has_no_counterexample(without_prover, statement, model
         ("annuity(a, a, start=300, n=m, mu=0, delta=0)/m = 1", LIFE, ["m == oo"]),
         ("annuity(a, a, frequency=m, n=0.002) = annuity(a, a, n=0.002)", LIFE, ["m == oo"]),
         ("annuity(a, a, frequency=m, arrears=true) = annuity(a, a)", LIFE, ["m == oo", "n == 1.002"]),
+        ("m/(m + 1)*erf(log(m) - 5000) = 1", LIFE, ["m == oo"]),
+        ("m/(m + 1) + exp(-1000/m^0.001) = 2", LIFE, ["m == oo"]),
         ("m/(m + exp(c)) = 1", LIFE, ["m == oo", "c == 1000"]),
         ("exp(-c*m) + c^(1/m) = 1", LIFE, ["m == oo"]),
         ("c = 0", FADING, ["p(a, a, t=oo) == 0", "c <= 1e-6"]),

@@ -9,6 +9,7 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 
 from symbolic.errors import InputError
+from symbolic.model.calculus import substitute
 from symbolic.model.restrictions import read_at
 from symbolic.model.variables import t
 from symbolic.precision import working_precision
@@ -82,6 +83,8 @@ def limits(
         tested = [test for _, test in node.args] if isinstance(node, sp.Piecewise) else node.args
         if sp.Tuple(*tested).has(symbol):
             raise Unattainable(f"no finite value of {symbol} shows which branch its limit takes")
+    if _creeps(expr, symbol):
+        raise Unattainable(f"it changes so slowly with {symbol} that no value tried shows its limit")
     failure: InputError = Unattainable(f"its sides do not settle as {symbol} grows")
     scale = _scale(expr, point, symbol)
     for ladder, order in _ladders(expr, scale, digits):
@@ -103,6 +106,15 @@ def limits(
         except InputError as error:
             failure = error
     raise failure
+
+
+def _creeps(expr: sp.Basic, symbol: sp.Symbol) -> bool:
+    """Whether a function with a flat tail is read at a logarithm or a root of what runs to 0 or infinity."""
+    flat = [node.args[-1] for node in expr.atoms(sp.exp, sp.erf, sp.erfc, sp.Pow)]
+    parts = sp.Tuple(*flat).atoms(sp.log, sp.Pow)
+    slow = (part.args[0] for part in parts if not (part.is_Pow and part.exp.is_Integer))
+    ends = (substitute(base, {symbol: sp.oo}) for base in slow if base.has(symbol))
+    return any(end == 0 or end.has(sp.oo, -sp.oo, sp.nan, sp.zoo) for end in ends)
 
 
 def _scale(expr: sp.Basic, point: Point, symbol: sp.Symbol) -> int:
