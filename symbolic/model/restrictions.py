@@ -85,6 +85,14 @@ def restricted(result: sp.Basic, terms: Iterable[sp.Expr]) -> sp.Basic:
     return sp.Ne(zero, 0) if result is sp.false else sp.And(result, sp.Eq(zero, 0))
 
 
+def connected(connective: Callable[..., sp.Basic], *parts: sp.Basic) -> sp.Basic:
+    """`And` or `Or`. If SymPy settles it, as for opposite conditions, what all its parts need is kept."""
+    result = connective(*parts)
+    if result not in (sp.true, sp.false):
+        return result
+    return restricted(result, frozenset.intersection(*map(partial_terms, parts)))
+
+
 def unrestricted(expr: sp.Basic, terms: Iterable[sp.Expr] | None = None) -> sp.Basic:
     """`expr` on the widest domain that its cancelled form has; or, if they are given, without `terms`."""
     if not expr.has(Restricted):

@@ -22,7 +22,7 @@ from symbolic.model.laws import LAWS
 from symbolic.model.model import Model, abstract
 from symbolic.model.nodes import AbstractRate
 from symbolic.model.parameters import Parameter, check_comparison, check_number, choices_of
-from symbolic.model.restrictions import cases, keeping
+from symbolic.model.restrictions import cases, connected, keeping
 from symbolic.model.variables import checked_name, duration, t
 from symbolic.names import canonical_name
 from symbolic.quantities.catalogue import QUANTITIES
@@ -287,10 +287,10 @@ class _Reader:
         return abstract(*map(self.value, arguments))
 
     def _either(self, *parts: _Node) -> sp.Basic:
-        return sp.Or(*map(self.condition, parts))
+        return connected(sp.Or, *map(self.condition, parts))
 
     def _both(self, *parts: _Node) -> sp.Basic:
-        return sp.And(*map(self.condition, parts))
+        return connected(sp.And, *map(self.condition, parts))
 
     def _comparison(self, *parts: Any) -> sp.Basic:
         links = list(zip(parts[1::2], pairwise(map(self.value_or_choice, parts[::2])), strict=True))
