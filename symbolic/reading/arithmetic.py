@@ -182,6 +182,14 @@ def _may_jump_at_infinity(
         return any(map(is_infinite, parts)) and any(
             part.has(*symbols) and not is_infinite(part) for part in parts
         )
+    if isinstance(node, sp.Derivative):  # sin(m*y)/m tends to 0, and its slope does not
+        speeds = (
+            each for each in node.expr.atoms(sp.Mul) if each.has(*symbols) and each.has(*node.variables)
+        )
+        limit = substitute(node.expr, {symbol: values[symbol] for symbol in symbols})
+        return not limit.has(*node.variables) and any(
+            substitute(each, dict.fromkeys(symbols, sp.oo)).has(sp.oo, -sp.oo) for each in speeds
+        )
     if isinstance(node, sp.Pow) and node.exp.has(*symbols):  # 0^(1/m) is 0, and 0^0 is 1
         return substitute(node.exp, values) == 0 and not substitute(node.base, values).is_positive
     return isinstance(node, sp.floor | sp.ceiling) and not is_infinite(node.args[0])

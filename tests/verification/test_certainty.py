@@ -244,3 +244,9 @@ def test_no_time_limit_is_shorter_than_the_claims_own(monkeypatch, statement):
             monkeypatch.setattr(module, "time_limit", lambda seconds: asked.append(seconds) or limit(seconds))
     verify(relation, time_limit=10_000)
     assert min(asked) > 9_000
+
+
+@pytest.mark.parametrize("formula", ["sin(m*y)/m", "erf(m*y)/m"])
+def test_infinity_is_not_put_into_a_derivative_that_it_would_erase(formula):
+    with pytest.raises(InputError, match="assume m == oo"):
+        parse(f"at(diff({formula}, y), m=oo)", LIFE)
