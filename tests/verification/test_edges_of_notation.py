@@ -80,6 +80,8 @@ def test_the_order_of_deaths_does_not_overlook_omega():
         (ANY, r"\lim_{n \to \infty} \frac{{}_{n+1}p_x}{{}_np_x} = 1", "not judged"),
         (ANY, r"\lim_{n \to \infty} \frac{{}_np_{x+1}}{{}_np_x} = 1", "not judged"),
         (ANY, r"\lim_{h \to 0} \frac{|h|}{h} = 1", "from the left and from the right"),
+        (FADING, r"\lim_{n \to \infty} \Pr(T_x \le n) = 1", "not judged"),
+        (FADING, r"\lim_{n \to \infty} E[v^{\min(T_x, n)}] = \bar{A}_x", "not judged"),
         (ANY, r"i = \delta + \frac{\delta^2}{2} + \dots", "pattern in doubt"),
         (LAPSING, r"{}_2q_x'^{(2)} = 0", "has events"),
     ],

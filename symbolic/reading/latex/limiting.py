@@ -125,6 +125,9 @@ def _at_infinity(parser: Reader, sign: Token, name: str, letter: str) -> sp.Expr
     )
     if is_divisor or not is_plain or mentions(covered, *_NOT_CONTINUOUS) or _is_endless(value):
         raise Misread(sign.at, _NOT_JUDGED)
+    # A life may never die, and then T ≤ n fails for every n, though T ≤ ∞ holds.
+    if any(variable in statistic.free_symbols for statistic in finite.atoms(Statistic)):
+        raise Misread(sign.at, _NOT_JUDGED)
     # An endowment insurance without end is read as whole life, which is its limit under positive interest.
     endowments = [node for node in finite.atoms(Endowment) if node.bindings[n].has(variable)]
     forces = [node.subject.force.xreplace(node.bindings) for node in endowments]
