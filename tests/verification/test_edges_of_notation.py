@@ -82,6 +82,7 @@ def test_the_order_of_deaths_does_not_overlook_omega():
         (ANY, r"\lim_{h \to 0} \frac{|h|}{h} = 1", "from the left and from the right"),
         (FADING, r"\lim_{n \to \infty} \Pr(T_x \le n) = 1", "not judged"),
         (FADING, r"\lim_{n \to \infty} E[v^{\min(T_x, n)}] = \bar{A}_x", "not judged"),
+        (FLAT, r"\lim_{h \to 0} \frac{\Pr(K_x < h)}{h} = 0", "not judged"),
         (ANY, r"i = \delta + \frac{\delta^2}{2} + \dots", "pattern in doubt"),
         (LAPSING, r"{}_2q_x'^{(2)} = 0", "has events"),
     ],

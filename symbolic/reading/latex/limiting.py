@@ -57,7 +57,15 @@ def limit(parser: Reader, sign: Token) -> sp.Expr:
         or not vanishes(_unfolded(substitute(rise, {moving: target})))
     ):
         raise Misread(sign.at, _NOT_JUDGED)
+    if _counts_periods(rise, moving):
+        raise Misread(sign.at, _NOT_JUDGED)
     return parser.primed(rise, 1, {moving: sp.S.Zero}, moving)
+
+
+def _counts_periods(rise: sp.Expr, increment: sp.Dummy) -> bool:
+    """Whether a statistic rounds the increment, so that it may jump at 0, as Pr(K < h) does."""
+    unfolded = (_unfolded(statistic) for statistic in rise.atoms(Statistic))
+    return any(node.has(increment) for value in unfolded for node in value.atoms(sp.floor, sp.ceiling))
 
 
 def _ahead(parser: Reader, sign: Token, name: str) -> tuple[sp.Expr, sp.Dummy]:
