@@ -11,6 +11,7 @@ OMEGA = loads('omega = 100\n[parameters]\ny = {}\n[transitions]\n"alive -> dead"
 FADING = loads('[parameters]\nz = { min = -1, max = 1 }\n[transitions]\n"alive -> dead" = "exp(-t)"')
 SIGNED = loads('[parameters]\nz = { min = -1, max = 1 }\n[transitions]\n"alive -> dead" = 2')
 ANY = loads('[transitions]\n"alive -> dead" = "?"')
+BY_YEAR = loads('[tables.w]\nq = [0.2, 0]\nby = "policy_year"\n[transitions]\n"alive -> dead" = "w"')
 LAPSING = loads("""
 [transitions]
 "0 -> 1" = 0.02
@@ -83,6 +84,7 @@ def test_the_order_of_deaths_does_not_overlook_omega():
         (FADING, r"\lim_{n \to \infty} \Pr(T_x \le n) = 1", "not judged"),
         (FADING, r"\lim_{n \to \infty} E[v^{\min(T_x, n)}] = \bar{A}_x", "not judged"),
         (FLAT, r"\lim_{h \to 0} \frac{\Pr(K_x < h)}{h} = 0", "not judged"),
+        (BY_YEAR, r"\lim_{h \to 0} \frac{{}_{1-h}p_x - {}_1p_x}{h} = 0", "not judged"),
         (ANY, r"i = \delta + \frac{\delta^2}{2} + \dots", "pattern in doubt"),
         (LAPSING, r"{}_2q_x'^{(2)} = 0", "has events"),
     ],

@@ -7,6 +7,8 @@ import sympy as sp
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.restrictions import Restricted, unrestricted
+from symbolic.model.steps import StepValue
+from symbolic.model.tables import TableForce
 from symbolic.model.variables import n, t
 from symbolic.quantities.lifetimes.moments import Statistic
 from symbolic.quantities.node import Quantity
@@ -57,7 +59,7 @@ def limit(parser: Reader, sign: Token) -> sp.Expr:
         or not vanishes(_unfolded(substitute(rise, {moving: target})))
     ):
         raise Misread(sign.at, _NOT_JUDGED)
-    if _counts_periods(rise, moving):
+    if _counts_periods(rise, moving) or _steps_back(rise, moving):
         raise Misread(sign.at, _NOT_JUDGED)
     return parser.primed(rise, 1, {moving: sp.S.Zero}, moving)
 
@@ -66,6 +68,16 @@ def _counts_periods(rise: sp.Expr, increment: sp.Dummy) -> bool:
     """Whether a statistic rounds the increment, so that it may jump at 0, as Pr(K < h) does."""
     unfolded = (_unfolded(statistic) for statistic in rise.atoms(Statistic))
     return any(node.has(increment) for value in unfolded for node in value.atoms(sp.floor, sp.ceiling))
+
+
+def _steps_back(rise: sp.Expr, increment: sp.Dummy) -> bool:
+    """Whether an age or time falls under rates with steps, where a derivative takes the rate after the step."""
+    for quantity in rise.atoms(Quantity):
+        rates = sp.Tuple(quantity.model.force, *(move.rate for move in quantity.model.transitions))
+        falls = any(given.diff(increment).is_negative for given in quantity.bindings.values())
+        if falls and rates.has(TableForce, StepValue, sp.Piecewise, sp.floor, sp.ceiling):
+            return True
+    return False
 
 
 def _ahead(parser: Reader, sign: Token, name: str) -> tuple[sp.Expr, sp.Dummy]:
