@@ -70,6 +70,11 @@ def test_a_lifetime_takes_only_the_values_that_it_can_reach(last, is_false):
     assert verdict in (("refuted",) if is_false else ("proved", "agrees"))
 
 
+def test_a_factor_that_may_be_negative_counts_no_periods():
+    with pytest.raises(InputError, match="may be negative"):
+        lambdify(read("probability(floor(z*T) < 0)", SIGNED))
+
+
 def test_the_order_of_deaths_does_not_overlook_omega():
     with pytest.raises(InputError, match="with omega"):
         lambdify(read("probability(T < lifetime(alive, x=y))", OMEGA))

@@ -7,7 +7,7 @@ never die. Independent lives multiply; where their order matters, the first deat
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from itertools import combinations, count
+from itertools import combinations, count, product
 
 import sympy as sp
 
@@ -65,6 +65,8 @@ def average(formula: sp.Expr) -> sp.Expr:
         value = formula.xreplace({**times, **{cause: sp.Integer(cause == ending) for cause in causes}})
         if len(list(steps(value, lives))) > limits.RANDOM_STEPS:
             raise InputError(f"a function of lifetimes has at most {limits.RANDOM_STEPS} steps")
+        if nodes:
+            _check_periods(value, lives, nodes[0].model)
         certain = {node: node.unfold() for node in value.atoms(AnnuityCertain) if node.has(*lives)}
         return _by_sign_of_base(value.xreplace(certain), lives, nodes[0].model) if nodes else value
 
@@ -75,13 +77,30 @@ def average(formula: sp.Expr) -> sp.Expr:
     return sp.Add(*means)
 
 
-def _by_sign_of_base(formula: sp.Expr, lives: _Lives, model: Model) -> sp.Expr:
-    """z^K is a discount factor only where z > 0. Elsewhere it still has a value, and stays an amount."""
-    from_below = {
+def _from_below(model: Model) -> dict[sp.Symbol, sp.Expr]:
+    """Each parameter with a least value, as that value and something more."""
+    return {
         parameter.symbol: parameter.min + sp.Dummy(nonnegative=True)
         for parameter in model.parameters.values()
         if parameter.min is not None and parameter.min.is_finite
     }
+
+
+def _check_periods(formula: sp.Expr, lives: _Lives, model: Model) -> None:
+    """floor(m·T) is taken to count periods, which it does only if m is not negative."""
+    declared = {parameter.symbol for parameter in model.parameters.values()}
+    for rounded, time in product(formula.atoms(sp.floor), lives):
+        if (counted := periods(rounded, time)) is not None:
+            frequency = counted[1]
+            others = {symbol: sp.Dummy(positive=True) for symbol in frequency.free_symbols - declared}
+            factors = (factor.as_base_exp()[0] for factor in sp.Mul.make_args(frequency))
+            if not all(factor.xreplace(_from_below(model) | others).is_nonnegative for factor in factors):
+                raise InputError(f"a lifetime is rounded after a factor {frequency}, which may be negative")
+
+
+def _by_sign_of_base(formula: sp.Expr, lives: _Lives, model: Model) -> sp.Expr:
+    """z^K is a discount factor only where z > 0. Elsewhere it still has a value, and stays an amount."""
+    from_below = _from_below(model)
     cases = {}
     for power in formula.atoms(sp.Pow):
         base, count = power.args
