@@ -46,6 +46,7 @@ def fading(time):
             for z in (-0.5, 0, 0.5)
         ),
         (FADING, "probability(T^2 > 4)", {}, fading(2)),
+        (FADING, "mean(min(T^2, 1) - min(T, 1)^2)", {}, 0),
         (FADING, "probability(exp(-T) < 2)", {}, 1),
         (FADING, "probability(exp(z*T) < 0.5)", {"z": -1}, fading(math.log(2))),
         (FADING, "probability(exp(z*T) < 2)", {"z": 1}, 1 - fading(math.log(2))),

@@ -116,6 +116,10 @@ def is_never_negative(formula: sp.Expr, lives: Collection[sp.Dummy]) -> bool:
 
 def in_the_end(formula: sp.Expr, life: sp.Dummy) -> sp.Expr | None:
     """The value that a step function keeps for all long lifetimes; None if it is not seen to keep one."""
+    formula = formula.replace(
+        lambda node: isinstance(node, sp.Min | sp.Max) and node.has(life),
+        lambda node: node.rewrite(sp.Piecewise),
+    )
     decided = {}
     for test in formula.atoms(sp.Rel):
         if test.has(life):
