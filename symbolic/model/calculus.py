@@ -6,6 +6,7 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 
 from symbolic.errors import InputError
+from symbolic.model.infinity import LimitAtInfinity
 from symbolic.model.nodes import Applied, has_constant_range, is_even_power, power
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import t, x
@@ -18,6 +19,8 @@ def substitute(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
         return values.get(expr, expr)
     if isinstance(expr, ExprWithLimits):
         return _under_limits(expr, values)
+    if isinstance(expr, LimitAtInfinity):
+        return LimitAtInfinity(*_under_binding(expr.function, expr.variable, values))
     if isinstance(expr, sp.Subs):
         points = {v: substitute(point, values) for v, point in zip(expr.variables, expr.point, strict=True)}
         return substitute(expr.expr, {**values, **points})
@@ -69,10 +72,18 @@ def _after_derivative(expr: sp.Derivative, values: Mapping[sp.Symbol, sp.Expr]) 
 def _under_limits(expr: ExprWithLimits, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
     *inner, (variable, *ends) = expr.limits
     body = expr.func(expr.function, *inner) if inner else expr.function
+    body, variable = _under_binding(body, variable, values)
+    return expr.func(body, (variable, *(substitute(end, values) for end in ends)))
+
+
+def _under_binding(
+    body: sp.Expr, variable: sp.Symbol, values: Mapping[sp.Symbol, sp.Expr]
+) -> tuple[sp.Expr, sp.Symbol]:
+    """The body at `values`, and its bound variable, which is renamed if one of them holds it."""
     inside = {symbol: value for symbol, value in values.items() if symbol in body.free_symbols - {variable}}
     if any(variable in value.free_symbols for value in inside.values()):
         inside[variable] = variable = sp.Dummy(variable.name)
-    return expr.func(substitute(body, inside), (variable, *(substitute(end, values) for end in ends)))
+    return substitute(body, inside), variable
 
 
 def has_bound_cases(expr: sp.Basic) -> bool:
