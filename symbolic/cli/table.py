@@ -56,9 +56,9 @@ def _in_model(name: str, wanted: list[str]) -> list["Basis"]:
 
 def _in_file(name: str, pairs: list[str], is_curve: bool) -> "Basis":
     """The keys are those of a model file, so they are read as its lines."""
-    from symbolic.reading.documents import read_toml
     from symbolic.reading.tables.declared import CurveEntry, TableEntry, read_curves, read_tables
     from symbolic.reading.tables.origins import default_name
+    from symbolic.reading.toml_files import read_toml
 
     lines = [f"file = {json.dumps(str(existing_path(name)), ensure_ascii=False)}"]
     for pair in pairs:

@@ -106,7 +106,7 @@ def _claims_files(
 ) -> dict[str, str]:
     """One for each paper. A file that is there already may hold the user's work, and is kept."""
     from symbolic.reading.papers.sources import SUFFIXES
-    from symbolic.writing.mending import claims_to_go_on_from
+    from symbolic.writing.suggested_claims import claims_to_go_on_from
 
     papers = [each for each in sources if Path(each).suffix.lower() in SUFFIXES]
     named_model = _from(output, model) if model and Path(model).is_file() else model

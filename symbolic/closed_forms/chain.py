@@ -9,14 +9,14 @@ from itertools import pairwise
 import sympy as sp
 
 from symbolic.closed_forms.convolution import Periods
+from symbolic.closed_forms.exponential_polynomials import U, shapes
 from symbolic.closed_forms.flows import PAID, Flow, Vector, flow_of, paying
+from symbolic.closed_forms.integral_forms import closed_value, nested_integrals, single_integral
 from symbolic.closed_forms.lumping import lumped
-from symbolic.closed_forms.nested import closed_value, nested_integrals, single_integral
 from symbolic.closed_forms.parts import named
-from symbolic.closed_forms.shapes import U, shapes
+from symbolic.closed_forms.piecewise import evolve
 from symbolic.closed_forms.solution import Unsolved
-from symbolic.closed_forms.stretches import evolve
-from symbolic.closed_forms.work import Work
+from symbolic.closed_forms.solver_context import Work
 from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment
 from symbolic.model.graph import Event, Transition

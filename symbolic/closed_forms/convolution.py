@@ -12,8 +12,8 @@ from typing import Any, ClassVar
 import mpmath
 import sympy as sp
 
-from symbolic.closed_forms.layout import arranged, kept
 from symbolic.closed_forms.parts import Named, Part, unnamed
+from symbolic.closed_forms.shortest_form import arranged, kept
 from symbolic.model.nodes import Surd, power
 from symbolic.model.variables import n, t
 

@@ -6,9 +6,9 @@ import sympy as sp
 
 from symbolic.closed_forms.chain import Chain
 from symbolic.closed_forms.convolution import Periods
+from symbolic.closed_forms.exponential_polynomials import U
 from symbolic.closed_forms.parts import named, unnamed
 from symbolic.closed_forms.periodic import periodic_value
-from symbolic.closed_forms.shapes import U
 from symbolic.closed_forms.solution import Unsolved
 from symbolic.model.contracts import Payment
 from symbolic.model.graph import communicating_blocks

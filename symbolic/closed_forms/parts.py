@@ -13,7 +13,7 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.printing.precedence import PRECEDENCE, precedence
 
-from symbolic.closed_forms.layout import Kept, arranged
+from symbolic.closed_forms.shortest_form import Kept, arranged
 from symbolic.closed_forms.solution import Unsolved
 from symbolic.closed_forms.survival import with_table_survival
 from symbolic.equations.terms import with_limits

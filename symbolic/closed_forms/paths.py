@@ -12,12 +12,10 @@ from typing import NamedTuple
 
 import sympy as sp
 
-from symbolic.closed_forms import roots
-from symbolic.closed_forms.blocks import Block
+from symbolic.closed_forms import root_sums
+from symbolic.closed_forms.communicating_classes import Block
 from symbolic.closed_forms.convolution import Convolution, decayed, divided, gap
-from symbolic.closed_forms.flows import Flow, Node, Vector
-from symbolic.closed_forms.parts import TooLong, named
-from symbolic.closed_forms.shapes import (
+from symbolic.closed_forms.exponential_polynomials import (
     LEVEL,
     RAMP,
     Mix,
@@ -30,9 +28,11 @@ from symbolic.closed_forms.shapes import (
     shapes,
     survival,
 )
+from symbolic.closed_forms.flows import Flow, Node, Vector
+from symbolic.closed_forms.parts import TooLong, named
 from symbolic.closed_forms.solution import Unsolved
-from symbolic.closed_forms.special import GaussianIntegral, GompertzIntegral, PowerIntegral
-from symbolic.closed_forms.work import Work
+from symbolic.closed_forms.solver_context import Work
+from symbolic.closed_forms.special_integrals import GaussianIntegral, GompertzIntegral, PowerIntegral
 from symbolic.model.nodes import power
 
 _MOST_ROUTES = 600
@@ -225,7 +225,7 @@ class Paths:
             elif any(stay.block and stay.block.size > 2 for stay in route.stays):
                 shift, numerator, factors = _rational(route.stays)
                 key = (route.hazard, shift, factors)
-                series[key] = roots.plus(series[key], [c * each for each in numerator])
+                series[key] = root_sums.plus(series[key], [c * each for each in numerator])
             else:
                 terms[route.hazard] += [
                     c * d * Convolution(time, *points) for d, points in self.convolutions(route.stays)
@@ -236,7 +236,7 @@ class Paths:
                 "their characteristic polynomial."
             )
             shown = [named(f"a_{k}", each, 8) for k, each in enumerate(numerator)]
-            terms[hazard].append(roots.RootSeries(time, shift, shown, *factors))
+            terms[hazard].append(root_sums.RootSeries(time, shift, shown, *factors))
         return sp.Add(*(survival(_mix(hazard), time) * sp.Add(*parts) for hazard, parts in terms.items()))
 
     def convolutions(self, stays: Sequence[Stay]) -> Iterator[tuple[sp.Expr, list[sp.Expr]]]:
@@ -359,6 +359,6 @@ def _rational(stays: Sequence[Stay]) -> tuple[sp.Expr, list[sp.Expr], tuple[sp.T
         if block is None or block.closed:
             factors.append([sp.S.One, offset])
         if block:
-            numerator = roots.times(numerator, roots.shifted(block.numerator(entry, leaving), offset))
-            factors.append(roots.shifted(block.characteristic[: -1 if block.closed else None], offset))
+            numerator = root_sums.times(numerator, root_sums.shifted(block.numerator(entry, leaving), offset))
+            factors.append(root_sums.shifted(block.characteristic[: -1 if block.closed else None], offset))
     return shift, numerator, tuple(sorted((sp.Tuple(*each) for each in factors), key=sp.default_sort_key))

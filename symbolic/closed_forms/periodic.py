@@ -8,12 +8,12 @@ import sympy as sp
 
 from symbolic.closed_forms.chain import Chain
 from symbolic.closed_forms.convolution import DateSum, Periods
+from symbolic.closed_forms.exponential_polynomials import U
 from symbolic.closed_forms.flows import PAID, Vector, flow_of
 from symbolic.closed_forms.parts import Remainder, named, unnamed
 from symbolic.closed_forms.paths import Paths
-from symbolic.closed_forms.shapes import U
+from symbolic.closed_forms.piecewise import local, stretches
 from symbolic.closed_forms.solution import Unsolved
-from symbolic.closed_forms.stretches import local, stretches
 from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment
 from symbolic.model.nodes import Head

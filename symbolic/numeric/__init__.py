@@ -1,6 +1,6 @@
 """Expressions compiled to NumPy functions, and their export: analyse once, pass frozen data, print last.
 
-analysis      turns a valuation into a `problem`, with `breaks`, `settling`, `expansions` and `shares`
+analysis      turns a valuation into a `problem`, with `breaks`, `date_rounding`, `expansions` and `population`
 backends      print formulas and problems as source
 kernels       are what that source runs on; `linking` lists the names that it may use
 compiled      is `lambdify`, and `function` what it returns

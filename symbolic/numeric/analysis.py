@@ -17,14 +17,14 @@ from symbolic.model.steps import StepValue
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, n, t, x
 from symbolic.numeric.breaks import find_breaks, find_spell_breaks, with_speeds
+from symbolic.numeric.date_rounding import beyond_rounding, in_spells, on_dates
 from symbolic.numeric.expansions import expansions
 from symbolic.numeric.exposures import NoExposure, sure_exposure, whole_exp
+from symbolic.numeric.population import by_source, share_systems, with_solved_shares
 from symbolic.numeric.problem import Break, ByAge, Clock, Problem, Solver, State
 from symbolic.numeric.reserves import BackwardProblem, backward_problem
-from symbolic.numeric.settling import beyond_rounding, in_spells, on_dates
-from symbolic.numeric.shares import by_source, share_systems, with_solved_shares
 from symbolic.numeric.standing_breaks import with_true_slopes
-from symbolic.numeric.survivals import amount_on_dates, is_elementwise, survivals
+from symbolic.numeric.survival_sums import amount_on_dates, is_elementwise, survivals
 from symbolic.quantities.valuation import Expectation, Valuation
 
 _UNDERSTOOD = frozenset(

@@ -12,11 +12,11 @@ from symbolic.numeric.backends.formulas import Body, closed_body, define_value, 
 from symbolic.numeric.backends.module import Module
 from symbolic.numeric.backends.problems import NumpyModule
 from symbolic.numeric.closed_route import closed_route
+from symbolic.numeric.date_rounding import beyond_rounding
 from symbolic.numeric.deferment import without_deferment
 from symbolic.numeric.function import CompiledFunction
 from symbolic.numeric.kernels.calling import Inputs
 from symbolic.numeric.linking import CLOSED_FORM, FORMAT
-from symbolic.numeric.settling import beyond_rounding
 from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.quantities.lowering import lower, parameters_of
 from symbolic.quantities.node import models_of

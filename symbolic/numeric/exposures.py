@@ -6,7 +6,7 @@ from symbolic.model.calculus import substitute
 from symbolic.model.steps import StepValue
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import t
-from symbolic.numeric.rounding import OneLessExp
+from symbolic.numeric.error_bounds import OneLessExp
 
 Terms = dict[sp.Expr, sp.Expr]
 """A rate as a sum: the constant coefficient of each of its shapes in time. That of a constant rate is 1."""

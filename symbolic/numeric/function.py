@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from symbolic.errors import InputError
-from symbolic.numeric.floats import FLOAT_FAILURES, on_floats
 from symbolic.numeric.kernels.calling import Inputs, call_checked
 from symbolic.numeric.kernels.choices import choice_codes
 from symbolic.numeric.kernels.routes import once_each
 from symbolic.numeric.linking import CLOSED_FORM, FORMAT, import_lines, kernels_in, loaded
+from symbolic.numeric.scalar_route import FLOAT_FAILURES, on_floats
 
 if TYPE_CHECKING:
     from sympy import Expr

@@ -138,7 +138,7 @@ class Problem:
     """The moment of that `order` of the payments' value at `time`, or its derivative `by` some slots.
 
     The life is then in `state`, and has been for `spell`. Formulas are in t, duration and the `slots`, and
-    each time or frequency is a number or a bare slot. Steps on dates are already settled: see `settling`.
+    each time or frequency is a number or a bare slot. Steps on dates are already settled: see `date_rounding`.
 
     Attributes:
         solver: The family of kernels that can solve it.

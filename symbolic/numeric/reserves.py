@@ -18,9 +18,9 @@ from symbolic.model.events import SURPLUS
 from symbolic.model.graph import Event, Transition
 from symbolic.model.variables import exact, t
 from symbolic.numeric.breaks import breaks_of, find_breaks
+from symbolic.numeric.date_rounding import beyond_rounding, on_dates
 from symbolic.numeric.kernels.schedule import SAME_DATE
 from symbolic.numeric.problem import Break, slack
-from symbolic.numeric.settling import beyond_rounding, on_dates
 from symbolic.quantities.valuation import ReserveAt, Valuation
 
 _SAME_DATE = exact(SAME_DATE)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import sympy as sp
 
-from symbolic.model.slopes import slope, switches_of
+from symbolic.model.derivatives import slope, switches_of
 from symbolic.model.variables import duration, t
 
 

@@ -8,10 +8,10 @@ import sympy as sp
 from symbolic import limits
 from symbolic.errors import InputError
 from symbolic.model.calculus import built, differentiate, has_bound_cases, substitute
+from symbolic.model.derivatives import has_kinks, slope, slow_tails
 from symbolic.model.nodes import Applied, Head
 from symbolic.model.parameters import Parameter
 from symbolic.model.restrictions import Restricted, partial_terms
-from symbolic.model.slopes import has_kinks, slope, slow_tails
 from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.text import text
 from symbolic.quantities.valuation import Expectation

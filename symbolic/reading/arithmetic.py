@@ -14,10 +14,10 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 from symbolic import limits
 from symbolic.errors import InputError
 from symbolic.model.calculus import built, differentiate, refuse_bound_cases, substitute
+from symbolic.model.derivatives import has_kinks, slope, switches_of
 from symbolic.model.model import Model
 from symbolic.model.nodes import has_constant_range, power
 from symbolic.model.restrictions import Restricted, keeping, partial_terms, read_at, restricted, unrestricted
-from symbolic.model.slopes import has_kinks, slope, switches_of
 from symbolic.model.variables import duration, exact, t, x
 from symbolic.quantities.node import Quantity
 

@@ -18,7 +18,6 @@ from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.quantities.lowering import lower
 from symbolic.reading.claims_names import Names
 from symbolic.reading.claims_tables import TABLE_KEYS, table_cells
-from symbolic.reading.documents import Section, read_text, read_toml
 from symbolic.reading.latex import read_latex
 from symbolic.reading.latex.user_macros import Macros
 from symbolic.reading.models import load, read_parameters
@@ -30,6 +29,7 @@ from symbolic.reading.papers.paper import Paper, whole_claim
 from symbolic.reading.papers.setting import Setting, Settings
 from symbolic.reading.papers.sources import SUFFIXES
 from symbolic.reading.printed import looks_printed, read_printed
+from symbolic.reading.toml_files import Section, read_text, read_toml
 from symbolic.verification.claims import Cell, Claim, Excuse, Part, split_relations
 
 Locate = Callable[[str], Path | None]

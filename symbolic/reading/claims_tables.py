@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from symbolic.errors import InputError, located, suggestion
-from symbolic.reading.documents import read_text
 from symbolic.reading.printed import looks_printed, read_printed
+from symbolic.reading.toml_files import read_text
 
 TABLE_KEYS = ("rows", "columns", "cells", "file")
 _SETTINGS = ("model", "quantity", "at", "definitions", "erratum", "known", "skip", "note")

@@ -20,11 +20,11 @@ from symbolic.model.variables import checked_name, delta
 from symbolic.names import canonical_name
 from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.reading.arithmetic import bounded, decimal
-from symbolic.reading.documents import Section, read_text, read_toml
 from symbolic.reading.events import read_events
 from symbolic.reading.formulas import NeedsModel, names_in, read_formula
 from symbolic.reading.scope import Scope
 from symbolic.reading.tables.declared import CurveEntry, TableEntry, check_doubted, read_curves, read_tables
+from symbolic.reading.toml_files import Section, read_text, read_toml
 
 
 class _ModelFile(Section):

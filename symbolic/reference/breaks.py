@@ -16,8 +16,8 @@ from symbolic.model.steps import StepValue
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, t
 from symbolic.quantities.valuation import Expectation, Valuation
+from symbolic.reference.balls import INFINITY, NAN, ONE, ZERO, Real, middle, rational, whole_below
 from symbolic.reference.formulas import BRANCH, Compiler, Point, key
-from symbolic.reference.numbers import INFINITY, NAN, ONE, ZERO, Real, middle, rational, whole_below
 from symbolic.reference.schedule import SAME_DATE
 
 _WINDOW = 128

@@ -13,7 +13,7 @@ import gmpy2
 import numpy as np
 from gmpy2 import mpfr, mpz
 
-from symbolic.reference.numbers import Precision, Real
+from symbolic.reference.balls import Precision, Real
 
 Array = Any
 """A NumPy array of `Real`s, with a row for each component and a column for each node."""

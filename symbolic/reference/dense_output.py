@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 from gmpy2 import mpfr
 
+from symbolic.reference.balls import ZERO, Ball, Precision, Real
 from symbolic.reference.breaks import Breaks
 from symbolic.reference.collocation import Array, Rule, dot
 from symbolic.reference.marching import Marcher, Span
-from symbolic.reference.numbers import ZERO, Ball, Precision, Real
 
 
 @dataclass

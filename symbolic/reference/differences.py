@@ -9,8 +9,8 @@ from gmpy2 import mpq
 
 from symbolic.errors import InputError
 from symbolic.quantities.valuation import Valuation
+from symbolic.reference.balls import INFINITY, ZERO, Ball, Real, Unattainable, Value, ball, shown
 from symbolic.reference.formulas import key
-from symbolic.reference.numbers import INFINITY, ZERO, Ball, Real, Unattainable, Value, ball, shown
 
 Slots = Mapping[str, Real]
 

@@ -24,11 +24,7 @@ from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.quantities.lowering import lower, parameters_of
 from symbolic.quantities.reserve_dependent.balancing import BalancingPremium
 from symbolic.quantities.valuation import Expectation
-from symbolic.reference.breaks import Breaks
-from symbolic.reference.expectations import Solver
-from symbolic.reference.formulas import Compiler, key
-from symbolic.reference.markov import Store
-from symbolic.reference.numbers import (
+from symbolic.reference.balls import (
     INFINITY,
     ZERO,
     Ball,
@@ -44,6 +40,10 @@ from symbolic.reference.numbers import (
     too_close,
     whole_below,
 )
+from symbolic.reference.breaks import Breaks
+from symbolic.reference.expectations import Solver
+from symbolic.reference.formulas import Compiler, key
+from symbolic.reference.markov import Store
 from symbolic.reference.quadrature import integrate, series
 from symbolic.reference.thiele.premiums import balancing_premium
 

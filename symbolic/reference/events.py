@@ -12,9 +12,9 @@ from symbolic.model.events import SURPLUS
 from symbolic.model.graph import Transition
 from symbolic.model.variables import t
 from symbolic.quantities.valuation import Valuation
+from symbolic.reference.balls import INFINITY, ONE, ZERO, Real, shown, whole_below
 from symbolic.reference.breaks import Breaks
 from symbolic.reference.formulas import Compiler, Point
-from symbolic.reference.numbers import INFINITY, ONE, ZERO, Real, shown, whole_below
 from symbolic.reference.schedule import SAME_DATE, Due, checked_frequency
 
 _SURPLUS = mpq(SURPLUS.p, SURPLUS.q)

@@ -10,12 +10,7 @@ from gmpy2 import mpq
 from symbolic.errors import InputError
 from symbolic.model.variables import duration
 from symbolic.quantities.valuation import Expectation
-from symbolic.reference.conditions import conditional_value
-from symbolic.reference.differences import Slots, derivative, side_of
-from symbolic.reference.events import check_moved_dates
-from symbolic.reference.formulas import Special, key, refuse_abstract
-from symbolic.reference.markov import Life, Store
-from symbolic.reference.numbers import (
+from symbolic.reference.balls import (
     Ball,
     Precision,
     Real,
@@ -25,6 +20,11 @@ from symbolic.reference.numbers import (
     middle,
     rational,
 )
+from symbolic.reference.differences import Slots, derivative, side_of
+from symbolic.reference.events import check_moved_dates
+from symbolic.reference.formulas import Special, key, refuse_abstract
+from symbolic.reference.markov import Life, Store
+from symbolic.reference.policy_conditions import conditional_value
 from symbolic.reference.population import as_one_life
 from symbolic.reference.renewal import renewal_value
 from symbolic.reference.thiele.values import value_with_reserves

@@ -18,13 +18,13 @@ from symbolic.errors import InputError, located
 from symbolic.model.graph import Edge, Transition, reachable
 from symbolic.model.variables import t
 from symbolic.quantities.valuation import Valuation
+from symbolic.reference.balls import INFINITY, ZERO, Ball, Precision, Real, shown
 from symbolic.reference.breaks import Breaks
 from symbolic.reference.collocation import Array, Rule, Stages, dot
 from symbolic.reference.dense_output import DenseOutput, Panel
 from symbolic.reference.events import Events
 from symbolic.reference.formulas import Compiler, Point
 from symbolic.reference.marching import Span
-from symbolic.reference.numbers import INFINITY, ZERO, Ball, Precision, Real, shown
 from symbolic.reference.poles import Closures
 from symbolic.reference.schedule import SAME_DATE, Due
 

@@ -20,8 +20,7 @@ from symbolic.model.steps import StepValue
 from symbolic.model.tables import TableForce
 from symbolic.quantities.lowering import Guard
 from symbolic.quantities.text import text
-from symbolic.reference.functions import FUNCTIONS, by_sympy, exponential, power, with_error
-from symbolic.reference.numbers import (
+from symbolic.reference.balls import (
     INFINITY,
     NAN,
     ZERO,
@@ -35,6 +34,7 @@ from symbolic.reference.numbers import (
     too_close,
     whole_below,
 )
+from symbolic.reference.functions import FUNCTIONS, by_sympy, exponential, power, with_error
 from symbolic.reference.tables import step_value, table_force
 
 Point = dict[Any, Any]

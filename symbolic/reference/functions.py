@@ -12,7 +12,7 @@ from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.functions import NormalHazard
 from symbolic.precision import working_precision
-from symbolic.reference.numbers import (
+from symbolic.reference.balls import (
     NAN,
     ONE,
     ZERO,

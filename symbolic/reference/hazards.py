@@ -4,6 +4,7 @@ import sympy as sp
 from gmpy2 import mpfr
 
 from symbolic.model.variables import t
+from symbolic.reference.balls import ZERO, Precision, Real, Value, rounded
 from symbolic.reference.breaks import Breaks
 from symbolic.reference.collocation import Rule
 from symbolic.reference.dense_output import DenseOutput, Panel
@@ -11,7 +12,6 @@ from symbolic.reference.flows import sampled
 from symbolic.reference.formulas import Compiler
 from symbolic.reference.functions import exponential
 from symbolic.reference.marching import Span
-from symbolic.reference.numbers import ZERO, Precision, Real, Value, rounded
 
 
 class Hazard(DenseOutput):

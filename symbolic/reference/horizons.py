@@ -7,10 +7,10 @@ import numpy as np
 
 from symbolic.errors import InputError
 from symbolic.model.variables import duration, t
+from symbolic.reference.balls import INFINITY, Real, Unattainable
 from symbolic.reference.breaks import switches
-from symbolic.reference.doubles import surface
+from symbolic.reference.double_precision import surface
 from symbolic.reference.markov import Life
-from symbolic.reference.numbers import INFINITY, Real, Unattainable
 
 _NEGLIGIBLE = (30, 38)
 """What is cut off is below e to minus these: for the coarse rule, and for the fine."""

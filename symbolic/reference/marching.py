@@ -9,8 +9,8 @@ import numpy as np
 from gmpy2 import mpfr, mpq
 
 from symbolic.errors import InputError
+from symbolic.reference.balls import INFINITY, ONE, Precision, Real, Unattainable, shown
 from symbolic.reference.collocation import Array, Rule, rule_for
-from symbolic.reference.numbers import INFINITY, ONE, Precision, Real, Unattainable, shown
 from symbolic.reference.work import STEP, spend
 
 _ATTEMPTS = 50_000

@@ -11,12 +11,7 @@ from symbolic.errors import InputError, located
 from symbolic.model.nodes import Head
 from symbolic.model.variables import t
 from symbolic.quantities.valuation import Valuation
-from symbolic.reference.breaks import Breaks
-from symbolic.reference.flows import Flow, place
-from symbolic.reference.formulas import Compiler, Point, Special, key
-from symbolic.reference.hazards import Hazard
-from symbolic.reference.marching import Tail
-from symbolic.reference.numbers import (
+from symbolic.reference.balls import (
     INFINITY,
     ONE,
     ZERO,
@@ -27,6 +22,11 @@ from symbolic.reference.numbers import (
     ball,
     middle,
 )
+from symbolic.reference.breaks import Breaks
+from symbolic.reference.flows import Flow, place
+from symbolic.reference.formulas import Compiler, Point, Special, key
+from symbolic.reference.hazards import Hazard
+from symbolic.reference.marching import Tail
 from symbolic.reference.population import Shares
 from symbolic.reference.quadrature import smooth_sum
 from symbolic.reference.schedule import Due

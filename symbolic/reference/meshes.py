@@ -14,10 +14,10 @@ from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.graph import Transition
 from symbolic.model.variables import duration, t
+from symbolic.reference.balls import INFINITY, ZERO, Real, Unattainable
 from symbolic.reference.breaks import Breaks, switches
-from symbolic.reference.doubles import Doubles, Gauss, Surface, surface
+from symbolic.reference.double_precision import Doubles, Gauss, Surface, surface
 from symbolic.reference.markov import Life
-from symbolic.reference.numbers import INFINITY, ZERO, Real, Unattainable
 from symbolic.reference.poles import Closures
 from symbolic.reference.schedule import SAME_DATE, Due
 

@@ -10,9 +10,9 @@ from symbolic.errors import InputError
 from symbolic.model.graph import Edge, Transition, edge_name
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import t
+from symbolic.reference.balls import INFINITY, NAN, ONE, ZERO, Real, shown
 from symbolic.reference.breaks import Breaks
 from symbolic.reference.formulas import Compiler
-from symbolic.reference.numbers import INFINITY, NAN, ONE, ZERO, Real, shown
 from symbolic.reference.tables import column
 
 

@@ -17,13 +17,13 @@ from symbolic.model.model import share_of
 from symbolic.model.nodes import ShareOf
 from symbolic.model.variables import t
 from symbolic.quantities.valuation import Population, Valuation
+from symbolic.reference.balls import ZERO, Ball, Precision, Real, Unattainable, Value, shown
 from symbolic.reference.breaks import Breaks, Switch, first_change, switches
 from symbolic.reference.collocation import Array, Rule, Stages
 from symbolic.reference.dense_output import DenseOutput, Panel
 from symbolic.reference.flows import sampled
 from symbolic.reference.formulas import BRANCH, Compiler, Point, Special
 from symbolic.reference.marching import Span
-from symbolic.reference.numbers import ZERO, Ball, Precision, Real, Unattainable, Value, shown
 
 EVERYONE = "everyone"
 _EVENTS = 200

@@ -13,9 +13,9 @@ from mpmath import mpf
 
 from symbolic.model.calculus import substitute
 from symbolic.precision import DOUBLE_DIGITS, working_precision
+from symbolic.reference.balls import Unattainable
 from symbolic.reference.evaluation import Evaluator
 from symbolic.reference.formulas import RELATIONS
-from symbolic.reference.numbers import Unattainable
 
 ACCURACY = 1e-12
 """Relative, of each integral and sum."""

@@ -10,9 +10,7 @@ from gmpy2 import mpfr, mpq
 
 from symbolic.errors import InputError
 from symbolic.precision import working_precision
-from symbolic.reference.collocation import Rule, dot
-from symbolic.reference.marching import Marcher, Span, Tail
-from symbolic.reference.numbers import (
+from symbolic.reference.balls import (
     INFINITY,
     ZERO,
     Ball,
@@ -26,6 +24,8 @@ from symbolic.reference.numbers import (
     shown,
     to_mpmath,
 )
+from symbolic.reference.collocation import Rule, dot
+from symbolic.reference.marching import Marcher, Span, Tail
 from symbolic.reference.work import spend
 
 Integrand = Callable[[Real], Value]

@@ -12,10 +12,10 @@ from gmpy2 import mpfr, mpq
 
 from symbolic.errors import InputError
 from symbolic.model.graph import Transition
-from symbolic.reference.doubles import Curves, Doubles, basis_on, gauss
+from symbolic.reference.balls import ZERO, Ball, Unattainable, Value, shown
+from symbolic.reference.double_precision import Curves, Doubles, basis_on, gauss
 from symbolic.reference.horizons import Horizon, horizons, is_level
 from symbolic.reference.markov import Life
-from symbolic.reference.numbers import ZERO, Ball, Unattainable, Value, shown
 from symbolic.reference.sojourns import Exit, Sojourn
 from symbolic.reference.work import STEP, spend
 

@@ -9,7 +9,7 @@ from gmpy2 import mpq
 from symbolic import limits
 from symbolic.errors import InputError
 from symbolic.model.contracts import Payment
-from symbolic.reference.numbers import INFINITY, ZERO, Real, whole_below
+from symbolic.reference.balls import INFINITY, ZERO, Real, whole_below
 
 SAME_DATE = mpq(1, 10**9)
 

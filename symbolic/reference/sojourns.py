@@ -9,11 +9,11 @@ from gmpy2 import mpq
 from symbolic.errors import InputError
 from symbolic.model.graph import Transition
 from symbolic.model.tables import tables_read
-from symbolic.reference.doubles import Doubles, Gauss, Surface, surface
+from symbolic.reference.balls import Real
+from symbolic.reference.double_precision import Doubles, Gauss, Surface, surface
 from symbolic.reference.flows import place
 from symbolic.reference.markov import Life
 from symbolic.reference.meshes import Cuts, Mesh, all_breaks, dates_of
-from symbolic.reference.numbers import Real
 from symbolic.reference.schedule import Due
 
 _tables_read = lru_cache(256)(tables_read)

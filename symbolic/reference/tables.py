@@ -11,7 +11,7 @@ from gmpy2 import mpfr, mpq
 from symbolic.errors import InputError
 from symbolic.model.steps import Level, Steps
 from symbolic.model.tables import LifeTable, TableForce
-from symbolic.reference.numbers import NAN, ONE, ZERO, Real, shown, whole_below
+from symbolic.reference.balls import NAN, ONE, ZERO, Real, shown, whole_below
 
 
 class _TableKey:

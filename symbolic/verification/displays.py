@@ -7,7 +7,7 @@ from dataclasses import replace
 from symbolic.deadline import time_limit
 from symbolic.errors import InputError
 from symbolic.verification.claims import Claim, Part
-from symbolic.verification.numbers import judge_rounded
+from symbolic.verification.printed_numbers import judge_rounded
 from symbolic.verification.verdicts import Verdict, Word, joined
 
 Judge = Callable[[Claim, bool], Verdict]

@@ -23,9 +23,9 @@ from symbolic.precision import working_precision
 from symbolic.quantities.lowering import lower
 from symbolic.quantities.text import text
 from symbolic.quantities.valuation import Expectation
+from symbolic.reference.balls import Unattainable
 from symbolic.reference.evaluation import Estimate, Evaluator
 from symbolic.reference.formulas import refuse_abstract
-from symbolic.reference.numbers import Unattainable
 from symbolic.reference.solutions import cached_evaluator
 from symbolic.verification.integral_forms import integral_forms, readings
 from symbolic.verification.validation_points import Point, Ranges, Sampler

@@ -19,9 +19,9 @@ from symbolic.model.variables import VARIABLES, duration, t, x
 from symbolic.quantities.lowering import lower, parameters_of
 from symbolic.quantities.node import models_of
 from symbolic.quantities.valuation import Expectation
+from symbolic.reference.balls import Precision
 from symbolic.reference.breaks import Breaks, is_linear, switches
 from symbolic.reference.formulas import Compiler
-from symbolic.reference.numbers import Precision
 from symbolic.verification.table_arguments import birth_years, latest_time, scales, shortest_spell
 
 Point = dict[str, float]

@@ -22,7 +22,7 @@ from symbolic.verification.conventions import judge_with_conventions
 from symbolic.verification.corrections.nearest import nearest_truth
 from symbolic.verification.displays import judge_display
 from symbolic.verification.faults import contained
-from symbolic.verification.numbers import Rough, judge_number, rough_values
+from symbolic.verification.printed_numbers import Rough, judge_number, rough_values
 from symbolic.verification.statements import USUAL_LIMIT, judge_relation
 from symbolic.verification.verdicts import EXPLAINED, Correction, Verdict, joined
 from symbolic.verification.workers import judge_apart

@@ -20,9 +20,9 @@ from symbolic.quantities.node import models_of
 from symbolic.quantities.notation.printer import Printer
 from symbolic.verification.verdicts import Verdict
 from symbolic.writing.tex.prose import MATHEMATICS
-from symbolic.writing.typesetting import passages
+from symbolic.writing.typesetting import paragraphs
 from symbolic.writing.typesetting.displays import Displays, Row
-from symbolic.writing.typesetting.passages import Passage
+from symbolic.writing.typesetting.paragraphs import Passage
 from symbolic.writing.typesetting.widths import width as measured
 
 _PAGE = 40.0
@@ -50,26 +50,26 @@ def latex(
         expr = sp.ImmutableMatrix(obj) if isinstance(obj, sp.MatrixBase) else obj
         if width is None:
             printer = Printer([expr] if model is None else [model, expr], style)
-            main, *parts = (printer.latex(written(each)) for each in (expr, *passages.named_parts(expr)))
+            main, *parts = (printer.latex(written(each)) for each in (expr, *paragraphs.named_parts(expr)))
             return main + (r", \quad \text{where } " + r", \quad ".join(parts) if parts else "")
         obj = expr
     found, models = _passages(obj)
     room = width or (_PAGE if any(each.text for each in found) else math.inf)
-    return _aligned(found, Displays(passages.context(found, model, *models), style, room))
+    return _aligned(found, Displays(paragraphs.context(found, model, *models), style, room))
 
 
 def _passages(obj: object) -> tuple[list[Passage], list[Model | None]]:
     if isinstance(obj, sp.Basic):
-        return passages.of_expression(obj), [*models_of(obj)]
+        return paragraphs.of_expression(obj), [*models_of(obj)]
     if isinstance(obj, System):
-        return passages.of_system(obj), [obj.model]
+        return paragraphs.of_system(obj), [obj.model]
     if isinstance(obj, Derivation):
-        found = passages.of_derivation(obj)
+        found = paragraphs.of_derivation(obj)
         for system in obj.systems:
-            found += [Passage(f"{system.title}:"), *passages.of_system(system)]
+            found += [Passage(f"{system.title}:"), *paragraphs.of_system(system)]
         return found or [Passage("", (obj.quantity,))], [system.model for system in obj.systems]
     if isinstance(obj, Verdict):
-        return passages.of_verdict(obj), [obj.claim.model]
+        return paragraphs.of_verdict(obj), [obj.claim.model]
     if isinstance(obj, list | tuple) and obj:
         each_of = [_passages(each) for each in obj]
         return [each for found, _ in each_of for each in found], [m for _, models in each_of for m in models]

@@ -15,7 +15,7 @@ from symbolic.precision import working_precision
 from symbolic.quantities.text import text
 from symbolic.verification.claims import Claim
 from symbolic.verification.verdicts import EXPLAINED, WORDS, Correction, Counterexample, Verdict, Word
-from symbolic.writing.mending import advice, is_unread
+from symbolic.writing.suggested_claims import advice, is_unread
 
 _STYLES = {"proved": "green", "agrees": "cyan", "refuted": "red", "undecided": "yellow", "skipped": "dim"}
 

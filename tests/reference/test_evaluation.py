@@ -7,8 +7,8 @@ import pytest
 import sympy as sp
 
 from symbolic import InputError, loads, parse
+from symbolic.reference.balls import Unattainable
 from symbolic.reference.evaluation import Evaluator, evaluate
-from symbolic.reference.numbers import Unattainable
 
 F = mp.mpf
 

@@ -7,7 +7,7 @@ import sympy as sp
 
 from symbolic import InputError, deadline, evaluate, loads, parse, parse_latex, verify
 from symbolic.model.variables import t
-from symbolic.reference.numbers import Unattainable, certainly
+from symbolic.reference.balls import Unattainable, certainly
 from symbolic.reference.work import work_limit
 from symbolic.verification import statements
 from symbolic.verification.refutation import search

@@ -7,7 +7,7 @@ from symbolic.reading.claims import loads_claims
 from symbolic.verification import statements
 from symbolic.verification.faults import FaultWarning
 from symbolic.verification.proofs.proof import Proof
-from symbolic.verification.refutation.cases import Case
+from symbolic.verification.refutation.sides import Case
 from symbolic.verification.verify import verify_all
 
 TERM = loads('[parameters]\nmu = 0.02\ndelta = 0.05\nu = {}\nw = {}\n[transitions]\n"a -> d" = "mu"')

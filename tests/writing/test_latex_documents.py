@@ -33,7 +33,7 @@ from symbolic.writing.document import derivation_document, referee_document
 from symbolic.writing.html.derivation import derivation_page
 from symbolic.writing.html.referee import referee_page
 from symbolic.writing.plots import Plot, plots
-from symbolic.writing.typesetting.layout import layout
+from symbolic.writing.typesetting.diagram_layout import layout
 
 AWKWARD = r"R&D_1 50% #2 $ {a} ~^ \input <b> [x] žůř Ελλάς больной 健康"
 MODEL = f"""

@@ -8,8 +8,13 @@ import sympy as sp
 
 from symbolic.closed_forms.convolution import Convolution, DateSum, Periods
 from symbolic.closed_forms.parts import Named, Stable
-from symbolic.closed_forms.roots import RootSeries
-from symbolic.closed_forms.special import GaussianIntegral, GompertzIntegral, IncompleteGamma, PowerIntegral
+from symbolic.closed_forms.root_sums import RootSeries
+from symbolic.closed_forms.special_integrals import (
+    GaussianIntegral,
+    GompertzIntegral,
+    IncompleteGamma,
+    PowerIntegral,
+)
 from symbolic.errors import InputError
 from symbolic.model.nodes import AbstractRate
 from symbolic.model.steps import StepValue
@@ -19,14 +24,14 @@ from symbolic.numeric.analysis import refuse_abstract
 from symbolic.numeric.backends.module import Module, identifier, listed, unused
 from symbolic.numeric.breaks import find_breaks
 from symbolic.numeric.closed_route import ClosedRoute
+from symbolic.numeric.date_rounding import RoundingError, beyond_rounding
 from symbolic.numeric.deferment import Otherwise
+from symbolic.numeric.erfc_forms import Erfc, LogErfc, ScaledErfc, stable_tails
+from symbolic.numeric.error_bounds import OneLessExp, Size
 from symbolic.numeric.exposures import Accrued
+from symbolic.numeric.population import SharePace, SolvedShare
 from symbolic.numeric.problem import Break, onset
-from symbolic.numeric.rounding import OneLessExp, Size
-from symbolic.numeric.settling import RoundingError, beyond_rounding
-from symbolic.numeric.shares import SharePace, SolvedShare
 from symbolic.numeric.standing_breaks import Increment
-from symbolic.numeric.tails import Erfc, LogErfc, ScaledErfc, stable_tails
 from symbolic.quantities.lowering import Guard
 from symbolic.quantities.reserve_dependent.balancing import BalancingPremium
 from symbolic.quantities.text import text

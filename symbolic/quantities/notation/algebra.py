@@ -17,7 +17,7 @@ from symbolic.model.restrictions import unrestricted
 from symbolic.model.variables import duration
 from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.notation import conventions, order
-from symbolic.quantities.notation.numbers import (
+from symbolic.quantities.notation.decimals import (
     as_one_root,
     decimal_latex,
     is_number_or_root,

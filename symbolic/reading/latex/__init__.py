@@ -11,11 +11,11 @@ from symbolic.errors import InputError, InputWarning
 from symbolic.model.model import Model
 from symbolic.model.variables import checked_name
 from symbolic.reading.formulas import with_model
-from symbolic.reading.latex.conditions import statement
+from symbolic.reading.latex.comparisons import statement
 from symbolic.reading.latex.glyphs import declared_name
 from symbolic.reading.latex.notation import entries, tokenized
-from symbolic.reading.latex.numbers import with_plain_numbers
 from symbolic.reading.latex.parser import Parser
+from symbolic.reading.latex.printed_numbers import with_plain_numbers
 from symbolic.reading.latex.rows import statements
 from symbolic.reading.latex.tokens import Misread
 from symbolic.reading.latex.user_macros import Macros

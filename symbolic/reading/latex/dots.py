@@ -18,8 +18,8 @@ from symbolic.model.restrictions import unrestricted
 from symbolic.quantities.lives import single_life
 from symbolic.quantities.probabilities import Probability
 from symbolic.reading.latex.free_states import is_cause
-from symbolic.reading.latex.likeness import are_alike, surrogate
 from symbolic.reading.latex.reader import Reader
+from symbolic.reading.latex.same_formula import are_alike, surrogate
 from symbolic.reading.latex.tokens import Misread, Token, Tokens, spelled
 
 DOTS = r"\dots"

@@ -14,9 +14,9 @@ from symbolic.quantities.lifetimes.moments import Statistic
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.probabilities import Probability, Stay
 from symbolic.quantities.values import Endowment, Reserve
-from symbolic.reading.latex.likeness import vanishes
 from symbolic.reading.latex.operators import limits_of, variable_of, whole_glyph
 from symbolic.reading.latex.reader import Reader
+from symbolic.reading.latex.same_formula import vanishes
 from symbolic.reading.latex.survey import every_token, mentions
 from symbolic.reading.latex.tokens import CASES, Misread, Token, Tokens, spelled, split
 

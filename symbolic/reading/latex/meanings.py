@@ -9,7 +9,7 @@ import sympy as sp
 from symbolic import limits
 from symbolic.closed_forms.convolution import Convolution, DateSum
 from symbolic.closed_forms.parts import size
-from symbolic.closed_forms.special import GompertzIntegral
+from symbolic.closed_forms.special_integrals import GompertzIntegral
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.model import Model

@@ -11,12 +11,19 @@ import sympy as sp
 from symbolic.model.restrictions import keeping, read_at
 from symbolic.model.variables import t
 from symbolic.reading.arithmetic import absolute, product, raised, reciprocal, total
-from symbolic.reading.latex import conditions, functions, limiting, meanings, numbers, operators, two_readings
+from symbolic.reading.latex import (
+    comparisons,
+    functions,
+    limiting,
+    meanings,
+    operators,
+    printed_numbers,
+    two_readings,
+)
 from symbolic.reading.latex.actuarial.compounds import joined
 from symbolic.reading.latex.actuarial.lifetimes import OPERATORS, indicator_at_cursor
 from symbolic.reading.latex.dots import DOTS, over_causes, product_of, run_of
 from symbolic.reading.latex.glyphs import TAKE_A_PREFIX, Glyph, begins_glyph, read_glyph, with_scripts
-from symbolic.reading.latex.lookalikes import unknown
 from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.tokens import (
     CASES,
@@ -29,6 +36,7 @@ from symbolic.reading.latex.tokens import (
     spelled,
     split,
 )
+from symbolic.reading.latex.unknown_symbols import unknown
 
 _ENCLOSING: dict[str, Callable[[sp.Expr], sp.Expr]] = {
     r"\lfloor": sp.floor,
@@ -240,7 +248,7 @@ class Parser(Reader):
         if (value := indicator_at_cursor(self)) is not None:
             return [value]
         if (sign.isascii() and sign.isdigit()) or (sign == "." and self.peek(1).isdigit()):
-            return [numbers.number(self)]
+            return [printed_numbers.number(self)]
         if sign in OPENING:
             value = self.value(self.bracket())
             if sign == r"\left." or (sign == "[" and self._has_ends()):
@@ -288,7 +296,7 @@ class Parser(Reader):
         if sign == r"\partial":
             return operators.partial(self, token, lambda: product(self.factor()))
         if sign == CASES:
-            return conditions.cases(self, token)
+            return comparisons.cases(self, token)
         if sign == r"\sqrt":
             order = self.value(self.bracket()) if self.peek() == "[" else sp.Integer(2)
             if self.peek() == GROUP:

@@ -18,7 +18,7 @@ from symbolic.model.typography import LETTERS
 from symbolic.model.variables import RESERVED, age, t
 from symbolic.quantities.lowering import lower
 from symbolic.reading.claims_names import Names
-from symbolic.reading.latex import conditions
+from symbolic.reading.latex import comparisons
 from symbolic.reading.latex.glyphs import Glyph, names_of
 from symbolic.reading.latex.notation import Entry, entries
 from symbolic.reading.latex.parser import Parser
@@ -95,7 +95,7 @@ class LinkReader:
         if not (left and right):
             raise Unread(sign.at, f"{sign.text} lacks a side")
         tokens = [*left, sign, *right]
-        read = self._read(tokens, lambda parser: conditions.statement(parser, tokens))
+        read = self._read(tokens, lambda parser: comparisons.statement(parser, tokens))
         if not all(isinstance(each, sp.Rel) and not isinstance(each, sp.Ne) for each in read):
             raise Unread(sign.at, "this is neither an equation nor an inequality")
         self._read(tokens, lambda parser: lower(sp.Tuple(*read)))
@@ -105,7 +105,7 @@ class LinkReader:
         return self._read(tokens, lambda parser: parser.value(tokens))
 
     def condition(self, tokens: Tokens) -> sp.Basic:
-        return self._read(tokens, lambda parser: conditions.condition(parser, tokens))
+        return self._read(tokens, lambda parser: comparisons.condition(parser, tokens))
 
     def assumption(self, text: str) -> sp.Basic:
         """A condition from a claims file. It may use the paper's letters, and i, d and v."""

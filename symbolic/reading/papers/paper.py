@@ -16,7 +16,7 @@ from symbolic.reading.latex.user_macros import Macros
 from symbolic.reading.papers import words
 from symbolic.reading.papers.displays import display_parts
 from symbolic.reading.papers.mortality import DefaultModels
-from symbolic.reading.papers.passages import Passage
+from symbolic.reading.papers.section_scope import Passage
 from symbolic.reading.papers.setting import Memory, Setting, Settings
 from symbolic.reading.papers.sources import read_source
 from symbolic.reading.papers.spellings import display_tokens

@@ -8,7 +8,7 @@ from symbolic.model.model import Model
 from symbolic.reading.latex.tokens import Tokens
 from symbolic.reading.papers.links import LinkReader, Unread, Vocabulary
 from symbolic.reading.papers.mortality import DefaultModels, one_life
-from symbolic.reading.papers.passages import Passage
+from symbolic.reading.papers.section_scope import Passage
 from symbolic.reading.papers.symbols import Symbols
 from symbolic.reading.papers.words import Context
 from symbolic.verification.claims import Claim, Excuse, Part

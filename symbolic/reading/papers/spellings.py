@@ -4,7 +4,7 @@ import re
 from dataclasses import replace
 
 from symbolic.reading.latex.notation import tokenized
-from symbolic.reading.latex.numbers import with_plain_numbers
+from symbolic.reading.latex.printed_numbers import with_plain_numbers
 from symbolic.reading.latex.tex_source import group_end
 from symbolic.reading.latex.tokens import CASES, ROW, Token, Tokens, spelled, split
 from symbolic.reading.papers import words

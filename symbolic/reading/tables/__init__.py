@@ -1,1 +1,1 @@
-"""Life tables from files, in stages: `sheets`, `layout`, `choice`, `rates`."""
+"""Life tables from files, in stages: `sheets`, `number_columns`, `selection`, `rates`."""

@@ -7,7 +7,7 @@ from itertools import takewhile
 
 from symbolic.errors import InputError
 from symbolic.reading.tables.axes import period_of
-from symbolic.reading.tables.choice import listed
+from symbolic.reading.tables.selection import listed
 from symbolic.reading.tables.series import Series
 from symbolic.reading.tables.words import names_key
 

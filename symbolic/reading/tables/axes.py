@@ -6,7 +6,7 @@ from contextlib import nullcontext
 from dataclasses import replace
 
 from symbolic.errors import InputError, located
-from symbolic.reading.tables.layout import find_series
+from symbolic.reading.tables.number_columns import find_series
 from symbolic.reading.tables.series import Series
 from symbolic.reading.tables.sheets import Sheet
 from symbolic.reading.tables.words import age_in, names_age, names_key, words

@@ -15,9 +15,9 @@ from symbolic.errors import InputError, check_among, located
 from symbolic.model.curves import KINDS, YieldCurve
 from symbolic.reading import dates
 from symbolic.reading.numerals import Numeral, decimal_mark, numeral
-from symbolic.reading.tables.choice import listed
 from symbolic.reading.tables.origins import default_name
 from symbolic.reading.tables.rates import unit_named
+from symbolic.reading.tables.selection import listed
 from symbolic.reading.tables.sheets import Sheet, read_sheets
 from symbolic.reading.tables.words import is_missing, unit_in, words
 

@@ -16,8 +16,8 @@ from symbolic.model.table_rates import AXES
 from symbolic.model.tables import LifeTable, TableForce
 from symbolic.model.variables import checked_name
 from symbolic.names import canonical_name
-from symbolic.reading.documents import Number, Section, finite_number
 from symbolic.reading.tables.evidence import NotRates
+from symbolic.reading.toml_files import Number, Section, finite_number
 
 Table = LifeTable | DurationTable
 

@@ -14,10 +14,10 @@ from symbolic.model.duration_tables import DurationTable
 from symbolic.reading.numerals import decimal_mark
 from symbolic.reading.tables.assembly import titled
 from symbolic.reading.tables.axes import along, period_named, period_of
-from symbolic.reading.tables.choice import Request, fitting, listed, only
-from symbolic.reading.tables.layout import find_series
+from symbolic.reading.tables.number_columns import find_series
 from symbolic.reading.tables.origins import default_name, origin
 from symbolic.reading.tables.rates import Reading, numbers, unit_named
+from symbolic.reading.tables.selection import Request, fitting, listed, only
 from symbolic.reading.tables.series import Series
 from symbolic.reading.tables.sheets import Sheet, read_sheets
 from symbolic.reading.tables.words import age_in, names_key, words

@@ -14,11 +14,11 @@ from symbolic.reading.numerals import decimal_mark
 from symbolic.reading.tables import evidence
 from symbolic.reading.tables.assembly import tables_among
 from symbolic.reading.tables.axes import columns_along
-from symbolic.reading.tables.choice import Request, choose, fitting, only, preferred
 from symbolic.reading.tables.generations import YEARS, by_year, generational_table, years_run_by
 from symbolic.reading.tables.origins import default_name, origin
 from symbolic.reading.tables.rates import Reading, ultimate_fields, unit_named, unit_read
 from symbolic.reading.tables.select import SELECT_BY, select_fields
+from symbolic.reading.tables.selection import Request, choose, fitting, only, preferred
 from symbolic.reading.tables.series import RATE_KINDS, Series
 from symbolic.reading.tables.sheets import read_sheets
 from symbolic.reading.tables.words import names_age, names_key, words

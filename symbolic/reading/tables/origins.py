@@ -4,7 +4,7 @@ import re
 from os import PathLike
 from pathlib import Path
 
-from symbolic.reading.tables.choice import Request
+from symbolic.reading.tables.selection import Request
 from symbolic.reading.tables.series import Series
 from symbolic.reading.tables.words import names_key
 

@@ -13,11 +13,11 @@ from symbolic.reading.numerals import decimal_mark
 from symbolic.reading.tables import soa
 from symbolic.reading.tables.assembly import tables_among
 from symbolic.reading.tables.axes import columns_along, period_of
-from symbolic.reading.tables.choice import Request, fitting, only
 from symbolic.reading.tables.evidence import SCALE_WORDS
 from symbolic.reading.tables.generations import by_year
 from symbolic.reading.tables.origins import origin
 from symbolic.reading.tables.rates import UNIT_CHOICES, Reading, numbers, unit_named, unit_read
+from symbolic.reading.tables.selection import Request, fitting, only
 from symbolic.reading.tables.series import RATE_KINDS, Series
 from symbolic.reading.tables.sheets import read_sheets
 

@@ -12,12 +12,12 @@ from symbolic.errors import InputError
 from symbolic.model.graph import Edge
 from symbolic.model.variables import t
 from symbolic.quantities.valuation import ReserveAt, Valuation
+from symbolic.reference.balls import INFINITY, ONE, ZERO, Real, Unattainable
 from symbolic.reference.breaks import Breaks, Switch, switches
 from symbolic.reference.collocation import Array
 from symbolic.reference.events import Events
 from symbolic.reference.flows import place, sampled
 from symbolic.reference.formulas import BRANCH, Compiler, Point
-from symbolic.reference.numbers import INFINITY, ONE, ZERO, Real, Unattainable
 from symbolic.reference.schedule import SAME_DATE, Due
 
 Row = tuple[int, str | int, int]

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from symbolic.errors import InputError
-from symbolic.reference.numbers import ZERO, Ball, Precision, Real, Value, ball, middle, rational
+from symbolic.reference.balls import ZERO, Ball, Precision, Real, Value, ball, middle, rational
 
 _STEPS = 100
 _FARTHEST = 10**6

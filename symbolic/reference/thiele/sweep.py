@@ -13,11 +13,11 @@ import numpy as np
 import sympy as sp
 from gmpy2 import mpfr, mpq
 
+from symbolic.reference.balls import ONE, ZERO, Precision, Real, Unattainable, whole_below
 from symbolic.reference.breaks import Switch, first_change
 from symbolic.reference.collocation import Array, Rule, Stages, rule_for
 from symbolic.reference.flows import place
 from symbolic.reference.formulas import Point
-from symbolic.reference.numbers import ONE, ZERO, Precision, Real, Unattainable, whole_below
 from symbolic.reference.thiele.equations import Equations
 
 _ATTEMPTS = 20_000

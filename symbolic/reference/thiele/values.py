@@ -7,10 +7,10 @@ from gmpy2 import mpq
 from symbolic.errors import InputError
 from symbolic.model.variables import t
 from symbolic.quantities.valuation import Valuation
+from symbolic.reference.balls import INFINITY, ZERO, Ball, Precision, Real, Unattainable, Value, ball
 from symbolic.reference.breaks import Breaks
 from symbolic.reference.flows import place
 from symbolic.reference.formulas import Compiler, Special
-from symbolic.reference.numbers import INFINITY, ZERO, Ball, Precision, Real, Unattainable, Value, ball
 from symbolic.reference.poles import Closures
 from symbolic.reference.thiele.equations import Equations, Member, with_symbols
 from symbolic.reference.thiele.sweep import Sweep

@@ -37,10 +37,10 @@ from symbolic.verification.corrections.screen import Screen, Spent
 from symbolic.verification.corrections.terms import Sums, forgotten_factors
 from symbolic.verification.domain import Domain
 from symbolic.verification.faults import contained
-from symbolic.verification.refutation import landmarks
-from symbolic.verification.refutation.cases import Case
-from symbolic.verification.refutation.conditions import Point, holds, integer, is_elementary, sign_at
+from symbolic.verification.refutation import break_conditions
+from symbolic.verification.refutation.assumptions import Point, holds, integer, is_elementary, sign_at
 from symbolic.verification.refutation.search import Search
+from symbolic.verification.refutation.sides import Case
 from symbolic.verification.statements import attempt_proof
 from symbolic.verification.verdicts import Correction
 
@@ -264,14 +264,16 @@ class _Corrector:
     def _branches(self) -> Iterator[sp.Basic]:
         """The conditions that the statement suggests, and the signs that an author takes for granted."""
         lowered = lower(sp.Tuple(*self.statement.args))
-        yield from (each for each in landmarks.branches(lowered) if each.free_symbols <= set(self.extra))
+        yield from (
+            each for each in break_conditions.branches(lowered) if each.free_symbols <= set(self.extra)
+        )
         for symbol in self.symbols:
             if self.domain.bounds(symbol)[0] < 0:
                 yield from (symbol >= 0, symbol > 0)
-        for each in landmarks.breaks(lowered)[:8]:
+        for each in break_conditions.breaks(lowered)[:8]:
             constant, rest = each.as_coeff_Add()
             yield from (side(rest, -constant) for side in (sp.Le, sp.Ge, sp.Lt, sp.Gt))
-        if landmarks.has_kinks(lowered) or lowered.has(sp.floor, sp.ceiling):
+        if break_conditions.has_kinks(lowered) or lowered.has(sp.floor, sp.ceiling):
             times = [integer(each) for each in (n, t, x) if each in lowered.free_symbols]
             yield from (sp.And(*some) for size in (1, 2, 3) for some in combinations(times, size))
 

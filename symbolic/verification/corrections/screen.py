@@ -15,7 +15,7 @@ from symbolic.quantities.lowering import lower
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.stand_ins import StandIns
 from symbolic.quantities.valuation import Expectation
-from symbolic.verification.refutation.conditions import Point
+from symbolic.verification.refutation.assumptions import Point
 
 Values = NDArray[np.float64]
 TOLERANCE = 1e-8

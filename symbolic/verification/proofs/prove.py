@@ -13,8 +13,8 @@ from symbolic.quantities.values import Moment, Variance
 from symbolic.verification.domain import Domain
 from symbolic.verification.proofs.nodes import RELATIONS
 from symbolic.verification.proofs.proof import Proof
+from symbolic.verification.proofs.satisfiability import is_inhabited
 from symbolic.verification.proofs.search import Search
-from symbolic.verification.proofs.witness import is_inhabited
 from symbolic.verification.proofs.wording import Settled, written
 
 

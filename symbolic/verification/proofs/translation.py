@@ -30,7 +30,7 @@ from symbolic.verification.proofs.intensities import (
     stepped,
     time_left,
 )
-from symbolic.verification.proofs.limits import Growing, is_end_slot, is_only_an_end
+from symbolic.verification.proofs.limits_at_infinity import Growing, is_end_slot, is_only_an_end
 from symbolic.verification.proofs.nodes import (
     ENTIRE,
     HORIZON,

@@ -17,7 +17,7 @@ from symbolic.quantities.lowering import Guard, lower
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.text import text
 from symbolic.quantities.valuation import Expectation
-from symbolic.verification.refutation.conditions import is_elementary
+from symbolic.verification.refutation.assumptions import is_elementary
 
 
 @dataclass(frozen=True)

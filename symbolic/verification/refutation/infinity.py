@@ -16,11 +16,11 @@ from symbolic.precision import working_precision
 from symbolic.quantities.lowering import Guard, lower
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.valuation import Expectation
+from symbolic.reference.balls import Unattainable
 from symbolic.reference.evaluation import Estimate
-from symbolic.reference.numbers import Unattainable
-from symbolic.verification.proofs.limits import is_only_an_end
-from symbolic.verification.refutation import landmarks
-from symbolic.verification.refutation.conditions import Point, value_at
+from symbolic.verification.proofs.limits_at_infinity import is_only_an_end
+from symbolic.verification.refutation import break_conditions
+from symbolic.verification.refutation.assumptions import Point, value_at
 
 _DOUBLINGS = (8, 16, 32, 64, 128, 256)
 """Frequencies or lengths of sums, from which Richardson's method removes the powers of 1/m."""
@@ -139,9 +139,9 @@ def _fixed_parts(expr: sp.Basic, fixed: set[sp.Symbol], symbol: sp.Symbol) -> It
 
 def _has_whole_periods(expr: sp.Basic, point: Point, symbol: sp.Symbol) -> bool:
     """Whether a frequency that grows leaves no broken period, whose part would show only much later."""
-    if symbol not in landmarks.frequencies(expr):
+    if symbol not in break_conditions.frequencies(expr):
         return True
-    counts = (value_at(count, point) for count in landmarks.periods(expr) if count.has(symbol))
+    counts = (value_at(count, point) for count in break_conditions.periods(expr) if count.has(symbol))
     return all(count is None or count.is_infinite or count.is_Integer for count in counts)
 
 

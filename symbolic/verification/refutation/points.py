@@ -10,8 +10,8 @@ from symbolic.model.calculus import linear_root, substitute
 from symbolic.model.variables import VARIABLES, delta, duration, exact, n, t, x
 from symbolic.quantities.valuation import Expectation
 from symbolic.verification.domain import Domain
-from symbolic.verification.refutation import landmarks
-from symbolic.verification.refutation.conditions import (
+from symbolic.verification.refutation import break_conditions
+from symbolic.verification.refutation.assumptions import (
     Point,
     Region,
     holds,
@@ -50,14 +50,14 @@ class Space:
         for symbol in self.symbols:
             low, high = domain.bounds(symbol)
             self.conditions += [symbol >= low] * (low != -sp.oo) + [symbol <= high] * (high != sp.oo)
-        self.counted = landmarks.counted_sums(expr)
+        self.counted = break_conditions.counted_sums(expr)
         margins = [each for each in needed_margins(expr) if self._may_be_negative(each)]
         self.defined = [margin >= 0 for margin in margins]
         """Elementary conditions without which `expr` has no value."""
-        self.nested = landmarks.nested_limits(expr)
+        self.nested = break_conditions.nested_limits(expr)
         self.usual = self._usual()
         self.usual |= {each: _SHORT[each] for each in self.symbols if self._is_short(each)}
-        self.endless = landmarks.follows_a_population_for_ever(expr)
+        self.endless = break_conditions.follows_a_population_for_ever(expr)
         if self.endless and delta in every and domain.bounds(delta)[1] > _STEEP:
             self.usual[delta] = _STEEP
         self._regions: dict[tuple[sp.Basic, ...], list[Region]] = {}
@@ -98,10 +98,10 @@ class Space:
             draws[symbol] = (
                 value if symbol not in (n, t) or not value.is_Integer else value + sp.Rational(3, 10)
             )
-        for name in birth_years(list(landmarks.formulas_in(self.expr))):
+        for name in birth_years(list(break_conditions.formulas_in(self.expr))):
             if (born := sp.Symbol(name)) in draws:
                 draws[born] = self.usual[born] + self.random.randint(-10, 10)
-        if x in draws and any(table.select for table in landmarks.tables(self.expr)):
+        if x in draws and any(table.select for table in break_conditions.tables(self.expr)):
             draws[x] = sp.floor(draws[x])
         return draws
 
@@ -143,12 +143,12 @@ class Space:
     def _usual(self) -> Point:
         """The defaults, and round numbers, all different, where there are none."""
         usual = {x: sp.Integer(40), n: sp.Integer(10), t: sp.Integer(4), duration: sp.S.Zero}
-        if ages := landmarks.table_ages(self.expr):
+        if ages := break_conditions.table_ages(self.expr):
             first, span = ages[0], len(ages) - 1
             if not first <= 40 <= first + span - 20:
                 term = sp.Integer(max(1, min(10, span // 2)))
                 usual |= {x: sp.Integer(first + (span > 3)), n: term, t: sp.ceiling(term / 3)}
-        formulas = list(landmarks.formulas_in(self.expr))
+        formulas = list(break_conditions.formulas_in(self.expr))
         usual |= {sp.Symbol(name): sp.Rational(11, 10) for name in scales(formulas)}
         usual |= {sp.Symbol(name): sp.Integer(year) for name, year in birth_years(formulas).items()}
         usual[duration] = exact(shortest_spell(formulas))
@@ -157,7 +157,7 @@ class Space:
         rates = {slot for node in self.expr.atoms(Expectation) for slot in node.valuation.slots}
         rates |= {symbol for node in self.expr.atoms(sp.exp) for symbol in node.free_symbols}
         wholes = {whole_part(each) for each in (*self.conditions, *self.counted)}
-        rates -= wholes | landmarks.frequencies(self.expr)
+        rates -= wholes | break_conditions.frequencies(self.expr)
         counts = {True: 0, False: 0}
         for symbol in self.symbols:
             declared = self.domain.parameters.get(symbol.name)
@@ -179,19 +179,19 @@ class Space:
         yield self.generic(), (), ()
         yield self._within_tables(whole=False) or self.generic(spread=2), (), ()
         symbols, pick = set(self.symbols), self.random.choice
-        for branch in dict.fromkeys(landmarks.branches(self.expr)):
+        for branch in dict.fromkeys(break_conditions.branches(self.expr)):
             if branch.free_symbols <= symbols:
                 yield self.generic(), (), [branch]
-                if x in symbols and (ages := landmarks.table_ages(self.expr)):
+                if x in symbols and (ages := break_conditions.table_ages(self.expr)):
                     yield self._within_tables(whole=True) | {x: sp.Integer(ages[0])}, [x], [branch]
-        breaks = landmarks.breaks(self.expr)[:_MOST_BREAKS]
-        for each in [*breaks, *landmarks.poles(self.expr)[:_MOST_BREAKS]]:
+        breaks = break_conditions.breaks(self.expr)[:_MOST_BREAKS]
+        for each in [*breaks, *break_conditions.poles(self.expr)[:_MOST_BREAKS]]:
             yield from ((self.generic(), (), [side(each, 0)]) for side in (sp.Gt, sp.Lt, sp.Eq))
         for each in [*self.domain.assumptions, *([t <= n] if {t, n} <= symbols else [])]:
             for bound in sorted(each.atoms(sp.Le, sp.Ge, sp.Lt, sp.Gt), key=str):
                 gap = sp.S.Zero if "=" in bound.rel_op else sp.Rational(1, 10**6)
                 yield self.usual, (), [sp.Eq(bound.gts - bound.lts, gap)]
-        for number in range(_TABLE_POINTS if landmarks.table_ages(self.expr) else 0):
+        for number in range(_TABLE_POINTS if break_conditions.table_ages(self.expr) else 0):
             yield self._within_tables(whole=number % 3 < 2), (), ()
         far = {symbol: self._far(symbol) for symbol in self.symbols}
         for values in zip_longest(*far.values()):
@@ -213,7 +213,7 @@ class Space:
 
     def _within_tables(self, whole: bool) -> Point:
         """Ages and terms from all over the life tables, which may be too short for the usual ones."""
-        if not (ages := landmarks.table_ages(self.expr)):
+        if not (ages := break_conditions.table_ages(self.expr)):
             return {}
 
         def years(most: int) -> sp.Expr:
@@ -224,7 +224,7 @@ class Space:
         times = {x: age, n: term, t: min(term, years(int(term)))}
         lengths = {symbol for each in self.counted for symbol in each.free_symbols} - times.keys()
         times |= {symbol: sp.floor(years(int(term) + 1)) for symbol in sorted(lengths, key=str)}
-        if any(table.select for table in landmarks.tables(self.expr)):
+        if any(table.select for table in break_conditions.tables(self.expr)):
             times[x] = sp.floor(age)
         return {symbol: times.get(symbol, value) for symbol, value in self.generic().items()}
 

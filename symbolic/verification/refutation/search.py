@@ -18,14 +18,14 @@ from symbolic.precision import working_precision
 from symbolic.quantities.stand_ins import SHAPES
 from symbolic.quantities.text import text
 from symbolic.quantities.valuation import Expectation
+from symbolic.reference.balls import Unattainable
 from symbolic.reference.evaluation import Estimate, evaluate
-from symbolic.reference.numbers import Unattainable
 from symbolic.reference.work import work_limit
 from symbolic.verification.domain import Domain
 from symbolic.verification.proofs.prove import prove
-from symbolic.verification.refutation.cases import Case
-from symbolic.verification.refutation.conditions import Point, is_elementary, rounded, sign_at
+from symbolic.verification.refutation.assumptions import Point, is_elementary, rounded, sign_at
 from symbolic.verification.refutation.existence import ThinDomain, possible_margins
+from symbolic.verification.refutation.sides import Case
 from symbolic.verification.verdicts import Counterexample
 
 FEWEST_POINTS = 12

@@ -4,7 +4,7 @@ from symbolic.writing.contents import Contents
 from symbolic.writing.html.pages import HtmlPages
 from symbolic.writing.plots import STROKES, Unplotted, plots, svg
 from symbolic.writing.sections.derivation import title_of, write_derivations, write_model, write_validation
-from symbolic.writing.typesetting.passages import sentence
+from symbolic.writing.typesetting.paragraphs import sentence
 
 
 def derivation_page(contents: Contents) -> str:

@@ -6,7 +6,7 @@ from symbolic.model.graph import Edge
 from symbolic.model.model import Model
 from symbolic.model.typography import printable
 from symbolic.quantities.notation.conventions import is_classical
-from symbolic.writing.typesetting.layout import FONT, arrow_letter, layout
+from symbolic.writing.typesetting.diagram_layout import FONT, arrow_letter, layout
 
 _ZOOM = 1.6  # pixels per point
 

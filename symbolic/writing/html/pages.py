@@ -12,7 +12,7 @@ from symbolic.writing.html.diagram import svg
 from symbolic.writing.html.mathml import displayed, mathml
 from symbolic.writing.typesetting.displays import Row
 from symbolic.writing.typesetting.pages import Cell, Math, Pages
-from symbolic.writing.typesetting.passages import Passage
+from symbolic.writing.typesetting.paragraphs import Passage
 
 _WIDTH = 46.0
 _PAGE = """<!DOCTYPE html>

@@ -14,7 +14,7 @@ from symbolic.verification.verdicts import Verdict
 from symbolic.writing.sections.derivation import context, write_derivation, write_errors
 from symbolic.writing.sections.model import describe
 from symbolic.writing.sections.referee import write_report
-from symbolic.writing.typesetting import passages
+from symbolic.writing.typesetting import paragraphs
 from symbolic.writing.typesetting.pages import Pages
 
 
@@ -39,10 +39,10 @@ def write(obj: object, pages: Pages) -> str:
             describe(item, pages)
         elif isinstance(item, System):
             pages.heading(1, item.title, numbered=False)
-            pages.passages(passages.of_system(item))
+            pages.passages(paragraphs.of_system(item))
         elif isinstance(item, Derivation):
             write_derivation(item, pages)
         else:
-            pages.passages(passages.of_expression(item))
+            pages.passages(paragraphs.of_expression(item))
     models = [m for each in pages.context for m in ([each] if isinstance(each, Model) else models_of(each))]
     return models[0].name if models else ""

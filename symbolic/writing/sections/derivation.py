@@ -9,13 +9,13 @@ from symbolic.closed_forms.derivation import Derivation
 from symbolic.equations.system import System
 from symbolic.model.model import Model
 from symbolic.model.variables import duration
-from symbolic.quantities.notation.numbers import decimal_latex
+from symbolic.quantities.notation.decimals import decimal_latex
 from symbolic.verification.validation import Validation
 from symbolic.writing.contents import Contents
 from symbolic.writing.sections.model import describe
-from symbolic.writing.typesetting import passages
+from symbolic.writing.typesetting import paragraphs
 from symbolic.writing.typesetting.pages import Cell, Math, Pages, listed
-from symbolic.writing.typesetting.passages import Passage
+from symbolic.writing.typesetting.paragraphs import Passage
 
 
 def title_of(model: Model) -> str:
@@ -34,7 +34,7 @@ def write_derivations(contents: Contents, pages: Pages) -> None:
         pages.heading(0, "Equations")
     for system in contents.systems:
         pages.heading(1, system.title)
-        pages.passages(passages.of_system(system))
+        pages.passages(paragraphs.of_system(system))
     if contents.derivations:
         pages.heading(0, "Quantities")
     for name, derivation in contents.derivations.items():
@@ -54,11 +54,11 @@ def write_validation(contents: Contents, pages: Pages) -> None:
 def context(items: Iterable[object]) -> Iterable[sp.Basic | Model]:
     for item in items:
         if isinstance(item, System):
-            yield from passages.context(passages.of_system(item), item.model)
+            yield from paragraphs.context(paragraphs.of_system(item), item.model)
         elif isinstance(item, Derivation):
             yield from (
                 item.quantity,
-                *passages.context(passages.of_derivation(item)),
+                *paragraphs.context(paragraphs.of_derivation(item)),
                 *context(item.systems),
             )
         elif isinstance(item, Model | sp.Basic):
@@ -66,13 +66,13 @@ def context(items: Iterable[object]) -> Iterable[sp.Basic | Model]:
 
 
 def write_derivation(derivation: Derivation, pages: Pages) -> None:
-    found = pages.unsaid(passages.of_derivation(derivation))
+    found = pages.unsaid(paragraphs.of_derivation(derivation))
     if derivation.result == derivation.quantity or not found or found[0].text:
         found.insert(0, Passage("We seek", (derivation.quantity,), inline=True))
     pages.passages(found)
     known: list[sp.Basic] = []
     for system in derivation.systems:
-        first, *rest = passages.of_system(system)
+        first, *rest = paragraphs.of_system(system)
         if pages.has_shown(first.statements):
             known += first.statements
         else:
@@ -120,4 +120,4 @@ def write_errors(validations: Mapping[str, Validation], pages: Pages) -> None:
     )
     for name, each in failed.items():
         faults = each.all_faults or ("no point could be compared",)
-        pages.paragraph(f"{pages.emph(name)}: {pages.text(passages.sentence('; '.join(faults[:3])))}")
+        pages.paragraph(f"{pages.emph(name)}: {pages.text(paragraphs.sentence('; '.join(faults[:3])))}")

@@ -16,7 +16,7 @@ from symbolic.quantities.values import as_shown
 from symbolic.writing.bases import summary
 from symbolic.writing.typesetting.displays import Statement
 from symbolic.writing.typesetting.pages import Math, Pages, listed
-from symbolic.writing.typesetting.passages import Passage
+from symbolic.writing.typesetting.paragraphs import Passage
 
 _PERIODS: dict[object, str] = {1: "yearly", 2: "half-yearly", 4: "quarterly", 12: "monthly", 52: "weekly"}
 

@@ -10,16 +10,16 @@ from pathlib import Path
 import sympy as sp
 
 from symbolic.model.model import Model
-from symbolic.quantities.notation.numbers import decimal_latex
+from symbolic.quantities.notation.decimals import decimal_latex
 from symbolic.verification.claims import Claim
 from symbolic.verification.proofs.proof import Proof
 from symbolic.verification.verdicts import Counterexample, Verdict
-from symbolic.writing.mending import advice
 from symbolic.writing.sections.model import legend
-from symbolic.writing.typesetting import as_printed, passages
+from symbolic.writing.suggested_claims import advice
+from symbolic.writing.typesetting import as_printed, paragraphs
 from symbolic.writing.typesetting.displays import Displays, Row
 from symbolic.writing.typesetting.pages import Pages, listed
-from symbolic.writing.typesetting.passages import Passage, sentence
+from symbolic.writing.typesetting.paragraphs import Passage, sentence
 from symbolic.writing.verdicts import OPEN, UNREAD, WRONG, grouped, remark_on, section_of, shown_value, tally
 
 _MEANINGS = (
@@ -212,7 +212,7 @@ class _Paper:
 
     def _counterexample(self, found: Counterexample, claim: Claim) -> None:
         """Many values that are the defaults are listed once, and cited after that."""
-        pages, values = self.pages, passages.values_of(found, claim)
+        pages, values = self.pages, paragraphs.values_of(found, claim)
         defaults = {(each.symbol, each.value) for each in claim.parameters.values()}
         usual = frozenset(each for each in values if each.args in defaults)
         earlier = next(
@@ -228,7 +228,7 @@ class _Paper:
         pages.say(f"The left side is {left} and the right side is {right}.")
 
     def _proof(self, title: str, claim: Claim, proof: Proof) -> None:
-        found = passages.of_steps(proof.steps)
+        found = paragraphs.of_steps(proof.steps)
         if proof.conditions:
             found.append(Passage("The argument uses", proof.conditions, inline=True))
         self.pages.aside(title, self.prefix + _name(claim), found)
@@ -332,6 +332,6 @@ def _place(claim: Claim) -> str:
 def _context(verdict: Verdict) -> Iterator[sp.Basic | Model]:
     claim, correction = verdict.claim, verdict.correction
     yield from (each.symbol for each in claim.parameters.values())
-    yield from passages.context(passages.of_verdict(verdict), claim.model)
+    yield from paragraphs.context(paragraphs.of_verdict(verdict), claim.model)
     for proof in (verdict.proof, correction and correction.proof):
-        yield from passages.context(passages.of_steps(proof.steps)) if proof else ()
+        yield from paragraphs.context(paragraphs.of_steps(proof.steps)) if proof else ()

@@ -3,7 +3,7 @@
 from symbolic.model.model import Model
 from symbolic.quantities.notation.actuarial import transition_symbol
 from symbolic.writing.tex.prose import prose
-from symbolic.writing.typesetting.layout import FONT, arrow_letter, layout
+from symbolic.writing.typesetting.diagram_layout import FONT, arrow_letter, layout
 
 _HEIGHT = 520.0
 

@@ -13,7 +13,7 @@ from symbolic.writing.tex.diagram import tikz
 from symbolic.writing.tex.prose import fonts_for, portable, prose
 from symbolic.writing.typesetting.displays import Row
 from symbolic.writing.typesetting.pages import Cell, Math, Pages
-from symbolic.writing.typesetting.passages import Passage
+from symbolic.writing.typesetting.paragraphs import Passage
 from symbolic.writing.typesetting.widths import text_width, width
 
 _STANDALONE, _FRAGMENT = 41.5, 32.5  # ems: 16 cm at 11 pt, and the narrowest of the standard classes

@@ -9,7 +9,7 @@ import sympy as sp
 
 from symbolic.model.model import Model
 from symbolic.quantities.notation.algebra import TERM, UNMARKED
-from symbolic.writing.typesetting.breaking import Fitter, lines
+from symbolic.writing.typesetting.line_breaking import Fitter, lines
 from symbolic.writing.typesetting.widths import width
 
 _LEFT_SHARE = 0.3

@@ -11,7 +11,7 @@ import sympy as sp
 
 from symbolic.model.model import Model
 from symbolic.writing.typesetting.displays import Displays, Row, Statement
-from symbolic.writing.typesetting.passages import Passage
+from symbolic.writing.typesetting.paragraphs import Passage
 from symbolic.writing.typesetting.widths import width
 
 _NUMBER = 3.8

@@ -9,7 +9,7 @@ from symbolic.model.variables import x
 from symbolic.quantities.lifetimes.moments import Statistic, indicator
 from symbolic.quantities.lifetimes.status import Lifetime, lifetime
 from symbolic.quantities.node import Quantity
-from symbolic.reading.latex import conditions
+from symbolic.reading.latex import comparisons
 from symbolic.reading.latex.actuarial.columns import COLUMNS
 from symbolic.reading.latex.actuarial.statuses import JOINT, LAST, is_several
 from symbolic.reading.latex.actuarial.symbols import Symbols, is_an_age, unbracketed
@@ -132,9 +132,9 @@ class Operators(Symbols):
         if is_given and len(bars) > 1:
             raise InputError(r"which bar begins the condition? Write \lvert and \rvert for an absolute value")
         about, given = (inside[: bars[0]], inside[bars[0] + 1 :]) if is_given else (inside, ())
-        condition = {"given": conditions.condition(self.parser, given)} if is_given else {}
+        condition = {"given": comparisons.condition(self.parser, given)} if is_given else {}
         if function == "probability":
-            return [conditions.condition(self.parser, about)], condition
+            return [comparisons.condition(self.parser, about)], condition
         parts = split(about, ",", ";")
         if len(parts) != (2 if function == "cov" else 1):
             raise InputError(
@@ -213,7 +213,7 @@ def indicator_at_cursor(parser: Reader) -> sp.Expr | None:
     if not any(token.sign in RELATIONS for token in inside):
         return None
     parser.place = end
-    return indicator(conditions.condition(parser, inside))
+    return indicator(comparisons.condition(parser, inside))
 
 
 class Distributions(Symbols):

@@ -13,7 +13,7 @@ from symbolic.model.variables import duration, n, t, x
 from symbolic.quantities.catalogue import QUANTITIES
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.notation import conventions
-from symbolic.reading.latex import conditions, keywords
+from symbolic.reading.latex import comparisons, keywords
 from symbolic.reading.latex.actuarial.compounds import COMPOUND, VARYING
 from symbolic.reading.latex.actuarial.statuses import (
     JOINT,
@@ -98,7 +98,7 @@ class Symbols:
         if kind == "formula":
             return self.parser.value(tokens)
         if kind == "condition":
-            return conditions.condition(self.parser, tokens)
+            return comparisons.condition(self.parser, tokens)
         if kind == "formulas":
             is_list = tokens[0].sign == "[" and closing(tokens, 0) == len(tokens) - 1
             return [self.parser.value(part) for part in split(tokens[1:-1] if is_list else tokens, ",")]

@@ -17,8 +17,8 @@ from symbolic.closed_forms.convolution import (
     generic_definition,
     generic_points,
 )
-from symbolic.closed_forms.layout import arranged, kept, one_exponential
 from symbolic.closed_forms.parts import Part, plain
+from symbolic.closed_forms.shortest_form import arranged, kept, one_exponential
 from symbolic.model.nodes import power
 from symbolic.model.variables import t, x
 

@@ -6,9 +6,9 @@ from typing import Any
 
 import sympy as sp
 
+from symbolic.closed_forms.exponential_polynomials import is_zero
 from symbolic.closed_forms.parts import Named, Stable, TooLong, named
-from symbolic.closed_forms.roots import shifted
-from symbolic.closed_forms.shapes import is_zero
+from symbolic.closed_forms.root_sums import shifted
 from symbolic.model.nodes import Head
 
 _MOST_TERMS = 400

@@ -5,10 +5,18 @@ from itertools import combinations
 
 import sympy as sp
 
+from symbolic.closed_forms.exponential_polynomials import (
+    LEVEL,
+    Mix,
+    Shape,
+    cumulative,
+    is_zero,
+    ratio,
+    shapes,
+)
 from symbolic.closed_forms.flows import Flow, Node
 from symbolic.closed_forms.parts import named
-from symbolic.closed_forms.shapes import LEVEL, Mix, Shape, cumulative, is_zero, ratio, shapes
-from symbolic.closed_forms.work import Work
+from symbolic.closed_forms.solver_context import Work
 
 
 def commutes(flow: Flow) -> bool:

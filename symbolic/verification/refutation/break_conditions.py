@@ -13,7 +13,7 @@ from symbolic.model.variables import duration, t
 from symbolic.quantities.lowering import Guard
 from symbolic.quantities.stand_ins import formulas_in
 from symbolic.quantities.valuation import Expectation
-from symbolic.verification.refutation.conditions import integer, is_elementary
+from symbolic.verification.refutation.assumptions import integer, is_elementary
 
 
 def breaks(expr: sp.Basic) -> list[sp.Expr]:

@@ -9,9 +9,9 @@ from collections.abc import Callable
 import sympy as sp
 
 from symbolic.model.variables import t
+from symbolic.reference.balls import INFINITY, ZERO, Real, Value
 from symbolic.reference.breaks import Breaks
 from symbolic.reference.markov import Life
-from symbolic.reference.numbers import INFINITY, ZERO, Real, Value
 from symbolic.reference.poles import Closures
 from symbolic.reference.quadrature import integrate
 from symbolic.reference.schedule import Due

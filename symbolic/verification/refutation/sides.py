@@ -9,9 +9,9 @@ import numpy as np
 import sympy as sp
 
 from symbolic.errors import InputError
+from symbolic.model.derivatives import has_kinks
 from symbolic.model.nodes import AbstractRate
 from symbolic.model.restrictions import read_at
-from symbolic.model.slopes import has_kinks
 from symbolic.model.variables import duration, n, t, x
 from symbolic.numeric.compiled import lambdify_plainly
 from symbolic.numeric.function import CompiledFunction
@@ -20,12 +20,12 @@ from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.probabilities import Intensity
 from symbolic.quantities.stand_ins import StandIns, formulas_in
 from symbolic.quantities.valuation import Expectation
+from symbolic.reference.balls import Unattainable, certainly
 from symbolic.reference.evaluation import Estimate
-from symbolic.reference.numbers import Unattainable, certainly
 from symbolic.verification.domain import Domain
-from symbolic.verification.precise import precise_values
-from symbolic.verification.refutation import landmarks
-from symbolic.verification.refutation.conditions import Point, value_at
+from symbolic.verification.reference_values import precise_values
+from symbolic.verification.refutation import break_conditions
+from symbolic.verification.refutation.assumptions import Point, value_at
 from symbolic.verification.refutation.existence import with_its_ratios_defined
 from symbolic.verification.refutation.infinity import (
     has_infinity_in_an_amount,
@@ -68,7 +68,7 @@ class Case:
         both = sp.Tuple(*self.sides)
         symbols = {*both.free_symbols, *extra, *(self.stand_ins.levels.values() if extra else ())}
         self.space = Space(both, symbols, Domain(domain.parameters, tuple(conditions)), seed)
-        self._periods = landmarks.periods(both)
+        self._periods = break_conditions.periods(both)
         self._hides_a_limit = any(map(has_infinity_in_an_amount, whole.atoms(Quantity)))
         self.digits = _digits_needed(both)
         self.is_fine = self.digits > _DIGITS
@@ -185,9 +185,9 @@ class Case:
     def _differenced(self) -> list[list[sp.Expr]]:
         """The sides with a difference quotient for each derivative, from the right and from the left."""
         lowered = self.space.expr
-        may_break = landmarks.has_kinks(lowered) or has_kinks(lowered) or lowered.has(sp.oo)
+        may_break = break_conditions.has_kinks(lowered) or has_kinks(lowered) or lowered.has(sp.oo)
         may_break = may_break or any(map(_may_be_improper, self.statement.atoms(sp.Integral)))
-        if not self.statement.has(sp.Derivative) or not (may_break or landmarks.tables(lowered)):
+        if not self.statement.has(sp.Derivative) or not (may_break or break_conditions.tables(lowered)):
             return []
         steps = (_DIFFERENCE_STEP, -_DIFFERENCE_STEP)
         return [

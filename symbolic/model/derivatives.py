@@ -12,7 +12,7 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 
 from symbolic.model.calculus import differentiate, has_bound_cases, linear_root, substitute
-from symbolic.model.germs import Approach, Germ, NoSeries, TooFewTerms, Undecided, is_zero
+from symbolic.model.laurent_series import Approach, Germ, NoSeries, TooFewTerms, Undecided, is_zero
 from symbolic.model.nodes import Applied
 
 _TERMS = (2, 4, 7)

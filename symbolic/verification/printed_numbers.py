@@ -18,7 +18,7 @@ from symbolic.quantities.lowering import lower
 from symbolic.quantities.valuation import Expectation
 from symbolic.verification.claims import Claim, Printed, Rounding
 from symbolic.verification.conventions import has_abstract_rate
-from symbolic.verification.precise import precise_values
+from symbolic.verification.reference_values import precise_values
 from symbolic.verification.verdicts import Correction, Counterexample, Verdict
 
 _AGREES = "within one unit of the last digit"

@@ -11,9 +11,9 @@ import sympy as sp
 from symbolic.model.nodes import Applied
 from symbolic.model.steps import Tabulated
 from symbolic.model.variables import t
+from symbolic.numeric.date_rounding import SAME_DATE_EXACTLY, on_dates
 from symbolic.numeric.exposures import NoExposure, Terms, exposure, margins, terms_of, whole_exp
 from symbolic.numeric.problem import Survivals, slack
-from symbolic.numeric.settling import SAME_DATE_EXACTLY, on_dates
 from symbolic.quantities.valuation import Valuation
 
 _MOST_STATES = 8  # three lives
