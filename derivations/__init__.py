@@ -19,9 +19,9 @@ def model_path(reference: str) -> Path:
     """The file of `PAPER:NAME`, or of a paper's first model."""
     paper, _, name = reference.partition(":")
     names = _package(paper).MODELS
-    if name and name.replace("-", "_") not in (each.replace("-", "_") for each in names):
+    if name and name.replace("-", "_") not in (known.replace("-", "_") for known in names):
         raise InputError(f"{paper} has no model {name!r}{suggestion(name, names)}")
-    chosen = next(each for each in names if not name or each.replace("-", "_") == name.replace("-", "_"))
+    chosen = next(known for known in names if not name or known.replace("-", "_") == name.replace("-", "_"))
     return claims_path(paper).with_name(f"{chosen}.toml")
 
 
@@ -50,9 +50,9 @@ def offered(package: str, models: Sequence[str]) -> tuple[Callable[[str], Any], 
 
     def quantities() -> dict[str, Any]:
         return {
-            name: each
+            name: quantity
             for model in reversed(module.models.values())
-            for name, each in model.quantities.items()
+            for name, quantity in model.quantities.items()
         }
 
     def attribute(name: str) -> Any:

@@ -71,21 +71,21 @@ def distinct_rows(columns: list[Any], count: int) -> tuple[list[Any], int, np.nd
     codes: Any = None
     levels, size = [], 1
     for column, sample in zip(arrays, samples, strict=True):
-        found, values = _coded(column, sample)
+        own_codes, values = _coded(column, sample)
         levels.append(values)
         size *= len(values)
         if size > max(8 * count, 2**16):
             return None
         if codes is None:
-            codes = found
+            codes = own_codes
         else:
             codes *= len(values)
-            codes += found
+            codes += own_codes
     present = np.zeros(size, dtype=bool)
     present[codes] = True
     if len(kept := np.flatnonzero(present)) > count / 2:
         return None
-    places = iter(zip(levels, np.unravel_index(kept, [len(each) for each in levels]), strict=True))
+    places = iter(zip(levels, np.unravel_index(kept, [len(level) for level in levels]), strict=True))
     rows = [np.take(*next(places)) if column.ndim else column for column in columns]
     return rows, len(kept), (np.cumsum(present) - 1).take(codes, out=codes, mode="clip")
 

@@ -20,9 +20,9 @@ _SPECIAL_PANELS = 4000
 
 def _in_blocks(function: Callable[..., np.ndarray], cost: int, *values: Any) -> Any:
     """Apply a function of flat arrays to arguments of any shape, `cost` numbers of workspace for each."""
-    arrays = np.broadcast_arrays(*(np.asarray(each) * 1.0 for each in values))
-    flat, step = [each.ravel() for each in arrays], max(1, _SPECIAL_BLOCK // cost)
-    parts = [function(*(each[k : k + step] for each in flat)) for k in range(0, flat[0].size, step)]
+    arrays = np.broadcast_arrays(*(np.asarray(value) * 1.0 for value in values))
+    flat, step = [array.ravel() for array in arrays], max(1, _SPECIAL_BLOCK // cost)
+    parts = [function(*(column[k : k + step] for column in flat)) for k in range(0, flat[0].size, step)]
     return (np.concatenate(parts) if parts else np.empty(0)).reshape(arrays[0].shape)[()]
 
 
@@ -127,7 +127,7 @@ def _marched(
     for _ in range(_SPECIAL_PANELS):
         if not active.size:
             return total
-        start, end, own = reached[active], time[active], [each[active] for each in values]
+        start, end, own = reached[active], time[active], [value[active] for value in values]
         width, decay = pace(start, end, *own)
         width = np.minimum(width, end - start)
         heights = integrand(start + width * (nodes[:, None] + 1) / 2, *own)
@@ -220,7 +220,7 @@ def gaussian_integral(time: Any, a: Any, b: Any, degree: Any) -> Any:
 
 def power_integral(time: Any, p: Any, q: Any, m: Any) -> Any:
     """The integral of (p + q·u)^m from 0 to `time`."""
-    time, p, q, m = (np.asarray(each) * 1.0 for each in (time, p, q, m))
+    time, p, q, m = (np.asarray(value) * 1.0 for value in (time, p, q, m))
     rise = q * time / p
     # A time that was cut off at the zero of the base reaches it only up to rounding.
     stretch = np.log1p(np.where(np.abs(rise + 1) < 1e-13, -1.0, rise))
@@ -246,7 +246,7 @@ def root_series(time: Any, shift: Any, numerator: Sequence[Any], *factors: Seque
     That is a divided difference of a product, which Leibniz's rule splits into those of N and those of the
     exponential. Neither divides by a difference of roots, so these may coincide.
     """
-    ends = np.cumsum([len(numerator), *(len(each) - 1 for each in factors)])
+    ends = np.cumsum([len(numerator), *(len(factor) - 1 for factor in factors)])
 
     def block(time: np.ndarray, shift: np.ndarray, *coefficients: np.ndarray) -> np.ndarray:
         roots = np.concatenate([_monic_roots(coefficients[a:b]) for a, b in pairwise(ends)])
@@ -269,7 +269,7 @@ def root_series(time: Any, shift: Any, numerator: Sequence[Any], *factors: Seque
         time,
         shift,
         *numerator,
-        *(c for each in factors for c in each[1:]),
+        *(c for factor in factors for c in factor[1:]),
     )
 
 

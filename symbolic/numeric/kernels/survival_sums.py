@@ -120,7 +120,7 @@ class SurvivalSum:
     def _of_one_kind(self, *given: Any) -> Any:
         """Policies with one frequency, and in one case of each choice."""
         arguments, payment = given[: len(self.slots)], self.payment
-        time, start, end = (self._given(each, arguments) for each in (self.time, payment.start, payment.end))
+        time, start, end = (self._given(name, arguments) for name in (self.time, payment.start, payment.end))
         if payment.is_endowment:
             due = 1.0 * (end >= time * (1 - TIME_ROUNDING)) + 0 * end  # and not a number at an infinite time
             paid = [due * term for term in self.summands(np.maximum(end, time), *arguments)]
@@ -151,7 +151,7 @@ class SurvivalSum:
             return self._of_many(term, frequency, arguments, 1)[..., 0]
         dates = term.opening + np.arange(term.dates + 1) / frequency
         terms, sizes = self._terms(dates, term.begin, term.end, arguments)
-        sums = [each.sum() if np.ndim(each) else each * term.dates for each in terms]
+        sums = [summand.sum() if np.ndim(summand) else summand * term.dates for summand in terms]
         return sums, sizes or sums
 
     def _of_many(self, term: _Term, frequency: float, arguments: Sequence[Any], count: int) -> np.ndarray:
@@ -167,8 +167,8 @@ class SurvivalSum:
             )
             dates = np.reshape(opening, (-1, 1)) + np.arange(width + 1) / frequency
             terms, sizes = self._terms(dates, begin, end, some)
-            for k, each in enumerate(terms):
-                total, tail = leading_sums(each, counts[rows], width)
+            for k, summand in enumerate(terms):
+                total, tail = leading_sums(summand, counts[rows], width)
                 total[cut[rows] & ~(np.abs(tail) <= 1e-17 * np.abs(total))] = np.nan
                 totals[0, k, rows], totals[1, k, rows] = total, sizes[k] if sizes else total
         return totals

@@ -33,7 +33,7 @@ def slot_motion(chain: Chain, time: float | str) -> np.ndarray:
 
 def stacked_motion(coefficients: Any, shape: tuple[int, ...]) -> np.ndarray:
     """A generated function's coefficients, along a last axis. A switch that only jumps has none."""
-    stacked = np.stack([np.broadcast_to(each, shape) for each in coefficients], axis=-1)
+    stacked = np.stack([np.broadcast_to(coefficient, shape) for coefficient in coefficients], axis=-1)
     return np.where(np.isfinite(stacked), stacked, 0.0)
 
 
@@ -68,7 +68,7 @@ def end_factors(
     room = np.minimum((system.highs - system.lows)[chosen] / 2 / np.abs(inward), 64)
     times = np.where(empty[chosen], middles[chosen], ends + inward)
     further = np.where(empty[chosen], times, ends + inward * room)
-    series, inside = (_generator_series(system, each, chosen, order) for each in (times, further))
+    series, inside = (_generator_series(system, points, chosen, order) for points in (times, further))
     rough = ~(np.abs(series - inside) <= 1e-8 * (np.abs(series) + 1e-2))[..., :-2].all(axis=(0, 2, 3))
     rough |= ~(np.abs(series - inside) <= 1e-8 * np.abs(series) + 1e-6)[..., -1].all(axis=(0, 2))
     rough |= empty[chosen] & (np.abs(series[0, :, :, :-2]).max(axis=(1, 2)) > 1e-3 / TIE_STEP)

@@ -100,8 +100,8 @@ class Chain:
     def paid(self) -> list[list[int]]:
         """For each payment, the positions of its states or transitions."""
         return [
-            [(self.transitions if each.is_claim else self.states).index(w) for w in each.where]
-            for each in self.payments
+            [(self.transitions if payment.is_claim else self.states).index(w) for w in payment.where]
+            for payment in self.payments
         ]
 
     @cached_property

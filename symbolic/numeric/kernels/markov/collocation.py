@@ -148,7 +148,7 @@ def _add_turns(
             panels = np.flatnonzero(matters)
             couplings = couplings.take(panels, axis=2)
             for arrays in (sums, waiting):
-                arrays.update({column: each.take(panels, axis=2) for column, each in arrays.items()})
+                arrays.update({column: array.take(panels, axis=2) for column, array in arrays.items()})
     if panels is not None:
         for column in members:
             done[column][:, :, panels] = sums[column]

@@ -25,8 +25,8 @@ class InnerDates(NamedTuple):
 
     def within(self, segments: np.ndarray, lows: np.ndarray, highs: np.ndarray) -> "InnerDates":
         """Those of panels of the `segments`."""
-        start, first, beyond = (each[segments] for each in (self.start, self.first, self.beyond))
-        ends = (np.clip(np.ceil((each - start) * self.frequency), first, beyond) for each in (lows, highs))
+        start, first, beyond = (column[segments] for column in (self.start, self.first, self.beyond))
+        ends = (np.clip(np.ceil((times - start) * self.frequency), first, beyond) for times in (lows, highs))
         return InnerDates(self.frequency, start, *ends)
 
     def time(self, number: Any) -> np.ndarray:

@@ -63,8 +63,8 @@ def cohort_of(chain: Chain, arguments: list[Any], count: int, variant: int = 0) 
         return chain.given(time, arguments) + np.zeros(count)
 
     starts, ends = (
-        [times(each.start) for each in chain.payments],
-        [times(each.end) for each in chain.payments],
+        [times(payment.start) for payment in chain.payments],
+        [times(payment.end) for payment in chain.payments],
     )
     return Cohort(
         chain, chain.slopes[variant] if chain.slopes else None, arguments, times(chain.time), starts, ends
@@ -109,7 +109,7 @@ class March:
     def _keep(self, kept: np.ndarray) -> None:
         if not kept.all():
             self.rows, self.now, self.state, self.history = (
-                each[kept] for each in (self.rows, self.now, self.state, self.history)
+                array[kept] for array in (self.rows, self.now, self.state, self.history)
             )
             self.cohort = self.cohort.take(kept) if kept.any() else self.cohort
 
@@ -143,11 +143,11 @@ class March:
         chain, start = self.chain, self.cohort.starts[0]
         if not chain.sums_dates or dates * len(highs) < _SUMMED_DATES or dates < 2 * steps:
             return False
-        if chain.amounts_break and any(each.singular for each in chain.breaks):
+        if chain.amounts_break and any(cut.singular for cut in chain.breaks):
             # An amount may be singular between its dates, where it is not paid.
-            found = chain.break_times(self.cohort.arguments, self.now, highs)
+            by_break = chain.break_times(self.cohort.arguments, self.now, highs)
             singular = np.hstack(
-                [times for each, times in zip(chain.breaks, found, strict=True) if each.singular]
+                [times for cut, times in zip(chain.breaks, by_break, strict=True) if cut.singular]
             )
             if (singular >= self.now[:, None] - SAME_DATE).any():
                 return False
@@ -157,7 +157,7 @@ class March:
 
     def _carry(self, highs: np.ndarray, final: np.ndarray, events: float, summed: bool = False) -> None:
         cohort = self.cohort
-        if any(not each.linear and each.may_be_pole for each in self.chain.breaks):
+        if any(not cut.linear and cut.may_be_pole for cut in self.chain.breaks):
             cohort.find_poles(highs)
         chunk = max(int(2**19 / (self.chain.live + 2) ** 2 / events), 1)
         for first in range(0, len(highs), chunk):
@@ -168,7 +168,7 @@ class March:
             except MovingSingularityError as error:
                 raise MovingSingularityError(self.rows[part][error.policies], error.time) from None
             self.state[part] = np.einsum("pi,pij->pj", self.state[part], matrices)
-            self.faults += [each._replace(policy=self.rows[part][each.policy]) for each in some.faults]
+            self.faults += [fault._replace(policy=self.rows[part][fault.policy]) for fault in some.faults]
             some.faults.clear()
         self.now = highs
 
@@ -258,7 +258,7 @@ class March:
 
     def _refuse(self, row: int, reason: str) -> NoReturn:
         chain, arguments = self.chain, chosen_rows(self.cohort.arguments, row)
-        kinds = " and ".join(dict.fromkeys(each.kind for each in chain.payments))
+        kinds = " and ".join(dict.fromkeys(payment.kind for payment in chain.payments))
         age = f" at x = {chain.issue_age(arguments):.8g}" if "x" in chain.slots else ""
         force = float(chain.interest(np.float64(min(self.now[row], 1e3)), *arguments)[0])
         raise InputError(
@@ -279,8 +279,8 @@ class March:
 
     def _refuse_fault(self, row: int) -> NoReturn:
         chain, arguments = self.chain, chosen_rows(self.cohort.arguments, row)
-        faults = sorted(each for each in self.faults if each.policy == self.rows[row])
-        fault = next((each for each in faults if self.origins[self.rows[row]] in each.states), faults[0])
+        faults = sorted(fault for fault in self.faults if fault.policy == self.rows[row])
+        fault = next((fault for fault in faults if self.origins[self.rows[row]] in fault.states), faults[0])
         place = chain.place(fault.time, arguments)
         if fault.cause:
             raise InputError(f"{fault.subject} {fault.cause.format(value=fault.value, place=place)}")

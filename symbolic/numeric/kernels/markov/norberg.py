@@ -258,7 +258,7 @@ def expanded_entries(
     size, width, count = chain.live + 2, chain.order * len(chain.states), len(chain.states)
     if not chain.slopes:
         return {(row, column % size): value for (row, column), value in entries.items()}
-    found, copies = MomentEntries(), {powers: copy * width for copy, powers in enumerate(chain.powers)}
+    expanded, copies = MomentEntries(), {powers: copy * width for copy, powers in enumerate(chain.powers)}
     for (row, column), entry in entries.items():
         terms = entry.terms if isinstance(entry, Jet) else {(0,) * (len(chain.powers[0]) + 1): entry}
         for (*powers, of_time), value in terms.items():
@@ -268,13 +268,13 @@ def expanded_entries(
                     continue
                 if column < 0:
                     if below == 0 or column == FAULT_COLUMN:
-                        found.add(top + row, column % size, value)
+                        expanded.add(top + row, column % size, value)
                     continue
                 if row != column or below == top:
-                    found.add(top + row, below + column, value)
+                    expanded.add(top + row, below + column, value)
                 if diagonal and below != top and row // count == column // count:
-                    found.add(top + row, below + row, -value)
-    return found
+                    expanded.add(top + row, below + row, -value)
+    return expanded
 
 
 def dense_entries(chain: Chain, entries: dict[tuple[int, int], Any], count: int) -> np.ndarray:

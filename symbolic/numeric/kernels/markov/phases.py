@@ -128,7 +128,7 @@ class SharedPeriodic(SharedValues):
             weights[late] = short_propagators(some, end[late])[0][:, :, -1]
             valid &= ~(end < dates - 1e-13)
             columns = {(row,): weights[:, row] for row in range(products.size)}
-        places = (StepPlace(np.where(valid, each, 0).astype(np.intp), place) for each in steps)
+        places = (StepPlace(np.where(valid, step, 0).astype(np.intp), place) for step in steps)
         return products.between(next(places), next(places), rows, columns)
 
     def _lead(
@@ -143,10 +143,10 @@ class SharedPeriodic(SharedValues):
         weights = np.where(closed[:, row, None], np.nan, matrices[:, row])
         if len(far := np.flatnonzero(skipped)):
             ends = [
-                StepPlace(each[far].astype(np.intp), begun.place[far])
-                for each in (begun.step - skipped, begun.step)
+                StepPlace(step[far].astype(np.intp), begun.place[far])
+                for step in (begun.step - skipped, begun.step)
             ]
-            rows = {each: weights[far, each] for each in self.carried}
-            for each in self.carried:
-                weights[far, each] = products.between(ends[0], ends[1], rows, {(each,): None})
+            rows = {column: weights[far, column] for column in self.carried}
+            for column in self.carried:
+                weights[far, column] = products.between(ends[0], ends[1], rows, {(column,): None})
         return weights

@@ -40,7 +40,7 @@ def poles_of(
             continue
         near = chain.formulas(slopes, time - POLE_GAP * (np.abs(time) + x), None, arguments)[0]
         for state in {
-            source for (source, _), found in zip(chain.moves, infinite, strict=True) if found.any()
+            source for (source, _), grows in zip(chain.moves, infinite, strict=True) if grows.any()
         }:
             exits = [move for move, (source, _) in enumerate(chain.moves) if source == state]
             closing = np.any([infinite[move] for move in exits], axis=0)

@@ -52,7 +52,7 @@ class MarkovValue:
         self._shaping = [place for place, slot in enumerate(chain.slots) if slot not in own_slots(chain)]
         self._shares = can_share(chain)
         stops = 0 if chain.sums_dates else chain.payments[0].frequency or 0
-        stairs = max((4 if each.linear else 40 for each in chain.breaks if each.stairs), default=0)
+        stairs = max((4 if cut.linear else 40 for cut in chain.breaks if cut.stairs), default=0)
         self._weight = 1 + 2 * stops + stairs
         self._demands: OrderedDict[tuple[float, ...], _Demand] = OrderedDict()
         self._lock = threading.Lock()

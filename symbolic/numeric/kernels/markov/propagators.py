@@ -134,7 +134,7 @@ def _split(
             np.intp
         )
         grading = np.repeat(left.astype(int) - right, counts)
-    children = _Panels(*(np.repeat(each, counts) for each in panels))
+    children = _Panels(*(np.repeat(column, counts) for column in panels))
     place, total, widths = places_in_runs(counts), np.repeat(counts, counts), np.repeat(widths, counts)
     bends = np.repeat(bends, counts)
     lows = children.lows + widths * (np.log1p(place / total * np.expm1(bends)) / bends)

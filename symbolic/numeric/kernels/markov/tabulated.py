@@ -31,7 +31,7 @@ def can_share(chain: Chain) -> bool:
     if chain.jumps:  # their dates count from issue, so policies of different ages share nothing
         return False
     return len(chain.payments) == 1 and not any(
-        each.motions or each.clock or times & set(each.by) for each in slopes
+        way.motions or way.clock or times & set(way.by) for way in slopes
     )
 
 
@@ -44,7 +44,7 @@ def own_slots(chain: Chain) -> set[float | str]:
 def clock_times(chain: Chain, arguments: list[Any]) -> tuple[Any, Any, Any]:
     """The time of valuation, the start and the end, on the clock that the policies share."""
     shift, payment = chain.issue_age(arguments) if chain.clock == "age" else 0.0, chain.payments[0]
-    time, start, end = (chain.given(each, arguments) for each in (chain.time, payment.start, payment.end))
+    time, start, end = (chain.given(name, arguments) for name in (chain.time, payment.start, payment.end))
     return shift + time, shift + start, shift + end
 
 
@@ -73,7 +73,9 @@ def _extinction(chain: Chain, arguments: list[Any], time: float, exposure: float
 def _on_clock(chain: Chain, arguments: list[Any]) -> list[Any]:
     """The arguments with which the formulas read the shared clock."""
     own = own_slots(chain)
-    return [np.float64(0) if slot in own else each for slot, each in zip(chain.slots, arguments, strict=True)]
+    return [
+        np.float64(0) if slot in own else value for slot, value in zip(chain.slots, arguments, strict=True)
+    ]
 
 
 def _exit_rates(chain: Chain, arguments: list[Any], times: np.ndarray, undefined: float) -> np.ndarray:
@@ -92,8 +94,8 @@ class SharedValues(ABC):
         self.chain, self.payment, self.low, self.high = chain, chain.payments[0], low, high
         self.arguments = _on_clock(chain, arguments)
         self.slopes = chain.slopes[0] if chain.slopes else None
-        found = chain.break_times(self.arguments, np.array([low]), np.array([high]))
-        times = np.unique(np.concatenate([[], *(each.ravel() for each in found)]))
+        by_break = chain.break_times(self.arguments, np.array([low]), np.array([high]))
+        times = np.unique(np.concatenate([[], *(points.ravel() for points in by_break)]))
         self.breaks = times[(times > low + SAME_DATE) & (times < high - SAME_DATE)]
         count, width = len(chain.states), chain.order * len(chain.states)
         self.carried = [row for row in range(chain.live) if row % width >= width - count]
@@ -101,7 +103,7 @@ class SharedValues(ABC):
 
     def values(self, arguments: list[Any], count: int) -> np.ndarray:
         times = clock_times(self.chain, arguments)
-        time, start, end = (each if np.ndim(each) else np.full(count, each) for each in times)
+        time, start, end = (value if np.ndim(value) else np.full(count, value) for value in times)
         begun = (time >= self.low) & (start < self.high - 1) & (time < end)
         inside = begun & ((end < self.high) | (end == np.inf))
         if inside.all():
@@ -168,10 +170,12 @@ def short_propagators(cohort: Cohort, highs: np.ndarray) -> tuple[np.ndarray, np
     matrices = np.empty((count, len(kept), len(kept)))
     for part in (slice(first, first + chunk) for first in range(0, count, chunk)):
         some = cohort.take(part)
-        found = Timeline(some, some.time, highs[part], np.zeros(len(some.time), dtype=bool)).propagators()
+        propagators = Timeline(
+            some, some.time, highs[part], np.zeros(len(some.time), dtype=bool)
+        ).propagators()
         if some.faults:
-            found[found[:, : chain.live, FAULT_COLUMN].any(axis=1)] = np.nan
-        matrices[part] = found[:, kept][:, :, kept]
+            propagators[propagators[:, : chain.live, FAULT_COLUMN].any(axis=1)] = np.nan
+        matrices[part] = propagators[:, kept][:, :, kept]
     return matrices, cohort.closed_at(cohort.time)[np.arange(chain.live) % len(chain.states)].T
 
 

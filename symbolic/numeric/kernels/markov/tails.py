@@ -37,8 +37,8 @@ def log_prospects(cohort: Cohort, now: np.ndarray) -> np.ndarray:
     force = np.minimum(force, 0) if chain.undiscounted else force
     decay = leaks.min(axis=0) + np.minimum(force, chain.order * force)
     decayed = np.cumsum(np.minimum(decay[:, 1:], decay[:, :-1]) * np.diff(_LOOKAHEAD), axis=1)
-    amounts = sum(np.abs(np.nan_to_num(each)) for each in chain.amounts_due(times, columns))
-    claims = any(each.is_claim for each in chain.payments) * rates.sum(axis=0)
+    amounts = sum(np.abs(np.nan_to_num(amount)) for amount in chain.amounts_due(times, columns))
+    claims = any(payment.is_claim for payment in chain.payments) * rates.sum(axis=0)
     scale = chain.order * np.log1p(np.minimum(amounts, 1e300)) + np.log1p(claims)
     scale = scale + (chain.order + sum(chain.powers[-1])) * np.log1p(_LOOKAHEAD)
     return np.maximum(scale[:, 1], (scale[:, 2:] - decayed[:, :-1]).max(axis=1))
@@ -62,22 +62,22 @@ def series_limits(values: np.ndarray) -> np.ndarray:
 def common_dates(cohort: Cohort, now: np.ndarray) -> tuple[np.ndarray, float] | None:
     """The start and frequency of the dates, if from `now` on all periodic payments keep the same ones for ever."""
     chain, slopes = cohort.chain, cohort.slopes
-    if any(each.stairs for each in chain.breaks) or (slopes and (slopes.clock or slopes.motions)):
+    if any(cut.stairs for cut in chain.breaks) or (slopes and (slopes.clock or slopes.motions)):
         return None
     if any((end > now).any() for end in last_jumps(chain, cohort.arguments, cohort.gone)):
         return None
-    found = None
+    dates = None
     for payment, start, end in zip(chain.payments, cohort.starts, cohort.ends, strict=True):
         if (end < now).all():
             continue
         if not ((start < now) & (end == np.inf)).all() or (slopes and payment.start in slopes.by):
             return None
         if payment.frequency is not None:
-            found = found or (start, payment.frequency)
-            apart = (start - found[0]) * found[1]
-            if payment.frequency != found[1] or (np.abs(apart - np.rint(apart)) > SAME_DATE).any():
+            dates = dates or (start, payment.frequency)
+            apart = (start - dates[0]) * dates[1]
+            if payment.frequency != dates[1] or (np.abs(apart - np.rint(apart)) > SAME_DATE).any():
                 return None
-    return found
+    return dates
 
 
 def is_stationary(cohort: Cohort, state: np.ndarray, now: np.ndarray) -> np.ndarray:
@@ -115,13 +115,16 @@ def over_many_dates(cohort: Cohort, state: np.ndarray, now: np.ndarray, span: fl
             return None
     for dates in _COARSE_DATES:
         payments = [
-            each._replace(frequency=each.frequency and dates / span, arrears=False) for each in chain.payments
+            payment._replace(frequency=payment.frequency and dates / span, arrears=False)
+            for payment in chain.payments
         ]
         ends = [
             np.where(
-                end < now, end, highs - span / dates / 2 if each.kind == "annuity" and each.is_lump else end
+                end < now,
+                end,
+                highs - span / dates / 2 if payment.kind == "annuity" and payment.is_lump else end,
             )
-            for each, end in zip(payments, cohort.ends, strict=True)
+            for payment, end in zip(payments, cohort.ends, strict=True)
         ]
         coarse = replace(chain, payments=tuple(payments), time=0.0)
         ahead = replace(cohort, chain=coarse, time=now, starts=[now] * len(ends), ends=ends, faults=[])

@@ -68,9 +68,9 @@ class Cohort:
     def find_poles(self, highs: np.ndarray) -> None:
         """Note the poles; those whose place is not linear in time only as far as `highs`."""
         chain, count = self.chain, len(self.time)
-        candidates = [each for each in chain.breaks if each.may_be_pole]
+        candidates = [cut for cut in chain.breaks if cut.may_be_pole]
         if candidates:
-            reach = np.zeros(count) if all(each.linear for each in candidates) else highs
+            reach = np.zeros(count) if all(cut.linear for cut in candidates) else highs
             times = chain.break_times(self.arguments, np.zeros(count), reach)
             closes, self.shares = poles_of(chain, self.slopes, self.arguments, times, count)
             self.closes = closes if self.shares else None
@@ -148,9 +148,9 @@ class Timeline:
     ) -> None:
         self.cohort, self.chain, self.summed = cohort, cohort.chain, summed
         groups = list(self._events(lows, highs))
-        times = np.concatenate([each.times for each in groups], axis=1)
-        payments = np.array([each.payment for each in groups]).repeat(
-            [each.times.shape[1] for each in groups]
+        times = np.concatenate([group.times for group in groups], axis=1)
+        payments = np.array([group.payment for group in groups]).repeat(
+            [group.times.shape[1] for group in groups]
         )
         self.motions: np.ndarray | None = None
         self.nudged, self.starts, self.ends = cohort.arguments, cohort.starts, cohort.ends
@@ -171,7 +171,7 @@ class Timeline:
 
     def _times_move(self) -> bool:
         chain, slopes = self.chain, self.cohort.slopes
-        times = [chain.time, *(time for each in chain.payments for time in (each.start, each.end))]
+        times = [chain.time, *(time for payment in chain.payments for time in (payment.start, payment.end))]
         times += [jump.end for jump in chain.jumps]
         return slopes is not None and (slopes.clock is not None or any(time in slopes.by for time in times))
 
@@ -256,9 +256,11 @@ class Timeline:
 
         self.nudged = [nudge(value, slot) for value, slot in zip(cohort.arguments, chain.slots, strict=True)]
         self.starts = [
-            nudge(start, each.start) for start, each in zip(cohort.starts, chain.payments, strict=True)
+            nudge(start, payment.start) for start, payment in zip(cohort.starts, chain.payments, strict=True)
         ]
-        self.ends = [nudge(end, each.end) for end, each in zip(cohort.ends, chain.payments, strict=True)]
+        self.ends = [
+            nudge(end, payment.end) for end, payment in zip(cohort.ends, chain.payments, strict=True)
+        ]
         keys, now, column = times + speeds * step[:, None], nudge(cohort.time, chain.time), 0
         for group in groups:
             part = keys[:, column : (column := column + group.times.shape[1])]
@@ -294,7 +296,7 @@ class Timeline:
         factors = np.empty((slots[-1, -1] + 1, size, size))
         if follows.any():
             factors[slots[used[:, 1], 1]] = self._segments(np.flatnonzero(follows))
-        for number in (number for number, each in enumerate(self.chain.payments) if each.is_lump):
+        for number in (number for number, payment in enumerate(self.chain.payments) if payment.is_lump):
             if len(events := np.flatnonzero(self.payments == number)):
                 rows, moved = self.policies[events], None
                 if self.motions is not None:
@@ -364,7 +366,9 @@ class Timeline:
         closed, closing, at_pole = None, None, np.zeros(len(events), dtype=bool)
         if cohort.closes is not None:
             x, closes = chosen_rows([self.chain.issue_age(cohort.arguments)], rows)[0], cohort.closes[:, rows]
-            closed, closing = (each >= closes - TIME_ROUNDING * (np.abs(each) + x) for each in (lows, highs))
+            closed, closing = (
+                times >= closes - TIME_ROUNDING * (np.abs(times) + x) for times in (lows, highs)
+            )
             at_pole = (closing & ~closed).any(axis=0)
         if cohort.gone is not None:
             closed = cohort.gone[:, rows] if closed is None else closed | cohort.gone[:, rows]

@@ -145,10 +145,10 @@ class SharePath:
             self._pole = min(self._pole, (times[infinite & (times > 0)].min(initial=np.inf), name))
 
     def _slopes(self, time: Any, y: np.ndarray) -> np.ndarray:
-        found = self.system.change(time, *y, *self.values)
+        changes = self.system.change(time, *y, *self.values)
         slopes = np.empty(y.shape)
-        for k, each in enumerate(found):
-            slopes[k] = each
+        for k, change in enumerate(changes):
+            slopes[k] = change
         return slopes
 
     def _advance(self, wanted: float) -> None:
@@ -168,14 +168,16 @@ class SharePath:
         finest = max(16 * np.spacing(start), 1e-18)
         while True:
             end = min(start + self._width, limit)
-            found = self._collocate(start, end - start)
-            if found is not None and (found[1] <= 1 or end - start <= finest):
+            solved = self._collocate(start, end - start)
+            if solved is not None and (solved[1] <= 1 or end - start <= finest):
                 break
             if end - start <= finest:
                 self._check_rates(np.array([start, end]), np.column_stack([self.last, self.last]))
                 raise InputError(f"the population's shares have no solution past t = {start:.6g}")
-            self._width = max((end - start) / (2 if found is not None and found[1] < 1e5 else 4), finest / 2)
-        y, error = found
+            self._width = max(
+                (end - start) / (2 if solved is not None and solved[1] < 1e5 else 4), finest / 2
+            )
+        y, error = solved
         self._check_rates(start + (end - start) * radau_rule(_SHARE_STAGES)[0] * (1 - 1e-9), y)
         self._starts.append(self.last)
         self._series.append(_mean_slopes() @ (y - self.last[:, None]).T)
@@ -240,14 +242,14 @@ class SharePath:
         y, nudges = np.repeat(first, stages, axis=1), np.eye(size, size + 1, 1)[:, :, None]
         for _ in range(12 + size):
             scale = self._scale(y, self.last)
-            found = self._slopes(times, y[:, None, :] + nudges * (1e-8 * scale)[:, None, None])
-            if not np.isfinite(found).all():
+            nudged_slopes = self._slopes(times, y[:, None, :] + nudges * (1e-8 * scale)[:, None, None])
+            if not np.isfinite(nudged_slopes).all():
                 return None
-            slopes = found[:, 0]
+            slopes = nudged_slopes[:, 0]
             residual = first + width * slopes @ integration.T - y
             wider = self._scale(y + np.where(first == 0, residual, 0), self.last)
             jacobian = (
-                (found[:, 1:] - found[:, :1])
+                (nudged_slopes[:, 1:] - nudged_slopes[:, :1])
                 / (1e-8 * scale)[None, :, None]
                 * (wider / wider[:, None])[:, :, None]
             )

@@ -30,7 +30,9 @@ class PopulationValue(NamedTuple):
     def _in_one_population(self, *arguments: Any) -> Any:
         """Past what is solved the shares stand still, so an endless term is solved further until that is no matter."""
         given = dict(zip(self.slots, arguments, strict=True))
-        paths = [each.path(*(np.float64(given[name]) for name in self.share_slots)) for each in self.shares]
+        paths = [
+            shares.path(*(np.float64(given[name]) for name in self.share_slots)) for shares in self.shares
+        ]
         ends = np.concatenate([np.ravel(given[end] if end in given else float(end)) for end in self.ends])
         horizon, endless, before = np.max(ends[ends < np.inf], initial=0.0), (ends == np.inf).any(), np.nan
         if endless:

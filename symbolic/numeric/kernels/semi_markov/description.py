@@ -73,8 +73,8 @@ class SpellPolicy:
         self.dtype = complex if moving else float
         self.states = {state.name: state for block in model.blocks for state in block}
         self.payments: list[Any] = [
-            each._replace(**{key: self.number(getattr(each, key)) for key in CASH_TIMES})
-            for each in model.payments
+            payment._replace(**{key: self.number(getattr(payment, key)) for key in CASH_TIMES})
+            for payment in model.payments
         ]
 
     def number(self, time: Any) -> Any:

@@ -104,12 +104,12 @@ def _spell_extrapolated(
 
 
 def _spell_period(policy: SpellPolicy) -> float:
-    return max((1 / each.frequency for each in policy.payments if each.frequency), default=0.0)
+    return max((1 / payment.frequency for payment in policy.payments if payment.frequency), default=0.0)
 
 
 def _spell_keeps_pace(policy: SpellPolicy, time: float) -> bool:
     """Whether survival goes on as the same power of time for ever, or has as good as ceased to fall."""
-    now, last = (min(_spell_fading(policy, each) / each, 1e3) for each in (time, 1e40))
+    now, last = (min(_spell_fading(policy, horizon) / horizon, 1e3) for horizon in (time, 1e40))
     return bool(abs(now - last) <= 0.1 * last)
 
 

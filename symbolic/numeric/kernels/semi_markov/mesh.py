@@ -46,12 +46,12 @@ def spell_roots(
         windows = np.unique(np.clip(np.concatenate([windows, _SPELL_WINDOWS]), low, high))
     points = break_points(breaks, policy.values, windows[:-1], windows[1:], policy.age, fine=True)
     edges, marks = [], [np.array([low, high])]
-    for cut, found in zip(breaks, points, strict=True):
-        found = np.unique(found[(found >= low) & (found <= high)])
-        _spell_check_count(len(found))
-        marks.append(found)
+    for cut, roots in zip(breaks, points, strict=True):
+        roots = np.unique(roots[(roots >= low) & (roots <= high)])
+        _spell_check_count(len(roots))
+        marks.append(roots)
         if cut.stairs or not cut.landmark:
-            edges.append(policy.moved(cut, found))
+            edges.append(policy.moved(cut, roots))
     (graded,) = graded_points(breaks, policy.values, np.concatenate(marks)[None, :])
     return _spell_merged(*edges), graded[(graded > low) & (graded < high)]
 
@@ -112,7 +112,7 @@ class SpellMesh:
     def __init__(self, policy: SpellPolicy, times: np.ndarray, spells: np.ndarray, horizon: float) -> None:
         self.policy, self.low = policy, float(times.real.min())
         payments = policy.payments
-        ends = [self._last_payment(each) for each in payments]
+        ends = [self._last_payment(payment) for payment in payments]
         self.complete = bool(np.isfinite(ends).all())
         top = max((end if np.isfinite(end) else horizon for end in ends), key=np.real)
         reach = max(top.real, self.low) + 2 * SAME_DATE
@@ -132,23 +132,23 @@ class SpellMesh:
         if len(poles) == len(policy.states) and max(np.real(poles)) < top.real:
             top, self.complete = max(poles, key=np.real), True
         recurring = _spell_merged(*self.durations.values())
-        longest = max((1 / each.frequency for each in payments if each.frequency), default=0)
+        longest = max((1 / payment.frequency for payment in payments if payment.frequency), default=0)
         self.interest, in_interest = spell_roots(
             policy, policy.model.interest_breaks, "time", self.low, reach + longest
         )
         shocks.append(in_interest)
 
-        dates = [spell_dates(each, self.low, horizon) for each in payments]
-        for each in payments:
-            for name in each.where if each.conditional else ():
-                limits = [each.deferred, each.deferred + each.longest]
+        dates = [spell_dates(payment, self.low, horizon) for payment in payments]
+        for payment in payments:
+            for name in payment.where if payment.conditional else ():
+                limits = [payment.deferred, payment.deferred + payment.longest]
                 if policy.moving:
                     _spell_refuse_ties(self.durations[name], limits, spells, 0.0)
                 self.durations[name] = _spell_merged(self.durations[name], limits)
-                self.onsets[name] = _spell_merged(self.onsets[name], [each.onset_from, each.onset_to])
-        limits = [[each.start, each.end] for each in payments if not each.is_endowment]
+                self.onsets[name] = _spell_merged(self.onsets[name], [payment.onset_from, payment.onset_to])
+        limits = [[payment.start, payment.end] for payment in payments if not payment.is_endowment]
         known = [*steps.values(), *self.onsets.values(), *dates, *limits, self.interest, [top]]
-        own = np.concatenate([np.ravel(each) for each in known])
+        own = np.concatenate([np.ravel(group) for group in known])
         own = own[(own.real >= self.low - 2 * SAME_DATE) & (own.real <= top.real + SAME_DATE)]
         lags = _spell_merged(*self.durations.values())
         if policy.moving:
@@ -178,8 +178,8 @@ class SpellMesh:
             echoes = self._earlier(echoes, recurring if policy.model.order == 1 else lags)
             self.kinks.append(echoes)
         self.dates = np.full((len(payments), len(self.times)), np.nan, policy.dtype)
-        for row, each, due in zip(self.dates, payments, dates, strict=True):
-            if not each.is_claim:
+        for row, payment, due in zip(self.dates, payments, dates, strict=True):
+            if not payment.is_claim:
                 due = due[due.real <= self.times[-1].real + 1e-11]
                 row[np.searchsorted(self.times.real, due.real + 1e-11, "right") - 1] = due
 
@@ -192,13 +192,13 @@ class SpellMesh:
 
     def _earlier(self, times: np.ndarray, lags: np.ndarray) -> np.ndarray:
         """The onsets of spells that reach a break in duration just at a break in time."""
-        found = (times[:, None] - lags[lags.real > 0][: 10**7 // max(len(times), 1)]).ravel()
-        return _spell_merged(found[found.real > self.low + 1e-12])
+        onsets = (times[:, None] - lags[lags.real > 0][: 10**7 // max(len(times), 1)]).ravel()
+        return _spell_merged(onsets[onsets.real > self.low + 1e-12])
 
     def _toward(self, poles: list[Any], own: np.ndarray) -> np.ndarray:
         """Times that close in on each pole, as its survival function has a branch point there."""
-        found = (np.array(poles)[:, None] - _SPELL_POLE_GAP * 3.0 ** np.arange(20)).ravel()
-        return found[(found.real > self.low) & (found.real < own.real.max(initial=-np.inf))]
+        graded = (np.array(poles)[:, None] - _SPELL_POLE_GAP * 3.0 ** np.arange(20)).ravel()
+        return graded[(graded.real > self.low) & (graded.real < own.real.max(initial=-np.inf))]
 
     def _pole(self, state: SpellState, candidates: np.ndarray, along: str) -> SpellPole | None:
         """The first of `candidates` up to which an intensity has an infinite integral."""
@@ -210,8 +210,8 @@ class SpellMesh:
 
         def rates(points: np.ndarray) -> np.ndarray:
             at = (points, np.float64(2.0**-8)) if along == "time" else (before, points)
-            found = [np.broadcast_to(self.policy.read(f, *at), points.shape) for f in state.exits.values()]
-            return np.array(found).reshape(len(found), len(points))
+            exits = [np.broadcast_to(self.policy.read(f, *at), points.shape) for f in state.exits.values()]
+            return np.array(exits).reshape(len(exits), len(points))
 
         if not len(candidates):
             return None

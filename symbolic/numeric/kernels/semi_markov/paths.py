@@ -152,9 +152,9 @@ class SpellPaths:
             wrong = wrong & ((self.exposure + np.minimum(self.interest, 0)).real < 230)
             if wrong.any():
                 at = np.unravel_index(np.argmin(np.where(wrong, self.t.real, np.inf)), wrong.shape)
-                found = np.real(value[at])
-                cause = f"is negative, {found:.6g}," if found < 0 else "is not a number"
-                cause = "has no derivative" if np.isfinite(found) and found >= 0 else cause
+                met = np.real(value[at])
+                cause = f"is negative, {met:.6g}," if met < 0 else "is not a number"
+                cause = "has no derivative" if np.isfinite(met) and met >= 0 else cause
                 spell = f" and duration {self.d[at].real:.6g}" if self.state.memory else ""
                 raise InputError(f"{formula.name} {cause} at {self.policy.place(self.t[at])}{spell}")
 
@@ -184,20 +184,20 @@ class SpellPaths:
         self.lumps = np.zeros(middle.shape, self.policy.dtype)
         self.claims: dict[str, Any] = {}
         payments = zip(self.policy.payments, self.policy.model.amounts, self.panels.dates, strict=True)
-        for each, amount, dates in payments:
-            within = (now >= each.start.real) & (now <= each.end.real)
+        for payment, amount, dates in payments:
+            within = (now >= payment.start.real) & (now <= payment.end.real)
             targets = (
-                [target for source, target in each.where if source == self.state.name]
-                if each.is_claim
+                [target for source, target in payment.where if source == self.state.name]
+                if payment.is_claim
                 else []
             )
             if targets and (where := within & (self.live | self.closing)).any():
-                claim = self._read(amount, where) * self._delay(each, now, where)
+                claim = self._read(amount, where) * self._delay(payment, now, where)
                 self.claims |= {target: self.claims.get(target, 0) + claim for target in targets}
-            elif self.state.name in each.where and each.is_lump:
-                self._add_lumps(each, amount, dates)
-            elif self.state.name in each.where:
-                where = within & self.live & self._qualifies(each, middle, (0.0, 0.0))
+            elif self.state.name in payment.where and payment.is_lump:
+                self._add_lumps(payment, amount, dates)
+            elif self.state.name in payment.where:
+                where = within & self.live & self._qualifies(payment, middle, (0.0, 0.0))
                 self.paid = self.paid + self._read(amount, where) * self.half[..., None]
         self._refuse_faults()
         self.sum: Any = 0.0
@@ -307,9 +307,9 @@ class SpellPaths:
         own = self.panel[self.partial] == self.first
         rows, cells = (index[own] for index in self.partial)
         kernel = (self._weight(moment) * self.leave[target])[rows, cells] * self.rule.weights
-        found = np.zeros((len(self.onsets), self.panels.degree + 1), self.policy.dtype)
-        np.add.at(found, rows, np.einsum("cn,cnk->ck", kernel, self.basis[own]))
-        return found
+        dependence = np.zeros((len(self.onsets), self.panels.degree + 1), self.policy.dtype)
+        np.add.at(dependence, rows, np.einsum("cn,cnk->ck", kernel, self.basis[own]))
+        return dependence
 
     def inherited_error(self, moment: int) -> np.ndarray:
         """What the panels' errors can add to each value."""

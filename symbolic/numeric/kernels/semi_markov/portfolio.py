@@ -36,7 +36,7 @@ class SpellPortfolio:
         return table[:, self.model.slots.index(time)] if isinstance(time, str) else np.full(len(table), time)
 
     def _last_end(self, table: np.ndarray) -> np.ndarray:
-        return np.max([self._column(table, each.end) for each in self.model.payments], axis=0)
+        return np.max([self._column(table, payment.end) for payment in self.model.payments], axis=0)
 
     def _groups(self, table: np.ndarray) -> tuple[np.ndarray, list[np.ndarray]]:
         """Each policy's issue on a common clock, and the policies whose futures are the same on it."""
@@ -48,13 +48,13 @@ class SpellPortfolio:
         elif model.clock == "none":
             shift = -np.where(np.isfinite(end := self._last_end(table)), end, time)
         keys, timing = [], {model.time, model.spell, "x" if model.clock == "age" else None}
-        for each in model.payments:
+        for payment in model.payments:
             start, end, deferred, longest, first, last = (
-                self._column(table, getattr(each, key)) for key in CASH_TIMES
+                self._column(table, getattr(payment, key)) for key in CASH_TIMES
             )
-            timing |= {getattr(each, key) for key in CASH_TIMES}
-            begun = start < time - SAME_DATE if each.arrears else start <= time
-            phase = (start + shift + SAME_DATE) % (1 / each.frequency) if each.frequency else 0
+            timing |= {getattr(payment, key) for key in CASH_TIMES}
+            begun = start < time - SAME_DATE if payment.arrears else start <= time
+            phase = (start + shift + SAME_DATE) % (1 / payment.frequency) if payment.frequency else 0
             keys += [begun, np.where(begun, phase, start + shift), end + shift, deferred, longest]
             keys += [np.where((first <= time) & (spell == 0), -np.inf, first + shift), last + shift]
         others = table[:, [name not in timing for name in model.slots]]
@@ -75,7 +75,7 @@ class SpellPortfolio:
 
     def _shared(self, table: np.ndarray) -> np.ndarray:
         """Values and their sizes by one solution for each group; NaN for a policy that needs its own."""
-        found = np.full((2, len(table)), np.nan)
+        results = np.full((2, len(table)), np.nan)
         time, spell = self._column(table, self.model.time), self._column(table, self.model.spell)
         shift, groups = self._groups(table)
         # On another policy's clock, rounding would show in a very short term.
@@ -85,8 +85,8 @@ class SpellPortfolio:
                 policy = SpellPolicy(self.model, table[rows[0]])
                 times = time[rows] + (shift[rows] - shift[rows[0]])
                 values, sizes, accurate = spell_values(policy, times, spell[rows])
-                found[:, rows] = np.where(accurate, values, np.nan), sizes
-        return found
+                results[:, rows] = np.where(accurate, values, np.nan), sizes
+        return results
 
     def _families(self, table: np.ndarray) -> list[np.ndarray]:
         """Policies that would be one group if they all ended at the same age."""
@@ -125,13 +125,13 @@ class SpellPortfolio:
             points, to_series = chebyshev_points(_SPELL_AGE_DEGREE)
             nodes = low + (high - low) * (1 + points) / 2
             try:
-                found = np.array([self._shared(self._ending_at(table, age)) for age in nodes])
+                at_nodes = np.array([self._shared(self._ending_at(table, age)) for age in nodes])
             except InputError:  # perhaps at an age that no real policy has
                 pass
             else:
-                series = to_series @ found[:, 0]
+                series = to_series @ at_nodes[:, 0]
                 read = np.polynomial.chebyshev.chebval(2 * (ages - low) / (high - low) - 1, series, False)
-                accurate = np.abs(series[-2:]).sum(axis=0) <= self.model.tolerance / 4 * found[:, 1].min(0)
+                accurate = np.abs(series[-2:]).sum(axis=0) <= self.model.tolerance / 4 * at_nodes[:, 1].min(0)
                 values = np.where(accurate, read, np.nan)
         for half in (ages <= (low + high) / 2, ages > (low + high) / 2):
             if (rows := half & np.isnan(values)).any():

@@ -55,12 +55,12 @@ class SpellRenewal:
         self._march()
 
     def _first_durations(self, name: str) -> np.ndarray:
-        found = [self.breaks.durations[name], self.breaks.graded[name]]
+        durations = [self.breaks.durations[name], self.breaks.graded[name]]
         if self.policy.states[name].memory:
-            found.append(_SPELL_UNIT * 2.0 ** np.array([-9, -3, 2]))
+            durations.append(_SPELL_UNIT * 2.0 ** np.array([-9, -3, 2]))
         if pole := self.breaks.expires[name]:
-            found.append(pole.at - 2.0**-30 * (3.0 ** np.arange(1, 20) - 1))
-        return np.unique(np.concatenate(found))
+            durations.append(pole.at - 2.0**-30 * (3.0 ** np.arange(1, 20) - 1))
+        return np.unique(np.concatenate(durations))
 
     def _march(self) -> None:
         times, dates, panels = self.breaks.times, self.breaks.dates, self.panels
@@ -122,19 +122,19 @@ class SpellRenewal:
                         paths[state.name] = self._paths(state, onsets, 0 * onsets, k, *ends[state.name])
                 for moment in self.moments:
                     self._collocate([paths[state.name] for state in block], moment)
-                sizes = {name: self._refine(each, allowed, attempt, True) for name, each in paths.items()}
-                paths = {name: each for name, each in paths.items() if sizes[name] is not None}
+                sizes = {name: self._refine(spells, allowed, attempt, True) for name, spells in paths.items()}
+                paths = {name: spells for name, spells in paths.items() if sizes[name] is not None}
                 if len(paths) == len(block):
                     break
             else:
                 raise self._unreachable(right)
-            for name, each in paths.items():
+            for name, spells in paths.items():
                 size: Any = sizes[name]
                 tail = self.policy.size(panels.series[panels.index[name], :, k, -2:]).sum(axis=-1)
                 panels.errors[panels.index[name], :, k] = tail
-                blur = 2e-13 / max(each.to_pole.real.min(), 1e-9) + 4 * grain / width.real
+                blur = 2e-13 / max(spells.to_pole.real.min(), 1e-9) + 4 * grain / width.real
                 excess = max(excess, (tail / size[:, 0] / (allowed + blur)).max())
-                self._coarsen(each)
+                self._coarsen(spells)
             if excess > 1:
                 break
         return excess
@@ -157,17 +157,17 @@ class SpellRenewal:
         """Solve for one moment of the values of communicating states, in the open panel."""
         panels, k = self.panels, self.count
         _, to_series = chebyshev_points(panels.degree)
-        rows, size = [panels.index[each.state.name] for each in paths], len(to_series)
+        rows, size = [panels.index[spells.state.name] for spells in paths], len(to_series)
         panels.series[rows, moment - 1, k] = 0
-        for each in paths:
-            each.forget(moment)
-        values = np.concatenate([each.value(moment) for each in paths])
+        for spells in paths:
+            spells.forget(moment)
+        values = np.concatenate([spells.value(moment) for spells in paths])
         if len(paths) > 1:
             matrix: Any = np.eye(len(values), dtype=values.dtype).reshape(len(paths), size, len(paths), size)
-            for i, each in enumerate(paths):
+            for i, spells in enumerate(paths):
                 for j, other in enumerate(paths):
-                    if other.state.name in each.leave:
-                        matrix[i, :, j] -= each.coupling(other.state.name, moment) @ to_series
+                    if other.state.name in spells.leave:
+                        matrix[i, :, j] -= spells.coupling(other.state.name, moment) @ to_series
             matrix = matrix.reshape(len(values), -1)
             try:
                 solution = np.linalg.solve(matrix, values)
@@ -180,9 +180,9 @@ class SpellRenewal:
             series,
             series @ self.sampling,
         )
-        for each in paths if len(paths) > 1 else ():
-            each.forget(moment)
-            each.value(moment)
+        for spells in paths if len(paths) > 1 else ():
+            spells.forget(moment)
+            spells.value(moment)
 
     def _refine(self, paths: SpellPaths, allowed: float, attempt: int, as_panel: bool) -> np.ndarray | None:
         """The size of each moment in each row; or None, after splitting cells with too large an error."""
@@ -290,7 +290,7 @@ class SpellRenewal:
         ahead = len(edges) - 1 - np.searchsorted(np.maximum(passed, edges[::-1] - 1e-12), times.real)
         within = np.maximum(len(edges) - 1 - np.searchsorted(edges[::-1], times.real + 1e-12), 0)
         ahead = np.where(times.real < edges[0], np.maximum(ahead, 0), ahead)
-        found = np.zeros((3, len(times)), self.policy.dtype)
+        results = np.zeros((3, len(times)), self.policy.dtype)
         for first, last in np.unique(np.stack([ahead, within], axis=1)[ahead >= 0], axis=0):
             chosen = np.flatnonzero((ahead == first) & (within == last))
             stop = 0 if state.memory else min(first, last)
@@ -299,5 +299,5 @@ class SpellRenewal:
                 if len(rows):
                     how = (spells[rows], first, stop, later, SAME_DATE)
                     values, sizes, paths = self._follow(state, times[rows] - spells[rows], *how)
-                    found[:, rows] = values[-1], sizes[-1], paths.inherited_error(self.moments[-1])
-        return found
+                    results[:, rows] = values[-1], sizes[-1], paths.inherited_error(self.moments[-1])
+        return results

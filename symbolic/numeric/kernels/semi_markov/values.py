@@ -38,24 +38,24 @@ def spell_values(policy: SpellPolicy, times: np.ndarray, spells: np.ndarray, str
 
 def _spell_last_change(policy: SpellPolicy) -> float:
     """A time after which no new payment can begin, so that a value that has settled will stay so."""
-    if all(np.isfinite(each.end) for each in policy.payments):
+    if all(np.isfinite(payment.end) for payment in policy.payments):
         return 0.0
     times, lags = [0.0], [0.0]
-    for each in policy.payments:
-        times += [each.start, each.end, each.onset_from]
-        lags.append(each.deferred)
+    for payment in policy.payments:
+        times += [payment.start, payment.end, payment.onset_from]
+        lags.append(payment.deferred)
     for state in policy.states.values():
         single = [cut for cut in state.breaks if not cut.stairs and (cut.linear or cut.landmark)]
         for along in ("time", "onset", "duration"):
             (lags if along == "duration" else times).extend(
                 np.concatenate(spell_roots(policy, single, along, 0, 1e6))
             )
-    return sum(max(np.real(each) for each in found if np.isfinite(each)) for found in (times, lags))
+    return sum(max(np.real(time) for time in group if np.isfinite(time)) for group in (times, lags))
 
 
 def spell_value(policy: SpellPolicy, strict: float = 1.0) -> tuple[Any, float]:
     """A policy's own value and its size."""
-    times, spells = (np.array([policy.number(each)]) for each in (policy.model.time, policy.model.spell))
+    times, spells = (np.array([policy.number(name)]) for name in (policy.model.time, policy.model.spell))
     if not np.isfinite(times).all():
         raise InputError("a value that depends on durations needs a finite time t")
     for tighter in (strict, strict / 30, strict / 1000):
@@ -75,7 +75,7 @@ def _spell_moved(model: SpellModel, values: Sequence[Any], slot: str, step: floa
 def _spell_side(model: SpellModel, values: Sequence[Any], slot: str) -> int:
     """From the right, except that a time at the very end moves back inside the term."""
     policy = SpellPolicy(model, values)
-    last = max(each.end for each in policy.payments)
+    last = max(payment.end for payment in policy.payments)
     return -1 if slot == model.time and abs(policy.number(slot) - last) <= SAME_DATE else 1
 
 
@@ -127,10 +127,12 @@ def _spell_differenced(
             continue
         steps = width * (points - at) / (1 + abs(at))
         try:
-            found = [spell_derivative(model, _spell_moved(model, values, slot, s), inner) for s in steps]
+            derivatives = [
+                spell_derivative(model, _spell_moved(model, values, slot, s), inner) for s in steps
+            ]
         except InputError:
             continue
-        series = chebyshev.chebfit(points, [value for value, _ in found], 10) * (1 + abs(at)) / width
+        series = chebyshev.chebfit(points, [value for value, _ in derivatives], 10) * (1 + abs(at)) / width
         result, size = chebyshev.chebval(at, chebyshev.chebder(series)), abs(series[0]) * width / reach
         error = np.abs(series[-2:]).sum() * (100 if at else 10)
         if error <= model.tolerance * max(abs(result), size):
