@@ -15,6 +15,9 @@ from symbolic.numeric.kernels.schedule import SAME_DATE, TIME_ROUNDING, whole_pe
 
 _FOR_EVER = 2.0**44  # years, after which a value that still grows is taken to diverge
 
+_SERIES_TERMS = 18  # of the exponential of a step whose entries are below 1/4; the next is lost in rounding
+_MOST_DATES = 2.0**48 - 1  # stands for an endless term, and can still be halved exactly
+
 _Moves = Sequence[tuple[str, int, int, Any]]
 
 
@@ -35,7 +38,7 @@ def _exponential(moves: _Moves, force: Any, paid: Sequence[Any], span: Any) -> n
     step *= np.clip(span, 0, _FOR_EVER)[..., None, None]
     squarings = max(np.frexp(np.abs(step[..., :-1]).max())[1], 0) + 2
     before = power = unit = np.eye(size + 2)
-    for order in range(18, 0, -1):
+    for order in range(_SERIES_TERMS, 0, -1):
         power = unit + step @ power / (order * 2.0**squarings)
     for _ in range(squarings):
         before, power = power, power @ power
@@ -71,7 +74,7 @@ def constant_endowment(moves: _Moves, force: Any, paid: Sequence[float], time: A
 def _over_dates(moves: _Moves, force: Any, due: np.ndarray, lead: Any, period: float, count: Any) -> Any:
     """The value of what is `due` in each state on `count` dates from `lead` on. Runs of dates are doubled."""
     size, run = due.shape[-1], due[..., None]
-    row, left = _reached(moves, force, size, lead)[..., None, :], np.clip(count, 0, 2.0**48 - 1)
+    row, left = _reached(moves, force, size, lead)[..., None, :], np.clip(count, 0, _MOST_DATES)
     total = gain = 0 * left
     while np.any(left > 0):
         jump, odd = (

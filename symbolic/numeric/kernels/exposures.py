@@ -13,7 +13,7 @@ import numpy as np
 from symbolic.numeric.kernels.schedule import SAME_DATE
 from symbolic.numeric.kernels.tables import StepTable, Table
 
-_LATTICE_FREQUENCIES = (1, 2, 3, 4, 6, 12)
+_LATTICE_FREQUENCIES = (1, 2, 3, 4, 6, 12)  # those of whole months, as books of policies have them
 _LATTICE_DATES = 8000  # in one call; fewer do not repay the building of a lattice
 _LATTICE_YEARS = 260  # so that a run from the oldest age may still be as long as the youngest's
 

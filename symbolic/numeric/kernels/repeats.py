@@ -5,6 +5,10 @@ from typing import Any
 
 import numpy as np
 
+_FEWEST_ROWS = 200  # below this, looking for repeats costs more than it can save
+_SAMPLED_ROWS = 2048  # enough to see that a column has too many values to repeat much
+_WHOLE_LEVELS = 250  # whole ages and terms lie below this, and serve as their own codes
+
 
 def flat_arguments(values: tuple[Any, ...]) -> tuple[tuple[int, ...], list[Any]]:
     """The broadcast shape of `values`, and each of them as a float or a flat array of that size."""
@@ -21,7 +25,7 @@ def policy_arguments(given: Sequence[Any]) -> tuple[list[Any], int | None]:
 def keep_temporaries(count: int) -> None:
     """Once it has freed a large block, glibc keeps the memory of temporaries instead of mapping it anew."""
     if count > 100:
-        np.empty(3_000_000)
+        np.empty(3_000_000)  # 24 MB, just below the largest block that raises its threshold
 
 
 def chosen_rows(values: Sequence[Any], rows: Any) -> list[Any]:
@@ -61,12 +65,12 @@ def by_groups(
 
 def distinct_rows(columns: list[Any], count: int) -> tuple[list[Any], int, np.ndarray] | None:
     """The distinct rows, their number, and which of them each row is; None unless most rows are repeats."""
-    if count <= 200:
+    if count <= _FEWEST_ROWS:
         return None
     arrays = [column for column in columns if column.ndim]
-    samples = [np.sort(column[:: count // 2048 + 1]) for column in arrays]
+    samples = [np.sort(column[:: count // _SAMPLED_ROWS + 1]) for column in arrays]
     samples = [sample[np.append(True, sample[1:] != sample[:-1])] for sample in samples]
-    if any(len(sample) > min(count, 2048) // 4 for sample in samples):
+    if any(len(sample) > min(count, _SAMPLED_ROWS) // 4 for sample in samples):
         return None
     codes: Any = None
     levels, size = [], 1
@@ -92,9 +96,9 @@ def distinct_rows(columns: list[Any], count: int) -> tuple[list[Any], int, np.nd
 
 def _coded(column: np.ndarray, sample: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Values that include all those of `column`, and the position among them of each of its entries."""
-    if (sample == np.rint(sample)).all() and 0 <= sample[0] <= sample[-1] < 250:
+    if (sample == np.rint(sample)).all() and 0 <= sample[0] <= sample[-1] < _WHOLE_LEVELS:
         codes = column.astype(np.intp)
-        if (codes == column).all() and (highest := codes.view(np.uintp).max()) < 250:
+        if (codes == column).all() and (highest := codes.view(np.uintp).max()) < _WHOLE_LEVELS:
             return codes, np.arange(int(highest) + 1.0)
     codes = np.minimum(sample.searchsorted(column), len(sample) - 1)
     if (missed := sample.take(codes) != column).any():

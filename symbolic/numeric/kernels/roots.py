@@ -10,7 +10,7 @@ from symbolic.numeric.kernels.repeats import as_columns, chosen_rows, places_in_
 from symbolic.numeric.kernels.schedule import SAME_DATE, TIME_ROUNDING, Floats, SlotFormulas
 from symbolic.numeric.kernels.tables import StepTable, Table
 
-_MOST_STEPS = 2_000_000
+_MOST_STEPS = 2_000_000  # for one policy; daily steps for a lifetime are a fiftieth of this
 # A scan need only bracket roots, since a switch's turning points are breaks too. The fine one is for
 # switches whose turning points could not all be derived, where a caller can afford it.
 _COARSE_SCAN = np.linspace(0, 1, 65)
@@ -18,6 +18,7 @@ _FINE_SCAN = np.linspace(0, 1, 2049)
 _BISECTIONS = 64  # enough to reach neighbouring floats
 POLE_GAP = 2.0**-42
 """Relative to an age: so near a pole that nothing else varies, yet a thousand roundings away from it."""
+_POLE_GROWTH = 15.7  # over a 16-fold approach, less 2% for the rounding of times so near
 _SHOCK_WIDTHS = 4.0 ** np.arange(-18, 0)  # from half a millisecond to three months
 
 
@@ -157,7 +158,7 @@ def has_pole(
     """
     gap = POLE_GAP * (np.abs(points) + origin)
     return [
-        (far > 0) & (near > 15.7 * far) & (near * gap > 1e-18)
+        (far > 0) & (near > _POLE_GROWTH * far) & (near * gap > 1e-18)
         for near, far in zip(rates(points - gap), rates(points - 16 * gap), strict=True)
     ]
 

@@ -14,8 +14,8 @@ import numpy as np
 from symbolic.errors import InputError
 from symbolic.numeric.kernels.rules import gauss_rule
 
-_SPECIAL_BLOCK = 1 << 16
-_SPECIAL_PANELS = 4000
+_SPECIAL_BLOCK = 1 << 16  # floats of workspace at once, which then stay in the cache
+_SPECIAL_PANELS = 4000  # each spans a fall of about e^12, so a finite float needs far fewer
 
 
 def _in_blocks(function: Callable[..., np.ndarray], cost: int, *values: Any) -> Any:
@@ -89,6 +89,7 @@ def _date_sum_block(
     if size == 1:
         dates = np.where(slowest == 0, count, np.expm1(-slowest * step * count) / np.expm1(-slowest * step))
         return np.exp(-slowest * first) * dates
+    # After e^-60, and some more for each factor of time, further dates add nothing.
     enough = np.where(slowest > 0, np.ceil((60 + 6 * size) / (slowest * step)), np.inf)
     left = np.minimum(count, enough)
     unbounded = ~np.isfinite(left)
@@ -186,6 +187,7 @@ def upper_gamma(order: Any, z: Any) -> Any:
 
     order, z = np.broadcast_arrays(np.asarray(order) * 1.0, np.asarray(z) * 1.0)
     value = np.where(z == np.inf, 0.0, np.where(z < 0, np.nan, np.inf))
+    # Beyond these, SciPy's gamma overflows or its regularised function underflows.
     known = (order > 1e-3) & (order < 170) & (z >= 0) & (z < 600)
     value[known] = gamma(order[known]) * gammaincc(order[known], z[known])
     # SciPy has no value for an order that is not positive. With w = z·exp(u) it is a Makeham annuity.

@@ -19,13 +19,12 @@ from symbolic.numeric.kernels.schedule import TIME_ROUNDING, Cash, SlotFormulas,
 
 _SUM_BLOCK = 2**17  # dates of all the policies that are summed at once
 _SUM_MOST_DATES = 20_000  # of one policy; the solver has quicker ways with more
-_SUM_HIGHEST_FREQUENCY = 400
+_SUM_HIGHEST_FREQUENCY = 400  # up to daily payments
 _SUM_LOOK_UP = 15  # dates that cost as much as one policy read from the solver's tables
 _SUM_TABULATED = 1e6  # dates that cost as much as tabulating propagators for policies that can share them
+_SUM_FEWEST_TABULATED = 500  # policies; fewer never repay the solver's tables
 _SUM_CANCELLATION = 2000  # how far a value may lie below its terms, each of which is right to about 1e-14
-_SUM_LIFETIME = (
-    160.0  # years within which a life must be certain to have died, for an endless term to be summed
-)
+_SUM_LIFETIME = 160.0  # years within which a life must be certain to die, for an endless term to be summed
 
 
 def date_blocks(counts: np.ndarray) -> Iterator[np.ndarray]:
@@ -108,7 +107,7 @@ class SurvivalSum:
     def _better_tabulated(self, arguments: list[Any], count: int) -> bool:
         """Whether the solver's tables repay their set-up: for very many dates, or a basis that is used again."""
         payment = self.payment
-        if count < 500 or not isinstance(payment.frequency, float):
+        if count < _SUM_FEWEST_TABULATED or not isinstance(payment.frequency, float):
             return False
         if (basis := self.solver.basis(arguments)) is None:
             return False

@@ -212,10 +212,10 @@ class AnnuitiesByAge:
         for rows, table, onward in _blocks(joint, np.eye(joint.shape[-1])[-1], runs):
             ends = place[rows] + runs.dates[rows]
             later = onward.transpose(2, 0, 1)[np.maximum(ends - AGE_BLOCK, 0)]
-            found = np.einsum("pnij,pnj->pni", table[:, :, top, AGE_BLOCK:][place[rows]], later)
+            reached = np.einsum("pnij,pnj->pni", table[:, :, top, AGE_BLOCK:][place[rows]], later)
             within = ends < AGE_BLOCK
-            found[within] = table[place[rows][within], :, top, ends[within]]
-            moments[rows] = found.reshape(len(rows), -1, len(highest), size)
+            reached[within] = table[place[rows][within], :, top, ends[within]]
+            moments[rows] = reached.reshape(len(rows), -1, len(highest), size)
         terms = np.einsum("pnks,ps->pnk", moments, leads) * factors[:, None]
         total = terms.sum(axis=-1)
         total[np.abs(terms).sum(axis=-1) > _AGE_CANCELLATION * np.abs(total)] = np.nan

@@ -14,7 +14,7 @@ from symbolic.numeric.kernels.rules import gauss_rule
 AGE_BLOCK = 16
 """Periods are taken in blocks of this many, counted from birth."""
 _AGE_CHUNK_YEARS = 20  # solved at once
-_EXTINCT = 1e-40
+_EXTINCT = 1e-40  # a probability below which no payment can matter
 
 
 class Phases(NamedTuple):

@@ -11,6 +11,9 @@ import numpy as np
 
 from symbolic.numeric.kernels.rules import lobatto_interpolation, lobatto_rule
 
+_MOST_SWEEPS = 80  # round a cycle; the weights fall factorially, so a light panel needs far fewer
+_NEGLIGIBLE_TURN = 1e-12  # of the sum so far, in a sweep whose successor adds much less again
+
 
 class Sparsity:
     """Where A has entries off its diagonal, and the order in which to integrate them.
@@ -132,14 +135,16 @@ def _add_turns(
             if source in members[place:]:
                 send(done[source] * couplings[edge], target)
     sums, panels = {column: done[column] for column in members}, None
-    for sweep in range(80):
+    for sweep in range(_MOST_SWEEPS):
         matters = np.full(couplings.shape[2], sweep < 2)
         for column in (*members[-2:0:-1], *members):
             if column in waiting:
                 turn = integral @ waiting.pop(column)
                 sums[column] += turn
                 if sweep >= 2:
-                    matters |= (np.abs(turn[:, -1]) > 1e-12 * np.abs(sums[column][:, -1])).any(axis=0)
+                    matters |= (np.abs(turn[:, -1]) > _NEGLIGIBLE_TURN * np.abs(sums[column][:, -1])).any(
+                        axis=0
+                    )
                 for target, edge in onward[column]:
                     send(turn * couplings[edge], target)
         if not matters.any():

@@ -25,7 +25,7 @@ from symbolic.numeric.kernels.schedule import SAME_DATE
 
 _SURPLUS = 1e-12
 """By how much rounding may take the probabilities out of a state above 1."""
-_MOST_DATES_A_YEAR = 10_000
+_MOST_DATES_A_YEAR = 10_000  # hourly; each date costs a matrix, and more are better written as an intensity
 
 
 def check_jumps(chain: Chain, arguments: list[Any], count: int) -> None:

@@ -24,10 +24,12 @@ from symbolic.numeric.kernels.roots import steps_per_year
 from symbolic.numeric.kernels.schedule import SAME_DATE
 
 _FIRST_WINDOW = 47.6180339887  # no payment date or step is likely to fall on the edge of a window
-_WINDOW_EVENTS = 4096
-_MOST_WINDOWS = 400
-_SUMMED_DATES = 1000  # over all the policies
-_HORIZON = 1e40
+_WINDOW_EVENTS = 4096  # dates and stairs of one policy in a window, which bounds the memory
+_MOST_WINDOWS = 400  # windows that grow reach `_HORIZON` in a few dozen; the rest are for crowded ones
+_SUMMED_DATES = 1000  # over all the policies; with fewer, stopping at each date is cheaper than a sum
+_HORIZON = 1e40  # years, after which a tail is a pure power of time and is summed as a series
+_OFF_DATE = 0.381966  # years; the golden section is as far as a number can be from every 1/m
+_OFF_COUNT = 1.0000618  # keeps a window of so many dates from ending on one
 
 
 def marched_values(chain: Chain, arguments: list[Any], count: int, variant: int = 0) -> np.ndarray:
@@ -193,12 +195,12 @@ class March:
         stairs, dates = steps_per_year(chain.breaks, cohort.arguments, now), 0.0
         for payment, start, end in zip(chain.payments, cohort.starts, cohort.ends, strict=True):
             if payment.frequency is not None:
-                span = np.where(start > now + _FIRST_WINDOW, np.minimum(span, start - now - 0.381966), span)
+                span = np.where(start > now + _FIRST_WINDOW, np.minimum(span, start - now - _OFF_DATE), span)
                 dates = dates + payment.frequency * ((now < end) & (start < now + 1.5 * span))
         for jump, end in zip(chain.jumps, last_jumps(chain, cohort.arguments, cohort.gone), strict=True):
             if jump.frequency is not None:
                 dates = dates + chain.given(jump.frequency, cohort.arguments) * (now < end) / len(chain.jumps)
-        span = np.minimum(span, _WINDOW_EVENTS * 1.0000618 / (stairs + dates + 1e-300))
+        span = np.minimum(span, _WINDOW_EVENTS * _OFF_COUNT / (stairs + dates + 1e-300))
         if (long := last - now > 1.5 * span).any() and chain.clock != "none" and chain.transitions:
             # Stop where the rates have grown so much that few are left, rather than integrate through it.
             parts = np.arange(17) / 16

@@ -20,6 +20,7 @@ from symbolic.numeric.kernels.repeats import chosen_rows
 
 VALUE_COLUMN = -1
 FAULT_COLUMN = -2
+_TOO_LARGE = 1e290  # a formula above this counts as infinite, since sums of such values would overflow
 
 
 class FormulaFault(NamedTuple):
@@ -199,13 +200,14 @@ class NorbergSystem:
 
         So a bad value is an error only if the life can meet it. A whole number as `subject` is a transition.
         """
-        value, least = jet_value(formula), 0.0 if isinstance(subject, int) else -1e290
+        value, least = jet_value(formula), 0.0 if isinstance(subject, int) else -_TOO_LARGE
         lowest, highest = (value.min(), value.max()) if isinstance(value, np.ndarray) else (value, value)
-        if lowest >= least and highest < 1e290:
+        if lowest >= least and highest < _TOO_LARGE:
             return formula
         times, segments = where
         value = np.broadcast_to(value, times.shape)
-        bad = ~((value >= least - 1e-16) & (value < 1e290))  # a rate that is zero may round to just below it
+        # A rate that is zero may round to just below it.
+        bad = ~((value >= least - 1e-16) & (value < _TOO_LARGE))
         if isinstance(subject, int):
             subject = 'the intensity "{} -> {}"'.format(*self.chain.transitions[subject])
         owners, at, met = np.broadcast_to(self.policies[segments], bad.shape)[bad], times[bad], value[bad]
@@ -213,7 +215,7 @@ class NorbergSystem:
         for first in order[np.unique(owners[order], return_index=True)[1]]:
             self.faults.append(FormulaFault(at[first], owners[first], subject, met[first], tuple(states)))
         # An amount that overflows is not made up for by a small chance of being paid.
-        weight = np.where(np.abs(value) >= 1e290, 1e280, 1.0) * bad if least else 1.0 * bad
+        weight = np.where(np.abs(value) >= _TOO_LARGE, 1e280, 1.0) * bad if least else 1.0 * bad
         for row in (k * self.block + state for k in range(self.chain.order) for state in states):
             entries.add(row, FAULT_COLUMN, weight)
             entries.add(row, row, 1.0 * bad)

@@ -16,7 +16,7 @@ from symbolic.numeric.kernels.repeats import chosen_rows
 from symbolic.numeric.kernels.rules import gauss_rule
 from symbolic.numeric.kernels.schedule import SAME_DATE, date_range
 
-_MONTHLY_NODES = 8
+_MONTHLY_NODES = 8  # the phase spans a month at most, so fewer than `RANGE_NODES` do
 
 
 class SharedPeriodic(SharedValues):

@@ -27,10 +27,10 @@ from symbolic.numeric.kernels.markov.tabulated import (
 from symbolic.numeric.kernels.repeats import chosen_rows, distinct_rows, keep_temporaries, policy_arguments
 
 # Costs are counted in marched policies with smooth formulas. One with stairs or stops weighs more.
-_CALL_COST = 150
-_SET_UP_COST = 2000
-_KEPT_SET_UPS = 8
-_POLICY_BLOCK = 16384
+_CALL_COST = 150  # of any call of the march, however few its policies
+_SET_UP_COST = 2000  # of tabulating the propagators for one basis
+_KEPT_SET_UPS = 8  # bases, each of up to `RANGE_FLOATS` floats
+_POLICY_BLOCK = 16384  # policies read from the tables at once, so that their arrays stay in the cache
 
 
 @dataclass
@@ -115,9 +115,11 @@ class MarkovValue:
         values = np.full(count, np.nan)
         with suppress(InputError):  # the march reports it, if it concerns a policy
             shared = self._set_up(arguments, count)
-            for first in range(0, count if shared else 0, _POLICY_BLOCK):
+            if shared is None:
+                return values
+            for first in range(0, count, _POLICY_BLOCK):
                 part = slice(first, first + _POLICY_BLOCK)
-                values[part] = shared.values(chosen_rows(arguments, part), len(values[part]))  # type: ignore[union-attr]
+                values[part] = shared.values(chosen_rows(arguments, part), len(values[part]))
         return values
 
     def _set_up(self, arguments: list[Any], count: int) -> SharedValues | None:

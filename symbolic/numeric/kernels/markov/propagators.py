@@ -15,15 +15,15 @@ from symbolic.numeric.kernels.repeats import places_in_runs
 from symbolic.numeric.kernels.rules import lobatto_rule
 from symbolic.numeric.kernels.schedule import TIME_ROUNDING
 
-_PANEL_NODES = 20
-_SHORT_PANEL_NODES = 9
+_PANEL_NODES = 20  # enough for an exponential to full precision over a panel of `_PANEL_LOAD`
+_SHORT_PANEL_NODES = 9  # enough for the months and years between payments
 # Tolerances are for the last two Legendre coefficients. The formulas themselves may hide anything, so theirs is
 # strict. Their products with exponentials are then analytic, and the rule's error is below the square of theirs.
 _FORMULA_TOLERANCE = 1e-10
 _PRODUCT_TOLERANCE = {_PANEL_NODES: 3e-6, _SHORT_PANEL_NODES: 1e-7}
 _CYCLE_TOLERANCE = 3e-9  # for the paths round a cycle, which feed on their own errors
 _PANEL_LOAD = 11.0  # how many times an integrand may grow by a factor e over a panel
-_STIFF_LOAD = 250.0
+_STIFF_LOAD = 250.0  # from here on, doubling a short step is cheaper than splitting into light panels
 _CHUNK = 4096  # panels times rows at once: enough to keep NumPy busy, and few enough to stay in the cache
 
 

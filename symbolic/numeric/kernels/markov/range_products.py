@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-RANGE_NODES = 12
+RANGE_NODES = 12  # enough for full precision over a step in which no rate has an integral above 1
 RANGE_FLOATS = 5e6  # the most that the propagators of one table may hold
-_RANGE_TOLERANCE = 8e-13
+_RANGE_TOLERANCE = 8e-13  # a hundredth of what is promised, since a reserve combines several values
 
 
 class StepPlace(NamedTuple):

@@ -21,7 +21,9 @@ from symbolic.numeric.kernels.repeats import chosen_rows
 from symbolic.numeric.kernels.rules import lobatto_rule
 from symbolic.numeric.kernels.schedule import SAME_DATE
 
-LONGEST_SHARED = 320  # years
+LONGEST_SHARED = 320  # years in one table: the longest life, from the youngest to the oldest age at issue
+_SPENT = 45  # an exposure after which later payments are lost in the rounding of earlier ones
+_UNDERFLOWN = 700  # the same for an endowment, which has no earlier payment: survival leaves the floats
 
 
 def can_share(chain: Chain) -> bool:
@@ -57,7 +59,8 @@ def shared_span(chain: Chain, arguments: list[Any], count: int) -> tuple[float, 
             last, endless = np.max(end, where=end < np.inf, initial=0), True
         low, begun, high = min(low, time.min()), max(begun, time.max(), start.max()), max(high, last)
     at_end = chain.payments[0].is_endowment
-    if high > begun + 45 and (extinct := _extinction(chain, arguments, begun, 700 if at_end else 45)) < high:
+    exposure = _UNDERFLOWN if at_end else _SPENT
+    if high > begun + 45 and (extinct := _extinction(chain, arguments, begun, exposure)) < high:
         high, endless = extinct, True
     low, high = float(np.floor(low / 4) * 4), float(np.ceil((max(high, begun) + 2) / 4) * 4)
     return low, min(high, low + LONGEST_SHARED), endless and not at_end

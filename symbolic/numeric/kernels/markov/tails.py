@@ -11,8 +11,9 @@ from symbolic.numeric.kernels.markov.timelines import Cohort, Timeline
 from symbolic.numeric.kernels.repeats import as_columns
 from symbolic.numeric.kernels.schedule import SAME_DATE
 
+# Years ahead at which the formulas are sampled: closely over many lifetimes, then sparsely past any horizon.
 _LOOKAHEAD = np.concatenate([[0], 2.0 ** np.arange(-2, 16, 0.75), 2.0 ** np.arange(16, 145, 4)])
-_COARSE_DATES = (32, 48, 64, 96, 128, 192, 256, 384)
+_COARSE_DATES = (32, 48, 64, 96, 128, 192, 256, 384)  # Bulirsch's sequence, for a stable extrapolation
 
 
 def rates_ahead(cohort: Cohort, times: np.ndarray) -> np.ndarray:

@@ -25,7 +25,7 @@ from symbolic.numeric.kernels.repeats import as_columns, chosen_rows
 from symbolic.numeric.kernels.schedule import SAME_DATE, TIME_ROUNDING, date_range
 
 _NUDGED_SLACK = TIE_STEP / 20  # above the rounding of a date, and below the nudge that parts it from a step
-_JUMP = -2
+_JUMP = -2  # in place of the number of a payment, for a transition on a date; -1 is for neither
 
 
 @dataclass

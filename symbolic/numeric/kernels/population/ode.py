@@ -16,10 +16,10 @@ from symbolic.numeric.kernels.roots import Break, break_points, has_pole
 from symbolic.numeric.kernels.rules import radau_rule
 from symbolic.numeric.kernels.schedule import SlotFormulas
 
-_SHARE_STAGES = 16
-_SHARE_TOLERANCE = 2e-14
-_SHARE_FLOOR = 1e-280
-_SHARE_PANELS = 20_000
+_SHARE_STAGES = 16  # so that a panel spans a whole phase of an epidemic at full precision
+_SHARE_TOLERANCE = 2e-14  # for each panel, since an epidemic magnifies its early errors
+_SHARE_FLOOR = 1e-280  # a share below this counts as 0, so that its error is still a normal float
+_SHARE_PANELS = 20_000  # bounds the time spent on shares that oscillate for ever
 _SHARE_SEARCH = 8.1372  # years searched for breaks at once; no break is likely to fall on its multiples
 
 

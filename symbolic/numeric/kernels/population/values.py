@@ -13,6 +13,9 @@ from symbolic.numeric.kernels.repeats import by_groups
 SOLVED_SLOT = "_solved"
 """Grows as the shares are solved further, so that a solver reuses nothing that it made from less."""
 
+_FIRST_HORIZON = 256.0  # years, by which most populations have settled
+_HORIZON_GROWTH = 2.618  # the golden ratio squared, so that no two horizons agree by falling on one cycle
+
 
 class PopulationValue(NamedTuple):
     """`value` takes the `value_slots` and reads `shares`, which take the `share_slots`. An end is a time or a slot."""
@@ -36,7 +39,7 @@ class PopulationValue(NamedTuple):
         ends = np.concatenate([np.ravel(given[end] if end in given else float(end)) for end in self.ends])
         horizon, endless, before = np.max(ends[ends < np.inf], initial=0.0), (ends == np.inf).any(), np.nan
         if endless:
-            horizon = max(horizon, 256.0, 2 * paths[0].last_step)
+            horizon = max(horizon, _FIRST_HORIZON, 2 * paths[0].last_step)
         while True:
             tables = [path.reach(horizon * (1 + 1e-6) + 1e-6) for path in paths]
             if not endless or all(table.settled for table in tables):
@@ -49,7 +52,7 @@ class PopulationValue(NamedTuple):
                 value = np.nan
             if np.all(np.abs(value - before) <= 1e-12 * np.abs(value)):
                 return value
-            horizon, before = 2.618 * max(horizon, *(table.edges[-1] for table in tables)), value
+            horizon, before = _HORIZON_GROWTH * max(horizon, *(table.edges[-1] for table in tables)), value
 
     def _on(self, tables: list[ShareTable], given: dict[str, Any]) -> Any:
         given = given | {SOLVED_SLOT: np.float64(sum(len(table.edges) for table in tables))}

@@ -14,7 +14,7 @@ import numpy as np
 from symbolic.numeric.kernels.roots import Break
 from symbolic.numeric.kernels.schedule import CASH_TIMES, Cash, SlotFormulas
 
-SPELL_STEP = 2.0**-80
+SPELL_STEP = 2.0**-80  # its square is lost in any real part, and a power of 2 scales without rounding
 
 
 class SpellFormula(NamedTuple):

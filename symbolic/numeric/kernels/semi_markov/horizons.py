@@ -7,7 +7,9 @@ from symbolic.numeric.kernels.semi_markov.description import SpellPolicy
 
 _SPELL_FIRST_SPAN = 48.0658  # years: most of a lifetime, and on no likely date or step
 _SPELL_HEAVY_FROM = 200.0  # years after which what is still alive is taken to die away slowly
-_SPELL_MOST_HORIZONS = 60
+_SPELL_MOST_HORIZONS = 60  # growing fourfold, as many reach the last span
+_SPELL_MEAN_LIVES = 12  # after so many, 6e-6 of the lives are left
+_SPELL_ODD_YEAR = 1.0371  # added to a stride, to keep the horizons off whole dates
 
 
 class SpellHorizons:
@@ -137,5 +139,4 @@ def _spell_fading(policy: SpellPolicy, time: float) -> float:
             formulas.append(policy.model.interest)
         rate = sum(np.real(policy.read(formula, np.float64(time), durations)) for formula in formulas)
         slowest = min(slowest, float(np.min(np.nan_to_num(rate))))
-    # After 12 mean lives 6e-6 is left. The odd year more keeps a horizon off whole dates.
-    return 12 / slowest + _spell_period(policy) + 1.0371 if slowest > 0 else np.inf
+    return _SPELL_MEAN_LIVES / slowest + _spell_period(policy) + _SPELL_ODD_YEAR if slowest > 0 else np.inf

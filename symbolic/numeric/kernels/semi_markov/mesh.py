@@ -10,9 +10,9 @@ from symbolic.numeric.kernels.roots import Break, break_points, graded_points, h
 from symbolic.numeric.kernels.schedule import SAME_DATE, date_range
 from symbolic.numeric.kernels.semi_markov.description import SPELL_STEP, SpellPolicy, SpellState
 
-SPELL_MOST_PANELS = 30_000
-_SPELL_POLE_GAP = 2.0**-30
-_SPELL_OLDEST = 200.0
+SPELL_MOST_PANELS = 30_000  # daily dates for 80 years; each costs a panel
+SPELL_POLE_GAP = 2.0**-30  # years before a pole at which those who are left are made to leave
+_SPELL_OLDEST = 200.0  # years before issue that are searched for a pole, which would have closed a state
 # Each is scanned by itself: short ones where a logarithm changes fastest, and long ones past any lifetime.
 _SPELL_WINDOWS = np.concatenate(
     [[0, 1e-12, 1e-9, 1e-6, 1e-3], np.arange(-200, 200, 8) + 0.8137, np.geomspace(203, 1e40, 90)]
@@ -128,7 +128,7 @@ class SpellMesh:
             past = spell_roots(policy, singular, "time", -_SPELL_OLDEST, self.low)[0]
             self.closes[name] = self._pole(state, _spell_merged(past, steps[name]), "time")
             self.expires[name] = self._pole(state, self.durations[name], "duration")
-        poles = [pole.at + _SPELL_POLE_GAP for pole in self.closes.values() if pole]
+        poles = [pole.at + SPELL_POLE_GAP for pole in self.closes.values() if pole]
         if len(poles) == len(policy.states) and max(np.real(poles)) < top.real:
             top, self.complete = max(poles, key=np.real), True
         recurring = _spell_merged(*self.durations.values())
@@ -197,7 +197,7 @@ class SpellMesh:
 
     def _toward(self, poles: list[Any], own: np.ndarray) -> np.ndarray:
         """Times that close in on each pole, as its survival function has a branch point there."""
-        graded = (np.array(poles)[:, None] - _SPELL_POLE_GAP * 3.0 ** np.arange(20)).ravel()
+        graded = (np.array(poles)[:, None] - SPELL_POLE_GAP * 3.0 ** np.arange(20)).ravel()
         return graded[(graded.real > self.low) & (graded.real < own.real.max(initial=-np.inf))]
 
     def _pole(self, state: SpellState, candidates: np.ndarray, along: str) -> SpellPole | None:
@@ -218,8 +218,8 @@ class SpellMesh:
         blows = np.array(has_pole(lambda points: list(rates(points).real), candidates.real, self.policy.age))
         if not blows.any():
             return None
-        near = rates(candidates - _SPELL_POLE_GAP)
+        near = rates(candidates - SPELL_POLE_GAP)
         first = int(np.argmax(blows.any(axis=0)))
         weights = np.where(blows[:, first], near[:, first], 0)
         shares = dict(zip(state.exits, weights / weights.sum(), strict=True))
-        return SpellPole(candidates[first] - _SPELL_POLE_GAP, shares)
+        return SpellPole(candidates[first] - SPELL_POLE_GAP, shares)

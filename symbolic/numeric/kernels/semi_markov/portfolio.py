@@ -11,7 +11,9 @@ from symbolic.numeric.kernels.semi_markov.description import SpellModel, SpellPo
 from symbolic.numeric.kernels.semi_markov.mesh import spell_roots
 from symbolic.numeric.kernels.semi_markov.values import spell_derivative, spell_value, spell_values
 
-_SPELL_AGE_DEGREE = 15
+_SPELL_AGE_DEGREE = 15  # of the polynomial in the age at which a policy ends
+_SPELL_AGE_RANGE = 40  # years that one such polynomial is tried on
+_SPELL_FAMILY = 2 * (_SPELL_AGE_DEGREE + 1)  # policies that repay the solutions at its nodes
 
 
 class SpellPortfolio:
@@ -90,10 +92,14 @@ class SpellPortfolio:
 
     def _families(self, table: np.ndarray) -> list[np.ndarray]:
         """Policies that would be one group if they all ended at the same age."""
-        if not (self.model.clock == "age" and len(table) > 32 and np.isfinite(self._last_end(table)).all()):
+        if not (
+            self.model.clock == "age"
+            and len(table) > _SPELL_FAMILY
+            and np.isfinite(self._last_end(table)).all()
+        ):
             return []
         families = self._groups(self._ending_at(table, 0.0))[1]
-        return [rows for rows in families if len(rows) > 32 and self._smooth_in_age(table[rows])]
+        return [rows for rows in families if len(rows) > _SPELL_FAMILY and self._smooth_in_age(table[rows])]
 
     def _smooth_in_age(self, table: np.ndarray) -> bool:
         """Whether no formula breaks or has a shock at an age that these policies, of one family, can reach."""
@@ -118,10 +124,10 @@ class SpellPortfolio:
         All the policies are valued as if they ended at each of a few ages, and read off at their own.
         """
         ages, values = self._column(table, "x") + self._last_end(table), np.full(len(table), np.nan)
-        if len(np.unique(ages.round(12))) <= 2 * (_SPELL_AGE_DEGREE + 1):
+        if len(np.unique(ages.round(12))) <= _SPELL_FAMILY:
             return values
         low, high = ages.min(), ages.max()
-        if high - low <= 40:
+        if high - low <= _SPELL_AGE_RANGE:
             points, to_series = chebyshev_points(_SPELL_AGE_DEGREE)
             nodes = low + (high - low) * (1 + points) / 2
             try:

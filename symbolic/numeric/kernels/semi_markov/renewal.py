@@ -13,11 +13,14 @@ from symbolic.errors import InputError
 from symbolic.numeric.kernels.rules import chebyshev_points, gauss_rule
 from symbolic.numeric.kernels.schedule import SAME_DATE
 from symbolic.numeric.kernels.semi_markov.description import SpellState
-from symbolic.numeric.kernels.semi_markov.mesh import SPELL_MOST_PANELS, SpellMesh
+from symbolic.numeric.kernels.semi_markov.mesh import SPELL_MOST_PANELS, SPELL_POLE_GAP, SpellMesh
 from symbolic.numeric.kernels.semi_markov.paths import SpellPanels, SpellPaths
 
 _SPELL_UNIT = 0.8137429  # of the durations that refinement adds, so that none falls on a real break
-_SPELL_NOTHING = 1e-280
+_SPELL_NOTHING = 1e-280  # added to a size, so that a value of 0 has an error that it can meet
+_SPELL_OFF_GRID = 0.98731  # shortens a panel, so that its edges drift off whole dates
+_SPELL_NARROWING = (0.1237, 0.6131)  # the least and most of a failed panel to keep, likewise off its dates
+_SPELL_ATTEMPTS = 60  # each halves the cells that failed, and a float has fewer bits
 
 
 class SpellOverflowError(InputError):
@@ -59,7 +62,7 @@ class SpellRenewal:
         if self.policy.states[name].memory:
             durations.append(_SPELL_UNIT * 2.0 ** np.array([-9, -3, 2]))
         if pole := self.breaks.expires[name]:
-            durations.append(pole.at - 2.0**-30 * (3.0 ** np.arange(1, 20) - 1))
+            durations.append(pole.at - SPELL_POLE_GAP * (3.0 ** np.arange(1, 20) - 1))
         return np.unique(np.concatenate(durations))
 
     def _march(self) -> None:
@@ -72,7 +75,7 @@ class SpellRenewal:
                 gap, ahead = (right - times[k]).real, right.real - self.breaks.low
                 if self.policy.model.clock != "none":  # so that no bump in a formula falls between nodes
                     width = min(width, 12 if ahead < 150 else ahead / 4)
-                left = times[k] if gap < 1.25 * width else right.real - width * 0.98731
+                left = times[k] if gap < 1.25 * width else right.real - width * _SPELL_OFF_GRID
                 while (excess := self._solve(left, dates[:, k] if left == times[k] else np.nan)) > 1:
                     left = self._narrowed(left, right, excess)
                     opening = 6 * (right - left).real if is_first else opening
@@ -88,7 +91,7 @@ class SpellRenewal:
             inside = kinks[(kinks.real > left.real + 1e-10) & (kinks.real < right.real - 1e-10)]
             if len(inside):
                 return inside[-1]
-        width = (right - left).real * np.clip(0.8 * excess**-0.1, 0.1237, 0.6131)
+        width = (right - left).real * np.clip(0.8 * excess**-0.1, *_SPELL_NARROWING)
         if width < 4 * np.spacing(abs(right.real)) or width < 1e-200:
             raise self._unreachable(right)
         return right.real - width
@@ -116,7 +119,7 @@ class SpellRenewal:
         for block in self.blocks:
             ends = {state.name: self._end(state, k, onsets) for state in block}
             paths: dict[str, SpellPaths] = {}
-            for attempt in range(60):
+            for attempt in range(_SPELL_ATTEMPTS):
                 for state in block:
                     if state.name not in paths:
                         paths[state.name] = self._paths(state, onsets, 0 * onsets, k, *ends[state.name])
@@ -268,7 +271,7 @@ class SpellRenewal:
 
     def _follow(self, state: SpellState, onsets: np.ndarray, *how: Any) -> tuple[Any, Any, SpellPaths]:
         """The moments of some spells' values, and their sizes, from finished panels."""
-        for attempt in range(60):
+        for attempt in range(_SPELL_ATTEMPTS):
             paths = self._paths(state, onsets, *how)
             values = np.array([paths.value(moment) for moment in self.moments])
             if (sizes := self._refine(paths, self.tolerance, attempt, False)) is not None:

@@ -7,11 +7,9 @@ import numpy as np
 from symbolic.errors import InputError
 from symbolic.numeric.kernels.repeats import chosen_rows, flat_arguments
 
-_SECANT_ROUNDS = 100
+_SECANT_ROUNDS = 100  # more than halving alone would need to reach neighbouring floats
 _FARTHEST_PREMIUM = 1e6  # times the first estimate; a balance that keeps its sign so far has no root
-_LEAST_SLOPE = (
-    1e-4  # as a share of the annuity; a flatter balance would leave the premium fewer than ten digits
-)
+_LEAST_SLOPE = 1e-4  # as a share of the annuity; a flatter balance leaves the premium under ten digits
 
 
 def balancing_premium(

@@ -14,7 +14,7 @@ from symbolic.numeric.kernels.thiele.system import BackwardSystem, stacked_value
 
 _STEP_TOLERANCE = 2e-12
 """For the last Legendre coefficients. A step's end is far more accurate, but a switch is located from them."""
-_NEWTON_ROUNDS = 8
+_NEWTON_ROUNDS = 8  # where more are needed, a shorter step is cheaper
 _SAME_SWITCH = 2e-11
 """In years. A switch that is nearer to an end of the step counts as lying on it."""
 _SECTIONS = np.linspace(0, 1, 33)

@@ -10,7 +10,7 @@ from symbolic.numeric.kernels.thiele.steps import BackwardStep, galerkin_rule
 from symbolic.numeric.kernels.thiele.system import BackwardSystem, stacked_values
 
 _SHORTEST_STEP = 1e-11  # years; ages have no finer floats to speak of
-_STEPS_PER_PIECE = 3_000
+_STEPS_PER_PIECE = 3_000  # between two breaks; a smooth piece takes a few dozen at most
 _IMPLICIT_ROUNDS = 1_000  # enough for a lump sum of up to 95% of the reserve that counts it
 
 

@@ -15,7 +15,7 @@ _BACKWARD_BLOCK = 512  # policies, whose matrices then fit in the cache
 _FIRST_DECAY = 36.0
 """An infinite term is first cut where e^-36, or 2e-16, is left, and then ever later until the value stays."""
 _YEARS_AHEAD = np.concatenate([np.arange(200.0), 200 * 1.05 ** np.arange(95)])  # up to 20,000
-_MOST_SWEEPS = 100
+_MOST_SWEEPS = 100  # a value that has not stayed by then is refused
 
 
 class BackwardValue:
