@@ -43,6 +43,13 @@ from .quantities.conditional import (
     mean_time as mean_time,
     route as route,
 )
+from .quantities.contracts import (
+    epv as epv,
+    moment as moment,
+    premium as premium,
+    reserve as reserve,
+    variance as variance,
+)
 from .quantities.epidemics import R0 as R0, disease_free as disease_free
 from .quantities.events import event_probability as event_probability
 from .quantities.interest import annuity_certain as annuity_certain
@@ -73,17 +80,7 @@ from .quantities.sickness import (
     unbroken_reserve as unbroken_reserve,
 )
 from .quantities.staying import stay_annuity as stay_annuity
-from .quantities.values import (
-    annuity as annuity,
-    apv as apv,
-    endowment as endowment,
-    epv as epv,
-    insurance as insurance,
-    moment as moment,
-    premium as premium,
-    reserve as reserve,
-    variance as variance,
-)
+from .quantities.values import annuity as annuity, apv as apv, endowment as endowment, insurance as insurance
 from .reading.claims import load_claims as load_claims
 from .reading.formulas import parse as parse
 from .reading.latex import parse_latex as parse_latex

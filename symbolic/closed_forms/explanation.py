@@ -23,12 +23,13 @@ from symbolic.model.nodes import AbstractRate
 from symbolic.model.steps import Tabulated
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import t
+from symbolic.quantities.contracts import Moment, Premium, Reserve
 from symbolic.quantities.lowering import lower
 from symbolic.quantities.node import Quantity, option
 from symbolic.quantities.probabilities import Formula, Intensity, Probability, Stay
 from symbolic.quantities.reserve_dependent.lowering import is_dependent
 from symbolic.quantities.valuation import Expectation
-from symbolic.quantities.values import Moment, Premium, Reserve, UnitValue
+from symbolic.quantities.values import UnitValue
 
 
 def opening(node: Quantity) -> list[Step]:

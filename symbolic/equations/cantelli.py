@@ -11,8 +11,8 @@ from symbolic.equations.thiele import boundary, boundary_note
 from symbolic.errors import InputError
 from symbolic.model.model import Model
 from symbolic.model.variables import t
+from symbolic.quantities.contracts import Reserve
 from symbolic.quantities.reserve_dependent.cantelli import ReserveShares, Terms, reserve_shares
-from symbolic.quantities.values import Reserve
 
 
 def cantelli(model: Model, contract: object, *, laws: bool = False, premium: object = None) -> System:

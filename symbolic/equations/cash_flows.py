@@ -13,8 +13,8 @@ from symbolic.model.contracts import Contract, Payment
 from symbolic.model.graph import Transition
 from symbolic.model.model import Model
 from symbolic.model.variables import duration, exact, t, x
+from symbolic.quantities.contracts import as_shown, moment, premium, reserve
 from symbolic.quantities.probabilities import with_shares
-from symbolic.quantities.values import as_shown, moment, premium, reserve
 
 
 def has_durations(contract: Contract) -> bool:

@@ -12,7 +12,7 @@ from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment
 from symbolic.model.model import Model
 from symbolic.model.variables import duration, n, t
-from symbolic.quantities import values
+from symbolic.quantities import contracts, values
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.probabilities import share, with_shares
 from symbolic.quantities.valuation import Expectation
@@ -37,7 +37,7 @@ def _in_slots(node: Quantity) -> tuple[str, sp.Expr] | None:
         return None
     if isinstance(node, values.UnitValue):
         payment = node.payment(subject)
-        payment = replace(payment, amount=values.with_contract_values(payment.amount, model))
+        payment = replace(payment, amount=contracts.with_contract_values(payment.amount, model))
         payment = replace(payment, end=sp.oo) if node.bindings.get(payment.end) == sp.oo else payment
         if isinstance(node, values.Apv):
             return "Discount the share of the population that is paid.", prospective(
@@ -45,31 +45,33 @@ def _in_slots(node: Quantity) -> tuple[str, sp.Expr] | None:
             )
         value = prospective(model, node.arguments[0], payment, force)
         return "Weigh each payment by its probability, and discount it.", value
-    if isinstance(node, values.Epv | values.Premium):
-        contract, state = values.as_shown(model, node.arguments[0], force), node.arguments[1]
+    if isinstance(node, contracts.Epv | contracts.Premium):
+        contract, state = contracts.as_shown(model, node.arguments[0], force), node.arguments[1]
         benefits = _in_units(model, state, contract.benefits, force)
-        if isinstance(node, values.Epv):
+        if isinstance(node, contracts.Epv):
             return "The value of the benefits is the sum of their values.", benefits
         balance = benefits / _in_units(model, state, contract.premiums, force)
         return "By the equivalence principle, the premium balances the benefits at issue.", balance
-    if isinstance(node, values.Reserve) and node.arguments[1] is not None:
-        contract = values.as_shown(model, node.arguments[0], force, subject.given("premium"))
+    if isinstance(node, contracts.Reserve) and node.arguments[1] is not None:
+        contract = contracts.as_shown(model, node.arguments[0], force, subject.given("premium"))
         state = node.arguments[1]
         signed = [(sp.S.One, each) for each in contract.benefits]
         if contract.premiums:
             size = subject.given("premium")
             size = (
-                values.premium(model, contract, force_of_interest=force, duration=0) if size is None else size
+                contracts.premium(model, contract, force_of_interest=force, duration=0)
+                if size is None
+                else size
             )
             signed += [(-size, each) for each in contract.premiums]
         terms = (product(size, prospective(model, state, each, force, t)) for size, each in signed)
         return "The reserve is the value of future benefits less that of future premiums.", total(*terms)
-    if isinstance(node, values.Variance):
+    if isinstance(node, contracts.Variance):
         given = {"premium": subject.given("premium")} if "premium" in subject.options else {}
-        second = values.moment(
+        second = contracts.moment(
             model, node.arguments[0], node.arguments[1], 2, force_of_interest=force, **given
         )
-        mean = values.reserve(model, *node.arguments, force_of_interest=force, **given)
+        mean = contracts.reserve(model, *node.arguments, force_of_interest=force, **given)
         return "The variance is the second moment less the square of the mean.", total(second, -(mean**2))
     if node.definition.has(Quantity) and not node.definition.has(Expectation):
         return "By definition:", node.definition

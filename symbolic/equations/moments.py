@@ -12,8 +12,8 @@ from symbolic.equations.thiele import binomial, boundary, boundary_note
 from symbolic.errors import InputError
 from symbolic.model.model import Model
 from symbolic.model.variables import exact, t
+from symbolic.quantities.contracts import variance
 from symbolic.quantities.probabilities import p
-from symbolic.quantities.values import variance
 
 
 def norberg(

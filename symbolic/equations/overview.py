@@ -14,11 +14,11 @@ from symbolic.equations.thiele import thiele, thiele_recursion
 from symbolic.errors import InputError
 from symbolic.model.contracts import Contract
 from symbolic.model.model import Model
+from symbolic.quantities.contracts import Epv, Moment, Premium, Reserve, Variance
 from symbolic.quantities.lowering import lower
 from symbolic.quantities.node import Quantity, option
 from symbolic.quantities.probabilities import Intensity
 from symbolic.quantities.valuation import Expectation
-from symbolic.quantities.values import Epv, Moment, Premium, Reserve, Variance
 
 _FEW_STATES = 5
 """Up to this many states, every backward equation is listed; beyond, their number grows as the square."""

@@ -17,7 +17,10 @@ from symbolic.model.nodes import ShareOf
 from symbolic.model.tables import LifeTable, TableForce
 from symbolic.model.variables import age, duration, exact, n, t, x
 from symbolic.quantities.node import Quantity, Subject
+from symbolic.quantities.notation.halo import Halo
+from symbolic.quantities.notation.setter import Setter
 from symbolic.quantities.probabilities import p
+from symbolic.quantities.signatures import in_formulas
 from symbolic.quantities.values import annuity, endowment, insurance
 
 
@@ -25,6 +28,7 @@ class LifeExpectancy(Quantity):
     """Arguments: the starting state, and a tuple of the states that count, None for all that can be left."""
 
     function = "life_expectancy"
+    letter: ClassVar[str] = r"\mathring{e}"
     variables = (x, n)
     defaults: ClassVar = {n: sp.oo}
     timing: ClassVar[dict[str, Any]] = {}
@@ -39,9 +43,13 @@ class LifeExpectancy(Quantity):
         """None but those of its annuity, which knows whether x matters at all."""
         return []
 
+    def symbol(self, setter: Setter) -> Halo:
+        return setter.in_life_table(self.letter, setter.issue_age(), setter.slot(n))
+
 
 class CurtateExpectancy(LifeExpectancy):
     function = "curtate_expectancy"
+    letter = "e"
     timing: ClassVar = {"frequency": 1, "arrears": True}
 
 
@@ -78,6 +86,9 @@ class Column(Quantity):
         first, omega = self.first_age(self.subject), self.model.omega
         kept = [each for each in super().requirements() if omega is None or each[0] != omega - x]
         return kept if first == 0 else [*kept, (x - first, "x cannot be below the column's first age")]
+
+    def symbol(self, setter: Setter) -> Halo:
+        return setter.in_life_table(self.letter.replace("l", r"\ell"), setter.script(x))
 
 
 class Survivors(Column):
@@ -193,51 +204,61 @@ def _expectancy(kind: type[Quantity], model: Model, state: object, counted: obje
     return kind.build(model, (_leavable(model, state), states), at)
 
 
+@in_formulas("state", "states")
 def life_expectancy(model: Model, state: object, counted: object = None, /, **at: object) -> sp.Expr:
     """The expected years in `counted`, by default all states that can be left; within `n=` if given."""
     return _expectancy(LifeExpectancy, model, state, counted, at)
 
 
+@in_formulas("state", "states")
 def curtate_expectancy(model: Model, state: object, counted: object = None, /, **at: object) -> sp.Expr:
     """The expected number of anniversaries reached: `life_expectancy` in whole years."""
     return _expectancy(CurtateExpectancy, model, state, counted, at)
 
 
+@in_formulas("state")
 def lx(model: Model, state: object, /, **keywords: object) -> sp.Expr:
     """The survivors to age x, out of `radix=` lives at `first_age=`."""
     return _column(Survivors, model, state, keywords)
 
 
+@in_formulas("state", "states")
 def dx(model: Model, state: object, cause: object = None, /, **keywords: object) -> sp.Expr:
     """The exits between the ages x and x + 1: all of them, or those to the state `cause`."""
     return _column(Deaths, model, state, keywords, cause)
 
 
+@in_formulas("state")
 def Dx(model: Model, state: object, /, **keywords: object) -> sp.Expr:
     """v^x·l(x)."""
     return _column(DiscountedSurvivors, model, state, keywords)
 
 
+@in_formulas("state")
 def Nx(model: Model, state: object, /, **keywords: object) -> sp.Expr:
     """D(x) + D(x + 1) + ..."""
     return _column(SummedSurvivors, model, state, keywords)
 
 
+@in_formulas("state")
 def Sx(model: Model, state: object, /, **keywords: object) -> sp.Expr:
     """N(x) + N(x + 1) + ..."""
     return _column(TwiceSummedSurvivors, model, state, keywords)
 
 
+@in_formulas("state", "states")
 def Cx(model: Model, state: object, cause: object = None, /, **keywords: object) -> sp.Expr:
     """v^(x + 1)·d(x)."""
     return _column(DiscountedDeaths, model, state, keywords, cause)
 
 
+@in_formulas("state", "states")
 def Mx(model: Model, state: object, cause: object = None, /, **keywords: object) -> sp.Expr:
     """C(x) + C(x + 1) + ..."""
     return _column(SummedDeaths, model, state, keywords, cause)
 
 
+@in_formulas("state", "states")
 def Rx(model: Model, state: object, cause: object = None, /, **keywords: object) -> sp.Expr:
     """M(x) + M(x + 1) + ..."""
     return _column(TwiceSummedDeaths, model, state, keywords, cause)

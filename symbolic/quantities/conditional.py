@@ -18,6 +18,7 @@ from symbolic.model.graph import Edge, Transition
 from symbolic.model.model import Model
 from symbolic.model.variables import n, x
 from symbolic.quantities.node import Quantity, Subject
+from symbolic.quantities.signatures import in_formulas
 from symbolic.quantities.valuation import present_value
 
 _Event = tuple[tuple[Edge, ...], ...]
@@ -143,11 +144,13 @@ def _build(
     return kind.build(model, (model.state(source), about), keywords, settings=settings)
 
 
+@in_formulas("state", "transition")
 def happens(model: Model, source: object, transition: object, /, **keywords: object) -> sp.Expr:
     """The probability, from `source`, that a transition (or any in a list) happens."""
     return _build(Happens, model, source, find_edges(transition, model.states, model.edges), keywords)
 
 
+@in_formulas("state", "transition")
 def route(model: Model, source: object, transitions: object, /, **keywords: object) -> sp.Expr:
     """The probability, from `source`, that the listed transitions happen in that order."""
     listed = transitions if isinstance(transitions, list) and transitions else [transitions]
@@ -160,11 +163,13 @@ def route(model: Model, source: object, transitions: object, /, **keywords: obje
     )
 
 
+@in_formulas("state", "transition")
 def mean_age(model: Model, source: object, transition: object, /, **keywords: object) -> sp.Expr:
     """The mean age at which a transition (or any in a list) first happens, given that it does."""
     return _build(MeanAge, model, source, find_edges(transition, model.states, model.edges), keywords)
 
 
+@in_formulas("state", "states")
 def mean_time(model: Model, source: object, state: object, /, **keywords: object) -> sp.Expr:
     """The mean total time in a state (or a list), from `source`."""
     return _build(MeanTime, model, source, find_states(state, model.states), keywords)

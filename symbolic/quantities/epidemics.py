@@ -20,7 +20,11 @@ from symbolic.model.nodes import ShareOf
 from symbolic.model.variables import t
 from symbolic.precision import working_precision
 from symbolic.quantities.node import Quantity, Subject
+from symbolic.quantities.notation.actuarial import share_name
+from symbolic.quantities.notation.halo import Halo
+from symbolic.quantities.notation.setter import Setter
 from symbolic.quantities.probabilities import population
+from symbolic.quantities.signatures import in_formulas
 
 
 class SpectralRadius(sp.Function):
@@ -49,6 +53,9 @@ class ReproductionNumber(Quantity):
     def define(cls, subject: Subject) -> sp.Expr:
         return _spectral_radius(Outbreak.of(subject.model, subject.given("infected")).next_generation())
 
+    def symbol(self, setter: Setter) -> Halo:
+        return Halo(r"\mathcal{R}", "0")
+
 
 class DiseaseFree(Quantity):
     """Arguments: a state."""
@@ -60,12 +67,17 @@ class DiseaseFree(Quantity):
     def define(cls, subject: Subject) -> sp.Expr:
         return Outbreak.of(subject.model, subject.given("infected")).equilibrium()[subject.arguments[0]]
 
+    def symbol(self, setter: Setter) -> str:
+        return share_name(self.model, self.arguments[:1]) + "^{*}"
 
+
+@in_formulas()
 def R0(model: Model, /, **keywords: object) -> sp.Expr:
     """The basic reproduction number. `infected=` names the infected states, if the graph leaves a doubt."""
     return ReproductionNumber.build(model, (), keywords, settings=_infected(model, "R0", keywords))
 
 
+@in_formulas("state")
 def disease_free(model: Model, state: object, /, **keywords: object) -> sp.Expr:
     """A state's share at the disease-free equilibrium."""
     settings = _infected(model, "disease_free", keywords)

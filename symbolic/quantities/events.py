@@ -7,6 +7,7 @@ from symbolic.model.graph import Event
 from symbolic.model.model import Model
 from symbolic.model.variables import t, x
 from symbolic.quantities.node import Quantity, Subject
+from symbolic.quantities.signatures import in_formulas
 
 
 class EventProbability(Quantity):
@@ -31,6 +32,7 @@ def _is_due(event: Event) -> sp.Basic:
     return sp.And(sp.Eq(sp.floor(count), count), t > 0, sp.true if event.end == sp.oo else t <= event.end)
 
 
+@in_formulas("state", "state")
 def event_probability(model: Model, source: object, target: object, /, **at: object) -> sp.Expr:
     """Q(t): the probability that a life in `source` just before the date t is moved to `target` by an event.
 

@@ -7,6 +7,9 @@ from symbolic.model.contracts import payment_options
 from symbolic.model.model import Model
 from symbolic.model.variables import exact, n, t
 from symbolic.quantities.node import Quantity, Subject
+from symbolic.quantities.notation.halo import Halo
+from symbolic.quantities.notation.setter import Setter
+from symbolic.quantities.signatures import in_formulas
 
 
 def nominal_rate(force: sp.Expr, frequency: sp.Expr | None, arrears: bool) -> sp.Expr:
@@ -37,7 +40,11 @@ class AnnuityCertain(Quantity):
         """Its formula serves for any term."""
         return [(margin, rule) for margin, rule in super().requirements() if margin != n]
 
+    def symbol(self, setter: Setter) -> Halo:
+        return Halo(setter.annuity_letter(), setter.printer.angle(setter.script(n)), setter.frequency())
 
+
+@in_formulas("formula")
 def annuity_certain(
     model: Model, term: object = None, /, *, frequency: object = None, arrears: bool = False, **at: object
 ) -> sp.Expr:

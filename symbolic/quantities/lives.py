@@ -7,34 +7,41 @@ transitions, and ends unpaid at any other death. The last survivor follows by in
 import copy
 from dataclasses import replace
 from itertools import combinations
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import sympy as sp
 
 from symbolic import limits
 from symbolic.errors import InputError
+from symbolic.model import typography
 from symbolic.model.calculus import substitute
 from symbolic.model.graph import Transition
 from symbolic.model.model import Model
 from symbolic.model.nodes import Head, fingerprint
 from symbolic.model.variables import duration, exact, x
 from symbolic.quantities.commutation import LifeExpectancy
+from symbolic.quantities.contracts import Epv, Moment, Premium, Reserve, Variance
 from symbolic.quantities.lowering import lower
 from symbolic.quantities.node import Quantity, Subject, option
+from symbolic.quantities.notation.actuarial import ActuarialPrinter
+from symbolic.quantities.notation.conventions import depends_on_age_alone, single_life
+from symbolic.quantities.notation.halo import Halo
+from symbolic.quantities.notation.setter import OtherLives, Setter
 from symbolic.quantities.probabilities import Intensity, Probability, Stay
+from symbolic.quantities.signatures import in_formulas
 from symbolic.quantities.text import call_text
-from symbolic.quantities.values import Annuity, Endowment, Epv, Insurance, Moment, Premium, Reserve, Variance
+from symbolic.quantities.values import Annuity, Endowment, Insurance
 
 _OUTLIVED = " another life has died"
 """Where a contingent status ends unpaid. No state's name begins with a space."""
 
 _MEANS = (Probability, Stay, Annuity, Insurance, Endowment, LifeExpectancy)
 
-
-def single_life(model: Model) -> str | None:
-    """The only state that can be left, if there is just one: classical symbols need no state indices."""
-    living = {each.source for each in model.transitions}
-    return living.pop() if len(living) == 1 and not model.is_population else None
+_TIMING = {"x", "n", "start", "frequency", "arrears", "force_of_interest"}
+_WITH_AN_AGE = {"p": {"x", "t"}, "intensity": {"x", "t"}} | dict.fromkeys(
+    ("annuity", "insurance", "endowment", "life_expectancy", "curtate_expectancy"), _TIMING
+)
+"""The quantities whose symbol can show several lives, and with which keywords."""
 
 
 class OnLives(Quantity):
@@ -66,9 +73,35 @@ class OnLives(Quantity):
         ]
         return list(dict.fromkeys([*own, *others]))
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: object) -> str:
         ages = self.other_ages
         return call_text(self.function, [self.single, ages[0] if len(ages) == 1 else tuple(ages)], {})
+
+    def typeset(self, printer: ActuarialPrinter) -> str:
+        """The single life's symbol with all the ages in it, or else a call."""
+        single = self.single
+        if self._fits_in_symbol(Setter(single, printer)):
+            lives = OtherLives(self.other_ages, isinstance(self, Contingent), isinstance(self, LastSurvivor))
+            setter = Setter(single, printer, lives)
+            return setter.finish(single.symbol(setter))
+        ages = [printer.inner(age) for age in self.other_ages]
+        listed = ages[0] if len(ages) == 1 else printer.bracketed(", ".join(ages), "[", "]")
+        return typography.words(self.function, "operatorname") + printer.listed(
+            [printer.inner(single), listed]
+        )
+
+    def _fits_in_symbol(self, setter: Setter) -> bool:
+        """Whether a symbol with several ages would be read back as this quantity."""
+        single = self.single
+        keywords = _WITH_AN_AGE.get(single.function)
+        if keywords is None or not single.keywords().keys() <= keywords:
+            return False
+        is_survival = isinstance(single, Probability) and single.arguments[1] != self.model.states[1:]
+        if is_survival and isinstance(self, Contingent):
+            return False
+        symbol = single.symbol(setter)
+        shows_no_state = isinstance(symbol, Halo) and symbol.upper[-1:] in ("", ")")
+        return setter.classical and shows_no_state and depends_on_age_alone(self.model)
 
 
 class Joint(OnLives):
@@ -158,6 +191,7 @@ def _on_lives(kind: type[OnLives], model: Model, quantity: object, ages: object)
     return kind(head, *(values.get(slot, slot) for slot in kind(head).slots))
 
 
+@in_formulas("formula", "formulas")
 def joint(model: Model, quantity: object, ages: object, /) -> sp.Expr:
     """A `quantity` of one life, for the status that lasts while it and the lives at `ages` all live.
 
@@ -168,6 +202,7 @@ def joint(model: Model, quantity: object, ages: object, /) -> sp.Expr:
     return _on_lives(Joint, model, quantity, ages)
 
 
+@in_formulas("formula", "formulas")
 def last_survivor(model: Model, quantity: object, ages: object, /) -> sp.Expr:
     """A `quantity` of one life, for the status that lasts while it or any of the lives at `ages` lives.
 
@@ -178,6 +213,7 @@ def last_survivor(model: Model, quantity: object, ages: object, /) -> sp.Expr:
     return _on_lives(LastSurvivor, model, quantity, ages)
 
 
+@in_formulas("formula", "formulas")
 def contingent(model: Model, quantity: object, ages: object, /) -> sp.Expr:
     """An insurance or a probability of death, counted only if the life dies before all those at `ages`.
 

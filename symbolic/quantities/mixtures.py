@@ -11,6 +11,7 @@ from symbolic.model.model import Model
 from symbolic.model.variables import exact, t, x
 from symbolic.quantities.node import Quantity, Subject
 from symbolic.quantities.probabilities import intensity, p
+from symbolic.quantities.signatures import in_formulas
 
 
 class InGroup(Quantity):
@@ -104,31 +105,37 @@ def _among(model: Model, state: object) -> str:
     return model.states[0] if state is None else model.state(state)
 
 
+@in_formulas("formula", "group")
 def in_group(model: Model, formula: object, group: object, /, **at: object) -> sp.Expr:
     """Any formula, with the parameters of one group."""
     return InGroup.build(model, (exact(formula), model.group(group).name), at)
 
 
+@in_formulas("group", "state")
 def group_share(model: Model, group: object, state: object = None, /, **at: object) -> sp.Expr:
     """The frequency of a group among those in `state`, the first by default, at time t."""
     return GroupShare.build(model, (model.group(group).name, _among(model, state)), at)
 
 
+@in_formulas("state", "state")
 def aggregate_intensity(model: Model, source: object, target: object, /, **at: object) -> sp.Expr:
     """The intensity at time t that is observed in the whole mixture."""
     return AggregateIntensity.build(model, (_among(model, source), model.state(target)), at)
 
 
+@in_formulas("formula", "state")
 def mixed(model: Model, formula: object, state: object = None, /, **at: object) -> sp.Expr:
     """The mean of a formula over the groups, by their frequencies in `state` at issue."""
     return Mixed.build(model, (exact(formula), _among(model, state)), at)
 
 
+@in_formulas("formula", "group", "state")
 def loading(model: Model, formula: object, group: object, state: object = None, /, **at: object) -> sp.Expr:
     """The fraction by which a formula's value for a group exceeds its `mixed` value."""
     return Loading.build(model, (exact(formula), model.group(group).name, _among(model, state)), at)
 
 
+@in_formulas("formula", "groups", "formula", "state")
 def adverse_selection(
     model: Model, formula: object, groups: object, times: object, state: object = None, /, **at: object
 ) -> sp.Expr:

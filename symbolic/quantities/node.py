@@ -7,15 +7,22 @@ from typing import Any, ClassVar, Self
 
 import mpmath
 import sympy as sp
+from sympy.printing.pretty.stringpict import prettyForm
 
 import symbolic
 from symbolic.errors import InputError, located, suggestion
 from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
-from symbolic.model.nodes import Applied, Head
+from symbolic.model.nodes import Head
 from symbolic.model.parameters import Parameter
 from symbolic.model.variables import VARIABLES, duration, n, t, x
 from symbolic.names import canonical_name
+from symbolic.quantities.notation.actuarial import ActuarialPrinter
+from symbolic.quantities.notation.halo import Halo
+from symbolic.quantities.notation.notated import Notated
+from symbolic.quantities.notation.printer import Printer
+from symbolic.quantities.notation.setter import Setter
+from symbolic.quantities.text import call_text
 
 
 def option(name: str) -> sp.Symbol:
@@ -49,21 +56,17 @@ class Subject:
         return (option("onset_from"), option("onset_to")) if "onset_from" in self.options else None
 
 
-class Quantity(Applied):
+class Quantity(Notated):
     """An unevaluated actuarial value.
 
     Its SymPy arguments are the values of its `slots`: x, t or n, its options, and each parameter on which
     it depends. `subs`, `diff` and `free_symbols` therefore see all that it is a function of.
     """
 
-    function: ClassVar[str]
-    """Its name in formulas."""
     variables: ClassVar[tuple[sp.Symbol, ...]] = (x,)
     """The slots that its notation shows, even where its value does not depend on them."""
-    defaults: ClassVar[Mapping[sp.Symbol, sp.Expr]] = {}
-    """Slots that do not stand for themselves when left out."""
     notation: ClassVar[str] = ""
-    """Its symbol in LaTeX, if it is not a standard one: <0> stands for an argument, <x> for a slot."""
+    """Its symbol as a template, which is also read back: <0> stands for an argument, <x> for a slot."""
     precedence = 60  # that of a power, so that SymPy brackets it as the base of one
 
     @classmethod
@@ -122,6 +125,10 @@ class Quantity(Applied):
         return _layout(type(self), self.args[0])[1]
 
     @property
+    def starts_later(self) -> bool:
+        return "start" in self.subject.options
+
+    @property
     def bindings(self) -> dict[sp.Symbol, sp.Expr]:
         return dict(zip(self.slots, self.values, strict=True))
 
@@ -169,19 +176,22 @@ class Quantity(Applied):
         digits = mpmath.libmp.prec_to_dps(precision)
         return sp.Float(symbolic.evaluate(self, digits=digits, relative=True).value, precision=precision)
 
-    def _sympystr(self, printer: Any) -> str:
-        from symbolic.quantities.text import call_text
+    def symbol(self, setter: Setter) -> Halo | str | None:
+        """Its actuarial symbol. With None it is set as a call of its `function`."""
+        return setter.filled(self.notation) if self.notation else None
 
+    def typeset(self, printer: ActuarialPrinter) -> str:
+        """Its LaTeX: the `symbol`, followed by the keywords that this does not show."""
+        setter = Setter(self, printer)
+        return setter.finish(self.symbol(setter))
+
+    def _sympystr(self, printer: object) -> str:
         return call_text(self.function, self.arguments, self.keywords())
 
-    def _latex(self, printer: Any) -> str:
-        from symbolic.quantities.notation.printer import Printer
-
+    def _latex(self, printer: object) -> str:
         return Printer([self]).latex(self)
 
-    def _pretty(self, printer: Any) -> Any:
-        from sympy.printing.pretty.stringpict import prettyForm
-
+    def _pretty(self, printer: object) -> prettyForm:
         return prettyForm(str(self))
 
 

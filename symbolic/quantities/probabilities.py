@@ -10,8 +10,13 @@ from symbolic.model.contracts import Payment, find_states, payment_options
 from symbolic.model.graph import state_name
 from symbolic.model.model import Model, share_of
 from symbolic.model.nodes import ShareOf
-from symbolic.model.variables import exact, t, x
+from symbolic.model.variables import duration, exact, t, x
 from symbolic.quantities.node import Quantity, Subject, option
+from symbolic.quantities.notation.actuarial import ActuarialPrinter, label, share_name
+from symbolic.quantities.notation.halo import Halo
+from symbolic.quantities.notation.order import WITH_INTENSITIES, WITH_PROBABILITIES
+from symbolic.quantities.notation.setter import Setter
+from symbolic.quantities.signatures import in_formulas
 from symbolic.quantities.text import text
 from symbolic.quantities.valuation import present_value
 
@@ -35,11 +40,19 @@ class Formula(Quantity):
     def _sympystr(self, printer: Any) -> str:
         return text(self.unfold())
 
+    @property
+    def spelled_out(self) -> sp.Expr:
+        return self.unfold()
+
+    def typeset(self, printer: ActuarialPrinter) -> str:
+        return printer.show(self.spelled_out)
+
 
 class Intensity(Quantity):
     """Arguments: source and target, or the source alone for the total intensity out of it."""
 
     function = "intensity"
+    factor_rank = WITH_INTENSITIES
     variables = (x, t)
 
     @classmethod
@@ -51,21 +64,38 @@ class Intensity(Quantity):
     def requirements(self) -> list[tuple[sp.Expr, str]]:
         return [*super().requirements(), (self.definition, "an intensity cannot be negative")]
 
+    def symbol(self, setter: Setter) -> Halo:
+        ends, lower = self.arguments, setter.age(setter.slot(t))
+        if duration in self.slots:
+            lower += "," + setter.script(duration)
+        if len(ends) == 1:
+            return Halo(r"\mu", lower, label(self.model, ends[0]) + r"\bullet")
+        return Halo(r"\mu", lower, "" if setter.classical else setter.indices(*ends))
 
-class _FromStart(Quantity):
+
+class FromStart(Quantity):
+    """A quantity at time t, for a life that is in its state at the time `start`."""
+
     variables = (x, t)
 
     def requirements(self) -> list[tuple[sp.Expr, str]]:
-        ordered = "start" in self.subject.options and self.definition != 0
-        return super().requirements() + (
-            [(t - option("start"), "t cannot be before start")] if ordered else []
-        )
+        rules = super().requirements()
+        if self.starts_later and self.definition != 0:
+            rules.append((t - option("start"), "t cannot be before start"))
+        return rules
 
 
-class Probability(_FromStart):
+def _over_time(setter: Setter, letter: str, upper: str) -> Halo:
+    start = setter.take("start", sp.S.Zero)
+    return Halo(letter, setter.age(start), upper, setter.printer.script(setter.slot(t) - start))
+
+
+class Probability(FromStart):
     """Arguments: the starting state, and a tuple of the states to be in at t."""
 
     function = "p"
+    factor_rank = WITH_PROBABILITIES
+    has_left_limit = True
 
     @classmethod
     def define(cls, subject: Subject) -> sp.Expr:
@@ -75,11 +105,18 @@ class Probability(_FromStart):
         start = subject.given("start", sp.S.Zero)
         return present_value(subject.model, source, [payment], interest=sp.S.Zero, time=start, capped=False)
 
+    def symbol(self, setter: Setter) -> Halo:
+        source, targets = self.arguments
+        if setter.classical and len(targets) == 1:
+            return _over_time(setter, "p" if targets == (source,) else "q", "")
+        return _over_time(setter, "p", setter.indices(source, targets))
 
-class Stay(_FromStart):
+
+class Stay(FromStart):
     """Arguments: the state that is never left."""
 
     function = "stay"
+    factor_rank = WITH_PROBABILITIES
 
     @classmethod
     def define(cls, subject: Subject) -> sp.Expr:
@@ -94,11 +131,15 @@ class Stay(_FromStart):
             capped=False,
         )
 
+    def symbol(self, setter: Setter) -> Halo:
+        return _over_time(setter, "p", setter.staying(self.arguments[0]))
+
 
 class Share(Quantity):
     """Arguments: a tuple of states."""
 
     function = "share"
+    factor_rank = WITH_PROBABILITIES
     variables = (t,)
 
     @classmethod
@@ -106,7 +147,11 @@ class Share(Quantity):
         payment = Payment("endowment", subject.arguments[0], end=t)
         return present_value(subject.model, None, [payment], interest=sp.S.Zero, capped=False)
 
+    def symbol(self, setter: Setter) -> str:
+        return setter.printer.call(share_name(self.model, self.arguments[0]), [setter.slot(t)])
 
+
+@in_formulas("state", "state")
 def intensity(model: Model, source: object, target: object = None, /, **at: object) -> sp.Expr:
     """The intensity from `source` to `target` at time t; without a target, the total out of `source`."""
     ends = (model.state(source),) if target is None else (model.state(source), model.state(target))
@@ -117,6 +162,7 @@ def intensity(model: Model, source: object, target: object = None, /, **at: obje
     return Intensity.build(model, ends, at)
 
 
+@in_formulas("state", "states")
 def p(model: Model, source: object, target: object, /, **keywords: object) -> sp.Expr:
     """The probability of being in `target`, a state or a list, at time t, from `source` at time `start`.
 
@@ -128,12 +174,14 @@ def p(model: Model, source: object, target: object, /, **keywords: object) -> sp
     )
 
 
+@in_formulas("state")
 def stay(model: Model, state: object, /, **keywords: object) -> sp.Expr:
     """The probability of not leaving `state` between the times `start` and t."""
     options = time_options(keywords, ("start",))
     return Stay.build(model, (model.state(state),), keywords, options)
 
 
+@in_formulas("states", required=1)
 def share(model: Model | object, state: object = None, /, **at: object) -> sp.Expr:
     """The fraction of the population in a state at time t. While declaring a model, give the state alone."""
     if not isinstance(model, Model):

@@ -11,10 +11,11 @@ from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment
 from symbolic.model.model import Model
 from symbolic.model.variables import exact, x
+from symbolic.quantities.contracts import premium
 from symbolic.quantities.node import Quantity, Subject, option
 from symbolic.quantities.reserve_dependent.lowering import value_of_payments
 from symbolic.quantities.reserve_dependent.policies import Policy
-from symbolic.quantities.values import premium
+from symbolic.quantities.signatures import in_formulas
 
 _SAME_DATE = sp.Rational(1, 10**9)  # dates so close coincide, as in every solver
 _MULTIPLE = sp.Symbol("_multiple")
@@ -93,6 +94,7 @@ def _date(payment: Payment, rounded: type[sp.Function], time: sp.Expr) -> sp.Exp
     return payment.start + rounded((time - payment.start) * payment.frequency) / payment.frequency
 
 
+@in_formulas("contract", "payment", "state")
 def cash_flow(
     model: Model,
     contract: object,
@@ -118,6 +120,7 @@ def cash_flow(
     return _build(CashFlow, model, (contract, payment, state), period, through, frequency, t, premium, at)
 
 
+@in_formulas("contract", "payment", "state")
 def discounted_cash_flow(
     model: Model,
     contract: object,

@@ -17,8 +17,9 @@ from symbolic.model.graph import Transition, reachable
 from symbolic.model.model import Model
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, n, t, x
-from symbolic.quantities.node import Quantity, Subject, option
-from symbolic.quantities.probabilities import time_options, with_shares
+from symbolic.quantities.node import Quantity, Subject
+from symbolic.quantities.probabilities import FromStart, time_options, with_shares
+from symbolic.quantities.signatures import in_formulas
 from symbolic.quantities.valuation import present_value
 
 
@@ -31,9 +32,8 @@ class _AtTime(Quantity):
         return [*super().requirements(), (n - t, "t cannot be after n")]
 
 
-class EntryRate(Quantity):
+class EntryRate(FromStart):
     function = "entry_rate"
-    variables = (x, t)
     notation = r"\phi_{<x>}^{<0><1>}(<t>)"
 
     @classmethod
@@ -42,10 +42,6 @@ class EntryRate(Quantity):
         model = subject.model
         moves = [each for each in model.transitions if each.target in targets]
         return _density(model, source, model.transitions, moves, subject.given("start", sp.S.Zero))
-
-    def requirements(self) -> list[tuple[sp.Expr, str]]:
-        ordered = "start" in self.subject.options and self.definition != 0
-        return super().requirements() + [(t - option("start"), "t cannot be before start")] * ordered
 
 
 class FirstEntry(Quantity):
@@ -203,36 +199,43 @@ def _build(kind: type[Quantity], model: Model, state: object, ill: object, at: A
     return kind.build(model, (model.state(state), find_states(ill, model.states)), at, **more)
 
 
+@in_formulas("state", "states")
 def entry_rate(model: Model, source: object, target: object, /, **keywords: object) -> sp.Expr:
     """The expected number of entries to `target` per unit of time at t, from `source` at time `start`."""
     return _build(EntryRate, model, source, target, keywords, options=time_options(keywords, ("start",)))
 
 
+@in_formulas("state", "states")
 def first_entry(model: Model, source: object, ill: object, /, **at: object) -> sp.Expr:
     """The probability, from `source`, of entering `ill`, a state or a list, at least once before time n."""
     return _build(FirstEntry, model, source, ill, at)
 
 
+@in_formulas("state", "states")
 def first_entry_density(model: Model, source: object, ill: object, /, **at: object) -> sp.Expr:
     """The density at t of the time of the first entry to `ill`, given that there is one before time n."""
     return _build(FirstEntryDensity, model, source, ill, at)
 
 
+@in_formulas("state", "states")
 def expected_time(model: Model, state: object, ill: object, /, **at: object) -> sp.Expr:
     """The expected total time in `ill` between the times t and n, for a life in `state` at t."""
     return _build(ExpectedTime, model, state, ill, at)
 
 
+@in_formulas("state", "states")
 def unbroken_annuity(model: Model, source: object, ill: object, /, **at: object) -> sp.Expr:
     """The value at issue of 1 a year in `ill`, if all the time ill followed the first entry without a break."""
     return _build(UnbrokenAnnuity, model, source, ill, at)
 
 
+@in_formulas("state", "states")
 def unbroken_reserve(model: Model, state: object, ill: object, /, **at: object) -> sp.Expr:
     """`unbroken_annuity` at time t, for a life then in `state`: from an ill one, E[ā_N] for N years ill."""
     return _build(UnbrokenReserve, model, state, ill, at)
 
 
+@in_formulas("state", "states")
 def mean_term_annuity(model: Model, source: object, ill: object, /, **at: object) -> sp.Expr:
     """The value at issue of an annuity certain from the first entry to `ill`, for the expected time ill."""
     return _build(MeanTermAnnuity, model, source, ill, at)

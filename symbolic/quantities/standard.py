@@ -4,8 +4,8 @@ import sympy as sp
 
 from symbolic.model.graph import reachable
 from symbolic.model.model import Model
+from symbolic.quantities.contracts import epv, premium, reserve
 from symbolic.quantities.probabilities import p, share
-from symbolic.quantities.values import epv, premium, reserve
 
 
 def named_quantities(model: Model) -> dict[str, sp.Expr]:

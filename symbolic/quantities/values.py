@@ -1,32 +1,38 @@
-"""Present values of single payments and of contracts: premiums, reserves and moments."""
+"""Present values of one payment: annuities, insurances and pure endowments."""
 
-from dataclasses import replace
 from typing import Any, ClassVar
 
 import sympy as sp
 
-from symbolic import limits
 from symbolic.errors import InputError
-from symbolic.model.calculus import substitute
-from symbolic.model.contract_values import CONTRACT_VALUES, ContractValue, PremiumOf, ReserveOf
-from symbolic.model.contracts import OPTIONS, Contract, Payment, find_edges, find_states, payment_options
+from symbolic.model.contracts import OPTIONS, Payment, find_edges, find_states, payment_options
 from symbolic.model.graph import Edge
 from symbolic.model.model import Model
-from symbolic.model.variables import exact, n, t, x
+from symbolic.model.variables import exact, n, x
+from symbolic.quantities.contracts import (  # noqa: F401
+    Epv,
+    Moment,
+    Premium,
+    Reserve,
+    Variance,
+    as_declared,
+    as_shown,
+    epv,
+    moment,
+    premium,
+    reserve,
+    variance,
+    with_contract_values,
+)
 from symbolic.quantities.node import Quantity, Subject
+from symbolic.quantities.notation import conventions
+from symbolic.quantities.notation.halo import Halo
+from symbolic.quantities.notation.setter import Setter
 from symbolic.quantities.probabilities import as_running, population, time_options
-from symbolic.quantities.reserve_dependent.balancing import no_solution
 from symbolic.quantities.reserve_dependent.lowering import (
-    balance_of,
-    is_dependent,
-    reserve_of,
     value_of_payments,
 )
-from symbolic.quantities.reserve_dependent.policies import Policy
-from symbolic.quantities.valuation import present_value
-
-_BALANCING = sp.Symbol("_balancing")
-"""Stands for a contract's own premium while its payments are valued."""
+from symbolic.quantities.signatures import in_formulas
 
 
 class UnitValue(Quantity):
@@ -55,9 +61,16 @@ class UnitValue(Quantity):
             keywords["amount"] = with_contract_values(keywords["amount"], self.model)
         return keywords
 
+    def _states(self, setter: Setter, usual: tuple[str, ...]) -> str:
+        """The indices of its states; none for a single life that is paid in the `usual` ones."""
+        return "" if setter.classical and self.arguments[1] == usual else setter.indices(*self.arguments)
+
 
 class Annuity(UnitValue):
     function = "annuity"
+
+    def symbol(self, setter: Setter) -> Halo:
+        return over_term(setter, setter.annuity_letter(), self._states(setter, self.model.states[:1]))
 
 
 class Insurance(UnitValue):
@@ -65,9 +78,18 @@ class Insurance(UnitValue):
 
     function = "insurance"
 
+    def symbol(self, setter: Setter) -> Halo:
+        letter = "A" if "frequency" in setter.left else r"\bar{A}"
+        states = self._states(setter, self.model.states[1:])
+        return over_term(setter, letter, states, life_first=not states)
+
 
 class Endowment(UnitValue):
     function = "endowment"
+
+    def symbol(self, setter: Setter) -> Halo:
+        states = self._states(setter, self.model.states[:1])
+        return Halo("E", setter.issue_age(), states, setter.printer.script(_end(setter)))
 
 
 class Apv(UnitValue):
@@ -77,180 +99,29 @@ class Apv(UnitValue):
     variables = (n,)
     defaults: ClassVar = {n: sp.oo}
 
-
-class Epv(Quantity):
-    """Arguments: the contract's name, and the starting state, None for a whole population."""
-
-    function = "epv"
-
-    @classmethod
-    def define(cls, subject: Subject) -> sp.Expr:
-        model, (name, state) = subject.model, subject.arguments
-        if not is_dependent(model, name):
-            return present_value(model, state, model.contracts[name].benefits, interest=subject.force)
-        contract = _policy(subject).payments()
-        is_level = not any(payment.amount.has(ContractValue, _BALANCING) for payment in contract.premiums)
-        if contract.premiums and is_level and state == model.issue_state(None) and _reads_reserves(contract):
-            # By the equivalence principle, which leaves a closed form where the premium has one.
-            annuity = present_value(model, state, contract.premiums, interest=subject.force)
-            return _balanced(_BALANCING * annuity, subject)
-        return _balanced(value_of_payments(model, state, contract.benefits, interest=subject.force), subject)
+    def symbol(self, setter: Setter) -> Halo:
+        end = _end(setter)
+        lower = "" if end == sp.oo else setter.printer.angle(setter.printer.script(end))
+        return Halo(r"\bar{A}", lower, setter.indices(self.arguments[0]))
 
 
-class Premium(Quantity):
-    """Arguments as for `Epv`."""
-
-    function = "premium"
-
-    @classmethod
-    def define(cls, subject: Subject) -> sp.Expr:
-        model, (name, state) = subject.model, subject.arguments
-        if is_dependent(model, name):
-            return balance_of(Policy.at_force(model, name, subject.force), state).solution()
-        return _balancing(subject, state)
-
-    def requirements(self) -> list[tuple[sp.Expr, str]]:
-        model, (name, state) = self.model, self.arguments
-        requirements = super().requirements()
-        if is_dependent(model, name):
-            requirements += _event_requirements(self)
-            margin = balance_of(Policy.at_force(model, name, self.subject.force), state).margin()
-            if margin is not None:
-                requirements.append((margin, no_solution(name)))
-        return requirements
+def _end(setter: Setter) -> sp.Expr:
+    """When payments end. That is shown as the term, unless n has another part to play."""
+    formulas = (setter.left.get(key, sp.S.One) for key in ("amount", "force_of_interest"))
+    term = setter.slot(n)
+    if conventions.uses_term(setter.model) or any(formula.has(n) for formula in formulas):
+        return term
+    return setter.take("end", term)
 
 
-class Reserve(Quantity):
-    """Arguments as for `Epv`."""
-
-    function = "reserve"
-    variables = (x, t)
-
-    @classmethod
-    def define(cls, subject: Subject) -> sp.Expr:
-        return _moment(subject, 1)
-
-    def requirements(self) -> list[tuple[sp.Expr, str]]:
-        may_be_thinned = is_dependent(self.model, self.arguments[0])
-        return super().requirements() + (_event_requirements(self) if may_be_thinned else [])
-
-
-class Moment(Quantity):
-    """Arguments: the contract's name, the state and the order."""
-
-    function = "moment"
-    variables = (x, t)
-
-    @classmethod
-    def define(cls, subject: Subject) -> sp.Expr:
-        return _moment(subject, subject.arguments[2])
-
-
-class Variance(Quantity):
-    """Arguments: the contract's name and the state."""
-
-    function = "variance"
-    variables = (x, t)
-
-    @classmethod
-    def define(cls, subject: Subject) -> sp.Expr:
-        return _moment(subject, 2) - _moment(subject, 1) ** 2
-
-
-def _balancing(subject: Subject, state: str | None, **spell: Any) -> sp.Expr:
-    model = subject.model
-    contract = model.contracts[subject.arguments[0]]
-    benefits, premiums = (
-        present_value(model, state, side, interest=subject.force, **spell)
-        for side in (contract.benefits, contract.premiums)
-    )
-    if premiums == 0:
-        raise InputError(f"contract {contract.name} has no premium that a life in {state} could pay")
-    return benefits / premiums
-
-
-def _moment(subject: Subject, order: int) -> sp.Expr:
-    if order == 0:
-        return sp.S.One
-    model, (name, state, *_) = subject.model, subject.arguments
-    if is_dependent(model, name):
-        policy = _policy(subject)
-        if order == 1:
-            return _balanced(reserve_of(policy, state), subject)
-        payments = policy.signed_payments()
-        value = value_of_payments(model, state, payments, interest=subject.force, time=t, order=order)
-        return _balanced(value, subject)
-    contract, multiple = model.contracts[name], subject.given("premium")
-    if contract.premiums and multiple is None:
-        multiple = _balancing(subject, model.issue_state(None), spell=sp.S.Zero)
-    signed = [
-        *contract.benefits,
-        *(replace(each, amount=-multiple * each.amount) for each in contract.premiums),
-    ]
-    return present_value(model, state, signed, interest=subject.force, time=t, order=order)
-
-
-def _reads_reserves(contract: Contract) -> bool:
-    return any(payment.amount.has(ReserveOf) for payment in contract.benefits)
-
-
-def _event_requirements(node: Quantity) -> list[tuple[sp.Expr, str]]:
-    """Cantelli's theorem thins an event, and so could hide from the solver that its probability is above 1."""
-    return [
-        (1 - event.probability, f"the probability of the event {move.name} cannot be above 1")
-        for move in node.model.transitions
-        for event in move.events
-        if event.probability.free_symbols and event.probability.free_symbols <= set(node.slots) - {t}
-    ]
-
-
-def _policy(subject: Subject) -> Policy:
-    """The policy of a quantity, with `_BALANCING` for its premium unless one is given."""
-    model, name = subject.model, subject.arguments[0]
-    multiple = subject.given("premium", _BALANCING) if model.contracts[name].premiums else None
-    return Policy.at_force(model, name, subject.force, multiple)
-
-
-def _balanced(value: sp.Expr, subject: Subject) -> sp.Expr:
-    if not value.has(_BALANCING):
-        return value
-    balancing = premium(subject.model, subject.arguments[0], force_of_interest=subject.force, duration=0)
-    return substitute(value, {_BALANCING: balancing})
-
-
-def with_contract_values(formula: sp.Expr, model: Model) -> sp.Expr:
-    """An amount with quantities for the reserves and premiums that it names."""
-
-    def quantity(value: ContractValue) -> sp.Expr:
-        build = premium if isinstance(value, PremiumOf) else reserve
-        return build(model, value.contract, value.state, **{"duration": 0, **value.keywords})
-
-    return formula.replace(lambda part: isinstance(part, ContractValue), quantity)
-
-
-def as_shown(model: Model, contract: object, force: sp.Expr, multiple: sp.Expr | None = None) -> Contract:
-    """A contract with quantities in its amounts, where it is valued at `force` and for a `multiple` of premiums."""
-    declared = model.contract(contract)
-    if not is_dependent(model, declared.name):
-        return declared
-    payments = Policy.at_force(model, declared.name, force, multiple).payments()
-    benefits, premiums = (
-        tuple(replace(payment, amount=with_contract_values(payment.amount, model)) for payment in side)
-        for side in (payments.benefits, payments.premiums)
-    )
-    return Contract(declared.name, benefits, premiums)
-
-
-def _as_declared(amount: sp.Expr, model: Model) -> sp.Expr:
-    """The inverse of `with_contract_values`."""
-
-    def declared(node: Quantity) -> sp.Expr:
-        name, state = node.arguments
-        keywords = {key: value for key, value in node.keywords().items() if (key, value) != ("duration", 0)}
-        own = {key: sp.Symbol(key) for key in model.parameters if node.has(sp.Symbol(key))}
-        return CONTRACT_VALUES[node.function].of(name, state, own | keywords)
-
-    return amount.replace(lambda part: isinstance(part, Reserve | Premium) and part.model == model, declared)
+def over_term(setter: Setter, letter: str, states: str, life_first: bool = False) -> Halo:
+    """A letter with its deferment, term and frequency, and the indices of its `states`."""
+    start, end = setter.take("start", sp.S.Zero), _end(setter)
+    frequency, life, printer = setter.frequency(), setter.issue_age(), setter.printer
+    if end != sp.oo:
+        is_marked = life_first and not (setter.lives and setter.lives.is_contingent)
+        life = printer.term(life, printer.script(end - start), is_marked)
+    return Halo(letter, life, frequency + states, "" if start == 0 else printer.script(start) + "|")
 
 
 def entries(model: Model, where: tuple[str | Edge, ...]) -> tuple[Edge, ...]:
@@ -258,11 +129,13 @@ def entries(model: Model, where: tuple[str | Edge, ...]) -> tuple[Edge, ...]:
     return tuple(edge for edge in model.edges if edge in where or edge[1] in where)
 
 
+@in_formulas("state", "states")
 def annuity(model: Model, source: object, target: object, /, **keywords: object) -> sp.Expr:
     """The value at issue, from `source`, of 1 a year while in `target`, a state or a list."""
     return _unit(Annuity, model, (model.state(source), find_states(target, model.states)), keywords)
 
 
+@in_formulas("state", "states")
 def insurance(model: Model, source: object, target: object, /, **keywords: object) -> sp.Expr:
     """The value at issue, from `source`, of 1 on each entry to `target`, or on each transition "a -> b"."""
     named = target if isinstance(target, list) else [target]
@@ -273,11 +146,13 @@ def insurance(model: Model, source: object, target: object, /, **keywords: objec
     return _unit(Insurance, model, (model.state(source), where), keywords)
 
 
+@in_formulas("state", "states")
 def endowment(model: Model, source: object, target: object, /, **keywords: object) -> sp.Expr:
     """The value at issue, from `source`, of 1 at time n if then in `target`, a state or a list."""
     return _unit(Endowment, model, (model.state(source), find_states(target, model.states)), keywords)
 
 
+@in_formulas("states")
 def apv(model: Model, state: object, /, **keywords: object) -> sp.Expr:
     """The discounted integral of a population's share in a state, to infinity unless `n` is given."""
     return _unit(Apv, population(model, "apv"), (find_states(state, model.states),), keywords)
@@ -290,71 +165,10 @@ def _unit(
     checked = payment_options("annuity" if kind is Apv else kind.function, given)
     settings = {key: checked[key] for key in ("frequency", "arrears") if checked.get(key)}
     if checked.get("amount", 1) != 1:
-        settings["amount"] = as_running(_as_declared(checked["amount"], model))
+        settings["amount"] = as_running(as_declared(checked["amount"], model))
     options = time_options(given, ("start", "end", "deferred", "longest", "onset"))
     if "frequency" in settings and settings["frequency"].free_symbols:
         options["frequency"] = settings.pop("frequency")
     if options.get("end") == exact(keywords.get("n", kind.defaults.get(n, n))):
         del options["end"]
     return kind.build(model, arguments, keywords, options, settings)
-
-
-def epv(model: Model, contract: object, state: object = None, /, **at: object) -> sp.Expr:
-    """The value at issue of a contract's benefits: from `state`, else the first state or the population."""
-    return Epv.build(model, (model.contract(contract).name, model.issue_state(state)), at)
-
-
-def premium(model: Model | str, contract: object = None, state: object = None, /, **at: object) -> sp.Expr:
-    """The multiple of a contract's premiums that balances its benefits at issue, so that V(0) = 0.
-
-    For an amount of a model that is being declared, leave out the model: `premium("savings")`.
-    """
-    if not isinstance(model, Model):
-        return PremiumOf.of(_declared_name(model), contract, at)
-    return Premium.build(model, (_with_premiums(model, contract), model.issue_state(state)), at)
-
-
-def reserve(
-    model: Model | str, contract: object = None, state: object = None, /, **keywords: object
-) -> sp.Expr:
-    """Future benefits less premiums at time t in `state`. `premium=` replaces the balancing premium.
-
-    For an amount of a model that is being declared, leave out the model: `0.9 * reserve("savings", "alive")`.
-    """
-    if not isinstance(model, Model):
-        return ReserveOf.of(_declared_name(model), contract, keywords)
-    return _at_time(Reserve, model, contract, (model.issue_state(state),), keywords)
-
-
-def moment(model: Model, contract: object, state: object, order: object, /, **keywords: object) -> sp.Expr:
-    """A raw moment of the present value whose mean is the reserve."""
-    k = exact(order)
-    if not (k.is_Integer and 0 <= k <= limits.MOMENT_ORDER):
-        raise InputError(f"the order of a moment is a whole number from 0 to {limits.MOMENT_ORDER}, got {k}")
-    return _at_time(Moment, model, contract, (model.state(state), int(k)), keywords)
-
-
-def variance(model: Model, contract: object, state: object, /, **keywords: object) -> sp.Expr:
-    """The variance of the present value whose mean is the reserve."""
-    return _at_time(Variance, model, contract, (model.state(state),), keywords)
-
-
-def _declared_name(contract: object) -> str:
-    if not isinstance(contract, str):
-        raise InputError(f"expected a model, or the name of a contract, got {contract!r}")
-    return contract
-
-
-def _with_premiums(model: Model, contract: object) -> str:
-    found = model.contract(contract)
-    if not found.premiums:
-        raise InputError(f"contract {found.name} has no premiums; epv({found.name}) is its single premium")
-    return found.name
-
-
-def _at_time(
-    kind: type[Quantity], model: Model, contract: object, rest: tuple[Any, ...], keywords: dict[str, Any]
-) -> sp.Expr:
-    options = {"premium": exact(keywords.pop("premium"))} if "premium" in keywords else {}
-    name = _with_premiums(model, contract) if options else model.contract(contract).name
-    return kind.build(model, (name, *rest), keywords, options)

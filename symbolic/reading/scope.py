@@ -14,8 +14,8 @@ from symbolic.model.parameters import Parameter
 from symbolic.model.tables import LifeTable
 from symbolic.model.variables import VARIABLES, age
 from symbolic.names import canonical_name
+from symbolic.quantities.contracts import with_contract_values
 from symbolic.quantities.probabilities import with_shares
-from symbolic.quantities.values import with_contract_values
 
 
 @dataclass(frozen=True)

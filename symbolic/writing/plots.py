@@ -19,8 +19,8 @@ from symbolic.model.nodes import AbstractRate
 from symbolic.model.tables import LifeTable
 from symbolic.model.variables import duration
 from symbolic.numeric.compiled import lambdify
+from symbolic.quantities.contracts import reserve
 from symbolic.quantities.probabilities import p, share
-from symbolic.quantities.values import reserve
 
 _AGES = (40, 20, 60, 0, 80)
 _TERM, _OLDEST = 20, 100

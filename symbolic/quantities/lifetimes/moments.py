@@ -1,6 +1,6 @@
 """Probabilities, means, variances and covariances of functions of lifetimes."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import sympy as sp
 from sympy.logic.boolalg import Boolean
@@ -13,6 +13,9 @@ from symbolic.model.variables import exact, plain
 from symbolic.quantities.lifetimes.averaging import average
 from symbolic.quantities.lifetimes.status import Lifetime
 from symbolic.quantities.node import Quantity, Subject
+from symbolic.quantities.notation.actuarial import ActuarialPrinter
+from symbolic.quantities.notation.algebra import UNMARKED
+from symbolic.quantities.signatures import in_formulas
 from symbolic.quantities.text import call_text
 
 
@@ -23,6 +26,9 @@ def indicator(condition: Boolean) -> sp.Expr:
 
 class Statistic(Quantity):
     """Arguments: formulas in `Lifetime` nodes. The condition `given` is a setting."""
+
+    operator: ClassVar[str]
+    """Its symbol, which takes the formulas in square brackets."""
 
     @classmethod
     def shown(cls, subject: Subject) -> tuple[sp.Symbol, ...]:
@@ -47,8 +53,17 @@ class Statistic(Quantity):
             return list(self.arguments), keywords
         return list(read[: len(self.arguments)]), {"given": read[-1]} if "given" in keywords else {}
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: object) -> str:
         return call_text(self.function, *self.written())
+
+    def typeset(self, printer: ActuarialPrinter) -> str:
+        arguments, keywords = self.written()
+        inside = ", ".join(map(printer.inner, arguments))
+        if "given" in keywords:
+            inside += rf" \mid {printer.inner(keywords.pop('given'))}"
+        values = [f"{printer.name(key)} = {printer.show(value)}" for key, value in keywords.items()]
+        text = self.operator + printer.bracketed(inside.translate(UNMARKED), "[", "]")
+        return text + printer.listed(values) if values else text
 
 
 def _formulas(subject: Subject) -> sp.Tuple:
@@ -57,6 +72,7 @@ def _formulas(subject: Subject) -> sp.Tuple:
 
 class Mean(Statistic):
     function = "mean"
+    operator = r"\mathrm{E}"
 
     @classmethod
     def define(cls, subject: Subject) -> sp.Expr:
@@ -65,6 +81,7 @@ class Mean(Statistic):
 
 class Chance(Statistic):
     function = "probability"
+    operator = r"\Pr"
 
     @classmethod
     def define(cls, subject: Subject) -> sp.Expr:
@@ -73,6 +90,7 @@ class Chance(Statistic):
 
 class Covariance(Statistic):
     function = "cov"
+    operator = r"\mathrm{Cov}"
 
     @classmethod
     def define(cls, subject: Subject) -> sp.Expr:
@@ -82,6 +100,7 @@ class Covariance(Statistic):
 
 class Var(Covariance):
     function = "var"
+    operator = r"\mathrm{Var}"
 
 
 def _condition(condition: object) -> Boolean:
@@ -109,6 +128,7 @@ def _statistic(
     return restricted(kind.build(model, tuple(map(unrestricted, formulas)), at, settings=plainly), terms)
 
 
+@in_formulas("formula", is_statistic=True)
 def mean(model: Model, formula: object, /, *, given: object = None, **at: object) -> sp.Expr:
     """E[formula], for a formula in `lifetime` and `curtate_lifetime`; with `given`, under that condition.
 
@@ -117,6 +137,7 @@ def mean(model: Model, formula: object, /, *, given: object = None, **at: object
     return _statistic(Mean, model, (exact(formula),), given, at)
 
 
+@in_formulas("formula", is_statistic=True)
 def var(model: Model, formula: object, /, *, given: object = None, **at: object) -> sp.Expr:
     """Var[formula] = E[formula²] - E[formula]², for a formula in lifetimes.
 
@@ -125,6 +146,7 @@ def var(model: Model, formula: object, /, *, given: object = None, **at: object)
     return _statistic(Var, model, (exact(formula),), given, at)
 
 
+@in_formulas("formula", "formula", is_statistic=True)
 def cov(model: Model, first: object, second: object, /, *, given: object = None, **at: object) -> sp.Expr:
     """Cov[first, second] = E[first·second] - E[first]·E[second], for formulas in lifetimes.
 
@@ -133,6 +155,7 @@ def cov(model: Model, first: object, second: object, /, *, given: object = None,
     return _statistic(Covariance, model, (exact(first), exact(second)), given, at)
 
 
+@in_formulas("condition", is_statistic=True)
 def probability(model: Model, condition: object, /, *, given: object = None, **at: object) -> sp.Expr:
     """Pr[condition], for a condition on lifetimes; with `given`, Pr[condition and given]/Pr[given].
 

@@ -10,9 +10,14 @@ from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
 from symbolic.model.nodes import Head
 from symbolic.model.variables import duration, x
-from symbolic.quantities.lives import contingent, joint, single_life
+from symbolic.quantities.lives import contingent, joint
 from symbolic.quantities.node import Quantity, Subject
+from symbolic.quantities.notation.actuarial import ActuarialPrinter
+from symbolic.quantities.notation.conventions import single_life
+from symbolic.quantities.notation.halo import Halo
+from symbolic.quantities.notation.setter import Setter
 from symbolic.quantities.probabilities import intensity, p
+from symbolic.quantities.signatures import in_formulas
 from symbolic.quantities.values import annuity, endowment, insurance
 
 
@@ -30,6 +35,15 @@ class Lifetime(Quantity):
     def definition(self) -> sp.Expr:
         raise InputError(f"{self} is random; put it inside mean, var, cov or probability")
 
+    def symbol(self, setter: Setter) -> Halo | None:
+        return Halo("T", setter.issue_age()) if single_life(self.model) else None
+
+    def typeset_floor(self, printer: ActuarialPrinter) -> str | None:
+        """K_x, where the lifetime is printed as T_x."""
+        whole = self.typeset(printer)
+        is_free = not any(name == "K" or name.startswith("K_") for name in printer.taken)
+        return whole.replace("T", "K", 1) if is_free and whole.startswith(("T_", r"\actsymb{T}")) else None
+
 
 class EndsIn(Lifetime):
     """Arguments: the starting state, and one that nobody leaves. It is 1 if the lifetime ends there, else 0."""
@@ -40,11 +54,15 @@ class EndsIn(Lifetime):
     def life(self) -> Lifetime:
         return Lifetime(Head(replace(self.subject, arguments=self.arguments[:1])), *self.values)
 
+    def symbol(self, setter: Setter) -> None:
+        return None
+
 
 def living(model: Model) -> list[str]:
     return [state for state in model.states if model.exits(state)]
 
 
+@in_formulas("state")
 def lifetime(model: Model, state: object, /, **at: object) -> sp.Expr:
     """T_x: the random time from issue in `state` until a state that nobody leaves, or until omega.
 
@@ -66,6 +84,7 @@ def lifetime(model: Model, state: object, /, **at: object) -> sp.Expr:
     return Lifetime.build(model, (name,), at)
 
 
+@in_formulas("state")
 def curtate_lifetime(model: Model, state: object, /, **at: object) -> sp.Expr:
     """K_x: the whole years in `lifetime`.
 
@@ -74,6 +93,7 @@ def curtate_lifetime(model: Model, state: object, /, **at: object) -> sp.Expr:
     return sp.floor(lifetime(model, state, **at))
 
 
+@in_formulas("state", "state")
 def ends_in(model: Model, state: object, cause: object, /, **at: object) -> sp.Expr:
     """1 if the `lifetime` from `state` ends in the state `cause`, and else 0: the indicator of J = cause.
 

@@ -15,7 +15,6 @@ from symbolic.model.model import Model
 from symbolic.model.nodes import Surd
 from symbolic.model.restrictions import unrestricted
 from symbolic.model.variables import duration
-from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.notation import conventions, order
 from symbolic.quantities.notation.decimals import (
     as_one_root,
@@ -24,7 +23,7 @@ from symbolic.quantities.notation.decimals import (
     quotient,
     short_decimal,
 )
-from symbolic.quantities.probabilities import Formula
+from symbolic.quantities.notation.notated import Notated
 
 TERM, FACTOR, ITEM = "\x01", "\x02", "\x03"
 """Marks of where a line may break: before a sign, between factors, and after a comma."""
@@ -41,10 +40,12 @@ class AlgebraPrinter:
     """
 
     def __init__(self, context: Iterable[sp.Basic | Model]) -> None:
-        found = list(context)
-        expressions = [each for each in found if isinstance(each, sp.Basic)]
-        models = [each for each in found if isinstance(each, Model)]
-        self.models = list(dict.fromkeys([*models, *(m for each in expressions for m in models_of(each))]))
+        context = list(context)
+        expressions = [expr for expr in context if isinstance(expr, sp.Basic)]
+        nodes = (node for expr in expressions for node in sp.preorder_traversal(expr))
+        models = [model for model in context if isinstance(model, Model)]
+        models += [node.model for node in nodes if isinstance(node, Notated)]
+        self.models = list(dict.fromkeys(models))
         self.taken = {s.name for each in expressions for s in each.atoms(sp.Symbol) if not s.is_Dummy}
         for model in self.models:
             self.taken |= {*model.parameters, *model.definitions, *model.tables, *model.quantities}
@@ -179,7 +180,7 @@ class AlgebraPrinter:
         if not below:
             return sign + (self.product(above) or "1")
         # A coefficient stands before the quantity or integral that it multiplies.
-        is_ratio = any(each.has(Quantity) or _stands_apart(each) for each in below)
+        is_ratio = any(each.has(Notated) or _stands_apart(each) for each in below)
         apart = [] if is_ratio else [each for each in above if _stands_apart(each)]
         return sign + self.fraction([each for each in above if each not in apart], below, apart)
 
@@ -245,7 +246,7 @@ class AlgebraPrinter:
     def needs_exp(self, exponent: sp.Expr) -> bool:
         """Whether an exponent would be hard to read in small type."""
         return any(
-            isinstance(each, (sp.Integral, sp.Sum, sp.Piecewise, sp.exp, Surd, Quantity))
+            isinstance(each, (sp.Integral, sp.Sum, sp.Piecewise, sp.exp, Surd, Notated))
             or (each.is_Pow and (not each.exp.is_Integer or each.base.is_Add))
             for each in _in_print(exponent)
         )
@@ -287,8 +288,8 @@ class _Others(LatexPrinter):
 
 def is_sum(expr: sp.Expr) -> bool:
     """Whether a factor needs brackets. A node that is set as a sum says so by its `precedence`."""
-    if isinstance(expr, Formula):
-        return not expr.unfold().is_Atom
+    if isinstance(expr, Notated) and (formula := expr.spelled_out) is not None:
+        return not formula.is_Atom
     precedence = getattr(expr, "precedence", None)
     return expr.is_Add or isinstance(expr, sp.Rel) or (isinstance(precedence, int) and precedence < 50)
 
@@ -303,7 +304,7 @@ def _inverse(divisor: sp.Expr) -> sp.Expr:
 
 
 def _stands_apart(factor: sp.Expr) -> bool:
-    return isinstance(factor, Quantity) or any(
+    return isinstance(factor, Notated) or any(
         isinstance(each, (sp.Integral, *_OPEN_ENDED)) for each in _in_print(factor)
     )
 

@@ -10,7 +10,6 @@ from symbolic.model import typography
 from symbolic.model.calculus import in_age
 from symbolic.model.model import Model
 from symbolic.model.variables import n, t, x
-from symbolic.quantities.lives import single_life
 
 PLACEHOLDER = re.compile(r"<(0><1|\w+)>")
 """In the `notation` of a quantity: <0> is its first argument, <x> the value of a slot."""
@@ -64,6 +63,12 @@ def split_age(age: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
         is_earlier = all(term.could_extract_minus_sign() for term in sp.Add.make_args(later))
         return (age, sp.S.Zero) if is_earlier else (x, later)
     return (age - t, t) if t in terms and age != t else (age, sp.S.Zero)
+
+
+def single_life(model: Model) -> str | None:
+    """The only state that can be left, if there is just one: classical symbols need no state indices."""
+    living = {each.source for each in model.transitions}
+    return living.pop() if len(living) == 1 and not model.is_population else None
 
 
 def is_classical(model: Model) -> bool:

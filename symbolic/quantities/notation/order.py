@@ -6,10 +6,12 @@ import sympy as sp
 
 from symbolic.model.nodes import Applied
 from symbolic.model.variables import duration, n, t, x
-from symbolic.quantities.node import Quantity
+from symbolic.quantities.notation.notated import Notated
 
 _TIMES = (x, n, t, duration)
-_QUANTITY_RANKS = {"premium": 2, "p": 7, "stay": 7, "share": 7, "intensity": 8}
+
+# The places in a product that a quantity may take. The others are in `_rank`.
+WITH_CONSTANTS, WITH_PROBABILITIES, WITH_INTENSITIES = 2, 7, 8
 
 
 class Terms(sp.Add):
@@ -45,7 +47,7 @@ def verbatim(kind: type, *args: sp.Basic) -> sp.Expr:
 
 def kept(expr: sp.Basic) -> sp.Basic:
     """`expr` with its sums and products of quantities fixed in the order in which they stand."""
-    if isinstance(expr, Applied) or not expr.has(Quantity):
+    if isinstance(expr, Applied) or not expr.has(Notated):
         return expr
     kind = Terms if expr.is_Add else Factors if expr.is_Mul else type(expr)
     if isinstance(expr, sp.Add | sp.Mul | sp.Rel | sp.Pow | sp.exp):
@@ -98,9 +100,9 @@ def terms(total: sp.Expr) -> list[sp.Expr]:
             return is_negative(term), 2 if is_time else -1
         if core in _TIMES and is_time:
             return is_negative(term), 0, _TIMES.index(core)
-        if isinstance(core, Quantity):
+        if isinstance(core, Notated):
             return is_negative(term), 1, 1, 0, _place(core)
-        return is_negative(term), 1, int(core.has(Quantity)), _size(core), ""
+        return is_negative(term), 1, int(core.has(Notated)), _size(core), ""
 
     return sorted(total.args, key=key)
 
@@ -124,19 +126,21 @@ def _rank(factor: sp.Expr) -> tuple[int, str]:
     if base.is_Number:
         return 0 if factor.is_Number else 1, ""
     if goes_by_name(base):
-        return 3 if base in _TIMES or base.is_Dummy else 2, base.name.lower()
-    if isinstance(base, Quantity):
-        return _QUANTITY_RANKS.get(base.function, 9), f"{'start' in base.subject.options} {_place(base)}"
+        return 3 if base in _TIMES or base.is_Dummy else WITH_CONSTANTS, base.name.lower()
+    if isinstance(base, Notated):
+        return base.factor_rank, f"{base.starts_later} {_place(base)}"
     if isinstance(base, sp.Integral | sp.Sum | sp.Derivative | sp.Piecewise):
         return 11, ""
     if base.is_Add:
-        if {each.function for each in base.atoms(Quantity)} == {"intensity"}:
-            return 8, ""
+        if {each.function for each in base.atoms(Notated)} == {"intensity"}:
+            return WITH_INTENSITIES, ""
         return 10 if base.has(Applied) else 6 if base.has(sp.Function) else 4, ""
-    return 8 if isinstance(base, Applied) else 6 if isinstance(base, sp.log) else 5, ""
+    if isinstance(base, Applied):
+        return WITH_INTENSITIES, ""
+    return 6 if isinstance(base, sp.log) else 5, ""
 
 
-def _place(node: Quantity) -> str:
+def _place(node: Notated) -> str:
     """Sorts quantities of one kind by the order of their states in the model."""
     states = [
         each for each in sp.flatten(node.arguments) if isinstance(each, str) and each in node.model.states

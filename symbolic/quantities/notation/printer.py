@@ -1,28 +1,19 @@
 """Expressions as LaTeX that pdfLaTeX, MathJax and KaTeX all set, and that `reading.latex` reads back."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Protocol, runtime_checkable
 
 import sympy as sp
 
-from symbolic.errors import InputError, suggestion
 from symbolic.model import typography
 from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
-from symbolic.model.nodes import AbstractRate, Applied, ShareOf
-from symbolic.model.steps import StepValue
-from symbolic.model.tables import TableForce
+from symbolic.model.nodes import Applied
 from symbolic.model.variables import duration, t
-from symbolic.quantities.lifetimes.moments import Statistic
-from symbolic.quantities.lifetimes.status import Lifetime
-from symbolic.quantities.lives import OnLives
-from symbolic.quantities.node import Quantity
-from symbolic.quantities.notation import actuarial, lifetimes
-from symbolic.quantities.notation.algebra import ITEM, TERM, AlgebraPrinter, is_sum
+from symbolic.quantities.notation.actuarial import ActuarialPrinter
+from symbolic.quantities.notation.algebra import ITEM, TERM, is_sum
+from symbolic.quantities.notation.notated import Notated
 from symbolic.quantities.notation.order import QuotedIntegral, QuotedSum
-from symbolic.quantities.probabilities import Formula
-
-STYLES = ("plain", "actuarialsymbol")
 
 _RELATIONS = {"==": "=", "!=": r"\neq", "<": "<", "<=": r"\leq", ">": ">", ">=": r"\geq"}
 _TRUE = r"\text{true}"
@@ -30,20 +21,26 @@ _TRUE = r"\text{true}"
 
 def _is_at_bare_time(value: sp.Expr, time: sp.Symbol) -> bool:
     """Whether it is a probability from issue, a reserve or a moment, whose symbol shows `time` alone."""
-    if not isinstance(value, Quantity) or value.function not in ("p", "reserve", "moment"):
+    if not (isinstance(value, Notated) and value.has_left_limit):
         return False
     keywords = value.keywords()
     return keywords.pop("t", t) == time and keywords.keys() <= {"premium"}
 
 
-class Printer(AlgebraPrinter):
-    """Adds calculus, conditions and actuarial symbols, the last in one of the `STYLES`."""
+class _SetsItself(Protocol):
+    def typeset(self, printer: ActuarialPrinter) -> str: ...
+
+
+@runtime_checkable
+class _SetsItsFloor(Protocol):
+    def typeset_floor(self, printer: ActuarialPrinter) -> str | None: ...
+
+
+class Printer(ActuarialPrinter):
+    """Adds calculus and conditions, and asks each quantity for its symbol."""
 
     def __init__(self, context: Iterable[sp.Basic | Model], style: str = "plain") -> None:
-        if style not in STYLES:
-            raise InputError(f"unknown style {style!r}{suggestion(str(style), STYLES)}")
-        self.style = style
-        super().__init__(context)
+        super().__init__(context, style)
         self._own: dict[sp.Symbol, sp.Dummy] = {}
 
     # Calculus
@@ -59,7 +56,8 @@ class Printer(AlgebraPrinter):
             power, by = "" if times == 1 else f"^{{{times}}}", self.show(variable)
             signs.append(rf"\frac{{{d}{power}}}{{{d}{'' if d == 'd' else ' '}{by}{power}}}")
         shown = self.show(node.expr)
-        is_bare = isinstance(node.expr, Applied | sp.Symbol) and not isinstance(node.expr, Formula)
+        is_formula = isinstance(node.expr, Notated) and node.expr.spelled_out is not None
+        is_bare = isinstance(node.expr, Applied | sp.Symbol) and not is_formula
         return " ".join(signs) + (rf"\, {shown}" if is_bare else self.bracketed(shown))
 
     def _show_Subs(self, node: sp.Subs) -> str:
@@ -67,7 +65,7 @@ class Printer(AlgebraPrinter):
         pairs = (f"{self.show(v)}={self.script(p)}" for v, p in zip(node.variables, node.point, strict=True))
         return rf"\left. {shown} \right|_{{{', '.join(pairs)}}}"
 
-    def _apart(self, node: Any) -> Any:
+    def _apart(self, node: sp.Integral | sp.Sum) -> sp.Integral | sp.Sum:
         """An integral or sum with a variable of its own for a share's letter, or a parameter, which quantities hide."""
         if isinstance(node, QuotedIntegral | QuotedSum):
             return node
@@ -168,45 +166,16 @@ class Printer(AlgebraPrinter):
             text, last = f"{text} {TERM}{self.sign(link)} {self.show(link.rhs)}", link.rhs
         return text
 
-    # Actuarial symbols
+    # Quantities
 
-    def halo(self, symbol: actuarial.Halo) -> str:
-        return symbol.plain() if self.style == "plain" else symbol.macro()
-
-    def angle(self, term: str) -> str:
-        return rf"\overline{{{term}}}|" if self.style == "plain" else rf"\angl{{{term}}}"
-
-    def term(self, life: str, term: str, life_first: bool) -> str:
-        """The status of a life and a term; with `life_first`, the life must fail before the term ends."""
-        if self.style == "plain":
-            return (rf"\overset{{1}}{{{life}}}" if life_first else life) + f":{self.angle(term)}"
-        return (r"\term" if life_first else r"\endow") + f"{{{life}}}{{{term}}}"
-
-    def _show_Quantity(self, node: Quantity) -> str:
-        return self.show(node.unfold()) if isinstance(node, Formula) else actuarial.quantity(node, self)
-
-    def _show_Statistic(self, node: Statistic) -> str:
-        return lifetimes.statistic(node, self)
-
-    def _show_OnLives(self, node: OnLives) -> str:
-        return lifetimes.on_lives(node, self)
+    def _show_Quantity(self, node: _SetsItself) -> str:
+        return node.typeset(self)
 
     def _show_floor(self, node: sp.Expr) -> str:
         (inside,) = node.args
-        return (isinstance(inside, Lifetime) and lifetimes.curtate(inside, self)) or super()._show_floor(node)
-
-    def _show_AbstractRate(self, node: AbstractRate) -> str:
-        return actuarial.abstract_rate(node, self)
-
-    def _show_TableForce(self, node: TableForce) -> str:
-        return actuarial.table_force(node, self)
-
-    def _show_StepValue(self, node: StepValue) -> str:
-        return actuarial.step_value(node, self)
-
-    def _show_ShareOf(self, node: ShareOf) -> str:
-        model = next((each for each in self.models if node.state in each.states), None)
-        return actuarial.share(model, (node.state,), node.values[0], self)
+        if isinstance(inside, _SetsItsFloor) and (symbol := inside.typeset_floor(self)):
+            return symbol
+        return super()._show_floor(node)
 
     def _show_Applied(self, node: Applied) -> str:
         return self.call(typography.words(type(node).__name__, "operatorname"), node.values)

@@ -10,10 +10,11 @@ from symbolic.model.restrictions import Restricted, unrestricted
 from symbolic.model.steps import StepValue
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import n, t
+from symbolic.quantities.contracts import Reserve
 from symbolic.quantities.lifetimes.moments import Statistic
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.probabilities import Probability, Stay
-from symbolic.quantities.values import Endowment, Reserve
+from symbolic.quantities.values import Endowment
 from symbolic.reading.latex.operators import limits_of, variable_of, whole_glyph
 from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.same_formula import vanishes

@@ -7,9 +7,9 @@ import sympy as sp
 
 from symbolic.closed_forms.derivation import Step
 from symbolic.deadline import time_limit
+from symbolic.quantities.contracts import Moment, Variance
 from symbolic.quantities.lifetimes.moments import Var
 from symbolic.quantities.node import models_of
-from symbolic.quantities.values import Moment, Variance
 from symbolic.verification.domain import Domain
 from symbolic.verification.proofs.nodes import RELATIONS
 from symbolic.verification.proofs.proof import Proof

@@ -18,9 +18,9 @@ from symbolic.model.variables import exact, t
 from symbolic.names import canonical_name
 from symbolic.numeric.compiled import lambdify_plainly
 from symbolic.numeric.function import CompiledFunction
+from symbolic.quantities.contracts import premium as balancing_premium
 from symbolic.quantities.mixtures import in_group, mixed
 from symbolic.quantities.projection import cash_flow, discounted_cash_flow
-from symbolic.quantities.values import premium as balancing_premium
 from symbolic.reading.formulas import parse
 from symbolic.reading.policies.blanks import Cases, Columns
 from symbolic.reading.policies.options import ReadingOptions

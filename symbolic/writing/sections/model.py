@@ -9,10 +9,10 @@ from symbolic.model.graph import Edge, edge_name
 from symbolic.model.model import Model
 from symbolic.model.nodes import AbstractRate
 from symbolic.model.variables import duration
+from symbolic.quantities.contracts import as_shown
 from symbolic.quantities.events import event_probability
 from symbolic.quantities.notation import actuarial
 from symbolic.quantities.probabilities import intensity, share
-from symbolic.quantities.values import as_shown
 from symbolic.writing.bases import summary
 from symbolic.writing.typesetting.displays import Statement
 from symbolic.writing.typesetting.pages import Math, Pages, listed
