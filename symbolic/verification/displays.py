@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from symbolic.deadline import time_limit
 from symbolic.errors import InputError
-from symbolic.verification.claims import Claim, Part
+from symbolic.verification.claims import Claim, Part, Rounding
 from symbolic.verification.printed_numbers import judge_rounded
 from symbolic.verification.verdicts import Verdict, Word, joined
 
@@ -74,9 +74,15 @@ def _judge_part(part: Part, judge: Judge, correct: bool, seconds: float) -> Verd
             return other
         if other.verdict == "refuted" and variant.excuse is None:
             refutation = other
-    if refutation is verdict and correct and part.variants:
-        return _judge_link(part, judge, True, seconds)
-    return _excused(verdict, part) if refutation is None else refutation
+    if refutation is None:
+        return _excused(verdict, part)
+    if correct and part.variants and part.excuse is None and refutation.correction is None:
+        # A slip in a general formula is hard to find once the paper's figures stand for its letters.
+        formula = replace(part, rounding=None) if part.rounding == Rounding() else part
+        general = _judge_link(formula, judge, True, seconds)
+        if general.verdict == "refuted" and (refutation is verdict or general.correction is not None):
+            return general
+    return refutation
 
 
 def _excused(verdict: Verdict, part: Part) -> Verdict:

@@ -197,3 +197,26 @@ def test_workers_give_the_same_verdicts_in_the_same_order(tmp_path):
     shared = verify_all(claims, correct=False, workers=2, progress=lambda done, *_: progress.append(done))
     assert [(each.claim, each.verdict) for each in shared] == [(each.claim, each.verdict) for each in alone]
     assert progress == list(range(len(claims)))
+
+
+def test_states_are_no_figures_of_an_example(tmp_path):
+    """Each formula is false, but holds at the model's defaults."""
+    model = loads(
+        "[parameters]\nmu = 0.01\nsigma = 0.05\ndelta = 0.04\n"
+        '[transitions]\n"well -> ill" = "sigma"\n"well -> dead" = "mu"\n"ill -> dead" = "mu"'
+    )
+    paper = r"""
+        $$ \bar a_x^{00} + \bar a_x^{01} = \frac{1}{\sigma} $$
+        $$ \bar{a}^{\overline{11}}_x = 1/\sigma $$
+        $$ \mu^{01}_{x} = \delta + \mu $$
+    """
+    verdicts = judged(tmp_path, paper.replace("        ", ""), model)
+    assert [verdict.verdict for verdict in verdicts] == ["refuted"] * 3
+
+
+def test_a_formula_with_figures_is_corrected_in_general(tmp_path):
+    model = loads('[parameters]\nmu = 0.01\ndelta = 0.04\n[transitions]\n"alive -> dead" = "mu"')
+    (tmp_path / "paper.md").write_text(r"$$ 1000 \bar{A}_x = \frac{1000 \mu}{\delta - \mu} $$")
+    [verdict] = verify_all(load_paper(tmp_path / "paper.md", model))
+    assert verdict.verdict == "refuted"
+    assert str(verdict.correction.statement.rhs) == "1000*mu/(delta + mu)"

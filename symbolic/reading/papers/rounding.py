@@ -12,6 +12,11 @@ from symbolic.verification.claims import Printed, Rounding
 
 _MOST_SHAKEN = 6
 _PRINTED = re.compile(r"(-?[0-9]*\.?[0-9]+)(?:\\cdot10\^\{([-+]?[0-9]+)\})?(\\%)?")
+_INDEX = re.compile(r"_\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}|\^\{\([0-9]+\)\}")
+# The superscript of a probability, an intensity or a value, as in p^{01} or a^{(12)\overline{00}}, names states.
+_STATES = re.compile(
+    r"(?:\\mu|(?<![A-Za-z])[pqaAEVbS])\}? ?\^\{(?:\([0-9]+\))?(?:\\(?:bar|underline)\{)?[0-9]{1,2}\}"
+)
 _DECIMAL = re.compile(r"[0-9]*\.[0-9]+")
 
 
@@ -62,7 +67,5 @@ def _lengthened(tokens: Tokens, decimal: str) -> list[Token]:
 
 def has_data(sides: Sequence[Tokens]) -> bool:
     """Whether these hold the figures of an example: a decimal, a percentage, or a number above 4 that is no index."""
-    text = re.sub(
-        r"_\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}|\^\{\([0-9]+\)\}", " ", " ".join(map(spelled, sides))
-    )
+    text = _STATES.sub(" ", _INDEX.sub(" ", " ".join(map(spelled, sides))))
     return bool(re.search(r"[0-9]\.[0-9]|\\%|[0-9]{2}|[5-9]", text))
