@@ -9,11 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from symbolic.numeric.kernels.array_types import SlotFormulas
 from symbolic.numeric.kernels.markov.chains import Chain
 from symbolic.numeric.kernels.population.ode import Shares
 from symbolic.numeric.kernels.quadrature import definite_integral
 from symbolic.numeric.kernels.roots import Break
-from symbolic.numeric.kernels.schedule import TIME_ROUNDING, Cash, SlotFormulas
+from symbolic.numeric.kernels.schedule import TIME_ROUNDING, Cash
 from symbolic.numeric.kernels.semi_markov.description import SpellFormula, SpellModel, SpellState
 from symbolic.numeric.kernels.semi_markov.portfolio import SpellPortfolio
 

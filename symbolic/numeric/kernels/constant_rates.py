@@ -5,11 +5,11 @@ last state is left for good. `paid` has the amount, or the rate of payment, for 
 """
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
 from symbolic.errors import InputError
+from symbolic.numeric.kernels.array_types import Floats, Numbers, numpy_float
 from symbolic.numeric.kernels.calling import require
 from symbolic.numeric.kernels.schedule import SAME_DATE, TIME_ROUNDING, whole_periods
 
@@ -18,10 +18,10 @@ _FOR_EVER = 2.0**44  # years, after which a value that still grows is taken to d
 _SERIES_TERMS = 18  # of the exponential of a step whose entries are below 1/4; the next is lost in rounding
 _MOST_DATES = 2.0**48 - 1  # stands for an endless term, and can still be halved exactly
 
-_Moves = Sequence[tuple[str, int, int, Any]]
+_Moves = Sequence[tuple[str, int, int, Floats]]
 
 
-def _exponential(moves: _Moves, force: Any, paid: Sequence[Any], span: Any) -> np.ndarray:
+def _exponential(moves: _Moves, force: Numbers, paid: Sequence[Numbers], span: Floats) -> np.ndarray:
     """Discounted transition probabilities over `span`; then a column for what has left, and one for the value.
 
     It is a short step's Taylor series, squared again and again. Nothing is divided by a difference of rates.
@@ -49,36 +49,42 @@ def _exponential(moves: _Moves, force: Any, paid: Sequence[Any], span: Any) -> n
     return power
 
 
-def _refuse_divergence(diverges: Any) -> None:
+def _refuse_divergence(diverges: Floats) -> None:
     if np.any(diverges):
         raise InputError("the value diverges, since the payments do not die away; give a finite term")
 
 
-def _reached(moves: _Moves, force: Any, size: int, span: Any) -> np.ndarray:
+def _reached(moves: _Moves, force: Numbers, size: int, span: Floats) -> np.ndarray:
     """The discounted probability of each state after `span`."""
     return _exponential(moves, force, [0.0] * size, span)[..., 0, :size]
 
 
-def constant_flow(moves: _Moves, force: Any, paid: Sequence[Any], time: Any, start: Any, end: Any) -> Any:
+def constant_flow(
+    moves: _Moves, force: Numbers, paid: Sequence[Numbers], time: Floats, start: Floats, end: Floats
+) -> Floats:
     """The value at `time` of continuous payments from `start` to `end`."""
     begin = np.maximum(time, start)
     values = _exponential(moves, force, paid, np.where(end > begin, end - begin, 0))[..., : len(paid), -1]
     return (_reached(moves, force, len(paid), begin - time) * values).sum(axis=-1)
 
 
-def constant_endowment(moves: _Moves, force: Any, paid: Sequence[float], time: Any, end: Any) -> Any:
+def constant_endowment(
+    moves: _Moves, force: Numbers, paid: Sequence[float], time: Floats, end: Floats
+) -> Floats:
     """The value at `time` of payments at `end`."""
     return (_reached(moves, force, len(paid), end - time) @ paid) * (end >= time * (1 - TIME_ROUNDING))
 
 
-def _over_dates(moves: _Moves, force: Any, due: np.ndarray, lead: Any, period: float, count: Any) -> Any:
+def _over_dates(
+    moves: _Moves, force: Numbers, due: np.ndarray, lead: Floats, period: float, count: Floats
+) -> Floats:
     """The value of what is `due` in each state on `count` dates from `lead` on. Runs of dates are doubled."""
     size, run = due.shape[-1], due[..., None]
     row, left = _reached(moves, force, size, lead)[..., None, :], np.clip(count, 0, _MOST_DATES)
     total = gain = 0 * left
     while np.any(left > 0):
         jump, odd = (
-            _exponential(moves, force, [0.0] * size, np.float64(period))[..., :size, :size],
+            _exponential(moves, force, [0.0] * size, numpy_float(period))[..., :size, :size],
             left % 2 == 1,
         )
         total = total + (gain := np.where(odd, (row @ run)[..., 0, 0], 0))
@@ -90,14 +96,14 @@ def _over_dates(moves: _Moves, force: Any, due: np.ndarray, lead: Any, period: f
 
 def constant_dates(
     moves: _Moves,
-    force: Any,
+    force: Numbers,
     paid: Sequence[float],
-    time: Any,
-    start: Any,
-    end: Any,
+    time: Floats,
+    start: Floats,
+    end: Floats,
     frequency: float,
     arrears: bool,
-) -> Any:
+) -> Floats:
     """The value at `time` of a periodic annuity."""
     first = np.maximum(whole_periods(time - start, frequency, 1), 1.0 * arrears)
     beyond = (
@@ -109,15 +115,21 @@ def constant_dates(
 
 
 def constant_claims(
-    moves: _Moves, force: Any, paid: Sequence[Any], time: Any, start: Any, end: Any, frequency: float
-) -> Any:
+    moves: _Moves,
+    force: Numbers,
+    paid: Sequence[Numbers],
+    time: Floats,
+    start: Floats,
+    end: Floats,
+    frequency: float,
+) -> Floats:
     """The value at `time` of claims that are paid at the ends of their periods: a part, whole ones, and a part."""
     size, period = len(paid), 1 / frequency
 
-    def due(span: Any, wait: Any) -> np.ndarray:
+    def due(span: Floats, wait: Numbers) -> np.ndarray:
         return _exponential(moves, 0.0, paid, span)[..., :size, -1] * np.exp(-force * wait)[..., None]
 
-    def part(low: Any, high: Any, payday: Any) -> Any:
+    def part(low: Floats, high: Floats, payday: Floats) -> Floats:
         reached = _reached(moves, force, size, np.where(high > low, low - time, 0))
         return (
             reached * due(np.where(high > low, high - low, 0), np.where(high > low, payday - low, 0))
@@ -126,7 +138,7 @@ def constant_claims(
     first = np.maximum(np.ceil((time - start) * frequency), 0)
     last = np.maximum(np.floor((end - start) * frequency), first)
     opens, closes = start + first * period, start + last * period
-    whole = _over_dates(moves, force, due(np.float64(period), period), opens - time, period, last - first)
+    whole = _over_dates(moves, force, due(numpy_float(period), period), opens - time, period, last - first)
     return (
         part(np.maximum(time, start), np.minimum(opens, end), opens)
         + whole

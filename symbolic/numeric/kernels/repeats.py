@@ -1,24 +1,25 @@
 """Rows of a portfolio: choosing some, grouping them, and finding equal ones so that each is valued once."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
+
+from symbolic.numeric.kernels.array_types import Floats, Rows, numpy_float
 
 _FEWEST_ROWS = 200  # below this, looking for repeats costs more than it can save
 _SAMPLED_ROWS = 2048  # enough to see that a column has too many values to repeat much
 _WHOLE_LEVELS = 250  # whole ages and terms lie below this, and serve as their own codes
 
 
-def flat_arguments(values: tuple[Any, ...]) -> tuple[tuple[int, ...], list[Any]]:
+def flat_arguments(values: tuple[Floats, ...]) -> tuple[tuple[int, ...], list[Floats]]:
     """The broadcast shape of `values`, and each of them as a float or a flat array of that size."""
     shape = np.broadcast_shapes(*map(np.shape, values))
-    return shape, [np.broadcast_to(v, shape).ravel() if np.ndim(v) else np.float64(v) for v in values]
+    return shape, [np.broadcast_to(v, shape).ravel() if np.ndim(v) else numpy_float(v) for v in values]
 
 
-def policy_arguments(given: Sequence[Any]) -> tuple[list[Any], int | None]:
+def policy_arguments(given: Sequence[Floats]) -> tuple[list[Floats], int | None]:
     """A solver's arguments as NumPy floats or flat arrays, and the number of policies; None if all are floats."""
-    arguments: list[Any] = [value if getattr(value, "ndim", 0) else np.float64(value) for value in given]
+    arguments: list[Floats] = [value if getattr(value, "ndim", 0) else numpy_float(value) for value in given]
     return arguments, max((len(value) for value in arguments if value.ndim), default=None)
 
 
@@ -28,12 +29,12 @@ def keep_temporaries(count: int) -> None:
         np.empty(3_000_000)  # 24 MB, just below the largest block that raises its threshold
 
 
-def chosen_rows(values: Sequence[Any], rows: Any) -> list[Any]:
+def chosen_rows(values: Sequence[Floats], rows: Rows) -> list[Floats]:
     """`values` for some policies only."""
     return [value[rows] if np.ndim(value) else value for value in values]
 
 
-def as_columns(values: Sequence[Any]) -> list[Any]:
+def as_columns(values: Sequence[Floats]) -> list[Floats]:
     """`values` with a second axis, along which each policy can have many times."""
     return [value[:, None] if np.ndim(value) else value for value in values]
 
@@ -63,7 +64,7 @@ def by_groups(
     return values
 
 
-def distinct_rows(columns: list[Any], count: int) -> tuple[list[Any], int, np.ndarray] | None:
+def distinct_rows(columns: list[Floats], count: int) -> tuple[list[Floats], int, np.ndarray] | None:
     """The distinct rows, their number, and which of them each row is; None unless most rows are repeats."""
     if count <= _FEWEST_ROWS:
         return None
@@ -72,7 +73,7 @@ def distinct_rows(columns: list[Any], count: int) -> tuple[list[Any], int, np.nd
     samples = [sample[np.append(True, sample[1:] != sample[:-1])] for sample in samples]
     if any(len(sample) > min(count, _SAMPLED_ROWS) // 4 for sample in samples):
         return None
-    codes: Any = None
+    codes: np.ndarray | None = None
     levels, size = [], 1
     for column, sample in zip(arrays, samples, strict=True):
         own_codes, values = _coded(column, sample)
@@ -85,6 +86,7 @@ def distinct_rows(columns: list[Any], count: int) -> tuple[list[Any], int, np.nd
         else:
             codes *= len(values)
             codes += own_codes
+    assert codes is not None
     present = np.zeros(size, dtype=bool)
     present[codes] = True
     if len(kept := np.flatnonzero(present)) > count / 2:

@@ -6,8 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from symbolic.errors import InputError
+from symbolic.numeric.kernels.array_types import Floats, SlotFormulas, numpy_float
 from symbolic.numeric.kernels.repeats import as_columns, chosen_rows, places_in_runs
-from symbolic.numeric.kernels.schedule import SAME_DATE, TIME_ROUNDING, Floats, SlotFormulas
+from symbolic.numeric.kernels.schedule import SAME_DATE, TIME_ROUNDING
 from symbolic.numeric.kernels.tables import StepTable, Table
 
 _MOST_STEPS = 2_000_000  # for one policy; daily steps for a lifetime are a fiftieth of this
@@ -76,7 +77,7 @@ def break_points(
             points.append(_linear_roots(cut, arguments, lows, highs, first_steps))
             continue
         scan = _FINE_SCAN if fine and not (cut.landmark or cut.singular) else _COARSE_SCAN
-        low, high, shift = as_columns([lows, highs, origin])
+        low, high, shift = as_columns([lows, highs, numpy_float(origin)])
         sides = [
             known + side * TIME_ROUNDING * (np.abs(known) + shift) for known in points for side in (-1, 1)
         ]

@@ -2,11 +2,11 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
 from symbolic.errors import InputError
+from symbolic.numeric.kernels.array_types import Floats, Numbers
 from symbolic.numeric.kernels.repeats import chosen_rows, distinct_rows, flat_arguments
 
 _FORMULA_BLOCK = 8192  # policies, so that a formula's temporaries stay in the processor's cache
@@ -38,12 +38,14 @@ def with_fallback(formula: Callable, stable: Callable) -> Callable[..., np.ndarr
     return value
 
 
-def trusted(value: Any, sure: Any) -> Any:
+def trusted(value: Numbers, sure: np.ndarray | bool) -> Numbers:
     """`value` where it is `sure`, and elsewhere NaN, which sends the policy to the stable route."""
     return np.where(sure, value, np.nan) if isinstance(sure, np.ndarray) else value if sure else np.nan
 
 
-def branch(condition: Any, then: Callable[..., Any], otherwise: Callable[..., Any], *values: Any) -> Any:
+def branch(
+    condition: Floats, then: Callable[..., Floats], otherwise: Callable[..., Floats], *values: Floats
+) -> Floats:
     """Like `np.where`, but each side is computed only where it is chosen, so the other cannot fail."""
     if np.all(condition) or not np.any(condition):
         return (then if np.all(condition) else otherwise)(*values)
@@ -54,14 +56,14 @@ def branch(condition: Any, then: Callable[..., Any], otherwise: Callable[..., An
     return result.reshape(shape)
 
 
-def first_that_serves(first: Callable[..., Any], second: Callable[..., Any], *values: Any) -> Any:
+def first_that_serves(first: Callable[..., Floats], second: Callable[..., Floats], *values: Floats) -> Floats:
     with suppress(InputError):
         if np.isfinite(value := first(*values)).all():
             return value
     return second(*values)
 
 
-def spectral_radius(*entries: Any) -> Any:
+def spectral_radius(*entries: Floats) -> Floats:
     """That of the square matrices whose rows, one after another, are `entries`."""
     stacked, size = np.stack(np.broadcast_arrays(*entries), axis=-1), round(len(entries) ** 0.5)
     radius = np.abs(np.linalg.eigvals(np.nan_to_num(stacked).reshape(*stacked.shape[:-1], size, size))).max(

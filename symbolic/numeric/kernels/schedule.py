@@ -1,22 +1,17 @@
 """Payments and their dates: the one record of a payment, and the one rule for when two dates are the same."""
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+
+from symbolic.numeric.kernels.array_types import Floats, Numbers
 
 SAME_DATE = 1e-9
 """In years, about 30 ms. Dates that are closer coincide, whether they are of payments, steps or valuations."""
 
 TIME_ROUNDING = 2.0**-50
 """Relative to an age or a time: two that are closer may be one, computed in two ways."""
-
-Floats = Any
-"""A NumPy float, or an array of them with one for each policy. NumPy's own types have no name for both."""
-
-SlotFormulas = Callable[..., tuple[Floats, ...]]
-"""A generated function. It takes NumPy floats or arrays that broadcast together, the policy's slots last."""
 
 CASH_TIMES = ("start", "end", "deferred", "longest", "onset_from", "onset_to")
 
@@ -69,7 +64,7 @@ def date_range(payment: Cash, start: Floats, time: Floats, end: Floats) -> tuple
     return first, whole_periods(end - start, payment.frequency, 1) - 1
 
 
-def whole_periods(span: Floats, frequency: Floats, direction: int) -> Floats:
+def whole_periods(span: Floats, frequency: Numbers, direction: int) -> Floats:
     """The periods in a span, rounded up (1) or down (-1), unless it ends on a date."""
     return direction * np.ceil(frequency * (direction * span - SAME_DATE)) + 0.0
 

@@ -7,18 +7,18 @@ orders. Arguments broadcast. The caller silences NumPy's floating-point warnings
 import math
 from collections.abc import Callable, Sequence
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from symbolic.errors import InputError
+from symbolic.numeric.kernels.array_types import Floats, Numbers
 from symbolic.numeric.kernels.rules import gauss_rule
 
 _SPECIAL_BLOCK = 1 << 16  # floats of workspace at once, which then stay in the cache
 _SPECIAL_PANELS = 4000  # each spans a fall of about e^12, so a finite float needs far fewer
 
 
-def _in_blocks(function: Callable[..., np.ndarray], cost: int, *values: Any) -> Any:
+def _in_blocks(function: Callable[..., np.ndarray], cost: int, *values: Numbers) -> Floats:
     """Apply a function of flat arrays to arguments of any shape, `cost` numbers of workspace for each."""
     arrays = np.broadcast_arrays(*(np.asarray(value) * 1.0 for value in values))
     flat, step = [array.ravel() for array in arrays], max(1, _SPECIAL_BLOCK // cost)
@@ -26,7 +26,7 @@ def _in_blocks(function: Callable[..., np.ndarray], cost: int, *values: Any) -> 
     return (np.concatenate(parts) if parts else np.empty(0)).reshape(arrays[0].shape)[()]
 
 
-def _relative_growth(z: Any) -> Any:
+def _relative_growth(z: Floats) -> Floats:
     """(exp(z) - 1)/z."""
     return np.where(z == 0, 1.0, np.expm1(z) / z)
 
@@ -76,7 +76,7 @@ def _convolution_block(time: np.ndarray, *listed: np.ndarray) -> np.ndarray:
     return np.where(endless, _convolution_limit(rates), value) if endless.any() else value
 
 
-def exponential_convolution(time: Any, *rates: Any) -> Any:
+def exponential_convolution(time: Floats, *rates: Floats) -> Floats:
     """The convolution of exp(-a·t) over the rates a: up to its sign, a divided difference in the rates."""
     return _in_blocks(_convolution_block, len(rates) ** 2, time, *rates)
 
@@ -105,7 +105,7 @@ def _date_sum_block(
     return np.where(unbounded, count, total)
 
 
-def date_sum(first: Any, step: Any, count: Any, *rates: Any) -> Any:
+def date_sum(first: Floats, step: Floats, count: Floats, *rates: Floats) -> Floats:
     """The sum of `exponential_convolution` over `count` times that begin at `first`, `step` apart."""
     return _in_blocks(_date_sum_block, len(rates) ** 2, first, step, count, *rates)
 
@@ -176,12 +176,12 @@ def _gompertz_block(
     return np.where(diverges, np.inf, value)
 
 
-def gompertz_integral(time: Any, force: Any, growth: Any, *rates: Any) -> Any:
+def gompertz_integral(time: Numbers, force: Floats, growth: Numbers, *rates: Floats) -> Floats:
     """The integral to `time` of `exponential_convolution` times survival under force·exp(growth·u)."""
     return _in_blocks(_gompertz_block, 24, time, force, growth, *rates)
 
 
-def upper_gamma(order: Any, z: Any) -> Any:
+def upper_gamma(order: Floats, z: Floats) -> Floats:
     """The upper incomplete gamma function, for any real order and z >= 0."""
     from scipy.special import gamma, gammaincc
 
@@ -215,12 +215,12 @@ def _gaussian_block(time: np.ndarray, a: np.ndarray, b: np.ndarray, degree: np.n
     return np.where(diverges, np.inf, value)
 
 
-def gaussian_integral(time: Any, a: Any, b: Any, degree: Any) -> Any:
+def gaussian_integral(time: Floats, a: Floats, b: Floats, degree: Floats) -> Floats:
     """The integral of u^degree·exp(b·u - a·u²) from 0 to `time`: a difference of two error functions."""
     return _in_blocks(_gaussian_block, 24, time, a, b, degree)
 
 
-def power_integral(time: Any, p: Any, q: Any, m: Any) -> Any:
+def power_integral(time: Floats, p: Floats, q: Floats, m: Floats) -> Floats:
     """The integral of (p + q·u)^m from 0 to `time`."""
     time, p, q, m = (np.asarray(value) * 1.0 for value in (time, p, q, m))
     rise = q * time / p
@@ -242,7 +242,9 @@ def _monic_roots(coefficients: Sequence[np.ndarray]) -> np.ndarray:
     return np.where(valid, np.linalg.eigvals(companion).T, np.nan) + 0j
 
 
-def root_series(time: Any, shift: Any, numerator: Sequence[Any], *factors: Sequence[Any]) -> Any:
+def root_series(
+    time: Floats, shift: Floats, numerator: Sequence[Floats], *factors: Sequence[Floats]
+) -> Floats:
     """The sum of N(r)·exp((r - shift)·time)/D'(r) over the roots r of D, the product of monic `factors`.
 
     That is a divided difference of a product, which Leibniz's rule splits into those of N and those of the

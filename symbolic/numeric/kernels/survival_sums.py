@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from symbolic.numeric.kernels.array_types import Floats, SlotFormulas, numpy_float
 from symbolic.numeric.kernels.repeats import (
     as_columns,
     by_groups,
@@ -15,7 +16,7 @@ from symbolic.numeric.kernels.repeats import (
     policy_arguments,
 )
 from symbolic.numeric.kernels.routes import trusted
-from symbolic.numeric.kernels.schedule import TIME_ROUNDING, Cash, SlotFormulas, date_range
+from symbolic.numeric.kernels.schedule import TIME_ROUNDING, Cash, date_range
 
 _SUM_BLOCK = 2**17  # dates of all the policies that are summed at once
 _SUM_MOST_DATES = 20_000  # of one policy; the solver has quicker ways with more
@@ -25,6 +26,10 @@ _SUM_TABULATED = 1e6  # dates that cost as much as tabulating propagators for po
 _SUM_FEWEST_TABULATED = 500  # policies; fewer never repay the solver's tables
 _SUM_CANCELLATION = 2000  # how far a value may lie below its terms, each of which is right to about 1e-14
 _SUM_LIFETIME = 160.0  # years within which a life must be certain to die, for an endless term to be summed
+
+
+_Sums = Sequence[Floats] | np.ndarray
+"""One for each survival function."""
 
 
 def date_blocks(counts: np.ndarray) -> Iterator[np.ndarray]:
@@ -51,11 +56,19 @@ class _Term(NamedTuple):
     A term is `cut` if its later dates were left out, since nobody lives to see them.
     """
 
-    opening: Any
-    dates: Any
-    begin: Any
-    end: Any
-    cut: Any
+    opening: Floats
+    dates: Floats
+    begin: Floats
+    end: Floats
+    cut: Floats
+
+
+class _Solver(Protocol):
+    """A `MarkovValue`, not named so that an export holds it only where it is called."""
+
+    def __call__(self, *given: Floats) -> Floats: ...
+
+    def basis(self, arguments: list[Floats]) -> tuple[float, ...] | None: ...
 
 
 @dataclass
@@ -71,25 +84,25 @@ class SurvivalSum:
     coefficients: SlotFormulas
     alive: SlotFormulas
     summands: SlotFormulas
-    solver: Any
+    solver: _Solver
     margins: SlotFormulas | None = None
     cases: SlotFormulas | None = None
     _basis: tuple[float, ...] | None = None
 
-    def __call__(self, *given: Any) -> Any:
+    def __call__(self, *given: Floats) -> Floats:
         arguments, count = policy_arguments(given)
         if count is None:
             value = self._of_one_kind(*arguments)
             within = not self.margins or all(margin >= 0 for margin in self.margins(*arguments))
-            return np.float64(value) if within and abs(value) < np.inf else self.solver(*arguments)
+            return numpy_float(value) if within and abs(value) < np.inf else self.solver(*arguments)
         if distinct := distinct_rows(arguments, count):
             return self._values(*distinct[:2]).take(distinct[2])
         return self._values(arguments, count)
 
-    def _given(self, time: Any, arguments: Sequence[Any]) -> Any:
-        return arguments[self.slots.index(time)] if isinstance(time, str) else np.float64(time)
+    def _given(self, time: float | str, arguments: Sequence[Floats]) -> Floats:
+        return arguments[self.slots.index(time)] if isinstance(time, str) else numpy_float(time)
 
-    def _values(self, arguments: list[Any], count: int) -> np.ndarray:
+    def _values(self, arguments: list[Floats], count: int) -> np.ndarray:
         if self._better_tabulated(arguments, count):
             return self.solver(*arguments)
         keep_temporaries(count)
@@ -104,7 +117,7 @@ class SurvivalSum:
             values[rows] = self.solver(*chosen_rows(arguments, rows))
         return values
 
-    def _better_tabulated(self, arguments: list[Any], count: int) -> bool:
+    def _better_tabulated(self, arguments: list[Floats], count: int) -> bool:
         """Whether the solver's tables repay their set-up: for very many dates, or a basis that is used again."""
         payment = self.payment
         if count < _SUM_FEWEST_TABULATED or not isinstance(payment.frequency, float):
@@ -116,7 +129,7 @@ class SurvivalSum:
         repeated, self._basis = basis == self._basis, basis
         return repeated or count * (dates - _SUM_LOOK_UP) > _SUM_TABULATED
 
-    def _of_one_kind(self, *given: Any) -> Any:
+    def _of_one_kind(self, *given: Floats) -> Floats:
         """Policies with one frequency, and in one case of each choice."""
         arguments, payment = given[: len(self.slots)], self.payment
         time, start, end = (self._given(name, arguments) for name in (self.time, payment.start, payment.end))
@@ -124,9 +137,9 @@ class SurvivalSum:
             due = 1.0 * (end >= time * (1 - TIME_ROUNDING)) + 0 * end  # and not a number at an infinite time
             paid = [due * term for term in self.summands(np.maximum(end, time), *arguments)]
             return self._combined(paid, paid, arguments)
-        frequency = float(self._given(payment.frequency, arguments))
+        frequency = float(self._given(payment.frequency or 0.0, arguments))
         if not 0 < frequency <= _SUM_HIGHEST_FREQUENCY:
-            return np.nan
+            return numpy_float(np.nan)
         count = policy_arguments(arguments)[1]
         last_end = self._last_end(time, end, arguments, count) + 2 / frequency
         cut, end, begin = last_end < end, np.minimum(end, last_end), np.maximum(time, start)
@@ -144,16 +157,17 @@ class SurvivalSum:
         )
         return self._combined(sums, sizes, arguments) / (1 if payment.is_claim else frequency)
 
-    def _of_one(self, term: _Term, frequency: float, arguments: Sequence[Any]) -> Any:
+    def _of_one(self, term: _Term, frequency: float, arguments: Sequence[Floats]) -> tuple[_Sums, _Sums]:
         """As `_of_many`, with a fraction of its calls to NumPy."""
         if not 0 < term.dates <= _SUM_MOST_DATES or term.cut:
-            return self._of_many(term, frequency, arguments, 1)[..., 0]
+            totals = self._of_many(term, frequency, arguments, 1)[..., 0]
+            return totals[0], totals[1]
         dates = term.opening + np.arange(term.dates + 1) / frequency
         terms, sizes = self._terms(dates, term.begin, term.end, arguments)
         sums = [summand.sum() if np.ndim(summand) else summand * term.dates for summand in terms]
         return sums, sizes or sums
 
-    def _of_many(self, term: _Term, frequency: float, arguments: Sequence[Any], count: int) -> np.ndarray:
+    def _of_many(self, term: _Term, frequency: float, arguments: Sequence[Floats], count: int) -> np.ndarray:
         """By survival function and policy: the sum over the dates, and the size of which it keeps the rounding."""
         counts, cut = term.dates + np.zeros(count), term.cut & np.ones(count, dtype=bool)
         valid = (counts <= _SUM_MOST_DATES) & ~(cut & (counts <= 0))
@@ -173,7 +187,7 @@ class SurvivalSum:
         return totals
 
     def _terms(
-        self, dates: np.ndarray, begin: Any, end: Any, arguments: Sequence[Any]
+        self, dates: np.ndarray, begin: Floats, end: Floats, arguments: Sequence[Floats]
     ) -> tuple[Sequence[np.ndarray], list[np.ndarray]]:
         """What each period between the `dates` adds, and for claims the size of which their sum keeps the rounding."""
         if not self.payment.is_claim:
@@ -186,16 +200,16 @@ class SurvivalSum:
             np.fmax.reduce(np.abs(survival[..., :-1] * weights), axis=-1) / 10 for survival in alive
         ]
 
-    def _combined(self, sums: Any, sizes: Any, arguments: Sequence[Any]) -> Any:
+    def _combined(self, sums: _Sums, sizes: _Sums, arguments: Sequence[Floats]) -> Floats:
         coefficients = self.coefficients(*arguments)
         value = sum(factor * total for factor, total in zip(coefficients, sums, strict=True))
         size = sum(abs(factor * total) for factor, total in zip(coefficients, sizes, strict=True))
-        return trusted(value, size <= _SUM_CANCELLATION * abs(value))
+        return numpy_float(trusted(value, size <= _SUM_CANCELLATION * abs(value)))
 
-    def _last_end(self, time: Any, end: Any, arguments: Sequence[Any], count: int | None) -> Any:
+    def _last_end(self, time: Floats, end: Floats, arguments: Sequence[Floats], count: int | None) -> Floats:
         """A time by which next to nobody is left, for the policies whose terms are long; else infinity."""
         if not (is_long := end - time > _SUM_LIFETIME / 2).any():
-            return np.inf
+            return numpy_float(np.inf)
         last = np.full(count or 1, np.inf)
         rows = np.flatnonzero(np.broadcast_to(is_long, len(last)))
         columns = as_columns(chosen_rows(arguments, rows))

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from symbolic.errors import InputError
+from symbolic.numeric.kernels.array_types import Numbers
 from symbolic.numeric.kernels.schedule import SAME_DATE
-
-Numbers = np.ndarray | float
 
 
 class Generations(NamedTuple):

@@ -10,12 +10,13 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from symbolic.errors import InputError
+from symbolic.numeric.kernels.array_types import Floats, SlotFormulas
 from symbolic.numeric.kernels.markov.age_probabilities import AGE_BLOCK, AgeProbabilities, Phases
 from symbolic.numeric.kernels.markov.portfolios import MarkovValue
 from symbolic.numeric.kernels.repeats import (
@@ -25,7 +26,7 @@ from symbolic.numeric.kernels.repeats import (
     keep_temporaries,
     policy_arguments,
 )
-from symbolic.numeric.kernels.schedule import SlotFormulas, date_range
+from symbolic.numeric.kernels.schedule import date_range
 
 _AGE_FEWEST = 200  # policies that repay the tables
 _AGE_TABULATED = 30_000  # policies from which the solver's own tables, where they can be shared, are quicker
@@ -77,7 +78,7 @@ class AnnuitiesByAge:
     discount: SlotFormulas
     weight: SlotFormulas | None = None
 
-    def __call__(self, *given: Any) -> Any:
+    def __call__(self, *given: Floats) -> Floats:
         chain, (arguments, count) = self.solver.chain, policy_arguments(given)
         parameters = [chain.given(slot, arguments) for slot in self.probabilities.chain.slots if slot != "x"]
         if count is None or count < _AGE_FEWEST or any(map(np.ndim, parameters)):
@@ -94,7 +95,7 @@ class AnnuitiesByAge:
             values[rows] = self.solver(*chosen_rows(arguments, rows))
         return values
 
-    def _fill(self, values: np.ndarray, parameters: tuple[float, ...], arguments: list[Any]) -> None:
+    def _fill(self, values: np.ndarray, parameters: tuple[float, ...], arguments: list[Floats]) -> None:
         chain, payment = self.solver.chain, self.solver.chain.payments[0]
         frequency, zeros = payment.frequency or 1.0, np.zeros(len(values))
         time, start, end, x = (
@@ -145,7 +146,7 @@ class AnnuitiesByAge:
             values[some] = _at_own_phase(at_nodes, phases, phase[some]) / scale**chain.order
 
     def _means(
-        self, steps: np.ndarray, runs: _Runs, leads: np.ndarray, first: np.ndarray, arguments: list[Any]
+        self, steps: np.ndarray, runs: _Runs, leads: np.ndarray, first: np.ndarray, arguments: list[Floats]
     ) -> np.ndarray:
         """By policy and node, the sum over the dates of the weight times the chance of being paid."""
         chain, weight = self.solver.chain, self.weight
@@ -184,7 +185,7 @@ class AnnuitiesByAge:
         return np.einsum("pns,ps->pn", values, leads)
 
     def _moments(
-        self, steps: np.ndarray, runs: _Runs, leads: np.ndarray, first: np.ndarray, arguments: list[Any]
+        self, steps: np.ndarray, runs: _Runs, leads: np.ndarray, first: np.ndarray, arguments: list[Floats]
     ) -> np.ndarray:
         """By policy and node, the moment: a polynomial in the amounts, of the joint moments of unit annuities."""
         chain, size = self.solver.chain, len(self.solver.chain.states)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from symbolic.numeric.kernels.array_types import Floats, numpy_float
 from symbolic.numeric.kernels.markov.chains import Chain
 from symbolic.numeric.kernels.markov.marching import cohort_of
 from symbolic.numeric.kernels.markov.tabulated import short_propagators
@@ -38,9 +39,9 @@ class AgeProbabilities:
         self._chunk = lru_cache(maxsize=64)(self._solved)
         self._latest: list[tuple[np.ndarray, ...]] = []
 
-    def _on_clock(self, parameters: tuple[float, ...]) -> list[np.float64]:
+    def _on_clock(self, parameters: tuple[float, ...]) -> list[Floats]:
         given = iter(parameters)
-        return [np.float64(0 if slot == "x" else next(given)) for slot in self.chain.slots]
+        return [numpy_float(0 if slot == "x" else next(given)) for slot in self.chain.slots]
 
     def between(self, parameters: tuple[float, ...], lows: np.ndarray, highs: np.ndarray) -> np.ndarray:
         """The matrices from the ages `lows` to `highs`; NaN from a state that holds nobody.

@@ -4,13 +4,14 @@ A segment's formulas are continued smoothly past its ends. The propagator over t
 end moves is then a finite series, since that way is a jet without a constant term.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
+from symbolic.numeric.kernels.array_types import Floats
 from symbolic.numeric.kernels.markov.chains import Chain
-from symbolic.numeric.kernels.markov.jets import Jet
+from symbolic.numeric.kernels.markov.jets import Jet, Series
 from symbolic.numeric.kernels.markov.norberg import NorbergSystem, dense_entries, expanded_entries
 from symbolic.numeric.kernels.schedule import TIME_ROUNDING
 
@@ -31,14 +32,15 @@ def slot_motion(chain: Chain, time: float | str) -> np.ndarray:
     return np.array([1.0 * (powers == unit) for powers in chain.powers[1:]])
 
 
-def stacked_motion(coefficients: Any, shape: tuple[int, ...]) -> np.ndarray:
+def stacked_motion(coefficients: Sequence[Floats], shape: tuple[int, ...]) -> np.ndarray:
     """A generated function's coefficients, along a last axis. A switch that only jumps has none."""
     stacked = np.stack([np.broadcast_to(coefficient, shape) for coefficient in coefficients], axis=-1)
     return np.where(np.isfinite(stacked), stacked, 0.0)
 
 
-def at_moved_time(chain: Chain, amount: Jet, motion: np.ndarray) -> Jet:
+def at_moved_time(chain: Chain, amount: Series, motion: np.ndarray) -> Jet:
     """A jet in the slots and time, read at a time that moves by `motion`."""
+    assert isinstance(amount, Jet)
     way = Jet({(*powers, 0): motion[:, k] for k, powers in enumerate(chain.powers[1:])}, amount.limit)
     total = Jet({}, amount.limit)
     for power in range(amount.limit[-1], -1, -1):
@@ -48,7 +50,7 @@ def at_moved_time(chain: Chain, amount: Jet, motion: np.ndarray) -> Jet:
 
 
 def end_factors(
-    system: NorbergSystem, nudged: list[Any], middles: np.ndarray, motions: np.ndarray, side: int
+    system: NorbergSystem, nudged: list[Floats], middles: np.ndarray, motions: np.ndarray, side: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """The segments whose left (`side` -1) or right (1) end moves, and the propagators over the way it moves.
 
@@ -80,10 +82,10 @@ def end_factors(
         for k, powers in enumerate(chain.powers[1:]):
             if (below := copies.get(tuple(a - b for a, b in zip(upper, powers, strict=True)))) is not None:
                 way[:, top + rows, below + rows] = motions[chosen, k, None]
-    terms: list[Any] = [np.eye(size)]
+    terms: list[np.ndarray] = [np.eye(size)]
     for m in range(order):
         products = (terms[k] @ series[m - k] if side > 0 else series[m - k] @ terms[k] for k in range(m + 1))
-        terms.append(sum(products) * (side / (m + 1)))
+        terms.append(np.multiply(sum(products), side / (m + 1)))
     total = terms.pop()
     while terms:
         total = terms.pop() + way @ total

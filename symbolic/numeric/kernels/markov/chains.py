@@ -7,13 +7,14 @@ that broadcast together, and returns a tuple.
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
-from symbolic.numeric.kernels.markov.jets import Jet
+from symbolic.numeric.kernels.array_types import Floats, Numbers, SlotFormulas, numpy_float
+from symbolic.numeric.kernels.markov.jets import Jet, Series, jet_value
 from symbolic.numeric.kernels.roots import Break, break_points
-from symbolic.numeric.kernels.schedule import SAME_DATE, Cash, SlotFormulas
+from symbolic.numeric.kernels.schedule import SAME_DATE, Cash
 
 
 class Slopes(NamedTuple):
@@ -126,22 +127,26 @@ class Chain:
     def first_row(self) -> int:
         return self.live - len(self.states) + self.states.index(self.state)
 
-    def given(self, time: float | str, arguments: Sequence[Any]) -> Any:
-        return arguments[self.slots.index(time)] if isinstance(time, str) else np.float64(time)
+    def given(self, time: float | str, arguments: Sequence[Floats]) -> Floats:
+        return arguments[self.slots.index(time)] if isinstance(time, str) else numpy_float(time)
 
-    def issue_age(self, arguments: Sequence[Any]) -> Any:
+    def issue_age(self, arguments: Sequence[Floats]) -> Floats:
         return self.given("x" if "x" in self.slots else 0.0, arguments)
 
-    def break_times(self, arguments: Sequence[Any], lows: np.ndarray, highs: np.ndarray) -> list[np.ndarray]:
+    def break_times(
+        self, arguments: Sequence[Floats], lows: np.ndarray, highs: np.ndarray
+    ) -> list[np.ndarray]:
         """For each break, its times by policy, as in `break_points`."""
         wider = np.maximum(lows - SAME_DATE, 0), highs + SAME_DATE
         return break_points(self.breaks, arguments, *wider, self.issue_age(arguments))
 
-    def amounts_due(self, times: Any, arguments: Sequence[Any], slack: float = SAME_DATE) -> Sequence[Any]:
+    def amounts_due(
+        self, times: Floats, arguments: Sequence[Floats], slack: float = SAME_DATE
+    ) -> Sequence[Floats]:
         """The amounts that fall due on the dates `times`."""
         return self.amounts(times, *self._dates(times, None, slack), *arguments)
 
-    def _dates(self, times: Any, paydays: Sequence[Any] | None, slack: float) -> list[Any]:
+    def _dates(self, times: Floats, paydays: Sequence[Floats] | None, slack: float) -> list[Numbers]:
         """What `amounts` takes before the slots. With no `paydays`, claims are paid at once."""
         if paydays is None:
             paydays = [times for payment in self.payments if payment.is_delayed]
@@ -150,30 +155,31 @@ class Chain:
     def formulas(
         self,
         slopes: Slopes | None,
-        times: Any,
-        paydays: Sequence[Any] | None,
-        arguments: Sequence[Any],
+        times: Floats,
+        paydays: Sequence[Floats] | None,
+        arguments: Sequence[Floats],
         ahead: int = 0,
         slack: float = 0.0,
-    ) -> tuple[list[Any], list[Any], Any]:
+    ) -> tuple[list[Series], list[Series], Series]:
         """The rates, amounts and interest; with `slopes` as jets, up to the power `ahead` of time."""
         dates = self._dates(times, paydays, slack)
-        values = [
+        values: list[Series] = [
             *self.rates(times, *arguments),
             *self.amounts(times, *dates, *arguments),
             *self.interest(times, *arguments),
         ]
         if slopes is not None:
             limit = (*slopes.by.values(), ahead)
-            values = [Jet({(0,) * len(limit): value}, limit) for value in values]
+            jets = [Jet({(0,) * len(limit): jet_value(value)}, limit) for value in values]
             for powers, function in slopes.terms.items():
                 if powers[-1] <= ahead:
-                    for jet, term in zip(values, function(times, *dates, *arguments), strict=True):
+                    for jet, term in zip(jets, function(times, *dates, *arguments), strict=True):
                         if np.ndim(term) or term != 0:
                             jet.terms[powers] = term
+            values = [*jets]
         return values[: len(self.transitions)], values[len(self.transitions) : -1], values[-1]
 
-    def place(self, time: float, arguments: Sequence[Any]) -> str:
+    def place(self, time: float, arguments: Sequence[Floats]) -> str:
         """A time of one policy, in words."""
         if "x" not in self.slots:
             return f"time {round(time, 9):.8g}"

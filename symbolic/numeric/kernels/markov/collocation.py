@@ -11,7 +11,7 @@ import numpy as np
 
 from symbolic.numeric.kernels.rules import lobatto_interpolation, lobatto_rule
 
-_MOST_SWEEPS = 80  # round a cycle; the weights fall factorially, so a light panel needs far fewer
+_MOST_TURNS = 80  # round a cycle; the weights fall factorially, so a light panel needs far fewer
 _NEGLIGIBLE_TURN = 1e-12  # of the sum so far, in a sweep whose successor adds much less again
 
 
@@ -135,7 +135,7 @@ def _add_turns(
             if source in members[place:]:
                 send(done[source] * couplings[edge], target)
     sums, panels = {column: done[column] for column in members}, None
-    for sweep in range(_MOST_SWEEPS):
+    for sweep in range(_MOST_TURNS):
         matters = np.full(couplings.shape[2], sweep < 2)
         for column in (*members[-2:0:-1], *members):
             if column in waiting:

@@ -5,10 +5,11 @@ With them a periodic payment needs no panel for each period, and costs little mo
 
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from symbolic.numeric.kernels.array_types import Floats
 from symbolic.numeric.kernels.rules import gram_rule, lobatto_rule
 
 NEAR_DATE = 1e-3
@@ -29,7 +30,7 @@ class InnerDates(NamedTuple):
         ends = (np.clip(np.ceil((times - start) * self.frequency), first, beyond) for times in (lows, highs))
         return InnerDates(self.frequency, start, *ends)
 
-    def time(self, number: Any) -> np.ndarray:
+    def time(self, number: Floats) -> np.ndarray:
         return self.start + number / self.frequency
 
 

@@ -5,14 +5,14 @@ Dates within `SAME_DATE` of each other are one date. Its jumps act together, and
 """
 
 from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
 from symbolic.errors import InputError
+from symbolic.numeric.kernels.array_types import Floats, numpy_float
 from symbolic.numeric.kernels.markov.boundary_terms import at_moved_time
 from symbolic.numeric.kernels.markov.chains import Chain, Jump, Slopes
-from symbolic.numeric.kernels.markov.jets import jet_value, jet_where
+from symbolic.numeric.kernels.markov.jets import Series, jet_value, jet_where
 from symbolic.numeric.kernels.markov.norberg import (
     FAULT_COLUMN,
     FormulaFault,
@@ -28,7 +28,7 @@ _SURPLUS = 1e-12
 _MOST_DATES_A_YEAR = 10_000  # hourly; each date costs a matrix, and more are better written as an intensity
 
 
-def check_jumps(chain: Chain, arguments: list[Any], count: int) -> None:
+def check_jumps(chain: Chain, arguments: list[Floats], count: int) -> None:
     """Refuse a frequency that is none, and a derivative that moves a time across a jump."""
     for jump in chain.jumps:
         frequency = np.atleast_1d(1.0 if jump.frequency is None else chain.given(jump.frequency, arguments))
@@ -54,7 +54,7 @@ def check_jumps(chain: Chain, arguments: list[Any], count: int) -> None:
                 )
 
 
-def last_jumps(chain: Chain, arguments: list[Any], gone: np.ndarray | None) -> list[Any]:
+def last_jumps(chain: Chain, arguments: list[Floats], gone: np.ndarray | None) -> list[Floats]:
     """The end of each series of dates; -inf where its state can never hold anyone again."""
     ends = [chain.given(jump.end, arguments) for jump in chain.jumps]
     if gone is None:
@@ -65,11 +65,11 @@ def last_jumps(chain: Chain, arguments: list[Any], gone: np.ndarray | None) -> l
 
 
 def jump_dates(
-    chain: Chain, arguments: list[Any], gone: np.ndarray | None, lows: np.ndarray, highs: np.ndarray
+    chain: Chain, arguments: list[Floats], gone: np.ndarray | None, lows: np.ndarray, highs: np.ndarray
 ) -> Iterator[tuple[Jump, np.ndarray]]:
     """Each series' dates after `lows` and up to `highs`, by policy, with NaN for those of an earlier series."""
     columns = as_columns(arguments)
-    earlier: list[tuple[Jump, Any]] = []
+    earlier: list[tuple[Jump, Floats]] = []
     needed = np.minimum(highs, _last_needed(chain, arguments))
     for jump, end in zip(chain.jumps, last_jumps(chain, arguments, gone), strict=True):
         last = np.minimum(end, needed)[:, None] + SAME_DATE
@@ -90,9 +90,9 @@ def jump_dates(
             yield jump, np.minimum(dates, before)
 
 
-def _last_needed(chain: Chain, arguments: list[Any]) -> Any:
+def _last_needed(chain: Chain, arguments: list[Floats]) -> Floats:
     """The last date on which a jump can change the value, and so the last for which it needs a probability."""
-    last: Any = -np.inf
+    last = numpy_float(-np.inf)
     for payment, paid in zip(chain.payments, chain.paid, strict=True):
         sees_end = (
             payment.is_endowment
@@ -104,8 +104,8 @@ def _last_needed(chain: Chain, arguments: list[Any]) -> Any:
 
 
 def _is_due(
-    chain: Chain, jump: Jump, arguments: list[Any], times: np.ndarray, slack: float = SAME_DATE
-) -> Any:
+    chain: Chain, jump: Jump, arguments: list[Floats], times: np.ndarray, slack: float = SAME_DATE
+) -> Floats:
     end = chain.given(jump.end, arguments)
     if jump.frequency is None:
         return np.abs(times - end) <= slack
@@ -114,7 +114,7 @@ def _is_due(
     return (np.abs(times - dates) <= slack) & (dates > 0) & (dates <= end + SAME_DATE)
 
 
-def _nearby_payment_times(chain: Chain, arguments: list[Any], dates: np.ndarray) -> np.ndarray:
+def _nearby_payment_times(chain: Chain, arguments: list[Floats], dates: np.ndarray) -> np.ndarray:
     """The earliest time of the valuation or of a payment that is on each date, or else infinity."""
     times = [chain.given(chain.time, arguments)]
     for payment in chain.payments:
@@ -129,7 +129,7 @@ def _nearby_payment_times(chain: Chain, arguments: list[Any], dates: np.ndarray)
 def jump_matrices(
     chain: Chain,
     slopes: Slopes | None,
-    arguments: list[Any],
+    arguments: list[Floats],
     times: np.ndarray,
     motions: np.ndarray | None,
     closed: np.ndarray,
@@ -143,7 +143,7 @@ def jump_matrices(
     faults: list[FormulaFault] = []
     is_faulty, leaving = np.zeros((2, len(chain.states), len(times)))
 
-    def note(is_bad: np.ndarray, state: int, subject: str, values: Any, cause: str = "") -> None:
+    def note(is_bad: np.ndarray, state: int, subject: str, values: Floats, cause: str = "") -> None:
         is_faulty[state] += is_bad
         values = np.broadcast_to(values, times.shape)
         faults.extend(
@@ -168,7 +168,7 @@ def jump_matrices(
         if target is not None:
             cause = "leads at {place} to a state that everyone has already left"
             note(closed[target] & (jet_value(chance) > 0), source, name, value, cause)
-        claim = None
+        claim: Series | None = None
         for number, is_covered in _covering(chain, jump.move, arguments, times):
             amount = jet_value(formulas[number])
             note(
@@ -200,8 +200,12 @@ def jump_matrices(
 
 
 def _formulas_on(
-    chain: Chain, slopes: Slopes | None, arguments: list[Any], times: np.ndarray, motions: np.ndarray | None
-) -> Sequence[Any]:
+    chain: Chain,
+    slopes: Slopes | None,
+    arguments: list[Floats],
+    times: np.ndarray,
+    motions: np.ndarray | None,
+) -> Sequence[Series]:
     """The amounts and then the probabilities. A date closes the period of a periodic insurance."""
     paydays = []
     for payment in (payment for payment in chain.payments if payment.is_delayed):
@@ -214,7 +218,9 @@ def _formulas_on(
     return formulas if motions is None else [at_moved_time(chain, formula, motions) for formula in formulas]
 
 
-def _covering(chain: Chain, move: int, arguments: list[Any], times: np.ndarray) -> Iterator[tuple[int, Any]]:
+def _covering(
+    chain: Chain, move: int, arguments: list[Floats], times: np.ndarray
+) -> Iterator[tuple[int, Floats]]:
     """Each insurance on a transition, and on which dates it pays: after its start, up to and including its end."""
     for number, (payment, paid) in enumerate(zip(chain.payments, chain.paid, strict=True)):
         if payment.is_claim and move in paid:

@@ -1,11 +1,12 @@
 """Values of policies that share nothing: each is carried forward in windows until the rest is negligible."""
 
 import math
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 
 from symbolic.errors import InputError
+from symbolic.numeric.kernels.array_types import Floats
 from symbolic.numeric.kernels.markov.boundary_terms import MovingSingularityError
 from symbolic.numeric.kernels.markov.chains import Chain
 from symbolic.numeric.kernels.markov.jumps import check_jumps, last_jumps
@@ -32,7 +33,7 @@ _OFF_DATE = 0.381966  # years; the golden section is as far as a number can be f
 _OFF_COUNT = 1.0000618  # keeps a window of so many dates from ending on one
 
 
-def marched_values(chain: Chain, arguments: list[Any], count: int, variant: int = 0) -> np.ndarray:
+def marched_values(chain: Chain, arguments: list[Floats], count: int, variant: int = 0) -> np.ndarray:
     """The values of `count` policies, by the first of the chain's slopes that serves each."""
     values, block = np.empty(count), max(2**16 // (chain.live + 2) ** 2, 16)
     order = np.arange(count)
@@ -60,7 +61,7 @@ def marched_values(chain: Chain, arguments: list[Any], count: int, variant: int 
     return values * math.prod(map(math.factorial, chain.powers[-1]))
 
 
-def cohort_of(chain: Chain, arguments: list[Any], count: int, variant: int = 0) -> Cohort:
+def cohort_of(chain: Chain, arguments: list[Floats], count: int, variant: int = 0) -> Cohort:
     def times(time: float | str) -> np.ndarray:
         return chain.given(time, arguments) + np.zeros(count)
 
@@ -76,7 +77,7 @@ def cohort_of(chain: Chain, arguments: list[Any], count: int, variant: int = 0) 
 class March:
     """`state` is the row vector of each policy that is still on its way, and `now` how far it has come."""
 
-    def __init__(self, cohort: Cohort, first_rows: Any) -> None:
+    def __init__(self, cohort: Cohort, first_rows: np.ndarray | int) -> None:
         self.cohort, self.chain, count = cohort, cohort.chain, len(cohort.time)
         self.rows, self.now = np.arange(count), cohort.time
         self.origins = (first_rows + np.zeros(count, dtype=np.intp)) % len(self.chain.states)
@@ -302,9 +303,9 @@ class March:
         )
 
 
-def _outside_table(chain: Chain, time: float, arguments: list[Any]) -> str:
+def _outside_table(chain: Chain, time: float, arguments: list[Floats]) -> str:
     for cut in (*chain.breaks, *chain.lookups):
-        age, *rest = cut.switch(np.float64(time), *arguments)
+        age, *rest = map(float, cut.switch(np.float64(time), *arguments))
         read_at = rest[cut.linear :]
         if cut.table is not None and (cause := cut.table.outside(age, *read_at)):
             return f": {cause}"

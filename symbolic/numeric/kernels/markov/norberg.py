@@ -5,17 +5,19 @@ more columns only collect: the last the value, and the one before it the chance 
 is negative or not a number. The first moment gives Thiele's equations.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from math import comb
-from typing import Any, NamedTuple, NoReturn
+from typing import NamedTuple, NoReturn
 
 import numpy as np
 
 from symbolic.errors import InputError
+from symbolic.numeric.kernels.array_types import Floats, Numbers
 from symbolic.numeric.kernels.markov.chains import Chain, Slopes
 from symbolic.numeric.kernels.markov.date_sums import InnerDates, annuity_weights, claim_weights
-from symbolic.numeric.kernels.markov.jets import Jet, jet_map, jet_value, jet_where
+from symbolic.numeric.kernels.markov.jets import Jet, Series, jet_map, jet_value, jet_where
+from symbolic.numeric.kernels.markov.propagators import DateWeights
 from symbolic.numeric.kernels.repeats import chosen_rows
 
 VALUE_COLUMN = -1
@@ -37,14 +39,14 @@ class FormulaFault(NamedTuple):
     cause: str = ""
 
 
-class MomentEntries(dict[tuple[int, int], Any]):
+class MomentEntries(dict[tuple[int, int], Series]):
     """Entries by row and column, with each row's leak in place of its diagonal."""
 
-    def add(self, row: int, column: int, value: Any) -> None:
+    def add(self, row: int, column: int, value: Series) -> None:
         self[row, column] = self[row, column] + value if (row, column) in self else value
 
     def pay(
-        self, chain: Chain, source: int, target: int | None, weight: Any, amount: Any, least: int
+        self, chain: Chain, source: int, target: int | None, weight: Series, amount: Series | None, least: int
     ) -> None:
         """The terms of (amount + value in `target`)^k with the amount to the power `least` or more."""
         count = len(chain.states)
@@ -75,14 +77,14 @@ class NorbergSystem:
 
     chain: Chain
     slopes: Slopes | None
-    arguments: list[Any]
+    arguments: list[Floats]
     policies: np.ndarray
     lows: np.ndarray
     highs: np.ndarray
     running: list[np.ndarray]
     paydays: list[np.ndarray]
     closed: np.ndarray | None
-    shares: dict[int, Any]
+    shares: dict[int, Series]
     ends_at_pole: np.ndarray
     faults: list[FormulaFault]
     dates: InnerDates | None
@@ -90,13 +92,13 @@ class NorbergSystem:
     def __post_init__(self) -> None:
         self.live, self.block, self.size = self.chain.live, len(self.chain.states), self.chain.live + 2
 
-    def origin(self, times: np.ndarray, segments: np.ndarray) -> Any:
+    def origin(self, times: np.ndarray, segments: np.ndarray) -> Floats:
         x = self.chain.issue_age(self.arguments)
         x = x[segments] if np.ndim(x) else x
         # A formula in time itself can be singular at issue, where floats are dense whatever the age.
         return x if self.chain.clock == "age" else x * (times > 1e-3)
 
-    def weights(self, segments: np.ndarray, lows: np.ndarray, highs: np.ndarray, nodes: int) -> Any:
+    def weights(self, segments: np.ndarray, lows: np.ndarray, highs: np.ndarray, nodes: int) -> DateWeights:
         if self.dates is None:
             return None
         dates, widths, discount = self.dates.within(segments, lows, highs), highs - lows, self.chain.discount
@@ -125,7 +127,7 @@ class NorbergSystem:
             subject = 'the intensity "{} -> {}"'.format(*self.chain.transitions[int(np.argmax(changes))])
         raise InputError(f"{subject} {reason} near {self.chain.place(time, arguments)}")
 
-    def entries(self, times: np.ndarray, segments: np.ndarray) -> dict[tuple[int, int], Any]:
+    def entries(self, times: np.ndarray, segments: np.ndarray) -> dict[tuple[int, int], Numbers]:
         return expanded_entries(self.chain, self.moment_entries(times, segments), 0)
 
     def moment_entries(self, times: np.ndarray, segments: np.ndarray, ahead: int = 0) -> MomentEntries:
@@ -167,14 +169,18 @@ class NorbergSystem:
         matrices[:, rows[:-2], rows[:-2]] = ~closed[rows[:-2] % self.block].T
         return np.linalg.matrix_power(matrices, int(closed.sum(axis=0).max()))
 
-    def _formulas(self, times: np.ndarray, segments: np.ndarray, ahead: int) -> tuple[Any, Any, Any]:
+    def _formulas(
+        self, times: np.ndarray, segments: np.ndarray, ahead: int
+    ) -> tuple[list[Series], list[Series], Series]:
         paydays, arguments = chosen_rows(self.paydays, segments), chosen_rows(self.arguments, segments)
         return self.chain.formulas(self.slopes, times, paydays, arguments, ahead)
 
-    def _payments(self, entries: MomentEntries, amounts: list[Any], *where: np.ndarray) -> tuple[dict, dict]:
+    def _payments(
+        self, entries: MomentEntries, amounts: list[Series], *where: np.ndarray
+    ) -> tuple[dict[int, Series], dict[int, Series]]:
         """What is paid on each transition, and the rate of payment in each state."""
-        claims: dict[int, Any] = {}
-        annuities: dict[int, Any] = {}
+        claims: dict[int, Series] = {}
+        annuities: dict[int, Series] = {}
         for payment, paid, amount, running in zip(
             self.chain.payments, self.chain.paid, amounts[: len(self.running)], self.running, strict=True
         ):
@@ -191,11 +197,11 @@ class NorbergSystem:
     def _checked(
         self,
         entries: MomentEntries,
-        formula: Any,
+        formula: Series,
         subject: int | str,
         states: Sequence[int],
         *where: np.ndarray,
-    ) -> Any:
+    ) -> Series:
         """`formula` without its bad values, which instead send the life to the fault column.
 
         So a bad value is an error only if the life can meet it. A whole number as `subject` is a transition.
@@ -221,7 +227,7 @@ class NorbergSystem:
             entries.add(row, row, 1.0 * bad)
         return jet_where(~bad, formula)
 
-    def _exits(self, closed: np.ndarray, claims: dict[int, Any], segments: np.ndarray) -> MomentEntries:
+    def _exits(self, closed: np.ndarray, claims: dict[int, Series], segments: np.ndarray) -> MomentEntries:
         exits = MomentEntries()
         for move, share in self.shares.items():
             source, target = self.chain.moves[move]
@@ -230,7 +236,7 @@ class NorbergSystem:
         return exits
 
     def _pass_through(
-        self, entries: MomentEntries, closed: np.ndarray, claims: dict, segments: np.ndarray
+        self, entries: MomentEntries, closed: np.ndarray, claims: dict[int, Series], segments: np.ndarray
     ) -> None:
         """Redirect what enters a closed state to where it goes from there."""
         count, exits = self.block, self._exits(closed, claims, segments)
@@ -251,15 +257,15 @@ class NorbergSystem:
 
 
 def expanded_entries(
-    chain: Chain, entries: dict[tuple[int, int], Any], ahead: int, diagonal: bool = True
-) -> dict[tuple[int, int], Any]:
+    chain: Chain, entries: Mapping[tuple[int, int], Series], ahead: int, diagonal: bool = True
+) -> dict[tuple[int, int], Numbers]:
     """Entries for the moments as those of the whole system, at the power `ahead` of time.
 
     With `diagonal`, a row's own entry is its leak, and the flows within its block also leave it.
     """
     size, width, count = chain.live + 2, chain.order * len(chain.states), len(chain.states)
     if not chain.slopes:
-        return {(row, column % size): value for (row, column), value in entries.items()}
+        return {(row, column % size): jet_value(value) for (row, column), value in entries.items()}
     expanded, copies = MomentEntries(), {powers: copy * width for copy, powers in enumerate(chain.powers)}
     for (row, column), entry in entries.items():
         terms = entry.terms if isinstance(entry, Jet) else {(0,) * (len(chain.powers[0]) + 1): entry}
@@ -276,17 +282,17 @@ def expanded_entries(
                     expanded.add(top + row, below + column, value)
                 if diagonal and below != top and row // count == column // count:
                     expanded.add(top + row, below + row, -value)
-    return expanded
+    return {place: jet_value(value) for place, value in expanded.items()}
 
 
-def dense_entries(chain: Chain, entries: dict[tuple[int, int], Any], count: int) -> np.ndarray:
+def dense_entries(chain: Chain, entries: dict[tuple[int, int], Numbers], count: int) -> np.ndarray:
     matrices = np.zeros((count, chain.live + 2, chain.live + 2))
     for (row, column), value in entries.items():
         matrices[:, row, column] = value
     return matrices
 
 
-def lump_matrices(chain: Chain, payment: int, amount: Any, count: int) -> np.ndarray:
+def lump_matrices(chain: Chain, payment: int, amount: Series, count: int) -> np.ndarray:
     """The matrices that pay `amount` at once in the states of a payment."""
     entries, finite = MomentEntries(), np.isfinite(jet_value(amount))
     for state in chain.paid[payment]:

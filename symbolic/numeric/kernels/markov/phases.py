@@ -2,14 +2,20 @@
 
 import math
 from collections import Counter
-from typing import Any
 
 import numpy as np
 
 from symbolic.errors import InputError
+from symbolic.numeric.kernels.array_types import Floats
 from symbolic.numeric.kernels.markov.chains import Chain
 from symbolic.numeric.kernels.markov.marching import cohort_of
-from symbolic.numeric.kernels.markov.range_products import RANGE_FLOATS, RANGE_NODES, RangeProducts, StepPlace
+from symbolic.numeric.kernels.markov.range_products import (
+    RANGE_FLOATS,
+    RANGE_NODES,
+    RangeProducts,
+    StepPlace,
+    Weights,
+)
 from symbolic.numeric.kernels.markov.tabulated import SharedValues, short_propagators
 from symbolic.numeric.kernels.markov.timelines import Cohort
 from symbolic.numeric.kernels.repeats import chosen_rows
@@ -27,7 +33,7 @@ class SharedPeriodic(SharedValues):
     policies fail for want of accuracy, as before a pole, is halved.
     """
 
-    def __init__(self, chain: Chain, arguments: list[Any], low: float, high: float, endless: bool) -> None:
+    def __init__(self, chain: Chain, arguments: list[Floats], low: float, high: float, endless: bool) -> None:
         super().__init__(chain, arguments, low, high, endless)
         self.frequency = self.payment.frequency or 1.0
         self.origin = math.floor(low * self.frequency)
@@ -64,7 +70,7 @@ class SharedPeriodic(SharedValues):
         return products
 
     def _values(
-        self, arguments: list[Any], time: np.ndarray, start: np.ndarray, end: np.ndarray
+        self, arguments: list[Floats], time: np.ndarray, start: np.ndarray, end: np.ndarray
     ) -> np.ndarray:
         position, values = start * self.frequency, np.full(len(time), np.nan)
         whole = np.abs(position - np.rint(position)) <= 4e-16 * position
@@ -80,7 +86,7 @@ class SharedPeriodic(SharedValues):
         return values
 
     def _in_cell(
-        self, low: float, high: float, arguments: list[Any], base: np.ndarray, phase: np.ndarray
+        self, low: float, high: float, arguments: list[Floats], base: np.ndarray, phase: np.ndarray
     ) -> np.ndarray:
         cell, values = (low, high), np.full(len(base), np.inf)
         if cell not in self._halved:
@@ -101,15 +107,15 @@ class SharedPeriodic(SharedValues):
         return values
 
     def _in_phase(
-        self, products: RangeProducts, arguments: list[Any], base: np.ndarray, place: np.ndarray
+        self, products: RangeProducts, arguments: list[Floats], base: np.ndarray, place: np.ndarray
     ) -> np.ndarray:
         """Whole periods come from the products. What lies outside its dates is each policy's own."""
         chain, payment = self.chain, self.payment
         cohort = cohort_of(chain, arguments, len(base))
         time, start, end = cohort.time, cohort.starts[0], cohort.ends[0]
         first, last = date_range(payment, start, time, end)
-        rows: dict[int, Any] = {chain.first_row: None}
-        columns: dict[tuple[int, ...], Any] = {(chain.live,): None}
+        rows: dict[int, Weights] = {chain.first_row: None}
+        columns: dict[tuple[int, ...], Weights] = {(chain.live,): None}
         steps = base + first, np.where(end == np.inf, products.count, base + last + payment.is_lump)
         valid = (steps[0] >= 0) & (steps[0] < steps[1]) & (steps[1] < products.count + (end == np.inf))
         lead = start + first / self.frequency - time

@@ -1,21 +1,20 @@
 """Where an intensity of a `Chain` has a pole that closes its state, and where those who are left then go."""
 
-from typing import Any
-
 import numpy as np
 
+from symbolic.numeric.kernels.array_types import Floats
 from symbolic.numeric.kernels.markov.chains import Chain, Slopes
-from symbolic.numeric.kernels.markov.jets import jet_reciprocal, jet_where
+from symbolic.numeric.kernels.markov.jets import Series, jet_reciprocal, jet_where
 from symbolic.numeric.kernels.repeats import as_columns
 from symbolic.numeric.kernels.roots import POLE_GAP, has_pole
 
 
 def poles_of(
-    chain: Chain, slopes: Slopes | None, arguments: list[Any], breaks: list[np.ndarray], count: int
-) -> tuple[np.ndarray, dict[int, Any]]:
+    chain: Chain, slopes: Slopes | None, arguments: list[Floats], breaks: list[np.ndarray], count: int
+) -> tuple[np.ndarray, dict[int, Series]]:
     """When each state closes, by policy, and the share of each transition in those who leave it then."""
     closes, x = np.full((len(chain.states), count), np.inf), chain.issue_age(arguments)
-    shares: dict[int, Any] = {}
+    shares: dict[int, Series] = {}
     candidates = []
     for cut, times in zip(chain.breaks, breaks, strict=True):
         if cut.table is not None and cut.linear:
@@ -56,7 +55,7 @@ def poles_of(
     return closes, shares
 
 
-def _infinite_years(chain: Chain, arguments: list[Any], ends: np.ndarray) -> list[np.ndarray]:
+def _infinite_years(chain: Chain, arguments: list[Floats], ends: np.ndarray) -> list[np.ndarray]:
     """Of the times at which each policy's years of age end, the columns in which some rate has a pole."""
     ends = ends[:, (ends > 0).any(axis=0)]
     *columns, x = as_columns([*arguments, chain.issue_age(arguments)])

@@ -8,11 +8,11 @@ import threading
 from collections import OrderedDict
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from symbolic.errors import InputError
+from symbolic.numeric.kernels.array_types import Floats
 from symbolic.numeric.kernels.markov.chains import Chain
 from symbolic.numeric.kernels.markov.marching import marched_values
 from symbolic.numeric.kernels.markov.phases import SharedPeriodic
@@ -57,7 +57,7 @@ class MarkovValue:
         self._demands: OrderedDict[tuple[float, ...], _Demand] = OrderedDict()
         self._lock = threading.Lock()
 
-    def __call__(self, *given: Any) -> Any:
+    def __call__(self, *given: Floats) -> Floats:
         chain = self.chain
         arguments, count = policy_arguments(given)
         keep_temporaries(count or 1)
@@ -72,12 +72,14 @@ class MarkovValue:
             values = values * np.exp(chain.order * chain.growth(time, *arguments)[0] * time)
         return values
 
-    def basis(self, arguments: list[Any]) -> tuple[float, ...] | None:
+    def basis(self, arguments: list[Floats]) -> tuple[float, ...] | None:
         """What tells one table of propagators from another; None unless all these policies can share one."""
         shaping = [arguments[place] for place in self._shaping]
-        return tuple(shaping) if self._shares and not any(value.ndim for value in shaping) else None
+        return (
+            tuple(map(float, shaping)) if self._shares and not any(value.ndim for value in shaping) else None
+        )
 
-    def _grouped(self, arguments: list[Any], count: int) -> np.ndarray:
+    def _grouped(self, arguments: list[Floats], count: int) -> np.ndarray:
         shaping = [arguments[place] for place in self._shaping if arguments[place].ndim]
         if not shaping:
             return self._group(arguments, count)
@@ -97,12 +99,12 @@ class MarkovValue:
                 values[rows] = self._shared(given, len(rows))
         return self._completed(values, arguments)
 
-    def _group(self, arguments: list[Any], count: int) -> np.ndarray:
+    def _group(self, arguments: list[Floats], count: int) -> np.ndarray:
         if not self._shares:
             return marched_values(self.chain, arguments, count)
         return self._completed(self._shared(arguments, count), arguments)
 
-    def _completed(self, values: np.ndarray, arguments: list[Any]) -> np.ndarray:
+    def _completed(self, values: np.ndarray, arguments: list[Floats]) -> np.ndarray:
         missing = ~np.isfinite(values)
         if missing.all():
             return marched_values(self.chain, arguments, len(values))
@@ -110,7 +112,7 @@ class MarkovValue:
             values[rows] = marched_values(self.chain, chosen_rows(arguments, rows), len(rows))
         return values
 
-    def _shared(self, arguments: list[Any], count: int) -> np.ndarray:
+    def _shared(self, arguments: list[Floats], count: int) -> np.ndarray:
         """The values that shared propagators give, and NaN for the rest."""
         values = np.full(count, np.nan)
         with suppress(InputError):  # the march reports it, if it concerns a policy
@@ -122,7 +124,7 @@ class MarkovValue:
                 values[part] = shared.values(chosen_rows(arguments, part), len(values[part]))
         return values
 
-    def _set_up(self, arguments: list[Any], count: int) -> SharedValues | None:
+    def _set_up(self, arguments: list[Floats], count: int) -> SharedValues | None:
         low, high, endless = shared_span(self.chain, arguments, count)
         key = tuple(float(arguments[place]) for place in self._shaping)
         with self._lock:

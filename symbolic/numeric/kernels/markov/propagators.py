@@ -1,9 +1,11 @@
 """Propagators of y' = y·A(t) over many segments at once, each split into panels until they are accurate."""
 
-from typing import Any, NamedTuple, NoReturn, Protocol
+from collections.abc import Mapping
+from typing import NamedTuple, NoReturn, Protocol
 
 import numpy as np
 
+from symbolic.numeric.kernels.array_types import Floats, Numbers, Rows
 from symbolic.numeric.kernels.markov.collocation import (
     Sparsity,
     doubled_propagators,
@@ -27,6 +29,9 @@ _STIFF_LOAD = 250.0  # from here on, doubling a short step is cheaper than split
 _CHUNK = 4096  # panels times rows at once: enough to keep NumPy busy, and few enough to stay in the cache
 
 
+DateWeights = tuple[np.ndarray, np.ndarray] | None
+
+
 class Generator(Protocol):
     """A(t) on the segments from `lows` to `highs`. `live`, `block` and `size` are as in `Sparsity`."""
 
@@ -37,13 +42,13 @@ class Generator(Protocol):
     highs: np.ndarray
     ends_at_pole: np.ndarray
 
-    def entries(self, times: np.ndarray, segments: np.ndarray) -> dict[tuple[int, int], Any]:
+    def entries(self, times: np.ndarray, segments: np.ndarray) -> Mapping[tuple[int, int], Numbers]:
         """The entries by row and column, with each row's leak in place of its diagonal."""
 
-    def origin(self, times: np.ndarray, segments: np.ndarray) -> Any:
+    def origin(self, times: np.ndarray, segments: np.ndarray) -> Floats:
         """What the formulas add to a time before they use it, and so how finely they can tell times apart."""
 
-    def weights(self, segments: np.ndarray, lows: np.ndarray, highs: np.ndarray, nodes: int) -> Any:
+    def weights(self, segments: np.ndarray, lows: np.ndarray, highs: np.ndarray, nodes: int) -> DateWeights:
         """None, unless the last column is summed over dates.
 
         Then its weights by node and panel, and whether each panel has a date. Without one they are a
@@ -62,7 +67,7 @@ class _Panels(NamedTuple):
     crowd: np.ndarray
     final: np.ndarray
 
-    def take(self, chosen: Any) -> "_Panels":
+    def take(self, chosen: Rows) -> "_Panels":
         return _Panels(*(field[chosen] for field in self))
 
 
@@ -97,7 +102,7 @@ def _refined(field: Generator, panels: _Panels, depth: int) -> np.ndarray:
     )
     bends = np.zeros(count)
     for first in range(0, count, chunk):
-        part: Any = slice(first, first + chunk)
+        part: Rows = slice(first, first + chunk)
         pieces[part], rough[part], bends[part] = _attempt(field, panels.take(part), depth, result[part])
     failed = np.flatnonzero(pieces)
     if not len(failed):
@@ -122,7 +127,7 @@ def _refined(field: Generator, panels: _Panels, depth: int) -> np.ndarray:
 
 
 def _split(
-    field: Generator, panels: _Panels, counts: np.ndarray, stubborn: Any, bends: np.ndarray
+    field: Generator, panels: _Panels, counts: np.ndarray, stubborn: Floats, bends: np.ndarray
 ) -> tuple[_Panels, np.ndarray]:
     """Pieces of equal load; but a panel that stays rough at an end of its segment is graded towards it."""
     widths, grading = panels.highs - panels.lows, None
@@ -218,7 +223,7 @@ def _summed(
     integrand = None if dated is None else np.zeros((field.live, *couplings.shape[1:]))
     matrices, returns = path_sums(pattern, totals, couplings, integrand)
     coarse = ~_is_smooth(returns, tolerance + _CYCLE_TOLERANCE, 0)
-    if integrand is None:
+    if dated is None or integrand is None:
         return matrices, coarse
     weights, has_date = dated
     matrices[:, : field.live, -1] = np.einsum("rnp,np->pr", integrand, weights)
@@ -240,7 +245,9 @@ def _doubled(
     return matrices, trusted
 
 
-def _is_smooth(values: np.ndarray, tolerance: np.ndarray, floor: Any, sizes: Any = None) -> np.ndarray:
+def _is_smooth(
+    values: np.ndarray, tolerance: np.ndarray, floor: Numbers, sizes: np.ndarray | None = None
+) -> np.ndarray:
     rule = lobatto_rule(values.shape[1])
     tails = np.abs(rule.legendre[-2:] @ values)
     sizes = rule.integral[-1] @ np.abs(values) if sizes is None else sizes
@@ -275,7 +282,9 @@ def _sampled(
     return sparsity_of(edges, field.live, field.block, field.size), values, TIME_ROUNDING * scale / widths
 
 
-def _slivers(field: Generator, panels: _Panels, times: np.ndarray, values: np.ndarray) -> Any:
+def _slivers(
+    field: Generator, panels: _Panels, times: np.ndarray, values: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
     """The panels that cannot get closer to a singular end, and their entries' integrals as power laws."""
     lows, highs, segments, *_ = panels
     left, right, widths = lows == field.lows[segments], highs == field.highs[segments], highs - lows

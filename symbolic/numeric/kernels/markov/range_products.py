@@ -5,15 +5,24 @@ the product of a row that ends there and a column that starts there. Both are ta
 where the run starts in its first step, or ends in its last. A policy costs two polynomials and a scalar product.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from symbolic.numeric.kernels.array_types import Floats, Numbers
+
 RANGE_NODES = 12  # enough for full precision over a step in which no rate has an integral above 1
 RANGE_FLOATS = 5e6  # the most that the propagators of one table may hold
 _RANGE_TOLERANCE = 8e-13  # a hundredth of what is promised, since a reserve combines several values
+
+
+Weights = Floats | None
+"""The weight of a row or a column for each policy, or None for 1."""
+
+_Side = tuple[np.ndarray, np.ndarray, Mapping[Any, Weights]]
+"""The cells and places at which runs start, with the weights of rows; or those at which they end, with columns."""
 
 
 class StepPlace(NamedTuple):
@@ -104,15 +113,15 @@ class RangeProducts:
         self,
         start: StepPlace,
         end: StepPlace,
-        rows: Mapping[int, Any],
-        columns: Mapping[tuple[int, ...], Any],
+        rows: Mapping[int, Weights],
+        columns: Mapping[tuple[int, ...], Weights],
     ) -> np.ndarray:
         """rows · propagator · columns: infinite where the polynomials are too coarse, NaN where there is none.
 
-        Each key of `columns` lists columns to add up. The values of both are weights by policy, or None for 1.
+        Each key of `columns` lists columns to add up.
         """
         offsets = self._offsets.take(start.step ^ end.step)
-        sides: list[Any] = [
+        sides: list[_Side] = [
             (start.step + offsets, start.place, rows),
             (end.step + offsets, end.place, columns),
         ]
@@ -135,7 +144,7 @@ class RangeProducts:
         values[start.step >= end.step] = np.nan
         return values
 
-    def _checked(self, sides: list[Any]) -> np.ndarray:
+    def _checked(self, sides: list[_Side]) -> np.ndarray:
         (left, left_error), (right, right_error) = (
             self._side(_VectorPolynomials.bounded, *side) for side in sides
         )
@@ -145,10 +154,14 @@ class RangeProducts:
         return values
 
     def _side(
-        self, read: Any, cells: np.ndarray, places: np.ndarray, weights: Mapping[Any, Any]
-    ) -> list[Any]:
+        self,
+        read: Callable[[_VectorPolynomials, np.ndarray, np.ndarray], list[np.ndarray]],
+        cells: np.ndarray,
+        places: np.ndarray,
+        weights: Mapping[Any, Weights],
+    ) -> list[Floats]:
         """The weighted sum of rows up to the midpoint, or of columns from it."""
-        total: list[Any] = []
+        total: list[Floats] = []
         for key, weight in weights.items():
             if key not in self._tables:
                 self._tables[key] = self._tabulated(key)
@@ -161,7 +174,7 @@ class RangeProducts:
             total = [a + b for a, b in zip(total, parts, strict=True)] if total else parts
         return total
 
-    def _pad(self, values: np.ndarray, filler: Any) -> np.ndarray:
+    def _pad(self, values: np.ndarray, filler: Numbers) -> np.ndarray:
         return np.concatenate(
             [values, np.broadcast_to(filler, (self._padded - self.count, *values.shape[1:]))]
         )

@@ -6,16 +6,22 @@ The values come from `RangeProducts`. Wherever these cannot vouch for one it is 
 import math
 from abc import ABC, abstractmethod
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 
 from symbolic.errors import InputError
+from symbolic.numeric.kernels.array_types import Floats, Numbers, numpy_float
 from symbolic.numeric.kernels.markov.chains import Chain
-from symbolic.numeric.kernels.markov.jets import jet_value
+from symbolic.numeric.kernels.markov.jets import Jet, jet_value
 from symbolic.numeric.kernels.markov.marching import March
 from symbolic.numeric.kernels.markov.norberg import FAULT_COLUMN
-from symbolic.numeric.kernels.markov.range_products import RANGE_FLOATS, RANGE_NODES, RangeProducts, StepPlace
+from symbolic.numeric.kernels.markov.range_products import (
+    RANGE_FLOATS,
+    RANGE_NODES,
+    RangeProducts,
+    StepPlace,
+    Weights,
+)
 from symbolic.numeric.kernels.markov.timelines import Cohort, Timeline
 from symbolic.numeric.kernels.repeats import chosen_rows
 from symbolic.numeric.kernels.rules import lobatto_rule
@@ -43,14 +49,14 @@ def own_slots(chain: Chain) -> set[float | str]:
     return times | {"x"} if chain.clock == "age" else times
 
 
-def clock_times(chain: Chain, arguments: list[Any]) -> tuple[Any, Any, Any]:
+def clock_times(chain: Chain, arguments: list[Floats]) -> tuple[Floats, Floats, Floats]:
     """The time of valuation, the start and the end, on the clock that the policies share."""
     shift, payment = chain.issue_age(arguments) if chain.clock == "age" else 0.0, chain.payments[0]
     time, start, end = (chain.given(name, arguments) for name in (chain.time, payment.start, payment.end))
     return shift + time, shift + start, shift + end
 
 
-def shared_span(chain: Chain, arguments: list[Any], count: int) -> tuple[float, float, bool]:
+def shared_span(chain: Chain, arguments: list[Floats], count: int) -> tuple[float, float, bool]:
     """Round limits for the policies' times on their shared clock, and whether any goes on past them."""
     low, begun, high, endless = np.inf, 0.0, 0.0, False
     for first in range(0, count, 2**16):
@@ -66,22 +72,22 @@ def shared_span(chain: Chain, arguments: list[Any], count: int) -> tuple[float, 
     return low, min(high, low + LONGEST_SHARED), endless and not at_end
 
 
-def _extinction(chain: Chain, arguments: list[Any], time: float, exposure: float) -> float:
+def _extinction(chain: Chain, arguments: list[Floats], time: float, exposure: float) -> float:
     """About when, of those in any state at `time`, no more than exp(-exposure) are left."""
     years = time + np.arange(LONGEST_SHARED)
     leaks = _exit_rates(chain, _on_clock(chain, arguments), years, np.inf)[0].min(axis=0)
     return float(np.append(years, np.inf)[np.cumsum(np.abs(leaks)).searchsorted(exposure)])
 
 
-def _on_clock(chain: Chain, arguments: list[Any]) -> list[Any]:
+def _on_clock(chain: Chain, arguments: list[Floats]) -> list[Floats]:
     """The arguments with which the formulas read the shared clock."""
     own = own_slots(chain)
     return [
-        np.float64(0) if slot in own else value for slot, value in zip(chain.slots, arguments, strict=True)
+        numpy_float(0) if slot in own else value for slot, value in zip(chain.slots, arguments, strict=True)
     ]
 
 
-def _exit_rates(chain: Chain, arguments: list[Any], times: np.ndarray, undefined: float) -> np.ndarray:
+def _exit_rates(chain: Chain, arguments: list[Floats], times: np.ndarray, undefined: float) -> np.ndarray:
     """By state and time, the rates of leaving for good, and of moving to another state."""
     rates = np.zeros((2, len(chain.states), len(times)))
     for rate, (source, target) in zip(chain.rates(times, *arguments), chain.moves, strict=True):
@@ -92,7 +98,7 @@ def _exit_rates(chain: Chain, arguments: list[Any], times: np.ndarray, undefined
 class SharedValues(ABC):
     """Values for any policy with the formulas of `arguments`, and with its times from `low` to `high`."""
 
-    def __init__(self, chain: Chain, arguments: list[Any], low: float, high: float, endless: bool) -> None:
+    def __init__(self, chain: Chain, arguments: list[Floats], low: float, high: float, endless: bool) -> None:
         self.endless = endless
         self.chain, self.payment, self.low, self.high = chain, chain.payments[0], low, high
         self.arguments = _on_clock(chain, arguments)
@@ -104,7 +110,7 @@ class SharedValues(ABC):
         self.carried = [row for row in range(chain.live) if row % width >= width - count]
         """The rows that the first one reaches while nothing is paid."""
 
-    def values(self, arguments: list[Any], count: int) -> np.ndarray:
+    def values(self, arguments: list[Floats], count: int) -> np.ndarray:
         times = clock_times(self.chain, arguments)
         time, start, end = (value if np.ndim(value) else np.full(count, value) for value in times)
         begun = (time >= self.low) & (start < self.high - 1) & (time < end)
@@ -118,7 +124,7 @@ class SharedValues(ABC):
                 values[chosen] = route(chosen_rows(arguments, chosen), int(chosen.sum()))
         return values
 
-    def _outlasting(self, arguments: list[Any], count: int) -> Any:
+    def _outlasting(self, arguments: list[Floats], count: int) -> Numbers:
         """A term that ends past `high` is as good as one for life, if that is as good as ending just before."""
         chain, end = self.chain, self.payment.end
         if not self.endless or not isinstance(end, str):
@@ -128,23 +134,25 @@ class SharedValues(ABC):
             self.values(
                 [last if slot == end else v for slot, v in zip(chain.slots, arguments, strict=True)], count
             )
-            for last in (np.float64(self.high - 1) - shift, np.float64(np.inf))
+            for last in (numpy_float(self.high - 1) - shift, numpy_float(np.inf))
         )
         return np.where(np.abs(most - least) <= 1e-13 * np.abs(most), most, np.nan)
 
     @abstractmethod
     def _values(
-        self, arguments: list[Any], time: np.ndarray, start: np.ndarray, end: np.ndarray
+        self, arguments: list[Floats], time: np.ndarray, start: np.ndarray, end: np.ndarray
     ) -> np.ndarray: ...
 
-    def _cohort(self, times: np.ndarray, ends: Any) -> Cohort:
+    def _cohort(self, times: np.ndarray, ends: Numbers) -> Cohort:
         """Policies that are paid from `times`, which for a periodic payment are dates."""
         starts = (
             times - 1 / self.payment.frequency if self.payment.arrears and self.payment.frequency else times
         )
         return Cohort(self.chain, self.slopes, self.arguments, times, [starts], [ends + np.zeros(len(times))])
 
-    def _propagators(self, lows: np.ndarray, highs: np.ndarray, ends: Any) -> tuple[np.ndarray, np.ndarray]:
+    def _propagators(
+        self, lows: np.ndarray, highs: np.ndarray, ends: Numbers
+    ) -> tuple[np.ndarray, np.ndarray]:
         """Those from `lows` to `highs`, and whether each row's state is closed at `lows`."""
         cohort = self._cohort(lows.ravel(), np.ravel(ends))
         cohort.brief = True
@@ -185,7 +193,7 @@ def short_propagators(cohort: Cohort, highs: np.ndarray) -> tuple[np.ndarray, np
 class SharedContinuous(SharedValues):
     """The steps are panels of at most half a year, with an edge at each break."""
 
-    def __init__(self, chain: Chain, arguments: list[Any], low: float, high: float, endless: bool) -> None:
+    def __init__(self, chain: Chain, arguments: list[Floats], low: float, high: float, endless: bool) -> None:
         super().__init__(chain, arguments, low, high, endless)
         self.edges = self._edges()
         self._uppers = np.append(self.edges[1:], np.inf)
@@ -233,7 +241,7 @@ class SharedContinuous(SharedValues):
         return StepPlace(steps, (times - self.edges.take(steps)) * self._scales.take(steps) - 1)
 
     def _values(
-        self, arguments: list[Any], time: np.ndarray, start: np.ndarray, end: np.ndarray
+        self, arguments: list[Floats], time: np.ndarray, start: np.ndarray, end: np.ndarray
     ) -> np.ndarray:
         chain, products = self.chain, self.products
         if products is None:
@@ -244,7 +252,7 @@ class SharedContinuous(SharedValues):
             values = products.between(first, last, outset, {paid: None}) * self._amounts(arguments)
             values[end == np.inf] = np.nan
             return values
-        rows: dict[int, Any] = dict(outset)
+        rows: dict[int, Weights] = dict(outset)
         if (deferred := start > time).any():
             begun = self._place(np.maximum(start, time))
             rows = {
@@ -256,10 +264,12 @@ class SharedContinuous(SharedValues):
             first = begun
         return products.between(first, last, rows, {(chain.live,): None})
 
-    def _amounts(self, arguments: list[Any]) -> Any:
+    def _amounts(self, arguments: list[Floats]) -> Numbers:
         """An endowment's amount to the power of the moment; NaN where a derivative would change it."""
         chain, end = self.chain, self.chain.given(self.payment.end, arguments)
         if self.slopes is None:
             return chain.amounts_due(end, arguments)[0] ** chain.order
         amount = chain.formulas(self.slopes, end, None, arguments, slack=SAME_DATE)[1][0]
-        return jet_value(amount) ** chain.order if len(amount.terms) == 1 else np.nan
+        return (
+            jet_value(amount) ** chain.order if isinstance(amount, Jet) and len(amount.terms) == 1 else np.nan
+        )

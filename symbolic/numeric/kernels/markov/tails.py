@@ -2,7 +2,6 @@
 
 import itertools
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -104,7 +103,9 @@ def is_stationary(cohort: Cohort, state: np.ndarray, now: np.ndarray) -> np.ndar
     return is_steady
 
 
-def over_many_dates(cohort: Cohort, state: np.ndarray, now: np.ndarray, span: float, period: float) -> Any:
+def over_many_dates(
+    cohort: Cohort, state: np.ndarray, now: np.ndarray, span: float, period: float
+) -> np.ndarray | None:
     """`state` carried from the date `now` over a `span` of very many periods; None if that cannot be done.
 
     Where everything changes slowly, the result is a power series in the length of the period, by the

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from symbolic.errors import InputError
+from symbolic.numeric.kernels.array_types import Floats, Rows
 from symbolic.numeric.kernels.markov.boundary_terms import (
     TIE_STEP,
     at_moved_time,
@@ -16,7 +17,7 @@ from symbolic.numeric.kernels.markov.boundary_terms import (
 )
 from symbolic.numeric.kernels.markov.chains import Chain, Slopes
 from symbolic.numeric.kernels.markov.date_sums import dates_between, nearby_dates
-from symbolic.numeric.kernels.markov.jets import Jet, jet_map, jet_value, jet_where
+from symbolic.numeric.kernels.markov.jets import Jet, Series, jet_map, jet_value, jet_where
 from symbolic.numeric.kernels.markov.jumps import jump_dates, jump_matrices
 from symbolic.numeric.kernels.markov.norberg import FormulaFault, NorbergSystem, lump_matrices
 from symbolic.numeric.kernels.markov.poles import poles_of
@@ -38,17 +39,17 @@ class Cohort:
 
     chain: Chain
     slopes: Slopes | None
-    arguments: list[Any]
+    arguments: list[Floats]
     time: np.ndarray
     starts: list[np.ndarray]
     ends: list[np.ndarray]
     closes: np.ndarray | None = None
-    shares: dict[int, Any] = field(default_factory=dict)
+    shares: dict[int, Series] = field(default_factory=dict)
     gone: np.ndarray | None = None
     brief: bool = False
     faults: list[FormulaFault] = field(default_factory=list)
 
-    def take(self, rows: Any) -> "Cohort":
+    def take(self, rows: Rows) -> "Cohort":
         return Cohort(
             self.chain,
             self.slopes,
@@ -62,7 +63,7 @@ class Cohort:
             self.brief,
         )
 
-    def rounding(self, times: Any) -> Any:
+    def rounding(self, times: Floats) -> Floats:
         return TIME_ROUNDING * (np.abs(times) + self.chain.issue_age(self.arguments))
 
     def find_poles(self, highs: np.ndarray) -> None:
@@ -81,9 +82,16 @@ class Cohort:
             return np.zeros((len(self.chain.states), len(times)), dtype=bool)
         return times >= self.closes - self.rounding(times)
 
-    def lump(self, payment: int, rows: np.ndarray, times: np.ndarray, moved: Any = None) -> np.ndarray:
+    def lump(
+        self,
+        payment: int,
+        rows: np.ndarray,
+        times: np.ndarray,
+        moved: tuple[np.ndarray, np.ndarray, list[Floats]] | None = None,
+    ) -> np.ndarray:
         """The matrices that make a payment at `times`. `moved` holds their motions, and nudged times and slots."""
         chain, arguments = self.chain, chosen_rows(self.arguments, rows)
+        amount: Series
         if self.slopes is None:
             amount = chain.amounts_due(times, arguments)[payment]
         else:
@@ -107,8 +115,11 @@ class Cohort:
             )
         return matrices
 
-    def _from_the_right(self, amount: Jet, beside: Jet, times: np.ndarray, arguments: list[Any]) -> Jet:
+    def _from_the_right(
+        self, amount: Series, beside: Series, times: np.ndarray, arguments: list[Floats]
+    ) -> Series:
         """The coefficients of `amount`, or at a kink those of the branch just `beside` it."""
+        assert isinstance(amount, Jet) and isinstance(beside, Jet)
         here, there = jet_value(amount) + 0 * times, jet_value(beside)
         if (jumps := np.abs(here - there) > 1e-7 * (np.abs(here) + np.abs(there)) + 1e-9).any():
             place = self.chain.place(times[jumps.argmax()], chosen_rows(arguments, jumps.argmax()))
@@ -127,7 +138,7 @@ class _Events(NamedTuple):
 
     times: np.ndarray
     payment: int
-    mover: Any
+    mover: str | int | None
 
 
 def _distinct(numbers: np.ndarray, least: np.ndarray) -> np.ndarray:
@@ -227,7 +238,7 @@ class Timeline:
             clock = stacked_motion(slopes.clock(np.float64(0), *columns), (count, 1))
         parts = []
         for group in groups:
-            motion: Any = clock
+            motion: Floats = clock
             if isinstance(group.mover, str):
                 motion = slot_motion(chain, group.mover)
             elif group.mover is not None and slopes.motions and (moves := slopes.motions[group.mover]):
@@ -251,7 +262,7 @@ class Timeline:
         step = np.maximum(TIE_STEP, 16 * cohort.rounding(highs)) / np.maximum(fastest, 1)
         direction *= step[:, None]
 
-        def nudge(value: Any, time: float | str) -> Any:
+        def nudge(value: Floats, time: float | str) -> Floats:
             return value + direction @ slot_motion(chain, time) if time in slopes.by else value
 
         self.nudged = [nudge(value, slot) for value, slot in zip(cohort.arguments, chain.slots, strict=True)]
@@ -333,11 +344,11 @@ class Timeline:
                 matrices[long] = segment_propagators(self._system(events[long])[0])
             matrices[left[0]] = left[1] @ matrices[left[0]]
             matrices[right[0]] = matrices[right[0]] @ right[1]
-        if len(poles := np.flatnonzero(system.ends_at_pole)):
+        if closing is not None and len(poles := np.flatnonzero(system.ends_at_pole)):
             matrices[poles] = matrices[poles] @ system.closings(poles, closing[:, poles])
         return matrices
 
-    def _system(self, events: np.ndarray) -> tuple[NorbergSystem, np.ndarray, Any]:
+    def _system(self, events: np.ndarray) -> tuple[NorbergSystem, np.ndarray, np.ndarray | None]:
         """The equations after these events, the middles of their segments, and the states closed at the ends."""
         cohort, rows, lows, highs = (
             self.cohort,

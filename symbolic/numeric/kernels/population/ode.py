@@ -7,14 +7,14 @@ import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cache, lru_cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from symbolic.errors import InputError
+from symbolic.numeric.kernels.array_types import Floats, SlotFormulas, numpy_float
 from symbolic.numeric.kernels.roots import Break, break_points, has_pole
 from symbolic.numeric.kernels.rules import radau_rule
-from symbolic.numeric.kernels.schedule import SlotFormulas
 
 _SHARE_STAGES = 16  # so that a panel spans a whole phase of an epidemic at full precision
 _SHARE_TOLERANCE = 2e-14  # for each panel, since an epidemic magnifies its early errors
@@ -132,7 +132,7 @@ class SharePath:
             if cut.may_be_pole:
                 self._note_poles(times)
             for time in times:
-                self.steps.append((time, cut.speed(time, *self.values)[0] if cut.speed else np.nan))
+                self.steps.append((time, float(cut.speed(time, *self.values)[0]) if cut.speed else np.nan))
         self.steps.sort()
         self._searched = high
 
@@ -144,7 +144,7 @@ class SharePath:
         for name, infinite in zip(self.system.transitions, poles, strict=True):
             self._pole = min(self._pole, (times[infinite & (times > 0)].min(initial=np.inf), name))
 
-    def _slopes(self, time: Any, y: np.ndarray) -> np.ndarray:
+    def _slopes(self, time: Floats, y: np.ndarray) -> np.ndarray:
         changes = self.system.change(time, *y, *self.values)
         slopes = np.empty(y.shape)
         for k, change in enumerate(changes):
@@ -277,7 +277,9 @@ class SharePath:
         tail = np.abs(_mean_slopes()[-2:] @ (y - self.last[:, None]).T).max(axis=0)
         # A step between the panel's start and its first node shows only in the slope at the start.
         missed = (
-            np.abs(first_slope - self._slopes(np.float64(start), self.last)) * width / (1 + width * stiffness)
+            np.abs(first_slope - self._slopes(numpy_float(start), self.last))
+            * width
+            / (1 + width * stiffness)
         )
         error = (np.maximum(tail / 20, np.nan_to_num(missed) / 2000) / scale).max() / _SHARE_TOLERANCE
         shares, before = y[: self.count], self.last[: self.count]

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from symbolic.errors import InputError
+from symbolic.numeric.kernels.array_types import Floats, numpy_float
 from symbolic.numeric.kernels.population.ode import Shares, ShareTable
 from symbolic.numeric.kernels.repeats import by_groups
 
@@ -20,24 +21,25 @@ _HORIZON_GROWTH = 2.618  # the golden ratio squared, so that no two horizons agr
 class PopulationValue(NamedTuple):
     """`value` takes the `value_slots` and reads `shares`, which take the `share_slots`. An end is a time or a slot."""
 
-    value: Callable[..., Any]
+    value: Callable[..., Floats]
     shares: Sequence[Shares]
     slots: Sequence[str]
     value_slots: Sequence[str]
     share_slots: Sequence[str]
     ends: Sequence[str]
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: Floats) -> Floats:
         return by_groups(self._in_one_population, arguments, [self.slots.index(s) for s in self.share_slots])
 
-    def _in_one_population(self, *arguments: Any) -> Any:
+    def _in_one_population(self, *arguments: Floats) -> Floats:
         """Past what is solved the shares stand still, so an endless term is solved further until that is no matter."""
         given = dict(zip(self.slots, arguments, strict=True))
         paths = [
             shares.path(*(np.float64(given[name]) for name in self.share_slots)) for shares in self.shares
         ]
         ends = np.concatenate([np.ravel(given[end] if end in given else float(end)) for end in self.ends])
-        horizon, endless, before = np.max(ends[ends < np.inf], initial=0.0), (ends == np.inf).any(), np.nan
+        horizon, endless = np.max(ends[ends < np.inf], initial=0.0), (ends == np.inf).any()
+        before = numpy_float(np.nan)
         if endless:
             horizon = max(horizon, _FIRST_HORIZON, 2 * paths[0].last_step)
         while True:
@@ -49,13 +51,13 @@ class PopulationValue(NamedTuple):
             except InputError as error:
                 if "diverges" not in str(error) or horizon > 1e10:
                     raise
-                value = np.nan
+                value = numpy_float(np.nan)
             if np.all(np.abs(value - before) <= 1e-12 * np.abs(value)):
                 return value
             horizon, before = _HORIZON_GROWTH * max(horizon, *(table.edges[-1] for table in tables)), value
 
-    def _on(self, tables: list[ShareTable], given: dict[str, Any]) -> Any:
-        given = given | {SOLVED_SLOT: np.float64(sum(len(table.edges) for table in tables))}
+    def _on(self, tables: list[ShareTable], given: dict[str, Floats]) -> Floats:
+        given = given | {SOLVED_SLOT: numpy_float(sum(len(table.edges) for table in tables))}
         with ExitStack() as stack:
             for shares, table in zip(self.shares, tables, strict=True):
                 stack.enter_context(shares.pinned(table))

@@ -5,16 +5,21 @@ dates and breaks need no code of their own. Formulas are never read at complex p
 derivatives supply the imaginary part.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from symbolic.numeric.kernels.array_types import Floats, Numbers, SlotFormulas, numpy_float
 from symbolic.numeric.kernels.roots import Break
-from symbolic.numeric.kernels.schedule import CASH_TIMES, Cash, SlotFormulas
+from symbolic.numeric.kernels.schedule import CASH_TIMES, Cash
 
 SPELL_STEP = 2.0**-80  # its square is lost in any real part, and a power of 2 scales without rounding
+
+
+SpellCash = Any
+"""A `Cash` with NumPy numbers for its times, which are complex where they carry a derivative."""
 
 
 class SpellFormula(NamedTuple):
@@ -55,8 +60,8 @@ class SpellModel:
     amounts: tuple[SpellFormula, ...]
     interest: SpellFormula
     state: str
-    time: Any
-    spell: Any
+    time: float | str
+    spell: float | str
     tolerance: float
     clock: str = "time"
     interest_breaks: tuple[Break, ...] = ()
@@ -67,23 +72,23 @@ class SpellModel:
 class SpellPolicy:
     """A model with a number in each slot. The slot `moving`, if any, carries the derivative."""
 
-    def __init__(self, model: SpellModel, values: Sequence[Any], moving: str | None = None) -> None:
+    def __init__(self, model: SpellModel, values: Iterable[Numbers], moving: str | None = None) -> None:
         self.model, self.moving = model, moving
-        self.values = [np.float64(value) for value in values]
+        self.values = [numpy_float(value) for value in values]
         self.dtype = complex if moving else float
         self.states = {state.name: state for block in model.blocks for state in block}
-        self.payments: list[Any] = [
-            payment._replace(**{key: self.number(getattr(payment, key)) for key in CASH_TIMES})
-            for payment in model.payments
-        ]
+        self.payments: list[SpellCash] = [self._dated(payment) for payment in model.payments]
 
-    def number(self, time: Any) -> Any:
+    def _dated(self, payment: SpellCash) -> SpellCash:
+        return payment._replace(**{key: self.number(getattr(payment, key)) for key in CASH_TIMES})
+
+    def number(self, time: float | str) -> Floats:
         if not isinstance(time, str):
-            return np.float64(time)
+            return numpy_float(time)
         value = self.values[self.model.slots.index(time)]
         return value + 1j * SPELL_STEP if time == self.moving and np.isfinite(value) else value
 
-    def read(self, formula: SpellFormula, t: Any, duration: Any, onset: Any = None) -> Any:
+    def read(self, formula: SpellFormula, t: Floats, duration: Floats, onset: Floats | None = None) -> Floats:
         """A formula's value; a scalar where it is constant."""
         onsets = [np.real(t - duration if onset is None else onset)] if formula.by_onset else []
         arguments = (np.real(t), np.real(duration), *onsets, *self.values)
@@ -111,15 +116,15 @@ class SpellPolicy:
     @property
     def age(self) -> float:
         """The age at issue, which formulas add to a time."""
-        return self.values[self.model.slots.index("x")] if "x" in self.model.slots else 0.0
+        return float(self.values[self.model.slots.index("x")]) if "x" in self.model.slots else 0.0
 
-    def size(self, value: Any) -> Any:
+    def size(self, value: Floats) -> Floats:
         """A magnitude that weighs a value and its derivative alike."""
         if not self.moving:
             return np.abs(value)
         return np.abs(np.real(value)) + np.abs(np.imag(value)) * (4 / SPELL_STEP)
 
-    def place(self, t: Any) -> str:
+    def place(self, t: Floats) -> str:
         """A time, for a message."""
         if "x" in self.model.slots:
             return f"age {np.real(self.number('x') + t):.6g}"

@@ -3,6 +3,7 @@
 import numpy as np
 
 from symbolic.errors import InputError
+from symbolic.numeric.kernels.array_types import numpy_float
 from symbolic.numeric.kernels.semi_markov.description import SpellPolicy
 
 _SPELL_FIRST_SPAN = 48.0658  # years: most of a lifetime, and on no likely date or step
@@ -137,6 +138,6 @@ def _spell_fading(policy: SpellPolicy, time: float) -> float:
         formulas = [formula for target, formula in state.exits.items() if target not in policy.states]
         if state.discounted:
             formulas.append(policy.model.interest)
-        rate = sum(np.real(policy.read(formula, np.float64(time), durations)) for formula in formulas)
+        rate = sum(np.real(policy.read(formula, numpy_float(time), durations)) for formula in formulas)
         slowest = min(slowest, float(np.min(np.nan_to_num(rate))))
     return _SPELL_MEAN_LIVES / slowest + _spell_period(policy) + _SPELL_ODD_YEAR if slowest > 0 else np.inf

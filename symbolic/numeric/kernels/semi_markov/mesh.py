@@ -1,14 +1,16 @@
 """The times and durations at which a policy's values are not smooth, and those that close a state."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from symbolic.errors import InputError
+from symbolic.numeric.kernels.array_types import Floats, numpy_float
 from symbolic.numeric.kernels.roots import Break, break_points, graded_points, has_pole
 from symbolic.numeric.kernels.schedule import SAME_DATE, date_range
-from symbolic.numeric.kernels.semi_markov.description import SPELL_STEP, SpellPolicy, SpellState
+from symbolic.numeric.kernels.semi_markov.description import SPELL_STEP, SpellCash, SpellPolicy, SpellState
 
 SPELL_MOST_PANELS = 30_000  # daily dates for 80 years; each costs a panel
 SPELL_POLE_GAP = 2.0**-30  # years before a pole at which those who are left are made to leave
@@ -30,8 +32,8 @@ class SpellTieError(Exception):
 class SpellPole(NamedTuple):
     """Those still in a state just short of a pole, `at`, leave there in these `shares`."""
 
-    at: Any
-    shares: dict[str, Any]
+    at: Floats
+    shares: dict[str, Floats]
 
 
 def spell_roots(
@@ -64,16 +66,16 @@ def _spell_check_count(count: float) -> None:
         )
 
 
-def spell_dates(payment: Any, low: float, high: float) -> np.ndarray:
+def spell_dates(payment: SpellCash, low: float, high: float) -> np.ndarray:
     """The dates of an endowment or periodic annuity, or those that close a periodic insurance's periods."""
     end = payment.end if np.isfinite(payment.end) else high
     if payment.is_endowment:
         return np.array([end] if np.real(end) >= low - SAME_DATE else [])
     if not payment.frequency or not np.isfinite(payment.start):
         return np.empty(0)
-    first, last = date_range(payment, payment.start.real, np.float64(low), np.real(end))
+    first, last = date_range(payment, payment.start.real, numpy_float(low), np.real(end))
     _spell_check_count(last - first)
-    dates = payment.start + np.arange(first, last + 1) / payment.frequency
+    dates = payment.start + np.arange(float(first), float(last) + 1) / payment.frequency
     return dates[dates.real < np.real(end) - SAME_DATE] if payment.is_claim else dates
 
 
@@ -83,14 +85,14 @@ def _spell_apart(graded: np.ndarray, edges: np.ndarray) -> np.ndarray:
     return graded[edges.searchsorted(graded - 4 * SAME_DATE) == edges.searchsorted(graded + 4 * SAME_DATE)]
 
 
-def _spell_merged(*groups: Any) -> np.ndarray:
+def _spell_merged(*groups: ArrayLike) -> np.ndarray:
     """The finite points in order, without those that repeat one but for rounding."""
     points = np.concatenate([np.empty(0), *map(np.ravel, groups)])
     points = np.sort(points[np.isfinite(points)])
     return points[np.diff(points.real, prepend=-np.inf) > 1e-12 + 1e-15 * np.abs(points.real)]
 
 
-def _spell_refuse_ties(*groups: Any) -> None:
+def _spell_refuse_ties(*groups: ArrayLike) -> None:
     points = np.concatenate([np.empty(0), *map(np.ravel, groups)])
     gaps = np.diff(np.sort(points[np.isfinite(points)]))
     if ((gaps.real < 2 * SAME_DATE) & (np.abs(gaps.imag) > 1e-9 * SPELL_STEP)).any():
@@ -147,7 +149,7 @@ class SpellMesh:
                 self.durations[name] = _spell_merged(self.durations[name], limits)
                 self.onsets[name] = _spell_merged(self.onsets[name], [payment.onset_from, payment.onset_to])
         limits = [[payment.start, payment.end] for payment in payments if not payment.is_endowment]
-        known = [*steps.values(), *self.onsets.values(), *dates, *limits, self.interest, [top]]
+        known: list[ArrayLike] = [*steps.values(), *self.onsets.values(), *dates, *limits, self.interest, top]
         own = np.concatenate([np.ravel(group) for group in known])
         own = own[(own.real >= self.low - 2 * SAME_DATE) & (own.real <= top.real + SAME_DATE)]
         lags = _spell_merged(*self.durations.values())
@@ -184,18 +186,18 @@ class SpellMesh:
                 row[np.searchsorted(self.times.real, due.real + 1e-11, "right") - 1] = due
 
     @staticmethod
-    def _last_payment(payment: Any) -> Any:
+    def _last_payment(payment: SpellCash) -> Floats:
         if np.isfinite(payment.end) or payment.is_endowment:
             return payment.end
         last = payment.onset_to + payment.deferred + payment.longest + 1e-6
-        return last if np.isfinite(last) else np.float64(np.inf)
+        return last if np.isfinite(last) else numpy_float(np.inf)
 
     def _earlier(self, times: np.ndarray, lags: np.ndarray) -> np.ndarray:
         """The onsets of spells that reach a break in duration just at a break in time."""
         onsets = (times[:, None] - lags[lags.real > 0][: 10**7 // max(len(times), 1)]).ravel()
         return _spell_merged(onsets[onsets.real > self.low + 1e-12])
 
-    def _toward(self, poles: list[Any], own: np.ndarray) -> np.ndarray:
+    def _toward(self, poles: list[Floats], own: np.ndarray) -> np.ndarray:
         """Times that close in on each pole, as its survival function has a branch point there."""
         graded = (np.array(poles)[:, None] - SPELL_POLE_GAP * 3.0 ** np.arange(20)).ravel()
         return graded[(graded.real > self.low) & (graded.real < own.real.max(initial=-np.inf))]
@@ -209,7 +211,7 @@ class SpellMesh:
         before = self.low + candidates - np.minimum(2.0**-8, candidates.real / 2)
 
         def rates(points: np.ndarray) -> np.ndarray:
-            at = (points, np.float64(2.0**-8)) if along == "time" else (before, points)
+            at = (points, numpy_float(2.0**-8)) if along == "time" else (before, points)
             exits = [np.broadcast_to(self.policy.read(f, *at), points.shape) for f in state.exits.values()]
             return np.array(exits).reshape(len(exits), len(points))
 

@@ -1,14 +1,14 @@
 """Integrals along single spells: what is paid until the state is left, and the value of where it leads."""
 
 from math import comb
-from typing import Any
 
 import numpy as np
 
 from symbolic.errors import InputError
+from symbolic.numeric.kernels.array_types import Floats, Numbers, numpy_float
 from symbolic.numeric.kernels.roots import Break, graded_points, scanned_roots
 from symbolic.numeric.kernels.rules import GaussRule
-from symbolic.numeric.kernels.semi_markov.description import SPELL_STEP, SpellFormula, SpellState
+from symbolic.numeric.kernels.semi_markov.description import SPELL_STEP, SpellCash, SpellFormula, SpellState
 from symbolic.numeric.kernels.semi_markov.mesh import SpellMesh, SpellTieError
 
 
@@ -30,7 +30,7 @@ class SpellPanels:
         self.sampled = np.zeros((*shape, len(rule.nodes)), policy.dtype)
         self.errors = np.zeros(shape)
 
-    def open(self, panel: int, left: Any, dates: Any) -> None:
+    def open(self, panel: int, left: Floats, dates: Numbers) -> None:
         """Begin a panel at `left`, where `dates` are due, with values of zero."""
         if panel + 1 == len(self.edges):
             for name, axis in (("edges", 0), ("dates", 1), ("series", 2), ("sampled", 2), ("errors", 2)):
@@ -81,7 +81,7 @@ class SpellPaths:
         if curved := [cut for cut in self.state.breaks if cut.along == "both"]:
             parts += self._curved(parts, curved)
         self.to_pole = np.full((len(onsets), 1), np.inf)
-        self.shares: dict[str, Any] = {}
+        self.shares: dict[str, Floats] = {}
         for pole, origin in ((closes, onsets), (expires, 0 * onsets)):
             if pole is not None:
                 sooner = (at := np.maximum(pole.at - origin, begin)).real < self.to_pole.real
@@ -158,7 +158,7 @@ class SpellPaths:
                 spell = f" and duration {self.d[at].real:.6g}" if self.state.memory else ""
                 raise InputError(f"{formula.name} {cause} at {self.policy.place(self.t[at])}{spell}")
 
-    def _running(self, density: np.ndarray, jumps: Any = 0) -> tuple[np.ndarray, np.ndarray]:
+    def _running(self, density: np.ndarray, jumps: Numbers = 0) -> tuple[np.ndarray, np.ndarray]:
         """An integral from the beginning to each node, and to each cell's end before its jump."""
         density = np.broadcast_to(density, self.d.shape)
         cells = density @ self.rule.weights
@@ -180,9 +180,9 @@ class SpellPaths:
     def _read_payments(self) -> None:
         middle = (self.left + self.half).real
         now = self.onsets.real + middle
-        self.paid: Any = np.zeros((1, 1, 1))
+        self.paid: Floats = np.zeros((1, 1, 1))
         self.lumps = np.zeros(middle.shape, self.policy.dtype)
-        self.claims: dict[str, Any] = {}
+        self.claims: dict[str, Floats] = {}
         payments = zip(self.policy.payments, self.policy.model.amounts, self.panels.dates, strict=True)
         for payment, amount, dates in payments:
             within = (now >= payment.start.real) & (now <= payment.end.real)
@@ -200,15 +200,15 @@ class SpellPaths:
                 where = within & self.live & self._qualifies(payment, middle, (0.0, 0.0))
                 self.paid = self.paid + self._read(amount, where) * self.half[..., None]
         self._refuse_faults()
-        self.sum: Any = 0.0
-        self.sum_at_end: Any = 0.0
-        self.sum_in_all: Any = 0.0
+        self.sum: Numbers = 0.0
+        self.sum_at_end: Numbers = 0.0
+        self.sum_in_all: Numbers = 0.0
         if self.policy.model.order > 1:  # then the sum of what has been paid so far matters too
             jumps = self.lumps * np.exp(-self.interest_at_end)
             self.sum, self.sum_at_end = self._running(self.paid * np.exp(-self.interest), jumps)
             self.sum_in_all = self.sum_at_end[:, -1] + jumps[:, -1]
 
-    def _qualifies(self, payment: Any, d: np.ndarray, slack: tuple[float, float]) -> Any:
+    def _qualifies(self, payment: SpellCash, d: np.ndarray, slack: tuple[float, float]) -> np.ndarray | bool:
         if not payment.conditional:
             return True
         onset, low = self.typical.real, payment.deferred.real
@@ -217,7 +217,7 @@ class SpellPaths:
         )
         return began & (d >= low - slack[0]) & (d <= low + payment.longest.real + slack[1])
 
-    def _add_lumps(self, payment: Any, formula: SpellFormula, dates: np.ndarray) -> None:
+    def _add_lumps(self, payment: SpellCash, formula: SpellFormula, dates: np.ndarray) -> None:
         due = np.where(self.passes >= 0, dates[np.maximum(self.passes, 0)], np.nan)
         slack = (self.slack, self.slack)
         if payment.frequency:
@@ -233,7 +233,7 @@ class SpellPaths:
             raise InputError(f"{formula.name} is not a number at {place}")
         self.lumps[rows, cells] += amount / (payment.frequency or 1)
 
-    def _delay(self, payment: Any, now: np.ndarray, where: np.ndarray) -> Any:
+    def _delay(self, payment: SpellCash, now: np.ndarray, where: np.ndarray) -> Numbers:
         """The discount from each node to the end of its period."""
         if not payment.frequency:
             return 1.0
@@ -268,9 +268,9 @@ class SpellPaths:
         """Take note that the panels hold new values of this moment."""
         self._entries = {key: value for key, value in self._entries.items() if key[1] != moment}
 
-    def _flow(self, moment: int) -> Any:
+    def _flow(self, moment: int) -> Floats:
         """The rate at which payments and exits add to that moment, for a life still in the state."""
-        total = self.paid if moment == 1 else 0
+        total = self.paid if moment == 1 else numpy_float(0)
         for target, leave in self.leave.items():
             claim, known = self.claims.get(target), target in self.panels.index
             terms = [self.entry(target, moment)] if known else []
@@ -289,8 +289,7 @@ class SpellPaths:
 
     def value(self, moment: int) -> np.ndarray:
         """A moment of each spell's value, given what the panels now hold."""
-        density: Any = 0
-        rest: Any = 0
+        density = rest = numpy_float(0)
         for r in range(1, moment + 1):
             count, power = comb(moment, r), moment - r
             flow, survives = self._flow(r), np.exp(-self.exposure_at_end - r * self.interest_at_end)

@@ -1,10 +1,9 @@
 """A portfolio's values where durations matter, with one solution for all the policies that can share it."""
 
-from typing import Any
-
 import numpy as np
 
 from symbolic.errors import InputError
+from symbolic.numeric.kernels.array_types import Floats
 from symbolic.numeric.kernels.rules import chebyshev_points
 from symbolic.numeric.kernels.schedule import CASH_TIMES, SAME_DATE
 from symbolic.numeric.kernels.semi_markov.description import SpellModel, SpellPolicy
@@ -22,7 +21,7 @@ class SpellPortfolio:
     def __init__(self, model: SpellModel) -> None:
         self.model, self.by = model, model.by
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: Floats) -> Floats:
         shape = np.broadcast_shapes(*map(np.shape, arguments))
         table = np.empty((int(np.prod(shape)), len(arguments)))
         for column, argument in zip(table.T, arguments, strict=True):
@@ -34,7 +33,7 @@ class SpellPortfolio:
             values = self._values(table)
         return values[position.ravel()].reshape(shape)[()]
 
-    def _column(self, table: np.ndarray, time: Any) -> np.ndarray:
+    def _column(self, table: np.ndarray, time: float | str) -> np.ndarray:
         return table[:, self.model.slots.index(time)] if isinstance(time, str) else np.full(len(table), time)
 
     def _last_end(self, table: np.ndarray) -> np.ndarray:

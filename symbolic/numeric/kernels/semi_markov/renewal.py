@@ -5,11 +5,12 @@ entering the other states later. On each panel these are polynomials through Che
 have cells of their own, so a quick recovery, or a hazard that is infinite at 0, costs cells and not panels.
 """
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from symbolic.errors import InputError
+from symbolic.numeric.kernels.array_types import Floats, Numbers
 from symbolic.numeric.kernels.rules import chebyshev_points, gauss_rule
 from symbolic.numeric.kernels.schedule import SAME_DATE
 from symbolic.numeric.kernels.semi_markov.description import SpellState
@@ -85,7 +86,7 @@ class SpellRenewal:
                 if self.count > 2 * SPELL_MOST_PANELS:
                     raise self._unreachable(right)
 
-    def _narrowed(self, left: Any, right: Any, excess: float) -> Any:
+    def _narrowed(self, left: Floats, right: Floats, excess: float) -> Floats:
         """A new left end for a panel that failed: at a known kink if it holds one."""
         for kinks in self.breaks.kinks:
             inside = kinks[(kinks.real > left.real + 1e-10) & (kinks.real < right.real - 1e-10)]
@@ -96,13 +97,13 @@ class SpellRenewal:
             raise self._unreachable(right)
         return right.real - width
 
-    def _unreachable(self, time: Any) -> InputError:
+    def _unreachable(self, time: Floats) -> InputError:
         return InputError(
             f"the value cannot be computed to a relative error of {self.policy.model.tolerance:g} near "
             f"{self.policy.place(time)}: an intensity or amount is too rough there, or has no integral"
         )
 
-    def _solve(self, left: Any, dates: Any) -> float:
+    def _solve(self, left: Floats, dates: Numbers) -> float:
         """Fill the next panel, and return its error as a multiple of what is allowed."""
         panels, k = self.panels, self.count
         panels.open(k, left, dates)
@@ -132,7 +133,8 @@ class SpellRenewal:
             else:
                 raise self._unreachable(right)
             for name, spells in paths.items():
-                size: Any = sizes[name]
+                size = sizes[name]
+                assert size is not None
                 tail = self.policy.size(panels.series[panels.index[name], :, k, -2:]).sum(axis=-1)
                 panels.errors[panels.index[name], :, k] = tail
                 blur = 2e-13 / max(spells.to_pole.real.min(), 1e-9) + 4 * grain / width.real
@@ -145,11 +147,11 @@ class SpellRenewal:
     def _paths(
         self,
         state: SpellState,
-        onsets: Any,
-        begin: Any,
+        onsets: Floats,
+        begin: Floats,
         first: int,
         stop: int,
-        later: Any,
+        later: np.ndarray | None,
         slack: float = 0.0,
     ) -> SpellPaths:
         typical = onsets if slack else np.full(len(onsets), (onsets[0] + onsets[-1]) / 2)
@@ -166,7 +168,9 @@ class SpellRenewal:
             spells.forget(moment)
         values = np.concatenate([spells.value(moment) for spells in paths])
         if len(paths) > 1:
-            matrix: Any = np.eye(len(values), dtype=values.dtype).reshape(len(paths), size, len(paths), size)
+            matrix: Floats = np.eye(len(values), dtype=values.dtype).reshape(
+                len(paths), size, len(paths), size
+            )
             for i, spells in enumerate(paths):
                 for j, other in enumerate(paths):
                     if other.state.name in spells.leave:
@@ -220,7 +224,7 @@ class SpellRenewal:
         elif np.isfinite(slowest):
             self.quickest[name] = max(self.quickest[name], slowest)
 
-    def _end(self, state: SpellState, k: int, onsets: np.ndarray) -> tuple[int, Any]:
+    def _end(self, state: SpellState, k: int, onsets: np.ndarray) -> tuple[int, np.ndarray | None]:
         """The edge to which spells from panel k must be followed, and the moments of their values there."""
         panels, closes = self.panels, self.breaks.closes[state.name]
         if closes and onsets.real.mean() >= closes.at.real:
@@ -235,7 +239,7 @@ class SpellRenewal:
         inside = 2 * (onsets - outlook.low) / (outlook.high - outlook.low) - 1
         return outlook.stop, np.polynomial.chebyshev.chebval(inside, outlook.series)
 
-    def _resumed(self, state: SpellState, edge: int) -> Any:
+    def _resumed(self, state: SpellState, edge: int) -> np.ndarray | None:
         """The value just after an edge of a state without memory: that of a new spell."""
         if edge == 0:
             return None
@@ -269,10 +273,19 @@ class SpellRenewal:
         smooth = (self.policy.size(series[-2:]).sum(axis=0) <= self.tolerance * sizes.min(axis=1)).all()
         return _SpellOutlook(low, high, stop, series if smooth else None)
 
-    def _follow(self, state: SpellState, onsets: np.ndarray, *how: Any) -> tuple[Any, Any, SpellPaths]:
+    def _follow(
+        self,
+        state: SpellState,
+        onsets: np.ndarray,
+        begin: Floats,
+        first: int,
+        stop: int,
+        later: np.ndarray | None,
+        slack: float,
+    ) -> tuple[Floats, Floats, SpellPaths]:
         """The moments of some spells' values, and their sizes, from finished panels."""
         for attempt in range(_SPELL_ATTEMPTS):
-            paths = self._paths(state, onsets, *how)
+            paths = self._paths(state, onsets, begin, first, stop, later, slack)
             values = np.array([paths.value(moment) for moment in self.moments])
             if (sizes := self._refine(paths, self.tolerance, attempt, False)) is not None:
                 return values, sizes, paths

@@ -1,7 +1,6 @@
 """One policy's value where durations matter: to a fixed end or for life, and its derivatives."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -13,7 +12,9 @@ from symbolic.numeric.kernels.semi_markov.mesh import SpellCrowdError, SpellMesh
 from symbolic.numeric.kernels.semi_markov.renewal import SpellRenewal
 
 
-def spell_values(policy: SpellPolicy, times: np.ndarray, spells: np.ndarray, strict: float = 1.0) -> Any:
+def spell_values(
+    policy: SpellPolicy, times: np.ndarray, spells: np.ndarray, strict: float = 1.0
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The values at `times` after `spells`, their sizes, and whether each meets the model's tolerance."""
     target = policy.model.tolerance
     tolerance = max(target * strict / 100, 3e-14)
@@ -53,7 +54,7 @@ def _spell_last_change(policy: SpellPolicy) -> float:
     return sum(max(np.real(time) for time in group if np.isfinite(time)) for group in (times, lags))
 
 
-def spell_value(policy: SpellPolicy, strict: float = 1.0) -> tuple[Any, float]:
+def spell_value(policy: SpellPolicy, strict: float = 1.0) -> tuple[complex, float]:
     """A policy's own value and its size."""
     times, spells = (np.array([policy.number(name)]) for name in (policy.model.time, policy.model.spell))
     if not np.isfinite(times).all():
@@ -68,11 +69,11 @@ def spell_value(policy: SpellPolicy, strict: float = 1.0) -> tuple[Any, float]:
     )
 
 
-def _spell_moved(model: SpellModel, values: Sequence[Any], slot: str, step: float) -> list[Any]:
+def _spell_moved(model: SpellModel, values: Sequence[float], slot: str, step: float) -> list[float]:
     return [value + step * (name == slot) for name, value in zip(model.slots, values, strict=True)]
 
 
-def _spell_side(model: SpellModel, values: Sequence[Any], slot: str) -> int:
+def _spell_side(model: SpellModel, values: Sequence[float], slot: str) -> int:
     """From the right, except that a time at the very end moves back inside the term."""
     policy = SpellPolicy(model, values)
     last = max(payment.end for payment in policy.payments)
@@ -83,7 +84,7 @@ def _spell_no_derivative(slot: str, cause: str) -> InputError:
     return InputError(f"the derivative by {slot.strip('_')} {cause}")
 
 
-def spell_derivative(model: SpellModel, values: Sequence[Any], by: Sequence[str]) -> tuple[float, float]:
+def spell_derivative(model: SpellModel, values: Sequence[float], by: Sequence[str]) -> tuple[float, float]:
     """The derivative by the slots `by`, and the size against which its rounding counts.
 
     The first is carried through the solver. Each further one is that of a polynomial through the one before.
@@ -115,7 +116,7 @@ def spell_derivative(model: SpellModel, values: Sequence[Any], by: Sequence[str]
 
 
 def _spell_differenced(
-    model: SpellModel, values: Sequence[Any], inner: Sequence[str], slot: str, side: int
+    model: SpellModel, values: Sequence[float], inner: Sequence[str], slot: str, side: int
 ) -> tuple[float, float]:
     chebyshev, here = np.polynomial.chebyshev, values[model.slots.index(slot)]
     is_time = slot == "x" or (slot.startswith("_") and not slot.startswith(("_force", "_amount")))

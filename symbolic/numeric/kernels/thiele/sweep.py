@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from symbolic.numeric.kernels.array_types import numpy_float
 from symbolic.numeric.kernels.repeats import as_columns, chosen_rows
 from symbolic.numeric.kernels.schedule import SAME_DATE
 from symbolic.numeric.kernels.thiele.steps import BackwardStep, galerkin_rule
@@ -80,7 +81,7 @@ class BackwardSweep:
         read = []
         whens = self.system.reading_times(times, *slots) if self.system.reading_times else ()
         for (row, serves), when in zip(self.system.readings, whens, strict=True):
-            read.append(self._read(rows, row, when + 0 * times) if serves == stage else np.float64(0))
+            read.append(self._read(rows, row, when + 0 * times) if serves == stage else numpy_float(0))
             self.looks_back |= serves == stage and bool(
                 np.any(when < times + (SAME_DATE if stage == 1 else -SAME_DATE))
             )

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from symbolic.errors import InputError
+from symbolic.numeric.kernels.array_types import SlotFormulas
 from symbolic.numeric.kernels.roots import Break
-from symbolic.numeric.kernels.schedule import SlotFormulas
 
 BackwardRequirements = tuple[SlotFormulas | None, tuple[str, ...]]
 """Formulas that must not be negative, and the message for each."""
