@@ -32,9 +32,7 @@ from .quantities.commutation import (
     Nx as Nx,
     Rx as Rx,
     Sx as Sx,
-    curtate_expectancy as curtate_expectancy,
     dx as dx,
-    life_expectancy as life_expectancy,
     lx as lx,
 )
 from .quantities.conditional import (
@@ -52,6 +50,10 @@ from .quantities.contracts import (
 )
 from .quantities.epidemics import R0 as R0, disease_free as disease_free
 from .quantities.events import event_probability as event_probability
+from .quantities.expectancy import (
+    curtate_expectancy as curtate_expectancy,
+    life_expectancy as life_expectancy,
+)
 from .quantities.interest import annuity_certain as annuity_certain
 from .quantities.lifetimes.moments import cov as cov, mean as mean, probability as probability, var as var
 from .quantities.lifetimes.status import (

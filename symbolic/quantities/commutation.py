@@ -1,14 +1,18 @@
-"""Life expectancy and commutation columns.
+"""Commutation columns.
 
 A column follows `radix` lives from the first age of their table, or from 0 under a law. Each is a payment
 to those lives deferred to the age x, so it is 0 past the closing age, where no life could start.
 """
 
+from __future__ import annotations
+
 from typing import Any, ClassVar
 
 import sympy as sp
+from sympy import Expr
 
 from symbolic.errors import InputError, located
+from symbolic.model.aliases import State, States
 from symbolic.model.calculus import in_age
 from symbolic.model.contracts import find_edges, find_states
 from symbolic.model.graph import Edge, reachable
@@ -16,41 +20,13 @@ from symbolic.model.model import Model
 from symbolic.model.nodes import ShareOf
 from symbolic.model.tables import LifeTable, TableForce
 from symbolic.model.variables import age, duration, exact, n, t, x
+from symbolic.quantities.expectancy import leavable, life_expectancy  # noqa: F401
 from symbolic.quantities.node import Quantity, Subject
 from symbolic.quantities.notation.halo import Halo
 from symbolic.quantities.notation.setter import Setter
 from symbolic.quantities.probabilities import p
-from symbolic.quantities.signatures import in_formulas
+from symbolic.quantities.signatures import in_formulas, stated
 from symbolic.quantities.values import annuity, endowment, insurance
-
-
-class LifeExpectancy(Quantity):
-    """Arguments: the starting state, and a tuple of the states that count, None for all that can be left."""
-
-    function = "life_expectancy"
-    letter: ClassVar[str] = r"\mathring{e}"
-    variables = (x, n)
-    defaults: ClassVar = {n: sp.oo}
-    timing: ClassVar[dict[str, Any]] = {}
-
-    @classmethod
-    def define(cls, subject: Subject) -> sp.Expr:
-        model, (state, counted) = subject.model, subject.arguments
-        living = counted or [each for each in model.states if model.exits(each)]
-        return annuity(model, state, list(living), force_of_interest=0, **cls.timing)
-
-    def requirements(self) -> list[tuple[sp.Expr, str]]:
-        """None but those of its annuity, which knows whether x matters at all."""
-        return []
-
-    def symbol(self, setter: Setter) -> Halo:
-        return setter.in_life_table(self.letter, setter.issue_age(), setter.slot(n))
-
-
-class CurtateExpectancy(LifeExpectancy):
-    function = "curtate_expectancy"
-    letter = "e"
-    timing: ClassVar = {"frequency": 1, "arrears": True}
 
 
 class Column(Quantity):
@@ -166,17 +142,10 @@ def unused_symbol(model: Model, name: str) -> sp.Symbol:
     return sp.Symbol(name)
 
 
-def _leavable(model: Model, state: object) -> str:
-    name = model.state(state)
-    if not model.exits(name):
-        raise InputError(f"nobody leaves {name}, so it has no life table")
-    return name
-
-
 def _column(
     kind: type[Column], model: Model, state: object, keywords: dict[str, Any], *causes: Any
 ) -> sp.Expr:
-    name = _leavable(model, state)
+    name = leavable(model, state)
     exits = model.exits(name)
     if name in reachable([each.target for each in exits if each.target], model.edges):
         raise InputError(f"{kind.function} needs a state that nobody returns to, and {name} is re-entered")
@@ -199,66 +168,285 @@ def _column(
     return kind.build(model, (name, *targets), keywords, options)
 
 
-def _expectancy(kind: type[Quantity], model: Model, state: object, counted: object, at: Any) -> sp.Expr:
-    states = None if counted is None else find_states(counted, model.states)
-    return kind.build(model, (_leavable(model, state), states), at)
+@in_formulas("state")
+def lx(
+    model: Model,
+    state: State,
+    /,
+    *,
+    x: float | Expr = x,
+    radix: float | Expr | None = None,
+    first_age: float | Expr | None = None,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The survivors to age x in a life table.
+
+    $$\ell_x = \ell_{x_0}\, {}_{x - x_0}p_{x_0}$$
+
+    Args:
+        model: The model.
+        state: The state of the lives. Nobody may return to it, and its exits depend on the age alone.
+        x: The age.
+        radix: The number of lives at `first_age`; by default the table's, or 100,000.
+        first_age: The age at which the column starts; by default the table's first, or 0.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, laws, lx
+        >>> mortality = laws.makeham(0.00022, 2.7e-6, 1.124)  # the Standard Ultimate Life Table
+        >>> model = Model({"alive -> dead": mortality}, interest_rate=0.05)
+        >>> lx(model, "alive", x=65, radix=100_000, first_age=20).evalf(6)
+        94579.7
+    """
+    return _column(Survivors, model, state, stated(lx, locals()))
 
 
 @in_formulas("state", "states")
-def life_expectancy(model: Model, state: object, counted: object = None, /, **at: object) -> sp.Expr:
-    """The expected years in `counted`, by default all states that can be left; within `n=` if given."""
-    return _expectancy(LifeExpectancy, model, state, counted, at)
+def dx(
+    model: Model,
+    state: State,
+    cause: States | None = None,
+    /,
+    *,
+    x: float | Expr = x,
+    radix: float | Expr | None = None,
+    first_age: float | Expr | None = None,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The deaths between the ages x and x + 1 in a life table.
 
+    $$d_x = \ell_x - \ell_{x+1}$$
 
-@in_formulas("state", "states")
-def curtate_expectancy(model: Model, state: object, counted: object = None, /, **at: object) -> sp.Expr:
-    """The expected number of anniversaries reached: `life_expectancy` in whole years."""
-    return _expectancy(CurtateExpectancy, model, state, counted, at)
+    Args:
+        model: The model.
+        state: The state of the lives. Nobody may return to it, and its exits depend on the age alone.
+        cause: The state, or states, whose entries count; by default all.
+        x: The age.
+        radix: The number of lives at `first_age`; by default the table's, or 100,000.
+        first_age: The age at which the column starts; by default the table's first, or 0.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import LifeTable, Model, dx
+        >>> table = LifeTable.from_l([1000, 900, 600, 0])
+        >>> model = Model({"alive -> dead": table}, interest_rate=0.25)
+        >>> dx(model, "alive", x=1).evalf(6)  # 900 - 600
+        300.000
+    """
+    return _column(Deaths, model, state, stated(dx, locals()), cause)
 
 
 @in_formulas("state")
-def lx(model: Model, state: object, /, **keywords: object) -> sp.Expr:
-    """The survivors to age x, out of `radix=` lives at `first_age=`."""
-    return _column(Survivors, model, state, keywords)
+def Dx(
+    model: Model,
+    state: State,
+    /,
+    *,
+    x: float | Expr = x,
+    radix: float | Expr | None = None,
+    first_age: float | Expr | None = None,
+    force_of_interest: float | Expr | None = None,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The commutation function D: the survivors to age x, discounted to age 0.
 
+    $$D_x = v^x \ell_x, \qquad {}_nE_x = D_{x+n} / D_x$$
 
-@in_formulas("state", "states")
-def dx(model: Model, state: object, cause: object = None, /, **keywords: object) -> sp.Expr:
-    """The exits between the ages x and x + 1: all of them, or those to the state `cause`."""
-    return _column(Deaths, model, state, keywords, cause)
+    Args:
+        model: The model.
+        state: The state of the lives. Nobody may return to it, and its exits depend on the age alone.
+        x: The age.
+        radix: The number of lives at `first_age`; by default the table's, or 100,000.
+        first_age: The age at which the column starts; by default the table's first, or 0.
+        force_of_interest: The force of interest, in place of the model's.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Dx, LifeTable, Model
+        >>> table = LifeTable.from_l([1000, 900, 600, 0])
+        >>> model = Model({"alive -> dead": table}, interest_rate=0.25)
+        >>> Dx(model, "alive", x=2).evalf(6)  # 600/1.25^2
+        384.000
+    """
+    return _column(DiscountedSurvivors, model, state, stated(Dx, locals()))
 
 
 @in_formulas("state")
-def Dx(model: Model, state: object, /, **keywords: object) -> sp.Expr:
-    """v^x·l(x)."""
-    return _column(DiscountedSurvivors, model, state, keywords)
+def Nx(
+    model: Model,
+    state: State,
+    /,
+    *,
+    x: float | Expr = x,
+    radix: float | Expr | None = None,
+    first_age: float | Expr | None = None,
+    force_of_interest: float | Expr | None = None,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The commutation function N, for life annuities.
+
+    $$N_x = \sum_{k \ge 0} D_{x+k}, \qquad \ddot a_x = N_x / D_x$$
+
+    Args:
+        model: The model.
+        state: The state of the lives. Nobody may return to it, and its exits depend on the age alone.
+        x: The age.
+        radix: The number of lives at `first_age`; by default the table's, or 100,000.
+        first_age: The age at which the column starts; by default the table's first, or 0.
+        force_of_interest: The force of interest, in place of the model's.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import LifeTable, Model, Nx
+        >>> table = LifeTable.from_l([1000, 900, 600, 0])
+        >>> model = Model({"alive -> dead": table}, interest_rate=0.25)
+        >>> Nx(model, "alive", x=1).evalf(6)  # 900/1.25 + 600/1.25^2
+        1104.00
+    """
+    return _column(SummedSurvivors, model, state, stated(Nx, locals()))
 
 
 @in_formulas("state")
-def Nx(model: Model, state: object, /, **keywords: object) -> sp.Expr:
-    """D(x) + D(x + 1) + ..."""
-    return _column(SummedSurvivors, model, state, keywords)
+def Sx(
+    model: Model,
+    state: State,
+    /,
+    *,
+    x: float | Expr = x,
+    radix: float | Expr | None = None,
+    first_age: float | Expr | None = None,
+    force_of_interest: float | Expr | None = None,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The commutation function S, for increasing life annuities.
 
+    $$S_x = \sum_{k \ge 0} N_{x+k}, \qquad (I\ddot a)_x = S_x / D_x$$
 
-@in_formulas("state")
-def Sx(model: Model, state: object, /, **keywords: object) -> sp.Expr:
-    """N(x) + N(x + 1) + ..."""
-    return _column(TwiceSummedSurvivors, model, state, keywords)
+    Args:
+        model: The model.
+        state: The state of the lives. Nobody may return to it, and its exits depend on the age alone.
+        x: The age.
+        radix: The number of lives at `first_age`; by default the table's, or 100,000.
+        first_age: The age at which the column starts; by default the table's first, or 0.
+        force_of_interest: The force of interest, in place of the model's.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import LifeTable, Model, Sx
+        >>> table = LifeTable.from_l([1000, 900, 600, 0])
+        >>> model = Model({"alive -> dead": table}, interest_rate=0.25)
+        >>> Sx(model, "alive", x=1).evalf(6)  # 900/1.25 + 2*600/1.25^2
+        1488.00
+    """
+    return _column(TwiceSummedSurvivors, model, state, stated(Sx, locals()))
 
 
 @in_formulas("state", "states")
-def Cx(model: Model, state: object, cause: object = None, /, **keywords: object) -> sp.Expr:
-    """v^(x + 1)·d(x)."""
-    return _column(DiscountedDeaths, model, state, keywords, cause)
+def Cx(
+    model: Model,
+    state: State,
+    cause: States | None = None,
+    /,
+    *,
+    x: float | Expr = x,
+    radix: float | Expr | None = None,
+    first_age: float | Expr | None = None,
+    force_of_interest: float | Expr | None = None,
+    **parameters: float | Expr | str,
+) -> Expr:
+    """The commutation function C: the deaths at age x, discounted from the end of that year to age 0.
+
+    $$C_x = v^{x+1} d_x$$
+
+    Args:
+        model: The model.
+        state: The state of the lives. Nobody may return to it, and its exits depend on the age alone.
+        cause: The state, or states, whose entries count; by default all.
+        x: The age.
+        radix: The number of lives at `first_age`; by default the table's, or 100,000.
+        first_age: The age at which the column starts; by default the table's first, or 0.
+        force_of_interest: The force of interest, in place of the model's.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Cx, LifeTable, Model
+        >>> table = LifeTable.from_l([1000, 900, 600, 0])
+        >>> model = Model({"alive -> dead": table}, interest_rate=0.25)
+        >>> Cx(model, "alive", x=1).evalf(6)  # 300/1.25^2
+        192.000
+    """
+    return _column(DiscountedDeaths, model, state, stated(Cx, locals()), cause)
 
 
 @in_formulas("state", "states")
-def Mx(model: Model, state: object, cause: object = None, /, **keywords: object) -> sp.Expr:
-    """C(x) + C(x + 1) + ..."""
-    return _column(SummedDeaths, model, state, keywords, cause)
+def Mx(
+    model: Model,
+    state: State,
+    cause: States | None = None,
+    /,
+    *,
+    x: float | Expr = x,
+    radix: float | Expr | None = None,
+    first_age: float | Expr | None = None,
+    force_of_interest: float | Expr | None = None,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The commutation function M, for insurances paid at the end of the year of death.
+
+    $$M_x = \sum_{k \ge 0} C_{x+k}, \qquad A_x = M_x / D_x$$
+
+    Args:
+        model: The model.
+        state: The state of the lives. Nobody may return to it, and its exits depend on the age alone.
+        cause: The state, or states, whose entries count; by default all.
+        x: The age.
+        radix: The number of lives at `first_age`; by default the table's, or 100,000.
+        first_age: The age at which the column starts; by default the table's first, or 0.
+        force_of_interest: The force of interest, in place of the model's.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import LifeTable, Model, Mx
+        >>> table = LifeTable.from_l([1000, 900, 600, 0])
+        >>> model = Model({"alive -> dead": table}, interest_rate=0.25)
+        >>> Mx(model, "alive", x=1).evalf(6)  # 300/1.25^2 + 600/1.25^3
+        499.200
+    """
+    return _column(SummedDeaths, model, state, stated(Mx, locals()), cause)
 
 
 @in_formulas("state", "states")
-def Rx(model: Model, state: object, cause: object = None, /, **keywords: object) -> sp.Expr:
-    """M(x) + M(x + 1) + ..."""
-    return _column(TwiceSummedDeaths, model, state, keywords, cause)
+def Rx(
+    model: Model,
+    state: State,
+    cause: States | None = None,
+    /,
+    *,
+    x: float | Expr = x,
+    radix: float | Expr | None = None,
+    first_age: float | Expr | None = None,
+    force_of_interest: float | Expr | None = None,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The commutation function R, for increasing insurances.
+
+    $$R_x = \sum_{k \ge 0} M_{x+k}, \qquad (IA)_x = R_x / D_x$$
+
+    Args:
+        model: The model.
+        state: The state of the lives. Nobody may return to it, and its exits depend on the age alone.
+        cause: The state, or states, whose entries count; by default all.
+        x: The age.
+        radix: The number of lives at `first_age`; by default the table's, or 100,000.
+        first_age: The age at which the column starts; by default the table's first, or 0.
+        force_of_interest: The force of interest, in place of the model's.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import LifeTable, Model, Rx
+        >>> table = LifeTable.from_l([1000, 900, 600, 0])
+        >>> model = Model({"alive -> dead": table}, interest_rate=0.25)
+        >>> Rx(model, "alive", x=1).evalf(6)  # 300/1.25^2 + 2*600/1.25^3
+        806.400
+    """
+    return _column(TwiceSummedDeaths, model, state, stated(Rx, locals()), cause)

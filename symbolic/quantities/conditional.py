@@ -5,20 +5,24 @@ through each event. A mean time on the paths that complete the events is the der
 of their probability, discounted only while that time runs.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, ClassVar
 
 import sympy as sp
+from sympy import Expr
 
 from symbolic.errors import InputError
+from symbolic.model.aliases import State, States, Transitions
 from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment, find_edges, find_states
 from symbolic.model.graph import Edge, Transition
 from symbolic.model.model import Model
-from symbolic.model.variables import n, x
+from symbolic.model.variables import duration, n, x
 from symbolic.quantities.node import Quantity, Subject
-from symbolic.quantities.signatures import in_formulas
+from symbolic.quantities.signatures import in_formulas, stated
 from symbolic.quantities.valuation import present_value
 
 _Event = tuple[tuple[Edge, ...], ...]
@@ -145,31 +149,154 @@ def _build(
 
 
 @in_formulas("state", "transition")
-def happens(model: Model, source: object, transition: object, /, **keywords: object) -> sp.Expr:
-    """The probability, from `source`, that a transition (or any in a list) happens."""
+def happens(
+    model: Model,
+    source: State,
+    transition: Transitions,
+    /,
+    *,
+    x: float | Expr = x,
+    n: float | Expr = sp.oo,
+    given: Transitions | None = None,
+    duration: float | Expr = duration,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The probability that a transition happens at least once before time n.
+
+    $$\Pr[T_{jk} \le n]$$
+
+    Here $T_{jk}$ is the time of the first transition from j to k.
+
+    Args:
+        model: The model.
+        source: The state at issue.
+        transition: A transition such as "ill -> dead", or a list of which any will do.
+        x: The age at issue.
+        n: The time up to which the path is followed.
+        given: A transition that is known to happen before `n`, or a list of which one does.
+        duration: How long the life has already been in its starting state. Left open, it counts as 0.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, happens
+        >>> model = Model({"well -> ill": 0.1, "well -> dead": 0.05, "ill -> dead": 0.25})
+        >>> happens(model, "well", "well -> ill", x=40).evalf(6)  # 0.1/(0.1 + 0.05)
+        0.666667
+    """
+    keywords = stated(happens, locals())
     return _build(Happens, model, source, find_edges(transition, model.states, model.edges), keywords)
 
 
 @in_formulas("state", "transition")
-def route(model: Model, source: object, transitions: object, /, **keywords: object) -> sp.Expr:
-    """The probability, from `source`, that the listed transitions happen in that order."""
+def route(
+    model: Model,
+    source: State,
+    transitions: Transitions,
+    /,
+    *,
+    x: float | Expr = x,
+    n: float | Expr = sp.oo,
+    given: Transitions | None = None,
+    duration: float | Expr = duration,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The probability that several transitions all happen before time n, in the order given.
+
+    $$\Pr[T_1 < T_2 < \dots < T_k \le n]$$
+
+    Each $T_r$ is the first time that transition r is made after the one before it.
+
+    Args:
+        model: The model.
+        source: The state at issue.
+        transitions: A list of transitions. Others may happen between them.
+        x: The age at issue.
+        n: The time up to which the path is followed.
+        given: A transition that is known to happen before `n`, or a list of which one does.
+        duration: How long the life has already been in its starting state. Left open, it counts as 0.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, route
+        >>> model = Model({"well -> ill": 0.1, "well -> dead": 0.05, "ill -> dead": 0.25})
+        >>> route(model, "well", ["well -> ill", "ill -> dead"], x=40).evalf(6)  # 0.1/(0.1 + 0.05)
+        0.666667
+    """
+    keywords = stated(route, locals())
     listed = transitions if isinstance(transitions, list) and transitions else [transitions]
-    return _build(
-        Route,
-        model,
-        source,
-        tuple(find_edges(each, model.states, model.edges)[0] for each in listed),
-        keywords,
-    )
+    stages = tuple(find_edges(stage, model.states, model.edges)[0] for stage in listed)
+    return _build(Route, model, source, stages, keywords)
 
 
 @in_formulas("state", "transition")
-def mean_age(model: Model, source: object, transition: object, /, **keywords: object) -> sp.Expr:
-    """The mean age at which a transition (or any in a list) first happens, given that it does."""
+def mean_age(
+    model: Model,
+    source: State,
+    transition: Transitions,
+    /,
+    *,
+    x: float | Expr = x,
+    n: float | Expr = sp.oo,
+    given: Transitions | None = None,
+    duration: float | Expr = duration,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The mean age at which a transition first happens, among the lives to which it does.
+
+    $$x + \mathrm{E}[T_{jk} \mid T_{jk} \le n]$$
+
+    Args:
+        model: The model.
+        source: The state at issue.
+        transition: A transition such as "ill -> dead", or a list of which any will do.
+        x: The age at issue.
+        n: The time up to which the path is followed.
+        given: A transition that is known to happen before `n`, or a list of which one does.
+        duration: How long the life has already been in its starting state. Left open, it counts as 0.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, mean_age
+        >>> model = Model({"well -> ill": 0.1, "well -> dead": 0.05, "ill -> dead": 0.25})
+        >>> mean_age(model, "well", "ill -> dead", x=40).evalf(6)  # 40 + 1/0.15 + 1/0.25
+        50.6667
+    """
+    keywords = stated(mean_age, locals())
     return _build(MeanAge, model, source, find_edges(transition, model.states, model.edges), keywords)
 
 
 @in_formulas("state", "states")
-def mean_time(model: Model, source: object, state: object, /, **keywords: object) -> sp.Expr:
-    """The mean total time in a state (or a list), from `source`."""
+def mean_time(
+    model: Model,
+    source: State,
+    state: States,
+    /,
+    *,
+    x: float | Expr = x,
+    n: float | Expr = sp.oo,
+    given: Transitions | None = None,
+    duration: float | Expr = duration,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The mean total time spent in a state before time n, among all lives or those `given` a transition.
+
+    $$\mathrm{E}\Bigl[\int_0^n 1(\text{in } j \text{ at } t) \,dt \Bigm| \text{given}\Bigr]$$
+
+    Args:
+        model: The model.
+        source: The state at issue.
+        state: The state whose time counts, or a list of states.
+        x: The age at issue.
+        n: The time up to which the path is followed.
+        given: A transition that is known to happen before `n`, or a list of which one does.
+        duration: How long the life has already been in its starting state. Left open, it counts as 0.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, mean_time
+        >>> model = Model({"well -> ill": 0.1, "well -> dead": 0.05, "ill -> dead": 0.25})
+        >>> mean_time(model, "well", "ill", x=40, given="well -> ill").evalf(6)  # 1/0.25
+        4.00000
+    """
+    keywords = stated(mean_time, locals())
     return _build(MeanTime, model, source, find_states(state, model.states), keywords)

@@ -1,18 +1,22 @@
 """The values of a contract: its benefits, premium, reserves and their moments."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import Any
 
 import sympy as sp
+from sympy import Expr
 
 from symbolic import limits
 from symbolic.errors import InputError
 from symbolic.model import typography
+from symbolic.model.aliases import State
 from symbolic.model.calculus import substitute
 from symbolic.model.contract_values import CONTRACT_VALUES, ContractValue, PremiumOf, ReserveOf
 from symbolic.model.contracts import Contract
 from symbolic.model.model import Model
-from symbolic.model.variables import exact, t, x
+from symbolic.model.variables import duration, exact, n, t, x
 from symbolic.quantities.node import Quantity, Subject
 from symbolic.quantities.notation import conventions
 from symbolic.quantities.notation.actuarial import label
@@ -27,7 +31,7 @@ from symbolic.quantities.reserve_dependent.lowering import (
     value_of_payments,
 )
 from symbolic.quantities.reserve_dependent.policies import Policy
-from symbolic.quantities.signatures import in_formulas
+from symbolic.quantities.signatures import in_formulas, stated
 from symbolic.quantities.valuation import present_value
 
 _BALANCING = sp.Symbol("_balancing")
@@ -243,38 +247,186 @@ def as_declared(amount: sp.Expr, model: Model) -> sp.Expr:
 
 
 @in_formulas("contract", "state")
-def epv(model: Model, contract: object, state: object = None, /, **at: object) -> sp.Expr:
-    """The value at issue of a contract's benefits: from `state`, else the first state or the population."""
-    return Epv.build(model, (model.contract(contract).name, model.issue_state(state)), at)
+def epv(
+    model: Model,
+    contract: str | Contract,
+    state: State | None = None,
+    /,
+    *,
+    x: float | Expr = x,
+    n: float | Expr = n,
+    duration: float | Expr = duration,
+    force_of_interest: float | Expr | None = None,
+    **parameters: float | Expr | str,
+) -> Expr:
+    """The expected present value of a contract's benefits at issue: its single premium.
+
+    It is the sum of the `annuity`, `insurance` and `endowment` values of those benefits.
+
+    Args:
+        model: The model.
+        contract: The contract's name.
+        state: The state at issue; by default the first, or in a population model the whole population.
+        x: The age at issue.
+        n: The term in years; `math.inf` for life.
+        duration: How long the life has already been in its starting state. Left open, it counts as 0.
+        force_of_interest: The force of interest, in place of the model's.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, epv
+        >>> cover = {"benefits": {"insurance": "alive -> dead"}, "premiums": {"annuity": "alive"}}
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03, contracts={"term": cover})
+        >>> epv(model, "term", x=40, n=10).evalf(6)  # 0.02/0.05*(1 - exp(-0.5))
+        0.157388
+    """
+    keywords = stated(epv, locals())
+    return Epv.build(model, (model.contract(contract).name, model.issue_state(state)), keywords)
 
 
 @in_formulas("contract", "state", required=1)
-def premium(model: Model | str, contract: object = None, state: object = None, /, **at: object) -> sp.Expr:
-    """The multiple of a contract's premiums that balances its benefits at issue, so that V(0) = 0.
+def premium(
+    model: Model | str,
+    contract: State | Contract | None = None,
+    state: State | None = None,
+    /,
+    *,
+    x: float | Expr = x,
+    n: float | Expr = n,
+    duration: float | Expr = duration,
+    force_of_interest: float | Expr | None = None,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The premium by the equivalence principle: the multiple of a contract's premiums that makes ${}_0V = 0$.
 
-    For an amount of a model that is being declared, leave out the model: `premium("savings")`.
+    $$P = \frac{\text{EPV of the benefits}}{\text{EPV of the premiums as declared}}$$
+
+    Premiums of 1 a year give the yearly premium, also where they are paid monthly. With expenses among the
+    benefits it is the gross premium. In an amount of a model that is still being declared, leave out the model:
+    `premium("savings")`.
+
+    Args:
+        model: The model.
+        contract: The contract's name.
+        state: The state at issue; by default the first, or in a population model the whole population.
+        x: The age at issue.
+        n: The term in years; `math.inf` for life.
+        duration: How long the life has already been in its starting state. Left open, it counts as 0.
+        force_of_interest: The force of interest, in place of the model's.
+        **parameters: Other values for parameters of the model.
+
+    Raises:
+        InputError: The contract has no premiums, or no premium balances it.
+
+    Examples:
+        >>> from math import inf
+        >>> from symbolic import Model, laws, premium
+        >>> death = {"insurance": "alive -> dead", "amount": 1000, "frequency": 1}
+        >>> cover = {"benefits": death, "premiums": {"annuity": "alive", "frequency": 1}}
+        >>> mortality = laws.makeham(0.00022, 2.7e-6, 1.124)  # the Standard Ultimate Life Table
+        >>> model = Model({"alive -> dead": mortality}, interest_rate=0.05, contracts={"life": cover})
+        >>> premium(model, "life", x=40, n=inf).evalf(4)  # 121.06/18.4578
+        6.559
     """
+    keywords = stated(premium, locals())
     if not isinstance(model, Model):
-        return PremiumOf.of(_declared_name(model), contract, at)
-    return Premium.build(model, (_with_premiums(model, contract), model.issue_state(state)), at)
+        return PremiumOf.of(_declared_name(model), contract, keywords)
+    return Premium.build(model, (_with_premiums(model, contract), model.issue_state(state)), keywords)
 
 
 @in_formulas("contract", "state", required=1)
 def reserve(
-    model: Model | str, contract: object = None, state: object = None, /, **keywords: object
-) -> sp.Expr:
-    """Future benefits less premiums at time t in `state`. `premium=` replaces the balancing premium.
+    model: Model | str,
+    contract: State | Contract | None = None,
+    state: State | None = None,
+    /,
+    *,
+    x: float | Expr = x,
+    t: float | Expr = t,
+    n: float | Expr = n,
+    premium: float | Expr | None = None,
+    duration: float | Expr = duration,
+    force_of_interest: float | Expr | None = None,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The prospective reserve, or policy value, at time t for a life that is then in `state`.
 
-    For an amount of a model that is being declared, leave out the model: `0.9 * reserve("savings", "alive")`.
+    $${}_tV^{(i)} = \text{EPV of future benefits} - P \cdot \text{EPV of future premiums}$$
+
+    Payments due at t count as future. Other values of the interest or the parameters also move the balancing
+    premium P, unless `premium` fixes it. In an amount of a model that is still being declared, leave out the
+    model: `0.9 * reserve("savings", "alive")`.
+
+    Args:
+        model: The model.
+        contract: The contract's name.
+        state: The state at time t; by default the first, or in a population model the whole population.
+        x: The age at issue.
+        t: The time of valuation, since issue.
+        n: The term in years; `math.inf` for life.
+        premium: The premium that is paid, in place of the balancing one.
+        duration: How long the life has been in `state` at time t. Left open, it counts as 0.
+        force_of_interest: The force of interest, in place of the model's.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from math import inf
+        >>> from symbolic import Model, laws, reserve
+        >>> death = {"insurance": "alive -> dead", "amount": 1000, "frequency": 1}
+        >>> cover = {"benefits": death, "premiums": {"annuity": "alive", "frequency": 1}}
+        >>> mortality = laws.makeham(0.00022, 2.7e-6, 1.124)  # the Standard Ultimate Life Table
+        >>> model = Model({"alive -> dead": mortality}, interest_rate=0.05, contracts={"life": cover})
+        >>> reserve(model, "life", "alive", x=40, t=10, n=inf).evalf(4)  # 1000*(1 - 17.0245/18.4578)
+        77.65
     """
+    keywords = stated(reserve, locals())
     if not isinstance(model, Model):
         return ReserveOf.of(_declared_name(model), contract, keywords)
     return _at_time(Reserve, model, contract, (model.issue_state(state),), keywords)
 
 
 @in_formulas("contract", "state", "formula")
-def moment(model: Model, contract: object, state: object, order: object, /, **keywords: object) -> sp.Expr:
-    """A raw moment of the present value whose mean is the reserve."""
+def moment(
+    model: Model,
+    contract: str | Contract,
+    state: State,
+    order: int,
+    /,
+    *,
+    x: float | Expr = x,
+    t: float | Expr = t,
+    n: float | Expr = n,
+    premium: float | Expr | None = None,
+    duration: float | Expr = duration,
+    force_of_interest: float | Expr | None = None,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""A raw moment of the future loss $L_t$: the present value at t of benefits less premiums.
+
+    $${}_t^kV^{(i)} = \mathrm{E}\bigl[L_t^k \mid \text{in state } i \text{ at } t\bigr]$$
+
+    Args:
+        model: The model.
+        contract: The contract's name.
+        state: The state at time t.
+        order: The power k. The first moment is the `reserve`.
+        x: The age at issue.
+        t: The time of valuation, since issue.
+        n: The term in years; `math.inf` for life.
+        premium: The premium that is paid, in place of the balancing one.
+        duration: How long the life has been in `state` at time t. Left open, it counts as 0.
+        force_of_interest: The force of interest, in place of the model's.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from math import inf
+        >>> from symbolic import Model, moment
+        >>> cover = {"benefits": {"insurance": "alive -> dead"}, "premiums": {"annuity": "alive"}}
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03, contracts={"term": cover})
+        >>> moment(model, "term", "alive", 2, x=40, t=0, n=inf, premium=0).evalf(6)  # 0.02/(0.02 + 2*0.03)
+        0.250000
+    """
+    keywords = stated(moment, locals())
     k = exact(order)
     if not (k.is_Integer and 0 <= k <= limits.MOMENT_ORDER):
         raise InputError(f"the order of a moment is a whole number from 0 to {limits.MOMENT_ORDER}, got {k}")
@@ -282,8 +434,45 @@ def moment(model: Model, contract: object, state: object, order: object, /, **ke
 
 
 @in_formulas("contract", "state")
-def variance(model: Model, contract: object, state: object, /, **keywords: object) -> sp.Expr:
-    """The variance of the present value whose mean is the reserve."""
+def variance(
+    model: Model,
+    contract: str | Contract,
+    state: State,
+    /,
+    *,
+    x: float | Expr = x,
+    t: float | Expr = t,
+    n: float | Expr = n,
+    premium: float | Expr | None = None,
+    duration: float | Expr = duration,
+    force_of_interest: float | Expr | None = None,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The variance of the future loss $L_t$, whose mean is the `reserve`.
+
+    $$\mathrm{Var}[L_t] = {}_t^2V^{(i)} - \bigl({}_tV^{(i)}\bigr)^2$$
+
+    Args:
+        model: The model.
+        contract: The contract's name.
+        state: The state at time t.
+        x: The age at issue.
+        t: The time of valuation, since issue.
+        n: The term in years; `math.inf` for life.
+        premium: The premium that is paid, in place of the balancing one.
+        duration: How long the life has been in `state` at time t. Left open, it counts as 0.
+        force_of_interest: The force of interest, in place of the model's.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from math import inf
+        >>> from symbolic import Model, variance
+        >>> cover = {"benefits": {"insurance": "alive -> dead"}, "premiums": {"annuity": "alive"}}
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03, contracts={"term": cover})
+        >>> variance(model, "term", "alive", x=40, t=0, n=inf).evalf(6)  # (1 + 0.02/0.03)^2*(0.25 - 0.4^2)
+        0.250000
+    """
+    keywords = stated(variance, locals())
     return _at_time(Variance, model, contract, (model.state(state),), keywords)
 
 

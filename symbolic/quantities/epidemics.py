@@ -4,14 +4,18 @@ R0 is the spectral radius of the next-generation matrix of van den Driessche and
 "Reproduction numbers and sub-threshold endemic equilibria for compartmental models of disease transmission".
 """
 
+from __future__ import annotations
+
 from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import mpmath
 import sympy as sp
+from sympy import Expr
 
 from symbolic.errors import InputError
+from symbolic.model.aliases import State, States
 from symbolic.model.calculus import differentiate, linear_root, substitute
 from symbolic.model.contracts import find_states
 from symbolic.model.graph import Transition, reachable
@@ -24,7 +28,7 @@ from symbolic.quantities.notation.actuarial import share_name
 from symbolic.quantities.notation.halo import Halo
 from symbolic.quantities.notation.setter import Setter
 from symbolic.quantities.probabilities import population
-from symbolic.quantities.signatures import in_formulas
+from symbolic.quantities.signatures import in_formulas, stated
 
 
 class SpectralRadius(sp.Function):
@@ -72,14 +76,52 @@ class DiseaseFree(Quantity):
 
 
 @in_formulas()
-def R0(model: Model, /, **keywords: object) -> sp.Expr:
-    """The basic reproduction number. `infected=` names the infected states, if the graph leaves a doubt."""
+def R0(model: Model, /, *, infected: States | None = None, **parameters: float | Expr | str) -> Expr:
+    r"""The basic reproduction number: the spectral radius of the next-generation matrix.
+
+    $$\mathcal R_0 = \rho(F V^{-1})$$
+
+    At the disease-free equilibrium, F holds the rates of new infections, and V those of moving among and out of
+    the infected states.
+
+    Args:
+        model: A population model: one with `initial` shares.
+        infected: The infected states, where the graph leaves a doubt.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, R0, share
+        >>> model = Model({"s -> i": 3 * share("i"), "i -> r": 1.5}, initial={"s": 0.99, "i": 0.01})
+        >>> R0(model).evalf(6)  # 3/1.5
+        2.00000
+    """
+    keywords = stated(R0, locals())
     return ReproductionNumber.build(model, (), keywords, settings=_infected(model, "R0", keywords))
 
 
 @in_formulas("state")
-def disease_free(model: Model, state: object, /, **keywords: object) -> sp.Expr:
-    """A state's share at the disease-free equilibrium."""
+def disease_free(
+    model: Model, state: State, /, *, infected: States | None = None, **parameters: float | Expr | str
+) -> Expr:
+    """A state's share at the disease-free equilibrium, where every $s_j'(t) = 0$ and nobody is infected.
+
+    A closed population has many such equilibria. This is the one reached from the initial shares, once all who
+    are or have been infected are made susceptible again.
+
+    Args:
+        model: A population model: one with `initial` shares.
+        state: The state.
+        infected: The infected states, where the graph leaves a doubt.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, disease_free, share
+        >>> rates = {"s -> i": 3 * share("i"), "i -> s": 1, "s -> vaccinated": 0.3, "vaccinated -> s": 0.1}
+        >>> model = Model(rates, initial={"s": 0.99, "i": 0.01})
+        >>> disease_free(model, "s").evalf(6)  # 0.1/(0.3 + 0.1)
+        0.250000
+    """
+    keywords = stated(disease_free, locals())
     settings = _infected(model, "disease_free", keywords)
     return DiseaseFree.build(model, (model.state(state),), keywords, settings=settings)
 
@@ -108,7 +150,7 @@ class Outbreak:
     shares: dict[str, sp.Symbol]
 
     @classmethod
-    def of(cls, model: Model, infected: tuple[str, ...] | None = None) -> "Outbreak":
+    def of(cls, model: Model, infected: tuple[str, ...] | None = None) -> Outbreak:
         shares = {state: sp.Dummy(state) for state in model.states}
         for each in model.transitions:
             if each.rate.xreplace({share_of(state): symbol for state, symbol in shares.items()}).has(t):

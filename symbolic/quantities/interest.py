@@ -1,6 +1,9 @@
 """Compound interest: nominal rates and annuities-certain."""
 
+from __future__ import annotations
+
 import sympy as sp
+from sympy import Expr
 
 from symbolic.errors import InputError
 from symbolic.model.contracts import payment_options
@@ -9,7 +12,7 @@ from symbolic.model.variables import exact, n, t
 from symbolic.quantities.node import Quantity, Subject
 from symbolic.quantities.notation.halo import Halo
 from symbolic.quantities.notation.setter import Setter
-from symbolic.quantities.signatures import in_formulas
+from symbolic.quantities.signatures import in_formulas, stated
 
 
 def nominal_rate(force: sp.Expr, frequency: sp.Expr | None, arrears: bool) -> sp.Expr:
@@ -46,25 +49,53 @@ class AnnuityCertain(Quantity):
 
 @in_formulas("formula")
 def annuity_certain(
-    model: Model, term: object = None, /, *, frequency: object = None, arrears: bool = False, **at: object
-) -> sp.Expr:
-    """The value of 1 a year for `term` years, by default n: (1 - v^n)/δ.
+    model: Model,
+    term: float | Expr | None = None,
+    /,
+    *,
+    n: float | Expr = n,
+    frequency: float | Expr | None = None,
+    arrears: bool = False,
+    force_of_interest: float | Expr | None = None,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""An annuity-certain: the present value of 1 a year for a fixed term.
 
-    With a `frequency` m it is (1 - v^n)/d^(m), or in `arrears` (1 - v^n)/i^(m), also for a broken term.
+    $$\bar a_{\overline{n}|} = \frac{1 - v^n}{\delta}, \qquad
+    \ddot a^{(m)}_{\overline{n}|} = \frac{1 - v^n}{d^{(m)}}, \qquad
+    a^{(m)}_{\overline{n}|} = \frac{1 - v^n}{i^{(m)}}$$
 
-    >>> annuity_certain(model, 10, frequency=12, force_of_interest=0.04)
+    These formulas also serve for a term that is no whole number of periods.
+
+    Args:
+        model: The model whose interest applies. That must be constant.
+        term: The term in years, which may be a formula in a `lifetime`; `math.inf` for a perpetuity.
+        n: The term, given as a keyword instead.
+        frequency: Payments a year. Without it, payment is continuous.
+        arrears: Pay at the end of each period, not at its start. It needs a `frequency`.
+        force_of_interest: The force of interest, in place of the model's.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, annuity_certain
+        >>> model = Model({"alive -> dead": 0.02}, interest_rate=0.05)
+        >>> annuity_certain(model, 10, frequency=1, arrears=True).evalf(6)  # (1 - 1.05^-10)/0.05
+        7.72174
     """
+    keywords = stated(annuity_certain, locals())
+    timing = {key: keywords.pop(key) for key in ("frequency", "arrears") if key in keywords}
+    if not arrears:
+        timing.pop("arrears", None)
     if term is not None:
-        if "n" in at:
+        if "n" in keywords:
             raise InputError("the term of an annuity-certain is given twice")
-        at["n"] = term
-    timing = {"frequency": frequency} if frequency is not None else {}
-    settings = payment_options("annuity", timing | ({"arrears": arrears} if arrears else {}))
+        keywords["n"] = term
+    settings = payment_options("annuity", timing)
     is_formula = frequency is not None and not settings["frequency"].is_number
     options = {"frequency": settings.pop("frequency")} if is_formula else {}
-    if exact(at.get("n", n)) == sp.oo:
-        one_year = AnnuityCertain.build(model, (), at | {"n": 1}, options, settings)
+    if exact(keywords.get("n", n)) == sp.oo:
+        one_year = AnnuityCertain.build(model, (), keywords | {"n": 1}, options, settings)
         force = one_year.subject.force.xreplace(one_year.bindings)
         perpetuity = 1 / nominal_rate(force, None if frequency is None else exact(frequency), arrears)
         return sp.Piecewise((perpetuity, force > 0), (sp.oo, True))
-    return AnnuityCertain.build(model, (), at, options, settings)
+    return AnnuityCertain.build(model, (), keywords, options, settings)

@@ -4,12 +4,16 @@ A joint status is one life whose intensities are the sums of theirs. A contingen
 transitions, and ends unpaid at any other death. The last survivor follows by inclusion and exclusion.
 """
 
+from __future__ import annotations
+
 import copy
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import combinations
 from typing import ClassVar
 
 import sympy as sp
+from sympy import Expr
 
 from symbolic import limits
 from symbolic.errors import InputError
@@ -19,8 +23,8 @@ from symbolic.model.graph import Transition
 from symbolic.model.model import Model
 from symbolic.model.nodes import Head, fingerprint
 from symbolic.model.variables import duration, exact, x
-from symbolic.quantities.commutation import LifeExpectancy
 from symbolic.quantities.contracts import Epv, Moment, Premium, Reserve, Variance
+from symbolic.quantities.expectancy import LifeExpectancy
 from symbolic.quantities.lowering import lower
 from symbolic.quantities.node import Quantity, Subject, option
 from symbolic.quantities.notation.actuarial import ActuarialPrinter
@@ -192,33 +196,65 @@ def _on_lives(kind: type[OnLives], model: Model, quantity: object, ages: object)
 
 
 @in_formulas("formula", "formulas")
-def joint(model: Model, quantity: object, ages: object, /) -> sp.Expr:
-    """A `quantity` of one life, for the status that lasts while it and the lives at `ages` all live.
+def joint(model: Model, quantity: Expr, ages: float | Expr | Sequence[float | Expr], /) -> sp.Expr:
+    r"""A quantity for the joint-life status, which lasts until the first death among independent lives.
 
-    The lives are independent, so that ₜp_xy = ₜp_x·ₜp_y. `ages` is one age at issue, or a list.
+    $${}_tp_{xy} = {}_tp_x\, {}_tp_y$$
 
-    >>> joint(model, annuity(model, "alive", "alive", frequency=1), y)
+    Args:
+        model: A model with one state that can be left. Its mortality is that of every life.
+        quantity: A probability, intensity, present value, expectation of life, premium or reserve of the first
+            life.
+        ages: The age at issue of another life, or a list of up to four.
+
+    Examples:
+        >>> from math import inf
+        >>> from symbolic import Model, annuity, joint, laws
+        >>> mortality = laws.makeham(0.00022, 2.7e-6, 1.124)  # the Standard Ultimate Life Table
+        >>> model = Model({"alive -> dead": mortality}, interest_rate=0.05)
+        >>> joint(model, annuity(model, "alive", "alive", x=65, n=inf, frequency=1), 65).evalf(6)
+        11.6831
     """
     return _on_lives(Joint, model, quantity, ages)
 
 
 @in_formulas("formula", "formulas")
-def last_survivor(model: Model, quantity: object, ages: object, /) -> sp.Expr:
-    """A `quantity` of one life, for the status that lasts while it or any of the lives at `ages` lives.
+def last_survivor(model: Model, quantity: Expr, ages: float | Expr | Sequence[float | Expr], /) -> sp.Expr:
+    r"""A quantity for the last-survivor status, which lasts until the last death among independent lives.
 
-    For two lives it is f(x) + f(y) - f(xy).
+    $$\bar a_{\overline{xy}} = \bar a_x + \bar a_y - \bar a_{xy}$$
 
-    >>> last_survivor(model, insurance(model, "alive", "dead"), y)
+    Args:
+        model: A model with one state that can be left. Its mortality is that of every life.
+        quantity: A probability, present value or expectation of life of the first life.
+        ages: The age at issue of another life, or a list of up to four.
+
+    Examples:
+        >>> from math import inf
+        >>> from symbolic import Model, annuity, last_survivor
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> last_survivor(model, annuity(model, "alive", "alive", x=65, n=inf), 60).evalf(6)  # 2/0.05 - 1/0.07
+        25.7143
     """
     return _on_lives(LastSurvivor, model, quantity, ages)
 
 
 @in_formulas("formula", "formulas")
-def contingent(model: Model, quantity: object, ages: object, /) -> sp.Expr:
-    """An insurance or a probability of death, counted only if the life dies before all those at `ages`.
+def contingent(model: Model, quantity: Expr, ages: float | Expr | Sequence[float | Expr], /) -> sp.Expr:
+    r"""An insurance or a probability of death that counts only if the first life dies before all the others.
 
-    For an insurance it is the integral of v^t·ₜp_x·ₜp_y·μ(x + t).
+    $$\bar A^{\,1}_{xy} = \int_0^\infty v^t\, {}_tp_x\, {}_tp_y\, \mu_{x+t} \,dt$$
 
-    >>> contingent(model, insurance(model, "alive", "dead"), y)
+    Args:
+        model: A model with one state that can be left. Its mortality is that of every life.
+        quantity: An `insurance`, or a `p` of having died, of the first life.
+        ages: The age at issue of another life, or a list of up to four.
+
+    Examples:
+        >>> from math import inf
+        >>> from symbolic import Model, contingent, insurance
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> contingent(model, insurance(model, "alive", "dead", x=65, n=inf), 60).evalf(6)  # 0.02/0.07
+        0.285714
     """
     return _on_lives(Contingent, model, quantity, ages)

@@ -1,10 +1,15 @@
 """Intensities, transition probabilities and population shares."""
 
+from __future__ import annotations
+
+from collections.abc import Sequence
 from typing import Any
 
 import sympy as sp
+from sympy import Expr
 
 from symbolic.errors import InputError
+from symbolic.model.aliases import State, States
 from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment, find_states, payment_options
 from symbolic.model.graph import state_name
@@ -16,7 +21,7 @@ from symbolic.quantities.notation.actuarial import ActuarialPrinter, label, shar
 from symbolic.quantities.notation.halo import Halo
 from symbolic.quantities.notation.order import WITH_INTENSITIES, WITH_PROBABILITIES
 from symbolic.quantities.notation.setter import Setter
-from symbolic.quantities.signatures import in_formulas
+from symbolic.quantities.signatures import in_formulas, stated
 from symbolic.quantities.text import text
 from symbolic.quantities.valuation import present_value
 
@@ -152,41 +157,160 @@ class Share(Quantity):
 
 
 @in_formulas("state", "state")
-def intensity(model: Model, source: object, target: object = None, /, **at: object) -> sp.Expr:
-    """The intensity from `source` to `target` at time t; without a target, the total out of `source`."""
+def intensity(
+    model: Model,
+    source: State,
+    target: State | None = None,
+    /,
+    *,
+    x: float | Expr = x,
+    t: float | Expr = t,
+    duration: float | Expr = duration,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The transition intensity, or force of transition, at the age x + t.
+
+    $$\mu^{ij}_{x+t} = \lim_{h \downarrow 0} \frac{{}_hp^{ij}_{x+t}}{h}$$
+
+    Args:
+        model: The model.
+        source: The state that is left.
+        target: The state that is entered. Without it, this is the total intensity out of `source`.
+        x: The age at issue.
+        t: The time since issue.
+        duration: How long the life has been in `source` at time t. Left open, it counts as 0.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, intensity, laws
+        >>> mortality = laws.makeham(0.00022, 2.7e-6, 1.124)  # the Standard Ultimate Life Table
+        >>> model = Model({"alive -> dead": mortality}, interest_rate=0.05)
+        >>> intensity(model, "alive", "dead", x=60, t=5).evalf(6)  # 0.00022 + 2.7e-6*1.124^65
+        0.00560485
+    """
+    keywords = stated(intensity, locals())
     ends = (model.state(source),) if target is None else (model.state(source), model.state(target))
     if len(set(ends)) < len(ends):
         raise InputError(
             f"there is no intensity from {ends[0]} to itself; intensity({ends[0]}) is the total out of it"
         )
-    return Intensity.build(model, ends, at)
+    return Intensity.build(model, ends, keywords)
 
 
 @in_formulas("state", "states")
-def p(model: Model, source: object, target: object, /, **keywords: object) -> sp.Expr:
-    """The probability of being in `target`, a state or a list, at time t, from `source` at time `start`.
+def p(
+    model: Model,
+    source: State,
+    target: States,
+    /,
+    *,
+    x: float | Expr = x,
+    t: float | Expr = t,
+    start: float | Expr = 0,
+    deferred: float | Expr = 0,
+    longest: float | Expr = sp.oo,
+    onset: Sequence[float | Expr] | None = None,
+    duration: float | Expr = duration,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The transition probability: that a life in `source` at issue is in `target` at time t.
 
-    With `deferred`, `longest` or `onset`, the spell in `target` must also meet those conditions.
+    $${}_tp^{ij}_x = \Pr[\text{in } j \text{ at } t \mid \text{in } i \text{ at } 0]$$
+
+    For one life, `p(model, "alive", "alive")` is ${}_tp_x$ and `p(model, "alive", "dead")` is ${}_tq_x$.
+
+    Args:
+        model: The model.
+        source: The starting state.
+        target: The state at time t, or a list of states.
+        x: The age at issue.
+        t: The time since issue.
+        start: The time at which the life is known to be in `source`.
+        deferred: Count only a spell in `target` that has lasted at least this long at time t.
+        longest: Count only a spell that has lasted at most `deferred + longest`.
+        onset: Two times. Count only a spell that began between them.
+        duration: How long the life has already been in its starting state. Left open, it counts as 0.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, p
+        >>> model = Model({"well -> ill": 0.1, "ill -> well": 0.4}, force_of_interest=0.05)
+        >>> p(model, "well", "ill", x=40, t=2).evalf(6)  # 0.1/0.5*(1 - exp(-0.5*2))
+        0.126424
     """
+    keywords = stated(p, locals())
     options = time_options(keywords, ("start", "deferred", "longest", "onset"))
-    return Probability.build(
-        model, (model.state(source), find_states(target, model.states)), keywords, options
-    )
+    states = model.state(source), find_states(target, model.states)
+    return Probability.build(model, states, keywords, options)
 
 
 @in_formulas("state")
-def stay(model: Model, state: object, /, **keywords: object) -> sp.Expr:
-    """The probability of not leaving `state` between the times `start` and t."""
+def stay(
+    model: Model,
+    state: State,
+    /,
+    *,
+    x: float | Expr = x,
+    t: float | Expr = t,
+    start: float | Expr = 0,
+    duration: float | Expr = duration,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The occupancy probability: that a life stays in `state` without a break until time t.
+
+    $${}_tp^{\overline{ii}}_x = \exp\Bigl(-\int_0^t \sum_{j \ne i} \mu^{ij}_{x+s} \,ds\Bigr)$$
+
+    Args:
+        model: The model.
+        state: The state that is never left.
+        x: The age at issue.
+        t: The time since issue.
+        start: The time at which the life is known to be in `state`.
+        duration: How long the life has already been in its starting state. Left open, it counts as 0.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, stay
+        >>> model = Model({"well -> ill": 0.1, "ill -> well": 0.4}, force_of_interest=0.05)
+        >>> stay(model, "well", x=40, t=2).evalf(6)  # exp(-0.1*2)
+        0.818731
+    """
+    keywords = stated(stay, locals())
     options = time_options(keywords, ("start",))
     return Stay.build(model, (model.state(state),), keywords, options)
 
 
 @in_formulas("states", required=1)
-def share(model: Model | object, state: object = None, /, **at: object) -> sp.Expr:
-    """The fraction of the population in a state at time t. While declaring a model, give the state alone."""
+def share(
+    model: Model | State,
+    state: States | None = None,
+    /,
+    *,
+    t: float | Expr = t,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The fraction $s_j(t)$ of a population that is in `state` at time t.
+
+    $$s_j'(t) = \sum_{k \ne j} s_k(t)\, \mu^{kj}(t) - s_j(t) \sum_{k \ne j} \mu^{jk}(t)$$
+
+    In an intensity of a model that is still being declared, give the state alone: `share("ill")`.
+
+    Args:
+        model: A population model: one with `initial` shares.
+        state: A state, or a list of states.
+        t: The time since the initial shares.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, share
+        >>> model = Model({"well -> ill": 2 * share("ill")}, initial={"well": 0.9, "ill": 0.1})
+        >>> share(model, "ill", t=1).evalf(6)  # 1/(1 + 9*exp(-2))
+        0.450853
+    """
+    keywords = stated(share, locals())
     if not isinstance(model, Model):
         return share_of(state_name(model))
-    return Share.build(population(model, "share"), (find_states(state, model.states),), at)
+    return Share.build(population(model, "share"), (find_states(state, model.states),), keywords)
 
 
 def population(model: Model, function: str) -> Model:

@@ -1,21 +1,25 @@
 """The expected payments of a contract in one period: a present value without interest, cut to a window."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from typing import ClassVar
 
 import sympy as sp
+from sympy import Expr
 
 from symbolic import limits
 from symbolic.errors import InputError, suggestion
+from symbolic.model.aliases import State
 from symbolic.model.calculus import substitute
-from symbolic.model.contracts import Payment
+from symbolic.model.contracts import Contract, Payment
 from symbolic.model.model import Model
-from symbolic.model.variables import exact, x
+from symbolic.model.variables import duration, exact, n, x
 from symbolic.quantities.contracts import premium
 from symbolic.quantities.node import Quantity, Subject, option
 from symbolic.quantities.reserve_dependent.lowering import value_of_payments
 from symbolic.quantities.reserve_dependent.policies import Policy
-from symbolic.quantities.signatures import in_formulas
+from symbolic.quantities.signatures import in_formulas, stated
 
 _SAME_DATE = sp.Rational(1, 10**9)  # dates so close coincide, as in every solver
 _MULTIPLE = sp.Symbol("_multiple")
@@ -97,82 +101,124 @@ def _date(payment: Payment, rounded: type[sp.Function], time: sp.Expr) -> sp.Exp
 @in_formulas("contract", "payment", "state")
 def cash_flow(
     model: Model,
-    contract: object,
-    payment: object,
-    state: object = None,
+    contract: str | Contract,
+    payment: str,
+    state: State | None = None,
     /,
     *,
-    period: object = 1,
-    through: object = None,
-    frequency: object = 1,
-    t: object = 0,
-    premium: object = None,
-    **at: object,
-) -> sp.Expr:
-    """The expected amount of a contract's named payment in one period, for a life in `state` at time `t`.
+    x: float | Expr = x,
+    n: float | Expr = n,
+    period: float | Expr = 1,
+    through: float | Expr | None = None,
+    frequency: float = 1,
+    t: float | Expr = 0,
+    premium: float | Expr | None = None,
+    duration: float | Expr = duration,
+    force_of_interest: float | Expr | None = None,
+    **parameters: float | Expr | str,
+) -> Expr:
+    """The expected amount of one of a contract's payments in one period, without discounting.
 
-    With m = `frequency` periods a year, period k runs from t + (k - 1)/m to t + k/m. A payment in advance counts
-    in the period that it opens, any other in the period that it closes. `through` makes it the sum up to that
-    period, and `premium` replaces the balancing premium. Premiums are positive too.
+    Period k runs from $t + (k - 1)/m$ to $t + k/m$. A payment in advance counts in the period that it opens,
+    and any other in the period that it closes. Premiums are positive too. `cash_flows` gives the whole table.
 
-        cash_flow(model, "term", "death", period=3)
+    Args:
+        model: The model.
+        contract: The contract's name.
+        payment: The payment's name. One without a `name` goes by its kind, or by "premium".
+        state: The state at time t; by default the first, or in a population model the whole population.
+        x: The age at issue.
+        n: The term in years; `math.inf` for life.
+        period: The period k, counted from 1.
+        through: The last period, to sum over several.
+        frequency: The periods a year, m.
+        t: The time since issue at which the first period opens.
+        premium: The premium that is paid, in place of the balancing one.
+        duration: How long the life has already been in its starting state. Left open, it counts as 0.
+        force_of_interest: The force of interest, in place of the model's.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, cash_flow
+        >>> cover = {"benefits": {"insurance": "alive -> dead"}, "premiums": {"annuity": "alive"}}
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03, contracts={"term": cover})
+        >>> cash_flow(model, "term", "insurance", x=40, n=10, period=3).evalf(6)  # exp(-0.04) - exp(-0.06)
+        0.0190249
     """
-    return _build(CashFlow, model, (contract, payment, state), period, through, frequency, t, premium, at)
+    return _build(CashFlow, model, contract, payment, state, stated(cash_flow, locals()))
 
 
 @in_formulas("contract", "payment", "state")
 def discounted_cash_flow(
     model: Model,
-    contract: object,
-    payment: object,
-    state: object = None,
+    contract: str | Contract,
+    payment: str,
+    state: State | None = None,
     /,
     *,
-    period: object = 1,
-    through: object = None,
-    frequency: object = 1,
-    t: object = 0,
-    premium: object = None,
-    **at: object,
-) -> sp.Expr:
-    """The `cash_flow` with each payment discounted from its own date to `t`.
+    x: float | Expr = x,
+    n: float | Expr = n,
+    period: float | Expr = 1,
+    through: float | Expr | None = None,
+    frequency: float = 1,
+    t: float | Expr = 0,
+    premium: float | Expr | None = None,
+    duration: float | Expr = duration,
+    force_of_interest: float | Expr | None = None,
+    **parameters: float | Expr | str,
+) -> Expr:
+    """The `cash_flow` with each payment discounted from its own date to time t.
 
-    Over all periods, those of the benefits less those of the premiums add up to the reserve at `t`.
+    Over all periods, those of the benefits less those of the premiums add up to the reserve ${}_tV$.
 
-        discounted_cash_flow(model, "term", "death", period=1, through=sympy.oo)
+    Args:
+        model: The model.
+        contract: The contract's name.
+        payment: The payment's name. One without a `name` goes by its kind, or by "premium".
+        state: The state at time t; by default the first, or in a population model the whole population.
+        x: The age at issue.
+        n: The term in years; `math.inf` for life.
+        period: The period k, counted from 1.
+        through: The last period, to sum over several.
+        frequency: The periods a year, m.
+        t: The time since issue at which the first period opens.
+        premium: The premium that is paid, in place of the balancing one.
+        duration: How long the life has already been in its starting state. Left open, it counts as 0.
+        force_of_interest: The force of interest, in place of the model's.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, discounted_cash_flow
+        >>> cover = {"benefits": {"insurance": "alive -> dead"}, "premiums": {"annuity": "alive"}}
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03, contracts={"term": cover})
+        >>> discounted_cash_flow(model, "term", "insurance", x=40, n=10).evalf(6)  # 0.4*(1 - exp(-0.05))
+        0.0195082
     """
-    kind = DiscountedCashFlow
-    return _build(kind, model, (contract, payment, state), period, through, frequency, t, premium, at)
+    return _build(DiscountedCashFlow, model, contract, payment, state, stated(discounted_cash_flow, locals()))
 
 
 def _build(
     kind: type[CashFlow],
     model: Model,
-    arguments: tuple[object, object, object],
-    period: object,
-    through: object,
-    frequency: object,
-    time: object,
-    multiple: object,
-    at: dict[str, object],
+    contract: str | Contract,
+    payment: str,
+    state: State | None,
+    keywords: dict[str, object],
 ) -> sp.Expr:
-    contract, name = model.contract(arguments[0]), str(arguments[1])
-    if name not in contract.payment_names:
-        names = dict.fromkeys(contract.payment_names)
-        raise InputError(f"contract {contract.name} has no payment {name!r}{suggestion(name, names)}")
-    if multiple is not None and not contract.premiums:
-        raise InputError(f"contract {contract.name} has no premiums")
-    per_year = exact(frequency)
+    declared, name = model.contract(contract), str(payment)
+    if name not in declared.payment_names:
+        names = dict.fromkeys(declared.payment_names)
+        raise InputError(f"contract {declared.name} has no payment {name!r}{suggestion(name, names)}")
+    if "premium" in keywords and not declared.premiums:
+        raise InputError(f"contract {declared.name} has no premiums")
+    per_year = exact(keywords.pop("frequency", 1))
     if not (per_year.is_Rational and 0 < per_year <= limits.FREQUENCY):
         raise InputError(
             f"frequency: expected a number of periods a year, above 0 and up to {limits.FREQUENCY}, got {per_year}"
         )
     given = {
-        "period": period,
-        "through": through,
-        "t": None if exact(time) == 0 else time,
-        "premium": multiple,
+        key: exact(keywords.pop(key)) for key in ("period", "through", "t", "premium") if key in keywords
     }
-    options = {key: exact(value) for key, value in given.items() if value is not None}
+    options = {"period": sp.S.One} | {key: value for key, value in given.items() if (key, value) != ("t", 0)}
     settings = {} if per_year == 1 else {"frequency": per_year}
-    return kind.build(model, (contract.name, name, model.issue_state(arguments[2])), at, options, settings)
+    return kind.build(model, (declared.name, name, model.issue_state(state)), keywords, options, settings)

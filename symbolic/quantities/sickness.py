@@ -4,13 +4,17 @@ With T the time of the first illness and N the total time ill before n, the annu
 E[v^T·ā_N], its value if all the illnesses ran on end, and that is at most E[v^T·ā_E[N|T]].
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import sympy as sp
+from sympy import Expr
 
 from symbolic.errors import InputError
+from symbolic.model.aliases import State, States
 from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment, find_states
 from symbolic.model.graph import Transition, reachable
@@ -19,7 +23,7 @@ from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, n, t, x
 from symbolic.quantities.node import Quantity, Subject
 from symbolic.quantities.probabilities import FromStart, time_options, with_shares
-from symbolic.quantities.signatures import in_formulas
+from symbolic.quantities.signatures import in_formulas, stated
 from symbolic.quantities.valuation import present_value
 
 
@@ -195,47 +199,281 @@ def _unbroken(subject: Subject, time: sp.Expr) -> sp.Expr:
     )
 
 
-def _build(kind: type[Quantity], model: Model, state: object, ill: object, at: Any, **more: Any) -> sp.Expr:
-    return kind.build(model, (model.state(state), find_states(ill, model.states)), at, **more)
+def _build(
+    kind: type[Quantity],
+    model: Model,
+    state: State,
+    ill: States,
+    at: dict[str, object],
+    options: dict[str, sp.Expr] | None = None,
+) -> sp.Expr:
+    return kind.build(model, (model.state(state), find_states(ill, model.states)), at, options)
 
 
 @in_formulas("state", "states")
-def entry_rate(model: Model, source: object, target: object, /, **keywords: object) -> sp.Expr:
-    """The expected number of entries to `target` per unit of time at t, from `source` at time `start`."""
-    return _build(EntryRate, model, source, target, keywords, options=time_options(keywords, ("start",)))
+def entry_rate(
+    model: Model,
+    source: State,
+    target: States,
+    /,
+    *,
+    x: float | Expr = x,
+    t: float | Expr = t,
+    start: float | Expr = 0,
+    duration: float | Expr = duration,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The expected number of entries to `target` per year, at time t.
+
+    $$\phi^{ij}_x(t) = \sum_{k \ne j} {}_tp^{ik}_x\, \mu^{kj}_{x+t}$$
+
+    Where an intensity depends on the duration, its term is averaged over the durations in k.
+
+    Args:
+        model: The model.
+        source: The starting state.
+        target: The state that is entered, or a list of states.
+        x: The age at issue.
+        t: The time since issue.
+        start: The time at which the life is known to be in `source`.
+        duration: How long the life has already been in its starting state. Left open, it counts as 0.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, entry_rate
+        >>> model = Model({"well -> ill": 0.1, "well -> dead": 0.05, "ill -> dead": 0.25})
+        >>> entry_rate(model, "well", "ill", x=40, t=2).evalf(6)  # 0.1*exp(-0.15*2)
+        0.0740818
+    """
+    keywords = stated(entry_rate, locals())
+    return _build(EntryRate, model, source, target, keywords, time_options(keywords, ("start",)))
 
 
 @in_formulas("state", "states")
-def first_entry(model: Model, source: object, ill: object, /, **at: object) -> sp.Expr:
-    """The probability, from `source`, of entering `ill`, a state or a list, at least once before time n."""
-    return _build(FirstEntry, model, source, ill, at)
+def first_entry(
+    model: Model,
+    source: State,
+    ill: States,
+    /,
+    *,
+    x: float | Expr = x,
+    n: float | Expr = n,
+    duration: float | Expr = duration,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The probability of falling ill at least once before time n.
+
+    $$\Phi^{ij}_x(n) = \Pr[T < n]$$
+
+    Here T is the time of the first entry to `ill`.
+
+    Args:
+        model: The model.
+        source: The state at issue.
+        ill: The state that counts as ill, or a list of states.
+        x: The age at issue.
+        n: The term in years; `math.inf` for life.
+        duration: How long the life has already been in its starting state. Left open, it counts as 0.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, first_entry
+        >>> model = Model({"well -> ill": 0.1, "ill -> well": 0.4}, force_of_interest=0.05)
+        >>> first_entry(model, "well", "ill", x=40, n=10).evalf(6)  # 1 - exp(-0.1*10)
+        0.632121
+    """
+    return _build(FirstEntry, model, source, ill, stated(first_entry, locals()))
 
 
 @in_formulas("state", "states")
-def first_entry_density(model: Model, source: object, ill: object, /, **at: object) -> sp.Expr:
-    """The density at t of the time of the first entry to `ill`, given that there is one before time n."""
-    return _build(FirstEntryDensity, model, source, ill, at)
+def first_entry_density(
+    model: Model,
+    source: State,
+    ill: States,
+    /,
+    *,
+    x: float | Expr = x,
+    t: float | Expr = t,
+    n: float | Expr = n,
+    duration: float | Expr = duration,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The density at t of the time of the first illness, given that there is one before time n.
+
+    $$\Psi^{ij}_x(t, n) = \frac{1}{\Phi^{ij}_x(n)}\, \frac{d}{dt} \Phi^{ij}_x(t)$$
+
+    Here $\Phi$ is `first_entry`.
+
+    Args:
+        model: The model.
+        source: The state at issue.
+        ill: The state that counts as ill, or a list of states.
+        x: The age at issue.
+        t: The time since issue.
+        n: The term in years; `math.inf` for life.
+        duration: How long the life has already been in its starting state. Left open, it counts as 0.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, first_entry_density
+        >>> model = Model({"well -> ill": 0.1, "ill -> well": 0.4}, force_of_interest=0.05)
+        >>> first_entry_density(model, "well", "ill", x=40, t=2, n=10).evalf(6)  # 0.1*exp(-0.2)/(1 - exp(-1))
+        0.129521
+    """
+    return _build(FirstEntryDensity, model, source, ill, stated(first_entry_density, locals()))
 
 
 @in_formulas("state", "states")
-def expected_time(model: Model, state: object, ill: object, /, **at: object) -> sp.Expr:
-    """The expected total time in `ill` between the times t and n, for a life in `state` at t."""
-    return _build(ExpectedTime, model, state, ill, at)
+def expected_time(
+    model: Model,
+    state: State,
+    ill: States,
+    /,
+    *,
+    x: float | Expr = x,
+    t: float | Expr = t,
+    n: float | Expr = n,
+    duration: float | Expr = duration,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The expected total time ill between the times t and n, for a life in `state` at t.
+
+    $$\int_t^n {}_{s-t}p^{ij}_{x+t} \,ds$$
+
+    Args:
+        model: The model.
+        state: The state at time t.
+        ill: The state that counts as ill, or a list of states.
+        x: The age at issue.
+        t: The time since issue.
+        n: The term in years; `math.inf` for life.
+        duration: How long the life has been in `state` at time t. Left open, it counts as 0.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, expected_time
+        >>> model = Model({"well -> ill": 0.1, "well -> dead": 0.05, "ill -> dead": 0.25})
+        >>> expected_time(model, "ill", "ill", x=40, t=6, n=10).evalf(6)  # (1 - exp(-0.25*4))/0.25
+        2.52848
+    """
+    return _build(ExpectedTime, model, state, ill, stated(expected_time, locals()))
 
 
 @in_formulas("state", "states")
-def unbroken_annuity(model: Model, source: object, ill: object, /, **at: object) -> sp.Expr:
-    """The value at issue of 1 a year in `ill`, if all the time ill followed the first entry without a break."""
-    return _build(UnbrokenAnnuity, model, source, ill, at)
+def unbroken_annuity(
+    model: Model,
+    source: State,
+    ill: States,
+    /,
+    *,
+    x: float | Expr = x,
+    n: float | Expr = n,
+    duration: float | Expr = duration,
+    force_of_interest: float | Expr | None = None,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""A sickness annuity valued as if all the time ill followed the first illness without a break.
+
+    $$\mathrm{E}\bigl[v^T\, \bar a_{\overline{N}|}\bigr]$$
+
+    Here T is the time of the first illness, and N the total time ill before n. Interest must be constant. If it
+    is not negative, this is at least the `annuity`.
+
+    Args:
+        model: The model.
+        source: The state at issue.
+        ill: The state that counts as ill, or a list of states.
+        x: The age at issue.
+        n: The term in years; `math.inf` for life.
+        duration: How long the life has already been in its starting state. Left open, it counts as 0.
+        force_of_interest: The force of interest, in place of the model's.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from math import inf
+        >>> from symbolic import Model, unbroken_annuity
+        >>> model = Model({"well -> ill": 0.1, "ill -> well": 0.4, "ill -> dead": 0.25}, force_of_interest=0.05)
+        >>> unbroken_annuity(model, "well", "ill", x=40, n=inf).evalf(6)  # 0.1/0.15/(0.25 + 0.05)
+        2.22222
+    """
+    return _build(UnbrokenAnnuity, model, source, ill, stated(unbroken_annuity, locals()))
 
 
 @in_formulas("state", "states")
-def unbroken_reserve(model: Model, state: object, ill: object, /, **at: object) -> sp.Expr:
-    """`unbroken_annuity` at time t, for a life then in `state`: from an ill one, E[ā_N] for N years ill."""
-    return _build(UnbrokenReserve, model, state, ill, at)
+def unbroken_reserve(
+    model: Model,
+    state: State,
+    ill: States,
+    /,
+    *,
+    x: float | Expr = x,
+    t: float | Expr = t,
+    n: float | Expr = n,
+    duration: float | Expr = duration,
+    force_of_interest: float | Expr | None = None,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The `unbroken_annuity` at time t, for a life that is then in `state`.
+
+    For a life that is ill it is $\mathrm{E}[\bar a_{\overline{N}|}]$, where N is the total time ill between t
+    and n.
+
+    Args:
+        model: The model.
+        state: The state at time t.
+        ill: The state that counts as ill, or a list of states.
+        x: The age at issue.
+        t: The time since issue.
+        n: The term in years; `math.inf` for life.
+        duration: How long the life has been in `state` at time t. Left open, it counts as 0.
+        force_of_interest: The force of interest, in place of the model's.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from math import inf
+        >>> from symbolic import Model, unbroken_reserve
+        >>> model = Model({"well -> ill": 0.1, "ill -> well": 0.4, "ill -> dead": 0.25}, force_of_interest=0.05)
+        >>> unbroken_reserve(model, "ill", "ill", x=40, t=5, n=inf).evalf(6)  # 1/(0.25 + 0.05)
+        3.33333
+    """
+    return _build(UnbrokenReserve, model, state, ill, stated(unbroken_reserve, locals()))
 
 
 @in_formulas("state", "states")
-def mean_term_annuity(model: Model, source: object, ill: object, /, **at: object) -> sp.Expr:
-    """The value at issue of an annuity certain from the first entry to `ill`, for the expected time ill."""
-    return _build(MeanTermAnnuity, model, source, ill, at)
+def mean_term_annuity(
+    model: Model,
+    source: State,
+    ill: States,
+    /,
+    *,
+    x: float | Expr = x,
+    n: float | Expr = n,
+    duration: float | Expr = duration,
+    force_of_interest: float | Expr | None = None,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""A sickness annuity valued as an annuity-certain from the first illness, for the expected time ill.
+
+    $$\mathrm{E}\bigl[v^T\, \bar a_{\overline{\mathrm{E}[N \mid T]}|}\bigr]$$
+
+    Here T is the time of the first illness, and N the total time ill before n. Interest must be constant. If it
+    is not negative, this is at least the `unbroken_annuity`.
+
+    Args:
+        model: The model.
+        source: The state at issue.
+        ill: The state that counts as ill, or a list of states.
+        x: The age at issue.
+        n: The term in years; `math.inf` for life.
+        duration: How long the life has already been in its starting state. Left open, it counts as 0.
+        force_of_interest: The force of interest, in place of the model's.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from math import inf
+        >>> from symbolic import Model, mean_term_annuity
+        >>> model = Model({"well -> ill": 0.1, "ill -> dead": 0.25}, force_of_interest=0.05)
+        >>> mean_term_annuity(model, "well", "ill", x=40, n=inf).evalf(6)  # 0.1/0.15*(1 - exp(-0.05*4))/0.05
+        2.41692
+    """
+    return _build(MeanTermAnnuity, model, source, ill, stated(mean_term_annuity, locals()))

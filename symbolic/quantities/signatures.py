@@ -1,9 +1,9 @@
-"""The mark that makes a function's name available in formulas, claims and LaTeX."""
+"""The public function of a quantity: its name in formulas, claims and LaTeX, and the keywords of a call."""
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import sympy as sp
 
@@ -55,3 +55,10 @@ def in_formulas(
         return build
 
     return register
+
+
+def stated(function: Callable[..., sp.Expr], call: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of a call, from the function's `locals()`: the options not left out, and its `**parameters`."""
+    defaults = function.__kwdefaults__ or {}
+    options = {name: call[name] for name, default in defaults.items() if call[name] is not default}
+    return options | call["parameters"]

@@ -1,21 +1,24 @@
 """Probabilities, means, variances and covariances of functions of lifetimes."""
 
+from __future__ import annotations
+
 from typing import Any, ClassVar
 
 import sympy as sp
+from sympy import Expr
 from sympy.logic.boolalg import Boolean
 
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
 from symbolic.model.restrictions import Restricted, restricted, unrestricted
-from symbolic.model.variables import exact, plain
+from symbolic.model.variables import exact, n, plain, x
 from symbolic.quantities.lifetimes.averaging import average
 from symbolic.quantities.lifetimes.status import Lifetime
 from symbolic.quantities.node import Quantity, Subject
 from symbolic.quantities.notation.actuarial import ActuarialPrinter
 from symbolic.quantities.notation.algebra import UNMARKED
-from symbolic.quantities.signatures import in_formulas
+from symbolic.quantities.signatures import in_formulas, stated
 from symbolic.quantities.text import call_text
 
 
@@ -110,9 +113,9 @@ def _condition(condition: object) -> Boolean:
 
 
 def _statistic(
-    kind: type[Statistic], model: Model, formulas: tuple[sp.Basic, ...], given: object, at: dict[str, object]
+    kind: type[Statistic], model: Model, formulas: tuple[sp.Basic, ...], at: dict[str, object]
 ) -> sp.Expr:
-    settings = {} if given is None else {"given": _condition(given)}
+    settings = {"given": _condition(at.pop("given"))} if "given" in at else {}
     lives = sp.Tuple(*formulas, *settings.values()).atoms(Lifetime)
     if any(life.model != model for life in lives):
         raise InputError(f"the lifetimes in {kind.function} must be those of its model")
@@ -129,36 +132,138 @@ def _statistic(
 
 
 @in_formulas("formula", is_statistic=True)
-def mean(model: Model, formula: object, /, *, given: object = None, **at: object) -> sp.Expr:
-    """E[formula], for a formula in `lifetime` and `curtate_lifetime`; with `given`, under that condition.
+def mean(
+    model: Model,
+    formula: float | Expr,
+    /,
+    *,
+    given: Boolean | None = None,
+    x: float | Expr = x,
+    n: float | Expr = n,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The expected value of a function of lifetimes.
 
-    >>> mean(model, sympy.Min(lifetime(model, "alive"), n))
+    $$\mathrm{E}[h(T_x)] = \int_0^\infty h(t)\, {}_tp_x\, \mu_{x+t} \,dt$$
+
+    Args:
+        model: The model.
+        formula: A formula in `lifetime`, `curtate_lifetime` and `ends_in`.
+        given: A condition on lifetimes that is known to hold.
+        x: The age at issue.
+        n: The term in years; `math.inf` for life.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> import sympy
+        >>> from symbolic import Model, lifetime, mean
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> T = lifetime(model, "alive")
+        >>> mean(model, sympy.exp(-0.03 * T), x=40).evalf(6)  # 0.02/(0.02 + 0.03)
+        0.400000
+        >>> mean(model, T, given=T > 10, x=40).evalf(6)  # 10 + 1/0.02
+        60.0000
     """
-    return _statistic(Mean, model, (exact(formula),), given, at)
+    return _statistic(Mean, model, (exact(formula),), stated(mean, locals()))
 
 
 @in_formulas("formula", is_statistic=True)
-def var(model: Model, formula: object, /, *, given: object = None, **at: object) -> sp.Expr:
-    """Var[formula] = E[formula²] - E[formula]², for a formula in lifetimes.
+def var(
+    model: Model,
+    formula: float | Expr,
+    /,
+    *,
+    given: Boolean | None = None,
+    x: float | Expr = x,
+    n: float | Expr = n,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The variance of a function of lifetimes.
 
-    >>> var(model, annuity_certain(model, lifetime(model, "alive")))
+    $$\mathrm{Var}[Z] = \mathrm{E}[Z^2] - \mathrm{E}[Z]^2$$
+
+    Args:
+        model: The model.
+        formula: A formula in `lifetime`, `curtate_lifetime` and `ends_in`.
+        given: A condition on lifetimes that is known to hold.
+        x: The age at issue.
+        n: The term in years; `math.inf` for life.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, annuity_certain, lifetime, var
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> T = lifetime(model, "alive")
+        >>> var(model, annuity_certain(model, T), x=40).evalf(6)  # (0.25 - 0.4^2)/0.03^2
+        100.000
     """
-    return _statistic(Var, model, (exact(formula),), given, at)
+    return _statistic(Var, model, (exact(formula),), stated(var, locals()))
 
 
 @in_formulas("formula", "formula", is_statistic=True)
-def cov(model: Model, first: object, second: object, /, *, given: object = None, **at: object) -> sp.Expr:
-    """Cov[first, second] = E[first·second] - E[first]·E[second], for formulas in lifetimes.
+def cov(
+    model: Model,
+    first: float | Expr,
+    second: float | Expr,
+    /,
+    *,
+    given: Boolean | None = None,
+    x: float | Expr = x,
+    n: float | Expr = n,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The covariance of two functions of lifetimes.
 
-    >>> cov(model, lifetime(model, "alive"), curtate_lifetime(model, "alive"))
+    $$\mathrm{Cov}[Y, Z] = \mathrm{E}[YZ] - \mathrm{E}[Y]\, \mathrm{E}[Z]$$
+
+    Args:
+        model: The model.
+        first: A formula in `lifetime`, `curtate_lifetime` and `ends_in`.
+        second: Another.
+        given: A condition on lifetimes that is known to hold.
+        x: The age at issue.
+        n: The term in years; `math.inf` for life.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> import sympy
+        >>> from symbolic import Model, cov, lifetime
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> T = lifetime(model, "alive")
+        >>> cov(model, T, sympy.exp(-0.03 * T), x=40).evalf(6)  # 0.02/0.05^2 - 50*0.4
+        -12.0000
     """
-    return _statistic(Covariance, model, (exact(first), exact(second)), given, at)
+    return _statistic(Covariance, model, (exact(first), exact(second)), stated(cov, locals()))
 
 
 @in_formulas("condition", is_statistic=True)
-def probability(model: Model, condition: object, /, *, given: object = None, **at: object) -> sp.Expr:
-    """Pr[condition], for a condition on lifetimes; with `given`, Pr[condition and given]/Pr[given].
+def probability(
+    model: Model,
+    condition: Boolean,
+    /,
+    *,
+    given: Boolean | None = None,
+    x: float | Expr = x,
+    n: float | Expr = n,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The probability of a condition on lifetimes.
 
-    >>> probability(model, lifetime(model, "alive") < lifetime(model, "alive", x=y))
+    $$\Pr[A \mid B] = \Pr[A \text{ and } B] / \Pr[B]$$
+
+    Args:
+        model: The model.
+        condition: The condition A. Join several with `&` and `|`.
+        given: A condition B that is known to hold.
+        x: The age at issue.
+        n: The term in years; `math.inf` for life.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, lifetime, probability
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> T = lifetime(model, "alive")
+        >>> probability(model, T > 30, given=T > 10, x=40).evalf(6)  # exp(-0.02*20)
+        0.670320
     """
-    return _statistic(Chance, model, (_condition(condition),), given, at)
+    return _statistic(Chance, model, (_condition(condition),), stated(probability, locals()))

@@ -1,11 +1,15 @@
 """The future lifetime as a random variable, and the values that describe its distribution."""
 
+from __future__ import annotations
+
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import sympy as sp
+from sympy import Expr
 
 from symbolic.errors import InputError
+from symbolic.model.aliases import State
 from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
 from symbolic.model.nodes import Head
@@ -17,7 +21,7 @@ from symbolic.quantities.notation.conventions import single_life
 from symbolic.quantities.notation.halo import Halo
 from symbolic.quantities.notation.setter import Setter
 from symbolic.quantities.probabilities import intensity, p
-from symbolic.quantities.signatures import in_formulas
+from symbolic.quantities.signatures import in_formulas, stated
 from symbolic.quantities.values import annuity, endowment, insurance
 
 
@@ -63,13 +67,33 @@ def living(model: Model) -> list[str]:
 
 
 @in_formulas("state")
-def lifetime(model: Model, state: object, /, **at: object) -> sp.Expr:
-    """T_x: the random time from issue in `state` until a state that nobody leaves, or until omega.
+def lifetime(
+    model: Model,
+    state: State,
+    /,
+    *,
+    x: float | Expr = x,
+    duration: float | Expr = duration,
+    **parameters: float | Expr | str,
+) -> Expr:
+    """The future lifetime $T_x$: the random time until a state that nobody leaves, or until omega.
 
-    It has a value only inside `mean`, `var`, `cov` or `probability`. At another age it is another life.
+    It has a value only inside `mean`, `var`, `cov` or `probability`.
 
-    >>> mean(model, sympy.exp(-delta * lifetime(model, "alive")))
+    Args:
+        model: The model.
+        state: The state at issue.
+        x: The age at issue. Lifetimes that differ in a keyword are independent lives.
+        duration: How long the life has already been in its starting state. Left open, it counts as 0.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, lifetime, mean
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> mean(model, lifetime(model, "alive"), x=40).evalf(6)  # 1/0.02
+        50.0000
     """
+    keywords = stated(lifetime, locals())
     name = model.state(state)
     if not model.exits(name):
         raise InputError(f"nobody leaves {name}, so it has no lifetime")
@@ -77,29 +101,72 @@ def lifetime(model: Model, state: object, /, **at: object) -> sp.Expr:
         raise InputError("a lifetime needs a model of individual lives, with a state that nobody leaves")
     if any(move.events for move in model.transitions):
         raise InputError("a lifetime needs a model without events; life_expectancy and p allow them")
-    if unused := at.keys() & {"t", "n", "force_of_interest"}:
+    if unused := keywords.keys() & {"t", "n", "force_of_interest"}:
         raise InputError(
             f"a lifetime starts at issue and has no term or interest, so it takes no {min(unused)}"
         )
-    return Lifetime.build(model, (name,), at)
+    return Lifetime.build(model, (name,), keywords)
 
 
 @in_formulas("state")
-def curtate_lifetime(model: Model, state: object, /, **at: object) -> sp.Expr:
-    """K_x: the whole years in `lifetime`.
+def curtate_lifetime(
+    model: Model,
+    state: State,
+    /,
+    *,
+    x: float | Expr = x,
+    duration: float | Expr = duration,
+    **parameters: float | Expr | str,
+) -> Expr:
+    r"""The curtate future lifetime: the whole years in `lifetime`.
 
-    >>> var(model, curtate_lifetime(model, "alive"))
+    $$K_x = \lfloor T_x \rfloor$$
+
+    Args:
+        model: The model.
+        state: The state at issue.
+        x: The age at issue. Lifetimes that differ in a keyword are independent lives.
+        duration: How long the life has already been in its starting state. Left open, it counts as 0.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, curtate_lifetime, mean
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> mean(model, curtate_lifetime(model, "alive"), x=40).evalf(6)  # 1/(exp(0.02) - 1)
+        49.5017
     """
-    return sp.floor(lifetime(model, state, **at))
+    return sp.floor(lifetime(model, state, **stated(curtate_lifetime, locals())))
 
 
 @in_formulas("state", "state")
-def ends_in(model: Model, state: object, cause: object, /, **at: object) -> sp.Expr:
-    """1 if the `lifetime` from `state` ends in the state `cause`, and else 0: the indicator of J = cause.
+def ends_in(
+    model: Model,
+    state: State,
+    cause: State,
+    /,
+    *,
+    x: float | Expr = x,
+    duration: float | Expr = duration,
+    **parameters: float | Expr | str,
+) -> Expr:
+    """The indicator $1(J = j)$ of the cause of decrement: 1 if the `lifetime` ends in `cause`, and else 0.
 
-    >>> probability(model, lifetime(model, "active") < 5, given=sympy.Eq(ends_in(model, "active", "lapsed"), 1))
+    Args:
+        model: The model.
+        state: The state at issue.
+        cause: A state that nobody leaves.
+        x: The age at issue. Lifetimes that differ in a keyword are independent lives.
+        duration: How long the life has already been in its starting state. Left open, it counts as 0.
+        **parameters: Other values for parameters of the model.
+
+    Examples:
+        >>> from symbolic import Model, ends_in, mean
+        >>> model = Model({"active -> dead": 0.01, "active -> lapsed": 0.04})
+        >>> mean(model, ends_in(model, "active", "lapsed"), x=40).evalf(6)  # 0.04/0.05
+        0.800000
     """
-    life, last = lifetime(model, state, **at), model.state(cause)
+    life = lifetime(model, state, **stated(ends_in, locals()))
+    last = model.state(cause)
     if model.exits(last):
         raise InputError(f"a lifetime ends in a state that nobody leaves, and {last} can be left")
     return EndsIn(Head(replace(life.subject, arguments=(*life.arguments, last))), *life.values)
