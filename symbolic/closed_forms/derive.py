@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
@@ -31,12 +32,15 @@ from symbolic.deadline import time_limit
 from symbolic.equations.terms import equation
 from symbolic.errors import located
 from symbolic.model.calculus import substitute, switches
-from symbolic.model.restrictions import unrestricted
+from symbolic.model.infinity import LimitAtInfinity
+from symbolic.model.restrictions import Restricted, unrestricted
 from symbolic.model.variables import duration, exact, n, t, x
 from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.quantities import values
+from symbolic.quantities.at_infinity import limit_cases
 from symbolic.quantities.commutation import Column
-from symbolic.quantities.lowering import lower
+from symbolic.quantities.guards import Guard
+from symbolic.quantities.lowering import limit_slots, lower
 from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.probabilities import Formula
 from symbolic.quantities.reserve_dependent.balancing import BalancingPremium
@@ -82,7 +86,11 @@ class _Solver:
         """`always` is False inside a branch or an integral, whose conditions do not bind the whole."""
         if isinstance(expr, Formula):
             return self.solve(expr.unfold(), always)
+        if isinstance(expr, LimitAtInfinity):
+            return self._or_itself(expr, lambda: self._limit(expr, always))
         if isinstance(expr, Quantity):
+            if slots := limit_slots(expr):
+                return self.solve(expr.as_limit(slots), always)
             if (expr, always) not in self.solved:
                 self.solved[expr, always] = self._or_itself(expr, lambda: self._quantity(expr, always))
             return self.solved[expr, always]
@@ -91,7 +99,9 @@ class _Solver:
         if isinstance(expr, sp.Subs):
             points = dict(zip(expr.variables, (self.solve(each, always) for each in expr.point), strict=True))
             return self._or_itself(expr, lambda: self._read_at(expr.expr, points))
-        if expr in self.unknown or not expr.has(Quantity, sp.Derivative, sp.Subs, sp.Integral):
+        if expr in self.unknown or not expr.has(
+            Quantity, sp.Derivative, sp.Subs, sp.Integral, LimitAtInfinity
+        ):
             return expr
         inside = always and not isinstance(expr, sp.Piecewise | ExprWithLimits)
         expr = with_args(expr, [self.solve(arg, inside) for arg in expr.args])
@@ -113,6 +123,22 @@ class _Solver:
         if is_open(formula):
             raise Unsolved(self.reasons[0] if self.reasons else "a part of it has no formula")
         return formula
+
+    def _limit(self, limit: LimitAtInfinity, always: bool) -> sp.Expr:
+        """A limit that no rule gives is refused. One with several cases gets a formula for each."""
+        cases = limit_cases(limit.function, limit.variable, partial(lower, guarded=True))
+        if any(case.value.has(Expectation) for case in cases):
+            raise Unsolved("its limit is a value that has no name of its own")
+        value = sp.Piecewise(*map(tuple, cases)).replace(
+            lambda node: isinstance(node, Guard), lambda g: g.value
+        )
+        terms = (term for node in value.atoms(Restricted) for term in node.terms)
+        # As in 0·ā, which is 0 only where the annuity converges.
+        needed = [self._complete(term, always) for term in terms if term.has(Quantity, ExprWithLimits)]
+        if sp.Tuple(*needed).has(sp.oo, -sp.oo, sp.nan, sp.zoo):
+            raise Unsolved("a part of its limit is not known to be finite")
+        self._require([sp.Or(*(case.condition for case in cases))], always)
+        return self._complete(unrestricted(value), always)
 
     def _read_at(self, expr: sp.Expr, points: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
         known = len(self.conditions)

@@ -33,7 +33,9 @@ _OTHER_STEMS = {
 
 def is_open(formula: sp.Basic) -> bool:
     """Whether a formula still has a quantity other than a column that it was reduced to."""
-    return formula.has(sp.Derivative) or any(not isinstance(each, Column) for each in formula.atoms(Quantity))
+    return formula.has(sp.Derivative, sp.Limit) or any(
+        not isinstance(each, Column) for each in formula.atoms(Quantity)
+    )
 
 
 class Author:

@@ -115,7 +115,7 @@ def read_at(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
     if isinstance(expr, ExprWithLimits):
         # The terms that cancel in the body are found apart, since they may hold the bound variable.
         return substitute(_shielded(expr, values), values)
-    if isinstance(expr, sp.Derivative | sp.Subs):
+    if isinstance(expr, sp.Derivative | sp.Subs | sp.Limit):
         return substitute(expr, values)
     build = power if isinstance(expr, sp.Pow) else expr.func
     args = [read_at(arg, values) for arg in expr.args]
@@ -146,7 +146,7 @@ def partial_terms(expr: sp.Basic) -> frozenset[sp.Expr]:
         (value, condition), *rest = expr.args
         is_partial = expr.args[-1].cond is not sp.true or expr.has(sp.nan) or _terms_of((value, *rest))
         return partial_terms(condition) | ({expr} if is_partial else set())
-    if isinstance(expr, ExprWithLimits | sp.Derivative | sp.Subs):
+    if isinstance(expr, ExprWithLimits | sp.Derivative | sp.Subs | sp.Limit):
         return frozenset({expr})
     if isinstance(expr, sp.And | sp.Or):  # one part can decide it alone, as in c > 0 and 1/c > 2
         return frozenset.intersection(*map(partial_terms, expr.args))

@@ -1,7 +1,8 @@
 """From an expression in named quantities to one in `Expectation` nodes, with derivatives carried out."""
 
+import sys
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial, reduce
 
 import sympy as sp
 
@@ -9,41 +10,33 @@ from symbolic import limits
 from symbolic.errors import InputError
 from symbolic.model.calculus import built, differentiate, has_bound_cases, substitute
 from symbolic.model.derivatives import has_kinks, slope, slow_tails
-from symbolic.model.nodes import Applied, Head
+from symbolic.model.infinity import LimitAtInfinity
+from symbolic.model.nodes import Head
 from symbolic.model.parameters import Parameter
 from symbolic.model.restrictions import Restricted, partial_terms
+from symbolic.model.variables import duration, x
+from symbolic.quantities.at_infinity import limit_cases
+from symbolic.quantities.ends import is_misread_at_infinity, is_only_an_end
+from symbolic.quantities.guards import Guard as Guard
 from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.text import text
 from symbolic.quantities.valuation import Expectation
 
-
-class Guard(Applied):
-    """`value`, defined only where no margin is negative. `messages` says what each margin stands for."""
-
-    @property
-    def value(self) -> sp.Expr:
-        return self.values[0]
-
-    @property
-    def margins(self) -> tuple[sp.Expr, ...]:
-        return self.values[1:]
-
-    @property
-    def messages(self) -> tuple[str, ...]:
-        return self.payload
-
-    def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        return Guard(self.args[0], self.value.diff(symbol), *self.margins)
+_LARGEST = sp.Float(sys.float_info.max)
 
 
 @lru_cache(maxsize=4096)
 def lower(expr: sp.Basic, guarded: bool = False) -> sp.Basic:
-    """`expr` without `Quantity`, `Derivative`, `Subs` or `Restricted` nodes.
+    """`expr` without `Quantity`, `Derivative`, `Subs`, `Restricted` or `LimitAtInfinity` nodes.
 
     With `guarded`, the value of each quantity is wrapped in a `Guard` that states where it is defined.
     So is a formula whose domain is narrower than its lowered form shows.
     """
+    if isinstance(expr, LimitAtInfinity):
+        return _limit(expr, guarded)
     if isinstance(expr, Quantity):
+        if slots := limit_slots(expr):
+            return lower(expr.as_limit(slots), guarded)
         value = lower(expr.definition, guarded)
         if guarded and (requirements := expr.requirements()):
             messages = Head(tuple(f"{expr}: {rule}" for _, rule in requirements))
@@ -57,10 +50,54 @@ def lower(expr: sp.Basic, guarded: bool = False) -> sp.Basic:
     if isinstance(expr, sp.Subs):
         points = (lower(point, guarded) for point in expr.point)
         return substitute(lower(expr.expr, guarded), dict(zip(expr.variables, points, strict=True)))
-    if not expr.has(Quantity, sp.Derivative, sp.Subs, Restricted):
+    if not expr.has(Quantity, sp.Derivative, sp.Subs, Restricted, LimitAtInfinity):
         return expr
     args = (lower(arg, guarded) for arg in expr.args)
     return expr.func(*args, evaluate=False) if isinstance(expr, sp.Rel) else built(expr.func, *args)
+
+
+def limit_slots(node: Quantity) -> list[sp.Symbol]:
+    """The slots whose infinite values stand for limits, and cannot just be put into the definition."""
+    endless = [slot for slot, value in node.bindings.items() if value == sp.oo]
+    if not (slots := [slot for slot in endless if not is_only_an_end(node.definition, slot)]):
+        return []
+    value, terms = lower(node.definition), node.endless_terms()
+    is_plain = not value.has(Expectation)
+    return [slot for slot in slots if is_plain or slot in terms or is_misread_at_infinity(value, slot)]
+
+
+def joint_limit(function: sp.Expr, variables: Sequence[sp.Symbol]) -> sp.Expr:
+    """The limit as all of `variables` grow. With several, their order must make no difference."""
+    orders = [reduce(LimitAtInfinity, order, function) for order in (variables, variables[::-1])]
+    if len(variables) > 1 and lower(orders[0]) != lower(orders[1]):
+        names = " and ".join(map(text, variables))
+        raise InputError(f"the limit as {names} grow may depend on which does so first; take one at a time")
+    return orders[0]
+
+
+def _limit(limit: LimitAtInfinity, guarded: bool) -> sp.Expr:
+    cases = limit_cases(limit.function, limit.variable, partial(lower, guarded=True))
+    message = f"{text(limit)[:200]} has no finite value here, or none that can be found with certainty"
+    value = lower(sp.Piecewise(*map(tuple, cases), (_refusal(message) if guarded else sp.nan, True)), guarded)
+    return (
+        value if guarded else value.replace(lambda node: isinstance(node, Guard), lambda guard: guard.value)
+    )
+
+
+def _refusal(message: str) -> sp.Expr:
+    """A branch that has no value, and says why."""
+    return Guard(Head((message,)), sp.S.Zero, sp.S.NegativeOne)
+
+
+def with_finite_arguments(lowered: sp.Expr) -> sp.Expr:
+    """A lowered expression that refuses an infinite argument where floats would not give its limit."""
+    may_be_infinite = sorted(lowered.free_symbols - {x, duration}, key=str)
+    symbols = [symbol for symbol in may_be_infinite if is_misread_at_infinity(lowered, symbol)]
+    messages = tuple(
+        f"{symbol} cannot be infinite here; for the limit, write at(..., {symbol}=oo) in the formula"
+        for symbol in symbols
+    )
+    return Guard(Head(messages), lowered, *(_LARGEST - symbol for symbol in symbols)) if symbols else lowered
 
 
 def _derivative(expr: sp.Derivative, guarded: bool) -> sp.Expr:
@@ -79,7 +116,7 @@ def _derivative(expr: sp.Derivative, guarded: bool) -> sp.Expr:
         return result
     if minds_breaks:
         message = f"{text(expr)[:200]} has no value on this break"
-        result = result.xreplace({sp.nan: Guard(Head((message,)), sp.S.Zero, sp.S.NegativeOne)})
+        result = result.xreplace({sp.nan: _refusal(message)})
     terms = [term for term in partial_terms(operand) if minds_breaks or _is_lost(term, expr.variables)]
     return _requiring(result, sorted(terms, key=sp.default_sort_key))
 

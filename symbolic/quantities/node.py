@@ -1,9 +1,9 @@
 """What every actuarial quantity has: a model, what it is about, and the values at which it is read."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import mpmath
 import sympy as sp
@@ -12,11 +12,13 @@ from sympy.printing.pretty.stringpict import prettyForm
 import symbolic
 from symbolic.errors import InputError, located, suggestion
 from symbolic.model.calculus import substitute
+from symbolic.model.infinity import LimitAtInfinity
 from symbolic.model.model import Model
 from symbolic.model.nodes import Head
 from symbolic.model.parameters import Parameter
 from symbolic.model.variables import VARIABLES, duration, n, t, x
 from symbolic.names import canonical_name
+from symbolic.quantities.ends import is_only_an_end, sets_a_term
 from symbolic.quantities.notation.actuarial import ActuarialPrinter
 from symbolic.quantities.notation.halo import Halo
 from symbolic.quantities.notation.notated import Notated
@@ -87,7 +89,7 @@ class Quantity(Notated):
         at: Mapping[str, object],
         options: Mapping[str, sp.Expr] | None = None,
         settings: Mapping[str, Any] | None = None,
-    ) -> Self:
+    ) -> sp.Expr:
         """The node read `at` other values of x, t, n, duration, force_of_interest or any parameter."""
         options, settings = dict(options or {}), dict(settings or {})
         read = {}
@@ -106,7 +108,8 @@ class Quantity(Notated):
             if key not in known and sp.Symbol(key) not in slots:
                 raise InputError(f"{cls.function} takes no keyword {key!r}{suggestion(key, known)}")
         values = {**cls.defaults, **values, **{option(key): value for key, value in options.items()}}
-        return cls(head, *(values.get(slot, slot) for slot in slots))
+        node = cls(head, *(values.get(slot, slot) for slot in slots))
+        return node.as_limit(node.endless_terms())
 
     @property
     def subject(self) -> Subject:
@@ -139,7 +142,29 @@ class Quantity(Notated):
 
     def unfold(self) -> sp.Expr:
         """Its definition, read at its values: one level down."""
+        if slots := self.endless_terms():
+            return self.as_limit(slots)
         return substitute(self.definition, self.bindings)
+
+    def endless_terms(self) -> list[sp.Symbol]:
+        """The slots whose infinity ends payments and also has another part, as n has in an amount of 1/n."""
+        endless = (slot for slot, value in self.bindings.items() if value == sp.oo)
+        terms = (slot for slot in endless if sets_a_term(self.definition, slot))
+        return [slot for slot in terms if not is_only_an_end(self.definition, slot)]
+
+    def as_limit(self, slots: Sequence[sp.Symbol]) -> sp.Expr:
+        """The quantity with the infinity in these slots written as a limit."""
+        if not slots:
+            return self
+        if len(slots) > 1:
+            names = " and ".join(slot.name.removeprefix("_") for slot in slots)
+            raise InputError(f"{self}: the limit as {names} grow may depend on which does so first")
+        (slot,) = slots
+        is_taken = slot in self.free_symbols or slot.name.startswith("_")
+        variable = sp.Dummy("s") if is_taken else slot
+        return LimitAtInfinity(
+            self.func(self.args[0], *(self.bindings | {slot: variable}).values()), variable
+        )
 
     def keywords(self) -> dict[str, Any]:
         """The keywords that would build it again from its model and `arguments`."""

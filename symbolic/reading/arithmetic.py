@@ -19,6 +19,7 @@ from symbolic.model.model import Model
 from symbolic.model.nodes import has_constant_range, power
 from symbolic.model.restrictions import Restricted, keeping, partial_terms, read_at, restricted, unrestricted
 from symbolic.model.variables import duration, exact, t, x
+from symbolic.quantities.lowering import joint_limit
 from symbolic.quantities.node import Quantity
 
 _TOO_LARGE = f"a number here is beyond the limit of 1e{limits.MAGNITUDE_DIGITS}"
@@ -148,51 +149,20 @@ def derivative(value: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
 
 
 def evaluated_at(value: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
-    """`value` read at other values of its symbols."""
+    """`value` read at other values of its symbols. At an infinite one it is a limit."""
     check_powers(value, values)
     for condition in value.atoms(sp.Rel):
         if condition.has(ExprWithLimits):
             _refuse_quadrature(*(substitute(side, values) for side in condition.args))
-    endless = {symbol for symbol, point in values.items() if point in (sp.oo, -sp.oo)}
-    for node in sp.preorder_traversal(value) if endless else ():
-        if (symbols := endless & node.free_symbols) and _may_jump_at_infinity(node, symbols, values):
-            name = min(map(str, symbols))
-            raise InputError(
-                f"infinity in place of {name} may not give its limit; assume {name} == oo instead"
-            )
-    return bounded(read_at(value, values))
-
-
-def _may_jump_at_infinity(
-    node: sp.Basic, symbols: set[sp.Symbol], values: Mapping[sp.Symbol, sp.Expr]
-) -> bool:
-    """Whether the limit of `node` may differ from its value at the limits of its parts, as `symbols` grow."""
-
-    def is_infinite(part: sp.Expr) -> bool:
-        return substitute(part, values).has(sp.oo, -sp.oo)
-
-    if isinstance(node, sp.Rel):
-        return is_infinite(node.lhs) == is_infinite(node.rhs)
-    if isinstance(node, ExprWithLimits):
-        return node.function.has(*symbols) and any(
-            is_infinite(end) for limit in node.limits for end in limit[1:]
-        )
-    if isinstance(node, Quantity):
-        parts = node.bindings.values()
-        return any(map(is_infinite, parts)) and any(
-            part.has(*symbols) and not is_infinite(part) for part in parts
-        )
-    if isinstance(node, sp.Derivative):  # sin(m*y)/m tends to 0, and its slope does not
-        speeds = (
-            each for each in node.expr.atoms(sp.Mul) if each.has(*symbols) and each.has(*node.variables)
-        )
-        limit = substitute(node.expr, {symbol: values[symbol] for symbol in symbols})
-        return not limit.has(*node.variables) and any(
-            substitute(each, dict.fromkeys(symbols, sp.oo)).has(sp.oo, -sp.oo) for each in speeds
-        )
-    if isinstance(node, sp.Pow) and node.exp.has(*symbols):  # 0^(1/m) is 0, and 0^0 is 1
-        return substitute(node.exp, values) == 0 and not substitute(node.base, values).is_positive
-    return isinstance(node, sp.floor | sp.ceiling) and not is_infinite(node.args[0])
+    endless = {symbol: point for symbol, point in values.items() if point in (sp.oo, -sp.oo)}
+    growing = sorted(endless.keys() & value.free_symbols, key=str)
+    if not growing:
+        return bounded(read_at(value, values))
+    finite = {symbol: point for symbol, point in values.items() if symbol not in endless}
+    taken = sp.Tuple(*finite.values()).free_symbols
+    variables = {symbol: sp.Dummy(symbol.name) if symbol in taken else symbol for symbol in growing}
+    signed = {symbol: sp.sign(endless[symbol]) * variable for symbol, variable in variables.items()}
+    return joint_limit(bounded(read_at(value, finite | signed)), list(variables.values()))
 
 
 def with_interest_defined(formula: sp.Basic, model: Model | None) -> sp.Basic:

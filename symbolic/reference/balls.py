@@ -29,6 +29,10 @@ class Unattainable(InputError):
     """The value may well exist, but the reference cannot reach it."""
 
 
+class Diverges(InputError):
+    """The value is infinite."""
+
+
 _IS_CERTAIN = ContextVar("is_certain", default=False)
 
 

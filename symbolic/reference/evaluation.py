@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from decimal import Decimal, InvalidOperation
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -16,18 +17,21 @@ from symbolic.deadline import time_limit
 from symbolic.errors import InputError, located
 from symbolic.model.calculus import substitute
 from symbolic.model.choices import Choice
+from symbolic.model.infinity import LimitAtInfinity
 from symbolic.model.nodes import Applied
 from symbolic.model.parameters import Parameter
 from symbolic.model.variables import exact, plain
 from symbolic.names import canonical_name
 from symbolic.precision import DOUBLE_DIGITS, working_precision
-from symbolic.quantities.lowering import lower, parameters_of
+from symbolic.quantities.ends import is_misread_at_infinity
+from symbolic.quantities.lowering import joint_limit, lower, parameters_of
 from symbolic.quantities.reserve_dependent.balancing import BalancingPremium
 from symbolic.quantities.valuation import Expectation
 from symbolic.reference.balls import (
     INFINITY,
     ZERO,
     Ball,
+    Diverges,
     Precision,
     Unattainable,
     Value,
@@ -102,7 +106,7 @@ class Evaluator:
     @working_precision(DOUBLE_DIGITS)
     def __call__(self, expr: sp.Expr, *, relative: bool = False) -> Estimate:
         best = None
-        with time_limit(self.seconds) as limit:
+        with time_limit(self.seconds) as limit, _part_by_part(expr):
             digits = max(self.digits, 16)
             for _ in range(3):
                 previous, best = best, self._estimate(expr, Precision(digits))
@@ -181,6 +185,10 @@ class Evaluator:
         }
         if missing := [name for name in names if name not in given]:
             raise InputError(f"no value is given for {', '.join(missing)}")
+        endless = [s for s in sorted(lowered.free_symbols, key=key) if given[key(s)] in (sp.oo, -sp.oo)]
+        if growing := [symbol for symbol in endless if is_misread_at_infinity(lowered, symbol)]:
+            signed = {symbol: sp.sign(given[key(symbol)]) * symbol for symbol in growing}
+            lowered = lower(joint_limit(substitute(lowered, signed), growing), guarded=True)
         with precision.context(), np.errstate(all="ignore"):
             special = _Nodes(precision, self._store)
             numbers = Compiler({}, special, tracked=True)
@@ -193,6 +201,17 @@ class Evaluator:
             if not error and rational(mpfr(result.value)) != result.value:
                 error = abs(result.value) / 2 ** (precision.bits - 1)
             return Estimate(*map(to_mpmath, (result.value, error, max(result.scale, *sides))))
+
+
+@contextmanager
+def _part_by_part(expr: sp.Expr) -> Iterator[None]:
+    """A limit is put together from those of its parts. One of these may diverge though the whole does not."""
+    try:
+        yield
+    except Diverges as error:
+        if isinstance(expr, sp.Basic) and expr.has(LimitAtInfinity):
+            raise Unattainable(f"the limit cannot be taken part by part here, since in one {error}") from None
+        raise
 
 
 def _name(name: object) -> str:

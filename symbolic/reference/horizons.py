@@ -5,9 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from symbolic.errors import InputError
 from symbolic.model.variables import duration, t
-from symbolic.reference.balls import INFINITY, Real, Unattainable
+from symbolic.reference.balls import INFINITY, Diverges, Real, Unattainable
 from symbolic.reference.breaks import switches
 from symbolic.reference.double_precision import surface
 from symbolic.reference.markov import Life
@@ -78,11 +77,11 @@ def _by_doubling(life: Life, start: Real, value_up_to: Callable[[Horizon], float
         values.append(value_up_to(Horizon(end, coarse)))
         changes, size = np.abs(np.diff(values)), max(map(abs, values))
         if not abs(values[-1]) < 1e100 or (doubling > 13 and changes[-1] >= changes[-2] >= changes[-3]):
-            raise InputError("the value diverges over an infinite term")
+            raise Diverges("the value diverges over an infinite term")
         if doubling > 6 and changes[-1] <= 1e-11 * size:
             # Between the two longest spells, a tail like 1/d adds a third.
             if fine != coarse and not abs(value_up_to(Horizon(end, fine)) - values[-1]) < 0.3 * size + 1e-300:
-                raise InputError("the value diverges over an infinite term")
+                raise Diverges("the value diverges over an infinite term")
             return [Horizon(start + 2 ** (doubling - 1), coarse), Horizon(end, fine)]
     raise Unattainable("the value converges too slowly over an infinite term")
 

@@ -9,7 +9,7 @@ import numpy as np
 from gmpy2 import mpfr, mpq
 
 from symbolic.errors import InputError
-from symbolic.reference.balls import INFINITY, ONE, Precision, Real, Unattainable, shown
+from symbolic.reference.balls import INFINITY, ONE, Diverges, Precision, Real, Unattainable, shown
 from symbolic.reference.collocation import Array, Rule, rule_for
 from symbolic.reference.work import STEP, spend
 
@@ -202,7 +202,7 @@ class Tail:
             self._level = self._level + 1 if fall < -0.999 else 0
             endless = elapsed > 1e13 or (self._level > 100 and elapsed > 2 * _FAR)
             if endless or (size > self._first * 1e250 and elapsed > 200):
-                raise InputError(f"{self.what} diverges over an infinite term")
+                raise Diverges(f"{self.what} diverges over an infinite term")
             return None
         rest, allowed = 2 * density / min(fall, 1), self.total * self.tolerance
         if left is None:

@@ -6,7 +6,6 @@ Each stage counts its work. Only the claim's own time limit looks at a clock.
 import sympy as sp
 
 from symbolic.deadline import time_limit
-from symbolic.model.restrictions import Restricted
 from symbolic.quantities.text import text
 from symbolic.verification.claims import Claim
 from symbolic.verification.domain import Domain
@@ -40,8 +39,6 @@ def judge_relation(
         if not (search.counterexample or search.thin_domain or (proof and search.bears_out_a_proof)):
             search.sweep()
         is_borne_out = proof is not None and search.bears_out_a_proof
-        if not search.confirmed and _cancels_at_infinity(statement):
-            is_borne_out = False
         doubt = "" if search.counterexample else search.doubt or str(search.thin_domain or "")
         is_judged = True
         search.simplify()
@@ -66,12 +63,6 @@ def attempt_proof(statement: sp.Rel, domain: Domain, patience: float = 1) -> tup
         return None, fault.message or "no proof was found"
     provisos = " and ".join(map(text, proof.provisos))
     return proof, provisos and f"it was proved only where {provisos}"
-
-
-def _cancels_at_infinity(statement: sp.Rel) -> bool:
-    """Whether a divisor such as p(t=oo) was cancelled. It may be 0 everywhere, and a proof then says nothing."""
-    terms = (term for node in statement.atoms(Restricted) for term in node.terms)
-    return any(term.is_Pow and term.has(sp.oo) for term in terms)
 
 
 def _unchecked(search: Search) -> str:

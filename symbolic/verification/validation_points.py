@@ -16,6 +16,7 @@ from symbolic.model.parameters import Parameter
 from symbolic.model.steps import Tabulated
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import VARIABLES, duration, t, x
+from symbolic.quantities.ends import is_misread_at_infinity
 from symbolic.quantities.lowering import lower, parameters_of
 from symbolic.quantities.node import models_of
 from symbolic.quantities.valuation import Expectation
@@ -236,7 +237,9 @@ class Sampler:
     def _edges(self) -> Iterator[Point]:
         term = self._policy()["n"]
         yield self._policy(t=0)
-        yield self._policy(n=math.inf) | ({} if "n" in self.names else {"t": math.inf})
+        endless = "n" if "n" in self.names else "t"
+        if not is_misread_at_infinity(self.lowered, sp.Symbol(endless)):  # a compiled function refuses that
+            yield self._policy(n=math.inf) | {endless: math.inf}
         yield self._policy(n=term, t=term)
         yield self._policy(n=0, t=0)
         yield self._policy(x=self.youngest + self.shortest_spell, duration=self.shortest_spell)

@@ -149,28 +149,6 @@ def test_reading_settles_nothing_by_a_quadrature(formula, expected):
     assert float(evaluate(parse(formula.format(narrow), LIFE))) == pytest.approx(expected)
 
 
-@pytest.mark.parametrize(
-    "formula",
-    [
-        "sum(1/c, j, 1, c)",
-        "integral(1/c, s, 0, c)",
-        "sum(exp(-j/c)/c, j, 0, c - 1)",
-        "floor(1 - 1/c)",
-        "when(1/c > 0, 1, 0)",
-        "p(a, a, t=c, mu=1/c)",
-        "y^(1/c)",
-    ],
-)
-def test_infinity_is_not_put_where_it_may_not_give_the_limit(formula):
-    with pytest.raises(InputError, match="assume c == oo"):
-        parse(f"at({formula}, c=oo)", LIFE)
-
-
-def test_infinity_is_put_where_it_gives_the_limit():
-    formula = "at(annuity(a, a, delta=0) + exp(-n) + 2^(1/n) + integral(exp(-s), s, 0, n), n=oo)"
-    assert float(evaluate(parse(formula, LIFE), {})) == pytest.approx(50 + 0 + 1 + 1)
-
-
 DIP = "integral(1 - 1e5*exp(-1e8*(s - 0.37)^2), s, 0, 1)"
 
 

@@ -302,9 +302,7 @@ def test_what_is_printed_reads_back(formula, style):
         (r"\mathrm{E}[v^t]", "nothing in this E is random"),
         (r"\int_{s=0}^n v^u du", "limits for s"),
         (r"\lim_{h \to 0} {}_hp_x/h", "not judged"),
-        (r"\lim_{m \to \infty} (1 + 1/m)^m", "not judged"),
-        (r"\lim_{n \to \infty} n\,{}_np_x", "not judged"),
-        (r"\lim_{m \to \infty} \frac{1}{m} \sum_{k=1}^m v^{k/m}", "not judged"),
+        (r"\lim_{i \to \infty} a_x", "not judged"),
         (r"D_{xy}", "column of one life"),
     ],
 )

@@ -169,15 +169,6 @@ def test_a_domain_that_is_assumed_or_has_room_is_not_thin(statement, assume):
     assert judged(statement, *assume).verdict == "proved"
 
 
-@pytest.mark.parametrize(("amount", "limit"), [("1/n", "1"), ("2*t/n^2", "1"), ("1/n", "0")])
-def test_an_endless_term_in_an_amount_gives_no_point(amount, limit):
-    contract = f'[contracts.mean]\nbenefits = [{{ annuity = "d", amount = "{amount}" }}]'
-    model = loads('[transitions]\n"a -> d" = "1"\n' + contract)
-    found = judged(f"epv(mean, d, n=oo, delta=0) = {limit}", model=model)
-    assert found.verdict == "undecided"
-    assert "assume n == oo" in found.reason
-
-
 def test_a_swapped_time_is_mended():
     printed = r"{}_tV = v^{n-t}\,{}_{%s}p_{x+t} - P\,\bar{a}_{x+t:\overline{n-t}|}"
     found = verify(parse_latex(printed % "t-n", ANY))
@@ -244,9 +235,3 @@ def test_no_time_limit_is_shorter_than_the_claims_own(monkeypatch, statement):
             monkeypatch.setattr(module, "time_limit", lambda seconds: asked.append(seconds) or limit(seconds))
     verify(relation, time_limit=10_000)
     assert min(asked) > 9_000
-
-
-@pytest.mark.parametrize("formula", ["sin(m*y)/m", "erf(m*y)/m"])
-def test_infinity_is_not_put_into_a_derivative_that_it_would_erase(formula):
-    with pytest.raises(InputError, match="assume m == oo"):
-        parse(f"at(diff({formula}, y), m=oo)", LIFE)

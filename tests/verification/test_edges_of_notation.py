@@ -84,11 +84,7 @@ def test_the_order_of_deaths_does_not_overlook_omega():
 @pytest.mark.parametrize(
     ("model", "text", "cause"),
     [
-        (ANY, r"\lim_{n \to \infty} \frac{{}_{n+1}p_x}{{}_np_x} = 1", "not judged"),
-        (ANY, r"\lim_{n \to \infty} \frac{{}_np_{x+1}}{{}_np_x} = 1", "not judged"),
         (ANY, r"\lim_{h \to 0} \frac{|h|}{h} = 1", "from the left and from the right"),
-        (FADING, r"\lim_{n \to \infty} \Pr(T_x \le n) = 1", "not judged"),
-        (FADING, r"\lim_{n \to \infty} E[v^{\min(T_x, n)}] = \bar{A}_x", "not judged"),
         (FLAT, r"\lim_{h \to 0} \frac{\Pr(K_x < h)}{h} = 0", "not judged"),
         (BY_YEAR, r"\lim_{h \to 0} \frac{{}_{1-h}p_x - {}_1p_x}{h} = 0", "not judged"),
         (ANY, r"i = \delta + \frac{\delta^2}{2} + \dots", "pattern in doubt"),
@@ -100,7 +96,20 @@ def test_what_would_be_misread_is_refused(model, text, cause):
         verify(parse_latex(text, model), correct=False)
 
 
-@pytest.mark.parametrize(("interest", "verdict"), [("delta == 0", "undecided"), ("delta > 0", "proved")])
+@pytest.mark.parametrize(("interest", "verdict"), [("delta == 0", "refuted"), ("delta > 0", "proved")])
 def test_an_endowment_fades_under_positive_interest(interest, verdict):
     claim = parse_latex(r"\lim_{n \to \infty} \bar{A}_{x:\angl{n}} = \bar{A}_x", FADING)
     assert verify(claim, assume=parse(interest, FADING), correct=False).verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("model", "text", "verdict"),
+    [
+        (ANY, r"\lim_{n \to \infty} \frac{{}_{n+1}p_x}{{}_np_x} = 1", "undecided"),
+        (ANY, r"\lim_{n \to \infty} \frac{{}_np_{x+1}}{{}_np_x} = 1", "undecided"),
+        (FADING, r"\lim_{n \to \infty} \Pr(T_x \le n) = 1", "refuted"),
+        (FADING, r"\lim_{n \to \infty} E[v^{\min(T_x, n)}] = \bar{A}_x", "refuted"),
+    ],
+)
+def test_a_limit_minds_those_who_never_die(model, text, verdict):
+    assert verify(parse_latex(text, model), correct=False).verdict == verdict

@@ -100,6 +100,8 @@ class Printer(ActuarialPrinter):
     def _show_Limit(self, node: sp.Limit) -> str:
         value, variable, point, side = node.args
         shown = self.script(point)
+        if point == sp.oo:
+            return rf"\lim_{{{self.show(variable)} \to {shown}}} {self._operand(value)}"
         shown = self.bracketed(shown) if is_sum(point) else shown
         if str(side) == "-" and _is_at_bare_time(value, variable):
             # As textbooks have it: the value at t-.

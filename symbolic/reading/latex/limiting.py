@@ -1,30 +1,27 @@
-"""Limits. In a claim only those are read that stand for a value or a derivative, since no other can be judged."""
+"""Limits. In a claim, one at a finite point is read only if it stands for a value or a derivative."""
 
 from dataclasses import replace
 
 import sympy as sp
 
-from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
-from symbolic.model.restrictions import Restricted, unrestricted
+from symbolic.model.infinity import LimitAtInfinity
+from symbolic.model.restrictions import unrestricted
 from symbolic.model.steps import StepValue
 from symbolic.model.tables import TableForce
-from symbolic.model.variables import n, t
+from symbolic.model.variables import t
 from symbolic.quantities.contracts import Reserve
 from symbolic.quantities.lifetimes.moments import Statistic
-from symbolic.quantities.node import Quantity
-from symbolic.quantities.probabilities import Probability, Stay
-from symbolic.quantities.values import Endowment
+from symbolic.quantities.node import Quantity, models_of
 from symbolic.reading.latex.operators import limits_of, variable_of, whole_glyph
 from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.same_formula import vanishes
-from symbolic.reading.latex.survey import every_token, mentions
-from symbolic.reading.latex.tokens import CASES, Misread, Token, Tokens, spelled, split
+from symbolic.reading.latex.tokens import Misread, Token, Tokens, spelled, split
 
 _NOT_JUDGED = "such limits are not judged; write the value or derivative that this one stands for"
+_BASIS = ("i", "d", "v", "delta", "mu", "omega")
 _SIDES = {"^{+}": "+", "^{-}": "-", "+": "+", "-": "-"}
 _ARROWS = {r"\to": "", r"\downarrow": "+", r"\searrow": "+", r"\uparrow": "-", r"\nearrow": "-"}
-_NOT_CONTINUOUS = (r"\lfloor", r"\lceil", CASES, r"\mathbb", "I", "K", r"\partial", "'", r"\dots", r"\lim")
 
 
 def limit(parser: Reader, sign: Token) -> sp.Expr:
@@ -41,7 +38,7 @@ def limit(parser: Reader, sign: Token) -> sp.Expr:
         index = _as_one_word(parser, index)
     name, variable = variable_of(parser, whole_glyph(index, sign))
     if target == sp.oo:
-        return _at_infinity(parser, sign, name, index[0].text)
+        return _at_infinity(parser, sign, sp.Symbol(name))
     if side and not parser.is_claim:
         with parser.binding(name, variable):
             return sp.Limit(parser.operand(sign), variable, target, side)
@@ -63,6 +60,16 @@ def limit(parser: Reader, sign: Token) -> sp.Expr:
     if _counts_periods(rise, moving) or _steps_back(rise, moving):
         raise Misread(sign.at, _NOT_JUDGED)
     return parser.primed(rise, 1, {moving: sp.S.Zero}, moving)
+
+
+def _at_infinity(parser: Reader, sign: Token, variable: sp.Symbol) -> sp.Expr:
+    """A parameter grows in the quantities too. A letter of the basis that is no parameter cannot."""
+    with parser.binding(variable.name, variable):
+        function = parser.operand(sign)
+    is_fixed = any(variable.name not in model.parameters for model in models_of(function))
+    if is_fixed and (variable.name in _BASIS or variable not in function.free_symbols):
+        raise Misread(sign.at, f"{variable} is no parameter of the model, so such limits are not judged")
+    return LimitAtInfinity(function, variable)
 
 
 def _counts_periods(rise: sp.Expr, increment: sp.Dummy) -> bool:
@@ -122,73 +129,3 @@ def _as_one_word(parser: Reader, increment: Tokens) -> Tokens:
 
 def _unfolded(value: sp.Expr) -> sp.Expr:
     return value.xreplace({node: node.unfold() for node in value.atoms(Statistic)})
-
-
-def _at_infinity(parser: Reader, sign: Token, name: str, letter: str) -> sp.Expr:
-    """A term, a time or a frequency without end: the symbols have values there, and arithmetic is continuous."""
-    start = parser.place
-    finite, variable = _ahead(parser, sign, name)  # any fault that is not the limit's own is named
-    try:
-        with parser.binding(name, sp.oo):
-            value = parser.operand(sign)
-    except (Misread, InputError):
-        raise Misread(sign.at, _NOT_JUDGED) from None
-    covered = parser.tokens[start : parser.place]
-    uses = sum(token.text == letter for token in every_token(covered))
-    is_in_scripts = all(token.text != letter for token in _outside_scripts(covered))
-    is_divisor = any(
-        mentions(script, letter) and mentions(script, "/", r"\frac") for script in _scripts(covered)
-    )
-    is_plain = uses == 1 or (is_in_scripts and not mentions(covered, r"\sum", r"\int", r"\prod"))
-    force = parser.scope.model.force if parser.scope.model else sp.S.One
-    value = value.xreplace(
-        {sp.exp(-force * sp.oo): sp.Piecewise((0, force > 0))} if force.free_symbols else {}
-    )
-    if is_divisor or not is_plain or mentions(covered, *_NOT_CONTINUOUS) or _is_endless(value):
-        raise Misread(sign.at, _NOT_JUDGED)
-    # A life may never die, and then T ≤ n fails for every n, though T ≤ ∞ holds.
-    if any(variable in statistic.free_symbols for statistic in finite.atoms(Statistic)):
-        raise Misread(sign.at, _NOT_JUDGED)
-    # An endowment insurance without end is read as whole life, which is its limit under positive interest.
-    endowments = [node for node in finite.atoms(Endowment) if node.bindings[n].has(variable)]
-    forces = [node.subject.force.xreplace(node.bindings) for node in endowments]
-    fades = sp.And(*(force > 0 for force in forces))
-    if fades is sp.false or fades.has(t) or _is_indeterminate(value, finite, variable):
-        raise Misread(sign.at, _NOT_JUDGED)
-    return sp.Piecewise((value, fades))
-
-
-def _is_indeterminate(value: sp.Expr, finite: sp.Expr, variable: sp.Dummy) -> bool:
-    """Whether terms with the same limit cancelled in `value`, or a divisor may tend to 0."""
-    cancelled = (term for node in value.atoms(Restricted) for term in node.terms)
-    divisors = [power.base for power in finite.atoms(sp.Pow) if not power.exp.is_nonnegative]
-    chances = sp.Tuple(*divisors).atoms(Probability, Stay, Endowment)
-    return any(term.has(sp.oo) for term in cancelled) or any(chance.has(variable) for chance in chances)
-
-
-def _scripts(tokens: Tokens) -> list[Tokens]:
-    flat = [tokens, *(token.inner for token in every_token(tokens))]
-    return [row[k + 1].inner for row in flat for k, token in enumerate(row[:-1]) if token.sign in ("_", "^")]
-
-
-def _outside_scripts(tokens: Tokens) -> list[Token]:
-    kept = [token for k, token in enumerate(tokens) if k == 0 or tokens[k - 1].sign not in ("_", "^")]
-    return [inner for token in kept for inner in (token, *_outside_scripts(token.inner))]
-
-
-def _is_endless(value: sp.Basic) -> bool:
-    """Whether ∞ is left anywhere but as the term of a payment, the time of a probability, or an upper limit."""
-    if isinstance(value, Quantity):
-        ends = () if isinstance(value, Endowment | Statistic) else (n, t) if value.function == "p" else (n,)
-        return any(
-            given.has(sp.oo, -sp.oo, sp.nan) for slot, given in value.bindings.items() if slot not in ends
-        )
-    if isinstance(value, sp.Integral | sp.Sum):
-        return _is_endless(value.function)
-    if isinstance(value, sp.Piecewise):
-        return _is_endless(value.args[0].expr)
-    return (
-        value in (sp.oo, -sp.oo, sp.nan, sp.zoo)
-        or isinstance(value, sp.AccumBounds)
-        or any(map(_is_endless, value.args))
-    )

@@ -1,4 +1,4 @@
-"""A value where a symbol is infinite. It is a limit: 1/m is not 0 in a sum of m terms."""
+"""A limit that no rule gives, by extrapolation. It is not certain, so it can bear a statement out but not refute it."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -10,15 +10,10 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
-from symbolic.model.restrictions import read_at
-from symbolic.model.variables import t
 from symbolic.precision import working_precision
-from symbolic.quantities.lowering import Guard, lower
-from symbolic.quantities.node import Quantity
 from symbolic.quantities.valuation import Expectation
 from symbolic.reference.balls import Unattainable
 from symbolic.reference.evaluation import Estimate
-from symbolic.verification.proofs.limits_at_infinity import is_only_an_end
 from symbolic.verification.refutation import break_conditions
 from symbolic.verification.refutation.assumptions import Point, value_at
 
@@ -31,47 +26,7 @@ _LARGEST_SCALE = 10**100
 """The ladder of plain algebra is a high power of the scale, and must stay a number that can be held."""
 
 
-def is_continuous_at_infinity(expr: sp.Basic, symbol: sp.Symbol) -> bool:
-    """Whether a finite value that it has with infinity put for `symbol` is known to be its limit."""
-    moving = [arg for arg in expr.args if symbol in arg.free_symbols]
-    if not moving or symbol not in expr.free_symbols:
-        return True
-    if isinstance(expr, Guard):
-        moving = [expr.value]
-    elif isinstance(expr, Expectation):
-        valuation = expr.valuation
-        slots = {slot for slot, value in expr.bindings.items() if value.has(symbol)}
-        ends = {payment.end for payment in valuation.payments} - {valuation.time}
-        if not slots <= ends or any(formula.has(*slots) for formula in valuation.formulas()):
-            return False
-    elif isinstance(expr, ExprWithLimits):
-        *others, (_, low, high) = expr.limits
-        if symbol in sp.Tuple(expr.function, low, *others).free_symbols:
-            return False
-        moving = [high]
-    elif expr.is_Mul or expr.is_Pow:
-        if len(moving) > 1 or (expr.is_Pow and moving[0] == expr.exp and not expr.base.is_positive):
-            return False
-    elif not isinstance(expr, sp.Add | sp.exp | sp.log | sp.erf | sp.erfc | sp.Min | sp.Max | sp.Abs):
-        return False
-    return all(is_continuous_at_infinity(arg, symbol) for arg in moving)
-
-
-def has_infinity_in_an_amount(quantity: Quantity) -> bool:
-    """Whether its term is infinite and also sets what it pays: n payments of 1/n are not worth 0."""
-    endless = (slot for slot, value in quantity.bindings.items() if value == sp.oo and slot != t)
-    slots = [slot for slot in endless if not is_only_an_end(quantity.definition, slot)]
-    for node in sp.preorder_traversal(lower(quantity.definition)) if slots else ():
-        if node.is_Mul and {arg.has(Expectation) for arg in node.args if arg.has(*slots)} == {True, False}:
-            return True
-        if isinstance(node, Expectation) and any(
-            read_at(payment.amount, node.bindings).has(*slots) for payment in node.valuation.payments
-        ):
-            return True
-    return False
-
-
-def limits(
+def extrapolated(
     values_at: Callable[[sp.Expr], Sequence[Estimate]],
     expr: sp.Basic,
     point: Point,

@@ -303,6 +303,8 @@ class Search:
         """
         case, point = trial
         earlier, self.unconfirmed = self.unconfirmed, self.unconfirmed or first
+        if case.is_extrapolated(point):
+            return False
         with work_limit(2 * _LONG * self.effort) as budget:
             is_admitted = case.certainly_admits(point)
             has_derivatives = is_admitted and case.has_its_derivatives(point, sides)

@@ -10,11 +10,13 @@ import sympy as sp
 
 from symbolic.errors import InputError
 from symbolic.model.derivatives import has_kinks
+from symbolic.model.infinity import LimitAtInfinity
 from symbolic.model.nodes import AbstractRate
 from symbolic.model.restrictions import read_at
 from symbolic.model.variables import duration, n, t, x
 from symbolic.numeric.compiled import lambdify_plainly
 from symbolic.numeric.function import CompiledFunction
+from symbolic.quantities.ends import is_only_an_end
 from symbolic.quantities.lowering import lower
 from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.probabilities import Intensity
@@ -27,11 +29,7 @@ from symbolic.verification.reference_values import precise_values
 from symbolic.verification.refutation import break_conditions
 from symbolic.verification.refutation.assumptions import Point, value_at
 from symbolic.verification.refutation.existence import with_its_ratios_defined
-from symbolic.verification.refutation.infinity import (
-    has_infinity_in_an_amount,
-    is_continuous_at_infinity,
-    limits,
-)
+from symbolic.verification.refutation.infinity import extrapolated
 from symbolic.verification.refutation.points import Space
 from symbolic.verification.refutation.ranges import Box, holds_throughout
 
@@ -58,6 +56,7 @@ class Case:
         whole = sp.Tuple(*statement.args, *self.assumptions)
         declared = [each.rate for model in models_of(whole) for each in model.transitions]
         self.stand_ins = StandIns([*declared, *formulas_in(lower(whole, guarded=True))], shape)
+        self._concrete: dict[sp.Basic, sp.Basic] = {}
         self.sides = [self.concrete(side) for side in statement.args]
         conditions = [self.stand_ins.apply(lower(each)) for each in self.assumptions]
         self.on_intensities = [
@@ -69,13 +68,15 @@ class Case:
         symbols = {*both.free_symbols, *extra, *(self.stand_ins.levels.values() if extra else ())}
         self.space = Space(both, symbols, Domain(domain.parameters, tuple(conditions)), seed)
         self._periods = break_conditions.periods(both)
-        self._hides_a_limit = any(map(has_infinity_in_an_amount, whole.atoms(Quantity)))
+        self._extrapolated: list[Point] = []
         self.digits = _digits_needed(both)
         self.is_fine = self.digits > _DIGITS
         """Whether floats would miss the effect of one of its constants."""
 
     def concrete(self, expr: sp.Expr) -> sp.Expr:
-        return self.stand_ins.apply(lower(expr, guarded=True))
+        if expr not in self._concrete:
+            self._concrete[expr] = self.stand_ins.apply(lower(expr, guarded=True))
+        return self._concrete[expr]
 
     def plan(self, random_points: int) -> Iterator[Point]:
         return filter(self.is_fair, self.space.plan(random_points))
@@ -103,7 +104,7 @@ class Case:
                 if _has_fading_exits(self.concrete(assumption), point):
                     return None
                 continue
-            truth = sp.Piecewise((1, self.concrete(assumption)), (0, True))
+            truth = sp.Piecewise((1, assumption), (0, True))
             try:
                 if truth != 1 and not self._values([truth], point, self.digits)[0].value:
                     return False
@@ -141,26 +142,42 @@ class Case:
         }
 
     def exactly(self, point: Point, digits: int) -> list[Estimate]:
-        """Both sides by the reference. It raises InputError unless both certainly have a finite value."""
-        return self._values(self.sides, point, digits)
-
-    def _values(self, formulas: Sequence[sp.Expr], point: Point, digits: int) -> list[Estimate]:
-        if self._hides_a_limit:
-            raise Unattainable("an amount depends on a term that is infinite; assume n == oo for the limit")
-        whole = sp.Tuple(*formulas)
-        endless = [symbol for symbol, value in point.items() if value.is_infinite and whole.has(symbol)]
-        growing = [each for each in endless if not all(is_continuous_at_infinity(f, each) for f in formulas)]
-        if not growing:
-            return _certain_values(formulas, point, digits)
-        symbol = growing[0]
-        tied = (each for each in self.assumptions if len(each.free_symbols & {*endless}) > 1)
-        if len(growing) > 1 or any(True for _ in tied):
-            raise Unattainable("two symbols grow together, and their limits may not be taken in turn")
+        """Both sides by the reference. It raises InputError unless both have a finite value."""
+        try:
+            return self._values(self.statement.args, point, digits)
+        except InputError:
+            growing = self._growing(self.statement.args, point)
+            if len(growing) != 1:
+                raise
+        (symbol,) = growing
 
         def values_at(size: sp.Expr) -> list[Estimate]:
-            return _certain_values(formulas, point | {symbol: size * sp.sign(point[symbol])}, digits)
+            return _certain_values(self.sides, point | {symbol: size * sp.sign(point[symbol])}, digits)
 
-        return limits(values_at, whole, point, symbol, digits)
+        estimates = extrapolated(values_at, self.space.expr, point, symbol, digits)
+        self._extrapolated.append(point)
+        return estimates
+
+    def is_extrapolated(self, point: Point) -> bool:
+        """Whether the sides there are limits that no rule gave, and so are not certain."""
+        return point in self._extrapolated
+
+    def _growing(self, formulas: Sequence[sp.Expr], point: Point) -> list[sp.Symbol]:
+        """The infinite symbols that do more than end a term or a range."""
+        whole = sp.Tuple(*formulas)
+        endless = [symbol for symbol, value in point.items() if value.is_infinite and whole.has(symbol)]
+        growing = [symbol for symbol in endless if not all(is_only_an_end(f, symbol) for f in formulas)]
+        is_tied = any(len(rule.free_symbols & {*endless}) > 1 for rule in self.assumptions)
+        if growing and (len(growing) > 1 or is_tied):
+            raise Unattainable("two symbols grow together, and their limits may not be taken in turn")
+        return growing
+
+    def _values(self, formulas: Sequence[sp.Expr], point: Point, digits: int) -> list[Estimate]:
+        """The values of formulas as they were written. Where a symbol is infinite, they are limits."""
+        for symbol in self._growing(formulas, point):
+            signed = {symbol: sp.sign(point[symbol]) * symbol}
+            formulas = [LimitAtInfinity(read_at(formula, signed), symbol) for formula in formulas]
+        return _certain_values(list(map(self.concrete, formulas)), point, digits)
 
     def has_its_derivatives(self, point: Point, sides: Sequence[Estimate]) -> bool:
         """Whether differences from the right and from the left bear out the derivatives in `sides`.
@@ -190,19 +207,13 @@ class Case:
         if not self.statement.has(sp.Derivative) or not (may_break or break_conditions.tables(lowered)):
             return []
         steps = (_DIFFERENCE_STEP, -_DIFFERENCE_STEP)
-        return [
-            [self.concrete(_by_differences(side, step)) for side in self.statement.args] for step in steps
-        ]
+        return [[_by_differences(side, step) for side in self.statement.args] for step in steps]
 
     def roughly(self, point: Point) -> bool | None:
         """Whether it holds in floats; None if they cannot tell."""
-        if (
-            self._hides_a_limit
-            or self._compiled is None
-            or any(
-                value.is_infinite and not all(is_continuous_at_infinity(side, symbol) for side in self.sides)
-                for symbol, value in point.items()
-            )
+        endless = (symbol for symbol, value in point.items() if value.is_infinite)
+        if self._compiled is None or not all(
+            is_only_an_end(s, symbol) for symbol in endless for s in self.sides
         ):
             return None
         try:
