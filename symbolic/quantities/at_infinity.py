@@ -43,10 +43,9 @@ _MONOTONE = (sp.exp, sp.erf, sp.erfc, sp.Abs, sp.Min, sp.Max)
 def limit_cases(function: sp.Expr, variable: sp.Symbol, lowered: Callable[[sp.Expr], sp.Expr]) -> list[Case]:
     """The finite limits of `function` as `variable` grows. `lowered` unfolds a quantity, with its guards."""
     cases = _Growth(variable, lowered).cases(function)
-    if not is_only_an_end(function, variable):
-        unfolded = lowered(function)
-        if (plain := _written_out(unfolded, variable)) != unfolded:
-            cases = _merged([*_Growth(variable, lowered).cases(plain), *cases])
+    unfolded = lowered(function)
+    if (plain := _written_out(unfolded, variable)) != unfolded:
+        cases = _merged([*_Growth(variable, lowered).cases(plain), *cases])
     finite = [case for case in cases if case.value not in _INFINITIES]
     if not finite:
         is_infinite = sp.true in (case.condition for case in cases)
