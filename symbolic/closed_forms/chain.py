@@ -15,8 +15,8 @@ from symbolic.closed_forms.integral_forms import closed_value, nested_integrals,
 from symbolic.closed_forms.lumping import lumped
 from symbolic.closed_forms.parts import named
 from symbolic.closed_forms.piecewise import evolve
-from symbolic.closed_forms.solution import Unsolved
 from symbolic.closed_forms.solver_context import Work
+from symbolic.closed_forms.unsolved import Unsolved
 from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment
 from symbolic.model.graph import Event, Transition

@@ -7,8 +7,9 @@ from typing import Any
 import sympy as sp
 
 from symbolic.closed_forms.exponential_polynomials import is_zero
-from symbolic.closed_forms.parts import Named, Stable, TooLong, named
+from symbolic.closed_forms.parts import Named, Stable, named
 from symbolic.closed_forms.root_sums import shifted
+from symbolic.closed_forms.unsolved import TooLong
 from symbolic.model.nodes import Head
 
 _MOST_TERMS = 400

@@ -6,8 +6,9 @@ import sympy as sp
 
 from symbolic.closed_forms.derivation import Step
 from symbolic.closed_forms.exponential_polynomials import spread
-from symbolic.closed_forms.solution import Solution, Unsolved
+from symbolic.closed_forms.solution import Solution
 from symbolic.closed_forms.solver_context import Work
+from symbolic.closed_forms.unsolved import Unsolved
 from symbolic.equations.cash_flows import whole
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute

@@ -6,6 +6,7 @@ from typing import Literal
 import sympy as sp
 
 import symbolic
+from symbolic.closed_forms.parts import definitions_in, written
 from symbolic.equations.system import System
 from symbolic.equations.terms import ordered_text
 
@@ -42,8 +43,6 @@ class Derivation:
         return f"$${symbolic.latex(self)}$$"
 
     def __repr__(self) -> str:
-        from symbolic.closed_forms.parts import definitions_in, written
-
         def listed(statements: tuple[sp.Basic, ...]) -> list[str]:
             return [f"  {ordered_text(written(each))}" for each in statements]
 

@@ -13,21 +13,14 @@ from symbolic.closed_forms.convolution import Periods
 from symbolic.closed_forms.derivation import Derivation, Kind, Step
 from symbolic.closed_forms.exponential_polynomials import no_integral
 from symbolic.closed_forms.markov import closed_form, divisors, plain_conditions
-from symbolic.closed_forms.parts import (
-    LARGEST,
-    LONGEST,
-    Solved,
-    TooLong,
-    definitions_in,
-    named,
-    size,
-    with_args,
-)
+from symbolic.closed_forms.parts import LARGEST, LONGEST, Solved, definitions_in, named, size
 from symbolic.closed_forms.piecewise import definite
 from symbolic.closed_forms.sensitivities import derivative
-from symbolic.closed_forms.solution import Solution, Unsolved
+from symbolic.closed_forms.solution import Solution
 from symbolic.closed_forms.solver_context import Work
 from symbolic.closed_forms.tidying import Author, is_open
+from symbolic.closed_forms.traversal import with_args
+from symbolic.closed_forms.unsolved import TooLong, Unsolved
 from symbolic.deadline import time_limit
 from symbolic.equations.terms import equation
 from symbolic.errors import located

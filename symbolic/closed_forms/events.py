@@ -9,7 +9,7 @@ from symbolic.closed_forms.convolution import Periods
 from symbolic.closed_forms.exponential_polynomials import U
 from symbolic.closed_forms.parts import named, unnamed
 from symbolic.closed_forms.periodic import periodic_value
-from symbolic.closed_forms.solution import Unsolved
+from symbolic.closed_forms.unsolved import Unsolved
 from symbolic.model.contracts import Payment
 from symbolic.model.graph import communicating_blocks
 

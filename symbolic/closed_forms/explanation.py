@@ -6,8 +6,8 @@ import sympy as sp
 
 from symbolic.closed_forms.convolution import Divided
 from symbolic.closed_forms.derivation import Step
-from symbolic.closed_forms.parts import walk
 from symbolic.closed_forms.sensitivities import differentiated
+from symbolic.closed_forms.traversal import walk
 from symbolic.equations import kolmogorov
 from symbolic.equations.cantelli import cantelli, has_equivalent
 from symbolic.equations.cash_flows import has_durations

@@ -7,8 +7,8 @@ import sympy as sp
 
 from symbolic.closed_forms.convolution import Convolution, convolution_product
 from symbolic.closed_forms.parts import Named, named, unnamed
-from symbolic.closed_forms.solution import Unsolved
 from symbolic.closed_forms.special_integrals import GaussianIntegral, GompertzIntegral, PowerIntegral
+from symbolic.closed_forms.unsolved import Unsolved
 from symbolic.model.calculus import substitute
 from symbolic.model.nodes import AbstractRate, power
 from symbolic.model.steps import Tabulated

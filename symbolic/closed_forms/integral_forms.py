@@ -4,11 +4,11 @@ import sympy as sp
 
 from symbolic.closed_forms.exponential_polynomials import U, shapes, survival
 from symbolic.closed_forms.flows import PAID, Flow, Node, Vector
-from symbolic.closed_forms.parts import LARGEST, Later, TooLong, size
+from symbolic.closed_forms.parts import LARGEST, Later, size
 from symbolic.closed_forms.piecewise import evolve, local, stretches
-from symbolic.closed_forms.solution import Unsolved
 from symbolic.closed_forms.solver_context import Work
 from symbolic.closed_forms.survival import table_ends
+from symbolic.closed_forms.unsolved import TooLong, Unsolved
 from symbolic.equations.terms import integral
 from symbolic.model.calculus import substitute
 from symbolic.model.nodes import Head

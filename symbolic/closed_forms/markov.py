@@ -9,11 +9,13 @@ from symbolic.closed_forms.chain import Chain
 from symbolic.closed_forms.derivation import Step
 from symbolic.closed_forms.events import recurring_value
 from symbolic.closed_forms.exponential_polynomials import U
-from symbolic.closed_forms.parts import LARGEST, Named, Part, TooLong, named, rebuild, size, walk
+from symbolic.closed_forms.parts import LARGEST, Named, Part, named, size
 from symbolic.closed_forms.periodic import periodic_moment, periodic_value
 from symbolic.closed_forms.sensitivities import derivative
-from symbolic.closed_forms.solution import Solution, Unsolved
+from symbolic.closed_forms.solution import Solution
 from symbolic.closed_forms.solver_context import Work
+from symbolic.closed_forms.traversal import rebuild, walk
+from symbolic.closed_forms.unsolved import TooLong, Unsolved
 from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment
 from symbolic.model.graph import Transition

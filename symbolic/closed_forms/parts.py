@@ -4,19 +4,21 @@
 printed form reads 0/0. Left unopened, a formula evaluates and compiles without losing digits.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
 from functools import cache, lru_cache
 from typing import Any, ClassVar
 
 import mpmath
 import sympy as sp
-from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.printing.precedence import PRECEDENCE, precedence
 
+from symbolic.closed_forms.sensitivities import derivative
 from symbolic.closed_forms.shortest_form import Kept, arranged
-from symbolic.closed_forms.solution import Unsolved
 from symbolic.closed_forms.survival import with_table_survival
-from symbolic.equations.terms import with_limits
+from symbolic.closed_forms.traversal import rebuild, walk, with_args
+from symbolic.closed_forms.unsolved import TooLong
+from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
 from symbolic.model.nodes import Head, Surd, power
 from symbolic.model.tables import TableForce
@@ -134,6 +136,12 @@ class Named(Part):
         return self.args[1]
 
     @property
+    def value_args(self) -> tuple[sp.Basic, ...]:
+        return self.args[:2]
+
+    printed_args = value_args
+
+    @property
     def is_number(self) -> bool:
         return self.value.is_number
 
@@ -192,55 +200,12 @@ def named(name: str, value: sp.Expr, longer_than: int = 3) -> sp.Expr:
     return value if short else Named(Head(name), value)
 
 
-class TooLong(Unsolved):
-    def __init__(self) -> None:
-        super().__init__("the formula would be too long to print or to work with")
-
-
 @lru_cache(maxsize=1 << 14)
 def size(expr: sp.Basic, opened: bool = True) -> int:
     """The number of nodes in a formula, with or without those inside its named parts."""
     if isinstance(expr, Named):
         return 1 + size(expr.value) if opened else 1
     return 1 + sum(size(arg, opened) for arg in expr.args)
-
-
-def walk(expr: sp.Basic) -> Iterator[sp.Basic]:
-    """Each different subexpression once, inner ones first."""
-    seen = set()
-
-    def visit(node: sp.Basic) -> Iterator[sp.Basic]:
-        if node not in seen:
-            seen.add(node)
-            for arg in node.args[:2] if isinstance(node, Named | Solved) else node.args:
-                yield from visit(arg)
-            yield node
-
-    return visit(expr)
-
-
-def rebuild(expr: sp.Basic, change: Callable[[Any], sp.Basic]) -> sp.Basic:
-    """Apply `change` from the leaves up, once to each different subexpression."""
-    done: dict[sp.Basic, sp.Basic] = {}
-
-    def visit(node: sp.Basic) -> sp.Basic:
-        if node not in done:
-            done[node] = change(with_args(node, [visit(arg) for arg in node.args]))
-        return done[node]
-
-    return visit(expr)
-
-
-def with_args(node: sp.Basic, args: Sequence[sp.Basic]) -> sp.Basic:
-    if all(new is old or new == old for new, old in zip(args, node.args, strict=True)):
-        return node
-    if isinstance(node, ExprWithLimits):
-        return with_limits(type(node), *args)
-    if isinstance(node, sp.Min | sp.Max) and any(each.free_symbols for each in args):
-        return node.func(*args, evaluate=False)  # SymPy's comparison of the arguments is slow, and in vain
-    return (
-        node.func(*args, evaluate=False) if isinstance(node, sp.Eq) and node.has(Solved) else node.func(*args)
-    )
 
 
 def plain(expr: sp.Basic) -> sp.Basic:
@@ -259,7 +224,7 @@ def written(expr: sp.Basic) -> sp.Basic:
         left = expr.lhs if isinstance(expr.lhs, Part) else written(expr.lhs)
         return sp.Eq(left, written(expr.rhs), evaluate=False)
     if isinstance(expr, Solved):
-        return written(expr.formula)
+        return expr.printed
     if isinstance(expr, Named | Column) or not expr.has(Part, Solved, Column):
         return expr
     node = with_args(expr, [written(arg) for arg in expr.args])
@@ -298,7 +263,7 @@ def _bare(expr: sp.Basic) -> sp.Basic:
 def definitions_in(*exprs: sp.Basic) -> tuple[sp.Eq, ...]:
     """The definitions of the names in formulas, each after those that it uses."""
     found: list[sp.Eq] = []
-    for node in walk(sp.Tuple(*exprs)):
+    for node in walk(sp.Tuple(*exprs), "printed_args"):
         if isinstance(node, Named):
             found.append(sp.Eq(node, node.value, evaluate=False))
         elif isinstance(node, Part) and node.written() is None:
@@ -306,10 +271,27 @@ def definitions_in(*exprs: sp.Basic) -> tuple[sp.Eq, ...]:
     return tuple(dict.fromkeys(found))
 
 
+@dataclass(frozen=True)
+class ShortForm:
+    """A formula as it is printed, and the `provisos` that it needs beyond those of the computed one.
+
+    It `has_no_limits` if no values that meet its conditions make it read 0/0 or 0·∞.
+    """
+
+    formula: sp.Expr
+    provisos: tuple[sp.Basic, ...] = ()
+    has_no_limits: bool = False
+
+    @property
+    def symbols(self) -> list[sp.Symbol]:
+        return sorted(sp.Tuple(self.formula, *self.provisos).free_symbols, key=sp.default_sort_key)
+
+
 class Solved(Formula):
     """A derived formula that keeps its model's defaults, and refuses values at which it does not hold.
 
-    Its arguments, unlike those of a `Formula`, show the formula to `has`, `atoms` and `subs`.
+    Its arguments, unlike those of a `Formula`, show the formula to `has`, `atoms` and `subs`. They are the
+    `formula` that is computed, the `margins` of its conditions, and the values of the symbols in its short form.
     """
 
     @classmethod
@@ -317,14 +299,77 @@ class Solved(Formula):
         return option("formula")
 
     @classmethod
-    def of(cls, model: Model, formula: sp.Expr, conditions: Iterable[sp.Basic] = ()) -> sp.Expr:
-        rules = {text(each): _margin(each) for each in conditions}
-        margins = {f"margin{k:04}": margin for k, margin in enumerate(rules.values())}
-        return cls.build(model, tuple(rules), {}, {"formula": formula, **margins})
+    def of(
+        cls,
+        model: Model,
+        formula: sp.Expr,
+        conditions: Iterable[sp.Basic] = (),
+        short: ShortForm | None = None,
+    ) -> sp.Expr:
+        rules = {text(condition): _margin(condition) for condition in conditions}
+        return cls._of(model, formula, tuple(rules), tuple(rules.values()), short)
+
+    @classmethod
+    def _of(
+        cls,
+        model: Model,
+        formula: sp.Expr,
+        rules: tuple[str, ...],
+        margins: Sequence[sp.Expr],
+        short: ShortForm | None,
+    ) -> sp.Expr:
+        # Slots are sorted by name.
+        options = {"formula": formula} | {f"margin{k:04}": margin for k, margin in enumerate(margins)}
+        if short is None:
+            return cls.build(model, rules, {}, options)
+        options |= {f"symbol{k:04}": symbol for k, symbol in enumerate(short.symbols)}
+        return cls.build(model, rules, {}, options, {"short": short})
 
     @property
     def formula(self) -> sp.Expr:
         return self.values[0]
+
+    @property
+    def margins(self) -> tuple[sp.Expr, ...]:
+        """For each condition of `formula`, a number that is negative where it fails."""
+        return self.values[1 : 1 + len(self.arguments)]
+
+    @property
+    def short(self) -> ShortForm | None:
+        """The short form at the values that its symbols now have, unless it does not hold at them."""
+        short: ShortForm | None = self.subject.given("short")
+        if short is None:
+            return None
+        values = dict(zip(short.symbols, self.values[1 + len(self.arguments) :], strict=True))
+        if all(symbol == value for symbol, value in values.items()):
+            return short
+        if sp.Tuple(*values.values()).has(sp.oo, -sp.oo, sp.nan, sp.zoo):
+            return None
+        try:
+            formula, *provisos = substitute(sp.Tuple(short.formula, *short.provisos), values)
+        except (TypeError, ValueError):  # SymPy's answer to a comparison with nan
+            return None
+        if sp.false in provisos or formula.has(sp.nan, sp.zoo):
+            return None
+        return replace(short, formula=formula, provisos=tuple(p for p in provisos if p is not sp.true))
+
+    @property
+    def printed(self) -> sp.Expr:
+        """The formula as it is printed."""
+        return written(self.formula) if (short := self.short) is None else short.formula
+
+    @property
+    def provisos(self) -> tuple[sp.Basic, ...]:
+        """What `printed` needs and `formula` does not, such as a whole term."""
+        return () if (short := self.short) is None else short.provisos
+
+    @property
+    def value_args(self) -> tuple[sp.Basic, ...]:
+        return self.args[:2]
+
+    @property
+    def printed_args(self) -> tuple[sp.Basic, ...]:
+        return (self.formula if (short := self.short) is None else short.formula,)
 
     @property
     def precedence(self) -> int:  # type: ignore[override]
@@ -341,19 +386,18 @@ class Solved(Formula):
     def requirements(self) -> list[tuple[sp.Expr, str]]:
         return [
             (slot, f"this formula needs {rule}")
-            for slot, rule in zip(self.slots[1:], self.arguments, strict=True)
+            for slot, rule in zip(self.slots[1:], self.arguments, strict=False)
         ]
 
     def doit(self, **hints: Any) -> sp.Expr:
-        return plain(self)
+        short = self.short
+        return as_printed(short.formula) if short and short.has_no_limits else plain(self)
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
-        from symbolic.closed_forms.sensitivities import derivative
-
-        return self.func(self.args[0], derivative(self.formula, symbol), *self.values[1:])
+        return self._of(self.model, derivative(self.formula, symbol), self.arguments, self.margins, None)
 
     def _eval_evalf(self, bits: int) -> sp.Expr:
-        if any(margin.is_extended_negative for margin in self.values[1:]):
+        if any(margin.is_extended_negative for margin in self.margins):
             return sp.nan
         digits = mpmath.libmp.prec_to_dps(bits) + 2
         sums = (each for each in walk(self.formula) if isinstance(each, sp.Sum) and not each.free_symbols)

@@ -29,10 +29,10 @@ from symbolic.closed_forms.exponential_polynomials import (
     survival,
 )
 from symbolic.closed_forms.flows import Flow, Node, Vector
-from symbolic.closed_forms.parts import TooLong, named
-from symbolic.closed_forms.solution import Unsolved
+from symbolic.closed_forms.parts import named
 from symbolic.closed_forms.solver_context import Work
 from symbolic.closed_forms.special_integrals import GaussianIntegral, GompertzIntegral, PowerIntegral
+from symbolic.closed_forms.unsolved import TooLong, Unsolved
 from symbolic.model.nodes import power
 
 _MOST_ROUTES = 600

@@ -13,7 +13,7 @@ from symbolic.closed_forms.flows import PAID, Vector, flow_of
 from symbolic.closed_forms.parts import Remainder, named, unnamed
 from symbolic.closed_forms.paths import Paths
 from symbolic.closed_forms.piecewise import local, stretches
-from symbolic.closed_forms.solution import Unsolved
+from symbolic.closed_forms.unsolved import Unsolved
 from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment
 from symbolic.model.nodes import Head

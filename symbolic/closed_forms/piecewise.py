@@ -12,11 +12,11 @@ import sympy as sp
 from symbolic.closed_forms.commuting_generators import commutes, integrated
 from symbolic.closed_forms.exponential_polynomials import LEVEL, RAMP, Shape, U, cumulative, shapes
 from symbolic.closed_forms.flows import PAID, Flow, Node, Vector
-from symbolic.closed_forms.parts import Part, TooLong, named
+from symbolic.closed_forms.parts import Part, named
 from symbolic.closed_forms.paths import Paths
 from symbolic.closed_forms.putzer import putzer
-from symbolic.closed_forms.solution import Unsolved
 from symbolic.closed_forms.solver_context import Work
+from symbolic.closed_forms.unsolved import TooLong, Unsolved
 from symbolic.equations.terms import with_limits
 from symbolic.model.calculus import as_cases, substitute
 

@@ -4,7 +4,7 @@ import sympy as sp
 
 from symbolic.closed_forms.convolution import Convolution
 from symbolic.closed_forms.flows import PAID, Flow, Vector
-from symbolic.closed_forms.parts import TooLong
+from symbolic.closed_forms.unsolved import TooLong
 
 
 def putzer(flow: Flow, held: Vector, time: sp.Expr) -> Vector:

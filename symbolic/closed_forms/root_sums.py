@@ -17,7 +17,8 @@ from symbolic.closed_forms.convolution import (
     divided_number,
     may_coincide,
 )
-from symbolic.closed_forms.parts import Named, Part, walk
+from symbolic.closed_forms.parts import Named, Part
+from symbolic.closed_forms.traversal import walk
 from symbolic.equations.terms import total, unused_symbol
 
 Polynomial = Sequence[sp.Expr]

@@ -4,8 +4,8 @@ from typing import Any
 
 import sympy as sp
 
-from symbolic.closed_forms.parts import rebuild, walk
-from symbolic.closed_forms.solution import Unsolved
+from symbolic.closed_forms.traversal import rebuild, walk
+from symbolic.closed_forms.unsolved import Unsolved
 from symbolic.equations.system import System
 from symbolic.equations.terms import equation, product, total
 from symbolic.model.calculus import differentiate, switches

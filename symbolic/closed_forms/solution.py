@@ -18,7 +18,3 @@ class Solution:
     conditions: tuple[sp.Basic, ...] = ()
     steps: tuple[Step, ...] = ()
     reason: str = ""
-
-
-class Unsolved(Exception):
-    """A solver has no formula. The message says why, as a clause that a reader can follow."""

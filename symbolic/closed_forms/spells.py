@@ -14,7 +14,8 @@ from symbolic.closed_forms.convolution import Convolution, Periods
 from symbolic.closed_forms.derivation import Step
 from symbolic.closed_forms.exponential_polynomials import U, shapes, survival
 from symbolic.closed_forms.parts import named
-from symbolic.closed_forms.solution import Solution, Unsolved
+from symbolic.closed_forms.solution import Solution
+from symbolic.closed_forms.unsolved import Unsolved
 from symbolic.equations.cash_flows import only_if
 from symbolic.equations.spells import (
     ZERO,

@@ -9,9 +9,10 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 
 from symbolic.closed_forms.convolution import Convolution
-from symbolic.closed_forms.parts import Later, Named, Part, Stable, rebuild, size, walk, with_args
+from symbolic.closed_forms.parts import Later, Named, Part, Stable, size
 from symbolic.closed_forms.shortest_form import is_subtracted, one_exponential
 from symbolic.closed_forms.special_integrals import GompertzIntegral, IncompleteGamma
+from symbolic.closed_forms.traversal import rebuild, walk, with_args
 from symbolic.equations.terms import equation, unused_symbol, with_limits
 from symbolic.model.nodes import Applied, Head
 from symbolic.model.variables import VARIABLES

@@ -5,8 +5,8 @@ import pytest
 import sympy as sp
 
 from symbolic import lambdify, loads, parse
-from symbolic.closed_forms.solution import Unsolved
 from symbolic.closed_forms.spells import solve
+from symbolic.closed_forms.unsolved import Unsolved
 from symbolic.quantities.lowering import lower
 from symbolic.quantities.valuation import Expectation
 
