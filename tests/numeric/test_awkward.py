@@ -207,3 +207,17 @@ def test_an_integral_that_ends_on_a_pole():
     table = "[tables.T]\nfirst_age = 70\nq = [0.1, 1]"
     deaths = compiled('"a -> d" = "T"', "integral(stay(a)*T, t, 0, 72 - x)", tail=table)
     assert deaths(x=[70, 70.3, 71.123]) == close([1, 1, 1])
+
+
+@pytest.mark.parametrize("x", [65.99, 65.99994878, 65.999999])
+def test_a_life_that_starts_just_below_the_end_of_its_table(x):
+    model = symbolic.loads("""
+        force_of_interest = "0.03 + 0.001*t"
+        tables.men = { q = [0.1, 0.6, 1], first_age = 63 }
+        transitions = { "alive -> dead" = "0.8*men" }
+    """)
+    left = 66 - x
+    expected = mp.quad(lambda t: mp.exp(-0.03 * t - 0.0005 * t**2) * (1 - t / left) ** 0.8, [0, left])
+    value = symbolic.lambdify(symbolic.parse("annuity(alive, alive, n=oo)", model))(x=x)
+    # Half a minute before the end, the rounding of the age itself moves the value by more than 1e-10.
+    assert value == pytest.approx(float(expected), rel=1e-10, abs=np.spacing(x) / 2)

@@ -95,8 +95,12 @@ class NorbergSystem:
     def origin(self, times: np.ndarray, segments: np.ndarray) -> Floats:
         x = self.chain.issue_age(self.arguments)
         x = x[segments] if np.ndim(x) else x
+        if self.chain.clock == "age":
+            return x
         # A formula in time itself can be singular at issue, where floats are dense whatever the age.
-        return x if self.chain.clock == "age" else x * (times > 1e-3)
+        # A pole in age that comes just after issue is still seen only as finely as an age.
+        span = np.where(self.ends_at_pole[segments], np.minimum(self.highs[segments], 1), 1)
+        return x * (times > 1e-3 * span)
 
     def weights(self, segments: np.ndarray, lows: np.ndarray, highs: np.ndarray, nodes: int) -> DateWeights:
         if self.dates is None:
