@@ -7,6 +7,12 @@ import pytest
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
+@pytest.fixture(autouse=True, scope="session")
+def _own_cache(tmp_path_factory):
+    """Machine code that the tests make stays out of the user's cache."""
+    os.environ["THIELE_CACHE"] = str(tmp_path_factory.mktemp("cache"))
+
+
 @pytest.fixture
 def thiele(tmp_path, monkeypatch, capsys):
     """Runs the command in the test's own folder, and gives its exit status, output and messages."""

@@ -1,15 +1,17 @@
-"""`lambdify`: an expression as a fast NumPy function."""
+"""`lambdify`: an expression as a fast function of arrays."""
 
-from typing import NamedTuple
+import warnings
+from typing import Literal, NamedTuple, get_args
 
 import sympy as sp
 
-from symbolic.errors import InputError
+from symbolic.errors import InputError, InputWarning, suggestion
 from symbolic.model.choices import Choice
 from symbolic.model.model import Model
 from symbolic.model.variables import VARIABLES, duration, exact
 from symbolic.numeric.backends.formulas import Body, closed_body, define_value, value_body
 from symbolic.numeric.backends.module import Module
+from symbolic.numeric.backends.native import NativeModule
 from symbolic.numeric.backends.problems import NumpyModule
 from symbolic.numeric.closed_route import closed_route
 from symbolic.numeric.date_rounding import beyond_rounding
@@ -17,12 +19,15 @@ from symbolic.numeric.deferment import without_deferment
 from symbolic.numeric.function import CompiledFunction
 from symbolic.numeric.kernels.calling import Inputs
 from symbolic.numeric.linking import CLOSED_FORM, FORMAT
+from symbolic.numeric.native import compiler
 from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.quantities.lowering import lower, parameters_of, with_finite_arguments
 from symbolic.quantities.node import models_of
 from symbolic.quantities.text import text
 from symbolic.quantities.valuation import Expectation
 from symbolic.quantities.values import Variance
+
+Backend = Literal["auto", "numpy", "native"]
 
 
 class Program(NamedTuple):
@@ -35,28 +40,62 @@ class Program(NamedTuple):
     closed_form: sp.Expr | None = None
 
 
-def lambdify(expr: sp.Expr, model: Model | None = None) -> CompiledFunction:
-    """Compile an expression to a NumPy function of x, t, n, duration and the parameters, as scalars or arrays.
+def lambdify(expr: sp.Expr, model: Model | None = None, *, backend: Backend = "auto") -> CompiledFunction:
+    """Compile an expression to a function of `x`, `t`, `n`, `duration` and the parameters, as scalars or arrays.
 
-    `model` gives defaults to an expression without quantities. A small model with constant rates runs its
-    closed form, and every other a solver; either way the relative error is at most 1e-10.
+    A small model with constant rates runs its closed form, and every other a solver. Either way the relative
+    error is at most 1e-10, or 1e-8 where an intensity depends on the duration.
 
-    >>> from symbolic import Model, annuity
-    >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
-    >>> lambdify(annuity(model, "alive", "alive"))(n=[10, float("inf")]).round(4)
-    array([ 7.8694, 20.    ])
+    Args:
+        expr: A quantity, or any formula in quantities.
+        model: Gives the defaults and choices of parameters to a formula without quantities.
+        backend: `"auto"` runs large calls in machine code where that is quicker, if the extra `native` is
+            installed. `"numpy"` never does. `"native"` does for every call, and warns of each part that it cannot.
+
+    Returns:
+        A function that takes its arguments by keyword, and can be pickled.
+
+    Raises:
+        InputError: If the expression has no number, as with an abstract intensity, or if `backend="native"`
+            is asked for without the extra.
+
+    Examples:
+        >>> from symbolic import Model, annuity, lambdify
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> lambdify(annuity(model, "alive", "alive"))(n=[10, float("inf")]).round(4)
+        array([ 7.8694, 20.    ])
     """
-    return _compiled(expr, model, derived=True)
+    check_backend(backend)
+    code = _module_for(backend)
+    function = _compiled(code, expr, model, derived=backend != "native")
+    if backend == "native" and isinstance(code, NativeModule) and code.declined:
+        warnings.warn("; ".join(code.declined), InputWarning, stacklevel=2)
+    return function
 
 
-def lambdify_plainly(expr: sp.Expr, model: Model | None = None) -> CompiledFunction:
+def lambdify_plainly(
+    expr: sp.Expr, model: Model | None = None, backend: Backend = "numpy"
+) -> CompiledFunction:
     """`lambdify` without any algebra, for a function that will be called too seldom to repay it."""
-    return _compiled(expr, model, derived=False)
+    return _compiled(_module_for(backend), expr, model, derived=False)
+
+
+def check_backend(backend: str) -> None:
+    """Refuse an unknown back end, or one that is not installed."""
+    if backend not in (known := get_args(Backend)):
+        raise InputError(
+            f'backend is "auto", "numpy" or "native", not {backend!r}{suggestion(str(backend), known)}'
+        )
+    if backend == "native" and not compiler.is_installed():
+        raise InputError(compiler.HOW_TO_INSTALL)
+
+
+def _module_for(backend: Backend) -> NumpyModule:
+    return NumpyModule() if backend == "numpy" else NativeModule(always=backend == "native")
 
 
 @working_precision(DOUBLE_DIGITS)
-def _compiled(expr: sp.Expr, model: Model | None, derived: bool) -> CompiledFunction:
-    code = NumpyModule()
+def _compiled(code: Module, expr: sp.Expr, model: Model | None, derived: bool) -> CompiledFunction:
     body, route, stable, inputs, _ = compile_into(code, "value", expr, model, derived)
     formula = code.define(CLOSED_FORM if stable else "formula", body.header, body.lines)
     entry = code.assign("value", f"{route}({', '.join([formula, *stable])})")

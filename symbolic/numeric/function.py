@@ -13,6 +13,7 @@ from symbolic.numeric.kernels.calling import Inputs, call_checked
 from symbolic.numeric.kernels.choices import choice_codes
 from symbolic.numeric.kernels.routes import once_each
 from symbolic.numeric.linking import CLOSED_FORM, FORMAT, import_lines, kernels_in, loaded
+from symbolic.numeric.native.compiler import is_installed
 from symbolic.numeric.scalar_route import FLOAT_FAILURES, on_floats
 
 if TYPE_CHECKING:
@@ -21,6 +22,9 @@ if TYPE_CHECKING:
     from symbolic.model.model import Model
 
 _PLAIN_NUMBERS = frozenset({float, int, np.float64})
+_UNASKED, _ALWAYS = (
+    f"\n    always={always},\n" for always in (False, True)
+)  # in the source of a `NativeValue`
 
 
 class CompiledFunction:
@@ -94,6 +98,16 @@ class CompiledFunction:
         return self._inputs.accepted or self.used
 
     @property
+    def backends(self) -> tuple[str, ...]:
+        """Those that may run its valuations on this machine: "numpy", "native" or both.
+
+        Native code always leaves to NumPy a policy that it cannot vouch for.
+        """
+        if _ALWAYS in self._source and is_installed():
+            return ("native",)
+        return ("numpy", "native") if _UNASKED in self._source and is_installed() else ("numpy",)
+
+    @property
     def choices(self) -> dict[str, tuple[str, ...]]:
         """The arguments that are given as text, each with its choices."""
         return {name: tuple(codes) for name, codes in self._inputs.choices.items()}
@@ -119,3 +133,9 @@ class CompiledFunction:
 
     def __repr__(self) -> str:
         return f"<compiled {self._inputs.label}: needs {', '.join(self.required) or 'no argument'}>"
+
+
+def always_native(function: CompiledFunction) -> CompiledFunction:
+    """The same function, running its native code for calls of any size."""
+    source, *rest = function.__reduce__()[1]
+    return CompiledFunction(source.replace(_UNASKED, _ALWAYS), *rest)

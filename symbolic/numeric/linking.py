@@ -55,8 +55,12 @@ _KERNEL_MODULES = {
     "thiele.system": ("BackwardSystem", "ReserveSpan"),
     "thiele.values": ("BackwardValue",),
 }
+_NATIVE_MODULES = {"recipe": ("Due", "Move", "Recipe"), "values": ("NativeValue",)}
 KERNELS = {
-    name: f"symbolic.numeric.kernels.{module}" for module, names in _KERNEL_MODULES.items() for name in names
+    name: f"symbolic.numeric.{package}.{module}"
+    for package, modules in (("kernels", _KERNEL_MODULES), ("native", _NATIVE_MODULES))
+    for module, names in modules.items()
+    for name in names
 }
 
 

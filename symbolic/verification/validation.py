@@ -18,7 +18,8 @@ from symbolic.deadline import clock, time_limit
 from symbolic.errors import InputError, located, suggestion
 from symbolic.model.variables import duration, exact
 from symbolic.names import canonical_name
-from symbolic.numeric.compiled import lambdify
+from symbolic.numeric.compiled import Backend, lambdify
+from symbolic.numeric.function import CompiledFunction, always_native
 from symbolic.precision import working_precision
 from symbolic.quantities.lowering import lower
 from symbolic.quantities.text import text
@@ -87,6 +88,7 @@ def validate(
     seed: int = 0,
     seconds: float = 4,
     progress: Callable[[int, int], object] | None = None,
+    backend: Backend = "auto",
 ) -> Validation:
     """Compare `function`, by default `lambdify(expr)`, with values of `expr` computed from its definition.
 
@@ -96,13 +98,17 @@ def validate(
         derivation: `derive(expr)`, if it is at hand. With `closed_form=False`, no formula is checked.
         seconds: The processor time after which no further sampled point is started.
         progress: Called with the number of points done, and their total.
+        backend: As in `lambdify`. Where a function may use either back end, both are checked.
     """
     expr = exact(expr)
     valuations = [node.valuation for node in lower(expr).atoms(Expectation)]
     formulas = [formula for valuation in valuations for formula in valuation.formulas()]
     refuse_abstract([lower(expr), *formulas])
     sampler = Sampler(expr, _checked_ranges(ranges or {}), seed)
-    function = _taking_codes(function or lambdify(expr), sampler)
+    if function is not None and backend != "auto":
+        raise InputError("give `function` or `backend`, not both; a compiled function has its own back end")
+    compiled = function or lambdify(expr, backend=backend)
+    function = _taking_codes(compiled, sampler)
     _check_names(sampler.ranges, sampler.names)
     if named := sampler.named.keys() & sampler.ranges.keys():
         raise InputError(f"{min(named)} has choices, not a range; all of them are sampled")
@@ -114,6 +120,9 @@ def validate(
     if points is None and cases and all(_has_no_term(case.point) for case in cases):
         tally.note(cases[0].point, math.inf, "only points without a term could be compared; give `ranges`")
     _call_with_arrays(function, cases, sampler, not any(each.has_durations for each in valuations), tally)
+    backends = _backends_of(compiled)
+    if len(backends) > 1 and isinstance(compiled, CompiledFunction):
+        _call_natively(_taking_codes(always_native(compiled), sampler), cases, sampler, tally)
     formula = integrals = None
     if closed_form and cases:
         derivation = derivation or derive(expr, seconds=5)
@@ -123,7 +132,20 @@ def validate(
         progress(len(planned), len(planned))
     unchecked = len(planned) - len(refusals) - len({*tally.seen, *tally.faults})
     left_out = len(refusals), "".join(refusals[:1]), unchecked
-    return Validation(*tally.fields(), text(expr), *left_out, formula, integrals)
+    return Validation(*tally.fields(), text(expr), *left_out, formula, integrals, backends)
+
+
+def _backends_of(function: Callable[..., Any]) -> tuple[str, ...]:
+    return function.backends if isinstance(function, CompiledFunction) else ()
+
+
+def _call_natively(
+    function: Callable[..., Any], cases: Sequence[_Case], sampler: Sampler, tally: _Tally
+) -> None:
+    """Unasked, only calls far larger than these would reach native code."""
+    for case in cases:
+        _call(function, [case], case.point, "a scalar call in native code", tally)
+    _call_with_arrays(function, cases, sampler, True, tally, " in native code")
 
 
 def _taking_codes(function: Callable[..., Any], sampler: Sampler) -> Callable[..., Any]:
@@ -218,7 +240,12 @@ def _call(
 
 
 def _call_with_arrays(
-    function: Callable[..., Any], cases: Sequence[_Case], sampler: Sampler, in_bulk: bool, tally: _Tally
+    function: Callable[..., Any],
+    cases: Sequence[_Case],
+    sampler: Sampler,
+    in_bulk: bool,
+    tally: _Tally,
+    where: str = "",
 ) -> None:
     """A compiled function takes other routes for many policies than for one, and when they share parameters."""
     cases = [case for case in cases if case.point and tuple(case.point.values()) in tally.seen]
@@ -227,7 +254,7 @@ def _call_with_arrays(
         return {name: np.tile([case.point[name] for case in chosen], repeats) for name in names}
 
     if cases:
-        _call(function, cases, columns(cases, sampler.names), "a call with arrays", tally)
+        _call(function, cases, columns(cases, sampler.names), f"a call with arrays{where}", tally)
     times = [name for name in sampler.names if name not in sampler.typical]
     alike = [case for case in cases if case.point.items() >= sampler.typical.items()]
     if alike and times:
@@ -238,7 +265,7 @@ def _call_with_arrays(
             or value != float(sampler.parameters[name].value or 0)
         }
         arguments = shared | columns(alike, times, _PORTFOLIO // len(alike) if in_bulk else 2)
-        _call(function, alike, arguments, "a portfolio with shared parameters", tally)
+        _call(function, alike, arguments, f"a portfolio with shared parameters{where}", tally)
 
 
 def _check_formula(

@@ -54,7 +54,8 @@ class Validation(Comparison):
     """`closed_form` is the check of the printed formula, and `integral_form` that of the printed integrals.
 
     `invalid` counts the points that both sides refuse, the first for the reason `refusal`. `unchecked`
-    counts those at which the reference had no value in time, or none that was accurate enough.
+    counts those at which the reference had no value in time, or none that was accurate enough. `backends` are
+    those on which a compiled function was checked.
     """
 
     quantity: str = ""
@@ -63,6 +64,7 @@ class Validation(Comparison):
     unchecked: int = 0
     closed_form: Comparison | None = None
     integral_form: Comparison | None = None
+    backends: tuple[str, ...] = ()
 
     @property
     def all_faults(self) -> tuple[str, ...]:
@@ -78,7 +80,13 @@ class Validation(Comparison):
         checks = {"closed_form": self.closed_form, "integral_form": self.integral_form}
         printed = {name: check and check.as_json() for name, check in checks.items()}
         left_out = {"invalid": self.invalid, "refusal": self.refusal, "unchecked": self.unchecked}
-        return {"quantity": self.quantity, **super().as_json(), **left_out, **printed}
+        return {
+            "quantity": self.quantity,
+            **super().as_json(),
+            **left_out,
+            **printed,
+            "backends": list(self.backends),
+        }
 
     def __str__(self) -> str:
         lines = [
@@ -90,6 +98,8 @@ class Validation(Comparison):
                 lines.append(
                     f"{name}: {check if check.points or check.faults else 'not compared at any point'}"
                 )
+        if "native" in self.backends:
+            lines.append(f"checked {'on NumPy and ' if 'numpy' in self.backends else ''}in native code")
         if self.invalid:
             lines.append(f"{self.invalid} more refused by both sides, as in: {self.refusal}")
         if self.unchecked:

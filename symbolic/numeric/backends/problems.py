@@ -57,8 +57,12 @@ class NumpyModule(Module):
         total = " + ".join(f"{name}(*slots)" for name in names) or "np.float64(0)"
         return self.define("total", "*slots", [f"return {total}"])
 
+    def accelerated(self, problem: Problem, solver: str, value: str) -> str:
+        """For another back end: the name of a quicker `value`, whose general kernel is `solver`."""
+        return value
 
-def define_problem(code: Module, problem: Problem) -> str:
+
+def define_problem(code: NumpyModule, problem: Problem) -> str:
     """Define the callable that takes the problem's arguments, and give its name."""
     if problem.solver == "constant_rates":
         return _at_constant_rates(code, problem)
@@ -70,11 +74,12 @@ def define_problem(code: Module, problem: Problem) -> str:
     kinds = " and ".join(dict.fromkeys(payment.kind for payment in problem.payments))
     moment = "The value" if problem.order == 1 else f"Moment {problem.order}"
     by = "".join(f", differentiated by {slot.name.lstrip('_')}" for slot in problem.by)
-    name = code.assign(f"{kinds} from {problem.state}", source, f"{moment} of the {kinds}{by}.")
+    name = solver = code.assign(f"{kinds} from {problem.state}", source, f"{moment} of the {kinds}{by}.")
     if problem.survivals:
         name = _survival_sum(code, problem, problem.survivals, name)
     if problem.by_age:
         name = _annuities_by_age(code, problem, problem.by_age, name)
+    name = code.accelerated(problem, solver, name)
     return _on_shares(code, problem, name) if problem.shares else name
 
 

@@ -1,0 +1,16 @@
+"""The native back end: machine code for Markov valuations, made by LLVM when a call first needs it.
+
+It needs neither SymPy nor a compiler on the machine. From the top down:
+
+values        picks the policies that run natively, and leaves the rest to the NumPy kernels
+shared        reads the tables of propagators that policies with the same parameters share
+threads       spreads a call over the cores
+compiler      turns LLVM's assembly into a function, through the `cache` on disk
+stepping      the loop that takes a vector of policies through time, with its `control` of errors
+dates         when payments run and fall due
+equations     Kolmogorov's and Norberg's forward equations, and the Taylor series of their solution
+formulas      a recipe's formulas as `series` in time, with their breaks; `lookups` reads tables for them
+elementary    exp, log, sin and cos on vectors
+assembly      writes LLVM's assembly language
+recipe        the description of a valuation, in numbers only, which all of these read
+"""
