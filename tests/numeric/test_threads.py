@@ -42,6 +42,21 @@ parameters.beta = 1
 tables.T.q = {[0.01] * 60}
 transitions."s -> d" = "beta*T"
 """)
+RETIREMENT = symbolic.loads("""
+interest_rate = 0.04
+parameters.beta = 1
+transitions = { "h -> d" = "0.01*beta", "h -> s" = 0.05 }
+events = [{ transition = "h -> r", probability = "0.01*beta", frequency = 1 }]
+""")
+SURRENDER = symbolic.loads("""
+interest_rate = 0.04
+parameters.beta = 1
+transitions = { "h -> s" = "0.05*beta" }
+contracts.c.benefits = [
+  { endowment = "h" },
+  { insurance = "h -> s", amount = "max(0, reserve(c, h) - 0.9)" },
+]
+""")
 KINDS = {
     "marched": (LIFE, "annuity(h, s)", 2),
     "tabulated": (LIFE, "annuity(h, s)", 3000),
@@ -52,6 +67,8 @@ KINDS = {
     "summed": (TABLE, "annuity(s, s, frequency=12)", 300),
     "durations": (LIFE, "annuity(h, s, amount=duration)", 1),
     "integral": (LIFE, "integral(p(h, s), t, 0, n)", 1),
+    "events": (RETIREMENT, "annuity(h, h)", 2),
+    "reserve in an amount": (SURRENDER, "epv(c)", 1),
     "population": (EPIDEMIC, "annuity(s, i) + share(r, t=n)", 1),
 }
 
