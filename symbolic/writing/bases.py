@@ -57,5 +57,6 @@ def rate_columns(basis: Basis) -> dict[str, list[object]]:
         rows += [(age, "ultimate", float(q)) for age, q in enumerate(basis.q, basis.first_age)]
     else:
         headings = [basis.by, "q"]
-        rows = [(age, float(q)) for age, q in enumerate(basis.q, basis.first_age + (basis.by != "age"))]
+        first = basis.first_age if basis.by == "age" else basis.first_age + 1  # policy years count from 1
+        rows = [(age, float(q)) for age, q in enumerate(basis.q, first)]
     return dict(zip(headings, map(list, zip(*rows, strict=True)), strict=True))

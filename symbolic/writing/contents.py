@@ -20,6 +20,7 @@ from symbolic.verification.validation import Validation, validate
 
 _VALIDATION_SECONDS = 12
 """Shared among the quantities. `validate` takes longer over one that it has compared at few points."""
+_MOST_SECONDS_EACH = 4  # so that a model with one quantity does not use up the whole allowance
 
 
 @dataclass(frozen=True)
@@ -36,8 +37,8 @@ class Contents:
         return {name: self.derivations[name].quantity for name in self.validations}
 
     def validation_json(self) -> str:
-        found = {name: each.as_json() for name, each in self.validations.items()}
-        return json.dumps(found, indent=2, ensure_ascii=False) + "\n"
+        records = {name: validation.as_json() for name, validation in self.validations.items()}
+        return json.dumps(records, indent=2, ensure_ascii=False) + "\n"
 
 
 def gather(
@@ -47,7 +48,7 @@ def gather(
     quantities, report = named_quantities(model), progress or (lambda *_: None)
     report(0, len(quantities), "equations")
     contents = Contents(model, tuple(systems(model, laws=laws)), {}, {})
-    seconds = min(4, _VALIDATION_SECONDS / len(quantities))
+    seconds = min(_MOST_SECONDS_EACH, _VALIDATION_SECONDS / len(quantities))
     for done, (name, expr) in enumerate(quantities.items()):
         with located(f"quantity {name}"):
             report(done, len(quantities), f"deriving {name}")
@@ -61,4 +62,4 @@ def gather(
 def _is_abstract(expr: sp.Expr) -> bool:
     lowered = lower(expr)
     formulas = (formula for node in lowered.atoms(Expectation) for formula in node.valuation.formulas())
-    return any(each.has(AbstractRate) for each in (lowered, *formulas))
+    return any(formula.has(AbstractRate) for formula in (lowered, *formulas))

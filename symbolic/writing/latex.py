@@ -25,7 +25,7 @@ from symbolic.writing.typesetting.displays import Displays, Row
 from symbolic.writing.typesetting.paragraphs import Passage
 from symbolic.writing.typesetting.widths import width as measured
 
-_PAGE = 40.0
+_PAGE = 40.0  # ems: about a line of a printed page
 _SIGNS = {sign: f"{{{command}}}" for sign, command in MATHEMATICS.items()}
 _SIGNS |= {sign: escape for sign, escape in ESCAPES.items() if sign != " "}
 
@@ -50,62 +50,71 @@ def latex(
         expr = sp.ImmutableMatrix(obj) if isinstance(obj, sp.MatrixBase) else obj
         if width is None:
             printer = Printer([expr] if model is None else [model, expr], style)
-            main, *parts = (printer.latex(written(each)) for each in (expr, *paragraphs.named_parts(expr)))
+            main, *parts = (
+                printer.latex(written(statement)) for statement in (expr, *paragraphs.named_parts(expr))
+            )
             return main + (r", \quad \text{where } " + r", \quad ".join(parts) if parts else "")
         obj = expr
-    found, models = _passages(obj)
-    room = width or (_PAGE if any(each.text for each in found) else math.inf)
-    return _aligned(found, Displays(paragraphs.context(found, model, *models), style, room))
+    content, models = _passages(obj)
+    room = width or (_PAGE if any(passage.text for passage in content) else math.inf)
+    return _aligned(content, Displays(paragraphs.context(content, model, *models), style, room))
 
 
 def _passages(obj: object) -> tuple[list[Passage], list[Model | None]]:
+    """What to set for `obj`, and the models whose labels apply."""
     if isinstance(obj, sp.Basic):
         return paragraphs.of_expression(obj), [*models_of(obj)]
     if isinstance(obj, System):
         return paragraphs.of_system(obj), [obj.model]
     if isinstance(obj, Derivation):
-        found = paragraphs.of_derivation(obj)
+        content = paragraphs.of_derivation(obj)
         for system in obj.systems:
-            found += [Passage(f"{system.title}:"), *paragraphs.of_system(system)]
-        return found or [Passage("", (obj.quantity,))], [system.model for system in obj.systems]
+            content += [Passage(f"{system.title}:"), *paragraphs.of_system(system)]
+        return content or [Passage("", (obj.quantity,))], [system.model for system in obj.systems]
     if isinstance(obj, Verdict):
         return paragraphs.of_verdict(obj), [obj.claim.model]
     if isinstance(obj, list | tuple) and obj:
-        each_of = [_passages(each) for each in obj]
-        return [each for found, _ in each_of for each in found], [m for _, models in each_of for m in models]
+        content, models = [], []
+        for item in obj:
+            item_content, item_models = _passages(item)
+            content += item_content
+            models += item_models
+        return content, models
     hint = "; `parse` reads a formula from text" if isinstance(obj, str) else ""
     raise InputError(
         f"latex sets an expression, a system, a derivation or a verdict, not a {type(obj).__name__}{hint}"
     )
 
 
-def _aligned(found: Sequence[Passage], displays: Displays) -> str:
-    if not any(each.text for each in found):
-        found = [Passage("", sum((each.statements for each in found), ()))]
+def _aligned(content: Sequence[Passage], displays: Displays) -> str:
+    if not any(passage.text for passage in content):
+        content = [Passage("", sum((passage.statements for passage in content), ()))]
     blocks, room = [], min(displays.room, _PAGE)
-    for passage in found:
+    for passage in content:
         if passage.inline and (running := _running(passage, displays, room)):
             blocks += running
             continue
         main, parts = displays.rows(passage.statements)
-        if len(found) == 1 and not passage.text and not parts:
+        if len(content) == 1 and not passage.text and not parts:
             return f"{main[0].left} {main[0].right}".strip() if len(main) == 1 else _environment(main)
-        indent = r"\quad " * bool(passage.text)
-        blocks += map(_text, textwrap.wrap(passage.text, int(2 * room)))
-        blocks += [indent + _environment(main)] if main else []
-        blocks += [_text("where"), indent + _environment(parts)] if parts else []
+        indent = r"\quad " if passage.text else ""
+        blocks += map(_text, textwrap.wrap(passage.text, int(2 * room)))  # a letter is about half an em
+        if main:
+            blocks.append(indent + _environment(main))
+        if parts:
+            blocks += [_text("where"), indent + _environment(parts)]
     return _environment([Row("", block) for block in blocks])
 
 
 def _running(passage: Passage, displays: Displays, room: float) -> list[str]:
     """Short statements after their text, as many to a line as fit. Nothing, if one is long."""
     lines, shown = [_text(passage.text)], [*map(displays.inline, passage.statements)]
-    for place, each in enumerate(shown, 1):
-        if measured(each) > room / 2:
+    for place, formula in enumerate(shown, 1):
+        if measured(formula) > room / 2:
             return []
-        if measured(lines[-1] + each) > room:
+        if measured(lines[-1] + formula) > room:
             lines.append(r"\quad")
-        lines[-1] += rf"\ {each}" + "," * (place < len(shown))
+        lines[-1] += rf"\ {formula}" + ("," if place < len(shown) else "")
     return lines
 
 

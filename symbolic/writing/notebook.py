@@ -1,6 +1,6 @@
 """What a notebook shows: models as diagrams, and equations, derivations and verdicts as mathematics."""
 
-from typing import Any
+from typing import Protocol
 
 from symbolic.errors import InputError
 from symbolic.model.model import Model
@@ -11,6 +11,13 @@ from symbolic.writing.tex.diagram import tikz
 from symbolic.writing.tex.prose import fonts_for, portable
 
 _FORMATS = ("svg", "tikz")
+_ARTICLE_WIDTH = 345  # points: a line of LaTeX's article class
+
+
+class _PrettyPrinter(Protocol):
+    """What IPython hands to `_repr_pretty_`."""
+
+    def text(self, text: str) -> None: ...
 
 
 class Html(str):
@@ -19,7 +26,7 @@ class Html(str):
     def _repr_html_(self) -> str:
         return str(self)
 
-    def _repr_pretty_(self, printer: Any, cycle: bool) -> None:
+    def _repr_pretty_(self, printer: _PrettyPrinter, cycle: bool) -> None:
         """So that a saved notebook does not hold the page a second time, as text."""
         printer.text("<HTML>")
 
@@ -35,7 +42,7 @@ def diagram(model: Model, format: str = "svg") -> str:
     """A model's state diagram, as "svg" or "tikz"."""
     if not isinstance(model, Model) or format not in _FORMATS:
         raise InputError('diagram takes a model, and the format "svg" or "tikz"')
-    picture = svg(model) if format == "svg" else tikz(model, 345)
+    picture = svg(model) if format == "svg" else tikz(model, _ARTICLE_WIDTH)
     if picture is None:
         raise InputError(
             f"{len(model.states)} states and {len(model.edges)} transitions are too many to draw"

@@ -76,7 +76,7 @@ def check_file(target: Path) -> None:
 
 def check_folder(folder: Path) -> None:
     """Refuse a folder that cannot be written, before any long work is done for it."""
-    existing = next(each for each in (folder, *folder.absolute().parents) if os.path.lexists(each))
+    existing = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
     if not (existing.is_dir() and os.access(existing, os.W_OK)):
         raise InputError(
             f"{folder}: cannot write there, since {existing} is not a folder that can be written"

@@ -13,7 +13,7 @@ from symbolic.errors import InputError
 from symbolic.reading.numerals import numeral
 
 DIGITS = 15  # Excel rounds a longer number, so such a one is kept as text.
-_CELL_LENGTH = 32_767
+_CELL_LENGTH = 32_767  # Excel's limit
 _FORMULA_START = re.compile(r"[\t\r]|\s*[-=+@＝＋－＠]")
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
 _DAY_ZERO = datetime.datetime(1899, 12, 30)

@@ -29,24 +29,23 @@ class Lack:
 def is_unread(verdict: Verdict) -> bool:
     """Whether a display is undecided for want of a meaning, and not of a proof."""
     return verdict.verdict == "undecided" and any(
-        each.verdict == "undecided" and (part.claim.statement is None or bool(part.lacking))
-        for part, each in zip(verdict.claim.parts, verdict.parts, strict=False)
+        judged.verdict == "undecided" and (part.claim.statement is None or bool(part.lacking))
+        for part, judged in zip(verdict.claim.parts, verdict.parts, strict=False)
     )
 
 
 def lacks(verdicts: Sequence[Verdict]) -> list[Lack]:
-    """First that which is all that the most displays are known to lack, then that which the most lack."""
-    ids, alone, macros = defaultdict(list), defaultdict[str, int](int), set()
+    """What the unread displays lack, ranked by how many lack that alone, then by how many lack it at all."""
+    ids: dict[str, list[str]] = defaultdict(list)
+    alone: dict[str, int] = defaultdict(int)
+    macros: set[str] = set()
     for verdict in filter(is_unread, verdicts):
         pairs = zip(verdict.claim.parts, verdict.parts, strict=False)
-        open_parts = [part for part, each in pairs if each.verdict == "undecided"]
+        open_parts = [part for part, judged in pairs if judged.verdict == "undecided"]
         symbols = dict.fromkeys(symbol for part in open_parts for symbol in part.lacking)
-        macros |= {
-            s
-            for part in open_parts
-            for s in part.lacking
-            if part.excuse and f"unexpected '{s}'" in part.excuse.reason
-        }
+        for part in open_parts:
+            if part.excuse:
+                macros.update(name for name in part.lacking if f"unexpected '{name}'" in part.excuse.reason)
         for symbol in symbols:
             ids[symbol].append(verdict.claim.id)
             alone[symbol] += len(symbols) == 1 and all(part.lacking for part in open_parts)
@@ -68,15 +67,17 @@ def claims_to_go_on_from(verdicts: Sequence[Verdict], paper: str, model: str | N
     """A claims file that gives the same verdicts as it stands, with a line to fill in for all that is open."""
     lines = [f"paper = {_quoted(paper)}", f"model = {_quoted(model)}" if model else '# model = "model.toml"']
     lines.append('# assume = ["i = 0.05"]')
-    wanted = [each for each in lacks(verdicts) if each.symbol != A_MODEL]
-    if macros := [each for each in wanted if each.is_macro]:
-        lines.append("# macros = '" + " ".join(rf"\newcommand{{{each.symbol}}}{{}}" for each in macros) + "'")
-    if symbols := [each for each in wanted if not each.is_macro]:
+    wanted = [lack for lack in lacks(verdicts) if lack.symbol != A_MODEL]
+    if macros := [lack for lack in wanted if lack.is_macro]:
+        lines.append("# macros = '" + " ".join(rf"\newcommand{{{lack.symbol}}}{{}}" for lack in macros) + "'")
+    if symbols := [lack for lack in wanted if not lack.is_macro]:
         lines += ["", "[notation]"]
         lines += [
-            f'# {_quoted(each.symbol)} = ""  {_comment("in " + "; ".join(each.ids))}' for each in symbols
+            f'# {_quoted(lack.symbol)} = ""  {_comment("in " + "; ".join(lack.ids))}' for lack in symbols
         ]
-    for verdict in (each for each in verdicts if each.fails):
+    for verdict in verdicts:
+        if not verdict.fails:
+            continue
         claim = verdict.claim
         lines += ["", "[[claims]]", f"id = {_quoted(claim.id)}", _comment(f"{claim.place}: {claim}")]
         lines.append(_comment(f"{verdict.verdict}: {verdict.counterexample or verdict.reason}"))
@@ -95,5 +96,5 @@ def _quoted(text: str) -> str:
 
 
 def _comment(text: str) -> str:
-    line = " ".join("".join(each if each.isprintable() else " " for each in text).split())
+    line = " ".join("".join(character if character.isprintable() else " " for character in text).split())
     return f"# {line[:200]}{'...' if len(line) > 200 else ''}"

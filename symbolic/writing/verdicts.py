@@ -4,7 +4,6 @@ import json
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, groupby
-from typing import Any
 
 import mpmath
 import sympy as sp
@@ -14,6 +13,7 @@ from rich.text import Text
 from symbolic.precision import working_precision
 from symbolic.quantities.text import text
 from symbolic.verification.claims import Claim
+from symbolic.verification.proofs.proof import Proof
 from symbolic.verification.verdicts import EXPLAINED, WORDS, Correction, Counterexample, Verdict, Word
 from symbolic.writing.suggested_claims import advice, is_unread
 
@@ -45,8 +45,25 @@ def grouped(verdicts: Iterable[Verdict]) -> list[list[Verdict]]:
 
 def tally(verdicts: Iterable[Verdict]) -> dict[Word, int]:
     """How often each verdict occurs, if it does."""
-    counts = Counter(each.verdict for each in verdicts)
+    counts = Counter(verdict.verdict for verdict in verdicts)
     return {word: counts[word] for word in WORDS if counts[word]}
+
+
+def worst_word(cells: Iterable[Verdict]) -> Word:
+    """The verdict on a table: that of its worst cell."""
+    counts = tally(cells)
+    worst_first: tuple[Word, ...] = ("refuted", "undecided", "agrees")
+    return next((word for word in worst_first if word in counts), "skipped")
+
+
+def count_phrases(verdicts: Iterable[Verdict]) -> list[str]:
+    """The tally in words, as in "3 proved" and "2 agree"."""
+    counts = tally(verdicts).items()
+    return [f"{count} {'agree' if word == 'agrees' and count > 1 else word}" for word, count in counts]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
 
 
 def shown_value(verdict: Verdict) -> str:
@@ -65,10 +82,10 @@ def shown_value(verdict: Verdict) -> str:
 
 def verdicts_json(verdicts: Iterable[Verdict]) -> str:
     """A list with an object for each claim or table cell."""
-    return json.dumps([_record(each) for each in verdicts], indent=2)
+    return json.dumps([_record(verdict) for verdict in verdicts], indent=2)
 
 
-def _record(verdict: Verdict) -> dict[str, Any]:
+def _record(verdict: Verdict) -> dict[str, object]:
     claim, proof, correction = verdict.claim, verdict.proof, verdict.correction
     return {
         "source": claim.source,
@@ -78,14 +95,10 @@ def _record(verdict: Verdict) -> dict[str, Any]:
         "correction": correction and _written_out(correction),
         "change": correction and correction.change,
         "claim": None if claim.skip else str(claim),
-        "assume": [text(each) for each in claim.assumptions],
+        "assume": [text(assumption) for assumption in claim.assumptions],
         "reason": verdict.reason or None,
         "value": None if verdict.value is None else float(verdict.value),
-        "proof": proof
-        and {
-            "steps": [{"text": step.text, "equations": [*map(text, step.equations)]} for step in proof.steps],
-            "conditions": [text(each) for each in proof.conditions],
-        },
+        "proof": proof and _proof(proof),
         "erratum": None if verdict.erratum is None else verdict.erratum.verdict,
         "known": claim.known or None,
         "note": claim.note or None,
@@ -93,11 +106,18 @@ def _record(verdict: Verdict) -> dict[str, Any]:
         "passed": verdict.passed,
         "conventions": list(verdict.conventions),
         "place": claim.place or None,
-        "parts": [_part(each) for each in verdict.parts],
+        "parts": [_part(part) for part in verdict.parts],
     }
 
 
-def _part(verdict: Verdict) -> dict[str, Any]:
+def _proof(proof: Proof) -> dict[str, object]:
+    return {
+        "steps": [{"text": step.text, "equations": [*map(text, step.equations)]} for step in proof.steps],
+        "conditions": [text(condition) for condition in proof.conditions],
+    }
+
+
+def _part(verdict: Verdict) -> dict[str, object]:
     return {
         "latex": verdict.claim.latex or None,
         "read_as": "; ".join(map(text, verdict.claim.links)) or None,
@@ -106,15 +126,15 @@ def _part(verdict: Verdict) -> dict[str, Any]:
     }
 
 
-def _counterexample(found: Counterexample) -> dict[str, Any]:
+def _counterexample(counterexample: Counterexample) -> dict[str, object]:
     """Numbers are text, since a float would lose a tiny discrepancy."""
-    left, right = found.sides(30)
+    left, right = counterexample.sides(30)
     return {
-        "at": {name: text(value) for name, value in found.at.items()},
-        "stand_ins": {name: text(value) for name, value in found.stand_ins.items()},
+        "at": {name: text(value) for name, value in counterexample.at.items()},
+        "stand_ins": {name: text(value) for name, value in counterexample.stand_ins.items()},
         "left": left,
         "right": right,
-        "error": mpmath.nstr(found.error, 2),
+        "error": mpmath.nstr(counterexample.error, 2),
     }
 
 
@@ -140,21 +160,21 @@ def print_verdicts(verdicts: Sequence[Verdict], console: Console | None = None, 
             whole.rstrip()
             console.print(whole, soft_wrap=True)
 
-    sources = [(name, list(group)) for name, group in groupby(verdicts, lambda each: each.claim.source)]
-    for source, found in sources:
+    sources = [(name, list(group)) for name, group in groupby(verdicts, lambda verdict: verdict.claim.source)]
+    for source, judged in sources:
         if source:
             console.print(_plain(source, "bold underline"), end="\n\n", soft_wrap=True)
-        if shared := _shared_assumptions(found):
+        if shared := _shared_assumptions(judged):
             show(Text("Every statement assumes "), _plain(", ".join(map(text, shared)) + "."))
             console.print()
-        entries, spaced = grouped(found), True
-        titles = _in_a_referees_order(entries) if any(each.claim.place for each in found) else {}
+        entries, spaced = grouped(judged), True
+        titles = _in_a_referees_order(entries) if any(verdict.claim.place for verdict in judged) else {}
         for count, entry in enumerate(entries):
             if count in titles:
                 console.print(
                     ("" if spaced else "\n") + titles[count], style="bold", end="\n\n", markup=False
                 )
-                if titles[count] == UNREAD and (sentence := advice(found)):
+                if titles[count] == UNREAD and (sentence := advice(judged)):
                     show(Text(), _plain(sentence))
                     console.print()
                 spaced = True
@@ -174,7 +194,7 @@ def print_verdicts(verdicts: Sequence[Verdict], console: Console | None = None, 
             if spaced := failed or entry is entries[-1]:
                 console.print()
         if len(sources) > 1:
-            show(Text(), _closing(found))
+            show(Text(), _closing(judged))
             console.print()
     show(Text("In all: " if len(sources) > 1 else ""), _closing(verdicts))
 
@@ -189,14 +209,14 @@ def section_of(verdict: Verdict) -> str:
 def _in_a_referees_order(entries: list[list[Verdict]]) -> dict[int, str]:
     """Sort the entries into sections, each in the paper's order. Returns their titles, by their first entry."""
     order = (WRONG, UNREAD, OPEN, REST)
-    entries.sort(key=lambda entry: min(order.index(section_of(each)) for each in entry))
+    entries.sort(key=lambda entry: min(order.index(section_of(verdict)) for verdict in entry))
     sections = [min(map(section_of, entry), key=order.index) for entry in entries]
     return {sections.index(title): title for title in sections}
 
 
 def _folds(line: str, room: int) -> list[int]:
     """Where to break a line: in as few brackets as may be, and by preference before a sign."""
-    depths = list(accumulate((each in "([") - (each in ")]") for each in line))
+    depths = list(accumulate((sign in "([") - (sign in ")]") for sign in line))
     folds = [0]
     while len(line) - folds[-1] > room:
         last = folds[-1] + room
@@ -210,13 +230,22 @@ def _folds(line: str, room: int) -> list[int]:
 
 def _shared_assumptions(verdicts: Sequence[Verdict]) -> list[sp.Basic]:
     """Those of all the statements, if there are several."""
-    lists = [each.claim.assumptions for each in verdicts if each.claim.statement is not None]
-    return [each for each in lists[0] if all(each in other for other in lists)] if len(lists) > 1 else []
+    lists = [verdict.claim.assumptions for verdict in verdicts if verdict.claim.statement is not None]
+    return (
+        [assumption for assumption in lists[0] if all(assumption in other for other in lists)]
+        if len(lists) > 1
+        else []
+    )
 
 
 def _plain(content: object, style: str = "") -> Text:
     """Text without control characters, which a terminal would obey."""
-    return Text("".join(c if c.isprintable() else " " for c in " ".join(str(content).split())), style)
+    return Text(
+        "".join(
+            character if character.isprintable() else " " for character in " ".join(str(content).split())
+        ),
+        style,
+    )
 
 
 def _name(claim: Claim) -> str:
@@ -224,23 +253,28 @@ def _name(claim: Claim) -> str:
 
 
 def _single(verdict: Verdict, shared: Sequence[sp.Basic], proofs: bool) -> _Entry:
-    claim, found, erratum = verdict.claim, verdict.counterexample, verdict.erratum
-    own = [each for each in claim.assumptions if each not in shared]
+    """The entry of a claim that is no cell of a table. Lines with nothing to say are left out."""
+    claim, counterexample, erratum = verdict.claim, verdict.counterexample, verdict.erratum
+    own = [assumption for assumption in claim.assumptions if assumption not in shared]
     details: list[tuple[str, object]] = [("in", claim.place if verdict.fails else "")]
     details += [("assuming", ", ".join(map(text, own))), ("conventions", ", ".join(verdict.conventions))]
-    false_links = [each for each in verdict.parts if each.verdict == "refuted"]
+    false_links = [part for part in verdict.parts if part.verdict == "refuted"]
     if false_links and len(verdict.parts) > 1:
         details.append(("false", false_links[0].claim.latex))
     if claim.printed is not None:
         apart = f" ({verdict.reason})" if verdict.verdict == "refuted" else ""
         details.append(("computed", shown_value(verdict) + apart))
-    elif found is not None:
-        left, right = found.sides()
-        details += [("counterexample", _where(found, claim)), ("left side", left), ("right side", right)]
+    elif counterexample is not None:
+        left, right = counterexample.sides()
+        details += [
+            ("counterexample", _where(counterexample, claim)),
+            ("left side", left),
+            ("right side", right),
+        ]
     if verdict.verdict == "undecided" or claim.statement is not None or verdict.parts:
         details.append(("reason", verdict.reason))
     if verdict.correction is not None:
-        how = "proved: " * bool(verdict.correction.proof) + verdict.correction.change
+        how = ("proved: " if verdict.correction.proof else "") + verdict.correction.change
         details += [("correction", verdict.correction), ("", how)]
     for link in false_links[1:]:
         details += [("also false", link.claim.latex), ("", link.counterexample)]
@@ -248,13 +282,15 @@ def _single(verdict: Verdict, shared: Sequence[sp.Basic], proofs: bool) -> _Entr
         details.append(("erratum", f"{erratum.verdict}: {erratum.claim}"))
         details.append(("", erratum.counterexample or erratum.reason))
     if verdict.proof is not None:
-        used = [each for each in verdict.proof.conditions if each not in claim.assumptions]
+        used = [condition for condition in verdict.proof.conditions if condition not in claim.assumptions]
         details.append(("using", ", ".join(map(text, used))))
     if proofs and (proof := verdict.proof or (verdict.correction and verdict.correction.proof)):
         for number, step in enumerate(proof.steps, 1):
-            details += [(f"step {number}", step.text), *(("", text(each)) for each in step.equations)]
-    details += [("known", claim.known + " (but it holds)" * bool(claim.known and verdict.holds))]
-    details += [("note", claim.note)]
+            details += [(f"step {number}", step.text), *(("", text(equation)) for equation in step.equations)]
+    details.append(
+        ("known", f"{claim.known} (but it holds)" if claim.known and verdict.holds else claim.known)
+    )
+    details.append(("note", claim.note))
     rows = [
         (label, _plain(detail, "green" if label == "correction" else ""))
         for label, detail in details
@@ -263,38 +299,42 @@ def _single(verdict: Verdict, shared: Sequence[sp.Basic], proofs: bool) -> _Entr
     return verdict.verdict, _plain(claim, "dim" if verdict.verdict == "skipped" else ""), rows
 
 
-def _where(found: Counterexample, claim: Claim) -> str:
+def _where(counterexample: Counterexample, claim: Claim) -> str:
     """The values, without a long list of defaults."""
     usual = {
-        name for name, each in claim.parameters.items() if name in found.at and found.at[name] == each.value
+        name
+        for name, parameter in claim.parameters.items()
+        if name in counterexample.at and counterexample.at[name] == parameter.value
     }
     if len(usual) <= 3:
-        return found.where or "no value is free"
-    values = {**found.at, **found.stand_ins}
+        return counterexample.where or "no value is free"
+    values = {**counterexample.at, **counterexample.stand_ins}
     others = ", ".join(f"{name} = {text(value)}" for name, value in values.items() if name not in usual)
     return f"{others}, otherwise the defaults" if others else "the defaults"
 
 
 def _table(cells: list[Verdict]) -> _Entry:
-    counts = tally(cells)
-    word: Word = next((each for each in ("refuted", "undecided", "agrees") if each in counts), "skipped")
-    head = f"{len(cells)} cell{'s' * (len(cells) != 1)}: {_counts(counts)}"
-    failing = [each for each in cells if each.fails]
+    """The entry of a table: its tally, the cells that fail, and the remarks that they share."""
+    head = f"{counted(len(cells), 'cell')}: {', '.join(count_phrases(cells))}"
+    failing = [cell for cell in cells if cell.fails]
     details: list[tuple[str, Text]] = []
-    remarks = dict.fromkeys(remark_on(each) for each in cells if each.fails or each.claim.skip)
+    remarks = dict.fromkeys(remark_on(cell) for cell in cells if cell.fails or cell.claim.skip)
     if failing:
         lines = [("cell", "printed", "computed", "")]
-        for each in failing:
-            place = _plain(each.claim.id.removeprefix(f"{_name(each.claim)}, ")).plain
-            mark = f"[{list(remarks).index(remark_on(each)) + 1}]"
-            lines.append((place, _plain(each.claim.printed).plain, shown_value(each), mark))
-        a, b, c = (max(len(line[k]) for line in lines) for k in range(3))
+        for cell in failing:
+            place = _plain(cell.claim.id.removeprefix(f"{_name(cell.claim)}, ")).plain
+            mark = f"[{list(remarks).index(remark_on(cell)) + 1}]"
+            lines.append((place, _plain(cell.claim.printed).plain, shown_value(cell), mark))
+        place_width, printed_width, value_width = (max(len(line[k]) for line in lines) for k in range(3))
         for number, (place, printed, value, mark) in enumerate(lines):
-            row = Text(f"{place:{a}}  {printed:>{b}}  {value:>{c}}  {mark}", "" if number else "dim")
+            row = Text(
+                f"{place:{place_width}}  {printed:>{printed_width}}  {value:>{value_width}}  {mark}",
+                "" if number else "dim",
+            )
             details.append(("" if number else "failing", row))
     details += [(f"[{number}]", _plain(remark)) for number, remark in enumerate(remarks, 1)]
-    details += [("note", _plain(note)) for note in dict.fromkeys(each.claim.note for each in cells) if note]
-    return word, Text(head), details
+    details += [("note", _plain(note)) for note in dict.fromkeys(cell.claim.note for cell in cells) if note]
+    return worst_word(cells), Text(head), details
 
 
 def remark_on(cell: Verdict) -> str:
@@ -312,19 +352,13 @@ def remark_on(cell: Verdict) -> str:
     return "; ".join(parts) or "nothing accounts for it"
 
 
-def _counts(counts: dict[Word, int]) -> str:
-    return ", ".join(
-        f"{count} {'agree' if w == 'agrees' and count > 1 else w}" for w, count in counts.items()
-    )
-
-
 def _closing(verdicts: Sequence[Verdict]) -> Text:
-    line = Text(f"{_counts(tally(verdicts)) or 'No claims'}.", "bold")
-    if open_ids := [each.claim.id for each in verdicts if not each.passed]:
+    line = Text(f"{', '.join(count_phrases(verdicts)) or 'No claims'}.", "bold")
+    if open_ids := [verdict.claim.id for verdict in verdicts if not verdict.passed]:
         listed = "; ".join(open_ids[:12]) + ("; ..." if len(open_ids) > 12 else "")
         line += Text(" ") + _plain(
             f"No true erratum or known cause accounts for {len(open_ids)}: {listed}", "red"
         )
-    elif any(each.fails for each in verdicts):
+    elif any(verdict.fails for verdict in verdicts):
         line += Text(" A true erratum or a known cause accounts for each failure.", "not bold")
     return line

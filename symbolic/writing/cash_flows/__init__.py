@@ -121,7 +121,7 @@ def cash_flows(
 def _sorted_arguments(
     arguments: Mapping[str, ArrayLike | sp.Expr],
 ) -> tuple[dict[str, ArrayLike], dict[sp.Symbol, sp.Expr]]:
-    """Values, and formulas in other arguments."""
+    """Separate the arguments that are values from those that are formulas in other arguments."""
     values, formulas = {}, {}
     for key, value in arguments.items():
         if isinstance(value, sp.Expr) and value.free_symbols:
@@ -138,6 +138,7 @@ def _exact_frequency(frequency: float | sp.Expr) -> sp.Expr:
 
 
 def _from_state(model: Model, state: str | None, flow: Callable[[str | None], sp.Expr]) -> sp.Expr:
+    """The cash flow from `state`; if that names a parameter, a Piecewise over the states that it may be."""
     parameter = None if state is None or state in model.states else model.parameters.get(state)
     if parameter is None or not parameter.choices:
         return flow(state)
@@ -164,6 +165,7 @@ def _of_arrays(
     given: Mapping[str, ArrayLike],
     periods: int | None,
 ) -> tuple[dict[str, np.ndarray], int]:
+    """Each payment's amounts by period, summed over policies given as arrays; and the number of policies."""
     readers = [*functions.values(), *filter(None, [pricing])]
     needed = {name for function in readers for name in function.required} - {*_INTERNAL, *given}
     if needed:
@@ -192,7 +194,9 @@ def _of_arrays(
         return by_period(value, batch, size, periods)
 
     starts = range(0, count, BATCH_ROWS)
-    return {name: added(series(f, first) for first in starts) for name, f in functions.items()}, count
+    return {
+        name: added(series(function, first) for first in starts) for name, function in functions.items()
+    }, count
 
 
 def _of_portfolio(
@@ -203,6 +207,7 @@ def _of_portfolio(
     periods: int | None,
     progress: Progress | None,
 ) -> dict[str, np.ndarray]:
+    """Each payment's amounts by period, summed over the policies of a file, batch by batch."""
     shared = given if t.name in portfolio.sources else {t.name: 0.0, **given}
     cases = {name: Cases(function, shared) for name, function in functions.items()}
     pricing_cases = Cases(pricing, shared) if pricing else None

@@ -54,6 +54,7 @@ def _valued(
 
 
 def _rest(value: Valuing, policies: Columns, rows: np.ndarray, done: int) -> np.ndarray:
+    """The amount that each policy has still to pay after `done` periods."""
     try:
         return _valued(value, policies, rows, np.array(done + 1.0), np.array(np.inf))
     except InputError as error:
@@ -74,5 +75,6 @@ def padded(flows: np.ndarray, length: int) -> np.ndarray:
 
 
 def periods_that_matter(flows: np.ndarray) -> int:
+    """The number of periods after which only a negligible amount is left."""
     rest = np.cumsum(np.abs(flows)[::-1])
     return int(np.count_nonzero(rest > _NEGLIGIBLE * rest[-1])) if len(flows) else 0

@@ -7,8 +7,14 @@ from html import escape
 
 from symbolic.model.typography import ESCAPES
 from symbolic.names import GREEK
+from symbolic.writing.typesetting.formula_walker import (
+    COMMAND,
+    OPERATORS_WITH_LIMITS,
+    SCRIPT_SIGNS,
+    WORD_COMMANDS,
+    FormulaWalker,
+)
 
-_TOKEN = re.compile(r"\\(?:begin|end)\{\w+\}|\\[A-Za-z]+|\\.|[0-9]+(?:\.[0-9]+)?|.", re.DOTALL)
 _LETTERS = {f"\\{name}": letter for letter, name in GREEK.items()}
 _LETTERS |= {
     r"\epsilon": "ϵ",
@@ -19,8 +25,8 @@ _LETTERS |= {
     r"\partial": "∂",
 }
 _SIGNS = {
-    each[1:]: each[0]
-    for each in r"""−- ⋅\cdot ×\times ≤\leq ≥\geq ≠\neq →\to ⟺\iff ∈\in •\bullet ∗* ′' %\% {\{ }\} ⌊\lfloor ⌋\rfloor
+    pair[1:]: pair[0]
+    for pair in r"""−- ⋅\cdot ×\times ≤\leq ≥\geq ≠\neq →\to ⟺\iff ∈\in •\bullet ∗* ′' %\% {\{ }\} ⌊\lfloor ⌋\rfloor
     ⌈\lceil ⌉\rceil |\lvert |\rvert ≈\approx ∧\wedge ⋯\dots ∫\int ∑\sum ∏\prod""".split()  # noqa: SIM905
 }
 _SPACES = {r"\,": 0.17, r"\;": 0.28, "\\ ": 0.33, r"\quad": 1, r"\qquad": 2}
@@ -33,9 +39,8 @@ _ACCENTS = {
     r"\mathring": "˚",
     r"\check": "ˇ",
 }
-_WORDS = (r"\text", r"\textit", r"\mathrm", r"\mathit", r"\operatorname")
 _ALPHABETS = {r"\mathcal": "SCRIPT", r"\mathbb": "DOUBLE-STRUCK", r"\boldsymbol": "BOLD ITALIC"}
-_SIZES = {"big": 1.2, "Big": 1.8, "bigg": 2.4}
+_SIZES = {"big": 1.2, "Big": 1.8, "bigg": 2.4}  # the heights of TeX's fixed brackets, in ems
 _IN_WORD = {escaped.strip("{}") or escaped: sign for sign, escaped in ESCAPES.items() if sign not in "{}"}
 _IN_WORD |= {r"\{": "{", r"\}": "}", **_LETTERS}
 _FENCES = "()[]{}|⌊⌋⌈⌉"
@@ -43,55 +48,56 @@ _FENCES = "()[]{}|⌊⌋⌈⌉"
 
 def mathml(latex: str) -> str:
     """A <math> element. Whatever is not a known command is shown as text."""
-    return f"<math>{_Converter(_TOKEN.findall(latex)).row()}</math>"
+    return f"<math>{_Converter(latex).row()}</math>"
 
 
 def displayed(latex: str) -> str:
     """A line of a display, as several <math> elements, so that a narrow screen can break it before a sign."""
     pieces, depth = [""], 0
-    for item in _Converter(_TOKEN.findall(latex)).items():
+    for item in _Converter(latex).items():
         depth += item.count(">(<") - item.count(">)<")
         signs = "+−×" if depth > 0 else "+−×=≤≥"
         if re.fullmatch(f"<mo>[{signs}]</mo>", item) and re.search("<m[in]", pieces[-1]):
             pieces.append("<mrow></mrow>")  # it keeps the sign a binary one
         pieces[-1] += item
-    return "<wbr>".join(f'<math displaystyle="true">{each}</math>' for each in pieces)
+    return "<wbr>".join(f'<math displaystyle="true">{piece}</math>' for piece in pieces)
 
 
-class _Converter:
-    def __init__(self, tokens: list[str]) -> None:
-        self.tokens, self.place = tokens, 0
+class _Converter(FormulaWalker):
+    """Each method takes the tokens of one construct and returns its MathML."""
+
+    token_pattern = re.compile(COMMAND + r"|[0-9]+(?:\.[0-9]+)?|.", re.DOTALL)
 
     def peek(self) -> str:
-        while self.place < len(self.tokens) and self.tokens[self.place].isspace():
+        """The next token that is not a space."""
+        while super().peek().isspace():
             self.place += 1
-        return self.tokens[self.place] if self.place < len(self.tokens) else ""
-
-    def take(self) -> str:
-        token = self.peek()
-        self.place += 1
-        return token
+        return super().peek()
 
     def row(self, *ends: str) -> str:
         return "".join(self.items(*ends))
 
     def items(self, *ends: str) -> list[str]:
         items: list[str] = []
-        while (token := self.peek()) and token not in ends and not (ends and token.startswith(r"\end")):
-            is_sign = token == "-" and items and re.search(r">[=<>≤≥≠,(\[]</mo>$|t;</mo>$", items[-1])
-            items.append(self.scripted().replace("<mo>", '<mo form="prefix">', 1 if is_sign else 0))
+        while self.continues(ends):
+            follows_operator = items and re.search(r">[=<>≤≥≠,(\[]</mo>$|t;</mo>$", items[-1])
+            is_negation = self.peek() == "-" and follows_operator
+            item = self.scripted()
+            items.append(item.replace("<mo>", '<mo form="prefix">', 1) if is_negation else item)
         return items
 
     def scripted(self) -> str:
-        has_limits, scripts = self.peek() in (r"\sum", r"\prod", r"\lim"), {}
-        base = "<mrow></mrow>" if self.peek() in ("_", "^") else self.atom()
-        while self.peek() in ("_", "^") and self.peek() not in scripts:
+        """An atom with its subscript and superscript."""
+        has_limits = self.peek() in OPERATORS_WITH_LIMITS
+        base = "<mrow></mrow>" if self.peek() in SCRIPT_SIGNS else self.atom()
+        scripts: dict[str, str] = {}
+        while self.peek() in SCRIPT_SIGNS and self.peek() not in scripts:
             sign = self.take()
             scripts[sign] = self.atom().replace("<mo>", '<mo lspace="0" rspace="0">')
         if not scripts:
             return base
-        names = ("under", "over") if has_limits else ("sub", "sup")
-        tag = "m" + names[0] * ("_" in scripts) + names[1] * ("^" in scripts)
+        names = {"_": "under", "^": "over"} if has_limits else {"_": "sub", "^": "sup"}
+        tag = "m" + "".join(name for sign, name in names.items() if sign in scripts)
         return f"<{tag}>{base}{scripts.get('_', '')}{scripts.get('^', '')}</{tag}>"
 
     def enclosed(self, end: str) -> str:
@@ -103,7 +109,7 @@ class _Converter:
         token = self.take()
         if token == "{":
             return f"<mrow>{self.enclosed('}')}</mrow>"
-        if token in _WORDS:
+        if token in WORD_COMMANDS:
             return self.word(token)
         if token[:1].isdigit():
             return f"<mn>{escape(token)}</mn>"
@@ -121,19 +127,20 @@ class _Converter:
         if token == r"\binom":
             return _fenced("(", f'<mfrac linethickness="0">{self.atom()}{self.atom()}</mfrac>', ")")
         if token == r"\sqrt":
-            order = self.take() and self.enclosed("]") if self.peek() == "[" else ""
-            return (
-                f"<mroot>{self.atom()}<mrow>{order}</mrow></mroot>"
-                if order
-                else f"<msqrt>{self.atom()}</msqrt>"
-            )
+            if self.peek() == "[":
+                self.take()
+                if order := self.enclosed("]"):
+                    return f"<mroot>{self.atom()}<mrow>{order}</mrow></mroot>"
+            return f"<msqrt>{self.atom()}</msqrt>"
         if token in _ACCENTS:
             mark = f'<mo class="accent" stretchy="false">{_ACCENTS[token]}</mo>'
             return f'<mover accent="true">{self.atom()}{mark}</mover>'
         if token == r"\overline":
-            body, is_angle = self.atom(), self.peek() == "|"
-            self.place += is_angle
-            return f'<mrow class="{"angle" if is_angle else "over"}">{body}</mrow>'
+            body = self.atom()
+            if self.peek() != "|":
+                return f'<mrow class="over">{body}</mrow>'
+            self.take()
+            return f'<mrow class="angle">{body}</mrow>'
         if token == r"\underline":
             return f'<mrow class="under">{self.atom()}</mrow>'
         if token == r"\overset":
@@ -150,38 +157,26 @@ class _Converter:
             return f"""<mrow>{_fence(self.take(), f' minsize="{size}em" maxsize="{size}em"')}</mrow>"""
         if token.startswith(r"\begin"):
             return _fenced(r"\{", self.table(), ".") if "cases" in token else self.table()
-        return (
-            "<mrow></mrow>"
-            if token == r"\!"
-            else f'<mi class="named" mathvariant="normal">{escape(token[1:])}</mi>'
-        )
+        if token == r"\!":
+            return "<mrow></mrow>"
+        return f'<mi class="named" mathvariant="normal">{escape(token[1:])}</mi>'
 
     def word(self, command: str) -> str:
-        text, depth = "", 0
-        self.peek()
-        for token in self.tokens[self.place :]:
-            self.place, depth = self.place + 1, depth + {"{": 1, "}": -1}.get(token, 0)
-            text += "" if token in ("{", "}", *_WORDS) else _IN_WORD.get(token, token)
-            if depth == 0:
-                break
+        text = "".join(_IN_WORD.get(token, token) for token in self.word_tokens())
         kind = ' class="italic"' if command.endswith("it") else ""
         return f"<mtext{kind}>{escape(text).replace(' ', '&#160;')}</mtext>"
 
     def table(self) -> str:
-        cells = ""
-        while True:
-            cells += "<mtd>" + self.row("&", "\\\\") + "</mtd>"
-            if (sign := self.take()) not in ("&", "\\\\"):
-                return f"<mtable><mtr>{cells}</mtr></mtable>"
-            cells += "" if sign == "&" else "</mtr><mtr>"
+        rows = self.table_rows(lambda ends: f"<mtd>{self.row(*ends)}</mtd>")
+        return "<mtable>" + "".join(f"<mtr>{''.join(cells)}</mtr>" for cells in rows) + "</mtable>"
 
 
 def _styled(letter: str, command: str) -> str:
     """MathML Core has no fonts for these; Unicode has the letters, some of them outside its mathematical block."""
     name = _ALPHABETS[command] + re.sub("^LATIN|^GREEK| LETTER", "", unicodedata.name(letter, ""))
-    for each in (f"MATHEMATICAL {name}", name):
+    for candidate in (f"MATHEMATICAL {name}", name):
         with suppress(KeyError):
-            return unicodedata.lookup(each)
+            return unicodedata.lookup(candidate)
     return letter
 
 

@@ -10,11 +10,11 @@ from symbolic.model.typography import printable
 from symbolic.verification.verdicts import WORDS
 from symbolic.writing.html.diagram import svg
 from symbolic.writing.html.mathml import displayed, mathml
-from symbolic.writing.typesetting.displays import Row
+from symbolic.writing.typesetting.displays import Row, punctuated
 from symbolic.writing.typesetting.pages import Cell, Math, Pages
 from symbolic.writing.typesetting.paragraphs import Passage
 
-_WIDTH = 46.0
+_WIDTH = 46.0  # ems: the page's 50 rem, less its padding and a margin for wider fonts
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -70,9 +70,8 @@ class HtmlPages(Pages):
         if level == 0:
             self._sections.append(self.text(text))
             anchor = f' id="section-{len(self._sections)}"'
-        self.block(
-            f"<h{level + 2}{anchor}>{self.text(text)}{verdict and ' ' + self._cell(verdict)}</h{level + 2}>"
-        )
+        badge = f" {self._cell(verdict)}" if verdict else ""
+        self.block(f"<h{level + 2}{anchor}>{self.text(text)}{badge}</h{level + 2}>")
 
     def paragraph(self, markup: str = "") -> None:
         if self._sentences:
@@ -82,20 +81,22 @@ class HtmlPages(Pages):
         self._sentences = [markup] if markup else []
 
     def say(self, markup: str) -> None:
-        self._sentences += [markup] if markup else []
+        if markup:
+            self._sentences.append(markup)
 
     def rows(self, rows: Sequence[Row], stop: str, numbered: bool) -> None:
         self.block(self._display(rows, stop, numbered))
 
     def _display(self, rows: Sequence[Row], stop: str, numbered: bool) -> str:
         lines = []
-        for place, row in enumerate(rows, 1):
-            right = row.right + (stop if place == len(rows) else "," * row.ends)
+        for row, right in zip(rows, punctuated(rows, stop), strict=True):
             # The empty group makes a sign that begins the line a binary one.
             sides = (row.left, "{}" + right if row.left or right.startswith(r"\quad") else right)
-            self.count += numbered and row.ends
-            number = f' id="equation-{self.count}">({self.count})' if numbered and row.ends else ">"
-            cells = "".join(f"<span>{each and displayed(each)}</span>" for each in sides)
+            number = ">"
+            if numbered and row.ends:
+                self.count += 1
+                number = f' id="equation-{self.count}">({self.count})'
+            cells = "".join(f"<span>{displayed(side) if side else ''}</span>" for side in sides)
             lines.append(f"<div>{cells}<span{number}</span></div>")
         return f'<div class="display">{"".join(lines)}</div>'
 
@@ -113,7 +114,8 @@ class HtmlPages(Pages):
         flush = dict.fromkeys(right, ' class="right"')
 
         def line(row: Sequence[Cell], tag: str) -> str:
-            return f"<tr>{''.join(f'<{tag}{flush.get(k, str())}>{self._cell(row[k])}</{tag}>' for k in kept)}</tr>"
+            cells = (f"<{tag}{flush.get(k, '')}>{self._cell(row[k])}</{tag}>" for k in kept)
+            return f"<tr>{''.join(cells)}</tr>"
 
         body = "\n".join(line(row, "td") for row in rows)
         self.block(
@@ -131,9 +133,9 @@ class HtmlPages(Pages):
         if picture := svg(model):
             self.block(f"<figure>{picture}</figure>")
 
-    def aside(self, title: str, subject: str, found: Sequence[Passage]) -> None:
+    def aside(self, title: str, subject: str, detail: Sequence[Passage]) -> None:
         self.block(f"<details><summary>{self.text(title)}</summary>")
-        self.passages(found, numbered=False)
+        self.passages(detail, numbered=False)
         self.block("</details>")
 
     def fragment(self) -> str:

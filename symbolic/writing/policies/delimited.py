@@ -17,19 +17,19 @@ from symbolic.writing.spreadsheets import csv_text
 
 def write_delimited(job: Job, file: BinaryIO) -> None:
     source = job.source
-    delimited = isinstance(source, DelimitedSource)
-    encoding = (
-        (source.encoding, source.errors) if isinstance(source, DelimitedSource) else ("utf-8", "strict")
-    )
-    text = io.TextIOWrapper(file, *encoding, newline="")
+    is_delimited = isinstance(source, DelimitedSource)
+    encoding, errors, byte_order_mark = "utf-8", "strict", ""
+    if isinstance(source, DelimitedSource):
+        encoding, errors, byte_order_mark = source.encoding, source.errors, source.mark
+    text = io.TextIOWrapper(file, encoding, errors, newline="")
     try:
-        text.write(source.mark if isinstance(source, DelimitedSource) else "")
+        text.write(byte_order_mark)
         if isinstance(source, DelimitedSource) and (
             job.same_suffix or job.suffix == ".txt" or (source.separator == "\t") == (job.suffix == ".tsv")
         ):
             _extend(job, source, text)
         else:
-            _convert(job, text, delimited)
+            _convert(job, text, is_delimited)
     except UnicodeEncodeError as error:
         raise InputError(f"{error.object[error.start]!r} cannot be written in {error.encoding}") from None
     finally:
@@ -56,8 +56,8 @@ def _spelt(values: np.ndarray, mark: str | None) -> list[str]:
 def _extend(job: Job, source: DelimitedSource, file: TextIO) -> None:
     """Copy each row's own text and add the new cells, so that quotes, spaces and line ends stay as they were."""
     separator, width = source.separator, len(source.header)
-    gap = " " * source.is_spaced
-    field = re.compile(rf'{" *" * source.is_spaced}"(?:[^"]|"")*+"[^{separator}]*+|[^{separator}]*+')
+    gap, spaces = (" ", " *") if source.is_spaced else ("", "")
+    field = re.compile(rf'{spaces}"(?:[^"]|"")*+"[^{separator}]*+|[^{separator}]*+')
 
     def quoted(cell: str) -> str:
         return '"' + cell.replace('"', '""') + '"' if re.search(f'["\r\n{separator}]', cell) else cell
@@ -91,6 +91,7 @@ def _extend(job: Job, source: DelimitedSource, file: TextIO) -> None:
 
 
 def _convert(job: Job, file: TextIO, delimited: bool) -> None:
+    """Write every cell anew, for a source that is not text or has another separator."""
     # The csv module quotes a cell with a line end only if the terminator has that character too.
     writer = csv.writer(file, delimiter="," if job.suffix == ".csv" else "\t", lineterminator="\r\n")
     header = job.with_values(job.source.header, job.headings)

@@ -23,14 +23,15 @@ def write_parquet(job: Job, file: BinaryIO) -> None:
     with pq.ParquetWriter(file, schema) as writer:
         for valued in job.batches:
             if isinstance(job.source, ParquetSource):
-                values = [
-                    pa.array(numbers, from_pandas=True) for numbers in valued.values
-                ]  # NaN becomes null
+                # With `from_pandas`, NaN becomes null.
+                values = [pa.array(numbers, from_pandas=True) for numbers in valued.values]
                 arrays = job.with_values(valued.batch.original.columns, values)
             else:
                 arrays = [
                     pa.array(
-                        [c if c is None else as_text(c) for c in cells] if kind == pa.string() else cells,
+                        [cell if cell is None else as_text(cell) for cell in cells]
+                        if kind == pa.string()
+                        else cells,
                         kind,
                     )
                     for cells, kind in zip(job.typed_columns(valued), schema.types, strict=True)
@@ -71,7 +72,9 @@ def _workbook_types(source: WorkbookSource) -> list["pa.DataType"]:
     for batch in source.batches():
         for kinds, cells in zip(seen, batch.columns, strict=True):
             kinds.update(
-                str if type(c) is int and abs(c) > 2**53 else type(c) for c in cells if c is not None
+                str if type(cell) is int and abs(cell) > 2**53 else type(cell)
+                for cell in cells
+                if cell is not None
             )
     choices = (
         ({int}, pa.int64()),

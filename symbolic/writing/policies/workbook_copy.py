@@ -30,7 +30,7 @@ _ROW_END = re.compile(rb".*</(?:\w+:)?row\s*>", re.DOTALL)
 _CELL = re.compile(rb"<((?:\w+:)?)c\b([^>]*?)(?:/>|>(.*?)</\1c\s*>)", re.DOTALL)
 _PLACE = re.compile(rb"""\sr\s*=\s*["']([A-Za-z]*)(\d+)""")
 _DIMENSION = re.compile(rb"""(dimension\s+ref=["'])([A-Z]+\d+)(?::([A-Z]+)(\d+))?""")
-_CHUNK = 1 << 20
+_CHUNK = 1 << 20  # bytes read at once, so that a sheet is never held whole
 
 _Value = str | float | None
 """A heading, a policy's value, or nothing for a row of totals."""
@@ -161,11 +161,11 @@ def _with_cell(
         if position == column and cell[3] and is_guarded:
             raise InputError(f"cell {place.decode()} is in the way of the values; give its column a heading")
         if position == column or isinstance(value, str):
-            style = found[0] if (found := re.search(rb"""\ss=["']\d+["']""", cell[2])) else b""
+            style = stated_style[0] if (stated_style := re.search(rb"""\ss=["']\d+["']""", cell[2])) else b""
         start, end = cell.start() if position == column else cell.end(), cell.end()
-    p = prefix.decode()
-    content = ">" if value is None else f"><{p}v>{value!r}</{p}v>"
+    ns = prefix.decode()
+    content = ">" if value is None else f"><{ns}v>{value!r}</{ns}v>"
     if isinstance(value, str):
-        content = f' t="inlineStr"><{p}is><{p}t xml:space="preserve">{xml_text(value)}</{p}t></{p}is>'
-    written = f'<{p}c r="{place.decode()}"{style.decode()}{content}</{p}c>'
+        content = f' t="inlineStr"><{ns}is><{ns}t xml:space="preserve">{xml_text(value)}</{ns}t></{ns}is>'
+    written = f'<{ns}c r="{place.decode()}"{style.decode()}{content}</{ns}c>'
     return body[:start] + written.encode("ascii", "xmlcharrefreplace") + body[end:]

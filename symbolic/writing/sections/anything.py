@@ -1,7 +1,5 @@
 """A document about whatever a user hands over."""
 
-from typing import Any
-
 import sympy as sp
 
 from symbolic.closed_forms.derivation import Derivation
@@ -20,13 +18,13 @@ from symbolic.writing.typesetting.pages import Pages
 
 def write(obj: object, pages: Pages) -> str:
     """Write models, expressions, systems and derivations, or a report on verdicts. Returns a title."""
-    items: list[Any] = list(obj) if isinstance(obj, list | tuple) else [obj]
-    if items and all(isinstance(each, Verdict) for each in items):
+    items = list(obj) if isinstance(obj, list | tuple) else [obj]
+    if items and all(isinstance(item, Verdict) for item in items):
         return write_report(items, pages)
-    if items and all(isinstance(each, Validation) for each in items):
-        write_errors({each.quantity: each for each in items}, pages)
+    if items and all(isinstance(item, Validation) for item in items):
+        write_errors({validation.quantity: validation for validation in items}, pages)
         return "Validation"
-    wrong = [each for each in items if not isinstance(each, Model | sp.Basic | System | Derivation)]
+    wrong = [item for item in items if not isinstance(item, Model | sp.Basic | System | Derivation)]
     if wrong or not items:
         got = f"a {type(wrong[0]).__name__}" if wrong else "an empty list"
         raise InputError(
@@ -44,5 +42,7 @@ def write(obj: object, pages: Pages) -> str:
             write_derivation(item, pages)
         else:
             pages.passages(paragraphs.of_expression(item))
-    models = [m for each in pages.context for m in ([each] if isinstance(each, Model) else models_of(each))]
-    return models[0].name if models else ""
+    for subject in pages.context:
+        for model in [subject] if isinstance(subject, Model) else models_of(subject):
+            return model.name
+    return ""

@@ -52,6 +52,7 @@ def write_validation(contents: Contents, pages: Pages) -> None:
 
 
 def context(items: Iterable[object]) -> Iterable[sp.Basic | Model]:
+    """The expressions and models in `items`, which a printer must know to give each symbol one look."""
     for item in items:
         if isinstance(item, System):
             yield from paragraphs.context(paragraphs.of_system(item), item.model)
@@ -66,10 +67,10 @@ def context(items: Iterable[object]) -> Iterable[sp.Basic | Model]:
 
 
 def write_derivation(derivation: Derivation, pages: Pages) -> None:
-    found = pages.unsaid(paragraphs.of_derivation(derivation))
-    if derivation.result == derivation.quantity or not found or found[0].text:
-        found.insert(0, Passage("We seek", (derivation.quantity,), inline=True))
-    pages.passages(found)
+    steps = pages.unsaid(paragraphs.of_derivation(derivation))
+    if derivation.result == derivation.quantity or not steps or steps[0].text:
+        steps.insert(0, Passage("We seek", (derivation.quantity,), inline=True))
+    pages.passages(steps)
     known: list[sp.Basic] = []
     for system in derivation.systems:
         first, *rest = paragraphs.of_system(system)
@@ -83,6 +84,8 @@ def write_derivation(derivation: Derivation, pages: Pages) -> None:
 
 
 def write_errors(validations: Mapping[str, Validation], pages: Pages) -> None:
+    """A table of each quantity's worst error, and the faults of those that failed."""
+
     def rounded(number: float, digits: int) -> str:
         shown = Decimal(f"{float(number):.{digits}g}")
         return decimal_latex(shown.normalize()) if shown.is_finite() else r"\infty"
@@ -92,9 +95,9 @@ def write_errors(validations: Mapping[str, Validation], pages: Pages) -> None:
         times = [f"{letter} = {rounded(at[name], 3)}" for name, letter in shown.items() if name in at]
         return Math(r",\; ".join(times)) if times else ""
 
-    failed = {name: each for name, each in validations.items() if not each.passed}
-    tolerances = sorted({each.tolerance for each in validations.values()})
-    allowed = " or ".join(pages.tex(rounded(each, 2)) for each in tolerances)
+    failed = {name: validation for name, validation in validations.items() if not validation.passed}
+    tolerances = sorted({validation.tolerance for validation in validations.values()})
+    allowed = " or ".join(pages.tex(rounded(tolerance, 2)) for tolerance in tolerances)
     pages.paragraph(
         "Each compiled function was compared with a value computed from the definitions in multiple precision. "
         "The table gives the worst relative error and where it occurs, and those of the printed formulas. "
@@ -104,20 +107,20 @@ def write_errors(validations: Mapping[str, Validation], pages: Pages) -> None:
     rows = [
         (
             name,
-            str(each.points),
-            Math(rounded(each.worst_error, 2)),
-            place(each.at),
+            str(validation.points),
+            Math(rounded(validation.worst_error, 2)),
+            place(validation.at),
             *(
                 Math(rounded(check.worst_error, 1)) if check and check.points else ""
-                for check in (each.closed_form, each.integral_form)
+                for check in (validation.closed_form, validation.integral_form)
             ),
-            "" if each.passed else "failed",
+            "" if validation.passed else "failed",
         )
-        for name, each in validations.items()
+        for name, validation in validations.items()
     ]
     pages.table(
         ("Quantity", "Points", "Error", "At", "Closed form", "Integrals", ""), rows, right=(1, 2, 4, 5)
     )
-    for name, each in failed.items():
-        faults = each.all_faults or ("no point could be compared",)
+    for name, validation in failed.items():
+        faults = validation.all_faults or ("no point could be compared",)
         pages.paragraph(f"{pages.emph(name)}: {pages.text(paragraphs.sentence('; '.join(faults[:3])))}")

@@ -45,32 +45,36 @@ def _variables(model: Model, pages: Pages) -> str:
     x, time, n, nowhere = map(pages.tex, ("x", "t", "n", r"\emptyset"))
     if model.is_population:
         state = model.states[0]
-        outside = f", and {nowhere} stands for the outside" * any(None in edge for edge in model.edges)
+        is_open = any(None in edge for edge in model.edges)
+        outside = f", and {nowhere} stands for the outside" if is_open else ""
         label = pages.tex(actuarial.label(model, state))
         return f"The share of the population in {label} at time {time} is {pages.math(share(model, state))}{outside}."
-    has_spells = any(each.has(duration) for each in pages.context if isinstance(each, sp.Basic))
-    has_spells |= any(each.rate.has(duration) for each in model.transitions)
-    spell = f" The time spent in the current state is {pages.math(duration)}." * has_spells
+    has_spells = any(subject.has(duration) for subject in pages.context if isinstance(subject, sp.Basic))
+    has_spells |= any(transition.rate.has(duration) for transition in model.transitions)
+    spell = f" The time spent in the current state is {pages.math(duration)}." if has_spells else ""
     return f"A life is aged {x} at issue, {time} is the time since issue, and {n} is the term.{spell}"
 
 
 def _intensities(model: Model, pages: Pages) -> None:
     names: dict[sp.Expr, list[str]] = {}
     free = []
-    moves = [move for move in model.transitions if move.rate != 0 or not move.events]
-    for each in moves:
-        is_inside = None not in each.edge and not model.is_population
-        name = pages.displays.inline(intensity(model, *each.edge)) if is_inside else None
-        name = name or actuarial.transition_symbol(model, each.edge)
-        if isinstance(each.rate, AbstractRate) and each.rate.name == each.edge:
+    moves = [transition for transition in model.transitions if transition.rate != 0 or not transition.events]
+    for transition in moves:
+        is_inside = None not in transition.edge and not model.is_population
+        name = pages.displays.inline(intensity(model, *transition.edge)) if is_inside else None
+        name = name or actuarial.transition_symbol(model, transition.edge)
+        if isinstance(transition.rate, AbstractRate) and transition.rate.name == transition.edge:
             free.append(pages.tex(name))
         else:
-            names.setdefault(each.rate, []).append(name)
+            names.setdefault(transition.rate, []).append(name)
     if given := [(*equal, rate) for rate, equal in names.items()]:
         pages.say("The intensities are" if len(moves) - len(free) > 1 else "The intensity is")
         pages.display(given)
     named = {
-        r for each in model.transitions for r in each.rate.atoms(AbstractRate) if isinstance(r.name, str)
+        rate
+        for transition in model.transitions
+        for rate in transition.rate.atoms(AbstractRate)
+        if isinstance(rate.name, str)
     }
     if free := [*free, *sorted(map(pages.math, named))]:
         pages.say(f"Any non-negative function may stand for {listed(free)}.")
@@ -82,18 +86,16 @@ def _events(model: Model, pages: Pages) -> None:
     by_dates: dict[tuple[sp.Expr | None, sp.Expr], dict[Edge, sp.Expr]] = defaultdict(
         lambda: defaultdict(int)
     )
-    for move in model.transitions:
-        for event in move.events:
-            by_dates[event.frequency, event.end][move.edge] += event.probability
+    for transition in model.transitions:
+        for event in transition.events:
+            by_dates[event.frequency, event.end][transition.edge] += event.probability
     for (frequency, end), probabilities in by_dates.items():
         dates = pages.math(end if frequency is None else sp.S.One / frequency)
         if frequency is not None:
             last = "" if end == sp.oo else f" up to {pages.math(end)}"
             dates += f", {pages.math(2 / frequency)}, …{last}"
-        times, noun = (
-            "times" if frequency else "time",
-            "probabilities" if len(probabilities) > 1 else "probability",
-        )
+        times = "times" if frequency else "time"
+        noun = "probabilities" if len(probabilities) > 1 else "probability"
         pages.say(f"At the {times} {dates}, lives move with the {noun}")
         pages.display(
             [
@@ -115,7 +117,10 @@ def _basis(model: Model, pages: Pages) -> None:
     for curve in model.curves.values():
         pages.paragraph(pages.text(summary(curve)))
     if model.is_population:
-        shares = (sp.Eq(share(model, s, t=0), v, evaluate=False) for s, v in model.initial.items())
+        shares = (
+            sp.Eq(share(model, state, t=0), initial, evaluate=False)
+            for state, initial in model.initial.items()
+        )
         pages.passages([Passage("The initial shares other than 0 are", tuple(shares), inline=True)])
     if model.omega is not None:
         pages.passages([Passage("Nothing is paid after the age", (model.omega,), inline=True)])
@@ -126,7 +131,7 @@ def _parameters(model: Model, pages: Pages) -> None:
         return "" if value is None or value.is_infinite else Math(pages.displays.inline(value))
 
     def related(kind: type, *pairs: tuple[sp.Expr | None, sp.Expr | None]) -> list[str]:
-        given = (pair for pair in pairs if all(each is not None and not each.is_infinite for each in pair))
+        given = (pair for pair in pairs if all(side is not None and not side.is_infinite for side in pair))
         return [pages.math(kind(*pair, evaluate=False)) for pair in given]
 
     declared = model.parameters.values()
@@ -134,21 +139,22 @@ def _parameters(model: Model, pages: Pages) -> None:
         if parameter.choices:
             choices = " or ".join(map(pages.math, parameter.choices))
             pages.say(f"The parameter {pages.math(parameter.symbol)} is {choices}.")
-    if defaults := related(sp.Eq, *((each.symbol, each.value) for each in declared)):
+    if defaults := related(sp.Eq, *((parameter.symbol, parameter.value) for parameter in declared)):
         pages.paragraph(f"The default{'s are' if len(defaults) > 1 else ' is'} {listed(defaults)}.")
-    bounds = related(sp.Ge, *((each.symbol, each.min) for each in declared))
-    if bounds := bounds + related(sp.Le, *((each.symbol, each.max) for each in declared)):
+    bounds = related(sp.Ge, *((parameter.symbol, parameter.min) for parameter in declared))
+    if bounds := bounds + related(sp.Le, *((parameter.symbol, parameter.max) for parameter in declared)):
         pages.say(f"It is required that {listed(bounds)}.")
     if model.groups:
         symbols = list(dict.fromkeys(s for group in model.groups.values() for s, _ in group.values))[:8]
         rows = [
-            [name, cell(group.weight), *(cell(dict(group.values).get(each)) for each in symbols)]
+            [name, cell(group.weight), *(cell(dict(group.values).get(symbol)) for symbol in symbols)]
             for name, group in model.groups.items()
         ]
         pages.table(("Risk group", "Weight", *map(cell, symbols)), rows, right=range(1, 10))
 
 
 def _contract(contract: Contract, model: Model, pages: Pages) -> None:
+    """A sentence for the contract's payments. A long amount gets a name, and is displayed after it."""
     long: list[Statement] = []
 
     def math(expr: sp.Expr) -> str:
@@ -171,7 +177,8 @@ def _contract(contract: Contract, model: Model, pages: Pages) -> None:
         else:
             moves = (pages.emph(edge_name(edge).replace("->", "→")) for edge in payment.transitions)
             text = f"{math(payment.amount)} on {' or '.join(moves)}, {span}"
-            text += f", with claims settled {period} in arrears" * bool(payment.frequency)
+            if payment.frequency:
+                text += f", with claims settled {period} in arrears"
         if payment.deferred != 0:
             text += f", once the spell has lasted {math(payment.deferred)}"
         if payment.longest != sp.oo:
@@ -183,6 +190,6 @@ def _contract(contract: Contract, model: Model, pages: Pages) -> None:
     text = f"The contract {pages.emph(contract.name)} pays {'; '.join(map(described, contract.benefits))}."
     if contract.premiums:
         text += f" Its premiums are a multiple of {'; '.join(map(described, contract.premiums))}."
-    pages.paragraph(text + " Here" * bool(long))
+    pages.paragraph(f"{text} Here" if long else text)
     if long:
         pages.display(long)

@@ -20,7 +20,19 @@ from symbolic.writing.typesetting import as_printed, paragraphs
 from symbolic.writing.typesetting.displays import Displays, Row
 from symbolic.writing.typesetting.pages import Pages, listed
 from symbolic.writing.typesetting.paragraphs import Passage, sentence
-from symbolic.writing.verdicts import OPEN, UNREAD, WRONG, grouped, remark_on, section_of, shown_value, tally
+from symbolic.writing.verdicts import (
+    OPEN,
+    UNREAD,
+    WRONG,
+    count_phrases,
+    counted,
+    grouped,
+    remark_on,
+    section_of,
+    shown_value,
+    tally,
+    worst_word,
+)
 
 _MEANINGS = (
     "A statement is {} by an exact argument, and {} by admissible values at which its sides differ by more than "
@@ -33,12 +45,12 @@ def write_report(verdicts: Sequence[Verdict], pages: Pages) -> str:
     """For each paper: a summary, what fails and how to correct it, the tables, and what holds. Returns a title."""
     meanings = _MEANINGS.format(*map(pages.emph, ("proved", "refuted", "agrees")))
     pages.paragraph(meanings if verdicts else "There are no claims to judge.")
-    papers = [(name, list(group)) for name, group in groupby(verdicts, lambda each: each.claim.source)]
-    for source, found in papers:
+    papers = [(name, list(group)) for name, group in groupby(verdicts, lambda verdict: verdict.claim.source)]
+    for source, judged in papers:
         if len(papers) > 1:
             pages.heading(0, source or "Claims")
-        kind = _Source if any(each.claim.place for each in found) else _Paper
-        kind(found, pages, level=int(len(papers) > 1)).write()
+        kind = _Source if any(verdict.claim.place for verdict in judged) else _Paper
+        kind(judged, pages, level=int(len(papers) > 1)).write()
     return "Referee's report" + (f": {papers[0][0]}" if len(papers) == 1 and papers[0][0] else "")
 
 
@@ -50,10 +62,7 @@ def _name(claim: Claim) -> str:
 
 
 def _counts(verdicts: Sequence[Verdict]) -> str:
-    counts = tally(verdicts).items()
-    return listed(
-        [f"{count} {'agree' if word == 'agrees' and count > 1 else word}" for word, count in counts]
-    )
+    return listed(count_phrases(verdicts))
 
 
 def _worded(conventions: Sequence[str]) -> str:
@@ -61,9 +70,11 @@ def _worded(conventions: Sequence[str]) -> str:
 
 
 class _Paper:
+    """The report on one claims file."""
+
     def __init__(self, verdicts: Sequence[Verdict], pages: Pages, level: int) -> None:
         self.verdicts, self.pages, self.level = verdicts, pages, level
-        self.prefix = f"{verdicts[0].claim.source}, " * level
+        self.prefix = f"{verdicts[0].claim.source}, " if level else ""
         self.defaults: dict[frozenset[sp.Eq], str] = {}
         self.entries = grouped(verdicts)
         self.explained: set[object] = set()
@@ -71,41 +82,43 @@ class _Paper:
 
     def write(self) -> None:
         self._summary()
-        single = [each for each in self.verdicts if each.claim.cell is None and not each.claim.skip]
-        statements = [each for each in single if each.claim.printed is None]
+        single = [
+            verdict for verdict in self.verdicts if verdict.claim.cell is None and not verdict.claim.skip
+        ]
+        statements = [verdict for verdict in single if verdict.claim.printed is None]
         for title, word in (("Statements that fail", "refuted"), ("Statements left undecided", "undecided")):
-            self._section(title, [each for each in statements if each.verdict == word])
-        tables = [entry for entry in self.entries if entry[0].claim.cell and any(e.fails for e in entry)]
-        numbers = [each for each in single if each.claim.printed is not None]
+            self._section(title, [verdict for verdict in statements if verdict.verdict == word])
+        tables = [
+            entry for entry in self.entries if entry[0].claim.cell and any(cell.fails for cell in entry)
+        ]
+        numbers = [verdict for verdict in single if verdict.claim.printed is not None]
         if tables or numbers:
             self.pages.heading(self.level, "Printed numbers")
         for cells in ([numbers] if numbers else []) + tables:
             self._numbers(cells)
-        self._section("Statements that hold", [each for each in statements if each.holds])
+        self._section("Statements that hold", [verdict for verdict in statements if verdict.holds])
 
     def _summary(self) -> None:
         self.pages.heading(self.level, "Summary")
-        total, left = len(self.verdicts), sum(not each.passed for each in self.verdicts)
-        text = f"Of {total} claim{'s' * (total != 1)}: {_counts(self.verdicts)}."
+        total, left = len(self.verdicts), sum(not verdict.passed for verdict in self.verdicts)
+        text = f"Of {counted(total, 'claim')}: {_counts(self.verdicts)}."
         if left:
             text += f" No true erratum or known cause accounts for {left} of the failures."
-        elif any(each.fails for each in self.verdicts):
+        elif any(verdict.fails for verdict in self.verdicts):
             text += " A true erratum or a known cause accounts for each failure."
         self.pages.paragraph(text)
         rows = []
         for (word, note), group in groupby(self.entries, self._gist):
             names = [_name(entry[0].claim) for entry in group]
-            rows.append((("; " if any("," in each for each in names) else ", ").join(names), word, note))
+            rows.append((("; " if any("," in name for name in names) else ", ").join(names), word, note))
         self.pages.table(("Claim", "Verdict", "Remark"), rows)
 
     def _gist(self, entry: Sequence[Verdict]) -> tuple[str, str]:
+        """The verdict and the remark of an entry's line in the summary."""
         first = entry[0]
         if first.claim.cell:
-            word = next(
-                (each for each in ("refuted", "undecided", "agrees") if each in tally(entry)), "skipped"
-            )
-            cells = f"{len(entry)} cell{'s' * (len(entry) != 1)}"
-            return word, cells if len(tally(entry)) == 1 else f"{cells}: {_counts(entry)}"
+            cells = counted(len(entry), "cell")
+            return worst_word(entry), cells if len(tally(entry)) == 1 else f"{cells}: {_counts(entry)}"
         if first.claim.skip or first.verdict == "undecided":
             return first.verdict, first.claim.skip or first.reason
         if first.fails:
@@ -123,17 +136,20 @@ class _Paper:
         if correction is not None and correction.statement is None:
             correction = None  # a number, which the findings give
         claims = [claim, *([as_printed.corrected(claim, correction.claim)] if correction else [])]
-        written = [None if each.latex else as_printed.formula(each) for each in claims]
-        names = {name: meaning for each in written if each for name, meaning in each[1].items()}
-        shown = [found[0] if found else each.statement for found, each in zip(written, claims, strict=True)]
+        written = [None if version.latex else as_printed.formula(version) for version in claims]
+        names = {name: meaning for formula in written if formula for name, meaning in formula[1].items()}
+        shown = [
+            formula[0] if formula else version.statement
+            for formula, version in zip(written, claims, strict=True)
+        ]
         pages.use([*_context(verdict), *shown, *names])
         if is_titled:
             pages.heading(self.level + 1, _name(claim), numbered=False, verdict=verdict.verdict)
         self._introduce(claim)
         if correction is None or not self._side_by_side(claims, shown):
-            for title, each, statement in zip(("As printed", "Corrected"), claims, shown, strict=False):
+            for title, version, statement in zip(("As printed", "Corrected"), claims, shown, strict=False):
                 pages.say(f"{title}:")
-                self._alone(each, statement)
+                self._alone(version, statement)
         self._explain(names)
         if claim.assumptions:
             pages.passages([Passage("It is assumed that", claim.assumptions, inline=True)])
@@ -151,7 +167,7 @@ class _Paper:
         model = claim.model
         if model is not None and model != self.model:
             known = tuple(model.labels.items()) in self.explained
-            named = f"The model is {self.pages.emph(model.name)}. " * bool(model.name)
+            named = f"The model is {self.pages.emph(model.name)}. " if model.name else ""
             self.pages.say(named + ("" if known else legend(model, self.pages)))
             self.explained.add(tuple(model.labels.items()))
             self.model = model
@@ -169,6 +185,7 @@ class _Paper:
 
     def _side_by_side(self, claims: Sequence[Claim], shown: Sequence[sp.Basic]) -> bool:
         """The printed statement beside the corrected one, if each fits half of the page."""
+        # Half a line in the ems of \small type, less the gap between the columns.
         room = 0.49 * self.pages.width / 0.92 - 0.6
         displays, columns = Displays(self.pages.context, self.pages.style, room, limit=room - 1.5), []
         for claim, statement in zip(claims, shown, strict=True):
@@ -210,28 +227,28 @@ class _Paper:
         if text:
             self.pages.paragraph(f"{self.pages.emph(title + '.')} {self.pages.text(sentence(text, True))}")
 
-    def _counterexample(self, found: Counterexample, claim: Claim) -> None:
+    def _counterexample(self, counterexample: Counterexample, claim: Claim) -> None:
         """Many values that are the defaults are listed once, and cited after that."""
-        pages, values = self.pages, paragraphs.values_of(found, claim)
-        defaults = {(each.symbol, each.value) for each in claim.parameters.values()}
-        usual = frozenset(each for each in values if each.args in defaults)
+        pages, values = self.pages, paragraphs.values_of(counterexample, claim)
+        defaults = {(parameter.symbol, parameter.value) for parameter in claim.parameters.values()}
+        usual = frozenset(value for value in values if value.args in defaults)
         earlier = next(
             (name for known, name in self.defaults.items() if usual <= known and len(usual) > 4), ""
         )
         if not earlier:
             self.defaults[usual] = _name(claim)
-        taken = [pages.math(each) for each in values if not (earlier and each in usual)]
+        taken = [pages.math(value) for value in values if not (earlier and value in usual)]
         if earlier:
             taken.append(f"{'the other' if taken else 'the'} values of {pages.text(earlier)}")
-        pages.paragraph(pages.emph("Counterexample.") + f" Take {listed(taken)}." * bool(taken))
-        left, right = (pages.tex(decimal_latex(Decimal(side))) for side in found.sides(8))
+        pages.paragraph(pages.emph("Counterexample.") + (f" Take {listed(taken)}." if taken else ""))
+        left, right = (pages.tex(decimal_latex(Decimal(side))) for side in counterexample.sides(8))
         pages.say(f"The left side is {left} and the right side is {right}.")
 
     def _proof(self, title: str, claim: Claim, proof: Proof) -> None:
-        found = paragraphs.of_steps(proof.steps)
+        steps = paragraphs.of_steps(proof.steps)
         if proof.conditions:
-            found.append(Passage("The argument uses", proof.conditions, inline=True))
-        self.pages.aside(title, self.prefix + _name(claim), found)
+            steps.append(Passage("The argument uses", proof.conditions, inline=True))
+        self.pages.aside(title, self.prefix + _name(claim), steps)
 
     def _numbers(self, verdicts: Sequence[Verdict]) -> None:
         """Single numbers in full; of a table, the cells that fail."""
@@ -239,18 +256,18 @@ class _Paper:
         if first.cell:
             self.pages.heading(self.level + 1, _name(first), numbered=False)
             self.pages.paragraph(f"Of {len(verdicts)} cells: {_counts(verdicts)}.")
-            shown = [each for each in verdicts if each.fails]
-        notes = [remark_on(each) if each.fails else "" for each in shown]
+            shown = [verdict for verdict in verdicts if verdict.fails]
+        notes = [remark_on(verdict) if verdict.fails else "" for verdict in shown]
         numbered = [*dict.fromkeys(filter(None, notes))]
         rows = [
             (
-                each.claim.id.removeprefix(f"{first.cell.table}, " if first.cell else ""),
-                str(each.claim.printed),
-                shown_value(each),
-                each.verdict,
+                verdict.claim.id.removeprefix(f"{first.cell.table}, " if first.cell else ""),
+                str(verdict.claim.printed),
+                shown_value(verdict),
+                verdict.verdict,
                 note and str(numbered.index(note) + 1),
             )
-            for each, note in zip(shown, notes, strict=True)
+            for verdict, note in zip(shown, notes, strict=True)
         ]
         self.pages.table(("Number", "Printed", "Computed", "Verdict", "Note"), rows, right=(1, 2, 4))
         for number, note in enumerate(numbered, 1):
@@ -262,33 +279,42 @@ class _Source(_Paper):
 
     def write(self) -> None:
         pages, total = self.pages, len(self.verdicts)
-        pages.paragraph(f"Of {total} display{'s' * (total != 1)}: {_counts(self.verdicts)}.")
-        single = [each for each in self.verdicts if each.claim.printed is None]
+        pages.paragraph(f"Of {counted(total, 'display')}: {_counts(self.verdicts)}.")
+        single = [verdict for verdict in self.verdicts if verdict.claim.printed is None]
         sections = {
-            title: [each for each in single if section_of(each) == title] for title in (WRONG, UNREAD, OPEN)
+            title: [verdict for verdict in single if section_of(verdict) == title]
+            for title in (WRONG, UNREAD, OPEN)
         }
         pages.heading(self.level, WRONG)
-        if all(each.verdict != "refuted" for each in self.verdicts):
+        if all(verdict.verdict != "refuted" for verdict in self.verdicts):
             pages.paragraph("No display was refuted.")
         for verdict in sections[WRONG]:
             self._display(verdict)
-        numbers = [each for each in self.verdicts if each.claim.printed is not None and not each.claim.cell]
-        for cells in ([numbers] if numbers else []) + [
-            entry for entry in self.entries if entry[0].claim.cell
-        ]:
-            self._numbers(cells)
+        numbers = [
+            verdict
+            for verdict in self.verdicts
+            if verdict.claim.printed is not None and not verdict.claim.cell
+        ]
+        if numbers:
+            self._numbers(numbers)
+        for entry in self.entries:
+            if entry[0].claim.cell:
+                self._numbers(entry)
         for title in (UNREAD, OPEN):
             if sections[title]:
                 pages.heading(self.level, title)
                 pages.paragraph(pages.text(advice(self.verdicts) if title == UNREAD else ""))
-                rows = [(_name(each.claim), _place(each.claim), each.reason) for each in sections[title]]
+                rows = [
+                    (_name(verdict.claim), _place(verdict.claim), verdict.reason)
+                    for verdict in sections[title]
+                ]
                 pages.table(("Display", "Place", "Cause"), rows)
         pages.heading(self.level, "Every display")
         rows_of_all = [
             (_name(entry[0].claim), _place(entry[0].claim), *self._gist(entry)) for entry in self.entries
         ]
         pages.table(("Display", "Place", "Verdict", "Remark"), rows_of_all)
-        if holding := [each for each in single if each.holds]:
+        if holding := [verdict for verdict in single if verdict.holds]:
             pages.heading(self.level, "What holds")
         for verdict in holding:
             self._display(verdict)
@@ -313,7 +339,7 @@ class _Source(_Paper):
         title = _name(claim) + (f", {_place(claim)}" if _place(claim) else "")
         self.pages.heading(self.level + 1, title, numbered=False, verdict=verdict.verdict)
         links = [
-            each for each in verdict.parts if (each.verdict == "refuted" if verdict.fails else each.holds)
+            part for part in verdict.parts if (part.verdict == "refuted" if verdict.fails else part.holds)
         ]
         if links and verdict.fails:  # what the claims file says of the display goes with its first fault
             noted = replace(links[0].claim, known=claim.known, note=claim.note)
@@ -331,7 +357,8 @@ def _place(claim: Claim) -> str:
 
 def _context(verdict: Verdict) -> Iterator[sp.Basic | Model]:
     claim, correction = verdict.claim, verdict.correction
-    yield from (each.symbol for each in claim.parameters.values())
+    yield from (parameter.symbol for parameter in claim.parameters.values())
     yield from paragraphs.context(paragraphs.of_verdict(verdict), claim.model)
     for proof in (verdict.proof, correction and correction.proof):
-        yield from paragraphs.context(paragraphs.of_steps(proof.steps)) if proof else ()
+        if proof:
+            yield from paragraphs.context(paragraphs.of_steps(proof.steps))

@@ -11,14 +11,15 @@ from symbolic.model.model import Model
 from symbolic.model.nodes import fingerprint
 from symbolic.writing.tex.diagram import tikz
 from symbolic.writing.tex.prose import fonts_for, portable, prose
-from symbolic.writing.typesetting.displays import Row
+from symbolic.writing.typesetting.displays import Row, punctuated
 from symbolic.writing.typesetting.pages import Cell, Math, Pages
 from symbolic.writing.typesetting.paragraphs import Passage
 from symbolic.writing.typesetting.widths import text_width, width
 
 _STANDALONE, _FRAGMENT = 41.5, 32.5  # ems: 16 cm at 11 pt, and the narrowest of the standard classes
-_ROWS_AT_ONCE = 60
+_ROWS_AT_ONCE = 60  # in one align: about two pages, well within TeX's memory
 _SHORT_TABLE = 14  # lines: it stays on one page, with the sentence before it
+_SMALL = 0.92  # the size of \small type, in ems of the text
 _PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
 \usepackage[margin=25mm]{geometry}
 \usepackage[T1]{fontenc}
@@ -55,14 +56,16 @@ class TexPages(Pages):
         return f"({self.prefix}{number})" if self.standalone else rf"\eqref{{thiele:@:{number}}}"
 
     def heading(self, level: int, text: str, numbered: bool = True, verdict: str = "") -> None:
-        command = "sub" * level + "section" + "*" * (not numbered)
-        self.blocks.append(f"\n\\{command}{{{prose(text)}{verdict and ': ' + verdict}}}\n")
+        command = "sub" * level + ("section" if numbered else "section*")
+        title = f"{prose(text)}: {verdict}" if verdict else prose(text)
+        self.blocks.append(f"\n\\{command}{{{title}}}\n")
 
     def paragraph(self, markup: str = "") -> None:
         self.blocks.append(f"\n{markup}" if markup else "")
 
     def say(self, markup: str) -> None:
-        self.blocks += [markup] if markup else []
+        if markup:
+            self.blocks.append(markup)
 
     def diagram(self, model: Model) -> None:
         if picture := tikz(model, self.width * (10.9 if self.standalone else 10)):
@@ -75,7 +78,7 @@ class TexPages(Pages):
             r"\par\nopagebreak\medskip{\small\noindent",
             rf"\begin{{tabular}}{{@{{}}{half}@{{\hspace{{0.019\linewidth}}}}{half}@{{}}}}",
             rf"\toprule {' & '.join(columns)} \\ \midrule \addlinespace",
-            "\n&\n".join(f"$\\begin{{aligned}}[t]\n{each}\n\\end{{aligned}}$" for each in cells) + r" \\",
+            "\n&\n".join(f"$\\begin{{aligned}}[t]\n{cell}\n\\end{{aligned}}$" for cell in cells) + r" \\",
             r"\addlinespace \bottomrule \end{tabular}}\par\medskip",
         ]
 
@@ -85,13 +88,16 @@ class TexPages(Pages):
             self.blocks.append(r"\vspace{-0.7\baselineskip}")  # the empty line that a display would follow
         name, lines = "align" if numbered else "align*", []
         widest = max(width(row.left) for row in rows)
-        for place, row in enumerate(rows, 1):
-            right = row.right + (stop if place == len(rows) else "," * row.ends)
+        for row, right in zip(rows, punctuated(rows, stop), strict=True):
             if widest + width(row.right) > self.displays.room + 1:  # one very long name or number
                 right = rf"\resizebox{{{self.displays.room - widest:.1f}em}}{{!}}{{$\displaystyle {right}$}}"
-            self.count += numbered and row.ends
-            label = "" if self.standalone else rf" \label{{thiele:@:{self.count}}}"
-            lines.append(f"  {row.left} &{right}" + ((label if row.ends else r" \notag") if numbered else ""))
+            tag = ""
+            if numbered and row.ends:
+                self.count += 1
+                tag = "" if self.standalone else rf" \label{{thiele:@:{self.count}}}"
+            elif numbered:
+                tag = r" \notag"
+            lines.append(f"  {row.left} &{right}{tag}")
         for start in range(0, len(lines), _ROWS_AT_ONCE):
             *upper, last = range(start, min(start + _ROWS_AT_ONCE, len(lines)))
             # A page may end between equations, and inside a long one.
@@ -104,14 +110,15 @@ class TexPages(Pages):
     ) -> None:
         """A table that may run over pages. The columns in `right` are set flush right."""
         kept = [k for k in range(len(header)) if any(row[k] for row in rows)]
-        room, flush = self.width / 0.92 - 1.3 * len(kept), set(right)
+        room, flush = self.width / _SMALL - 1.3 * len(kept), set(right)
 
         def size(cell: Cell) -> float:
             return 1.06 * (width(cell.latex) if isinstance(cell, Math) else text_width(cell)) + 0.2
 
         wanted = [max(size(row[k]) for row in (header, *rows)) for k in kept]
+        # Narrow the widest columns until the table fits.
         cap = max(wanted)
-        while sum(min(each, cap) for each in wanted) > room:
+        while sum(min(column, cap) for column in wanted) > room:
             cap *= 0.98
 
         def cell(content: Cell, column: float) -> str:
@@ -120,46 +127,49 @@ class TexPages(Pages):
             shown = f"${content.latex}$"
             return shown if size(content) <= column + 0.01 else rf"\resizebox{{\linewidth}}{{!}}{{{shown}}}"
 
-        widths = [min(each, cap) for each in wanted]
+        widths = [min(column, cap) for column in wanted]
         columns = "".join(
-            rf">{{\ragged{'left' if k in flush else 'right'}\arraybackslash}}p{{{each:.1f}em}}"
-            for k, each in zip(kept, widths, strict=True)
+            rf">{{\ragged{'left' if k in flush else 'right'}\arraybackslash}}p{{{column:.1f}em}}"
+            for k, column in zip(kept, widths, strict=True)
         )
         top, *body = (
-            "  " + " & ".join(cell(row[k], each) for k, each in zip(kept, widths, strict=True)) + r" \\"
+            "  " + " & ".join(cell(row[k], column) for k, column in zip(kept, widths, strict=True)) + r" \\"
             for row in (header, *rows)
         )
         head, body = [f"{{@{{}}{columns}@{{}}}}", r"  \toprule", top], [*map(_guarded, body)]
-        if (
-            sum(max(size(row[k]) / each for k, each in zip(kept, widths, strict=True)) for row in rows)
-            < _SHORT_TABLE
-        ):
+        line_count = sum(
+            max(size(row[k]) / column for k, column in zip(kept, widths, strict=True)) for row in rows
+        )
+        if line_count < _SHORT_TABLE:
             self.blocks += [r"\par\nopagebreak\medskip{\small\centering\begin{tabular}" + head[0], *head[1:]]
             self.blocks += [r"  \midrule", *body, r"  \bottomrule", r"\end{tabular}\par}\medskip"]
         else:
             self.blocks += ["", r"{\small\begin{longtable}" + head[0], *head[1:]]
             self.blocks += [r"  \midrule\endhead \bottomrule\endfoot", *body, r"\end{longtable}}"]
 
-    def aside(self, title: str, subject: str, found: Sequence[Passage]) -> None:
-        self._asides.append((f"{subject}: {title.lower()}", found, self.context))
+    def aside(self, title: str, subject: str, detail: Sequence[Passage]) -> None:
+        self._asides.append((f"{subject}: {title.lower()}", detail, self.context))
 
     def _appendix(self) -> None:
         """The proofs. Their equations are (P1), (P2), ..., so that none is taken for one of the paper's."""
         self.heading(0, "Proofs")
         self.prefix = "P"
         self.say(r"\renewcommand{\theequation}{P\arabic{equation}}")
-        for title, found, context in self._asides:
+        for title, detail, context in self._asides:
             self.use(context)
             self.heading(1, title, numbered=False)
-            self.passages(found)
+            self.passages(detail)
 
     def finish(self, title: str) -> str:
         """The text of the file."""
         if self._asides:
             self._appendix()
         body = portable("\n".join(self.blocks).strip())
-        packages = "amsmath,amssymb,array,booktabs,graphicx,longtable" + ",tikz" * ("tikzpicture" in body)
-        packages += ",actuarialsymbol" * (self.style == "actuarialsymbol")
+        packages = "amsmath,amssymb,array,booktabs,graphicx,longtable"
+        if "tikzpicture" in body:
+            packages += ",tikz"
+        if self.style == "actuarialsymbol":
+            packages += ",actuarialsymbol"
         if not self.standalone:
             body = body.replace("{thiele:@:", f"{{thiele:{fingerprint(body)[:6]}:")
             needs = f"% Needs \\usepackage[T1]{{fontenc}} and \\usepackage{{{packages}}}\n"

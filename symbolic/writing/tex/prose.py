@@ -25,7 +25,7 @@ _ACCENTS = dict(zip(_MARKS, "`'^~=u.\"rHvdcck", strict=True))
 _SIGNS = r"""≤\leq ≥\geq ≠\neq ≈\approx ≡\equiv →\to ←\leftarrow ↔\leftrightarrow ⇒\Rightarrow −- ∞\infty
     ∫\int ∑\sum ∏\prod √\surd ∂\partial ∈\in ⋅\cdot ∗* ′{}' ⩽\leq ⩾\geq ℓ\ell ς\varsigma ⌊\lfloor ⌋\rfloor
     ⌈\lceil ⌉\rceil ∅\emptyset"""
-MATHEMATICS = {each[0]: each[1:] for each in _SIGNS.split()}
+MATHEMATICS = {pair[0]: pair[1:] for pair in _SIGNS.split()}
 MATHEMATICS |= {letter: f"\\{name}" for letter, name in GREEK.items() if name in LETTERS}
 _LIKE_LATIN = dict(zip("οΑΒΕΖΗΙΚΜΝΟΡΤΧІіЈјЅѕ", "oABEZHIKMNOPTXIiJjSs", strict=True))
 # The places of the letters in the Cyrillic font of the AMS.
@@ -47,8 +47,8 @@ def prose(text: str, room: float = 13) -> str:
 
     def word(match: re.Match[str]) -> str:
         pieces = [match[0]] if text_width(match[0]) <= room else re.findall(r"[^\W_]+[\W_]?|.", match[0])
-        pieces = [each for piece in pieces for each in ([piece] if text_width(piece) <= room else piece)]
-        return r"\allowbreak{}".join("".join(_ESCAPES.get(sign, sign) for sign in each) for each in pieces)
+        pieces = [part for piece in pieces for part in ([piece] if text_width(piece) <= room else piece)]
+        return r"\allowbreak{}".join("".join(_ESCAPES.get(sign, sign) for sign in part) for part in pieces)
 
     escaped = re.sub(r"\S+", word, " ".join(printable(text).split()).replace(" -> ", " → "))
     return re.sub(r"([-,'])(?=\1)", r"\1{}", escaped)  # two of these would fuse into another sign
@@ -56,8 +56,10 @@ def prose(text: str, room: float = 13) -> str:
 
 def portable(latex: str) -> str:
     """LaTeX whose text has only characters that pdfLaTeX knows. One without a font shows its code point."""
-    found = re.sub(r"[^\x00-\x7f]", lambda match: _character(match[0]), unicodedata.normalize("NFC", latex))
-    return found.replace("\x7f", " ")
+    replaced = re.sub(
+        r"[^\x00-\x7f]", lambda match: _character(match[0]), unicodedata.normalize("NFC", latex)
+    )
+    return replaced.replace("\x7f", " ")
 
 
 def fonts_for(latex: str) -> str:

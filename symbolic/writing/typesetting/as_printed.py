@@ -3,9 +3,10 @@
 import re
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 import sympy as sp
+from lark import Token, Tree
 
 import symbolic
 from symbolic.errors import InputError
@@ -50,7 +51,7 @@ def formula(claim: Claim) -> tuple[sp.Basic, dict[sp.Symbol, sp.Expr]] | None:
     """The links of a claim that was given as a formula, and the meaning of each name that stays in them."""
     scope = Scope.of(claim.model) if claim.model else Scope()
     scope = scope.including(
-        {name: each.symbol for name, each in claim.parameters.items()} | dict(claim.definitions)
+        {name: parameter.symbol for name, parameter in claim.parameters.items()} | dict(claim.definitions)
     )
     sides: list[tuple[sp.Expr, sp.Expr]] = []
     names: dict[sp.Symbol, sp.Expr] = {}
@@ -70,18 +71,22 @@ def _built(text: str, scope: Scope, names: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
 
 
 class _Builder:
+    """Builds a formula's syntax tree into unevaluated SymPy nodes, so that nothing is reordered or cancelled."""
+
     def __init__(self, text: str, scope: Scope, names: dict[sp.Symbol, sp.Expr]) -> None:
         self.text, self.scope, self.names = text, scope, names
 
-    def build(self, node: Any) -> sp.Expr:
-        first, *rest = node.children or [None]
+    def build(self, node: Tree) -> sp.Expr:
+        first, *rest = cast(
+            list[Any], node.children or [None]
+        )  # trees or tokens, as the grammar's rule has it
         pairs = zip(rest[::2], rest[1::2], strict=False)
         if node.data == "sum":
             return Terms(self.build(first), *(self._signed(*pair) for pair in pairs), evaluate=False)
         if node.data == "product":
             factors = (
-                self.build(each) if sign.type == "TIMES" else sp.Pow(self.build(each), -1, evaluate=False)
-                for sign, each in pairs
+                self.build(factor) if sign.type == "TIMES" else sp.Pow(self.build(factor), -1, evaluate=False)
+                for sign, factor in pairs
             )
             return Factors(self.build(first), *factors, evaluate=False)
         if node.data == "signed":
@@ -104,11 +109,11 @@ class _Builder:
             return symbol
         return value
 
-    def _signed(self, sign: Any, node: Any) -> sp.Expr:
+    def _signed(self, sign: Token, node: Tree) -> sp.Expr:
         return self.build(node) if sign.type == "PLUS" else Factors(-1, self.build(node), evaluate=False)
 
-    def _bound(self, kind: type, body: Any, name: Any, low: Any, high: Any) -> sp.Expr:
-        variable, outer = sp.Symbol(canonical_name(name.children[0])), self.scope
+    def _bound(self, kind: type, body: Tree, name: Tree, low: Tree, high: Tree) -> sp.Expr:
+        variable, outer = sp.Symbol(canonical_name(str(name.children[0]))), self.scope
         ends = sp.Tuple(variable, self.build(low), self.build(high))
         self.scope = outer.including({variable.name: variable})
         try:
@@ -139,12 +144,13 @@ def corrected(printed: Claim, correction: Claim) -> Claim:
 def pasted(latex: str) -> list[str] | None:
     """The statements of a claim in LaTeX, marked for breaking. None if it has a command not known to be safe."""
     try:
-        return [_written(each) for each in statements(tokenized(latex))]
+        return [_written(statement) for statement in statements(tokenized(latex))]
     except Misread:
         return None
 
 
 def _written(tokens: Tokens) -> str:
+    """Tokens as LaTeX again, with a mark wherever a line may break."""
     text, place = "", 0
     while place < len(tokens):
         token, place = tokens[place], place + 1
@@ -170,8 +176,13 @@ def _written(tokens: Tokens) -> str:
         elif sign in ("_", "^") and re.search(r"(\\,|[=+\-(] ?|^)$", text):
             text += "{}" + sign
         elif sign in _COMMANDS or re.fullmatch(r"[\w+\-/.,:;|!'&^\[\]]|\{,\}", sign, re.ASCII):
-            before = TERM if sign in (*RELATIONS, "+", "-") else FACTOR if sign == r"\cdot" else ""
-            text += before + sign + " " * sign.startswith("\\") + ITEM * (sign == ",")
+            if sign in (*RELATIONS, "+", "-"):
+                text += TERM
+            elif sign == r"\cdot":
+                text += FACTOR
+            text += f"{sign} " if sign.startswith("\\") else sign
+            if sign == ",":
+                text += ITEM
         else:
             raise Misread(token.at, f"{sign} is not set")
     return text

@@ -23,14 +23,15 @@ FONT = 9.0
 """The size of the type in the boxes."""
 LABEL = (22.0, 13.0)
 """The room kept for the label of an arrow."""
-MOST_STATES, MOST_TRANSITIONS = 40, 80
+MOST_STATES, MOST_TRANSITIONS = 40, 80  # beyond these the type would be too small to read
 
-_ALONG, _ACROSS, _STUB = 52.0, 46.0, 30.0
+_ALONG, _ACROSS = 52.0, 46.0  # the gaps between columns and between rows: room for an arrow with its label
+_STUB = 30.0  # the length of an arrow from or to the outside
 _MANNERS = ((True, False, 1), (True, True, 0.75), (False, False, 0.7), (False, True, 0.6))
 """Whether the boxes have names, whether the flow is downwards, and how well that is liked."""
-_SPREADS = (1.0, 1.5, 2.1)
-_BENDS = (0, 22, -22, 40, -40, 62, -62, 90, -90, 125, -125, 170, -170)
-_STEPS = np.linspace(0, 1, 81)
+_SPREADS = (1.0, 1.5, 2.1)  # the gaps are widened by these in turn, while arrows run through labels
+_BENDS = (0, 22, -22, 40, -40, 62, -62, 90, -90, 125, -125, 170, -170)  # of the control point, least first
+_STEPS = np.linspace(0, 1, 81)  # where a curve is sampled to test what it touches
 _Cells = dict[str, tuple[float, float]]
 _Points = NDArray[np.complex128]
 
@@ -46,13 +47,11 @@ class Box:
     lines: tuple[str, ...]
 
     def covers(self, points: _Points, margin: float | complex = 0.0) -> NDArray[np.bool_]:
-        offset, room = (
-            points - self.centre,
-            margin if isinstance(margin, complex) else complex(margin, margin),
-        )
-        return (abs(offset.real) < self.width / 2 + room.real) & (
-            abs(offset.imag) < self.height / 2 + room.imag
-        )
+        """Which points lie within `margin` of the box. A complex margin gives one for x and one for y."""
+        offset = points - self.centre
+        room = margin if isinstance(margin, complex) else complex(margin, margin)
+        within_width = abs(offset.real) < self.width / 2 + room.real
+        return within_width & (abs(offset.imag) < self.height / 2 + room.imag)
 
 
 @dataclass(frozen=True)
@@ -81,8 +80,8 @@ class Layout:
 
 def arrow_letter(model: Model, edge: Edge) -> str:
     """μ for an intensity, Q for events, whose arrow is dashed, or both."""
-    move = next(move for move in model.transitions if move.edge == edge)
-    return "μ" if not move.events else "Q" if move.rate == 0 else "μ,Q"
+    transition = next(transition for transition in model.transitions if transition.edge == edge)
+    return "μ" if not transition.events else "Q" if transition.rate == 0 else "μ,Q"
 
 
 def layout(model: Model, width: float = 450, height: float = 520) -> Layout | None:
@@ -93,18 +92,18 @@ def layout(model: Model, width: float = 450, height: float = 520) -> Layout | No
     best: tuple[float, Layout] | None = None
     spreads = _SPREADS if len(model.edges) <= 30 else _SPREADS[:1]
 
-    def merit(found: Layout, liking: float) -> float:
-        return liking * min(1, width / found.width, height / found.height)
+    def merit(drawing: Layout, liking: float) -> float:
+        return liking * min(1, width / drawing.width, height / drawing.height)
 
     for (named, downwards, liking), spread in product(_MANNERS, spreads):
         boxes = _boxes(model, cells, named, downwards, spread)
         if best and merit(_framed(boxes, []), liking) <= best[0]:
             continue  # arrows only add to the size
-        found = _framed(boxes, _labelled(_arrows(model.edges, boxes), boxes.values()))
-        clarity = max(0.5, 0.8 ** _struck(found.arrows))
-        score = clarity * merit(found, liking)
+        drawing = _framed(boxes, _labelled(_arrows(model.edges, boxes), boxes.values()))
+        clarity = max(0.5, 0.8 ** _struck(drawing.arrows))
+        score = clarity * merit(drawing, liking)
         if best is None or score > best[0]:
-            best = score, found
+            best = score, drawing
         if best[0] >= 0.75 and (clarity == 1 or spread == spreads[-1]):
             break
     return best and best[1]
@@ -125,8 +124,12 @@ def _cells(states: Sequence[str], edges: Sequence[tuple[str, str]]) -> _Cells:
             forward.add_edge(source, target)
     rank = {state: k for k, layer in enumerate(nx.topological_generations(forward)) for state in layer}
     left = {source for source, _ in edges}
-    beside = [s for s in states if s not in left and len({rank[each] for each in forward.pred[s]}) > 1]
-    options = [_untangled(forward, rank, each, edges) for each in ([beside, []] if beside else [[]])]
+    beside = [
+        state
+        for state in states
+        if state not in left and len({rank[source] for source in forward.pred[state]}) > 1
+    ]
+    options = [_untangled(forward, rank, aside, edges) for aside in ([beside, []] if beside else [[]])]
     return min(options, key=lambda cells: _tangle(cells, edges))
 
 
@@ -134,19 +137,24 @@ def _untangled(
     forward: nx.DiGraph, rank: dict[str, int], beside: list[str], edges: Sequence[tuple[str, str]]
 ) -> _Cells:
     """The states in their layers, or `beside` them, swapped for as long as that saves a crossing."""
-    layers = [[s for s in forward if rank[s] == k and s not in beside] for k in range(max(rank.values()) + 1)]
+    layers = [
+        [state for state in forward if rank[state] == k and state not in beside]
+        for k in range(max(rank.values()) + 1)
+    ]
     layers = [layer for layer in layers if layer]
 
     def placed(sides: Sequence[str]) -> _Cells:
         cells = {
-            s: (float(k), j - (len(layer) - 1) / 2)
+            state: (float(k), j - (len(layer) - 1) / 2)
             for k, layer in enumerate(layers)
-            for j, s in enumerate(layer)
+            for j, state in enumerate(layer)
         }
         reach = (max(map(len, layers)) + 1) / 2 + 0.06 * max(0, len(layers) - 3)
         for row, sign in ((sides[::2], 1), (sides[1::2], -1)):
             last = -math.inf
-            wanted = {s: float(np.mean([cells[each][0] for each in forward.pred[s]])) for s in row}
+            wanted = {
+                state: float(np.mean([cells[source][0] for source in forward.pred[state]])) for state in row
+            }
             for state in sorted(row, key=wanted.__getitem__):
                 last = max(wanted[state], last + 1)
                 cells[state] = last, sign * reach
@@ -196,11 +204,12 @@ def _wrapped(title: str) -> tuple[str, ...]:
         if len((lines[-1] + word).strip()) > 16 and len(lines[-1]) > 4:
             lines.append("")
         lines[-1] += word
-    lines = [each.strip() for each in lines]
+    lines = [line.strip() for line in lines]
     return tuple(lines) if len(lines) <= 3 else (*lines[:2], f"{lines[2]} ...")
 
 
 def _arrows(edges: Sequence[Edge], boxes: dict[str, Box]) -> list[Arrow]:
+    """Choose each arrow's curve greedily, shortest first, avoiding the boxes and the arrows drawn so far."""
     drawn: dict[Edge, Arrow] = {}
 
     def length(edge: Edge) -> float:
@@ -208,7 +217,7 @@ def _arrows(edges: Sequence[Edge], boxes: dict[str, Box]) -> list[Arrow]:
 
     for edge in sorted(edges, key=length):
         others = [box for state, box in boxes.items() if state not in edge]
-        taken = np.concatenate([each.points()[::2] for each in drawn.values()] or [np.array([1e9j])])
+        taken = np.concatenate([arrow.points()[::2] for arrow in drawn.values()] or [np.array([1e9j])])
 
         def cost(option: tuple[float, Arrow], others: list[Box] = others, taken: _Points = taken) -> float:
             points = option[1].points()
@@ -224,21 +233,20 @@ def _options(edge: Edge, boxes: dict[str, Box], is_paired: bool) -> list[tuple[f
     """The ways to draw a transition, each with how little it is liked."""
     source, target = edge
     if source is None or target is None:
-        box, found = boxes[source or target or ""], []
-        ways = (
-            (-1, -1j, 1j, -1 - 1j, -1 + 1j)
-            if source is None
-            else (1j, -1j, 1, 1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j)
-        )
+        box, options = boxes[source or target or ""], []
+        # Lives come in from the left by preference, and leave downwards.
+        entering, leaving = (-1, -1j, 1j, -1 - 1j, -1 + 1j), (1j, -1j, 1, 1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j)
+        ways = entering if source is None else leaving
         for dislike, way in enumerate(map(complex, ways)):
             near = box.centre + complex(way.real * box.width, way.imag * box.height) / 2
             far = near + _STUB * way / abs(way)
             ends = (far, near) if source is None else (near, far)
-            found.append((float(dislike), Arrow(edge, ends[0], (near + far) / 2, ends[1])))
-        return found
+            options.append((float(dislike), Arrow(edge, ends[0], (near + far) / 2, ends[1])))
+        return options
     first, second = boxes[source], boxes[target]
     left = -1j * (second.centre - first.centre) / abs(second.centre - first.centre)
-    start, end = (box.centre + 4.5 * left * is_paired for box in (first, second))
+    aside = 4.5 * left if is_paired else 0  # the arrows there and back run side by side
+    start, end = first.centre + aside, second.centre + aside
     return [
         (
             abs(bend) * (0.9 if bend > 0 else 1),
@@ -259,14 +267,16 @@ def _clipped(arrow: Arrow, first: Box, second: Box) -> Arrow:
 
 
 def _labelled(arrows: Sequence[Arrow], boxes: Iterable[Box]) -> list[Arrow]:
+    """The arrows with their labels, each placed greedily where it covers least, by preference midway and
+    outside."""
     obstacles, half = list(boxes), complex(*LABEL) / 2
     lines = [arrow.points() for arrow in arrows]
     middle = sum(box.centre for box in obstacles) / len(obstacles)
-    found = []
+    labelled = []
     for number, (arrow, points) in enumerate(zip(arrows, lines, strict=True)):
-        others = np.concatenate([each for k, each in enumerate(lines) if k != number] or [np.array([1e9j])])
+        others = np.concatenate([line for k, line in enumerate(lines) if k != number] or [np.array([1e9j])])
         options = []
-        for step in (40, 32, 48, 24, 56, 16, 64):
+        for step in (40, 32, 48, 24, 56, 16, 64):  # indices into `_STEPS`, from the middle outwards
             way = points[step + 1] - points[step - 1]
             for normal in (-1j * way / abs(way), 1j * way / abs(way)):
                 centre = points[step] + normal * (
@@ -278,11 +288,12 @@ def _labelled(arrows: Sequence[Arrow], boxes: Iterable[Box]) -> list[Arrow]:
                 inwards = (normal.conjugate() * (middle - points[step])).real > 1
                 options.append((20 * hits + crossed + abs(step - 40) / 16 + 0.2 * inwards, label))
         obstacles.append(min(options, key=lambda option: option[0])[1])
-        found.append(replace(arrow, label=obstacles[-1].centre))
-    return found
+        labelled.append(replace(arrow, label=obstacles[-1].centre))
+    return labelled
 
 
 def _framed(boxes: dict[str, Box], arrows: Sequence[Arrow]) -> Layout:
+    """The drawing moved to the origin, with its size."""
     spans = [(box.centre, complex(box.width, box.height) / 2) for box in boxes.values()]
     spans += [(arrow.label, complex(*LABEL) / 2) for arrow in arrows]
     corners = [centre + sign * half for centre, half in spans for sign in (1, -1)]
@@ -291,7 +302,11 @@ def _framed(boxes: dict[str, Box], arrows: Sequence[Arrow]) -> Layout:
     return Layout(
         tuple(replace(box, centre=box.centre - origin) for box in boxes.values()),
         tuple(
-            Arrow(a.edge, *(each - origin for each in (a.start, a.control, a.end, a.label))) for a in arrows
+            Arrow(
+                arrow.edge,
+                *(point - origin for point in (arrow.start, arrow.control, arrow.end, arrow.label)),
+            )
+            for arrow in arrows
         ),
         float(points.real.max() + 2 - origin.real),
         float(points.imag.max() + 2 - origin.imag),

@@ -12,7 +12,7 @@ from symbolic.quantities.notation.algebra import TERM, UNMARKED
 from symbolic.writing.typesetting.line_breaking import Fitter, lines
 from symbolic.writing.typesetting.widths import width
 
-_LEFT_SHARE = 0.3
+_LEFT_SHARE = 0.3  # of a line: wider left sides would squeeze the right sides into a narrow column
 
 Statement: TypeAlias = sp.Basic | tuple[*tuple[str, ...], sp.Basic]
 """An expression or relation; or the LaTeX of one or more names, and what they stand for."""
@@ -25,6 +25,12 @@ class Row:
     left: str
     right: str
     ends: bool = True
+
+
+def punctuated(rows: Sequence[Row], stop: str) -> list[str]:
+    """The right sides, with a comma after each statement and `stop` after the last."""
+    marks = ["," if row.ends else "" for row in rows[:-1]] + [stop]
+    return [row.right + mark for row, mark in zip(rows, marks, strict=False)]
 
 
 class Displays:
@@ -46,7 +52,7 @@ class Displays:
     def rows(self, statements: Sequence[Statement]) -> tuple[list[Row], list[Row]]:
         """The rows of the statements, and those that define the parts which had to be named."""
         printer, main, parts = self.printer, [], []
-        for statement in (each for given in statements for each in _chains(given)):
+        for statement in (chain for given in statements for chain in _chains(given)):
             printer.begin(statement[-1] if isinstance(statement, tuple) else statement)
             main.append(self._sides(statement))
             while printer.parts:
@@ -58,7 +64,7 @@ class Displays:
         if isinstance(statement, tuple):
             name, *others, meaning = statement
             sign = "=" if isinstance(meaning, sp.Expr) else r"\iff"
-            return name, f" {TERM}".join(f"{sign} {each}" for each in (*others, show(meaning)))
+            return name, f" {TERM}".join(f"{sign} {other}" for other in (*others, show(meaning)))
         if isinstance(statement, sp.Rel):
             return self.printer.sides(statement)
         if isinstance(statement, sp.Tuple) and statement and isinstance(statement[0], sp.Rel):
@@ -77,7 +83,7 @@ class Displays:
 
     def flush(self, marked: Sequence[str]) -> list[Row]:
         """Marked formulas, each from the left margin."""
-        return [row for each in marked for row in _rows("", lines(each, self.room))]
+        return [row for formula in marked for row in _rows("", lines(formula, self.room))]
 
     def overflows(self, rows: Sequence[Row]) -> bool:
         widest = max((width(row.left) for row in rows), default=0.0)
@@ -86,15 +92,15 @@ class Displays:
 
 def _chains(statement: Statement) -> list[Statement]:
     """Several relations as statements, with a = b and b = c kept together."""
-    if not isinstance(statement, sp.Tuple) or not all(isinstance(each, sp.Rel) for each in statement):
+    if not isinstance(statement, sp.Tuple) or not all(isinstance(link, sp.Rel) for link in statement):
         return [statement]
-    found: list[list[sp.Rel]] = []
+    chains: list[list[sp.Rel]] = []
     for link in statement:
-        if found and found[-1][-1].rhs == link.lhs:
-            found[-1].append(link)
+        if chains and chains[-1][-1].rhs == link.lhs:
+            chains[-1].append(link)
         else:
-            found.append([link])
-    return [sp.Tuple(*links) for links in found]
+            chains.append([link])
+    return [sp.Tuple(*links) for links in chains]
 
 
 def _rows(left: str, broken: Sequence[str]) -> list[Row]:

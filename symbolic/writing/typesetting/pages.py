@@ -86,7 +86,7 @@ class Pages(ABC):
     def diagram(self, model: Model) -> None: ...
 
     @abstractmethod
-    def aside(self, title: str, subject: str, found: Sequence[Passage]) -> None:
+    def aside(self, title: str, subject: str, detail: Sequence[Passage]) -> None:
         """Detail that a reader may skip, such as a proof: folded away, or kept for an appendix."""
 
     def use(self, context: Iterable[sp.Basic | Model]) -> None:
@@ -99,20 +99,25 @@ class Pages(ABC):
 
     def is_short(self, statements: Sequence[sp.Basic]) -> bool:
         """Whether statements can run on in a sentence."""
-        shown = [self.displays.inline(each) for each in statements]
-        is_flat = not any(sign in each for each in shown for sign in (r"\begin", r"\int", r"\sum", r"\lim"))
+        shown = [self.displays.inline(statement) for statement in statements]
+        is_flat = not any(
+            sign in formula for formula in shown for sign in (r"\begin", r"\int", r"\sum", r"\lim")
+        )
         return (
             is_flat and max(map(width, shown)) < 0.5 * self.width and sum(map(width, shown)) < 4 * self.width
         )
 
-    def passages(self, found: Sequence[Passage], numbered: bool = True) -> None:
-        """What has been shown with a number is cited."""
+    def passages(self, content: Sequence[Passage], numbered: bool = True) -> None:
+        """Write sentences and their statements. A statement that has been shown with a number is cited."""
         has_clause = False
-        for passage, following in zip(found, [*found[1:], Passage("")], strict=True):
+        for passage, following in zip(content, [*content[1:], Passage("")], strict=True):
             goes_on = following.text[:1].islower() or (following.statements and not following.text)
             text, stop = self.text(passage.text), "," if goes_on else "."
-            numbers = {each: self._numbers.get(_unordered(each), 0) for each in passage.statements}
-            cited, new = self._cited(filter(None, numbers.values())), [s for s, k in numbers.items() if not k]
+            numbers = {
+                statement: self._numbers.get(_unordered(statement), 0) for statement in passage.statements
+            }
+            cited = self._cited(filter(None, numbers.values()))
+            new = [statement for statement, number in numbers.items() if not number]
             if not numbers:
                 self.say(text)
             elif passage.inline and self.is_short(passage.statements):
@@ -125,30 +130,31 @@ class Pages(ABC):
             else:
                 self.say(text)
                 has_clause = self.display(new, "," if cited else stop, numbered)
-                self.say(f"together with {listed(cited)}{stop}" * bool(cited))
-                has_clause &= not cited
+                if cited:
+                    self.say(f"together with {listed(cited)}{stop}")
+                    has_clause = False
 
-    def unsaid(self, found: Sequence[Passage]) -> list[Passage]:
+    def unsaid(self, steps: Sequence[Passage]) -> list[Passage]:
         """Steps without the explanations that the document has had already."""
-        last = max((k for k, each in enumerate(found) if each.statements), default=0)
+        last = max((k for k, step in enumerate(steps) if step.statements), default=0)
         kept = [
-            each
-            for k, each in enumerate(found)
-            if k >= last or each.statements or each.text not in self._said
+            step
+            for k, step in enumerate(steps)
+            if k >= last or step.statements or step.text not in self._said
         ]
-        self._said |= {each.text for each in found}
+        self._said |= {step.text for step in steps}
         return kept
 
     def has_shown(self, statements: Sequence[sp.Basic]) -> bool:
-        return all(_unordered(each) in self._numbers for each in statements)
+        return all(_unordered(statement) in self._numbers for statement in statements)
 
     def _cited(self, numbers: Iterable[int]) -> list[str]:
         """References, with three or more in a row as a range."""
-        found = []
+        references = []
         for _, run in groupby(enumerate(sorted(set(numbers))), lambda pair: pair[1] - pair[0]):
             cited = [self.cited(number) for _, number in run]
-            found += [f"{cited[0]}–{cited[-1]}"] if len(cited) > 2 else cited
-        return found
+            references += [f"{cited[0]}–{cited[-1]}"] if len(cited) > 2 else cited
+        return references
 
     def display(self, statements: Sequence[Statement], stop: str = ".", numbered: bool = True) -> bool:
         """Statements, aligned and numbered, and a where clause if parts had to be named. Returns whether so."""

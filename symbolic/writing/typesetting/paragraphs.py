@@ -35,47 +35,49 @@ def named_parts(expr: sp.Basic) -> tuple[sp.Eq, ...]:
     """The definitions of the names in a closed form, unless `expr` is itself one of them."""
     if isinstance(expr, sp.Eq) and isinstance(expr.lhs, Part):
         return ()
-    return tuple(each for each in definitions_in(expr) if isinstance(each.lhs, Named))
+    return tuple(definition for definition in definitions_in(expr) if isinstance(definition.lhs, Named))
 
 
 def of_expression(expr: sp.Basic) -> list[Passage]:
     parts = named_parts(expr)
-    return [Passage("", (expr,)), *[Passage("where", parts)] * bool(parts)]
+    return [Passage("", (expr,)), Passage("where", parts)] if parts else [Passage("", (expr,))]
 
 
 def of_system(system: System) -> list[Passage]:
     equations = system.equations if system.model.is_population else tuple(map(kept, system.equations))
-    found = [Passage("", equations)]
+    passages = [Passage("", equations)]
     if system.domain:
-        found.append(Passage("for", system.domain, inline=True))
+        passages.append(Passage("for", system.domain, inline=True))
     if system.conditions:
-        found.append(Passage("subject to", system.conditions, inline=True))
-    return [*found, Passage(system.note)] if system.note else found
+        passages.append(Passage("subject to", system.conditions, inline=True))
+    return [*passages, Passage(system.note)] if system.note else passages
 
 
 def of_steps(steps: Sequence[Step]) -> list[Passage]:
     """Conditions that complete a sentence, such as those of a case, run on in it."""
 
     def runs_on(step: Step) -> bool:
-        return step.text[-1:].isalpha() and not any(each.has(Quantity, Part) for each in step.equations)
+        return step.text[-1:].isalpha() and not any(
+            equation.has(Quantity, Part) for equation in step.equations
+        )
 
     return [Passage(step.text, step.equations, runs_on(step)) for step in steps]
 
 
 def of_derivation(derivation: Derivation) -> list[Passage]:
     """Its steps and its result, without the systems that define a quantity with no formula."""
-    found = of_steps(derivation.steps)
-    shown = {each for passage in found for each in passage.statements}
+    passages = of_steps(derivation.steps)
+    shown = {statement for passage in passages for statement in passage.statements}
     result = sp.Eq(derivation.quantity, derivation.result, evaluate=False)
     if derivation.result != derivation.quantity and written(result) not in shown:
-        found.append(Passage("Hence" if found else "", (result,)))
-    if parts := tuple(each for each in derivation.parts if written(each) not in shown):
-        found.append(Passage("where", parts))
+        passages.append(Passage("Hence" if passages else "", (result,)))
+    if parts := tuple(part for part in derivation.parts if written(part) not in shown):
+        passages.append(Passage("where", parts))
     if derivation.conditions:
-        found.append(Passage("This holds for", derivation.conditions, inline=True))
+        passages.append(Passage("This holds for", derivation.conditions, inline=True))
     if derivation.reason and not any(derivation.reason in step.text for step in derivation.steps):
-        found.append(Passage(sentence(f"There is no closed form: {derivation.reason}")))
-    return found
+        passages.append(Passage(sentence(f"There is no closed form: {derivation.reason}")))
+    return passages
 
 
 def asserted(claim: Claim) -> sp.Basic | None:
@@ -86,7 +88,7 @@ def asserted(claim: Claim) -> sp.Basic | None:
     return sp.Eq(substitute(claim.quantity, at), claim.printed.value, evaluate=False)
 
 
-def values_of(found: Counterexample, claim: Claim) -> tuple[sp.Eq, ...]:
+def values_of(counterexample: Counterexample, claim: Claim) -> tuple[sp.Eq, ...]:
     """The values of a counterexample, then the functions that stand for abstract intensities."""
 
     def named(name: str) -> sp.Expr:
@@ -94,26 +96,31 @@ def values_of(found: Counterexample, claim: Claim) -> tuple[sp.Eq, ...]:
             return sp.Symbol(name)
         return read_formula(name, Scope.of(claim.model))
 
-    return tuple(sp.Eq(named(k), v, evaluate=False) for k, v in {**found.at, **found.stand_ins}.items())
+    return tuple(
+        sp.Eq(named(name), value, evaluate=False)
+        for name, value in {**counterexample.at, **counterexample.stand_ins}.items()
+    )
 
 
 def of_verdict(verdict: Verdict) -> list[Passage]:
     claim, statement = verdict.claim, asserted(verdict.claim)
     heading = f"({claim.id}) {verdict.verdict}" if claim.id else verdict.verdict.title()
-    found = [Passage(f"{heading}:", () if statement is None else (statement,))]
+    passages = [Passage(f"{heading}:", () if statement is None else (statement,))]
     if claim.assumptions:
-        found.append(Passage("assuming", claim.assumptions, inline=True))
+        passages.append(Passage("assuming", claim.assumptions, inline=True))
     if verdict.reason:
-        found.append(Passage(sentence(verdict.reason)))
+        passages.append(Passage(sentence(verdict.reason)))
     if verdict.counterexample:
         sides = "The left side is {} and the right side is {}.".format(*verdict.counterexample.sides(8))
         values = values_of(verdict.counterexample, claim)
-        found += [Passage("Counterexample:", values, inline=True)] * bool(values) + [Passage(sides)]
+        if values:
+            passages.append(Passage("Counterexample:", values, inline=True))
+        passages.append(Passage(sides))
     if verdict.correction and (corrected := asserted(verdict.correction.claim)) is not None:
-        found.append(Passage("Correction:", (corrected,)))
+        passages.append(Passage("Correction:", (corrected,)))
         if verdict.correction.conditions:
-            found.append(Passage("provided that", verdict.correction.conditions, inline=True))
-    return found
+            passages.append(Passage("provided that", verdict.correction.conditions, inline=True))
+    return passages
 
 
 def sentence(text: str, capital: bool = False) -> str:

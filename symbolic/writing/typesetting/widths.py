@@ -3,7 +3,16 @@
 import re
 import unicodedata
 from functools import lru_cache
+from itertools import zip_longest
 from string import ascii_letters
+
+from symbolic.writing.typesetting.formula_walker import (
+    COMMAND,
+    OPERATORS_WITH_LIMITS,
+    SCRIPT_SIGNS,
+    WORD_COMMANDS,
+    FormulaWalker,
+)
 
 # The math italic letters with their italic corrections, in hundredths of an em, from the font's metrics.
 _ITALIC = (
@@ -30,18 +39,16 @@ _RELATIONS = dict.fromkeys(("=", "<", ">", r"\leq", r"\geq", r"\neq"), 0.78) | {
     r"\in": 0.67,
     ":": 0.28,
 }
-_WORDS = (r"\text", r"\textit", r"\mathrm", r"\mathit", r"\operatorname")
 _TRANSPARENT = (r"\bar", r"\ddot", r"\hat", r"\dot", r"\tilde", r"\mathring", r"\overline")
 _DRESSED = (r"\underline", r"\mathcal", r"\mathbb")
 _SYMBOL_MACROS = re.compile(r"\\(?:[pqEAaVPld]x|eringx|actsymb)")
-_SCALES = (1.0, 0.8, 0.68)
-_TOKEN = re.compile(r"\\(?:begin|end)\{\w+\}|\\[A-Za-z]+|\\.|[^\x01-\x03]", re.DOTALL)
+_SCALES = (1.0, 0.8, 0.68)  # of text, of a script, and of a script's script: the three levels
 
 
 @lru_cache(maxsize=1 << 14)
 def width(latex: str) -> float:
     """The width of a formula in display style."""
-    return _Measure(_TOKEN.findall(latex)).run(0, display=True)
+    return _Measure(latex).run(0, display=True)
 
 
 def text_width(text: str) -> float:
@@ -60,42 +67,40 @@ def _character_width(character: str) -> float:
     return 0.95 if character in "MW" else 0.78 if character.isupper() or character in "mw&%#<>@=+_" else 0.53
 
 
-class _Measure:
-    def __init__(self, tokens: list[str]) -> None:
-        self.tokens, self.place = tokens, 0
+class _Measure(FormulaWalker):
+    """Each method takes the tokens of one construct and returns its width. `level` indexes `_SCALES`."""
 
-    def peek(self) -> str:
-        return self.tokens[self.place] if self.place < len(self.tokens) else ""
+    token_pattern = re.compile(COMMAND + r"|[^\x01-\x03]", re.DOTALL)  # the marks for breaks take no room
 
     def run(self, level: int, display: bool, ends: tuple[str, ...] = ()) -> float:
         total = 0.0
-        while self.peek() and self.peek() not in ends and not (ends and self.peek().startswith(r"\end")):
-            is_operator = self.peek() in (r"\sum", r"\prod", r"\lim") and display and level == 0
-            core, scripts = 0.0 if self.peek() in "_^" else self.atom(level, display), [0.0]
-            while self.peek() in ("_", "^"):
-                self.place += 1
-                scripts.append(self.atom(min(level + 1, 2), False) + 0.05)
-            total += max(core, *scripts) + 0.3 if is_operator else core + max(scripts)
+        while self.continues(ends):
+            has_limits = self.peek() in OPERATORS_WITH_LIMITS and display and level == 0
+            core = 0.0 if self.peek() in SCRIPT_SIGNS else self.atom(level, display)
+            scripts = [0.0]
+            while self.peek() in SCRIPT_SIGNS:
+                self.take()
+                scripts.append(self.atom(min(level + 1, 2), False) + 0.05)  # with TeX's \scriptspace
+            total += max(core, *scripts) + 0.3 if has_limits else core + max(scripts)
         return total
 
     def atom(self, level: int, display: bool) -> float:
-        token, scale = self.peek(), _SCALES[level]
-        self.place += 1
+        token, scale = self.take(), _SCALES[level]
         if token == "{":
             return self.enclosed(level, display, "}")
         if token in (r"\frac", r"\binom"):
             inner = level if display else min(level + 1, 2)
-            return max(self.atom(inner, False), self.atom(inner, False)) + (
-                0.25 if token == r"\frac" else 1.5
-            )
-        if token in _WORDS:
-            return (self.word() + 0.17 * (token == r"\operatorname")) * scale
+            padding = 0.25 if token == r"\frac" else 1.5  # the null delimiters, or the brackets
+            return max(self.atom(inner, False), self.atom(inner, False)) + padding
+        if token in WORD_COMMANDS:
+            space = _SPACES[r"\,"] if token == r"\operatorname" else 0.0
+            return (self.word() + space) * scale
         if token in (*_TRANSPARENT, *_DRESSED):
             return self.atom(level, display)
         if token == r"\overset":
             return max(self.atom(2, False), self.atom(level, display))
         if token in (r"\left", r"\right") or token.lower().startswith(r"\big"):
-            self.place += 1
+            self.take()
             return (0.47 if token.startswith(r"\big") and len(token) == 5 else 0.8) * scale
         if token.startswith(r"\begin"):
             return self.table(level)
@@ -111,29 +116,16 @@ class _Measure:
 
     def enclosed(self, level: int, display: bool, end: str) -> float:
         total = self.run(level, display, (end,))
-        self.place += 1
+        self.take()
         return total
 
     def word(self) -> float:
-        total, depth = 0.0, 0
-        while token := self.peek():
-            self.place += 1
-            depth += {"{": 1, "}": -1}.get(token, 0)
-            if token not in ("{", "}", *_WORDS):
-                total += _character_width(token[-1]) if len(token) < 3 else 0.78
-            if depth == 0:
-                break
-        return total
+        return sum(_character_width(token[-1]) if len(token) < 3 else 0.78 for token in self.word_tokens())
 
     def table(self, level: int) -> float:
-        columns: dict[int, float] = {}
-        column = 0
-        while True:
-            columns[column] = max(columns.get(column, 0), self.run(level, False, ("&", "\\\\")))
-            sign, self.place = self.peek(), self.place + 1
-            if sign not in ("&", "\\\\"):
-                return sum(columns.values()) + len(columns) + 0.3
-            column = column + 1 if sign == "&" else 0
+        rows = self.table_rows(lambda ends: self.run(level, False, ends))
+        columns = [max(0.0, *cells) for cells in zip_longest(*rows, fillvalue=0.0)]
+        return sum(columns) + len(columns) + 0.3  # an em after each column, and the brace
 
     def symbol(self, macro: str, level: int) -> float:
         """A macro of the actuarialsymbol package."""
@@ -141,11 +133,11 @@ class _Measure:
         def optional() -> float:
             if self.peek() != "[":
                 return 0.0
-            self.place += 1
+            self.take()
             return self.enclosed(min(level + 1, 2), False, "]")
 
         while self.peek() == "*":
-            self.place += 1
+            self.take()
         prefix = max(optional(), optional())
         letter = self.atom(level, False) if macro == r"\actsymb" else 0.8 * _SCALES[level]
         return prefix + letter + max(self.atom(min(level + 1, 2), False), optional()) + 0.1
