@@ -69,11 +69,11 @@ def read_latex(
         pieces = statements(display)
         if not pieces[0]:
             raise InputError("the formula is empty")
-        found = [each for tokens in pieces for each in statement(parser, tokens)]
+        links = [link for tokens in pieces for link in statement(parser, tokens)]
         for definition in parser.where.values():
             if definition.value is None:
                 raise Misread(definition.glyph.at, f"{definition.glyph} is defined, but not used")
     except Misread as error:
         raise InputError(error.message(text)) from None
-    formula = found[0] if len(found) == 1 else sp.Tuple(*found)
+    formula = links[0] if len(links) == 1 else sp.Tuple(*links)
     return Reading(formula, [doubt.message(text) for doubt in parser.doubts])

@@ -68,29 +68,30 @@ def _statement(parser: Reader, tokens: Tokens) -> list[sp.Basic]:
         return [parser.value(tokens)]
     chain = links(parser, tokens)
     # In P = P(A) = ..., the first link only says what P depends on.
-    return [each for each in chain if not (isinstance(each, sp.Eq) and each.lhs == each.rhs)] or chain[:1]
+    return [link for link in chain if not (isinstance(link, sp.Eq) and link.lhs == link.rhs)] or chain[:1]
 
 
 def cases(parser: Reader, block: Token) -> sp.Expr:
+    """A `cases` environment as a Piecewise."""
     pieces = []
     for row in filter(None, split(block.inner, ROW)):
         value, *rest = (_unpunctuated(cell) for cell in split(row, "&"))
         if len(rest) != 1 or not rest[0]:
             raise Misread(row[0].at, "expected a value, then & and its condition")
-        rest[0] = rest[0][rest[0][0].sign == "," and len(rest[0]) > 1 :]
-        word, test = rest[0][0].text.strip(" .,") if rest[0][0].font else "", rest[0]
+        test = rest[0][1:] if rest[0][0].sign == "," and len(rest[0]) > 1 else rest[0]
+        word = test[0].text.strip(" .,") if test[0].font else ""
         if word in ("otherwise", "else") and len(test) == 1:
             pieces.append((parser.value(value), sp.true))
         else:
-            pieces.append(
-                (parser.value(value), condition(parser, test[word in ("if", "for", "when", "where") :]))
-            )
+            test = test[1:] if word in ("if", "for", "when", "where") else test
+            pieces.append((parser.value(value), condition(parser, test)))
     if not pieces:
         raise Misread(block.at, "there are no cases")
     return restrictions.cases(*pieces)
 
 
 def condition(parser: Reader, tokens: Tokens) -> sp.Basic:
+    """Relations joined by or, and, and not, in words or in signs, with or binding most loosely."""
     if not tokens:
         raise Misread(parser.last, "expected a condition")
     with parser.step(tokens[0]):

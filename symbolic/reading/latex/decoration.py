@@ -32,11 +32,12 @@ _BOLD = ("mathbf", "bm", "boldsymbol", "pmb", "bf")
 
 _COMMAND = re.compile(r"\\([A-Za-z]+|.)", re.DOTALL)
 _SCRIPT = re.compile(r"\s*[_^]")
+_LOOK_BACK = 80  # characters searched for the start of a subscript, so that the work stays linear
 
 
 def undecorated(text: str) -> str:
     """The same formula without its decoration, and as long as it was."""
-    page = _Page(text)
+    page = _Eraser(text)
     for match in _COMMAND.finditer(text):
         name, start = match[1], match.start()
         if page.characters[start] == UNSEEN:
@@ -52,16 +53,21 @@ def undecorated(text: str) -> str:
     return "".join(page.characters)
 
 
-class _Page:
+class _Eraser:
+    """A formula's characters, of which stretches are overwritten with `UNSEEN`."""
+
     def __init__(self, text: str) -> None:
         self.text, self.characters = text, list(text)
 
     def erase(self, start: int, end: int) -> None:
-        self.characters[start:end] = [each if each == "\n" else UNSEEN for each in self.text[start:end]]
+        self.characters[start:end] = [
+            character if character == "\n" else UNSEEN for character in self.text[start:end]
+        ]
 
     def after_arguments(self, place: int, count: int) -> int:
         if count or self.text.startswith("[", place):
-            place = optional_argument(self.text, place + self.text.startswith("*{", place))[1]
+            start = place + 1 if self.text.startswith("*{", place) else place
+            place = optional_argument(self.text, start)[1]
         for _ in range(count):
             place = (required_argument(self.text, place) or ("", place))[1]
         return place
@@ -82,6 +88,7 @@ class _Page:
             self.erase(end - 1, end)
 
     def unlabel(self, start: int, content: int, script: str) -> None:
+        r"""Take off a brace such as \underbrace, and the label that is its `script`."""
         self.erase(start, content)
         end = after_blanks(self.text, self.after_arguments(content, 1))
         if self.text.startswith(script, end):
@@ -100,7 +107,7 @@ class _Page:
 
     def _is_in_subscript(self, place: int) -> bool:
         depth = 0
-        for index in reversed(range(max(0, place - 80), place)):
+        for index in reversed(range(max(0, place - _LOOK_BACK), place)):
             depth += (self.text[index] == "}") - (self.text[index] == "{")
             if depth < 0 and self.text[index] == "{" and self.text[:index].rstrip().endswith("_"):
                 return True

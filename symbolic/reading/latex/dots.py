@@ -88,6 +88,7 @@ def run_of(parser: Reader, dots: Token, before: Sequence[Tokens], after: Sequenc
 
 
 def _runs(parser: Reader, before: Sequence[Tokens], after: Sequence[Tokens]) -> Iterator[Run]:
+    """Each guessed pattern that gives enough of the written terms on both sides of the dots."""
     if not before:
         return
     earlier, later = ([unrestricted(parser.value(term)) for term in side] for side in (before[::-1], after))
@@ -105,11 +106,9 @@ def _runs(parser: Reader, before: Sequence[Tokens], after: Sequence[Tokens]) -> 
                 yield Run(term, known - count + 1, sp.oo, count, 0)
             continue
         has_step = count > 1 or not re.search(r"[0-9][A-Za-z]", spelled(after[0]))  # v^2 ... v^{2n} has two
-        for last in (
-            _indices(term, later[0], {k - shift for k in written for shift in _FIRST_INDICES})
-            if has_step
-            else ()
-        ):
+        if not has_step:
+            continue
+        for last in _indices(term, later[0], {k - shift for k in written for shift in _FIRST_INDICES}):
             more = _matching(term, last, 1, later)
             is_beyond = not last.is_number or (last.is_Integer and last > known)
             if is_beyond and (count > 1 or len(before) == 1 or more > 1):
@@ -149,9 +148,8 @@ def _parts(value: sp.Expr) -> set[sp.Expr]:
 
 def _is_count(index: sp.Expr) -> bool:
     """Whether it can be the number of a term: a sum of whole multiples, without a quotient."""
-    if index.has(sp.exp, sp.log) or index.xreplace(dict.fromkeys(index.atoms(sp.floor), sp.S.One)).has(
-        Applied
-    ):
+    without_floors = index.xreplace(dict.fromkeys(index.atoms(sp.floor), sp.S.One))
+    if index.has(sp.exp, sp.log) or without_floors.has(Applied):
         return False
     return all(
         term.as_coeff_Mul()[0].is_Integer and term.as_numer_denom()[1] == 1

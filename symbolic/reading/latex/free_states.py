@@ -36,6 +36,7 @@ def _of_events(tokens: Tokens) -> set[str]:
 
 
 def _summed(tokens: Tokens) -> set[str]:
+    """The indices that a sum or a product binds, each found among the first tokens of its limits."""
     flat = list(every_token(tokens))
     after = (
         flat[place + 1 : place + 6] for place, token in enumerate(flat) if token.sign in (r"\sum", r"\prod")

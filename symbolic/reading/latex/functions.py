@@ -16,7 +16,7 @@ from symbolic.reading.latex.glyphs import begins_glyph
 from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.tokens import GROUP, Misread, closing, split
 
-_LARGEST_FACTORIAL = 160
+_LARGEST_FACTORIAL = 160  # 160! is about 5e284, so it still fits a float
 _BRACKETS = ("(", "[", r"\{")
 _ELEMENTARY: dict[str, Callable[[sp.Expr], sp.Expr]] = {"exp": exponential, "ln": sp.log, "log": sp.log}
 _WAVES: dict[str, Callable[[sp.Expr], sp.Expr]] = {"sin": sp.sin, "cos": sp.cos}
@@ -26,10 +26,10 @@ _TYPED = (*_ELEMENTARY, *_WAVES, "min", "max", "erf", "erfc", "round")
 
 
 def _by_name() -> dict[str, list[type]]:
-    found: dict[str, list[type]] = {}
+    by_name: dict[str, list[type]] = {}
     for function, latex in FUNCTIONS.items():
-        found.setdefault(latex.removeprefix(r"\operatorname").strip("\\{}"), []).append(function)
-    return found
+        by_name.setdefault(latex.removeprefix(r"\operatorname").strip("\\{}"), []).append(function)
+    return by_name
 
 
 _SPECIAL = _by_name()
@@ -41,12 +41,14 @@ def call(parser: Reader) -> sp.Expr | None:
     name = token.text.removeprefix("\\")
     if token.sign.isalpha():  # exp(...) typed without its backslash
         letters = parser.tokens[parser.place : parser.place + 5]
-        name = "".join(each.sign for each in takewhile(lambda each: each.sign.isalpha(), letters))
+        name = "".join(letter.sign for letter in takewhile(lambda letter: letter.sign.isalpha(), letters))
         length = len(name)
-        if name not in _TYPED or any(each.gap for each in letters[1:length]):
+        if name not in _TYPED or any(letter.gap for letter in letters[1:length]):
             return None
     is_command = token.sign.startswith("\\") and not token.name
-    is_declared = name in parser.scope.names or any(e.pattern.glyph.name == name for e in parser.notation)
+    is_declared = name in parser.scope.names or any(
+        entry.pattern.glyph.name == name for entry in parser.notation
+    )
     if not (name in _ELEMENTARY or name in _SPECIAL or name in _BUILT) or token.font == "italic":
         return None
     if not is_command:
@@ -81,6 +83,7 @@ def call(parser: Reader) -> sp.Expr | None:
 
 
 def _elementary(parser: Reader, name: str) -> sp.Expr:
+    """exp, ln, log, sin or cos, with any base or power, on a bracket or on the one factor that follows."""
     sign, scripts = parser.tokens[parser.place - 1], {}
     while parser.peek() in ("^", "_") and parser.peek() not in scripts:
         mark, script = parser.peek(), parser.tokens[parser.place + 1].inner
@@ -108,5 +111,5 @@ def factorial(value: sp.Expr) -> sp.Expr:
 
 
 def binomial(top: sp.Expr, bottom: sp.Expr) -> sp.Expr:
-    is_small = all(each.is_Integer and abs(each) <= _LARGEST_FACTORIAL for each in (top, bottom))
+    is_small = all(number.is_Integer and abs(number) <= _LARGEST_FACTORIAL for number in (top, bottom))
     return sp.binomial(top, bottom, evaluate=is_small)

@@ -39,11 +39,14 @@ class Glyph:
 
     def __str__(self) -> str:
         def scripts(lower: Tokens, upper: Tokens) -> str:
-            return "".join(f"{s}{{{spelled(each)}}}" for s, each in (("_", lower), ("^", upper)) if each)
+            return "".join(
+                f"{sign}{{{spelled(script)}}}" for sign, script in (("_", lower), ("^", upper)) if script
+            )
 
         letter = f"{self.accent}{{{self.letter.text}}}" if self.accent else self.letter.text
         prefix = scripts(self.before, self.above)
-        return (prefix and "{}" + prefix) + letter + "'" * self.primes + scripts(self.lower, self.upper)
+        prefix = "{}" + prefix if prefix else ""
+        return prefix + letter + "'" * self.primes + scripts(self.lower, self.upper)
 
 
 def names_of(glyph: Glyph) -> list[str]:
@@ -51,13 +54,13 @@ def names_of(glyph: Glyph) -> list[str]:
     if not glyph.is_plain:
         return []
     letter = canonical_name(glyph.name).replace(" ", "_")
-    index = "".join("_" if each.sign == "," else each.name or each.text for each in glyph.lower)
+    index = "".join("_" if token.sign == "," else token.name or token.text for token in glyph.lower)
     return [f"{letter}_{canonical_name(index)}", letter + canonical_name(index)] if index else [letter]
 
 
 def declared_name(scope: Scope, glyph: Glyph) -> str | None:
     known = (scope.names, scope.tables, VARIABLES)
-    return next((name for name in names_of(glyph) if any(name in each for each in known)), None)
+    return next((name for name in names_of(glyph) if any(name in names for names in known)), None)
 
 
 def begins_glyph(tokens: Tokens, place: int) -> bool:
@@ -92,12 +95,13 @@ def read_glyph(tokens: Tokens, place: int) -> tuple[Glyph, int]:
 
 
 def with_scripts(glyph: Glyph, tokens: Tokens, place: int) -> tuple[Glyph, int]:
+    """`glyph` with the primes and scripts that stand at `place`, and the place after them."""
     while place < len(tokens) and not tokens[place].space:
         sign = tokens[place].sign
         script = tokens[place + 1].inner if sign in ("_", "^") else ()
         if sign == "'":
             glyph, place = replace(glyph, primes=glyph.primes + 1), place + 1
-        elif sign == "^" and script and all(each.sign == "'" for each in script):
+        elif sign == "^" and script and all(token.sign == "'" for token in script):
             glyph, place = replace(glyph, primes=glyph.primes + len(script)), place + 2
         elif sign == "^" and not glyph.upper:
             glyph, place = replace(glyph, upper=script), place + 2
@@ -131,22 +135,23 @@ def matched(pattern: Tokens, tokens: Tokens, holes: Collection[str]) -> dict[str
 
 
 def _matches(
-    pattern: Tokens, tokens: Tokens, holes: Collection[str], found: dict[str, Tokens]
+    pattern: Tokens, tokens: Tokens, holes: Collection[str], filled: dict[str, Tokens]
 ) -> Iterator[dict[str, Tokens]]:
+    """Each way to fill the holes that are not yet `filled`, by backtracking."""
     if not pattern or not tokens:
         if not pattern and not tokens:
-            yield found
+            yield filled
         return
     head, rest = pattern[0], pattern[1:]
     if head.text in holes:
         depths = levels(tokens)
         for end in range(1, len(tokens) + 1) if rest else [len(tokens)]:
             is_whole = end == len(tokens) or (depths[end] <= 0 and tokens[end].sign == rest[0].sign)
-            if is_whole and spelled(found.get(head.text, tokens[:end])) == spelled(tokens[:end]):
-                yield from _matches(rest, tokens[end:], holes, found | {head.text: tokens[:end]})
+            if is_whole and spelled(filled.get(head.text, tokens[:end])) == spelled(tokens[:end]):
+                yield from _matches(rest, tokens[end:], holes, filled | {head.text: tokens[:end]})
     elif head.text != tokens[0].text and (_is_word(head) or _is_word(tokens[0])):
         # \mathrm{aa} and aa are one index.
-        yield from _matches([*_letters(head), *rest], [*_letters(tokens[0]), *tokens[1:]], holes, found)
+        yield from _matches([*_letters(head), *rest], [*_letters(tokens[0]), *tokens[1:]], holes, filled)
     elif head.text == tokens[0].text:
-        for inside in _matches(head.inner, tokens[0].inner, holes, found):
+        for inside in _matches(head.inner, tokens[0].inner, holes, filled):
             yield from _matches(rest, tokens[1:], holes, inside)

@@ -27,7 +27,10 @@ _LIFECON_ANNUITIES = {r"\annimm": "", r"\anncon": r"\bar", r"\anndue": r"\ddot"}
 
 
 def expanded(tokens: Tokens) -> list[Token]:
-    inside = [replace(each, inner=tuple(expanded(each.inner))) if each.inner else each for each in tokens]
+    """The tokens with each of these macros written out, from the innermost group outwards."""
+    inside = [
+        replace(token, inner=tuple(expanded(token.inner))) if token.inner else token for token in tokens
+    ]
     return _Expander(inside).run()
 
 
@@ -36,15 +39,16 @@ class _Expander:
         self.tokens, self.place = tokens, 0
 
     def run(self) -> list[Token]:
-        found: list[Token] = []
+        expansion: list[Token] = []
         while self.place < len(self.tokens):
             self.macro = self.tokens[self.place]
             self.place += 1
             first, *rest = self._expansion(self.macro.sign) or [self.macro]
-            found += [replace(first, gap=self.macro.gap, space=self.macro.space), *rest]
-        return found
+            expansion += [replace(first, gap=self.macro.gap, space=self.macro.space), *rest]
+        return expansion
 
     def _expansion(self, name: str) -> list[Token] | None:
+        """What the macro `name` stands for, having taken its arguments. None if it is not one of these macros."""
         if name in _LETTERS or name in _ACCENTED or name == r"\actsymb":
             return self._symbol(name)
         if varying := _VARYING.fullmatch(name):
@@ -58,19 +62,15 @@ class _Expander:
             benefit = [self._token("("), *self._required(), self._token(")")]
             return [*prefix, *letter, *self._scripts([], self._optional()), *benefit]
         if name.removesuffix("c") in _LIFECON_INSURANCES:
-            status = [self._required(), [self._token(r"\angl"), self._group(self._required())]]
-            if (first := _LIFECON_INSURANCES[name.removesuffix("c")]) is not None:
-                status[first] = self._over([self._token("1")], status[first])
+            status = self._status(
+                self._required(), self._required(), _LIFECON_INSURANCES[name.removesuffix("c")]
+            )
             letter = self._accented(r"\bar" if name.endswith("c") else "", "A")
-            return [*letter, *self._scripts([*status[0], self._token(":"), *status[1]], [])]
+            return [*letter, *self._scripts(status, [])]
         if name in _LIFECON_ANNUITIES or name == r"\lcterm":
             letter = self._required() if name == r"\lcterm" else self._accented(_LIFECON_ANNUITIES[name], "a")
-            life, term = self._required(), self._required()
-            life = self._over([self._token("1")], life) if name == r"\lcterm" else life
-            return [
-                *letter,
-                *self._scripts([*life, self._token(":"), self._token(r"\angl"), self._group(term)], []),
-            ]
+            status = self._status(self._required(), self._required(), 0 if name == r"\lcterm" else None)
+            return [*letter, *self._scripts(status, [])]
         if name == r"\joint":
             return [self._token(r"\bar")]
         if name == r"\prescript":
@@ -79,10 +79,7 @@ class _Expander:
         if name.removesuffix("xn") in _STATUSES:
             given = name in _STATUSES
             life, term = (self._required() if given else [self._token(letter)] for letter in "xn")
-            parts = [life, [self._token(r"\angl"), self._group(term)]]
-            if (first := _STATUSES[name.removesuffix("xn")]) is not None:
-                parts[first] = self._over([self._token("1")], parts[first])
-            return [*parts[0], self._token(":"), *parts[1]]
+            return self._status(life, term, _STATUSES[name.removesuffix("xn")])
         if name in (r"\angln", r"\anglr", r"\anglk"):
             return [self._token(r"\angl"), self._token(name[-1])]
         if name == r"\nthtop":
@@ -92,6 +89,13 @@ class _Expander:
         if name in _PRECEDENCE:
             return self._over([self._token(_PRECEDENCE[name])], self._required())
         return [self._group(self._required())] if name in (r"\boxed", r"\substack", r"\mathop") else None
+
+    def _status(self, life: list[Token], term: list[Token], first: int | None) -> list[Token]:
+        r"""life:\angl{term}, with a 1 over the life if `first` is 0, and over the term if it is 1."""
+        parts = [life, [self._token(r"\angl"), self._group(term)]]
+        if first is not None:
+            parts[first] = self._over([self._token("1")], parts[first])
+        return [*parts[0], self._token(":"), *parts[1]]
 
     def _symbol(self, name: str) -> list[Token]:
         stars, prefix = self._stars(), self._prefix()
@@ -118,7 +122,8 @@ class _Expander:
     ) -> list[Token]:
         """\\IA, \\IbA*, \\ImA, \\Da** and their kin, as letters in a bracket."""
         first = self._accented(r"\bar" if steps == "b" else "", direction)
-        first += self._scripts([], [self._token(sign) for sign in "(m)"]) if steps == "m" else []
+        if steps == "m":
+            first += self._scripts([], [self._token(sign) for sign in "(m)"])
         second = self._accented(_STARS[self._stars()], insurance or annuity or "")
         return [self._token("("), *first, *second, self._token(")")]
 
@@ -156,7 +161,7 @@ class _Expander:
 
     def _scripts(self, lower: list[Token], upper: list[Token]) -> list[Token]:
         given = ((sign, script) for sign, script in (("_", lower), ("^", upper)) if script)
-        return [each for sign, script in given for each in (self._token(sign), self._group(script))]
+        return [token for sign, script in given for token in (self._token(sign), self._group(script))]
 
     def _over(self, mark: list[Token], status: list[Token]) -> list[Token]:
         return [self._token(r"\overset"), self._group(mark), self._group(status)]

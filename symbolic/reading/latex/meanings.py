@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import sympy as sp
 
@@ -36,8 +35,8 @@ from symbolic.reading.latex.actuarial.lifetimes import (
 from symbolic.reading.latex.actuarial.payments import Payments
 from symbolic.reading.latex.actuarial.premiums import NetPremiums
 from symbolic.reading.latex.actuarial.probabilities import Probabilities
-from symbolic.reading.latex.actuarial.symbols import Symbols, unbracketed
-from symbolic.reading.latex.actuarial.values import Values
+from symbolic.reading.latex.actuarial.symbols import SymbolReader, unbracketed
+from symbolic.reading.latex.actuarial.values import PresentValues
 from symbolic.reading.latex.free_states import with_labels
 from symbolic.reading.latex.glyphs import (
     TAKE_A_PREFIX,
@@ -56,30 +55,31 @@ _PARTS = {kind.notation[1]: kind for kind in (Convolution, DateSum, GompertzInte
 
 
 def meaning(parser: Reader, glyph: Glyph) -> Meaning | None:
+    """The first reading that applies, in this order of precedence; None for an unknown symbol."""
     for reading in (
         _bound,
-        _defined,
+        _from_where_clause,
         _by_label,
-        _from_table,
+        _from_notation,
         _random,
         _nominal,
         _declared,
         _operator,
         sequences.in_time,
         _class_notation,
-        _part,
+        _named_function,
         _standard,
         _force,
         sequences.in_age_of_life,
         _constant,
     ):
-        if (found := reading(parser, glyph)) is not None:
-            return found
+        if (result := reading(parser, glyph)) is not None:
+            return result
     return None
 
 
 def _bound(parser: Reader, glyph: Glyph) -> Meaning | None:
-    name = next((each for each in names_of(glyph) if each in parser.bound), None)
+    name = next((candidate for candidate in names_of(glyph) if candidate in parser.bound), None)
     if name is None or glyph.primes or _is_share(parser, glyph):
         return None
     return parser.bound[name], glyph.upper
@@ -93,30 +93,32 @@ def _is_share(parser: Reader, glyph: Glyph) -> bool:
     return any(conventions.share_letter(model, state) == glyph.name for state in model.states)
 
 
-def _defined(parser: Reader, glyph: Glyph) -> Meaning | None:
+def _from_where_clause(parser: Reader, glyph: Glyph) -> Meaning | None:
     """A name from the formula's own where clause."""
-    found = parser.where.get(str(glyph))
-    power = () if found else glyph.upper
-    if (found := found or parser.where.get(str(replace(glyph, upper=())))) is None:
+    definition = parser.where.get(str(glyph))
+    power = () if definition else glyph.upper
+    if (definition := definition or parser.where.get(str(replace(glyph, upper=())))) is None:
         return None
-    if found.is_open:
-        raise InputError(f"{found.glyph} is defined by itself")
-    if found.value is None:
-        names = [name for each in found.variables for name in names_of(each)[:1]]
+    if definition.is_open:
+        raise InputError(f"{definition.glyph} is defined by itself")
+    if definition.value is None:
+        names = [name for variable in definition.variables for name in names_of(variable)[:1]]
         variables = tuple(sp.Symbol(name) if name in VARIABLES else sp.Dummy(name) for name in names)
-        outer, parser.bound, found.is_open = parser.bound, dict(zip(names, variables, strict=True)), True
-        found.value = sp.Lambda(variables, parser.value(found.body))
-        parser.bound, found.is_open = outer, False
-        if size(found.value) > limits.FORMULA_SIZE:
-            raise InputError(f"written out, {found.glyph} has more than {limits.FORMULA_SIZE} operations")
-    if found.variables and parser.peek() != "(":
-        raise InputError(f"{found.glyph} needs its arguments")
-    given = parser.arguments(len(found.variables)) if found.variables else []
-    value = read_at(found.value.expr, dict(zip(found.value.variables, given, strict=True)))
+        outer, parser.bound, definition.is_open = parser.bound, dict(zip(names, variables, strict=True)), True
+        definition.value = sp.Lambda(variables, parser.value(definition.body))
+        parser.bound, definition.is_open = outer, False
+        if size(definition.value) > limits.FORMULA_SIZE:
+            raise InputError(
+                f"written out, {definition.glyph} has more than {limits.FORMULA_SIZE} operations"
+            )
+    if definition.variables and parser.peek() != "(":
+        raise InputError(f"{definition.glyph} needs its arguments")
+    given = parser.arguments(len(definition.variables)) if definition.variables else []
+    value = read_at(definition.value.expr, dict(zip(definition.value.variables, given, strict=True)))
     return value, power
 
 
-def _part(parser: Reader, glyph: Glyph) -> Meaning | None:
+def _named_function(parser: Reader, glyph: Glyph) -> Meaning | None:
     """A function of closed forms that goes by its name, such as the convolution of exponentials."""
     kind = _PARTS.get(f"{glyph.accent}{{{glyph.name}}}")
     if kind is None or not glyph.lower or glyph.upper or glyph.before or glyph.above or parser.peek() != "(":
@@ -132,11 +134,12 @@ def _by_label(parser: Reader, glyph: Glyph) -> Meaning | None:
     labelled = with_labels(parser, glyph)
     if str(labelled) == str(glyph):
         return None
-    found = _from_table(parser, labelled) or _declared(parser, labelled)
-    return found and (found[0], glyph.upper if found[1] else ())
+    result = _from_notation(parser, labelled) or _declared(parser, labelled)
+    return result and (result[0], glyph.upper if result[1] else ())
 
 
-def _from_table(parser: Reader, glyph: Glyph) -> Meaning | None:
+def _from_notation(parser: Reader, glyph: Glyph) -> Meaning | None:
+    """A symbol of the paper's [notation] table, differentiated once for each further prime or dot."""
     for entry in parser.notation:
         pattern, order = entry.pattern, glyph.primes - entry.pattern.glyph.primes
         is_square = parser.peek() == "[" and pattern.is_square
@@ -145,15 +148,15 @@ def _from_table(parser: Reader, glyph: Glyph) -> Meaning | None:
             if is_square
             else parser.upcoming_bracket()
         )
-        found = pattern.match(glyph, arguments)
-        if found is None and glyph.accent == r"\dot":
-            found, order = pattern.match(replace(glyph, accent=""), arguments), order + 1
-        if found is None or order < 0 or (pattern.holes and _is_declared_instead(parser, glyph, found)):
+        filled = pattern.match(glyph, arguments)
+        if filled is None and glyph.accent == r"\dot":
+            filled, order = pattern.match(replace(glyph, accent=""), arguments), order + 1
+        if filled is None or order < 0 or (pattern.holes and _is_declared_instead(parser, glyph, filled)):
             continue
         if pattern.arguments is not None:
             parser.bracket()
-        values = {sp.Symbol(name): parser.value(tokens) for name, tokens in found.items()}
-        own = [sp.Symbol(each.text) for each in pattern.arguments or () if each.text in pattern.holes]
+        values = {sp.Symbol(name): parser.value(tokens) for name, tokens in filled.items()}
+        own = [sp.Symbol(token.text) for token in pattern.arguments or () if token.text in pattern.holes]
         if order and len(own) > 1:
             raise InputError(f"a prime does not say by which of its variables {entry.key} is differentiated")
         value = parser.primed(entry.meaning, order, values, *own)
@@ -163,9 +166,9 @@ def _from_table(parser: Reader, glyph: Glyph) -> Meaning | None:
     return None
 
 
-def _is_declared_instead(parser: Reader, glyph: Glyph, found: dict[str, Tokens]) -> bool:
+def _is_declared_instead(parser: Reader, glyph: Glyph, filled: dict[str, Tokens]) -> bool:
     """Whether a parameter such as s_0 is meant, where the table has s_t."""
-    is_exact = all(spelled(tokens) == name for name, tokens in found.items())
+    is_exact = all(spelled(tokens) == name for name, tokens in filled.items())
     return not is_exact and bool(glyph.lower) and declared_name(parser.scope, glyph) is not None
 
 
@@ -177,7 +180,7 @@ def _skip_dependence(parser: Reader, glyph: Glyph, value: sp.Expr) -> None:
     parts = split(inside, ",")
     if all(part and begins_glyph(part, 0) and read_glyph(part, 0)[1] == len(part) for part in parts):
         listed = [parser.value(part) for part in parts]
-        is_used = all(each.has(Quantity) or each in value.free_symbols for each in listed)
+        is_used = all(symbol.has(Quantity) or symbol in value.free_symbols for symbol in listed)
         if is_used and (value.has(Quantity) or listed != [x]) and parser.peek(len(inside) + 2) != "^":
             parser.bracket()
             return
@@ -194,6 +197,7 @@ def _skip_dependence(parser: Reader, glyph: Glyph, value: sp.Expr) -> None:
 
 
 def _declared(parser: Reader, glyph: Glyph) -> Meaning | None:
+    """A parameter, a definition or a table of the model or the claim."""
     scope, name = parser.scope, declared_name(parser.scope, glyph)
     if name is None and glyph.upper and not glyph.lower and glyph.is_plain:
         # Constant rates are often written with their states above: μ^{12} for mu12.
@@ -267,32 +271,35 @@ def _operator(parser: Reader, glyph: Glyph) -> Meaning | None:
     if QUANTITIES[glyph.name].is_statistic:
         return None
     parts = split(parser.bracket(), ",")
-    symbols = Symbols(parser, model, glyph)
+    symbols = SymbolReader(parser, model, glyph)
     symbols.given = keywords.read(parser, [part for part in parts if outside(part, "=")])
     return symbols.call(glyph.name, [part for part in parts if part and not outside(part, "=")]), glyph.upper
 
 
 def _class_notation(parser: Reader, glyph: Glyph) -> Meaning | None:
+    """A quantity in the notation that its class declares."""
     model = parser.scope.model
     for function, pattern in notation.declared():
-        found = None if glyph.primes else pattern.match(glyph, parser.upcoming_bracket())
-        if found is None or model is None:
+        filled = None if glyph.primes else pattern.match(glyph, parser.upcoming_bracket())
+        if filled is None or model is None:
             continue
         if pattern.arguments is not None:
             parser.bracket()
-        named = {hole.strip("<>"): tokens for hole, tokens in found.items()}
+        named = {hole.strip("<>"): tokens for hole, tokens in filled.items()}
         shown = {key: parser.value(tokens) for key, tokens in named.items() if not key[0].isdigit()}
-        symbols, arguments = Symbols(parser, model, glyph), list[Any]()
+        symbols, arguments = SymbolReader(parser, model, glyph), list[object]()
         if "0><1" in named:
             arguments += symbols.ends(named["0><1"], [])
         for position, kind in enumerate(QUANTITIES[function].arguments):
-            arguments += [symbols.argument(kind, named[str(position)])] if str(position) in named else []
+            if str(position) in named:
+                arguments.append(symbols.argument(kind, named[str(position)]))
         value = symbols.build(function, *arguments, **shown)
         return value, () if pattern.glyph.upper else glyph.upper
     return None
 
 
 def _standard(parser: Reader, glyph: Glyph) -> Meaning | None:
+    """A standard actuarial symbol, read by the first kind of reader that knows it."""
     model = parser.scope.model
     if model is None:
         return None
@@ -304,16 +311,20 @@ def _standard(parser: Reader, glyph: Glyph) -> Meaning | None:
         Probabilities,
         Interest,
         Distributions,
-        Values,
+        PresentValues,
         Columns,
         Lifetimes,
         NetPremiums,
         Contracts,
     )
-    return _read_by((Interest, Values) if VARYING.fullmatch(glyph.name) else kinds, parser, model, glyph)
+    return _read_by(
+        (Interest, PresentValues) if VARYING.fullmatch(glyph.name) else kinds, parser, model, glyph
+    )
 
 
-def _read_by(kinds: Sequence[type[Symbols]], parser: Reader, model: Model, glyph: Glyph) -> Meaning | None:
+def _read_by(
+    kinds: Sequence[type[SymbolReader]], parser: Reader, model: Model, glyph: Glyph
+) -> Meaning | None:
     for kind in kinds:
         symbols = kind(parser, model, glyph)
         if (value := symbols.read()) is not None:
@@ -340,7 +351,9 @@ def _constant(parser: Reader, glyph: Glyph) -> Meaning | None:
         return exponential(parser.value(glyph.upper)) if glyph.upper else sp.E, ()
     known = {"pi": sp.pi, "z": duration}
     if model is not None and not model.is_population:
-        known |= {"delta": model.force} | ({} if model.omega is None else {"omega": model.omega})
+        known["delta"] = model.force
+        if model.omega is not None:
+            known["omega"] = model.omega
         if name == "v" and not model.force.has(t):
             return parser.discount(parser.value(glyph.upper) if glyph.upper else sp.S.One), ()
         follows = parser.tokens[parser.place] if parser.peek() in ("t", "x", "s", "u") else None

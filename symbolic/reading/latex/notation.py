@@ -12,17 +12,19 @@ from symbolic.quantities.catalogue import QUANTITIES
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.notation.conventions import PLACEHOLDER
 from symbolic.reading.formulas import read_formula
-from symbolic.reading.latex.actuarial.compounds import joined
+from symbolic.reading.latex.actuarial.compounds import with_compounds
 from symbolic.reading.latex.glyphs import SCRIPTS, Glyph, matched, read_glyph, with_scripts
 from symbolic.reading.latex.macros import expanded
-from symbolic.reading.latex.tokens import GROUP, Misread, Token, Tokens, closing, group, scan, spelled, tidy
+from symbolic.reading.latex.normal_form import normalised
+from symbolic.reading.latex.scanner import scan
+from symbolic.reading.latex.tokens import GROUP, Misread, Token, Tokens, closing, group, spelled
 from symbolic.reading.scope import Scope
 
 _OPEN_BESIDE = ("+", ":", ",", "[", "]", "|", "(", ")", ";")
 
 
 def tokenized(text: str) -> list[Token]:
-    return tidy(expanded(scan(text)))
+    return normalised(expanded(scan(text)))
 
 
 @dataclass(frozen=True)
@@ -57,7 +59,7 @@ class Entry:
 
 def entries(notation: Mapping[str, str], scope: Scope) -> list[Entry]:
     """The table, read. Those keys come first that say the most, so that s(0) is found before s(t)."""
-    found: dict[str, Entry] = {}
+    by_symbol: dict[str, Entry] = {}
     for key, formula in notation.items():
         with located(f"notation.{key}"):
             if not isinstance(formula, str | sp.Expr):
@@ -67,12 +69,12 @@ def entries(notation: Mapping[str, str], scope: Scope) -> list[Entry]:
                 pattern = _pattern(tokenized(key))
             except Misread as error:
                 raise InputError(error.message(key)) from None
-            variables = {each.name for each in meaning.free_symbols} & {"x", "t", "n"}
-            holes = _open(_parts(pattern.glyph, pattern.arguments), variables)
+            variables = {symbol.name for symbol in meaning.free_symbols} & {"x", "t", "n"}
+            holes = _holes_among(_parts(pattern.glyph, pattern.arguments), variables)
             same = f"{pattern.glyph}{spelled(pattern.arguments or ())}"
-            if same in found and found[same].meaning != meaning:
-                raise InputError(f"this is the same symbol as {found[same].key}")
-            found[same] = Entry(key, replace(pattern, holes=holes), meaning)
+            if same in by_symbol and by_symbol[same].meaning != meaning:
+                raise InputError(f"this is the same symbol as {by_symbol[same].key}")
+            by_symbol[same] = Entry(key, replace(pattern, holes=holes), meaning)
 
     def rank(entry: Entry) -> tuple[object, ...]:
         pattern = entry.pattern
@@ -85,29 +87,29 @@ def entries(notation: Mapping[str, str], scope: Scope) -> list[Entry]:
             len(pattern.holes),
         )
 
-    return sorted(found.values(), key=rank)
+    return sorted(by_symbol.values(), key=rank)
 
 
 @cache
 def declared() -> list[tuple[str, Pattern]]:
     """The quantities whose class has a `notation`, by their name in formulas."""
-    found, kinds = [], [Quantity]
+    patterns, kinds = [], [Quantity]
     while kinds:
         kind = kinds.pop()
         kinds += kind.__subclasses__()
         if kind.notation and getattr(kind, "function", "") in QUANTITIES:
             holes = frozenset(f"<{name}>" for name in PLACEHOLDER.findall(kind.notation))
             pattern = _pattern(tokenized(PLACEHOLDER.sub(r"\\text{<\1>}", kind.notation)))
-            found.append((kind.function, replace(pattern, holes=holes)))
-    return sorted(found, key=lambda each: (not each[1].glyph.upper, each[1].arguments is None, each[0]))
+            patterns.append((kind.function, replace(pattern, holes=holes)))
+    return sorted(patterns, key=lambda pair: (not pair[1].glyph.upper, pair[1].arguments is None, pair[0]))
 
 
 def _pattern(tokens: Tokens) -> Pattern:
     if not tokens:
         raise Misread(0, "expected a symbol")
-    tokens = joined(tokens, {token.text for token in tokens[:1]} - {"ä"})
+    tokens = with_compounds(tokens, {token.text for token in tokens[:1]} - {"ä"})
     glyph, place = read_glyph(tokens, 0)
-    if run := re.match("[A-Za-z]{2,}", "".join(each.sign[:1] or " " for each in tokens)):
+    if run := re.match("[A-Za-z]{2,}", "".join(token.sign[:1] or " " for token in tokens)):
         glyph, place = with_scripts(Glyph(Token(run[0], 0, font="italic")), tokens, run.end())
     if place == len(tokens):
         return Pattern(glyph, None)
@@ -122,7 +124,7 @@ def _parts(glyph: Glyph, arguments: Tokens | None) -> list[Token]:
     return [group(part, glyph.letter) for part in parts]
 
 
-def _open(parts: Tokens, variables: Collection[str]) -> frozenset[str]:
+def _holes_among(parts: Tokens, variables: Collection[str]) -> frozenset[str]:
     """The variables of a key that may stand for a formula: those that are terms of their own, as in x + t."""
     signs = [":", *(sign for part in parts for sign in (*_leaves(part), ":"))]
     places = [k for k, sign in enumerate(signs) if sign in variables]
@@ -132,5 +134,5 @@ def _open(parts: Tokens, variables: Collection[str]) -> frozenset[str]:
 
 def _leaves(token: Token) -> list[str]:
     if token.sign == GROUP:
-        return [":", *(leaf for each in token.inner for leaf in _leaves(each)), ":"]
+        return [":", *(leaf for child in token.inner for leaf in _leaves(child)), ":"]
     return [token.text]

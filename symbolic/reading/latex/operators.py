@@ -18,20 +18,21 @@ from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.states import IndexIsState, States
 from symbolic.reading.latex.tokens import GROUP, Misread, Token, Tokens, levels, outside, spelled, split
 
-_HIGHEST_DERIVATIVE = 12
+_HIGHEST_DERIVATIVE = 12  # far above any in print; each order can double a formula's size
 _ALL_STATES = re.compile(r"[SEJZ]|\\math(cal|bb)\{[SEJ]\}|\\mathcal\{Z\}")
 _LAST_STATE = ("n", "m", "N", "M", "J", "r")
 """Letters that, as the upper limit of a sum over states, stand for the last one."""
 
 
 def limits_of(parser: Reader, sign: Token) -> tuple[Tokens, Tokens]:
-    found: dict[str, Tokens] = {}
-    while parser.peek() in ("_", "^") and parser.peek() not in found:
-        found[parser.peek()] = parser.tokens[parser.place + 1].inner
+    """Take the lower and the upper limit of an integral or a sum."""
+    scripts: dict[str, Tokens] = {}
+    while parser.peek() in ("_", "^") and parser.peek() not in scripts:
+        scripts[parser.peek()] = parser.tokens[parser.place + 1].inner
         parser.place += 2
-    if not found.get("_"):
+    if not scripts.get("_"):
         raise Misread(sign.at, f"{sign.text} needs its limits")
-    return found["_"], found.get("^", ())
+    return scripts["_"], scripts.get("^", ())
 
 
 def variable_of(parser: Reader, glyph: Glyph) -> tuple[str, sp.Symbol]:
@@ -72,14 +73,16 @@ def integral(parser: Reader, sign: Token) -> sp.Expr:
 def _differential(parser: Reader, sign: Token) -> int:
     """The place of the d that closes an integral."""
     rest = parser.tokens[parser.place :]
-    is_upright = any(each.text == "d" and each.font for each in rest)
+    is_upright = any(token.text == "d" and token.font for token in rest)
     waiting = 1
     for place, (token, depth) in enumerate(zip(rest[:-1], levels(rest), strict=False)):
         following = rest[place + 1]
         if depth == 0 and token.text == "d" and following.name:
             is_factor = "d" in parser.scope.names and (is_upright or following.gap or following.space > 0)
-            waiting -= bool(token.font) or not is_factor
-        waiting += depth == 0 and token.sign == r"\int"
+            if token.font or not is_factor:
+                waiting -= 1
+        if depth == 0 and token.sign == r"\int":
+            waiting += 1  # the next differential is that of this inner integral
         if waiting == 0:
             return parser.place + place
     raise Misread(sign.at, "this integral has no differential, such as dt")
@@ -133,15 +136,13 @@ def _states(
     states, chosen = States(parser.scope.model, parser.indices), dict(parser.scope.model.labels)
     if relation == "=":
         last = max((int(label) for label in chosen.values() if label.isdigit()), default=-1)
-        low, high = (
-            parser.value(ends[0]),
-            sp.Integer(last) if spelled(ends[1]) in _LAST_STATE else parser.value(ends[1]),
-        )
+        low = parser.value(ends[0])
+        high = sp.Integer(last) if spelled(ends[1]) in _LAST_STATE else parser.value(ends[1])
         if not (low.is_Integer and high.is_Integer and 0 <= high - low < limits.STATES):
             raise InputError("a sum over states runs between two of their numbers")
         numbers = (Token(str(k), ends[0][0].at) for k in range(low, high + 1))
-        chosen = {states.require([each]): each.text for each in numbers}
-    for clause in clauses[relation == "=" :]:
+        chosen = {states.require([number]): number.text for number in numbers}
+    for clause in clauses[1:] if relation == "=" else clauses:
         index, *other = split(clause, r"\neq", r"\in")
         if names_of(whole_glyph(index, clauses[0][0])) != [name] or len(other) > 1:
             raise InputError(f"expected a condition on {name}, such as {name} \\neq 0")
@@ -151,10 +152,8 @@ def _states(
             chosen = {state: label for state, label in chosen.items() if state not in left_out}
         elif other:
             named = states.require(other[0])
-            is_member, members = (
-                clause[len(index)].sign == r"\in",
-                named if isinstance(named, list) else [named],
-            )
+            is_member = clause[len(index)].sign == r"\in"
+            members = named if isinstance(named, list) else [named]
             chosen = {state: label for state, label in chosen.items() if (state in members) == is_member}
     if is_cause(parser.statement, name, parser.scope.model):
         chosen = {state: label for state, label in chosen.items() if not parser.scope.model.exits(state)}
@@ -165,7 +164,7 @@ def _states(
 
 def _over_roots(polynomial: sp.Expr, root: sp.Symbol, term: sp.Expr) -> sp.Expr:
     is_polynomial = polynomial.has(root) and polynomial.is_polynomial(root)
-    exponents = [each.exp for each in polynomial.atoms(sp.Pow) if each.base.has(root)]
+    exponents = [power.exp for power in polynomial.atoms(sp.Pow) if power.base.has(root)]
     if not is_polynomial or sum(exponents) > limits.STATES:
         raise InputError(f"expected a polynomial in {root}")
     return sp.RootSum._new(sp.PurePoly(polynomial, root), sp.Lambda(root, term), auto=False)
@@ -240,7 +239,7 @@ def evaluated(parser: Reader, value: sp.Expr) -> sp.Expr:
     if any(len(pair) != 2 for pair in pairs) or (glyph.upper and len(pairs) > 1):
         raise Misread(glyph.at, "say which variable takes the value, as in |_{t=0}")
     values = {parser.value(name): parser.value(point) for name, point in pairs}
-    if not all(isinstance(each, sp.Symbol) for each in values):
+    if not all(isinstance(variable, sp.Symbol) for variable in values):
         raise Misread(glyph.at, "only x, t, n, the duration or a parameter can be given a value")
     parser.place = end
     with parser.step(glyph.letter):

@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import takewhile
-from typing import Any
+from typing import TypeVar
 
 import sympy as sp
 
@@ -20,7 +20,7 @@ from symbolic.reading.latex import (
     printed_numbers,
     two_readings,
 )
-from symbolic.reading.latex.actuarial.compounds import joined
+from symbolic.reading.latex.actuarial.compounds import with_compounds
 from symbolic.reading.latex.actuarial.lifetimes import OPERATORS, indicator_at_cursor
 from symbolic.reading.latex.dots import DOTS, over_causes, product_of, run_of
 from symbolic.reading.latex.glyphs import TAKE_A_PREFIX, Glyph, begins_glyph, read_glyph, with_scripts
@@ -51,6 +51,8 @@ _HINTS = {
     "$": "give one formula, with $ only at its ends",
     DOTS: r"write the terms out, or use \sum",
 }
+_LONGEST_NAME = 40  # letters: a longer run is not looked up as a name
+_Read = TypeVar("_Read")
 
 
 class Parser(Reader):
@@ -74,10 +76,11 @@ class Parser(Reader):
                     return keeping(extremum, *map(self.value, split(tokens, sign)))
         return self._whole(tokens, self._sum)
 
-    def _whole(self, tokens: Tokens, read: Callable[[], Any]) -> Any:
+    def _whole(self, tokens: Tokens, read: Callable[[], _Read]) -> _Read:
+        """Point the cursor at `tokens`, `read` them all, and put the cursor back."""
         if not tokens:
             raise Misread(self.last, "something is missing here")
-        outer, self.tokens, self.place = (self.tokens, self.place), joined(tokens, self.declared), 0
+        outer, self.tokens, self.place = (self.tokens, self.place), with_compounds(tokens, self.declared), 0
         try:
             value = read()
             if self.place < len(self.tokens):
@@ -123,12 +126,13 @@ class Parser(Reader):
     def _product_with_dots(self, written: list[Tokens]) -> tuple[int, sp.Expr]:
         """The same for a product: how many written factors it replaces, and its value."""
         sign, self.place = self.tokens[self.place], self.place + 1
-        self.place += self.peek() == r"\cdot"
+        self.skip(r"\cdot")
         if causes := self._over_causes(written, "+", "-", r"\cdot"):
             return causes[0], product(causes[1])
         later, ends = [], [self.place]
         while self.peek() == r"\cdot" or (self.begins_factor() and self.peek() != DOTS):
-            start = self.place = self.place + (self.peek() == r"\cdot")
+            self.skip(r"\cdot")
+            start = self.place
             self.factor()
             later.append(self.tokens[start : self.place])
             ends.append(self.place)
@@ -142,7 +146,8 @@ class Parser(Reader):
         rest = self.tokens[self.place :]
         last = rest[: next((end for end in outside(rest, *signs) if end), len(rest))]
         causes = over_causes(self, written, last)
-        self.place += len(last) if causes else 0
+        if causes:
+            self.place += len(last)
         return causes
 
     def _multiplied(self, factors: list[sp.Expr]) -> sp.Expr:
@@ -158,12 +163,12 @@ class Parser(Reader):
             raise Misread(sign.at, "nothing follows this operator")
         first = self.factor()
         factors = self._continued(list(first))
-        if all(sp.Tuple(*each).free_symbols & {*variables} for each in (first, factors[len(first) :])):
+        if all(sp.Tuple(*part).free_symbols & {*variables} for part in (first, factors[len(first) :])):
             raise Misread(sign.at, "how much does this derivative cover? Put what it covers in brackets")
         return self._multiplied(factors)
 
     def _product(self) -> list[sp.Expr]:
-        start = self.place + (self.peek() in ("+", "-"))
+        start = self.place + 1 if self.peek() in ("+", "-") else self.place
         factors = self._continued(self._signed(), start)
         while self.peek() == "|" and self.peek(1) == "_":
             self.place += 1
@@ -174,8 +179,7 @@ class Parser(Reader):
         """The further factors of a product. Dots can go on from the first, if its `start` is given."""
         written = [] if start is None or len(factors) > 1 else [self.tokens[start : self.place]]
         while True:
-            is_dotted = self.peek() == r"\cdot"
-            self.place += is_dotted
+            is_dotted = self.skip(r"\cdot")
             start, count = self.place, len(factors)
             if self.peek() == DOTS:
                 replaced, value = self._product_with_dots(written)
@@ -186,7 +190,7 @@ class Parser(Reader):
             elif self.peek() == "/":
                 slash, self.place = self.tokens[self.place], self.place + 1
                 with self.step(slash):
-                    factors += [raised(each, -sp.S.One) for each in self._signed()]
+                    factors += [raised(factor, -sp.S.One) for factor in self._signed()]
                 if self.begins_factor():
                     raise Misread(slash.at, r"how much does this / divide by? Use \frac or brackets")
             elif self.begins_factor():
@@ -200,7 +204,8 @@ class Parser(Reader):
     def _signed(self) -> list[sp.Expr]:
         signs = []
         while self.peek() in ("+", "-"):
-            signs += [sp.S.NegativeOne] * (self.peek() == "-")
+            if self.peek() == "-":
+                signs.append(sp.S.NegativeOne)
             self.place += 1
         return signs + self.factor()
 
@@ -243,6 +248,7 @@ class Parser(Reader):
         return next((choice for choice in choices if choice.text == token.text), None)
 
     def _primary(self) -> list[sp.Expr]:
+        """The factors of what stands at the cursor, without any power: a number, a bracket, a call or a symbol."""
         token = self.tokens[self.place]
         sign = token.sign
         if (value := indicator_at_cursor(self)) is not None:
@@ -276,7 +282,7 @@ class Parser(Reader):
                 return [functions.binomial(self.value(above), self.value(below))]
             if (value := operators.derivative(self, above, below, token)) is not None:
                 return [value]
-            return self._factors(above) + [raised(each, -sp.S.One) for each in self._factors(below)]
+            return self._factors(above) + [raised(factor, -sp.S.One) for factor in self._factors(below)]
         return [self._construct(token)]
 
     def _has_ends(self) -> bool:
@@ -284,6 +290,7 @@ class Parser(Reader):
         return self.peek() == "_" and bool(outside(self.tokens[self.place + 1].inner, "="))
 
     def _construct(self, token: Token) -> sp.Expr:
+        """The value of what the command `token` begins, such as an integral or a root. The cursor is after it."""
         sign = token.sign
         if sign == r"\infty":
             return sp.oo
@@ -319,15 +326,15 @@ class Parser(Reader):
         start = self.place
         glyph, self.place = self._word() or read_glyph(self.tokens, start)
         end = self.place
-        found = meanings.meaning(self, glyph)
-        if found is None and self.peek() in TAKE_A_PREFIX and self.peek(-2) == "_":
+        reading = meanings.meaning(self, glyph)
+        if reading is None and self.peek() in TAKE_A_PREFIX and self.peek(-2) == "_":
             # In \delta_tV the subscript can only be meant for the V.
             self.place -= 2
-            found = meanings.meaning(self, replace(glyph, lower=()))
-        if found is None:
+            reading = meanings.meaning(self, replace(glyph, lower=()))
+        if reading is None:
             self.place = end
             raise unknown(self, glyph)
-        value, power = found
+        value, power = reading
         two_readings.check_power(self, glyph, value, power)
         if self.place == end and not power and not (glyph.upper and glyph.name in ("e", "v")):
             two_readings.check_bracket(self, glyph, value)
@@ -335,9 +342,9 @@ class Parser(Reader):
 
     def _word(self) -> tuple[Glyph, int] | None:
         """A run of bare letters that spells a known name, as `rate` does."""
-        first, *rest = self.tokens[self.place : self.place + 40]
-        run = [first, *takewhile(lambda each: each.sign.isalnum() and not (each.gap or each.space), rest)]
-        word = "".join(each.sign for each in run)
+        first, *rest = self.tokens[self.place : self.place + _LONGEST_NAME]
+        run = [first, *takewhile(lambda token: token.sign.isalnum() and not (token.gap or token.space), rest)]
+        word = "".join(token.sign for token in run)
         known = {*self.declared, "age", "duration", "EPV", *OPERATORS}
         if len(run) < 2 or not first.sign.isalpha() or word not in known:
             return None
@@ -352,9 +359,9 @@ class Parser(Reader):
 
         def read() -> sp.Expr:
             self.place = 1
-            if (found := meanings.meaning(self, glyph)) is None:
+            if (reading := meanings.meaning(self, glyph)) is None:
                 raise unknown(self, glyph)
-            return found[0]
+            return reading[0]
 
         with self.step(glyph.letter):
             return self._whole([glyph.letter], read)

@@ -41,5 +41,7 @@ def pathwise(relation: sp.Basic) -> sp.Basic:
 
 def _may_end(model: Model) -> bool:
     """Whether omega, a table or a law may leave ages that no lifetime reaches."""
-    laws = (move.rate for move in model.transitions if not isinstance(move.rate, AbstractRate))
+    laws = (
+        transition.rate for transition in model.transitions if not isinstance(transition.rate, AbstractRate)
+    )
     return model.omega is not None or any(law.has(t) for law in laws)

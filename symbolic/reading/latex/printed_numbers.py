@@ -12,6 +12,7 @@ from symbolic.reading.latex.tokens import DECIMAL_COMMA, THIN, Misread, Token, T
 
 
 def number(parser: Reader) -> sp.Expr:
+    """Take the number at the cursor, with its thin spaces and any percent sign, as an exact fraction."""
     first, text = parser.tokens[parser.place], ""
     for token in parser.tokens[parser.place :]:
         digits = _digits(parser)
@@ -27,12 +28,12 @@ def number(parser: Reader) -> sp.Expr:
     if re.match("0[0-9]", text):
         raise Misread(first.at, f"{text} is no number; as states it needs a symbol that takes them")
     rest = parser.tokens[parser.place : parser.place + 3]
-    if re.match(r"[eE][-+]?[0-9]", "".join(" " * each.gap + each.sign for each in rest)):
+    following = "".join(f" {token.sign}" if token.gap else token.sign for token in rest)
+    if re.match(r"[eE][-+]?[0-9]", following):
         raise Misread(first.at, r"write a power of ten as \times 10^{-6}")
-    if parser.peek() == r"\frac" and all(spelled(each.inner).isdigit() for each in rest[1:]):
+    if parser.peek() == r"\frac" and all(spelled(token.inner).isdigit() for token in rest[1:]):
         raise Misread(first.at, r"is this a mixed number or a product? Write + or \cdot before the fraction")
-    is_percent = parser.peek() == r"\%"
-    parser.place += is_percent
+    is_percent = parser.skip(r"\%")
     return decimal(text) / (100 if is_percent else 1)
 
 

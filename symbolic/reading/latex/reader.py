@@ -60,16 +60,24 @@ class Reader(ABC):
         place = self.place + ahead
         return self.tokens[place].sign if place < len(self.tokens) else ""
 
+    def skip(self, sign: str) -> bool:
+        """Take `sign` if it is next, and say whether it was."""
+        if self.peek() != sign:
+            return False
+        self.place += 1
+        return True
+
     def begins_factor(self) -> bool:
         is_evaluation = self.peek() == "|" and self.peek(1) == "_"
         return self.place < len(self.tokens) and self.peek() not in _NO_FACTOR and not is_evaluation
 
     def bracket(self) -> Tokens:
-        """What the bracket at the cursor holds."""
+        """Take the bracket at the cursor, and give what it holds."""
         start, self.place = self.place + 1, closing(self.tokens, self.place) + 1
         return self.tokens[start : self.place - 1]
 
     def upcoming_bracket(self) -> Tokens | None:
+        """What the round bracket at the cursor holds, without taking it; None if there is none."""
         return self.tokens[self.place + 1 : closing(self.tokens, self.place)] if self.peek() == "(" else None
 
     def arguments(self, count: int | None = None) -> list[sp.Expr]:

@@ -38,7 +38,7 @@ def statements(tokens: Tokens) -> list[Tokens]:
 
 def _unnumbered(row: Tokens) -> Tokens:
     """A row without the (6) or (3.15a) that a wide space or a stop sets apart at its end."""
-    end = len(row) - (len(row) > 0 and row[-1].sign in _STOPS)
+    end = len(row) - 1 if row and row[-1].sign in _STOPS else len(row)
     opening = max((k for k in range(end) if row[k].sign == "("), default=0)
     if opening and re.fullmatch(r"\(([A-Z]\.?)?[0-9]+(\.[0-9]+)*[a-z]?\)", spelled(row[opening:end])):
         before = row[opening - 1].sign
@@ -49,28 +49,29 @@ def _unnumbered(row: Tokens) -> Tokens:
 
 def _in_columns(row: Tokens) -> list[Token]:
     """A row without its &. A comma is put where only an &, a wide space or a word parts two statements."""
-    found: list[Token] = []
+    bare: list[Token] = []
     is_apart, relations = False, outside(row, *RELATIONS)
     for place, (token, depth) in enumerate(zip(row, levels(row), strict=True)):
         is_apart |= token.sign == "&" or token.space == WIDE
         is_pad = token.sign == GROUP and not token.inner and spelled(row[place + 1 : place + 2]) in _OPERATORS
-        if token.sign == "&" or is_pad or (not found and token.text in ("subject to", ARROW)):
+        if token.sign == "&" or is_pad or (not bare and token.text in ("subject to", ARROW)):
             continue
         is_between = is_apart and depth == 0 and bool(relations) and relations[0] < place <= relations[-1]
         is_word = is_between and token.text.strip(", ") in _JOINING and token.sign in ("", r"\forall")
-        if is_between and found[-1].sign not in (*_OPERATORS, *_STOPS) and token.sign not in _OPERATORS:
-            found.append(Token(",", token.at))
-        elif is_between and token.sign in ("+", "-") and found[-1].sign not in (*_OPERATORS, *_STOPS):
+        if is_between and bare[-1].sign not in (*_OPERATORS, *_STOPS) and token.sign not in _OPERATORS:
+            bare.append(Token(",", token.at))
+        elif is_between and token.sign in ("+", "-") and bare[-1].sign not in (*_OPERATORS, *_STOPS):
             raise Misread(token.at, "does a new statement begin here? Put a comma, or take the space out")
         if is_word and token.text.strip(", ") != "and":
-            found.append(Token(r"\forall", token.at))
+            bare.append(Token(r"\forall", token.at))
         elif not is_word:
-            found.append(token)
+            bare.append(token)
         is_apart = False
-    return found
+    return bare
 
 
 def _continued(so_far: list[Token], row: list[Token], typed: Tokens) -> list[Token]:
+    """The rows so far joined to the next, as one statement or with a comma. `typed` is that row with its &."""
     last, first = so_far[-1], row[0]
     if last.sign == first.sign and last.sign in _OPERATORS:
         return so_far + row[1:]  # many journals repeat the sign at which they break a line
@@ -91,6 +92,7 @@ def _continued(so_far: list[Token], row: list[Token], typed: Tokens) -> list[Tok
 
 
 def _separate(tokens: list[Token]) -> list[Tokens]:
+    """The statements between commas. A trailing range such as t ≥ 0 is dropped, and other conditions refused."""
     pieces = split(tokens, ",", ";")
     commas = outside(tokens, ",", ";")
     for place in commas:

@@ -27,24 +27,23 @@ def surrogate(value: sp.Expr) -> sp.Expr:
         if isinstance(node, Lifetime):
             return sp.Symbol(str(node))
         if not isinstance(node, Quantity):
-            return _mixed(node.args[0].digest, node.values)
+            return _generic_function(node.args[0].digest, node.values)
         keywords = {slot.name.lstrip("_"): given for slot, given in node.bindings.items()}
-        start, name = (
-            keywords.pop("start", sp.S.Zero),
-            f"{node.function}{node.arguments}{node.subject.settings}",
-        )
+        start = keywords.pop("start", sp.S.Zero)
+        name = f"{node.function}{node.arguments}{node.subject.settings}"
         if not isinstance(node, Probability | Endowment):
-            return _mixed(name, [start, *keywords.values()])
+            return _generic_function(name, [start, *keywords.values()])
         span = keywords.pop("t" if isinstance(node, Probability) else "n") - start
         if conventions.depends_on_age_alone(node.model):
             keywords["x"], start = keywords["x"] + start, sp.S.Zero
         at_once = sp.Integer(node.arguments[0] in node.arguments[1])  # so that ₀p_x is 1
-        return at_once + span * _mixed(name, [start, span, *keywords.values()])
+        return at_once + span * _generic_function(name, [start, span, *keywords.values()])
 
     return value.replace(lambda node: isinstance(node, Applied), elementary)
 
 
-def _mixed(name: str, values: Sequence[sp.Expr]) -> sp.Expr:
+def _generic_function(name: str, values: Sequence[sp.Expr]) -> sp.Expr:
+    """A positive function of `values` that has no identity in common with that of another name."""
     finite = (sp.S.NegativeOne if value.has(sp.oo) else value for value in values)
     return 2 + sp.sin(
         _arbitrary(name) + sum(_arbitrary(f"{name}{k}") * value for k, value in enumerate(finite))

@@ -27,9 +27,10 @@ def unknown(parser: Reader, glyph: Glyph) -> UnknownSymbol:
     for name in names:
         letter, index = re.findall(r"([^\d_]*)(.*)", name)[0]
         twins = [pair[1 - pair.index(letter)] + index for pair in _LOOKALIKES if letter in pair]
-        near += [each for each in declared if each in twins]
-        near += [each for each in declared if each.lower() == name.lower()]
-        near += get_close_matches(name, declared, n=1) if len(name) > 2 else []
+        near += [known for known in declared if known in twins]
+        near += [known for known in declared if known.lower() == name.lower()]
+        if len(name) > 2:
+            near += get_close_matches(name, declared, n=1)
     keys = {str(entry.pattern.glyph): entry.key for entry in parser.notation}
     similar = get_close_matches(shown, keys, n=1, cutoff=0.8)
     if near:

@@ -53,7 +53,8 @@ class Macros:
 
     def define(self, definer: str, text: str, start: int) -> int:
         """Take in the definition that follows the command `definer`. Returns the place after it."""
-        start += text.startswith("*", start)
+        if text.startswith("*", start):
+            start += 1
         named = required_argument(text, start)
         if named is None:
             return start
@@ -108,7 +109,8 @@ class Macros:
     def call(self, name: str, text: str, start: int) -> tuple[str, int]:
         """One step of expansion: the body with the arguments that follow `start`, and the place after them."""
         macro, place, arguments = self.known[name], start, []
-        place += macro.takes_star and text.startswith("*", place)
+        if macro.takes_star and text.startswith("*", place):
+            place += 1
         for default in macro.defaults:
             if default is not None:
                 given, place = optional_argument(text, place)
@@ -123,8 +125,11 @@ class Macros:
         for mark in _PARAMETER.finditer(macro.body):
             if mark[1] == "#" or (mark[1] and int(mark[1]) <= len(arguments)):
                 value = "#" if mark[1] == "#" else arguments[int(mark[1]) - 1]
-                body, done = joined(joined(body, macro.body[done : mark.start()]), value), mark.end()
-        return joined(body, macro.body[done:]), place
+                body, done = (
+                    concatenated(concatenated(body, macro.body[done : mark.start()]), value),
+                    mark.end(),
+                )
+        return concatenated(body, macro.body[done:]), place
 
     def expanded(self, text: str) -> str:
         """A formula with its macros written out, and without the definitions in it, which are taken in."""
@@ -134,14 +139,14 @@ class Macros:
             if name not in DEFINERS and name not in self.known:
                 place = match.end()
                 continue
-            done = joined(done, text[: match.start()])
+            done = concatenated(done, text[: match.start()])
             body, end = ("", self.define(name, text, end)) if name in DEFINERS else self.call(name, text, end)
             if re.search(r"[_^]\s*$", done[-20:]) and body and not body.lstrip().startswith("{"):
                 body = f"{{{body}}}" if _COMMAND.match(body.lstrip()) else body
-            text, place, calls = joined(body, text[end:]), 0, calls + 1
+            text, place, calls = concatenated(body, text[end:]), 0, calls + 1
             if calls > limits.MACRO_CALLS or len(done) + len(text) > limits.FORMULA_LENGTH:
                 raise endless(name)
-        return joined(done, text).replace("\\\0", "\\")
+        return concatenated(done, text).replace("\\\0", "\\")
 
 
 def endless(name: str) -> InputError:
@@ -151,7 +156,7 @@ def endless(name: str) -> InputError:
     )
 
 
-def joined(first: str, second: str) -> str:
+def concatenated(first: str, second: str) -> str:
     """Two texts, with a blank between them if the second would lengthen the name of a command."""
     is_glued = second[:1].isalpha() and re.search(r"\\\0?[A-Za-z]+\Z", first[-40:])
     return f"{first} {second}" if is_glued else first + second

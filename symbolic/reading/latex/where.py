@@ -23,21 +23,21 @@ class Definition:
 def separated(tokens: Tokens) -> tuple[Tokens, dict[str, Definition]]:
     """A display without its where clause, and the definitions in that."""
     place = next(
-        (k for k, each in enumerate(tokens) if each.font and each.text.strip(",: ") == "where"), None
+        (k for k, token in enumerate(tokens) if token.font and token.text.strip(",: ") == "where"), None
     )
     if place is None:
         return tokens, {}
     clause = [
-        Token(ROW, each.at) if each.font and each.text.strip(",: ") in ("and", "where") else each
-        for each in tokens[place + 1 :]
+        Token(ROW, token.at) if token.font and token.text.strip(",: ") in ("and", "where") else token
+        for token in tokens[place + 1 :]
     ]
-    found = {}
+    definitions = {}
     for piece in statements(clause):
         definition = _definition(piece, tokens[place])
-        if str(definition.glyph) in found:
+        if str(definition.glyph) in definitions:
             raise Misread(definition.glyph.at, f"{definition.glyph} is defined twice")
-        found[str(definition.glyph)] = definition
-    return tokens[:place], found
+        definitions[str(definition.glyph)] = definition
+    return tokens[:place], definitions
 
 
 def _definition(tokens: Tokens, word: Token) -> Definition:

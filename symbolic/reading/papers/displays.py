@@ -12,7 +12,7 @@ from symbolic.reading.papers.rounding import printed_number
 from symbolic.reading.papers.setting import BY_DEFINITION, Setting
 from symbolic.reading.papers.spellings import as_usually_written, display_tokens
 from symbolic.reading.papers.statements import APPROX, Lead, Statement, statements
-from symbolic.reading.papers.symbols import Binding, Head, Symbols, head_of, is_figure, leaves
+from symbolic.reading.papers.symbols import Binding, Head, SymbolReader, head_of, is_figure, leaves
 from symbolic.reading.papers.typeset import as_latex
 from symbolic.verification.claims import Excuse, Part
 
@@ -223,7 +223,7 @@ class _Chain:
             return setting.skipped(f"it defines {head}, which keeps its usual meaning")
         readable = (each for each in bodies if len(bodies) > 1 and setting.reader().can_read(each))
         body = bodies[-1] if printed_number(bodies[-1]) else next(readable, bodies[0])
-        trial = Symbols()
+        trial = SymbolReader()
         trial.bind(head, body, setting.where, passage)
         if trial.written_out(body)[1]:
             self.symbols.bound.pop(head.key, None)

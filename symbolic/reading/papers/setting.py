@@ -9,7 +9,7 @@ from symbolic.reading.latex.tokens import Tokens
 from symbolic.reading.papers.links import LinkReader, Unread, Vocabulary
 from symbolic.reading.papers.mortality import DefaultModels, one_life
 from symbolic.reading.papers.section_scope import Passage
-from symbolic.reading.papers.symbols import Symbols
+from symbolic.reading.papers.symbols import SymbolReader
 from symbolic.reading.papers.words import Context
 from symbolic.verification.claims import Claim, Excuse, Part
 
@@ -36,7 +36,7 @@ class Memory:
     """What a paper has said so far. A display that begins with a sign goes on from `last_side`."""
 
     defaults: DefaultModels = field(default_factory=lambda: DefaultModels([]))
-    symbols: Symbols = field(default_factory=Symbols)
+    symbols: SymbolReader = field(default_factory=SymbolReader)
     passage: Passage = field(default_factory=Passage)
     last_side: Tokens = ()
 

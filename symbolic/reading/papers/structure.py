@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from symbolic import limits
 from symbolic.errors import InputError, InputWarning
 from symbolic.reading.latex.tex_source import optional_argument, required_argument
-from symbolic.reading.latex.user_macros import DEFINERS, Macros, endless, joined
+from symbolic.reading.latex.user_macros import DEFINERS, Macros, concatenated, endless
 from symbolic.reading.papers.numbering import NUMBERED_BY_ROW, NUMBERED_ONCE, Numbering, Piece, pieces
 from symbolic.reading.papers.sources import Origin, Source
 
@@ -203,7 +203,7 @@ class _Scanner:
         lines = self.text.count("\n", start, end)
         if body.count("\n") != lines:
             body = body.replace("\n", " ") + "\n" * lines
-        self.text = self.text[:start] + joined(body.replace("\0", ""), self.text[end:])
+        self.text = self.text[:start] + concatenated(body.replace("\0", ""), self.text[end:])
         self.calls += 1
         if self.calls > limits.PAPER_MACRO_CALLS or len(self.text) > 2 * limits.TEXT_FILE_BYTES:
             raise InputError(f"{self.source.origins[self.line]}: {endless(name)}")

@@ -137,7 +137,7 @@ def dummies(tokens: Tokens) -> set[str]:
 
 
 @dataclass
-class Symbols:
+class SymbolReader:
     """The symbols bound so far, by the keys of their heads."""
 
     bound: dict[str, Binding] = field(default_factory=dict)
@@ -171,7 +171,7 @@ class Symbols:
 
 
 class _Writer:
-    def __init__(self, symbols: Symbols, running: set[str], is_general: bool) -> None:
+    def __init__(self, symbols: SymbolReader, running: set[str], is_general: bool) -> None:
         bindings = reversed(symbols.bound.values())
         self.bindings = [each for each in bindings if str(each.head) not in running]
         self.names = {each.head.glyph.name for each in self.bindings}

@@ -10,14 +10,16 @@ from symbolic.quantities.commutation import Dx, life_expectancy, lx
 from symbolic.quantities.notation import conventions
 from symbolic.quantities.values import annuity, insurance
 from symbolic.reading.latex.actuarial.statuses import is_several
-from symbolic.reading.latex.actuarial.symbols import Symbols
+from symbolic.reading.latex.actuarial.symbols import SymbolReader
 from symbolic.reading.latex.survey import has_life, has_symbol
 from symbolic.reading.latex.tokens import spelled
 
 COLUMNS = {letter: f"{letter}x" for letter in "ldDNSCMR"}
 
 
-class Columns(Symbols):
+class Columns(SymbolReader):
+    """Reads l, d, L, T and m of a life table, and the commutation functions D, N, S, C, M and R."""
+
     def read(self) -> sp.Expr | None:
         glyph = self.glyph
         if glyph.above or (self.model.is_population and len(glyph.upper) < 2):
@@ -42,12 +44,11 @@ class Columns(Symbols):
         return bool(self.life and self.parser.upcoming_bracket()) and "l" not in self.parser.bound
 
     def _is_in_a_life_table(self) -> bool:
-        return not self.parser.is_averaging and has_symbol(
-            self.parser.statement, "l", *"L" * (self.letter != "L")
-        )
+        companions = ("l",) if self.letter == "L" else ("l", "L")
+        return not self.parser.is_averaging and has_symbol(self.parser.statement, *companions)
 
     def _has_any_selection(self) -> bool:
-        rates = [move.rate for move in self.model.transitions]
+        rates = [transition.rate for transition in self.model.transitions]
         is_abstract = all(isinstance(rate, AbstractRate) for rate in rates)
         is_plain = bool(self.life) and not (self.glyph.upper or self.glyph.primes)
         return is_plain and is_abstract and not conventions.depends_on_age_alone(self.model)
@@ -109,6 +110,7 @@ class Columns(Symbols):
         return alive * dying if glyph.name == "d" else dying / lived
 
     def _continuous(self) -> sp.Expr:
+        """The continuous commutation functions, as D_x times an annuity or an insurance."""
         age, (_, *cause) = self._age(), self.origin()
         years = 1 if self.glyph.name in "DC" else sp.oo
         if self.glyph.name in "DN":

@@ -16,26 +16,27 @@ VARYING = re.compile(
 """(IA), (Dä) and their kin. The groups: the bar and letter of I or D, its own frequency, the accent and letter."""
 
 _DEPENDENT = re.compile(r"\(a([pqld]|\\mu)\)")
-_LONGEST = 9
+_LONGEST = 9  # tokens up to the closing bracket; no compound symbol has more
 _MARKS = {"o": r"\mathring", "0": r"\mathring", "..": r"\ddot", r"\cdot\cdot": r"\ddot"}
 
 
-def joined(tokens: Tokens, declared: Container[str] = ()) -> Tokens:
+def with_compounds(tokens: Tokens, declared: Container[str] = ()) -> Tokens:
     """The tokens of one level, with each such symbol as a word. An I or D that is `declared` is a factor."""
-    found: list[Token] = []
+    words: list[Token] = []
     place = 0
     while place < len(tokens):
         rest = tokens[place : place + _LONGEST + 4]
         replacement, length = (
             _respelled(rest, declared) or _bracketed(rest) or _bare(rest, declared) or ([rest[0]], 1)
         )
-        if not (found and _is_strut_before_status(rest)):
-            found += replacement
+        if not (words and _is_strut_before_status(rest)):
+            words += replacement
         place += length
-    return found
+    return words
 
 
 def _respelled(tokens: Tokens, declared: Container[str]) -> tuple[list[Token], int] | None:
+    r"""\Pr, Var, ä and e̊ in their other spellings: the usual tokens, and how many tokens they replace."""
     first = tokens[0]
     if first.sign == r"\Pr":
         return [replace(first, text="Pr", font="operator")], 1
@@ -50,6 +51,7 @@ def _respelled(tokens: Tokens, declared: Container[str]) -> tuple[list[Token], i
 
 
 def _bracketed(tokens: Tokens) -> tuple[list[Token], int] | None:
+    """(IA) or (aq) before a subscript, as one word, and how many tokens it replaces."""
     signs = [token.sign for token in tokens[:_LONGEST]]
     if signs[0] != "(" or ")" not in signs:
         return None

@@ -2,20 +2,22 @@
 
 import re
 from dataclasses import replace
-from typing import Any
 
 import sympy as sp
 
 from symbolic.equations.cash_flows import CashFlows
 from symbolic.errors import InputError, suggestion
 from symbolic.names import canonical_name
-from symbolic.reading.latex.actuarial.symbols import Symbols, unbracketed
+from symbolic.reading.latex.actuarial.symbols import SymbolReader, unbracketed
 from symbolic.reading.latex.glyphs import read_glyph
+from symbolic.reading.latex.states import Place
 from symbolic.reading.latex.survey import every_glyph
 from symbolic.reading.latex.tokens import Tokens, spelled
 
 
-class Contracts(Symbols):
+class Contracts(SymbolReader):
+    """Reads V, P, EPV and Var(L) where they belong to a contract of the model."""
+
     side = ""
     """The sign after the time of a reserve, as in V(t-)."""
 
@@ -40,16 +42,11 @@ class Contracts(Symbols):
             raise InputError(f"{self.glyph} belongs to a contract; {hint}")
         return next(iter(contracts))
 
-    def _state(self) -> Any:
+    def _state(self) -> Place | None:
         upper = self.glyph.upper
         inner = unbracketed(upper)
-        if (
-            inner is upper
-            and upper
-            and upper[0].sign.isdigit()
-            and self.life
-            and spelled(upper) not in ("0", "1")
-        ):
+        is_bare_digit = inner is upper and bool(upper) and upper[0].sign.isdigit()
+        if is_bare_digit and self.life and spelled(upper) not in ("0", "1"):
             raise InputError(
                 f"is {spelled(upper)} a state or a power? Put the state or the symbol in brackets"
             )
@@ -76,7 +73,11 @@ class Contracts(Symbols):
         times = [self._time(glyph.before)] if glyph.before else []
         if not times and (not rest or (state is None and self.states.find(rest) is not None)):
             inside = self.parser.upcoming_bracket()
-            times = [self._time(self.parser.bracket())] if inside and _sided(inside)[1] else self.clock()
+            times = (
+                [self._time(self.parser.bracket())]
+                if inside and _split_side(inside)[1]
+                else self.times_in_bracket()
+            )
             if times and rest:
                 state, rest = self.states.require(rest), ()
         if not times and rest and not re.match(r"\[?x", spelled(rest)):
@@ -100,7 +101,7 @@ class Contracts(Symbols):
         return self.in_time(times[0], lambda when: self.build(function, *arguments, t=when))
 
     def _time(self, tokens: Tokens) -> sp.Expr:
-        time, self.side = _sided(tokens)
+        time, self.side = _split_side(tokens)
         return self.parser.value(time)
 
     def _has_left_limit_at(self, time: sp.Expr) -> bool:
@@ -109,7 +110,7 @@ class Contracts(Symbols):
             (glyph, inside) for glyph, inside in every_glyph(self.parser.statement) if glyph.name == "V"
         ]
         limits = [
-            _sided(script)
+            _split_side(script)
             for glyph, inside in reserves
             for script in (glyph.before, glyph.lower, inside or ())
         ]
@@ -120,7 +121,7 @@ class Contracts(Symbols):
     def _one_sided(self, contract: str, state: str | None, time: sp.Expr) -> sp.Expr:
         """A reserve counts the payments due at its time, so it is its own limit from the left."""
         before = self.build("reserve", contract, state, t=time)
-        if any(move.events for move in self.model.transitions):
+        if any(transition.events for transition in self.model.transitions):
             raise InputError(f"a limit of {self.glyph} from one side is not read in a model with events")
         if self.side == "-":
             return before
@@ -143,7 +144,7 @@ class Contracts(Symbols):
         return self._reserve("variance")
 
 
-def _sided(tokens: Tokens) -> tuple[Tokens, str]:
+def _split_side(tokens: Tokens) -> tuple[Tokens, str]:
     """A time without the sign of t-, t^-, t+ or t-0, and that sign."""
     for length in (1, 2):
         sign = re.fullmatch(r"([-+])0?|\^\{([-+])\}", spelled(tokens[-length:]))

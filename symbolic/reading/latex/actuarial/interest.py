@@ -6,14 +6,16 @@ from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.variables import t
 from symbolic.quantities.interest import annuity_certain, nominal_rate
-from symbolic.reading.latex.actuarial.symbols import Symbols, is_an_age, is_rate
+from symbolic.reading.latex.actuarial.symbols import SymbolReader, is_an_age, is_rate
 from symbolic.reading.latex.survey import has_life
 from symbolic.reading.latex.tokens import Tokens, spelled, split
 
 _RATE_LETTERS = ("i", "j", "k", "r", r"\delta")
 
 
-class Interest(Symbols):
+class Interest(SymbolReader):
+    """Reads the symbols of compound interest, which involve no life."""
+
     def read(self) -> sp.Expr | None:
         glyph = self.glyph
         if glyph.primes or glyph.above:
@@ -51,6 +53,7 @@ class Interest(Symbols):
         return (i * d if self.letter == "alpha" else i - i_m) / (i_m * d_m)
 
     def _certain(self) -> sp.Expr | None:
+        """An annuity-certain, or its accumulation, from a term under an angle and perhaps a rate after it."""
         glyph, lower = self.glyph, self.glyph.lower
         frequency, upper = self.frequency(glyph.upper)
         term: Tokens
@@ -103,6 +106,8 @@ class Interest(Symbols):
         return not any(token.sign in (":", ",") for token in self.glyph.lower[1].inner)
 
     def _at_start(self, years: sp.Expr, force: sp.Expr, frequency: sp.Expr | None) -> sp.Expr:
+        """The present value of the annuity-certain. A varying one is expressed in level ones, as in (ä -
+        n·vⁿ)/i."""
         arrears = not self.glyph.accent
         if self.glyph.accent != r"\bar" and frequency is None:
             frequency = sp.S.One

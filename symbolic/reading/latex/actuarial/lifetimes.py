@@ -12,7 +12,7 @@ from symbolic.quantities.node import Quantity
 from symbolic.reading.latex import comparisons
 from symbolic.reading.latex.actuarial.columns import COLUMNS
 from symbolic.reading.latex.actuarial.statuses import JOINT, LAST, is_several
-from symbolic.reading.latex.actuarial.symbols import Symbols, is_an_age, unbracketed
+from symbolic.reading.latex.actuarial.symbols import SymbolReader, is_an_age, unbracketed
 from symbolic.reading.latex.glyphs import declared_name, read_glyph
 from symbolic.reading.latex.pathwise import check_independent
 from symbolic.reading.latex.reader import Reader
@@ -31,7 +31,7 @@ _BRACKETS = ("(", "[", r"\{")
 _INDICATOR = re.compile(r"[1I]|\\chi|\\(mathbb|boldsymbol|mathcal)\{[1I]\}")
 
 
-class Operators(Symbols):
+class Operators(SymbolReader):
     """E[...], Var[...], Cov[..., ...] and Pr[...], with a condition after a bar."""
 
     def read(self) -> sp.Expr | None:
@@ -126,6 +126,7 @@ class Operators(Symbols):
         return frozenset()
 
     def _inside(self, function: str) -> tuple[list[sp.Basic], dict[str, sp.Basic]]:
+        """Take the operator's bracket: its arguments, and the condition after its bar as a keyword."""
         inside = self.parser.bracket()
         bars = outside(inside, "|")
         is_given = len(bars) % 2 == 1  # the others enclose absolute values
@@ -143,7 +144,7 @@ class Operators(Symbols):
         return [self.parser.value(part) for part in parts], condition
 
 
-class Lifetimes(Symbols):
+class Lifetimes(SymbolReader):
     """T_x, T(x), K_x, K_x^{(m)}, T_{xy}; inside an operator also T and K, and X for the age at death."""
 
     def read(self) -> sp.Expr | None:
@@ -216,7 +217,7 @@ def indicator_at_cursor(parser: Reader) -> sp.Expr | None:
     return indicator(comparisons.condition(parser, inside))
 
 
-class Distributions(Symbols):
+class Distributions(SymbolReader):
     """The survival function S, the distribution function F and the density f of a lifetime."""
 
     def read(self) -> sp.Expr | None:

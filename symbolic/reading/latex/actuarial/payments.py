@@ -5,11 +5,13 @@ import sympy as sp
 from symbolic.equations.cash_flows import CashFlows
 from symbolic.errors import InputError
 from symbolic.model.variables import t
-from symbolic.reading.latex.actuarial.symbols import Symbols, unbracketed
+from symbolic.reading.latex.actuarial.symbols import SymbolReader, unbracketed
 from symbolic.reading.latex.survey import every_glyph
 
 
-class Payments(Symbols):
+class Payments(SymbolReader):
+    """Reads the benefits and premiums of the contract as functions of time."""
+
     def read(self) -> sp.Expr | None:
         glyph = self.glyph
         if (
@@ -28,13 +30,13 @@ class Payments(Symbols):
             return None
         if not (glyph.upper or self.parser.upcoming_bracket()):
             return None
-        times = [self.parser.value(when)] if when else self.clock() or [t]
+        times = [self.parser.value(when)] if when else self.times_in_bracket() or [t]
         if len(times) > 1 or self.parser.is_age(times[0]):
             raise InputError(f"{glyph} takes one time since issue")
         (name,) = self.model.contracts
         flows = CashFlows(self.model, name)
         if pair is not None:
-            moves = [move for move in self.model.transitions if move.edge == pair]
+            moves = [transition for transition in self.model.transitions if transition.edge == pair]
             return flows.claim(moves[0], times[0]) if moves else sp.S.Zero
         net = sp.Add(*flows.rates(state, times[0]))
         if not flows.contract.premiums or not self._names_premiums():

@@ -5,16 +5,18 @@ from dataclasses import replace
 import sympy as sp
 
 from symbolic.errors import InputError
-from symbolic.reading.latex.actuarial.compounds import joined
+from symbolic.reading.latex.actuarial.compounds import with_compounds
 from symbolic.reading.latex.actuarial.statuses import CONTINGENT, JOINT, LAST, Status, is_several
-from symbolic.reading.latex.actuarial.symbols import Symbols, is_an_age
-from symbolic.reading.latex.actuarial.values import Cover, Values
+from symbolic.reading.latex.actuarial.symbols import SymbolReader, is_an_age
+from symbolic.reading.latex.actuarial.values import Cover, PresentValues
 from symbolic.reading.latex.glyphs import Glyph, begins_glyph, read_glyph
 from symbolic.reading.latex.survey import has_life
 from symbolic.reading.latex.tokens import Token, Tokens, spelled
 
 
-class NetPremiums(Symbols):
+class NetPremiums(SymbolReader):
+    """Reads P and V on a status, by the equivalence principle and the prospective formula."""
+
     def read(self) -> sp.Expr | None:
         glyph = self.glyph
         if self.letter not in ("P", r"\bar P", "V", r"\bar V") or self.life is None or glyph.primes:
@@ -30,22 +32,22 @@ class NetPremiums(Symbols):
         frequency, benefit = self._benefit(in_bracket)
         cover = benefit.pure_endowment() if benefit.letter == "E" else benefit.cover()
         paying = self._paying(benefit, cover, frequency)
-        premiums = Values(self.parser, self.model, Glyph(Token("a", glyph.at), r"\ddot"))
+        premiums = PresentValues(self.parser, self.model, Glyph(Token("a", glyph.at), r"\ddot"))
         benefit.given = premiums.given = {}
 
-        def both(elapsed: sp.Expr, left: Cover) -> tuple[sp.Expr, sp.Expr]:
+        def benefit_and_annuity(elapsed: sp.Expr, left: Cover) -> tuple[sp.Expr, sp.Expr]:
             benefit.elapsed = premiums.elapsed = elapsed
             value = benefit.annuity(cover) if benefit.glyph.name == "a" else benefit.insurance(cover)
             return value, premiums.annuity(left)
 
-        value, annuity = both(sp.S.Zero, paying)
+        value, annuity = benefit_and_annuity(sp.S.Zero, paying)
         if time is None:
             return value / annuity
         (part, *others), is_limited = paying.status.parts, bool(glyph.above) or cover.start != 0
         if others or part.kind == LAST or benefit.varying is not None:
             raise InputError(f"{glyph} is read for a level benefit on one life or joint lives")
         left = replace(part, term=sp.Max(part.term, time)) if is_limited else part
-        later_value, later_annuity = both(time, replace(paying, status=Status((left,))))
+        later_value, later_annuity = benefit_and_annuity(time, replace(paying, status=Status((left,))))
         return later_value - value / annuity * later_annuity
 
     def _has_status(self) -> bool:
@@ -57,17 +59,23 @@ class NetPremiums(Symbols):
         return has_life(lower) or (is_several(lower) and any(token.sign == r"\angl" for token in lower))
 
     def _benefit_in_bracket(self) -> Glyph | None:
-        inside = joined(self.parser.upcoming_bracket() or ())
+        inside = with_compounds(self.parser.upcoming_bracket() or ())
         if not inside or self.parser.tokens[self.parser.place].space or not begins_glyph(inside, 0):
             return None
         glyph, end = read_glyph(inside, 0)
-        name = Symbols(self.parser, self.model, glyph).glyph.name
+        name = SymbolReader(self.parser, self.model, glyph).glyph.name
         is_benefit = name == "A" or (name in ("a", "E") and bool(glyph.before))
         return glyph if end == len(inside) and glyph.lower and is_benefit else None
 
     def _time(self) -> sp.Expr | None:
         glyph = self.glyph
-        times = [self.parser.value(glyph.before)] if glyph.before else self.clock() if glyph.lower else []
+        times = (
+            [self.parser.value(glyph.before)]
+            if glyph.before
+            else self.times_in_bracket()
+            if glyph.lower
+            else []
+        )
         if len(times) != 1:
             return None
         fractions = [term for term in sp.Add.make_args(times[0]) if term.is_Rational and not term.is_Integer]
@@ -76,7 +84,7 @@ class NetPremiums(Symbols):
             raise InputError(f"{glyph} is read on a date of premium; between them, use a contract's reserve")
         return times[0]
 
-    def _benefit(self, in_bracket: Glyph | None) -> tuple[sp.Expr | None, Values]:
+    def _benefit(self, in_bracket: Glyph | None) -> tuple[sp.Expr | None, PresentValues]:
         """The frequency of the premiums, and the reader of the benefit."""
         glyph, mark = self.glyph, self.glyph.upper[:0]
         upper = glyph.upper
@@ -98,7 +106,9 @@ class NetPremiums(Symbols):
                 rf"is the benefit of {glyph} paid at once or at the year's end? Write \bar{{P}}(\bar{{A}}_x)",
             )
         symbol = in_bracket or Glyph(Token("A", glyph.at), glyph.accent, lower=glyph.lower, upper=mark)
-        return frequency or (None if glyph.accent else sp.S.One), Values(self.parser, self.model, symbol)
+        return frequency or (None if glyph.accent else sp.S.One), PresentValues(
+            self.parser, self.model, symbol
+        )
 
     def _as_power(self, upper: Tokens) -> Tokens:
         if upper and spelled(upper) not in ("2", "3"):
@@ -107,7 +117,7 @@ class NetPremiums(Symbols):
             )
         return upper
 
-    def _paying(self, benefit: Values, cover: Cover, frequency: sp.Expr | None) -> Cover:
+    def _paying(self, benefit: PresentValues, cover: Cover, frequency: sp.Expr | None) -> Cover:
         """Premiums are paid while the status lasts: for the years shown, or until a deferred annuity starts."""
         years = self.glyph.before if self.glyph.name == "P" else self.glyph.above
         if cover.upper or benefit.glyph.above or cover.status.is_reversion:

@@ -1,7 +1,5 @@
 """Intensities, probabilities, and the shares of a population."""
 
-from typing import Any
-
 import sympy as sp
 
 from symbolic.errors import InputError
@@ -10,25 +8,28 @@ from symbolic.model.nodes import AbstractRate
 from symbolic.model.variables import t, x
 from symbolic.quantities.notation import conventions
 from symbolic.reading.latex import keywords
-from symbolic.reading.latex.actuarial.statuses import JOINT, Simple, is_several
-from symbolic.reading.latex.actuarial.symbols import Symbols, unbracketed, unmarked
+from symbolic.reading.latex.actuarial.statuses import JOINT, SimpleStatus, is_several
+from symbolic.reading.latex.actuarial.symbols import SymbolReader, unbracketed, unmarked
+from symbolic.reading.latex.states import Place
 from symbolic.reading.latex.survey import mentions
 from symbolic.reading.latex.tokens import Tokens, spelled, split
 
 _DOTS = (r"\bullet", r"\cdot", ".")
 
 
-class Probabilities(Symbols):
+class Probabilities(SymbolReader):
+    """Reads p, q and μ; and in a population, the shares and the reproduction number."""
+
     def read(self) -> sp.Expr | None:
         glyph = self.glyph
-        if (found := self._share()) is not None:
-            return found
+        if (value := self._share()) is not None:
+            return value
         if glyph.primes == 1 and not glyph.above and self.letter in ("p", "q", "mu"):
             return self._of_one_cause_alone()
         if glyph.above or glyph.primes:
             return None
-        if self.letter in ("mu", "p", "P", r"\bar p") and (found := self._with_states_below()) is not None:
-            return found
+        if self.letter in ("mu", "p", "P", r"\bar p") and (value := self._with_states_below()) is not None:
+            return value
         if self.letter == r"\mathcal R" or (
             self.letter == "R" and self.model.is_population and len(glyph.upper) < 2
         ):
@@ -50,7 +51,7 @@ class Probabilities(Symbols):
             return None
         if glyph.name == "mu":
             return self.build("intensity", *pair, **self._in_bracket())
-        given = self.clock()
+        given = self.times_in_bracket()
         if len(given) not in (1, 2):
             raise InputError(f"{glyph} needs its times, as in {glyph}(s, t)")
         start, end = [sp.S.Zero, *given][-2:]
@@ -61,18 +62,24 @@ class Probabilities(Symbols):
         return self._between(*pair, lower is not glyph.lower, times)
 
     def _unambiguous(self, time: sp.Expr) -> sp.Expr:
-        if time.is_number and time != 0 and any(each.rate.has(x) for each in self.model.transitions):
+        """`time`, unless it is a number that could as well be an age."""
+        if (
+            time.is_number
+            and time != 0
+            and any(transition.rate.has(x) for transition in self.model.transitions)
+        ):
             raise InputError(f"is {time} an age or a time since issue? Give {self.glyph} an age such as x+1")
         return time
 
-    def _between(self, source: str, target: Any, is_marked: bool, times: dict[str, sp.Expr]) -> sp.Expr:
+    def _between(self, source: str, target: Place, is_marked: bool, times: dict[str, sp.Expr]) -> sp.Expr:
+        """The probability of being in `target`; or, with a bar over the states, of staying in `source`."""
         if not (is_marked or self.glyph.accent):
             return self.build("p", source, target, **times)
         if target not in (source, [source]):
             raise InputError(f"a bar means staying in one state, and {self.glyph} has two")
         return self.build("stay", source, **times)
 
-    def _decrement(self) -> tuple[str, Any] | None:
+    def _decrement(self) -> tuple[str, Place] | None:
         """The q^{(j)} and q^{(τ)} of a multiple decrement model."""
         inner = unbracketed(self.glyph.upper)
         if self.life is None or inner is self.glyph.upper:
@@ -83,7 +90,7 @@ class Probabilities(Symbols):
         glyph, upper = self.glyph, self.glyph.upper
         if glyph.before or not (glyph.lower or upper or (self.life and self.parser.peek() == "(")):
             return None
-        tables = [each for each in self.model.tables.values() if each.name == spelled(upper)]
+        tables = [candidate for candidate in self.model.tables.values() if candidate.name == spelled(upper)]
         if tables and glyph.lower and (upper[0].font or self.states.pair(upper) is None):
             issue, later = self.age(glyph.lower)
             if isinstance(table := tables[0], DurationTable):
@@ -103,7 +110,7 @@ class Probabilities(Symbols):
         if isinstance(target, list) and len(target) > 1 and target == self.exits:
             return self.build("intensity", source, **times)
         targets = target if isinstance(target, list) else [target]
-        return sp.Add(*(self.build("intensity", source, each, **times) for each in targets))
+        return sp.Add(*(self.build("intensity", source, state, **times) for state in targets))
 
     def _in_subscript(self) -> dict[str, sp.Expr]:
         """The age and duration of an intensity."""
@@ -123,14 +130,14 @@ class Probabilities(Symbols):
         names = {token.name for token in inside if not (token.sign.isdigit() or token.sign in "+-.")}
         is_time = inside and names <= {"t", "n", "s", "u", "h", "k", *parser.bound}
         is_factor = is_time and len(inside) > 1 and parser.tokens[parser.place].gap
-        return (self.clock() or [sp.S.Zero])[0] if is_time and not is_factor else sp.S.Zero
+        return (self.times_in_bracket() or [sp.S.Zero])[0] if is_time and not is_factor else sp.S.Zero
 
     def _has_lives(self, tokens: Tokens) -> bool:
         """After a comma, z is the duration, and so is anything in a model that has one."""
         now, *rest = split(tokens, ",")
         return bool(now) and (is_several(now) or any(mentions(part, "y") for part in rest))
 
-    def _aligned(self, part: Simple) -> tuple[list[sp.Expr], sp.Expr]:
+    def _ages_and_time(self, part: SimpleStatus) -> tuple[list[sp.Expr], sp.Expr]:
         """The ages at issue of several lives, and the time that has passed for all, as in x+t:y+t."""
         if part.term != sp.oo or not part.lives:
             raise InputError(f"the subscript of {self.glyph} has lives only")
@@ -144,13 +151,13 @@ class Probabilities(Symbols):
         part = self.status(self.glyph.lower).simple
         if part is None or part.first:
             raise InputError(f"{self.glyph} is read for joint lives, or for the last survivor")
-        ages, time = self._aligned(part)
+        ages, time = self._ages_and_time(part)
         time = self._time_after_age() if time == 0 else time
         source, target = self._decrement() or self.ends(self.glyph.upper, self.exits)
         targets = target if isinstance(target, list) else [target]
         if part.kind == JOINT:
             return sp.Add(
-                *(self.on_lives("intensity", (source, each), JOINT, ages, t=time) for each in targets)
+                *(self.on_lives("intensity", (source, state), JOINT, ages, t=time) for state in targets)
             )
         if targets != self.exits:
             raise InputError(f"{self.glyph} has no cause")
@@ -165,7 +172,7 @@ class Probabilities(Symbols):
             return None
         if glyph.name == "mu":
             return self._intensity()
-        if any(move.events for move in self.model.transitions if move.edge == decrement):
+        if any(transition.events for transition in self.model.transitions if transition.edge == decrement):
             raise InputError(f"{glyph} is read for a cause with an intensity alone, and this one has events")
         (issue, start), when = self.age(glyph.lower), sp.Dummy("s")
         span = self.parser.value(glyph.before) if glyph.before else sp.S.One
@@ -176,7 +183,7 @@ class Probabilities(Symbols):
 
     def _in_bracket(self) -> dict[str, sp.Expr]:
         """The same from (x + t), or from (t), the time since issue."""
-        if not (given := self.clock()):
+        if not (given := self.times_in_bracket()):
             return {}
         now, *spell = given
         self.parser.clocks.add("age" if self.parser.is_age(now) else "time")
@@ -184,6 +191,7 @@ class Probabilities(Symbols):
         return _times(*ages, *spell)
 
     def _abstract(self) -> sp.Expr:
+        """An abstract intensity at the values of its own variables, as in μ^{a→b}(x, t)."""
         rate = self.model.rate(*map(self.states.end, split(self.glyph.upper, r"\to")))
         values = self.parser.arguments()
         if not isinstance(rate, AbstractRate) or len(values) != len(rate.values):
@@ -227,17 +235,18 @@ class Probabilities(Symbols):
             upper, self.exits if is_death else self.alive
         )
 
-        def value(part: Simple) -> sp.Expr:
-            ages, start = self._aligned(part)
+        def value(part: SimpleStatus) -> sp.Expr:
+            ages, start = self._ages_and_time(part)
             last, first = (
                 self.on_lives("p", ends, part.kind, ages, start=start, t=start + time)
                 for time in (wait + years, wait)
             )
             return last - first if wait != 0 else last
 
-        return self.over(status, value)
+        return self.summed_over(status, value)
 
     def _share(self) -> sp.Expr | None:
+        """A population's share of a state, as in s(t), or its disease-free value s^*."""
         glyph = self.glyph
         if not self.model.is_population or glyph.before or glyph.above:
             return None

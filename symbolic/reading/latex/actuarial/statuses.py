@@ -24,7 +24,7 @@ _Life = TypeVar("_Life")
 
 
 @dataclass(frozen=True)
-class Simple:
+class SimpleStatus:
     """`lives` of one `kind`, within a `term`, counted `sign` times. It has no lives if it is a term certain."""
 
     lives: tuple[Tokens, ...] = ()
@@ -36,11 +36,13 @@ class Simple:
 
 @dataclass(frozen=True)
 class Status:
-    parts: tuple[Simple, ...]
+    """A signed sum of simple statuses. A reversion, x|y, runs while y is alive and x is not."""
+
+    parts: tuple[SimpleStatus, ...]
     is_reversion: bool = False
 
     @property
-    def simple(self) -> Simple | None:
+    def simple(self) -> SimpleStatus | None:
         return self.parts[0] if len(self.parts) == 1 and not self.is_reversion else None
 
     @property
@@ -74,37 +76,41 @@ class StatusReader:
             tuple(self._in_order(parts, [member for member, _ in members], *ranks[0]) if ranks else parts)
         )
 
-    def _reversion(self, failed: list[Simple], members: list[tuple[Tokens, int | None]]) -> list[Simple]:
+    def _reversion(
+        self, failed: list[SimpleStatus], members: list[tuple[Tokens, int | None]]
+    ) -> list[SimpleStatus]:
         if any(rank for _, rank in members):
             raise InputError("a reversion has no order of failure")
         held = self._joint([member for member, _ in members])
-        return [*held, *(replace(part, sign=-part.sign) for part in _both(failed, held))]
+        return [*held, *(replace(part, sign=-part.sign) for part in _joint_product(failed, held))]
 
-    def _joint(self, members: list[Tokens]) -> list[Simple]:
+    def _joint(self, members: list[Tokens]) -> list[SimpleStatus]:
         parts = self._member(members[0], is_first=True)
         for member in members[1:]:
-            parts = _both(parts, self._member(member, is_first=False))
+            parts = _joint_product(parts, self._member(member, is_first=False))
         return parts
 
-    def _member(self, tokens: Tokens, is_first: bool) -> list[Simple]:
+    def _member(self, tokens: Tokens, is_first: bool) -> list[SimpleStatus]:
         if _marked(tokens)[1] is not None:
             raise InputError("an order of failure cannot stand inside another status")
         head, inner = tokens[0].sign, tokens[1].inner if len(tokens) == 2 else ()
         if head == r"\angl" and inner:
-            return [Simple(term=self.value(inner))]
+            return [SimpleStatus(term=self.value(inner))]
         if head == r"\bar" and len(members := _members(inner) if inner else []) > 1:
-            return _either([self._member(member, place == 0) for place, member in enumerate(members)])
+            return _last_survivor([self._member(member, place == 0) for place, member in enumerate(members)])
         if head == r"\bar" and inner and not is_first and not has_life(inner):
-            return [Simple(term=self.value(inner))]  # an angle without its upright
+            return [SimpleStatus(term=self.value(inner))]  # an angle without its upright
         if len(members := _members(_unwrapped(tokens))) > 1:
             return self._joint(members)
         if is_first or has_life(tokens) or spelled(tokens).isdigit():
-            return [Simple((tokens,))]
+            return [SimpleStatus((tokens,))]
         if self.bare_terms and any(token.sign in ("n", "t") for token in tokens):
-            return [Simple(term=self.value(tokens))]
+            return [SimpleStatus(term=self.value(tokens))]
         raise InputError(f"expected a term under an angle, \\overline{{n}}|, got {spelled(tokens)!r}")
 
-    def _in_order(self, parts: list[Simple], members: list[Tokens], place: int, rank: int) -> list[Simple]:
+    def _in_order(
+        self, parts: list[SimpleStatus], members: list[Tokens], place: int, rank: int
+    ) -> list[SimpleStatus]:
         """The status that fails when the member at `place` does, if it is the `rank`th to."""
         whole, *others = parts
         marked, *more = self._member(members[place], place == 0)
@@ -117,7 +123,7 @@ class StatusReader:
         rivals = [life for life in whole.lives if life is not marked.lives[0]]
         alive = len(whole.lives) - rank  # exactly so many outlive it: the Schuette-Nesbitt formula
         return [
-            Simple(
+            SimpleStatus(
                 marked.lives + group, whole.term, CONTINGENT, LIFE, (-1) ** (size - alive) * comb(size, alive)
             )
             for size in range(alive, len(rivals) + 1)
@@ -142,7 +148,7 @@ def _side_by_side(tokens: Tokens) -> list[Tokens]:
         if sign in ("[", "("):
             end = closing(tokens, place) + 1
         elif sign in (r"\bar", r"\angl", r"\hat", r"\overset"):
-            end += 1 + (sign == r"\overset")
+            end += 2 if sign == r"\overset" else 1  # its arguments
         elif sign not in (*LIFE_LETTERS, GROUP):
             break
         while end < len(tokens) and tokens[end].sign in ("_", "^"):
@@ -181,15 +187,16 @@ def as_joint(kind: str, lives: Sequence[_Life]) -> list[tuple[int, list[_Life]]]
     ]
 
 
-def _as_joint(part: Simple) -> list[Simple]:
+def _as_joint(part: SimpleStatus) -> list[SimpleStatus]:
     return [
-        Simple(tuple(group), part.term, sign=sign * part.sign)
+        SimpleStatus(tuple(group), part.term, sign=sign * part.sign)
         for sign, group in as_joint(part.kind, part.lives)
     ]
 
 
-def _both(left: list[Simple], right: list[Simple]) -> list[Simple]:
-    parts: list[Simple] = []
+def _joint_product(left: list[SimpleStatus], right: list[SimpleStatus]) -> list[SimpleStatus]:
+    """The status that lasts while both do: the product of two signed sums."""
+    parts: list[SimpleStatus] = []
     for first, second in product(left, right):
         if len(first.lives + second.lives) > limits.LIVES or len(parts) > 2**limits.LIVES:
             raise InputError(f"a status has at most {limits.LIVES} lives and terms")
@@ -197,20 +204,21 @@ def _both(left: list[Simple], right: list[Simple]) -> list[Simple]:
         for one, other in product(_as_joint(first), _as_joint(second)) if has_two else [(first, second)]:
             kind = one.kind if one.lives else other.kind
             parts.append(
-                Simple(
+                SimpleStatus(
                     one.lives + other.lives, sp.Min(one.term, other.term), kind, None, one.sign * other.sign
                 )
             )
     return parts
 
 
-def _either(members: list[list[Simple]]) -> list[Simple]:
+def _last_survivor(members: list[list[SimpleStatus]]) -> list[SimpleStatus]:
+    """The status that lasts while any member does: A + B - AB, member by member."""
     singles = [parts[0] for parts in members if len(parts) == 1 and len(parts[0].lives) == 1]
     if len(members) == len(singles) <= limits.LIVES and all(part.term == sp.oo for part in singles):
-        return [Simple(tuple(part.lives[0] for part in singles), kind=LAST)]
+        return [SimpleStatus(tuple(part.lives[0] for part in singles), kind=LAST)]
     parts = members[0]
     for other in members[1:]:
-        parts = [*parts, *other, *(replace(part, sign=-part.sign) for part in _both(parts, other))]
+        parts = [*parts, *other, *(replace(part, sign=-part.sign) for part in _joint_product(parts, other))]
     return parts
 
 
@@ -218,4 +226,4 @@ def is_several(tokens: Tokens) -> bool:
     """Whether a subscript is more than one age."""
     if outside(tokens, "|") or len(_members(_unwrapped(tokens))) > 1:
         return True
-    return tokens[0].sign in (r"\bar", r"\overset") and len(tokens) == 2 + (tokens[0].sign == r"\overset")
+    return (tokens[0].sign, len(tokens)) in ((r"\bar", 2), (r"\overset", 3))

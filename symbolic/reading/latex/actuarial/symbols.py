@@ -3,7 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -17,19 +17,30 @@ from symbolic.reading.latex import comparisons, keywords
 from symbolic.reading.latex.actuarial.compounds import COMPOUND, VARYING
 from symbolic.reading.latex.actuarial.statuses import (
     JOINT,
-    Simple,
+    SimpleStatus,
     Status,
     StatusReader,
     as_joint,
     is_several,
 )
 from symbolic.reading.latex.glyphs import Glyph
+from symbolic.reading.latex.keywords import Setting
 from symbolic.reading.latex.reader import Reader
-from symbolic.reading.latex.states import States
+from symbolic.reading.latex.states import Place, States
 from symbolic.reading.latex.survey import mentions
-from symbolic.reading.latex.tokens import Misread, Token, Tokens, closing, outside, spelled, split
+from symbolic.reading.latex.tokens import (
+    Misread,
+    Token,
+    Tokens,
+    closing,
+    outside,
+    spelled,
+    split,
+    without_leading,
+)
 
 _YOUNGEST = 15
+"""A smaller number as a subscript is more likely a count, of premiums or causes, than an age."""
 _YOUNGEST_PARTNER = 40
 """A smaller number after a life, as in x:20, may be a term that has lost its angle."""
 
@@ -42,7 +53,7 @@ class Varying(NamedTuple):
     level_after: sp.Expr = sp.oo
 
 
-class Symbols:
+class SymbolReader:
     """Reads one symbol. The `read` of a subclass returns None where the symbol is not of its kind.
 
     A superscript that holds no states is left in `power`.
@@ -56,7 +67,7 @@ class Symbols:
         self.life = conventions.single_life(model)
         self.letter = f"{glyph.accent} {glyph.name}".strip()
         self.power: Tokens = ()
-        self.given: dict[str, Any] | None = None
+        self.given: dict[str, Setting] | None = None
 
     def read(self) -> sp.Expr | None:
         return None
@@ -78,7 +89,7 @@ class Symbols:
             self.varying = self.varying._replace(level_after=self.parser.value(glyph.letter.inner))
         return replace(glyph, letter=Token(accented or letter, at), accent=f"\\{accent}" if accent else "")
 
-    def build(self, function: str, *arguments: Any, **shown: Any) -> sp.Expr:
+    def build(self, function: str, *arguments: object, **shown: object) -> sp.Expr:
         """A quantity, with the keywords in the bracket after its symbol."""
         if self.given is None:
             self.given = keywords.following(self.parser)
@@ -94,7 +105,8 @@ class Symbols:
         kinds = zip(signature.arguments, parts, strict=False)
         return self.build(function, *(self.argument(kind, part) for kind, part in kinds))
 
-    def argument(self, kind: str, tokens: Tokens) -> Any:
+    def argument(self, kind: str, tokens: Tokens) -> object:
+        """A positional argument of a quantity, of the `kind` that its signature gives."""
         if kind == "formula":
             return self.parser.value(tokens)
         if kind == "condition":
@@ -119,7 +131,7 @@ class Symbols:
             raise Misread(later[0].at, "expected + after a select age")
         return self.parser.value(tokens[1:end]), self.parser.value(later) if later else sp.S.Zero
 
-    def issue_ages(self, part: Simple, elapsed: sp.Expr = sp.S.Zero) -> tuple[list[sp.Expr], sp.Expr]:
+    def issue_ages(self, part: SimpleStatus, elapsed: sp.Expr = sp.S.Zero) -> tuple[list[sp.Expr], sp.Expr]:
         """The ages at which a status is valued, and the time since selection where the model keeps that apart."""
         pairs = [self.age(life) for life in part.lives]
         if conventions.depends_on_age_alone(self.model):
@@ -149,13 +161,14 @@ class Symbols:
             )
         return status
 
-    def over(self, status: Status, value: Callable[[Simple], sp.Expr]) -> sp.Expr:
+    def summed_over(self, status: Status, value: Callable[[SimpleStatus], sp.Expr]) -> sp.Expr:
+        """The signed sum of `value` over the simple parts of a status."""
         if not all(part.lives for part in status.parts):
             self.given = {}  # keywords would not reach a term certain
         return sp.Add(*(part.sign * value(part) for part in status.parts))
 
     def on_lives(
-        self, function: str, states: tuple[Any, ...], kind: str, ages: list[sp.Expr], **shown: Any
+        self, function: str, states: tuple[Place | None, ...], kind: str, ages: list[sp.Expr], **shown: object
     ) -> sp.Expr:
         """A quantity on one or several lives. In a model of a couple, they are its x and y."""
         first, *others = ages
@@ -167,16 +180,14 @@ class Symbols:
         return QUANTITIES[kind].build(self.model, value, others) if others else value
 
     def density(self, kind: str, ages: list[sp.Expr], since: sp.Expr, time: sp.Expr) -> sp.Expr:
-        """That of the time until a status fails, from `since`."""
+        """The density of the time until a status fails, counted from `since`."""
         cause = self.exits if len(self.exits) == 1 else []
-        return sp.Add(
-            *(
-                sign
-                * self.on_lives("p", (self.life, self.life), JOINT, group, start=since, t=since + time)
-                * self.on_lives("intensity", (self.life, *cause), JOINT, group, t=since + time)
-                for sign, group in as_joint(kind, ages)
-            )
-        )
+        terms = []
+        for sign, group in as_joint(kind, ages):
+            survival = self.on_lives("p", (self.life, self.life), JOINT, group, start=since, t=since + time)
+            force = self.on_lives("intensity", (self.life, *cause), JOINT, group, t=since + time)
+            terms.append(sign * survival * force)
+        return sp.Add(*terms)
 
     def prefix(self) -> list[Tokens]:
         """The deferment and the term before a symbol, between bars. On the Continent the bar is often a slash."""
@@ -203,14 +214,14 @@ class Symbols:
         part = self.status(lower).parts[0]
         if part.kind == JOINT and len(part.lives) > 1 and part.term != sp.oo:
             raise InputError(r"is the 1 over one life or over all? Write \overset{1}{x}y, or \overset{1}{xy}")
-        return 1, upper[1 + (spelled(upper[1:2]) == ",") :]
+        return 1, without_leading(upper[1:], ",")
 
     def frequency(self, upper: Tokens) -> tuple[sp.Expr | None, Tokens]:
         """The (m) of a superscript, and what is left."""
         if not upper or upper[0].sign != "(":
             return None, upper
         end = closing(upper, 0)
-        inside, rest = upper[1:end], upper[end + 1 + (spelled(upper[end + 1 : end + 2]) == ",") :]
+        inside, rest = upper[1:end], without_leading(upper[end + 1 :], ",")
         if spelled(inside) == r"\tau":
             return None, rest
         if self.glyph.accent == r"\bar":
@@ -233,7 +244,7 @@ class Symbols:
     def at_force(self, force: sp.Expr) -> dict[str, sp.Expr]:
         return {} if force == self.model.force else {"force_of_interest": force}
 
-    def origin(self) -> tuple[Any, ...]:
+    def origin(self) -> tuple[Place, ...]:
         """The state of a life table's symbol, and the states that it counts, if it names any."""
         upper = self.glyph.upper
         if (inner := unbracketed(upper)) is not upper:
@@ -243,7 +254,7 @@ class Symbols:
         source, target = self.ends(upper, [])
         return (source, target) if target else (source,)
 
-    def ends(self, tokens: Tokens, targets: list[str]) -> tuple[str, Any]:
+    def ends(self, tokens: Tokens, targets: list[str]) -> tuple[str, Place]:
         """The two states in a superscript. A single life needs none."""
         pair = self.states.pair(tokens) if tokens else None
         if pair is not None:
@@ -262,10 +273,11 @@ class Symbols:
         return [self.life] if self.life else []
 
     def in_time(self, time: sp.Expr, quantity: Callable[[sp.Expr], sp.Expr]) -> sp.Expr:
+        """A quantity at `time`, differentiated once for each prime and for a dot."""
         order = self.glyph.primes + (self.glyph.accent == r"\dot")
         return self.parser.primed(quantity(t), order, {t: time}) if order else quantity(time)
 
-    def clock(self) -> list[sp.Expr]:
+    def times_in_bracket(self) -> list[sp.Expr]:
         """Take the bracket after a symbol that shows no time, as in μ(x + t) or p(s, t), unless it is a factor."""
         parser, inside = self.parser, self.parser.upcoming_bracket()
         if not inside or outside(inside, "=") or parser.tokens[parser.place].space:
@@ -274,7 +286,7 @@ class Symbols:
         if sp.Tuple(*values).has(Quantity):
             return []
         first, times = values[0], {x, t, n, duration, *parser.bound.values()}
-        is_sum = all(each.as_coeff_Mul()[1].is_Atom for each in sp.Add.make_args(first))
+        is_sum = all(term.as_coeff_Mul()[1].is_Atom for term in sp.Add.make_args(first))
         if not (len(values) > 1 or first.is_Atom or (is_sum and first.free_symbols & times)):
             raise InputError(f"is ({spelled(inside)}) the time of {self.glyph}, or a factor? Write the time")
         parser.bracket()

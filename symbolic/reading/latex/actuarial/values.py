@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import sympy as sp
 
@@ -16,11 +15,12 @@ from symbolic.reading.latex.actuarial.statuses import (
     JOINT,
     LIFE,
     TERM,
-    Simple,
+    SimpleStatus,
     Status,
     is_several,
 )
-from symbolic.reading.latex.actuarial.symbols import Symbols, is_rate, unmarked
+from symbolic.reading.latex.actuarial.symbols import SymbolReader, is_rate, unmarked
+from symbolic.reading.latex.states import Place
 from symbolic.reading.latex.survey import has_life, mentions
 from symbolic.reading.latex.tokens import Tokens, spelled
 
@@ -39,7 +39,7 @@ class Cover:
     upper: Tokens
 
 
-class Values(Symbols):
+class PresentValues(SymbolReader):
     """`elapsed` is the time since issue, for the value of what is left of a policy."""
 
     elapsed: sp.Expr = sp.S.Zero
@@ -75,6 +75,8 @@ class Values(Symbols):
     # What the scripts say
 
     def cover(self) -> Cover:
+        """What the scripts of an annuity or an insurance say about its status, deferment, frequency and
+        interest."""
         glyph, upper, mark = self.glyph, self.glyph.upper, None
         if self.life and glyph.name in ("A", "P", "V"):
             mark, upper = self.order_above(upper)
@@ -100,7 +102,7 @@ class Values(Symbols):
                 status, parts=tuple(replace(part, term=term, first=first) for part in status.parts)
             )
         start = self.parser.value(wait[0]) if wait and wait[0] else sp.S.Zero
-        return Cover(status, start, frequency, self._raised(force), upper)
+        return Cover(status, start, frequency, self._moment_force(force), upper)
 
     def _doubt_the_age(self, has_rate: bool) -> None:
         lower = self.glyph.lower
@@ -114,7 +116,7 @@ class Values(Symbols):
                 f"Write [{spelled(lower)}] for an age, and \\overline{{{spelled(lower)}}}| for a term",
             )
 
-    def _raised(self, force: sp.Expr) -> sp.Expr:
+    def _moment_force(self, force: sp.Expr) -> sp.Expr:
         """The 2 of ²A doubles the force of interest. A script with δ in it is the force itself."""
         if self.glyph.above and self.varying is not None:
             raise InputError(f"does the moment {self.glyph} also raise the amounts? Write it as E[...]")
@@ -126,7 +128,7 @@ class Values(Symbols):
         if status.is_reversion or any(part.term != sp.oo or part.first for part in status.parts):
             raise InputError(f"the subscript of {self.glyph} has lives only")
         parts = tuple(replace(part, term=term, first=TERM) for part in status.parts)
-        return Cover(Status(parts), sp.S.Zero, None, self._raised(self.model.force), self.glyph.upper)
+        return Cover(Status(parts), sp.S.Zero, None, self._moment_force(self.model.force), self.glyph.upper)
 
     # Values
 
@@ -136,28 +138,29 @@ class Values(Symbols):
         arrears = not self.glyph.accent
         timing = {} if cover.frequency is None else {"frequency": cover.frequency, "arrears": arrears}
         states = unmarked(cover.upper)
-        ends: tuple[Any, ...]
+        ends: tuple[Place, ...]
         function, ends = "annuity", self.ends(states, self.alive)
         if states is not cover.upper:
             if ends[1] not in (ends[0], [ends[0]]):
                 raise InputError(f"a bar means staying in one state, and {self.glyph} has two")
             function, ends = "stay_annuity", ends[:1]
 
-        def value(part: Simple) -> sp.Expr:
+        def value(part: SimpleStatus) -> sp.Expr:
             if part.lives:
-                return self._paid(function, ends, part, cover, **timing)
+                return self._payment_value(function, ends, part, cover, **timing)
             if self.varying is not None or self.elapsed != 0 or cover.start != 0:
                 raise InputError(f"{self.glyph} is not read; write its certain and its life annuity apart")
             return annuity_certain(self.model, part.term, force_of_interest=cover.force, **timing)
 
-        return self.over(cover.status, value)
+        return self.summed_over(cover.status, value)
 
     def _accumulated(self, cover: Cover) -> sp.Expr:
+        """The accumulation s: the annuity divided by the pure endowment."""
         part = cover.status.simple
         if part is None or part.term == sp.oo or part.kind != JOINT or not self.life:
             raise InputError(f"{self.glyph} needs a life and a term, such as x:\\angl{{n}}")
         value, self.varying = self.annuity(cover), None
-        return value / self._paid("endowment", (self.life, self.life), part, cover)
+        return value / self._payment_value("endowment", (self.life, self.life), part, cover)
 
     def insurance(self, cover: Cover) -> sp.Expr:
         if cover.status.is_reversion:
@@ -166,22 +169,27 @@ class Values(Symbols):
         ends = self.ends(cover.upper, self.exits)
         timing = {} if cover.frequency is None else {"frequency": cover.frequency}
 
-        def value(part: Simple) -> sp.Expr:
+        def value(part: SimpleStatus) -> sp.Expr:
             if not part.lives:
                 if self.varying is not None or self.elapsed != 0 or cover.start != 0 or cover.force.has(t):
                     raise InputError(f"{self.glyph} is not read; write its certain payment apart")
                 return sp.exp(-cover.force * part.term)
-            death = 0 if part.first == TERM else self._paid("insurance", ends, part, cover, **timing)
+            death = 0 if part.first == TERM else self._payment_value("insurance", ends, part, cover, **timing)
             if part.first == LIFE or (part.first is None and (part.term == sp.oo or not is_classical)):
                 return death
-            return death + self._paid(
+            return death + self._payment_value(
                 "endowment", (ends[0], self.life if is_classical else ends[1]), part, cover
             )
 
-        return self.over(cover.status, value)
+        return self.summed_over(cover.status, value)
 
-    def _paid(
-        self, function: str, ends: tuple[Any, ...], part: Simple, cover: Cover, **timing: Any
+    def _payment_value(
+        self,
+        function: str,
+        ends: tuple[Place | None, ...],
+        part: SimpleStatus,
+        cover: Cover,
+        **timing: object,
     ) -> sp.Expr:
         """One payment on a simple status. After selection it is valued at issue, and carried forward."""
         ages, since = self.issue_ages(part, self.elapsed)
@@ -249,7 +257,7 @@ class Values(Symbols):
         status, origin = self.status(glyph.lower), self.origin()
         function = "life_expectancy" if complete else "curtate_expectancy"
 
-        def value(part: Simple) -> sp.Expr:
+        def value(part: SimpleStatus) -> sp.Expr:
             if part.first or not part.lives or (rest and part.term != sp.oo):
                 raise InputError(f"the subscript of {glyph} has lives and at most one term")
             term, (ages, since) = self.parser.value(rest) if rest else part.term, self.issue_ages(part)
@@ -257,6 +265,8 @@ class Values(Symbols):
                 return self.on_lives(function, origin, part.kind, ages, n=term)
             timing = {} if complete else {"frequency": 1, "arrears": True}
             cover = Cover(status, sp.S.Zero, None, sp.S.Zero, ())
-            return self._paid("annuity", (self.life, self.life), replace(part, term=term), cover, **timing)
+            return self._payment_value(
+                "annuity", (self.life, self.life), replace(part, term=term), cover, **timing
+            )
 
-        return self.over(status, value)
+        return self.summed_over(status, value)
