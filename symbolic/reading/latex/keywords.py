@@ -11,19 +11,19 @@ from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.states import Place, States
 from symbolic.reading.latex.tokens import Tokens, outside, spelled, split
 
-Setting: TypeAlias = sp.Expr | bool | list[sp.Expr] | Place
+KeywordValue: TypeAlias = sp.Expr | bool | list[sp.Expr] | Place
 """The value of a keyword."""
 
 
-def following(parser: Reader) -> dict[str, Setting]:
+def following(parser: Reader) -> dict[str, KeywordValue]:
     """The keywords in a bracket such as (δ = 0.03) after a symbol."""
     inside = parser.upcoming_bracket()
     return read(parser, split(parser.bracket(), ",")) if inside and outside(inside, "=") else {}
 
 
-def read(parser: Reader, parts: Sequence[Tokens]) -> dict[str, Setting]:
+def read(parser: Reader, parts: Sequence[Tokens]) -> dict[str, KeywordValue]:
     """The settings in parts such as n = 10. A risk group stands for the values of its parameters."""
-    settings: dict[str, Setting] = {}
+    settings: dict[str, KeywordValue] = {}
     for part in parts:
         key, *given = split(part, "=")
         glyph, end = read_glyph(key, 0) if key else (None, 0)
@@ -48,7 +48,7 @@ def _keyword(parser: Reader, glyph: Glyph) -> str:
     return {"force": "force_of_interest", "delta": "force_of_interest", "z": "duration"}.get(name, name)
 
 
-def _setting(parser: Reader, name: str, tokens: Tokens) -> Setting:
+def _setting(parser: Reader, name: str, tokens: Tokens) -> KeywordValue:
     word = tokens[0].text if len(tokens) == 1 and tokens[0].font == "roman" else ""
     if word in ("true", "false"):
         return word == "true"

@@ -12,7 +12,7 @@ from symbolic.reading.papers.rounding import printed_number
 from symbolic.reading.papers.setting import BY_DEFINITION, Setting
 from symbolic.reading.papers.spellings import as_usually_written, display_tokens
 from symbolic.reading.papers.statements import APPROX, Lead, Statement, statements
-from symbolic.reading.papers.symbols import Binding, Head, SymbolReader, head_of, is_figure, leaves
+from symbolic.reading.papers.symbols import Binding, Head, PaperSymbols, head_of, is_figure, leaves
 from symbolic.reading.papers.typeset import as_latex
 from symbolic.verification.claims import Excuse, Part
 
@@ -34,12 +34,12 @@ def display_parts(setting: Setting, latex: str) -> list[Part]:
         chains = statements(tokens)
     except Misread as error:
         return [setting.unread(Unread(error.at, error.cause))]
-    if not any(each.signs for each in chains):
+    if not any(chain.signs for chain in chains):
         return [setting.skipped("it is an expression, and states nothing" if chains else "it has no formula")]
     parts: list[Part] = []
-    for statement in sorted(chains, key=lambda each: each.lead is not Lead.WHERE):
+    for statement in sorted(chains, key=lambda chain: chain.lead is not Lead.WHERE):
         is_conditional = statement.lead is Lead.ARROW and any(
-            each.excuse and each.claim.latex for each in parts[-1:]
+            part.excuse and part.claim.latex for part in parts[-1:]
         )
         try:
             read = list(_Chain(setting, statement).parts())
@@ -48,13 +48,11 @@ def display_parts(setting: Setting, latex: str) -> list[Part]:
         except (ArithmeticError, RecursionError, TypeError, ValueError) as error:
             # These are SymPy's refusals of a formula. One display must not cost the verdicts on the others.
             read = [setting.excused(Excuse("undecided", f"not read: {type(error).__name__}: {error}"))]
-        parts += (
-            [replace(each, excuse=each.excuse or _FROM_A_PREMISE) for each in read]
-            if is_conditional
-            else read
-        )
+        if is_conditional:
+            read = [replace(part, excuse=part.excuse or _FROM_A_PREMISE) for part in read]
+        parts += read
     if any(map(_is_stray, chains)):
-        parts = [replace(each, excuse=each.excuse or _INCOMPLETE) for each in parts]
+        parts = [replace(part, excuse=part.excuse or _INCOMPLETE) for part in parts]
     if setting.name:
         setting.memory.last_side = chains[-1].sides[-1]
     return parts
@@ -62,7 +60,7 @@ def display_parts(setting: Setting, latex: str) -> list[Part]:
 
 def _is_stray(statement: Statement) -> bool:
     """Whether this is a formula with no sign, and more than a name or a number for its row."""
-    is_label = all(each.font or each.sign in "().:" or each.sign.isdigit() for each in statement.sides[0])
+    is_label = all(token.font or token.sign in "().:" or token.sign.isdigit() for token in statement.sides[0])
     return not statement.signs and not is_label
 
 
@@ -101,6 +99,7 @@ class _Chain:
             yield link_part(setting, self.statement, place, place + 1)
 
     def _written(self, side: Tokens) -> tuple[list[Token], list[Binding]]:
+        """The side with the paper's own symbols written out, and the bindings that this took."""
         written, used = self.symbols.written_out(side)
         return as_usually_written(written), used
 
@@ -117,6 +116,7 @@ class _Chain:
         return None if self.setting.reader().knows(head) else head
 
     def _leading_heads(self) -> list[Head]:
+        """The symbols that a chain begins by defining, as Z in Z = v^T = e^{-δT}."""
         heads = []
         for place, sign in enumerate(self.signs):
             head = self._own(self.sides[place]) if sign.sign in ("=", APPROX) else None
@@ -134,13 +134,13 @@ class _Chain:
     def _is_claim_about(self, head: Head, place: int) -> bool:
         """Whether a symbol that is bound already is spoken of here, and not defined anew."""
         written, used = self._written(self.sides[place])
-        own = next((each for each in used if each.head.glyph.name == head.glyph.name), None)
+        own = next((binding for binding in used if binding.head.glyph.name == head.glyph.name), None)
         if own is None or own.is_local or BY_DEFINITION.fullmatch(self.statement.marks[place]):
             return False
         right, inside = self._written(self.sides[place + 1])
         if own in inside or (head.glyph.upper and not own.head.glyph.upper):  # a recursion, or a power
             return True
-        is_recent = own.passage == self.setting.memory.passage.number
+        is_recent = own.section == self.setting.memory.section.number
         if own.head.key != head.key:  # at other arguments
             is_claim = is_recent or not is_figure(right)
         else:
@@ -155,7 +155,7 @@ class _Chain:
             side, beside = self.sides[place], self.signs[max(place - 1, 0) : place + 1]
             if (
                 len(self.sides) > 2
-                and all(each.sign == "=" for each in beside)
+                and all(neighbour.sign == "=" for neighbour in beside)
                 and self._is_unknown_moment(side)
             ):
                 sign = min(place, len(self.signs) - 1)
@@ -182,29 +182,26 @@ class _Chain:
             return None
         for income, outgo in (self.sides, self.sides[::-1]):
             factor = income[2:] if spelled(income[1:2]) == r"\cdot" else income[1:]
-            if not (
-                factor
-                and outgo
-                and income[0].sign in _PREMIUMS
-                and factor[0].sign in ("a", r"\ddot", r"\bar")
-            ):
+            is_annuity = bool(factor) and factor[0].sign in ("a", r"\ddot", r"\bar")
+            if not (is_annuity and outgo and income[0].sign in _PREMIUMS):
                 continue
-            is_elsewhere = any(each.sign == income[0].sign for each in leaves([*factor, *outgo]))
+                continue
+            is_elsewhere = any(token.sign == income[0].sign for token in leaves([*factor, *outgo]))
             head = None if is_elsewhere or outside(factor, "+", "-") else self._own(income[:1])
             earlier = self.symbols.bound.get(str(head))
             if head is not None and (
-                earlier is None or earlier.passage != self.setting.memory.passage.number
+                earlier is None or earlier.section != self.setting.memory.section.number
             ):
-                above, below = (group(each, Token(GROUP, income[0].at)) for each in (outgo, factor))
+                above, below = (group(side, Token(GROUP, income[0].at)) for side in (outgo, factor))
                 return self._bind(head, [[Token(r"\frac", income[0].at), above, below]])
         return None
 
     def _definition(self, head: Head, place: int, first: int) -> Part:
         """A second definition is proved where it agrees with the first."""
         earlier = self.symbols.bound.get(head.key)
-        is_same = earlier is not None and spelled(earlier.body) == spelled(
-            self._written(self.sides[first])[0]
-        )
+        is_same = False
+        if earlier is not None:
+            is_same = spelled(earlier.body) == spelled(self._written(self.sides[first])[0])
         if earlier is None or is_same or earlier.is_local or not self.setting.name:
             return self._bind(head, self.sides[first:])
         again = link_part(self.setting, self.statement, place, first)
@@ -214,19 +211,21 @@ class _Chain:
 
     def _bind(self, head: Head, sides: Sequence[Tokens]) -> Part:
         """A symbol stands for the number that ends its chain, or else for the first side that can be read."""
-        setting, passage = self.setting, self.setting.memory.passage.number
+        setting, section = self.setting, self.setting.memory.section.number
         bodies = [self._written(side)[0] for side in sides if side]
         if not bodies:
             return setting.unread(Unread(head.glyph.at, "= lacks a side"))
         is_lifetime = str(head) in ("T", "K", "X") and re.search("[TKX]", spelled(bodies[0]))
         if is_lifetime and not re.fullmatch(r"[TK](_\{x\}|\(x\))", spelled(bodies[0])):
             return setting.skipped(f"it defines {head}, which keeps its usual meaning")
-        readable = (each for each in bodies if len(bodies) > 1 and setting.reader().can_read(each))
+        readable = (
+            candidate for candidate in bodies if len(bodies) > 1 and setting.reader().can_read(candidate)
+        )
         body = bodies[-1] if printed_number(bodies[-1]) else next(readable, bodies[0])
-        trial = SymbolReader()
-        trial.bind(head, body, setting.where, passage)
+        trial = PaperSymbols()
+        trial.bind(head, body, setting.where, section)
         if trial.written_out(body)[1]:
             self.symbols.bound.pop(head.key, None)
             return setting.skipped(f"it defines {head} by a recursion")
-        self.symbols.bind(head, body, setting.where, passage)
+        self.symbols.bind(head, body, setting.where, section)
         return setting.skipped(f"it defines {head}")

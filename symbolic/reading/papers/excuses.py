@@ -55,19 +55,18 @@ class Link:
         A function that the paper has not defined counts wherever it stands.
         """
         left, right = (side.free_symbols for side in self.relation.args)
-        lone = (
-            {each for each in left ^ right if each.name not in self.reader.names.parameters}
-            - {delta}
-            - self.reader.valued
-        )
-        lone -= {each for each in lone if f"^{{({each.name})}}" in spelled([*self.left, *self.right])}
+        lone = {symbol for symbol in left ^ right if symbol.name not in self.reader.names.parameters}
+        lone -= {delta, *self.reader.valued}
+        text = spelled([*self.left, *self.right])
+        lone -= {symbol for symbol in lone if f"^{{({symbol.name})}}" in text}  # frequencies
         if self.relation.has(Quantity, sp.Sum, sp.Integral):
             indices = sp.Tuple(
                 *times_of(self.relation.atoms(Quantity)), *self.relation.atoms(sp.Sum, sp.Integral)
             )
-            lone -= {x, t, n, *(each for each in indices.free_symbols if each.name in INDICES)}
+            lone -= {x, t, n, *(symbol for symbol in indices.free_symbols if symbol.name in INDICES)}
         letters = [
-            self.reader.letters.get(each.name, "z" if each == duration else each.name) for each in lone
+            self.reader.letters.get(symbol.name, "z" if symbol == duration else symbol.name)
+            for symbol in lone
         ]
         return sorted([*letters, *self.reader.functions.values()])
 
@@ -88,7 +87,8 @@ def _is_open(side: sp.Expr, reader: LinkReader) -> bool:
 
 
 def excuse_for(link: Link, context: words.Context, remarks: str) -> Excuse | None:
-    """`remarks` are the words in the display itself."""
+    """The first reason why the link may fail without being an error; None if it is a claim in earnest. `remarks`
+    are the words in the display itself."""
     if words.APPROXIMATES.search(f"{context.near} {remarks}"):
         return APPROXIMATE
     if context.supposes:
@@ -110,40 +110,41 @@ def excuse_for(link: Link, context: words.Context, remarks: str) -> Excuse | Non
             f"it holds only for particular values of {shown}, which the paper has not defined",
             tuple(letters),
         )
-    left, right = (_is_open(side, link.reader) for side in link.relation.args)
+    return _excuse_by_figures(link, context) or _excuse_by_notation(link, context, remarks)
+
+
+def _excuse_by_figures(link: Link, context: words.Context) -> Excuse | None:
+    """For a link that is an equation to be solved, rests on a basis that is not given, or is a condition."""
+    relation = link.relation
+    is_left_open, is_right_open = (_is_open(side, link.reader) for side in relation.args)
+    has_one_open_side = is_left_open != is_right_open
     has_decimals = bool(re.search(r"[0-9]\.[0-9]|\\%", spelled([*link.left, *link.right])))
-    has_uneven_basis = len({has_abstract_rate(side) for side in link.relation.args}) > 1 or left != right
-    is_equation_of_value = (
-        link.relation.rhs == 0 and link.is_example and not has_abstract_rate(link.relation.lhs)
-    )
-    if (left or right) and (
-        is_equation_of_value or (context.solves and (link.is_example or has_uneven_basis))
-    ):
-        return TO_SOLVE
-    if (
-        link.is_example
-        and (left or right)
-        and (has_uneven_basis or (has_decimals and link.relation.has(Quantity)))
-    ):
-        return _needs_a_basis(link)
-    if (
-        not isinstance(link.relation, sp.Eq)
-        and not link.relation.has(Quantity)
-        and left != right
-        and head_of(link.left)
-    ):
+    has_uneven_basis = len({has_abstract_rate(side) for side in relation.args}) > 1 or has_one_open_side
+    is_equation_of_value = relation.rhs == 0 and link.is_example and not has_abstract_rate(relation.lhs)
+    if is_left_open or is_right_open:
+        if is_equation_of_value or (context.solves and (link.is_example or has_uneven_basis)):
+            return TO_SOLVE
+        if link.is_example and (has_uneven_basis or (has_decimals and relation.has(Quantity))):
+            return _needs_a_basis(link)
+    is_plain_inequality = not isinstance(relation, sp.Eq) and not relation.has(Quantity)
+    if is_plain_inequality and has_one_open_side and head_of(link.left):
         return Excuse("skipped", f"it is a condition on {spelled(link.left)}", bars_proof=True)
-    if isinstance(link.relation.lhs, sp.Derivative) and link.relation.rhs == 0 and link.is_alone:
+    if isinstance(relation.lhs, sp.Derivative) and relation.rhs == 0 and link.is_alone:
         return Excuse("skipped", "it is a condition for a stationary point", bars_proof=True)
-    if _WHOLE_PART.search(spelled([*link.left, *link.right])):
+    return None
+
+
+def _excuse_by_notation(link: Link, context: words.Context, remarks: str) -> Excuse | None:
+    """For a link whose author may mean a symbol otherwise than it was read."""
+    text = spelled([*link.left, *link.right])
+    if _WHOLE_PART.search(text):
         return Excuse("undecided", r"its square brackets may mean the whole part; write \lfloor for that")
-    if words.DEFERRED.search(context.near) and _NO_BAR.search(spelled([*link.left, *link.right])):
+    if words.DEFERRED.search(context.near) and _NO_BAR.search(text):
         return Excuse(
             "undecided", "a prefix without a bar is a term, and the text speaks of deferment; write m|"
         )
-    if re.match(r"(\{\})?(_\{[^{}]*\})?[PV]_", spelled(link.left)) and re.search(
-        "[0-9]{3}", spelled(link.right)
-    ):
+    is_premium_or_reserve = re.match(r"(\{\})?(_\{[^{}]*\})?[PV]_", spelled(link.left))
+    if is_premium_or_reserve and re.search("[0-9]{3}", spelled(link.right)):
         return Excuse("undecided", "its symbol stands for a sum insured of 1, and its formula has an amount")
     if words.SCALE.search(remarks) and link.is_example:
         return Excuse("undecided", "its number has a unit, which is not read")

@@ -18,12 +18,14 @@ _COUNTS_OF_LIVES = ("lx", "dx", "Dx", "Nx", "Sx", "Cx", "Mx", "Rx")
 def without_limiting_age(link: sp.Rel) -> sp.Rel | None:
     """The link with each such range carried on. None if ω is left in it."""
     sides = [
-        side.replace(lambda each: isinstance(each, sp.Sum | sp.Integral), _carried_on) for side in link.args
+        side.replace(lambda node: isinstance(node, sp.Sum | sp.Integral), _extended_to_infinity)
+        for side in link.args
     ]
     return None if any(OMEGA in side.free_symbols for side in sides) else link.func(*sides, evaluate=False)
 
 
-def _carried_on(total: sp.Sum | sp.Integral) -> sp.Expr:
+def _extended_to_infinity(total: sp.Sum | sp.Integral) -> sp.Expr:
+    """The sum or integral up to infinity, if every term beyond ω is 0; else unchanged."""
     *inner, (variable, low, high) = total.limits
     if inner or OMEGA not in high.free_symbols:
         return total

@@ -34,7 +34,9 @@ _NO_VARIABLES = frozenset(["Delta", "Sigma", "Gamma", "Phi", "o", "O"])
 _NO_FUNCTIONS = (*RESERVED, *"Eeidv", "delta", "mu")
 _AMOUNTS = frozenset("PSBCG")
 """Capitals that are constants even inside E[...], where any other is likely to be random."""
-_MOST_LETTERS = 20
+_MOST_LETTERS = (
+    20  # each new letter means reading the link again, and a formula with more is hardly an identity
+)
 
 
 class Unread(Exception):
@@ -80,7 +82,9 @@ class LinkReader:
         self._marked: dict[str, sp.Expr] = {}
         self.has_lives = True
         self.distinct: list[tuple[str, str]] = []
-        self.valued = {each.symbol for each in self.names.parameters.values() if each.value is not None}
+        self.valued = {
+            parameter.symbol for parameter in self.names.parameters.values() if parameter.value is not None
+        }
         """The symbols to which a default or an assumption gives a number."""
 
     @property
@@ -96,7 +100,7 @@ class LinkReader:
             raise Unread(sign.at, f"{sign.text} lacks a side")
         tokens = [*left, sign, *right]
         read = self._read(tokens, lambda parser: comparisons.statement(parser, tokens))
-        if not all(isinstance(each, sp.Rel) and not isinstance(each, sp.Ne) for each in read):
+        if not all(isinstance(relation, sp.Rel) and not isinstance(relation, sp.Ne) for relation in read):
             raise Unread(sign.at, "this is neither an equation nor an inequality")
         self._read(tokens, lambda parser: lower(sp.Tuple(*read)))
         return tuple(read)
@@ -135,16 +139,14 @@ class LinkReader:
         return not is_free or bool(head.glyph.lower)
 
     def _read(self, tokens: Tokens, read: Callable[[Parser], _Result], never: Glyph | None = None) -> _Result:
+        """Run `read` again and again, declaring one unknown symbol each time, but `never` that one."""
         with time_limit(limits.FORMULA_SECONDS):
             while True:
                 own = {name: sp.Symbol(name) for name in self.letters}
-                scope = self.names.scope.including(
-                    own
-                    | {
-                        name: AbstractRate.of(name, age if name in self._of_age else t)
-                        for name in self.functions
-                    }
-                )
+                functions = {
+                    name: AbstractRate.of(name, age if name in self._of_age else t) for name in self.functions
+                }
+                scope = self.names.scope.including(own | functions)
                 parser = Parser(scope, [*self.entries, *entries(self._marked, scope)], is_claim=True)
                 parser.distinct, parser.has_lives = self.distinct, self.has_lives
                 try:
@@ -191,9 +193,9 @@ class LinkReader:
         if len(self.letters) + len(self.functions) >= _MOST_LETTERS or _looks_standard(Head(glyph, None, ())):
             return False
         has_label = bool(re.search(r"\(|\\cdot|\\star", spelled(glyph.upper))) or any(
-            each.font for each in glyph.upper
+            token.font for token in glyph.upper
         )
-        is_indexed = any(each.name and not each.font for each in leaves(glyph.lower))
+        is_indexed = any(token.name and not token.font for token in leaves(glyph.lower))
         is_marked = bool(glyph.accent or glyph.primes or has_label)
         if is_indexed or _is_applied(glyph, tokens):
             is_new = glyph.name not in (
@@ -205,14 +207,16 @@ class LinkReader:
             if is_marked or is_word or not is_new or (glyph.lower and not is_indexed):
                 return False
             self.functions[glyph.name] = _as_key(glyph, tokens)
-            self._of_age |= {glyph.name} if has_life(glyph.lower) else set()
+            if has_life(glyph.lower):
+                self._of_age.add(glyph.name)
             return True
         key = _as_key(glyph if has_label else replace(glyph, upper=()), ())
         name = re.sub(r"\W+", "_", key.replace("'", "_prime")).strip("_") if is_marked else names_of(glyph)[0]
         if name in (*self.letters, *self.functions) or not name.isidentifier():
             return False
         self.letters[name] = key
-        self._frequencies |= {name} if f"^{{({key})}}" in spelled(tokens) else set()
+        if f"^{{({key})}}" in spelled(tokens):
+            self._frequencies.add(name)
         if is_marked:
             self._marked[key] = sp.Symbol(name)
         return True
@@ -220,7 +224,7 @@ class LinkReader:
 
 def _is_pi_a_letter(doubts: Sequence[Misread], tokens: Tokens) -> bool:
     """In actuarial writing π is a premium or a probability, unless it stands as in √(2π) or sin(πt)."""
-    return any(each.cause.startswith(r"is \pi") for each in doubts) and not re.search(
+    return any(doubt.cause.startswith(r"is \pi") for doubt in doubts) and not re.search(
         r"2\\pi|\\sin|\\cos", spelled(tokens)
     )
 
@@ -261,6 +265,7 @@ def _is_applied(glyph: Glyph, tokens: Tokens) -> bool:
 
 
 def _is_random(glyph: Glyph, tokens: Tokens) -> bool:
+    """Whether a capital stands inside E[...] or its kin, and so is likely to be a random variable."""
     if not glyph.name.isupper() or glyph.name in _AMOUNTS:
         return False
     operators = [rest for other, rest in glyphs(tokens) if other.name in ("E", "V", "Var", "Cov", "P", "Pr")]

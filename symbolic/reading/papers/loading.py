@@ -27,7 +27,7 @@ def load_paper(
     """
     if model is not None and not isinstance(model, Model):
         raise InputError(f"model: expected a model, as from load(path), got {model!r:.60}")
-    settings = Settings(Vocabulary(lambda each: Names(each, {}, {}), {}), model, conventions=conventions)
+    settings = Settings(Vocabulary(lambda chosen: Names(chosen, {}, {}), {}), model, conventions=conventions)
     with located(str(path)):
         claims = [claim for claim, _ in Paper(Path(path)).claims(lambda name: settings)]
     return [replace(claim, source=source or str(path)) for claim in claims]

@@ -55,8 +55,8 @@ class Basis:
         if end is not None and self.name:
             for at in (node.bindings for node in statement.atoms(Quantity)):
                 ages |= {at[x] + at.get(time, 0) for time in (t, n) if x in at and at.get(time) != sp.oo}
-        bounds = [each < end for each in sorted(ages, key=str) if each.free_symbols <= free]
-        return [*self.assumptions, *(each for each in bounds if isinstance(each, sp.Rel))]
+        bounds = [attained < end for attained in sorted(ages, key=str) if attained.free_symbols <= free]
+        return [*self.assumptions, *(bound for bound in bounds if isinstance(bound, sp.Rel))]
 
 
 @cache
@@ -79,9 +79,10 @@ class DefaultModels:
         self.causes = max([2, *map(int, _CAUSE.findall(whole))])
 
     def for_link(self, tokens: Tokens) -> Basis:
+        """The model that a link's symbols call for: a graph, several decrements, a select life, or one life."""
         text = spelled(tokens)
         if indices := _STATES.findall(text):
-            return self._graph(any("".join(each).replace(",", "").isdigit() for each in indices), text)
+            return self._graph(any("".join(groups).replace(",", "").isdigit() for groups in indices), text)
         if _DECREMENT.search(text):
             edges = tuple(f"0 -> {cause}" for cause in range(1, self.causes + 1))
             return Basis(_abstract(edges), f"a model of {self.causes} decrements", is_certain=False)
@@ -140,14 +141,14 @@ def law(rate: sp.Expr, name: str, is_certain: bool = True) -> Basis:
     """One life with this force of mortality. Where that has a pole, life ends there."""
     attained = sp.Dummy("age")
     ends = [
-        linear_root(substitute(each.base, {x: attained - t}), attained)
-        for each in rate.atoms(sp.Pow)
-        if each.exp == -1
+        linear_root(substitute(power.base, {x: attained - t}), attained)
+        for power in rate.atoms(sp.Pow)
+        if power.exp == -1
     ]
     end = next(
-        (each for each in ends if each is not None and not each.has(t) and not each.is_nonpositive), None
+        (root for root in ends if root is not None and not root.has(t) and not root.is_nonpositive), None
     )
-    bases = [each.base for each in rate.atoms(sp.Pow) if each.base.is_Symbol and each.exp.has(x)]
+    bases = [power.base for power in rate.atoms(sp.Pow) if power.base.is_Symbol and power.exp.has(x)]
     assumptions = [base > 1 for base in bases]
     return Basis(Model({"alive -> dead": rate}, omega=end), name, tuple(assumptions), is_certain)
 

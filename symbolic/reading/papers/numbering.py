@@ -39,6 +39,7 @@ class Numbering:
     letter: int | None = None
 
     def begin(self, unit: str) -> None:
+        """Step the counter of a chapter or a section, and reset those under it."""
         units = list(self.counts)
         if unit not in units:
             return
@@ -54,10 +55,12 @@ class Numbering:
         self.counts["chapter" if self.counts["chapter"] else "section"] = 0
 
     def subequations(self, is_begun: bool) -> None:
-        self.counts["equation"] += is_begun
+        if is_begun:
+            self.counts["equation"] += 1
         self.letter = 0 if is_begun else None
 
     def next(self) -> str:
+        """Step the equation counter, and give the number as it is printed, such as 2.3 or A.1b."""
         if self.letter is None:
             self.counts["equation"] += 1
         units = list(self.counts)[: list(self.counts).index(self.within) + 1] if self.within else []
@@ -78,7 +81,7 @@ def pieces(body: str, environment: str, numbering: Numbering | None) -> list[Pie
     """
     by_row = environment.rstrip("*") in NUMBERED_BY_ROW
     is_numbered = numbering is not None and environment in (*NUMBERED_BY_ROW, *NUMBERED_ONCE)
-    found: list[Piece] = []
+    statements: list[Piece] = []
     is_named = False
     for start, row in _rows(body) if by_row else [(0, body)]:
         label, tag = _first(_LABEL, row), _first(_TAG, row) or _first(_TYPED_NUMBER, row)
@@ -88,23 +91,24 @@ def pieces(body: str, environment: str, numbering: Numbering | None) -> list[Pie
         line = body.count("\n", 0, start + len(row) - len(row.lstrip()))
         row = _LABEL.sub("", row)
         is_link = is_named and bool(label or tag) and bool(re.match(f"{_PADDING}(?:{_RELATION})", row))
-        if not found or is_link or ((found[-1].number or is_numbered) and _is_new(found[-1].latex, row)):
-            found.append(Piece(row, line, label, number))
+        if (
+            not statements
+            or is_link
+            or ((statements[-1].number or is_numbered) and _is_new(statements[-1].latex, row))
+        ):
+            statements.append(Piece(row, line, label, number))
             is_named = bool(label or tag)
         else:
-            last = found[-1]
-            last.latex, last.label, last.number = (
-                rf"{last.latex}\\{row}",
-                last.label or label,
-                last.number or number,
-            )
+            last = statements[-1]
+            last.latex = rf"{last.latex}\\{row}"
+            last.label, last.number = last.label or label, last.number or number
             is_named |= bool(label or tag)
-    return found
+    return statements
 
 
 def _first(pattern: re.Pattern[str], text: str) -> str:
     match = pattern.search(text)
-    return next((each for each in match.groups() if each), "").strip() if match else ""
+    return next((group for group in match.groups() if group), "").strip() if match else ""
 
 
 def _rows(body: str) -> list[tuple[int, str]]:

@@ -16,7 +16,7 @@ from symbolic.reading.latex.user_macros import Macros
 from symbolic.reading.papers import words
 from symbolic.reading.papers.displays import display_parts
 from symbolic.reading.papers.mortality import DefaultModels
-from symbolic.reading.papers.section_scope import Passage
+from symbolic.reading.papers.section_scope import Section
 from symbolic.reading.papers.setting import Memory, Setting, Settings
 from symbolic.reading.papers.sources import read_source
 from symbolic.reading.papers.spellings import display_tokens
@@ -38,14 +38,14 @@ class Paper:
         self.name = path.name
         self.macros = Macros(given.known, frozenset(given.known))
         self.blocks = blocks(read_source(path), self.macros)
-        self.displays = [each for each in self.blocks if isinstance(each, Display)]
+        self.displays = [block for block in self.blocks if isinstance(block, Display)]
         if not self.displays:
             raise InputError(
                 "it has no displayed formula: none between $$, \\[ and \\], or in an equation environment"
             )
         self.ids = _ids(self.displays)
-        prose = [each.text for each in self.blocks if isinstance(each, Prose)]
-        self.formulas = [*(each.latex for each in self.displays), *words.formulas(" ".join(prose))]
+        prose = [block.text for block in self.blocks if isinstance(block, Prose)]
+        self.formulas = [*(display.latex for display in self.displays), *words.formulas(" ".join(prose))]
         self.decimal = _decimal_mark(" ".join(self.formulas))
 
     def claims(
@@ -61,10 +61,10 @@ class Paper:
             if isinstance(block, Heading):
                 titles = {level: title for level, title in titles.items() if level < block.level}
                 titles[block.level] = block.title
-                memory.passage = Passage(memory.passage.number + 1, ". ".join(titles.values()))
-                memory.symbols.end_passage()
+                memory.section = Section(memory.section.number + 1, ". ".join(titles.values()))
+                memory.symbols.end_section()
             elif isinstance(block, Prose):
-                memory.passage.read(block.text)
+                memory.section.read(block.text)
                 self._read_prose(block.text, settings_for(""), memory)
             else:
                 name = next(ids)
@@ -72,7 +72,7 @@ class Paper:
                     block = replace(block, latex=retyped[name], problem="")
                 context = _context(self.blocks, place, titles[max(titles)] if titles else "")
                 setting = Setting(name, self._with_mark(settings_for(name)), context, memory)
-                memory.passage.read(" ".join(re.findall(r"[0-9.]+\s*\\%", block.latex)))
+                memory.section.read(" ".join(re.findall(r"[0-9.]+\s*\\%", block.latex)))
                 self._read_where(place, settings_for(""), memory)
                 yield self._claim(block, setting), setting
 
@@ -117,8 +117,8 @@ def whole_claim(name: str, parts: Sequence[Part]) -> Claim:
     return replace(
         read[0],
         statement=links[0] if len(links) == 1 else sp.Tuple(*links),
-        assumptions=tuple(dict.fromkeys(each for claim in read for each in claim.assumptions)),
-        parameters={name: each for claim in read for name, each in claim.parameters.items()},
+        assumptions=tuple(dict.fromkeys(assumption for claim in read for assumption in claim.assumptions)),
+        parameters={name: parameter for claim in read for name, parameter in claim.parameters.items()},
         parts=tuple(parts),
     )
 
@@ -141,7 +141,9 @@ def _decimal_mark(latex: str) -> str | None:
             r"(?<![0-9.,(\[])0(?:\{,\}[0-9]|,[0-9]{2}(?![0-9]*[,)\]]))|[0-9]\{,\}[0-9]{1,2}(?![0-9])", latex
         )
     )
-    return None if points == commas else "." if points > commas else ","
+    if points == commas:
+        return None
+    return "." if points > commas else ","
 
 
 def _context(all_blocks: Sequence[Block], place: int, title: str) -> words.Context:
@@ -158,7 +160,7 @@ def _context(all_blocks: Sequence[Block], place: int, title: str) -> words.Conte
     if following and isinstance(following[0], Prose) and re.match(r"[-*\s,(]*[a-zà-ü]", following[0].text):
         sentences = words.sentences(following[0].text)
         leads_on = len(sentences) == 1 and any(
-            isinstance(each, Display) for each in all_blocks[place + 2 : place + 3]
+            isinstance(later, Display) for later in all_blocks[place + 2 : place + 3]
         )
         is_about_this = _CAPTION.match(following[0].text) or words.IF.match(sentences[0].strip(" ,\n"))
         rest = sentences[0] if is_about_this or not leads_on else ""

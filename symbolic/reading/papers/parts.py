@@ -50,17 +50,17 @@ class _Written:
 def link_part(setting: Setting, statement: Statement, first: int, second: int) -> Part:
     """The link between two sides. It is read in general, and then with the values that its example has given."""
     link = _written(setting, statement, first, second, is_general=False)
-    local = [each for each in link.used if each.is_local]
+    local = [binding for binding in link.used if binding.is_local]
     valued = _part(setting, link)
     if not local:
         return valued
     general = _part(setting, _written(setting, statement, first, second, is_general=True))
     if valued.claim.statement is None:
         return general
-    values = ", ".join(dict.fromkeys(f"{each.head} = {as_latex(each.body)}" for each in local))
+    values = ", ".join(dict.fromkeys(f"{binding.head} = {as_latex(binding.body)}" for binding in local))
     variants = [
-        replace(each, basis=f"{values}, {each.basis}" if each.basis else values, variants=())
-        for each in (valued, *valued.variants)
+        replace(part, basis=f"{values}, {part.basis}" if part.basis else values, variants=())
+        for part in (valued, *valued.variants)
     ]
     if general.claim.statement is None:
         return replace(variants[0], variants=tuple(variants[1:]))
@@ -72,7 +72,7 @@ def link_part(setting: Setting, statement: Statement, first: int, second: int) -
 def _written(setting: Setting, statement: Statement, first: int, second: int, is_general: bool) -> _Written:
     sides, sign = (statement.sides[first], statement.sides[second]), statement.signs[second - 1]
     (left, on_left), (right, on_right) = (
-        setting.memory.symbols.written_out(each, is_general) for each in sides
+        setting.memory.symbols.written_out(side, is_general) for side in sides
     )
     latex = f"{as_latex(sides[0])} {sign.text} {as_latex(sides[1])}"
     left, right = as_usually_written(left), as_usually_written(right)
@@ -80,11 +80,8 @@ def _written(setting: Setting, statement: Statement, first: int, second: int, is
 
 
 def _part(setting: Setting, link: _Written) -> Part:
-    model, is_strict, is_approximate = (
-        setting.settings.model,
-        setting.settings.is_strict,
-        link.sign.sign == APPROX,
-    )
+    model, is_strict = setting.settings.model, setting.settings.is_strict
+    is_approximate = link.sign.sign == APPROX
     if link.sign.sign in _NO_CLAIMS:
         return setting.excused(Excuse("skipped", _NO_CLAIMS[link.sign.sign]), link.latex)
     if is_approximate and (is_strict or not printed_number(link.right)):
@@ -105,11 +102,12 @@ def _part(setting: Setting, link: _Written) -> Part:
         return part
     variants = _variants(setting, link, part, read)
     if read.is_value_of_a_symbol() and read.is_alone:
-        _remember(setting, link, read, follows_a_law=any(each.excuse is None for each in variants))
+        _remember(setting, link, read, follows_a_law=any(variant.excuse is None for variant in variants))
     return replace(part, variants=tuple(variants))
 
 
 def _on_basis(setting: Setting, link: _Written, basis: Basis) -> tuple[Part, excuses.Link]:
+    """The link read in one model, with its assumptions, its excuse and its rounding."""
     reader, settings, is_approximate = setting.reader(basis.model), setting.settings, link.sign.sign == APPROX
     reader.distinct = side_conditions.distinct_states(link.statement.conditions)
     relations = reader.relations(
@@ -120,7 +118,9 @@ def _on_basis(setting: Setting, link: _Written, basis: Basis) -> tuple[Part, exc
         relations, basis = (endless,), replace(basis, name="nobody lives to omega")
     read = excuses.Link(link.left, link.right, relations[0], reader, len(link.statement.signs) == 1)
     assumed = basis.assumed_for(sp.Tuple(*relations))
-    assumed += [side_conditions.solved(reader.assumption(each)) for each in settings.assume]
+    assumed += [
+        side_conditions.in_terms_of_force(reader.assumption(assumption)) for assumption in settings.assume
+    ]
     excuse = excuses.ROUGHLY_EQUAL if is_approximate else None
     for condition in link.statement.conditions:
         try:
@@ -132,7 +132,9 @@ def _on_basis(setting: Setting, link: _Written, basis: Basis) -> tuple[Part, exc
             excuse = excuse or Excuse(
                 "undecided", f"its condition {as_latex(condition)} is not read: {error.cause}"
             )
-    reader.valued |= {each.lhs for each in assumed if isinstance(each, sp.Eq) and each.rhs.is_number}
+    reader.valued |= {
+        assumption.lhs for assumption in assumed if isinstance(assumption, sp.Eq) and assumption.rhs.is_number
+    }
     if excuse is None and not settings.is_strict:
         excuse = excuses.excuse_for(read, setting.context, link.remarks) or _doubt(setting, link, read, basis)
     claim = Claim(
@@ -153,12 +155,12 @@ def _on_basis(setting: Setting, link: _Written, basis: Basis) -> tuple[Part, exc
 def _doubt(setting: Setting, link: _Written, read: excuses.Link, basis: Basis) -> Excuse | None:
     """What had to be guessed, and may have been guessed wrong."""
     for binding in link.used:
-        is_current = binding.passage == setting.memory.passage.number or not binding.is_repeated
+        is_current = binding.section == setting.memory.section.number or not binding.is_repeated
         if binding.where != setting.where and (binding.is_local or not is_current):
             return Excuse("undecided", f"it fails if {binding.head} is still what {binding.where} made it")
     if not basis.is_certain:
         return Excuse("undecided", f"it fails on a basis that was guessed: {basis.name}", (A_MODEL,))
-    columns = [each.function[0] for each in read.relation.atoms(Quantity) if each.function in _RARE_COLUMNS]
+    columns = [node.function[0] for node in read.relation.atoms(Quantity) if node.function in _RARE_COLUMNS]
     if columns and not setting.memory.defaults.has_commutation:
         return Excuse(
             "undecided", f"it fails if {columns[0]}_x is a commutation function, and the paper has no D_x"
@@ -166,21 +168,21 @@ def _doubt(setting: Setting, link: _Written, read: excuses.Link, basis: Basis) -
     is_reference = re.search("[0-9?]", link.mark) or BY_DEFINITION.fullmatch(link.mark)
     if link.mark and not (is_reference or basis.name):
         return Excuse("undecided", f"it is claimed only under '{link.mark}', and does not hold in general")
-    if any(re.search(r"\\%|@", each) for each in link.statement.remarks):
+    if any(re.search(r"\\%|@", remark) for remark in link.statement.remarks):
         return Excuse("undecided", "a remark gives it a rate of interest of its own")
     return None
 
 
 def _variants(setting: Setting, link: _Written, part: Part, read: excuses.Link) -> list[Part]:
     """The link at the values, within the ranges and under the laws of mortality that the text gives."""
-    passage, context = setting.memory.passage, setting.context
-    variants = [*passage.with_values(part, read, context), *_within_ranges(setting, link, part, read)]
-    is_law = read.is_value_of_a_symbol() and spelled(link.left).startswith(r"\mu") and passage.law is None
+    section, context = setting.memory.section, setting.context
+    variants = [*section.with_values(part, read, context), *_within_ranges(setting, link, part, read)]
+    is_law = read.is_value_of_a_symbol() and spelled(link.left).startswith(r"\mu") and section.law is None
     if setting.settings.model is None and not is_law and has_abstract_rate(sp.Tuple(*read.relation.args)):
-        for basis in passage.laws_for(read, context, link.remarks):
+        for basis in section.laws_for(read, context, link.remarks):
             with suppress(Unread, InputError):
                 variant, under_law = _on_basis(setting, link, basis)
-                variants += [variant, *passage.with_values(variant, under_law, context)]
+                variants += [variant, *section.with_values(variant, under_law, context)]
     return variants
 
 
@@ -194,7 +196,9 @@ def _within_ranges(setting: Setting, link: _Written, part: Part, read: excuses.L
             if side_conditions.is_condition(tokens):
                 assumed += side_conditions.assumptions(read.reader, tokens)
     assumed = [
-        each for each in assumed if each.free_symbols and each.free_symbols <= read.relation.free_symbols
+        condition
+        for condition in assumed
+        if condition.free_symbols and condition.free_symbols <= read.relation.free_symbols
     ]
     if not assumed:
         return []
@@ -204,13 +208,13 @@ def _within_ranges(setting: Setting, link: _Written, part: Part, read: excuses.L
 
 def _remember(setting: Setting, link: _Written, read: excuses.Link, follows_a_law: bool) -> None:
     """A given value or a law of mortality holds to the end of its section."""
-    passage, (symbol, value) = setting.memory.passage, read.relation.args
+    section, (symbol, value) = setting.memory.section, read.relation.args
     is_new_law = not follows_a_law or spelled(link.left).startswith(r"\mu") or setting.context.supposes
     rate = force_given_by(link.left, value) if is_new_law and setting.settings.model is None else None
-    is_result = spelled(link.left) in ("v", "d") and delta in passage.given and not setting.context.supposes
+    is_result = spelled(link.left) in ("v", "d") and delta in section.given and not setting.context.supposes
     if rate is not None:
         with suppress(InputError):
-            passage.law = law(rate, f"the law of mortality in {setting.where}")
-            passage.is_law_supposed = setting.context.supposes
+            section.law = law(rate, f"the law of mortality in {setting.where}")
+            section.is_law_supposed = setting.context.supposes
     elif not value.free_symbols and not is_result:
-        passage.give(side_conditions.solved(sp.Eq(symbol, value, evaluate=False)))
+        section.give(side_conditions.in_terms_of_force(sp.Eq(symbol, value, evaluate=False)))

@@ -10,7 +10,7 @@ from symbolic.reading.papers.links import LinkReader
 from symbolic.reading.printed import read_printed
 from symbolic.verification.claims import Printed, Rounding
 
-_MOST_SHAKEN = 6
+_MOST_SHAKEN = 6  # decimals whose last digit is varied; each costs another reading of the link
 _PRINTED = re.compile(r"(-?[0-9]*\.?[0-9]+)(?:\\cdot10\^\{([-+]?[0-9]+)\})?(\\%)?")
 _INDEX = re.compile(r"_\{(?:[^{}]|\{(?:[^{}]|\{[^{}]*\})*\})*\}|\^\{\([0-9]+\)\}")
 # The superscript of a probability, an intensity or a value, as in p^{01} or a^{(12)\overline{00}}, names states.
@@ -37,7 +37,9 @@ def rounding_of(reader: LinkReader, left: Tokens, right: Tokens, is_approximate:
     formulas = [*left, Token("=", 0), *(() if printed else right)]
     if printed is not None and printed.unit == 1 and abs(printed.value) < 100 and not is_approximate:
         printed = None
-    decimals = [each for each in dict.fromkeys(_DECIMAL.findall(spelled(formulas))) if _is_long(each)]
+    decimals = [
+        decimal for decimal in dict.fromkeys(_DECIMAL.findall(spelled(formulas))) if _is_long(decimal)
+    ]
     shaken = {}
     for decimal in decimals[:_MOST_SHAKEN]:
         moved = right if printed else _lengthened(right, decimal)
@@ -55,7 +57,7 @@ def _is_long(decimal: str) -> bool:
 
 def _lengthened(tokens: Tokens, decimal: str) -> list[Token]:
     """The tokens with a 5 after each occurrence of a decimal, which adds half a unit to it."""
-    signs = "".join(each.sign if re.fullmatch("[0-9.]", each.sign) else " " for each in tokens)
+    signs = "".join(token.sign if re.fullmatch("[0-9.]", token.sign) else " " for token in tokens)
     ends = {match.end() - 1 for match in _DECIMAL.finditer(signs) if match[0] == decimal}
     longer = []
     for place, token in enumerate(tokens):

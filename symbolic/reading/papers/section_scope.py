@@ -17,12 +17,12 @@ from symbolic.verification.claims import Excuse, Part
 from symbolic.verification.conventions import has_abstract_rate
 
 _PERCENTAGE = re.compile(r"(?<![0-9.,])([0-9]{1,2}(?:[.,][0-9]{1,6})?)\s*\$?\s*(?:\\?%|per ?cent)")
-_MOST_RATES = 4
+_MOST_RATES = 4  # of the latest percentages in a section; each is one more variant of a link to judge
 _UNSURE = Excuse("undecided", "the values that it rests on were guessed")
 
 
 @dataclass
-class Passage:
+class Section:
     """`titles` are those of the sections that it lies in. `rates` are the percentages in its text, latest last."""
 
     number: int = 0
@@ -36,7 +36,7 @@ class Passage:
     def read(self, prose: str) -> None:
         self.text += prose
         for rate in _PERCENTAGE.findall(prose):
-            self.rates = [each for each in self.rates if each != rate] + [rate]
+            self.rates = [earlier for earlier in self.rates if earlier != rate] + [rate]
 
     def give(self, value: sp.Basic) -> None:
         if isinstance(value, sp.Eq) and (value.lhs.is_Symbol or isinstance(value.lhs, Quantity)):
@@ -47,9 +47,16 @@ class Passage:
         if not link.is_example and part.rounding is None:
             return
         claim, free = part.claim, link.relation.free_symbols
-        defaults = {each.symbol: each.value for each in claim.parameters.values() if each.value is not None}
+        defaults = {
+            parameter.symbol: parameter.value
+            for parameter in claim.parameters.values()
+            if parameter.value is not None
+        }
         settled = {
-            symbol for each in claim.assumptions if isinstance(each, sp.Eq) for symbol in each.free_symbols
+            symbol
+            for assumption in claim.assumptions
+            if isinstance(assumption, sp.Eq)
+            for symbol in assumption.free_symbols
         }
         values = {key: value for key, value in (defaults | self.given).items() if key in free - settled}
         quantities = {
@@ -64,9 +71,13 @@ class Passage:
             return
         for rate in reversed(self.rates[-_MOST_RATES:]):
             fraction = sp.Rational(rate.replace(",", ".")) / 100
-            forces = [sp.log(1 + fraction), -sp.log(1 - fraction) if "discount" in self.text else None]
-            for force in (*forces, fraction if "force of interest" in self.text else None):
-                if force is not None and force != values.get(delta):
+            forces = [sp.log(1 + fraction)]
+            if "discount" in self.text:
+                forces.append(-sp.log(1 - fraction))
+            if "force of interest" in self.text:
+                forces.append(fraction)
+            for force in forces:
+                if force != values.get(delta):
                     yield self._at(part, values | quantities | {delta: force}, _UNSURE)
 
     def _is_sure_of(
@@ -76,7 +87,7 @@ class Passage:
         link: excuses.Link,
         context: words.Context,
     ) -> bool:
-        """Whether these values settle the link, and the passage has no other rate that could be meant."""
+        """Whether these values settle the link, and the section has no other rate that could be meant."""
         sides = sp.Tuple(*link.relation.args)
         is_settled = (
             lower(sides).free_symbols <= values.keys()
@@ -107,7 +118,7 @@ class Passage:
     def laws_for(self, link: excuses.Link, context: words.Context, remarks: str) -> list[Basis]:
         """The laws of mortality that a link may be meant under.
 
-        One that its own sentence or its title names is always among them. One from earlier in the passage is
+        One that its own sentence or its title names is always among them. One from earlier in the section is
         so only if the link could not be a general identity, since it has a law's letters or no mortality on a side.
         """
         near, sides = f"{self.titles} {context.near} {remarks}", spelled([*link.left, *link.right])
@@ -115,7 +126,7 @@ class Passage:
         is_particular = bool(link.lone_letters()) or not all(map(has_abstract_rate, link.relation.args))
         laws = [named_law(name) for name in names]
         if self.law is not None and (is_particular or context.concludes or self.is_law_supposed):
-            return [self.law, *(each for each in laws if each.name == UNIFORM_DEATHS)]
+            return [self.law, *(basis for basis in laws if basis.name == UNIFORM_DEATHS)]
         earlier = [name for name, pattern in words.LAWS.items() if pattern.search(self.text)]
         laws += [
             named_law(name)
@@ -126,7 +137,7 @@ class Passage:
             if is_particular and re.search(sign, sides) and name not in (*names, *earlier):
                 is_limit = name == "de Moivre's law" and all(map(has_abstract_rate, link.relation.args))
                 laws.append(replace(named_law(name), is_certain=is_limit))
-        return [replace(each, is_certain=each.is_certain and len(laws) == 1) for each in laws]
+        return [replace(basis, is_certain=basis.is_certain and len(laws) == 1) for basis in laws]
 
 
 def _gives_a_rate(link: excuses.Link) -> bool:

@@ -8,15 +8,15 @@ from symbolic.model.model import Model
 from symbolic.reading.latex.tokens import Tokens
 from symbolic.reading.papers.links import LinkReader, Unread, Vocabulary
 from symbolic.reading.papers.mortality import DefaultModels, one_life
-from symbolic.reading.papers.section_scope import Passage
-from symbolic.reading.papers.symbols import SymbolReader
+from symbolic.reading.papers.section_scope import Section
+from symbolic.reading.papers.symbols import PaperSymbols
 from symbolic.reading.papers.words import Context
 from symbolic.verification.claims import Claim, Excuse, Part
 
 BY_DEFINITION = re.compile(r"(?i)d[eé]f\.?|\\Delta|\\triangle|\\cdot|!")
 """What stands over the sign of a definition."""
 
-_EXCERPT = 30
+_EXCERPT = 30  # characters quoted in a message: enough to find the place in a long display
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,8 @@ class Memory:
     """What a paper has said so far. A display that begins with a sign goes on from `last_side`."""
 
     defaults: DefaultModels = field(default_factory=lambda: DefaultModels([]))
-    symbols: SymbolReader = field(default_factory=SymbolReader)
-    passage: Passage = field(default_factory=Passage)
+    symbols: PaperSymbols = field(default_factory=PaperSymbols)
+    section: Section = field(default_factory=Section)
     last_side: Tokens = ()
 
 

@@ -20,7 +20,7 @@ _DISTINCT = re.compile(r"([ijkhl])\\neq ([ijkhl])")
 
 def distinct_states(conditions: list[Tokens]) -> list[tuple[str, str]]:
     """The pairs of indices in conditions such as i ≠ j."""
-    matches = (_DISTINCT.fullmatch(spelled(each)) for each in conditions)
+    matches = (_DISTINCT.fullmatch(spelled(condition)) for condition in conditions)
     return [(match[1], match[2]) for match in matches if match]
 
 
@@ -34,38 +34,36 @@ def assumptions(reader: LinkReader, tokens: Tokens, is_whole: bool = False) -> l
     if is_whole and (named := re.match(_LETTERS, text)):
         texts += [rf"{letter}\in\mathbb{{Z}}" for letter in named["letters"].split(",")]
     try:
-        read = [reader.condition(tokens if each == text else tokenized(each)) for each in texts]
+        read = [reader.condition(tokens if written == text else tokenized(written)) for written in texts]
     except Misread as error:
         raise Unread(tokens[0].at, error.cause) from None
-    return [solved(each) for condition in read for each in sp.And.make_args(condition) if each is not sp.true]
+    return [
+        in_terms_of_force(term)
+        for condition in read
+        for term in sp.And.make_args(condition)
+        if term is not sp.true
+    ]
 
 
 def _in_simple_terms(text: str) -> list[str]:
+    """A condition such as k = 0, 1, ..., n or s, t ∈ (0, 1] as plain relations, in LaTeX."""
     if match := _COUNTED.fullmatch(text):
         *middle, last = match["rest"].split(",")
-        steps = [each for each in (match["first"], *middle, last) if each != r"\dots"]
+        steps = [item for item in (match["first"], *middle, last) if item != r"\dots"]
         if r"\dots" in match["rest"] and _is_count(steps):
-            bounds = [
-                r"\in\mathbb{Z}",
-                rf"\geq {steps[0]}",
-                *([] if last.endswith(r"\dots") else [rf"\leq {last}"]),
-            ]
+            bounds = [r"\in\mathbb{Z}", rf"\geq {steps[0]}"]
+            if not last.endswith(r"\dots"):
+                bounds.append(rf"\leq {last}")
             return [letter + bound for letter in match["letters"].split(",") for bound in bounds]
-        return [r"\lor ".join(f"{match['letters']}={each}" for each in (match["first"], *middle, last))]
+        return [r"\lor ".join(f"{match['letters']}={item}" for item in (match["first"], *middle, last))]
     if match := _NUMBERS.fullmatch(text):
         bounds = [] if match["set"] == "R" else [r"\in\mathbb{Z}"]
-        bounds += (
-            [">0"]
-            if re.search(r"\+|\\cdot|>0", match["scripts"]) and "0}" not in match["scripts"][:4]
-            else []
-        )
+        if re.search(r"\+|\\cdot|>0", match["scripts"]) and "0}" not in match["scripts"][:4]:
+            bounds.append(">0")
     elif match := _INTERVAL.fullmatch(text):
         bounds = [(r"\geq " if match["open"] == "[" else ">") + match["low"]]
-        bounds += (
-            []
-            if match["high"] == r"\infty"
-            else [(r"\leq " if match["close"] == "]" else "<") + match["high"]]
-        )
+        if match["high"] != r"\infty":
+            bounds.append((r"\leq " if match["close"] == "]" else "<") + match["high"])
     elif match := _SHARED.fullmatch(text):
         bounds = [match["bound"]]
     else:
@@ -75,23 +73,23 @@ def _in_simple_terms(text: str) -> list[str]:
 
 def _is_count(steps: list[str]) -> bool:
     """Whether a list with dots goes up by 1, as far as its numbers show."""
-    return not any(sign in "".join(steps[:2]) for sign in ("frac", "/", ".")) and not (
-        len(steps) > 2 and steps[0].isdigit() and steps[1].isdigit() and int(steps[1]) != int(steps[0]) + 1
-    )
+    if any(sign in "".join(steps[:2]) for sign in ("frac", "/", ".")):
+        return False
+    shows_step = len(steps) > 2 and steps[0].isdigit() and steps[1].isdigit()
+    return not shows_step or int(steps[1]) == int(steps[0]) + 1
 
 
-def solved(condition: sp.Basic) -> sp.Basic:
+def in_terms_of_force(condition: sp.Basic) -> sp.Basic:
     """A condition on i, d or v as one on δ, which is what the quantities depend on."""
     if not isinstance(condition, sp.Rel) or condition.free_symbols != {delta} or not condition.rhs.is_number:
         return condition
-    for rate, sign, shift in (
-        (sp.exp(delta) - 1, 1, 1),
-        (1 - sp.exp(-delta), -1, 1),
-        (sp.exp(-delta), -1, 0),
-    ):
-        if condition.lhs == rate and (factor := shift + (sign if shift else 1) * condition.rhs) > 0:
-            kind = condition.func if shift else condition.reversed.func
-            return kind(delta, sign * sp.log(factor))
+    rate, bound = condition.args
+    if rate == sp.exp(delta) - 1 and 1 + bound > 0:  # i
+        return condition.func(delta, sp.log(1 + bound))
+    if rate == 1 - sp.exp(-delta) and 1 - bound > 0:  # d
+        return condition.func(delta, -sp.log(1 - bound))
+    if rate == sp.exp(-delta) and bound > 0:  # v, which falls as δ rises
+        return condition.reversed.func(delta, -sp.log(bound))
     return condition
 
 

@@ -95,6 +95,8 @@ def _line_ends(text: str) -> str:
 
 
 class _TexFiles:
+    """Adds a TeX file to a source, with the files that it includes. `open` is the chain of inclusions."""
+
     def __init__(self, source: Source, paper: Path) -> None:
         self.source, self.folder = source, paper.parent.resolve()
         self.open: list[Path] = []
@@ -118,8 +120,8 @@ class _TexFiles:
                 inner = (
                     self._packages(match["packages"]) if match["packages"] is not None else self._file(match)
                 )
-            for each in inner:
-                self.include(each, each.relative_to(self.folder).as_posix())
+            for included in inner:
+                self.include(included, included.relative_to(self.folder).as_posix())
             place, line = match.end(), line + match[0].count("\n")
         self.source.add(text[place:], part, line)
         self.open.pop()
@@ -129,9 +131,9 @@ class _TexFiles:
         wanted = [name.strip() for name in names.split(",")]
         wanted = [name for name in wanted if re.fullmatch(r"[\w./-]+", name)]
         paths = [(self.folder / f"{name}.sty").resolve() for name in wanted]
-        own = [each for each in paths if each.is_relative_to(self.folder) and each not in self.packages]
+        own = [path for path in paths if path.is_relative_to(self.folder) and path not in self.packages]
         self.packages |= set(own)
-        return [each for each in own if each.is_file() and not each.stem.startswith(("actuarial", "lifecon"))]
+        return [path for path in own if path.is_file() and not path.stem.startswith(("actuarial", "lifecon"))]
 
     def _file(self, match: re.Match[str]) -> list[Path]:
         name = match["file"] or match["bare"] or f"{match['folder'] or '.'}/{match['imported']}"
@@ -141,8 +143,12 @@ class _TexFiles:
         try:
             bases = (self.folder, self.open[-1].parent)
             paths = [(base / (name + suffix)).resolve() for base in bases for suffix in (".tex", "")]
-            inside = [each for each in paths if each.is_relative_to(self.folder) and not name.startswith("~")]
-            path = next((each for each in inside if each.is_file()), None)
+            inside = [
+                candidate
+                for candidate in paths
+                if candidate.is_relative_to(self.folder) and not name.startswith("~")
+            ]
+            path = next((candidate for candidate in inside if candidate.is_file()), None)
         except (OSError, ValueError, RuntimeError) as error:
             raise InputError(f"{match[0]}: this is no name of a file: {error}") from None
         if path is None and not {*paths[:2]} <= {*inside}:
@@ -171,7 +177,10 @@ def _typeset(text: str) -> str:
         if depth == 0 and word == "iffalse":
             kept, place, depth = kept + text[place : match.start()], match.start(), 1
         elif depth > 0:
-            depth += word.startswith("if") - (word == "fi" or (word == "else" and depth == 1))
+            if word.startswith("if"):
+                depth += 1
+            elif word == "fi" or (word == "else" and depth == 1):
+                depth -= 1
             if depth == 0:
                 kept, place = kept + _line_ends(text[place : match.end()]), match.end()
     return kept + text[place:]

@@ -79,20 +79,21 @@ def _with_plain_words(latex: str) -> str:
         if re.fullmatch(r"[^$\\]*|\\[A-Za-z]+", inside) and not inside.strip().startswith(
             (r"\eqref", r"\ref")
         ):
-            is_number = re.fullmatch(r"\s*[0-9][0-9.,]*\s*", inside)
-            done += (
-                inside
-                if is_number
-                else latex[match.start() : end]
-                if inside.strip()
-                else r"{}"
-                if not inside
-                else r"\,"
-            )
+            if not inside:
+                done += "{}"
+            elif inside.isspace():
+                done += r"\,"
+            elif re.fullmatch(r"\s*[0-9][0-9.,]*\s*", inside):
+                done += inside
+            else:
+                done += latex[match.start() : end]
             continue
         for count, piece in enumerate(re.split(r"(?<!\\)\$|\\[()]", inside)):
             plain = re.sub(r"\\(?:eq)?ref\s*\{[^{}]*\}|\\[A-Za-z]+|\\(?![%_])[^\w\s]|[{}\\$%_^]", "", piece)
-            done += f" {piece} " if count % 2 else rf"\text{{{plain}}}" if plain.strip() else ""
+            if count % 2:  # a formula within the text
+                done += f" {piece} "
+            elif plain.strip():
+                done += rf"\text{{{plain}}}"
     return done + latex[place:]
 
 
@@ -103,7 +104,7 @@ def _with_plain_cases(tokens: Tokens) -> list[Token]:
         inner = _with_plain_cases(token.inner)
         if token.sign == CASES:
             rows = [_plain_case(row) for row in split(inner, ROW) if row]
-            inner = [each for row in rows for each in (Token(ROW, token.at), *row)][1:]
+            inner = [item for row in rows for item in (Token(ROW, token.at), *row)][1:]
         plain.append(replace(token, inner=tuple(inner)))
     return plain
 
@@ -111,15 +112,13 @@ def _with_plain_cases(tokens: Tokens) -> list[Token]:
 def _plain_case(row: Tokens) -> list[Token]:
     for place, token in enumerate(row):
         text = token.text.strip(" ,.;:") if token.font else ""
-        word = (
-            "otherwise"
-            if words.OTHERWISE.match(text)
-            else "if"
-            if words.IF.match(text) or words.WHERE.match(text)
-            else ""
-        )
-        if word:
-            value = [each for each in row[:place] if each.sign != "&"]
-            test = [each for each in row[place + 1 :] if each.sign != "&"]
-            return [*value, Token("&", token.at), replace(token, text=word), *test]
+        if words.OTHERWISE.match(text):
+            word = "otherwise"
+        elif words.IF.match(text) or words.WHERE.match(text):
+            word = "if"
+        else:
+            continue
+        value = [before for before in row[:place] if before.sign != "&"]
+        test = [after for after in row[place + 1 :] if after.sign != "&"]
+        return [*value, Token("&", token.at), replace(token, text=word), *test]
     return list(row)

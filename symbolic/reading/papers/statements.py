@@ -29,7 +29,7 @@ _COMPOUND = (r"\int", r"\sum", r"\prod", r"\lim", r"\bar", r"\ddot", r"\mathring
 
 
 class Lead(Enum):
-    """What stands before a stretch of a display."""
+    """What stands before a clause of a display."""
 
     ROW = auto()
     GAP = auto()
@@ -59,7 +59,9 @@ class Statement:
 
 
 @dataclass
-class _Stretch:
+class _Clause:
+    """The tokens between two separators of a row, what led to them, and the words beside them."""
+
     lead: Lead
     tokens: list[Token] = field(default_factory=list)
     remarks: list[str] = field(default_factory=list)
@@ -71,47 +73,46 @@ class _Stretch:
 
 def statements(tokens: Tokens) -> list[Statement]:
     """Each condition goes to the statements of its row, and the last one to those that have none."""
-    found: list[Statement] = []
+    chains: list[Statement] = []
     row: list[Statement] = []
     waiting: list[Tokens] = []
-    stretches = _joined(_system(tokens))
-    for stretch, following in zip(stretches, [*stretches[1:], None], strict=False):
+    clauses = _joined(_system(tokens))
+    for clause, following in zip(clauses, [*clauses[1:], None], strict=False):
         is_premise = following is not None and following.lead is Lead.ARROW
-        if stretch.lead is Lead.ROW and not (found and _is_bound(stretch.tokens)):
+        if clause.lead is Lead.ROW and not (chains and _is_range(clause.tokens)):
             row = []
-        if not stretch.tokens:
-            for statement in found[-1:]:
-                statement.remarks += stretch.remarks
-        elif (is_premise and _is_given(stretch.tokens)) or (
-            stretch.lead is Lead.IF and not found and following
+        if not clause.tokens:
+            for statement in chains[-1:]:
+                statement.remarks += clause.remarks
+        elif (is_premise and _is_given(clause.tokens)) or (
+            clause.lead is Lead.IF and not chains and following
         ):
-            waiting.append(stretch.tokens)
-        elif found and _is_condition(stretch, row):
-            is_last = following is None and not _is_given(stretch.tokens)
-            for statement in found:
-                if any(statement is each for each in row or found[-1:]) or (
-                    is_last and not statement.conditions
-                ):
-                    statement.conditions.append(stretch.tokens)
-                    statement.remarks += stretch.remarks
-        elif found and stretch.lead is Lead.REMARK and _is_part_of_remark(stretch):
-            found[-1].remarks += [*stretch.remarks, spelled(stretch.tokens)]
+            waiting.append(clause.tokens)
+        elif chains and _is_condition(clause, row):
+            is_last = following is None and not _is_given(clause.tokens)
+            for statement in chains:
+                is_in_row = any(statement is member for member in row or chains[-1:])
+                if is_in_row or (is_last and not statement.conditions):
+                    statement.conditions.append(clause.tokens)
+                    statement.remarks += clause.remarks
+        elif chains and clause.lead is Lead.REMARK and _is_part_of_remark(clause):
+            chains[-1].remarks += [*clause.remarks, spelled(clause.tokens)]
         else:
-            found.append(_chain(stretch, waiting))
-            row.append(found[-1])
+            chains.append(_chain(clause, waiting))
+            row.append(chains[-1])
             waiting = []
-    return found
+    return chains
 
 
-def _is_part_of_remark(stretch: _Stretch) -> bool:
+def _is_part_of_remark(clause: _Clause) -> bool:
     """As in "at j%" and "(the cost in year k)". After one other word, a formula is not passed over."""
-    remark = " ".join(stretch.remarks)
-    return bool(words.REFERS.search(remark)) or (not stretch.has_sign and bool(re.search("[ (]", remark)))
+    remark = " ".join(clause.remarks)
+    return bool(words.REFERS.search(remark)) or (not clause.has_sign and bool(re.search("[ (]", remark)))
 
 
-def _chain(stretch: _Stretch, conditions: list[Tokens]) -> Statement:
-    statement = Statement([], [], [], stretch.lead, conditions, stretch.remarks)
-    tokens, start = stretch.tokens, 0
+def _chain(clause: _Clause, conditions: list[Tokens]) -> Statement:
+    statement = Statement([], [], [], clause.lead, conditions, clause.remarks)
+    tokens, start = clause.tokens, 0
     for place in _signs(tokens):
         is_marked = tokens[place].sign not in SIGNS
         statement.sides.append(tokens[start:place])
@@ -155,10 +156,10 @@ def _is_plain(tokens: Tokens) -> bool:
     return True
 
 
-def _is_bound(tokens: Tokens) -> bool:
+def _is_range(tokens: Tokens) -> bool:
     """Whether this only says where letters range: 0 < t < 1, k = 0, 1, ..., or n ∈ N."""
     signs = {tokens[k].sign for k in _signs(tokens)}
-    if not signs or not _is_plain(tokens) or any(each.sign == r"\frac" for each in tokens[:1]):
+    if not signs or not _is_plain(tokens) or any(token.sign == r"\frac" for token in tokens[:1]):
         return False
     if signs == {"="}:
         return bool(outside(tokens, ","))
@@ -173,18 +174,18 @@ def _is_given(tokens: Tokens) -> bool:
     return bool(re.fullmatch(r"\\?[A-Za-z]+=-?([0-9.]+(\\%)?|\\infty)", spelled(tokens)))
 
 
-def _is_condition(stretch: _Stretch, row: list[Statement]) -> bool:
-    if stretch.lead is Lead.IF:
+def _is_condition(clause: _Clause, row: list[Statement]) -> bool:
+    if clause.lead is Lead.IF:
         return True
-    if stretch.lead is Lead.ARROW:
+    if clause.lead is Lead.ARROW:
         return False
-    if _is_given(stretch.tokens):
-        if stretch.lead is Lead.WHERE and stretch.tokens[0].name not in (*"xtnidvmk", "delta"):
+    if _is_given(clause.tokens):
+        if clause.lead is Lead.WHERE and clause.tokens[0].name not in (*"xtnidvmk", "delta"):
             return False  # it defines a letter of the paper's
         return bool(row) and not (
             len(row[-1].sides) == 2 and len(row[-1].sides[0]) == 1 and _is_number(row[-1].sides[1])
         )
-    return _is_bound(stretch.tokens)
+    return _is_range(clause.tokens)
 
 
 def _is_number(tokens: Tokens) -> bool:
@@ -196,40 +197,40 @@ def _is_number(tokens: Tokens) -> bool:
 
 def _system(tokens: Tokens) -> Tokens:
     """The rows of a system of equations that a brace holds together."""
-    is_system = bool(tokens) and tokens[0].sign == CASES and all(each.sign in _STOPS for each in tokens[1:])
+    is_system = bool(tokens) and tokens[0].sign == CASES and all(token.sign in _STOPS for token in tokens[1:])
     return tokens[0].inner if is_system else tokens
 
 
-def _joined(tokens: Tokens) -> list[_Stretch]:
-    """The stretches of all rows, with each one that goes on in the next row in one piece."""
+def _joined(tokens: Tokens) -> list[_Clause]:
+    """The clauses of all rows, with each one that goes on in the next row in one piece."""
     breaks = [k for k, token in enumerate(tokens) if token.sign == ROW]
-    found: list[_Stretch] = []
-    main: _Stretch | None = None
+    whole: list[_Clause] = []
+    main: _Clause | None = None
     for start, end in zip([-1, *breaks], [*breaks, len(tokens)], strict=True):
         row = tokens[start + 1 : end]
         depth = levels([*main.tokens, Token("", 0)])[-1] if main else 0
-        stretches = _merged(list(_stretches(row, max(depth, 0))))
-        first = next((each for each in stretches if each.tokens), None)
+        clauses = _merged(list(_clauses(row, max(depth, 0))))
+        first = next((clause for clause in clauses if clause.tokens), None)
         if main and first and (depth > 0 or _goes_on(main, first, row)):
             is_repeated = main.tokens[-1].sign == first.tokens[0].sign in _OPERATORS
-            main.tokens += first.tokens[is_repeated:]
+            main.tokens += first.tokens[1:] if is_repeated else first.tokens
             main.remarks += first.remarks
-            stretches = [each for each in stretches if each is not first]
-        chains = [each for each in stretches if each.tokens and each.lead not in (Lead.IF, Lead.REMARK)]
-        main = next((each for each in reversed(chains) if not _is_bound(each.tokens)), main)
-        found += stretches
-    return found
+            clauses = [clause for clause in clauses if clause is not first]
+        chains = [clause for clause in clauses if clause.tokens and clause.lead not in (Lead.IF, Lead.REMARK)]
+        main = next((clause for clause in reversed(chains) if not _is_range(clause.tokens)), main)
+        whole += clauses
+    return whole
 
 
-def _goes_on(main: _Stretch, first: _Stretch, row: Tokens) -> bool:
+def _goes_on(main: _Clause, first: _Clause, row: Tokens) -> bool:
     if _ends_open(main.tokens) or _is_sign(first.tokens, 0):
         return True
     return _is_operator(first.tokens, 0) and (row[0].sign == "&" or not (first.has_sign and main.has_sign))
 
 
-def _stretches(row: Tokens, depth: int) -> Iterator[_Stretch]:
+def _clauses(row: Tokens, depth: int) -> Iterator[_Clause]:
     """A row cut at its commas, gaps, arrows and words. `depth` brackets are still open from the row before."""
-    stretch, is_apart = _Stretch(Lead.ROW), False
+    clause, is_apart = _Clause(Lead.ROW), False
     for place, (token, level) in enumerate(zip(row, levels(row), strict=True)):
         is_apart |= token.sign == "&" or token.space == WIDE
         is_pad = (
@@ -239,39 +240,40 @@ def _stretches(row: Tokens, depth: int) -> Iterator[_Stretch]:
         if token.sign == "&" or (is_pad and not is_argument):
             continue
         lead = None
-        if level + depth <= 0 and not (token.sign in (")", "]", r"\}") and stretch.tokens):
-            lead = _separator(row, place, stretch)
+        if level + depth <= 0 and not (token.sign in (")", "]", r"\}") and clause.tokens):
+            lead = _separator(row, place, clause)
             is_gap = (
                 is_apart
-                and bool(stretch.tokens)
-                and not (_ends_open(stretch.tokens) or _is_operator(row, place))
+                and bool(clause.tokens)
+                and not (_ends_open(clause.tokens) or _is_operator(row, place))
             )
             if lead is None and is_gap:
-                yield stretch
-                stretch = _Stretch(Lead.GAP)
+                yield clause
+                clause = _Clause(Lead.GAP)
         is_apart = False
         if lead is None:
-            stretch.tokens.append(token)
+            clause.tokens.append(token)
             continue
         remarks = [token.text] if token.font else []
-        if stretch.tokens:
-            yield stretch
-            stretch = _Stretch(lead, remarks=remarks)
+        if clause.tokens:
+            yield clause
+            clause = _Clause(lead, remarks=remarks)
         else:
             is_weaker = lead in (Lead.COMMA, Lead.AND) or (
-                lead is Lead.REMARK and stretch.lead in (Lead.ROW, Lead.IF)
+                lead is Lead.REMARK and clause.lead in (Lead.ROW, Lead.IF)
             )
-            stretch = _Stretch(stretch.lead if is_weaker else lead, remarks=stretch.remarks + remarks)
-    if stretch.tokens or stretch.remarks:
-        yield stretch
+            clause = _Clause(clause.lead if is_weaker else lead, remarks=clause.remarks + remarks)
+    if clause.tokens or clause.remarks:
+        yield clause
 
 
-def _separator(row: Tokens, place: int, stretch: _Stretch) -> Lead | None:
-    token, following = row[place], [each for each in row[place + 1 :] if each.sign != "&"]
+def _separator(row: Tokens, place: int, clause: _Clause) -> Lead | None:
+    """What kind of separator the token at `place` is; None if it belongs to the formula."""
+    token, following = row[place], [later for later in row[place + 1 :] if later.sign != "&"]
     if token.sign == ".":
         is_decimal = bool(following) and following[0].sign.isdigit() and not following[0].space
         return None if is_decimal else Lead.COMMA
-    if token.sign == ":" and not stretch.tokens:
+    if token.sign == ":" and not clause.tokens:
         return Lead.COMMA
     if not token.font:
         return {",": Lead.COMMA, ";": Lead.COMMA, ARROW: Lead.ARROW, r"\forall": Lead.IF}.get(token.sign)
@@ -283,52 +285,52 @@ def _separator(row: Tokens, place: int, stretch: _Stretch) -> Lead | None:
     ):
         if pattern.match(token.text.strip(" ,.;:(")):
             return lead
-    is_operand = _ends_open(stretch.tokens) or (not stretch.tokens and _is_operator(following, 0))
+    is_operand = _ends_open(clause.tokens) or (not clause.tokens and _is_operator(following, 0))
     is_symbol = bool(following) and following[0].sign in ("_", "^", "(", "[", r"\{") and " " not in token.text
-    is_after_number = bool(stretch.tokens) and (
-        stretch.tokens[-1].sign.isdigit() or stretch.tokens[-1].sign == r"\%"
+    is_after_number = bool(clause.tokens) and (
+        clause.tokens[-1].sign.isdigit() or clause.tokens[-1].sign == r"\%"
     )
     if is_operand or is_symbol or not words.is_prose(token.text, is_after_number and not following):
         return None
     return Lead.REMARK
 
 
-def _merged(stretches: list[_Stretch]) -> list[_Stretch]:
+def _merged(clauses: list[_Clause]) -> list[_Clause]:
     """Put together again what is no statement by itself: a list, a product with a gap, a chain with a remark."""
-    found: list[_Stretch] = []
-    for stretch in map(_unbracketed, stretches):
-        last = found[-1] if found else None
-        if last is None or not last.tokens or not stretch.tokens:
-            found.append(stretch)
-        elif stretch.lead is Lead.GAP and not (stretch.has_sign and last.has_sign):
-            last.tokens += stretch.tokens
-        elif stretch.lead in (Lead.REMARK, Lead.COMMA, Lead.ARROW) and _is_sign(stretch.tokens, 0):
-            last.tokens, last.remarks = last.tokens + stretch.tokens, last.remarks + stretch.remarks
-        elif stretch.lead is Lead.COMMA and _is_list(last, stretch):
-            last.tokens += [Token(",", stretch.tokens[0].at), *stretch.tokens]
+    merged: list[_Clause] = []
+    for clause in map(_unbracketed, clauses):
+        last = merged[-1] if merged else None
+        if last is None or not last.tokens or not clause.tokens:
+            merged.append(clause)
+        elif clause.lead is Lead.GAP and not (clause.has_sign and last.has_sign):
+            last.tokens += clause.tokens
+        elif clause.lead in (Lead.REMARK, Lead.COMMA, Lead.ARROW) and _is_sign(clause.tokens, 0):
+            last.tokens, last.remarks = last.tokens + clause.tokens, last.remarks + clause.remarks
+        elif clause.lead is Lead.COMMA and _is_list(last, clause):
+            last.tokens += [Token(",", clause.tokens[0].at), *clause.tokens]
         else:
-            found.append(stretch)
-    return found
+            merged.append(clause)
+    return merged
 
 
-def _is_list(last: _Stretch, stretch: _Stretch) -> bool:
+def _is_list(last: _Clause, clause: _Clause) -> bool:
     """Whether a comma stands inside k = 0, 1, ... or s, t > 0."""
     if not last.has_sign:
-        return _is_plain(last.tokens) and all(len(each) == 1 for each in split(last.tokens, ","))
+        return _is_plain(last.tokens) and all(len(item) == 1 for item in split(last.tokens, ","))
     is_counted = len(last.tokens) > 2 and last.tokens[1].sign == "=" and _is_plain(last.tokens)
-    return is_counted and not stretch.has_sign and _is_plain(stretch.tokens)
+    return is_counted and not clause.has_sign and _is_plain(clause.tokens)
 
 
-def _unbracketed(stretch: _Stretch) -> _Stretch:
+def _unbracketed(clause: _Clause) -> _Clause:
     """A bracket set apart holds the display's number, a condition or a remark."""
-    tokens = stretch.tokens
-    if stretch.lead is Lead.ROW or len(tokens) < 3 or tokens[0].sign != "(" or min(levels(tokens)[1:-1]) < 1:
-        return stretch
+    tokens = clause.tokens
+    if clause.lead is Lead.ROW or len(tokens) < 3 or tokens[0].sign != "(" or min(levels(tokens)[1:-1]) < 1:
+        return clause
     inside = tokens[1:-1]
     if re.fullmatch(r"([A-Z]\.?)?[0-9]+(\.[0-9]+)*[a-z]?|\\cdot|\\dagger|\\star", spelled(inside)):
-        return replace(stretch, tokens=[])
-    prose = [each.text for each in inside if each.font and words.is_prose(each.text, True)]
-    formula = [each for each in inside if each.text not in prose]
-    if _is_bound(formula) or _is_given(formula):
-        return _Stretch(Lead.IF, formula, prose)
-    return _Stretch(Lead.REMARK, [], [spelled(inside)]) if prose else stretch
+        return replace(clause, tokens=[])
+    prose = [token.text for token in inside if token.font and words.is_prose(token.text, True)]
+    formula = [token for token in inside if token.text not in prose]
+    if _is_range(formula) or _is_given(formula):
+        return _Clause(Lead.IF, formula, prose)
+    return _Clause(Lead.REMARK, [], [spelled(inside)]) if prose else clause

@@ -18,7 +18,7 @@ from symbolic.reading.papers.sources import Origin, Source
 _DISPLAYS = (*NUMBERED_BY_ROW, *NUMBERED_ONCE, "displaymath")
 _LEVELS = {"part": 0, "chapter": 1, "section": 2, "subsection": 3, "subsubsection": 4, "paragraph": 5}
 _EXAMPLE = r"(?i:ex[ae]mp|exerci|problem|question|beispiel|aufgabe|ejemplo|ejercicio)"
-_EXAMPLE_LEVEL = 9
+_EXAMPLE_LEVEL = 9  # below every heading, so that an example ends no section
 
 _COMMAND = r"\\(?P<command>[A-Za-z]+|.)"
 _IN_TEX = re.compile(rf"(?P<dollars>\$\$?)|{_COMMAND}", re.DOTALL)
@@ -146,7 +146,9 @@ class _Scanner:
             self._inline(start, _INLINE_BRACKETS)
         elif command in _LEVELS:
             is_starred = self.text.startswith("*", self.place)
-            self.place = optional_argument(self.text, self.place + is_starred)[1]
+            if is_starred:
+                self.place += 1
+            self.place = optional_argument(self.text, self.place)[1]
             if self.numbering and not is_starred:
                 self.numbering.begin(command)
             self._add(Heading(_LEVELS[command], self._argument()))
@@ -211,6 +213,7 @@ class _Scanner:
     # Mathematics
 
     def _display(self, start: int, environment: str, closer: str) -> None:
+        """Take a display up to the pattern `closer`, expanding any macro that stands for that."""
         first, ends = self._line_at(self.place), re.compile(rf"(?P<closer>{closer})|{_COMMAND}", re.DOTALL)
         place = self.place
         while (match := ends.search(self.text, place)) and not match["closer"]:

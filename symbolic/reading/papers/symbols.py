@@ -55,13 +55,13 @@ class Head:
 
 @dataclass(frozen=True)
 class Binding:
-    """`where` names the display that defined the symbol, in the section with the number `passage`."""
+    """`where` names the display that defined the symbol, in the section with the number `section`."""
 
     head: Head
     holes: frozenset[str]
     body: Tokens
     where: str
-    passage: int
+    section: int
     is_repeated: bool = False
 
     @property
@@ -87,7 +87,7 @@ def leaves(tokens: Tokens) -> Iterator[Token]:
 def head_of(tokens: Tokens) -> Head | None:
     """The side as one symbol, if it is one. A run of letters such as PV counts as a name."""
     run = _run(tokens, 0)
-    word = "".join(each.text for each in run)
+    word = "".join(token.text for token in run)
     if len(word) > 3 or (len(word) == 3 and word.istitle()) or _is_abbreviation(tokens, 0, word):
         tokens = [replace(run[0], text=word, font="italic"), *tokens[len(run) :]]
     try:
@@ -102,8 +102,8 @@ def head_of(tokens: Tokens) -> Head | None:
         return None
     arguments = tokens[end + 1 : -1]
     is_simple = all(
-        re.fullmatch(r"\\?[A-Za-z]+(_\{\w\})?'?|[0-9.]+", spelled(each))
-        for each in split(arguments, ",", ";")
+        re.fullmatch(r"\\?[A-Za-z]+(_\{\w\})?'?|[0-9.]+", spelled(argument))
+        for argument in split(arguments, ",", ";")
     )
     return Head(glyph, arguments, tokens) if is_simple else None
 
@@ -115,7 +115,7 @@ def _run(tokens: Tokens, place: int) -> list[Token]:
     rest = tokens[place + 1 : place + 30]
     return [
         tokens[place],
-        *takewhile(lambda each: each.sign.isalpha() and not (each.gap or each.space), rest),
+        *takewhile(lambda token: token.sign.isalpha() and not (token.gap or token.space), rest),
     ]
 
 
@@ -127,37 +127,39 @@ def _is_abbreviation(tokens: Tokens, place: int, word: str) -> bool:
     return len(word) > 1 and word.isupper() and word not in ("IA", "DA") and not has_status
 
 
-def dummies(tokens: Tokens) -> set[str]:
+def bound_letters(tokens: Tokens) -> set[str]:
     """The letters that a sum or an integral runs over."""
     text = spelled(tokens)
-    found = set(
+    letters = set(
         re.findall(r"\\(?:sum|prod|int)(?:\^\{[^{}]*\})?_\{(\\?[A-Za-z]+)(?:=|\\in|\\geq|\\neq|\})", text)
     )
-    return found | (set(re.findall(r"d(\\[a-z]+|[a-z])", text)) if r"\int" in text else set())
+    return letters | (set(re.findall(r"d(\\[a-z]+|[a-z])", text)) if r"\int" in text else set())
 
 
 @dataclass
-class SymbolReader:
+class PaperSymbols:
     """The symbols bound so far, by the keys of their heads."""
 
     bound: dict[str, Binding] = field(default_factory=dict)
 
-    def bind(self, head: Head, body: Tokens, where: str, passage: int) -> None:
+    def bind(self, head: Head, body: Tokens, where: str, section: int) -> None:
         """`body` has no bound symbol left in it. The variables of the head that it uses become arguments."""
         scripts = [
-            *(each for script in SCRIPTS for each in getattr(head.glyph, script)),
+            *(token for script in SCRIPTS for token in getattr(head.glyph, script)),
             *(head.arguments or ()),
         ]
-        used = {each.sign for each in leaves(body)} - dummies(body)
-        holes = {each.sign for each in leaves(scripts)} & used & _VARIABLES
+        used = {token.sign for token in leaves(body)} - bound_letters(body)
+        holes = {token.sign for token in leaves(scripts)} & used & _VARIABLES
         holes |= {
-            each[0].sign for each in split(head.arguments or (), ",") if len(each) == 1 and each[0].name
+            argument[0].sign
+            for argument in split(head.arguments or (), ",")
+            if len(argument) == 1 and argument[0].name
         } & used
         earlier = self.bound.pop(head.key, None)
         is_repeated = earlier is not None and (earlier.is_repeated or spelled(earlier.body) != spelled(body))
-        self.bound[head.key] = Binding(head, frozenset(holes), body, where, passage, is_repeated)
+        self.bound[head.key] = Binding(head, frozenset(holes), body, where, section, is_repeated)
 
-    def end_passage(self) -> None:
+    def end_section(self) -> None:
         self.bound = {key: binding for key, binding in self.bound.items() if not binding.is_local}
 
     def written_out(self, tokens: Tokens, is_general: bool = False) -> tuple[list[Token], list[Binding]]:
@@ -165,18 +167,20 @@ class SymbolReader:
 
         With `is_general`, those symbols stay that have a value only for the example at hand.
         """
-        writer = _Writer(self, dummies(tokens), is_general)
-        written = writer.write(tokens)
-        return written, writer.used
+        expander = _Expander(self, bound_letters(tokens), is_general)
+        written = expander.write(tokens)
+        return written, expander.used
 
 
-class _Writer:
-    def __init__(self, symbols: SymbolReader, running: set[str], is_general: bool) -> None:
+class _Expander:
+    """Replaces bound symbols by their bodies, except the letters that are `running` in a sum or an integral."""
+
+    def __init__(self, symbols: PaperSymbols, running: set[str], is_general: bool) -> None:
         bindings = reversed(symbols.bound.values())
-        self.bindings = [each for each in bindings if str(each.head) not in running]
-        self.names = {each.head.glyph.name for each in self.bindings}
-        self.letters = {str(each.head) for each in self.bindings}
-        self.bindings = [each for each in self.bindings if not (is_general and each.is_local)]
+        self.bindings = [binding for binding in bindings if str(binding.head) not in running]
+        self.names = {binding.head.glyph.name for binding in self.bindings}
+        self.letters = {str(binding.head) for binding in self.bindings}
+        self.bindings = [binding for binding in self.bindings if not (is_general and binding.is_local)]
         self.used: list[Binding] = []
         self.size = 0
 
@@ -211,7 +215,7 @@ class _Writer:
         """Each run of letters that is a bound name or an abbreviation as one token."""
         merged, place = [], 0
         while place < len(tokens):
-            run = "".join(each.text for each in _run(tokens, place))
+            run = "".join(token.text for token in _run(tokens, place))
             is_first = (
                 place == 0 or not tokens[place - 1].sign.isupper() or tokens[place].gap or tokens[place].space
             )
@@ -238,7 +242,7 @@ class _Writer:
         is_bracketed = end < len(tokens) and tokens[end].sign in ("(", "[")
         inside = tokens[end + 1 : closing(tokens, end)] if is_bracketed else None
         for binding in sorted(
-            self.bindings, key=lambda each: (each.head.arguments is None, not each.head.glyph.upper)
+            self.bindings, key=lambda binding: (binding.head.arguments is None, not binding.head.glyph.upper)
         ):
             own, has_arguments = binding.head.glyph, binding.head.arguments is not None
             values = Pattern(own, binding.head.arguments, binding.holes).match(glyph, inside)
@@ -275,13 +279,14 @@ class _Writer:
         written = [group(written, Token(GROUP, place.at))] if is_bare else braced(written)
         for _ in range(order):
             above, below = (
-                group(each, Token(GROUP, place.at)) for each in (signs("d"), signs("d", *binding.holes))
+                group(differential, Token(GROUP, place.at))
+                for differential in (signs("d"), signs("d", *binding.holes))
             )
             written = braced([*signs(r"\frac"), above, below, *written])
         moved = {hole: self.write(value) for hole, value in values.items() if spelled(value) != hole}
         if not moved:
             return written
-        points = [each for hole, value in moved.items() for each in (*signs(",", hole, "="), *value)][1:]
+        points = [token for hole, value in moved.items() for token in (*signs(",", hole, "="), *value)][1:]
         return braced(
             [*signs(r"\left."), *written, *signs(r"\at", "_"), group(points, Token(GROUP, place.at))]
         )

@@ -89,7 +89,7 @@ def sentences(text: str) -> list[str]:
     masked = _FORMULA.sub(lambda match: "X" * len(match[0]), text)
     ends = [match.end() for match in _SENTENCE_END.finditer(masked)]
     pieces = (text[start:end] for start, end in zip([0, *ends], [*ends, len(text)], strict=True))
-    return [each for each in pieces if re.search(r"\w", each)]
+    return [piece for piece in pieces if re.search(r"\w", piece)]
 
 
 @dataclass(frozen=True)

@@ -19,10 +19,12 @@ from symbolic.writing.typesetting.pages import Pages
 def write(obj: object, pages: Pages) -> str:
     """Write models, expressions, systems and derivations, or a report on verdicts. Returns a title."""
     items = list(obj) if isinstance(obj, list | tuple) else [obj]
-    if items and all(isinstance(item, Verdict) for item in items):
-        return write_report(items, pages)
-    if items and all(isinstance(item, Validation) for item in items):
-        write_errors({validation.quantity: validation for validation in items}, pages)
+    verdicts = [item for item in items if isinstance(item, Verdict)]
+    if items and len(verdicts) == len(items):
+        return write_report(verdicts, pages)
+    validations = [item for item in items if isinstance(item, Validation)]
+    if items and len(validations) == len(items):
+        write_errors({validation.quantity: validation for validation in validations}, pages)
         return "Validation"
     wrong = [item for item in items if not isinstance(item, Model | sp.Basic | System | Derivation)]
     if wrong or not items:

@@ -24,7 +24,7 @@ from symbolic.reading.latex.actuarial.statuses import (
     is_several,
 )
 from symbolic.reading.latex.glyphs import Glyph
-from symbolic.reading.latex.keywords import Setting
+from symbolic.reading.latex.keywords import KeywordValue
 from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.states import Place, States
 from symbolic.reading.latex.survey import mentions
@@ -67,7 +67,7 @@ class SymbolReader:
         self.life = conventions.single_life(model)
         self.letter = f"{glyph.accent} {glyph.name}".strip()
         self.power: Tokens = ()
-        self.given: dict[str, Setting] | None = None
+        self.given: dict[str, KeywordValue] | None = None
 
     def read(self) -> sp.Expr | None:
         return None
