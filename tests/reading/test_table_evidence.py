@@ -277,7 +277,22 @@ EUROSTAT = "freq,indic_de,sex,age,geo\\TIME_PERIOD\t2021 \t2022 \n" + "".join(
 )
 
 
-@pytest.mark.parametrize("data", [EUROSTAT, gzip.compress(EUROSTAT.encode())], ids=["text", "gzip"])
+def reversed_columns(text, separator="\t", codes="{}"):
+    rows = (line.split("\t") for line in text.splitlines())
+    return "".join(separator.join([*reversed(values), codes.format(first)]) + "\n" for first, *values in rows)
+
+
+EUROSTAT_FILES = {
+    "text": EUROSTAT,
+    "gzip": gzip.compress(EUROSTAT.encode()),
+    "reversed": reversed_columns(EUROSTAT),
+    "reversed under a title": "Life table, 2022\n\n" + reversed_columns(EUROSTAT, ";"),
+    "reversed with quotes": reversed_columns(EUROSTAT, ",", '"{}"'),
+    "reversed with bare commas": reversed_columns(EUROSTAT, ","),
+}
+
+
+@pytest.mark.parametrize("data", EUROSTAT_FILES.values(), ids=EUROSTAT_FILES)
 def test_eurostat_s_bulk_layout(read, data):
     table = read(data, sex="male", year=2022, where={"geo": "CZ"})
     assert (table.first_age, q(table), table.closing) == (
