@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 import xlsxwriter
 
-from symbolic import InputError, read_table
+from symbolic import InputError, lambdify, parse, read_table, value_policies
 from symbolic.reading.workbooks import Uncalculated, read_workbook
 
 ROWS = [["age", "qx"], [60, 0.0125], [61, 0.025], [62, 1]]
@@ -103,19 +103,57 @@ def xls(rows):
     return b"".join(sectors) + stream
 
 
+def xlsb(rows):
+    """BIFF12 records in an archive. A record's code and its length are written in groups of seven bits."""
+
+    def groups(number):
+        return bytes([number]) if number < 128 else bytes([number % 128 + 128]) + groups(number // 128)
+
+    def record(code, body=b""):
+        return groups(code) + groups(len(body)) + body
+
+    def text(value):
+        return struct.pack("<I", len(value)) + value.encode("utf-16-le")
+
+    def cell(column, value):
+        place = struct.pack("<I4x", column)
+        if isinstance(value, str):
+            return record(6, place + text(value))
+        return record(5, place + struct.pack("<d", value))
+
+    def row(number, cells):
+        return record(0, struct.pack("<I13x", number)) + b"".join(map(cell, range(len(cells)), cells))
+
+    size = record(148, struct.pack("<4I", 0, len(rows) - 1, 0, len(rows[0]) - 1))
+    cells = record(145) + b"".join(map(row, range(len(rows)), rows)) + record(146)
+    sheets = record(143) + record(156, struct.pack("<II", 0, 1) + text("rId1") + text("Rates")) + record(144)
+    kinds = "http://schemas.openxmlformats.org/officeDocument/2006/relationships"
+    relation = (
+        '<Relationships xmlns="http://schemas.openxmlformats.org/package/2006/relationships">'
+        f'<Relationship Id="rId1" Type="{kinds}/%s" Target="%s"/></Relationships>'
+    )
+    file = io.BytesIO()
+    with zipfile.ZipFile(file, "w") as archive:
+        archive.writestr("_rels/.rels", relation % ("officeDocument", "xl/workbook.bin"))
+        archive.writestr("xl/_rels/workbook.bin.rels", relation % ("worksheet", "worksheets/sheet1.bin"))
+        archive.writestr("xl/workbook.bin", record(131) + sheets + record(132))
+        archive.writestr("xl/worksheets/sheet1.bin", record(129) + size + cells + record(130))
+    return file.getvalue()
+
+
 def values(data):
     with read_workbook(io.BytesIO(data), 10**6) as book:
         return [[cell.value for cell in row] for row in book.chosen(1)[0].rows()]
 
 
-@pytest.mark.parametrize("write", [xlsx, strict, ods, xls])
+@pytest.mark.parametrize("write", [xlsx, strict, ods, xls, xlsb])
 def test_each_format_gives_the_same_cells_and_table(write, tmp_path):
     assert values(write(ROWS)) == ROWS
     (tmp_path / "rates").write_bytes(write(ROWS))
     assert [float(q) for q in read_table(tmp_path / "rates", sheet="rates").q] == [0.0125, 0.025, 1]
 
 
-@pytest.mark.parametrize("write", [xlsx, ods, xls])
+@pytest.mark.parametrize("write", [xlsx, ods, xls, xlsb])
 def test_a_workbook_that_is_cut_short_is_refused(write):
     with pytest.raises(InputError, match="not a readable"):
         values(write(ROWS)[:600])
@@ -130,12 +168,20 @@ def test_a_result_that_no_program_calculated_is_not_a_zero():
     assert values(file.getvalue()) == [["=1+1", datetime.datetime(2020, 1, 2)]]
 
 
-@pytest.mark.parametrize("write", [ods, xls])
+@pytest.mark.parametrize("write", [ods, xls, xlsb])
 def test_fractions_under_a_heading_in_percent_are_asked_about(write, tmp_path):
     """In these formats a cell that shows 1.25% is just 0.0125."""
     (tmp_path / "rates").write_bytes(write([["age", "qx (%)"], *ROWS[1:3]]))
     with pytest.raises(InputError, match="marked as per 100, but never exceeds 1"):
         read_table(tmp_path / "rates")
+
+
+@pytest.mark.parametrize("write", [ods, xls, xlsb])
+def test_policies_are_valued_from_formats_that_are_only_read(write, tmp_path):
+    (tmp_path / "policies").write_bytes(write([["policy", "x", "n"], ["A", 40, 25], ["B", 52.5, 10]]))
+    value_policies(lambdify(parse("x + n")), tmp_path / "policies", tmp_path / "valued.csv")
+    lines = (tmp_path / "valued.csv").read_text().splitlines()
+    assert lines == ["policy,x,n,value", "A,40,25,65.0", "B,52.5,10,62.5"]
 
 
 def test_a_calculated_zero_is_a_zero():
