@@ -115,10 +115,10 @@ def _check_size(rows: int) -> None:
 
 def read_headings(pairs: Iterable[str]) -> dict[str, str]:
     """The heading of each argument's column, from NAME=HEADING."""
-    found = {}
+    headings = {}
     for pair in pairs:
         name, _, heading = map(str.strip, pair.partition("="))
-        if not heading or name in found:
+        if not heading or name in headings:
             raise InputError(f"--read {pair!r}: expected NAME=HEADING, such as x=Age, once for each name")
-        found[name] = heading
-    return found
+        headings[name] = heading
+    return headings

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Mapping
 from dataclasses import asdict, dataclass
 from itertools import islice
-from typing import Any
 
 import sympy as sp
 
@@ -18,7 +17,7 @@ from symbolic.reading.formulas import NeedsModel, read_statement
 from symbolic.reading.models import read_value
 from symbolic.reading.scope import Scope
 
-_DEEPEST = 30
+_DEEPEST = 30  # definitions that rest on each other: each is a recursion through the whole formula reader
 
 
 @dataclass(frozen=True)
@@ -28,15 +27,15 @@ class _LazyScope(Scope):
     define: Callable[[str], sp.Expr | None] = lambda name: None
 
     def meaning(self, name: str) -> sp.Expr:
-        found = None if name in self.names else self.define(name)
-        return super().meaning(name) if found is None else found
+        defined = None if name in self.names else self.define(name)
+        return super().meaning(name) if defined is None else defined
 
 
 class Names:
     """A definition is read when a claim uses it, since it may make sense in only one of a file's models."""
 
     def __init__(
-        self, model: Model | None, parameters: Mapping[str, Parameter], definitions: Mapping[str, Any]
+        self, model: Model | None, parameters: Mapping[str, Parameter], definitions: Mapping[str, object]
     ) -> None:
         self.model = model
         self.parameters = dict(model.parameters) if model else {"delta": Parameter("delta", min=-sp.oo)}
@@ -70,10 +69,10 @@ class Names:
 
     def value(self, entry: object) -> sp.Expr:
         """A TOML number, or a formula."""
-        found = self.read(entry) if isinstance(entry, str) else read_value(entry, self.scope)
-        if not isinstance(found, sp.Expr):
+        value = self.read(entry) if isinstance(entry, str) else read_value(entry, self.scope)
+        if not isinstance(value, sp.Expr):
             raise InputError("expected a value, not a statement")
-        return found
+        return value
 
     def condition(self, entry: object, letters: Mapping[str, sp.Expr] | None = None) -> sp.Basic:
         """An assumption. `letters` gives a meaning to names that have no other."""
@@ -93,31 +92,35 @@ class Names:
             self.problem_with(name)
         return self.scope
 
-    def arguments(self, entries: Mapping[str, Any]) -> dict[str, sp.Expr]:
+    def arguments(self, entries: Mapping[str, object]) -> dict[str, sp.Expr]:
         """An `at` table. A value may use the others, as in n = "60 - x"."""
-        known = [*(each.name for each in VARIABLES), *self.parameters]
-        found = {}
+        known = [*(variable.name for variable in VARIABLES), *self.parameters]
+        values = {}
         for key, entry in entries.items():
             if (name := canonical_name(key)) not in known:
                 hint = "; give it inside the quantity" if name == "force_of_interest" else ""
                 raise InputError(f"at: unknown argument {key!r}{hint or suggestion(name, known)}")
             with located(f"at.{key}"):
                 is_named = name in self.parameters and self.parameters[name].choices
-                found[sp.Symbol(name)] = (
+                values[sp.Symbol(name)] = (
                     self.parameters[name].choice(entry) if is_named else self.value(entry)
                 )
-        defaults = {each.symbol: each.value for each in self.parameters.values() if each.value is not None}
-        for symbol, value in found.items():
+        defaults = {
+            parameter.symbol: parameter.value
+            for parameter in self.parameters.values()
+            if parameter.value is not None
+        }
+        for symbol, value in values.items():
             if symbol in defaults:  # K = "1.1*K" means the default
-                found[symbol] = substitute(value, {symbol: defaults[symbol]})
-        for _ in range(len(found)):
-            if not any(value.free_symbols for value in found.values()):
+                values[symbol] = substitute(value, {symbol: defaults[symbol]})
+        for _ in range(len(values)):
+            if not any(value.free_symbols for value in values.values()):
                 break
-            found = {symbol: substitute(value, defaults | found) for symbol, value in found.items()}
-        for symbol, value in found.items():
+            values = {symbol: substitute(value, defaults | values) for symbol, value in values.items()}
+        for symbol, value in values.items():
             if not value.is_number:
                 raise InputError(f"at.{symbol}: expected a number, got {value}")
-        return {symbol.name: value for symbol, value in found.items()}
+        return {symbol.name: value for symbol, value in values.items()}
 
     def problem_with(self, name: str) -> InputError | None:
         """Why a definition cannot be read with this model, if it cannot."""
@@ -152,7 +155,10 @@ def _laid_over(declared: Parameter | None, given: Parameter) -> Parameter:
     """A model's parameter with the default or bounds that a claims file gives it."""
     if declared is None:
         return given
-    first, second = ({k: v for k, v in asdict(each).items() if k != "name"} for each in (given, declared))
+    first, second = (
+        {key: setting for key, setting in asdict(parameter).items() if key != "name"}
+        for parameter in (given, declared)
+    )
     if declared.choices and not set(given.choices) <= set(declared.choices):
         raise InputError(f"parameters.{given.name}: the model has other choices for it")
     if given.choices and not declared.choices:

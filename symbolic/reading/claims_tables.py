@@ -2,7 +2,7 @@
 
 import csv
 import io
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 from pathlib import Path
 from typing import Any
@@ -14,14 +14,17 @@ from symbolic.reading.toml_files import read_text
 TABLE_KEYS = ("rows", "columns", "cells", "file")
 _SETTINGS = ("model", "quantity", "at", "definitions", "erratum", "known", "skip", "note")
 _BLANK = ("", "-", "–", "—")
-_MOST_LINES = 10_000
+_MOST_LINES = 10_000  # of a range: more than any printed table, so that a wrong step fails at once
 
 _Line = dict[str, Any]
 """A row or a column: its label, and the settings that it gives its cells."""
+_Grid = Sequence[Sequence[object]]
+"""The printed numbers, row by row."""
 
 
-def table_cells(entry: Mapping[str, Any], folder: Path) -> Iterator[tuple[str, str, dict[str, Any]]]:
+def table_cells(entry: _Line, folder: Path) -> Iterator[tuple[str, str, _Line]]:
     """The row label, the column label and the entry of each cell that is not blank."""
+
     if "file" in entry:
         if "printed" in entry:
             raise InputError("give the numbers in printed or in file, not both")
@@ -40,14 +43,16 @@ def table_cells(entry: Mapping[str, Any], folder: Path) -> Iterator[tuple[str, s
 
 
 def _merged(shared: _Line, row: _Line, column: _Line, cell: _Line) -> _Line:
+    """A cell's settings: the table's, then its row's and its column's, then its own."""
     merged = dict(shared)
     for key in _SETTINGS:
-        given = [each[key] for each in (shared, row, column, cell) if key in each]
+        given = [line[key] for line in (shared, row, column, cell) if key in line]
         if key in ("at", "definitions"):
             merged[key] = {name: value for table in given for name, value in table.items()}
             twice = sorted(row.get(key, {}).keys() & column.get(key, {}).keys())
         else:
-            merged |= {key: given[-1]} if given else {}
+            if given:
+                merged[key] = given[-1]
             twice = [key] if key in ("model", "quantity") and key in row and key in column else []
         if twice:
             raise InputError(f"row {row['label']!r} and column {column['label']!r} both set {twice[0]}")
@@ -67,20 +72,23 @@ def _checked(line: object, extra: tuple[str, ...]) -> _Line:
     return dict(line)
 
 
-def _lines(entry: Mapping[str, Any], axis: str) -> list[_Line]:
+def _lines(entry: _Line, axis: str) -> list[_Line]:
+    """The rows or the columns that an entry lists, each with its label."""
     given = entry.get(axis, [{"label": ""}])
     if isinstance(given, dict):
         with located(axis):
             series = {name: _series(values) for name, values in given.items()}
             if len({len(values) for values in series.values()}) != 1:
                 raise InputError("expected lists of one length, such as { x = [60, 65], n = [10, 5] }")
-        given = [{"at": dict(zip(series, each, strict=True))} for each in zip(*series.values(), strict=True)]
+        given = [
+            {"at": dict(zip(series, point, strict=True))} for point in zip(*series.values(), strict=True)
+        ]
     if not isinstance(given, list) or not given:
         raise InputError(f"{axis}: expected values, such as {{ x = [60, 65] }}, or a list of tables")
     lines = []
-    for number, each in enumerate(given, 1):
+    for number, item in enumerate(given, 1):
         with located(f"{axis}.{number}"):
-            line = _checked(each, ("label", "printed") if axis == "rows" else ("label",))
+            line = _checked(item, ("label", "printed") if axis == "rows" else ("label",))
         by_values = ", ".join(map(str, line.get("at", {}).values()))
         lines.append(line | {"label": str(line.get("label", by_values or line.get("quantity", number)))})
     return _distinct(lines, axis)
@@ -95,19 +103,19 @@ def _distinct(lines: list[_Line], axis: str) -> list[_Line]:
     return lines
 
 
-def _series(values: object) -> list[Any]:
+def _series(values: object) -> list[object]:
     if isinstance(values, list):
         return values
     if isinstance(values, dict) and values.keys() - {"step"} == {"from", "to"}:
         first, last, step = ends = values["from"], values["to"], values.get("step", 1)
-        numbers = all(isinstance(each, int | Decimal) and Decimal(each).is_finite() for each in ends)
+        numbers = all(isinstance(end, int | Decimal) and Decimal(end).is_finite() for end in ends)
         if numbers and step and 0 <= (count := Decimal(last - first) / step) < _MOST_LINES:
             return [first + k * step for k in range(int(count) + 1)]
     raise InputError("expected a list of values, or a range such as { from = 60, to = 90, step = 5 }")
 
 
-def _inline(entry: Mapping[str, Any], rows: list[_Line], columns: list[_Line]) -> list[list[Any]]:
-    grid: Any = entry.get("printed", [row["printed"] for row in rows if "printed" in row])
+def _inline(entry: _Line, rows: list[_Line], columns: list[_Line]) -> _Grid:
+    grid = entry.get("printed", [row["printed"] for row in rows if "printed" in row])
     if "printed" in entry and any("printed" in row for row in rows):
         raise InputError("give printed for the whole table or for each row, not both")
     if isinstance(grid, str):
@@ -117,19 +125,21 @@ def _inline(entry: Mapping[str, Any], rows: list[_Line], columns: list[_Line]) -
     if not isinstance(grid, list) or len(grid) != len(rows):
         count = len(grid) if isinstance(grid, list) else 1
         raise InputError(f"there are {len(rows)} rows, but printed numbers for {count}")
-    found = []
+    numbers = []
     for row, line in zip(rows, grid, strict=True):
         if isinstance(line, str) and len(columns) > 1:
             line = line.split(next((mark for mark in "|;\t" if mark in line), None))
-        found.append(line if isinstance(line, list) else [line])
-        if len(found[-1]) != len(columns):
-            raise InputError(f"row {row['label']!r} has {len(found[-1])} numbers for {len(columns)} columns")
-    return found
+        numbers.append(line if isinstance(line, list) else [line])
+        if len(numbers[-1]) != len(columns):
+            raise InputError(
+                f"row {row['label']!r} has {len(numbers[-1])} numbers for {len(columns)} columns"
+            )
+    return numbers
 
 
 def _csv_lines(path: Path) -> list[list[str]]:
     text = read_text(path).strip()
-    mark = next((each for each in "\t;" if each in text.partition("\n")[0]), ",")
+    mark = next((separator for separator in "\t;" if separator in text.partition("\n")[0]), ",")
     try:
         cells = csv.reader(io.StringIO(text, newline=None), delimiter=mark)
         lines = [[cell.strip() for cell in line] for line in cells if "".join(line).strip()]
@@ -143,14 +153,14 @@ def _csv_lines(path: Path) -> list[list[str]]:
     return lines
 
 
-def _from_file(
-    entry: Mapping[str, Any], lines: list[list[str]]
-) -> tuple[list[_Line], list[_Line], list[list[str]]]:
+def _from_file(entry: _Line, lines: list[list[str]]) -> tuple[list[_Line], list[_Line], _Grid]:
     """The first columns of the file label its rows, and its header the other columns."""
     header, *body = lines
 
     def set_by(names: list[str], values: list[str]) -> _Line:
-        numbers = (read_printed(v, entry.get("decimal")).value if looks_printed(v) else v for v in values)
+        numbers = (
+            read_printed(text, entry.get("decimal")).value if looks_printed(text) else text for text in values
+        )
         return {"label": ", ".join(values), "at": dict(zip(names, map(str, numbers), strict=True))}
 
     names = entry.get("rows", header[0])
@@ -183,8 +193,11 @@ def _position(label: str, labels: list[str], noun: str) -> int:
     return labels.index(label)
 
 
-def _special_cells(cells: list[Any], rows: list[_Line], columns: list[_Line]) -> dict[tuple[str, str], _Line]:
-    found: dict[tuple[str, str], _Line] = {}
+def _special_cells(
+    cells: list[object], rows: list[_Line], columns: list[_Line]
+) -> dict[tuple[str, str], _Line]:
+    """The settings that `cells` gives to single cells, by the labels of their row and column."""
+    special: dict[tuple[str, str], _Line] = {}
     for number, given in enumerate(cells, 1):
         with located(f"cells.{number}"):
             cell, chosen = _checked(given, ("row", "column")), []
@@ -192,8 +205,8 @@ def _special_cells(cells: list[Any], rows: list[_Line], columns: list[_Line]) ->
                 labels = [line["label"] for line in lines]
                 wanted = cell.get(noun, labels)
                 wanted = wanted if isinstance(wanted, list) else [wanted]
-                chosen.append([labels[_position(str(each), labels, noun)] for each in wanted])
+                chosen.append([labels[_position(str(label), labels, noun)] for label in wanted])
             for row in chosen[0]:
                 for column in chosen[1]:
-                    found[row, column] = found.get((row, column), {}) | cell
-    return found
+                    special[row, column] = special.get((row, column), {}) | cell
+    return special

@@ -105,5 +105,5 @@ def legacy_encoding(data: bytes, matters: Callable[[str], str], remedy: str) -> 
 
 def _differing(text: str, readings: dict[str, str]) -> str:
     """The first line of `text` on which the readings disagree."""
-    lines = zip(text.split("\n"), *(each.split("\n") for each in readings.values()), strict=False)
+    lines = zip(text.split("\n"), *(reading.split("\n") for reading in readings.values()), strict=False)
     return next((line[0] for line in lines if len(set(line)) > 1), "")

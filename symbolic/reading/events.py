@@ -10,6 +10,7 @@ from symbolic.errors import InputError, located, suggestion
 from symbolic.model.events import KEYS
 from symbolic.model.matrices import TransitionMatrix
 from symbolic.reading.matrices import read_matrix
+from symbolic.reading.toml_files import named_file
 
 _Reader = Callable[[object], sp.Expr]
 _TYPES = {"file": str, "states": list, "rows": list, "normalise": bool, "closing": str, "encoding": str}
@@ -50,8 +51,7 @@ def _matrix(entry: object, folder: Path, read_value: _Reader) -> TransitionMatri
             raise InputError(f"{key} cannot be {value!r:.60}")
     options = dict(entry)
     if "file" in options:
-        # A model saved on Windows names its folders with backslashes.
-        return read_matrix(folder / options.pop("file").replace("\\", "/"), **options)
+        return read_matrix(named_file(folder, options.pop("file")), **options)
     if "states" not in options:
         raise InputError("rows need states, a name for each")
     options["rows"] = _values(options["rows"], read_value)

@@ -40,9 +40,9 @@ def read_matrix(
     >>> read_matrix("health.csv", states=[1, 2, 3, "dead"], normalise=True)
     """
     with located(str(path)):
-        sheets = [each for each in read_sheets(path, sheet, encoding, by_age=False) if each.rows]
+        sheets = [page for page in read_sheets(path, sheet, encoding, by_age=False) if page.rows]
         if len(sheets) != 1:
-            names = ", ".join(each.name for each in sheets)
+            names = ", ".join(page.name for page in sheets)
             raise InputError(
                 f"choose one of its sheets ({names}) with sheet" if sheets else "the file is empty"
             )
@@ -50,7 +50,7 @@ def read_matrix(
         if states is not None and len(states) != len(named):
             raise InputError(f"states needs a name for each of its {len(named)} states: {', '.join(named)}")
         ages = sorted({age for age, _, _ in cells if age is not None})
-        if missing := sorted(set(range(ages[0], ages[-1])) - set(ages)) if ages else ():
+        if ages and (missing := sorted(set(range(ages[0], ages[-1])) - set(ages))):
             raise InputError(f"it has no rows for age {missing[0]}")
         left = {(age, source) for age, source, _ in cells}
         ever_left = {source for _, source in left}
@@ -89,9 +89,11 @@ def _cells(sheet: Sheet) -> tuple[list[str], _Cells]:
         if re.fullmatch(pattern, heading.casefold())
     }
     if "from" not in roles or "to" not in roles:
-        ages = roles.get("age")
-        beside_age = 0 if ages is None else 1 if ages == 0 else ages - 1
-        roles = {"from": roles.get("from", beside_age)} | ({} if ages is None else {"age": ages})
+        stated, ages = roles, roles.get("age")
+        roles = {"from": roles.get("from", 0)}
+        if ages is not None:
+            beside_age = 1 if ages == 0 else ages - 1
+            roles = {"from": stated.get("from", beside_age), "age": ages}
     # A column of remarks has text, and no number.
     others = [
         place
@@ -129,7 +131,7 @@ def _cells(sheet: Sheet) -> tuple[list[str], _Cells]:
 
 def _check_blanks(probabilities: Sequence[Fraction]) -> None:
     """A blank is 0, unless the row shows that a probability is missing, which `normalise` would hide."""
-    if 0 < sum(probabilities) < 0.995:
+    if 0 < sum(probabilities) < 0.995:  # a row that is rounded to three decimals falls short by less
         raise InputError(f"it has a blank cell, and the others add up to {float(sum(probabilities)):.6g}")
 
 
@@ -141,7 +143,11 @@ def _matched(labels: Iterable[str], states: Sequence[str]) -> dict[str, str]:
 
     matched: dict[str, str | None] = {}
     for label in labels:
-        by_name = [label] if label in states else [s for s in states if s.casefold() == label.casefold()]
+        by_name = (
+            [label]
+            if label in states
+            else [state for state in states if state.casefold() == label.casefold()]
+        )
         candidates = by_name or [
             state for state in states if number(label) and number(state) == number(label)
         ]

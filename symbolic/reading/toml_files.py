@@ -3,9 +3,11 @@
 import re
 from decimal import Decimal
 from os import PathLike
+from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
+from pydantic_core import ErrorDetails
 
 from symbolic import limits
 from symbolic.errors import InputError, suggestion
@@ -23,7 +25,7 @@ _EXPECTED = {
 }
 
 
-def finite_number(value: object) -> object:
+def finite_number(value: object) -> int | Decimal:
     """Numbers that were stored as text count too."""
     if isinstance(value, str) and re.fullmatch(
         r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,4})?", value[:100].strip()
@@ -46,6 +48,11 @@ class Section(BaseModel):
     """A table of a TOML file, in which an unknown key is an error."""
 
     model_config = ConfigDict(extra="forbid", strict=True)
+
+
+def named_file(folder: Path, name: str) -> Path:
+    """The file that a TOML file in `folder` names. One saved on Windows has backslashes between its folders."""
+    return folder / name.replace("\\", "/")
 
 
 def read_text(path: str | PathLike[str]) -> str:
@@ -83,10 +90,11 @@ def _check_integers(value: object) -> None:
 
 
 def _first_problem(error: ValidationError, schema: type[BaseModel]) -> str:
-    problems: list[Any] = error.errors(include_url=False)
-    problem = min(problems, key=lambda each: each["type"] != "extra_forbidden")
+    """Pydantic's complaint in plain words. An unknown key comes first, since a misspelt one is also missing."""
+    problems = error.errors(include_url=False)
+    problem = min(problems, key=lambda other: other["type"] != "extra_forbidden")
     # Where a key takes several types, pydantic reports each, with the type's name at the end of the path.
-    alike = [each for each in problems if each["loc"][:-1] == problem["loc"][:-1] and _is_branch(each)]
+    alike = [other for other in problems if other["loc"][:-1] == problem["loc"][:-1] and _is_branch(other)]
     location = problem["loc"][:-1] if _is_branch(problem) else problem["loc"]
     *path, key = [str(part + 1) if isinstance(part, int) else part for part in location]
     place = f"{'.'.join(path)}: " if path else ""
@@ -96,12 +104,13 @@ def _first_problem(error: ValidationError, schema: type[BaseModel]) -> str:
         return f"{place}unknown key {key!r}{suggestion(key, _keys_at(schema, path))}"
     if problem["type"] == "missing":
         return f"{place}the key {key!r} is missing"
-    expected = [_EXPECTED[each["type"]] for each in alike or [problem] if each["type"] in _EXPECTED]
+    expected = [_EXPECTED[other["type"]] for other in alike or [problem] if other["type"] in _EXPECTED]
     cause = problem["msg"].removeprefix("Value error, ").replace("Input should be", "expected")
     return f"{'.'.join([*path, key])}: " + (f"expected {' or '.join(expected)}" if expected else cause)
 
 
-def _is_branch(problem: Any) -> bool:
+def _is_branch(problem: ErrorDetails) -> bool:
+    """Whether a complaint is about one of the several types that a key may have."""
     last = str(problem["loc"][-1])
     typed = problem["type"] not in ("extra_forbidden", "missing") and len(problem["loc"]) > 1
     return typed and (last in ("str", "int", "bool", "float", "decimal") or "[" in last)

@@ -3,7 +3,6 @@
 import re
 import tomllib
 from decimal import Decimal
-from typing import Any
 
 from symbolic import limits
 from symbolic.errors import InputError
@@ -45,7 +44,7 @@ def without_comments(text: str) -> str:
     return _TOKEN.sub(lambda match: "" if match["comment"] else match[0], text)
 
 
-def parse_toml(text: str) -> dict[str, Any]:
+def parse_toml(text: str) -> dict[str, object]:
     """The document, with its decimals kept exact."""
     _check_nesting(text)
     if swallowed := re.search(r'(?m)^[ \t]*+latex[ \t]*+=[ \t]*+"(?:[^"\\\n]|\\\\)*+(\\[bfnrt][a-z]+)', text):
@@ -87,16 +86,17 @@ def _mended(match: re.Match[str]) -> str:
         text = re.sub(pattern, replacement, text)
     lines = re.split(r"(?=\n)", text)
     for k, line in enumerate(lines):
-        lines[k], found = _ARROW_KEY.subn(lambda key: f'{key[1]}"{key[2].strip()}" =', line)
-        if not found:
+        lines[k], arrows = _ARROW_KEY.subn(lambda key: f'{key[1]}"{key[2].strip()}" =', line)
+        if not arrows:
             lines[k] = _FOREIGN_KEY.sub(lambda key: key[1] if key[1].isascii() else f'"{key[1]}"', line)
     return "".join(lines)
 
 
 def _refusal(message: str, text: str, mended: str) -> str:
+    """A message for tomllib's error, with the line and the likely mistake."""
     cause, _, place = message.rpartition(" (at ")
-    number = int(found[1]) if (found := re.match(r"line (\d+)", place)) else text.rstrip().count("\n") + 1
-    shown, line = (each.split("\n")[number - 1].strip()[:200] for each in (text, mended))
+    number = int(stated[1]) if (stated := re.match(r"line (\d+)", place)) else text.rstrip().count("\n") + 1
+    shown, line = (version.split("\n")[number - 1].strip()[:200] for version in (text, mended))
     if re.match(r"Cannot (overwrite|declare|mutate)|Duplicate", cause):
         hint = "this key or table is given twice"
     elif cause.startswith("Illegal character") and line.count('"') % 2:

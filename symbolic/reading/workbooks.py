@@ -14,17 +14,22 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import repeat
-from typing import IO, Any, BinaryIO, NamedTuple
+from typing import IO, TYPE_CHECKING, BinaryIO, NamedTuple
 
 from symbolic import limits
 from symbolic.errors import InputError, suggestion
 
-ROWS = 1_048_576
-COLUMNS = 16_384
+ROWS, COLUMNS = 1_048_576, 16_384  # Excel's limits for a sheet
+
+if TYPE_CHECKING:
+    import openpyxl
+    from openpyxl.cell.read_only import ReadOnlyCell
+    from openpyxl.worksheet._read_only import ReadOnlyWorksheet
+
 
 _ZIP = b"PK\x03\x04"
 _COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
-_CHUNK = 1 << 20
+_CHUNK = 1 << 20  # bytes read at once, so that a sheet is never held whole
 _STRICT_NAMESPACE = re.compile(rb"""(?<==["'])http://purl\.oclc\.org/ooxml/(\w+)/""")
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _COMPUTED_FORMULA = re.compile(rb"(?:</(?:\w+:)?f>|<(?:\w+:)?f [^<>]*/>)\s*<(?:\w+:)?v>(?!0?<)")
@@ -231,7 +236,7 @@ def _contains(content: IO[bytes], pattern: re.Pattern[bytes]) -> bool:
     return False
 
 
-def _number_format(cell: Any) -> str:
+def _number_format(cell: "ReadOnlyCell") -> str:
     try:
         return cell.number_format or "General"
     except LookupError:  # a style that the workbook does not define
@@ -239,7 +244,7 @@ def _number_format(cell: Any) -> str:
 
 
 @contextmanager
-def _streamed(file: BinaryIO, formulas: bool = False) -> Iterator[Any]:
+def _streamed(file: BinaryIO, formulas: bool = False) -> Iterator["openpyxl.Workbook"]:
     """openpyxl's workbook, to stream. Cells hold their last computed values, or else their `formulas`."""
     import openpyxl
 
@@ -251,7 +256,7 @@ def _streamed(file: BinaryIO, formulas: bool = False) -> Iterator[Any]:
         book.close()
 
 
-def _rows_of(sheet: Any) -> Iterator[tuple[Any, ...]]:
+def _rows_of(sheet: "ReadOnlyWorksheet") -> Iterator[tuple["ReadOnlyCell", ...]]:
     """The cells of each row from the first, whatever size the sheet claims to have."""
     sheet.reset_dimensions()
     rows = sheet.iter_rows()

@@ -2,6 +2,7 @@
 
 from contextlib import ExitStack
 from itertools import pairwise
+from typing import cast
 
 import sympy as sp
 
@@ -129,7 +130,8 @@ def _cause(parser: Reader, tokens: Tokens) -> sp.Basic | None:
         return None
     if (life := single_life(model)) is None:
         raise InputError("J is the cause of decrement, so it needs a model with one state that can be left")
-    return sp.Eq(ends_in(model, life, States(model, parser.indices).require(tokens[2:])), 1)
+    cause = cast(str, States(model, parser.indices).require(tokens[2:]))  # `ends_in` checks it
+    return sp.Eq(ends_in(model, life, cause), 1)
 
 
 def _listed(parser: Reader, tokens: Tokens) -> sp.Basic | None:

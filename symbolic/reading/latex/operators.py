@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from typing import cast
 
 import sympy as sp
 
@@ -141,7 +142,7 @@ def _states(
         if not (low.is_Integer and high.is_Integer and 0 <= high - low < limits.STATES):
             raise InputError("a sum over states runs between two of their numbers")
         numbers = (Token(str(k), ends[0][0].at) for k in range(low, high + 1))
-        chosen = {states.require([number]): number.text for number in numbers}
+        chosen = {cast(str, states.require([number])): number.text for number in numbers}
     for clause in clauses[1:] if relation == "=" else clauses:
         index, *other = split(clause, r"\neq", r"\in")
         if names_of(whole_glyph(index, clauses[0][0])) != [name] or len(other) > 1:

@@ -6,43 +6,42 @@ from symbolic.reading.latex.tokens import (
     ARROW,
     GROUP,
     RELATIONS,
-    ROW,
+    STOPS,
     WIDE,
     Misread,
     Token,
     Tokens,
     levels,
     outside,
+    rows_of,
     spelled,
     split,
 )
 
 _OPERATORS = (*RELATIONS, "+", "-", r"\cdot", "/")
-_STOPS = (",", ".", ";")
 _JOINING = ("and", "for", "for all", r"\forall")
 _GOES_WITHOUT_SAYING = re.compile(r"(\\forall ?)?([xtn](,[xtn])*\\geq0|0\\leq t\\leq n)")
 
 
 def statements(tokens: Tokens) -> list[Tokens]:
     """The statements of a display, each in one piece, without its number and its punctuation."""
-    breaks = [k for k, token in enumerate(tokens) if token.sign == ROW]
     joined: list[Token] = []
-    for start, end in zip([-1, *breaks], [*breaks, len(tokens)], strict=True):
-        row = _unnumbered(tokens[start + 1 : end])
+    for typed in rows_of(tokens):
+        row = _unnumbered(typed)
         if bare := _in_columns(row):
             joined = _continued(joined, bare, row) if joined else bare
-    while joined and joined[-1].sign in _STOPS:
+    while joined and joined[-1].sign in STOPS:
         joined.pop()
     return _separate(joined)
 
 
 def _unnumbered(row: Tokens) -> Tokens:
     """A row without the (6) or (3.15a) that a wide space or a stop sets apart at its end."""
-    end = len(row) - 1 if row and row[-1].sign in _STOPS else len(row)
+    end = len(row) - 1 if row and row[-1].sign in STOPS else len(row)
     opening = max((k for k in range(end) if row[k].sign == "("), default=0)
     if opening and re.fullmatch(r"\(([A-Z]\.?)?[0-9]+(\.[0-9]+)*[a-z]?\)", spelled(row[opening:end])):
         before = row[opening - 1].sign
-        if before in (*_STOPS, "&") or (row[opening].space == WIDE and before not in _OPERATORS):
+        if before in (*STOPS, "&") or (row[opening].space == WIDE and before not in _OPERATORS):
             return [*row[:opening], *row[end:]]
     return row
 
@@ -58,9 +57,9 @@ def _in_columns(row: Tokens) -> list[Token]:
             continue
         is_between = is_apart and depth == 0 and bool(relations) and relations[0] < place <= relations[-1]
         is_word = is_between and token.text.strip(", ") in _JOINING and token.sign in ("", r"\forall")
-        if is_between and bare[-1].sign not in (*_OPERATORS, *_STOPS) and token.sign not in _OPERATORS:
+        if is_between and bare[-1].sign not in (*_OPERATORS, *STOPS) and token.sign not in _OPERATORS:
             bare.append(Token(",", token.at))
-        elif is_between and token.sign in ("+", "-") and bare[-1].sign not in (*_OPERATORS, *_STOPS):
+        elif is_between and token.sign in ("+", "-") and bare[-1].sign not in (*_OPERATORS, *STOPS):
             raise Misread(token.at, "does a new statement begin here? Put a comma, or take the space out")
         if is_word and token.text.strip(", ") != "and":
             bare.append(Token(r"\forall", token.at))
@@ -75,7 +74,7 @@ def _continued(so_far: list[Token], row: list[Token], typed: Tokens) -> list[Tok
     last, first = so_far[-1], row[0]
     if last.sign == first.sign and last.sign in _OPERATORS:
         return so_far + row[1:]  # many journals repeat the sign at which they break a line
-    if last.sign in (*_OPERATORS, *_STOPS) or last.text in ("and", "or") or levels([*so_far, first])[-1] > 0:
+    if last.sign in (*_OPERATORS, *STOPS) or last.text in ("and", "or") or levels([*so_far, first])[-1] > 0:
         return so_far + row
     is_statement = bool(outside(row, *RELATIONS)) and first.sign not in RELATIONS
     if first.sign in _OPERATORS and (

@@ -11,6 +11,7 @@ ACCENTS = (r"\bar", r"\ddot", r"\dot", r"\hat", r"\tilde", r"\mathring", r"\chec
 OPENING = {"(": ")", "[": "]", r"\{": r"\}", r"\lfloor": r"\rfloor", r"\lceil": r"\rceil"}
 OPENING |= {r"\lvert": r"\rvert", r"\left.": r"\at"}
 RELATIONS = ("=", r"\leq", r"\geq", "<", ">", r"\neq")
+STOPS = (",", ".", ";")
 ARROW = r"\Rightarrow"
 NONE, THIN, WIDE = range(3)
 """The widths of spacing commands."""
@@ -102,6 +103,12 @@ def split(tokens: Tokens, *signs: str) -> list[Tokens]:
     """The stretches between the given signs, outside brackets."""
     places = outside(tokens, *signs)
     return [tokens[start + 1 : end] for start, end in zip([-1, *places], [*places, len(tokens)], strict=True)]
+
+
+def rows_of(tokens: Tokens) -> list[Tokens]:
+    """The rows of a display. A bracket may stay open from one to the next, so brackets do not count."""
+    breaks = [k for k, token in enumerate(tokens) if token.sign == ROW]
+    return [tokens[start + 1 : end] for start, end in zip([-1, *breaks], [*breaks, len(tokens)], strict=True)]
 
 
 def outside(tokens: Tokens, *signs: str) -> list[int]:

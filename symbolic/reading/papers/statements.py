@@ -10,12 +10,13 @@ from symbolic.reading.latex.tokens import (
     CASES,
     GROUP,
     RELATIONS,
-    ROW,
+    STOPS,
     WIDE,
     Token,
     Tokens,
     levels,
     outside,
+    rows_of,
     spelled,
     split,
 )
@@ -24,7 +25,6 @@ from symbolic.reading.papers import words
 APPROX = r"\approx"
 SIGNS = (*RELATIONS, APPROX, r"\in", r"\sim", r"\to", r"\propto")
 _OPERATORS = (*SIGNS, "+", "-", r"\cdot", "/", r"\pm")
-_STOPS = (",", ".", ";")
 _COMPOUND = (r"\int", r"\sum", r"\prod", r"\lim", r"\bar", r"\ddot", r"\mathring", CASES)
 
 
@@ -197,17 +197,15 @@ def _is_number(tokens: Tokens) -> bool:
 
 def _system(tokens: Tokens) -> Tokens:
     """The rows of a system of equations that a brace holds together."""
-    is_system = bool(tokens) and tokens[0].sign == CASES and all(token.sign in _STOPS for token in tokens[1:])
+    is_system = bool(tokens) and tokens[0].sign == CASES and all(token.sign in STOPS for token in tokens[1:])
     return tokens[0].inner if is_system else tokens
 
 
 def _joined(tokens: Tokens) -> list[_Clause]:
     """The clauses of all rows, with each one that goes on in the next row in one piece."""
-    breaks = [k for k, token in enumerate(tokens) if token.sign == ROW]
     whole: list[_Clause] = []
     main: _Clause | None = None
-    for start, end in zip([-1, *breaks], [*breaks, len(tokens)], strict=True):
-        row = tokens[start + 1 : end]
+    for row in rows_of(tokens):
         depth = levels([*main.tokens, Token("", 0)])[-1] if main else 0
         clauses = _merged(list(_clauses(row, max(depth, 0))))
         first = next((clause for clause in clauses if clause.tokens), None)

@@ -40,7 +40,9 @@ def _by_anniversaries(start: Dates, end: Dates) -> np.ndarray:
 
 def _thirty_360(start: Dates, end: Dates) -> np.ndarray:
     """The European rule, 30E/360: the 31st counts as the 30th."""
-    first, last = (30 * d.astype("M8[M]").astype(int) + np.minimum(_day(d), 30) for d in (start, end))
+    first, last = (
+        30 * dates.astype("M8[M]").astype(int) + np.minimum(_day(dates), 30) for dates in (start, end)
+    )
     return (last - first) / 360
 
 

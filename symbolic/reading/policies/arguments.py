@@ -5,7 +5,7 @@ import math
 import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
-from typing import Any
+from typing import Protocol, cast, runtime_checkable
 
 import numpy as np
 
@@ -39,6 +39,13 @@ _EPOCH = datetime.date(1970, 1, 1)
 
 Causes = dict[int, list[str]]
 """What is wrong with each bad row of a batch."""
+
+
+@runtime_checkable
+class _NumericColumn(Protocol):
+    """A column that can give its numbers without a Python object for each, as one of Parquet does."""
+
+    def floats(self, name: str) -> np.ndarray | None: ...
 
 
 class Arguments:
@@ -95,15 +102,16 @@ class Arguments:
             values[rest] = _cell_by_cell(name, column, rest.tolist(), self._number, causes)
         return values
 
-    def _at_once(self, name: str, column: Any) -> np.ndarray | None:
+    def _at_once(self, name: str, column: Sequence[object]) -> np.ndarray | None:
         """The column, if `float` reads it as we would."""
-        if hasattr(column, "floats"):
+        if isinstance(column, _NumericColumn):
             return column.floats(name)
+        texts = cast(Sequence[str], column)  # if they are not, joining them fails
         try:
-            text = "".join(column)
+            text = "".join(texts)
             if "_" in text or ("." in text and self.mark != "."):
                 return None
-            cells = [cell.replace(",", ".") for cell in column] if self.mark == "," else column
+            cells = [cell.replace(",", ".") for cell in texts] if self.mark == "," else texts
             return np.fromiter(map(float, cells), float, len(cells))
         except (TypeError, ValueError):
             return None
@@ -125,7 +133,7 @@ class Arguments:
             raise InputError(f"is {text!r}, too large a number")
         return number
 
-    def _codes(self, name: str, column: Sequence[Any], causes: Causes) -> np.ndarray:
+    def _codes(self, name: str, column: Sequence[object], causes: Causes) -> np.ndarray:
         choices = self.choices[name]
 
         def position(cell: object) -> int:
@@ -139,7 +147,7 @@ class Arguments:
 
         return _cell_by_cell(name, column, range(len(column)), position, causes)
 
-    def _dates(self, heading: str, column: Sequence[Any], causes: Causes) -> Dates:
+    def _dates(self, heading: str, column: Sequence[object], causes: Causes) -> Dates:
         def day(cell: object) -> int:
             if self.order is None:
                 self.order = shown_order([cell])
@@ -157,6 +165,7 @@ class Arguments:
         self.order, self._is_surveyed = shown_order(cells), True
 
     def _counted(self, formula: DateFormula, dates: list[Dates], causes: Causes) -> np.ndarray:
+        """A formula in dates for each row. One whose dates are in the wrong order gets a cause."""
         start, end = dates[0], dates[-1]
         first, last = formula.dates[0], formula.dates[-1]
         for row in np.flatnonzero(start > end).tolist():
@@ -167,7 +176,7 @@ class Arguments:
 
 
 def _cell_by_cell(
-    name: str, column: Sequence[Any], rows: Sequence[int], read: Callable[[object], float], causes: Causes
+    name: str, column: Sequence[object], rows: Sequence[int], read: Callable[[object], float], causes: Causes
 ) -> np.ndarray:
     """Some rows of a column, with each distinct text read once."""
     values, known = [], dict[str, float]()
@@ -201,11 +210,12 @@ def _folded(code: str) -> str:
     )
 
 
-def shown_mark(columns: Sequence[Sequence[Any]]) -> str | None:
+def shown_mark(columns: Sequence[Sequence[object]]) -> str | None:
     """The decimal mark of the first cell that can be read in one way only."""
     for column in columns:
         for cell in column:
-            marked = isinstance(cell, str) and ("." in cell or "," in cell)
-            if marked and (number := numeral(trimmed(cell))) and number.mark:
+            if not isinstance(cell, str) or ("." not in cell and "," not in cell):
+                continue
+            if (number := numeral(trimmed(cell))) and number.mark:
                 return number.mark
     return None

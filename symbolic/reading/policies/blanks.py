@@ -68,6 +68,8 @@ class Cases:
         self._specialised = lru_cache(maxsize=1024)(self._specialise)
 
     def split(self, columns: Columns, count: int) -> Iterator[Case]:
+        """The rows in cases: first all that have no blank, then groups that are alike in blanks, codes and
+        zeros."""
         columns = {name: values for name, values in columns.items() if name in self._used}
         has_blank = np.zeros(count, bool)
         for values in columns.values():
@@ -77,7 +79,8 @@ class Cases:
         if not len(rows := np.flatnonzero(has_blank)):
             return
         facts = [
-            np.where(np.isnan(v), -1, v if name in self._choices else v == 0) for name, v in columns.items()
+            np.where(np.isnan(values), -1, values if name in self._choices else values == 0)
+            for name, values in columns.items()
         ]
         for alike in _groups([fact[rows] for fact in facts], rows):
             first = {name: values[alike[0]] for name, values in columns.items()}
@@ -106,7 +109,11 @@ class Cases:
     @cached_property
     def _constants(self) -> dict[str, float]:
         """The arguments that no column gives, with codes as the numbers that stand for them."""
-        defaults = {name: float(p.value) for name, p in self._parameters.items() if p.value is not None}
+        defaults = {
+            name: float(parameter.value)
+            for name, parameter in self._parameters.items()
+            if parameter.value is not None
+        }
         given = {
             name: float(self._parameters[name].choice(value) if name in self._choices else np.asarray(value))
             for name, value in self._shared.items()
@@ -142,6 +149,7 @@ class Cases:
     def _narrowed(
         self, columns: Columns, rows: np.ndarray, known: tuple[tuple[str, int], ...], blank: tuple[str, ...]
     ) -> Iterator[Case]:
+        """The rows split further by how the formula's conditions turn out, each case with its own formula."""
         expr = self._specialised(known, blank)
         conditions, outcomes = [], []
         if _lacking(expr, blank):

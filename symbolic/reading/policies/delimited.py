@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from functools import cached_property, partial
 from itertools import islice, pairwise, tee
 from operator import itemgetter
-from typing import Any, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO
 
 from symbolic import limits
 from symbolic.errors import InputError
@@ -17,9 +17,12 @@ from symbolic.reading import encodings
 from symbolic.reading.policies.headings import Wanted
 from symbolic.reading.policies.source import BATCH_BYTES, BATCH_ROWS, HEADER_WITHIN, Batch, Source
 
-_BATCH_CELLS = 500_000
+_BATCH_CELLS = 500_000  # so that a file with many columns has batches of fewer rows
 _STEP_ROWS = 50  # between two looks at a batch's size
 _LEGACY = (*encodings.LATIN_PAGES, *encodings.OTHER_PAGES)
+
+if TYPE_CHECKING:
+    from _csv import Reader
 
 
 class DelimitedSource(Source):
@@ -41,7 +44,7 @@ class DelimitedSource(Source):
         self.errors = "surrogatepass" if self.encoding.startswith(("utf-16", "utf-32")) else "surrogateescape"
         with self._lines() as lines:
             top = list(islice(lines, HEADER_WITHIN))
-        self.mark = "\ufeff" * bool(top and top[0].startswith("\ufeff"))
+        self.mark = "\ufeff" if top and top[0].startswith("\ufeff") else ""
         top[:1] = [line.removeprefix(self.mark) for line in top[:1]]
         if not "".join(top).strip():
             raise InputError("the file is empty")
@@ -65,7 +68,7 @@ class DelimitedSource(Source):
 
     def _find_header(self, top: list[str], wanted: Wanted) -> None:
         """The header is the row that names the most arguments, under the separator that gives the most."""
-        found = []
+        candidates = []
         for separator in ",;\t|":
             reader, start = csv.reader(top, delimiter=separator, skipinitialspace=True), 0
             try:
@@ -73,13 +76,13 @@ class DelimitedSource(Source):
                     names = [spelling for heading in row for spelling in self.spellings(heading)]
                     rank = (wanted.matches(names), sum(map(bool, row)) > 1, -start, len(row))
                     if any(row) and not row[0].startswith("sep="):
-                        found.append((rank, separator, start, reader.line_num, row))
+                        candidates.append((rank, separator, start, reader.line_num, row))
                     start = reader.line_num
             except csv.Error:
                 continue
-        if not found:
+        if not candidates:
             raise InputError("found no header: expected a first row with the names of the columns")
-        _, self.separator, start, end, self.header = max(found, key=lambda each: each[0])
+        _, self.separator, start, end, self.header = max(candidates, key=lambda candidate: candidate[0])
         if len(self.header) == 1 and any("," in line for line in top[end:]):
             self.separator = ";"  # One column has no separator, so its commas are within numbers.
         self.top, self.header_text = top[:end], "".join(top[start:end])
@@ -90,7 +93,7 @@ class DelimitedSource(Source):
             return [heading]
         return [heading.encode("utf-8", "surrogateescape").decode(page, "replace") for page in _LEGACY]
 
-    def _reader(self, lines: Iterator[str]) -> Any:
+    def _reader(self, lines: Iterator[str]) -> "Reader":
         return csv.reader(lines, delimiter=self.separator, skipinitialspace=self.is_spaced, strict=True)
 
     def batches(self) -> Iterator[Batch]:

@@ -13,7 +13,9 @@ _MEANINGS = {"x": "the age at issue", "n": "the term", "t": "the time since issu
 
 
 def _exact(heading: str) -> str:
-    return canonical_name("".join(c for c in heading[:200] if unicodedata.category(c) != "Cf")).strip()
+    return canonical_name(
+        "".join(character for character in heading[:200] if unicodedata.category(character) != "Cf")
+    ).strip()
 
 
 def loosely(heading: str) -> str:
@@ -91,10 +93,10 @@ class Wanted:
         dates: set[int],
     ) -> dict[str, int]:
         """`named`, and the columns that are named like an argument. One that is spelt exactly comes first."""
-        found = dict(named)
+        places = dict(named)
         for spelt in (_exact, loosely):
-            free = [name for name in self.accepted if name not in found and name not in self.headings]
-            taken = {*found.values(), *dates}
+            free = [name for name in self.accepted if name not in places and name not in self.headings]
+            taken = {*places.values(), *dates}
             for k, heading in enumerate(header):
                 readings = set(map(spelt, spellings(heading)))
                 names = [] if k in taken else [name for name in free if spelt(name) in readings]
@@ -102,18 +104,18 @@ class Wanted:
                     raise InputError(
                         f"column {heading!r} could be {' or '.join(names)}; spell it as one of them"
                     )
-                if names and found.setdefault(names[0], k) != k and names[0] in self.used:
+                if names and places.setdefault(names[0], k) != k and names[0] in self.used:
                     raise InputError(
-                        f"columns {found[names[0]] + 1} and {k + 1}, {header[found[names[0]]]!r} and "
+                        f"columns {places[names[0]] + 1} and {k + 1}, {header[places[names[0]]]!r} and "
                         f"{heading!r}, could both be {names[0]}; rename one"
                     )
-        return {name: k for name, k in found.items() if name in self.used}
+        return {name: k for name, k in places.items() if name in self.used}
 
-    def _check(self, header: Sequence[str], found: list[str]) -> None:
-        for name in found:
+    def _check(self, header: Sequence[str], supplied: list[str]) -> None:
+        for name in supplied:
             if name in self.shared:
                 raise InputError(f"{name} is both a column and a shared argument; leave one of them out")
-        absent = [name for name in self.used if name not in found and name not in self.shared]
+        absent = [name for name in self.used if name not in supplied and name not in self.shared]
         for heading in header:
             # Left alone, such a column would be passed over in silence for the default.
             bare = loosely(re.sub(r"[(\[%].*", "", heading[:200]))
@@ -130,7 +132,7 @@ class Wanted:
                 f"no column for {named}; the columns are {listed}. "
                 f"Pick one with --read {missing[0]}=HEADING, or give {missing[0]}=VALUE for all policies"
             )
-        if not found:
+        if not supplied:
             raise InputError(
                 f"no column is named like an argument ({', '.join(self.used)}); they are {listed}"
             )

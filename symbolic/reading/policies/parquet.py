@@ -7,7 +7,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import overload
 from urllib.parse import unquote
 
 import numpy as np
@@ -107,7 +107,7 @@ class ParquetSource(Source):
             ]
             return pa.Table.from_arrays(arrays, schema=self.schema)
 
-    def rows_with(self, column: Sequence[Any], words: Sequence[str], longest: int) -> list[int]:
+    def rows_with(self, column: Sequence[object], words: Sequence[str], longest: int) -> list[int]:
         assert isinstance(column, _Column)
         if column.array.type not in (pa.string(), pa.large_string()):
             return []
@@ -173,6 +173,7 @@ def _steps(file: pq.ParquetFile, columns: list[str] | None = None) -> Iterator[p
 
 
 def _gathered(steps: Iterator[pa.RecordBatch]) -> Iterator[pa.Table]:
+    """The steps joined into tables of about one batch each."""
     held, rows, size = [], 0, 0
     for step in steps:
         held.append(step)
@@ -195,7 +196,7 @@ def _ticks(arrays: Sequence[pa.Array]) -> np.ndarray:
     return np.concatenate(ticks)
 
 
-class _Column(Sequence[Any]):
+class _Column(Sequence[object]):
     """An Arrow array that becomes Python objects only if they are asked for."""
 
     def __init__(self, array: pa.ChunkedArray) -> None:
@@ -212,7 +213,7 @@ class _Column(Sequence[Any]):
         return np.where(meant != stored, meant, decimals)
 
     @cached_property
-    def _cells(self) -> list[Any]:
+    def _cells(self) -> list[object]:
         array = _as_decimals(self.array)
         with damage_refused("Parquet file"):
             if not pa.types.is_temporal(array.type):
@@ -225,10 +226,16 @@ class _Column(Sequence[Any]):
     def __len__(self) -> int:
         return len(self.array)
 
-    def __getitem__(self, index: Any) -> Any:
+    @overload
+    def __getitem__(self, index: int) -> object: ...
+
+    @overload
+    def __getitem__(self, index: slice) -> Sequence[object]: ...
+
+    def __getitem__(self, index: int | slice) -> object:
         return self._cells[index]
 
-    def __iter__(self) -> Iterator[Any]:
+    def __iter__(self) -> Iterator[object]:
         return iter(self._cells)
 
 

@@ -28,7 +28,7 @@ from symbolic.reading.policies.totals import Totals
 Result = TypeVar("Result")
 Valuing = Callable[[Columns], np.ndarray]
 Progress = Callable[[int, float], None]
-_TOTALS_NAMED = 5
+_TOTALS_NAMED = 5  # in the warning; the rest are counted
 
 
 @dataclass
@@ -193,7 +193,9 @@ def open_portfolio(
     headings = {canonical_name(name): heading for name, heading in (options.headings or {}).items()}
 
     def united(names: Callable[[Priced], Sequence[str]]) -> tuple[str, ...]:
-        return tuple(dict.fromkeys(n for function in functions for n in names(function) if n not in internal))
+        return tuple(
+            dict.fromkeys(name for function in functions for name in names(function) if name not in internal)
+        )
 
     accepted = united(lambda function: function.accepted)
     choices = {name: texts for function in functions for name, texts in choices_of(function).items()}

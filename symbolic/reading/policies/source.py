@@ -50,7 +50,7 @@ class Source:
         """All that a heading or a code may say, where the file's encoding is in doubt."""
         return [heading]
 
-    def rows_with(self, column: Sequence[Any], words: Sequence[str], longest: int) -> list[int]:
+    def rows_with(self, column: Sequence[object], words: Sequence[str], longest: int) -> list[int]:
         """The rows in which a column has text of at most this length that holds one of these lower-case words."""
         short = {k: cell for k, cell in enumerate(column) if isinstance(cell, str) and len(cell) <= longest}
         whole = "\n".join(short.values()).lower()

@@ -24,11 +24,9 @@ _WORD = (
 )
 _BARE_LABEL = re.compile(rf"\W*(?:grand |overall )?(?:{_WORD})(?: g[eé]n[eé]rale?| geral)?\W*")
 _LABEL = re.compile(rf"\W*(?:grand |overall )?(?:{_WORD})\b.*|.*\b(?:{_WORD})\W*")
-_LABEL_LENGTH = 80
-_SUM_TOLERANCE, _MEAN_TOLERANCE = (
-    1e-4,
-    0.02,
-)  # relative: a total may be rounded, and a mean age to a whole year
+_LABEL_LENGTH = 80  # characters: longer text is a remark or an address, and no label
+# Relative: a total may be rounded, and a mean age to a whole year.
+_SUM_TOLERANCE, _MEAN_TOLERANCE = 1e-4, 0.02
 _EARLIER_TOTALS = 1000  # a subtotal of subtotals is looked for over this many
 
 
@@ -71,7 +69,7 @@ class Totals:
             runs = [self._tally - np.array([0 * self._tally, *self._tallies_at_totals])]
             if k in labels:  # totals may also stand above their policies
                 runs += [summands[k + 1 : following].sum(axis=0), whole]
-            evidence = _weighed(numbers[k], np.vstack(runs))
+            evidence = _evidence_for_total(numbers[k], np.vstack(runs))
             column, label = labels.get(k, (0, ""))
             stands_out = k in labels and _stands_out(batch, k, column)
             is_bare = stands_out and bool(_BARE_LABEL.fullmatch(label))
@@ -114,8 +112,10 @@ class Totals:
                 if column not in read or np.isnan(read[column][k])
             }
             # The same word in three rows running is a category.
-            self._categories.update(t for k, t in texts.items() if t == texts.get(k + 1) == texts.get(k + 2))
-            kept = {t for t in set(texts.values()) - self._categories if _LABEL.fullmatch(t[1])}
+            self._categories.update(
+                text for k, text in texts.items() if text == texts.get(k + 1) == texts.get(k + 2)
+            )
+            kept = {text for text in set(texts.values()) - self._categories if _LABEL.fullmatch(text[1])}
             labels = {k: text for k, text in texts.items() if text in kept} | labels
         return labels
 
@@ -127,7 +127,8 @@ class Totals:
         return [len(first) - 1]
 
 
-def _weighed(row: np.ndarray, runs: np.ndarray) -> _Evidence:
+def _evidence_for_total(row: np.ndarray, runs: np.ndarray) -> _Evidence:
+    """Compare a row's numbers with the tallies of some runs of policies."""
     filled = 1 + np.flatnonzero(np.isfinite(row[1:]))
     values, sums, counts = row[filled], runs[:, filled], runs[:, :1]
     is_sum = np.abs(sums - values) <= _SUM_TOLERANCE * np.abs(values)
@@ -145,4 +146,6 @@ def _weighed(row: np.ndarray, runs: np.ndarray) -> _Evidence:
 def _stands_out(batch: Batch, row: int, column: int) -> bool:
     """Whether the label opens its row, or the row leaves out cells that the one above has."""
     blank = [is_blank(cells[row]) for cells in batch.columns]
-    return all(blank[:column]) or (row > 0 and sum(blank) > sum(is_blank(c[row - 1]) for c in batch.columns))
+    return all(blank[:column]) or (
+        row > 0 and sum(blank) > sum(is_blank(cells[row - 1]) for cells in batch.columns)
+    )

@@ -39,7 +39,10 @@ class WorkbookSource(Source):
     def tables(self) -> list[ExcelTable]:
         """The Excel Tables that begin with the header, from left to right."""
         tables = excel_tables(self.file, self.sheet.part) if self.sheet.part else []
-        return sorted((t for t in tables if t.first_row == self.header_row), key=lambda t: t.last_column)
+        return sorted(
+            (table for table in tables if table.first_row == self.header_row),
+            key=lambda table: table.last_column,
+        )
 
     def batches(self) -> Iterator[Batch]:
         held, size = [], 0
@@ -47,7 +50,9 @@ class WorkbookSource(Source):
             row = list(map(_content, cells))
             if _width(row):
                 held.append((number, row, _summed_columns(cells)))
-                size += _CELL_BYTES * len(self.header) + sum(len(v) for v in row if isinstance(v, str))
+                size += _CELL_BYTES * len(self.header) + sum(
+                    len(cell) for cell in row if isinstance(cell, str)
+                )
             if size >= BATCH_BYTES:
                 yield self._batch(held)
                 held, size = [], 0

@@ -25,7 +25,7 @@ def aligned_rows(lines: list[str]) -> list[list[str]]:
     width = max(count for count, times in counts.items() if times * 4 >= max(counts.values()))
     if width > limits.TABLE_COLUMNS:
         raise InputError(f"the file has more than the limit of {limits.TABLE_COLUMNS:,} columns")
-    model = next(tokens for tokens in phrases if len(tokens) == width and _is_data(tokens))
+    full_row = next(tokens for tokens in phrases if len(tokens) == width and _is_data(tokens))
     rows = []
     for line, tokens in zip(lines, phrases, strict=True):
         single = _tokens(_WORD, line)
@@ -33,9 +33,9 @@ def aligned_rows(lines: list[str]) -> list[list[str]]:
         if len(tokens) < width == len(single):
             tokens = single
         if len(tokens) == width and _is_data(tokens):
-            model = tokens
+            full_row = tokens
         rows.append(
-            [text.strip('"') for _, _, text in tokens] if len(tokens) >= width else _placed(tokens, model)
+            [text.strip('"') for _, _, text in tokens] if len(tokens) >= width else _placed(tokens, full_row)
         )
     return rows
 
@@ -46,24 +46,29 @@ def _tokens(pattern: re.Pattern[str], line: str, offset: int = 0) -> list[_Token
 
 def _phrases(line: str) -> list[_Token]:
     """Cells two spaces apart; numbers that have come closer than that are still separate."""
-    found = []
+    phrases = []
     for start, end, text in _tokens(_PHRASE, line):
         parts = _tokens(_WORD, text, start)
         figures = sum(bool(numeral(part) or age_in(part) or is_missing(part)) for _, _, part in parts)
         whole = numeral(text) or (age_in(text) and figures < len(parts))
-        found += parts if figures > max(1, len(parts) / 2 - 1) and not whole else [(start, end, text)]
-    return found
+        phrases += parts if figures > max(1, len(parts) / 2 - 1) and not whole else [(start, end, text)]
+    return phrases
 
 
 def _is_data(tokens: list[_Token]) -> bool:
-    return len(tokens) > 1 and any(age_in(t[2]) for t in tokens) and any(numeral(t[2]) for t in tokens)
+    return (
+        len(tokens) > 1
+        and any(age_in(token[2]) for token in tokens)
+        and any(numeral(token[2]) for token in tokens)
+    )
 
 
-def _placed(tokens: list[_Token], model: list[_Token]) -> list[str]:
-    row = [""] * len(model) if tokens else []
-    if len(tokens) == 1 and tokens[0][0] <= model[0][1]:
+def _placed(tokens: list[_Token], full_row: list[_Token]) -> list[str]:
+    """A short row's cells, each in the column of `full_row` whose centre is nearest to its own."""
+    row = [""] * len(full_row) if tokens else []
+    if len(tokens) == 1 and tokens[0][0] <= full_row[0][1]:
         return [tokens[0][2]]
     for start, end, text in tokens:
-        column = min(range(len(model)), key=lambda k: abs(model[k][0] + model[k][1] - start - end))
+        column = min(range(len(full_row)), key=lambda k: abs(full_row[k][0] + full_row[k][1] - start - end))
         row[column] = f"{row[column]} {text}".strip()
     return row

@@ -20,12 +20,8 @@ def tables_among(columns: list[Series], select_by: str | None = None, by_age: bo
     joined: dict[Hashable, list[Series]] = {}
     for column in _with_select_tables(columns, select_by) if by_age else columns:
         parts = joined.setdefault((_population(column), column.label, bool(column.select)), [])
-        if (
-            parts
-            and not column.select
-            and parts[-1].block != column.block
-            and not parts[-1].ages & column.ages
-        ):
+        is_continued = bool(parts) and parts[-1].block != column.block and not parts[-1].ages & column.ages
+        if is_continued and not column.select:
             parts[-1] = replace(parts[-1], cells=parts[-1].cells + column.cells)
         else:
             parts.append(column)
@@ -57,10 +53,12 @@ def _keys(column: Series) -> tuple[tuple[str, str], ...]:
 
 
 def _population(column: Series) -> Hashable:
+    """Equal for the columns that have the same sheet, sex, year and keys other than the duration."""
     return column.sheet, column.sex, column.years, _keys(column)
 
 
 def _with_select_tables(columns: list[Series], select_by: str | None) -> list[Series]:
+    """The columns, with each group for durations 1, 2, ... joined to its ultimate column as one select table."""
     periods = [period for column in columns if not column.keys and (period := period_of(column))]
     if shorter := next((period for period, _ in periods if period != "year"), None):
         raise InputError(
@@ -70,9 +68,8 @@ def _with_select_tables(columns: list[Series], select_by: str | None) -> list[Se
     for column in columns:
         if isinstance(column.duration, int):
             above = column.label[:-1] if column.key("duration") is None else column.label
-            groups.setdefault((_population(column), column.block, column.stated_kind, above), []).append(
-                column
-            )
+            table = _population(column), column.block, column.stated_kind, above
+            groups.setdefault(table, []).append(column)
     tables, used = [], set()
     for group in groups.values():
         select = sorted(group, key=lambda column: column.duration or 0)
@@ -113,14 +110,18 @@ def _ultimate(select: list[Series], columns: list[Series]) -> Series | None:
         if column.sex in (first.sex, None) or first.sex is None
         if _keys(column) == _keys(first) or column.block != first.block
     ]
-    near = [c for c in fitting if (c.sheet, c.block[0]) == (first.sheet, first.block[0])]
+    near = [column for column in fitting if (column.sheet, column.block[0]) == (first.sheet, first.block[0])]
     marked = [column for column in near if column.duration == "ultimate"]
-    for found in (
+    for candidates in (
         [column for column in marked if column.position >= select[-1].position][:1] or marked,
         [column for column in near if column.stated_kind and not isinstance(column.duration, int)],
-        [c for c in fitting if (c.sheet, c.block[0]) == (first.sheet, first.block[0] + 1)],
+        [
+            column
+            for column in fitting
+            if (column.sheet, column.block[0]) == (first.sheet, first.block[0] + 1)
+        ],
         [column for column in fitting if "ult" in f"{column.sheet} {column.name}".casefold()],
     ):
-        if len(found) == 1:
-            return found[0]
+        if len(candidates) == 1:
+            return candidates[0]
     return None

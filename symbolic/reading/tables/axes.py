@@ -42,7 +42,7 @@ def period_of(column: Series) -> tuple[str, int] | None:
     return None
 
 
-def along(sheet: Sheet, names_axis: Callable[[str], bool], column: str | int | None) -> list[Series]:
+def series_along(sheet: Sheet, names_axis: Callable[[str], bool], column: str | int | None) -> list[Series]:
     """The columns that run along another axis.
 
     A layout is found by its ages. So while it is sought, that axis is headed as the ages, and any real ones are not.
@@ -81,7 +81,9 @@ def columns_along(by: str, sheets: list[Sheet], axis_column: str | int | None) -
         if axis_column is None:  # Below a table by age may stand one by duration, in the same column.
             columns = [column for column in columns if names_key(column.age_label[-1:]) != "duration"]
     else:
-        columns = [column for sheet in sheets for column in along(sheet, names_policy_year, axis_column)]
+        columns = [
+            column for sheet in sheets for column in series_along(sheet, names_policy_year, axis_column)
+        ]
     if columns:
         return columns
     if fault := next(filter(None, (sheet.uncalculated for sheet in sheets)), None):
@@ -91,13 +93,10 @@ def columns_along(by: str, sheets: list[Sheet], axis_column: str | int | None) -
             "found no table by policy year: expected a column of whole years, headed 'policy year' or named by "
             "age_column, and beside it a column of rates"
         )
-    has_years = any(along(sheet, lambda cell: names_key([cell]) == "duration", None) for sheet in sheets)
+    hint = ""
+    if any(series_along(sheet, lambda cell: names_key([cell]) == "duration", None) for sheet in sheets):
+        hint = '. Its rates run by duration; if that is the policy year, say by = "policy_year"'
     raise InputError(
         "found no life table: expected a column of whole ages, headed 'age' or named by age_column, "
-        "and beside it a column of numbers such as qx or lx"
-        + (
-            '. Its rates run by duration; if that is the policy year, say by = "policy_year"'
-            if has_years
-            else ""
-        )
+        f"and beside it a column of numbers such as qx or lx{hint}"
     )

@@ -33,7 +33,9 @@ _KIND_WORDS = {
     "forward": r"forward|\bfwd\b|terminzins",
     "discount": r"discount factor|^discount$|\bdf\b|diskont|bond price",
 }
-_LONGEST_MATURITY = 1000
+_LONGEST_MATURITY = (
+    1000  # years: far beyond any curve, so that a calendar date or an amount is not taken for one
+)
 # Rates beyond these are percentages in all but a few currencies, and then the user says so.
 _USUAL_RATES = (Fraction(-1, 20), Fraction(3, 10))
 
@@ -113,11 +115,10 @@ def read_curve(
         kind, said = _kind(chosen, kind), " ".join([*chosen.label, *chosen.notes]).casefold()
         compounding = compounding or ("continuous" if re.search(r"continuous|stetig", said) else "yearly")
         maturities, values, per = _numbers(chosen, kind, unit_named(unit), decimal_mark(decimal))
-        place = [
-            Path(path).name,
-            *([f'sheet "{chosen.sheet}"'] if chosen.sheet else []),
-            f"column {listed([chosen.name])}",
-        ]
+        place = [Path(path).name]
+        if chosen.sheet:
+            place.append(f'sheet "{chosen.sheet}"')
+        place.append(f"column {listed([chosen.name])}")
         place += [f'{key} "{value}"' for key, value in (where or {}).items()]
         origin = ", ".join(place) + (f", per {per:,}" if per > 1 else "")
         return YieldCurve(name or default_name(path), values, kind, maturities, compounding, closing, origin)
@@ -163,11 +164,11 @@ def _columns(sheet: Sheet, wanted: str | int | None, where: Mapping[str, str | i
     if sum(_maturity(row[k]) is not None for row in view.rows[rows[0] :]) > len(rows) or any(
         other is view and j == k and own[0] < rows[0] for other, j, own in runs
     ):
-        raise InputError(_repeated(view, k, rows))
+        raise InputError(_disorder_message(view, k, rows))
     if rows[0] and _is_garbled(above := view.rows[rows[0] - 1], k):
         place = f"row {view.numbers[rows[0] - 1]}: " if view is sheet else ""
         raise InputError(f"{place}{above[k][:40]!r} is not a maturity")
-    return list(_beside(view, k, rows, set(rivals)))
+    return list(_curves_beside(view, k, rows, set(rivals)))
 
 
 def _is_garbled(row: list[str], maturities: int) -> bool:
@@ -243,7 +244,8 @@ def _spellings(wanted: str, cells: list[str]) -> set[str]:
     return same
 
 
-def _repeated(sheet: Sheet, column: int, rows: list[int]) -> str:
+def _disorder_message(sheet: Sheet, column: int, rows: list[int]) -> str:
+    """A message for maturities that do not form one run: several curves stacked, or a stray row."""
     data = [k for k, row in enumerate(sheet.rows) if _maturity(row[column]) is not None]
     for j, heading in enumerate(sheet.rows[max(data[0] - 1, 0)]):
         values = [sheet.rows[k][j] for k in data]
@@ -255,7 +257,8 @@ def _repeated(sheet: Sheet, column: int, rows: list[int]) -> str:
     return f"{place}the maturity {sheet.rows[stray][column]} is out of order, or after a break"
 
 
-def _beside(sheet: Sheet, maturities: int, rows: list[int], excluded: set[int]) -> Iterator[_Column]:
+def _curves_beside(sheet: Sheet, maturities: int, rows: list[int], excluded: set[int]) -> Iterator[_Column]:
+    """Each column of numbers beside the maturities, with its headings."""
     above = sheet.rows[: rows[0]]
     is_title = [sum(map(bool, row)) == 1 and any(row[: maturities + 1]) for row in above]
     notes = (sheet.name, *("".join(row) for row, title in zip(above, is_title, strict=True) if title))
@@ -272,6 +275,7 @@ def _beside(sheet: Sheet, maturities: int, rows: list[int], excluded: set[int]) 
 
 
 def _chosen(columns: list[_Column], wanted: str | int | None, kind: str | None) -> _Column:
+    """The one curve that fits `wanted` and `kind`, or an error that lists the choices."""
     if wanted is not None:
         name = words(str(wanted))
         exact = [column for column in columns if name in map(words, column.label)]
@@ -281,9 +285,8 @@ def _chosen(columns: list[_Column], wanted: str | int | None, kind: str | None) 
             known = listed(column.name for column in columns)
             raise InputError(f"nothing in the file fits column = {wanted!r}; it has {known}")
         columns = exact or placed or loose
-    columns = (
-        [column for column in columns if column.stated_kind in (kind, None)] or columns if kind else columns
-    )
+    if kind:
+        columns = [column for column in columns if column.stated_kind in (kind, None)] or columns
     if len(columns) > 1:
         options: dict[str, list[object]] = {
             "sheet": [column.sheet for column in columns],
@@ -319,11 +322,11 @@ def _numbers(
     filled = [k for k, (*_, text) in enumerate(column.cells) if not is_missing(text)]
     # Only the longest maturities may be blank, or 0: any other would be filled in by interpolation.
     lowest, highest = (_maturity(column.cells[k][1]) or 0 for k in (0, -1))
-    first, last = (
-        (filled[0], len(column.cells))
-        if lowest > highest
-        else (int(filled[0] > 0 and not lowest), filled[-1] + 1)
-    )
+    if lowest > highest:
+        first, last = filled[0], len(column.cells)
+    else:
+        first = 1 if filled[0] > 0 and lowest == 0 else 0
+        last = filled[-1] + 1
     parsed: list[tuple[str, Numeral]] = []
     for row, maturity, text in column.cells[first:last]:
         if (number := numeral(text)) is None or abs(number.under(".").adjusted()) > 300:
@@ -345,9 +348,8 @@ def _numbers(
     low, high = (Fraction(3, 10), Fraction(3, 2)) if kind == "discount" else _USUAL_RATES
     checked = values[:1] if kind == "discount" else values
     is_marked = stated is not None or any(number.per > 1 for _, number in parsed)
-    if (
-        odd := next((value for value in checked if not low <= value <= high), None)
-    ) is not None and not is_marked:
+    odd = next((value for value in checked if not low <= value <= high), None)
+    if odd is not None and not is_marked:
         noun = "first discount factor" if kind == "discount" else "rate"
         raise InputError(
             f"{column.name} has {float(odd):g}, which is an unusual {noun}; "

@@ -3,8 +3,10 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
+from decimal import Decimal
+from fractions import Fraction
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy as sp
 
@@ -17,9 +19,11 @@ from symbolic.model.tables import LifeTable, TableForce
 from symbolic.model.variables import checked_name
 from symbolic.names import canonical_name
 from symbolic.reading.tables.evidence import NotRates
-from symbolic.reading.toml_files import Number, Section, finite_number
+from symbolic.reading.toml_files import Number, Section, finite_number, named_file
 
 Table = LifeTable | DurationTable
+_Keywords: TypeAlias = dict[str, Any]
+"""The keys of an entry, which pydantic has checked, on their way to a reader or a constructor as its keywords."""
 
 _PICKING = ("column", "sheet", "sex", "where", "part", "age_column", "unit", "decimal", "encoding")
 _BY_AGE = {
@@ -60,7 +64,7 @@ class ImprovementEntry(_FileKeys):
     part: int | None = None
     age_column: str | int | None = None
     form: str | None = None
-    values: list[Any] = []
+    values: list[object] = []
     first_age: int | None = None
     first_year: int | None = None
     base_year: int
@@ -82,16 +86,16 @@ class TableEntry(_FileKeys):
     period: str | None = None
     age_bands: str | None = None
 
-    q: list[Any] = []
+    q: list[object] = []
     l: list[Number] = []  # noqa: E741
     m: list[Number] = []
     first_age: int = 0
     select: list[list[Number]] = []
     first_select_age: int = 0
     first_year: int = 0
-    durations: list[Any] = []
+    durations: list[object] = []
 
-    law: Any = None
+    law: object = None
     last_age: int | None = None
     select_period: int = 0
 
@@ -113,7 +117,7 @@ class CurveEntry(_FileKeys):
 
     maturity_column: str | int | None = None
     values: list[Number] = []
-    maturities: list[Any] = []
+    maturities: list[object] = []
     kind: str | None = None
     compounding: str | None = None
     closing: str | None = None
@@ -187,7 +191,7 @@ def read_curves(
             if source == "file":
                 from symbolic.reading.tables.curves import read_curve
 
-                curves[name] = read_curve(_path(folder, content), name=name, **given)
+                curves[name] = read_curve(named_file(folder, content), name=name, **given)
                 continue
             if "kind" not in given:
                 raise InputError('say what the values are: kind = "spot", "forward" or "discount"')
@@ -197,13 +201,14 @@ def read_curves(
     return curves
 
 
-def _given(entry: Section) -> dict[str, Any]:
+def _given(entry: Section) -> _Keywords:
+    """The keys that the file has set, without the schema's defaults."""
     given = {key: getattr(entry, key) for key in sorted(entry.model_fields_set)}
     return given | {key: given[key].lower() for key in _WORDS if key in given}
 
 
 def _source(
-    given: dict[str, Any], sources: Mapping[str, tuple[str, ...]], common: tuple[str, ...], noun: str
+    given: _Keywords, sources: Mapping[str, tuple[str, ...]], common: tuple[str, ...], noun: str
 ) -> tuple[str, Any]:
     """Take out the one key that gives the rates, and check that the other keys go with it."""
     named = [key for key in sources if key in given]
@@ -216,12 +221,7 @@ def _source(
     return named[0], content
 
 
-def _path(folder: Path, name: str) -> Path:
-    """A model saved on Windows names its folders with backslashes."""
-    return folder / name.replace("\\", "/")
-
-
-def _table(name: str, given: dict[str, Any], folder: Path, others: Mapping[str, Table]) -> Table:
+def _table(name: str, given: _Keywords, folder: Path, others: Mapping[str, Table]) -> Table:
     by = given.pop("by", "age")
     check_among("by", by, (*AXES, "duration"))
     noun = "a table" if by == "age" else f"a table by {by.replace('_', ' ')} that is"
@@ -245,12 +245,12 @@ def _life_table(
     content: Any,
     folder: Path,
     others: Mapping[str, Table],
-    given: dict[str, Any],
+    given: _Keywords,
 ) -> LifeTable:
     if source == "file":
         from symbolic.reading.tables.files import read_table
 
-        return read_table(_path(folder, content), name=name, by=by, **{"years": "as_marked", **given})
+        return read_table(named_file(folder, content), name=name, by=by, **{"years": "as_marked", **given})
     if source == "blend":
         return _blend(name, content, others, **given)
     if source == "law":
@@ -266,13 +266,11 @@ def _life_table(
     return getattr(LifeTable, f"from_{source}")(_numbers(content, source), name=name, by=by, **given)
 
 
-def _duration_table(
-    name: str, source: str, content: Any, folder: Path, given: dict[str, Any]
-) -> DurationTable:
+def _duration_table(name: str, source: str, content: Any, folder: Path, given: _Keywords) -> DurationTable:
     if source == "file":
         from symbolic.reading.tables.durations import read_duration_table
 
-        return read_duration_table(_path(folder, content), name=name, **given)
+        return read_duration_table(named_file(folder, content), name=name, **given)
     if any(isinstance(row, list) for row in content):
         return DurationTable(name, given.pop("first_age", 0), _rows(content, "q"), **given)
     if "first_age" in given:
@@ -289,7 +287,7 @@ def _improved(table: LifeTable, entry: ImprovementEntry, folder: Path) -> LifeTa
         if source == "file":
             from symbolic.reading.tables.scales import read_improvement
 
-            improvement = read_improvement(_path(folder, content), **given)
+            improvement = read_improvement(named_file(folder, content), **given)
         else:
             is_by_year = any(isinstance(row, list) for row in content)
             content = _rows(content, "values") if is_by_year else _numbers(content, "values")
@@ -299,25 +297,25 @@ def _improved(table: LifeTable, entry: ImprovementEntry, folder: Path) -> LifeTa
     return table if to_year is None else table.period(to_year)
 
 
-def _numbers(listed: object, key: str) -> tuple[Any, ...]:
+def _numbers(listed: object, key: str) -> tuple[Fraction, ...]:
     if not isinstance(listed, list):
         raise InputError(f"{key}: expected a list of numbers for each age, got {listed!s:.40}")
     numbers = []
     for position, value in enumerate(listed, 1):
         try:
-            numbers.append(finite_number(value))
+            numbers.append(Fraction(finite_number(value)))
         except ValueError as error:
             raise InputError(f"{key}.{position}: {error}") from None
     return tuple(numbers)
 
 
-def _rows(listed: list[Any], key: str) -> tuple[tuple[Any, ...], ...]:
+def _rows(listed: list[object], key: str) -> tuple[tuple[Fraction, ...], ...]:
     return tuple(_numbers(row, f"{key}.{position}") for position, row in enumerate(listed, 1))
 
 
 def _blend(
     name: str,
-    weights: Mapping[str, Any],
+    weights: Mapping[str, int | Decimal],
     others: Mapping[str, Table],
     rule: str | None = None,
     at_age: int | None = None,

@@ -13,11 +13,11 @@ from symbolic.errors import InputError, check_among, located
 from symbolic.model.duration_tables import DurationTable
 from symbolic.reading.numerals import decimal_mark
 from symbolic.reading.tables.assembly import titled
-from symbolic.reading.tables.axes import along, period_named, period_of
+from symbolic.reading.tables.axes import period_named, period_of, series_along
 from symbolic.reading.tables.number_columns import find_series
 from symbolic.reading.tables.origins import default_name, origin
-from symbolic.reading.tables.rates import Reading, numbers, unit_named
-from symbolic.reading.tables.selection import Request, fitting, listed, only
+from symbolic.reading.tables.rates import NumberFormat, numbers, unit_named
+from symbolic.reading.tables.selection import Request, fitting, listed, only_table
 from symbolic.reading.tables.series import Series
 from symbolic.reading.tables.sheets import Sheet, read_sheets
 from symbolic.reading.tables.words import age_in, names_key, words
@@ -79,7 +79,7 @@ def read_duration_table(
         check_among("age_bands", age_bands or "first", AGE_BANDS)
         request, name = Request(Path(path), None, sex, year, where, part), name or default_name(path)
         sheets = read_sheets(path, sheet, encoding, where)
-        reading = Reading("q", unit_named(unit), decimal_mark(decimal), "constant_force", abridged=False)
+        reading = NumberFormat("q", unit_named(unit), decimal_mark(decimal), "constant_force", abridged=False)
         by_age = [series for page in sheets for series in _by_age(page, age_column)]
         if not by_age:
             return _at_any_age(sheets, replace(request, column=column), reading, period, name, closing)
@@ -122,6 +122,7 @@ def _period(column: Series, unmarked: str | None) -> tuple[str | None, int] | No
 
 
 def _runs(columns: list[Series], unmarked: str | None) -> list[_Run]:
+    """The columns in runs of consecutive periods, in order of their first duration."""
     groups: dict[Hashable, dict[int, Series]] = {}
     kinds: dict[Hashable, str] = {}
     for column in columns:
@@ -164,7 +165,7 @@ def _chained(runs: list[_Run], request: Request, column: str | int | None) -> li
         }
         tables = list(rivals)
         if len(tables) > 1:
-            tables = [only(fitting(tables, Request(request.path, column)), request)]
+            tables = [only_table(fitting(tables, Request(request.path, column)), request)]
         chain.append(rivals[tables[0]])
     for before, after in pairwise(chain):
         if before.ends[-1] != after.start:
@@ -204,21 +205,23 @@ def _bands(ages: list[int], age_bands: str | None) -> dict[int, int]:
 def _at_any_age(
     sheets: list[Sheet],
     request: Request,
-    reading: Reading,
+    reading: NumberFormat,
     period: str | None,
     name: str,
     closing: str | None,
 ) -> DurationTable:
+    """The table in a file that has no ages, and one rate for each period."""
+
     def names_duration(cell: str) -> bool:
         return period_named(cell) is not None or names_key([cell]) == "duration"
 
-    columns = [series for sheet in sheets for series in along(sheet, names_duration, None)]
+    columns = [series for sheet in sheets for series in series_along(sheet, names_duration, None)]
     if not columns:
         raise InputError(
             "found no table by duration: expected a column of ages at onset and one for each period, headed like "
             "'Month 4'; or a column headed 'month', 'week' or 'year', and beside it the rates"
         )
-    chosen = only(fitting(titled(columns), request), request)
+    chosen = only_table(fitting(titled(columns), request), request)
     period = next(
         filter(None, (period_named(" ".join(words(text)[1:])) for text in chosen.age_label)), period
     )

@@ -5,7 +5,6 @@ from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 from symbolic.errors import InputError, check_among, located
 from symbolic.model.table_rates import AXES
@@ -16,9 +15,9 @@ from symbolic.reading.tables.assembly import tables_among
 from symbolic.reading.tables.axes import columns_along
 from symbolic.reading.tables.generations import YEARS, by_year, generational_table, years_run_by
 from symbolic.reading.tables.origins import default_name, origin
-from symbolic.reading.tables.rates import Reading, ultimate_fields, unit_named, unit_read
+from symbolic.reading.tables.rates import NumberFormat, TableFields, ultimate_fields, unit_named, unit_read
 from symbolic.reading.tables.select import SELECT_BY, select_fields
-from symbolic.reading.tables.selection import Request, choose, fitting, only, preferred
+from symbolic.reading.tables.selection import Request, choose, fitting, only_table, preferred
 from symbolic.reading.tables.series import RATE_KINDS, Series
 from symbolic.reading.tables.sheets import read_sheets
 from symbolic.reading.tables.words import names_age, names_key, words
@@ -77,10 +76,10 @@ def read_table(
         if kind is None and len({series.sheet for series in columns}) == 1:
             evidence.check_file(columns[0])
         tables = fitting(tables_among(columns, select_by, by == "age"), request)
-        reading = Reading("", unit_named(unit), decimal_mark(decimal), fractional, abridged, closing)
+        reading = NumberFormat("", unit_named(unit), decimal_mark(decimal), fractional, abridged, closing)
         name = name or default_name(path)
 
-        def fields_of(chosen: Series) -> dict[str, Any]:
+        def fields_of(chosen: Series) -> TableFields:
             if kind is None:
                 evidence.check_content(chosen)
             own = replace(reading, kind=kind or _kind(chosen))
@@ -88,13 +87,13 @@ def read_table(
                 return select_fields(chosen, own, select_by, ultimate, request.warn)
             return ultimate_fields(chosen, own, evidence.companions(chosen, columns), request.warn)
 
-        each_year = (
+        yearly_tables = (
             by_year(preferred(tables, request)) if year is None and part is None and by == "age" else {}
         )
-        if each_year and years is not None:
-            first = next(iter(each_year.values()))
+        if yearly_tables and years is not None:
+            first = next(iter(yearly_tables.values()))
             run_by = years_run_by(first) if years == "as_marked" else years
-            by_column = {when: LifeTable(name, **fields_of(chosen)) for when, chosen in each_year.items()}
+            by_column = {when: LifeTable(name, **fields_of(chosen)) for when, chosen in yearly_tables.items()}
             table = replace(generational_table(by_column, run_by), fractional=fractional)
             said = origin(
                 request, first, f"{kind or _kind(first)} by age and {run_by} year", whole_column=False
@@ -102,7 +101,7 @@ def read_table(
         elif years not in (None, "as_marked"):
             raise InputError("with years, the file must hold one table for each of several years in a row")
         else:
-            chosen = _chosen(tables, request, by, bool(each_year))
+            chosen = _chosen(tables, request, by, bool(yearly_tables))
             fields = fields_of(chosen)
             if age_column is None and (heading := _other_heading(chosen)):
                 request.warn(
@@ -119,7 +118,7 @@ def read_table(
 
 def _chosen(tables: list[Series], request: Request, by: str, has_years: bool) -> Series:
     if by != "age":
-        return only([table for table in tables if table.kind not in (None, "other")] or tables, request)
+        return only_table([table for table in tables if table.kind not in (None, "other")] or tables, request)
     remark = 'read them as one with years = "calendar" or "birth", or ' if has_years else ""
     if len(tables) > 2 and all(re.fullmatch(r"\d{1,2}", table.name) for table in tables):
         remark = 'if they are the durations of a select table, say select_by = "attained_age"; otherwise '
@@ -130,9 +129,8 @@ def _other_heading(column: Series) -> str:
     """The heading of its ages, if that is in words which do not say that they are ages."""
     heading = column.age_label[-1] if column.age_label else ""
     is_named = any(names_age(text) or names_key([text]) for text in column.age_label)
-    return (
-        heading if not is_named and any(len(word) > 1 and word.isalpha() for word in words(heading)) else ""
-    )
+    has_words = any(len(word) > 1 and word.isalpha() for word in words(heading))
+    return heading if has_words and not is_named else ""
 
 
 def _kind(table: Series) -> str:

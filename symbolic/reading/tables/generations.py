@@ -45,10 +45,8 @@ def years_run_by(column: Series) -> str:
 def generational_table(tables: Mapping[int, LifeTable], run_by: str) -> LifeTable:
     """One table from that of each calendar year, or of each year of birth."""
     rates: dict[tuple[int, int], Fraction] = {}
-    first, last = (
-        min(table.first_age for table in tables.values()),
-        max(table.last_age for table in tables.values()),
-    )
+    first = min(table.first_age for table in tables.values())
+    last = max(table.last_age for table in tables.values())
     for when, table in tables.items():
         # An open age group's rate holds at the ages that other years list singly.
         later = [table.q[-1]] * (last - table.last_age) if table.closing == "repeat_last" else []

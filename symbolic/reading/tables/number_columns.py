@@ -25,7 +25,11 @@ from symbolic.reading.tables.words import (
 )
 
 _Label = tuple[str, ...]
-_MOST_HEADING_ROWS = 6
+_MOST_HEADING_ROWS = 6  # more than any publisher stacks above a column; rows further up are notes
+_HEADED_WITHIN = (
+    300  # rows searched for a heading: room for a long preamble, without reading every row's words
+)
+_MOST_ROWS_TO_TRANSPOSE = 2000  # a longer sheet does not have its ages along a row
 
 
 @dataclass
@@ -39,54 +43,62 @@ class _Section:
 
 def find_series(sheet: Sheet, age_column: str | int | None = None) -> list[Series]:
     """Every column of the sheet that runs by age. Ages may also run along a row."""
-    for view in (sheet, sheet.transposed()) if len(sheet.rows) < 2000 else (sheet,):
+    for view in (sheet, sheet.transposed()) if len(sheet.rows) < _MOST_ROWS_TO_TRANSPOSE else (sheet,):
         for named in (True, False) if age_column is None else (True,):
             # A heading "age" on either axis outranks a column that merely counts up.
             if not named and view is sheet and _age_columns(sheet.transposed(), None, True, strict=True):
                 continue
             if ages := _age_columns(view, age_column, named):
                 sections = enumerate(_sections(view, ages))
-                if found := [each for k, section in sections for each in _series(view, section, k, ages)]:
-                    return found
+                columns = [column for k, section in sections for column in _series(view, section, k, ages)]
+                if columns:
+                    return columns
     return []
 
 
 def _age_columns(sheet: Sheet, wanted: str | int | None, named: bool, strict: bool = False) -> list[int]:
-    found = {}
+    """The places of the columns of ages: the one `wanted`, those `named` as ages, or any that count up. With
+    `strict`, named ones must also go in regular steps."""
+    by_place = {}
     for k, column in enumerate(zip(*sheet.rows, strict=True)):
         if isinstance(wanted, int):
             fits = k + 1 == wanted
         elif wanted is not None:
             fits = any(words(cell) == words(wanted) for cell in column)
         else:
-            fits = any(map(names_age, column[:300])) if named else not _counts_something_else(sheet, k)
+            fits = (
+                any(map(names_age, column[:_HEADED_WITHIN]))
+                if named
+                else not _counts_something_else(sheet, k)
+            )
         if fits and (ages := [age.years for age in map(age_in, column) if age]):
             steps = [b - a for a, b in pairwise(ages) if a != b]
             regular = max(map(steps.count, (1, -1, 5))) > 0.6 * len(steps)
             mostly = 2 * len(ages) > sum(bool(numeral(cell)) for cell in column)
             if mostly and (regular or (named and not strict and (steps or len(ages) == 1))):
-                found[k] = ages
-    if not named and len({tuple(ages) for ages in found.values()}) > 1:
-        choices = " or ".join(f"{k + 1} (from {ages[0]})" for k, ages in found.items())
+                by_place[k] = ages
+    if not named and len({tuple(ages) for ages in by_place.values()}) > 1:
+        choices = " or ".join(f"{k + 1} (from {ages[0]})" for k, ages in by_place.items())
         raise InputError(f"no heading says which column holds the ages; choose age_column = {choices}")
-    return list(found)
+    return list(by_place)
 
 
 def _counts_something_else(sheet: Sheet, column: int) -> bool:
     """Whether a column is headed as durations or years, unless "year" is the corner of a row of years."""
-    headed = (row for row in sheet.rows[:300] if names_key([row[column]]))
+    headed = (row for row in sheet.rows[:_HEADED_WITHIN] if names_key([row[column]]))
     return any(names_key([row[column]]) != "year" or not any(map(years_in, row[column:])) for row in headed)
 
 
 def _data_rows(sheet: Sheet, ages: list[int]) -> list[bool]:
     """Rows with an age and a number, and those without a number whose age carries on from a neighbour's."""
     years = [next((age.years for k in ages if (age := age_in(row[k]))), None) for row in sheet.rows]
-    counts = [sum(bool(numeral(c)) for k, c in enumerate(row) if k not in ages) for row in sheet.rows]
+    counts = [sum(bool(numeral(cell)) for k, cell in enumerate(row) if k not in ages) for row in sheet.rows]
     data = [age is not None and count > 0 for age, count in zip(years, counts, strict=True)]
     for k, row in enumerate(sheet.rows):
         filled = [cell for cell in row if cell]
         numbering = len(filled) > 2 and filled == [str(j + 1) for j in range(len(filled))]
         data[k] &= not (numbering and not (k and data[k - 1]))
+    # Downwards and then upwards, a row without numbers joins the data if its age is the next.
     for order, step in ((range(len(data)), 1), (range(len(data) - 1, -1, -1), -1)):
         for known, k in pairwise(order):
             mine, theirs = years[k], years[known]
@@ -97,12 +109,13 @@ def _data_rows(sheet: Sheet, ages: list[int]) -> list[bool]:
         cell = sheet.rows[k][ages[0]]
         garbled = years[k] is None and any(map(str.isdigit, cell)) and not years_in(cell) and ":" not in cell
         data[k] |= garbled and data[k - 1] and counts[k] == counts[k - 1] > 0
-        rates = any(re.match(r"0[.,]\d*[1-9]", each) for each in sheet.rows[k])
+        rates = any(re.match(r"0[.,]\d*[1-9]", text) for text in sheet.rows[k])
         data[k] |= garbled and rates and data[k + 1 : k + 2] == [True] and counts[k] == counts[k + 1]
     return data
 
 
 def _sections(sheet: Sheet, ages: list[int]) -> list[_Section]:
+    """Each run of data rows, with the headings and notes above it."""
     sections: list[_Section] = []
     data = _data_rows(sheet, ages)
     above: list[int] = []
@@ -149,23 +162,23 @@ def _is_numeric(cells: Sequence[str]) -> bool:
 
 def _heading_rows(sheet: Sheet, above: list[int], ages: list[int]) -> list[int]:
     """The rows just above the data that say something about single columns, from the top down."""
-    found: list[int] = []
+    headings: list[int] = []
     for k in reversed(above):
         row = sheet.rows[k]
         filled = [j for j, cell in enumerate(row) if cell]
         if not filled:
             continue
-        apart = found and sheet.numbers[found[-1]] - sheet.numbers[k] > 1
-        has_age = any(names_age(sheet.rows[j][ages[0]]) for j in found)
+        apart = headings and sheet.numbers[headings[-1]] - sheet.numbers[k] > 1
+        has_age = any(names_age(sheet.rows[j][ages[0]]) for j in headings)
         if row[filled[0]].endswith(":") and not names_age(row[filled[0]]):
             break
-        if len(found) == _MOST_HEADING_ROWS or (
+        if len(headings) == _MOST_HEADING_ROWS or (
             apart and has_age and filled[0] <= ages[0] and len(ages) == 1
         ):
             break
         if len(filled) > 1 or filled[0] > ages[0] or names_age(row[filled[0]]):
-            found.append(k)
-    return found[::-1]
+            headings.append(k)
+    return headings[::-1]
 
 
 def _labels(headings: list[list[str]], numeric: list[int], ages: list[int]) -> list[_Label]:
@@ -187,6 +200,7 @@ def _labels(headings: list[list[str]], numeric: list[int], ages: list[int]) -> l
 
 
 def _spread(row: list[str], groups: list[tuple[int, int]], ages: list[int]) -> list[str]:
+    """A row of headings with each copied across the columns that it stands over, as a merged cell would be."""
     own = ["" if names_age(cell) or names_key([cell]) or not _says_something(cell) else cell for cell in row]
     inside = [[cell for cell in own[start:end] if cell] for start, end in groups]
     if len(groups) > 1 and all(len(cells) == 1 for cells in inside):
@@ -244,6 +258,7 @@ def _keys(sheet: Sheet, section: _Section, age: int, ages: list[int]) -> dict[in
 
 
 def _series(sheet: Sheet, section: _Section, number: int, ages: list[int]) -> Iterator[Series]:
+    """A series for each column of values in a section, and each combination of its keys."""
     keys = _keys(sheet, section, ages[0], ages)
     labels = section.labels
     values = [

@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from itertools import pairwise
-from typing import Any
+from typing import TypedDict
 
 from symbolic.errors import InputError, suggestion
 from symbolic.model import conversions
@@ -21,8 +21,19 @@ _NEAR_THE_END = Fraction(1, 5)
 UNIT_CHOICES = 'unit = "one", "percent", "per_mille" or "per_100000"'
 
 
+class TableFields(TypedDict, total=False):
+    """The fields of a `LifeTable` that a file settles."""
+
+    first_age: int
+    q: tuple[Fraction, ...]
+    radix: Fraction
+    closing: str
+    first_select_age: int
+    select: tuple[tuple[Fraction, ...], ...]
+
+
 @dataclass(frozen=True)
-class Reading:
+class NumberFormat:
     """How to read the numbers; None leaves it to the file."""
 
     kind: str
@@ -34,8 +45,8 @@ class Reading:
 
 
 def ultimate_fields(
-    column: Series, reading: Reading, others: Sequence[Series], warn: Callable[[str], None]
-) -> dict[str, Any]:
+    column: Series, reading: NumberFormat, others: Sequence[Series], warn: Callable[[str], None]
+) -> TableFields:
     """The fields of a `LifeTable` for a column. `others` are the file's other columns for the same lives."""
     values = numbers([column], reading)[0]
     ages = list(values)
@@ -44,13 +55,13 @@ def ultimate_fields(
     last = ages[-1]
     width = 1 if last.to is None or last.to <= last.years + 1 else last.to - last.years + 1
     if not reading.abridged and (width > 1 or any(step > 1 for step in steps)):
-        raise InputError(_gap(years, steps))
+        raise InputError(_gap_message(years, steps))
     if reading.abridged and re.search(r"(?i)central ages?\b", column.description):
         raise InputError(
             "its ages are the centres of age groups and not their starts, so it cannot be spread"
         )
     widths = [*steps, steps[-1] if steps and reading.abridged else width]
-    fields: dict[str, Any] = {"first_age": years[0]}
+    fields: TableFields = {"first_age": years[0]}
     if reading.kind == "l":
         q = conversions.from_survivors(list(values.values()), years)
         if not q:
@@ -63,33 +74,38 @@ def ultimate_fields(
             f"{column.name} is 0 throughout; if its numbers came from formulas, those may never have been calculated"
         )
     if reading.kind == "m":
-        fields["q"] = [rate for rate, width in zip(q, widths, strict=True) for _ in range(width)]
-        return fields | ({"closing": "repeat_last"} if last.is_open else {})
+        fields["q"] = tuple(rate for rate, width in zip(q, widths, strict=True) for _ in range(width))
+        if last.is_open:
+            fields["closing"] = "repeat_last"
+        return fields
     # That all die in an open age group says nothing about when.
-    all_die = len(q) == len(ages) - 1 and q[-1] < 1 if reading.kind == "l" else len(q) > 1 and q[-1] == 1
+    has_last_survivors = len(q) == len(ages) - 1 and bool(q) and q[-1] < 1
+    all_die = has_last_survivors if reading.kind == "l" else len(q) > 1 and q[-1] == 1
     left = years_left(last.years, others) if all_die else None
     before = float(q[-1 if reading.kind == "l" else -2]) if all_die else 1.0
     is_last_group = reading.abridged and (reading.kind != "l" or left is not None)
     is_group = all_die and (last.is_open or is_last_group or outlives_its_year(last.years, others, before))
     if (is_group and reading.kind != "l") or (reading.abridged and len(q) > 1 and q[-1] == 1):
         q.pop()
-    fields["q"] = [
+    fields["q"] = tuple(
         yearly for rate, width in zip(q, widths, strict=False) for yearly in conversions.spread(rate, width)
-    ]
+    )
     if is_group:
         return _with_open_group(fields, last.years, left, reading, warn)
-    return fields | ({"closing": "repeat_last"} if last.is_open and not reading.abridged else {})
+    if last.is_open and not reading.abridged:
+        fields["closing"] = "repeat_last"
+    return fields
 
 
 def _with_open_group(
-    fields: dict[str, Any], age: int, years: Fraction | None, reading: Reading, warn: Callable[[str], None]
-) -> dict[str, Any]:
+    fields: TableFields, age: int, years: Fraction | None, reading: NumberFormat, warn: Callable[[str], None]
+) -> TableFields:
     """The rates before an open group, then the constant one that gives it the file's life expectancy."""
     if reading.closing == "certain_death":
         return fields
     if years is not None and years > Fraction(1, 2):
         q = conversions.from_central_rate(1 / years, reading.fractional, age)
-        return fields | {"q": [*fields["q"], q], "closing": "repeat_last"}
+        return fields | {"q": (*fields["q"], q), "closing": "repeat_last"}
     if reading.closing is not None or reading.abridged:
         return fields
     doubt = f"{age}+ is an open age group, and the file does not say how long its lives last"
@@ -102,12 +118,13 @@ def _with_open_group(
         warn(
             f'{doubt}; all were taken to die within a year. To be sure, give closing = "certain_death" or "repeat_last"'
         )
-    return fields | (
-        {"closing": "certain_death"} if reading.kind == "l" else {"q": [*fields["q"], Fraction(1)]}
-    )
+    if reading.kind == "l":
+        return fields | {"closing": "certain_death"}
+    return fields | {"q": (*fields["q"], Fraction(1))}
 
 
-def _gap(years: list[int], steps: list[int]) -> str:
+def _gap_message(years: list[int], steps: list[int]) -> str:
+    """A message for ages that skip: one gap, or an abridged table."""
     gaps = [(years[k], years[k + 1]) for k, step in enumerate(steps) if step > 1]
     if len(gaps) == 1 and len(steps) > 2:
         return f"there is a gap in the ages, from {gaps[0][0]} to {gaps[0][1]}; every age needs a row"
@@ -117,7 +134,8 @@ def _gap(years: list[int], steps: list[int]) -> str:
     )
 
 
-def probability(value: Fraction, age: int, reading: Reading) -> Fraction:
+def probability(value: Fraction, age: int, reading: NumberFormat) -> Fraction:
+    """The q for a number of the kind that is being read."""
     if reading.kind == "m":
         return conversions.from_central_rate(value, reading.fractional, age)
     if not 0 <= value <= 1:
@@ -125,11 +143,13 @@ def probability(value: Fraction, age: int, reading: Reading) -> Fraction:
     return value if reading.kind == "q" else 1 - value
 
 
-def numbers(columns: list[Series], reading: Reading) -> list[dict[Age, Fraction]]:
+def numbers(columns: list[Series], reading: NumberFormat) -> list[dict[Age, Fraction]]:
     """The numbers of columns that share a unit and a decimal mark, in order of age."""
     parsed = [_numerals(column) for column in columns]
-    mark = reading.decimal or _mark(parsed, reading.kind, columns[0])
-    written = [{age: Fraction(n.under(mark)) for age, (_, n) in column.items()} for column in parsed]
+    mark = reading.decimal or _decimal_mark_of(parsed, reading.kind, columns[0])
+    written = [
+        {age: Fraction(number.under(mark)) for age, (_, number) in column.items()} for column in parsed
+    ]
     bare = [
         (cell, values[age])
         for column, values in zip(parsed, written, strict=True)
@@ -161,7 +181,7 @@ def _numerals(column: Series) -> dict[Age, tuple[Cell, Numeral]]:
     present = [k for k, (_, cell) in enumerate(ordered) if not is_missing(cell.text)]
     if not present:
         raise InputError(f"{column.name} has no numbers")
-    found = {}
+    by_age = {}
     for age, cell in ordered[present[0] : present[-1] + 1]:
         if (number := numeral(cell.text)) is None:
             cause = "has no value" if is_missing(cell.text) else f"is {cell.text[:40]!r}, not a number"
@@ -170,13 +190,13 @@ def _numerals(column: Series) -> dict[Age, tuple[Cell, Numeral]]:
             raise InputError(f"{cell.place}: {column.name} {cause}")
         if abs(number.under(".").adjusted()) > 300:
             raise InputError(f"{cell.place}: {cell.text} is beyond the limit of 1e±300")
-        found[age] = cell, number
-    return found
+        by_age[age] = cell, number
+    return by_age
 
 
-def _mark(columns: list[dict[Age, tuple[Cell, Numeral]]], kind: str, column: Series) -> str:
+def _decimal_mark_of(columns: list[dict[Age, tuple[Cell, Numeral]]], kind: str, column: Series) -> str:
     """The decimal mark, which matters only for cells such as 1,234."""
-    cells = [pair for each in columns for pair in each.values()]
+    cells = [pair for by_age in columns for pair in by_age.values()]
     doubtful = next((cell for cell, number in cells if number.is_ambiguous), None)
     marks = {number.mark for _, number in cells} - {None}
     if doubtful is None or len(marks) == 1:
@@ -185,8 +205,8 @@ def _mark(columns: list[dict[Age, tuple[Cell, Numeral]]], kind: str, column: Ser
     if not marks and kind != "l" and (unit_in(column.name) or 1) <= 1000:
         return written
     if not marks and kind == "l":
-        runs = {m: [number.under(m) for _, number in columns[0].values()] for m in (other, written)}
-        falling = [m for m, run in runs.items() if all(a >= b for a, b in pairwise(run))]
+        runs = {mark: [number.under(mark) for _, number in columns[0].values()] for mark in (other, written)}
+        falling = [mark for mark, run in runs.items() if all(a >= b for a, b in pairwise(run))]
         proportional = all(number.is_ambiguous or not number.point for _, number in cells)
         if len(falling) < 2 or proportional:
             return falling[0] if falling else other
@@ -203,7 +223,9 @@ def _unit(column: Series, values: list[tuple[Cell, Fraction]], kind: str) -> int
     noted = next(
         (unit for note in column.notes if len(note) < LONGEST_TITLE and (unit := unit_in(note))), None
     )
-    scaling = next(filter(None, (re.match(r"(?i)scaling ?factor\W*?(-?\d+)", n) for n in column.notes)), None)
+    scaling = next(
+        filter(None, (re.match(r"(?i)scaling ?factor\W*?(-?\d+)", note) for note in column.notes)), None
+    )
     if scaling and int(scaling[1][:9]):
         raise InputError(
             f"the file has a scaling factor of {scaling[1]}; say what that means with {UNIT_CHOICES}"
@@ -239,7 +261,7 @@ def unit_named(unit: str | int | None) -> int | None:
     return per
 
 
-def unit_read(column: Series, reading: Reading) -> str:
+def unit_read(column: Series, reading: NumberFormat) -> str:
     """The unit in which the column's first number was read, as the end of a phrase such as "q per 1,000"."""
     for age, value in numbers([column], reading)[0].items():
         if value and reading.kind != "l":

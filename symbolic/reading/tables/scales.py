@@ -16,8 +16,8 @@ from symbolic.reading.tables.axes import columns_along, period_of
 from symbolic.reading.tables.evidence import SCALE_WORDS
 from symbolic.reading.tables.generations import by_year
 from symbolic.reading.tables.origins import origin
-from symbolic.reading.tables.rates import UNIT_CHOICES, Reading, numbers, unit_named, unit_read
-from symbolic.reading.tables.selection import Request, fitting, only
+from symbolic.reading.tables.rates import UNIT_CHOICES, NumberFormat, numbers, unit_named, unit_read
+from symbolic.reading.tables.selection import Request, fitting, only_table
 from symbolic.reading.tables.series import RATE_KINDS, Series
 from symbolic.reading.tables.sheets import read_sheets
 
@@ -59,8 +59,8 @@ def read_improvement(
         dated = by_year(tables) if part is None else {}
         if len(tables) > 1 and all(map(period_of, tables)):
             raise InputError("its columns count years, but a scale by age and year needs calendar years")
-        chosen = list(dated.values()) or [only(tables, request)]
-        reading = Reading(
+        chosen = list(dated.values()) or [only_table(tables, request)]
+        reading = NumberFormat(
             "improvement", unit_named(unit), decimal_mark(decimal), "constant_force", abridged=False
         )
         by_column = [{age.years: rate for age, rate in own.items()} for own in numbers(chosen, reading)]

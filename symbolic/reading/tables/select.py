@@ -3,19 +3,22 @@
 import re
 from collections.abc import Callable
 from fractions import Fraction
-from typing import Any
 
 from symbolic.errors import InputError
 from symbolic.model import conversions
-from symbolic.reading.tables.rates import Reading, numbers, probability, ultimate_fields
+from symbolic.reading.tables.rates import NumberFormat, TableFields, numbers, probability, ultimate_fields
 from symbolic.reading.tables.series import Series
 
 SELECT_BY = ("selection_age", "attained_age")
 
 
 def select_fields(
-    table: Series, reading: Reading, select_by: str | None, ultimate_only: bool, warn: Callable[[str], None]
-) -> dict[str, Any]:
+    table: Series,
+    reading: NumberFormat,
+    select_by: str | None,
+    ultimate_only: bool,
+    warn: Callable[[str], None],
+) -> TableFields:
     """The fields of a `LifeTable` for the ultimate column `table` and its select columns."""
     if reading.abridged:
         raise InputError("a select table cannot be abridged; it needs a row for every age")
@@ -29,8 +32,8 @@ def select_fields(
         return fields
     *columns, ultimate = numbers([*table.select, table], reading)
     by_age = [
-        {age.years - (0 if by_selection else d): value for age, value in column.items()}
-        for d, column in enumerate(columns)
+        {age.years - (0 if by_selection else duration): value for age, value in column.items()}
+        for duration, column in enumerate(columns)
     ]
     alive = {age.years + offset: value for age, value in ultimate.items()}
     selected = list(by_age[0])
@@ -44,24 +47,25 @@ def select_fields(
         if present != sorted(present, reverse=True):
             raise InputError(f"the select rates for age {age} have a gap at duration {present.index(False)}")
         values: list[Fraction] = [column[age] for column in by_age if age in column]
-        if (
-            len(values) < len(by_age)
-            and age + len(values) < max(alive)
-            and values[-1] != (reading.kind == "q")
-        ):
+        all_dead = 1 if reading.kind == "q" else 0
+        if len(values) < len(by_age) and age + len(values) < max(alive) and values[-1] != all_dead:
             if not by_selection:
                 break  # The columns end together, so the last ages of selection lack their later years.
             if age + len(values) < min(alive):
                 raise InputError(f"the select rates for age {age} end before the ultimate rates begin")
         if reading.kind == "l":
-            values += [alive[age + len(values)]] if age + len(values) in alive else []
+            if age + len(values) in alive:
+                values.append(alive[age + len(values)])
             rows.append(conversions.from_survivors(values, range(age, age + len(values))))
         else:
-            rows.append([probability(value, age + d, reading) for d, value in enumerate(values)])
-    return fields | {"first_select_age": selected[0], "select": [row for row in rows if row]}
+            rows.append(
+                [probability(value, age + duration, reading) for duration, value in enumerate(values)]
+            )
+    return fields | {"first_select_age": selected[0], "select": tuple(tuple(row) for row in rows if row)}
 
 
 def _select_by(table: Series, beside: bool) -> str:
+    """Whether a row holds one age of selection or one attained age, from the headings or else from the gaps."""
     first = table.select[0]
     headings = re.sub(r"[\s_{}()]", "", " | ".join(first.siblings).casefold())
     ages = " ".join(first.age_label).casefold()

@@ -14,7 +14,7 @@ from symbolic.reading.tables.words import names_key, symbol_in, words, years_in
 
 # Where a table has several, q is read: l is rounded at high ages, and m needs an assumption.
 _PREFERENCE = ("q", "p", "l", "m", "doubtful", None, "other")
-_LONGEST_NAME = 80
+_LONGEST_NAME = 80  # characters: a longer title is no name to offer for `column`
 
 
 @dataclass(frozen=True)
@@ -43,14 +43,16 @@ def fitting(tables: list[Series], request: Request) -> list[Series]:
         undated = () if any(table.years for table in tables) else years_in(request.path.stem)
         years = {table: table.years or undated for table in tables}
         dated = [table for table in tables if (years_in(str(year)) or (str(year),))[0] in years[table]]
-        tables = dated or _none("year", year, (own for some in years.values() for own in some))
+        tables = dated or _refuse_option(
+            "year", year, (own for own_years in years.values() for own in own_years)
+        )
     if request.column is not None:
         tables = _named(tables, request.column)
     if (kind := request.kind) is not None:
         unstated = [table for table in tables if table.stated_kind in (None, "doubtful")]
         stated = [table for table in tables if table.stated_kind == kind]
         if stated or unstated or request.column is None:
-            tables = [*stated, *unstated] or _none("kind", kind, (table.kind for table in tables))
+            tables = [*stated, *unstated] or _refuse_option("kind", kind, (table.kind for table in tables))
     return tables
 
 
@@ -72,12 +74,15 @@ def preferred(tables: list[Series], request: Request) -> list[Series]:
     longest = max((len(table.ages) for table in tables if not rank(table)[0]), default=0)
     tables = [table for table in tables if not rank(table)[0] or 4 * len(table.ages) > longest] or tables
     # A column of no known kind is still a rival if it is marked as another sex's or year's.
-    sexes, years = ({getattr(t, about) for t in tables if t.kind} for about in ("sex", "years"))
+    sexes = {table.sex for table in tables if table.kind}
+    years = {table.years for table in tables if table.kind}
     if sexes:
         tables = [
-            t
-            for t in tables
-            if t.kind or (t.sex and t.sex not in sexes) or (t.years and t.years not in years)
+            table
+            for table in tables
+            if table.kind
+            or (table.sex and table.sex not in sexes)
+            or (table.years and table.years not in years)
         ]
     best: dict[Hashable, tuple[bool, int]] = {}
     for table in tables:
@@ -91,7 +96,7 @@ def choose(tables: list[Series], request: Request, remark: str = "") -> Series:
     if request.part is None and [words(table.name) for table in best] in ([("h",), ("m",)], [("m",), ("h",)]):
         # Released model files may rely on H, which was read while M passed for a central rate.
         best = [table for table in best if words(table.name) == ("h",)]
-    chosen = only(best, request, remark)
+    chosen = only_table(best, request, remark)
     rivals = [
         table for table in tables if table is not chosen and table not in best and is_rival(table, chosen)
     ]
@@ -104,11 +109,11 @@ def choose(tables: list[Series], request: Request, remark: str = "") -> Series:
     return chosen
 
 
-def only(tables: list[Series], request: Request, remark: str = "") -> Series:
+def only_table(tables: list[Series], request: Request, remark: str = "") -> Series:
     """The one table, or the one that `part` counts to. `remark` ends the message if there are several."""
     if request.part is not None:
         if not 1 <= request.part <= len(tables):
-            _none("part", request.part, range(1, len(tables) + 1))
+            _refuse_option("part", request.part, range(1, len(tables) + 1))
         return tables[request.part - 1]
     if len(tables) > 1:
         raise InputError(f"the file holds {len(tables)} tables that fit; {remark}choose {choices(tables)}")
@@ -128,17 +133,19 @@ def _of_sex(tables: list[Series], request: Request) -> list[Series]:
             return coded
     unmarked = None if any(table.sex for table in tables) else sex_in(request.path.stem, heading=False)
     sexes = {table: table.sex or unmarked for table in tables}
-    return [table for table in tables if sexes[table] in (sex_in(wanted) or "", wanted)] or _none(
+    return [table for table in tables if sexes[table] in (sex_in(wanted) or "", wanted)] or _refuse_option(
         "sex", request.sex, sexes.values()
     )
 
 
 def _where(tables: list[Series], name: str, value: str) -> list[Series]:
-    held = [(t, cell) for t in tables for key, cell in t.keys.items() if words(key) == words(name)]
+    held = [
+        (table, cell) for table in tables for key, cell in table.keys.items() if words(key) == words(name)
+    ]
     if not held:
-        _none("where", name, (key for table in tables for key in table.keys))
-    found = [table for table, cell in held if cell.casefold() == value.casefold()]
-    return found or _none(f"where.{name}", value, (cell for _, cell in held))
+        _refuse_option("where", name, (key for table in tables for key in table.keys))
+    matching = [table for table, cell in held if cell.casefold() == value.casefold()]
+    return matching or _refuse_option(f"where.{name}", value, (cell for _, cell in held))
 
 
 def _named(tables: list[Series], column: str | int) -> list[Series]:
@@ -165,19 +172,19 @@ def _named(tables: list[Series], column: str | int) -> list[Series]:
         ),
     ]
     for test in tests:
-        if any(test(each) for table in tables if table.select for each in (table, *table.select)):
-            found = [t for t in tables if all(map(test, (t, *t.select)))]
-            if not found:
+        if any(test(part) for table in tables if table.select for part in (table, *table.select)):
+            matching = [table for table in tables if all(map(test, (table, *table.select)))]
+            if not matching:
                 raise InputError(
                     f"{wanted!r} is part of a select table; leave column out, or set ultimate = true"
                 )
-        if found := [table for table in tables if test(table)]:
-            return found
+        if matching := [table for table in tables if test(table)]:
+            return matching
     for test in titles:
-        if found := list(filter(test, tables)):
-            return found
+        if matching := list(filter(test, tables)):
+            return matching
     names = [table.name for table in tables]
-    return _none(
+    return _refuse_option(
         "column", column, names if len(set(names)) > 1 else (table.title or table.name for table in tables)
     )
 
@@ -228,16 +235,17 @@ def _described(table: Series) -> str:
 
 def listed(values: Iterable[object]) -> str:
     shown = [
-        f'"{v}"' if isinstance(v, str) and not v.isdigit() else str(v)
-        for v in dict.fromkeys(values)
-        if v is not None
+        f'"{value}"' if isinstance(value, str) and not value.isdigit() else str(value)
+        for value in dict.fromkeys(values)
+        if value is not None
     ]
     if len(shown) > 14:
         shown[10:-2] = ["..."]
     return " or ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
-def _none(option: str, wanted: object, known: Iterable[object]) -> list[Series]:
+def _refuse_option(option: str, wanted: object, known: Iterable[object]) -> list[Series]:
+    """Refuse an option that fits nothing, and list what would."""
     choices = listed(known)
     raise InputError(
         f"nothing in the file fits {option} = {wanted!r}"

@@ -239,7 +239,11 @@ class Series:
     @cached_property
     def values(self) -> dict[int, float]:
         """Roughly its numbers, in order of age: enough to tell what it is."""
-        pairs = [(age.years, n) for c in self.cells if (age := age_in(c.age_text)) and (n := numeral(c.text))]
+        pairs = [
+            (age.years, number)
+            for cell in self.cells
+            if (age := age_in(cell.age_text)) and (number := numeral(cell.text))
+        ]
         mark = next((number.mark for _, number in pairs if number.mark), None)
         return {
             age: float(number.under(mark) if mark else max(number.under("."), number.under(","))) / number.per
@@ -262,11 +266,13 @@ class Series:
 
     @cached_property
     def _shape(self) -> str | None:
+        """The kind that the numbers alone suggest: l if they fall from a round radix, q if they are mostly below
+        1."""
         values = list(self.values.values())
         if set(values) <= {0, 1}:
             return None
         falling = len(values) > 1 and values[0] > values[-1] and all(a >= b for a, b in pairwise(values))
         if falling and values[0] >= 1 and f"{values[0]:.6e}"[2:8] == "000000":
             return "l"
-        small = sorted(values)[len(values) * 4 // 5 - (len(values) > 1)] <= 1
+        small = sorted(values)[max(len(values) * 4 // 5 - 1, 0)] <= 1  # four in five of them
         return "q" if small and not (values[0] > 0.5 and values[0] > values[-1]) else None

@@ -101,6 +101,7 @@ def _with_axes(sheet: Sheet) -> Sheet:
 
 
 def _sheet(name: str, rows: Iterable[tuple[int, list[str]]], budget: list[int]) -> Sheet:
+    """Rows as a sheet, within the limits. `budget` holds the number of cells that the whole file may still have."""
     kept, numbers, width = [], [], 0
     for number, row in rows:
         budget[0] -= len(row)
@@ -131,6 +132,7 @@ def _shown(cell: Cell) -> str:
 
 
 def _text(data: bytes, named: str | None) -> str:
+    """A text file decoded. Of the code pages that are possible, that is taken which gives the most known words."""
     declared = re.match(rb"\s*<\?xml[^>]*encoding=[\"']([\w-]+)", data)
     if encoding := encodings.stated_encoding(data, named):
         if named:
@@ -147,9 +149,10 @@ def _text(data: bytes, named: str | None) -> str:
     stated = encodings.stated_encoding(b"", declared[1].decode()) if declared else None
 
     def recognised(page: str) -> int:
-        found = re.findall(r"[\w‰]*[^\x00-\x7f][\w‰]*", sample.decode(page, "replace"))
+        accented = re.findall(r"[\w‰]*[^\x00-\x7f][\w‰]*", sample.decode(page, "replace"))
         return sum(
-            bool(unit_in(word)) or (len(words(word)) == 1 and words(word)[0] in VOCABULARY) for word in found
+            bool(unit_in(word)) or (len(words(word)) == 1 and words(word)[0] in VOCABULARY)
+            for word in accented
         )
 
     preferred = [page for page in (stated, guess.encoding if guess else None) if page and page in pages]
@@ -164,7 +167,9 @@ def _split(text: str, by_age: bool) -> Iterable[tuple[int, list[str]]]:
         rows = [[cell.strip() for cell in row] for line in lines for _, row in _separated(line, separator)]
         if not by_age:
             return sum(bool(numeral(cell)) for row in rows if len(row) > 1 for cell in row)
-        counts = (sum(bool(numeral(c) or age_in(c)) for c in row) for row in rows if any(map(age_in, row)))
+        counts = (
+            sum(bool(numeral(cell) or age_in(cell)) for cell in row) for row in rows if any(map(age_in, row))
+        )
         return sum(count for count in counts if count > 1)
 
     scores = {separator: numbers(separator) for separator in ";\t,|" if separator in text}
@@ -212,5 +217,5 @@ def _check_commas(rows: list[tuple[int, list[str]]]) -> None:
 def _padded_with_tabs(rows: list[list[str]]) -> bool:
     """Whether runs of tabs only line things up: rows have equally many cells, in different places."""
     filled = {tuple(k for k, cell in enumerate(row) if cell.strip()) for row in rows}
-    places = {each for each in filled if len(each) > 1}
-    return len(places) > 1 and len(set(map(len, places))) == 1 and all(each[0] == 0 for each in places)
+    places = {columns for columns in filled if len(columns) > 1}
+    return len(places) > 1 and len(set(map(len, places))) == 1 and all(columns[0] == 0 for columns in places)

@@ -15,7 +15,9 @@ def words(text: str) -> tuple[str, ...]:
     """The words and numbers of a text, in lower case and without accents."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text[:400])
     plain = "".join(
-        c for c in unicodedata.normalize("NFKD", spaced.casefold()) if not unicodedata.combining(c)
+        character
+        for character in unicodedata.normalize("NFKD", spaced.casefold())
+        if not unicodedata.combining(character)
     )
     return tuple(re.findall(r"[^\W\d_]+|\d+", plain.replace("ł", "l").replace("ı", "i")))
 
@@ -92,6 +94,7 @@ class Age(NamedTuple):
 
 @lru_cache(maxsize=1 << 14)
 def age_in(cell: str) -> Age | None:
+    """The age in a cell such as 40, 110+, 5-9 or Y_LT1; None if it holds none."""
     if (number := numeral(cell)) is not None:
         value = number.under(".")
         whole = number.per == 1 and 0 <= value <= limits.TABLE_AGE and value == int(value)
@@ -115,22 +118,22 @@ def is_missing(cell: str) -> bool:
 @lru_cache(maxsize=1 << 14)
 def names_age(cell: str) -> bool:
     """Whether a heading is that of a column of ages."""
-    found = words(cell)
-    if not found or len(found) > 6 or any(word.isdigit() for word in found):
+    said = words(cell)
+    if not said or len(said) > 6 or any(word.isdigit() for word in said):
         return False
-    if found in (("x",), ("y",), ("row", "column")) or found[0] in _AGE:
+    if said in (("x",), ("y",), ("row", "column")) or said[0] in _AGE:
         return kind_in([cell]) is None
-    return bool(_AGE & set(found)) and set(found) <= _AGE | _BESIDE_AGE | _YEAR
+    return bool(_AGE & set(said)) and set(said) <= _AGE | _BESIDE_AGE | _YEAR
 
 
 def names_key(label: Sequence[str]) -> str | None:
     """Whether a column holds the "year", the "sex" or the "duration" of each row."""
-    for found in map(words, label):
-        if found and (set(found) <= _DURATION | {"t", "k"} or found == ("policy", "year")):
+    for said in map(words, label):
+        if said and (set(said) <= _DURATION | {"t", "k"} or said == ("policy", "year")):
             return "duration"
-        if found and set(found) <= _YEAR and found != ("years",):
+        if said and set(said) <= _YEAR and said != ("years",):
             return "year"
-        if found and found[0] in _SEX and len(found) <= 2:
+        if said and said[0] in _SEX and len(said) <= 2:
             return "sex"
     return None
 
@@ -141,11 +144,11 @@ def symbol_in(text: str) -> str | None:
         return None
     if match := _SYMBOL.search(unicodedata.normalize("NFKC", text)):
         return match[1]
-    found = [word for word in words(text) if not word.isdigit()]
-    if "q" in found or found in (["qm"], ["qf"]):
+    said = [word for word in words(text) if not word.isdigit()]
+    if "q" in said or said in (["qm"], ["qf"]):
         return "q"
-    if found and found[0] in "lpme" and len(found[0]) == 1 and len(found) <= 3:
-        return next((letter for letter in text if letter.lower() == found[0]), found[0])
+    if said and said[0] in "lpme" and len(said[0]) == 1 and len(said) <= 3:
+        return next((letter for letter in text if letter.lower() == said[0]), said[0])
     return None
 
 

@@ -1,6 +1,7 @@
 """The part of a document that states a model: its graph, its basis and its contracts."""
 
 from collections import defaultdict
+from typing import cast
 
 import sympy as sp
 
@@ -61,7 +62,7 @@ def _intensities(model: Model, pages: Pages) -> None:
     moves = [transition for transition in model.transitions if transition.rate != 0 or not transition.events]
     for transition in moves:
         is_inside = None not in transition.edge and not model.is_population
-        name = pages.displays.inline(intensity(model, *transition.edge)) if is_inside else None
+        name = pages.displays.inline(intensity(model, *_states(transition.edge))) if is_inside else None
         name = name or actuarial.transition_symbol(model, transition.edge)
         if isinstance(transition.rate, AbstractRate) and transition.rate.name == transition.edge:
             free.append(pages.tex(name))
@@ -82,6 +83,11 @@ def _intensities(model: Model, pages: Pages) -> None:
         pages.paragraph(pages.text(summary(table)))
 
 
+def _states(edge: Edge) -> tuple[str, str]:
+    """The ends of a transition that neither comes from nor leads to the outside of a population."""
+    return cast(tuple[str, str], edge)
+
+
 def _events(model: Model, pages: Pages) -> None:
     by_dates: dict[tuple[sp.Expr | None, sp.Expr], dict[Edge, sp.Expr]] = defaultdict(
         lambda: defaultdict(int)
@@ -99,7 +105,7 @@ def _events(model: Model, pages: Pages) -> None:
         pages.say(f"At the {times} {dates}, lives move with the {noun}")
         pages.display(
             [
-                (pages.displays.inline(event_probability(model, *edge)), chance)
+                (pages.displays.inline(event_probability(model, *_states(edge))), chance)
                 for edge, chance in probabilities.items()
             ]
         )
@@ -166,7 +172,7 @@ def _contract(contract: Contract, model: Model, pages: Pages) -> None:
     def described(payment: Payment) -> str:
         states = " or ".join(map(pages.emph, payment.states))
         period = _PERIODS.get(payment.frequency) or f"{math(payment.frequency or sp.S.One)} times a year"
-        span = f"from time\u00a0{math(payment.start)} " * (payment.start != 0)
+        span = f"from time\u00a0{math(payment.start)} " if payment.start != 0 else ""
         span += "for life" if payment.end == sp.oo else f"until time\u00a0{math(payment.end)}"
         if payment.kind == "endowment":
             text = f"{math(payment.amount)} at time\u00a0{math(payment.end)} if in {states}"

@@ -1,5 +1,7 @@
 """The columns of a life table, and the commutation functions."""
 
+from typing import cast
+
 import sympy as sp
 
 from symbolic.errors import InputError
@@ -95,26 +97,27 @@ class Columns(SymbolReader):
 
     def _over_years(self) -> sp.Expr:
         """The deaths d, the years lived L and the central rate m, over one year or more; and T, for life."""
-        age, glyph = self._age(), self.glyph
+        age, glyph, life = self._age(), self.glyph, self.only_life
         years = self.parser.value(glyph.before) if glyph.before else sp.oo if glyph.name == "T" else sp.S.One
         (_, *cause), self.given = self.origin(), {}
-        alive = lx(self.model, self.life, x=age)
-        lived = life_expectancy(self.model, self.life, x=age, n=years)
+        alive = lx(self.model, life, x=age)
+        lived = life_expectancy(self.model, life, x=age, n=years)
         if glyph.name in ("L", "T"):
             if cause:
                 raise InputError(f"{glyph} counts the living, so it has no cause")
             return alive * lived
         if glyph.name == "d" and not cause:
-            return alive - lx(self.model, self.life, x=age + years)
-        dying = self.build("p", self.life, cause or self.exits, x=age, t=years)
+            return alive - lx(self.model, life, x=age + years)
+        dying = self.build("p", life, cause or self.exits, x=age, t=years)
         return alive * dying if glyph.name == "d" else dying / lived
 
     def _continuous(self) -> sp.Expr:
         """The continuous commutation functions, as D_x times an annuity or an insurance."""
         age, (_, *cause) = self._age(), self.origin()
+        life, causes = self.only_life, cast(list[str], cause) or self.exits
         years = 1 if self.glyph.name in "DC" else sp.oo
         if self.glyph.name in "DN":
-            value = annuity(self.model, self.life, self.life, x=age, n=years)
+            value = annuity(self.model, life, life, x=age, n=years)
         else:
-            value = insurance(self.model, self.life, cause or self.exits, x=age, n=years)
-        return Dx(self.model, self.life, x=age) * value
+            value = insurance(self.model, life, causes, x=age, n=years)
+        return Dx(self.model, life, x=age) * value

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import cast
 
 import sympy as sp
 
@@ -97,7 +98,7 @@ class Contracts(SymbolReader):
         if self.side or self._has_left_limit_at(times[0]):
             if function != "reserve" or glyph.primes:
                 raise InputError(f"a limit from one side is read for a reserve only, not for {glyph}")
-            return self._one_sided(arguments[0], state, times[0])
+            return self._one_sided(contract or self._only_contract(), state, times[0])
         return self.in_time(times[0], lambda when: self.build(function, *arguments, t=when))
 
     def _time(self, tokens: Tokens) -> sp.Expr:
@@ -118,7 +119,7 @@ class Contracts(SymbolReader):
             return False
         return any(side == "-" and self.parser.value(tokens) == time for tokens, side in limits)
 
-    def _one_sided(self, contract: str, state: str | None, time: sp.Expr) -> sp.Expr:
+    def _one_sided(self, contract: str, state: Place | None, time: sp.Expr) -> sp.Expr:
         """A reserve counts the payments due at its time, so it is its own limit from the left."""
         before = self.build("reserve", contract, state, t=time)
         if any(transition.events for transition in self.model.transitions):
@@ -130,7 +131,7 @@ class Contracts(SymbolReader):
                 f"the limit of {self.glyph} from the right is read for one life, on the model's basis"
             )
         flows = CashFlows(self.model, contract)
-        after = before - flows.due(state or self.model.states[0], time)
+        after = before - flows.due(cast(str, state or self.model.states[0]), time)
         return sp.Piecewise((after, time < flows.horizon), (0, True))
 
     def _variance(self) -> sp.Expr | None:

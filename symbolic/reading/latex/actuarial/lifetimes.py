@@ -168,7 +168,7 @@ class Lifetimes(SymbolReader):
         value = (
             self._of_status(lives)
             if lives
-            else lifetime(self.model, self.life, x=0 if glyph.name == "X" else x)
+            else lifetime(self.model, self.only_life, x=0 if glyph.name == "X" else x)
         )
         frequency, self.power = self.frequency(glyph.upper) if glyph.name == "K" else (None, glyph.upper)
         if frequency is not None:
@@ -282,7 +282,7 @@ class Distributions(SymbolReader):
                 return self._of_lives(kind, part.kind, ages, since, time)
             raise InputError(f"{self.glyph} is not read after selection")
         with self.parser.averaging(frozenset(RANDOM_LETTERS)):
-            variable = self.parser.value(lower) if lower else lifetime(self.model, self.life, x=0)
+            variable = self.parser.value(lower) if lower else lifetime(self.model, self.only_life, x=0)
         lives = variable.args if isinstance(variable, sp.Min | sp.Max) else (variable,)
         if all(isinstance(life, Lifetime) for life in lives):
             ages = sorted((life.bindings[x] for life in lives), key=str)

@@ -1,5 +1,7 @@
 """The payments of a model's only contract, as Thiele's equation writes them: b^j(t), b^{jk}(t) and π^j(t)."""
 
+from typing import cast
+
 import sympy as sp
 
 from symbolic.equations.cash_flows import CashFlows
@@ -38,6 +40,7 @@ class Payments(SymbolReader):
         if pair is not None:
             moves = [transition for transition in self.model.transitions if transition.edge == pair]
             return flows.claim(moves[0], times[0]) if moves else sp.S.Zero
+        state = cast(str, state)  # there is no pair, so there is a state
         net = sp.Add(*flows.rates(state, times[0]))
         if not flows.contract.premiums or not self._names_premiums():
             return sp.S.Zero if self.letter == "pi" else net

@@ -265,6 +265,12 @@ class SymbolReader:
         return self.life, targets
 
     @property
+    def only_life(self) -> str:
+        """The state of the living, for a symbol that is read only in a model of one life."""
+        assert self.life is not None
+        return self.life
+
+    @property
     def exits(self) -> list[str]:
         return [state for state in self.model.states if state != self.life]
 
