@@ -9,7 +9,7 @@ import openpyxl
 import pytest
 import xlsxwriter
 
-from symbolic import InputError, lambdify, parse, read_table, value_policies
+from symbolic import InputError, Model, lambdify, parse, read_table, value_policies
 from symbolic.reading.workbooks import Uncalculated, read_workbook
 
 ROWS = [["age", "qx"], [60, 0.0125], [61, 0.025], [62, 1]]
@@ -179,7 +179,8 @@ def test_fractions_under_a_heading_in_percent_are_asked_about(write, tmp_path):
 @pytest.mark.parametrize("write", [ods, xls, xlsb])
 def test_policies_are_valued_from_formats_that_are_only_read(write, tmp_path):
     (tmp_path / "policies").write_bytes(write([["policy", "x", "n"], ["A", 40, 25], ["B", 52.5, 10]]))
-    value_policies(lambdify(parse("x + n")), tmp_path / "policies", tmp_path / "valued.csv")
+    final_age = lambdify(parse("x + n", Model({"alive -> dead": 0.01})))
+    value_policies(final_age, tmp_path / "policies", tmp_path / "valued.csv")
     lines = (tmp_path / "valued.csv").read_text().splitlines()
     assert lines == ["policy,x,n,value", "A,40,25,65.0", "B,52.5,10,62.5"]
 
