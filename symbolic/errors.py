@@ -6,11 +6,29 @@ from difflib import get_close_matches
 
 
 class InputError(ValueError):
-    """Bad input. The message names the place and the cause."""
+    """Bad input. The message names the place and the cause.
+
+    Examples:
+        >>> from symbolic import InputError, Model
+        >>> try:
+        ...     Model({"alive -> dead": 0.02}).state("alvie")
+        ... except InputError as error:
+        ...     print(error)
+        unknown state 'alvie'; did you mean 'alive'?
+    """
 
 
 class InputWarning(UserWarning):
-    """Input that was read in one of several possible ways. The message names the choice and the others."""
+    """Input that was read in one of several possible ways. The message names the choice and the others.
+
+    Examples:
+        >>> import warnings
+        >>> from symbolic import InputWarning, TransitionMatrix
+        >>> with warnings.catch_warnings(record=True, action="always", category=InputWarning) as doubts:
+        ...     matrix = TransitionMatrix([[0.9, 0.099], [0, 1]], ["alive", "dead"])
+        >>> print(doubts[0].message)
+        the row of alive adds up to 0.999, so each row is divided by its sum; ...
+    """
 
 
 @contextmanager

@@ -23,11 +23,25 @@ class Step:
 
 @dataclass(frozen=True, repr=False)
 class Derivation:
-    """How `quantity` becomes `result`.
+    """How a quantity becomes a formula, as `derive` gives it.
 
-    `kind` says whether the result is a closed form, a formula in commutation columns, an integral form, or
-    still the quantity, which `systems` then define; `reason` says why there is nothing better. `parts` are
-    the definitions of the names in the result, and `conditions` those under which it holds.
+    Attributes:
+        quantity: What was derived.
+        result: The formula. Under the kind "equations" it is still the quantity.
+        kind: "closed form", "commutation form", "integral form" or "equations".
+        steps: The argument: each step has a sentence, `text`, and its `equations`.
+        parts: The definitions of the names in the result.
+        conditions: Those under which the result holds.
+        systems: The equations that define a quantity which has no formula.
+        reason: Why there is no better kind of result.
+
+    Examples:
+        >>> import sympy
+        >>> from symbolic import Model, derive, p
+        >>> model = Model({"alive -> dead": sympy.Symbol("mu")})
+        >>> derivation = derive(p(model, "alive", "dead"))
+        >>> derivation.result
+        1 - exp(-mu*t)
     """
 
     quantity: sp.Expr

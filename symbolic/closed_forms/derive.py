@@ -43,10 +43,23 @@ _NOT_LINEAR = "its amounts depend on reserves or premiums in a way that leaves n
 
 
 @working_precision(DOUBLE_DIGITS)
-def derive(expr: object, *, seconds: float = 20) -> Derivation:
-    """A closed form of `expr` where one exists; else an integral form; else the equations that define it.
+def derive(expr: sp.Expr | float, *, seconds: float = 20) -> Derivation:
+    """A closed form of a quantity where one exists; else an integral form; else the equations that define it.
 
-    The algebra is given up after `seconds` of processor time, in favour of the equations.
+    Args:
+        expr: Any expression in quantities.
+        seconds: The processor time after which the algebra is given up, in favour of the equations.
+
+    Returns:
+        The `result`, with the steps that lead to it. `print` and `latex` show them.
+
+    Examples:
+        >>> import sympy
+        >>> from symbolic import Model, derive, p
+        >>> model = Model({"alive -> dead": sympy.Symbol("mu")})
+        >>> derivation = derive(p(model, "alive", "alive"))
+        >>> derivation.kind, derivation.result
+        ('closed form', exp(-mu*t))
     """
     quantity = unrestricted(exact(expr))
     solver = _Solver(quantity)

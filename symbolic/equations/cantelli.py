@@ -9,29 +9,45 @@ from symbolic.equations.system import System
 from symbolic.equations.terms import equation, product, rate_of, total
 from symbolic.equations.thiele import boundary, boundary_note
 from symbolic.errors import InputError
+from symbolic.model.contracts import Contract
 from symbolic.model.model import Model
 from symbolic.model.variables import t
 from symbolic.quantities.contracts import Reserve
 from symbolic.quantities.reserve_dependent.cantelli import ReserveShares, Terms, reserve_shares
 
 
-def cantelli(model: Model, contract: object, *, laws: bool = False, premium: object = None) -> System:
-    """The equations of the equivalent contract, whose payments do not depend on the reserve.
+def cantelli(
+    model: Model, contract: str | Contract, *, laws: bool = False, premium: float | sp.Expr | None = None
+) -> System:
+    r"""Thiele's equations of the equivalent contract by Cantelli's theorem, whose payments do not read the reserve.
 
-    A transition that pays c + a·V has the term mu·(c + a·V - V) in Thiele's equation. That is the term of one
-    at the intensity (1 - a)·mu, beside which c·mu is paid. The reserves and the premium are therefore the same.
+    A transition that pays $c + aV$ has this term in Thiele's equation:
 
-    >>> from symbolic import cantelli, loads
-    >>> model = loads('''
-    ... parameters = { mu = 0.01, nu = 0.05 }
-    ... transitions = { "alive -> dead" = "mu", "alive -> lapsed" = "nu" }
-    ... contracts.c.benefits = [
-    ...   { endowment = "alive" },
-    ...   { insurance = "alive -> lapsed", amount = "0.9*reserve(c, alive)" },
-    ... ]
-    ... ''')
-    >>> cantelli(model, "c", laws=True)[0].rhs
-    (delta + mu + nu/10)*reserve(c, alive)
+    $$\mu\,(c + aV - V) = c\mu - (1 - a)\mu\, V$$
+
+    That is the term of a transition at the intensity $(1 - a)\mu$, beside which $c\mu$ is paid. The reserves
+    and the premium are therefore the same.
+
+    Args:
+        model: The model.
+        contract: The contract's name.
+        laws: Write each intensity as its formula, not as its symbol.
+        premium: The premium that is paid, in place of the balancing one.
+
+    Returns:
+        The equations with their conditions. `print` and `latex` show them.
+
+    Raises:
+        InputError: An amount is not linear in the contract's own reserve.
+
+    Examples:
+        >>> import sympy
+        >>> from symbolic import Model, cantelli, reserve
+        >>> surrender = {"insurance": "alive -> lapsed", "amount": 0.9 * reserve("savings", "alive")}
+        >>> savings = {"benefits": [{"endowment": "alive"}, surrender]}
+        >>> model = Model({"alive -> lapsed": sympy.Symbol("nu")}, contracts={"savings": savings})
+        >>> cantelli(model, "savings", laws=True)[0].rhs
+        (delta + nu/10)*reserve(savings, alive)
     """
     flows = CashFlows(model, contract, premium)
     if (shares := _shares(flows)) is None:

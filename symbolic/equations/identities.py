@@ -14,6 +14,7 @@ from sympy.polys.matrices import DomainMatrix
 from symbolic.equations.jumps import require_no_events
 from symbolic.equations.system import System
 from symbolic.errors import InputError
+from symbolic.model.aliases import State
 from symbolic.model.calculus import substitute
 from symbolic.model.graph import reachable
 from symbolic.model.model import Model, share_of
@@ -107,10 +108,29 @@ def _balance(model: Model, start: object, term: object) -> _Balance:
     return _Balance(model, state, end)
 
 
-def identities(model: Model, *, n: object = sp.oo, start: object = None) -> System:
-    """A basis of the linear identities between the `apv`s over the term `n`.
+def identities(model: Model, *, n: float | sp.Expr = sp.oo, start: State | None = None) -> System:
+    r"""A basis of the linear identities between a model's present values.
 
-    In a model without a population, or given a `start`, they are between the annuities of one life.
+    Each state's equation is discounted and integrated, and the flows that are not linear are eliminated. For
+    one life at a constant force that gives
+
+    $$(\delta + \mu)\, \bar a_x = 1$$
+
+    Args:
+        model: A model with constant interest, and without `omega` or events.
+        n: The term of the present values.
+        start: The state of one life, between whose annuities they hold. By default that is the first, but in a
+            population model they are between the values of `apv`.
+
+    Returns:
+        The equations with their conditions. `print` and `latex` show them.
+
+    Examples:
+        >>> import sympy
+        >>> from symbolic import Model, identities
+        >>> model = Model({"alive -> dead": sympy.Symbol("mu")})
+        >>> identities(model)[0]
+        Eq((delta + mu)*annuity(alive, alive, n=oo), 1)
     """
     balance = _balance(model, start, n)
     equations = balance.equations()
@@ -133,10 +153,25 @@ def identities(model: Model, *, n: object = sp.oo, start: object = None) -> Syst
 
 
 def express(quantity: sp.Expr, in_terms_of: Sequence[sp.Expr] | sp.Expr = ()) -> sp.Expr:
-    """`quantity` as a formula in the parameters and the quantities `in_terms_of`, by the identities.
+    """One present value as a formula in the parameters and in other present values, by the model's `identities`.
 
-    The formula holds wherever its denominators are not 0. Of the quantities offered, earlier ones are
-    preferred. If the identities do not determine `quantity` from them, an InputError says so.
+    Args:
+        quantity: A sum or ratio of continuous, level present values of one model.
+        in_terms_of: The quantities that the formula may use. Earlier ones are preferred.
+
+    Returns:
+        The formula. It holds wherever its denominators are not 0.
+
+    Raises:
+        InputError: The identities do not determine `quantity` from those offered.
+
+    Examples:
+        >>> from math import inf
+        >>> from symbolic import Model, abstract, annuity, express, insurance
+        >>> model = Model({"alive -> dead": abstract()})
+        >>> whole_life = insurance(model, "alive", "dead", n=inf)
+        >>> express(whole_life, annuity(model, "alive", "alive", n=inf))
+        -delta*annuity(alive, alive, n=oo) + 1
     """
     chosen = [in_terms_of] if isinstance(in_terms_of, sp.Basic) else list(in_terms_of)
     if not all(isinstance(each, sp.Expr) for each in (quantity, *chosen)):

@@ -8,6 +8,7 @@ from symbolic.equations import jumps
 from symbolic.equations.system import System
 from symbolic.equations.terms import equation, exit_rate, fresh, integral, product, rate_of, total
 from symbolic.errors import InputError
+from symbolic.model.aliases import State
 from symbolic.model.graph import communicating_blocks, reachable
 from symbolic.model.model import Model
 from symbolic.model.variables import duration, t
@@ -45,8 +46,31 @@ def _source(model: Model, source: object) -> str:
     return model.states[0] if source is None else model.state(source)
 
 
-def kolmogorov_forward(model: Model, source: object = None, *, laws: bool = False) -> System:
-    """How the probabilities from `source`, by default the first state, change with the time t."""
+def kolmogorov_forward(model: Model, source: State | None = None, *, laws: bool = False) -> System:
+    r"""Kolmogorov's forward equations of a Markov model.
+
+    $$\frac{d}{dt}\, {}_tp^{ij}_x
+    = \sum_{k \ne j} \bigl({}_tp^{ik}_x\, \mu^{kj}_{x+t} - {}_tp^{ij}_x\, \mu^{jk}_{x+t}\bigr)$$
+
+    Args:
+        model: The model.
+        source: The starting state; by default the first.
+        laws: Write each intensity as its formula, not as its symbol.
+
+    Returns:
+        The equations with their conditions. `print` and `latex` show them.
+
+    Examples:
+        >>> from symbolic import Model, kolmogorov_forward
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> kolmogorov_forward(model)
+        Kolmogorov's forward equations from alive
+          diff(p(alive, alive), t) = -p(alive, alive)*intensity(alive, dead)
+          diff(p(alive, dead), t) = p(alive, alive)*intensity(alive, dead)
+        with
+          p(alive, alive, t=0) = 1
+          p(alive, dead, t=0) = 0
+    """
     i = _source(model, source)
     chance = {j: p(model, i, j) for j in after(model, i)}
     equations = []
@@ -86,8 +110,30 @@ def _with_jumps(system: System, on_dates: list[sp.Eq]) -> System:
     return replace(system, conditions=(*system.conditions, *on_dates), note=jumps.NOTE)
 
 
-def kolmogorov_backward(model: Model, target: object = None, *, laws: bool = False) -> System:
-    """How the probabilities of being in `target`, by default each state, change with the starting time."""
+def kolmogorov_backward(model: Model, target: State | None = None, *, laws: bool = False) -> System:
+    r"""Kolmogorov's backward equations of a Markov model, in the starting time s.
+
+    $$\frac{d}{ds}\, {}_{t-s}p^{ij}_{x+s}
+    = \sum_{k \ne i} \mu^{ik}_{x+s} \bigl({}_{t-s}p^{ij}_{x+s} - {}_{t-s}p^{kj}_{x+s}\bigr)$$
+
+    Args:
+        model: The model.
+        target: The state at time t; by default each in turn.
+        laws: Write each intensity as its formula, not as its symbol.
+
+    Returns:
+        The equations with their conditions. `print` and `latex` show them.
+
+    Examples:
+        >>> from symbolic import Model, kolmogorov_backward
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> kolmogorov_backward(model, "alive", laws=True)
+        Kolmogorov's backward equations to alive
+          diff(p(alive, alive, start=s), s) = 0.02*p(alive, alive, start=s)
+        for s <= t
+        with
+          p(alive, alive, start=t) = 1
+    """
     require_markov(model)
     s = fresh("sur", model)
     equations, conditions, on_dates = [], [], []
@@ -113,7 +159,24 @@ def kolmogorov_backward(model: Model, target: object = None, *, laws: bool = Fal
 
 
 def occupancy(model: Model, *, laws: bool = False) -> System:
-    """The probability of never leaving a state, for each state that can be left, and only at intensities."""
+    r"""The probability of never leaving a state, for each state of a Markov model that only intensities empty.
+
+    $${}_tp^{\overline{ii}}_x = \exp\Bigl(-\int_0^t \sum_{j \ne i} \mu^{ij}_{x+u} \,du\Bigr)$$
+
+    Args:
+        model: The model.
+        laws: Write each intensity as its formula, not as its symbol.
+
+    Returns:
+        The equations with their conditions. `print` and `latex` show them.
+
+    Examples:
+        >>> from symbolic import Model, occupancy
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> occupancy(model)
+        Occupancy probabilities
+          stay(alive) = exp(-integral(intensity(alive, dead, t=u), u, 0, t))
+    """
     require_markov(model)
     u = fresh("usr", model)
     equations = tuple(
@@ -124,8 +187,27 @@ def occupancy(model: Model, *, laws: bool = False) -> System:
     return System("Occupancy probabilities", model, equations)
 
 
-def chapman_kolmogorov(model: Model, source: object = None) -> System:
-    """The probabilities from `source`, split by the state at an earlier time."""
+def chapman_kolmogorov(model: Model, source: State | None = None) -> System:
+    r"""The Chapman–Kolmogorov equations: each probability, split by the state at an earlier time s.
+
+    $${}_tp^{ij}_x = \sum_k {}_sp^{ik}_x\; {}_{t-s}p^{kj}_{x+s}$$
+
+    Args:
+        model: The model.
+        source: The starting state; by default the first.
+
+    Returns:
+        The equations with their conditions. `print` and `latex` show them.
+
+    Examples:
+        >>> from symbolic import Model, chapman_kolmogorov
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> chapman_kolmogorov(model)
+        Chapman–Kolmogorov equations from alive
+          p(alive, alive) = p(alive, alive, t=s)*p(alive, alive, start=s)
+          p(alive, dead) = p(alive, alive, t=s)*p(alive, dead, start=s) + p(alive, dead, t=s)
+        for s <= t
+    """
     i, s = _source(model, source), fresh("sur", model)
     equations, states = [], after(model, i)
     for j in states:
@@ -137,10 +219,29 @@ def chapman_kolmogorov(model: Model, source: object = None) -> System:
     return System(f"Chapman–Kolmogorov equations from {i}", model, tuple(equations), domain=(s <= t,))
 
 
-def integral_form(model: Model, source: object = None, *, laws: bool = False) -> System:
-    """The probabilities from `source`, by the time of the last transition.
+def integral_form(model: Model, source: State | None = None, *, laws: bool = False) -> System:
+    r"""Kolmogorov's equations as integrals over the time of the last transition.
 
-    On an acyclic graph each needs only earlier ones, so they can be worked out in turn.
+    $${}_tp^{ij}_x = 1(i = j)\, {}_tp^{\overline{ii}}_x
+    + \int_0^t \sum_{k \ne j} {}_up^{ik}_x\, \mu^{kj}_{x+u}\; {}_{t-u}p^{\overline{jj}}_{x+u} \,du$$
+
+    On a graph without cycles each needs only earlier ones, so they can be worked out in turn.
+
+    Args:
+        model: The model.
+        source: The starting state; by default the first.
+        laws: Write each intensity as its formula, not as its symbol.
+
+    Returns:
+        The equations with their conditions. `print` and `latex` show them.
+
+    Examples:
+        >>> from symbolic import Model, integral_form
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> integral_form(model)
+        Integral form of the probabilities from alive
+          p(alive, alive) = stay(alive)
+          p(alive, dead) = integral(p(alive, alive, t=u)*intensity(alive, dead, t=u), u, 0, t)
     """
     i, u = _source(model, source), fresh("usr", model)
     states, equations = after(model, i), []

@@ -25,7 +25,32 @@ _FEW_STATES = 5
 
 
 def systems(model: Model, *, laws: bool = False) -> list[System]:
-    """The systems of equations for the model's probabilities or shares, and for each of its contracts."""
+    """All the systems of equations of a model: for its probabilities or shares, and for each of its contracts.
+
+    Where the time spent in a state matters, they are the semi-Markov ones.
+
+    Args:
+        model: The model.
+        laws: Write each intensity as its formula, not as its symbol.
+
+    Returns:
+        The systems, in the order in which `thiele derive` prints them.
+
+    Examples:
+        >>> from symbolic import Model, systems
+        >>> cover = {"benefits": {"insurance": "alive -> dead"}, "premiums": {"annuity": "alive"}}
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03, contracts={"term": cover})
+        >>> for system in systems(model):
+        ...     print(system.title)
+        Kolmogorov's forward equations from alive
+        Kolmogorov's backward equations
+        Occupancy probabilities
+        Chapman–Kolmogorov equations from alive
+        Integral form of the probabilities from alive
+        Thiele's equations for term
+        Norberg's equations for the moments of term
+        Hattendorff's formula for the variance of term
+    """
     if model.is_population:
         found = [population_equations(model), threshold(model)]
         # Over an infinite term there are no identities without positive interest, or with an omega.

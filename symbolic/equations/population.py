@@ -12,7 +12,29 @@ from symbolic.quantities.probabilities import population, share, with_shares
 
 
 def population_equations(model: Model) -> System:
-    """Each share's rate of change: what flows in, less what flows out."""
+    r"""The differential equations of a population's shares: what flows in, less what flows out.
+
+    $$s_j'(t) = \sum_{k \ne j} s_k(t)\, \mu^{kj}(t) - s_j(t) \sum_{k \ne j} \mu^{jk}(t)$$
+
+    Args:
+        model: A population model: one with `initial` shares.
+
+    Returns:
+        The equations with their conditions. `print` and `latex` show them.
+
+    Examples:
+        >>> from symbolic import Model, population_equations, share
+        >>> model = Model({"s -> i": 3 * share("i"), "i -> r": 1.5}, initial={"s": 0.99, "i": 0.01})
+        >>> population_equations(model)
+        Equations of the population's shares
+          diff(share(s), t) = -3*share(i)*share(s)
+          diff(share(i), t) = 3*share(i)*share(s) - 1.5*share(i)
+          diff(share(r), t) = 1.5*share(i)
+        with
+          share(s, t=0) = 0.99
+          share(i, t=0) = 0.01
+          share(r, t=0) = 0
+    """
     equations, conditions = [], []
     for state in population(model, "population_equations").states:
         terms = [with_shares(flow(each), model) for each in model.transitions if each.target == state]

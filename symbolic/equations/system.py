@@ -14,9 +14,24 @@ from symbolic.model.model import Model
 class System:
     """Equations that belong together, with their initial or boundary conditions.
 
-    Each is an unevaluated `Eq`. Its sides may be unevaluated sums and products, whose terms then stand
-    in the order in which they are to be printed. `domain` says where `equations` hold; a condition that
-    names a counter k holds for k = 0, 1, ... while its date is in the domain.
+    It is a sequence of its `equations`. Each is an unevaluated `Eq`, whose sums and products keep the order in
+    which they are printed.
+
+    Attributes:
+        title: What the equations are called.
+        model: The model that they describe.
+        equations: The equations.
+        conditions: Initial and boundary values, and jumps. One that names a counter k holds for k = 0, 1, ...
+            while its date is in the domain.
+        note: A remark in words.
+        domain: The conditions under which `equations` hold.
+
+    Examples:
+        >>> from symbolic import Model, kolmogorov_forward
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> system = kolmogorov_forward(model)
+        >>> len(system), system.conditions[0]
+        (2, Eq(p(alive, alive, t=0), 1))
     """
 
     title: str

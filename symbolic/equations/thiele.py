@@ -12,15 +12,44 @@ from symbolic.equations.kolmogorov import after
 from symbolic.equations.system import System
 from symbolic.equations.terms import discount, equation, exit_rate, fresh, integral, product, rate_of, total
 from symbolic.errors import InputError
-from symbolic.model.contracts import Payment
+from symbolic.model.contracts import Contract, Payment
 from symbolic.model.graph import Edge
 from symbolic.model.model import Model
 from symbolic.model.variables import t
 from symbolic.quantities.probabilities import p
 
 
-def thiele(model: Model, contract: object, *, laws: bool = False, premium: object = None) -> System:
-    """Thiele's differential equations. `premium` replaces the balancing premium."""
+def thiele(
+    model: Model, contract: str | Contract, *, laws: bool = False, premium: float | sp.Expr | None = None
+) -> System:
+    r"""Thiele's differential equations for the reserves of a contract in a Markov model.
+
+    $$\frac{d}{dt}\, {}_tV^{(i)} = \delta\, {}_tV^{(i)} - b_i(t) -
+    \sum_{j \ne i} \mu^{ij}_{x+t} \bigl(b_{ij}(t) + {}_tV^{(j)} - {}_tV^{(i)}\bigr)$$
+
+    Here $b_i$ is the rate of benefits less premiums in state i, and $b_{ij}$ the sum paid on a transition.
+    Where durations matter, `systems` gives the equations.
+
+    Args:
+        model: The model.
+        contract: The contract's name.
+        laws: Write each intensity as its formula, not as its symbol.
+        premium: The premium that is paid, in place of the balancing one.
+
+    Returns:
+        The equations with their conditions. `print` and `latex` show them.
+
+    Examples:
+        >>> from symbolic import Model, thiele
+        >>> cover = {"benefits": {"insurance": "alive -> dead"}, "premiums": {"annuity": "alive"}}
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03, contracts={"term": cover})
+        >>> thiele(model, "term", laws=True)
+        Thiele's equations for term
+          diff(reserve(term, alive), t) = (0.03 + 0.02)*reserve(term, alive) + premium(term, alive) - 0.02
+        for t < n
+        with
+          reserve(term, alive, t=n) = 0
+    """
     flows = CashFlows(model, contract, premium)
     equations = []
     for i in flows.states:
@@ -97,10 +126,35 @@ def boundary_note(flows: CashFlows) -> str:
     return " ".join(notes)
 
 
-def thiele_recursion(model: Model, contract: object, *, premium: object = None) -> System:
-    """The discrete Thiele recursion: each reserve from those one period later, exactly.
+def thiele_recursion(
+    model: Model, contract: str | Contract, *, premium: float | sp.Expr | None = None
+) -> System:
+    r"""Thiele's recursion: each reserve from those one period later, exactly.
+
+    For a yearly insurance of S on one life, with the premium P:
+
+    $${}_tV = -P + v\, \bigl(q_{x+t}\, S + p_{x+t}\; {}_{t+1}V\bigr)$$
 
     The period is the longest on which all payment dates fall, and a year for continuous payments.
+
+    Args:
+        model: The model.
+        contract: The contract's name.
+        premium: The premium that is paid, in place of the balancing one.
+
+    Returns:
+        The equations with their conditions. `print` and `latex` show them.
+
+    Examples:
+        >>> from symbolic import Model, thiele_recursion
+        >>> cover = {"benefits": {"annuity": "alive", "frequency": 1}}
+        >>> model = Model({"alive -> dead": 0.02}, contracts={"pension": cover})
+        >>> thiele_recursion(model, "pension")
+        Thiele's recursion for pension
+          reserve(pension, alive) = 1 + exp(-delta)*p(alive, alive, t=t + 1, start=t)*reserve(pension, alive, t=t + 1)
+        for t < n, integer(t), integer(n)
+        with
+          reserve(pension, alive, t=n) = 0
     """
     flows = CashFlows(model, contract, premium)
     payments = [each for _, each in flows.payments]

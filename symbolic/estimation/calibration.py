@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from symbolic.errors import InputError, located, suggestion
 from symbolic.model.variables import exact
@@ -19,10 +20,23 @@ _TOLERANCE = 1e-9
 
 @dataclass(frozen=True)
 class Calibration:
-    """`residuals` are each quantity at `values`, less its target.
+    """What `calibrate` found.
 
-    `converged` means that every target is met to 1e-9 of its size or, with more targets than unknowns,
-    that the sum of squares is at a minimum; and in both cases that the targets determine the unknowns.
+    Attributes:
+        values: The value of each unknown.
+        residuals: Each quantity at those values, less its target.
+        converged: Whether the targets determine the unknowns, and every target is met to 1e-9 of its size or,
+            with more targets than unknowns, the sum of squares is at a minimum.
+        message: The outcome in words.
+
+    Examples:
+        >>> import sympy
+        >>> from symbolic import Model, p
+        >>> from symbolic.estimation import calibrate
+        >>> model = Model({"alive -> dead": sympy.Symbol("mu")})
+        >>> fit = calibrate({p(model, "alive", "alive", t=10): 0.5}, {"mu": 0.05})
+        >>> fit.converged, fit.message
+        (True, 'Converged: every target is met.')
     """
 
     values: dict[str, float]
@@ -37,17 +51,36 @@ class Calibration:
 
 
 def calibrate(
-    targets: Mapping[sp.Expr, Any],
-    unknowns: Mapping[Any, float] | Iterable[Any],
-    at: Mapping[str, Any] | None = None,
+    targets: Mapping[sp.Expr, ArrayLike],
+    unknowns: Mapping[str | sp.Symbol, float] | Iterable[str | sp.Symbol],
+    at: Mapping[str, ArrayLike] | None = None,
     *,
     relative: bool = True,
 ) -> Calibration:
-    """Find the `unknowns` at which each quantity equals its target, by Gauss–Newton steps on exact derivatives.
+    r"""Find the parameters at which quantities equal their targets, by Gauss–Newton steps on exact derivatives.
 
-    `unknowns` are names, or a mapping of names to starting values; they stay in their admissible range.
-    `at` gives the other arguments. Arrays there and among the targets make one equation for each element.
-    More equations than unknowns are solved by least squares, of relative errors unless `relative` is false.
+    With more equations than unknowns, it minimises
+
+    $$\sum_k \bigl(f_k / y_k - 1\bigr)^2$$
+
+    Args:
+        targets: The value wanted for each quantity. An array makes one equation for each element.
+        unknowns: The names of the parameters, or a starting value for each. They stay in their admissible
+            range.
+        at: The other arguments, as numbers or arrays.
+        relative: False minimises the squares of the absolute errors instead.
+
+    Returns:
+        The `values`, and whether they `converged`.
+
+    Examples:
+        >>> import sympy
+        >>> from symbolic import Model, p
+        >>> from symbolic.estimation import calibrate
+        >>> model = Model({"alive -> dead": sympy.Symbol("mu")})
+        >>> fit = calibrate({p(model, "alive", "alive", t=10): 0.5}, {"mu": 0.05})
+        >>> round(fit.values["mu"], 6)  # log(2)/10
+        0.069315
     """
     from scipy.optimize import least_squares
 

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from symbolic.errors import InputError
 from symbolic.estimation.data import columns, ratio
@@ -14,7 +15,20 @@ from symbolic.model.variables import age, exact
 
 @dataclass(frozen=True)
 class GmFit:
-    """GM(r, s) by its coefficients of the powers of age, and the Poisson deviance of the fit."""
+    """A fitted Gompertz–Makeham formula GM(r, s).
+
+    Attributes:
+        alphas: The coefficients of the powers of age in the polynomial.
+        betas: Those in the exponent.
+        deviance: The Poisson deviance of the fit.
+
+    Examples:
+        >>> from symbolic import t, x
+        >>> from symbolic.estimation import Experience
+        >>> experience = Experience([50, 60, 70], events=[10, 20, 40], exposure=[1000, 1000, 1000])
+        >>> experience.gm().intensity.subs({x: 85, t: 0}).evalf(6)  # 2*0.04
+        0.0800000
+    """
 
     alphas: tuple[float, ...]
     betas: tuple[float, ...]
@@ -27,9 +41,30 @@ class GmFit:
 
 
 class Experience:
-    """Events and years of exposure in bands that start at `ages`. The last is as wide as the one before, or `width`."""
+    r"""Events and exposure in bands of age, from which an intensity is graduated.
 
-    def __init__(self, ages: Any, events: Any, exposure: Any, *, width: float | None = None) -> None:
+    $$\hat\mu_k = d_k / E_k$$
+
+    Args:
+        ages: The age at which each band starts.
+        events: The number of transitions in each band.
+        exposure: The central exposure of each band, in years.
+        width: That of the last band; by default the same as the one before.
+
+    Attributes:
+        rates: The crude rates.
+        middles: The middle age of each band.
+
+    Examples:
+        >>> from symbolic.estimation import Experience
+        >>> experience = Experience([50, 60, 70], events=[10, 20, 40], exposure=[1000, 1000, 1000])
+        >>> experience.rates
+        array([0.01, 0.02, 0.04])
+    """
+
+    def __init__(
+        self, ages: ArrayLike, events: ArrayLike, exposure: ArrayLike, *, width: float | None = None
+    ) -> None:
         self.ages, self.events, self.exposure = columns(ages, events=events, exposure=exposure)
         last = width if width is not None else np.diff(self.ages)[-1] if len(self.ages) > 1 else 1.0
         if not 0 < last < np.inf:
@@ -38,15 +73,34 @@ class Experience:
         self.rates = ratio(self.events, self.exposure, self.ages, "exposure")
 
     def steps(self) -> sp.Expr:
-        """The crude rate, constant within each band. The first and last bands reach on to all other ages."""
+        """The crude rate as an intensity, constant within each band. The first and last reach on to all other ages.
+
+        Examples:
+            >>> from symbolic import t, x
+            >>> from symbolic.estimation import Experience
+            >>> experience = Experience([50, 60, 70], events=[10, 20, 40], exposure=[1000, 1000, 1000])
+            >>> experience.steps().subs({x: 60, t: 5})
+            1/50
+        """
         ends = [*(age < exact(start) for start in self.ages[1:]), True]
         return sp.Piecewise(*zip(map(exact, self.rates), ends, strict=True))
 
     def spline(self, smoothing: float | None = 0.0) -> sp.Expr:
-        """A natural cubic spline through the logarithms of the rates at the bands' middles, so never negative.
+        """An intensity by a natural cubic spline through the logarithms of the rates, so never negative.
 
-        `smoothing` penalises curvature against the misfit weighted by the events; None chooses it by
-        Mallows's Cp. Outside the middles the logarithm goes on as a straight line, like Gompertz's law.
+        The knots are the bands' middles. Outside them the logarithm goes on as a straight line, like Gompertz's
+        law.
+
+        Args:
+            smoothing: The penalty on curvature, against the misfit weighted by the events. 0 interpolates, and
+                None chooses it by Mallows's Cp.
+
+        Examples:
+            >>> from symbolic import t, x
+            >>> from symbolic.estimation import Experience
+            >>> experience = Experience([50, 60, 70], events=[10, 20, 40], exposure=[1000, 1000, 1000])
+            >>> experience.spline().subs({x: 60, t: 0}).evalf(6)  # 0.01*sqrt(2)
+            0.0141421
         """
         from scipy.interpolate import CubicSpline
 
@@ -76,7 +130,18 @@ class Experience:
         )
 
     def gm(self, r: int = 0, s: int = 2) -> GmFit:
-        """Fit GM(r, s) at the bands' middles by Poisson maximum likelihood."""
+        """Fit the Gompertz–Makeham formula GM(r, s) at the bands' middles, by Poisson maximum likelihood.
+
+        Args:
+            r: The number of coefficients of the polynomial.
+            s: The number of coefficients in the exponent. GM(0, 2) is Gompertz's law, and GM(1, 2) Makeham's.
+
+        Examples:
+            >>> from symbolic.estimation import Experience
+            >>> experience = Experience([50, 60, 70], events=[10, 20, 40], exposure=[1000, 1000, 1000])
+            >>> round(experience.gm(0, 2).betas[1], 6)  # log(2)/10
+            0.069315
+        """
         if min(r, s) < 0 or not 0 < r + s <= len(self.ages) or (r and s == 1):
             raise InputError(
                 f"GM({r}, {s}) cannot be fitted: r + s runs from 1 to the number of bands, {len(self.ages)}, "

@@ -3,10 +3,10 @@
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from symbolic.closed_forms.derivation import Derivation, Step
 from symbolic.errors import InputError
@@ -19,7 +19,24 @@ _G = sp.symbols("G1:4")
 
 @dataclass(frozen=True)
 class MakehamFit:
-    """a + b·c^age; with `gamma`, Koschin's law from the age `damped_from`."""
+    r"""Makeham's law $a + b\,c^x$ as it was fitted; with `gamma`, Koschin's law.
+
+    Attributes:
+        a: The part that does not depend on the age.
+        b: The part that grows with age, at age 0.
+        c: The factor by which that part grows in a year.
+        gamma: Koschin's damping, if it was fitted.
+        damped_from: The age from which the damping applies.
+
+    Examples:
+        >>> from symbolic import t, x
+        >>> from symbolic.estimation import king_hardy
+        >>> ages = range(60, 90)
+        >>> deaths = [1000 * (0.002 + 0.00005 * 1.1 ** (age + 0.5)) for age in ages]
+        >>> fit = king_hardy(ages, deaths, [1000] * 30)
+        >>> fit.intensity.subs({x: 70, t: 0}).evalf(6)  # 0.002 + 0.00005*1.1^70
+        0.0414874
+    """
 
     a: float
     b: float
@@ -37,7 +54,18 @@ class MakehamFit:
 
 @cache
 def king_hardy_estimator() -> Derivation:
-    """Solve for (a, b, c) from G1, G2, G3: sums of central death rates over k ages each, the first from x0."""
+    r"""The derivation of King and Hardy's estimator of Makeham's a, b and c.
+
+    $$c = \Bigl(\frac{G_3 - G_2}{G_2 - G_1}\Bigr)^{1/k}$$
+
+    Here $G_1$, $G_2$ and $G_3$ are sums of central death rates over k ages each, the first from the age x0.
+
+    Examples:
+        >>> from symbolic.estimation import king_hardy_estimator
+        >>> a, b, c = king_hardy_estimator().result
+        >>> c
+        ((-G2 + G3)/(-G1 + G2))**(1/k)
+    """
     rate = makeham(_a, _b, _c, age=_j + sp.S.Half)
     sums = [sp.Sum(rate, (_j, _x0 + block * _k, _x0 + (block + 1) * _k - 1)) for block in range(3)]
     totals = [_summed(each) for each in sums]
@@ -83,19 +111,37 @@ def _summed(total: sp.Sum) -> sp.Expr:
 
 
 def king_hardy(
-    ages: Any,
-    deaths: Any,
-    exposures: Any,
+    ages: ArrayLike,
+    deaths: ArrayLike,
+    exposures: ArrayLike,
     *,
     first_age: int | None = None,
     width: int | None = None,
     damped_from: float | None = None,
     damped_to: float | None = None,
 ) -> MakehamFit:
-    """Fit Makeham's law to deaths and central exposures by whole age.
+    r"""Fit Makeham's law $a + b\,c^x$ by King and Hardy's method, as `king_hardy_estimator` derives it.
 
-    Three groups of `width` ages start at `first_age`: by default, the first age and the widest groups that fit.
-    With `damped_from`, Koschin's gamma is then fitted by Poisson likelihood to the ages from there to `damped_to`.
+    Args:
+        ages: Whole ages.
+        deaths: The deaths at each age.
+        exposures: The central exposure at each age, in years.
+        first_age: Where the three groups of ages start; by default the first age.
+        width: The number of ages in each group; by default the most that fit.
+        damped_from: The age from which Koschin's law damps the curve. Its gamma is fitted by Poisson
+            likelihood.
+        damped_to: The last age of that fit; by default the last age.
+
+    Raises:
+        InputError: An age is missing, or the rates follow no such law.
+
+    Examples:
+        >>> from symbolic.estimation import king_hardy
+        >>> ages = range(60, 90)
+        >>> deaths = [1000 * (0.002 + 0.00005 * 1.1 ** (age + 0.5)) for age in ages]
+        >>> fit = king_hardy(ages, deaths, [1000] * 30)
+        >>> round(fit.a, 6), round(fit.b, 8), round(fit.c, 6)
+        (0.002, 5e-05, 1.1)
     """
     age, died, exposed = columns(ages, deaths=deaths, exposures=exposures)
     start = age[0] if first_age is None else first_age

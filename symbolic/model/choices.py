@@ -14,9 +14,21 @@ _CODE_BYTES = 6
 
 
 class Choice(sp.Integer):
-    """One named value, as in `Eq(sex, Choice("M"))`, which a formula writes `sex == 'M'`.
+    """One named value of a parameter with `choices`. A formula writes `sex == 'M'` for `Eq(sex, Choice("M"))`.
 
     It is a whole number made from its text, the same in every model, so solvers need only compare numbers.
+
+    Args:
+        text: The name of the value.
+
+    Examples:
+        >>> import sympy
+        >>> from symbolic import Choice, Model, life_expectancy
+        >>> is_male = sympy.Eq(sympy.Symbol("sex"), Choice("M"))
+        >>> mortality = sympy.Piecewise((0.02, is_male), (0.0125, True))
+        >>> model = Model({"alive -> dead": mortality}, parameters={"sex": {"choices": ["M", "F"]}})
+        >>> life_expectancy(model, "alive", x=40, sex="F").evalf(6)  # 1/0.0125
+        80.0000
     """
 
     __slots__ = ("text",)

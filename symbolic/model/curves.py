@@ -17,16 +17,28 @@ COMPOUNDING = ("yearly", "continuous")
 
 @dataclass(frozen=True)
 class YieldCurve:
-    """Interest by maturity. The logarithm of the discount factor v is linear between maturities.
+    """Interest by maturity. The logarithm of the discount factor is linear between maturities.
 
-    `values` are at `maturities` in years, by default 1, 2, and so on. By `kind` they are spot rates s, with
-    v(T) = (1 + s)^-T; forward rates, each for the period that ends at its maturity; or discount factors.
-    Rates are yearly effective, or forces of interest with `compounding="continuous"`. A time past the last
-    maturity is an error, unless `closing="repeat_last"` keeps the last forward rate. `origin` says where the
-    values were read.
+    $$v(T) = (1 + s_T)^{-T}$$
 
-    Example:
-        Model({"alive -> dead": 0.01}, force_of_interest=YieldCurve("euro", [0.031, 0.033, 0.032], "spot"))
+    That is for a spot rate $s_T$.
+
+    Args:
+        name: Its name in formulas and messages.
+        values: The rate or discount factor at each maturity. Write 3% as 0.03.
+        kind: "spot", "discount", or "forward" for rates that are each for the period that ends at their
+            maturity.
+        maturities: In years; by default 1, 2, and so on.
+        compounding: "yearly" for effective rates, or "continuous" for forces of interest.
+        closing: "repeat_last" keeps the last forward rate for ever. Without it, a later time is an error.
+        origin: Where the numbers were read, for documents.
+
+    Examples:
+        >>> from symbolic import Model, YieldCurve, endowment
+        >>> curve = YieldCurve("euro", [0.02, 0.03], "spot")
+        >>> model = Model({"alive -> dead": 0}, force_of_interest=curve)
+        >>> endowment(model, "alive", "alive", x=40, n=2).evalf(6)  # 1.03^-2
+        0.942596
     """
 
     name: str
@@ -77,12 +89,23 @@ class YieldCurve:
                 f"the rate at maturity {float(maturity):g} is {float(value):g}, not between -1 and 1; write 3% as 0.03"
             )
 
-    def force(self, time: object = t) -> sp.Expr:
-        """The force of interest at `time`."""
+    def force(self, time: float | sp.Expr = t) -> sp.Expr:
+        """The force of interest, as a formula.
+
+        Args:
+            time: The time since issue.
+
+        Examples:
+            >>> from symbolic import YieldCurve, evaluate
+            >>> curve = YieldCurve("euro", [0.02, 0.03], "spot")
+            >>> round(float(evaluate(curve.force(1.5))), 6)  # log(1.03^2/1.02)
+            0.039315
+        """
         return StepValue.of(self.steps, exact(time))
 
     @cached_property
     def steps(self) -> Steps:
+        """Its force as a step function, the form in which the solvers read it."""
         knots = (Fraction(0), *self.maturities)
         at_start = Fraction(self.kind == "discount")
         periods = zip(pairwise(knots), pairwise((at_start, *self.values)), strict=True)
@@ -104,6 +127,7 @@ class YieldCurve:
 
     @property
     def digest(self) -> str:
+        """A fingerprint of its contents, the same in every process."""
         return self.steps.digest
 
     @property

@@ -21,16 +21,26 @@ from symbolic.model.variables import (
 
 @dataclass(frozen=True)
 class DurationTable:
-    """Probabilities of leaving a state, by the whole age at which the spell began and by its duration.
+    r"""Probabilities of leaving a state, by the whole age at which the spell began and by its duration.
 
-    `q[r][k]` is for a spell that began at the age `first_age + r`, in the period from `durations[k]` to
-    `durations[k + 1]` years; by default these are 0, 1, 2, and so on. Within a period the force is constant,
-    -log(1 - q) over its length. A row may end early, and ends before a q of 1. A later duration is an error,
-    unless `closing="repeat_last"` keeps the last force. With `first_age=None` the one row holds at all ages.
-    `origin` says where the rates were read.
+    Within a period of length h the force is constant:
 
-    Example:
-        DurationTable("recovery", 40, [[0.5, 0.3], [0.45, 0.25]], durations=[0, 0.25, 1])
+    $$\mu = -\ln(1 - q) / h$$
+
+    Args:
+        name: Its name in formulas and messages.
+        first_age: The age at onset of the first row. With None, the one row holds at all ages.
+        q: A row for each age at onset, with the probability of leaving in each period. A row may end early, and
+            ends before a q of 1.
+        durations: The ends of the periods, in years; by default 0, 1, 2, and so on.
+        closing: "repeat_last" keeps the last force for ever. Without it, a later duration is an error.
+        origin: Where the numbers were read, for documents.
+
+    Examples:
+        >>> from symbolic import DurationTable, Model, stay
+        >>> recovery = DurationTable("recovery", 40, [[0.5, 0.3], [0.45, 0.25]], durations=[0, 0.25, 1])
+        >>> stay(Model({"ill -> well": recovery}), "ill", x=40, t=1, duration=0).evalf(6)  # (1 - 0.5)*(1 - 0.3)
+        0.350000
     """
 
     name: str
@@ -69,8 +79,18 @@ class DurationTable:
         if not row or row[0] == 1:
             raise InputError(f"there is no q below 1{place}, and a q of 1 has no constant force")
 
-    def scaled(self, factor: object) -> "DurationTable":
-        """Each q times `factor`, up to 1. A q of 1 stays."""
+    def scaled(self, factor: float | Fraction | sp.Expr) -> "DurationTable":
+        """The table with each q multiplied, up to 1. A q of 1 stays.
+
+        Args:
+            factor: The multiple.
+
+        Examples:
+            >>> from symbolic import DurationTable
+            >>> recovery = DurationTable("recovery", 40, [[0.5, 0.3], [0.45, 0.25]], durations=[0, 0.25, 1])
+            >>> float(recovery.scaled(0.8).q[0][0])
+            0.4
+        """
         if (multiple := fraction(factor, "scale")) < 0:
             raise InputError(f"scale cannot be negative, got {float(multiple):g}")
         if multiple == 1:
@@ -78,14 +98,26 @@ class DurationTable:
         rows = tuple(tuple(q if q == 1 else min(multiple * q, Fraction(1)) for q in row) for row in self.q)
         return DurationTable(self.name, self.first_age, rows, self.durations, self.closing, self.origin)
 
-    def force(self, age: object = attained, duration: object = in_state) -> sp.Expr:
-        """The force at `age`, in a spell that has lasted `duration`."""
+    def force(self, age: float | sp.Expr = attained, duration: float | sp.Expr = in_state) -> sp.Expr:
+        """The force of leaving, as a formula.
+
+        Args:
+            age: The attained age.
+            duration: How long the spell has lasted.
+
+        Examples:
+            >>> from symbolic import DurationTable, evaluate
+            >>> recovery = DurationTable("recovery", 40, [[0.5, 0.3], [0.45, 0.25]], durations=[0, 0.25, 1])
+            >>> round(float(evaluate(recovery.force(40.1, 0.1))), 6)  # -log(1 - 0.5)/0.25
+            2.772589
+        """
         lasted = exact(duration)
         onset = () if self.first_age is None else (sp.floor(exact(age) - lasted),)
         return StepValue.of(self.steps, lasted, *onset)
 
     @cached_property
     def steps(self) -> Steps:
+        """Its force as a step function, the form in which the solvers read it."""
         widths = [end - start for start, end in pairwise(self.durations)]
         rows = tuple(
             tuple(
@@ -100,6 +132,7 @@ class DurationTable:
 
     @property
     def digest(self) -> str:
+        """A fingerprint of its contents, the same in every process."""
         return self.steps.digest
 
     @property

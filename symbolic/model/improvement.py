@@ -13,14 +13,25 @@ from symbolic.model.variables import fraction, fractions, whole_number
 
 @dataclass(frozen=True)
 class Improvement:
-    """Yearly rates i by which q falls: q(age, year) = q(age, year - 1)·(1 - i(age, year)).
+    r"""An improvement scale: the yearly rates by which q falls.
 
-    A table's own rates are those of `base_year`. `rates` has an entry for each age from `first_age`: a number,
-    or a list with one for each year from `first_year`. Outside its ages, and past its last year, the nearest
-    rate holds. `origin` says where the rates were read.
+    $$q(x, y) = q(x, y - 1)\, \bigl(1 - i(x, y)\bigr)$$
 
-    Example:
-        LifeTable.from_q([0.01, 0.02], 65, improvement=Improvement([0.015, 0.014], base_year=2012, first_age=65))
+    Outside its ages, and past its last year, the nearest rate holds.
+
+    Args:
+        rates: For each age a rate, or a list with one for each year from `first_year`.
+        base_year: The calendar year of the table's own rates.
+        first_age: The age of the first entry.
+        first_year: The year of each list's first rate.
+        origin: Where the numbers were read, for documents.
+
+    Examples:
+        >>> from symbolic import Improvement, LifeTable
+        >>> scale = Improvement([0.015, 0.014], base_year=2012, first_age=65)
+        >>> table = LifeTable.from_q([0.01, 0.02], 65, improvement=scale)
+        >>> round(float(table.rate(65, born=1957)), 6)  # 0.01*0.985^10
+        0.008597
     """
 
     rates: tuple[tuple[Fraction, ...], ...]
@@ -54,7 +65,20 @@ class Improvement:
         object.__setattr__(self, "rates", rows)
 
     def factor(self, age: int, year: int) -> Fraction | None:
-        """q(age, year) over q(age, base_year); None for a year before its rates reach back."""
+        """The ratio of q in a calendar year to q in the base year.
+
+        Args:
+            age: A whole age.
+            year: The calendar year.
+
+        Returns:
+            The exact ratio; None for a year before the rates reach back.
+
+        Examples:
+            >>> from symbolic import Improvement
+            >>> float(Improvement([0.1], base_year=2012).factor(65, 2014))
+            0.81
+        """
         row = self.rates[min(max(age - self.first_age, 0), len(self.rates) - 1)]
         if self.first_year is None:
             return (1 - row[0]) ** (year - self.base_year)
@@ -67,10 +91,12 @@ class Improvement:
 
     @cached_property
     def digest(self) -> str:
+        """A fingerprint of its contents, the same in every process."""
         return fingerprint((self.base_year, self.first_age, self.first_year, repr(self.rates)))
 
     @property
     def description(self) -> str:
+        """What it holds, as the end of a sentence about its table."""
         ages = f"the ages {self.first_age} to {self.first_age + len(self.rates) - 1}"
         if self.first_year is not None:
             ages += f" and the years {self.first_year} to {self.first_year + len(self.rates[0]) - 1}"

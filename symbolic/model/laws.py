@@ -1,8 +1,11 @@
 """Laws of mortality and morbidity. Each gives an intensity at the attained age, or at `age=`."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 
 import sympy as sp
+from sympy import Expr
 
 from symbolic.errors import InputError
 from symbolic.model.functions import NormalHazard
@@ -24,52 +27,187 @@ __all__ = [
 ]
 
 
-def constant(rate: object) -> sp.Expr:
-    """The same intensity at every age."""
+def constant(rate: float | Expr) -> Expr:
+    r"""The same intensity at every age, $\mu_x = \mu$.
+
+    Args:
+        rate: The intensity.
+
+    Examples:
+        >>> from symbolic import laws
+        >>> laws.constant(0.02)
+        1/50
+    """
     return exact(rate)
 
 
-def de_moivre(omega: object, alpha: object = 1, *, age: object = attained) -> sp.Expr:
-    """alpha/(omega - age): with alpha = 1, deaths are uniform up to the age omega."""
+def de_moivre(omega: float | Expr, alpha: float | Expr = 1, *, age: float | Expr = attained) -> Expr:
+    r"""De Moivre's law, under which deaths are uniform up to a last age; with `alpha`, its generalisation.
+
+    $$\mu_x = \frac{\alpha}{\omega - x}$$
+
+    Args:
+        omega: The last age.
+        alpha: The power in the survival function, $(1 - x/\omega)^\alpha$.
+        age: What the law is a function of: the attained age, or another variable such as `duration`.
+
+    Examples:
+        >>> from symbolic import laws
+        >>> laws.de_moivre(100)
+        1/(-t - x + 100)
+    """
     return exact(alpha) / (exact(omega) - exact(age))
 
 
-def gompertz(b: object, c: object, *, age: object = attained) -> sp.Expr:
-    """b·c^age."""
+def gompertz(b: float | Expr, c: float | Expr, *, age: float | Expr = attained) -> Expr:
+    r"""Gompertz's law.
+
+    $$\mu_x = b\, c^x$$
+
+    Args:
+        b: The intensity at age 0.
+        c: The factor by which it grows in a year.
+        age: What the law is a function of: the attained age, or another variable such as `duration`.
+
+    Examples:
+        >>> from symbolic import laws
+        >>> laws.gompertz(0.0003, 1.07, age=50).evalf(6)  # 0.0003*1.07^50
+        0.00883711
+    """
     return exact(b) * power(exact(c), exact(age))
 
 
-def makeham(a: object, b: object, c: object, *, age: object = attained) -> sp.Expr:
-    """a + b·c^age."""
+def makeham(a: float | Expr, b: float | Expr, c: float | Expr, *, age: float | Expr = attained) -> Expr:
+    r"""Makeham's law.
+
+    $$\mu_x = a + b\, c^x$$
+
+    Args:
+        a: The part that does not depend on the age.
+        b: The part that grows with age, at age 0.
+        c: The factor by which that part grows in a year.
+        age: What the law is a function of: the attained age, or another variable such as `duration`.
+
+    Examples:
+        >>> import sympy
+        >>> from symbolic import laws
+        >>> laws.makeham(*sympy.symbols("A B c"))
+        A + B*c**(t + x)
+        >>> laws.makeham(0.00022, 2.7e-6, 1.124, age=65).evalf(6)  # 0.00022 + 2.7e-6*1.124^65
+        0.00560485
+    """
     return exact(a) + gompertz(b, c, age=age)
 
 
-def makeham_exp(K: object, L: object, M: object, *, age: object = attained) -> sp.Expr:
-    """Makeham's law as K + L·exp(M·age)."""
+def makeham_exp(K: float | Expr, L: float | Expr, M: float | Expr, *, age: float | Expr = attained) -> Expr:
+    r"""Makeham's law, written with an exponential.
+
+    $$\mu_x = K + L\, e^{Mx}$$
+
+    Args:
+        K: The part that does not depend on the age.
+        L: The part that grows with age, at age 0.
+        M: The rate at which that part grows.
+        age: What the law is a function of: the attained age, or another variable such as `duration`.
+
+    Examples:
+        >>> from symbolic import laws
+        >>> laws.makeham_exp(0.001, 0.0001, 0.08, age=50).evalf(6)  # 0.001 + 0.0001*exp(4)
+        0.00645982
+    """
     return exact(K) + exact(L) * sp.exp(exact(M) * exact(age))
 
 
-def gm(alphas: Sequence[object], betas: Sequence[object], *, age: object = attained) -> sp.Expr:
-    """GM(r, s): a polynomial in age with the r `alphas`, plus exp of one with the s `betas`."""
+def gm(
+    alphas: Sequence[float | Expr], betas: Sequence[float | Expr], *, age: float | Expr = attained
+) -> Expr:
+    r"""The Gompertz–Makeham formula GM(r, s).
 
-    def polynomial(coefficients: Sequence[object]) -> sp.Expr:
+    $$\mu_x = \sum_{k=0}^{r-1} \alpha_k x^k + \exp \sum_{k=0}^{s-1} \beta_k x^k$$
+
+    Args:
+        alphas: The r coefficients of the polynomial, from the constant up.
+        betas: The s coefficients in the exponent. With none, there is no exponential term.
+        age: What the law is a function of: the attained age, or another variable such as `duration`.
+
+    Examples:
+        >>> from symbolic import laws
+        >>> laws.gm([0.001], [-9, 0.08], age=50).evalf(6)  # 0.001 + exp(-5)
+        0.00773795
+    """
+
+    def polynomial(coefficients: Sequence[float | Expr]) -> Expr:
         return sp.Add(*(exact(c) * exact(age) ** k for k, c in enumerate(coefficients)))
 
     return polynomial(alphas) + (sp.exp(polynomial(betas)) if len(betas) else 0)
 
 
-def weibull(k: object, m: object, *, age: object = attained) -> sp.Expr:
-    """k·age^m."""
+def weibull(k: float | Expr, m: float | Expr, *, age: float | Expr = attained) -> Expr:
+    r"""Weibull's law.
+
+    $$\mu_x = k\, x^m$$
+
+    Args:
+        k: The intensity at age 1.
+        m: The power of the age.
+        age: What the law is a function of: the attained age, or another variable such as `duration`.
+
+    Examples:
+        >>> from symbolic import laws
+        >>> laws.weibull(1e-6, 2, age=50).evalf(6)  # 1e-6*50^2
+        0.00250000
+    """
     return exact(k) * power(exact(age), exact(m))
 
 
-def perks(a: object, b: object, c: object, d: object, *, age: object = attained) -> sp.Expr:
-    """(a + b·c^age)/(1 + d·c^age)."""
+def perks(
+    a: float | Expr, b: float | Expr, c: float | Expr, d: float | Expr, *, age: float | Expr = attained
+) -> Expr:
+    r"""Perks's law: Makeham's, levelling off at $b/d$ in the oldest ages.
+
+    $$\mu_x = \frac{a + b\, c^x}{1 + d\, c^x}$$
+
+    Args:
+        a: The part that does not depend on the age.
+        b: The part that grows with age, at age 0.
+        c: The factor by which that part grows in a year.
+        d: The damping. With 0 it is Makeham's law.
+        age: What the law is a function of: the attained age, or another variable such as `duration`.
+
+    Examples:
+        >>> from symbolic import laws
+        >>> laws.perks(0, 0.0001, 1.1, 0.0001, age=100).evalf(6)  # 1/(1 + 10000/1.1^100)
+        0.579489
+    """
     return makeham(a, b, c, age=age) / (1 + gompertz(d, c, age=age))
 
 
-def koschin(a: object, b: object, c: object, x0: object, gamma: object, *, age: object = attained) -> sp.Expr:
-    """Makeham's law up to the age x0; past it, ageing slows to x0 + log(1 + gamma·(age - x0))/gamma."""
+def koschin(
+    a: float | Expr,
+    b: float | Expr,
+    c: float | Expr,
+    x0: float | Expr,
+    gamma: float | Expr,
+    *,
+    age: float | Expr = attained,
+) -> Expr:
+    r"""Koschin's law: Makeham's up to the age $x_0$, with slower ageing after it.
+
+    $$\mu_x = a + b\, c^{\,x_0 + \ln(1 + \gamma (x - x_0))/\gamma}, \qquad x > x_0$$
+
+    Args:
+        a: The part that does not depend on the age.
+        b: The part that grows with age, at age 0.
+        c: The factor by which that part grows in a year.
+        x0: The age from which ageing slows.
+        gamma: The damping. With 0 it is Makeham's law.
+        age: What the law is a function of: the attained age, or another variable such as `duration`.
+
+    Examples:
+        >>> from symbolic import laws
+        >>> laws.koschin(0, 0.0001, 1.1, 85, 0.1, age=95).evalf(6)  # 0.0001*1.1^(85 + 10*log(2))
+        0.638690
+    """
     now, turn, damping = exact(age), exact(x0), exact(gamma)
     if damping == 0:
         return makeham(a, b, c, age=now)
@@ -77,11 +215,21 @@ def koschin(a: object, b: object, c: object, x0: object, gamma: object, *, age: 
     return sp.Piecewise((makeham(a, b, c, age=now), now <= turn), (makeham(a, b, c, age=slowed), True))
 
 
-def lognormal(mu: object, sigma: object, *, age: object = attained) -> sp.Expr:
-    """The hazard of a lifetime whose logarithm is normal, with mean mu and standard deviation sigma.
+def lognormal(mu: float | Expr, sigma: float | Expr, *, age: float | Expr = attained) -> Expr:
+    r"""The hazard of a lifetime or spell whose logarithm is normal. It is 0 up to age 0.
 
-    It is φ(z)/(sigma·age·(1 - Φ(z))) with z = (log(age) - mu)/sigma, and 0 up to age 0.
-    For a spell with a median of half a year: `lognormal(log(0.5), 0.8, age=duration)`.
+    $$\mu_x = \frac{\varphi(z)}{\sigma x\, (1 - \Phi(z))}, \qquad z = \frac{\ln x - \mu}{\sigma}$$
+
+    Args:
+        mu: The mean of the logarithm, which is the logarithm of the median.
+        sigma: The standard deviation of the logarithm.
+        age: What the law is a function of: the attained age, or another variable such as `duration`.
+
+    Examples:
+        >>> from symbolic import duration, laws
+        >>> recovery = laws.lognormal(0, 0.8, age=duration)
+        >>> recovery.subs(duration, 1).evalf(6)  # 2/(0.8*sqrt(2*pi))
+        0.997356
     """
     now, spread = exact(age), _positive(sigma, "sigma of lognormal")
     if now.is_nonpositive:
@@ -90,11 +238,23 @@ def lognormal(mu: object, sigma: object, *, age: object = attained) -> sp.Expr:
     return sp.Piecewise((0, now <= 0), (hazard, True))
 
 
-def loglogistic(median: object, shape: object, *, age: object = attained) -> sp.Expr:
-    """The hazard of a lifetime that exceeds an age with probability 1/(1 + u^shape), where u = age/median.
+def loglogistic(median: float | Expr, shape: float | Expr, *, age: float | Expr = attained) -> Expr:
+    r"""The hazard of a log-logistic lifetime or spell, whose tail is heavy.
 
-    It is (shape/median)·u^(shape - 1)/(1 + u^shape). Past the median it is written in 1/u, so that no
-    power overflows. For spells with a heavy tail: `loglogistic(3, 1.5, age=duration)`.
+    $$\mu_x = \frac{k}{x} \cdot \frac{(x/m)^k}{1 + (x/m)^k}$$
+
+    Past the median it is written in $m/x$, so that no power overflows.
+
+    Args:
+        median: The median, m.
+        shape: The shape, k.
+        age: What the law is a function of: the attained age, or another variable such as `duration`.
+
+    Examples:
+        >>> from symbolic import duration, laws
+        >>> recovery = laws.loglogistic(3, 1.5, age=duration)
+        >>> recovery.subs(duration, 3).evalf(6)  # 1.5/3/2
+        0.250000
     """
     scale, k = _positive(median, "the median of loglogistic"), _positive(shape, "the shape of loglogistic")
     now = exact(age)

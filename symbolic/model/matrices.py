@@ -20,13 +20,23 @@ _Rows = tuple[tuple[Fraction, ...], ...]
 
 
 class TransitionMatrix:
-    """`rows[i][j]` is the probability that a life in `states[i]` is in `states[j]` one period later.
+    """The one-period transition probabilities of a Markov chain, for use among a model's events.
 
-    With `first_age`, `rows` is a list of such matrices, one for each whole age at which the period opens, and
-    `closing="repeat_last"` keeps the last for all later ages. `normalise` divides each row by its sum.
+    $${}_kp^{ij} = (P^k)_{ij}$$
 
-    >>> matrix = TransitionMatrix([[0.9, 0.1], [0, 1]], ["alive", "dead"])
-    >>> Model(events=[{"matrix": matrix}], interest_rate=0.05)
+    Args:
+        rows: `rows[i][j]` is the probability that a life in `states[i]` is in `states[j]` one period later.
+            With `first_age`, a list of such matrices.
+        states: The names of the states.
+        first_age: The whole age at which the period of the first matrix opens.
+        closing: "repeat_last" keeps the last matrix for all later ages.
+        normalise: Divide each row by its sum, as for counts.
+
+    Examples:
+        >>> from symbolic import Model, TransitionMatrix, p
+        >>> matrix = TransitionMatrix([[0.9, 0.1], [0.3, 0.7]], ["well", "ill"])
+        >>> p(Model(events=[{"matrix": matrix}]), "well", "ill", x=40, t=2).evalf(6)  # 0.9*0.1 + 0.1*0.7
+        0.160000
     """
 
     def __init__(
@@ -85,7 +95,17 @@ class TransitionMatrix:
         return tuple(checked)
 
     def probabilities(self, age: sp.Expr) -> Iterator[tuple[Edge, sp.Expr]]:
-        """Each transition that can happen, with its probability in a period that opens at `age`."""
+        """Each transition that can happen, with its probability.
+
+        Args:
+            age: The age at which the period opens.
+
+        Examples:
+            >>> from symbolic import TransitionMatrix, age
+            >>> matrix = TransitionMatrix([[0.9, 0.1], [0.3, 0.7]], ["well", "ill"])
+            >>> dict(matrix.probabilities(age))
+            {('well', 'ill'): 1/10, ('ill', 'well'): 3/10}
+        """
         for i, source in enumerate(self.states):
             for j, target in enumerate(self.states):
                 by_age = [matrix[i][j] for matrix in self.matrices]

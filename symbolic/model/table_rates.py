@@ -98,7 +98,18 @@ class TableRates:
         return self.first_age + len(self.q) - 1
 
     def rate(self, age: int, selected_at: int | None = None, born: int | None = None) -> Fraction:
-        """q at a whole age: the ultimate rate, or that of a life selected at `selected_at` or `born` in a year."""
+        """The one-year probability of death at a whole age, exactly.
+
+        Args:
+            age: The age.
+            selected_at: The age at selection; without it, the ultimate rate is given.
+            born: The year of birth, for a generational table.
+
+        Examples:
+            >>> from symbolic import LifeTable
+            >>> LifeTable.from_q([0.01, 0.02], 65).rate(66)
+            Fraction(1, 50)
+        """
         if self.by_year and born is None:
             raise InputError(self._needs_born)
         first, rates = self.column(selected_at, born)

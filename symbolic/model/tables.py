@@ -11,6 +11,7 @@ import symbolic
 from symbolic import limits
 from symbolic.errors import InputError, check_among, located
 from symbolic.model import conversions
+from symbolic.model.improvement import Improvement
 from symbolic.model.nodes import Differentiable
 from symbolic.model.steps import Level, Steps, StepValue, Tabulated
 from symbolic.model.table_rates import TableRates
@@ -22,69 +23,242 @@ _LAW_DIGITS = 35
 
 
 class LifeTable(TableRates):
-    """One-year probabilities of death at consecutive whole ages.
+    r"""One-year probabilities of death at consecutive whole ages, for use as an intensity.
 
-    `q[k]` is the ultimate rate at `first_age + k`. In a select table, `select[k][d]` is the rate d years
-    after selection at `first_select_age + k`; a row may be shorter than the others.
+    A fraction s into a year of age, the force under a constant force, uniform deaths and Balducci's assumption
+    is
 
-    A fraction s into a year the force is -log(1 - q) under `constant_force`, q/(1 - s·q) under `udd`
-    and q/(1 - (1 - s)·q) under `balducci`. In a year with q = 1 it is always 1/(1 - s).
+    $$-\ln(1 - q), \qquad \frac{q}{1 - sq}, \qquad \frac{q}{1 - (1 - s)q}$$
 
-    `closing` says what follows a last q below 1: one more year with q = 1 (`certain_death`), or that q
-    for ever (`repeat_last`). Without it, later ages are an error.
+    In a year with q = 1 it is always $1/(1 - s)$. A generational table is read for a year of birth: q at the
+    whole age a is that of the year born + a. `read_table` and the `from_` methods are the usual ways to make
+    one.
 
-    `radix` is l at the first age, the scale of the commutation columns.
+    Args:
+        name: Its name in formulas and messages.
+        first_age: The age of the first entry.
+        q: The ultimate one-year probabilities of death, at consecutive ages.
+        fractional: Deaths within a year of age: "constant_force", "udd" or "balducci".
+        closing: What follows a last q below 1: one more year with q = 1, "certain_death", or that q for ever,
+            "repeat_last". Without it, later ages are an error.
+        first_select_age: The age at selection of the first row of `select`.
+        select: For each age at selection, the rates in the years after it. A row may be shorter than the
+            others.
+        radix: The lives at the first age: the scale of the commutation columns.
+        by: "age", or "policy_year" for rates by the time since issue, of which the first covers $0 \le t < 1$.
+        dependent: Whether it gives the probability of its exit in the presence of the other exits from its
+            state.
+        improvement: A scale that makes it generational. With `by_year`, it carries on from its base year.
+        first_year: The calendar year of the first column of `by_year`.
+        by_year: For each age, its q in each calendar year.
+        origin: Where the rates were read, for documents.
 
-    With `by="policy_year"` the rates run by the time since issue: `q[0]` covers 0 <= t < 1. `dependent` tables
-    of exits from one state give the probability of each exit in the presence of the others.
-
-    A generational table is read for a year of birth: q at the whole age a is that of the year born + a. It has an
-    `improvement`, or in `by_year[k][j]` the rate at `first_age + k` in the year `first_year + j`, or both; the
-    improvement then carries on from its base year. `origin` says where the rates were read.
+    Examples:
+        >>> from symbolic import LifeTable, Model, p
+        >>> table = LifeTable("men", 65, [0.01, 0.02], fractional="udd")
+        >>> p(Model({"alive -> dead": table}), "alive", "alive", x=65, t=1.5).evalf(6)  # 0.99*(1 - 0.02/2)
+        0.980100
     """
 
     @classmethod
-    def from_q(cls, q: Iterable[object], first_age: int = 0, *, name: str = "table", **options: Any) -> Self:
-        """A table from one-year probabilities of death. `options` are the other fields."""
-        return cls(name, first_age, fractions(q, "q"), **options)
+    def from_q(
+        cls,
+        q: Iterable[object],
+        first_age: int = 0,
+        *,
+        name: str = "table",
+        fractional: str = "constant_force",
+        closing: str | None = None,
+        first_select_age: int = 0,
+        select: Iterable[Iterable[object]] = (),
+        radix: float | Fraction = TableRates.radix,
+        by: str = "age",
+        dependent: bool = False,
+        improvement: Improvement | None = None,
+        first_year: int = 0,
+        by_year: Iterable[Iterable[object]] = (),
+        origin: str = "",
+    ) -> Self:
+        """A table from one-year probabilities of death.
+
+        Args:
+            q: The ultimate one-year probabilities of death, at consecutive ages.
+            first_age: The age of the first entry.
+            name: As in `LifeTable`.
+            fractional: As in `LifeTable`.
+            closing: As in `LifeTable`.
+            first_select_age: As in `LifeTable`.
+            select: As in `LifeTable`.
+            radix: As in `LifeTable`.
+            by: As in `LifeTable`.
+            dependent: As in `LifeTable`.
+            improvement: As in `LifeTable`.
+            first_year: As in `LifeTable`.
+            by_year: As in `LifeTable`.
+            origin: As in `LifeTable`.
+
+        Examples:
+            >>> from symbolic import LifeTable
+            >>> LifeTable.from_q([0.01, 0.02, 1], 65, fractional="udd")
+            <LifeTable table: ultimate, ages 65 to 67, udd>
+        """
+        # The fields are checked and made exact when the table is made.
+        numbers: dict[str, Any] = {"select": select, "radix": radix, "by_year": by_year}
+        return cls(
+            name,
+            first_age,
+            fractions(q, "q"),
+            fractional,
+            closing,
+            first_select_age,
+            by=by,
+            dependent=dependent,
+            improvement=improvement,
+            first_year=first_year,
+            origin=origin,
+            **numbers,
+        )
 
     @classmethod
-    def from_l(cls, survivors: Iterable[object], first_age: int = 0, **options: Any) -> Self:
-        """A table from survivors. If some are left at the last age, `closing` says what becomes of them."""
+    def from_l(
+        cls,
+        survivors: Iterable[object],
+        first_age: int = 0,
+        *,
+        name: str = "table",
+        fractional: str = "constant_force",
+        closing: str | None = None,
+        **options: Any,
+    ) -> Self:
+        r"""A table from survivors, by $q_x = 1 - \ell_{x+1}/\ell_x$. Its radix is the first of them.
+
+        Args:
+            survivors: The lives at consecutive ages.
+            first_age: The age of the first entry.
+            name: As in `LifeTable`.
+            fractional: As in `LifeTable`.
+            closing: What becomes of those left at the last age, as in `LifeTable`.
+            **options: Any other keyword of `from_q`.
+
+        Examples:
+            >>> from symbolic import LifeTable
+            >>> float(LifeTable.from_l([1000, 900, 600], 90).rate(90))
+            0.1
+        """
         alive = fractions(survivors, "l")
         if len(alive) < 2 or not alive[0]:
             raise InputError("l needs at least two ages, and someone alive at the first")
         q = conversions.from_survivors(alive, range(first_age, first_age + len(alive)))
-        return cls.from_q(q, first_age, **{"radix": alive[0], **options})
+        return cls.from_q(
+            q, first_age, name=name, fractional=fractional, closing=closing, **{"radix": alive[0], **options}
+        )
 
     @classmethod
-    def from_m(cls, m: Iterable[object], first_age: int = 0, **options: Any) -> Self:
-        """A table from central death rates, which it reproduces under its `fractional` assumption."""
-        fractional = options.get("fractional", cls.fractional)
+    def from_m(
+        cls,
+        m: Iterable[object],
+        first_age: int = 0,
+        *,
+        name: str = "table",
+        fractional: str = "constant_force",
+        closing: str | None = None,
+        **options: Any,
+    ) -> Self:
+        """A table that reproduces central death rates under its `fractional` assumption.
+
+        Under uniform deaths, $q_x = m_x / (1 + m_x/2)$.
+
+        Args:
+            m: The central death rates at consecutive ages.
+            first_age: The age of the first entry.
+            name: As in `LifeTable`.
+            fractional: As in `LifeTable`.
+            closing: As in `LifeTable`.
+            **options: Any other keyword of `from_q`.
+
+        Examples:
+            >>> from symbolic import LifeTable
+            >>> float(LifeTable.from_m([0.5], 100, fractional="udd").rate(100))
+            0.4
+        """
         rates = enumerate(fractions(m, "m"), first_age)
         q = [conversions.from_central_rate(rate, fractional, age) for age, rate in rates]
-        return cls.from_q(q, first_age, **options)
+        return cls.from_q(q, first_age, name=name, fractional=fractional, closing=closing, **options)
 
     @classmethod
     def from_years(
-        cls, q: Iterable[Iterable[object]], first_age: int, first_year: int, **options: Any
+        cls,
+        q: Iterable[Iterable[object]],
+        first_age: int,
+        first_year: int,
+        *,
+        name: str = "table",
+        fractional: str = "constant_force",
+        closing: str | None = None,
+        **options: Any,
     ) -> Self:
-        """A generational table from a row for each age, with its q in each calendar year, or None for none."""
+        """A generational table from rates by age and calendar year.
+
+        Args:
+            q: A row for each age, with its q in each year, or None for none.
+            first_age: The age of the first entry.
+            first_year: The year of the first column.
+            name: As in `LifeTable`.
+            fractional: As in `LifeTable`.
+            closing: As in `LifeTable`.
+            **options: Any other keyword of `from_q`.
+
+        Examples:
+            >>> from symbolic import LifeTable
+            >>> table = LifeTable.from_years([[0.010, 0.009], [0.012, 0.011]], 65, 2020)
+            >>> float(table.rate(66, born=1955))
+            0.011
+        """
         rows = tuple(tuple(row) for row in q)
         latest = [next((rate for rate in reversed(row) if rate is not None), 0) for row in rows]
-        return cls.from_q(latest, first_age, first_year=first_year, by_year=rows, **options)
+        return cls.from_q(
+            latest,
+            first_age,
+            first_year=first_year,
+            by_year=rows,
+            name=name,
+            fractional=fractional,
+            closing=closing,
+            **options,
+        )
 
     @classmethod
     def from_law(
-        cls, law: object, first_age: int, last_age: int, select_period: int = 0, **options: Any
+        cls,
+        law: float | sp.Expr,
+        first_age: int,
+        last_age: int,
+        select_period: int = 0,
+        *,
+        name: str = "table",
+        fractional: str = "constant_force",
+        closing: str | None = None,
+        **options: Any,
     ) -> Self:
-        """The table whose q at each whole age a is 1 - exp(-∫ law), from a to a + 1.
+        r"""A table from a law of mortality. Between whole ages `fractional` then applies, in place of the law.
 
-        Between whole ages `fractional` then applies in place of the law. With a `select_period` the law is one of
-        x and t, and after that many years of the age alone.
+        $$q_x = 1 - \exp\Bigl(-\int_0^1 \mu_{x+t} \,dt\Bigr)$$
 
-        Example:
-            LifeTable.from_law(laws.makeham(0.00022, 2.7e-6, 1.124), 20, 130, fractional="udd")
+        Args:
+            law: The force of mortality, without free parameters.
+            first_age: The age of the first entry.
+            last_age: The age of the last rate.
+            select_period: The years for which the law depends on `x` and `t` apart, and not on the age alone.
+            name: As in `LifeTable`.
+            fractional: As in `LifeTable`.
+            closing: As in `LifeTable`.
+            **options: Any other keyword of `from_q`.
+
+        Examples:
+            >>> from symbolic import LifeTable, laws
+            >>> table = LifeTable.from_law(laws.makeham(0.00022, 2.7e-6, 1.124), 65, 67)
+            >>> round(float(table.rate(65)), 6)  # as in the Standard Ultimate Life Table
+            0.005915
         """
         force = exact(law)
         if others := sorted(map(str, force.free_symbols - {x, t})):
@@ -114,15 +288,36 @@ class LifeTable(TableRates):
             )
         select = [[rate(age, years) for years in range(period)] for age in ages] if period else ()
         return cls.from_q(
-            q, first + period, first_select_age=first if period else 0, select=select, **options
+            q,
+            first + period,
+            first_select_age=first if period else 0,
+            select=select,
+            name=name,
+            fractional=fractional,
+            closing=closing,
+            **options,
         )
 
     def ultimate(self) -> Self:
-        """The table without its select rates."""
+        """The table without its select rates.
+
+        Examples:
+            >>> from symbolic import LifeTable
+            >>> table = LifeTable.from_q([0.02, 0.03, 0.04], 61, select=[[0.01]], first_select_age=60)
+            >>> table.ultimate()
+            <LifeTable table: ultimate, ages 61 to 63, constant_force>
+        """
         return replace(self, first_select_age=0, select=())
 
     def falling_back(self) -> Self:
-        """The table with its ultimate rates for lives that are selected above its last select age."""
+        """The table with its ultimate rates for lives that are selected above its last select age.
+
+        Examples:
+            >>> from symbolic import LifeTable
+            >>> table = LifeTable.from_q([0.02, 0.03, 0.04], 61, select=[[0.01]], first_select_age=60)
+            >>> float(table.falling_back().rate(62, selected_at=62))
+            0.03
+        """
         last = self.first_select_age + len(self.select) - 1
         if not self.select or last + 1 < self.first_age:
             cause = f"no ultimate rate at age {last + 1}" if self.select else "no select rates"
@@ -130,7 +325,17 @@ class LifeTable(TableRates):
         return replace(self, select=self.select + ((),) * (self.last_age - last))
 
     def period(self, year: int) -> Self:
-        """The ordinary table with a generational table's rates of one calendar year."""
+        """The ordinary table with a generational table's rates of one calendar year.
+
+        Args:
+            year: That year.
+
+        Examples:
+            >>> from symbolic import LifeTable
+            >>> table = LifeTable.from_years([[0.010, 0.009], [0.012, 0.011]], 65, 2020)
+            >>> float(table.period(2021).rate(65))
+            0.009
+        """
         if not self.is_generational:
             raise InputError(f"table {self.name} has the same rates in every year")
 
@@ -146,8 +351,17 @@ class LifeTable(TableRates):
         q = projected(self.first_age, self.q)
         return replace(self, q=q, select=select, improvement=None, first_year=0, by_year=())
 
-    def scaled(self, factor: object) -> Self:
-        """Each q times `factor`, up to 1. A q of 1 stays, so that a closed table remains closed."""
+    def scaled(self, factor: float | Fraction | sp.Expr) -> Self:
+        """The table with each q multiplied, up to 1. A q of 1 stays, so that a closed table remains closed.
+
+        Args:
+            factor: The multiple.
+
+        Examples:
+            >>> from symbolic import LifeTable
+            >>> [float(q) for q in LifeTable.from_q([0.1, 1]).scaled(0.8).q]
+            [0.08, 1.0]
+        """
         multiple = fraction(factor, "scale")
         if multiple < 0:
             raise InputError(f"scale cannot be negative, got {float(multiple):g}")
@@ -160,11 +374,25 @@ class LifeTable(TableRates):
         by_year = tuple(tuple(q if q is None else times((q,))[0] for q in row) for row in self.by_year)
         return replace(self, q=times(self.q), select=tuple(map(times, self.select)), by_year=by_year)
 
-    def blended(self, other: "LifeTable", weight: object, rule: str, at_age: int | None = None) -> Self:
-        """A mix with the share `weight` of this table, and the rest of `other`.
+    def blended(
+        self, other: "LifeTable", weight: float | Fraction | sp.Expr, rule: str, at_age: int | None = None
+    ) -> Self:
+        r"""A mix of this table and another, such as a unisex table.
 
-        By the rule `rates` the share is the same at every age. By `survivors` it holds at `at_age`, the
-        first common age by default, and at other ages is that of the survivors of the two groups.
+        $$q_x = w_x\, q'_x + (1 - w_x)\, q''_x$$
+
+        Args:
+            other: The other table.
+            weight: The share w of this table.
+            rule: By "rates" the share is the same at every age. By "survivors" it holds at `at_age`, and at
+                other ages is that of the survivors of the two groups.
+            at_age: By default the first age that both tables have.
+
+        Examples:
+            >>> from symbolic import LifeTable
+            >>> men, women = LifeTable.from_q([0.02], 65), LifeTable.from_q([0.01], 65)
+            >>> float(men.blended(women, 0.4, "rates").rate(65))
+            0.014
         """
         share = fraction(weight, "weight")
         if not 0 <= share <= 1:
@@ -238,11 +466,25 @@ class LifeTable(TableRates):
         kind = "select and ultimate" if self.select else "ultimate"
         return f"<LifeTable {self.name}: {kind}, ages {self.first_age} to {self.last_age}, {self.fractional}>"
 
-    def force(self, age: object = None, *, born: object = None, scale: object = None) -> sp.Expr:
-        """The force at `age`: by default x + t, or t in a table by policy year.
+    def force(
+        self,
+        age: float | sp.Expr | None = None,
+        *,
+        born: float | sp.Expr | None = None,
+        scale: float | sp.Expr | None = None,
+    ) -> sp.Expr:
+        """The force of mortality, as a formula. In a select table the life was selected t years earlier.
 
-        In a select table the life was selected t years earlier, at a whole age. `born` is the year of birth, for a
-        generational table. `scale` multiplies each q, up to 1, and leaves a q of 1 alone.
+        Args:
+            age: By default x + t, or t in a table by policy year.
+            born: The year of birth, for a generational table.
+            scale: A formula that multiplies each q, up to 1. A q of 1 stays.
+
+        Examples:
+            >>> from symbolic import LifeTable, age
+            >>> table = LifeTable.from_q([0.01, 0.02], 65, name="men")
+            >>> table.force(age + 3)  # a life rated up by three years
+            men(t + x + 3)
         """
         now = self._position(age)
         if self.select and (now - t).has(t):
@@ -251,8 +493,27 @@ class LifeTable(TableRates):
             )
         return self.node(now, now - t, born, scale)
 
-    def node(self, age: sp.Expr, selected_at: sp.Expr, born: object = None, scale: object = None) -> sp.Expr:
-        """As `force`, for any age at selection."""
+    def node(
+        self,
+        age: sp.Expr,
+        selected_at: sp.Expr,
+        born: float | sp.Expr | None = None,
+        scale: float | sp.Expr | None = None,
+    ) -> sp.Expr:
+        """The `force`, for any age at selection.
+
+        Args:
+            age: The attained age.
+            selected_at: The whole age at selection.
+            born: The year of birth, for a generational table.
+            scale: A formula that multiplies each q, up to 1. A q of 1 stays.
+
+        Examples:
+            >>> from symbolic import LifeTable, age, x
+            >>> table = LifeTable.from_q([0.02, 0.03, 0.04], 61, select=[[0.01]], first_select_age=60)
+            >>> table.node(age, x - 1)
+            table(t + x, x - 1)
+        """
         if self.is_generational != (born is not None):
             raise InputError(self._needs_born if born is None else self._takes_no_born)
         values = [age, selected_at] if self.select else [age]
@@ -266,8 +527,18 @@ class LifeTable(TableRates):
             values.append(multiple)
         return TableForce.of(self, *values)
 
-    def probability(self, age: object = None) -> sp.Expr:
-        """q itself, for the year that `age` lies in. `age` is as in `force`."""
+    def probability(self, age: float | sp.Expr | None = None) -> sp.Expr:
+        """The q of the year that an age lies in, as a formula.
+
+        Args:
+            age: As in `force`.
+
+        Examples:
+            >>> from symbolic import LifeTable, evaluate
+            >>> table = LifeTable.from_q([0.01, 0.02], 65, name="men")
+            >>> float(evaluate(table.probability(66.5)))
+            0.02
+        """
         if self.select or self.is_generational:
             return self.force(age).probability
         first, rates = self.column()

@@ -55,7 +55,21 @@ SECONDS = 60.0
 
 
 class Estimate(NamedTuple):
-    """`error` bounds the absolute error of `value`. `scale` is the larger side of a difference."""
+    """A value with a bound on its error, as `evaluate` gives it. `float` turns it into a number.
+
+    Attributes:
+        value: The value, an mpmath number.
+        error: A bound on the absolute error of `value`.
+        scale: The size against which digits are counted: the larger side of a difference.
+
+    Examples:
+        >>> from math import inf
+        >>> from symbolic import Model, annuity, evaluate
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> estimate = evaluate(annuity(model, "alive", "alive", n=inf))
+        >>> float(estimate), estimate.error < 1e-25
+        (20.0, True)
+    """
 
     value: mpmath.mpf
     error: mpmath.mpf
@@ -74,11 +88,27 @@ def evaluate(
     relative: bool = False,
     seconds: float = SECONDS,
 ) -> Estimate:
-    """The value of `expr` where its symbols have the values `at`, or else their models' defaults.
+    """The value of an expression to many digits, with a bound on its error.
 
-    The error is meant to be below 10^-digits of the scale, or with `relative` of the value itself. Where
-    that cannot be had, `error` says so. An undefined or divergent value raises InputError; one that is out
-    of reach, or takes more than `seconds` of processor time, raises its subclass `Unattainable`.
+    This is the slow reference, by mpmath from the definitions, against which compiled functions are validated.
+
+    Args:
+        expr: Any expression in quantities.
+        at: The values of its symbols, by name. Parameters that are left out have their defaults.
+        digits: The error is meant to be below 10^-digits of the scale. Where that cannot be had, `error` says
+            so.
+        relative: Measure those digits against the value itself, also where it is a small difference.
+        seconds: The processor time after which to give up.
+
+    Raises:
+        InputError: The value is undefined or divergent. If it is only out of reach, the error is of the
+            subclass `Unattainable`.
+
+    Examples:
+        >>> from symbolic import Model, annuity, evaluate
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> round(float(evaluate(annuity(model, "alive", "alive"), {"n": 10})), 10)  # (1 - exp(-0.5))/0.05
+        7.8693868057
     """
     return Evaluator(at, digits, seconds=seconds)(expr, relative=relative)
 

@@ -38,6 +38,7 @@ class Counterexample:
 
     @property
     def where(self) -> str:
+        """The values and stand-ins, as text."""
         return ", ".join(f"{name} = {text(value)}" for name, value in {**self.at, **self.stand_ins}.items())
 
     def sides(self, digits: int = 15) -> tuple[str, str]:
@@ -73,6 +74,7 @@ class Correction:
 
     @property
     def statement(self) -> sp.Rel | None:
+        """The true statement; None for a number."""
         return self.claim.statement
 
     def __str__(self) -> str:
@@ -82,16 +84,28 @@ class Correction:
 
 @dataclass(frozen=True)
 class Verdict:
-    """The judgement on one claim or table cell.
+    """The judgement on one claim or table cell. It is true only if the claim holds.
 
     Attributes:
-        verdict: The plain word.
+        claim: What was judged.
+        verdict: "proved", "agrees" (for a printed number), "refuted", "undecided" or "skipped".
         reason: Why it is undecided or skipped, what `agrees` rests on, or that no number checked a proof.
+        proof: For a proved statement, its `steps` and the `conditions` that they use.
+        counterexample: For a refuted one, the values `at` which its `left` and `right` sides differ.
         correction: The erratum if that is proved, else the nearest true statement that was found.
         erratum: The verdict on the claim's own erratum.
         value: For a printed number, the value that was computed.
         conventions: What was assumed that the claim does not say.
         parts: For a display of a paper, the verdicts on its links and definitions.
+
+    Examples:
+        >>> from symbolic import Model, abstract, parse, verify
+        >>> model = Model({"alive -> dead": abstract()})
+        >>> verdict = verify(parse("p(alive, dead) = 1 + p(alive, alive)", model))
+        >>> verdict.verdict, verdict.holds
+        ('refuted', False)
+        >>> verdict.correction.statement
+        Eq(p(alive, dead), 1 - p(alive, alive))
     """
 
     claim: Claim
@@ -107,10 +121,12 @@ class Verdict:
 
     @property
     def holds(self) -> bool:
+        """Whether it is proved, or agrees."""
         return self.verdict in ("proved", "agrees")
 
     @property
     def fails(self) -> bool:
+        """Whether it is refuted or undecided."""
         return self.verdict in ("refuted", "undecided")
 
     @property

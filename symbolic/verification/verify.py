@@ -43,10 +43,29 @@ def verify(
     correct: bool = True,
     seed: int = 0,
 ) -> Verdict:
-    """Judge a claim, or a relation such as `parse("a = b", model)` gives, for all admissible values.
+    """Prove or refute an equation or inequality, for all admissible values of its symbols.
 
-    `assume` adds conditions. `model` gives bounds and defaults to a relation without quantities.
-    Without `correct`, no correction is sought.
+    Only an exact argument proves it, and only a counterexample beyond the numerical error refutes it.
+
+    Args:
+        claim: A relation, as from `parse` or `parse_latex`; or a claim from `load_claims`.
+        assume: A further condition, or several.
+        model: Gives bounds and defaults to a relation without quantities.
+        time_limit: The seconds of processor time for each claim, after which it is undecided.
+        correct: Look for the nearest true statement to one that is refuted.
+        seed: Chooses the points at which counterexamples are sought.
+
+    Returns:
+        The verdict. It is true only if the claim holds, so `assert verify(...)` is safe.
+
+    Examples:
+        >>> from symbolic import Model, abstract, parse, verify
+        >>> model = Model({"alive -> dead": abstract()})
+        >>> claim = "insurance(alive, dead) + endowment(alive, alive) = 1 - delta*annuity(alive, alive)"
+        >>> verify(parse(claim, model)).verdict
+        'proved'
+        >>> verify(parse("p(alive, dead) = p(alive, alive)", model), correct=False).verdict
+        'refuted'
     """
     conditions = [assume] if isinstance(assume, sp.Basic | str | bool) else list(assume)
     for each in conditions:
@@ -72,10 +91,26 @@ def verify_all(
     seed: int = 0,
     workers: int = 1,
 ) -> list[Verdict]:
-    """Judge a ledger. For each claim, `progress` gets the number done before it, the total and that claim.
+    r"""Judge a list of claims, each with its erratum if it has one.
 
-    Several `workers` share the statements among as many new processes. A script that asks for them needs the
-    guard `if __name__ == "__main__":`.
+    Args:
+        claims: The claims, as from `load_claims` or `load_paper`.
+        progress: Called for each claim with the number done before it, the total and that claim.
+        time_limit: The seconds of processor time for each claim, after which it is undecided.
+        correct: Look for the nearest true statement to one that is refuted.
+        seed: Chooses the points at which counterexamples are sought.
+        workers: The number of processes that share the statements. A script that asks for several needs the
+            guard `if __name__ == "__main__":`.
+
+    Returns:
+        A verdict for each claim, in order.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from symbolic import load_paper, verify_all
+        >>> _ = Path("paper.tex").write_text(r"\[ {}_{t}p_x \le 1 \] \[ {}_{t}p_x = {}_{t}q_x \]")
+        >>> [verdict.verdict for verdict in verify_all(load_paper("paper.tex"), correct=False)]
+        ['proved', 'refuted']
     """
     if isinstance(workers, bool) or not isinstance(workers, int) or workers < 1:
         raise InputError(f"workers: expected a whole number from 1, got {workers!r}")

@@ -13,13 +13,24 @@ from symbolic.writing.tex.pages import TexPages
 def document(
     obj: object, *, style: str = "plain", standalone: bool = True, width: float | None = None
 ) -> str:
-    """A LaTeX document, with numbered equations that are broken to the margin.
+    r"""A LaTeX document, with numbered equations that are broken to the margin.
 
     Args:
-        obj: A model, an expression, a system, a derivation, or a list of these; or verdicts, for a report.
+        obj: A model, an expression, a system, a derivation, or a list of these; or verdicts, for a referee's
+            report.
         style: "plain", or "actuarialsymbol" for the macros of that package.
-        standalone: False gives a fragment to \\input, whose first line names the packages that it needs.
+        standalone: False gives a fragment to `\input`, whose first line names the packages that it needs.
         width: That of a line, in ems. A fragment's default suits the standard classes.
+
+    Returns:
+        The source of the document.
+
+    Examples:
+        >>> from symbolic import Model, document, kolmogorov_forward
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> source = document([model, kolmogorov_forward(model)])
+        >>> source.rstrip().endswith(r"\end{document}")
+        True
     """
     pages = TexPages(style, standalone, width)
     return pages.finish(write(obj, pages))

@@ -25,9 +25,22 @@ class CashFlows(Mapping[str, np.ndarray]):
     """A table by its columns: `period` from 1, then the expected amount of each payment. Premiums are positive.
 
     Attributes:
+        benefits: The amounts of each benefit, by its name.
+        premiums: The amounts of each premium.
         frequency: The number of periods a year.
+        is_discounted: Whether the amounts are present values.
         policies: The number of policies that are summed.
-        sources, defaults, date_rule: For a file, as `columns`, `defaults` and `date_rule` of `value_policies`.
+        sources: For a file of policies, the heading from which each argument was read.
+        defaults: The arguments that the file left at their defaults.
+        date_rule: How its dates were read and counted, in words.
+
+    Examples:
+        >>> from symbolic import Model, cash_flows
+        >>> cover = {"benefits": {"insurance": "alive -> dead"}, "premiums": {"annuity": "alive"}}
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03, contracts={"term": cover})
+        >>> flows = cash_flows(model, "term", n=2)
+        >>> list(flows)
+        ['period', 'insurance', 'premium']
     """
 
     benefits: dict[str, np.ndarray]
@@ -57,10 +70,29 @@ class CashFlows(Mapping[str, np.ndarray]):
         return aligned(self.as_lists())
 
     def as_lists(self) -> Table:
+        """The columns as plain lists, as for `pandas.DataFrame`.
+
+        Examples:
+            >>> from symbolic import Model, cash_flows
+            >>> cover = {"benefits": {"insurance": "alive -> dead"}, "premiums": {"annuity": "alive"}}
+            >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03, contracts={"term": cover})
+            >>> flows = cash_flows(model, "term", n=2)
+            >>> flows.as_lists()["period"]
+            [1, 2]
+        """
         return {name: column.tolist() for name, column in self.items()}
 
     def plot(self) -> "Figure":
-        """Benefits stacked above the axis, premiums below it, and the net amount as a line."""
+        """A Matplotlib figure: benefits stacked above the axis, premiums below it, and the net amount as a line.
+
+        Examples:
+            >>> from symbolic import Model, cash_flows
+            >>> cover = {"benefits": {"insurance": "alive -> dead"}, "premiums": {"annuity": "alive"}}
+            >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03, contracts={"term": cover})
+            >>> flows = cash_flows(model, "term", n=2)
+            >>> flows.plot().axes[0].get_xlabel()
+            'year'
+        """
         from matplotlib.figure import Figure
         from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -92,7 +124,21 @@ class CashFlows(Mapping[str, np.ndarray]):
         return figure
 
     def write(self, path: str | PathLike[str]) -> None:
-        """Write the table as .csv, .tsv, .xlsx or .parquet, or the plot as .svg, .png or .pdf."""
+        """Write the table or its plot to a file.
+
+        Args:
+            path: A .csv, .tsv, .xlsx or .parquet file for the table, or .svg, .png or .pdf for the plot.
+
+        Examples:
+            >>> from pathlib import Path
+            >>> from symbolic import Model, cash_flows
+            >>> cover = {"benefits": {"insurance": "alive -> dead"}, "premiums": {"annuity": "alive"}}
+            >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03, contracts={"term": cover})
+            >>> flows = cash_flows(model, "term", n=2)
+            >>> flows.write("flows.csv")
+            >>> Path("flows.csv").read_text("utf-8-sig").splitlines()[0]
+            'period,insurance,premium'
+        """
         target = Path(path)
         check_name(target)
         if target.suffix.lower() in TABLE_SUFFIXES:

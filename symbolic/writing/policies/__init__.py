@@ -33,13 +33,25 @@ _WRITERS = {
 
 @dataclass(frozen=True)
 class Valued:
-    """What was done: `rows` policies valued into `column`, the first if there are several.
+    r"""What `value_policies` did.
 
     Attributes:
+        rows: The number of policies.
+        column: The heading of the new column; the first, if there are several.
         columns: The heading, or the formula in dates, from which each argument was read.
         defaults: The arguments left at their defaults.
         sums: The sum of each new column, by its heading.
         date_rule: How dates were read and counted, in words.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from symbolic import Model, annuity, lambdify, value_policies
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> _ = Path("book.csv").write_text("policy,Term\nA,10\nB,20\n")
+        >>> pension = lambdify(annuity(model, "alive", "alive"))
+        >>> valued = value_policies(pension, "book.csv", "valued.csv", headings={"n": "Term"})
+        >>> valued.rows, valued.columns
+        (2, {'n': 'Term'})
     """
 
     rows: int
@@ -67,25 +79,38 @@ def value_policies(
     totals: bool = True,
     progress: Callable[[int, float], None] | None = None,
 ) -> Valued:
-    """Write `source` to `target` with the value of a lambdified `function` for each row.
-
-    Either file is CSV, TSV, xlsx, xlsm or Parquet. The source may also be xls, xlsb, ods or a folder of Parquet
-    files. The target appears whole or not at all, and may be the source.
-
-        value_policies(reserve, "in.csv", "out.csv", headings={"t": "years(Issued)"}, valuation_date="2022-12-31")
+    r"""Copy a file of policies, with the value of a compiled function for each row.
 
     Args:
-        function: One function, or several by the headings of their columns.
+        function: A function from `lambdify`, or several by the headings of their columns.
+        source: A CSV, TSV, Excel, ods or Parquet file, or a folder of Parquet files.
+        target: A CSV, TSV, xlsx, xlsm or Parquet file. It appears whole or not at all, and may be the source.
         shared: Arguments that hold for all policies. The others come from the columns named like them.
-        headings: The columns of arguments that have other names in the file, as in `{"x": "Age"}`, or formulas in
-            columns of dates, as in `{"x": "age_nearest(DOB, Issued)"}`.
-        column: The heading of the values, `value` by default; a list for several. An existing column is
+        headings: The columns of arguments that have other names in the file, as in `{"x": "Age"}`, or formulas
+            in columns of dates, as in `{"x": "age_nearest(DOB, Issued)"}`.
+        column: The heading of the values, "value" by default; a list for several. An existing column is
             replaced only if it is named here.
-        sheet, decimal, encoding, dates: Needed only where the file leaves them in doubt. `dates` is dmy or mdy.
-        valuation_date: The end of a span of which a formula names only the start.
-        day_count: How `years` counts: actual (the default), 365.25, 365, 30/360 or months.
+        sheet: The sheet of a workbook, by name or by position from 1.
+        decimal: "." or ",", where a number can be read both ways.
+        encoding: The code page, if headings come out garbled.
+        valuation_date: The end of a span of which a formula in `headings` names only the start.
+        day_count: How `years` counts: "actual" (the default), 365.25, 365, "30/360" or "months".
+        dates: "dmy" or "mdy", where a date can be read both ways.
         totals: False if no row is a total, whatever it looks like.
         progress: Called after each batch with the policies so far and the share of the file that is done.
+
+    Returns:
+        What was read from where, and the sum of each new column.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from symbolic import Model, annuity, lambdify, value_policies
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> _ = Path("book.csv").write_text("policy,Term\nA,10\nB,20\n")
+        >>> pension = lambdify(annuity(model, "alive", "alive"))
+        >>> valued = value_policies(pension, "book.csv", "valued.csv", headings={"n": "Term"})
+        >>> round(valued.sums["value"], 4)  # (2 - exp(-0.5) - exp(-1))/0.05
+        20.5118
     """
     functions = _by_heading(function, column)
     given = {canonical_name(name): value for name, value in (shared or {}).items()}
