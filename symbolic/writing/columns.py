@@ -52,13 +52,20 @@ def aligned(table: Table) -> str:
 
 
 def _rounded(cells: Sequence[object]) -> list[str]:
-    """A column of floats to the same decimal place: seven digits of the largest, and at least cents."""
+    """A column of floats to the same decimal place: seven digits of the largest, and at least cents.
+
+    Short decimals, as the arguments of a rate book are, get no more places than they have.
+    """
     numbers = [cell for cell in cells if isinstance(cell, float)]
     if len(numbers) < len(cells):
         return list(map(str, cells))
     largest = max((abs(number) for number in numbers if abs(number) < float("inf")), default=0)
     places = max(2, 6 - int(f"{largest:e}".partition("e")[2]))
-    return [f"{number:,.{places}f}" if places <= 12 else f"{number:.6e}" for number in numbers]
+    for fewer in range(min(places, 12)):
+        if all(round(number, fewer) == number for number in numbers):
+            places = fewer
+            break
+    return [f"{number:z,.{places}f}" if places <= 12 else f"{number:.6e}" for number in numbers]
 
 
 def _delimited(table: Table, separator: str, line_end: str) -> str:
