@@ -18,9 +18,9 @@ TOPICS = {
     "Mortality laws": "laws.",
     "Probabilities": "quantities.probabilities quantities.events quantities.conditional",
     "Values, premiums and reserves": (
-        "quantities.values quantities.staying quantities.interest quantities.projection"
+        "quantities.values quantities.contracts quantities.staying quantities.interest quantities.projection"
     ),
-    "Commutation columns": "quantities.commutation",
+    "Commutation columns": "quantities.commutation quantities.expectancy",
     "Lifetimes and several lives": "quantities.lifetimes quantities.lives",
     "Sickness, groups and epidemics": "quantities.",
     "Equations": "equations.",
@@ -58,8 +58,15 @@ def topic_of(name: str, thing: object) -> str:
 
 def returned_classes(function: object) -> Iterator[type]:
     """The classes of this package that a function returns, alone or in a list."""
-    returned = getattr(function, "__annotations__", {}).get("return")
-    for kind in (returned, *typing.get_args(returned)):
+    function = inspect.unwrap(function)
+    if not inspect.isfunction(function):
+        return
+    returned = function.__annotations__.get("return")
+    if isinstance(returned, str):
+        kinds = [function.__globals__.get(name) for name in re.findall(r"\w+", returned)]
+    else:
+        kinds = [returned, *typing.get_args(returned)]
+    for kind in kinds:
         if inspect.isclass(kind) and kind.__module__.startswith("symbolic."):
             yield kind
 
