@@ -26,10 +26,28 @@ from symbolic.verification.claims import Claim
 def load_claims(
     path: str | PathLike[str], source: str = "", locate: Locate | None = None, *, model: Model | None = None
 ) -> list[Claim]:
-    """The claims in a TOML file, with one for each cell of a table. A paper's source gives one for each display.
+    """The claims in a TOML file, for `verify_all`.
 
-    `source` is the name that reports give the file. `locate` finds a model that is not a file beside it.
-    `model` takes the place of the one that the file names at its top.
+    Args:
+        path: A claims file, or the source of a paper as for `load_paper`.
+        source: The name that reports give the file; by default its path.
+        locate: A function that finds a model which is not a file beside it.
+        model: A model in place of the one that the file names at its top.
+
+    Returns:
+        The claims in order, with one for each cell of a table.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from symbolic import Model, abstract, load_claims, verify_all
+        >>> _ = Path("claims.toml").write_text('''
+        ... [[claims]]
+        ... id = "1"
+        ... statement = "p(alive, alive) + p(alive, dead) = 1"
+        ... ''')
+        >>> claims = load_claims("claims.toml", model=Model({"alive -> dead": abstract()}))
+        >>> [(verdict.claim.id, verdict.verdict) for verdict in verify_all(claims)]
+        [('1', 'proved')]
     """
     if Path(path).suffix.lower() in SUFFIXES:
         return load_paper(path, model, source=source)

@@ -31,13 +31,25 @@ def read_matrix(
     sheet: str | int | None = None,
     encoding: str | None = None,
 ) -> TransitionMatrix:
-    """One-period transition probabilities from a text file or a workbook, for all ages or by age.
+    r"""One-period transition probabilities from a text file or a workbook, for all ages or by age.
 
-    The file has a column for the state that is left and one for each state that is entered, or else the
-    columns `from`, `to` and a probability. A column `age` gives a matrix for each age. `states` renames the
-    states, in the order of the file's columns. The other options are those of `TransitionMatrix`.
+    The file has a column for the state that is left and one for each state that is entered, or else the columns
+    `from`, `to` and a probability. A column `age` gives a matrix for each age.
 
-    >>> read_matrix("health.csv", states=[1, 2, 3, "dead"], normalise=True)
+    Args:
+        path: The file.
+        states: Other names for the states, in the order of the file's columns.
+        normalise: Divide each row by its sum, as for counts.
+        closing: "repeat_last" keeps the last matrix for all later ages.
+        sheet: The sheet of a workbook, by name or by position from 1.
+        encoding: The code page, if headings come out garbled.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from symbolic import read_matrix
+        >>> _ = Path("health.csv").write_text("from,well,ill\nwell,0.9,0.1\nill,0.3,0.7\n")
+        >>> read_matrix("health.csv")
+        <TransitionMatrix: well, ill>
     """
     with located(str(path)):
         sheets = [page for page in read_sheets(path, sheet, encoding, by_age=False) if page.rows]

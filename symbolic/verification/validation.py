@@ -90,15 +90,33 @@ def validate(
     progress: Callable[[int, int], object] | None = None,
     backend: Backend = "auto",
 ) -> Validation:
-    """Compare `function`, by default `lambdify(expr)`, with values of `expr` computed from its definition.
+    r"""Compare a compiled function with values that mpmath computes from the quantity's definition.
+
+    $$\text{error} = |f - f_{\text{ref}}| / |f_{\text{ref}}|$$
 
     Args:
+        expr: Any expression in quantities.
+        function: The function to check; by default `lambdify(expr)`.
         ranges: The lowest and highest value to sample, for any arguments.
         points: Check these points, all of them, in place of a sample.
-        derivation: `derive(expr)`, if it is at hand. With `closed_form=False`, no formula is checked.
+        derivation: `derive(expr)`, if it is at hand.
+        closed_form: Also check the derived formula.
+        seed: Chooses the sample.
         seconds: The processor time after which no further sampled point is started.
         progress: Called with the number of points done, and their total.
         backend: As in `lambdify`. Where a function may use either back end, both are checked.
+
+    Returns:
+        The worst error, and whether it `passed`.
+
+    Examples:
+        >>> from symbolic import Model, annuity, n, validate
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> pension = annuity(model, "alive", "alive")
+        >>> validate(pension, points=[{"n": 10}, {"n": 25}]).passed
+        True
+        >>> validate(pension, lambda n, **others: n, points=[{"n": 10}]).passed
+        False
     """
     expr = exact(expr)
     valuations = [node.valuation for node in lower(expr).atoms(Expectation)]

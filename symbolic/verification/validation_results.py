@@ -51,11 +51,28 @@ class Comparison:
 
 @dataclass(frozen=True, repr=False)
 class Validation(Comparison):
-    """`closed_form` is the check of the printed formula, and `integral_form` that of the printed integrals.
+    """How a compiled function, and the formulas printed for it, compare with the reference.
 
-    `invalid` counts the points that both sides refuse, the first for the reason `refusal`. `unchecked`
-    counts those at which the reference had no value in time, or none that was accurate enough. `backends` are
-    those on which a compiled function was checked.
+    Attributes:
+        worst_error: The function's worst relative error.
+        at: The point at which that occurs.
+        tolerance: The largest error that passes.
+        points: The number of points that were compared.
+        faults: Each point that is out of tolerance, or where only one side has a value, in words.
+        quantity: The expression, as text.
+        invalid: The number of points that both sides refuse.
+        refusal: The reason for the first of those.
+        unchecked: The number of points at which the reference had no value in time, or none accurate enough.
+        closed_form: The same comparison for the derived formula.
+        integral_form: The same for the integrals that a derivation prints.
+        backends: Those on which a compiled function was checked.
+
+    Examples:
+        >>> from symbolic import Model, annuity, validate
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> validation = validate(annuity(model, "alive", "alive"), points=[{"n": 10}])
+        >>> validation.passed, validation.points, validation.worst_error < 1e-10
+        (True, 1, True)
     """
 
     quantity: str = ""
@@ -74,9 +91,19 @@ class Validation(Comparison):
 
     @property
     def passed(self) -> bool:
+        """Whether some point was compared, and neither the function nor a formula has a fault."""
         return super().passed and not self.all_faults
 
     def as_json(self) -> dict[str, Any]:
+        """Its fields as plain data. Infinities are the text "inf", which JSON can hold.
+
+        Examples:
+            >>> from symbolic import Model, annuity, validate
+            >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+            >>> validation = validate(annuity(model, "alive", "alive"), points=[{"n": 10}])
+            >>> validation.as_json()["passed"]
+            True
+        """
         checks = {"closed_form": self.closed_form, "integral_form": self.integral_form}
         printed = {name: check and check.as_json() for name, check in checks.items()}
         left_out = {"invalid": self.invalid, "refusal": self.refusal, "unchecked": self.unchecked}

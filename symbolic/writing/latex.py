@@ -34,13 +34,25 @@ _SIGNS |= {sign: escape for sign, escape in ESCAPES.items() if sign != " "}
 def latex(
     obj: object, *, style: str = "plain", model: Model | None = None, width: float | None = None
 ) -> str:
-    """An expression, a statement, a system of equations, a derivation or a verdict, in actuarial notation.
+    r"""Mathematics in actuarial notation, for pdfLaTeX, MathJax or KaTeX. `parse_latex` reads it back.
 
     Args:
-        obj: What to set. A list of them is set one below the other.
+        obj: An expression, a statement, a system of equations, a derivation or a verdict. A list of them is set
+            one below the other.
         style: "plain", or "actuarialsymbol" for the macros of that package.
         model: The model whose labels and names apply, if `obj` has no quantity to tell it.
         width: The ems at which lines break. By default an expression does not break, and the rest does at 40.
+
+    Returns:
+        The LaTeX, without dollar signs.
+
+    Examples:
+        >>> from symbolic import Model, annuity, insurance, latex
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> print(latex(annuity(model, "alive", "alive", frequency=12)))
+        \ddot{a}_{x:\overline{n}|}^{(12)}
+        >>> print(latex(insurance(model, "alive", "dead"), style="actuarialsymbol"))
+        \Ax*{\term{x}{n}}
     """
     if width is not None and not (isinstance(width, Real) and width >= 12):
         raise InputError(f"width is the room for a line in ems, 12 or more, got {width!r}")

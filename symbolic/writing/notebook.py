@@ -32,14 +32,45 @@ class Html(str):
 
 
 def html(obj: object, *, standalone: bool = False) -> Html:
-    """What `document` sets in LaTeX, as HTML with MathML: a fragment, or with `standalone` a whole page."""
+    """What `document` sets in LaTeX, as HTML with MathML. It needs no script and no network.
+
+    Args:
+        obj: A model, an expression, a system, a derivation, or a list of these; or verdicts, or validations.
+        standalone: Give a whole page, not a fragment.
+
+    Returns:
+        The HTML, as text that a notebook displays.
+
+    Examples:
+        >>> from symbolic import Model, html, kolmogorov_forward
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> "<math" in html(kolmogorov_forward(model))
+        True
+    """
     pages = HtmlPages()
     title = write(obj, pages)
     return Html(pages.finish(title) if standalone else pages.fragment())
 
 
 def diagram(model: Model, format: str = "svg") -> str:
-    """A model's state diagram, as "svg" or "tikz"."""
+    """The state diagram of a model. A notebook shows it for the model itself.
+
+    Args:
+        model: The model.
+        format: "svg", or "tikz" for a LaTeX document.
+
+    Returns:
+        The source of the picture.
+
+    Raises:
+        InputError: The model is too large to draw.
+
+    Examples:
+        >>> from symbolic import Model, diagram
+        >>> model = Model({"well -> ill": 0.1, "ill -> well": 0.4}, force_of_interest=0.05)
+        >>> print(diagram(model))
+        <svg ...</svg>
+    """
     if not isinstance(model, Model) or format not in _FORMATS:
         raise InputError('diagram takes a model, and the format "svg" or "tikz"')
     picture = svg(model) if format == "svg" else tikz(model, _ARTICLE_WIDTH)

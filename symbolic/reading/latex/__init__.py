@@ -26,9 +26,25 @@ from symbolic.reading.scope import Scope
 def parse_latex(
     text: str, model: Model, notation: Mapping[str, str] | None = None, parameters: Iterable[str] = ()
 ) -> sp.Basic:
-    """LaTeX as an expression or a relation; a chain or several rows as a `Tuple` of relations.
+    r"""A formula from LaTeX in actuarial notation. A symbol that can be read in two ways gives an `InputWarning`.
 
-    `notation` maps a paper's own symbols to formulas, and `parameters` names further symbols.
+    Args:
+        text: The mathematics, without its dollar signs.
+        model: The model whose states and parameters it names.
+        notation: A paper's own symbols, each with its formula.
+        parameters: The names of further symbols.
+
+    Returns:
+        An expression or a relation; for a chain or several rows, a `Tuple` of relations.
+
+    Raises:
+        InputError: The text is not understood. The message points to the place.
+
+    Examples:
+        >>> from symbolic import Model, parse_latex
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> parse_latex(r"\ddot{a}_{x:\overline{n}|}", model)
+        annuity(alive, alive, frequency=1)
     """
     if not isinstance(text, str) or not isinstance(model, Model):
         raise InputError("parse_latex takes the LaTeX of a formula, then a model")

@@ -64,15 +64,35 @@ def read_duration_table(
     closing: str | None = None,
     name: str | None = None,
 ) -> DurationTable:
-    """The table by age at onset and duration in a file. Each rate is for its own period.
+    r"""The table by age at onset and duration in a file. Each rate is for its own period.
 
-    "Month 4" is the fourth month, from 3/12 to 4/12 years, unless the file counts from 0. Its parts by week, month
-    and year must follow each other without a gap. `period` says what bare numbers count. Where the ages go in
-    steps, `age_bands` says whether each is the "central" or the "first" age of its band. The other keywords are
-    those of `read_table`.
+    "Month 4" is the fourth month, from 3/12 to 4/12 years, unless the file counts from 0. Its parts by week,
+    month and year must follow each other without a gap. No keyword is needed unless the file is ambiguous, and
+    then the error names the keyword and its choices.
 
-    Example:
-        read_duration_table("terminations.xml", closing="repeat_last")
+    Args:
+        path: The file.
+        column: The column of rates, by name or by position from 1.
+        sheet: The sheet of a workbook, by name or by position from 1.
+        sex: "male", "female", "unisex", or the file's own word or code.
+        year: The calendar year, or a period such as "2018-2020".
+        where: The values of other columns, such as `{"country": "CZ"}`.
+        part: One of several tables that nothing else tells apart, counted from 1.
+        age_column: The column of ages, by name or position.
+        period: What bare numbers count: "day", "week", "month", "quarter" or "year".
+        age_bands: Where the ages go in steps, whether each is the "central" or the "first" age of its band.
+        unit: "one", "percent", "per_mille", "per_100000" or a number.
+        decimal: "." or ",", where a number can be read both ways.
+        encoding: The code page, if headings come out garbled.
+        closing: "repeat_last" keeps the last force for ever.
+        name: Its name in formulas and messages; by default the file's.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from symbolic import read_duration_table
+        >>> _ = Path("recovery.csv").write_text("age,Year 1,Year 2\n40,0.5,0.3\n41,0.45,0.25\n")
+        >>> read_duration_table("recovery.csv")
+        <DurationTable recovery: durations 0 to 2>
     """
     with located(str(path)):
         check_among("period", period or "year", PERIODS)

@@ -44,27 +44,44 @@ def read_table(
     by: str = "age",
     fractional: str = "constant_force",
     closing: str | None = None,
-    scale: object = 1,
+    scale: float = 1,
     name: str | None = None,
 ) -> LifeTable:
-    """The life table in a CSV, TSV, aligned text or XTbML file, or in a workbook.
+    r"""The life table in a CSV, TSV, aligned text or XTbML file, or in a workbook.
 
-    The keywords are those of `[tables.NAME]` in a model file. None is needed unless the file is ambiguous,
-    and then the error names the keyword and its choices. The table's `origin` says what was read.
+    No keyword is needed unless the file is ambiguous, and then the error names the keyword and its choices. The
+    table's `origin` says what was read.
 
     Args:
-        column, sheet, sex, year, where, part: Pick one of several tables. `where` gives the values of other
-            columns, such as a country, and `part` counts from 1 among tables that nothing else tells apart.
-        age_column, kind, unit, decimal, encoding, select_by: Say what the file leaves unmarked.
-        abridged: Spread the deaths of each age group over its years at a constant force.
+        path: The file.
+        column: The column of rates, by name or by position from 1.
+        sheet: The sheet of a workbook, by name or by position from 1.
+        sex: "male", "female", "unisex", or the file's own word or code.
+        year: The calendar year, or a period such as "2018-2020".
+        where: The values of other columns, such as `{"country": "CZ"}`.
+        part: One of several tables that nothing else tells apart, counted from 1.
+        age_column: The column of ages, by name or position.
+        kind: What the numbers are: "q", "l", "m" or "p".
+        unit: "one", "percent", "per_mille", "per_100000" or a number.
+        decimal: "." or ",", where a number can be read both ways.
+        encoding: The code page, if headings come out garbled.
+        abridged: Spread the deaths of each age group over its years, at a constant force.
+        select_by: What a row of a select table holds: one "selection_age" or one "attained_age".
         ultimate: Leave out the select rates.
         years: Read all years as one generational table. They are "calendar" years, years of "birth", or
             "as_marked" in the file.
-        by, fractional, closing: As in `LifeTable`.
-        scale: Multiplies each q.
+        by: "age" or "policy_year".
+        fractional: Deaths within a year of age: "constant_force", "udd" or "balducci".
+        closing: What follows a last q below 1: "certain_death" or "repeat_last", as in `LifeTable`.
+        scale: Multiplies each q, up to 1.
+        name: Its name in formulas and messages; by default the file's.
 
-    Example:
-        read_table("life_tables.xlsx", sheet="2018-2020", sex="male", closing="certain_death")
+    Examples:
+        >>> from pathlib import Path
+        >>> from symbolic import read_table
+        >>> _ = Path("table.csv").write_text("age,qx male,qx female\n65,0.012,0.008\n66,0.014,0.009\n")
+        >>> float(read_table("table.csv", sex="female").rate(66))
+        0.009
     """
     with located(str(path)):
         options = (("kind", kind, RATE_KINDS), ("select_by", select_by, SELECT_BY), ("years", years, YEARS))

@@ -43,13 +43,31 @@ def read_improvement(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Improvement:
-    """The improvement scale in a file, by age or by age and year, for a table of `base_year`.
+    r"""The improvement scale in a file, by age or by age and year.
 
-    Each year q is multiplied by 1 - rate. A file may state its rates in another `form`: as a "change",
-    1 + rate, or as an "exponent", exp(-rate). The other keywords are those of `read_table`.
+    No keyword is needed unless the file is ambiguous, and then the error names the keyword and its choices.
 
-    Example:
-        dataclasses.replace(read_table("iam_2012.xml"), improvement=read_improvement("g2.xml", 2012))
+    Args:
+        path: The file.
+        base_year: The calendar year of the table that it improves.
+        column: The column of rates, by name or by position from 1.
+        sheet: The sheet of a workbook, by name or by position from 1.
+        sex: "male", "female", "unisex", or the file's own word or code.
+        where: The values of other columns, such as `{"country": "CZ"}`.
+        part: One of several tables that nothing else tells apart, counted from 1.
+        age_column: The column of ages, by name or position.
+        form: By default q is multiplied by 1 - rate each year. As a "change" that is 1 + rate, and as an
+            "exponent" exp(-rate).
+        unit: "one", "percent", "per_mille", "per_100000" or a number.
+        decimal: "." or ",", where a number can be read both ways.
+        encoding: The code page, if headings come out garbled.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from symbolic import read_improvement
+        >>> _ = Path("scale.csv").write_text("age,improvement\n65,0.02\n66,0.01\n")
+        >>> float(read_improvement("scale.csv", 2012).factor(65, 2014))  # 0.98^2
+        0.9604
     """
     with located(str(path)):
         check_among("form", form or "reduction", FORMS)

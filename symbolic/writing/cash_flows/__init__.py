@@ -57,23 +57,44 @@ def cash_flows(
     progress: Progress | None = None,
     **more_arguments: ArrayLike | sp.Expr,
 ) -> CashFlows:
-    """The expected payments of a contract in each period from time `t` (0), summed over the policies.
+    """The expected payments of a contract in each period from time t, summed over the policies.
 
-    Period k runs from t + (k - 1)/frequency to t + k/frequency. A payment in advance counts in the period that
-    it opens, and any other in the period that it closes. Each amount is a `cash_flow`.
-
-        cash_flows(model, "term", x=[40, 50], n=20, sum_insured=100_000)["death"]
+    With m periods a year, period k runs from $t + (k - 1)/m$ to $t + k/m$. A payment in advance counts in the
+    period that it opens, and any other in the period that it closes. Each amount is a `cash_flow`.
 
     Args:
-        arguments: x, n, t, duration and parameters, also as keywords: numbers, arrays with an entry for each
+        model: The model.
+        contract: The contract's name.
+        arguments: x, n, t (by default 0), duration and parameters: numbers, arrays with an entry for each
             policy, or expressions in other arguments.
-        state: The state at `t`, by default the first; or a parameter whose choices are states.
+        state: The state at t, by default the first; or a parameter whose choices are states.
         premium: A number or a formula in place of the balancing premium.
         group: One risk group, or "mixed" for the mean over all.
         frequency: The number of periods a year.
         periods: How many. By default they go on until less than 1e-12 of each payment is left.
-        discounted: Discount each payment from its own date to `t`, so that the net amounts add up to the reserve.
-        policies: A file of policies. The keywords after it are those of `value_policies`.
+        discounted: Discount each payment from its own date to t, so that the net amounts add up to the reserve.
+        policies: A file of policies, as for `value_policies`. The keywords after it are about that file.
+        headings: The columns of arguments that have other names in the file, as in `{"x": "Age"}`, or formulas
+            in columns of dates, as in `{"x": "age_nearest(DOB, Issued)"}`.
+        sheet: The sheet of a workbook, by name or by position from 1.
+        decimal: "." or ",", where a number can be read both ways.
+        encoding: The code page, if headings come out garbled.
+        valuation_date: The end of a span of which a formula in `headings` names only the start.
+        day_count: How `years` counts: "actual" (the default), 365.25, 365, "30/360" or "months".
+        dates: "dmy" or "mdy", where a date can be read both ways.
+        totals: False if no row is a total, whatever it looks like.
+        progress: Called after each batch with the policies so far and the share of the file that is done.
+        **more_arguments: The `arguments`, given as keywords.
+
+    Returns:
+        A table with a column `period`, and one for each payment.
+
+    Examples:
+        >>> from symbolic import Model, cash_flows
+        >>> cover = {"benefits": {"insurance": "alive -> dead"}, "premiums": {"annuity": "alive"}}
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03, contracts={"term": cover})
+        >>> cash_flows(model, "term", n=2)["insurance"].round(6)  # 1 - exp(-0.02), then exp(-0.02) times that
+        array([0.019801, 0.019409])
     """
     if periods is not None and not (isinstance(periods, int) and 1 <= periods <= limits.PERIODS):
         raise InputError(f"periods is a whole number from 1 to {limits.PERIODS:,}, not {periods!r}")
