@@ -11,6 +11,7 @@ import sympy as sp
 import symbolic
 from symbolic import limits
 from symbolic.errors import InputError, located, suggestion
+from symbolic.model.cancelled import cancelled, cancelled_where_defined
 from symbolic.model.choices import Choice
 from symbolic.model.contract_values import ContractValue, PremiumOf
 from symbolic.model.contracts import Contract, checked_frequency, declare_contract
@@ -22,6 +23,7 @@ from symbolic.model.graph import Edge, Transition, find_state, read_edge
 from symbolic.model.groups import Group, declare_group
 from symbolic.model.nodes import AbstractRate, Head, ShareOf, fingerprint
 from symbolic.model.parameters import Parameter, check_choices, declare_parameters
+from symbolic.model.restrictions import at_times_from_issue
 from symbolic.model.steps import StepValue
 from symbolic.model.tables import LifeTable, TableForce
 from symbolic.model.variables import VARIABLES, age, checked_name, delta, duration, exact, n, t, x
@@ -52,6 +54,8 @@ class Model:
     Attributes:
         force: The force of interest, a formula.
         labels: The index that each state has in actuarial notation.
+        lost_terms: What cancelled in the intensity of an edge, in the amounts of a contract, or under None in the
+            interest, as 1/c does in c^2/c. A quantity that reads the formula has a value only where these have.
     """
 
     def __init__(
@@ -79,9 +83,10 @@ class Model:
         self.tables = {checked_name(key): table for key, table in (tables or {}).items()}
         self.curves = {checked_name(key): curve for key, curve in (curves or {}).items()}
         self.definitions: dict[str, sp.Expr] = {}
+        self.lost_terms: dict[Edge | str | None, tuple[sp.Expr, ...]] = {}
         for key, value in (definitions or {}).items():
             with located(f"definitions.{key}"):
-                self.definitions[checked_name(key)] = self._formula(value, checked_name(key))
+                self.definitions[checked_name(key)] = self._as_written(value, checked_name(key))
         self.transitions = with_events(self._transitions(transitions or {}), events, self._formula)
         if not self.transitions:
             raise InputError('transitions: a model needs at least one, such as "alive -> dead"')
@@ -178,7 +183,17 @@ class Model:
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {', '.join(each.name for each in self.transitions)}>"
 
-    def _formula(self, value: object, name: str | Edge | None = None) -> sp.Expr:
+    def _formula(self, value: object) -> sp.Expr:
+        return cancelled_where_defined(at_times_from_issue(self._as_written(value)))
+
+    def _cancelled(self, formula: sp.Expr, owner: Edge | str | None) -> sp.Expr:
+        """The formula for solvers. What cancelled in it is noted for its `owner`."""
+        value, terms = cancelled(at_times_from_issue(formula))
+        if terms:
+            self.lost_terms[owner] = (*self.lost_terms.get(owner, ()), *terms)
+        return value
+
+    def _as_written(self, value: object, name: str | Edge | None = None) -> sp.Expr:
         if isinstance(value, LifeTable | DurationTable | YieldCurve):
             return value.force()
         formula = abstract() if isinstance(value, str) and value.strip() == "?" else exact(value)
@@ -196,7 +211,7 @@ class Model:
                 edge = read_edge(key)
                 if edge in found:
                     raise InputError("this transition is declared twice; add its intensities in one formula")
-                found[edge] = Transition(*edge, rate := self._formula(value, edge))
+                found[edge] = Transition(*edge, rate := self._cancelled(self._as_written(value, edge), edge))
                 _check_sign(rate, self.parameters.values())
         dependent = {
             edge: transition.rate for edge, transition in found.items() if is_dependent(transition.rate)
@@ -215,7 +230,7 @@ class Model:
             raise InputError("give interest_rate or force_of_interest, not both")
         if interest_rate is not None:
             with located("interest_rate"):
-                growth = 1 + self._formula(interest_rate)
+                growth = 1 + self._cancelled(self._as_written(interest_rate), None)
                 outside_exp = growth.xreplace({power: sp.Dummy() for power in growth.atoms(sp.exp)})
                 if any(node.steps.kind == "curve" for node in outside_exp.atoms(StepValue)):
                     raise InputError("a curve's name is a force of interest, so give it as force_of_interest")
@@ -224,9 +239,9 @@ class Model:
                 return sp.log(growth)
         if force_of_interest is not None:
             with located("force_of_interest"):
-                return self._formula(force_of_interest)
+                return self._cancelled(self._as_written(force_of_interest), None)
         if "delta" in self.definitions:
-            return self.definitions["delta"]
+            return self._cancelled(self.definitions["delta"], None)
         declared = self.parameters.get("delta", Parameter("delta"))
         self.parameters["delta"] = replace(declared, min=-sp.oo) if declared.min is None else declared
         return delta
@@ -234,7 +249,12 @@ class Model:
     def _contract(self, name: str, entry: object) -> Contract:
         contract = declare_contract(name, entry, self.states, self.edges)
         sides = (
-            tuple(replace(each.map_times(self._formula), amount=self._formula(each.amount)) for each in side)
+            tuple(
+                replace(
+                    each.map_times(self._formula), amount=self._cancelled(self._as_written(each.amount), name)
+                )
+                for each in side
+            )
             for side in (contract.benefits, contract.premiums)
         )
         benefits, premiums = sides

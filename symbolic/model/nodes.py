@@ -171,4 +171,9 @@ def power(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
             return size * power(rest, exponent)
     if exponent.is_Rational and exponent.q > 100 and base.is_number and base.is_positive and base != sp.E:
         return Surd(base, exponent)
-    return base**exponent
+    result = base**exponent
+    if exponent.free_symbols and base == 0 and result.has(sp.zoo):  # SymPy makes zoo^y of 0^-y
+        return sp.Piecewise((0, exponent > 0), (1, sp.Eq(exponent, 0)))
+    if base.is_Pow and base.base == 0 and result.has(sp.zoo):
+        return power(sp.S.Zero, base.exp * exponent)
+    return result

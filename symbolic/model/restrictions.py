@@ -6,6 +6,7 @@ the operands with those of the result, and notes the lost ones in a `Restricted`
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
+from itertools import combinations
 
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
@@ -70,6 +71,13 @@ class Restricted(sp.Expr):
 def keeping(build: Callable[..., sp.Basic], *operands: sp.Basic) -> sp.Basic:
     """`build(*operands)`, a value or a condition, defined only where all the operands are."""
     result = built(build, *map(_opened, operands))
+    if any(operand is sp.nan for operand in operands) or (
+        isinstance(result, sp.Expr) and _is_not_real(result)
+    ):
+        # SymPy would go on with it, and make 0 of 1/(1 + 1/0), and -1 of sqrt(-1)·sqrt(-1).
+        if not isinstance(result, sp.Expr):
+            raise TypeError("a side of this comparison has no value")
+        return sp.nan
     return restricted(result, _terms_of(operands))
 
 
@@ -90,7 +98,52 @@ def connected(connective: Callable[..., sp.Basic], *parts: sp.Basic) -> sp.Basic
     result = connective(*parts)
     if result not in (sp.true, sp.false):
         return result
+    for pair in combinations(parts, 2) if len(parts) > 2 else ():
+        if connective(*pair) is result:  # the other parts can still decide it where this pair has no value
+            return connective(connected(connective, *pair), *(part for part in parts if part not in pair))
     return restricted(result, frozenset.intersection(*map(partial_terms, parts)))
+
+
+def has_value(term: sp.Expr) -> Boolean:
+    """The condition that a partial term has a value. It may itself have none where the term has none."""
+    if isinstance(term, sp.log):
+        return term.args[0] > 0
+    if isinstance(term, sp.Piecewise):
+        *cases, (otherwise, last) = term.args
+        if len(cases) == 1 and last is sp.true and otherwise == 1:
+            return sp.to_nnf(~cases[0].cond, simplify=False) | sp.And(
+                *map(has_value, partial_terms(cases[0].expr))
+            )
+    if not term.is_Pow:
+        return term**2 + 1 > 0
+    base, exponent = term.args
+    if exponent in (-1, sp.S.Half):
+        return sp.Ne(base, 0) if exponent == -1 else base >= 0
+    is_whole = sp.Eq(sp.floor(exponent), exponent)
+    return sp.Or(base > 0, sp.Eq(base, 0) & (exponent >= 0), (base < 0) & is_whole)
+
+
+def at_times_from_issue(expr: sp.Basic, times: frozenset[sp.Symbol] = frozenset(VARIABLES)) -> sp.Basic:
+    """Without the lost terms that have a value because `times` are not negative, as v^t has beside v^-t."""
+    if not expr.has(Restricted):
+        return expr
+    if isinstance(expr, sp.Subs):
+        times -= set(expr.variables)
+    elif isinstance(expr, ExprWithLimits):
+        later = {time: sp.Dummy(nonnegative=True) for time in times}
+        for variable, *ends in expr.limits:
+            if not all(end.xreplace(later).is_extended_nonnegative for end in ends):
+                times -= {variable}
+    args = [at_times_from_issue(arg, times) for arg in expr.args]
+    if not isinstance(expr, Restricted):
+        return expr.func(*args, evaluate=False) if isinstance(expr, sp.Rel) else built(expr.func, *args)
+    present = partial_terms(args[0])
+
+    def is_implied(term: sp.Expr) -> bool:
+        is_a_time = term.is_Pow and all(f in times or f.is_positive for f in sp.Mul.make_args(term.exp))
+        return is_a_time and not term.exp.is_Rational and sp.Pow(term.base, -term.exp) in present
+
+    return Restricted(args[0], *(term for term in args[1:] if not is_implied(term)))
 
 
 def unrestricted(expr: sp.Basic, terms: Iterable[sp.Expr] | None = None) -> sp.Basic:
@@ -116,7 +169,12 @@ def read_at(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
         # The terms that cancel in the body are found apart, since they may hold the bound variable.
         return substitute(_shielded(expr, values), values)
     if isinstance(expr, sp.Derivative | sp.Subs | sp.Limit):
-        return substitute(expr, values)
+        own = expr.args[1:2] if isinstance(expr, sp.Limit) else expr.variables
+        terms = (term for term in partial_terms(expr.args[0]) if isinstance(term, sp.Pow | sp.log))
+        moved = [read_at(term, values) for term in terms if not term.has(*own)]
+        result = substitute(expr, values)
+        kept = partial_terms(result.args[0]) if result.args else frozenset()
+        return sp.nan if sp.nan in moved else restricted(result, _terms_of(moved) - kept)
     build = power if isinstance(expr, sp.Pow) else expr.func
     args = [read_at(arg, values) for arg in expr.args]
     return build(*args) if isinstance(expr, sp.And | sp.Or) else keeping(build, *args)
@@ -149,7 +207,9 @@ def partial_terms(expr: sp.Basic) -> frozenset[sp.Expr]:
     if isinstance(expr, ExprWithLimits | sp.Derivative | sp.Subs | sp.Limit):
         return frozenset({expr})
     if isinstance(expr, sp.And | sp.Or):  # one part can decide it alone, as in c > 0 and 1/c > 2
-        return frozenset.intersection(*map(partial_terms, expr.args))
+        parts = set(map(partial_terms, expr.args))
+        shared = frozenset.intersection(*parts)
+        return shared | {sp.Piecewise((1, expr), (0, True), evaluate=False)} if len(parts) > 1 else shared
     inner = _terms_of(expr.args)
     if isinstance(expr, (*_TOTAL, Restricted)):
         return inner
@@ -173,13 +233,7 @@ def _not_implied(needed: frozenset[sp.Expr], present: frozenset[sp.Expr]) -> set
     """Those of `needed` that may lack a value where all of `present` have one."""
 
     def is_implied(term: sp.Expr) -> bool:
-        if not isinstance(term, sp.Pow):
-            return False
-        base, exponent = term.args
-        if sp.log(base, evaluate=False) in needed | present:
-            return True
-        is_a_time = all(each in VARIABLES or each.is_positive for each in sp.Mul.make_args(exponent))
-        return is_a_time and not exponent.is_Rational and sp.Pow(base, -exponent) in present
+        return term.is_Pow and sp.log(term.base, evaluate=False) in needed | present
 
     return {term for term in needed - present if not is_implied(term)}
 
@@ -187,7 +241,7 @@ def _not_implied(needed: frozenset[sp.Expr], present: frozenset[sp.Expr]) -> set
 def _shielded(expr: ExprWithLimits, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:
     """A sum or integral whose body notes all its partial terms, if `values` would cancel any."""
     free = {symbol: value for symbol, value in values.items() if symbol not in expr.variables}
-    if not read_at(expr.function, free).has(Restricted):
+    if not read_at(expr.function, free).has(Restricted, sp.nan):
         return expr
     terms = sorted(partial_terms(expr.function), key=sp.default_sort_key)
     return expr.func(sp.Expr.__new__(Restricted, expr.function, *terms), *expr.limits)
@@ -199,6 +253,15 @@ def _terms_of(operands: Iterable[sp.Basic]) -> frozenset[sp.Expr]:
 
 def _opened(expr: sp.Basic) -> sp.Basic:
     return expr.value if isinstance(expr, Restricted) else expr
+
+
+def _is_not_real(value: sp.Expr) -> bool:
+    return any(
+        factor in (sp.zoo, sp.I)
+        or (factor.is_Pow and factor.is_number and factor.base.is_negative and factor.exp.is_Rational)
+        for term in sp.Add.make_args(value)
+        for factor in sp.Mul.make_args(term)
+    )
 
 
 def _has_no_value(term: sp.Expr) -> bool:

@@ -1,7 +1,7 @@
 """From an expression in named quantities to one in `Expectation` nodes, with derivatives carried out."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial, reduce
 
 import sympy as sp
@@ -11,9 +11,9 @@ from symbolic.errors import InputError
 from symbolic.model.calculus import built, differentiate, has_bound_cases, substitute
 from symbolic.model.derivatives import has_kinks, slope, slow_tails
 from symbolic.model.infinity import LimitAtInfinity
-from symbolic.model.nodes import Head
+from symbolic.model.nodes import Applied, Head
 from symbolic.model.parameters import Parameter
-from symbolic.model.restrictions import Restricted, partial_terms
+from symbolic.model.restrictions import Restricted, partial_terms, read_at, restricted
 from symbolic.model.variables import duration, x
 from symbolic.quantities.at_infinity import limit_cases
 from symbolic.quantities.ends import is_misread_at_infinity, is_only_an_end
@@ -22,7 +22,6 @@ from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.text import text
 from symbolic.quantities.valuation import Expectation
 
-_LARGEST = sp.Float(sys.float_info.max)
 
 
 @lru_cache(maxsize=4096)
@@ -41,19 +40,36 @@ def lower(expr: sp.Basic, guarded: bool = False) -> sp.Basic:
         if guarded and (requirements := expr.requirements()):
             messages = Head(tuple(f"{expr}: {rule}" for _, rule in requirements))
             value = Guard(messages, value, *(lower(margin) for margin, _ in requirements))
-        return substitute(value, {slot: lower(given, guarded) for slot, given in expr.bindings.items()})
+        return _read_at(value, expr.bindings, guarded)
     if isinstance(expr, sp.Derivative):
         return _derivative(expr, guarded)
     if isinstance(expr, Restricted):
         value = lower(expr.value, guarded)
         return _requiring(value, expr.terms) if guarded else value
     if isinstance(expr, sp.Subs):
-        points = (lower(point, guarded) for point in expr.point)
-        return substitute(lower(expr.expr, guarded), dict(zip(expr.variables, points, strict=True)))
+        return _read_at(
+            lower(expr.expr, guarded), dict(zip(expr.variables, expr.point, strict=True)), guarded
+        )
     if not expr.has(Quantity, sp.Derivative, sp.Subs, Restricted, LimitAtInfinity):
         return expr
     args = (lower(arg, guarded) for arg in expr.args)
     return expr.func(*args, evaluate=False) if isinstance(expr, sp.Rel) else built(expr.func, *args)
+
+
+def _read_at(lowered: sp.Expr, given: Mapping[sp.Symbol, sp.Expr], guarded: bool) -> sp.Expr:
+    """A lowered formula at other values. What cancels then, or is not used, must still have a value."""
+    values = {symbol: lower(value, guarded) for symbol, value in given.items() if value != symbol}
+    result = substitute(lowered, values)
+    if not guarded or not values:
+        return result
+    own = (term for term in partial_terms(lowered) if isinstance(term, sp.Pow | sp.log))
+    moved = [read_at(term, values) for term in own if not term.has(Applied)]
+    if sp.nan in moved:
+        return _refusal(
+            f"a formula has no value at {', '.join(f'{s} = {text(v)}' for s, v in values.items())[:200]}"
+        )
+    terms = [term for part in (*moved, *values.values()) for term in partial_terms(part)]
+    return lower(restricted(result, terms), True) if terms else result
 
 
 def limit_slots(node: Quantity) -> list[sp.Symbol]:
@@ -87,17 +103,6 @@ def _limit(limit: LimitAtInfinity, guarded: bool) -> sp.Expr:
 def _refusal(message: str) -> sp.Expr:
     """A branch that has no value, and says why."""
     return Guard(Head((message,)), sp.S.Zero, sp.S.NegativeOne)
-
-
-def with_finite_arguments(lowered: sp.Expr) -> sp.Expr:
-    """A lowered expression that refuses an infinite argument where floats would not give its limit."""
-    may_be_infinite = sorted(lowered.free_symbols - {x, duration}, key=str)
-    symbols = [symbol for symbol in may_be_infinite if is_misread_at_infinity(lowered, symbol)]
-    messages = tuple(
-        f"{symbol} cannot be infinite here; for the limit, write at(..., {symbol}=oo) in the formula"
-        for symbol in symbols
-    )
-    return Guard(Head(messages), lowered, *(_LARGEST - symbol for symbol in symbols)) if symbols else lowered
 
 
 def _derivative(expr: sp.Derivative, guarded: bool) -> sp.Expr:

@@ -12,10 +12,12 @@ from sympy.printing.pretty.stringpict import prettyForm
 import symbolic
 from symbolic.errors import InputError, located, suggestion
 from symbolic.model.calculus import substitute
+from symbolic.model.cancelled import is_constant
 from symbolic.model.infinity import LimitAtInfinity
 from symbolic.model.model import Model
 from symbolic.model.nodes import Head
 from symbolic.model.parameters import Parameter
+from symbolic.model.restrictions import has_value, restricted
 from symbolic.model.variables import VARIABLES, duration, n, t, x
 from symbolic.names import canonical_name
 from symbolic.quantities.ends import is_only_an_end, sets_a_term
@@ -24,7 +26,10 @@ from symbolic.quantities.notation.halo import Halo
 from symbolic.quantities.notation.notated import Notated
 from symbolic.quantities.notation.printer import Printer
 from symbolic.quantities.notation.setter import Setter
-from symbolic.quantities.text import call_text
+from symbolic.quantities.text import call_text, text
+from symbolic.quantities.valuation import Expectation
+
+_OF_CONTRACTS = ("epv", "premium", "reserve", "moment", "variance")
 
 
 def option(name: str) -> sp.Symbol:
@@ -82,6 +87,22 @@ class Quantity(Notated):
         return ()
 
     @classmethod
+    def lost_terms(cls, subject: Subject, definition: sp.Expr) -> list[sp.Expr]:
+        """What cancelled in those of the model's formulas that its definition reads."""
+        if not (lost := subject.model.lost_terms):
+            return []
+        valuations = [node.valuation for node in definition.atoms(Expectation)]
+        graphs = (*valuations, *(valuation.population for valuation in valuations if valuation.population))
+        owners: set[object] = {move.edge for graph in graphs for move in graph.transitions}
+        if cls.function in _OF_CONTRACTS:
+            owners.add(subject.arguments[0])
+        if subject.force == subject.model.force and any(v.interest != 0 for v in valuations):
+            owners.add(None)
+        return [
+            term for owner, terms in lost.items() if owner in owners for term in terms if is_constant(term)
+        ]
+
+    @classmethod
     def build(
         cls,
         model: Model,
@@ -109,7 +130,9 @@ class Quantity(Notated):
                 raise InputError(f"{cls.function} takes no keyword {key!r}{suggestion(key, known)}")
         values = {**cls.defaults, **values, **{option(key): value for key, value in options.items()}}
         node = cls(head, *(values.get(slot, slot) for slot in slots))
-        return node.as_limit(node.endless_terms())
+        unused = [value for slot, value in values.items() if slot not in slots]
+        limit = node.as_limit(node.endless_terms())
+        return restricted(limit, unused) if unused else limit
 
     @property
     def subject(self) -> Subject:
@@ -192,6 +215,9 @@ class Quantity(Notated):
                 found.append(
                     (parameter.max - parameter.symbol, f"{name} cannot be above its max, {parameter.max}")
                 )
+        for term in self.lost_terms(self.subject, self.definition):
+            margin = sp.Piecewise((1, has_value(term)), (-1, True))
+            found.append((margin, f"{text(term)[:200]}, which the model's formulas hold, has no value"))
         return found
 
     def _eval_evalf(self, precision: int) -> sp.Expr | None:
@@ -223,6 +249,7 @@ class Quantity(Notated):
 def _definition_and_slots(kind: type[Quantity], head: Head) -> tuple[sp.Expr, tuple[sp.Symbol, ...]]:
     definition = kind.define(head.payload)
     shown = {option(name) for name in head.payload.options if name != "force_of_interest"}
+    shown |= sp.Tuple(*kind.lost_terms(head.payload, definition)).free_symbols
     others = (definition.free_symbols | shown | {*kind.shown(head.payload)}) - set(kind.variables)
     return definition, (*kind.variables, *sorted(others, key=lambda symbol: symbol.name))
 

@@ -66,6 +66,13 @@ class Intensity(Quantity):
         rate = model.rate(*ends) if len(ends) == 2 else sp.Add(*(each.rate for each in model.exits(ends[0])))
         return with_shares(rate, model)
 
+    @classmethod
+    def lost_terms(cls, subject: Subject, definition: sp.Expr) -> list[sp.Expr]:
+        """It is read at one moment, so a term in the running time counts too."""
+        model, ends = subject.model, subject.arguments
+        edges = (edge for edge in model.edges if edge[: len(ends)] == ends)
+        return [with_shares(term, model) for edge in edges for term in model.lost_terms.get(edge, ())]
+
     def requirements(self) -> list[tuple[sp.Expr, str]]:
         return [*super().requirements(), (self.definition, "an intensity cannot be negative")]
 

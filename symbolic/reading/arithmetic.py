@@ -14,10 +14,19 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 from symbolic import limits
 from symbolic.errors import InputError
 from symbolic.model.calculus import built, differentiate, refuse_bound_cases, substitute
+from symbolic.model.cancelled import cancelled, is_constant
 from symbolic.model.derivatives import has_kinks, slope, switches_of
 from symbolic.model.model import Model
 from symbolic.model.nodes import has_constant_range, power
-from symbolic.model.restrictions import Restricted, keeping, partial_terms, read_at, restricted, unrestricted
+from symbolic.model.restrictions import (
+    Restricted,
+    at_times_from_issue,
+    keeping,
+    partial_terms,
+    read_at,
+    restricted,
+    unrestricted,
+)
 from symbolic.model.variables import duration, exact, t, x
 from symbolic.quantities.lowering import joint_limit
 from symbolic.quantities.node import Quantity
@@ -108,7 +117,7 @@ def total(terms: Iterable[sp.Expr]) -> sp.Expr:
 
 
 def reciprocal(divisor: sp.Expr) -> sp.Expr:
-    return applied(lambda value: 1 / value, divisor)
+    return applied(power, divisor, sp.S.NegativeOne)
 
 
 def negative(value: sp.Expr) -> sp.Expr:
@@ -166,21 +175,28 @@ def evaluated_at(value: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr
 
 
 def with_interest_defined(formula: sp.Basic, model: Model | None) -> sp.Basic:
-    """Without the restrictions that the model's interest makes anyway, such as 1 + i > 0 in exp(-delta)."""
-    return formula if model is None else unrestricted(formula, partial_terms(model.force))
+    """Without the restrictions that the model's interest makes anyway, such as 1 + i > 0 in exp(-delta).
+
+    Nor with those that hold because times are not negative. So it is for a whole side, not for a part.
+    """
+    if model is None:
+        return formula
+    return at_times_from_issue(unrestricted(formula, partial_terms(model.force)))
 
 
 def running(formula: sp.Expr) -> sp.Expr:
-    """A formula for a solver to read at every time: cancelled, and with its derivatives carried out.
+    """A formula for a solver to read at every time, with its derivatives carried out.
 
     What it is at single moments has no effect on a value, so only the breaks in parameters are minded.
     """
 
     def derived(operand: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
-        fixed = [each for each in switches_of(operand, symbol) if not each[0].has(x, t, duration)]
-        return slope(operand, symbol, fixed)
+        value, lost = cancelled(operand)
+        fixed = [switch for switch in switches_of(value, symbol) if not switch[0].has(x, t, duration)]
+        constant = (term for term in partial_terms(value) if is_constant(term) and term.is_Pow)
+        return restricted(slope(value, symbol, fixed), [*lost, *constant])
 
-    return _carried_out(unrestricted(formula), lambda operand: not operand.has(Quantity), derived)
+    return _carried_out(formula, lambda operand: not operand.has(Quantity), derived)
 
 
 def with_smooth_derivatives(formula: sp.Expr) -> sp.Expr:

@@ -15,6 +15,7 @@ from symbolic import limits
 from symbolic.deadline import time_limit
 from symbolic.errors import InputError, suggestion
 from symbolic.model.calculus import built
+from symbolic.model.cancelled import cancelled_where_defined
 from symbolic.model.choices import Choice
 from symbolic.model.contract_values import CONTRACT_VALUES
 from symbolic.model.functions import NormalHazard, nearest
@@ -22,7 +23,7 @@ from symbolic.model.laws import LAWS
 from symbolic.model.model import Model, abstract
 from symbolic.model.nodes import AbstractRate
 from symbolic.model.parameters import Parameter, check_comparison, check_number, choices_of
-from symbolic.model.restrictions import cases, connected, keeping
+from symbolic.model.restrictions import at_times_from_issue, cases, connected, keeping, restricted
 from symbolic.model.variables import checked_name, duration, t
 from symbolic.names import canonical_name
 from symbolic.quantities.catalogue import QUANTITIES
@@ -138,9 +139,15 @@ def _in_time() -> Iterator[None]:
         )
 
 
-@_in_time()
 def read_formula(text: str, scope: Scope) -> sp.Expr:
-    """A formula with a value. One that declares a model is `running`."""
+    """A formula with a value. One that is part of a model is in the form that solvers read."""
+    formula = read_as_written(text, scope)
+    return formula if scope.model else cancelled_where_defined(at_times_from_issue(formula))
+
+
+@_in_time()
+def read_as_written(text: str, scope: Scope) -> sp.Expr:
+    """A formula with a value, and with the domain of all that cancelled in it."""
     formula = _Reader(text, scope).value(syntax_tree(text))
     return running(formula) if scope.model is None else formula
 
@@ -388,7 +395,9 @@ class _Reader:
             else self._option(key, node)
             for key, node in keywords.items()
         }
-        return signature.build(model, *arguments, **options)
+        quantity = signature.build(model, *arguments, **options)
+        force = options.get("force_of_interest", sp.S.Zero)  # which a probability does not keep
+        return quantity if force.has(t) else restricted(quantity, [force])
 
     def _argument(self, kind: str, node: Any) -> Any:
         if kind == "condition":
@@ -414,7 +423,9 @@ class _Reader:
         if node.data == "list":
             return self.read(node)
         value = self.value(node)
-        return running(value) if key in ("amount", "force_of_interest") and value.has(t, duration) else value
+        if key in ("amount", "force_of_interest") and value.has(t, duration):
+            return cancelled_where_defined(with_interest_defined(running(value), self.scope.model))
+        return value
 
     def _form_when(self, condition: _Node, then: _Node, otherwise: _Node) -> sp.Expr:
         test, first, second = (

@@ -1,7 +1,7 @@
 """Model files."""
 
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from decimal import Decimal
 from functools import partial
@@ -21,7 +21,7 @@ from symbolic.names import canonical_name
 from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.reading.arithmetic import bounded, decimal
 from symbolic.reading.events import read_events
-from symbolic.reading.formulas import NeedsModel, names_in, read_formula
+from symbolic.reading.formulas import NeedsModel, names_in, read_as_written, read_formula
 from symbolic.reading.scope import Scope
 from symbolic.reading.tables.declared import CurveEntry, TableEntry, check_doubted, read_curves, read_tables
 from symbolic.reading.toml_files import Section, read_text, read_toml
@@ -120,6 +120,11 @@ def read_value(value: object, scope: Scope) -> sp.Expr:
     return -size if value < 0 else size
 
 
+def _as_written(value: object, scope: Scope) -> sp.Expr:
+    """`read_value` with the domain of what cancelled, for a place where the model keeps that."""
+    return read_as_written(value, scope) if isinstance(value, str) else read_value(value, scope)
+
+
 def read_parameters(section: Mapping[str, Any]) -> dict[str, Parameter]:
     """A [parameters] table."""
     scope = Scope({name: sp.Symbol(name) for name in declare_parameters(list(section))})
@@ -159,17 +164,23 @@ def read_definitions(section: Mapping[str, Any], scope: Scope) -> tuple[dict[str
             try:
                 if uses[name] & later.keys():
                     raise NeedsModel
-                found[name] = named_abstract(read_value(entries[name], scope.including(found)), name)
+                found[name] = named_abstract(_as_written(entries[name], scope.including(found)), name)
             except NeedsModel:
                 later[name] = entries[name]
     return found, later
 
 
-def _formulas(section: Mapping[str, Any], scope: Scope, prefix: str, quote: str = "") -> dict[str, Any]:
+def _formulas(
+    section: Mapping[str, Any],
+    scope: Scope,
+    prefix: str,
+    quote: str = "",
+    read: Callable[[object, Scope], sp.Expr] = _as_written,
+) -> dict[str, Any]:
     found = {}
     for key, value in section.items():
         with located(prefix + quote + key + quote):
-            found[key] = read_value(value, scope)
+            found[key] = read(value, scope)
     return found
 
 
@@ -177,7 +188,7 @@ def _group(name: str, entry: Mapping[str, Any], scope: Scope) -> dict[str, Any]:
     """A named value is written as its text, not as a formula."""
     named = {key for key, parameter in scope.parameters.items() if parameter.choices}
     numbers = {key: value for key, value in entry.items() if canonical_name(key) not in named}
-    return {**entry, **_formulas(numbers, scope, f"groups.{name}.")}
+    return {**entry, **_formulas(numbers, scope, f"groups.{name}.", read=read_value)}
 
 
 def _contract(name: str, sides: Mapping[str, Any], scope: Scope) -> dict[str, list[Any]]:
@@ -198,6 +209,6 @@ def _payment(entry: Mapping[str, Any], scope: Scope) -> dict[str, Any]:
                 read[key] = (
                     [read_value(v, scope) for v in value]
                     if isinstance(value, list)
-                    else read_value(value, scope)
+                    else (_as_written if key == "amount" else read_value)(value, scope)
                 )
     return read

@@ -8,7 +8,7 @@ import pytest
 import sympy as sp
 
 import symbolic
-from symbolic import InputError, derive, evaluate, lambdify, latex, loads, parse, parse_latex
+from symbolic import InputError, derive, evaluate, lambdify, loads, parse, parse_latex
 from symbolic.model.restrictions import unrestricted
 from symbolic.quantities.text import text
 
@@ -61,9 +61,8 @@ def test_a_formula_that_loses_nothing_is_plain(formula):
     assert unrestricted(expr) == expr
 
 
-def test_the_other_verbs_see_the_cancelled_form():
+def test_derive_and_the_solvers_see_the_cancelled_form():
     expr = parse("c*p(a, a)/c", LIFE)
-    assert latex(expr) == latex(parse("p(a, a)", LIFE))
     assert derive(expr).result == derive(parse("p(a, a)", LIFE)).result
     assert parse("diff(t^2, t)", LIFE) == 2 * sp.Symbol("t")
     assert loads('[parameters]\nk = 1\n[transitions]\n"a -> d" = "diff(k*t^3/t, t)"').rate("a", "d") == parse(

@@ -13,7 +13,7 @@ from symbolic.model import typography
 from symbolic.model.choices import Choice
 from symbolic.model.model import Model
 from symbolic.model.nodes import Surd
-from symbolic.model.restrictions import unrestricted
+from symbolic.model.restrictions import Restricted, has_value
 from symbolic.model.variables import duration
 from symbolic.quantities.notation import conventions, order
 from symbolic.quantities.notation.decimals import (
@@ -66,7 +66,7 @@ class AlgebraPrinter:
     def marked(self, expr: sp.Basic) -> str:
         """The LaTeX of a whole expression, with the marks for line breaks."""
         self.dummies = {}
-        return self.show(unrestricted(expr))
+        return self.show(expr)
 
     def show(self, expr: Any) -> str:
         if type(expr) in conventions.FUNCTIONS:
@@ -143,6 +143,16 @@ class AlgebraPrinter:
         return r"\sqrt{-1}"
 
     # Arithmetic
+
+    def _show_Restricted(self, node: Restricted) -> str:
+        """The cancelled form, as the one case in which the terms that cancelled have values."""
+        signed = [term for term in node.terms if isinstance(term, sp.Pow | sp.log)]
+        others = (rf" + 0 \cdot {self.product([term])}" for term in node.terms if term not in signed)
+        value = self.show(node.value) + "".join(others)
+        condition = sp.And(*map(has_value, signed))
+        if condition is sp.true:
+            return value
+        return rf"\begin{{cases}} {value} & \text{{if }} {self.show(condition)} \end{{cases}}"
 
     def _show_Add(self, total: sp.Expr) -> str:
         sizes = {abs(each.as_coeff_Mul()[0]) for each in total.args}
