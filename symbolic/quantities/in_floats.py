@@ -32,7 +32,8 @@ def checked_for_floats(lowered: sp.Expr) -> sp.Expr:
 
 def _finite_arguments(lowered: sp.Expr) -> Iterator[tuple[sp.Expr, str]]:
     for symbol in sorted(lowered.free_symbols - {x, duration}, key=str):  # no function takes these infinite
-        if is_misread_at_infinity(lowered, symbol):
+        is_ours = symbol.name.startswith("_")  # such as the last period of cash flows, which only ends them
+        if not is_ours and is_misread_at_infinity(lowered, symbol):
             advice = f"for the limit, write at(..., {symbol}=oo) in the formula"
             yield _LARGEST - symbol, f"{symbol} cannot be infinite here; {advice}"
 
@@ -50,7 +51,9 @@ def _times(lowered: sp.Expr) -> Iterator[tuple[sp.Expr, str]]:
     for node in _always_read(lowered):
         for payment in node.valuation.payments if isinstance(node, Expectation) else ():
             for time in (node.bindings[slot] for slot in payment.times if slot.is_Symbol):
-                if any(term.is_Piecewise or term.is_Pow or term.func is sp.log for term in partial_terms(time)):
+                if any(
+                    term.is_Piecewise or term.is_Pow or term.func is sp.log for term in partial_terms(time)
+                ):
                     yield sp.Abs(time, evaluate=False), "a time of a payment has no value"
 
 

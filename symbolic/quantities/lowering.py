@@ -1,6 +1,5 @@
 """From an expression in named quantities to one in `Expectation` nodes, with derivatives carried out."""
 
-import sys
 from collections.abc import Mapping, Sequence
 from functools import lru_cache, partial, reduce
 
@@ -14,14 +13,13 @@ from symbolic.model.infinity import LimitAtInfinity
 from symbolic.model.nodes import Applied, Head
 from symbolic.model.parameters import Parameter
 from symbolic.model.restrictions import Restricted, partial_terms, read_at, restricted
-from symbolic.model.variables import duration, x
 from symbolic.quantities.at_infinity import limit_cases
 from symbolic.quantities.ends import is_misread_at_infinity, is_only_an_end
 from symbolic.quantities.guards import Guard as Guard
+from symbolic.quantities.in_floats import checked_for_floats as with_finite_arguments  # noqa: F401
 from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.text import text
 from symbolic.quantities.valuation import Expectation
-
 
 
 @lru_cache(maxsize=4096)

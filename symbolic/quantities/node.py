@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import count
 from typing import Any, ClassVar
 
 import mpmath
@@ -184,7 +185,9 @@ class Quantity(Notated):
             raise InputError(f"{self}: the limit as {names} grow may depend on which does so first")
         (slot,) = slots
         is_taken = slot in self.free_symbols or slot.name.startswith("_")
-        variable = sp.Dummy("s") if is_taken else slot
+        taken = {*self.model.parameters, *self.model.definitions, *map(str, self.free_symbols)}
+        spare = next(name for number in count() if (name := f"s{number or ''}") not in taken)
+        variable = sp.Symbol(spare) if is_taken else slot
         return LimitAtInfinity(
             self.func(self.args[0], *(self.bindings | {slot: variable}).values()), variable
         )

@@ -107,7 +107,8 @@ def test_no_counterexample_lies_where_a_side_has_no_value(statement):
 
 
 @pytest.mark.parametrize(
-    ("formula", "outside"), [("c*p(a, a)/c", {"c": 0}), ("sqrt(y)^2", {"y": -1}), ("0*p(a, a, t=y) + 1", {"y": -1})]
+    ("formula", "outside"),
+    [("c*p(a, a)/c", {"c": 0}), ("sqrt(y)^2", {"y": -1}), ("0*p(a, a, t=y) + 1", {"y": -1})],
 )
 def test_latex_shows_the_domain(formula, outside):
     expr = parse(formula, LIFE)

@@ -6,8 +6,10 @@ import pytest
 import sympy as sp
 
 from symbolic import InputError, kolmogorov_forward, latex, loads, parse, systems
+from symbolic.model.restrictions import unrestricted
 from symbolic.quantities.catalogue import QUANTITIES
 from symbolic.quantities.lowering import lower
+from symbolic.quantities.probabilities import Formula
 from symbolic.reading.latex import parse_latex
 
 CONTRACTS = """
@@ -171,6 +173,8 @@ def test_formulas(name, seed=2, count=25):
     for _ in range(count):
         try:
             expr = parse(random_formula(model, draw, 3), model)
+            # A domain reads back as cases.
+            expr = unrestricted(expr.unfold() if isinstance(expr, Formula) else expr)
         except InputError:
             continue
         assert_reads_back(expr, model)
