@@ -22,7 +22,6 @@ from symbolic.quantities.notation import conventions
 from symbolic.reading.arithmetic import exponential, raised
 from symbolic.reading.latex import keywords, notation, sequences, two_readings
 from symbolic.reading.latex.actuarial.columns import Columns
-from symbolic.reading.latex.actuarial.compounds import VARYING
 from symbolic.reading.latex.actuarial.contracts import Contracts
 from symbolic.reading.latex.actuarial.interest import Interest
 from symbolic.reading.latex.actuarial.lifetimes import (
@@ -37,6 +36,7 @@ from symbolic.reading.latex.actuarial.premiums import NetPremiums
 from symbolic.reading.latex.actuarial.probabilities import Probabilities
 from symbolic.reading.latex.actuarial.symbols import SymbolReader, unbracketed
 from symbolic.reading.latex.actuarial.values import PresentValues
+from symbolic.reading.latex.compounds import VARYING
 from symbolic.reading.latex.free_states import with_labels
 from symbolic.reading.latex.glyphs import (
     TAKE_A_PREFIX,

@@ -12,7 +12,7 @@ from symbolic.quantities.catalogue import QUANTITIES
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.notation.conventions import PLACEHOLDER
 from symbolic.reading.formulas import read_formula
-from symbolic.reading.latex.actuarial.compounds import with_compounds
+from symbolic.reading.latex.compounds import with_compounds
 from symbolic.reading.latex.glyphs import SCRIPTS, Glyph, matched, read_glyph, with_scripts
 from symbolic.reading.latex.macros import expanded
 from symbolic.reading.latex.normal_form import normalised

@@ -20,8 +20,8 @@ from symbolic.reading.latex import (
     printed_numbers,
     two_readings,
 )
-from symbolic.reading.latex.actuarial.compounds import with_compounds
 from symbolic.reading.latex.actuarial.lifetimes import OPERATORS, indicator_at_cursor
+from symbolic.reading.latex.compounds import with_compounds
 from symbolic.reading.latex.dots import DOTS, over_causes, product_of, run_of
 from symbolic.reading.latex.glyphs import TAKE_A_PREFIX, Glyph, begins_glyph, read_glyph, with_scripts
 from symbolic.reading.latex.reader import Reader

@@ -5,10 +5,10 @@ from dataclasses import replace
 import sympy as sp
 
 from symbolic.errors import InputError
-from symbolic.reading.latex.actuarial.compounds import with_compounds
 from symbolic.reading.latex.actuarial.statuses import CONTINGENT, JOINT, LAST, Status, is_several
 from symbolic.reading.latex.actuarial.symbols import SymbolReader, is_an_age
 from symbolic.reading.latex.actuarial.values import Cover, PresentValues
+from symbolic.reading.latex.compounds import with_compounds
 from symbolic.reading.latex.glyphs import Glyph, begins_glyph, read_glyph
 from symbolic.reading.latex.survey import has_life
 from symbolic.reading.latex.tokens import Token, Tokens, spelled

@@ -14,7 +14,6 @@ from symbolic.quantities.catalogue import QUANTITIES
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.notation import conventions
 from symbolic.reading.latex import comparisons, keywords
-from symbolic.reading.latex.actuarial.compounds import COMPOUND, VARYING
 from symbolic.reading.latex.actuarial.statuses import (
     JOINT,
     SimpleStatus,
@@ -23,6 +22,7 @@ from symbolic.reading.latex.actuarial.statuses import (
     as_joint,
     is_several,
 )
+from symbolic.reading.latex.compounds import COMPOUND, VARYING
 from symbolic.reading.latex.glyphs import Glyph
 from symbolic.reading.latex.keywords import KeywordValue
 from symbolic.reading.latex.reader import Reader
