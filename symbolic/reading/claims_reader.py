@@ -26,7 +26,7 @@ from symbolic.reading.papers.displays import display_parts
 from symbolic.reading.papers.links import LinkReader, Vocabulary
 from symbolic.reading.papers.mortality import one_life
 from symbolic.reading.papers.paper import Paper, whole_claim
-from symbolic.reading.papers.setting import Setting, Settings
+from symbolic.reading.papers.setting import DisplayOptions, Setting
 from symbolic.reading.printed import looks_printed, read_printed
 from symbolic.verification.claims import Cell, Claim, Excuse, Part, split_relations
 
@@ -38,7 +38,7 @@ class Addition(NamedTuple):
     """An entry that adds to a display of the paper. `latex` is read in the display's place, if it is given."""
 
     entry: Entry
-    settings: Settings
+    options: DisplayOptions
     latex: str | None
 
 
@@ -60,7 +60,7 @@ class ClaimsReader:
         if file.paper is not None:
             with located(file.paper):
                 self.paper = Paper(folder / file.paper, file.macros)
-            self.macros, self.plain_settings = self.paper.macros, self.settings({})
+            self.macros, self.plain_options = self.paper.macros, self.options({})
 
     def model(self, name: str) -> Model:
         if name not in self.models:
@@ -96,7 +96,7 @@ class ClaimsReader:
 
     # The displays of a paper
 
-    def settings(self, entry: Entry, is_strict: bool = False) -> Settings:
+    def options(self, entry: Entry, is_strict: bool = False) -> DisplayOptions:
         """What the file says about a display. Its faults are raised here, so that no display is blamed for them."""
         notation = self.file.notation | entry.get("notation", {})
         vocabulary = Vocabulary(lambda model: self.names(entry, model), notation)
@@ -105,7 +105,7 @@ class ClaimsReader:
         with located("assume"):
             for condition in assume:
                 reader.assumption(condition)
-        return Settings(vocabulary, model, assume, self.conventions, self.file.decimal, is_strict)
+        return DisplayOptions(vocabulary, model, assume, self.conventions, self.file.decimal, is_strict)
 
     def assumptions(self, entry: Entry) -> list[str]:
         given = entry.get("assume", [])
@@ -115,7 +115,7 @@ class ClaimsReader:
         if numbers := [key for key in OF_NUMBERS if key in entry]:
             raise InputError(f'{numbers[0]} belongs to a quantity; for a display, write assume = ["x = 40"]')
         latex = self.latex(entry["latex"]) if "latex" in entry else None
-        return Addition(entry, self.settings(entry), latex)
+        return Addition(entry, self.options(entry), latex)
 
     def latex(self, given: object) -> str:
         return r" \\ ".join(self.macros.expanded(text) for text in _texts(given))
@@ -124,7 +124,7 @@ class ClaimsReader:
         if self.paper is not None:
             retyped = {name: added.latex for name, added in additions.items() if added.latex is not None}
             yield from self.paper.claims(
-                lambda name: additions[name].settings if name in additions else self.plain_settings, retyped
+                lambda name: additions[name].options if name in additions else self.plain_options, retyped
             )
 
     def added_to(self, claim: Claim, entry: Entry, setting: Setting) -> Claim:
@@ -157,10 +157,10 @@ class ClaimsReader:
         cells = list(table_cells({"decimal": self.file.decimal, **entry}, self.folder))
         if not cells:
             raise InputError("every cell of the table is blank")
-        for row, column, settings in cells:
+        for row, column, cell_entry in cells:
             labels = ", ".join(filter(None, (row, column)))
             with located(f"cell {labels}"):
-                claim = self.claim(cast(Entry, settings))
+                claim = self.claim(cast(Entry, cell_entry))
             yield replace(claim, id=f"{claim.id}, {labels}", cell=Cell(claim.id, row, column))
 
     def claim(self, entry: Entry) -> Claim:
@@ -223,16 +223,17 @@ class ClaimsReader:
         """LaTeX with side conditions, remarks or a rounded number, read as in a paper. None unless all is read."""
         vocabulary = Vocabulary(lambda model: names, self.file.notation | entry.get("notation", {}))
         model = names.model or one_life()
-        settings = Settings(
+        options = DisplayOptions(
             vocabulary, model, self.assumptions(entry), self.conventions, self.file.decimal, is_strict=True
         )
-        setting = Setting(entry["id"], settings)
+        setting = Setting(entry["id"], options)
         parts = [part for text in texts for part in display_parts(setting, text)]
         return (
             None if any(part.claim.statement is None for part in parts) else whole_claim(entry["id"], parts)
         )
 
     def number(self, claim: Claim, entry: Entry, names: Names) -> Claim:
+        """A claim that a quantity, at given arguments, has a printed value."""
         for key in ("quantity", "printed"):
             if key not in entry:
                 raise InputError(f"the key {key!r} is missing")

@@ -115,6 +115,7 @@ def _series(values: object) -> list[object]:
 
 
 def _inline(entry: _Line, rows: list[_Line], columns: list[_Line]) -> _Grid:
+    """The numbers that the entry itself lists, checked against the size of the table."""
     grid = entry.get("printed", [row["printed"] for row in rows if "printed" in row])
     if "printed" in entry and any("printed" in row for row in rows):
         raise InputError("give printed for the whole table or for each row, not both")

@@ -38,6 +38,7 @@ def _values(value: object, read_value: _Reader) -> object:
 
 
 def _matrix(entry: object, folder: Path, read_value: _Reader) -> TransitionMatrix:
+    """An event's transition matrix, from a file or from rows in the entry."""
     if not isinstance(entry, Mapping) or ("file" in entry) == ("rows" in entry):
         raise InputError('expected { file = "matrix.csv" }, or { states = [...], rows = [[...], ...] }')
     known = [

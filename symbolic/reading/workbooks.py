@@ -142,6 +142,7 @@ def _check_size(archive: zipfile.ZipFile, limit: int) -> None:
 
 
 def _calamine_workbook(file: BinaryIO, format: str, stack: ExitStack) -> Workbook:
+    """An .xls, .xlsb or .ods workbook. Each sheet is read whole, and has values only."""
     from python_calamine import CalamineWorkbook, PasswordError, SheetTypeEnum
 
     kind = f".{format} workbook"
@@ -172,6 +173,7 @@ def _as_typed(value: CellValue) -> CellValue:
 
 
 def _open_xml_workbook(file: BinaryIO, archive: zipfile.ZipFile, stack: ExitStack) -> Workbook:
+    """An .xlsx workbook. A sheet with formulas is streamed twice, since openpyxl gives values or formulas."""
     with damage_refused(".xlsx workbook", sparing=OSError):
         main = next((name for name in archive.namelist() if name.endswith("workbook.xml")), None)
         settings = archive.read(main) if main else b""

@@ -101,6 +101,7 @@ def _plot(
     contract: Contract | None,
     age: int,
 ) -> Plot:
+    """The curves for a life of this age, up to the time by which nearly all their movement is over."""
     functions = {state: lambdify(build()) for state, build in list(curves.items())[: len(STROKES)]}
     if missing := sorted(
         {name for function in functions.values() for name in function.required} - {"x", "t", "n"}

@@ -16,7 +16,7 @@ DIGITS = 15  # Excel rounds a longer number, so such a one is kept as text.
 _CELL_LENGTH = 32_767  # Excel's limit
 _FORMULA_START = re.compile(r"[\t\r]|\s*[-=+@＝＋－＠]")
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
-_DAY_ZERO = datetime.datetime(1899, 12, 30)
+_DAY_ZERO = datetime.datetime(1899, 12, 30)  # Excel counts days from it
 _FIRST_DAY = datetime.datetime(1900, 3, 1)  # before it, Excel counts a 29 February that never was
 
 _SPACE = "http://schemas.openxmlformats.org"
@@ -24,7 +24,7 @@ _MAIN = f'xmlns="{_SPACE}/spreadsheetml/2006/main"'
 _RELATION = f"{_SPACE}/officeDocument/2006/relationships"
 _TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml"
 _PROLOGUE = '<?xml version="1.0" encoding="UTF-8" standalone="yes"?>\n'
-_DATE_STYLE, _MOMENT_STYLE = 1, 2
+_DATE_STYLE, _MOMENT_STYLE = 1, 2  # their places in cellXfs below
 _FIXED_PARTS = {
     "[Content_Types].xml": f'<Types xmlns="{_SPACE}/package/2006/content-types">'
     '<Default Extension="rels" ContentType="application/vnd.openxmlformats-package.relationships+xml"/>'

@@ -11,7 +11,7 @@ from symbolic import load_paper, verify_all
 from symbolic.reading.claims_names import Names
 from symbolic.reading.papers.links import Vocabulary
 from symbolic.reading.papers.paper import Paper
-from symbolic.reading.papers.setting import Settings
+from symbolic.reading.papers.setting import DisplayOptions
 
 PAPER = Path(__file__).with_name("life_contingencies.tex")
 NO_CLAIMS = {"Z", "rule", "woolhouse", "6.7", "given"}
@@ -52,7 +52,7 @@ def typos(latex, draw):
 def with_typos(path, ids, rounds, seed=1):
     """The verdicts on the displays with these ids, each with another typo in each round."""
     paper, draw = Paper(path), random.Random(seed)
-    settings = Settings(Vocabulary(lambda model: Names(model, {}, {}), {}))
+    settings = DisplayOptions(Vocabulary(lambda model: Names(model, {}, {}), {}))
     pairs = zip(paper.ids, paper.displays, strict=True)
     choices = {name: typos(display.latex, draw) for name, display in pairs if name in ids}
     for count in range(rounds):

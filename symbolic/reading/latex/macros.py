@@ -35,6 +35,8 @@ def expanded(tokens: Tokens) -> list[Token]:
 
 
 class _Expander:
+    """A cursor over one level of tokens. `macro` is the one whose arguments are being taken."""
+
     def __init__(self, tokens: list[Token]) -> None:
         self.tokens, self.place = tokens, 0
 
@@ -98,6 +100,7 @@ class _Expander:
         return [*parts[0], self._token(":"), *parts[1]]
 
     def _symbol(self, name: str) -> list[Token]:
+        r"""\actsymb and its shortcuts such as \ax, whose arguments are [prefix][above]{subscript}[superscript]."""
         stars, prefix = self._stars(), self._prefix()
         if name == r"\actsymb":
             principal = self._optional()  # as the P of P(A_x)

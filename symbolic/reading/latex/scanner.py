@@ -57,6 +57,8 @@ _FONTS = {"mathit": "italic", "textit": "italic", "it": "italic", "operatorname"
 _FONTS |= dict.fromkeys(("textbf", "textsf", "texttt", "mathtt", "textsc", "emph", "hbox"), "roman")
 _FONTS |= dict.fromkeys(("mathrm", "mathsf", "text", "textrm", "textup", "textnormal", "mbox", "rm"), "roman")
 
+# One named group for each kind of lexeme: blanks and comments, the ends of cases, wide and thin spaces, what prints
+# nothing, the end of a row, struts, \left and \right, the actuarial angle, a change of font, and any other token.
 _LEXEME = re.compile(
     r"""(?P<gap>[\s\u200b\ufeff]+|(?<![^\n])[ \t]*%[^\n]*|%[ \t]*(?=\r?\n)|(?<![0-9])(?<![0-9][ ])%[^\n]*(?=\n))
     |(?P<begin>\\begin\s*\{d?cases\*?\}
@@ -109,6 +111,8 @@ def _unwrapped(text: str) -> str:
 
 
 class _Scanner:
+    """A cursor over the text. Spaces and what is unseen become the `gap` and `space` of the next token."""
+
     def __init__(self, text: str) -> None:
         self.text, self.at = text, 0
 

@@ -30,7 +30,7 @@ def display_parts(setting: Setting, latex: str) -> list[Part]:
             setting.unread(Unread(0, f"it is longer than the limit of {limits.FORMULA_LENGTH} characters"))
         ]
     try:
-        setting.text, tokens = display_tokens(latex, setting.settings.decimal)
+        setting.text, tokens = display_tokens(latex, setting.options.decimal)
         chains = statements(tokens)
     except Misread as error:
         return [setting.unread(Unread(error.at, error.cause))]
@@ -72,6 +72,7 @@ class _Chain:
         self.sides, self.signs = statement.sides, statement.signs
 
     def parts(self) -> Iterator[Part]:
+        """The chain's definitions, and then a part for each link between the sides that are left."""
         setting = self.setting
         if not self.signs:
             if _is_stray(self.statement):
@@ -83,7 +84,7 @@ class _Chain:
         if not self.sides[0] and setting.name:
             self.sides[0] = setting.memory.last_side
         first, last = 0, len(self.sides) - 1
-        if not setting.settings.is_strict:
+        if not setting.options.is_strict:
             if (premium := self._equation_of_value()) is not None:
                 yield premium
                 return

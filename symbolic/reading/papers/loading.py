@@ -10,7 +10,7 @@ from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.reading.claims_names import Names
 from symbolic.reading.papers.links import Vocabulary
 from symbolic.reading.papers.paper import Paper
-from symbolic.reading.papers.setting import Settings
+from symbolic.reading.papers.setting import DisplayOptions
 from symbolic.verification.claims import Claim
 
 
@@ -27,7 +27,9 @@ def load_paper(
     """
     if model is not None and not isinstance(model, Model):
         raise InputError(f"model: expected a model, as from load(path), got {model!r:.60}")
-    settings = Settings(Vocabulary(lambda chosen: Names(chosen, {}, {}), {}), model, conventions=conventions)
+    options = DisplayOptions(
+        Vocabulary(lambda chosen: Names(chosen, {}, {}), {}), model, conventions=conventions
+    )
     with located(str(path)):
-        claims = [claim for claim, _ in Paper(Path(path)).claims(lambda name: settings)]
+        claims = [claim for claim, _ in Paper(Path(path)).claims(lambda name: options)]
     return [replace(claim, source=source or str(path)) for claim in claims]

@@ -17,7 +17,7 @@ from symbolic.reading.papers import words
 from symbolic.reading.papers.displays import display_parts
 from symbolic.reading.papers.mortality import DefaultModels
 from symbolic.reading.papers.section_scope import Section
-from symbolic.reading.papers.setting import Memory, Setting, Settings
+from symbolic.reading.papers.setting import DisplayOptions, Memory, Setting
 from symbolic.reading.papers.sources import read_source
 from symbolic.reading.papers.spellings import display_tokens
 from symbolic.reading.papers.structure import Block, Display, Heading, Prose, blocks
@@ -49,11 +49,11 @@ class Paper:
         self.decimal = _decimal_mark(" ".join(self.formulas))
 
     def claims(
-        self, settings_for: Callable[[str], Settings], retyped: Mapping[str, str] | None = None
+        self, options_for: Callable[[str], DisplayOptions], retyped: Mapping[str, str] | None = None
     ) -> Iterator[tuple[Claim, Setting]]:
         """Each display's claim, and its setting, which knows what the paper has defined up to there.
 
-        `settings_for` takes a display's id, or nothing for the prose.
+        `options_for` takes a display's id, or nothing for the prose.
         `retyped` has LaTeX to read in a display's place.
         """
         memory, titles, ids = Memory(DefaultModels(self.formulas)), dict[int, str](), iter(self.ids)
@@ -65,19 +65,19 @@ class Paper:
                 memory.symbols.end_section()
             elif isinstance(block, Prose):
                 memory.section.read(block.text)
-                self._read_prose(block.text, settings_for(""), memory)
+                self._read_prose(block.text, options_for(""), memory)
             else:
                 name = next(ids)
                 if retyped and name in retyped:
                     block = replace(block, latex=retyped[name], problem="")
                 context = _context(self.blocks, place, titles[max(titles)] if titles else "")
-                setting = Setting(name, self._with_mark(settings_for(name)), context, memory)
+                setting = Setting(name, self._with_mark(options_for(name)), context, memory)
                 memory.section.read(" ".join(re.findall(r"[0-9.]+\s*\\%", block.latex)))
-                self._read_where(place, settings_for(""), memory)
+                self._read_where(place, options_for(""), memory)
                 yield self._claim(block, setting), setting
 
-    def _with_mark(self, settings: Settings) -> Settings:
-        return replace(settings, decimal=settings.decimal or self.decimal)
+    def _with_mark(self, options: DisplayOptions) -> DisplayOptions:
+        return replace(options, decimal=options.decimal or self.decimal)
 
     def _claim(self, display: Display, setting: Setting) -> Claim:
         if display.problem:
@@ -87,25 +87,25 @@ class Paper:
         place = str(display.origin) if "." in display.origin.part else f"{self.name}, {display.origin}"
         return replace(whole_claim(setting.name, parts), latex=display.latex, place=place)
 
-    def _read_where(self, place: int, settings: Settings, memory: Memory) -> None:
+    def _read_where(self, place: int, options: DisplayOptions, memory: Memory) -> None:
         """What "where" defines after a display is needed for the display itself."""
         prose, following = [*self.blocks[place + 1 : place + 3], None, None][:2]
         if not isinstance(prose, Prose) or not (opening := _WHERE.match(prose.text)):
             return
-        self._read_prose(words.sentences(prose.text)[0], settings, memory)
+        self._read_prose(words.sentences(prose.text)[0], options, memory)
         if isinstance(following, Display) and not prose.text[opening.end() :].strip(" :\n"):
-            display_parts(Setting("", self._with_mark(settings), memory=memory), following.latex)
+            display_parts(Setting("", self._with_mark(options), memory=memory), following.latex)
 
-    def _read_prose(self, text: str, settings: Settings, memory: Memory) -> None:
+    def _read_prose(self, text: str, options: DisplayOptions, memory: Memory) -> None:
         """Take in the definitions and values in the text, as in "let Z = v^T and i = 5%". They are not judged."""
-        settings = self._with_mark(settings)
+        options = self._with_mark(options)
         for sentence in words.sentences(text):
             for latex in words.formulas(sentence):
                 with suppress(Misread):
-                    tokens = display_tokens(latex, settings.decimal)[1] if "=" in latex else []
+                    tokens = display_tokens(latex, options.decimal)[1] if "=" in latex else []
                     if outside(tokens, "=") and head_of(split(tokens, "=")[0]):
                         context = words.Context(sentence[: sentence.find(latex)].removesuffix("$"))
-                        display_parts(Setting("", settings, context, memory), latex)
+                        display_parts(Setting("", options, context, memory), latex)
 
 
 def whole_claim(name: str, parts: Sequence[Part]) -> Claim:

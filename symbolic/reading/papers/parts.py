@@ -80,7 +80,8 @@ def _written(setting: Setting, statement: Statement, first: int, second: int, is
 
 
 def _part(setting: Setting, link: _Written) -> Part:
-    model, is_strict = setting.settings.model, setting.settings.is_strict
+    """The link read in its model, with the variants that the text suggests; or the reason why it is not judged."""
+    model, is_strict = setting.options.model, setting.options.is_strict
     is_approximate = link.sign.sign == APPROX
     if link.sign.sign in _NO_CLAIMS:
         return setting.excused(Excuse("skipped", _NO_CLAIMS[link.sign.sign]), link.latex)
@@ -108,7 +109,7 @@ def _part(setting: Setting, link: _Written) -> Part:
 
 def _on_basis(setting: Setting, link: _Written, basis: Basis) -> tuple[Part, excuses.Link]:
     """The link read in one model, with its assumptions, its excuse and its rounding."""
-    reader, settings, is_approximate = setting.reader(basis.model), setting.settings, link.sign.sign == APPROX
+    reader, options, is_approximate = setting.reader(basis.model), setting.options, link.sign.sign == APPROX
     reader.distinct = side_conditions.distinct_states(link.statement.conditions)
     relations = reader.relations(
         link.left, replace(link.sign, text="=") if is_approximate else link.sign, link.right
@@ -119,7 +120,7 @@ def _on_basis(setting: Setting, link: _Written, basis: Basis) -> tuple[Part, exc
     read = excuses.Link(link.left, link.right, relations[0], reader, len(link.statement.signs) == 1)
     assumed = basis.assumed_for(sp.Tuple(*relations))
     assumed += [
-        side_conditions.in_terms_of_force(reader.assumption(assumption)) for assumption in settings.assume
+        side_conditions.in_terms_of_force(reader.assumption(assumption)) for assumption in options.assume
     ]
     excuse = excuses.ROUGHLY_EQUAL if is_approximate else None
     for condition in link.statement.conditions:
@@ -127,7 +128,7 @@ def _on_basis(setting: Setting, link: _Written, basis: Basis) -> tuple[Part, exc
             written = setting.memory.symbols.written_out(condition, is_general=True)[0]
             assumed += side_conditions.assumptions(reader, written, bool(words.WHOLE.search(link.remarks)))
         except Unread as error:
-            if settings.is_strict:
+            if options.is_strict:
                 raise
             excuse = excuse or Excuse(
                 "undecided", f"its condition {as_latex(condition)} is not read: {error.cause}"
@@ -135,7 +136,7 @@ def _on_basis(setting: Setting, link: _Written, basis: Basis) -> tuple[Part, exc
     reader.valued |= {
         assumption.lhs for assumption in assumed if isinstance(assumption, sp.Eq) and assumption.rhs.is_number
     }
-    if excuse is None and not settings.is_strict:
+    if excuse is None and not options.is_strict:
         excuse = excuses.excuse_for(read, setting.context, link.remarks) or _doubt(setting, link, read, basis)
     claim = Claim(
         setting.name,
@@ -145,7 +146,7 @@ def _on_basis(setting: Setting, link: _Written, basis: Basis) -> tuple[Part, exc
         model=basis.model,
         parameters=reader.parameters,
         definitions=reader.names.definitions,
-        conventions=settings.conventions,
+        conventions=options.conventions,
     )
     may_be_rounded = isinstance(claim.statement, sp.Eq) and (read.is_example or is_approximate)
     rounding = rounding_of(reader, link.left, link.right, is_approximate) if may_be_rounded else None
@@ -178,7 +179,7 @@ def _variants(setting: Setting, link: _Written, part: Part, read: excuses.Link) 
     section, context = setting.memory.section, setting.context
     variants = [*section.with_values(part, read, context), *_within_ranges(setting, link, part, read)]
     is_law = read.is_value_of_a_symbol() and spelled(link.left).startswith(r"\mu") and section.law is None
-    if setting.settings.model is None and not is_law and has_abstract_rate(sp.Tuple(*read.relation.args)):
+    if setting.options.model is None and not is_law and has_abstract_rate(sp.Tuple(*read.relation.args)):
         for basis in section.laws_for(read, context, link.remarks):
             with suppress(Unread, InputError):
                 variant, under_law = _on_basis(setting, link, basis)
@@ -192,7 +193,7 @@ def _within_ranges(setting: Setting, link: _Written, part: Part, read: excuses.L
     assumed = [sp.Eq(delta, 0)] if words.NO_INTEREST.search(f"{context.near} {link.remarks}") else []
     for latex in words.formulas(context.lead + context.rest):
         with suppress(Misread, Unread):
-            tokens = display_tokens(latex, setting.settings.decimal)[1]
+            tokens = display_tokens(latex, setting.options.decimal)[1]
             if side_conditions.is_condition(tokens):
                 assumed += side_conditions.assumptions(read.reader, tokens)
     assumed = [
@@ -210,7 +211,7 @@ def _remember(setting: Setting, link: _Written, read: excuses.Link, follows_a_la
     """A given value or a law of mortality holds to the end of its section."""
     section, (symbol, value) = setting.memory.section, read.relation.args
     is_new_law = not follows_a_law or spelled(link.left).startswith(r"\mu") or setting.context.supposes
-    rate = force_given_by(link.left, value) if is_new_law and setting.settings.model is None else None
+    rate = force_given_by(link.left, value) if is_new_law and setting.options.model is None else None
     is_result = spelled(link.left) in ("v", "d") and delta in section.given and not setting.context.supposes
     if rate is not None:
         with suppress(InputError):

@@ -20,7 +20,7 @@ _EXCERPT = 30  # characters quoted in a message: enough to find the place in a l
 
 
 @dataclass(frozen=True)
-class Settings:
+class DisplayOptions:
     """What the user has said about a display. One that `is_strict` is a claim throughout, in declared symbols."""
 
     vocabulary: Vocabulary
@@ -46,7 +46,7 @@ class Setting:
     """That of the display with the id `name`, or with none of a formula in the prose. Tokens point into `text`."""
 
     name: str
-    settings: Settings
+    options: DisplayOptions
     context: Context = field(default_factory=Context)
     memory: Memory = field(default_factory=Memory)
     text: str = ""
@@ -58,8 +58,8 @@ class Setting:
 
     def reader(self, model: Model | None = None) -> LinkReader:
         defined = [key for key, binding in self.memory.symbols.bound.items() if not binding.is_local]
-        model = model or self.settings.model or one_life()
-        reader = LinkReader(model, self.settings.vocabulary, defined, self.settings.is_strict)
+        model = model or self.options.model or one_life()
+        reader = LinkReader(model, self.options.vocabulary, defined, self.options.is_strict)
         reader.has_lives = self.memory.defaults.has_lives
         return reader
 

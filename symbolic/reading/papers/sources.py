@@ -136,6 +136,7 @@ class _TexFiles:
         return [path for path in own if path.is_file() and not path.stem.startswith(("actuarial", "lifecon"))]
 
     def _file(self, match: re.Match[str]) -> list[Path]:
+        """The file that an inclusion names, in a list. One that is missing is noted as a gap."""
         name = match["file"] or match["bare"] or f"{match['folder'] or '.'}/{match['imported']}"
         name = name.strip().strip('"')
         if name.startswith("|"):

@@ -128,6 +128,7 @@ class _Scanner:
         return argument.strip()
 
     def _command(self, command: str, start: int) -> None:
+        """Act on a command outside mathematics: a definition, an environment, a counter, a heading, or prose."""
         name, end = self.macros.name_at(self.text, command, self.place)
         if name in DEFINERS:
             self.place = self.macros.define(name, self.text, end)

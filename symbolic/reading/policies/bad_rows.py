@@ -8,6 +8,8 @@ from symbolic.reading.policies.source import Batch
 
 
 class BadRows:
+    """Collects a line for each bad row. `check` raises them as one error."""
+
     def __init__(self) -> None:
         self._lines: list[str] = []
 

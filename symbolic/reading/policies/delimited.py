@@ -133,6 +133,7 @@ class DelimitedSource(Source):
         return ends
 
     def _batch(self, rows: list[tuple[str, ...]], texts: list[str], before: int) -> Batch:
+        """Rows as columns, with short rows padded and long ones noted as faults. `before` lines precede them."""
         starts: range | list[int] = range(len(rows))
         if len(texts) > len(rows):
             starts = self._ends(texts, before)

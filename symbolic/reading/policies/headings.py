@@ -112,6 +112,7 @@ class Wanted:
         return {name: k for name, k in places.items() if name in self.used}
 
     def _check(self, header: Sequence[str], supplied: list[str]) -> None:
+        """Refuse arguments that are given twice or not at all, and a heading that nearly names one."""
         for name in supplied:
             if name in self.shared:
                 raise InputError(f"{name} is both a column and a shared argument; leave one of them out")

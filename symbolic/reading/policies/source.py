@@ -38,6 +38,8 @@ class Batch:
 
 
 class Source:
+    """An open policy file: its `header`, and its rows in batches."""
+
     header: list[str]
     point_is_decimal = False
     """Whether 1.234 can be taken at face value when no other cell shows the decimal mark."""

@@ -207,6 +207,7 @@ def _rising_runs(sheet: Sheet) -> Iterator[tuple[int, list[int]]]:
 
 
 def _rows_where(sheet: Sheet, where: Mapping[str, str | int]) -> Sheet:
+    """The sheet with only the rows that have the values in `where`."""
     for name, wanted in where.items():
         places = (
             (k, j)

@@ -247,6 +247,7 @@ def _life_table(
     others: Mapping[str, Table],
     given: _Keywords,
 ) -> LifeTable:
+    """The table that `content` gives, where `source` is its key: file, blend, law, q, l or m."""
     if source == "file":
         from symbolic.reading.tables.files import read_table
 
@@ -321,6 +322,7 @@ def _blend(
     at_age: int | None = None,
     **options: Any,
 ) -> LifeTable:
+    """A mixture of two other tables, by their rates or by their survivors."""
     if len(weights) != 2 or sum(weights.values()) != 1:
         raise InputError("blend names two tables, with weights that add up to 1: { men = 0.6, women = 0.4 }")
     life_tables = {key: table for key, table in others.items() if isinstance(table, LifeTable)}

@@ -79,6 +79,7 @@ def is_export(rows: Sequence[list[str]]) -> bool:
 
 
 def export_rows(rows: Sequence[list[str]]) -> Iterator[list[str]]:
+    """The rows of the site's export, in which a label in the first column says what each row holds."""
     about: dict[str, str] = {}
     tables: list[_Table] = []
     columns: list[str] = []
@@ -108,6 +109,7 @@ def export_rows(rows: Sequence[list[str]]) -> Iterator[list[str]]:
 
 
 def _rows(name: str, content: str, tables: list[_Table]) -> Iterator[list[str]]:
+    """The tables one below the other, each with its description and a heading for each column."""
     yield [NAME, name]
     yield [CONTENT, content]
     for before, table, after in zip([None, *tables], tables, [*tables[1:], None], strict=False):

@@ -29,7 +29,7 @@ _SIGNS = {
     for pair in r"""−- ⋅\cdot ×\times ≤\leq ≥\geq ≠\neq →\to ⟺\iff ∈\in •\bullet ∗* ′' %\% {\{ }\} ⌊\lfloor ⌋\rfloor
     ⌈\lceil ⌉\rceil |\lvert |\rvert ≈\approx ∧\wedge ⋯\dots ∫\int ∑\sum ∏\prod""".split()  # noqa: SIM905
 }
-_SPACES = {r"\,": 0.17, r"\;": 0.28, "\\ ": 0.33, r"\quad": 1, r"\qquad": 2}
+_SPACES = {r"\,": 0.17, r"\;": 0.28, "\\ ": 0.33, r"\quad": 1, r"\qquad": 2}  # ems, as TeX has them
 _ACCENTS = {
     r"\bar": "‾",
     r"\ddot": "¨",
@@ -122,6 +122,7 @@ class _Converter(FormulaWalker):
         return self.command(token) if token.startswith("\\") and token not in _SIGNS else _operator(token)
 
     def command(self, token: str) -> str:
+        """The MathML for a command and its arguments. One that is not known is set upright, as a function's name."""
         if token == r"\frac":
             return f"<mfrac>{self.atom()}{self.atom()}</mfrac>"
         if token == r"\binom":

@@ -16,6 +16,7 @@ from symbolic.writing.spreadsheets import csv_text
 
 
 def write_delimited(job: Job, file: BinaryIO) -> None:
+    """A text source with the same separator is extended line by line, in its own encoding. Any other is converted."""
     source = job.source
     is_delimited = isinstance(source, DelimitedSource)
     encoding, errors, byte_order_mark = "utf-8", "strict", ""

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 
 def write_parquet(job: Job, file: BinaryIO) -> None:
+    """A Parquet source keeps its schema and its arrays. For any other, the types are inferred."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 

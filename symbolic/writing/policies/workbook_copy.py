@@ -37,6 +37,7 @@ _Value = str | float | None
 
 
 def copy_workbook(job: Job, source: WorkbookSource, file: BinaryIO) -> None:
+    """Copy each part of the archive, extending the sheet, its Table, its filter and its print area."""
     width = len(source.header)
     added = [heading for heading, k in zip(job.headings, job.positions, strict=True) if k >= width]
     table = _table_to_extend(source, len(added))

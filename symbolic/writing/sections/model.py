@@ -57,6 +57,7 @@ def _variables(model: Model, pages: Pages) -> str:
 
 
 def _intensities(model: Model, pages: Pages) -> None:
+    """The intensities, with equal ones in one equation, and the tables that they use."""
     names: dict[sp.Expr, list[str]] = {}
     free = []
     moves = [transition for transition in model.transitions if transition.rate != 0 or not transition.events]
@@ -89,6 +90,7 @@ def _states(edge: Edge) -> tuple[str, str]:
 
 
 def _events(model: Model, pages: Pages) -> None:
+    """The probabilities of the events, in a display for each set of dates."""
     by_dates: dict[tuple[sp.Expr | None, sp.Expr], dict[Edge, sp.Expr]] = defaultdict(
         lambda: defaultdict(int)
     )
@@ -133,6 +135,8 @@ def _basis(model: Model, pages: Pages) -> None:
 
 
 def _parameters(model: Model, pages: Pages) -> None:
+    """The parameters' choices, defaults and bounds, and a table of the risk groups."""
+
     def cell(value: sp.Expr | None) -> str | Math:
         return "" if value is None or value.is_infinite else Math(pages.displays.inline(value))
 

@@ -132,6 +132,7 @@ class _Paper:
             self._statement(verdict)
 
     def _statement(self, verdict: Verdict, is_titled: bool = True) -> None:
+        """One claim: as printed, as corrected, and then the findings on it."""
         pages, claim, correction = self.pages, verdict.claim, verdict.correction
         if correction is not None and correction.statement is None:
             correction = None  # a number, which the findings give
@@ -197,6 +198,7 @@ class _Paper:
         return True
 
     def _findings(self, verdict: Verdict) -> None:
+        """The counterexample, reasons, correction, erratum and proofs, as far as the verdict has them."""
         pages, claim, correction, erratum = self.pages, verdict.claim, verdict.correction, verdict.erratum
         if verdict.counterexample is not None:
             self._counterexample(verdict.counterexample, claim)

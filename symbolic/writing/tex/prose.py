@@ -68,6 +68,7 @@ def fonts_for(latex: str) -> str:
 
 
 def _character(character: str) -> str:
+    """One character in pdfLaTeX: as it is, as a lookalike, as a symbol, or by its Unicode decomposition."""
     if character.isascii() or _NATIVE.match(character):
         return _ESCAPES.get(character, character)
     if character in _LIKE_LATIN:

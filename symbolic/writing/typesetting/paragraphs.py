@@ -103,6 +103,7 @@ def values_of(counterexample: Counterexample, claim: Claim) -> tuple[sp.Eq, ...]
 
 
 def of_verdict(verdict: Verdict) -> list[Passage]:
+    """The claim with its verdict, and any assumptions, counterexample and correction."""
     claim, statement = verdict.claim, asserted(verdict.claim)
     heading = f"({claim.id}) {verdict.verdict}" if claim.id else verdict.verdict.title()
     passages = [Passage(f"{heading}:", () if statement is None else (statement,))]

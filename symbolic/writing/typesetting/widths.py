@@ -20,6 +20,7 @@ _ITALIC = (
     "75 81 79 86 80 78 79 91 52 65 92 68 108 91 79 78 79 77 67 72 79 81 108 91 80 75"
 )
 _LETTERS = {letter: int(width) / 100 for letter, width in zip(ascii_letters, _ITALIC.split(), strict=True)}
+# The rest are in ems, with the space that TeX sets after a comma or a function's name.
 _SIGNS = dict.fromkeys("()", 0.39) | dict.fromkeys("[]|.!';", 0.28) | {",": 0.45, " ": 0.0}
 _SPACES = {r"\,": 0.17, r"\!": -0.16, r"\;": 0.28, "\\ ": 0.34, r"\quad": 1.0, r"\qquad": 2.0}
 _COMMANDS = {

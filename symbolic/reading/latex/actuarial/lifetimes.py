@@ -272,6 +272,7 @@ class Distributions(SymbolReader):
         return others or is_factor
 
     def _value(self, kind: str, time: sp.Expr) -> sp.Expr:
+        """S, F or f at `time`, for the lives in the subscript or for a random variable there."""
         lower = self.glyph.lower
         if lower and not mentions(lower, *RANDOM_LETTERS):
             part = self.status(lower).simple

@@ -69,13 +69,12 @@ class NetPremiums(SymbolReader):
 
     def _time(self) -> sp.Expr | None:
         glyph = self.glyph
-        times = (
-            [self.parser.value(glyph.before)]
-            if glyph.before
-            else self.times_in_bracket()
-            if glyph.lower
-            else []
-        )
+        if glyph.before:
+            times = [self.parser.value(glyph.before)]
+        elif glyph.lower:
+            times = self.times_in_bracket()
+        else:
+            return None
         if len(times) != 1:
             return None
         fractions = [term for term in sp.Add.make_args(times[0]) if term.is_Rational and not term.is_Integer]

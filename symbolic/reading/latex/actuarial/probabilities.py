@@ -87,6 +87,7 @@ class Probabilities(SymbolReader):
         return self.life, self.exits if spelled(inner) == r"\tau" else self.states.require(inner)
 
     def _intensity(self) -> sp.Expr | None:
+        """μ: a table's force, an abstract intensity, that of several lives, or that of transitions of one life."""
         glyph, upper = self.glyph, self.glyph.upper
         if glyph.before or not (glyph.lower or upper or (self.life and self.parser.peek() == "(")):
             return None
@@ -199,6 +200,7 @@ class Probabilities(SymbolReader):
         return rate.func(rate.args[0], *values)
 
     def _probability(self) -> sp.Expr | None:
+        """ₜpₓ, ₜqₓ and the deferred q, with any states in the superscript."""
         glyph, upper = self.glyph, self.glyph.upper
         if not glyph.lower:
             return None
@@ -223,6 +225,7 @@ class Probabilities(SymbolReader):
         return self._between(*self.ends(states, self.alive), states is not upper, times)
 
     def _probability_of_lives(self, wait: sp.Expr, years: sp.Expr) -> sp.Expr:
+        """The same for a status of several lives, over `years` after a deferment of `wait`."""
         glyph, is_death = self.glyph, self.glyph.name == "q"
         mark, upper = self.order_above(glyph.upper) if self.life and is_death else (None, glyph.upper)
         status = self.status(glyph.lower, mark)

@@ -133,6 +133,7 @@ class PresentValues(SymbolReader):
     # Values
 
     def annuity(self, cover: Cover) -> sp.Expr:
+        """a, ä or ā, summed over the simple parts of the status."""
         if any(part.first for part in cover.status.parts):
             raise InputError("an annuity has no order of failure")
         arrears = not self.glyph.accent
@@ -163,6 +164,7 @@ class PresentValues(SymbolReader):
         return value / self._payment_value("endowment", (self.life, self.life), part, cover)
 
     def insurance(self, cover: Cover) -> sp.Expr:
+        """A or Ā. Without states or an order of failure, a term makes it an endowment insurance."""
         if cover.status.is_reversion:
             raise InputError("only an annuity can be reversionary")
         is_classical = not cover.upper or self.states.pair(cover.upper) is None
@@ -248,6 +250,7 @@ class PresentValues(SymbolReader):
         return rising if rises else (term + (0 if steps is None else 1 / steps)) * paid() - rising
 
     def _expectancy(self) -> sp.Expr | None:
+        """The curtate or the complete expectation of life. After selection it is an annuity without interest."""
         glyph, complete = self.glyph, bool(self.glyph.accent)
         if not complete and self.life and spelled(glyph.upper) in _RINGS:
             self.glyph, complete = replace(glyph, upper=()), True
