@@ -116,7 +116,7 @@ class MarkovValue:
         """The values that shared propagators give, and NaN for the rest."""
         values = np.full(count, np.nan)
         with suppress(InputError):  # the march reports it, if it concerns a policy
-            shared = self._set_up(arguments, count)
+            shared = self.set_up(arguments, count)
             if shared is None:
                 return values
             for first in range(0, count, _POLICY_BLOCK):
@@ -124,7 +124,8 @@ class MarkovValue:
                 values[part] = shared.values(chosen_rows(arguments, part), len(values[part]))
         return values
 
-    def _set_up(self, arguments: list[Floats], count: int) -> SharedValues | None:
+    def set_up(self, arguments: list[Floats], count: int) -> SharedValues | None:
+        """The tables for policies with one `basis`, once enough have been asked for to repay them."""
         low, high, endless = shared_span(self.chain, arguments, count)
         key = tuple(float(arguments[place]) for place in self._shaping)
         with self._lock:

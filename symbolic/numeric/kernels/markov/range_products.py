@@ -15,7 +15,7 @@ from symbolic.numeric.kernels.array_types import Floats, Numbers
 
 RANGE_NODES = 12  # enough for full precision over a step in which no rate has an integral above 1
 RANGE_FLOATS = 5e6  # the most that the propagators of one table may hold
-_RANGE_TOLERANCE = 8e-13  # a hundredth of what is promised, since a reserve combines several values
+RANGE_TOLERANCE = 8e-13  # a hundredth of what is promised, since a reserve combines several values
 
 
 Weights = Floats | None
@@ -33,7 +33,7 @@ class StepPlace(NamedTuple):
 
 
 @lru_cache
-def _legendre_to_powers(count: int) -> np.ndarray:
+def legendre_to_powers(count: int) -> np.ndarray:
     matrix = np.zeros((count, count))
     for degree in range(count):
         matrix[: degree + 1, degree] = np.polynomial.legendre.leg2poly([0] * degree + [1])
@@ -51,7 +51,7 @@ class _VectorPolynomials:
         self._errors = sizes[-2:].sum(axis=0) + 2e-15 * sizes.sum(axis=0) if len(series) > 1 else 0 * sizes[0]
 
     def _powers(self, count: int) -> np.ndarray:
-        return np.tensordot(_legendre_to_powers(count), self._series[:count], 1)
+        return np.tensordot(legendre_to_powers(count), self._series[:count], 1)
 
     def bounded(self, cells: np.ndarray, places: np.ndarray) -> list[np.ndarray]:
         """The values, and bounds on their errors."""
@@ -67,7 +67,7 @@ class _VectorPolynomials:
         """The values by a lower degree, or NaN in a cell where that is not accurate in every component."""
         if self._short is None:
             dropped = np.cumsum(np.abs(self._series[::-1]), axis=0)[::-1]
-            least = _RANGE_TOLERANCE / 2 * (np.abs(self._series[0]) - dropped[1])
+            least = RANGE_TOLERANCE / 2 * (np.abs(self._series[0]) - dropped[1])
             serves = (dropped[:-1] <= least).all(axis=2)
             # The degree is the cheapest for the first policies, counting a second try for those it fails.
             costs = np.arange(len(serves)) + 5 * len(serves) * (1 - serves[:, cells].mean(axis=1))
@@ -150,7 +150,7 @@ class RangeProducts:
         )
         values = (left * right) @ self._ones
         errors = (left_error * np.abs(right) + right_error * np.abs(left)) @ self._ones
-        values[errors > _RANGE_TOLERANCE * np.abs(values)] = np.inf
+        values[errors > RANGE_TOLERANCE * np.abs(values)] = np.inf
         return values
 
     def _side(
@@ -164,7 +164,7 @@ class RangeProducts:
         total: list[Floats] = []
         for key, weight in weights.items():
             if key not in self._tables:
-                self._tables[key] = self._tabulated(key)
+                self._tables[key] = _VectorPolynomials(self.series(key))
             parts = read(self._tables[key], cells, places)
             if weight is not None:
                 parts = [
@@ -179,8 +179,11 @@ class RangeProducts:
             [values, np.broadcast_to(filler, (self._padded - self.count, *values.shape[1:]))]
         )
 
-    def _tabulated(self, key: int | tuple[int, ...]) -> _VectorPolynomials:
-        """A cell for each level of halving and each step."""
+    def series(self, key: int | tuple[int, ...]) -> np.ndarray:
+        """Legendre series of a row, or of a sum of columns, by degree, cell and component.
+
+        There is a cell for each level of halving, and within it for each step and the rest.
+        """
         is_row = not isinstance(key, tuple)
         values = (
             self._pad(self.heads[:, :, key], 0.0)
@@ -196,4 +199,4 @@ class RangeProducts:
                 halves[:, 0] = halves[:, 0] @ products[1::2, None]
             else:
                 halves[:, 1] = halves[:, 1] @ products[0::2, None].swapaxes(-1, -2)
-        return _VectorPolynomials(series.reshape(nodes, -1, len(self._ones)))
+        return series.reshape(nodes, -1, len(self._ones))
