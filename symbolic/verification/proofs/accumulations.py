@@ -18,6 +18,7 @@ from symbolic.verification.proofs.nodes import (
     Accumulation,
     Area,
     Series,
+    free,
     nodes_in,
     put,
 )
@@ -155,10 +156,12 @@ def _piece(forms: Scope, node: Accumulation, low: Poly, high: Poly, line: Line, 
 
 
 def _has_constants(forms: Scope, body: Poly, running: sp.Symbol, length: Poly) -> bool:
-    """True if the factors that leave the integral or sum are defined, and False if its range is empty."""
-    factors = (
-        product_of(monomial) for coefficient in body.by(running).values() for monomial, _ in coefficient
-    )
+    """True if the constants in an integral or sum are defined, and False if its range is empty."""
+    parts = body.by(running)
+    factors = [product_of(monomial) for coefficient in parts.values() for monomial, _ in coefficient]
+    outer = body.symbols - {running}
+    for monomial in parts:
+        factors += [node for node in nodes_in(product_of(monomial), (sp.Pow, sp.log)) if free(node) <= outer]
     try:
         if all(is_defined(forms, factor, "a factor taken out of an integral or sum") for factor in factors):
             return True

@@ -5,16 +5,20 @@ from dataclasses import dataclass
 
 import sympy as sp
 
+from symbolic.model.nodes import Head
 from symbolic.verification.proofs.derivatives import aligned, formal_derivative
 from symbolic.verification.proofs.nodes import (
     NONNEGATIVE,
     NONPOSITIVE,
     NONZERO,
+    NUDGE,
     PERIODS,
+    SLANT,
     Accumulation,
     Cases,
     Count,
     Given,
+    Jointly,
     Kink,
     Origin,
     Provided,
@@ -26,7 +30,9 @@ from symbolic.verification.proofs.nodes import (
 from symbolic.verification.proofs.polynomials import ZERO, Poly, Unsupported
 from symbolic.verification.proofs.regularity import is_smooth
 from symbolic.verification.proofs.scope import Scope
-from symbolic.verification.proofs.traversal import as_subject, is_endless, nudged, without
+from symbolic.verification.proofs.traversal import as_subject, is_endless, nudged
+
+_JOINTLY = Head("jointly")
 
 
 @dataclass(frozen=True)
@@ -111,9 +117,24 @@ def _provided_smooth(value: sp.Expr, function: sp.Expr, symbol: sp.Symbol) -> sp
             return Kink.of(args[1], node.signs, args[2], args[3], sp.S.Zero, straight=False)
         return rebuilt(node, args)
 
-    return Provided.of(
-        value, Provided.SMOOTH, nudged(as_subject(undecided(without(function, Provided))), symbol)
-    )
+    subject = as_subject(undecided(_nearby(function, symbol)))
+    return Provided.of(value, Provided.SMOOTH, nudged(subject, symbol))
+
+
+def _nearby(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+    """`expr` without its `Provided` nodes, whose questions are asked at one point, but must hold around it."""
+    if not nodes_in(expr, Provided):
+        return expr
+    if not isinstance(expr, Provided):
+        return rebuilt(expr, [_nearby(arg, symbol) for arg in expr.args])
+    if expr.question == Provided.LIMIT:
+        raise Unsupported("a derivative of a limit")
+    value = _nearby(expr.args[1], symbol)
+    if expr.question != Provided.SMOOTH or symbol not in free(expr.subject):
+        return value
+    if NUDGE not in free(put(expr.subject, {symbol: symbol - NUDGE})):
+        return value  # That question was about this very symbol, on each side of the point.
+    return Jointly(_JOINTLY, value, put(expr.subject, {NUDGE: NUDGE * SLANT}))
 
 
 def _beside(expr: sp.Expr, symbol: sp.Symbol, side: sp.Expr, required: frozenset[sp.Expr]) -> sp.Expr:
@@ -153,7 +174,12 @@ def _beside(expr: sp.Expr, symbol: sp.Symbol, side: sp.Expr, required: frozenset
 
 
 def _may_lack_a_value(branch: sp.Expr, symbol: sp.Symbol) -> bool:
-    """Whether it rests on what may fail at the very point where it begins: convergence, or a strict inequality."""
+    """Whether it rests on what may fail at the very point where it begins: convergence, or a strict inequality.
+
+    A weak inequality holds at that point too, if it is between polynomials.
+    """
     conditions = (condition for node in nodes_in(branch, Given) for condition in node.conditions)
-    strict = any(0 not in condition.signs and symbol in free(condition.value) for condition in conditions)
-    return strict or any(is_endless(node) and symbol in free(node) for node in nodes_in(branch, Accumulation))
+    moving = (rule for rule in conditions if rule.kind != "finite" and symbol in free(rule.value))
+    if not all(0 in rule.signs and rule.value.is_polynomial(symbol) for rule in moving):
+        return True
+    return any(is_endless(node) and symbol in free(node) for node in nodes_in(branch, Accumulation))

@@ -15,6 +15,7 @@ from symbolic.verification.proofs.convergence import (
     is_locally_bounded,
     may_close,
 )
+from symbolic.verification.proofs.effort import Effort
 from symbolic.verification.proofs.forms import Forms
 from symbolic.verification.proofs.nodes import (
     HORIZON,
@@ -114,12 +115,12 @@ class Case:
     def under(self, *conditions: Condition) -> "Case":
         return replace(self, special=(*self.special, *conditions))
 
-    def settled(self) -> "Case":
+    def settled(self, effort: Effort) -> "Case":
         """The same case with every equation solved that can be."""
         case = self
         while True:
             try:
-                case.forms(Setting(), solving=True)
+                case.forms(Setting(effort=effort), solving=True)
             except _Solved as solution:
                 case = case.changed(solution.values)
             else:
@@ -138,7 +139,7 @@ class Case:
         finite, nil = [], []
         for condition in self.general + self.special:
             value = without(condition.value, Given)
-            if condition.kind == "finite":
+            if condition.kind == "finite" and follows_its_limits(forms, value):
                 finite.append(forms(value))
             elif condition.kind == "sign" and condition.signs == NIL and is_endless(value):
                 for vanishing in (value, *self._from_other_ages(forms, value)):
@@ -169,9 +170,9 @@ def _assume(forms: Forms, conditions: Sequence[Condition], solving: bool) -> Non
         turn, waiting = waiting, []
         for condition in turn:
             value = without(condition.value, Given)
-            if value.has(sp.nan, sp.zoo) or value == -sp.oo:
+            if value.has(sp.nan, sp.zoo) or value in (sp.oo, -sp.oo):
                 continue
-            if value == sp.oo or not _holds_before_limits(forms, condition, value):
+            if not _holds_before_limits(forms, condition, value):
                 continue
             try:
                 margin = forms(value)

@@ -21,19 +21,23 @@ from symbolic.verification.proofs.nodes import (
     HORIZON,
     NONNEGATIVE,
     NONZERO,
+    NUDGE,
     POSITION,
     POSITIVE,
     Accumulation,
     Area,
     Cases,
     Given,
+    Jointly,
     Kink,
     Level,
+    Odds,
     Probability,
     Provided,
     Rate,
     Remainder,
     Series,
+    Signs,
     free,
     nodes_in,
     put,
@@ -56,7 +60,7 @@ from symbolic.verification.proofs.regularity import is_bounded, is_smooth
 from symbolic.verification.proofs.scope import Scope
 from symbolic.verification.proofs.separation import split_factors
 from symbolic.verification.proofs.signs import Split
-from symbolic.verification.proofs.traversal import is_bound, is_endless
+from symbolic.verification.proofs.traversal import is_bound, is_endless, terms_of, without
 
 
 def is_limit(scope: Scope, expr: sp.Expr) -> bool:
@@ -65,10 +69,15 @@ def is_limit(scope: Scope, expr: sp.Expr) -> bool:
 
 def may_close(scope: Scope, expr: sp.Expr) -> bool:
     """Whether it holds a life table, or accumulates another intensity that is not known to be bounded."""
-    if nodes_in(expr, TableForce):
+    if nodes_in(expr, (TableForce, Odds)):
         return True
     rates = (rate for node in nodes_in(expr, (Probability, Accumulation)) for rate in nodes_in(node, Rate))
     return any(_may_have_pole(scope, rate) for rate in dict.fromkeys(rates))
+
+
+def holds_in_the_limit(scope: Scope, value: Poly, signs: Signs) -> bool:
+    """Whether a constant has one of `signs`, and not only on the way to a pole or to a q of 0 or 1."""
+    return scope.facts.holds(value, signs) and (0 in signs or not may_close(scope, value.expr))
 
 
 def _may_have_pole(scope: Scope, rate: Rate) -> bool:
@@ -106,6 +115,8 @@ def follows_its_limits(scope: Scope, expr: sp.Expr) -> bool:
         return True
     if type(expr) in (Given, Provided):
         return follows_its_limits(scope, expr.args[1])
+    if type(expr) in (Area, Series, Probability):
+        return _passes_under(scope, expr, frozenset())
     continuous = _continuous_places(expr)
     return all(
         follows_its_limits(scope, arg) if place in continuous else not is_limit(scope, arg)
@@ -116,16 +127,84 @@ def follows_its_limits(scope: Scope, expr: sp.Expr) -> bool:
 def _continuous_places(expr: sp.Expr) -> Container[int]:
     """The places of the arguments in which a node is continuous, wherever it has a value."""
     kind, everywhere = type(expr), range(len(expr.args))
-    if kind in (sp.Add, sp.Mul, sp.log, Surd, *ENTIRE) or (kind is Cases and expr.continuous):
+    if kind in (sp.Add, sp.Mul, sp.log, Surd, Jointly, *ENTIRE) or (kind is Cases and expr.continuous):
         return everywhere
     if kind is sp.Pow:
         positive = isinstance(expr.base, sp.exp) or (expr.base.is_Rational and expr.base > 0)
         return everywhere if positive else [0]
-    if kind in (Cases, Kink):
-        return [2, 3]  # the branches
-    if kind in (Area, Series):
-        return [0]  # the body
-    return everywhere[3:] if kind is Probability else []  # the intensities
+    return [2, 3] if kind in (Cases, Kink) else []  # the branches
+
+
+def _passes_under(scope: Scope, expr: sp.Expr, running: frozenset[sp.Symbol], as_factor: bool = True) -> bool:
+    """Whether, under integrals and sums over the `running` variables, `expr` is a polynomial in its limits.
+
+    Any other function may gather its mass at a point, or send it to infinity, as p/(p + s)^2 and p·exp(-p·s) do
+    when p tends to 0. So a limit that is constant may stand only `as_factor`, and not in a force.
+    """
+    if not is_limit(scope, expr):
+        return True
+    if running and running.isdisjoint(free(expr)):
+        return as_factor and follows_its_limits(scope, expr)
+    kind, parts, fixed = type(expr), list[sp.Expr](), list[sp.Expr]()
+    if kind in (sp.Add, sp.Mul):
+        parts = list(expr.args)
+    elif kind in (Given, Provided, Jointly):
+        parts = [expr.args[1]]
+    elif kind is Remainder:
+        return True
+    elif kind is sp.Pow and ((expr.exp.is_Integer and expr.exp > 0) or _is_survival(scope, expr)):
+        parts, fixed = [expr.base], [expr.exp]
+    elif kind is sp.log and _is_survival(scope, expr):
+        parts = [expr.args[0]]
+    elif kind in (Cases, Kink):
+        parts, fixed = [expr.then, expr.otherwise], [expr.margin, *expr.args[4:]]
+    elif kind in (Area, Series):
+        parts, fixed, running = [expr.body], [expr.low, expr.high], running | {expr.variable}
+    elif kind is Probability:
+        # An intensity that is read from a table at a fixed age is a limit too, and a state may never be left.
+        parts, fixed, running = list(expr.rates.values()), [expr.start, expr.end], running | {POSITION}
+        return _are_forces(scope, parts, running) and not any(is_limit(scope, end) for end in fixed)
+    elif kind is sp.exp:
+        return _are_forces(scope, [p for p in terms_of(expr.args[0]) if free(p) & running], running)
+    elif kind is TableForce:
+        fixed = list(expr.values)
+    else:
+        return False
+    return not any(is_limit(scope, part) for part in fixed) and all(
+        _passes_under(scope, part, running, as_factor) for part in parts
+    )
+
+
+def _are_forces(scope: Scope, forces: list[sp.Expr], running: frozenset[sp.Symbol]) -> bool:
+    """Whether their only limits are intensities that run with the time."""
+    inner = (node for force in forces for node in nodes_in(force, (Probability, Level)))
+    return not any(is_limit(scope, node) for node in inner) and all(
+        not is_endless(force) and _passes_under(scope, force, running, as_factor=False) for force in forces
+    )
+
+
+def _is_survival(scope: Scope, node: sp.Pow | sp.log) -> bool:
+    """Whether it is a fixed power, or the logarithm, of a multiple of probabilities of keeping one state.
+
+    Where a negative power or the logarithm has a value, no pole has closed the state.
+    """
+    factors = sp.Mul.make_args(without(node.args[0], (Given, Provided)))
+    limits = [factor for factor in factors if is_limit(scope, factor)]
+    return (type(node) is sp.log or node.exp.is_Rational) and all(
+        type(factor) is Probability and len(factor.states) == 1 and not is_endless(factor)
+        for factor in limits
+    )
+
+
+def keeps_its_slope(scope: Scope, function: sp.Expr) -> bool:
+    """Whether the derivative of a smooth function of limits is the limit of its derivatives.
+
+    A root is not smooth at 0, which its base may reach only in the limit.
+    """
+    roots = (node for node in nodes_in(function, (sp.Pow, Surd)) if not node.args[1].is_Integer)
+    return follows_its_limits(scope, function) and not any(
+        NUDGE in free(root) and is_limit(scope, root.args[0]) for root in roots
+    )
 
 
 def may_exchange_limit(scope: Scope, node: sp.Expr) -> bool:
@@ -178,7 +257,12 @@ def _grows(scope: Scope, expr: sp.Expr) -> bool:
 
 
 def converges(scope: Scope, value: sp.Expr) -> bool:
-    """Whether a value to infinity stays bounded as the horizon grows, with each of its integrals convergent."""
+    """Whether a value to infinity converges: since the statement holds it, or since its integrands decay."""
+    if not follows_its_limits(scope, value):
+        return False
+    finite = (condition.value for condition in scope.setting.given if condition.kind == "finite")
+    if value in {without(known, Given) for known in finite}:
+        return True
     for monomial in scope(value).by(HORIZON):
         ranges = [power for power in ordered(monomial) if isinstance(power[0], Accumulation)]
         if not all(exponent > 0 and is_dominated(scope, atom) for atom, exponent in ranges):
@@ -200,6 +284,8 @@ def _may_oscillate(atom: Atom) -> bool:
 
 def vanishes(scope: Scope, value: sp.Expr) -> bool:
     """Whether it tends to 0 as the horizon grows."""
+    if not _passes_under(scope, value, frozenset({HORIZON})):
+        return False
     if not all(decays(scope, monomial, HORIZON) for monomial in scope(value).by(HORIZON)):
         return False
     scope.setting.side_conditions.add(SideCondition("a part of a limit", "convergent"))
@@ -210,9 +296,9 @@ def has_riemann_sums(scope: Scope, area: Area) -> bool:
     """Whether the Riemann sums of an integral from 0 tend to it."""
     length = scope(area.high)
     running = scope.over(ZERO, length, "closed").variable
-    return scope.facts.holds(length) and is_smooth(
-        scope, area.at(running), ZERO, length, "the function in a Riemann sum"
-    )
+    if not (scope.facts.holds(length) and follows_its_limits(scope, area)):
+        return False
+    return is_smooth(scope, area.at(running), ZERO, length, "the function in a Riemann sum")
 
 
 def is_open_ended(atom: Atom) -> bool:
@@ -256,7 +342,8 @@ def decays(scope: Scope, monomial: Monomial, running: sp.Symbol, strictly: bool 
         return False
     if any(_closes(scope, part, scale, running) for part, scale in parts.items()):
         return True
-    return facts.holds(-slope, POSITIVE if degree > 0 or (strictly and degree == 0) else NONNEGATIVE)
+    must_fall = degree > 0 or (strictly and degree == 0)
+    return holds_in_the_limit(scope, -slope, POSITIVE if must_fall else NONNEGATIVE)
 
 
 def _closes(scope: Scope, monomial: Monomial, scale: Poly, running: sp.Symbol) -> bool:

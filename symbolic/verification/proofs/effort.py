@@ -3,6 +3,9 @@
 from dataclasses import dataclass
 from math import inf
 
+PRODUCTS_IN_A_STEP = 8
+"""So many products or sums of two terms take about as long as one step."""
+
 
 class Exhausted(Exception):
     """The steps allowed have been used."""
@@ -15,6 +18,9 @@ class Effort:
     limit: float = inf
     spent: int = 0
     depth: int = 0
+
+    def allow(self, steps: int) -> None:
+        self.limit = self.spent + steps
 
     def spend(self, steps: int) -> None:
         self.spent += steps

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from symbolic.verification.proofs.constants import logarithm
+from symbolic.verification.proofs.convergence import holds_in_the_limit
 from symbolic.verification.proofs.elimination import Echelon, Row, cleared
 from symbolic.verification.proofs.iterated import cancels_in_one_order
 from symbolic.verification.proofs.nodes import HORIZON, NIL, NONZERO, Accumulation, Series, nodes_in
@@ -74,7 +75,7 @@ def shown_zero(forms: Scope, value: Poly, limits: Limits, thorough: bool) -> Arg
             elif tails and _is_boundary(left):
                 tails.study(list(relations))
                 if tails.vanishes(left.value):
-                    wishes = [scale for scale in doubts if not forms.facts.holds(scale, NONZERO)]
+                    wishes = [scale for scale in left.scales if not holds_in_the_limit(forms, scale, NONZERO)]
                     if not wishes:
                         return Argument(left.sources, numerator, limit=True, positive=tails.deduced)
                 else:

@@ -9,7 +9,15 @@ from symbolic.model.nodes import AbstractRate, Surd
 from symbolic.model.tables import TableForce
 from symbolic.quantities.valuation import Expectation
 from symbolic.verification.proofs import accumulations, life_tables, powers, transition_probabilities
-from symbolic.verification.proofs.convergence import converges, has_riemann_sums, may_exchange_limit, vanishes
+from symbolic.verification.proofs.convergence import (
+    converges,
+    has_riemann_sums,
+    is_limit,
+    keeps_its_slope,
+    may_exchange_limit,
+    vanishes,
+)
+from symbolic.verification.proofs.effort import PRODUCTS_IN_A_STEP
 from symbolic.verification.proofs.nodes import (
     NIL,
     NONZERO,
@@ -17,6 +25,7 @@ from symbolic.verification.proofs.nodes import (
     Accumulation,
     Cases,
     Given,
+    Jointly,
     Kink,
     Level,
     Opaque,
@@ -48,7 +57,9 @@ class Forms(Scope):
             case sp.Mul():
                 product = ONE
                 for arg in args:
-                    product *= self(arg)
+                    factor = self(arg)
+                    self.setting.effort.spend(len(product.terms) * len(factor.terms) // PRODUCTS_IN_A_STEP)
+                    product *= factor
                 return product
             case sp.Pow() | Surd():
                 return powers.power(self, *args)
@@ -70,6 +81,8 @@ class Forms(Scope):
                 return self(args[1])
             case Provided():
                 check_provision(self, expr)
+                return self(args[1])
+            case Jointly():
                 return self(args[1])
             case Cases():
                 return self(
@@ -118,13 +131,21 @@ def check_provision(scope: Scope, node: Provided) -> None:
         raise Unsupported(f"a side condition was not shown: {node.question}")
 
 
-_QUESTIONS: dict[str, Callable[[Scope, sp.Expr], bool]] = {
-    Provided.SMOOTH: lambda scope, subject: is_smooth_near(
+def _is_smooth(scope: Scope, subject: sp.Expr) -> bool:
+    return keeps_its_slope(scope, subject) and is_smooth_near(
         scope, subject, "a function that is differentiated"
-    ),
-    Provided.POSITIVE: lambda scope, subject: is_defined(
-        scope, sp.log(subject, evaluate=False), "a function of a limit"
-    ),
+    )
+
+
+def _is_positive(scope: Scope, subject: sp.Expr) -> bool:
+    logarithm = sp.log(subject, evaluate=False)
+    return not is_limit(scope, subject) and is_defined(scope, logarithm, "a function of a limit")
+
+
+_QUESTIONS: dict[str, Callable[[Scope, sp.Expr], bool]] = {
+    Provided.SMOOTH: _is_smooth,
+    Provided.POSITIVE: _is_positive,
+    Provided.LIMIT: lambda scope, subject: True,  # Its parts hold the questions.
     Provided.EXCHANGE: may_exchange_limit,
     Provided.CONVERGES: converges,
     Provided.VANISHES: vanishes,

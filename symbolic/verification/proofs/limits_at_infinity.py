@@ -1,6 +1,7 @@
 """The limit of an expression as a symbol grows without bound. The symbol is never just replaced by infinity.
 
-Each rule gives a value, with the question on which that depends attached.
+The rules are few, and what none of them knows has no limit in a proof. Each gives a value with the question on
+which that depends attached, as a `Provided` node.
 """
 
 from collections.abc import Callable
@@ -21,9 +22,12 @@ from symbolic.verification.proofs.nodes import (
     ENTIRE,
     HORIZON,
     Area,
+    Count,
     Given,
     Opaque,
+    Origin,
     Provided,
+    Series,
     free,
     nodes_in,
     put,
@@ -59,18 +63,11 @@ def is_only_an_end(expr: sp.Basic, symbol: sp.Symbol) -> bool:
             for slot, value in expr.bindings.items()
         )
     if isinstance(expr, sp.Integral | sp.Sum):
-        parts = [expr.function, *(limit[1] for limit in expr.limits if len(limit) == 3)]
-        highs = [limit[2] for limit in expr.limits if len(limit) == 3]
-        # What depends on the variable of a range as well has no value from which on it is settled.
-        places = (*expr.function.atoms(sp.Rel), *highs)
-        if any(symbol in place.free_symbols and place.has(*expr.variables) for place in places):
-            return False
-        return all(is_only_an_end(part, symbol) for part in parts) and all(
-            is_only_an_end(high, symbol) or _is_end(high, symbol) for high in highs
-        )
+        *inner, (_, low, high) = expr.limits
+        return symbol not in sp.Tuple(expr.function, *inner, low).free_symbols and _is_end(high, symbol)
     if isinstance(expr, sp.Rel):
         return _is_settled(expr, symbol)
-    if isinstance(expr, sp.Derivative) and symbol in expr.variables:
+    if isinstance(expr, sp.Limit) or (isinstance(expr, sp.Derivative) and symbol in expr.variables):
         return False
     return bool(expr.args) and all(is_only_an_end(arg, symbol) for arg in expr.args)
 
@@ -79,8 +76,14 @@ def _is_settled(relation: sp.Rel, symbol: sp.Symbol) -> bool:
     """A comparison of `symbol` with what stays finite is settled from some value on."""
     pairs = (relation.args, relation.args[::-1])
     return any(
-        _is_end(one, symbol) and symbol not in other.free_symbols and other != sp.oo for one, other in pairs
+        _is_end(one, symbol) and symbol not in other.free_symbols and not is_infinite(other)
+        for one, other in pairs
     )
+
+
+def is_infinite(time: sp.Expr) -> bool:
+    """Whether it is infinity, perhaps with finite terms added."""
+    return sp.oo in sp.Add.make_args(time)
 
 
 def _is_end(time: sp.Expr, symbol: sp.Symbol) -> bool:
@@ -97,63 +100,79 @@ class Growing:
     symbol: sp.Symbol
     read: Callable[[sp.Expr], sp.Expr]
 
-    def limit(self, expr: sp.Expr, alone: bool = True) -> sp.Expr:
-        """The limit of `expr`. If that stands `alone`, it is known to have one."""
-        if self.symbol not in expr.free_symbols:
+    def limit(self, expr: sp.Expr, exists: bool = True) -> sp.Expr:
+        """The limit of `expr`. Unless it is known that one `exists`, that must be shown too."""
+        if not self._varies(expr):
             return self.read(expr)
         # The limits of different parts may be written alike, and must not cancel before their questions are asked.
-        return Provided.of(self._limit(expr, alone), Provided.POSITIVE, sp.S.One, stands_for=expr)
+        return Provided.of(self._limit(expr, exists), Provided.LIMIT, sp.S.One, stands_for=expr)
 
-    def _limit(self, expr: sp.Expr, alone: bool) -> sp.Expr:
+    def _varies(self, expr: sp.Basic) -> bool:
+        return self.symbol in expr.free_symbols
+
+    def _limit(self, expr: sp.Expr, exists: bool) -> sp.Expr:
+        if any(map(self._varies, expr.atoms(sp.Limit))):
+            raise Unsupported("two limits that may not be taken together")
         if isinstance(expr, Quantity):
-            return self.limit(expr.unfold(), alone)
+            return self.limit(expr.unfold(), exists)
         if isinstance(expr, Restricted):
-            return self.limit(expr.value, alone)
+            return self.limit(expr.value, exists)
         if isinstance(expr, sp.Piecewise):
-            return self._by_branches(expr, alone)
+            return self._by_branches(expr, exists)
         for rule in (self._by_parts, self._to_infinity):
             with suppress(Unsupported):
-                return rule(expr, alone)
+                return rule(expr, exists)
         for whole_rule in (self._paid_continuously, self._riemann, self._by_slopes):
             with suppress(Unsupported):
                 return whole_rule(expr)
         return self._decaying(expr)
 
-    def _by_branches(self, expr: sp.Piecewise, alone: bool) -> sp.Expr:
+    def _by_branches(self, expr: sp.Piecewise, exists: bool) -> sp.Expr:
+        """The limit of the branch that is taken from some value on."""
         tests = (test for _, condition in expr.args for test in condition.atoms(sp.Rel))
-        if not all(_is_settled(test, self.symbol) for test in tests if self.symbol in test.free_symbols):
+        if not all(_is_settled(test, self.symbol) for test in tests if self._varies(test)):
             raise Unsupported("a condition that may never settle")
         limits, branches = {}, []
         for number, (value, condition) in enumerate(expr.args):
             name = sp.Symbol(f"_branch {number}")
             branches.append((name, substitute(condition, {self.symbol: sp.oo})))
             try:
-                limits[name] = self.limit(value, alone)
+                limits[name] = self.limit(value, exists)
             except Unsupported:
                 limits[name] = sp.nan  # It has no normal form, so a proof must not reach it.
         return put(self.read(sp.Piecewise(*branches)), limits)
 
-    def _by_parts(self, expr: sp.Expr, alone: bool) -> sp.Expr:
+    def _by_parts(self, expr: sp.Expr, exists: bool) -> sp.Expr:
         """A continuous function of parts that have limits."""
-        kind, varying = type(expr), [arg for arg in expr.args if self.symbol in arg.free_symbols]
+        kind, varying = type(expr), list(filter(self._varies, expr.args))
         if kind not in (sp.Add, sp.Mul, sp.Pow, sp.log, *ENTIRE):
             raise Unsupported("a function that may not be continuous")
         if kind is sp.Pow and len(varying) == 2:
-            exponent = self.limit(expr.exp * sp.log(expr.base, evaluate=False), alone=False)
-            return _provided_positive(sp.exp(exponent, evaluate=False), self.limit(expr.base, alone=False))
-        scaled = kind is sp.Mul and all(arg.is_Rational for arg in expr.args if arg not in varying)
-        parts = [
-            self.limit(arg, alone and len(varying) == 1 and (kind is sp.Add or scaled)) for arg in expr.args
-        ]
+            exponent = self.limit(expr.exp * sp.log(expr.base, evaluate=False), exists=False)
+            return _provided_positive(sp.exp(exponent, evaluate=False), self.limit(expr.base, exists=False))
+        parts = [self.limit(arg, exists=False) for arg in expr.args]
+        # If the whole has a limit, and so have all its parts but one, then that one has.
+        is_linear = kind is sp.Add or (kind is sp.Mul and len(expr.args) == 2 and expr.args[0].is_Rational)
+        doubtful = [k for k, part in enumerate(parts) if expr.args[k] in varying and is_endless(part)]
+        if exists and is_linear and len(doubtful) == 1:
+            parts[doubtful[0]] = self.limit(expr.args[doubtful[0]])
         value = rebuilt(expr, parts)
-        if kind is sp.Pow and expr.exp.is_Integer and expr.exp < 0 and not _only_grows(expr.base):
+        if kind is sp.Pow and expr.exp.is_Integer and expr.exp < 0 and not self._only_grows(expr.base):
             return _provided_positive(value, parts[0] ** 2)
         if kind is sp.log or (kind is sp.Pow and not expr.exp.is_Integer):
             return _provided_positive(value, parts[0])
         return value
 
-    def _to_infinity(self, expr: sp.Expr, alone: bool) -> sp.Expr:
-        """A term, sum or integral that `symbol` ends."""
+    def _only_grows(self, expr: sp.Expr) -> bool:
+        """Whether it is a level annuity or insurance whose term grows: once that is not 0, nor is its limit."""
+        if isinstance(expr, Quantity):
+            return self._only_grows(expr.unfold())
+        if type(expr) is not Expectation or expr.partials or not is_only_an_end(expr, self.symbol):
+            return False
+        return all(payment.amount == 1 and payment.kind != "endowment" for payment in expr.valuation.payments)
+
+    def _to_infinity(self, expr: sp.Expr, exists: bool) -> sp.Expr:
+        """A term, sum or integral that `symbol` ends. That is what a value to infinity means."""
         if not isinstance(expr, Expectation | sp.Sum | sp.Integral) or not is_only_an_end(expr, self.symbol):
             raise Unsupported("the symbol is more than an end")
         if any(map(self._is_held_inside, expr.args)):
@@ -161,17 +180,20 @@ class Growing:
         value = self.read(substitute(expr, {self.symbol: sp.oo}))
         if nodes_in(value, (Opaque, Expectation)):
             raise Unsupported("it has no value to infinity")
-        return value if alone else Provided.of(value, Provided.CONVERGES, as_subject(value))
+        return value if exists else Provided.of(_not_known_finite(value), Provided.CONVERGES, _bare(value))
 
     def _is_held_inside(self, expr: sp.Basic) -> bool:
         """Whether a quantity, a sum or an integral within `expr` depends on the symbol."""
-        return any(self.symbol in node.free_symbols for node in expr.atoms(Applied, sp.Sum, sp.Integral))
+        return any(map(self._varies, expr.atoms(Applied, sp.Sum, sp.Integral)))
 
     def _decaying(self, expr: sp.Expr) -> sp.Expr:
-        value = as_subject(self.read(expr))
+        """What falls exponentially tends to 0."""
+        value = _bare(self.read(expr))
         exponents = (node.exp for node in nodes_in(value, (sp.exp, sp.Pow)) if self.symbol in free(node.exp))
         if is_endless(value) or not any(exponent.is_polynomial(self.symbol) for exponent in exponents):
             raise Unsupported("no rule gives this limit")
+        if any(self.symbol in free(node) for node in nodes_in(value, (sp.floor, sp.ceiling, Series))):
+            raise Unsupported("a limit that may hold only along whole numbers")
         return Provided.of(sp.S.Zero, Provided.VANISHES, put(value, {self.symbol: HORIZON}))
 
     def _paid_continuously(self, expr: sp.Expr) -> sp.Expr:
@@ -182,9 +204,11 @@ class Growing:
         """
         if type(expr) is not Expectation or expr.partials or not is_known(valuation := expr.valuation):
             raise Unsupported("it has no frequency")
-        varying = [slot for slot, value in expr.bindings.items() if self.symbol in value.free_symbols]
-        payment = valuation.payments[0]
-        if valuation.order > 1 or varying != [payment.frequency] or expr.bindings[varying[0]] != self.symbol:
+        varying = [slot for slot, value in expr.bindings.items() if self._varies(value)]
+        payment, *others = valuation.payments
+        if others or valuation.order > 1 or payment.kind == "endowment":
+            raise Unsupported("it is no single stream of payments")
+        if varying != [payment.frequency] or expr.bindings[payment.frequency] != self.symbol:
             raise Unsupported("the symbol is more than a frequency")
         endless = substitute(payment.end, expr.bindings).has(sp.oo)
         falling = payment.kind == "insurance" or (len(valuation.states) == 1 and valuation.state is not None)
@@ -200,24 +224,20 @@ class Growing:
         sums = [factor for factor in sp.Mul.make_args(expr) if isinstance(factor, sp.Sum)]
         if len(sums) != 1 or len(sums[0].limits) != 1:
             raise Unsupported("it is no Riemann sum")
-        ((index, low, high),), point = sums[0].limits, sp.Symbol("_point")
+        ((index, low, high),), point = sums[0].limits, sp.Dummy("point")
         shift, span = high.as_independent(symbol, as_Add=True)
         outside = sp.Mul(*(factor for factor in sp.Mul.make_args(expr) if factor != sums[0]))
         body = substitute(sums[0].function, {index: symbol * point}) * symbol * outside
-        if (
-            low not in (0, 1)
-            or shift not in (0, -1)
-            or symbol in body.free_symbols | (span / symbol).free_symbols
-        ):
+        if low not in (0, 1) or shift not in (0, -1) or self._varies(sp.Tuple(body, span / symbol)):
             raise Unsupported("it is no Riemann sum")
         value = self.read(sp.Integral(body, (point, 0, span / symbol)))
-        if not isinstance(area := as_subject(value), Area) or is_endless(area):
+        if not isinstance(area := _bare(value), Area) or is_endless(area) or nodes_in(area, Provided):
             raise Unsupported("it is no Riemann sum")
         return Provided.of(value, Provided.RIEMANN, area)
 
     def _by_slopes(self, expr: sp.Expr) -> sp.Expr:
         """L'Hôpital's rule, for a quotient of functions of 1/`symbol` that are smooth at 0."""
-        if self._is_held_inside(expr) or expr.has(sp.Derivative, sp.Subs):
+        if self._is_held_inside(expr) or expr.has(sp.Derivative, sp.Subs, sp.Limit):
             raise Unsupported("it is no plain formula of the symbol")
         quotient = sp.together(substitute(expr, {self.symbol: 1 / _STEP}))
         parts = [self.read(part) for part in sp.fraction(quotient)]
@@ -234,14 +254,21 @@ class Growing:
         raise Unsupported("it has no limit by l'Hôpital's rule")
 
 
+def _bare(value: sp.Expr) -> sp.Expr:
+    """The subject of a question about a value that stands nowhere else, so that it keeps its own questions."""
+    return without(value, (Given, Count, Origin))
+
+
+def _not_known_finite(value: sp.Expr) -> sp.Expr:
+    """A value to infinity, without the condition that it converges."""
+    if not isinstance(value, Given):
+        return without(value, Given)
+    kept = (condition for condition in value.conditions if condition.kind != "finite")
+    return Given.of(without(value, Given), *kept)
+
+
 def _provided_positive(value: sp.Expr, margin: sp.Expr) -> sp.Expr:
     """`value`, provided that `margin`, which is a limit, is positive."""
     if is_endless(margin) or (subject := as_subject(margin)) == 0:
         raise Unsupported("a limit that may be outside the range of a function")
     return Provided.of(value, Provided.POSITIVE, subject)
-
-
-def _only_grows(expr: sp.Expr) -> bool:
-    """Whether it is the value of a level annuity or insurance: once that is not 0, nor is its limit."""
-    payments = expr.valuation.payments if type(expr) is Expectation and not expr.partials else ()
-    return bool(payments) and all(payment.amount == 1 and payment.kind != "endowment" for payment in payments)

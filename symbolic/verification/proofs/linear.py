@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from fractions import Fraction
 
+from symbolic.verification.proofs.effort import PRODUCTS_IN_A_STEP, Effort
 from symbolic.verification.proofs.polynomials import UNIT, Monomial, Poly, monomial_key
 
 Inequality = tuple[Poly, bool]
@@ -10,7 +11,7 @@ Inequality = tuple[Poly, bool]
 MOST_ROWS = 300
 
 
-def contradictory(inequalities: Iterable[Inequality]) -> bool:
+def contradictory(inequalities: Iterable[Inequality], effort: Effort) -> bool:
     """True only if no values satisfy them all. False may also mean that there were too many to combine."""
     rows = set(inequalities)
     while True:
@@ -39,4 +40,5 @@ def contradictory(inequalities: Iterable[Inequality]) -> bool:
                 sides[coefficient > 0].append((poly * (1 / abs(Fraction(coefficient))), strict))
             else:
                 rows.add((poly, strict))
+        effort.spend((len(live) + len(sides[0]) * len(sides[1])) // PRODUCTS_IN_A_STEP)
         rows |= {(a + b, first or second) for a, first in sides[0] for b, second in sides[1]}

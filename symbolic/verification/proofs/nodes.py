@@ -34,6 +34,8 @@ HORIZON = sp.Symbol("_horizon")
 """Stands for infinity: a term that is larger than every other time, and is let grow at the end."""
 NUDGE = sp.Symbol("_nudge")
 """A small change of the symbol by which a derivative is taken."""
+SLANT = sp.Symbol("_slant")
+"""The ratio of the changes of two symbols, in a derivative of a derivative."""
 ENTIRE = (sp.exp, sp.erf, sp.erfc, sp.sin, sp.cos)
 """The functions that are smooth on the whole line."""
 
@@ -358,7 +360,7 @@ class Provided(Node):
     """
 
     SMOOTH, EXCHANGE, POSITIVE = "smooth", "exchange", "positive"
-    CONVERGES, VANISHES, RIEMANN = "converges", "vanishes", "Riemann"
+    LIMIT, CONVERGES, VANISHES, RIEMANN = "limit", "converges", "vanishes", "Riemann"
 
     @staticmethod
     def of(value: sp.Expr, question: str, subject: sp.Expr, stands_for: sp.Expr | None = None) -> sp.Expr:
@@ -374,6 +376,13 @@ class Provided(Node):
         return self.args[2]
 
 
+class Jointly(Node):
+    """Within the subject of a question: a formal derivative, and the function that it was taken of.
+
+    The derivative is right near a point only if that function is smooth there too.
+    """
+
+
 @lru_cache(1 << 13)
 def free(expr: sp.Basic) -> frozenset[sp.Symbol]:
     if not expr.args:
@@ -385,7 +394,7 @@ def free(expr: sp.Basic) -> frozenset[sp.Symbol]:
         return inside - expr.bound | frozenset().union(
             *map(free, expr.args[1 : 3 if type(expr) is Probability else 2])
         )
-    return inside - {NUDGE} if isinstance(expr, Provided) else inside
+    return inside - {NUDGE, SLANT} if isinstance(expr, Provided) else inside
 
 
 def put(expr: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr:

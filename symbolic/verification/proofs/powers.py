@@ -5,6 +5,7 @@ from fractions import Fraction
 import sympy as sp
 
 from symbolic.verification.proofs.constants import logarithm, primes
+from symbolic.verification.proofs.effort import PRODUCTS_IN_A_STEP
 from symbolic.verification.proofs.nodes import NEGATIVE, NIL, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE
 from symbolic.verification.proofs.polynomials import (
     ONE,
@@ -57,7 +58,7 @@ def _raised(forms: Scope, value: Poly, exponent: Number) -> Poly:
     if not -LARGEST_EXPONENT <= exponent <= LARGEST_EXPONENT:
         raise Unsupported("an exponent is too large")
     if exponent.denominator == 1 and exponent >= 0:
-        return value ** int(exponent)
+        return _multiplied_out(forms, value, int(exponent))
     if value.is_zero:
         if exponent < 0:
             raise Unsupported("a division by zero")
@@ -70,6 +71,16 @@ def _raised(forms: Scope, value: Poly, exponent: Number) -> Poly:
     result = ONE
     for atom, e in [*primes(scale).items(), *parts]:
         result *= Poly.atom(atom, e * exponent)
+    return result
+
+
+def _multiplied_out(forms: Scope, value: Poly, exponent: int) -> Poly:
+    if len(value.terms) < 2:
+        return value**exponent
+    result = ONE
+    for _ in range(exponent):
+        forms.setting.effort.spend(len(result.terms) * len(value.terms) // PRODUCTS_IN_A_STEP)
+        result *= value
     return result
 
 

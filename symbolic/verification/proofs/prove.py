@@ -11,11 +11,15 @@ from symbolic.quantities.contracts import Moment, Variance
 from symbolic.quantities.lifetimes.moments import Var
 from symbolic.quantities.node import models_of
 from symbolic.verification.domain import Domain
+from symbolic.verification.proofs.effort import Exhausted
 from symbolic.verification.proofs.nodes import RELATIONS
 from symbolic.verification.proofs.proof import Proof
 from symbolic.verification.proofs.satisfiability import is_inhabited
 from symbolic.verification.proofs.search import Search
 from symbolic.verification.proofs.wording import Settled, written
+
+STEPS_TO_FINISH = 100_000
+"""The work allowed for finding admitted values, and again for writing a proof. Few proofs need a tenth of it."""
 
 
 def prove(statement: sp.Rel, domain: Domain, seconds: float = inf, patience: float = 1) -> Proof | None:
@@ -35,17 +39,13 @@ def _proved(statement: sp.Rel, domain: Domain, patience: float) -> Proof | None:
         return Proof((Step("A variance, and a moment of even order, is the mean of a square."),))
     search = Search(RELATIONS[statement.rel_op], patience)
     if (settled := search.run(statement, domain)) is not None:
-        return (
-            replace(written(statement, settled), work=search.work)
-            if _says_something(settled, domain)
-            else None
-        )
+        return _proof(statement, domain, search, settled)
     forces = [model.force for model in models_of(statement) if model.force.is_Symbol]
     provisos = tuple(sp.Gt(force, 0) for force in dict.fromkeys(forces))
     if search.endless and not set(provisos) <= set(domain.assumptions):
         search, narrower = Search(search.signs, patience / 4), domain.assuming(*provisos)
-        if (settled := search.run(statement, narrower)) and _says_something(settled, narrower):
-            return replace(written(statement, settled, provisos), work=search.work)
+        if (settled := search.run(statement, narrower)) is not None:
+            return _proof(statement, narrower, search, settled, provisos)
     return None
 
 
@@ -57,5 +57,19 @@ def _is_mean_of_square(statement: sp.Rel) -> bool:
     )
 
 
-def _says_something(cases: list[Settled], domain: Domain) -> bool:
-    return any(is_inhabited(settled.case, settled.forms, bool(domain.assumptions)) for settled in cases)
+def _proof(
+    statement: sp.Rel,
+    domain: Domain,
+    search: Search,
+    cases: list[Settled],
+    provisos: tuple[sp.Basic, ...] = (),
+) -> Proof | None:
+    """The proof written out, unless the statement is true only because it says nothing."""
+    search.effort.allow(STEPS_TO_FINISH)
+    try:
+        if not any(is_inhabited(settled.case, settled.forms, bool(domain.assumptions)) for settled in cases):
+            return None
+        search.effort.allow(STEPS_TO_FINISH)
+        return replace(written(statement, cases, provisos), work=search.work)
+    except Exhausted:
+        return None

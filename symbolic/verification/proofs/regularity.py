@@ -28,6 +28,7 @@ from symbolic.verification.proofs.nodes import (
     Area,
     Cases,
     Given,
+    Jointly,
     Kink,
     Level,
     Occupancy,
@@ -155,6 +156,8 @@ class _Analysis:
             return self._branches(expr, wanted)
         if kind in (Given, Provided):
             return self.has(expr.args[1], wanted)
+        if kind is Jointly:
+            return all(self.has(value, wanted) for value in expr.values)
         if wanted == Property.DEFINED:
             return kind in (Area, Series, Probability, Level, Opaque, Occupancy, Odds, Expectation, *RATES)
         if kind in (Area, Series):
@@ -319,8 +322,12 @@ class _Analysis:
         endless = node.end.has(sp.oo)
         if not all(self.has(end, wanted) for end in ([node.start] if endless else [node.start, node.end])):
             return False
-        if endless and wanted > Property.BOUNDED and any(map(self._moves, node.rates.values())):
-            return False
+        if (
+            endless
+            and (self.near or wanted > Property.BOUNDED)
+            and any(map(self._moves, node.rates.values()))
+        ):
+            return False  # It may jump where an intensity leaves 0.
         start = self._form(node.start)
         end = start + Poly.atom(HORIZON) if endless else self._form(node.end)
         return self.scope.facts.holds(end - start) and all(

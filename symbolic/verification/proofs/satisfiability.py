@@ -8,6 +8,7 @@ import sympy as sp
 
 from symbolic.model.nodes import Applied
 from symbolic.verification.proofs.cases import Case
+from symbolic.verification.proofs.effort import Effort
 from symbolic.verification.proofs.elimination import Echelon
 from symbolic.verification.proofs.nodes import HORIZON, NONZERO, nodes_in
 from symbolic.verification.proofs.polynomials import Poly, Unsupported
@@ -26,11 +27,10 @@ def is_inhabited(case: Case, forms: Scope, assumed: bool) -> bool:
 
     Linear conditions were checked as they were learned. For the others, values are looked for.
     """
-    if any(
-        _is_zero_by_relations(forms, fact) for fact, signs in forms.facts.known.items() if signs == NONZERO
-    ):
+    divisors = (fact for fact, signs in forms.facts.known.items() if signs == NONZERO)
+    if any(_is_zero_by_relations(forms, divisor) for divisor in divisors):
         return False
-    return not assumed or _has_values(case, iter(range(MOST_TRIALS)))
+    return not assumed or _has_values(case, iter(range(MOST_TRIALS)), forms.setting.effort)
 
 
 def _is_zero_by_relations(forms: Scope, value: Poly) -> bool:
@@ -45,10 +45,10 @@ def _is_zero_by_relations(forms: Scope, value: Poly) -> bool:
     return False
 
 
-def _has_values(case: Case, trials: Iterator[int]) -> bool:
+def _has_values(case: Case, trials: Iterator[int], effort: Effort) -> bool:
     try:
-        case = case.settled()
-        known = case.forms(Setting()).facts.known
+        case = case.settled(effort)
+        known = case.forms(Setting(effort=effort)).facts.known
     except (Vacuous, Unsupported, Split):
         return False
     plain = [fact for fact, signs in known.items() if signs != NONZERO and not nodes_in(fact.expr, Applied)]
@@ -64,7 +64,7 @@ def _has_values(case: Case, trials: Iterator[int]) -> bool:
     for value in dict.fromkeys([*_ORDINARY, *inside, *beyond]):
         if next(trials, None) is None:
             break
-        if _has_values(case.changed({symbol: value}), trials):
+        if _has_values(case.changed({symbol: value}), trials, effort):
             return True
     return False
 

@@ -4,11 +4,11 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import permutations, product
-from math import inf
 
 import sympy as sp
 
 from symbolic.model.contracts import Payment
+from symbolic.model.infinity import LimitAtInfinity
 from symbolic.model.nodes import Applied
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import n, t, x
@@ -91,7 +91,7 @@ class Search:
             (rule, *ends) for rule in rules if isinstance(rule, sp.Eq) for ends in permutations(rule.args)
         )
         plain = {rule: symbol for rule, symbol, value in pairs if symbol.is_Symbol and value == sp.oo}
-        if 0 not in self.signs and any(_admits_infinity(rule) for rule in rules if rule not in plain):
+        if any(_admits_infinity(rule) for rule in rules if rule not in plain):
             return None
         endless = list(dict.fromkeys(plain.values()))
         # An assumption about an infinite symbol would be read as if that were finite.
@@ -99,7 +99,7 @@ class Search:
         domain, sides = replace(domain, assumptions=tuple(kept)), list(statement.args)
         if not endless:
             return self._proved(sides, domain)
-        limits = [sp.Limit(side, endless[0], sp.oo) for side in sides]
+        limits = [LimitAtInfinity(side, endless[0]) for side in sides]
         if len(endless) == 1 and (settled := self._proved(limits, domain)) is not None:
             return settled
         # What holds for each finite value holds in the limit, unless it is strict.
@@ -117,7 +117,6 @@ class Search:
             with suppress(Exhausted):
                 if (settled := self._all(roots, plan)) is not None:
                     self.work += self.effort.spent
-                    self.effort.limit = inf
                     return settled
             self._steps[detail] -= self.effort.spent
             self.work += self.effort.spent
@@ -197,7 +196,8 @@ class Search:
         if self._cases > MOST_CASES:
             return None
         try:
-            case, before = case.settled(), self.effort.spent
+            before = self.effort.spent
+            case = case.settled(self.effort)
             settled = self._attempt(case, plan)
             self.effort.limit += self.effort.spent - before  # A plan may go on while it settles its cases.
             return settled
@@ -265,13 +265,12 @@ class Search:
 
 
 def _admits_infinity(assumption: sp.Basic) -> bool:
-    """Whether it lets a formula be infinite, as `m + 1 == oo` does. A strict inequality may fail there."""
-    for rule in assumption.atoms(sp.Eq, sp.Le, sp.Ge):
-        if isinstance(rule, sp.Eq) and (sp.oo in rule.args or -sp.oo in rule.args):
-            return True
-        if not isinstance(rule, sp.Eq) and (rule.lts == sp.oo or rule.gts == -sp.oo):
-            return True
-    return False
+    """Whether it may let a symbol be infinite, as `m + 1 == oo` does. The rules take every symbol as finite."""
+    if isinstance(assumption, Applied | sp.Integral | sp.Sum | sp.Limit):
+        return False
+    if isinstance(assumption, sp.Lt | sp.Gt) and assumption.gts == sp.oo:
+        return _admits_infinity(assumption.lts)
+    return assumption in (sp.oo, -sp.oo) or any(map(_admits_infinity, assumption.args))
 
 
 def _payments(expr: sp.Basic) -> list[Payment]:

@@ -9,8 +9,9 @@ from typing import Protocol
 
 import sympy as sp
 
+from symbolic.model.nodes import Applied
 from symbolic.verification.proofs.constants import enclosure, logarithm
-from symbolic.verification.proofs.effort import Effort
+from symbolic.verification.proofs.effort import PRODUCTS_IN_A_STEP, Effort
 from symbolic.verification.proofs.linear import Inequality, contradictory
 from symbolic.verification.proofs.nodes import (
     ANY,
@@ -28,6 +29,7 @@ from symbolic.verification.proofs.nodes import (
     Opaque,
     Probability,
     Signs,
+    nodes_in,
 )
 from symbolic.verification.proofs.polynomials import (
     ONE,
@@ -218,7 +220,9 @@ class Facts:
             power for monomial in rest.terms for power in monomial if symbols_of(power[0]) & set(self.bound)
         )
         tame = all(exponent > 0 and _is_plain(atom) for atom, exponent in varying)
-        return tame and slope.symbols.isdisjoint(self.bound) and self.holds(slope, NONZERO)
+        # A slope that holds a quantity may be positive only on the way to a limit in which it is 0.
+        plain = slope.symbols.isdisjoint(self.bound) and not nodes_in(slope.expr, Applied)
+        return tame and plain and self.holds(slope, NONZERO)
 
     def _from_bounds(self, poly: Poly) -> Iterator[Signs]:
         """A line is its value at a bound of its variable, plus its slope times the distance from there."""
@@ -281,9 +285,9 @@ class Facts:
             if any(m and (m, c * sign < 0) not in ways for m, c in poly.terms.items()):
                 continue
             self.effort.spend(len(rows))
-            if contradictory([*rows, self._tightened(poly * sign, True)]):
+            if contradictory([*rows, self._tightened(poly * sign, True)], self.effort):
                 possible.discard(sign)
-            if len(possible) < 3 and contradictory([*rows, self._tightened(poly * sign, False)]):
+            if len(possible) < 3 and contradictory([*rows, self._tightened(poly * sign, False)], self.effort):
                 possible.discard(0)
         return frozenset(possible)
 
@@ -298,6 +302,7 @@ class Facts:
             if (monomial := waiting.pop()) in seen:
                 continue
             seen.add(monomial)
+            self.effort.spend(len(seen) // PRODUCTS_IN_A_STEP)
             new = [(fact, unused.pop(fact)) for fact in list(unused) if monomial in fact.terms]
             for fact, signs in [*new, *self._bounds(monomial)]:
                 if signs != NONZERO and signs != ANY:

@@ -9,7 +9,7 @@ They do so even times the horizon, since 1/s has no finite integral.
 from dataclasses import dataclass
 
 from symbolic.verification.proofs.constants import logarithm
-from symbolic.verification.proofs.convergence import decays, is_dominated, is_open_ended
+from symbolic.verification.proofs.convergence import decays, is_dominated, is_open_ended, may_close
 from symbolic.verification.proofs.elimination import Echelon
 from symbolic.verification.proofs.nodes import (
     HORIZON,
@@ -17,9 +17,12 @@ from symbolic.verification.proofs.nodes import (
     NONPOSITIVE,
     NONZERO,
     POSITIVE,
+    RATES,
     Accumulation,
     Area,
+    Odds,
     Remainder,
+    nodes_in,
 )
 from symbolic.verification.proofs.polynomials import (
     ZERO,
@@ -29,6 +32,7 @@ from symbolic.verification.proofs.polynomials import (
     Poly,
     Unsupported,
     atom_key,
+    expr_of,
     term,
 )
 from symbolic.verification.proofs.rearrangements import Relation
@@ -108,10 +112,21 @@ class Tails:
                         continue
                     if not facts.holds(coefficient, NONZERO):
                         self._wishes[atom] = coefficient
+                    elif self._may_close_apart(coefficient, atom):
+                        continue
                     elif atom == HORIZON:
                         raise Vacuous
                     elif facts.holds(Poly.atom(atom)):
                         self._converges(atom)
+
+    def _may_close_apart(self, coefficient: Poly, atom: Atom) -> bool:
+        """Whether a factor may be 0 past a pole, while the integral or sum that it multiplies diverges.
+
+        If that is under the same intensities, as a deferred annuity is, it ends at the same pole.
+        """
+        own = {rate.args[0] for rate in nodes_in(expr_of(atom), RATES)}
+        others = {rate.args[0] for rate in nodes_in(coefficient.expr, RATES)} - own
+        return may_close(self.forms, coefficient.expr) and bool(others or nodes_in(coefficient.expr, Odds))
 
     def _converges(self, atom: Accumulation) -> None:
         facts = self.forms.facts

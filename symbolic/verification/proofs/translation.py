@@ -10,6 +10,7 @@ from sympy.logic.boolalg import Boolean
 
 from symbolic.model.calculus import substitute
 from symbolic.model.functions import NormalHazard
+from symbolic.model.infinity import LimitAtInfinity
 from symbolic.model.nodes import AbstractRate, Head, Surd
 from symbolic.model.restrictions import Restricted
 from symbolic.model.steps import StepValue
@@ -30,7 +31,7 @@ from symbolic.verification.proofs.intensities import (
     stepped,
     time_left,
 )
-from symbolic.verification.proofs.limits_at_infinity import Growing, is_end_slot, is_only_an_end
+from symbolic.verification.proofs.limits_at_infinity import Growing, is_end_slot, is_infinite, is_only_an_end
 from symbolic.verification.proofs.nodes import (
     ENTIRE,
     HORIZON,
@@ -88,10 +89,16 @@ def translate(expr: sp.Expr, reading: Reading) -> sp.Expr:
 
 @lru_cache(1 << 13)
 def _read(expr: sp.Expr, reading: Reading) -> sp.Expr:
-    if isinstance(expr, sp.Symbol | sp.Number | sp.NumberSymbol | Head | Level):
+    """Infinity is no value. It is read only by `_time`, in the places that give it a meaning."""
+    if isinstance(expr, sp.Symbol | sp.Rational | sp.NumberSymbol | Head | Level) or expr is sp.nan:
         return expr
     _check_ends(value := _rewritten(expr, reading))
     return value
+
+
+def _time(expr: sp.Expr, reading: Reading) -> sp.Expr:
+    """The end of a term or a range, or what is compared with one. It may be infinite."""
+    return sp.oo if is_infinite(expr) else _read(expr, reading)
 
 
 def _check_ends(expr: sp.Expr) -> None:
@@ -132,15 +139,12 @@ def _rewritten(expr: sp.Expr, reading: Reading) -> sp.Expr:
         return _expectation(expr, reading)
     if isinstance(expr, sp.Derivative):
         return _differentiated(_read(expr.expr, reading), expr.variables, reading)
-    if isinstance(expr, sp.Limit) and expr.args[2] == sp.oo:
+    if type(expr) is LimitAtInfinity:
         return Growing(expr.args[1], partial(_read, reading=reading)).limit(expr.args[0])
     if isinstance(expr, sp.Subs):
         points = {
             symbol: _read(point, reading) for symbol, point in zip(expr.variables, expr.point, strict=True)
         }
-        endless = {symbol: point for symbol, point in points.items() if point in (sp.oo, -sp.oo)}
-        if not all(point == sp.oo and is_only_an_end(expr.expr, symbol) for symbol, point in endless.items()):
-            raise Unsupported("a limit that is not a value to infinity")
         return _read_at(_read(expr.expr, reading), points)
     if isinstance(expr, sp.Integral | sp.Sum):
         return _accumulation(expr, reading)
@@ -149,10 +153,12 @@ def _rewritten(expr: sp.Expr, reading: Reading) -> sp.Expr:
         for value, condition in reversed(expr.args):
             result = _cases(condition, _read(value, reading), result, reading)
         return result
+    if isinstance(expr, sp.Min) and (finite := [arg for arg in expr.args if not is_infinite(arg)]):
+        return reduce(smaller, [_read(arg, reading) for arg in finite])
     args = [_read(arg, reading) for arg in expr.args]
     match expr:
-        case sp.Min() | sp.Max():
-            return reduce(smaller if isinstance(expr, sp.Min) else larger, args)
+        case sp.Max():
+            return reduce(larger, args)
         case sp.Abs():
             return larger(args[0], -args[0])
         case sp.log():
@@ -195,7 +201,7 @@ def _cases(
     if condition in (sp.true, sp.false):
         return then if condition else otherwise
     if isinstance(condition, sp.Rel):
-        margin = _read(condition.lhs, reading) - _read(condition.rhs, reading)
+        margin = _time(condition.lhs, reading) - _time(condition.rhs, reading)
         return Cases.of(
             margin if alone else without(margin, Given), RELATIONS[condition.rel_op], then, otherwise
         )
@@ -212,7 +218,7 @@ def _cases(
 
 
 def _quantity(node: Quantity, reading: Reading) -> sp.Expr:
-    values = {slot: _read(value, reading) for slot, value in node.bindings.items()}
+    values = {slot: _time(value, reading) for slot, value in node.bindings.items()}
     endless = {slot: value for slot, value in values.items() if value == sp.oo}
     if not all(is_only_an_end(node.definition, slot) for slot in endless):
         raise Unsupported("a limit that is not a value to infinity")
@@ -238,7 +244,7 @@ def _quantity(node: Quantity, reading: Reading) -> sp.Expr:
 
 
 def _expectation(node: Expectation, reading: Reading) -> sp.Expr:
-    valuation, values = node.valuation, {slot: _read(value, reading) for slot, value in node.bindings.items()}
+    valuation, values = node.valuation, {slot: _time(value, reading) for slot, value in node.bindings.items()}
     if endless := {slot: value for slot, value in values.items() if value == sp.oo}:
         if not all(map(is_end_slot, endless)):
             raise Unsupported("a limit that is not a value to infinity")
@@ -317,12 +323,12 @@ def _ends_at_pole(rate: sp.Expr) -> bool:
 def _accumulation(expr: sp.Integral | sp.Sum, reading: Reading) -> sp.Expr:
     *inner, (variable, *ends) = expr.limits
     source = expr.func(expr.function, *inner) if inner else expr.function
-    if len(ends) != 2 or ends[0].has(sp.oo, -sp.oo) or ends[1].has(-sp.oo):
-        raise Unsupported("a range without a beginning")
-    body, (low, high) = _read(source, reading), (_read(end, reading) for end in ends)
+    if len(ends) != 2:
+        raise Unsupported("a range without ends")
+    body, low, high = _read(source, reading), _read(ends[0], reading), _time(ends[1], reading)
     constants = _constant_limits(body, variable) if high == sp.oo else []
     names = {node: sp.Symbol(f"_constant {k}") for k, node in enumerate(constants)}
-    body = without(body.xreplace(names), Given)
+    body = without(body.xreplace(names), (Given, Count))  # On a date, an integrand steps as a floor does.
     # A name of its own keeps the variable apart from a parameter of the same name, and from what is known of that.
     own = sp.Symbol(f"_b{height(body)}")
     body, variable = put(body, {variable: own}), own
