@@ -19,6 +19,7 @@ from symbolic.verification import proofs
 from symbolic.verification.domain import Domain
 from symbolic.verification.proofs import regularity
 from symbolic.verification.proofs.calculus import smooth_on
+from symbolic.verification.proofs.effort import Effort
 from symbolic.verification.proofs.forms import Forms
 from symbolic.verification.proofs.linear import contradictory
 from symbolic.verification.proofs.nodes import NONNEGATIVE, POSITIVE, Given, put
@@ -188,8 +189,8 @@ def test_each_sign_that_a_polynomial_takes_is_among_those_found():
 
 def test_linear_inequalities():
     first, second = Poly.atom(k), Poly.atom(y)
-    assert contradictory([(first - second, True), (second - 1, False), (ONE - first, False)])
-    assert not contradictory([(first - second, False), (second - 1, False), (ONE - first, False)])
+    assert contradictory([(first - second, True), (second - 1, False), (ONE - first, False)], Effort())
+    assert not contradictory([(first - second, False), (second - 1, False), (ONE - first, False)], Effort())
 
 
 def imports():

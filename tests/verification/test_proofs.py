@@ -13,14 +13,14 @@ import sympy as sp
 
 from symbolic import evaluate, loads, parse
 from symbolic.verification.domain import Domain
+from symbolic.verification.proofs.effort import Effort
 from symbolic.verification.proofs.proof import SideCondition
 from symbolic.verification.proofs.prove import prove
 
-GROUPS = {
-    name: group
-    for file in sorted(Path(__file__).parent.glob("*_cases.toml"))
-    for name, group in tomllib.loads(file.read_text("utf-8")).items()
-}
+FILES = [
+    tomllib.loads(file.read_text("utf-8")) for file in sorted(Path(__file__).parent.glob("*_cases.toml"))
+]
+GROUPS = {name: group for file in FILES for name, group in file.items()}
 
 
 @cache
@@ -56,6 +56,10 @@ def test_a_near_miss_is_not_proved(name, text, patience):
     assert proof is None or proof.provisos
 
 
+def test_no_group_of_cases_hides_another():
+    assert len(GROUPS) == sum(map(len, FILES))
+
+
 def test_the_work_depends_neither_on_hashes_nor_on_what_was_proved_before():
     chosen = cases("true")[::25]
     program = (
@@ -67,6 +71,14 @@ def test_the_work_depends_neither_on_hashes_nor_on_what_was_proved_before():
         [sys.executable, "-c", program, __file__], env=seeded, capture_output=True, text=True, check=True
     )
     assert other.stdout.strip() == str([proof_of(*case).work for case in chosen])
+
+
+def test_a_search_that_is_all_sign_analysis_ends_by_its_count(monkeypatch):
+    spent, spend = [], Effort.spend
+    monkeypatch.setattr(Effort, "spend", lambda effort, steps: (spent.append(steps), spend(effort, steps)))
+    total = "sum(abs(j - k), j, 0, m)"
+    assert proof_of("inner_limits", f"abs({total}) = when(k > 0, {total}, -{total})", patience=0.1) is None
+    assert 0 < sum(spent) < 20_000
 
 
 def test_a_proof_lists_its_side_conditions():

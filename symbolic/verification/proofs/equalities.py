@@ -32,7 +32,7 @@ class Argument:
 
 
 def shown_zero(forms: Scope, value: Poly, limits: Limits, thorough: bool) -> Argument | None:
-    """Why `value` is 0, or tends to 0 as the horizon grows, given the `limits_at_infinity`."""
+    """Why `value` is 0, or tends to 0 as the horizon grows, given the `limits`."""
     if value.is_zero:
         return Argument()
     numerator = cleared(value)

@@ -14,6 +14,7 @@ from symbolic.model.calculus import substitute
 from symbolic.model.nodes import Applied
 from symbolic.model.restrictions import Restricted
 from symbolic.model.variables import t
+from symbolic.quantities.ends import grows_like, is_only_an_end
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.valuation import Expectation
 from symbolic.verification.proofs.calculus import derivative, from_the_right
@@ -42,55 +43,9 @@ _STEP = sp.Symbol("_step")
 """The reciprocal of the symbol that grows."""
 
 
-def is_end_slot(slot: sp.Symbol) -> bool:
-    """Whether a slot of a valuation is a time at which payments stop."""
-    return slot.name.rstrip("0123456789") in ("_end", "_longest", "_onset_to")
-
-
-def is_only_an_end(expr: sp.Basic, symbol: sp.Symbol) -> bool:
-    """Whether `symbol` only ends terms, sums and integrals, so that infinity in its place means values to infinity."""
-    if symbol not in expr.free_symbols:
-        return True
-    if isinstance(expr, Quantity):
-        return all(
-            is_only_an_end(value, symbol)
-            or (_is_end(value, symbol) and is_only_an_end(expr.definition, slot))
-            for slot, value in expr.bindings.items()
-        )
-    if isinstance(expr, Expectation):
-        return all(
-            is_only_an_end(value, symbol) or (_is_end(value, symbol) and is_end_slot(slot))
-            for slot, value in expr.bindings.items()
-        )
-    if isinstance(expr, sp.Integral | sp.Sum):
-        *inner, (_, low, high) = expr.limits
-        return symbol not in sp.Tuple(expr.function, *inner, low).free_symbols and _is_end(high, symbol)
-    if isinstance(expr, sp.Rel):
-        return _is_settled(expr, symbol)
-    if isinstance(expr, sp.Limit) or (isinstance(expr, sp.Derivative) and symbol in expr.variables):
-        return False
-    return bool(expr.args) and all(is_only_an_end(arg, symbol) for arg in expr.args)
-
-
-def _is_settled(relation: sp.Rel, symbol: sp.Symbol) -> bool:
-    """A comparison of `symbol` with what stays finite is settled from some value on."""
-    pairs = (relation.args, relation.args[::-1])
-    return any(
-        _is_end(one, symbol) and symbol not in other.free_symbols and not is_infinite(other)
-        for one, other in pairs
-    )
-
-
 def is_infinite(time: sp.Expr) -> bool:
     """Whether it is infinity, perhaps with finite terms added."""
     return sp.oo in sp.Add.make_args(time)
-
-
-def _is_end(time: sp.Expr, symbol: sp.Symbol) -> bool:
-    """Whether it is `symbol` plus a constant, or the earliest of such times and constants."""
-    if isinstance(time, sp.Min):
-        return all(symbol not in arg.free_symbols or _is_end(arg, symbol) for arg in time.args)
-    return symbol not in (time - symbol).free_symbols and not time.has(sp.oo, -sp.oo)
 
 
 @dataclass(frozen=True)
@@ -130,7 +85,7 @@ class Growing:
     def _by_branches(self, expr: sp.Piecewise, exists: bool) -> sp.Expr:
         """The limit of the branch that is taken from some value on."""
         tests = (test for _, condition in expr.args for test in condition.atoms(sp.Rel))
-        if not all(_is_settled(test, self.symbol) for test in tests if self._varies(test)):
+        if not all(map(self._settles, filter(self._varies, tests))):
             raise Unsupported("a condition that may never settle")
         limits, branches = {}, []
         for number, (value, condition) in enumerate(expr.args):
@@ -141,6 +96,13 @@ class Growing:
             except Unsupported:
                 limits[name] = sp.nan  # It has no normal form, so a proof must not reach it.
         return put(self.read(sp.Piecewise(*branches)), limits)
+
+    def _settles(self, test: sp.Rel) -> bool:
+        """A comparison of the symbol with what stays finite is settled from some value on."""
+        return any(
+            grows_like(one, self.symbol) and not self._varies(other) and not is_infinite(other)
+            for one, other in (test.args, test.args[::-1])
+        )
 
     def _by_parts(self, expr: sp.Expr, exists: bool) -> sp.Expr:
         """A continuous function of parts that have limits."""

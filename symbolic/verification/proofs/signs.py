@@ -220,8 +220,10 @@ class Facts:
             power for monomial in rest.terms for power in monomial if symbols_of(power[0]) & set(self.bound)
         )
         tame = all(exponent > 0 and _is_plain(atom) for atom, exponent in varying)
-        # A slope that holds a quantity may be positive only on the way to a limit in which it is 0.
-        plain = slope.symbols.isdisjoint(self.bound) and not nodes_in(slope.expr, Applied)
+        # At a pole, a probability in the slope may be 0, and an intensity in the rest infinite.
+        plain = slope.symbols.isdisjoint(self.bound) and not nodes_in(
+            sp.Tuple(slope.expr, rest.expr), Applied
+        )
         return tame and plain and self.holds(slope, NONZERO)
 
     def _from_bounds(self, poly: Poly) -> Iterator[Signs]:

@@ -16,6 +16,7 @@ from symbolic.model.restrictions import Restricted
 from symbolic.model.steps import StepValue
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, t, x
+from symbolic.quantities.ends import end_slots, is_only_an_end
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.probabilities import Intensity
 from symbolic.quantities.valuation import Expectation, Valuation
@@ -31,7 +32,7 @@ from symbolic.verification.proofs.intensities import (
     stepped,
     time_left,
 )
-from symbolic.verification.proofs.limits_at_infinity import Growing, is_end_slot, is_infinite, is_only_an_end
+from symbolic.verification.proofs.limits_at_infinity import Growing, is_infinite
 from symbolic.verification.proofs.nodes import (
     ENTIRE,
     HORIZON,
@@ -246,7 +247,7 @@ def _quantity(node: Quantity, reading: Reading) -> sp.Expr:
 def _expectation(node: Expectation, reading: Reading) -> sp.Expr:
     valuation, values = node.valuation, {slot: _time(value, reading) for slot, value in node.bindings.items()}
     if endless := {slot: value for slot, value in values.items() if value == sp.oo}:
-        if not all(map(is_end_slot, endless)):
+        if not endless.keys() <= end_slots(valuation):
             raise Unsupported("a limit that is not a value to infinity")
         payments = tuple(
             payment.map_times(lambda time: time.xreplace(endless)) for payment in valuation.payments

@@ -76,6 +76,9 @@ def givens(expr: sp.Expr) -> list[Condition]:
     parts = expr.args[2:] if isinstance(expr, Accumulation) else expr.args
     parts = parts[:2] if isinstance(expr, Provided) else parts
     inside = [piece for part in dict.fromkeys(parts) if nodes_in(part, Given) for piece in givens(part)]
+    if isinstance(expr, Provided) and expr.question == Provided.LIMIT:
+        # That a part of a limit converges follows only once the questions of its other parts are answered.
+        return [condition for condition in inside if condition.kind != "finite"]
     return list(dict.fromkeys([*inside, *expr.conditions] if isinstance(expr, Given) else inside))
 
 

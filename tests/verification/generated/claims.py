@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass
 from random import Random
 
-from tests.verification.generated.judge import text, truth
+from tests.verification.generated.judge import names, text, truth
 
 MODEL = """
 [parameters]
@@ -15,6 +15,7 @@ m = {}
 y = { min = "-oo" }
 [transitions]
 "a -> d" = "mu"
+"b -> d" = "1/(2 - age)"
 """
 oo = math.inf
 _FREE = ("c", "k", "t", "y")
@@ -68,12 +69,6 @@ def div(a, b):
 
 def decay(rate, time):
     return ("exp", sub(0, mul(rate, time)))
-
-
-def names(formula):
-    if isinstance(formula, tuple):
-        return set().union(*map(names, formula[1:]))
-    return {formula} if isinstance(formula, str) else set()
 
 
 def written_out(formula, bound=()):
@@ -370,6 +365,91 @@ class Composer:
             ]
         )
 
+    def tending(self):
+        """A formula in m, what infinity in place of m would make of it, and whether that is its limit."""
+        v, rate = self.pick(self.free), self.pick(["c", "k"])
+        small = self.pick([div(1, "m"), div(-1, "m"), div(1, add("m", 1)), div(v, "m")])
+        smooth, rough = self.smooth("s"), self.function("s")
+        length = self.pick([1, v, self.stepped(v)])
+
+        def paid(end):
+            return ("sum", decay(rate, "j"), "j", 1, end)
+
+        return self.pick(
+            [
+                (("at", smooth, "s", add(v, small)), ("at", smooth, "s", v), True),
+                (("at", rough, "s", add(v, small)), ("at", rough, "s", v), False),
+                (div(add(v, small), add(v, div(2, "m"))), 1, False),
+                (mul("m", small), 0, False),
+                (decay(rate, "m"), 0, False),
+                (("p", "m", rate), 0, False),
+                (("p", "m", div(rate, "m")), 1, False),
+                (div(("integral", length, "s", 0, "m"), "m"), 0, False),
+                (sub(("integral", length, "s", 0, add("m", 1)), ("integral", length, "s", 0, "m")), 0, False),
+                (sub(paid(add("m", 1)), paid("m")), 0, False),
+                (div(paid("m"), "m"), 0, False),
+                (("sum", div(1, ("^", 2, "j")), "j", 1, "m"), 1, True),
+                (("when", (">", "m", v), 1, 0), 1, True),
+                (("diff", div(("sin", mul(mul("m", "y"), 0.125)), "m"), "y"), 0, False),
+            ]
+        )
+
+    def law_infinity(self):
+        """The limit of parts that are joined, against the same of what infinity would make of each."""
+        (first, a, is_sure), (second, b, is_also_sure) = self.tending(), self.tending()
+        join, other = self.pick("+-*"), self.term()
+        return self.pick(
+            [
+                (("=", ("lim", first), a), is_sure),
+                (("=", ("lim", (join, first, second)), (join, a, b)), is_sure and is_also_sure),
+                (("=", (join, ("lim", first), ("lim", second)), (join, a, b)), is_sure and is_also_sure),
+                (("=", ("lim", div(first, add(second, 1))), div(a, add(b, 1))), False),
+                (("=", add(mul(0, ("lim", first)), ("lim", second)), b), is_also_sure),
+                (("=", mul(("lim", first), other), mul(a, other)), is_sure),
+                ((">", ("lim", add(("abs", first), div(1, "m"))), 0), False),
+            ]
+        )
+
+    def law_domain(self):
+        """A term that cancels still restricts the domain, and by no more than it must."""
+        v, is_open = self.pick(["y", "c", "k"]), self.random.random() < 0.5
+        partial = self.pick([("log", v), div(1, ("sqrt", v))]) if is_open else ("sqrt", v)
+        nothing = self.pick([mul(0, partial), sub(partial, partial), ("diff", partial, "t")])
+        unless = ("when", ("==", "t", 1), 0, nothing)
+        return self.pick(
+            [
+                (("=", add(("abs", v), nothing), v), True),
+                ((">", add(v, nothing), 0), is_open),
+                (("=", add(("when", (">", v, 0), 1, 0), nothing), 1), is_open),
+                ((">", div(("^", v, 3), v), 0), True),
+                ((">", add(v, unless), 0), False),
+                ((">", add(v, ("sum", nothing, "j", 1, "m")), 0), False),
+                ((">", add(v, ("integral", nothing, "s", 0, "t")), 0), False),
+            ]
+        )
+
+    def law_pole(self):
+        """A probability that is positive up to each horizon, or under each bounded intensity, may be 0."""
+        v = self.pick(["c", "k", "t"])
+        left = self.pick([("de_moivre", v), ("de_moivre", add(v, 1)), ("p", oo, self.pick(["c", "k"]))])
+        gathered = ("integral", div(left, ("^", add(left, "s"), 2)), "s", 0, 1)
+        kinked = add(("sqrt", add(left, ("^", "y", 2))), sub("y", ("abs", "y")))
+        return self.pick(
+            [
+                (("=", ("de_moivre", v), ("max", sub(1, div(v, 2)), 0)), True),
+                (("=", ("de_moivre", v), sub(1, div(v, 2))), False),
+                ((self.pick([">", ">="]), left, self.pick([0, 0.5])), False),
+                (("<=", left, 1), True),
+                (("=", ("at", self.function("s"), "s", left), self.pick([0, 1])), False),
+                (("=", ("when", (">", left, 0), 1, 0), 1), False),
+                (("=", gathered, div(1, add(1, left))), False),
+                (("=", ("integral", mul(left, decay(left, "s")), "s", 0, oo), 1), False),
+                (("=", ("p", oo, left), 0), False),
+                (("=", ("lim", div(1, add(mul("m", left), 1))), 0), False),
+                (("=", ("at", ("diff", kinked, "y"), "y", 0), 0), False),
+            ]
+        )
+
     def law_quantity(self):
         term, other = self.random.sample(["c", "k"], 2)
         self.free = [other, "y"]  # in an amount, t is the running time
@@ -437,6 +517,9 @@ _LAWS = {
     "sum": 6,
     "endless": 2,
     "limit": 2,
+    "infinity": 8,
+    "domain": 3,
+    "pole": 4,
     "quantity": 1,
 }
 

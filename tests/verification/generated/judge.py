@@ -36,6 +36,12 @@ class Untold(Exception):
     """The formula has no value here, or floats cannot tell what it is."""
 
 
+def names(formula):
+    if isinstance(formula, tuple):
+        return set().union(*map(names, formula[1:]))
+    return {formula} if isinstance(formula, str) else set()
+
+
 def text(formula):
     if not isinstance(formula, tuple):
         return "oo" if formula == math.inf else f"({formula})" if str(formula)[0] == "-" else str(formula)
@@ -45,6 +51,10 @@ def text(formula):
         return f"({shown[0]} {name} {shown[1]})"
     if name == "at":
         return f"at({shown[0]}, {shown[1]}={shown[2]})"
+    if name == "lim":
+        return f"at({shown[0]}, m=oo)"
+    if name == "de_moivre":
+        return f"p(b, b, x=0, t={shown[0]})"
     if name == "p":
         return "p(a, a, t={}, mu={})".format(*shown)
     if name in ("annuity", "insurance", "due"):
@@ -154,6 +164,20 @@ def _survival(point, time, mu):
     return math.exp(-mu * time) if mu else 1.0
 
 
+def _de_moivre(point, time):
+    """Survival from birth under the intensity 1/(2 - age)."""
+    if _clear(time := value(time, point)) < 0:
+        raise Untold
+    return max(1 - time / 2, 0.0)
+
+
+def _area(point, body, variable, low, high):
+    low, high = value(low, point), value(high, point)
+    if variable not in names(body) and low < high < math.inf:
+        return value(body, point) * (high - low)
+    return _integral(_over(point, body, variable), low, high, point)
+
+
 def _present_value(kind):
     def computed(point, amount, *keywords):
         term, mu, delta = (value(each, point) for each in keywords)
@@ -177,9 +201,9 @@ def _over(point, body, variable):
 _FORMS = {
     "when": lambda point, test, then, otherwise: value(then if value(test, point) else otherwise, point),
     "at": lambda point, body, symbol, place: value(body, point | {symbol: value(place, point)}),
-    "integral": lambda point, body, variable, low, high: _integral(
-        _over(point, body, variable), value(low, point), value(high, point), point
-    ),
+    "integral": _area,
+    "lim": lambda point, body: _limit(body, point, "m"),
+    "de_moivre": _de_moivre,
     "sum": lambda point, body, index, low, high: _sum(
         _over(point, body, index), value(low, point), value(high, point)
     ),
@@ -192,6 +216,8 @@ _FORMS = {
 def _limit(formula, point, symbol):
     """By Richardson's method, for a formula that tends to its limit like a power series in 1/m."""
     values = [value(formula, point | {symbol: float(size)}) for size in (32, 64, 128, 256, 512)]
+    if max(values) - min(values) == 0:
+        return values[0]
     for power in (1, 2, 3):
         values = [(2**power * fine - coarse) / (2**power - 1) for coarse, fine in pairwise(values)]
     if not abs(values[1] - values[0]) <= 1e-6 * max(1, abs(values[1])):
