@@ -4,7 +4,7 @@ Between breaks it is that of the branch. On a break it is read from the series o
 if they meet the formula's value there with one slope.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from itertools import combinations
 
@@ -14,11 +14,14 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 from symbolic.model.calculus import differentiate, has_bound_cases, linear_root, substitute
 from symbolic.model.laurent_series import Approach, Germ, NoSeries, TooFewTerms, Undecided, is_zero
 from symbolic.model.nodes import Applied
+from symbolic.model.restrictions import restricted
 
 _TERMS = (2, 4, 7)
 """The lengths of series to try. A divisor that vanishes like h^k uses up k terms."""
 _MOST_CASES = 120
 """For one break. Their number triples with each further switch that may be zero there too."""
+_NUDGE = sp.Rational(1, 2**20)
+"""Small enough to stay inside a domain, and far above rounding."""
 Switch = tuple[sp.Expr, sp.Basic]
 """A formula that is zero on a break, and the condition under which that part of the whole is read."""
 
@@ -117,6 +120,42 @@ def slow_tails(expr: sp.Expr, symbol: sp.Symbol) -> Iterator[sp.Basic]:
                 if rate.has(symbol) and rate.free_symbols <= expr.free_symbols - {variable}:
                     bases = {base for base, exponent in powers if exponent.has(variable)}
                     yield sp.Eq(*bases, 1) if len(bases) == 1 and sp.E not in bases else sp.Eq(rate, 0)
+
+
+def with_dominating_ranges(expr: sp.Expr, symbols: Sequence[sp.Symbol]) -> sp.Expr:
+    """`expr`, defined only where its improper integrals and endless sums can be differentiated term by term.
+
+    That fails where a factor that vanishes hides a range that diverges: y³·s^(y² - 1) is 0 for y = 0, yet its
+    integral over [0, 1] is y. So each range must converge also with such factors moved off their zeros.
+    """
+
+    def dominated(node: ExprWithLimits) -> sp.Expr:
+        variables = node.variables
+        moving = [symbol for symbol in symbols if symbol not in variables]
+        is_endless = sp.Tuple(*node.limits).has(sp.oo, -sp.oo)
+        needed = []
+        for term in sp.Add.make_args(node.function):
+            factors = [factor for factor in sp.Mul.make_args(term) if factor.has(*variables)]
+            powers = (power for power in term.atoms(sp.Pow) if _may_be_infinite(power))
+            is_improper = isinstance(node, sp.Integral) and any(
+                power.base.has(*variables) and power.has(*moving) for power in powers
+            )
+            if term.has(*moving) and not term.has(Applied) and (is_endless or is_improper):
+                nudged = {symbol: symbol + _NUDGE for symbol in moving}
+                kept = (
+                    factor
+                    if _may_be_infinite(factor) or isinstance(factor, sp.exp | sp.erfc)
+                    else substitute(factor, nudged)
+                    for factor in factors
+                )
+                needed.append(node.func(sp.Mul(*kept), *node.limits))
+        return restricted(node, needed)
+
+    return expr.replace(lambda node: isinstance(node, ExprWithLimits), dominated)
+
+
+def _may_be_infinite(factor: sp.Expr) -> bool:
+    return bool(factor.is_Pow and not factor.exp.is_nonnegative)
 
 
 def _zeros(switch: sp.Expr, symbol: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Basic]]:

@@ -8,7 +8,7 @@ import sympy as sp
 from symbolic import limits
 from symbolic.errors import InputError
 from symbolic.model.calculus import built, differentiate, has_bound_cases, substitute
-from symbolic.model.derivatives import has_kinks, slope, slow_tails
+from symbolic.model.derivatives import has_kinks, slope, slow_tails, with_dominating_ranges
 from symbolic.model.infinity import LimitAtInfinity
 from symbolic.model.nodes import Applied, Head
 from symbolic.model.parameters import Parameter
@@ -105,7 +105,7 @@ def _refusal(message: str) -> sp.Expr:
 
 def _derivative(expr: sp.Derivative, guarded: bool) -> sp.Expr:
     """On a break of the formula it is two-sided. On a step in a model's rates it is from the right."""
-    operand, bare = expr.expr, lower(expr.expr)
+    operand, bare = with_dominating_ranges(expr.expr, expr.variables), lower(expr.expr)
     minds_breaks = _has_own_kinks(operand) or any(
         each.has(*expr.variables) for each in bare.atoms(sp.Eq, sp.Ne)
     )

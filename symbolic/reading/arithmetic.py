@@ -15,7 +15,7 @@ from symbolic import limits
 from symbolic.errors import InputError
 from symbolic.model.calculus import built, differentiate, refuse_bound_cases, substitute
 from symbolic.model.cancelled import cancelled, is_constant
-from symbolic.model.derivatives import has_kinks, slope, switches_of
+from symbolic.model.derivatives import has_kinks, slope, switches_of, with_dominating_ranges
 from symbolic.model.model import Model
 from symbolic.model.nodes import has_constant_range, power
 from symbolic.model.restrictions import (
@@ -203,6 +203,8 @@ def with_smooth_derivatives(formula: sp.Expr) -> sp.Expr:
     """`formula` with each derivative carried out that the rules of calculus give wherever it exists."""
 
     def is_smooth(operand: sp.Expr) -> bool:
+        if with_dominating_ranges(operand, list(operand.free_symbols)) != operand:
+            return False
         return not has_kinks(operand) and not operand.has(Quantity, sp.Derivative, sp.Sum, sp.oo, -sp.oo)
 
     def derived(operand: sp.Expr, symbol: sp.Symbol) -> sp.Expr:

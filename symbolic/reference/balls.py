@@ -30,7 +30,7 @@ class Unattainable(InputError):
 
 
 class Diverges(InputError):
-    """The value is infinite."""
+    """The value is infinite, or comes so slowly to its limit that it cannot be told from that."""
 
 
 _IS_CERTAIN = ContextVar("is_certain", default=False)

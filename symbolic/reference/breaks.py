@@ -1,7 +1,8 @@
 """Where a formula stops being smooth: steps, kinks, poles, table years and the peaks of narrow bumps."""
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
+from itertools import pairwise
 from typing import NamedTuple
 
 import gmpy2
@@ -22,6 +23,10 @@ from symbolic.reference.schedule import SAME_DATE
 
 _WINDOW = 128
 """Years that are scanned at once for the zeros of a curved formula."""
+_LULL = 8
+"""Years. A break that comes sooner is passed before any tail is judged."""
+_OCTAVES = 64
+"""Doublings of the time over which a curve is followed for a late break: up to 2e19."""
 _SPELL = {duration: sp.Dummy(nonnegative=True)}
 _NARROW = 0.25
 """Years. The nodes of a panel cannot step over a bump that is wider than this."""
@@ -178,6 +183,8 @@ class Breaks:
         self.roots: set[Real] = set()
         self.grids: set[tuple[Real, Real]] = set()
         """The origin and spacing of breaks that recur."""
+        self._lasting: list[tuple[Callable[[Real], Real], bool]] = []
+        """The curves that are cheap to follow for ever, and do not go up and down without end."""
         self.curves: list[tuple[Callable[[Real], Real], bool]] = []
         self._shares = compiler.shares if any(each.has(ShareOf) for each in formulas) else None
         if self._shares:
@@ -189,6 +196,8 @@ class Breaks:
             if not is_linear(switch.formula, variable):
                 if not switch.bump:
                     self.curves.append((curve, switch.whole))
+                    if not _may_recur(switch.formula, variable):
+                        self._lasting.append((curve, switch.whole))
                 continue
             level = rational(curve(ZERO))
             slope = rational(curve(ONE)) - level
@@ -207,7 +216,15 @@ class Breaks:
 
     @property
     def last(self) -> Real:
-        return max(self.roots, default=-INFINITY)
+        """The last break that does not recur, or the second of a series. No tail can be judged before it."""
+        stairs = (origin - spacing * (whole_below(origin / spacing) - 1) for origin, spacing in self.grids)
+        return max(
+            (*self.roots, *(stair for stair in stairs if stair > _LULL), *self._late), default=-INFINITY
+        )
+
+    @cached_property
+    def _late(self) -> list[Real]:
+        return [change for curve, whole in self._lasting if (change := _late_change(curve, whole)) > _LULL]
 
     def on_date(self, date: Real) -> Point:
         """Where a formula is read on a date: each step within 1e-9 years is judged as if it fell on the date."""
@@ -234,6 +251,22 @@ class Breaks:
         for curve, whole in self.curves:
             end = first_change(curve, whole, start, min(end, start + max(_WINDOW, abs(start))))
         return end
+
+
+def _may_recur(formula: sp.Expr, variable: sp.Symbol) -> bool:
+    """Whether it holds a wave, the fractional part of something, or a value that needs a solver."""
+    stairs = {stair: sp.Dummy() for stair in formula.atoms(sp.floor, sp.ceiling) if stair.has(variable)}
+    is_sawtooth = len(stairs) > 1 or (bool(stairs) and formula.xreplace(stairs).has(variable))
+    return is_sawtooth or formula.has(sp.sin, sp.cos, Applied, sp.Integral, sp.Sum)
+
+
+def _late_change(curve: Callable[[Real], Real], whole: bool) -> Real:
+    """A time after the last change of a curve's sign, or after the first of its whole part, to a factor of 2."""
+    times = [mpq(2**octave) for octave in range(_OCTAVES + 1)]
+    values = [(time, value) for time in times if gmpy2.is_finite(value := curve(time)) and (whole or value)]
+    levels = [(time, gmpy2.floor(mpfr(value)) if whole else value > 0) for time, value in values]
+    changes = [time for (_, before), (time, after) in pairwise(levels) if before != after]
+    return -INFINITY if not changes else changes[0] if whole else changes[-1]
 
 
 def _lagged(curve: Callable[[Real], Real], lag: Real) -> Callable[[Real], Real]:

@@ -386,10 +386,15 @@ class _Nodes:
         formula, name = Compiler(constants, self, tracked=True).formula(body), key(variable)
         plainly = Compiler({name: rational(middle(value)) for name, value in constants.items()}, self)
         breaks = Breaks([body], variable, plainly)
+        last = breaks.last if end == INFINITY else end
+        cheap = not body.has(Expectation, sp.Integral, sp.Sum)
         if kind is sp.Sum:
-            return series(lambda index: formula({name: index}), start, end, breaks.last, self.precision)
+            smooth = not (breaks.grids or any(whole for _, whole in breaks.curves))
+            return series(
+                lambda index: formula({name: index}), start, end, last, self.precision, cheap, smooth
+            )
         total = integrate(
-            lambda time: formula({name: time}), start, end, breaks.after, breaks.last, self.precision
+            lambda time: formula({name: time}), start, end, breaks.after, last, self.precision, cheap
         )
         for limit, inwards in ((ball(low), 1), (ball(high), -1)):
             if limit.error:

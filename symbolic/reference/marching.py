@@ -72,7 +72,7 @@ class Marcher:
         raise NotImplementedError
 
     def singular(self, time: Real) -> InputError:
-        return InputError(f"the value diverges at {shown(time)}")
+        return Diverges(f"the value cannot be computed: it diverges at {shown(time)}, or very nearly so")
 
     def march(self, start: Real, end: Real) -> Iterator[Real]:
         """Step from `start` to `end`, yielding each time reached."""
@@ -202,7 +202,9 @@ class Tail:
             self._level = self._level + 1 if fall < -0.999 else 0
             endless = elapsed > 1e13 or (self._level > 100 and elapsed > 2 * _FAR)
             if endless or (size > self._first * 1e250 and elapsed > 200):
-                raise Diverges(f"{self.what} diverges over an infinite term")
+                raise Diverges(
+                    f"{self.what} cannot be computed: it diverges over an infinite term, or converges too slowly"
+                )
             return None
         rest, allowed = 2 * density / min(fall, 1), self.total * self.tolerance
         if left is None:

@@ -1,6 +1,7 @@
 """Integrals and sums of values that carry their own errors."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from functools import lru_cache
 
 import gmpy2
@@ -14,6 +15,7 @@ from symbolic.reference.balls import (
     INFINITY,
     ZERO,
     Ball,
+    Diverges,
     Precision,
     Real,
     Unattainable,
@@ -30,6 +32,10 @@ from symbolic.reference.work import spend
 
 Integrand = Callable[[Real], Value]
 _TERMS = 200_000
+_PROBES = 128
+_MOST_REVERSALS, _WIDE_SWING = 300, 1e-4
+"""An integral to infinity is given up if it has changed sign so often, and a step still adds such a share."""
+_SUM_DIVERGES = "the sum cannot be computed: it diverges, or converges too slowly"
 
 
 class _Quadrature(Marcher):
@@ -37,6 +43,8 @@ class _Quadrature(Marcher):
         super().__init__(precision)
         self.function = function
         self.value = self.error = self.scale = self._typical = mpfr(0)
+        self.reversals, self.swing = 0, mpfr(0)
+        """The steps in which the function had both signs, and the size of the last step."""
 
     def _at(self, time: Real) -> Ball:
         value = ball(self.function(rational(time)))
@@ -63,6 +71,7 @@ class _Quadrature(Marcher):
         self.value += dot(rule.weights, values)
         self.error += error + noise + scale * self.precision.tolerance / 1000
         self.scale += scale
+        self.reversals, self.swing = self.reversals + (min(values) < -noise and max(values) > noise), scale
         return gmpy2.root(error / allowed, 3) ** 2 if error else ZERO
 
     def density(self, time: Real) -> Real:
@@ -79,21 +88,69 @@ def integrate(
     after: Callable[[Real, Real], Real],
     last_break: Real,
     precision: Precision,
+    cheap: bool = False,
 ) -> Ball:
-    """The integral from a finite `start`. `after` gives the end of each smooth piece."""
+    """The integral from a finite `start`. `after` gives the end of each smooth piece.
+
+    A `cheap` function is probed far beyond the place where it seems to have died away.
+    """
     work, tail = _Quadrature(function, precision), Tail(start, last_break, precision, "the integral")
     time = start
-    while time < end:
-        for reached in work.march(time, after(time, end)):
-            rest = tail.bound(time, reached, work.scale - tail.total) if end == INFINITY else None
-            if rest is not None:
-                return Ball(work.value, work.error + rest, work.scale)
-            time = reached
+    try:
+        while time < end:
+            for reached in work.march(time, after(time, end)):
+                rest = tail.bound(time, reached, work.scale - tail.total) if end == INFINITY else None
+                if rest is not None and not (cheap and _revives(function, reached, tail)):
+                    return Ball(work.value, work.error + rest, work.scale)
+                time = reached
+                if (
+                    end == INFINITY
+                    and work.reversals > _MOST_REVERSALS
+                    and work.swing > _WIDE_SWING * work.scale
+                ):
+                    raise _oscillates("the integral")
+    except Diverges:
+        if work.reversals > _MOST_REVERSALS:
+            raise _oscillates("the integral") from None
+        raise
     return Ball(work.value, work.error, work.scale)
 
 
-def series(term: Integrand, first: Real, last: Real, last_break: Real, precision: Precision) -> Value:
-    """The sum of the terms at first, first + 1, ... up to `last`."""
+def _oscillates(what: str) -> Unattainable:
+    return Unattainable(
+        f"{what} cannot be computed: its parts keep changing sign, and do not die away fast enough"
+    )
+
+
+def _revives(function: Integrand, reached: Real, tail: Tail) -> bool:
+    """Whether a function that seems to have died away matters again later. If so, the tail must go on to there.
+
+    It is probed at whole distances that grow by a factor of 1.41, as far as 2e19 times what was reached.
+    """
+    allowed, unit = 100 * tail.total * tail.tolerance, max(abs(reached), 1)
+    for step in range(_PROBES, 0, -1):
+        distance = int(unit * (2 ** (step / 2) - 1)) + 1
+        with suppress(InputError):  # what has no value so far out, as by an overflow, tells nothing
+            value = ball(function(reached + distance))
+            if allowed < (abs(value.value) - value.error) * distance < INFINITY:
+                tail.last_break = reached + distance
+                return True
+    return False
+
+
+def series(
+    term: Integrand,
+    first: Real,
+    last: Real,
+    last_break: Real,
+    precision: Precision,
+    cheap: bool = False,
+    smooth: bool = True,
+) -> Value:
+    """The sum of the terms at first, first + 1, ... up to `last`. `cheap` is as for an integral.
+
+    Terms that fall only like a power are added up by rules that need them to be `smooth` after the last break.
+    """
     if last < INFINITY:
         if last - first > _TERMS:
             raise Unattainable(f"a sum of {shown(last - first)} terms is too long to add up")
@@ -104,6 +161,10 @@ def series(term: Integrand, first: Real, last: Real, last_break: Real, precision
     sizes: list[Real] = []
     partial: list[Real] = []
     while count < _TERMS:
+        if tail.last_break > first + _TERMS:
+            raise Unattainable(
+                f"the sum cannot be computed: its terms change as late as {shown(tail.last_break)}"
+            )
         block = [ball(term(first + k)) for k in range(count, count + max(8, count // 8))[::-1]][::-1]
         spend(len(block))
         for each in block:
@@ -111,20 +172,25 @@ def series(term: Integrand, first: Real, last: Real, last_break: Real, precision
             partial.append(total.value)
             sizes.append(abs(each.value))
         rest = tail.bound(first + count, first + count + len(block), sum(sizes[count:]))
-        if rest is not None:
-            return total + Ball(ZERO, rest)
         count += len(block)
+        if rest is not None and not (cheap and _revives(term, first + count, tail)):
+            return total + Ball(ZERO, rest)
         if count > 4_000 and first + count > 4 * last_break:
             early, middle, late = (sum(sizes[count // k - 8 : count // k]) for k in (4, 2, 1))
             if late >= middle >= early and late and count > 20_000:
-                raise InputError("the sum diverges")
+                raise Diverges(_SUM_DIVERGES)
             if early > middle > late > 0 and abs(middle**2 / (early * late) - 1) < 0.05:
-                return _accelerated(term, first, total, count, float(gmpy2.log2(middle / late)), precision)
+                if not smooth:
+                    raise Unattainable(
+                        "the sum cannot be computed: its terms have steps, and die away slowly"
+                    )
+                power = float(gmpy2.log2(middle / late))
+                return _accelerated(term, first, total, count, power, precision, cheap)
     raise Unattainable(f"the sum has not converged after {_TERMS:,} terms")
 
 
 def _accelerated(
-    term: Integrand, first: Real, total: Ball, count: int, power: float, precision: Precision
+    term: Integrand, first: Real, total: Ball, count: int, power: float, precision: Precision, cheap: bool
 ) -> Ball:
     """`total` plus the terms after the first `count`, which fall only like a `power` of their index."""
     terms = [ball(term(first + count + k)) for k in range(2)]
@@ -136,17 +202,30 @@ def _accelerated(
             accelerator = mpmath.cohen_alt()
             accelerator.update(alternating[:-6])
             rest, error = accelerator.update(alternating)
+        # A part of the terms that keeps its sign, or a late one, would be left out.
+        if from_mpmath(error) > 10**6 * precision.tolerance * total.scale or (
+            cheap and _rises(term, first + count)
+        ):
+            raise _oscillates("the sum")
         return total + Ball(from_mpmath(rest), from_mpmath(error) + 10 * terms[0].error)
     if power < 1.01:
-        raise InputError("the sum diverges")
+        raise Diverges(_SUM_DIVERGES)
     # Terms that keep their sign and fall like a power are taken to be smooth in the index.
     tail = Tail(first, first, precision, "the sum")
     while True:
         part = smooth_sum(lambda k: term(first + k), count, 2 * count - 1, precision, abs(total.value))
         total += part
-        if (rest := tail.bound(first + count, first + 2 * count, part.scale)) is not None:
+        rest = tail.bound(first + count, first + 2 * count, part.scale)
+        if rest is not None and not (cheap and _revives(term, first + 2 * count, tail)):
             return total + Ball(ZERO, rest)
         count *= 2
+
+
+def _rises(term: Integrand, index: Real) -> bool:
+    """Whether alternating terms ever stop falling or alternating, at indices that double."""
+    pairs = [[ball(term(index + 2**octave + k)).value for k in (0, 1)] for octave in range(1, _PROBES // 2)]
+    sizes = [abs(pair[0]) for pair in pairs]
+    return sizes != sorted(sizes, reverse=True) or any(first * second > 0 for first, second in pairs)
 
 
 def smooth_sum(term: Integrand, first: int, last: int, precision: Precision, beside: Real = ZERO) -> Ball:

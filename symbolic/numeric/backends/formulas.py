@@ -308,11 +308,19 @@ class Body:
             self._inner(f"{kind} term", [variable, *symbols], body),
             *map(self.show, ends),
         ]
+        may_be_endless = not all(end.is_number and end.is_finite for end in ends)
+        keywords = ["cheap=True"] if may_be_endless and not body.has(*_CAN_FAIL) else []
         if isinstance(expr, sp.Integral):
             breaks = [break_source(self.code, cut, symbols) for cut in find_breaks([body], variable)]
             arguments.append(f"[{', '.join(breaks)}]")
+        elif may_be_endless:
+            cuts = (cut for cut in find_breaks([body], variable) if not (cut.table or cut.steps or cut.dated))
+            if breaks := [
+                break_source(self.code, cut, symbols) for cut in cuts if cut.slope is not None or keywords
+            ]:
+                keywords.append(f"breaks=[{', '.join(breaks)}]")
         function = self.code.kernel(f"definite_{kind}")
-        return f"{function}({', '.join([*arguments, *map(self.show, symbols)])})", _ATOM
+        return f"{function}({', '.join([*arguments, *map(self.show, symbols), *keywords])})", _ATOM
 
     def _inner(self, hint: str, arguments: Sequence[sp.Symbol], result: sp.Expr) -> str:
         return define_value(self.code, hint, arguments, result)

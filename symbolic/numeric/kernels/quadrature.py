@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Any
 
 import numpy as np
 
 from symbolic.errors import InputError
-from symbolic.numeric.kernels.repeats import chosen_rows, flat_arguments
-from symbolic.numeric.kernels.roots import Break, break_points
+from symbolic.numeric.kernels.array_types import Floats
+from symbolic.numeric.kernels.repeats import as_columns, chosen_rows, flat_arguments
+from symbolic.numeric.kernels.roots import Break, break_points, scanned_roots
 from symbolic.numeric.kernels.rules import gauss_rule, lobatto_rule
 from symbolic.numeric.kernels.schedule import SAME_DATE
 
@@ -16,16 +16,27 @@ _QUADRATURE_TOLERANCE = 3e-13
 _QUADRATURE_BLOCK = 512
 _AGE_ROUNDING = 1e-13  # years: a few floats at an age of 100
 _QUADRATURE_STEPS = 5000  # listed beforehand for one integral; halving finds any more
+_FAR_PROBES = 2.0 ** (np.arange(1, 129) / 2)  # multiples of the distance reached, up to 2e19
+_STAIR_PROBES = 2.0 ** np.arange(0, 24)  # which of the coming stairs are looked at
+_NEGLIGIBLE_TAIL = 1e-14  # of the whole: a hundred times what the last stretch may add
 
+_Integrand = Callable[..., Floats]
 _Part = Callable[[np.ndarray, np.ndarray, np.ndarray, np.ndarray], tuple[np.ndarray, np.ndarray]]
+_Revival = Callable[[np.ndarray, np.ndarray, int, np.ndarray], np.ndarray]
 
 
 def definite_integral(
-    label: str, f: Callable[..., Any], low: Any, high: Any, breaks: Sequence[Break], *values: Any
-) -> Any:
+    label: str,
+    f: _Integrand,
+    low: Floats,
+    high: Floats,
+    breaks: Sequence[Break],
+    *values: Floats,
+    cheap: bool = False,
+) -> Floats:
     """The integral of `f(v, *values)` over v from `low` to `high`, either of which may be infinite.
 
-    The switches of the `breaks` take the same arguments as `f`.
+    The switches of the `breaks` take the same arguments as `f`. If that is `cheap`, it is probed far beyond its end.
     """
     shape, (start, end, *others) = flat_arguments((low, high, *values))
     start, end = (np.broadcast_to(limit, int(np.prod(shape))) for limit in (start, end))
@@ -51,12 +62,25 @@ def definite_integral(
     known = np.nan_to_num(np.column_stack([origin, *single]), posinf=0, neginf=0)
     first = np.where(np.isinf(a), np.minimum(known.min(axis=1), b), a)
     last = np.where(np.isinf(b), np.maximum(known.max(axis=1), first), b)
-    total = _with_tails(label, part, first, last, np.isinf(a) & (a < b), np.isinf(b) & (a < b), 1000)
+
+    def revives(rows: np.ndarray, reached: np.ndarray, sign: int, size: np.ndarray) -> np.ndarray:
+        given = chosen_rows(others, rows)
+        return _revives(f, _probes(breaks, given, reached, sign, cheap), given, reached, size)
+
+    total = _with_tails(label, part, revives, first, last, np.isinf(a) & (a < b), np.isinf(b) & (a < b), 1000)
     return np.where(start > end, -total, total).reshape(shape)[()]
 
 
-def definite_sum(label: str, f: Callable[..., Any], low: Any, high: Any, *values: Any) -> Any:
-    """The sum of `f(k, *values)` for k = low, low + 1, ..., high."""
+def definite_sum(
+    label: str,
+    f: _Integrand,
+    low: Floats,
+    high: Floats,
+    *values: Floats,
+    breaks: Sequence[Break] = (),
+    cheap: bool = False,
+) -> Floats:
+    """The sum of `f(k, *values)` for k = low, low + 1, ..., high. The keywords are as for an integral."""
     shape, (start, end, *others) = flat_arguments((low, high, *values))
     start, end = (np.broadcast_to(each, int(np.prod(shape))) for each in (start, end))
     terms, endless = np.rint(end - start + 1), end == np.inf
@@ -80,22 +104,32 @@ def definite_sum(label: str, f: Callable[..., Any], low: Any, high: Any, *values
             size += np.bincount(owner, np.abs(found), len(rows))
         return total, size
 
+    def revives(rows: np.ndarray, count: np.ndarray, sign: int, size: np.ndarray) -> np.ndarray:
+        given, reached = chosen_rows(others, rows), start[rows] + count
+        offsets = _probes(breaks, given, reached, sign, cheap) - reached[:, None]
+        whole = np.hstack([np.floor(offsets), np.ceil(offsets), np.ceil(offsets) + 1])
+        return _revives(f, reached[:, None] + whole, given, reached, size)
+
     none = np.zeros(len(start))
-    return _with_tails(label, part, none, np.where(endless, 128, terms), none > 0, endless, 22).reshape(
-        shape
-    )[()]
+    return _with_tails(
+        label, part, revives, none, np.where(endless, 128, terms), none > 0, endless, 22
+    ).reshape(shape)[()]
 
 
 def _with_tails(
     label: str,
     part: _Part,
+    revives: _Revival,
     first: np.ndarray,
     last: np.ndarray,
     below: np.ndarray,
     above: np.ndarray,
     doublings: int,
 ) -> np.ndarray:
-    """`part` over [first, last], then `below` or `above` it in doubling stretches until they add nothing."""
+    """`part` over [first, last], then `below` or `above` it in doubling stretches until they add nothing.
+
+    A lull is not taken for the end: `revives` says for which rows something is still to come.
+    """
     total, size = np.zeros(len(first)), np.zeros(len(first))
     for block in np.array_split(np.arange(len(first)), len(first) // _QUADRATURE_BLOCK + 1):
         rows = block[first[block] < last[block]]
@@ -112,10 +146,56 @@ def _with_tails(
                 size[rows] += weight
                 if not np.isfinite(weight).all():
                     break
-                rows = rows[(weight > 1e-16 * size[rows]) | (k < 6) | ((size[rows] == 0) & (k < 12))]
+                goes_on = (weight > 1e-16 * size[rows]) | (k < 6) | ((size[rows] == 0) & (k < 12))
+                if (ending := ~goes_on).any():
+                    reached = (b if sign > 0 else a)[ending]
+                    goes_on[ending] = revives(rows[ending], reached, sign, size[rows[ending]])
+                rows = rows[goes_on]
             if len(rows):
-                raise InputError(f"{label} diverges, or converges too slowly to be computed")
+                raise InputError(f"{label} cannot be computed: it diverges, or converges too slowly")
     return total
+
+
+def _probes(
+    breaks: Sequence[Break], given: list[Floats], reached: np.ndarray, sign: int, cheap: bool
+) -> np.ndarray:
+    """For each row, the points beyond `reached` at which a tail may rise again; NaN as padding.
+
+    They lie on and between the breaks to come, and for a `cheap` formula at every scale.
+    """
+    far = reached[:, None] + sign * np.maximum(np.abs(reached), 1)[:, None] * (_FAR_PROBES - 1)
+    marks = [reached[:, None]]
+    for cut in (cut for cut in breaks if cut.table is None and cut.steps is None and not cut.dated):
+        if cut.linear:
+            level, slope = as_columns(list(cut.switch(reached, *given)[:2]))
+            way = sign * np.sign(slope)
+            targets = (
+                way * (np.floor(way * level) + _STAIR_PROBES[: None if cheap else 2]) if cut.stairs else 0
+            )
+            marks.append(reached[:, None] + (targets - level) / slope)
+        elif cheap and not cut.stairs:
+            grid = np.sort(np.hstack([*marks, far]), axis=1)
+            marks.append(scanned_roots(cut, given, np.where(np.isfinite(grid), grid, far[:, -1:])))
+    ahead = np.hstack(marks)
+    ahead = sign * np.sort(np.where(sign * (ahead - reached[:, None]) >= 0, sign * ahead, np.nan), axis=1)
+    beside = [ahead[:, 1:], (ahead[:, 1:] + ahead[:, :-1]) / 2, 2 * ahead[:, 1:] - reached[:, None]]
+    return np.hstack([*beside, far] if cheap else beside)
+
+
+def _revives(
+    f: _Integrand, probes: np.ndarray, given: list[Floats], reached: np.ndarray, size: np.ndarray
+) -> np.ndarray:
+    """Whether `f` at any of a row's `probes`, over the distance to there, is more than negligible beside `size`.
+
+    Far out, a product of what overflows and what underflows is NaN, and tells nothing.
+    """
+    row, column = np.nonzero(np.isfinite(probes) & (probes != reached[:, None]))
+    if not len(row):
+        return np.zeros(len(size), dtype=bool)
+    points = probes[row, column]
+    weights = np.abs(f(points, *chosen_rows(given, row)) * (points - reached[row]))
+    matters = np.isfinite(weights) & (weights > _NEGLIGIBLE_TAIL * size[row])
+    return np.bincount(row, matters, len(size)) > 0
 
 
 @cache
@@ -127,7 +207,7 @@ def _panel_rules() -> tuple[np.ndarray, np.ndarray]:
 
 
 def _adaptive_panels(
-    label: str, f: Callable[..., Any], edges: np.ndarray, values: list[Any], floor: np.ndarray, margin: float
+    label: str, f: _Integrand, edges: np.ndarray, values: list[Floats], floor: np.ndarray, margin: float
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each row's integral, and that of its absolute value. An error below a share of `floor` is none.
 
@@ -156,7 +236,9 @@ def _adaptive_panels(
             )
         if not np.isfinite(found).all():
             place = points.flat[np.argmin(np.isfinite(found))]
-            raise InputError(f"{label} diverges, or its integrand has no finite value at {place:.6g}")
+            raise InputError(
+                f"{label} cannot be computed: it diverges, or its integrand has no finite value at {place:.6g}"
+            )
         value, check = weights @ found.T * width
         mass = np.abs(found) @ weights[0] * width
         scale = (floor + size + np.bincount(owner, mass, len(edges)))[owner]
@@ -170,7 +252,7 @@ def _adaptive_panels(
             done = np.where(finest, level | (mass <= 1e-11 * scale), done)
         if (finest & ~done).any() or len(a) > 400_000:
             raise InputError(
-                f"{label} diverges, or cannot be computed accurately, near {a[np.argmin(done)]:.6g}"
+                f"{label} cannot be computed near {a[np.argmin(done)]:.6g}: it varies too fast, or diverges"
             )
         total += np.bincount(owner[done], value[done], len(edges))
         size += np.bincount(owner[done], mass[done], len(edges))

@@ -6,7 +6,9 @@ never die. Independent lives multiply; where their order matters, the first deat
 """
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import combinations, count, product
 
 import sympy as sp
@@ -15,7 +17,10 @@ from symbolic import limits
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
+from symbolic.model.nodes import Applied
+from symbolic.model.restrictions import restricted, unrestricted
 from symbolic.model.variables import VARIABLES, t
+from symbolic.quantities.at_infinity import limit_cases
 from symbolic.quantities.interest import AnnuityCertain
 from symbolic.quantities.lifetimes.status import EndsIn, Lifetime, Status
 from symbolic.quantities.lifetimes.windows import (
@@ -29,9 +34,12 @@ from symbolic.quantities.lifetimes.windows import (
     steps,
     terms,
 )
+from symbolic.quantities.lowering import lower
 from symbolic.quantities.node import Quantity
 
 _WHOLE_LIFE = Window()
+_NEVER = sp.Rational(1, 10**13)
+"""A smaller chance of never dying is taken for 0, from which floats cannot tell it."""
 
 
 @dataclass(frozen=True)
@@ -50,8 +58,8 @@ class _Life:
 _Lives = Mapping[sp.Dummy, _Life]
 
 
-def average(formula: sp.Expr) -> sp.Expr:
-    """The mean of a formula in `Lifetime` nodes."""
+def average(formula: sp.Expr, counting: tuple[sp.Expr, ...] = ()) -> sp.Expr:
+    """The mean of a formula in `Lifetime` nodes. The frequencies in `counting` are known not to be 0."""
     causes = sorted(formula.atoms(EndsIn), key=str)
     nodes = sorted({*formula.atoms(Lifetime) - {*causes}, *(cause.life for cause in causes)}, key=str)
     if len(nodes) > limits.LIVES:
@@ -70,6 +78,14 @@ def average(formula: sp.Expr) -> sp.Expr:
         certain = {node: node.unfold() for node in value.atoms(AnnuityCertain) if node.has(*lives)}
         return _by_sign_of_base(value.xreplace(certain), lives, nodes[0].model) if nodes else value
 
+    for rounded in sorted(formula.atoms(sp.floor), key=str) if nodes else ():
+        for frequency in _frequencies_from_zero(rounded.xreplace(times), lives, nodes[0].model):
+            if frequency not in counting:
+                at_zero, otherwise = (
+                    average(formula.xreplace({rounded: sp.S.Zero}), counting),
+                    average(formula, (*counting, frequency)),
+                )
+                return sp.Piecewise((at_zero, sp.Eq(frequency, 0)), (otherwise, True))
     means = [_mean(given(None), lives)]
     for cause in causes:
         of_cause = {times[cause.life]: _Life(Status(cause.life, cause=cause.arguments[1]))}
@@ -96,6 +112,15 @@ def _check_periods(formula: sp.Expr, lives: _Lives, model: Model) -> None:
             factors = (factor.as_base_exp()[0] for factor in sp.Mul.make_args(frequency))
             if not all(factor.xreplace(_from_below(model) | others).is_nonnegative for factor in factors):
                 raise InputError(f"a lifetime is rounded after a factor {frequency}, which may be negative")
+
+
+def _frequencies_from_zero(rounded: sp.Expr, lives: _Lives, model: Model) -> list[sp.Expr]:
+    """The m of floor(m·T), if its bounds let it be 0, where it counts no periods."""
+    counts = filter(None, (periods(rounded, time) for time in lives))
+    bounded = _from_below(model)
+    return (
+        [m for _, m in counts if m.has(*bounded) and not m.xreplace(bounded).is_positive] if bounded else []
+    )
 
 
 def _by_sign_of_base(formula: sp.Expr, lives: _Lives, model: Model) -> sp.Expr:
@@ -312,10 +337,28 @@ def _of_one(exponent: sp.Expr, rest: sp.Expr, time: sp.Dummy, life: _Life) -> sp
             return _by_parts(rest, time, status, window)
         if counted and rest.xreplace({counted[0]: time}).is_polynomial(time):
             return _summed_by_parts(rest, *counted, status, window)
-        if window.high == sp.oo and status.last is None and (final := in_the_end(rest, time)):
-            # A life that never dies has the final value, and no insurance would pay it that.
-            return final * status.survival(window.low) + _at_death(exponent, rest - final, time, life)
-    return _at_death(exponent, rest, time, life)
+    is_discounted = slope(exponent, counted[0] if counted else time, time)[0] != 0
+    if is_discounted or status.is_partial or window.high != sp.oo or status.last is not None:
+        return _at_death(exponent, rest, time, life)
+    # A life that never dies has the final value, and no insurance would pay it that.
+    formula = sp.exp(exponent) * rest
+    if (final := _final_value(formula, time)) is None:
+        margin = _NEVER - status.survivors()
+        return restricted(_at_death(exponent, rest, time, life), [sp.sqrt(margin)])
+    if final == 0:
+        return _at_death(exponent, rest, time, life)
+    return final * status.survival(window.low) + _at_death(sp.S.Zero, formula - final, time, life)
+
+
+def _final_value(formula: sp.Expr, time: sp.Dummy) -> sp.Expr | None:
+    """The limit for long lifetimes, if it is finite for all values of the other symbols."""
+    if (final := in_the_end(formula, time)) is not None:
+        return final
+    with suppress(InputError):
+        value, condition = limit_cases(formula, time, partial(lower, guarded=True))[0]
+        if condition is sp.true and not value.has(Applied):
+            return unrestricted(value)
+    return None
 
 
 def _at_death(exponent: sp.Expr, rest: sp.Expr, time: sp.Dummy, life: _Life) -> sp.Expr:

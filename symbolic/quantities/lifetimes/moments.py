@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
 from typing import Any, ClassVar
 
 import sympy as sp
@@ -38,6 +39,26 @@ class Statistic(Quantity):
         return tuple(sorted(_formulas(subject).free_symbols, key=sp.default_sort_key))
 
     @classmethod
+    def in_means(cls, subject: Subject) -> sp.Expr:
+        """Its value by means, restricted where one of them needs every life to die."""
+        raise NotImplementedError
+
+    @classmethod
+    def define(cls, subject: Subject) -> sp.Expr:
+        return unrestricted(_in_means(cls, subject))
+
+    def requirements(self) -> list[tuple[sp.Expr, str]]:
+        terms = (
+            term for node in _in_means(type(self), self.subject).atoms(Restricted) for term in node.terms
+        )
+        margins = {term.base for term in terms if term.is_Pow and term.exp == sp.S.Half and term.has(sp.oo)}
+        rule = "a life may never die, and this function of its lifetime then has no finite value"
+        own = [
+            (margin, rule) for margin in sorted(margins, key=str) if margin.free_symbols <= set(self.slots)
+        ]
+        return [*super().requirements(), *own]
+
+    @classmethod
     def mean(cls, subject: Subject, formula: sp.Expr) -> sp.Expr:
         given = subject.given("given")
         if given is None:
@@ -69,6 +90,11 @@ class Statistic(Quantity):
         return text + printer.listed(values) if values else text
 
 
+@lru_cache(maxsize=1024)
+def _in_means(kind: type[Statistic], subject: Subject) -> sp.Expr:
+    return kind.in_means(subject)
+
+
 def _formulas(subject: Subject) -> sp.Tuple:
     return sp.Tuple(*subject.arguments, *(setting for _, setting in subject.settings))
 
@@ -78,7 +104,7 @@ class Mean(Statistic):
     operator = r"\mathrm{E}"
 
     @classmethod
-    def define(cls, subject: Subject) -> sp.Expr:
+    def in_means(cls, subject: Subject) -> sp.Expr:
         return cls.mean(subject, subject.arguments[0])
 
 
@@ -87,7 +113,7 @@ class Chance(Statistic):
     operator = r"\Pr"
 
     @classmethod
-    def define(cls, subject: Subject) -> sp.Expr:
+    def in_means(cls, subject: Subject) -> sp.Expr:
         return cls.mean(subject, indicator(subject.arguments[0]))
 
 
@@ -96,7 +122,7 @@ class Covariance(Statistic):
     operator = r"\mathrm{Cov}"
 
     @classmethod
-    def define(cls, subject: Subject) -> sp.Expr:
+    def in_means(cls, subject: Subject) -> sp.Expr:
         first, second = subject.arguments[0], subject.arguments[-1]
         return cls.mean(subject, first * second) - cls.mean(subject, first) * cls.mean(subject, second)
 

@@ -213,6 +213,10 @@ class Status:
             return self._value(p, living(self.model), t=time)
         return self._value(endowment, living(self.model), n=time, force_of_interest=0)
 
+    def survivors(self) -> sp.Expr:
+        """The probability that it never fails."""
+        return self._value(p, living(self.model), t=sp.oo)
+
     def density(self, time: sp.Expr) -> sp.Expr:
         model = self.model
         if any(move.rate.has(duration) for move in model.transitions):
