@@ -121,7 +121,7 @@ def refreshed(page: Path, folder: Path) -> dict[Path, str]:
 
     def formula(block: re.Match[str]) -> str:
         names = {name: getattr(symbolic, name) for name in symbolic.__all__ if name in block[2]}
-        shown = eval(block[2], names | {"model": model_at(block.start())})
+        shown = eval(block[2], (names | {"model": model_at(block.start())}) if models else names)
         return f"{block[1]}{symbolic.latex(shown, width=WIDTH)}\n"
 
     diagrams = {
