@@ -1,6 +1,7 @@
 """`thiele derive`."""
 
 import shlex
+import sys
 from typing import Annotated
 
 import typer
@@ -21,26 +22,39 @@ from symbolic.errors import located
 def derive(
     name: ModelName,
     output: Folder = None,
+    equations: Annotated[
+        bool, typer.Option("--equations", help="Also print Kolmogorov's, Thiele's and the other equations.")
+    ] = False,
     laws: Annotated[
-        bool, typer.Option("--laws", help="Put the laws into the equations, in place of μ.")
+        bool, typer.Option("--laws", help="Print the equations with each intensity as its formula.")
     ] = False,
     steps: Annotated[bool, typer.Option("--steps", help="Print the steps of each derivation.")] = False,
+    only: Annotated[
+        list[str] | None, typer.Option(metavar="NAME", help="Derive just this quantity. It may be repeated.")
+    ] = None,
+    plain: Annotated[
+        bool, typer.Option("--plain", help="Print everything as one-line formulas, as a pipe gets it.")
+    ] = False,
     actuarialsymbol: Style = False,
     fragment: Fragment = False,
 ) -> None:
-    """Print a model's equations, closed forms and validation.
+    """Derive a model's formulas, and validate its functions.
 
+    A terminal gets a summary, fitted to its width. A pipe or a file gets everything, as one-line formulas.
     With -o, also write derivation.tex, pricing.py, validation.json and report.html.
     """
+    from rich.console import Console
+
     from symbolic.writing.contents import gather
     from symbolic.writing.output import check_folder, write_texts
+    from symbolic.writing.summary import print_summary
     from symbolic.writing.terminal import print_contents
 
     model = load_model(name)
     if output:
         check_folder(output)
     with progress_bar() as report, located(name):
-        contents = gather(model, laws=laws, progress=report)
+        contents = gather(model, laws=laws, only=only or (), progress=report)
     if output:  # before printing, since whoever reads the output may stop early
         from symbolic.numeric.export import pricing_source
         from symbolic.writing.document import derivation_document
@@ -48,15 +62,19 @@ def derive(
 
         with progress_bar() as report:
             report(0, 1, "writing")
+            chosen = [f"--only={quantity}" for quantity in only or ()]
             texts = {
                 "derivation.tex": derivation_document(contents, **latex_setting(actuarialsymbol, fragment)),
                 "pricing.py": pricing_source(
-                    contents.computable, shlex.join(["thiele", "derive", name, "-o", str(output)])
+                    contents.computable, shlex.join(["thiele", "derive", name, *chosen, "-o", str(output)])
                 ),
                 "validation.json": contents.validation_json(),
                 "report.html": derivation_page(contents),
             }
         write_texts(output, texts)
         note(f"Wrote {', '.join(texts)} to {output}")
-    print_contents(contents, steps=steps)
+    if plain or not sys.stdout.isatty():
+        print_contents(contents, steps=steps)
+    else:
+        print_summary(contents, Console(), equations=equations or laws, steps=steps, whole=bool(only))
     raise typer.Exit(0 if all(each.passed for each in contents.validations.values()) else 1)

@@ -12,7 +12,7 @@ from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Contract, Payment
 from symbolic.model.graph import Transition
 from symbolic.model.model import Model
-from symbolic.model.variables import duration, exact, t, x
+from symbolic.model.variables import duration, exact, n, t, x
 from symbolic.quantities.contracts import as_shown, moment, premium, reserve
 from symbolic.quantities.probabilities import with_shares
 
@@ -64,7 +64,8 @@ class CashFlows:
             size = premium(model, contract) if multiple is None else exact(multiple)
             signed += [(-size, each) for each in self.contract.premiums]
         self.payments = [(size, capped(each, model)) for size, each in signed]
-        last = sp.Max(*(each.end for _, each in signed))
+        ends = {payment.end for _, payment in signed}
+        last = sp.Max(*(ends - {sp.S.Zero} if n in ends else ends))  # the term is never negative
         self.horizon = last if model.omega is None else sp.Min(last, model.omega - x)
         self.inner = fresh("rwv", model, *self._keywords.values())
 

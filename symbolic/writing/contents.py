@@ -1,7 +1,7 @@
 """Everything that `thiele derive` finds out about a model, for the writers to set."""
 
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import sympy as sp
@@ -10,7 +10,7 @@ from symbolic.closed_forms.derivation import Derivation
 from symbolic.closed_forms.derive import derive
 from symbolic.equations.overview import systems
 from symbolic.equations.system import System
-from symbolic.errors import located
+from symbolic.errors import InputError, located, suggestion
 from symbolic.model.model import Model
 from symbolic.model.nodes import AbstractRate
 from symbolic.quantities.lowering import lower
@@ -42,10 +42,18 @@ class Contents:
 
 
 def gather(
-    model: Model, *, laws: bool = False, progress: Callable[[int, int, str], None] | None = None
+    model: Model,
+    *,
+    laws: bool = False,
+    only: Sequence[str] = (),
+    progress: Callable[[int, int, str], None] | None = None,
 ) -> Contents:
-    """Build the equations, then derive and validate each quantity."""
+    """Build the equations, then derive and validate each quantity, or `only` those of some names."""
     quantities, report = named_quantities(model), progress or (lambda *_: None)
+    for name in only:
+        if name not in quantities:
+            raise InputError(f"there is no quantity {name!r}{suggestion(name, quantities)}")
+    quantities = {name: quantities[name] for name in only or quantities}
     report(0, len(quantities), "equations")
     contents = Contents(model, tuple(systems(model, laws=laws)), {}, {})
     seconds = min(_MOST_SECONDS_EACH, _VALIDATION_SECONDS / len(quantities))

@@ -1,4 +1,4 @@
-"""What `thiele derive` prints."""
+"""What `thiele derive` prints to a pipe or a file: everything, as formulas, a line each. Scripts may read it."""
 
 import textwrap
 from dataclasses import replace
@@ -8,6 +8,7 @@ from rich.console import Console
 from rich.text import Text
 
 from symbolic.closed_forms.derivation import Derivation, Step
+from symbolic.model.model import Model
 from symbolic.quantities.text import text
 from symbolic.writing.bases import summary
 from symbolic.writing.contents import Contents
@@ -23,15 +24,9 @@ def print_contents(contents: Contents, *, steps: bool = False) -> None:
         console.print(Text.assemble((printable(heading), style), "\n", lines), soft_wrap=True)
 
     basis = [
-        f"{each.name}: {text(each.rate)}" for each in model.transitions if each.rate != 0 or not each.events
+        f"{move.name}: {text(move.rate)}" for move in model.transitions if move.rate != 0 or not move.events
     ]
-    for move in model.transitions:
-        for event in move.events:
-            dates = f"at t = {text(event.end)}"
-            if event.frequency:
-                dates = "every year" if event.frequency == 1 else f"{text(event.frequency)} times a year"
-                dates += "" if event.end == sp.oo else f" up to t = {text(event.end)}"
-            basis.append(f"{move.name}: with probability {text(event.probability)}, {dates}")
+    basis += event_lines(model)
     basis += [f"force of interest: {text(model.force)}"]
     basis += map(summary, [*model.tables.values(), *model.curves.values()])
     block(model.name or "The model", textwrap.indent("\n".join(basis), "  "), "bold underline")
@@ -51,9 +46,22 @@ def print_contents(contents: Contents, *, steps: bool = False) -> None:
         console.print(Text.assemble("  ", word, printable(f"  {name}\n{details}")), soft_wrap=True)
 
 
+def event_lines(model: Model) -> list[str]:
+    """Each event with its probability and dates."""
+    lines = []
+    for move in model.transitions:
+        for event in move.events:
+            dates = f"at t = {text(event.end)}"
+            if event.frequency:
+                dates = "every year" if event.frequency == 1 else f"{text(event.frequency)} times a year"
+                dates += "" if event.end == sp.oo else f" up to t = {text(event.end)}"
+            lines.append(f"{move.name}: with probability {text(event.probability)}, {dates}")
+    return lines
+
+
 def _abridged(derivation: Derivation, contents: Contents, steps: bool) -> Derivation:
     """Without the systems that stand above, and unless `steps` are wanted, with the last equation alone."""
-    new = tuple(each for each in derivation.systems if each not in contents.systems)
+    new = tuple(system for system in derivation.systems if system not in contents.systems)
     if steps or not derivation.steps:
         return replace(derivation, systems=new)
     last = () if derivation.kind == "equations" else (Step("", derivation.steps[-1].equations[-1:]),)

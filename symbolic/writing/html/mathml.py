@@ -5,8 +5,7 @@ import unicodedata
 from contextlib import suppress
 from html import escape
 
-from symbolic.model.typography import ESCAPES
-from symbolic.names import GREEK
+from symbolic.writing.typesetting.characters import IN_WORD, LETTERS, SIGNS
 from symbolic.writing.typesetting.formula_walker import (
     COMMAND,
     OPERATORS_WITH_LIMITS,
@@ -15,20 +14,6 @@ from symbolic.writing.typesetting.formula_walker import (
     FormulaWalker,
 )
 
-_LETTERS = {f"\\{name}": letter for letter, name in GREEK.items()}
-_LETTERS |= {
-    r"\epsilon": "ϵ",
-    r"\phi": "ϕ",
-    r"\ell": "ℓ",
-    r"\infty": "∞",
-    r"\emptyset": "∅",
-    r"\partial": "∂",
-}
-_SIGNS = {
-    pair[1:]: pair[0]
-    for pair in r"""−- ⋅\cdot ×\times ≤\leq ≥\geq ≠\neq →\to ⟺\iff ∈\in •\bullet ∗* ′' %\% {\{ }\} ⌊\lfloor ⌋\rfloor
-    ⌈\lceil ⌉\rceil |\lvert |\rvert ≈\approx ∧\wedge ⋯\dots ∫\int ∑\sum ∏\prod""".split()  # noqa: SIM905
-}
 _SPACES = {r"\,": 0.17, r"\;": 0.28, "\\ ": 0.33, r"\quad": 1, r"\qquad": 2}  # ems, as TeX has them
 _ACCENTS = {
     r"\bar": "‾",
@@ -41,8 +26,6 @@ _ACCENTS = {
 }
 _ALPHABETS = {r"\mathcal": "SCRIPT", r"\mathbb": "DOUBLE-STRUCK", r"\boldsymbol": "BOLD ITALIC"}
 _SIZES = {"big": 1.2, "Big": 1.8, "bigg": 2.4}  # the heights of TeX's fixed brackets, in ems
-_IN_WORD = {escaped.strip("{}") or escaped: sign for sign, escaped in ESCAPES.items() if sign not in "{}"}
-_IN_WORD |= {r"\{": "{", r"\}": "}", **_LETTERS}
 _FENCES = "()[]{}|⌊⌋⌈⌉"
 
 
@@ -113,13 +96,13 @@ class _Converter(FormulaWalker):
             return self.word(token)
         if token[:1].isdigit():
             return f"<mn>{escape(token)}</mn>"
-        if token in _LETTERS or token.isalpha():
-            letter = _LETTERS.get(token, token)
-            is_upright = token in _LETTERS and (letter.isupper() or not letter.isalpha())
+        if token in LETTERS or token.isalpha():
+            letter = LETTERS.get(token, token)
+            is_upright = token in LETTERS and (letter.isupper() or not letter.isalpha())
             return f'<mi mathvariant="normal">{letter}</mi>' if is_upright else f"<mi>{letter}</mi>"
         if token in _SPACES:
             return f'<mspace width="{_SPACES[token]}em"></mspace>'
-        return self.command(token) if token.startswith("\\") and token not in _SIGNS else _operator(token)
+        return self.command(token) if token.startswith("\\") and token not in SIGNS else _operator(token)
 
     def command(self, token: str) -> str:
         """The MathML for a command and its arguments. One that is not known is set upright, as a function's name."""
@@ -163,7 +146,7 @@ class _Converter(FormulaWalker):
         return f'<mi class="named" mathvariant="normal">{escape(token[1:])}</mi>'
 
     def word(self, command: str) -> str:
-        text = "".join(_IN_WORD.get(token, token) for token in self.word_tokens())
+        text = "".join(IN_WORD.get(token, token) for token in self.word_tokens())
         kind = ' class="italic"' if command.endswith("it") else ""
         return f"<mtext{kind}>{escape(text).replace(' ', '&#160;')}</mtext>"
 
@@ -182,7 +165,7 @@ def _styled(letter: str, command: str) -> str:
 
 
 def _operator(token: str) -> str:
-    sign = _SIGNS.get(token, token)
+    sign = SIGNS.get(token, token)
     is_tight = sign in _FENCES or sign in "/!.′•∗:"
     settings = ' stretchy="false" lspace="0" rspace="0"' if is_tight else ""
     return f"<mo{settings}>{escape(sign)}</mo>"
@@ -190,7 +173,7 @@ def _operator(token: str) -> str:
 
 def _fence(token: str, size: str = "") -> str:
     settings = f'stretchy="true" symmetric="true" lspace="0" rspace="0"{size}'
-    return "<mrow></mrow>" if token == "." else f"<mo {settings}>{escape(_SIGNS.get(token, token))}</mo>"
+    return "<mrow></mrow>" if token == "." else f"<mo {settings}>{escape(SIGNS.get(token, token))}</mo>"
 
 
 def _fenced(left: str, body: str, right: str) -> str:

@@ -1,14 +1,14 @@
 """The syntax of the LaTeX that this package prints: its tokens, groups, words and tables.
 
-One subclass of `FormulaWalker` turns a formula into MathML, and another measures its width. LaTeX that others
-wrote is read by `reading.latex`, which also has to find out what it means.
+Subclasses of `FormulaWalker` turn a formula into MathML, draw it in characters, and measure its width. LaTeX that
+others wrote is read by `reading.latex`, which also has to find out what it means.
 """
 
 import re
 from collections.abc import Callable, Iterator
 from typing import TypeVar
 
-WORD_COMMANDS = (r"\text", r"\textit", r"\mathrm", r"\mathit", r"\operatorname")
+WORD_COMMANDS = (r"\text", r"\textit", r"\mathrm", r"\mathit", r"\mathtt", r"\operatorname")
 OPERATORS_WITH_LIMITS = (r"\sum", r"\prod", r"\lim")
 """In a display, their scripts stand below and above them."""
 SCRIPT_SIGNS = ("_", "^")
