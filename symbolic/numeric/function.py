@@ -30,11 +30,21 @@ _UNASKED, _ALWAYS = (
 class CompiledFunction:
     """What `lambdify` returns. It takes x, t, n, duration and the parameters by keyword, as scalars or arrays.
 
-    It can be called from several threads at once. Its pickle holds its source, plain data and the number of
-    its format, and loads in this release and later ones.
+    It can be called from several threads at once. Its pickle holds its source, plain data and the number of its
+    format, and loads in this release and later ones.
 
     Attributes:
         origin: The expression and model that it was compiled from; None once it has been pickled.
+
+    Examples:
+        >>> import pickle, sympy
+        >>> from symbolic import Model, lambdify, p
+        >>> model = Model({"alive -> dead": sympy.Symbol("mu")}, parameters={"mu": 0.02})
+        >>> survival = lambdify(p(model, "alive", "alive"))
+        >>> survival.required
+        ('t',)
+        >>> pickle.loads(pickle.dumps(survival))(t=10, mu=[0.01, 0.02]).round(4)  # exp(-10*mu)
+        array([0.9048, 0.8187])
     """
 
     __module__ = "symbolic"

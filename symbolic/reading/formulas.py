@@ -100,7 +100,25 @@ class _SumOverStates(Exception):
 
 
 def parse(text: str, model: Model, parameters: Iterable[str] = ()) -> sp.Basic:
-    """A formula as an expression, or a statement as a relation. `parameters` names further symbols."""
+    """A formula from text, as model and claims files write it. The text is never run as code.
+
+    Args:
+        text: A formula, an equation or an inequality. Quantities have their Python names, without the model.
+        model: The model whose states, contracts and parameters it names.
+        parameters: The names of further symbols.
+
+    Returns:
+        An expression, or for a statement a relation.
+
+    Raises:
+        InputError: The text is no formula. The message points to the place.
+
+    Examples:
+        >>> from symbolic import Model, parse
+        >>> model = Model({"alive -> dead": 0.02}, force_of_interest=0.03)
+        >>> parse("1000*insurance(alive, dead, x=40, n=oo)", model).evalf(6)  # 1000*0.02/0.05
+        400.000
+    """
     if not isinstance(text, str) or not isinstance(model, Model):
         raise InputError("parse takes the text of a formula, then a model")
     extra = {name: sp.Symbol(name) for name in map(checked_name, parameters)}

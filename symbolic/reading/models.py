@@ -47,14 +47,45 @@ class _ModelFile(Section):
 
 
 def load(path: str | PathLike[str]) -> Model:
-    """The model in a TOML file."""
+    """The model in a TOML file.
+
+    Args:
+        path: The file. The tables that it names are relative to its folder.
+
+    Raises:
+        InputError: The model is not valid. The message names the place.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from symbolic import load
+        >>> _ = Path("life.toml").write_text('transitions."alive -> dead" = "gompertz(0.0003, 1.07)"')
+        >>> load("life.toml").states
+        ('alive', 'dead')
+    """
     with located(str(path)):
         return loads(read_text(path), folder=Path(path).parent)
 
 
 @working_precision(DOUBLE_DIGITS)
 def loads(text: str, folder: str | PathLike[str] = ".") -> Model:
-    """The model in TOML text. Its table files are relative to `folder`."""
+    """The model in TOML text.
+
+    Args:
+        text: What a model file would hold.
+        folder: The folder of the table files that it names.
+
+    Raises:
+        InputError: The model is not valid. The message names the place.
+
+    Examples:
+        >>> from symbolic import life_expectancy, loads
+        >>> model = loads('''
+        ... parameters = { mu = 0.02 }
+        ... transitions = { "alive -> dead" = "mu" }
+        ... ''')
+        >>> life_expectancy(model, "alive", x=40, mu=0.04).evalf(6)  # 1/0.04
+        25.0000
+    """
     file = read_toml(text, _ModelFile)
     parameters = read_parameters(file.parameters)
     names = {name: parameter.symbol for name, parameter in parameters.items()}

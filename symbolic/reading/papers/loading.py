@@ -18,12 +18,21 @@ from symbolic.verification.claims import Claim
 def load_paper(
     path: str | PathLike[str], model: Model | None = None, *, conventions: bool = True, source: str = ""
 ) -> list[Claim]:
-    """A claim for each display of a LaTeX, Markdown or notebook file, in order.
+    r"""A claim for each display of a paper, in order, for `verify_all`.
 
-    With no `model`, each life has one abstract mortality, lives are independent, and interest is constant.
-    `conventions` assumes what authors leave unsaid, such as δ > 0. `source` is the name that reports give the file.
+    Args:
+        path: A LaTeX, Markdown or notebook file.
+        model: The paper's model. Without one, each life has one abstract mortality, lives are independent, and
+            interest is constant.
+        conventions: Assume what authors leave unsaid, such as $\delta > 0$.
+        source: The name that reports give the file; by default its path.
 
-    >>> verdicts = verify_all(load_paper("paper.tex"))
+    Examples:
+        >>> from pathlib import Path
+        >>> from symbolic import load_paper, verify_all
+        >>> _ = Path("paper.tex").write_text(r"\[ {}_{t}p_x + {}_{t}q_x = 1 \]")
+        >>> [verdict.verdict for verdict in verify_all(load_paper("paper.tex"))]
+        ['proved']
     """
     if model is not None and not isinstance(model, Model):
         raise InputError(f"model: expected a model, as from load(path), got {model!r:.60}")

@@ -85,13 +85,31 @@ def read_curve(
     closing: str | None = None,
     name: str | None = None,
 ) -> YieldCurve:
-    """The yield curve in a CSV or text file, or in a workbook.
+    r"""The yield curve in a CSV or text file, or in a workbook.
 
-    Maturities are in years, or written like "6M" and "10 Yr". `kind`, `compounding` and `closing` are as in
-    `YieldCurve`; the first two may be left to the file's headings. The other keywords are those of `read_table`.
+    Maturities are in years, or written like "6M" and "10 Yr". No keyword is needed unless the file is
+    ambiguous, and then the error names the keyword and its choices.
 
-    Example:
-        read_curve("risk_free_rates.xlsx", sheet="RFR_spot_no_VA", column="Euro", kind="spot")
+    Args:
+        path: The file.
+        kind: "spot", "forward" or "discount", if the headings do not say.
+        column: The column of rates, by name or by position from 1.
+        sheet: The sheet of a workbook, by name or by position from 1.
+        where: The values of other columns, such as `{"country": "CZ"}`.
+        maturity_column: The column of maturities, by name or position.
+        unit: "one", "percent", "per_mille", "per_100000" or a number.
+        decimal: "." or ",", where a number can be read both ways.
+        encoding: The code page, if headings come out garbled.
+        compounding: "yearly" or "continuous", if the headings do not say.
+        closing: "repeat_last" keeps the last forward rate for ever.
+        name: Its name in formulas and messages; by default the file's.
+
+    Examples:
+        >>> from pathlib import Path
+        >>> from symbolic import read_curve
+        >>> _ = Path("euro.csv").write_text("maturity,rate\n1,2.0%\n2,3.0%\n")
+        >>> [float(rate) for rate in read_curve("euro.csv", kind="spot").values]
+        [0.02, 0.03]
     """
     with located(str(path)):
         check_among("kind", kind or "spot", KINDS)
