@@ -77,4 +77,4 @@ def derive(
         print_contents(contents, steps=steps)
     else:
         print_summary(contents, Console(), equations=equations or laws, steps=steps, whole=bool(only))
-    raise typer.Exit(0 if all(each.passed for each in contents.validations.values()) else 1)
+    raise typer.Exit(0 if all(validation.passed for validation in contents.validations.values()) else 1)

@@ -94,7 +94,7 @@ def verify(
         print(verdicts_json(verdicts))
     else:
         print_verdicts(verdicts, proofs=proofs)
-    raise typer.Exit(0 if all(each.passed for each in verdicts) else 1)
+    raise typer.Exit(0 if all(verdict.passed for verdict in verdicts) else 1)
 
 
 def _cores() -> int:
@@ -108,12 +108,12 @@ def _claims_files(
     from symbolic.reading.papers.sources import SUFFIXES
     from symbolic.writing.suggested_claims import claims_to_go_on_from
 
-    papers = [each for each in sources if Path(each).suffix.lower() in SUFFIXES]
+    papers = [source for source in sources if Path(source).suffix.lower() in SUFFIXES]
     named_model = _from(output, model) if model and Path(model).is_file() else model
     texts = {}
     for paper in papers:
         name = "claims.toml" if len(papers) == 1 else f"claims-{Path(paper).stem}.toml"
-        own = [each for each in verdicts if each.claim.source == paper]
+        own = [verdict for verdict in verdicts if verdict.claim.source == paper]
         if (output / name).exists() or name in texts:
             note(f"Kept {output / name} as it is; delete it to have it written anew")
         else:
@@ -130,5 +130,5 @@ def _from(folder: Path, path: str) -> str:
 
 def _spare_the_sources(texts: dict[str, str], sources: list[str], output: Path) -> None:
     """A paper that is itself called report.tex is not written over."""
-    if any((output / "report.tex").resolve() == Path(each).resolve() for each in sources):
+    if any((output / "report.tex").resolve() == Path(source).resolve() for source in sources):
         texts["referee.tex"] = texts.pop("report.tex")

@@ -19,7 +19,7 @@ from symbolic.quantities.probabilities import with_shares
 
 def has_durations(contract: Contract) -> bool:
     payments = contract.benefits + contract.premiums
-    return any(each.has_conditions or duration in each.amount.free_symbols for each in payments)
+    return any(payment.has_conditions or duration in payment.amount.free_symbols for payment in payments)
 
 
 def whole(number: sp.Expr) -> sp.Basic:
@@ -59,11 +59,11 @@ class CashFlows:
         self.contract = as_shown(model, contract, model.force, None if multiple is None else exact(multiple))
         self.check()
         self._keywords = {} if multiple is None else {"premium": exact(multiple)}
-        signed = [(sp.S.One, each) for each in self.contract.benefits]
+        signed = [(sp.S.One, payment) for payment in self.contract.benefits]
         if self.contract.premiums:
             size = premium(model, contract) if multiple is None else exact(multiple)
-            signed += [(-size, each) for each in self.contract.premiums]
-        self.payments = [(size, capped(each, model)) for size, each in signed]
+            signed += [(-size, payment) for payment in self.contract.premiums]
+        self.payments = [(size, capped(payment, model)) for size, payment in signed]
         ends = {payment.end for _, payment in signed}
         last = sp.Max(*(ends - {sp.S.Zero} if n in ends else ends))  # the term is never negative
         self.horizon = last if model.omega is None else sp.Min(last, model.omega - x)
@@ -77,7 +77,9 @@ class CashFlows:
     @cached_property
     def states(self) -> list[str]:
         """The states from which something can still be paid. In the others the reserve is zero."""
-        paying = [s for _, each in self.payments for s in (*each.states, *(e[0] for e in each.transitions))]
+        paying = [
+            s for _, payment in self.payments for s in (*payment.states, *(e[0] for e in payment.transitions))
+        ]
         return before(self.model, *filter(None, paying))
 
     @property
@@ -106,58 +108,66 @@ class CashFlows:
     def rates(self, state: str, time: sp.Expr = t) -> list[sp.Expr]:
         """The yearly rates of the continuous annuities."""
         return [
-            only_if(self.amount(size, each, time), *self.window(each, time))
-            for size, each in self.payments
-            if each.kind == "annuity" and not each.frequency and state in each.states
+            only_if(self.amount(size, payment, time), *self.window(payment, time))
+            for size, payment in self.payments
+            if payment.kind == "annuity" and not payment.frequency and state in payment.states
         ]
 
     def claim(self, move: Transition, time: sp.Expr = t) -> sp.Expr:
         """The value, at a transition, of what it pays. A periodic insurance waits for the period's end."""
         sums = []
-        for size, each in self.payments:
-            if move.edge in each.transitions:
-                wait = discount(self.model.force, time, settlement(each, time), self.inner)
-                paid = product(self.amount(size, each, time), wait if each.frequency else 1)
-                sums.append(only_if(paid, *self.window(each, time)))
+        for size, payment in self.payments:
+            if move.edge in payment.transitions:
+                wait = discount(self.model.force, time, settlement(payment, time), self.inner)
+                paid = product(self.amount(size, payment, time), wait if payment.frequency else 1)
+                sums.append(only_if(paid, *self.window(payment, time)))
         return total(*sums)
 
     def event_claim(self, move: Transition, date: sp.Expr = t) -> sp.Expr:
         """The value of what an event pays on its date, which closes a period rather than opening one."""
         sums = []
-        for size, each in self.payments:
-            if move.edge in each.transitions:
-                wait = discount(self.model.force, date, event_settlement(each, date), self.inner)
-                paid = product(self.amount(size, each, date), wait if each.frequency else 1)
-                has_begun, has_not_ended = self.window(each, date, strict=True)
-                sums.append(only_if(paid, sp.true if each.start == 0 else has_begun, has_not_ended))
+        for size, payment in self.payments:
+            if move.edge in payment.transitions:
+                wait = discount(self.model.force, date, event_settlement(payment, date), self.inner)
+                paid = product(self.amount(size, payment, date), wait if payment.frequency else 1)
+                has_begun, has_not_ended = self.window(payment, date, strict=True)
+                sums.append(only_if(paid, sp.true if payment.start == 0 else has_begun, has_not_ended))
         return total(*sums)
 
     def due(self, state: str, time: sp.Expr, step: sp.Expr | None = None, final: bool = False) -> sp.Expr:
         """The lump sums at `time`: at the horizon if `final`. With `step`, times are multiples of that."""
         sums = []
-        for size, each in self.payments:
-            if state not in each.states or not (each.frequency or each.kind == "endowment"):
+        for size, payment in self.payments:
+            if state not in payment.states or not (payment.frequency or payment.kind == "endowment"):
                 continue
-            paid, last = self.amount(size, each, time), each.end == self.horizon
-            if not each.frequency:
-                sums.append(only_if(paid, sp.sympify(final) if last else sp.Eq(time, each.end)))
-            elif each.arrears or not final:
-                dated = sp.true if step == 1 / each.frequency else whole(each.frequency * (time - each.start))
+            paid, last = self.amount(size, payment, time), payment.end == self.horizon
+            if not payment.frequency:
+                sums.append(only_if(paid, sp.sympify(final) if last else sp.Eq(time, payment.end)))
+            elif payment.arrears or not final:
+                dated = (
+                    sp.true
+                    if step == 1 / payment.frequency
+                    else whole(payment.frequency * (time - payment.start))
+                )
                 sums.append(
-                    only_if(product(1 / each.frequency, paid), dated, *self.window(each, time, each.arrears))
+                    only_if(
+                        product(1 / payment.frequency, paid),
+                        dated,
+                        *self.window(payment, time, payment.arrears),
+                    )
                 )
         return total(*sums)
 
     def dates(self) -> list[tuple[sp.Expr, dict[sp.Symbol, sp.Symbol]]]:
         """The dates of lump sums before the horizon. A periodic one is in a whole number, with its letter."""
         k, letter = sp.Dummy(integer=True, nonnegative=True), fresh("kjm", self.model)
-        found: dict[sp.Expr, dict[sp.Symbol, sp.Symbol]] = {}
-        for _, each in self.payments:
-            if each.kind == "endowment" and each.end != self.horizon:
-                found[each.end] = {}
-            elif each.kind == "annuity" and each.frequency:
-                found[each.start + k / each.frequency] = {k: letter}
-        return list(found.items())
+        letters_by_date: dict[sp.Expr, dict[sp.Symbol, sp.Symbol]] = {}
+        for _, payment in self.payments:
+            if payment.kind == "endowment" and payment.end != self.horizon:
+                letters_by_date[payment.end] = {}
+            elif payment.kind == "annuity" and payment.frequency:
+                letters_by_date[payment.start + k / payment.frequency] = {k: letter}
+        return list(letters_by_date.items())
 
 
 def event_settlement(payment: Payment, date: sp.Expr) -> sp.Expr:

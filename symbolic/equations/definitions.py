@@ -20,19 +20,19 @@ from symbolic.quantities.valuation import Expectation
 
 def in_simpler_terms(node: Quantity) -> tuple[str, sp.Expr] | None:
     """A sentence, and the formula in simpler named quantities that it describes, if `node` has one."""
-    found = _in_slots(node)
-    if found is None:
+    explained = _in_slots(node)
+    if explained is None:
         return None
-    sentence, formula = found
+    sentence, formula = explained
     return sentence, substitute(formula, node.bindings)
 
 
 def _in_slots(node: Quantity) -> tuple[str, sp.Expr] | None:
     model, subject, force = node.model, node.subject, node.subject.force
-    if found := spells.in_onsets(node):
-        return found
+    if by_onsets := spells.in_onsets(node):
+        return by_onsets
     if model.is_population and any(
-        each.valuation.has_durations for each in node.definition.atoms(Expectation)
+        primitive.valuation.has_durations for primitive in node.definition.atoms(Expectation)
     ):
         return None
     if isinstance(node, values.UnitValue):
@@ -55,7 +55,7 @@ def _in_slots(node: Quantity) -> tuple[str, sp.Expr] | None:
     if isinstance(node, contracts.Reserve) and node.arguments[1] is not None:
         contract = contracts.as_shown(model, node.arguments[0], force, subject.given("premium"))
         state = node.arguments[1]
-        signed = [(sp.S.One, each) for each in contract.benefits]
+        signed = [(sp.S.One, payment) for payment in contract.benefits]
         if contract.premiums:
             size = subject.given("premium")
             size = (
@@ -63,8 +63,8 @@ def _in_slots(node: Quantity) -> tuple[str, sp.Expr] | None:
                 if size is None
                 else size
             )
-            signed += [(-size, each) for each in contract.premiums]
-        terms = (product(size, prospective(model, state, each, force, t)) for size, each in signed)
+            signed += [(-size, payment) for payment in contract.premiums]
+        terms = (product(size, prospective(model, state, payment, force, t)) for size, payment in signed)
         return "The reserve is the value of future benefits less that of future premiums.", total(*terms)
     if isinstance(node, contracts.Variance):
         given = {"premium": subject.given("premium")} if "premium" in subject.options else {}
@@ -80,23 +80,25 @@ def _in_slots(node: Quantity) -> tuple[str, sp.Expr] | None:
 
 def _in_units(model: Model, state: str | None, payments: tuple[Payment, ...], force: sp.Expr) -> sp.Expr:
     terms = []
-    for each in payments:
-        size, amount = each.amount.as_independent(t, duration, as_Add=False)
+    for payment in payments:
+        size, amount = payment.amount.as_independent(t, duration, as_Add=False)
         options = {
-            key: getattr(each, key)
+            key: getattr(payment, key)
             for key in ("start", "frequency", "arrears", "deferred", "longest", "onset")
         }
         options = {key: value for key, value in options.items() if value != getattr(Payment, key)}
         # Inside the rates and the amount, n is still the contract's term.
         formulas = [amount, force, *(formula for move in model.transitions for formula in move.formulas())]
-        options["end" if any(n in f.free_symbols for f in formulas) or each.start.has(n) else "n"] = each.end
+        options["end" if any(n in f.free_symbols for f in formulas) or payment.start.has(n) else "n"] = (
+            payment.end
+        )
         options |= {"amount": with_shares(amount, model), "force_of_interest": force}
         if state is not None:
-            unit = getattr(values, each.kind)(model, state, _where(model, each), **options)
-        elif each.kind == "annuity":
-            unit = values.apv(model, list(each.states), **{"n": n} | options)
+            unit = getattr(values, payment.kind)(model, state, _where(model, payment), **options)
+        elif payment.kind == "annuity":
+            unit = values.apv(model, list(payment.states), **{"n": n} | options)
         else:
-            unit = prospective(model, None, replace(each, amount=amount), force)
+            unit = prospective(model, None, replace(payment, amount=amount), force)
         terms.append(product(size, unit))
     return total(*terms)
 

@@ -21,20 +21,22 @@ _FEW_STATES = 5
 
 def systems(model: Model, *, laws: bool = False) -> list[System]:
     """The equations that a model needs beyond the Markov ones: none, if no duration matters in it."""
-    found = []
+    listed = []
     if not is_markov(model):
         target = None if len(model.states) <= _FEW_STATES else model.states[-1]
-        found += [occupancy(model, laws=laws), forward_renewal(model, laws=laws)]
-        found += [backward_renewal(model, target, laws=laws), backward(model, target, laws=laws)]
+        listed += [occupancy(model, laws=laws), forward_renewal(model, laws=laws)]
+        listed += [backward_renewal(model, target, laws=laws), backward(model, target, laws=laws)]
     contracts = model.contracts.values()
-    payments = [each for c in contracts for each in c.benefits + c.premiums if each.has_conditions]
+    payments = [payment for c in contracts for payment in c.benefits + c.premiums if payment.has_conditions]
     if payments:
-        found += [long_spells(model, [state for each in payments for state in each.states])]
-        found += [benefit_probabilities(model, payments)]
-    found += [
-        thiele(model, each, laws=laws) for each in contracts if has_durations(each) or not is_markov(model)
+        listed += [long_spells(model, [state for payment in payments for state in payment.states])]
+        listed += [benefit_probabilities(model, payments)]
+    listed += [
+        thiele(model, contract, laws=laws)
+        for contract in contracts
+        if has_durations(contract) or not is_markov(model)
     ]
-    return [each for each in found if each]
+    return [system for system in listed if system]
 
 
 def occupancy(model: Model, *, laws: bool = False) -> System:
@@ -120,7 +122,7 @@ def backward(model: Model, target: object = None, *, laws: bool = False) -> Syst
     s, equations, conditions = fresh("sur", model), [], []
     for i, j in _pairs(model, target):
         chance = p(model, i, j, start=s)
-        losses = (product(-1, each) for each in _onward(model, i, j, s, duration, laws))
+        losses = (product(-1, loss) for loss in _onward(model, i, j, s, duration, laws))
         change = total(product(_exit_rate(model, i, s, laws), chance), *losses)
         equations.append(equation(_along_spell(chance, s, _remembers(model, i)), change))
         conditions.append(equation(p(model, i, j, start=t), int(i == j)))
@@ -142,11 +144,13 @@ def long_spells(model: Model, states: list[str]) -> System:
 def benefit_probabilities(model: Model, payments: list[Payment]) -> System:
     """Φ for each set of conditions: the probability, from the first state, that they are met at t."""
     i, equations = model.states[0], {}
-    for each in payments:
-        payment = Payment("endowment", deferred=each.deferred, longest=each.longest, onset=each.onset)
-        conditions = {"deferred": each.deferred, "longest": each.longest}
-        conditions |= {"onset": each.onset} if each.onset else {}
-        for j in (state for state in each.states if state in after(model, i)):
+    for declared in payments:
+        payment = Payment(
+            "endowment", deferred=declared.deferred, longest=declared.longest, onset=declared.onset
+        )
+        conditions = {"deferred": declared.deferred, "longest": declared.longest}
+        conditions |= {"onset": declared.onset} if declared.onset else {}
+        for j in (state for state in declared.states if state in after(model, i)):
             chance = p(model, i, j, duration=0, **conditions)
             equations[chance] = equation(chance, spells.over_onsets(model, i, j, payment, (ZERO, ZERO, t)))
     return System("The probability that benefit is being paid", model, tuple(equations.values()))
@@ -157,7 +161,7 @@ class _SpellFlows(CashFlows):
 
     def __init__(self, model: Model, contract: object, multiple: object = None) -> None:
         super().__init__(model, contract, multiple)
-        self.payments = [(substitute(size, {duration: ZERO}), each) for size, each in self.payments]
+        self.payments = [(substitute(size, {duration: ZERO}), payment) for size, payment in self.payments]
 
     def check(self) -> None:
         """Any model and contract will do."""

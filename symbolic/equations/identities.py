@@ -85,15 +85,15 @@ class _Balance:
 
     def equations(self) -> list[sp.Expr]:
         """For each state, what is 0: the interest and what is left, less the start and the net inflow."""
-        model, found = self.model, []
+        model, equations = self.model, []
         for state in self.states:
             first = model.initial.get(state, sp.S.Zero) if self.start is None else int(state == self.start)
             total = model.force * self.value(state) + self.left(state) - first
-            for each in model.transitions:
-                if state in each.edge and each.source in (*self.states, *([None] * (self.start is None))):
-                    total += (1 if each.source == state else -1) * self.flow(each.source, each.rate)
-            found.append(total)
-        return found
+            for move in model.transitions:
+                if state in move.edge and move.source in (*self.states, *([None] * (self.start is None))):
+                    total += (1 if move.source == state else -1) * self.flow(move.source, move.rate)
+            equations.append(total)
+        return equations
 
 
 def _balance(model: Model, start: object, term: object) -> _Balance:
@@ -137,7 +137,7 @@ def identities(model: Model, *, n: float | sp.Expr = sp.oo, start: State | None 
     values = [balance.value(state) for state in balance.states]
     shown = []
     for combination in _without(equations, _flows(equations)):
-        total = sp.Add(*(weight * each for weight, each in zip(combination, equations, strict=True)))
+        total = sp.Add(*(weight * equation for weight, equation in zip(combination, equations, strict=True)))
         coefficients, rest = _linear(total, values)
         terms = (_factored(c) * value for c, value in zip(coefficients, values, strict=True) if c != 0)
         constants, known = _linear(-rest, ends := sorted(rest.atoms(Quantity), key=str))
@@ -174,26 +174,28 @@ def express(quantity: sp.Expr, in_terms_of: Sequence[sp.Expr] | sp.Expr = ()) ->
         -delta*annuity(alive, alive, n=oo) + 1
     """
     chosen = [in_terms_of] if isinstance(in_terms_of, sp.Basic) else list(in_terms_of)
-    if not all(isinstance(each, sp.Expr) for each in (quantity, *chosen)):
+    if not all(isinstance(expr, sp.Expr) for expr in (quantity, *chosen)):
         raise InputError("express takes a quantity and a list of quantities; `parse` reads them from text")
     models = models_of(sp.Tuple(quantity, *chosen))
     if len(models) != 1:
         raise InputError("express needs quantities of one model")
     balances: dict[_Balance, None] = {}
-    target, *given = (_in_values(each, models[0], balances) for each in (quantity, *chosen))
+    target, *given = (_in_values(expr, models[0], balances) for expr in (quantity, *chosen))
     names = [sp.Dummy() for _ in chosen]
-    equations = [each for balance in balances for each in balance.equations()]
-    equations += [sp.fraction(sp.together(each - name))[0] for each, name in zip(given, names, strict=True)]
+    equations = [equation for balance in balances for equation in balance.equations()]
+    equations += [
+        sp.fraction(sp.together(formula - name))[0] for formula, name in zip(given, names, strict=True)
+    ]
     flows = _flows([*equations, target])
     unknowns = [*flows, *sorted(sp.Tuple(*equations, target).atoms(Quantity), key=str)]
     masks = {unknown: sp.Dummy() for unknown in unknowns}
-    solution = _solved([each.xreplace(masks) for each in equations], list(masks.values()))
+    solution = _solved([equation.xreplace(masks) for equation in equations], list(masks.values()))
     result = _tidied(target.xreplace(masks).xreplace(solution), names)
     if result.has(sp.nan, sp.zoo):
         raise InputError(f"{quantity} has no value: by the model's identities it divides by zero")
     if missing := [unknown for unknown, mask in masks.items() if result.has(mask)]:
         offered = ", ".join(map(str, chosen)) or "the parameters alone"
-        needed = [str(each) for each in missing if isinstance(each, Quantity)]
+        needed = [str(unknown) for unknown in missing if isinstance(unknown, Quantity)]
         hint = (
             f"it also depends on {', '.join(needed)}" if needed else "it depends on a flow that is not linear"
         )
@@ -238,32 +240,34 @@ def _in_values(expr: sp.Expr, model: Model, balances: dict[_Balance, None]) -> s
 
 
 def _flows(equations: Iterable[sp.Expr]) -> list[sp.Expr]:
-    found = {node for each in equations for node in each.atoms(_Flow)}
-    return sorted(found, key=sp.default_sort_key)
+    flows = {node for equation in equations for node in equation.atoms(_Flow)}
+    return sorted(flows, key=sp.default_sort_key)
 
 
 def _linear(expr: sp.Expr, unknowns: Sequence[sp.Expr]) -> tuple[list[sp.Expr], sp.Expr]:
     """The coefficient of each unknown, and the rest."""
-    masks = {each: sp.Dummy() for each in (*unknowns, *_flows([expr]))}
+    masks = {node: sp.Dummy() for node in (*unknowns, *_flows([expr]))}
     masked = expr.xreplace(masks)
-    return [masked.diff(masks[each]) for each in unknowns], masked.xreplace(dict.fromkeys(masks.values(), 0))
+    return [masked.diff(masks[unknown]) for unknown in unknowns], masked.xreplace(
+        dict.fromkeys(masks.values(), 0)
+    )
 
 
 def _factored(expr: sp.Expr) -> sp.Expr:
     """Factorised, but with each logarithm left whole."""
-    masks = {each: sp.Dummy() for each in expr.atoms(sp.log)}
-    return sp.factor(expr.xreplace(masks)).xreplace({mask: each for each, mask in masks.items()})
+    masks = {logarithm: sp.Dummy() for logarithm in expr.atoms(sp.log)}
+    return sp.factor(expr.xreplace(masks)).xreplace({mask: logarithm for logarithm, mask in masks.items()})
 
 
 def _without(equations: list[sp.Expr], flows: list[sp.Expr]) -> list[list[sp.Expr]]:
     """A basis of the combinations of `equations` in which no flow is left."""
     if not flows:
         return sp.eye(len(equations)).tolist()
-    matrix, back = _matrix([_linear(each, flows)[0] for each in equations])
+    matrix, back = _matrix([_linear(equation, flows)[0] for equation in equations])
     kernel = matrix.transpose().nullspace()
     rows = kernel.rref()[0].to_Matrix().tolist() if kernel.shape[0] else []
     return [
-        [(each * sp.lcm([sp.denom(entry) for entry in row])).cancel().xreplace(back) for each in row]
+        [(weight * sp.lcm([sp.denom(entry) for entry in row])).cancel().xreplace(back) for weight in row]
         for row in rows
     ]
 
@@ -272,16 +276,19 @@ def _matrix(rows: list[list[sp.Expr]]) -> tuple[DomainMatrix, dict[sp.Expr, sp.E
     """The rows over a field of fractions, in which each function stands as a symbol; and the way back."""
     entries = sp.Matrix(rows)
     functions = entries.atoms(sp.Function) | {
-        each for each in entries.atoms(sp.Pow) if not each.exp.is_Integer
+        power for power in entries.atoms(sp.Pow) if not power.exp.is_Integer
     }
-    masks = {each: sp.Dummy() for each in sorted(functions, key=sp.default_sort_key)}
+    masks = {function: sp.Dummy() for function in sorted(functions, key=sp.default_sort_key)}
     matrix = DomainMatrix.from_Matrix(entries.xreplace(masks)).to_field()
-    return matrix, {mask: each for each, mask in masks.items()}
+    return matrix, {mask: function for function, mask in masks.items()}
 
 
 def _solved(equations: list[sp.Expr], unknowns: list[sp.Dummy]) -> dict[sp.Expr, sp.Expr]:
     """Each unknown that the equations determine, in terms of those that they leave free."""
-    rows = [[*coefficients, rest] for coefficients, rest in (_linear(each, unknowns) for each in equations)]
+    rows = [
+        [*coefficients, rest]
+        for coefficients, rest in (_linear(equation, unknowns) for equation in equations)
+    ]
     if any(entry.has(*unknowns) for row in rows for entry in row):
         raise InputError("express needs quantities that are sums or ratios of present values")
     if not rows:
@@ -293,7 +300,9 @@ def _solved(equations: list[sp.Expr], unknowns: list[sp.Dummy]) -> dict[sp.Expr,
     solution = {}
     for row, pivot in zip(reduced.to_Matrix().xreplace(back).tolist(), pivots, strict=False):
         others = (
-            c * each for c, each in zip(row, [*unknowns, 1], strict=True) if each is not unknowns[pivot]
+            c * unknown
+            for c, unknown in zip(row, [*unknowns, 1], strict=True)
+            if unknown is not unknowns[pivot]
         )
         solution[unknowns[pivot]] = -sp.Add(*others)
     return solution
@@ -301,7 +310,7 @@ def _solved(equations: list[sp.Expr], unknowns: list[sp.Dummy]) -> dict[sp.Expr,
 
 def _tidied(expr: sp.Expr, names: list[sp.Dummy]) -> sp.Expr:
     """One fraction, with each side collected by the chosen quantities."""
-    functions = {each: sp.Dummy() for each in expr.atoms(sp.Function)}
+    functions = {function: sp.Dummy() for function in expr.atoms(sp.Function)}
     above, below = sp.fraction(sp.cancel(expr.xreplace(functions)))
     if not below.has(*names):
         result = sp.Add(
@@ -309,7 +318,7 @@ def _tidied(expr: sp.Expr, names: list[sp.Dummy]) -> sp.Expr:
         )
     else:
         (a, above), (b, below) = (
-            sp.factor_terms(each).as_independent(*names, as_Add=False) for each in (above, below)
+            sp.factor_terms(side).as_independent(*names, as_Add=False) for side in (above, below)
         )
         result = sp.factor(a / b) * sp.collect(above, names, sp.factor) / sp.collect(below, names, sp.factor)
-    return result.xreplace({mask: each for each, mask in functions.items()})
+    return result.xreplace({mask: function for function, mask in functions.items()})

@@ -27,14 +27,14 @@ def require_markov(model: Model) -> None:
 
 def after(model: Model, source: str) -> list[str]:
     """The states that `source` can lead to, itself included."""
-    found = reachable([source], model.edges)
-    return [state for state in model.states if state in found]
+    reached = reachable([source], model.edges)
+    return [state for state in model.states if state in reached]
 
 
 def before(model: Model, *targets: str) -> list[str]:
     """The states that can lead to one of `targets`, these included."""
-    found = reachable(targets, [(target, source) for source, target in model.edges])
-    return [state for state in model.states if state in found]
+    origins = reachable(targets, [(target, source) for source, target in model.edges])
+    return [state for state in model.states if state in origins]
 
 
 def is_acyclic(model: Model) -> bool:

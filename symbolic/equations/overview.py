@@ -52,18 +52,18 @@ def systems(model: Model, *, laws: bool = False) -> list[System]:
         Hattendorff's formula for the variance of term
     """
     if model.is_population:
-        found = [population_equations(model), threshold(model)]
+        listed = [population_equations(model), threshold(model)]
         # Over an infinite term there are no identities without positive interest, or with an omega.
         with suppress(InputError):
-            found.append(identities(model))
-        return [each for each in found if each]
-    found = list(_probabilities(model, laws)) if kolmogorov.is_markov(model) else []
+            listed.append(identities(model))
+        return [system for system in listed if system]
+    listed = list(_probabilities(model, laws)) if kolmogorov.is_markov(model) else []
     for contract in model.contracts.values():
         if kolmogorov.is_markov(model) and not has_durations(contract):
-            found += _reserves(model, contract, laws)
+            listed += _reserves(model, contract, laws)
             if has_equivalent(model, contract):
-                found.append(cantelli(model, contract, laws=laws))
-    return [each for each in (*found, *durations.systems(model, laws=laws)) if each]
+                listed.append(cantelli(model, contract, laws=laws))
+    return [system for system in (*listed, *durations.systems(model, laws=laws)) if system]
 
 
 def defining_systems(node: Quantity) -> list[System]:
@@ -71,7 +71,7 @@ def defining_systems(node: Quantity) -> list[System]:
     model = node.model
     if model.is_population:
         return [population_equations(model)]
-    if any(each.valuation.has_durations for each in lower(node).atoms(Expectation)):
+    if any(primitive.valuation.has_durations for primitive in lower(node).atoms(Expectation)):
         return durations.systems(model)
     if isinstance(node, Epv | Premium | Reserve | Moment | Variance):
         contract, order = model.contracts[node.arguments[0]], (*node.arguments, 2)[2]
@@ -83,7 +83,7 @@ def defining_systems(node: Quantity) -> list[System]:
                 *[norberg(model, contract, max(order, 2), premium=given)] * higher,
             ]
     elif kolmogorov.is_markov(model) and not isinstance(node, Intensity):
-        source = next((each for each in node.arguments[:1] if each in model.states), None)
+        source = next((argument for argument in node.arguments[:1] if argument in model.states), None)
         return [kolmogorov.kolmogorov_forward(model, source)]
     return []
 
@@ -100,9 +100,9 @@ def _probabilities(model: Model, laws: bool) -> list[System]:
 
 
 def _reserves(model: Model, contract: Contract, laws: bool) -> list[System]:
-    if any(each.frequency for each in contract.benefits + contract.premiums):
+    if any(payment.frequency for payment in contract.benefits + contract.premiums):
         return [thiele_recursion(model, contract), thiele(model, contract, laws=laws)]
-    found = [thiele(model, contract, laws=laws), norberg(model, contract, laws=laws)]
+    listed = [thiele(model, contract, laws=laws), norberg(model, contract, laws=laws)]
     if len(model.states) <= _FEW_STATES and not has_events(model):
-        found.append(hattendorff(model, contract, laws=laws))
-    return found
+        listed.append(hattendorff(model, contract, laws=laws))
+    return listed

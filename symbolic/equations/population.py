@@ -37,7 +37,7 @@ def population_equations(model: Model) -> System:
     """
     equations, conditions = [], []
     for state in population(model, "population_equations").states:
-        terms = [with_shares(flow(each), model) for each in model.transitions if each.target == state]
+        terms = [with_shares(flow(move), model) for move in model.transitions if move.target == state]
         terms += _outflows(model, state, model.exits(state))
         change = sp.Add(*(term for term in terms if term != 0), evaluate=False)
         equations.append(sp.Eq(sp.Derivative(share(model, state), t), change, evaluate=False))
@@ -49,8 +49,8 @@ def population_equations(model: Model) -> System:
 
 def _outflows(model: Model, state: str, exits: tuple[Transition, ...]) -> list[sp.Expr]:
     """Infections one by one, and the other exits under one total rate."""
-    rates = [with_shares(each.rate, model) for each in exits]
-    plain = [rate for rate, each in zip(rates, exits, strict=True) if rate == each.rate]
+    rates = [with_shares(move.rate, model) for move in exits]
+    plain = [rate for rate, move in zip(rates, exits, strict=True) if rate == move.rate]
     driven = [rate for rate in rates if rate not in plain]
     return [-sp.Mul(rate, share(model, state)) for rate in (*driven, sp.expand_mul(sp.Add(*plain)))]
 

@@ -193,7 +193,7 @@ def in_onsets(node: Quantity, *, integrals: bool = False) -> tuple[str, sp.Expr]
     if isinstance(node, EntryRate):
         claim = Payment("insurance", transitions=tuple(edge for edge in model.edges if edge[1] in states))
         flow = expected_payment(model, source, claim, time, duration, t)
-        recurs = any(each.arguments[1][0] in states for each in flow.atoms(EntryRate))
+        recurs = any(rate.arguments[1][0] in states for rate in flow.atoms(EntryRate))
         return None if recurs else ("Add up the transitions that lead there.", flow)
     limits = {"deferred": subject.given("deferred", ZERO), "longest": subject.given("longest", sp.oo)}
     payment, times = Payment("endowment", onset=subject.onset, **limits), (time, duration, t)

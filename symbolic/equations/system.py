@@ -54,9 +54,9 @@ class System:
         return f"$${symbolic.latex(self)}$$"
 
     def __repr__(self) -> str:
-        lines = [self.title, *(f"  {ordered_text(each)}" for each in self.equations)]
+        lines = [self.title, *(f"  {ordered_text(equation)}" for equation in self.equations)]
         if self.domain:
             lines.append(f"for {', '.join(map(ordered_text, self.domain))}")
         if self.conditions:
-            lines += ["with", *(f"  {ordered_text(each)}" for each in self.conditions)]
+            lines += ["with", *(f"  {ordered_text(condition)}" for condition in self.conditions)]
         return "\n".join([*lines, *[self.note] * bool(self.note)])

@@ -50,7 +50,7 @@ def with_limits(kind: type[sp.Expr], body: sp.Expr, *limits: sp.Tuple) -> sp.Exp
 def fresh(letters: str, model: Model, *taken: sp.Basic) -> sp.Symbol:
     """A symbol, one of `letters` if possible, that the model does not use and that is not in `taken`."""
     used = {*model.parameters, *model.definitions, *model.tables}
-    return unused_symbol(letters, used | {s.name for each in taken for s in each.atoms(sp.Symbol)})
+    return unused_symbol(letters, used | {s.name for expr in taken for s in expr.atoms(sp.Symbol)})
 
 
 def unused_symbol(letters: str, used: Iterable[str]) -> sp.Symbol:
@@ -85,12 +85,14 @@ def discount(force: sp.Expr, since: sp.Expr, until: sp.Expr, variable: sp.Symbol
 class _OrderedPrinter(FormulaPrinter):
     def _print_Mul(self, factors: sp.Expr) -> str:
         first, *rest = factors.args
-        if any(each.is_Pow and each.exp.is_negative for each in factors.args) or not factors.has(Quantity):
+        if any(factor.is_Pow and factor.exp.is_negative for factor in factors.args) or not factors.has(
+            Quantity
+        ):
             return super()._print_Mul(factors)
         if first.is_Rational and abs(first.p) == 1 and first.q > 1 and decimal_of(first) is None:
             return f"{self._print(product(first.p, *rest))}/{first.q}"
         number = self._print(first) if first.is_Number else self.parenthesize(first, PRECEDENCE["Mul"])
-        shown = "*".join(self.parenthesize(each, PRECEDENCE["Mul"]) for each in rest)
+        shown = "*".join(self.parenthesize(factor, PRECEDENCE["Mul"]) for factor in rest)
         return f"-{shown}" if first == -1 else f"{number}*{shown}"
 
     def _as_ordered_terms(self, terms: sp.Expr, order: object = None) -> list[sp.Expr]:

@@ -71,14 +71,14 @@ def boundary(
 
     `released` is the share of the reserve that a transition pays beside its claim.
     """
-    found = list(at_horizon(flows, order))
+    conditions = list(at_horizon(flows, order))
     for date, letters in flows.dates():
         shown = date.xreplace(letters)
         for i in flows.states:
             if (due := flows.due(i, date).xreplace(letters)) != 0:
                 later = [sp.Limit(flows.value(i, r), t, shown, "+") for r in range(1, order + 1)]
-                found.append(equation(flows.value(i, order, shown), binomial(due, [sp.S.One, *later])))
-    return (*found, *_event_jumps(flows, order, released or {}))
+                conditions.append(equation(flows.value(i, order, shown), binomial(due, [sp.S.One, *later])))
+    return (*conditions, *_event_jumps(flows, order, released or {}))
 
 
 def _event_jumps(flows: CashFlows, order: int, released: Mapping[Edge, sp.Expr]) -> list[sp.Eq]:
@@ -157,9 +157,9 @@ def thiele_recursion(
           reserve(pension, alive, t=n) = 0
     """
     flows = CashFlows(model, contract, premium)
-    payments = [each for _, each in flows.payments]
-    times = [time for each in payments for time in (each.start, each.end) if time != sp.oo]
-    periods = [1 / each.frequency for each in payments if each.frequency] or [sp.S.One]
+    payments = [payment for _, payment in flows.payments]
+    times = [time for payment in payments for time in (payment.start, payment.end) if time != sp.oo]
+    periods = [1 / payment.frequency for payment in payments if payment.frequency] or [sp.S.One]
     step = _common_period(periods, [time for time in times if time.is_Rational])
     later, equations = t + step, []
     v = discount(model.force, t, later, flows.inner)
@@ -171,11 +171,11 @@ def thiele_recursion(
             for j in states
         ]
         settled, others = [], []
-        for size, each in flows.payments:
-            if (deaths := _deaths(flows, i, size, each, step)) is not None:
+        for size, payment in flows.payments:
+            if (deaths := _deaths(flows, i, size, payment, step)) is not None:
                 settled.append(deaths)
             else:
-                others.append(_within_period(flows, i, size, each, step))
+                others.append(_within_period(flows, i, size, payment, step))
         value = total(flows.due(i, t, step), *others, product(v, total(*settled, *carried)))
         equations.append(equation(flows.value(i), value))
     dated = [

@@ -86,7 +86,7 @@ def calibrate(
 
     problem = _Problem(targets, unknowns, dict(at or {}), relative)
     with np.errstate(all="ignore"):  # the solver divides by zero where the slopes vanish
-        found = least_squares(
+        solution = least_squares(
             problem.errors_or_nan,
             problem.start,
             problem.slopes,
@@ -98,12 +98,12 @@ def calibrate(
             max_nfev=200,
         )
     residuals = [
-        (f(**problem.arguments(found.x)) - wanted)[()]
+        (f(**problem.arguments(solution.x)) - wanted)[()]
         for f, wanted in zip(problem.functions, problem.wanted, strict=True)
     ]
-    converged, message = problem.judge(found.x)
+    converged, message = problem.judge(solution.x)
     return Calibration(
-        dict(zip(problem.names, found.x.tolist(), strict=True)),
+        dict(zip(problem.names, solution.x.tolist(), strict=True)),
         dict(zip(targets, residuals, strict=True)),
         converged,
         message,
@@ -120,8 +120,8 @@ class _Problem:
             else dict.fromkeys([unknowns] if isinstance(unknowns, str) else unknowns)
         )
         starts: dict[str, Any] = {canonical_name(str(name)): value for name, value in given.items()}
-        quantities = [exact(each) for each in targets]
-        used = sorted(str(symbol) for each in quantities for symbol in each.free_symbols)
+        quantities = [exact(target) for target in targets]
+        used = sorted(str(symbol) for quantity in quantities for symbol in quantity.free_symbols)
         parameters = parameters_of(sp.Tuple(*quantities))
         self.names, self.at = list(starts), {canonical_name(key): value for key, value in at.items()}
         if not starts or not quantities:
@@ -145,15 +145,16 @@ class _Problem:
             np.array([float(starts[name]) for name in self.names]),
             tuple(np.array(ranges).T),
         )
-        self.functions = [lambdify(each) for each in quantities]
+        self.functions = [lambdify(quantity) for quantity in quantities]
         self.derivatives = [
-            [lambdify(sp.Derivative(each, sp.Symbol(name))) for name in self.names] for each in quantities
+            [lambdify(sp.Derivative(quantity, sp.Symbol(name))) for name in self.names]
+            for quantity in quantities
         ]
         with located("at the starting values"):
             values = [f(**self.arguments(self.start)) for f in self.functions]
         self.wanted = [
-            _target(each, wanted, np.shape(v))
-            for each, wanted, v in zip(quantities, targets.values(), values, strict=True)
+            _target(quantity, wanted, np.shape(v))
+            for quantity, wanted, v in zip(quantities, targets.values(), values, strict=True)
         ]
         wanted = self._flat(self.wanted)
         if len(wanted) < len(self.names):
@@ -178,8 +179,8 @@ class _Problem:
 
     def slopes(self, point: np.ndarray) -> np.ndarray:
         by_unknown = zip(*self.derivatives, strict=True)
-        found = [self._flat([f(**self.arguments(point)) for f in column]) for column in by_unknown]
-        return np.transpose(found) * self.weights[:, None]
+        columns = [self._flat([f(**self.arguments(point)) for f in column]) for column in by_unknown]
+        return np.transpose(columns) * self.weights[:, None]
 
     def judge(self, point: np.ndarray) -> tuple[bool, str]:
         errors, slopes = self.errors(point), self.slopes(point)
@@ -211,7 +212,7 @@ class _Problem:
         )
 
     def _flat(self, values: list[Any]) -> np.ndarray:
-        return np.concatenate([np.ravel(each) for each in values])
+        return np.concatenate([np.ravel(array) for array in values])
 
 
 def _target(quantity: sp.Expr, wanted: Any, shape: tuple[int, ...]) -> np.ndarray:

@@ -9,23 +9,25 @@ from symbolic.errors import InputError
 
 def columns(ages: Any, **counts: Any) -> list[np.ndarray]:
     """`ages` and each of `counts` as arrays of one length: ages increasing, and nothing negative or missing."""
-    found: list[np.ndarray] = []
+    checked: list[np.ndarray] = []
     for name, values in {"ages": ages, **counts}.items():
         try:
             column = np.asarray(values, dtype=float)
         except (TypeError, ValueError):
             raise InputError(f"{name} must be a list of numbers") from None
-        if column.ndim != 1 or not len(column) or (found and len(column) != len(found[0])):
+        if column.ndim != 1 or not len(column) or (checked and len(column) != len(checked[0])):
             raise InputError(f"{name} must have one number for each age, got the shape {column.shape}")
         if not (valid := np.isfinite(column) & (column >= 0)).all():
-            place = f"at age {found[0][np.argmin(valid)]:g}" if found else f"in row {np.argmin(valid) + 1}"
+            place = (
+                f"at age {checked[0][np.argmin(valid)]:g}" if checked else f"in row {np.argmin(valid) + 1}"
+            )
             raise InputError(f"{name} {place} is {column[np.argmin(valid)]:g}; it must be a number from 0 up")
-        found.append(column)
-    if not (rising := np.diff(found[0]) > 0).all():
+        checked.append(column)
+    if not (rising := np.diff(checked[0]) > 0).all():
         raise InputError(
-            f"ages must increase, but {found[0][np.argmin(rising) + 1]:g} follows {found[0][np.argmin(rising)]:g}"
+            f"ages must increase, but {checked[0][np.argmin(rising) + 1]:g} follows {checked[0][np.argmin(rising)]:g}"
         )
-    return found
+    return checked
 
 
 def ratio(events: np.ndarray, exposure: np.ndarray, ages: np.ndarray, exposed: str) -> np.ndarray:

@@ -68,7 +68,7 @@ def king_hardy_estimator() -> Derivation:
     """
     rate = makeham(_a, _b, _c, age=_j + sp.S.Half)
     sums = [sp.Sum(rate, (_j, _x0 + block * _k, _x0 + (block + 1) * _k - 1)) for block in range(3)]
-    totals = [_summed(each) for each in sums]
+    totals = [_summed(block) for block in sums]
     first, second = (_factored(later - earlier) for earlier, later in pairwise(totals))
     quotient = sp.powsimp(second / first)
     base, exponent = quotient.as_base_exp()

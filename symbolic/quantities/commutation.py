@@ -38,13 +38,13 @@ class Column(Quantity):
     @classmethod
     def first_age(cls, subject: Subject) -> sp.Expr:
         """The age at which `radix` lives are in the state."""
-        starts = [each.table.first_age - (each.values[0] - age) for each in _forces(subject)]
+        starts = [force.table.first_age - (force.values[0] - age) for force in _forces(subject)]
         return subject.given("first_age", sp.Max(0, *(s for s in starts if not s.has(x, t))))
 
     @classmethod
     def define(cls, subject: Subject) -> sp.Expr:
         first = cls.first_age(subject)
-        radixes = {each.table.radix for each in _forces(subject)}
+        radixes = {mortality.table.radix for mortality in _forces(subject)}
         radix = subject.given("radix", exact(radixes.pop() if len(radixes) == 1 else LifeTable.radix))
         force = sp.S.Zero if cls.letter.islower() else subject.force
         if force.has(x, t, n):
@@ -60,7 +60,7 @@ class Column(Quantity):
 
     def requirements(self) -> list[tuple[sp.Expr, str]]:
         first, omega = self.first_age(self.subject), self.model.omega
-        kept = [each for each in super().requirements() if omega is None or each[0] != omega - x]
+        kept = [rule for rule in super().requirements() if omega is None or rule[0] != omega - x]
         return kept if first == 0 else [*kept, (x - first, "x cannot be below the column's first age")]
 
     def symbol(self, setter: Setter) -> Halo:
@@ -125,13 +125,13 @@ class TwiceSummedDeaths(SummedDeaths):
 
 
 def _forces(subject: Subject) -> set[TableForce]:
-    forces = set().union(*(each.rate.atoms(TableForce) for each in subject.model.exits(subject.arguments[0])))
+    forces = set().union(*(move.rate.atoms(TableForce) for move in subject.model.exits(subject.arguments[0])))
     return {force for force in forces if force.table.by == "age"}
 
 
 def _exits(model: Model, state: str, causes: tuple[str, ...] | None) -> list[Edge]:
     if causes is None:
-        return [each.edge for each in model.exits(state)]
+        return [move.edge for move in model.exits(state)]
     return list(find_edges([(state, cause) for cause in causes], model.states, model.edges))
 
 
@@ -147,16 +147,16 @@ def _column(
 ) -> sp.Expr:
     name = leavable(model, state)
     exits = model.exits(name)
-    if name in reachable([each.target for each in exits if each.target], model.edges):
+    if name in reachable([move.target for move in exits if move.target], model.edges):
         raise InputError(f"{kind.function} needs a state that nobody returns to, and {name} is re-entered")
-    for each in exits:
-        if each.events:
+    for move in exits:
+        if move.events:
             raise InputError(
-                f"{kind.function} needs exits that depend on the age alone, and {each.name} is an event"
+                f"{kind.function} needs exits that depend on the age alone, and {move.name} is an event"
             )
-        if each.rate.has(duration, n, ShareOf) or in_age(each.rate, sp.Dummy()) is None:
+        if move.rate.has(duration, n, ShareOf) or in_age(move.rate, sp.Dummy()) is None:
             raise InputError(
-                f"{kind.function} needs intensities that depend on the age alone, and {each.name} does not; "
+                f"{kind.function} needs intensities that depend on the age alone, and {move.name} does not; "
                 "for the ultimate rates of a select table, declare it with ultimate = true"
             )
     options: dict[str, sp.Expr] = {}
@@ -164,7 +164,7 @@ def _column(
         if key in keywords:
             with located(key):
                 options[key] = exact(keywords.pop(key))
-    targets = (None if each is None else find_states(each, model.states) for each in causes)
+    targets = (None if cause is None else find_states(cause, model.states) for cause in causes)
     return kind.build(model, (name, *targets), keywords, options)
 
 

@@ -41,13 +41,13 @@ class _Paths:
         self.places: list[_Place] = [self.start]
         self.moves: list[tuple[_Place, _Place, Transition]] = []
         for state, passed in self.places:
-            for each in model.exits(state) if state else ():
+            for move in model.exits(state) if state else ():
                 stages = zip(passed, events, strict=True)
                 after = (
-                    each.target,
-                    tuple(k + (k < len(event) and each.edge in event[k]) for k, event in stages),
+                    move.target,
+                    tuple(k + (k < len(event) and move.edge in event[k]) for k, event in stages),
                 )
-                self.moves.append(((state, passed), after, each))
+                self.moves.append(((state, passed), after, move))
                 if after not in self.places:
                     self.places.append(after)
 

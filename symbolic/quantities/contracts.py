@@ -178,7 +178,7 @@ def _moment(subject: Subject, order: int) -> sp.Expr:
         multiple = _balancing(subject, model.issue_state(None), spell=sp.S.Zero)
     signed = [
         *contract.benefits,
-        *(replace(each, amount=-multiple * each.amount) for each in contract.premiums),
+        *(replace(payment, amount=-multiple * payment.amount) for payment in contract.premiums),
     ]
     return present_value(model, state, signed, interest=subject.force, time=t, order=order)
 
@@ -483,10 +483,12 @@ def _declared_name(contract: object) -> str:
 
 
 def _with_premiums(model: Model, contract: object) -> str:
-    found = model.contract(contract)
-    if not found.premiums:
-        raise InputError(f"contract {found.name} has no premiums; epv({found.name}) is its single premium")
-    return found.name
+    declared = model.contract(contract)
+    if not declared.premiums:
+        raise InputError(
+            f"contract {declared.name} has no premiums; epv({declared.name}) is its single premium"
+        )
+    return declared.name
 
 
 def _at_time(

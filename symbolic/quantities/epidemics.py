@@ -138,7 +138,7 @@ def flow(transition: Transition) -> sp.Expr:
 
 def net_flow(state: str, transitions: tuple[Transition, ...]) -> sp.Expr:
     """The rate of change of a state's share."""
-    return sp.Add(*(flow(each) * ((each.target == state) - (each.source == state)) for each in transitions))
+    return sp.Add(*(flow(move) * ((move.target == state) - (move.source == state)) for move in transitions))
 
 
 @dataclass(frozen=True)
@@ -152,9 +152,9 @@ class Outbreak:
     @classmethod
     def of(cls, model: Model, infected: tuple[str, ...] | None = None) -> Outbreak:
         shares = {state: sp.Dummy(state) for state in model.states}
-        for each in model.transitions:
-            if each.rate.xreplace({share_of(state): symbol for state, symbol in shares.items()}).has(t):
-                raise InputError(f'the intensity "{each.name}" varies with time, so there is no equilibrium')
+        for move in model.transitions:
+            if move.rate.xreplace({share_of(state): symbol for state, symbol in shares.items()}).has(t):
+                raise InputError(f'the intensity "{move.name}" varies with time, so there is no equilibrium')
         return cls(model, infected or _infected_states(model, shares), shares)
 
     def infections(self) -> tuple[Transition, ...]:
@@ -188,8 +188,8 @@ class Outbreak:
             )
         start = self._before_outbreak()
         rest = _at_rest(sp.Matrix(equations), unknowns, sp.Matrix([start[state] for state in healthy]))
-        found = dict(zip(healthy, rest, strict=True))
-        return {state: found.get(state, sp.S.Zero) for state in self.model.states}
+        at_rest = dict(zip(healthy, rest, strict=True))
+        return {state: at_rest.get(state, sp.S.Zero) for state in self.model.states}
 
     def next_generation(self) -> sp.Matrix:
         """F V⁻¹, kept to the states in which an infection begins."""
@@ -205,10 +205,10 @@ class Outbreak:
                 ]
             )
 
-        progress = -slopes(tuple(each for each in self.model.transitions if each not in new))
+        progress = -slopes(tuple(move for move in self.model.transitions if move not in new))
         if sp.cancel(progress.det()) == 0:
             raise InputError("some of the infected never leave the infected states, so R0 is infinite")
-        first = [k for k, state in enumerate(self.infected) if any(each.target == state for each in new)]
+        first = [k for k, state in enumerate(self.infected) if any(move.target == state for move in new)]
         return (slopes(new) * progress.inv("LU")).extract(first, first).applyfunc(_by_stage)
 
     def _net(self, state: str, transitions: tuple[Transition, ...]) -> sp.Expr:
@@ -219,7 +219,7 @@ class Outbreak:
     def _before_outbreak(self) -> dict[str, sp.Expr]:
         model = self.model
         start = {state: model.initial.get(state, sp.S.Zero) for state in model.states}
-        susceptible = {each.source for each in self.infections() if each.source}
+        susceptible = {move.source for move in self.infections() if move.source}
         onward = [edge for edge in model.edges if edge[0] not in susceptible]
         for state in reachable(self.infected, onward) - susceptible:
             origins = [
@@ -247,8 +247,8 @@ def _at_rest(changes: sp.Matrix, shares: list[sp.Symbol], start: sp.Matrix) -> l
     solutions = sp.linsolve([*changes, *conserved], shares)
     if not solutions or next(iter(solutions)).has(*shares):
         raise InputError("without the disease, the population does not settle at one equilibrium")
-    found = generic = [sp.factor(each) for each in next(iter(solutions))]
-    product_of_rates = [each for each in slopes.charpoly().all_coeffs() if each != 0][-1]
+    values = generic = [sp.factor(value) for value in next(iter(solutions))]
+    product_of_rates = [coefficient for coefficient in slopes.charpoly().all_coeffs() if coefficient != 0][-1]
     for factor in sp.Mul.make_args(sp.factor(sp.numer(sp.together(product_of_rates)))):
         rate = factor.as_base_exp()[0]
         if not rate.free_symbols:
@@ -256,20 +256,20 @@ def _at_rest(changes: sp.Matrix, shares: list[sp.Symbol], start: sp.Matrix) -> l
         special, limits = [sp.nan] * len(shares), generic
         roots = ((symbol, linear_root(rate, symbol)) for symbol in sorted(rate.free_symbols, key=str))
         if zero := next(({symbol: root} for symbol, root in roots if root is not None), None):
-            limits = [each.xreplace(zero) for each in generic]
-            if any(each.has(sp.nan, sp.zoo) for each in limits):
+            limits = [value.xreplace(zero) for value in generic]
+            if any(limit.has(sp.nan, sp.zoo) for limit in limits):
                 continue  # the formula has no value there, and says so
             with suppress(InputError):
                 special = _at_rest(changes.xreplace(zero), shares, start.xreplace(zero))
-        found = [
+        values = [
             old if sp.expand(new - limit) == 0 else sp.Piecewise((new, sp.Eq(rate, 0)), (old, True))
-            for old, new, limit in zip(found, special, limits, strict=True)
+            for old, new, limit in zip(values, special, limits, strict=True)
         ]
-    return found
+    return values
 
 
 def _only_from(source: str, model: Model, onward: list[Any]) -> list[Any]:
-    return [*onward, *(each.edge for each in model.exits(source))]
+    return [*onward, *(move.edge for move in model.exits(source))]
 
 
 def _infected_states(model: Model, shares: dict[str, sp.Symbol]) -> tuple[str, ...]:
@@ -281,20 +281,20 @@ def _infected_states(model: Model, shares: dict[str, sp.Symbol]) -> tuple[str, .
         )
         return rate != 0 and not rate.has(sp.nan)
 
-    driven = [each for each in model.transitions if each.source and each.target and each.rate.has(ShareOf)]
-    infections = [each for each in driven if not acts(each, {each.source})]
-    sources = {each.source for each in infections}
+    driven = [move for move in model.transitions if move.source and move.target and move.rate.has(ShareOf)]
+    infections = [move for move in driven if not acts(move, {move.source})]
+    sources = {move.source for move in infections}
     infectious = {
         s for s in model.states if s not in sources and any(acts(e, {*sources, s}) for e in infections)
     }
-    onward = [each.edge for each in model.transitions if each not in infections]
-    after = reachable([each.target for each in infections if each.target], onward)
-    found = after & reachable(infectious, [(target, source) for source, target in onward])
-    if not found or found & sources:
+    onward = [move.edge for move in model.transitions if move not in infections]
+    after = reachable([move.target for move in infections if move.target], onward)
+    infected = after & reachable(infectious, [(target, source) for source, target in onward])
+    if not infected or infected & sources:
         raise InputError(
             "the graph does not show which states are infected; name them, as in infected=[e, i]"
         )
-    return tuple(state for state in model.states if state in found)
+    return tuple(state for state in model.states if state in infected)
 
 
 def _by_stage(entry: sp.Expr) -> sp.Expr:
@@ -306,14 +306,14 @@ def _without_minus(product: sp.Expr) -> sp.Expr:
     if product.as_coeff_Mul()[0] < 0:
         for factor in product.args:
             if factor.is_Add and any(term.could_extract_minus_sign() for term in factor.args):
-                return sp.Mul(-1, *(-each if each == factor else each for each in product.args))
+                return sp.Mul(-1, *(-arg if arg == factor else arg for arg in product.args))
     return product
 
 
 def _spectral_radius(matrix: sp.Matrix) -> sp.Expr:
     """That of a matrix without negative entries."""
     if matrix.rank(iszerofunc=lambda entry: sp.cancel(entry) == 0) <= 1:
-        return sp.factor_terms(matrix.trace()).replace(lambda each: each.is_Mul, _without_minus)
+        return sp.factor_terms(matrix.trace()).replace(lambda node: node.is_Mul, _without_minus)
     if matrix.rows == 2:
         a, b, c, d = matrix
         return sp.sqrt(b * c) if a == d == 0 else (a + d + sp.sqrt((a - d) ** 2 + 4 * b * c)) / 2

@@ -31,7 +31,7 @@ class LifeExpectancy(Quantity):
     @classmethod
     def define(cls, subject: Subject) -> sp.Expr:
         model, (state, counted) = subject.model, subject.arguments
-        living = counted or [each for each in model.states if model.exits(each)]
+        living = counted or [name for name in model.states if model.exits(name)]
         return annuity(model, state, list(living), force_of_interest=0, **cls.timing)
 
     def requirements(self) -> list[tuple[sp.Expr, str]]:

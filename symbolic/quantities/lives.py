@@ -181,7 +181,7 @@ def _on_lives(kind: type[OnLives], model: Model, quantity: object, ages: object)
     if model.force.has(x):
         raise InputError(f"{kind.function} needs interest that does not depend on the age")
     if not (isinstance(quantity, kind.takes) and quantity.model == model):
-        names = ", ".join(each.function for each in kind.takes)
+        names = ", ".join(taken.function for taken in kind.takes)
         raise InputError(f"{kind.function} takes one quantity of the model ({names}), got {quantity}")
     if isinstance(quantity, (*_MEANS, Intensity)) and quantity.arguments[0] != life:
         raise InputError(f"{kind.function} takes a quantity that starts from {life}")

@@ -107,7 +107,7 @@ def _derivative(expr: sp.Derivative, guarded: bool) -> sp.Expr:
     """On a break of the formula it is two-sided. On a step in a model's rates it is from the right."""
     operand, bare = with_dominating_ranges(expr.expr, expr.variables), lower(expr.expr)
     minds_breaks = _has_own_kinks(operand) or any(
-        each.has(*expr.variables) for each in bare.atoms(sp.Eq, sp.Ne)
+        test.has(*expr.variables) for test in bare.atoms(sp.Eq, sp.Ne)
     )
     minds_breaks |= any(any(True for _ in slow_tails(bare, symbol)) for symbol in expr.variables)
     result = lower(operand, guarded and not minds_breaks)
@@ -127,7 +127,7 @@ def _derivative(expr: sp.Derivative, guarded: bool) -> sp.Expr:
 def _has_own_kinks(expr: sp.Expr) -> bool:
     """Whether it has kinks as written, or in a quantity that is only a name for a formula."""
     formulas = (lower(node) for node in expr.atoms(Quantity))
-    return has_kinks(expr) or any(has_kinks(each) and not each.has(Expectation) for each in formulas)
+    return has_kinks(expr) or any(has_kinks(formula) and not formula.has(Expectation) for formula in formulas)
 
 
 def _is_lost(term: sp.Expr, variables: Sequence[sp.Symbol]) -> bool:
@@ -135,7 +135,7 @@ def _is_lost(term: sp.Expr, variables: Sequence[sp.Symbol]) -> bool:
     if term.free_symbols.isdisjoint(variables):
         return True
     if isinstance(term, sp.Integral):
-        return not all(isinstance(each, Quantity) for each in partial_terms(term.function))
+        return not all(isinstance(part, Quantity) for part in partial_terms(term.function))
     return not term.has(Quantity, sp.Derivative) or isinstance(term, sp.log | sp.Pow)
 
 
@@ -159,17 +159,17 @@ def _margin(term: sp.Expr) -> sp.Expr:
 
 def parameters_of(expr: sp.Basic) -> dict[str, Parameter]:
     """The parameters of the models in an expression. Models that share a name must agree on its default."""
-    found: dict[str, Parameter] = {}
+    by_name: dict[str, Parameter] = {}
     for model in models_of(expr):
         for name, parameter in model.parameters.items():
             if (
-                found.setdefault(name, parameter).value != parameter.value
+                by_name.setdefault(name, parameter).value != parameter.value
                 and parameter.symbol in expr.free_symbols
             ):
                 raise InputError(
                     f"the models in this expression give {name} different defaults; "
                     f"read each quantity at its own, as in {name}={parameter.value}"
                 )
-            if set(found[name].choices) != set(parameter.choices) and parameter.symbol in expr.free_symbols:
+            if set(by_name[name].choices) != set(parameter.choices) and parameter.symbol in expr.free_symbols:
                 raise InputError(f"the models in this expression give {name} different choices")
-    return found
+    return by_name

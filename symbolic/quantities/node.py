@@ -194,34 +194,34 @@ class Quantity(Notated):
 
     def keywords(self) -> dict[str, Any]:
         """The keywords that would build it again from its model and `arguments`."""
-        found: dict[str, Any] = {}
+        keywords: dict[str, Any] = {}
         for slot, value in self.bindings.items():
             if value != self.defaults.get(slot, slot):
-                found[slot.name.removeprefix("_")] = value
-        if "onset_from" in found:
-            found["onset"] = (found.pop("onset_from"), found.pop("onset_to"))
-        return found | dict(self.subject.settings)
+                keywords[slot.name.removeprefix("_")] = value
+        if "onset_from" in keywords:
+            keywords["onset"] = (keywords.pop("onset_from"), keywords.pop("onset_to"))
+        return keywords | dict(self.subject.settings)
 
     def requirements(self) -> list[tuple[sp.Expr, str]]:
         """Where it is defined: formulas in its slots that must not be negative, each with its rule."""
         used, model = self.definition.free_symbols, self.model
         times = (x, t, n, duration, *map(option, ("start", "deferred", "longest", "frequency")))
-        found = [(v, f"{v.name.removeprefix('_')} cannot be negative") for v in times if v in used]
+        rules = [(v, f"{v.name.removeprefix('_')} cannot be negative") for v in times if v in used]
         if model.omega is not None and x in used and model.omega.free_symbols <= used:
-            found.append((model.omega - x, f"x cannot be above omega = {model.omega}"))
+            rules.append((model.omega - x, f"x cannot be above omega = {model.omega}"))
         for name, parameter in model.parameters.items():
             if parameter.symbol in used and parameter.min not in (None, -sp.oo):
-                found.append(
+                rules.append(
                     (parameter.symbol - parameter.min, f"{name} cannot be below its min, {parameter.min}")
                 )
             if parameter.symbol in used and parameter.max not in (None, sp.oo):
-                found.append(
+                rules.append(
                     (parameter.max - parameter.symbol, f"{name} cannot be above its max, {parameter.max}")
                 )
         for term in self.lost_terms(self.subject, self.definition):
             margin = sp.Piecewise((1, has_value(term)), (-1, True))
-            found.append((margin, f"{text(term)[:200]}, which the model's formulas hold, has no value"))
-        return found
+            rules.append((margin, f"{text(term)[:200]}, which the model's formulas hold, has no value"))
+        return rules
 
     def _eval_evalf(self, precision: int) -> sp.Expr | None:
         """A number by the reference, once every symbol has a value."""

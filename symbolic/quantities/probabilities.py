@@ -63,7 +63,7 @@ class Intensity(Quantity):
     @classmethod
     def define(cls, subject: Subject) -> sp.Expr:
         model, ends = subject.model, subject.arguments
-        rate = model.rate(*ends) if len(ends) == 2 else sp.Add(*(each.rate for each in model.exits(ends[0])))
+        rate = model.rate(*ends) if len(ends) == 2 else sp.Add(*(move.rate for move in model.exits(ends[0])))
         return with_shares(rate, model)
 
     @classmethod
@@ -329,7 +329,7 @@ def population(model: Model, function: str) -> Model:
 def with_shares(formula: sp.Basic, model: Model) -> sp.Basic:
     """One of the model's own formulas as an expression in quantities."""
     return formula.xreplace(
-        {each: share(model, each.state, t=each.values[0]) for each in formula.atoms(ShareOf)}
+        {node: share(model, node.state, t=node.values[0]) for node in formula.atoms(ShareOf)}
     )
 
 

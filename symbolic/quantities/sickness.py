@@ -44,7 +44,7 @@ class EntryRate(FromStart):
     def define(cls, subject: Subject) -> sp.Expr:
         source, targets = subject.arguments
         model = subject.model
-        moves = [each for each in model.transitions if each.target in targets]
+        moves = [move for move in model.transitions if move.target in targets]
         return _density(model, source, model.transitions, moves, subject.given("start", sp.S.Zero))
 
 
@@ -56,7 +56,7 @@ class FirstEntry(Quantity):
     @classmethod
     def define(cls, subject: Subject) -> sp.Expr:
         graph, entries = _until_ill(subject)
-        claim = Payment("insurance", transitions=tuple(each.edge for each in entries))
+        claim = Payment("insurance", transitions=tuple(move.edge for move in entries))
         return present_value(
             subject.model, subject.arguments[0], [claim], interest=sp.S.Zero, transitions=graph
         )
@@ -118,11 +118,11 @@ class MeanTermAnnuity(Quantity):
             certain = term if force == 0 else (1 - sp.exp(-force * term)) / force
             if not force.is_number:
                 certain = sp.Piecewise((term, sp.Eq(force, 0)), (certain, True))
-            moves = [each for each in entries if each.target == state]
+            moves = [move for move in entries if move.target == state]
             terms.append(_density(model, source, graph, moves, sp.S.Zero) * certain)
         if (body := sp.exp(-force * t) * sp.Add(*terms)) == 0:
             return body
-        if any(_may_close(each.rate) for each in model.transitions):
+        if any(_may_close(move.rate) for move in model.transitions):
             # Once nobody is left to fall ill, the formulas may have no value.
             waiting = Payment("endowment", tuple(dict.fromkeys(str(e.source) for e in entries)), end=t)
             left = present_value(
@@ -135,7 +135,7 @@ class MeanTermAnnuity(Quantity):
 
 
 def _may_close(rate: sp.Expr) -> bool:
-    return rate.has(TableForce) or any(each.exp.is_negative and each.has(t) for each in rate.atoms(sp.Pow))
+    return rate.has(TableForce) or any(power.exp.is_negative and power.has(t) for power in rate.atoms(sp.Pow))
 
 
 def _level_force(subject: Subject) -> sp.Expr:
@@ -149,10 +149,10 @@ def _until_ill(subject: Subject) -> tuple[list[Transition], list[Transition]]:
     source, ill = subject.arguments
     if source in ill:
         raise InputError(f"a life that starts in {source} has no first entry to it; start it elsewhere")
-    graph = [each for each in subject.model.transitions if each.source and each.source not in ill]
-    reached = reachable([source], [each.edge for each in graph])
-    graph = [each for each in graph if each.source in reached]
-    return graph, [each for each in graph if each.target in ill]
+    graph = [move for move in subject.model.transitions if move.source and move.source not in ill]
+    reached = reachable([source], [move.edge for move in graph])
+    graph = [move for move in graph if move.source in reached]
+    return graph, [move for move in graph if move.target in ill]
 
 
 def _density(
@@ -166,14 +166,14 @@ def _density(
         )
 
     terms, end = [], sp.Dummy("end")
-    for each in moves:
-        if each.events:
-            raise InputError(f"the event {each.name} happens on dates, so its entries have no density")
-        if duration in each.rate.free_symbols:
-            count = value(Payment("insurance", transitions=(each.edge,), end=end))
+    for move in moves:
+        if move.events:
+            raise InputError(f"the event {move.name} happens on dates, so its entries have no density")
+        if duration in move.rate.free_symbols:
+            count = value(Payment("insurance", transitions=(move.edge,), end=end))
             terms.append(substitute(count.diff(end), {end: t}))
-        elif each.source:
-            terms.append(value(Payment("endowment", (each.source,), end=t)) * with_shares(each.rate, model))
+        elif move.source:
+            terms.append(value(Payment("endowment", (move.source,), end=t)) * with_shares(move.rate, model))
     return sp.Add(*terms)
 
 

@@ -46,13 +46,13 @@ class StandIns:
 
     def shown(self, point: dict[sp.Symbol, sp.Expr]) -> dict[str, sp.Expr]:
         """The functions that have their level in `point`, by the name that a formula gives each."""
-        found = {}
+        functions = {}
         for name, rate in self.rates.items():
             if (level := self.levels[name]) in point:
                 arguments = [in_age(value, sp.Symbol("age")) or value for value in rate.values]
                 label = name if isinstance(name, str) else call_text("intensity", rate.name, {})
-                found[label] = self._function(rate, arguments).xreplace({level: point[level]})
-        return found
+                functions[label] = self._function(rate, arguments).xreplace({level: point[level]})
+        return functions
 
     def _function(self, rate: AbstractRate, values: list[sp.Expr]) -> sp.Expr:
         number = 0 if self.shape == "proportional" else list(self.rates).index(rate.name)

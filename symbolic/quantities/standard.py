@@ -14,16 +14,18 @@ def named_quantities(model: Model) -> dict[str, sp.Expr]:
         return dict(model.quantities)
     first = model.states[0]
     if model.is_population:
-        found = [(f"share_{state}", share(model, state)) for state in model.states]
+        labelled = [(f"share_{state}", share(model, state)) for state in model.states]
     else:
         later = reachable([first], model.edges)
-        found = [(f"p_{first}_{state}", p(model, first, state)) for state in model.states if state in later]
+        labelled = [
+            (f"p_{first}_{state}", p(model, first, state)) for state in model.states if state in later
+        ]
     for name, contract in model.contracts.items():
-        found.append((f"epv_{name}", epv(model, name)))
-        found += [(f"premium_{name}", premium(model, name))] if contract.premiums else []
+        labelled.append((f"epv_{name}", epv(model, name)))
+        labelled += [(f"premium_{name}", premium(model, name))] if contract.premiums else []
         reserves = ((f"reserve_{name}_{state}", reserve(model, name, state)) for state in model.states)
-        found += [(label, node) for label, node in reserves if node.definition != 0]
+        labelled += [(label, node) for label, node in reserves if node.definition != 0]
     named: dict[str, sp.Expr] = {}
-    for label, node in found:
+    for label, node in labelled:
         named[label if label not in named else f"{label}_{len(named)}"] = node
     return named

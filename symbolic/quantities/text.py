@@ -108,7 +108,7 @@ def text(expr: sp.Basic) -> str:
 
 def call_text(function: str, arguments: Sequence[Any], keywords: Mapping[str, Any]) -> str:
     """A quantity as a call, from its fixed arguments and its keywords."""
-    parts = [_argument(each) for each in arguments if each is not None]
+    parts = [_argument(argument) for argument in arguments if argument is not None]
     return (
         f"{function}({', '.join([*parts, *(f'{key}={_keyword(value)}' for key, value in keywords.items())])})"
     )
@@ -118,7 +118,9 @@ def _argument(value: Any) -> str:
     if isinstance(value, sp.Basic):
         return text(value)
     if isinstance(value, tuple):
-        items = [_name(edge_name(each)) if isinstance(each, tuple) else _argument(each) for each in value]
+        items = [
+            _name(edge_name(member)) if isinstance(member, tuple) else _argument(member) for member in value
+        ]
         return items[0] if len(items) == 1 else f"[{', '.join(items)}]"
     return _name(str(value))
 

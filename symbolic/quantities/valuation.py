@@ -162,21 +162,24 @@ class Expectation(Differentiable):
 
     def jumps(self) -> list[sp.Expr]:
         """Where a lump sum comes into range, or its amount steps."""
-        found, now = [], self.valuation.time
-        for each in self.valuation.payments:
-            if each.kind == "annuity" and each.frequency:
-                found += [each.end - each.start, now - each.start]
-            if each.kind == "endowment":
-                amount = substitute(each.amount, {t: each.end})
-                found += [*switches(amount), *amount.atoms(sp.floor, sp.ceiling)]
-                found += [each.end - now] * each.has_conditions
+        levels, now = [], self.valuation.time
+        for payment in self.valuation.payments:
+            if payment.kind == "annuity" and payment.frequency:
+                levels += [payment.end - payment.start, now - payment.start]
+            if payment.kind == "endowment":
+                amount = substitute(payment.amount, {t: payment.end})
+                levels += [*switches(amount), *amount.atoms(sp.floor, sp.ceiling)]
+                levels += [payment.end - now] * payment.has_conditions
         for _, event in self.valuation.events:
-            times = [now, *(time for each in self.valuation.payments for time in (each.start, each.end))]
-            found += [event.end - time for time in times]
+            times = [
+                now,
+                *(time for payment in self.valuation.payments for time in (payment.start, payment.end)),
+            ]
+            levels += [event.end - time for time in times]
             if event.frequency:
-                found += [*times, event.end]
-            found += [*switches(event.probability), *event.probability.atoms(sp.floor, sp.ceiling, Applied)]
-        return [substitute(each, self.bindings) for each in found if not each.has(sp.oo, -sp.oo)]
+                levels += [*times, event.end]
+            levels += [*switches(event.probability), *event.probability.atoms(sp.floor, sp.ceiling, Applied)]
+        return [substitute(level, self.bindings) for level in levels if not level.has(sp.oo, -sp.oo)]
 
     def reading(self, reserves: Sequence["Expectation | None"]) -> "Expectation":
         """The node with the valuations that its `ReserveAt` nodes count. None stands for one that pays nothing."""
@@ -226,7 +229,7 @@ def present_value(
     for payment in payments:
         for value in payment.amount.atoms(ContractValue):
             raise InputError(f"this quantity is not defined for an amount that uses {value}")
-    if state is None and any(each.has_conditions or each.amount.has(duration) for each in payments):
+    if state is None and any(payment.has_conditions or payment.amount.has(duration) for payment in payments):
         return _by_person(model, payments, interest, time, capped)
     graph = tuple(model.transitions if transitions is None else transitions)
     last = model.omega - x if capped and model.omega is not None else None
@@ -273,14 +276,14 @@ def _by_person(
     joins, terms = sp.Dummy("s"), [share * value(state, time) for state, share in model.initial.items()]
     discount = sp.Integral(interest, (t, 0, joins)) if interest.has(t) else interest * joins
     cap = model.omega - x if capped and model.omega is not None else None
-    last = sp.Max(*(cap_at(each, cap)[1].end for each in payments))
-    for each in (each for each in model.transitions if each.source is None and each.target):
-        if each.rate.has(ShareOf):
+    last = sp.Max(*(cap_at(payment, cap)[1].end for payment in payments))
+    for move in (move for move in model.transitions if move.source is None and move.target):
+        if move.rate.has(ShareOf):
             raise InputError(
-                f'"{each.name}" uses the shares, so a payment that depends on the duration needs a state'
+                f'"{move.name}" uses the shares, so a payment that depends on the duration needs a state'
             )
-        inflow = substitute(each.rate, {t: joins}) * sp.exp(-discount)
-        terms.append(sp.Integral(inflow * value(str(each.target), joins), (joins, 0, last)))
+        inflow = substitute(move.rate, {t: joins}) * sp.exp(-discount)
+        terms.append(sp.Integral(inflow * value(str(move.target), joins), (joins, 0, last)))
     return sp.Add(*terms)
 
 
@@ -312,9 +315,9 @@ def _expectation(
     other_starts: Sequence[str] = (),
 ) -> sp.Expr:
     parts = [(factor, payment) for factor, payment in parts if factor != 0 and payment.amount != 0]
-    paid = [each for _, each in parts]
+    paid = [payment for _, payment in parts]
     states = model.states if state is None else _states_that_matter(graph, [state, *other_starts], paid)
-    moves = tuple(each for each in graph if state is None or each.source in states)
+    moves = tuple(move for move in graph if state is None or move.source in states)
     values: dict[sp.Symbol, sp.Expr] = {}
 
     def slot(name: str, value: sp.Expr) -> sp.Expr:
@@ -329,25 +332,26 @@ def _expectation(
         return symbol
 
     payments = []
-    for factor, each in parts:
+    for factor, payment in parts:
         edges = {move.edge for move in moves}
         paid_in, paid_on = (
-            [s for s in each.states if s in states],
-            [e for e in each.transitions if e in edges],
+            [s for s in payment.states if s in states],
+            [e for e in payment.transitions if e in edges],
         )
         if paid_in or paid_on:
             payments.append(
                 replace(
-                    each,
+                    payment,
                     states=tuple(paid_in),
                     transitions=tuple(paid_on),
-                    amount=slot("amount", factor) * each.amount,
-                    start=slot("start", each.start),
-                    end=slot("end", each.end),
-                    deferred=slot("deferred", each.deferred),
-                    longest=slot("longest", each.longest),
-                    frequency=each.frequency and slot("frequency", each.frequency),
-                    onset=each.onset and (slot("onset_from", each.onset[0]), slot("onset_to", each.onset[1])),
+                    amount=slot("amount", factor) * payment.amount,
+                    start=slot("start", payment.start),
+                    end=slot("end", payment.end),
+                    deferred=slot("deferred", payment.deferred),
+                    longest=slot("longest", payment.longest),
+                    frequency=payment.frequency and slot("frequency", payment.frequency),
+                    onset=payment.onset
+                    and (slot("onset_from", payment.onset[0]), slot("onset_to", payment.onset[1])),
                 )
             )
     if not payments:
@@ -370,7 +374,7 @@ def _expectation(
             )
         valuation = replace(valuation, spell=slot("spell", spell))
     if state is None or any(formula.has(ShareOf) for formula in valuation.formulas()):
-        initial = tuple(model.initial.get(each, sp.S.Zero) for each in model.states)
+        initial = tuple(model.initial.get(name, sp.S.Zero) for name in model.states)
         valuation = replace(valuation, population=Population(model.states, model.transitions, initial))
     return Expectation.of(valuation, *(values.get(symbol, symbol) for symbol in valuation.slots))
 
@@ -384,7 +388,9 @@ def _states_that_matter(
     graph: Sequence[Transition], starts: Sequence[str], payments: Sequence[Payment]
 ) -> tuple[str, ...]:
     edges = [transition.edge for transition in graph]
-    paying = {s for each in payments for s in (*each.states, *(edge[0] for edge in each.transitions)) if s}
+    paying = {
+        s for payment in payments for s in (*payment.states, *(edge[0] for edge in payment.transitions)) if s
+    }
     matter = reachable(starts, edges) & reachable(paying, [(target, source) for source, target in edges])
     mentioned = dict.fromkeys([*(end for edge in edges for end in edge), *starts])
-    return tuple(each for each in mentioned if each in matter)
+    return tuple(state for state in mentioned if state in matter)

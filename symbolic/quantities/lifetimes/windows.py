@@ -169,17 +169,17 @@ def terms(formula: sp.Expr, lives: Collection[sp.Dummy]) -> Terms:
     if not formula.has(*lives):
         return {(sp.S.Zero, sp.S.One): formula}
     base, exponent = formula.as_base_exp()
-    found: Terms = {}
+    gathered: Terms = {}
     if formula.is_Add:
         for part in formula.args:
             for key, factor in terms(part, lives).items():
-                found[key] = found.get(key, sp.S.Zero) + factor
-        return found
+                gathered[key] = gathered.get(key, sp.S.Zero) + factor
+        return gathered
     if formula.is_Mul or (exponent.is_Integer and 1 < exponent <= _HIGHEST_POWER):
-        found = terms(sp.S.One, lives)
+        gathered = terms(sp.S.One, lives)
         for part in formula.args if formula.is_Mul else [base] * int(exponent):
-            found = _multiplied(found, terms(part, lives))
-        return found
+            gathered = _multiplied(gathered, terms(part, lives))
+        return gathered
     if isinstance(base, sp.exp):
         base, exponent = sp.E, base.exp * exponent
     if base.has(*lives) or base.is_extended_nonpositive:
@@ -190,8 +190,8 @@ def terms(formula: sp.Expr, lives: Collection[sp.Dummy]) -> Terms:
 
 
 def _multiplied(left: Terms, right: Terms) -> Terms:
-    found: Terms = {}
+    gathered: Terms = {}
     for ((e1, h1), c1), ((e2, h2), c2) in product(left.items(), right.items()):
         key = (e1 + e2, h1 * h2)
-        found[key] = found.get(key, sp.S.Zero) + c1 * c2
-    return found
+        gathered[key] = gathered.get(key, sp.S.Zero) + c1 * c2
+    return gathered

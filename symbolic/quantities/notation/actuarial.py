@@ -38,10 +38,12 @@ def indices(model: Model, *places: Place) -> str:
     def one(place: Place) -> str:
         if not isinstance(place, tuple):
             return label(model, place)
-        items = [arrow(model, each) if isinstance(each, tuple) else label(model, each) for each in place]
+        items = [
+            arrow(model, member) if isinstance(member, tuple) else label(model, member) for member in place
+        ]
         return items[0] if len(place) == 1 and isinstance(place[0], str) else rf"\{{{','.join(items)}\}}"
 
-    return ("," if any(len(each) > 1 for each in model.labels.values()) else "").join(map(one, places))
+    return ("," if any(len(index) > 1 for index in model.labels.values()) else "").join(map(one, places))
 
 
 def transition_symbol(model: Model, edge: Edge) -> str:
@@ -97,7 +99,7 @@ class ActuarialPrinter(AlgebraPrinter):
     def _show_AbstractRate(self, node: AbstractRate) -> str:
         if isinstance(node.name, str):
             return _partials(node) + self.call(self.name(node.name), node.values)
-        model = next((each for each in self.models if node.name in each.edges), None)
+        model = next((known for known in self.models if node.name in known.edges), None)
         if model is not None and None not in node.name and not node.partials:
             rate = model.rate(*node.name)
             if isinstance(rate, AbstractRate) and rate.values in ((age,), (age, duration)):

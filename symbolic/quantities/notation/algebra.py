@@ -46,7 +46,7 @@ class AlgebraPrinter:
         models = [model for model in context if isinstance(model, Model)]
         models += [node.model for node in nodes if isinstance(node, Notated)]
         self.models = list(dict.fromkeys(models))
-        self.taken = {s.name for each in expressions for s in each.atoms(sp.Symbol) if not s.is_Dummy}
+        self.taken = {s.name for expr in expressions for s in expr.atoms(sp.Symbol) if not s.is_Dummy}
         for model in self.models:
             self.taken |= {*model.parameters, *model.definitions, *model.tables, *model.quantities}
         self.names = conventions.symbols(self.taken)
@@ -155,7 +155,7 @@ class AlgebraPrinter:
         return rf"\begin{{cases}} {value} & \text{{if }} {self.show(condition)} \end{{cases}}"
 
     def _show_Add(self, total: sp.Expr) -> str:
-        sizes = {abs(each.as_coeff_Mul()[0]) for each in total.args}
+        sizes = {abs(term.as_coeff_Mul()[0]) for term in total.args}
         size = sizes.pop()
         if not sizes and size.is_Rational and short_decimal(size) is None and not order.is_arranged(total):
             return self.show(order.Factors(size, total / size, evaluate=False))  # SymPy has divided each term
@@ -175,7 +175,7 @@ class AlgebraPrinter:
         factors = order.factors(product)
         if root := as_one_root([*filter(is_number_or_root, factors)]):
             factors = [sp.Pow(*root, evaluate=False), *(f for f in factors if not is_number_or_root(f))]
-        divides = any(_is_divisor(each) or each.is_Add for each in factors)
+        divides = any(_is_divisor(factor) or factor.is_Add for factor in factors)
         for factor in factors:
             factor = abs(factor) if factor.is_Number else factor
             if _is_divisor(factor):
@@ -185,14 +185,14 @@ class AlgebraPrinter:
                 above, below = [*above, top], [*below, bottom]
             else:
                 above.append(factor)
-        above, below = ([each for each in side if each is not sp.S.One] for side in (above, below))
+        above, below = ([factor for factor in side if factor is not sp.S.One] for side in (above, below))
         sign = "-" if order.is_negative(product) else ""
         if not below:
             return sign + (self.product(above) or "1")
         # A coefficient stands before the quantity or integral that it multiplies.
-        is_ratio = any(each.has(Notated) or _stands_apart(each) for each in below)
-        apart = [] if is_ratio else [each for each in above if _stands_apart(each)]
-        return sign + self.fraction([each for each in above if each not in apart], below, apart)
+        is_ratio = any(factor.has(Notated) or _stands_apart(factor) for factor in below)
+        apart = [] if is_ratio else [factor for factor in above if _stands_apart(factor)]
+        return sign + self.fraction([factor for factor in above if factor not in apart], below, apart)
 
     def fraction(self, above: Sequence[sp.Expr], below: Sequence[sp.Expr], after: Sequence[sp.Expr]) -> str:
         """`above` over `below`, times `after`."""
@@ -223,7 +223,7 @@ class AlgebraPrinter:
         if left[-1].isdigit() and right.startswith(r"\frac"):
             return rf" {FACTOR}\cdot "
         is_short = all(
-            re.fullmatch(r"\\?[A-Za-z]+(_\{[\w,]+\})?(\^\{\d\})?|[0-9.]+", each) for each in (left, right)
+            re.fullmatch(r"\\?[A-Za-z]+(_\{[\w,]+\})?(\^\{\d\})?|[0-9.]+", side) for side in (left, right)
         )
         is_tight = is_short or opens or right.startswith(("e^", r"\ln", r"\exp", r"\int", r"\sum"))
         is_tight |= left.endswith(r"\right)")
@@ -256,9 +256,9 @@ class AlgebraPrinter:
     def needs_exp(self, exponent: sp.Expr) -> bool:
         """Whether an exponent would be hard to read in small type."""
         return any(
-            isinstance(each, (sp.Integral, sp.Sum, sp.Piecewise, sp.exp, Surd, Notated))
-            or (each.is_Pow and (not each.exp.is_Integer or each.base.is_Add))
-            for each in _in_print(exponent)
+            isinstance(node, (sp.Integral, sp.Sum, sp.Piecewise, sp.exp, Surd, Notated))
+            or (node.is_Pow and (not node.exp.is_Integer or node.base.is_Add))
+            for node in _in_print(exponent)
         )
 
     def _show_log(self, node: sp.Expr) -> str:
@@ -315,12 +315,12 @@ def _inverse(divisor: sp.Expr) -> sp.Expr:
 
 def _stands_apart(factor: sp.Expr) -> bool:
     return isinstance(factor, Notated) or any(
-        isinstance(each, (sp.Integral, *_OPEN_ENDED)) for each in _in_print(factor)
+        isinstance(node, (sp.Integral, *_OPEN_ENDED)) for node in _in_print(factor)
     )
 
 
 def _in_print(expr: sp.Basic) -> Iterator[sp.Basic]:
     """The nodes of an expression, without those that a name stands for."""
     yield expr
-    for each in () if order.goes_by_name(expr) else expr.args:
-        yield from _in_print(each)
+    for arg in () if order.goes_by_name(expr) else expr.args:
+        yield from _in_print(arg)

@@ -43,11 +43,11 @@ FUNCTIONS = {
 
 def symbols(names: Iterable[str]) -> dict[str, str]:
     """The LaTeX of each name. Where two would look alike, as s_0 and s0 do, the shorter is set as a word."""
-    found: dict[str, str] = {}
+    by_latex: dict[str, str] = {}
     for name in sorted(set(names), key=lambda name: (-len(name), name)):
         usual = typography.symbol(name)
-        found[typography.words(name, "mathit") if usual in found else usual] = name
-    return {name: latex for latex, name in found.items()}
+        by_latex[typography.words(name, "mathit") if usual in by_latex else usual] = name
+    return {name: latex for latex, name in by_latex.items()}
 
 
 def looks_like_parameter(letter: str, index: str, names: Iterable[str]) -> bool:
@@ -67,7 +67,7 @@ def split_age(age: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
 
 def single_life(model: Model) -> str | None:
     """The only state that can be left, if there is just one: classical symbols need no state indices."""
-    living = {each.source for each in model.transitions}
+    living = {move.source for move in model.transitions}
     return living.pop() if len(living) == 1 and not model.is_population else None
 
 
@@ -85,8 +85,8 @@ def depends_on_age_alone(model: Model) -> bool:
     """Whether a life aged x + t is the same as one who takes out a policy at that age."""
     if any(move.events for move in model.transitions):
         return False
-    formulas = (model.force, *(each.rate for each in model.transitions))
-    return not model.is_population and all(in_age(each, sp.Dummy()) is not None for each in formulas)
+    formulas = (model.force, *(move.rate for move in model.transitions))
+    return not model.is_population and all(in_age(formula, sp.Dummy()) is not None for formula in formulas)
 
 
 def uses_term(model: Model) -> bool:
@@ -96,7 +96,7 @@ def uses_term(model: Model) -> bool:
         *model.initial.values(),
         *(f for move in model.transitions for f in move.formulas()),
     )
-    return any(each.has(n) for each in formulas)
+    return any(formula.has(n) for formula in formulas)
 
 
 def share_letter(model: Model, state: str) -> str | None:

@@ -32,7 +32,7 @@ def quotient(size: sp.Rational) -> tuple[sp.Rational, sp.Rational]:
     """A fraction's two numbers as they were probably typed: 500/73 is 1/0.146."""
     if size.p > 1 and (inverse := short_decimal(1 / size)) and 1 < inverse < 1.2:  # a discount factor
         return sp.S.One, 1 / size
-    tens_above, tens_below = (math.gcd(int(each), 10**30) for each in (size.p, size.q))
+    tens_above, tens_below = (math.gcd(int(whole), 10**30) for whole in (size.p, size.q))
     if tens_above >= 100 and short_decimal(bottom := sp.Rational(size.q, tens_above)):
         return sp.Integer(size.p // tens_above), bottom
     if tens_below >= 10**4 and short_decimal(top := sp.Rational(size.p, tens_below)):
@@ -42,13 +42,13 @@ def quotient(size: sp.Rational) -> tuple[sp.Rational, sp.Rational]:
 
 def as_one_root(factors: Sequence[sp.Expr]) -> tuple[sp.Rational, sp.Rational] | None:
     """The base and exponent of a root that SymPy has split by its primes, such as 1.025^(-1/12) or √0.00656."""
-    orders = [each.exp.q for each in factors if each.is_Pow]
+    orders = [factor.exp.q for factor in factors if factor.is_Pow]
     if not orders or (order := math.lcm(*orders)) > 400:
         return None
-    power = sp.Mul(*(abs(each) ** order for each in factors))
+    power = sp.Mul(*(abs(factor) ** order for factor in factors))
     options = [(power, sp.Rational(1, order)), (1 / power, sp.Rational(-1, order))]
     base, exponent = min(options, key=lambda option: _length(option[0]))
-    written = sum(_length(each.base if each.is_Pow else abs(each)) for each in factors)
+    written = sum(_length(factor.base if factor.is_Pow else abs(factor)) for factor in factors)
     is_shorter = _length(base) < written + (not power.is_Integer)  # but 2√3 stays
     return (base, exponent) if len(factors) > 1 and is_shorter else None
 

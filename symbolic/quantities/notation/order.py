@@ -33,7 +33,7 @@ class QuotedSum(sp.Sum):
 def is_arranged(expr: sp.Expr) -> bool:
     """Whether the arguments of a sum or product stand otherwise than SymPy would have put them."""
     args = expr.args[1:] if expr.args[0].is_Number else expr.args
-    if isinstance(expr, Terms | Factors) or any(each.is_Number or each.func is expr.func for each in args):
+    if isinstance(expr, Terms | Factors) or any(arg.is_Number or arg.func is expr.func for arg in args):
         return True
     return any(first.compare(second) > 0 for first, second in pairwise(args))
 
@@ -75,24 +75,24 @@ def terms(total: sp.Expr) -> list[sp.Expr]:
         return list(total.args)
     coefficients = total.as_coefficients_dict()
     shared = coefficients.get(x, 0)
-    later = [each for each, size in coefficients.items() if size == shared and _is_running(each)]
+    later = [term for term, size in coefficients.items() if size == shared and _is_running(term)]
     if later and abs(shared) != 1:
         # SymPy has multiplied 0.146(x + t) out.
         rest = total - shared * x - shared * later[0]
-        found = [Factors(shared, x + later[0], evaluate=False), *(terms(rest) if rest.is_Add else [rest])]
+        gathered = [Factors(shared, x + later[0], evaluate=False), *(terms(rest) if rest.is_Add else [rest])]
         return sorted(
-            (each for each in found if each != 0), key=lambda each: (is_negative(each), not each.is_Number)
+            (term for term in gathered if term != 0), key=lambda term: (is_negative(term), not term.is_Number)
         )
     roots = {
-        each.base
+        factor.base
         for term in total.args
-        for each in sp.Mul.make_args(term)
-        if each.is_Pow and each.base.is_Dummy
+        for factor in sp.Mul.make_args(term)
+        if factor.is_Pow and factor.base.is_Dummy
     }
     if len(roots) == 1 and total.is_polynomial(*roots):
         (root,) = roots
         return sorted(total.args, key=lambda term: -term.as_coeff_exponent(root)[1] if term.has(root) else 0)
-    is_time = any(each in _TIMES or isinstance(each, sp.Dummy) for each in total.args)
+    is_time = any(term in _TIMES or isinstance(term, sp.Dummy) for term in total.args)
 
     def key(term: sp.Expr) -> tuple[object, ...]:
         core = term.as_coeff_Mul()[1]
@@ -117,7 +117,7 @@ def factors(product: sp.Expr) -> list[sp.Expr]:
     if not product.is_Mul:
         return [product]
     if is_arranged(product):
-        return [inner for each in product.args for inner in factors(each)]
+        return [inner for factor in product.args for inner in factors(factor)]
     return sorted(product.args, key=_rank)
 
 
@@ -132,7 +132,7 @@ def _rank(factor: sp.Expr) -> tuple[int, str]:
     if isinstance(base, sp.Integral | sp.Sum | sp.Derivative | sp.Piecewise):
         return 11, ""
     if base.is_Add:
-        if {each.function for each in base.atoms(Notated)} == {"intensity"}:
+        if {node.function for node in base.atoms(Notated)} == {"intensity"}:
             return WITH_INTENSITIES, ""
         return 10 if base.has(Applied) else 6 if base.has(sp.Function) else 4, ""
     if isinstance(base, Applied):
@@ -143,9 +143,11 @@ def _rank(factor: sp.Expr) -> tuple[int, str]:
 def _place(node: Notated) -> str:
     """Sorts quantities of one kind by the order of their states in the model."""
     states = [
-        each for each in sp.flatten(node.arguments) if isinstance(each, str) and each in node.model.states
+        argument
+        for argument in sp.flatten(node.arguments)
+        if isinstance(argument, str) and argument in node.model.states
     ]
-    return f"{node.function} {[f'{node.model.states.index(each):3}' for each in states]} {node}"
+    return f"{node.function} {[f'{node.model.states.index(state):3}' for state in states]} {node}"
 
 
 def _size(expr: sp.Basic) -> int:

@@ -144,8 +144,8 @@ class Printer(ActuarialPrinter):
 
     def _show_And(self, node: sp.Basic) -> str:
         parts = (
-            self.bracketed(self.show(each)) if isinstance(each, sp.And | sp.Or) else self.show(each)
-            for each in node.args
+            self.bracketed(self.show(part)) if isinstance(part, sp.And | sp.Or) else self.show(part)
+            for part in node.args
         )
         return rf" \text{{ {type(node).__name__.lower()} }} {ITEM}".join(parts)
 
@@ -159,7 +159,7 @@ class Printer(ActuarialPrinter):
 
     def _show_Tuple(self, statements: sp.Tuple) -> str:
         """A chain such as a = b = c, or statements side by side."""
-        if not all(isinstance(each, sp.Rel) for each in statements):
+        if not all(isinstance(statement, sp.Rel) for statement in statements):
             return self.bracketed(f", {ITEM}".join(map(self.show, statements)))
         text, last = "", None
         for link in statements:

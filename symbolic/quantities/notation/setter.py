@@ -159,7 +159,7 @@ class Setter:
     def _value(self, value: object) -> str:
         if isinstance(value, bool):
             return typography.words(str(value).lower())
-        if isinstance(value, tuple) and all(isinstance(each, sp.Basic) for each in value):
+        if isinstance(value, tuple) and all(isinstance(member, sp.Basic) for member in value):
             return f"[{', '.join(map(self.printer.inner, value))}]"
         if isinstance(value, sp.Basic):
             return self.printer.show(value)
