@@ -23,6 +23,7 @@ myst_enable_extensions = ["dollarmath"]
 myst_dmath_allow_digits = False  # as on GitHub, so that two prices in a sentence are no formula
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 4
+smartquotes_action = "q"  # and no dashes, which would spoil --options
 
 default_role = "literal"  # docstrings put code in single backticks
 add_module_names = False
@@ -43,5 +44,6 @@ html_theme = "furo"
 html_static_path = ["site/manual.css", f"{_mathjax}/{mathjax_path}"]
 html_css_files = ["manual.css"]
 html_show_copyright = False
+html_show_search_summary = False  # it fetches each page, which a browser does not allow of files
 html_show_sourcelink = False
 html_theme_options = {"top_of_page_buttons": []}

@@ -54,7 +54,6 @@ def test_every_page_is_whole_on_a_phone(site, page):
         }
         problems += [f"{path.name} {fault}" for fault, is_there in faults.items() if is_there]
         documented.update(page.locator("dt.sig").evaluate_all("entries => entries.map(entry => entry.id)"))
-    assert problems == []
 
     public = {name: getattr(symbolic, name) for name in symbolic.__all__}
     callables = [
@@ -64,3 +63,4 @@ def test_every_page_is_whole_on_a_phone(site, page):
 
     page.goto((site / "search.html").as_uri() + "?q=Zillmer")
     page.locator("ul.search a", has_text="Gross premiums and Zillmer reserves").first.wait_for()
+    assert problems == []

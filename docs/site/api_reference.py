@@ -2,6 +2,7 @@
 
 import inspect
 import re
+import sys
 import textwrap
 import typing
 from collections.abc import Iterator
@@ -56,19 +57,25 @@ def topic_of(name: str, thing: object) -> str:
     return RESULTS
 
 
-def returned_classes(function: object) -> Iterator[type]:
-    """The classes of this package that a function returns, alone or in a list."""
-    function = inspect.unwrap(function)
-    if not inspect.isfunction(function):
-        return
-    returned = function.__annotations__.get("return")
-    if isinstance(returned, str):
-        kinds = [function.__globals__.get(name) for name in re.findall(r"\w+", returned)]
+def classes_in(annotation: object, module: str) -> Iterator[type]:
+    """The classes of this package that an annotation in a module names."""
+    if isinstance(annotation, str):
+        kinds = [getattr(sys.modules[module], name, None) for name in re.findall(r"\w+", annotation)]
     else:
-        kinds = [returned, *typing.get_args(returned)]
-    for kind in kinds:
-        if inspect.isclass(kind) and kind.__module__.startswith("symbolic."):
-            yield kind
+        kinds = [annotation, *typing.get_args(annotation)]
+    return (kind for kind in kinds if inspect.isclass(kind) and kind.__module__.startswith("symbolic."))
+
+
+def returned_classes(thing: object) -> Iterator[type]:
+    """What a function returns, or the public methods of a class do."""
+    methods = [method for name, method in vars(thing).items() if not name.startswith("_")]
+    for function in filter(inspect.isfunction, (thing, *methods)):
+        yield from classes_in(function.__annotations__.get("return"), function.__module__)
+
+
+def attribute_classes(kind: type) -> Iterator[type]:
+    for annotation in inspect.get_annotations(kind).values():
+        yield from classes_in(annotation, kind.__module__)
 
 
 def by_topic() -> dict[str, dict[str, object]]:
@@ -76,16 +83,21 @@ def by_topic() -> dict[str, dict[str, object]]:
     topics: dict[str, dict[str, object]] = {topic: {} for topic in (*TOPICS, RESULTS)}
     for name, thing in public.items():
         topics[topic_of(name, thing)][name] = thing
-        methods = [method for key, method in vars(thing).items() if not key.startswith("_")]
-        for function in (thing, *methods):
-            for kind in returned_classes(function):
-                if kind not in public.values():
-                    topics[RESULTS][f"{kind.__module__}.{kind.__name__}"] = kind
+    results = [kind for thing in public.values() for kind in returned_classes(thing)]
+    for verb in (symbolic.derive, symbolic.verify):  # their results are read part by part
+        results += [part for kind in returned_classes(verb) for part in attribute_classes(kind)]
+    topics[RESULTS] |= {
+        f"{kind.__module__}.{kind.__name__}": kind for kind in results if kind not in public.values()
+    }
     return topics
 
 
 def topic_page(topic: str, names: dict[str, object]) -> str:
-    lines = [topic, "=" * len(topic), "", ".. autosummary::", "   :signatures: none", ""]
+    lines = [topic, "=" * len(topic), ""]
+    if topic != RESULTS:
+        modules = sorted({f"`{name.rpartition('.')[0]}`" for name in names})
+        lines += [f"Import these from {' or '.join(modules)}.", ""]
+    lines += [".. autosummary::", "   :signatures: none", ""]
     lines += [f"   ~{name}" for name in sorted(names, key=short_name)]
     for name in sorted(names, key=short_name):
         if inspect.isclass(names[name]):
