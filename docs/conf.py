@@ -23,7 +23,6 @@ myst_enable_extensions = ["dollarmath"]
 myst_dmath_allow_digits = False  # as on GitHub, so that two prices in a sentence are no formula
 myst_fence_as_directive = ["math"]
 myst_heading_anchors = 4
-smartquotes_action = "q"  # and no dashes, which would spoil --options
 
 default_role = "literal"  # docstrings put code in single backticks
 add_module_names = False

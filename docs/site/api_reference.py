@@ -101,7 +101,8 @@ def topic_page(topic: str, names: dict[str, object]) -> str:
     lines += [f"   ~{name}" for name in sorted(names, key=short_name)]
     for name in sorted(names, key=short_name):
         if inspect.isclass(names[name]):
-            lines += ["", f".. autoclass:: {name}", "   :members:"]
+            hidden_constructor = "()" if topic == RESULTS else ""
+            lines += ["", f".. autoclass:: {name}{hidden_constructor}", "   :members:"]
         else:
             lines += ["", f".. autofunction:: {name}"]
     return "\n".join(lines) + "\n"

@@ -10,8 +10,8 @@ from symbolic.cli import app as command_line
 
 
 def as_text(words: str | None) -> str:
-    """Help text in which Markdown finds nothing to interpret, but for `code`."""
-    pieces = " ".join((words or "").split()).split("`")
+    """Help text in which Markdown finds nothing to interpret, but for `code` and --options."""
+    pieces = re.sub(r"(?<![\w`-])--\w[\w-]*", r"`\g<0>`", " ".join((words or "").split())).split("`")
     pieces[::2] = [re.sub(r"([\\*_|<$\[])", r"\\\1", piece) for piece in pieces[::2]]
     return "`".join(pieces)
 
