@@ -46,9 +46,13 @@ def certainly() -> Iterator[None]:
         _IS_CERTAIN.reset(token)
 
 
+def is_certain() -> bool:
+    return _IS_CERTAIN.get()
+
+
 def too_close(what: object) -> None:
     """Called where the errors of its numbers leave `what` undecided."""
-    if _IS_CERTAIN.get():
+    if is_certain():
         raise Unattainable(f"{what!s:.200} is too close to tell")
 
 

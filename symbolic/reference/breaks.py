@@ -12,17 +12,20 @@ from gmpy2 import mpfr, mpq
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment
+from symbolic.model.derivatives import has_kinks
 from symbolic.model.nodes import AbstractRate, Applied, ShareOf
 from symbolic.model.steps import StepValue
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, t
 from symbolic.quantities.valuation import Expectation, Valuation
-from symbolic.reference.balls import INFINITY, NAN, ONE, ZERO, Real, middle, rational, whole_below
+from symbolic.reference.balls import INFINITY, NAN, ONE, ZERO, Real, middle, rational, too_close, whole_below
 from symbolic.reference.formulas import BRANCH, Compiler, Point, key
 from symbolic.reference.schedule import SAME_DATE
 
 _WINDOW = 128
 """Years that are scanned at once for the zeros of a curved formula."""
+GENTLE_POWER = 8
+"""A peak made of powers up to this has flanks that the nodes of a rule can see beside any other term."""
 _LULL = 8
 """Years. A break that comes sooner is passed before any tail is judged."""
 _OCTAVES = 64
@@ -92,6 +95,8 @@ def _own(expr: sp.Basic, variable: sp.Symbol) -> Iterator[Switch]:
             yield switch._replace(formula=substitute(switch.formula, expr.bindings))
     if isinstance(expr, sp.exp | sp.erf | sp.erfc | sp.Pow) and expr.args[-1].has(variable):
         yield from _bumps(expr, variable)
+    if not expr.has(Applied, sp.Integral, sp.Sum) and not has_kinks(expr):
+        yield from _steep_peaks(expr, variable)
     if isinstance(expr, sp.Rel | sp.Min | sp.Max | sp.Abs | sp.floor | sp.ceiling | sp.exp):
         # Between its zeros and its crests a wave is monotone, so no scan steps over a short season.
         waves = (wave.args[0] for wave in expr.atoms(sp.sin, sp.cos))
@@ -114,6 +119,20 @@ def _bumps(expr: sp.Expr, variable: sp.Symbol) -> Iterator[Switch]:
     for square in inner.atoms(sp.Pow):
         if square.exp.is_even and square.exp.is_positive and not inner.is_polynomial(variable):
             yield Switch(square.base)
+
+
+def _steep_peaks(expr: sp.Basic, variable: sp.Symbol) -> Iterator[Switch]:
+    """Where a high power, or a product with one, turns: 1/(1 + u^100) and (u·(1 - u))^1000 are narrow bumps."""
+
+    def is_steep(factor: sp.Basic) -> bool:
+        is_high = factor.is_Pow and factor.exp.is_Rational and abs(factor.exp) > GENTLE_POWER
+        return bool(is_high and factor.base.has(variable))
+
+    if is_steep(expr):
+        yield from (Switch(expr.base), Switch(expr.base.diff(variable)))
+    elif expr.is_Mul and any(map(is_steep, expr.args)):
+        powers = (factor.as_base_exp() for factor in expr.args if factor.has(variable))
+        yield Switch(sp.Add(*(exponent * sp.log(base) for base, exponent in powers)).diff(variable))
 
 
 def _under_limits(expr: sp.Expr, variable: sp.Symbol) -> Iterator[Switch]:
@@ -222,6 +241,11 @@ class Breaks:
             (*self.roots, *(stair for stair in stairs if stair > _LULL), *self._late), default=-INFINITY
         )
 
+    @property
+    def lull(self) -> Real:
+        """The longest time between breaks that recur, over which a formula may be 0 without having ended."""
+        return max((spacing for _, spacing in self.grids if spacing > _LULL), default=ZERO)
+
     @cached_property
     def _late(self) -> list[Real]:
         return [change for curve, whole in self._lasting if (change := _late_change(curve, whole)) > _LULL]
@@ -233,7 +257,10 @@ class Breaks:
             step = origin + spacing * whole_below((date + SAME_DATE - origin) / spacing)
             if date - step <= SAME_DATE:
                 steps.append(step)
-        return {"t": date, BRANCH: {"t": max(steps)}} if steps and max(steps) != date else {"t": date}
+        if not steps or max(steps) == date:
+            return {"t": date}
+        too_close("whether a step falls on a date of payment")
+        return {"t": date, BRANCH: {"t": max(steps)}}
 
     def echo(self, lags: Sequence[Real]) -> None:
         """Let every break recur after each of these lags."""

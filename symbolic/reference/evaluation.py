@@ -1,10 +1,12 @@
 """The value of any expression from the definitions, to many digits and with a bound on its error."""
 
 import copy
+import math
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from decimal import Decimal, InvalidOperation
 from functools import lru_cache
+from itertools import product
 from typing import Any, NamedTuple
 
 import gmpy2
@@ -44,14 +46,15 @@ from symbolic.reference.balls import (
     too_close,
     whole_below,
 )
-from symbolic.reference.breaks import Breaks
+from symbolic.reference.breaks import GENTLE_POWER, Breaks, is_linear
 from symbolic.reference.expectations import Solver
 from symbolic.reference.formulas import Compiler, key
 from symbolic.reference.markov import Store
-from symbolic.reference.quadrature import integrate, series
+from symbolic.reference.quadrature import Outlook, integrate, series
 from symbolic.reference.thiele.premiums import balancing_premium
 
 SECONDS = 60.0
+_MOST_TERMS = 8
 
 
 class Estimate(NamedTuple):
@@ -302,6 +305,24 @@ def _prepared(expr: sp.Expr) -> tuple[sp.Expr, dict[str, sp.Expr]]:
     return lower(expr, guarded=True), {"duration": sp.S.Zero, **defaults}
 
 
+@lru_cache(maxsize=1024)
+def _apart(integrand: sp.Expr, variable: sp.Symbol) -> tuple[sp.Expr, ...]:
+    """The terms of a plain integrand, if one may be a narrow peak. On its own, its flanks show where it is."""
+
+    def is_steep(node: sp.Expr) -> bool:
+        base, exponent = node.as_base_exp()
+        if not is_linear(exponent, variable):
+            return True
+        return base.has(variable) and not (exponent.is_number and abs(exponent) <= GENTLE_POWER)
+
+    if integrand.has(Applied, sp.Integral, sp.Sum) or not any(map(is_steep, integrand.atoms(sp.Pow, sp.exp))):
+        return (integrand,)
+    factors = [sp.Add.make_args(factor) for factor in sp.Mul.make_args(integrand)]
+    if math.prod(map(len, factors)) > _MOST_TERMS:
+        return sp.Add.make_args(integrand)
+    return tuple(sp.Mul(*chosen) for chosen in product(*factors))
+
+
 class _Nodes:
     """Compiles the nodes that need a solver."""
 
@@ -372,8 +393,13 @@ class _Nodes:
         constants: dict[str, Value],
     ) -> Value:
         start, end = rational(middle(low)), rational(middle(high))
-        if start == end and kind is sp.Integral:
+        if start == end and kind is sp.Integral and not (ball(low).error or ball(high).error):
             return ZERO
+        if kind is sp.Integral and len(terms := _apart(body, variable)) > 1:
+            with suppress(InputError):  # the terms may have poles that cancel
+                return sum(
+                    (self._ascending(kind, term, variable, low, high, constants) for term in terms), ZERO
+                )
         if start == -INFINITY:
             turn = min(end, ZERO)
             below = self._ascending(
@@ -386,18 +412,21 @@ class _Nodes:
         formula, name = Compiler(constants, self, tracked=True).formula(body), key(variable)
         plainly = Compiler({name: rational(middle(value)) for name, value in constants.items()}, self)
         breaks = Breaks([body], variable, plainly)
-        last = breaks.last if end == INFINITY else end
-        cheap = not body.has(Expectation, sp.Integral, sp.Sum)
+        endless = end == INFINITY
+        outlook = Outlook(
+            breaks.last if endless else end,
+            breaks.lull,
+            is_cheap=not body.has(Expectation, sp.Integral, sp.Sum),
+            is_smooth=not (breaks.grids or any(whole for _, whole in breaks.curves)),
+        )
         if kind is sp.Sum:
-            smooth = not (breaks.grids or any(whole for _, whole in breaks.curves))
-            return series(
-                lambda index: formula({name: index}), start, end, last, self.precision, cheap, smooth
-            )
+            return series(lambda index: formula({name: index}), start, end, outlook, self.precision)
         total = integrate(
-            lambda time: formula({name: time}), start, end, breaks.after, last, self.precision, cheap
+            lambda time: formula({name: time}), start, end, breaks.after, outlook, self.precision
         )
         for limit, inwards in ((ball(low), 1), (ball(high), -1)):
             if limit.error:
                 near = rational(limit.value + inwards * limit.error * 2)
-                total += Ball(ZERO, 4 * limit.error * abs(middle(formula({name: near}))))
+                beside = ball(formula({name: near}))
+                total += Ball(ZERO, 4 * limit.error * (abs(beside.value) + beside.error))
         return total

@@ -98,6 +98,10 @@ FUNCTIONS: dict[Any, Callable[..., Real]] = {
 }
 
 
+_ABSOLUTE = (FUNCTIONS[sp.log], gmpy2.sin, gmpy2.cos)
+"""Functions that turn the rounding of an argument into an absolute error, however small their own value."""
+
+
 def with_error(function: Callable[..., Real], arguments: Sequence[Value]) -> Value:
     """`function` at the arguments, with what each one's error does to it."""
     values = [middle(each) for each in arguments]
@@ -113,6 +117,9 @@ def with_error(function: Callable[..., Real], arguments: Sequence[Value]) -> Val
                 )
                 changes = [abs(each - result) for each in moved if not gmpy2.is_nan(each)]
                 error += 2 * max(changes, default=abs(result))
+        if function in _ABSOLUTE and type(result) is not type_mpq and gmpy2.is_finite(result):
+            size = 1 if function is FUNCTIONS[sp.log] else abs(values[0])
+            error += gmpy2.mul_2exp(mpfr(size), 2 - gmpy2.get_context().precision)
     if type(result) is type_mpq and not error:
         return result
     return rounded(mpfr(result), error)

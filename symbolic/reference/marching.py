@@ -9,7 +9,7 @@ import numpy as np
 from gmpy2 import mpfr, mpq
 
 from symbolic.errors import InputError
-from symbolic.reference.balls import INFINITY, ONE, Diverges, Precision, Real, Unattainable, shown
+from symbolic.reference.balls import INFINITY, ONE, ZERO, Diverges, Precision, Real, Unattainable, shown
 from symbolic.reference.collocation import Array, Rule, rule_for
 from symbolic.reference.work import STEP, spend
 
@@ -166,16 +166,16 @@ class Tail:
 
     The bound assumes that the contributions go on falling at least like the power of the time at which they
     were last seen to fall. So that a lull is not taken for the end, it is given only after the last break,
-    and only once little is left that could contribute, or a long time has passed.
+    after a whole `lull` without a contribution, and only once little is left that could contribute,
+    or a long time has passed.
     """
 
-    def __init__(self, start: Real, last_break: Real, precision: Precision, what: str) -> None:
-        self.origin, self.last_break, self.tolerance, self.what = (
-            start - 1,
-            last_break,
-            precision.tolerance,
-            what,
-        )
+    def __init__(
+        self, start: Real, last_break: Real, precision: Precision, what: str, lull: Real = ZERO
+    ) -> None:
+        self.origin, self.last_break, self.lull = start - 1, last_break, lull
+        self.tolerance, self.what = precision.tolerance, what
+        self._quiet_since = start
         self.total = self._first = self._yield = self._last_paid = mpfr(0)
         self._level = 0
         """For how many panels the contributions a year have not fallen at all."""
@@ -185,6 +185,8 @@ class Tail:
         """Note a contribution of this `size`, after which `left` is the weight of those still alive."""
         self.total += size
         self._first = self._first or size
+        if size > self.total * self.tolerance:
+            self._quiet_since = end
         low, high = gmpy2.log(start - self.origin), gmpy2.log(end - self.origin)
         if high - low < 1e-12:
             return None
@@ -207,6 +209,8 @@ class Tail:
                 )
             return None
         rest, allowed = 2 * density / min(fall, 1), self.total * self.tolerance
+        if self.lull and end - self._quiet_since <= self.lull:
+            return None
         if left is None:
             spent = self.total and (size or elapsed > max(150, 2 * self._last_paid))
         else:

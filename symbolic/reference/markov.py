@@ -194,7 +194,13 @@ class Life:
     ) -> Value:
         """The sum of `term` over periods, in runs within one panel. A term looks `wide` periods ahead."""
         limit = due.end if wide or last == INFINITY else due.date(last)
-        tail = Tail(due.first, max(breaks.last, flow.breaks.last), self.precision, "the value")
+        tail = Tail(
+            due.first,
+            max(breaks.last, flow.breaks.last),
+            self.precision,
+            "the value",
+            max(breaks.lull, flow.breaks.lull),
+        )
         total = Ball(ZERO)
         while index <= last:
             time, upto = due.date(index), index
@@ -218,7 +224,7 @@ class Life:
     def _for_life(self, flow: Flow, start: Real) -> Ball:
         """All that the running total gains after `start`."""
         start = flow.events.past(start)
-        tail, total = Tail(start, flow.breaks.last, self.precision, "the value"), Ball(ZERO)
+        tail, total = Tail(start, flow.breaks.last, self.precision, "the value", flow.breaks.lull), Ball(ZERO)
         opened, size = start, ZERO
         # Periodic payments come in lumps, so the tail is judged over whole periods.
         period = max([flow.events.period, *(1 / due.frequency for due in flow.dues if due.frequency)])
@@ -232,7 +238,7 @@ class Life:
 
     def _limit(self, flow: Flow, function: Callable[[Real], Value], last_break: Real) -> Ball:
         """The limit of `function` as the time grows."""
-        tail = Tail(self.now, last_break, self.precision, "the value")
+        tail = Tail(self.now, last_break, self.precision, "the value", flow.breaks.lull)
         time, value = self.now, ball(function(self.now))
         formulas = [self.valuation.interest, *(due.payment.amount for due in self.dues)]
         # Lives in a final state change the value no more, unless the interest or an amount varies.

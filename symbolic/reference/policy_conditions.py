@@ -13,7 +13,7 @@ from symbolic.reference.balls import INFINITY, ZERO, Real, Value
 from symbolic.reference.breaks import Breaks
 from symbolic.reference.markov import Life
 from symbolic.reference.poles import Closures
-from symbolic.reference.quadrature import integrate
+from symbolic.reference.quadrature import Outlook, integrate
 from symbolic.reference.schedule import Due
 
 
@@ -43,7 +43,7 @@ def conditional_value(life: Life, whole: Life | None = None) -> Value:
     def paid(time: Real) -> Value:
         return weight(time) * life.amount(due, time)
 
-    return integrate(paid, due.first, due.end, after, breaks.last, life.precision)
+    return integrate(paid, due.first, due.end, after, Outlook(breaks.last, breaks.lull), life.precision)
 
 
 def _paid_in(

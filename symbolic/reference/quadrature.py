@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from functools import lru_cache
+from typing import NamedTuple
 
 import gmpy2
 import mpmath
@@ -36,6 +37,22 @@ _PROBES = 128
 _MOST_REVERSALS, _WIDE_SWING = 300, 1e-4
 """An integral to infinity is given up if it has changed sign so often, and a step still adds such a share."""
 _SUM_DIVERGES = "the sum cannot be computed: it diverges, or converges too slowly"
+
+
+class Outlook(NamedTuple):
+    """What a formula shows of its far future.
+
+    Attributes:
+        last_break: Nothing is known to happen after it, other than at breaks that recur.
+        lull: The longest time between those.
+        is_cheap: Whether it can be probed far beyond the place where it seems to have died away.
+        is_smooth: Whether it is so after `last_break`, as the rules for slowly falling terms need.
+    """
+
+    last_break: Real
+    lull: Real = ZERO
+    is_cheap: bool = False
+    is_smooth: bool = True
 
 
 class _Quadrature(Marcher):
@@ -86,21 +103,20 @@ def integrate(
     start: Real,
     end: Real,
     after: Callable[[Real, Real], Real],
-    last_break: Real,
+    outlook: Outlook,
     precision: Precision,
-    cheap: bool = False,
 ) -> Ball:
-    """The integral from a finite `start`. `after` gives the end of each smooth piece.
-
-    A `cheap` function is probed far beyond the place where it seems to have died away.
-    """
-    work, tail = _Quadrature(function, precision), Tail(start, last_break, precision, "the integral")
+    """The integral from a finite `start`. `after` gives the end of each smooth piece."""
+    work, tail = (
+        _Quadrature(function, precision),
+        Tail(start, outlook.last_break, precision, "the integral", outlook.lull),
+    )
     time = start
     try:
         while time < end:
             for reached in work.march(time, after(time, end)):
                 rest = tail.bound(time, reached, work.scale - tail.total) if end == INFINITY else None
-                if rest is not None and not (cheap and _revives(function, reached, tail)):
+                if rest is not None and not (outlook.is_cheap and _revives(function, reached, tail)):
                     return Ball(work.value, work.error + rest, work.scale)
                 time = reached
                 if (
@@ -138,26 +154,15 @@ def _revives(function: Integrand, reached: Real, tail: Tail) -> bool:
     return False
 
 
-def series(
-    term: Integrand,
-    first: Real,
-    last: Real,
-    last_break: Real,
-    precision: Precision,
-    cheap: bool = False,
-    smooth: bool = True,
-) -> Value:
-    """The sum of the terms at first, first + 1, ... up to `last`. `cheap` is as for an integral.
-
-    Terms that fall only like a power are added up by rules that need them to be `smooth` after the last break.
-    """
+def series(term: Integrand, first: Real, last: Real, outlook: Outlook, precision: Precision) -> Value:
+    """The sum of the terms at first, first + 1, ... up to `last`."""
     if last < INFINITY:
         if last - first > _TERMS:
             raise Unattainable(f"a sum of {shown(last - first)} terms is too long to add up")
         spend(int(last - first + 1))
         # Latest first, so that a solution in the terms is extended once.
         return sum((term(first + k) for k in range(int(last - first + 1))[::-1]), ZERO)
-    total, tail, count = Ball(ZERO), Tail(first, last_break, precision, "the sum"), 0
+    total, tail, count = Ball(ZERO), Tail(first, outlook.last_break, precision, "the sum", outlook.lull), 0
     sizes: list[Real] = []
     partial: list[Real] = []
     while count < _TERMS:
@@ -173,19 +178,19 @@ def series(
             sizes.append(abs(each.value))
         rest = tail.bound(first + count, first + count + len(block), sum(sizes[count:]))
         count += len(block)
-        if rest is not None and not (cheap and _revives(term, first + count, tail)):
+        if rest is not None and not (outlook.is_cheap and _revives(term, first + count, tail)):
             return total + Ball(ZERO, rest)
-        if count > 4_000 and first + count > 4 * last_break:
+        if count > 4_000 and first + count > 4 * tail.last_break:
             early, middle, late = (sum(sizes[count // k - 8 : count // k]) for k in (4, 2, 1))
             if late >= middle >= early and late and count > 20_000:
                 raise Diverges(_SUM_DIVERGES)
             if early > middle > late > 0 and abs(middle**2 / (early * late) - 1) < 0.05:
-                if not smooth:
+                if not outlook.is_smooth:
                     raise Unattainable(
                         "the sum cannot be computed: its terms have steps, and die away slowly"
                     )
                 power = float(gmpy2.log2(middle / late))
-                return _accelerated(term, first, total, count, power, precision, cheap)
+                return _accelerated(term, first, total, count, power, precision, outlook.is_cheap)
     raise Unattainable(f"the sum has not converged after {_TERMS:,} terms")
 
 

@@ -16,6 +16,7 @@ from symbolic.numeric.function import CompiledFunction
 from symbolic.precision import working_precision
 from symbolic.quantities.lowering import lower
 from symbolic.quantities.valuation import Expectation
+from symbolic.reference.balls import certainly
 from symbolic.verification.claims import Claim, Printed, Rounding
 from symbolic.verification.conventions import has_abstract_rate
 from symbolic.verification.reference_values import precise_values
@@ -74,6 +75,7 @@ def judge_number(claim: Claim, rough: Rough | None) -> Verdict:
             error = estimate.error + abs(value) * mpmath.mpf(10) ** -precision
             beyond = abs(estimate.value - value) - step
         if beyond > 2 * error:
+            _make_certain([claim.quantity], _arguments(claim), precision)
             return Verdict(
                 claim,
                 "refuted",
@@ -117,6 +119,7 @@ def judge_rounded(claim: Claim, rounding: Rounding) -> tuple[Verdict, bool] | No
         return Verdict(claim, "agrees", reason, value=left.value), False
     if error > (unit + slack) / 100 and abs(gap) - error < unit + slack:
         return Verdict(claim, "undecided", "its value could not be computed closely enough"), False
+    _make_certain(sides, at, digits)
     used = {each.name: at[each.name] for each in sorted(lower(sides).free_symbols, key=str)}
     apart = Counterexample(used, left.value, right.value, (left.error, right.error))
     refuted = Verdict(claim, "refuted", counterexample=apart, value=left.value)
@@ -126,6 +129,12 @@ def judge_rounded(claim: Claim, rounding: Rounding) -> tuple[Verdict, bool] | No
     number = replace(number, written=claim.latex.rpartition("=")[0].strip(), latex="")
     reason = f"{_units(abs(gap) / unit)} units of the last digit apart"
     return replace(refuted, reason=reason, correction=_recomputed(number, printed, left.value)), False
+
+
+def _make_certain(formulas: Sequence[sp.Expr], at: dict[str, sp.Expr], digits: int) -> None:
+    """Raise if a value rests on a comparison that is too close to tell. The solutions are known by now."""
+    with certainly():
+        precise_values(formulas, at, digits)
 
 
 def _arguments(claim: Claim) -> dict[str, sp.Expr]:

@@ -79,8 +79,10 @@ def _shortfall(search: Search) -> str:
         return "no values were found that meet its assumptions; they may be contradictory"
     if not search.compared and search.out_of_reach:
         return f"its sides could not be computed: {search.obstacle}"
+    if not search.compared and not search.problem:
+        return "its assumptions were not certain to hold at any of the values tried"
     if not search.compared:
-        return f"its sides are finite at none of the values tried: {search.problem}"
+        return f"its sides were found finite at none of the values tried: {search.problem}"
     if not search.is_thorough:
         return (
             f"it held at {_points(search.compared)}, but a search needs {FEWEST_POINTS}; "

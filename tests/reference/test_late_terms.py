@@ -58,6 +58,7 @@ def test_what_comes_late_is_counted(formula, expected):
             "sum(1/2^j + floor(j/1000)/j^3, j, 1, oo)",
             1 + sum(mpmath.zeta(3, 1000 * k) for k in range(1, 400)),
         ),
+        ("sum(1/2^j + when(integer(j/500), 1/16^(j/500), 0), j, 1, oo)", 16 / 15),
         ("sum((-1)^j/j + 1/j^2, j, 1, oo)", math.pi**2 / 6 - math.log(2)),
         ("sum(1/2^j + when(j > 1e6, 1e6/j^2, 0), j, 1, oo)", 1 + 1e6 * mpmath.zeta(2, 1e6 + 1)),
         ("diff(integral(y^3*s^(y^2 - 1), s, 0, 1), y)", 1),
@@ -106,6 +107,7 @@ def test_a_life_that_never_dies_has_the_limit_of_a_function_of_its_lifetime(form
 
 def test_a_function_without_a_finite_limit_needs_every_life_to_die():
     assert outcomes("mean(sqrt(lifetime(b)))", x=0) == [None, None]
+    assert outcomes("mean(exp(lifetime(b)/2))", x=0) == [None, None]
     assert outcomes("mean(sin(lifetime(b)))", x=0) == [None, None]
     assert outcomes("mean(sqrt(lifetime(a)))", x=0) == pytest.approx([math.sqrt(50 * math.pi) / 2] * 2)
 

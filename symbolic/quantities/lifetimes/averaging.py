@@ -337,7 +337,9 @@ def _of_one(exponent: sp.Expr, rest: sp.Expr, time: sp.Dummy, life: _Life) -> sp
             return _by_parts(rest, time, status, window)
         if counted and rest.xreplace({counted[0]: time}).is_polynomial(time):
             return _summed_by_parts(rest, *counted, status, window)
-    is_discounted = slope(exponent, counted[0] if counted else time, time)[0] != 0
+    rate = slope(exponent, counted[0] if counted else time, time)[0]
+    grows = rate.xreplace({symbol: sp.Dummy(positive=True) for symbol in rate.free_symbols}).is_positive
+    is_discounted = rate != 0 and not grows
     if is_discounted or status.is_partial or window.high != sp.oo or status.last is not None:
         return _at_death(exponent, rest, time, life)
     # A life that never dies has the final value, and no insurance would pay it that.

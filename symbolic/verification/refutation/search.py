@@ -303,7 +303,7 @@ class Search:
         """
         case, point = trial
         earlier, self.unconfirmed = self.unconfirmed, self.unconfirmed or first
-        if case.is_extrapolated(point):
+        if case.is_extrapolated(point) or case.floats_deny(point, sides):
             return False
         with work_limit(2 * _LONG * self.effort) as budget:
             is_admitted = case.certainly_admits(point)

@@ -9,6 +9,7 @@ import numpy as np
 import sympy as sp
 
 from symbolic.errors import InputError
+from symbolic.model.calculus import substitute
 from symbolic.model.derivatives import has_kinks
 from symbolic.model.infinity import LimitAtInfinity
 from symbolic.model.nodes import AbstractRate
@@ -19,7 +20,7 @@ from symbolic.numeric.function import CompiledFunction
 from symbolic.quantities.ends import is_only_an_end
 from symbolic.quantities.lowering import lower
 from symbolic.quantities.node import Quantity, models_of
-from symbolic.quantities.probabilities import Intensity
+from symbolic.quantities.probabilities import Intensity, Probability, Stay
 from symbolic.quantities.stand_ins import StandIns, formulas_in
 from symbolic.quantities.valuation import Expectation
 from symbolic.reference.balls import Unattainable, certainly
@@ -99,7 +100,7 @@ class Case:
         None if one about an intensity could be shown neither to hold nor to fail.
         """
         for assumption in self.assumptions:
-            if isinstance(assumption, sp.Eq) and assumption.has(sp.oo, -sp.oo):
+            if isinstance(assumption, sp.Eq) and _is_met_in_the_limit(assumption, point):
                 # No finite precision shows that a limit is exact. It may only be tiny if the rates fade.
                 if _has_fading_exits(self.concrete(assumption), point):
                     return None
@@ -209,6 +210,14 @@ class Case:
         steps = (_DIFFERENCE_STEP, -_DIFFERENCE_STEP)
         return [[_by_differences(side, step) for side in self.statement.args] for step in steps]
 
+    def floats_deny(self, point: Point, sides: Sequence[Estimate]) -> bool:
+        """Whether the compiled sides agree though the reference has them far apart. One missed part of a range."""
+        if not self.space.expr.has(sp.Integral, sp.Sum):
+            return False
+        left, right = (side.value for side in sides)
+        is_far = self.excess(left - right) > 100 * _FLOAT_TOLERANCE * max(abs(left), abs(right), 1e-4)
+        return is_far and not self.is_fine and self.roughly(point) is True
+
     def roughly(self, point: Point) -> bool | None:
         """Whether it holds in floats; None if they cannot tell."""
         endless = (symbol for symbol, value in point.items() if value.is_infinite)
@@ -235,6 +244,15 @@ class Case:
         """How far left minus right is on the wrong side of zero."""
         sign = self.statement.rel_op[0]
         return abs(difference) if sign == "=" else difference if sign == "<" else -difference
+
+
+def _is_met_in_the_limit(equality: sp.Eq, point: Point) -> bool:
+    """Whether a symbol is infinite or was solved for, or a chance in the long run is 0 or 1 as far as can be told."""
+    if not equality.has(sp.oo, -sp.oo):
+        return False
+    left, right = (substitute(lower(side), point) for side in equality.args)
+    is_chance = any(isinstance(side, Probability | Stay) for side in equality.args)
+    return left == right or (is_chance and bool({left, right} & {sp.S.Zero, sp.S.One}))
 
 
 def _has_fading_exits(expr: sp.Basic, point: Point) -> bool:
