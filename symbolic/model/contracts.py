@@ -62,8 +62,11 @@ class Payment:
 
 @dataclass(frozen=True)
 class Contract:
-    """`names` are those given to its benefits and then its premiums. They are kept apart from the payments,
-    so that equal payments stay equal."""
+    """The benefits and the premiums of one product.
+
+    `names` are those given to its benefits and then its premiums. They are kept apart from the payments,
+    so that equal payments stay equal.
+    """
 
     name: str
     benefits: tuple[Payment, ...]

@@ -33,7 +33,7 @@ class Event:
 
 @dataclass(frozen=True)
 class Transition:
-    """It is made at the intensity `rate`, which may be 0, and on the dates of its `events`."""
+    """A move between states, made at the intensity `rate`, which may be 0, and on the dates of its `events`."""
 
     source: str | None
     target: str | None

@@ -14,7 +14,10 @@ from symbolic.names import canonical_name
 
 @dataclass(frozen=True)
 class Group:
-    """`weight` is its frequency in the first state, up to a factor common to all groups."""
+    """A risk group: a part of the population with its own values of some parameters.
+
+    `weight` is its frequency in the first state, up to a factor common to all groups.
+    """
 
     name: str
     weight: sp.Expr
