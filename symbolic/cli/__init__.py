@@ -11,6 +11,7 @@ import typer
 from derivations import PAPERS
 from symbolic.cli.common import note
 from symbolic.cli.derive import derive
+from symbolic.cli.export import export
 from symbolic.cli.project import project
 from symbolic.cli.table import table
 from symbolic.cli.value import value
@@ -28,6 +29,7 @@ app = typer.Typer(
 )
 app.command()(derive)
 app.command()(value)
+app.command()(export)
 app.command()(project)
 app.command()(verify)
 app.command()(table)

@@ -10,10 +10,12 @@ import typer
 
 import symbolic
 from derivations import PAPERS, model_path
-from symbolic.errors import InputError, suggestion
+from symbolic.errors import InputError, located, suggestion
 from symbolic.writing.printable import printable
 
 if TYPE_CHECKING:
+    import sympy as sp
+
     from symbolic.model.model import Model
 
 ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or a bundled paper.")]
@@ -30,6 +32,15 @@ def bundled_model(name: str) -> Path | None:
 
 def load_model(name: str) -> "Model":
     return symbolic.load((not Path(name).is_file() and bundled_model(name)) or existing_path(name))
+
+
+def quantity_in(text: str, model: "Model") -> "sp.Expr":
+    """A formula, or the name of one of the model's functions in pricing.py."""
+    from symbolic.quantities.standard import named_quantities
+
+    named = named_quantities(model) if text.isidentifier() else model.quantities
+    with located("the quantity"):
+        return named[text] if text in named else symbolic.parse(text, model)
 
 
 def existing_path(name: str) -> Path:

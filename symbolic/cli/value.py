@@ -1,19 +1,14 @@
 """`thiele value`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 import symbolic
 from symbolic.cli import policy_options as options
-from symbolic.cli.common import ModelName, load_model, note, progress_bar
-from symbolic.errors import InputError, located
-
-if TYPE_CHECKING:
-    import sympy as sp
-
-    from symbolic.model.model import Model
+from symbolic.cli.common import ModelName, load_model, note, progress_bar, quantity_in
+from symbolic.errors import InputError
 
 
 def value(
@@ -56,7 +51,7 @@ def value(
     model = load_model(name)
     words = [quantity, *(word for word in arguments or [] if not is_argument(word))]
     texts = [text for word in words for text in ([word] if word in model.quantities else listed(word))]
-    quantities = [_quantity(text, model) for text in texts]
+    quantities = [quantity_in(text, model) for text in texts]
     given = read_arguments(filter(is_argument, arguments or []), model)
     reading = options.reading_keywords(
         policies, read, valuation_date, day_count, dates, sheet, decimal, encoding, no_totals
@@ -107,11 +102,3 @@ def value(
         check_table_name(output)
         write_table(rate_book(exprs, given, model, digits), output, "Values")
         note(f"Wrote {output}")
-
-
-def _quantity(text: str, model: "Model") -> "sp.Expr":
-    from symbolic.quantities.standard import named_quantities
-
-    named = named_quantities(model) if text.isidentifier() else model.quantities
-    with located("the quantity"):
-        return named[text] if text in named else symbolic.parse(text, model)

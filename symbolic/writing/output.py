@@ -84,13 +84,18 @@ def check_folder(folder: Path) -> None:
 
 
 def write_texts(folder: Path, texts: Mapping[str, str]) -> None:
-    """Write each text under its name. None takes its place before all are complete."""
+    """`write_files`, in UTF-8."""
+    write_files(folder, {name: text.encode("utf-8", "replace") for name, text in texts.items()})
+
+
+def write_files(folder: Path, contents: Mapping[str, bytes]) -> None:
+    """Write each under its name. None takes its place before all are complete."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"{folder}: cannot make the folder: {error.strerror or error}") from None
     with ExitStack() as stack:
-        for name, text in texts.items():
+        for name, content in contents.items():
             file = stack.enter_context(replacing(folder / name))
-            file.write(text.encode("utf-8", "replace"))
+            file.write(content)
             file.flush()
