@@ -21,7 +21,8 @@ from symbolic.numeric.kernels.calling import Inputs
 from symbolic.numeric.linking import CLOSED_FORM, FORMAT
 from symbolic.numeric.native import compiler
 from symbolic.precision import DOUBLE_DIGITS, working_precision
-from symbolic.quantities.lowering import lower, parameters_of, with_finite_arguments
+from symbolic.quantities.in_floats import checked_for_floats
+from symbolic.quantities.lowering import lower, parameters_of
 from symbolic.quantities.node import models_of
 from symbolic.quantities.text import text
 from symbolic.quantities.valuation import Expectation
@@ -111,7 +112,7 @@ def compile_into(
     expr = exact(expr)
     parameters = (model.parameters if model else {}) | parameters_of(expr)
     label = text(expr) if sp.count_ops(expr) < 12 else "the formula"
-    lowered = with_finite_arguments(lower(_without_negative_variance(expr), guarded=True))
+    lowered = checked_for_floats(lower(_without_negative_variance(expr), guarded=True))
     free = lowered.free_symbols
     symbols = [each for each in VARIABLES if each in free] + sorted(free - set(VARIABLES), key=str)
     defaults = {name: float(each.value) for name, each in parameters.items() if each.value is not None}

@@ -93,7 +93,7 @@ class Kernel:
             self._engine.add_object_file(binding.ObjectFileRef.from_data(code))
             self._engine.finalize_object()
             self._run = _SIGNATURE(self._engine.get_function_address("run"))
-        self._work_bytes = 8 * assembly.lanes * assembly.work_vectors
+        self._work_size = assembly.lanes * assembly.work_vectors
 
     def __call__(
         self, columns: Sequence[np.ndarray], tables: Sequence[np.ndarray], results: np.ndarray
@@ -103,10 +103,15 @@ class Kernel:
         arrays = [np.ascontiguousarray(column, float) for column in columns]
         assert all(array.size in (1, count) for array in arrays)
         assert all(array.flags.c_contiguous and array.dtype == float for array in (*tables, results))
-        work = np.zeros(self._work_bytes + _ALIGNMENT, np.uint8).ctypes
+        work = aligned_zeros(self._work_size)
         strides = (ctypes.c_int64 * len(arrays))(*(array.size > 1 for array in arrays))
-        aligned = work.data + -work.data % _ALIGNMENT
-        self._run(aligned, _pointers(arrays), strides, _pointers(tables), results.ctypes.data, count)
+        self._run(work.ctypes.data, _pointers(arrays), strides, _pointers(tables), results.ctypes.data, count)
+
+
+def aligned_zeros(size: int) -> np.ndarray:
+    """Doubles that begin on a cache line, so that no vector of them lies across two."""
+    spare = np.zeros(size + _ALIGNMENT // 8)
+    return spare[-spare.ctypes.data % _ALIGNMENT // 8 :][:size]
 
 
 def _pointers(arrays: Sequence[np.ndarray]) -> "ctypes.Array[ctypes.c_void_p]":

@@ -134,9 +134,9 @@ class Control:
         self._lost.set(code.select(decay > 0.0, lost / change, lost * change), where)
 
     def vouched(self, value: Real) -> Real:
-        """`value`, or NaN if it has cancelled, is too small, or may have lost too much to the floor."""
+        """`value`, or infinity if it has cancelled, is too small, or may have lost too much to the floor."""
         code, size, payable = self._code, abs(value), self._payable.get()
         least = _SMALLEST_VALUE * integer_power(code.greatest(payable, 1.0), self._recipe.order)
         doubt = code.fused(self._turnover.get(), self._aim, self._doubt.get())
         is_sure = (doubt <= _VOUCHED * size) & ((size >= least) | code.equal(payable, 0.0))
-        return code.select(is_sure, value, math.nan)
+        return code.select(is_sure, value, math.inf)

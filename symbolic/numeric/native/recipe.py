@@ -71,10 +71,13 @@ class Recipe(NamedTuple):
         operation, *rest = self.nodes[position]
         return [int(operand) for operand in (rest[1:] if operation in _BEGIN_WITH_A_NUMBER else rest)]
 
-    def varying_operations(self) -> set[str]:
-        """Those that it applies to something that varies with time."""
+    def varying(self) -> set[int]:
+        """The nodes that vary with time."""
         varying: set[int] = set()
         for position, node in enumerate(self.nodes):
             if node[0] == "time" or varying.intersection(self.operands(position)):
                 varying.add(position)
-        return {self.nodes[position][0] for position in varying}
+        return varying
+
+    def varying_operations(self) -> set[str]:
+        return {self.nodes[position][0] for position in self.varying()}

@@ -1,8 +1,8 @@
 """The machine code for one valuation: Taylor's method, with a step of its own for each lane.
 
 After the recipe's slots it takes two more columns: how much use to make of the `control`'s floor, and the share
-of the value below which the living are left off. It gives three: the value, which is NaN wherever it cannot
-vouch for one, the time at which it stopped, and the weight of any living that it left off.
+of the value below which the living are left off. It gives three: the value, the time at which it stopped, and the
+weight of any living that it left off. The value is NaN if it could not go on, and infinite if it is in doubt.
 """
 
 import math
@@ -36,7 +36,7 @@ _MAY_HAVE_POLES = frozenset({"force", "divide", "power"})
 def degree_of(recipe: Recipe) -> int:
     """The degree at which a valuation is quickest. It is lower where events keep the steps short anyway."""
     stops_on_dates = not recipe.is_mean and any(payment.frequency is not None for payment in recipe.payments)
-    usual = 12 if stops_on_dates or recipe.varying_operations() & _STAIRS else 20
+    usual = 14 if stops_on_dates or recipe.varying_operations() & _STAIRS else 20
     return max(usual, min(max(starting_powers(recipe)) + 8, 30))
 
 
@@ -167,9 +167,9 @@ class _Stepper:
         largest = code.greatest(self.largest_amount.get(), *(abs(amount.value) for amount in amounts))
         self.largest_amount.set(largest)
         if self.recipe.is_mean:
-            # Discounted, an annuity is seldom worth more than 20 years of it, or an insurance than one claim.
+            # An annuity is seldom worth more than 20 years of it. Claims get a margin, since their rates rise.
             is_annuity = self.recipe.payments[0].kind == "annuity"
-            units = code.least(self.horizon - self.time.get() + 1, 20.0) if is_annuity else 2.0
+            units = code.least(self.horizon - self.time.get() + 1, 20.0) if is_annuity else 10.0
             self.control.raise_floor(self.value.get() * use, largest * units, self._living())
 
     def _next_stop(self, now: Real) -> Real:

@@ -1,30 +1,33 @@
 """The callable for a valuation that has a recipe. It picks who runs natively, and leaves the rest to NumPy."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import cached_property, lru_cache, partial
 
 import numpy as np
 
-from symbolic.numeric.kernels.array_types import Floats
+from symbolic.errors import InputError
+from symbolic.numeric.kernels.array_types import Floats, numpy_float
 from symbolic.numeric.kernels.frequencies import PerFrequency
 from symbolic.numeric.kernels.markov.marching import cohort_of
 from symbolic.numeric.kernels.markov.portfolios import MarkovValue
-from symbolic.numeric.kernels.markov.tabulated import can_share, own_slots
-from symbolic.numeric.kernels.markov.tails import log_prospects
+from symbolic.numeric.kernels.markov.tabulated import SharedContinuous
 from symbolic.numeric.kernels.repeats import chosen_rows, distinct_rows, policy_arguments
 from symbolic.numeric.kernels.schedule import SAME_DATE
-from symbolic.numeric.kernels.survival_sums import SurvivalSum
 from symbolic.numeric.kernels.tables import StepTable, Table
 from symbolic.numeric.native import compiler
+from symbolic.numeric.native.costs import WORTH_COMPILING, shares_work, weight_of
 from symbolic.numeric.native.lookups import packed
 from symbolic.numeric.native.recipe import Recipe
+from symbolic.numeric.native.shared import SharedReader
 from symbolic.numeric.native.stepping import RESULTS, assembled
+from symbolic.numeric.native.tails import is_negligible, negligible_share
 from symbolic.numeric.native.threads import in_blocks
 
 _BLOCK = 4096  # policies in one call of native code: some milliseconds, so that an interrupt is soon heard
-_WORTH_COMPILING = 20_000  # smooth policies of two states, which take NumPy about as long as LLVM takes
-_TAIL = 1e-12  # of a value, by a generous estimate of what was left off
-_TAIL_WITH_STEPS = 1e-35  # as on NumPy, since an amount may rise between the times that the estimate samples
+_SAMPLE = 64  # policies that are tried first
+_FEWEST_SHARING = 2000  # policies that repay tables of propagators
+_WORTH_READING = 200_000  # policies that repay compiling a reader of those tables
 
 
 @lru_cache(maxsize=128)
@@ -55,56 +58,60 @@ class NativeValue:
             always,
         )
         self._chain = solver.chain if isinstance(solver, MarkovValue) else solver.description
+        self._weight = weight_of(recipe, self._chain, numpy)
+        self._last_reader: SharedReader | None = None
 
     def __call__(self, *given: Floats) -> Floats:
         arguments, count = policy_arguments(given)
-        if not ((self._always or self._may_repay(count or 1)) and compiler.is_installed()):
+        is_large = (count or 1) * self._weight >= WORTH_COMPILING
+        if not ((self._always or is_large) and compiler.is_installed()):
             return self._numpy(*given)
         if count is None:
-            return self._values(arguments, 1)[0]
-        if distinct := distinct_rows(arguments, count):
+            return self._completed(self.stepped(arguments, 1), arguments)[0]
+        distinct = distinct_rows(arguments, count)
+        if (self._always or not distinct) and (reader := self._reader(arguments, count)):
+            values = self._grown(reader.values(arguments, count), arguments)
+            return self._completed(values, arguments)
+        if distinct:
             return np.take(self(*distinct[0]), distinct[2])
-        if not self._always and self._is_quicker_on_numpy(arguments, count):
+        if not self._always and (
+            shares_work(self._solver, self._numpy, arguments, count) or self._mostly_fails(arguments, count)
+        ):
             return self._numpy(*given)
-        return self._values(arguments, count)
+        return self._completed(self.stepped(arguments, count), arguments)
 
-    def _may_repay(self, count: int) -> bool:
-        return count * self._weight >= _WORTH_COMPILING
+    def _mostly_fails(self, arguments: list[Floats], count: int) -> bool:
+        """By a sample. Where the rates are stiff, native code would only delay NumPy."""
+        rows = np.arange(0, count, count // _SAMPLE + 1)
+        return bool(np.isnan(self.stepped(chosen_rows(arguments, rows), len(rows))).mean() > 0.5)
 
-    @cached_property
-    def _weight(self) -> float:
-        """About how long NumPy takes for a policy, in those of `_WORTH_COMPILING`."""
-        recipe = self.recipe
-        if isinstance(self._numpy, SurvivalSum):
-            return 0.0 if recipe.payments[0].kind == "endowment" else 0.5
-        stairs = 10 if any(cut.stairs for cut in self._chain.breaks) else 1
-        dates = (
-            1
-            if all(payment.frequency is None for payment in recipe.payments)
-            else 3
-            if recipe.is_mean
-            else 30
-        )
-        return max(stairs, dates) * max(recipe.order * recipe.states / 2, 1)
+    def _reader(self, arguments: list[Floats], count: int) -> SharedReader | None:
+        """For many policies with one basis and a continuous payment, if their tables can be built."""
+        solver = self._solver
+        if not isinstance(solver, MarkovValue) or self._chain.payments[0].frequency is not None:
+            return None
+        if count < (_FEWEST_SHARING if self._always else _WORTH_READING) or solver.basis(arguments) is None:
+            return None
+        with suppress(InputError):  # the other routes report it, if it concerns a policy
+            shared = solver.set_up(arguments, count)
+            if isinstance(shared, SharedContinuous) and shared.products is not None:
+                reader = self._last_reader
+                if reader is None or reader.shared is not shared:
+                    reader = self._last_reader = SharedReader(shared)
+                return reader
+        return None
 
-    def _is_quicker_on_numpy(self, arguments: list[Floats], count: int) -> bool:
-        """Whether the policies fall into a few groups, each of which shares tables of propagators."""
-        chain = self._chain
-        if not isinstance(self._solver, MarkovValue) or not can_share(chain):
-            return False
-        own = own_slots(chain)
-        shaping = [
-            value
-            for slot, value in zip(chain.slots, arguments, strict=True)
-            if slot not in own and value.ndim
-        ]
-        groups = distinct_rows(shaping, count) if shaping else (None, 1)
-        return groups is not None and count > 50_000 * groups[1]
-
-    def _values(self, arguments: list[Floats], count: int) -> np.ndarray:
-        values = self.stepped(arguments, count)
+    def _completed(self, values: np.ndarray, arguments: list[Floats]) -> np.ndarray:
         if len(rows := np.flatnonzero(np.isnan(values))):
             values[rows] = self._numpy(*chosen_rows(arguments, rows))
+        return values
+
+    def _grown(self, values: np.ndarray, arguments: list[Floats]) -> np.ndarray:
+        """With the growth that was moved from the amounts into the interest, up to the time of valuation."""
+        chain = self._chain
+        if chain.growth is not None:
+            time = chain.given(chain.time, arguments)
+            values *= np.exp(chain.order * chain.growth(time, *arguments)[0] * time)
         return values
 
     @cached_property
@@ -112,25 +119,19 @@ class NativeValue:
         return [packed(table) for table in self._tables]
 
     def stepped(self, arguments: list[Floats], count: int) -> np.ndarray:
-        """The values by native code, and NaN for each policy that it cannot vouch for."""
-        chain, values, run = (
-            self._chain,
-            np.empty(count),
-            partial(self._run, _kernel(self.recipe), self._packed),
-        )
+        """The values by Taylor's method, and NaN for each policy that it cannot vouch for."""
+        values, run = np.empty(count), partial(self._run, _kernel(self.recipe), self._packed)
 
         def fill(part: slice) -> None:
-            some, block = chosen_rows(arguments, part), values[part]
-            block[:] = run(some, len(block), careful=False)
-            if len(again := np.flatnonzero(np.isnan(block))):
-                block[again] = run(chosen_rows(some, again), len(again), careful=True)
+            policies, block = chosen_rows(arguments, part), values[part]
+            block[:] = run(policies, len(block), careful=False)
+            if len(again := np.flatnonzero(np.isinf(block))):
+                block[again] = run(chosen_rows(policies, again), len(again), careful=True)
+                block[np.isinf(block)] = np.nan
+            block[self._after_a_pole(policies, len(block))] = np.nan
 
         in_blocks(fill, count, _BLOCK)
-        if chain.growth is not None:
-            time = chain.given(chain.time, arguments)
-            values *= np.exp(chain.order * chain.growth(time, *arguments)[0] * time)
-        values[self._after_a_pole(arguments, count)] = np.nan
-        return values
+        return self._grown(values, arguments)
 
     def _run(
         self,
@@ -140,18 +141,17 @@ class NativeValue:
         count: int,
         careful: bool,
     ) -> np.ndarray:
-        """A `careful` run holds every state to a relative error, and follows the living much further."""
-        tail = _TAIL_WITH_STEPS if self._chain.amounts_break else _TAIL
-        settings = (0.0, tail * 1e-15) if careful else (1.0, tail * 1e-3)
+        """A `careful` run holds every state to a relative error, and follows the living much further.
+
+        A value is infinite where that may help, and NaN where it will not.
+        """
+        fading = negligible_share(self._chain) * (1e-15 if careful else 1e-3)
         results = np.empty((RESULTS, count))
-        kernel([*arguments, *map(np.float64, settings)], tables, results)
+        kernel([*arguments, numpy_float(not careful), numpy_float(fading)], tables, results)
         values, stopped, living = results
-        if len(rows := np.flatnonzero(living > 0)):
-            prospects = log_prospects(
-                cohort_of(self._chain, chosen_rows(arguments, rows), len(rows)), stopped[rows]
-            )
-            is_negligible = np.log(living[rows]) + prospects <= np.log(tail * np.abs(values[rows]))
-            values[rows[~is_negligible]] = np.nan
+        if len(rows := np.flatnonzero((living > 0) & np.isfinite(values))):
+            shares, policies = living[rows] / np.abs(values[rows]), chosen_rows(arguments, rows)
+            values[rows[~is_negligible(self.recipe, self._chain, policies, stopped[rows], shares)]] = np.inf
         return values
 
     def _after_a_pole(self, arguments: list[Floats], count: int) -> np.ndarray | slice:

@@ -1,0 +1,45 @@
+"""Whether a call is quicker in native code, compiling included. It depends on the call alone, never on a clock."""
+
+from collections.abc import Callable
+
+from symbolic.numeric.kernels.array_types import Floats
+from symbolic.numeric.kernels.frequencies import PerFrequency
+from symbolic.numeric.kernels.markov.age_annuities import AnnuitiesByAge
+from symbolic.numeric.kernels.markov.chains import Chain
+from symbolic.numeric.kernels.markov.portfolios import MarkovValue
+from symbolic.numeric.kernels.markov.tabulated import can_share, own_slots
+from symbolic.numeric.kernels.repeats import distinct_rows
+from symbolic.numeric.kernels.survival_sums import SurvivalSum
+from symbolic.numeric.native.recipe import Recipe
+
+WORTH_COMPILING = 20_000
+"""Policies of weight 1, which NumPy marches in about the time that LLVM takes to compile."""
+
+_WORTH_TABULATING = 10_000  # policies with one basis, from which NumPy's tables are quicker than native steps
+
+
+def weight_of(recipe: Recipe, chain: Chain, numpy: Callable[..., Floats]) -> float:
+    """About how much longer NumPy takes for a policy than for one with two states, smooth rates and no dates."""
+    if isinstance(numpy, SurvivalSum):
+        # A sum over a few dozen dates is as quick on NumPy. One over months takes it three times as long.
+        frequency = chain.payments[0].frequency
+        return 0.5 if isinstance(frequency, float) and frequency >= 12 else 0.0
+    stairs = 10 if any(cut.stairs for cut in chain.breaks) else 1
+    has_dates = any(payment.frequency is not None for payment in recipe.payments)
+    dates = 1 if not has_dates else 3 if recipe.is_mean else 30
+    return max(stairs, dates) * max(recipe.order * recipe.states / 2, 1)
+
+
+def shares_work(
+    solver: MarkovValue | PerFrequency, numpy: Callable[..., Floats], arguments: list[Floats], count: int
+) -> bool:
+    """Whether NumPy can tabulate once for all these policies, or for each of a few groups of them."""
+    chain = solver.chain if isinstance(solver, MarkovValue) else solver.description
+    varying = {slot: value for slot, value in zip(chain.slots, arguments, strict=True) if value.ndim}
+    if isinstance(numpy, AnnuitiesByAge) and varying.keys() & numpy.probabilities.chain.slots <= {"x"}:
+        return True
+    if not can_share(chain):
+        return False
+    shaping = [value for slot, value in varying.items() if slot not in own_slots(chain)]
+    groups = distinct_rows(shaping, count) if shaping else (None, 1)
+    return groups is not None and count >= _WORTH_TABULATING * groups[1]
