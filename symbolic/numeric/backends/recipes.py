@@ -37,7 +37,8 @@ class Declined(Exception):
 def recipe_of(problem: Problem) -> tuple[Recipe, list[LifeTable | Steps]]:
     """The recipe, and the tables that it counts."""
     _decline_features(problem)
-    nodes, states = _Nodes(problem), [state.name for state in problem.states]
+    nodes = _Nodes(problem)
+    states: list[str | None] = [state.name for state in problem.states]
     edges, discounts = [move.edge for move in problem.transitions], iter(problem.discounts)
 
     def due(payment: Payment) -> Due:
@@ -45,7 +46,9 @@ def recipe_of(problem: Problem) -> tuple[Recipe, list[LifeTable | Steps]]:
         return Due(
             payment.kind,
             tuple(map(edges.index, payment.transitions) if is_claim else map(states.index, payment.states)),
-            *map(nodes.of, (payment.amount, payment.start, payment.end)),
+            amount=nodes.of(payment.amount),
+            start=nodes.of(payment.start),
+            end=nodes.of(payment.end),
             frequency=nodes.of(payment.frequency) if is_periodic else None,
             arrears=payment.arrears,
             discount=nodes.of(next(discounts)) if is_claim and is_periodic else None,
@@ -186,10 +189,6 @@ class _Nodes:
     def one_less_exp(self, exponent: sp.Expr) -> int:
         return self._negative(self._node("expm1", self.of(exponent)))
 
-    def tanh(self, argument: sp.Expr) -> int:
-        growth = self._node("expm1", self.of(2 * argument))
-        return self._node("divide", growth, self._node("add", growth, self._number(2)))
-
     def absolute(self, argument: sp.Expr) -> int:
         return self._node("max", self.of(argument), self._negative(self.of(argument)))
 
@@ -256,7 +255,6 @@ _WRITERS: dict[type, Callable[..., int]] = {
     sp.Pow: _Nodes.power,
     sp.log: _Nodes.log,
     OneLessExp: _Nodes.one_less_exp,
-    sp.tanh: _Nodes.tanh,
     sp.Abs: _Nodes.absolute,
     sp.ceiling: _Nodes.ceiling,
     sp.Piecewise: _Nodes.cases,

@@ -109,7 +109,7 @@ class Variable(Generic[Held]):
     """A value that changes in loops and branches. LLVM keeps it in a register."""
 
     def __init__(self, code: "Assembly", initial: Held) -> None:
-        self._code = code
+        self._code: Assembly = code
         self._kind: type[Register] = Vector
         self._type = code.doubles
         if isinstance(initial, Mask | bool):

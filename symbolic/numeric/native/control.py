@@ -86,8 +86,11 @@ class Control:
         """The last unknown is the gain of one step, and is measured against the `value` so far."""
         return [*[self.floor] * (len(self._tails) - 1), abs(value) + _LOWEST_FLOOR]
 
-    def proposal(self, terms: Sequence[Array], value: Real, limit: Real) -> Real:
-        """The step, up to `limit`, at which the last terms of the unknowns' series meet the aim."""
+    def proposal(self, terms: Sequence[Array], value: Real, limit: Real, steps: Real) -> Real:
+        """The step, up to `limit`, at which the last terms of the unknowns' series meet the aim.
+
+        The aim falls with the `steps` so far, so that the sum of all errors grows only as their logarithm.
+        """
         code, degree, guess = self._code, self._degree, self._guess.get()
         # The term before the last counts too, since either may vanish by chance.
         weight, reach = 0.125 / guess, code.least(guess, limit)
@@ -100,7 +103,8 @@ class Control:
             if 0 < power < degree - 1:
                 size = code.greatest(size, 0.25 * abs(array[power]) * integer_power(reach, power))
             ratios.append(tail / (size + floor))
-        self._natural = rough_power(code, code.greatest(0.0, *ratios) * (1 / self._aim), -1 / degree)
+        strictness = code.fused(steps, 0.25 / self._aim, 1 / self._aim)
+        self._natural = rough_power(code, code.greatest(0.0, *ratios) * strictness, -1 / degree)
         return code.least(limit, self._natural, self._cap.get())
 
     def stands(self, step: Real, reached: Sequence[Real], value: Real, defects: Sequence[Real]) -> Truth:

@@ -19,7 +19,7 @@ _WORTH_TABULATING = 10_000  # policies with one basis, from which NumPy's tables
 
 
 def weight_of(recipe: Recipe, chain: Chain, numpy: Callable[..., Floats]) -> float:
-    """About how much longer NumPy takes for a policy than for one with two states, smooth rates and no dates."""
+    """About how many times sooner compiling is repaid than for a policy with two states, smooth rates and no dates."""
     if isinstance(numpy, SurvivalSum):
         # A sum over a few dozen dates is as quick on NumPy. One over months takes it three times as long.
         frequency = chain.payments[0].frequency
@@ -27,7 +27,8 @@ def weight_of(recipe: Recipe, chain: Chain, numpy: Callable[..., Floats]) -> flo
     stairs = 10 if any(cut.stairs for cut in chain.breaks) else 1
     has_dates = any(payment.frequency is not None for payment in recipe.payments)
     dates = 1 if not has_dates else 3 if recipe.is_mean else 30
-    return max(stairs, dates) * max(recipe.order * recipe.states / 2, 1)
+    # NumPy's work grows almost as the cube of the unknowns, and compiling a little faster than their number.
+    return max(stairs, dates) * max(recipe.order * recipe.states / 2, 1) ** 1.7
 
 
 def shares_work(
@@ -41,5 +42,7 @@ def shares_work(
     if not can_share(chain):
         return False
     shaping = [value for slot, value in varying.items() if slot not in own_slots(chain)]
-    groups = distinct_rows(shaping, count) if shaping else (None, 1)
+    if not shaping:
+        return True
+    groups = distinct_rows(shaping, count)
     return groups is not None and count >= _WORTH_TABULATING * groups[1]

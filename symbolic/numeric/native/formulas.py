@@ -100,7 +100,7 @@ class Formulas:
                 continue
             limits.include(self._limits[position], where)
             operands = self.recipe.operands(position)
-            masks = [where] * len(operands)
+            masks: list[Truth] = [where for _ in operands]
             if self.recipe.nodes[position][0] == "select":
                 test = self._results[operands[0]]
                 assert not isinstance(test, Series)

@@ -56,12 +56,13 @@ class Poles:
         with code.when(code.any(near)):
             exits, closing = self._exits(equations, distance)
             weights = self._probabilities([carried.get() for carried in unknowns[:-1]])
-            ready, some = near & self._is_steady(equations, distance), False
+            ready = near & self._is_steady(equations, distance)
+            any_closes: Truth = False
             for shuts, weight, stay in zip(closing, weights, self._stays, strict=True):
                 ready &= negation(shuts) | (abs(weight) * distance <= _LEFT * (stay.get() + floor))
-                some |= shuts
-            happened.set(ready & some)
-            with code.when(code.any(ready & some)):
+                any_closes |= shuts
+            happened.set(ready & any_closes)
+            with code.when(code.any(happened.get())):
                 self._empty(equations, unknowns, exits, [shuts & ready for shuts in closing])
         return happened.get()
 

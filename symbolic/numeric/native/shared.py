@@ -10,7 +10,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from symbolic.numeric.kernels.array_types import Floats
+from symbolic.numeric.kernels.array_types import Floats, numpy_float
 from symbolic.numeric.kernels.markov.range_products import RANGE_TOLERANCE, legendre_to_powers
 from symbolic.numeric.kernels.markov.tabulated import SharedContinuous
 from symbolic.numeric.kernels.repeats import chosen_rows
@@ -67,7 +67,7 @@ class SharedReader:
 
     def values(self, arguments: list[Floats], policies: int) -> np.ndarray:
         chain, payment = self.shared.chain, self.shared.payment
-        shift = chain.issue_age(arguments) if chain.clock == "age" else np.float64(0)
+        shift = chain.issue_age(arguments) if chain.clock == "age" else numpy_float(0)
         columns = [
             shift,
             *(chain.given(time, arguments) for time in (chain.time, payment.start, payment.end)),
@@ -98,7 +98,7 @@ def _kernel(vectors: int, terms: int) -> Kernel:
 
 
 def _assembled(vectors: int, terms: int, _: int) -> Assembly:
-    """Two short loops over each run of policies, since the processor overlaps more of their turns than of a long one."""
+    """Each run of policies passes two short loops, whose turns the processor overlaps better than a long one's."""
     code = Assembly(_COMPONENTS, PARAMETERS)
     locator, policies = _Locator(code), Index(code, "%count")
     tables = [code.pointer("%tables", position) for position in (3, 4)]
@@ -185,6 +185,7 @@ def _whole(code: Assembly, value: Real) -> Index:
 def _sum_of_lanes(code: Assembly, value: Real) -> Real:
     """In every lane."""
     for order in ((2, 3, 0, 1), (1, 0, 3, 2)):
-        swapped = f"{code.doubles} {code.real(value)}, {code.doubles} poison, <4 x i32> <i32 {', i32 '.join(map(str, order))}>"
+        lanes = ", ".join(f"i32 {lane}" for lane in order)
+        swapped = f"{code.doubles} {code.real(value)}, {code.doubles} poison, <4 x i32> <{lanes}>"
         value = value + Vector(code, code.emit(f"shufflevector {swapped}"))
     return value

@@ -91,7 +91,7 @@ class _Stepper:
         )
         terms = solution(self.taylor, equations.flows, [*self._weights(), 0.0])
         closes = self._close_states(equations, limits, code.least(stop - now, to_break), is_sound)
-        length = self.control.proposal(terms, self.value.get(), limit)
+        length = self.control.proposal(terms, self.value.get(), limit, self.effort.get())
         length = code.greatest(
             shortened(self.taylor, limits, length, is_sound), code.least(length, self.instant)
         )
@@ -117,15 +117,11 @@ class _Stepper:
             Schedule(due, fixed, number) for due, number in zip(recipe.payments, self.dates, strict=True)
         ]
         self.time.restart(turn.fresh, fixed.value(recipe.time))
-        for part in (
-            *self.weights,
-            self.value,
-            self.effort,
-            self.largest_amount,
-            self.control,
-            *self.schedules,
-        ):
-            part.restart(turn.fresh)
+        for carried in (*self.weights, self.value, self.effort, self.largest_amount):
+            carried.restart(turn.fresh)
+        for schedule in self.schedules:
+            schedule.restart(turn.fresh)
+        self.control.restart(turn.fresh)
         if self.poles:
             self.poles.restart(turn.fresh)
         now = self.time.get()

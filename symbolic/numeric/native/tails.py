@@ -43,4 +43,4 @@ def _level_bound(recipe: Recipe, chain: Chain, arguments: list[Floats], times: n
     if payment.kind != "annuity":
         return np.where(force >= 0, amount, np.inf)
     frequency = chain.given(chain.payments[0].frequency or np.inf, arguments)
-    return np.where(force >= _LEAST_FORCE, amount * (1 / force + 1 / frequency), np.inf)
+    return np.where(force >= _LEAST_FORCE, amount * (np.divide(1, force) + 1 / frequency), np.inf)

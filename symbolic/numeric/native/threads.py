@@ -44,7 +44,8 @@ def in_blocks(work: Callable[[slice], None], count: int, block: int) -> None:
     The threads last only for the call, so a forked process inherits none. The caller's own thread works too, and
     an interrupt there stops the others at the end of their blocks.
     """
-    starts, failures = iter(range(0, count, block)), []
+    starts = iter(range(0, count, block))
+    failures: list[BaseException] = []
 
     def serve() -> None:
         try:

@@ -161,4 +161,4 @@ class NativeValue:
             return slice(0)
         cohort = cohort_of(chain, arguments, count)
         cohort.find_poles(cohort.time + SAME_DATE)
-        return cohort.closed_at(cohort.time).any(axis=0)
+        return np.flatnonzero(cohort.closed_at(cohort.time).any(axis=0))
