@@ -19,14 +19,17 @@ from symbolic.verification import proofs
 from symbolic.verification.domain import Domain
 from symbolic.verification.proofs import regularity
 from symbolic.verification.proofs.calculus import smooth_on
+from symbolic.verification.proofs.conditional_nodes import Given
 from symbolic.verification.proofs.effort import Effort
+from symbolic.verification.proofs.factorisation import factors
 from symbolic.verification.proofs.forms import Forms
 from symbolic.verification.proofs.linear import contradictory
-from symbolic.verification.proofs.nodes import NONNEGATIVE, POSITIVE, Given, put
-from symbolic.verification.proofs.polynomials import ONE, ZERO, Poly, Unsupported, base_of, factors
+from symbolic.verification.proofs.nodes import put
+from symbolic.verification.proofs.polynomials import ONE, ZERO, Poly, Unsupported, base_of
 from symbolic.verification.proofs.powers import reciprocal
 from symbolic.verification.proofs.prove import prove
 from symbolic.verification.proofs.scope import Setting
+from symbolic.verification.proofs.sign_sets import NONNEGATIVE, POSITIVE
 from symbolic.verification.proofs.signs import Split, Vacuous
 from symbolic.verification.proofs.translation import Reading, translate
 from symbolic.verification.proofs.traversal import without
@@ -196,12 +199,14 @@ def test_linear_inequalities():
 def imports():
     """The modules of the prover that each one imports."""
     graph = {}
-    for path in Path(proofs.__file__).parent.glob("*.py"):
+    for path in Path(proofs.__file__).parent.rglob("*.py"):
         lines = [
             node for node in ast.walk(ast.parse(path.read_text("utf-8"))) if isinstance(node, ast.ImportFrom)
         ]
         names = (f"{line.module}.{name.name}" for line in lines for name in line.names)
-        graph[path.stem] = {name.split(".")[3] for name in names if name.startswith(proofs.__name__)}
+        graph[path.stem] = {
+            name.replace(".untrusted", "").split(".")[3] for name in names if name.startswith(proofs.__name__)
+        }
     return graph
 
 

@@ -30,7 +30,7 @@ def model_of(name):
 
 def proof_of(name, text, patience=1):
     model = model_of(name)
-    statement, *assumed = (parse(each, model) for each in text.split(";"))
+    statement, *assumed = (parse(part, model) for part in text.split(";"))
     return prove(statement, Domain(model.parameters, tuple(assumed)), inf, patience)
 
 
@@ -99,7 +99,9 @@ def test_an_internal_error_is_not_swallowed(monkeypatch):
 
 def test_a_proof_names_its_conditions():
     proof = proof_of("sir", "premium(hospital) = delta*apv(I)/(1 - (delta + alpha)*apv(I))")
-    assert any(isinstance(each, sp.Ne) and each.has(sp.Symbol("alpha")) for each in proof.conditions)
+    assert any(
+        isinstance(condition, sp.Ne) and condition.has(sp.Symbol("alpha")) for condition in proof.conditions
+    )
     proof = proof_of("constant_force", "annuity(alive, alive, n=oo) = 1/(mu + delta)")
     assert proof.conditions == (sp.Symbol("mu") + sp.Symbol("delta") > 0,)
     proof = proof_of("life", "annuity(a, a, frequency=1) = sum(endowment(a, a, n=k), k, 0, n - 1)")
@@ -115,8 +117,10 @@ def test_the_printed_steps_are_true_and_add_up_to_the_statement():
     text = "(delta + mu + theta)*apv(S, n=n) + (delta + mu + sigma)*apv(E, n=n) - xi*apv(R, n=n)"
     text += " = 1 + mu*integral(exp(-delta*u), u, 0, n) - exp(-delta*n)*share([S, E], t=n); delta > 0"
     *_, relations, combination, _ = proof_of("seirs", text).steps
-    weights = [each.rhs for each in combination.equations]
-    total = sum(c * (each.lhs - each.rhs) for c, each in zip(weights, relations.equations, strict=True))
+    weights = [weight.rhs for weight in combination.equations]
+    total = sum(
+        c * (relation.lhs - relation.rhs) for c, relation in zip(weights, relations.equations, strict=True)
+    )
     assert not sp.expand(total).has(sp.Integral)
     linear = proof_of("seirs", "(delta + mu + gamma + nu)*apv(I) = sigma*apv(E)").steps[2].equations[0]
     left, right = (evaluate(side.subs("T", 2), {}).value for side in linear.args)
@@ -126,4 +130,6 @@ def test_the_printed_steps_are_true_and_add_up_to_the_statement():
 if __name__ == "__main__":
     for kind in ("true", "dear", "false"):
         proofs = [proof_of(name, text) for name, text in cases(kind)]
-        print(f"{kind}: {sum(bool(each and not each.provisos) for each in proofs)} of {len(proofs)} proved")
+        print(
+            f"{kind}: {sum(bool(proof and not proof.provisos) for proof in proofs)} of {len(proofs)} proved"
+        )

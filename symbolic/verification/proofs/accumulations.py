@@ -9,24 +9,15 @@ from itertools import pairwise
 import sympy as sp
 
 from symbolic.model.nodes import Applied
+from symbolic.verification.proofs.life_nodes import RATES
 from symbolic.verification.proofs.life_tables import cumulative_hazard
-from symbolic.verification.proofs.nodes import (
-    NONNEGATIVE,
-    NONZERO,
-    POSITIVE,
-    RATES,
-    Accumulation,
-    Area,
-    Series,
-    free,
-    nodes_in,
-    put,
-)
+from symbolic.verification.proofs.nodes import Accumulation, Area, Series, free, nodes_in, put
 from symbolic.verification.proofs.polynomials import ONE, ZERO, Monomial, Poly, Unsupported, product_of, term
 from symbolic.verification.proofs.powers import reciprocal
 from symbolic.verification.proofs.primitives import elementary
 from symbolic.verification.proofs.regularity import is_defined, is_integrable
 from symbolic.verification.proofs.scope import Scope
+from symbolic.verification.proofs.sign_sets import NONNEGATIVE, NONZERO, POSITIVE
 from symbolic.verification.proofs.signs import Split
 from symbolic.verification.proofs.traversal import height, positions
 

@@ -6,30 +6,14 @@ from dataclasses import dataclass
 import sympy as sp
 
 from symbolic.model.nodes import Head
+from symbolic.verification.proofs.conditional_nodes import Cases, Given, Jointly, Kink, Provided
 from symbolic.verification.proofs.derivatives import aligned, formal_derivative
-from symbolic.verification.proofs.nodes import (
-    NONNEGATIVE,
-    NONPOSITIVE,
-    NONZERO,
-    NUDGE,
-    PERIODS,
-    SLANT,
-    Accumulation,
-    Cases,
-    Count,
-    Given,
-    Jointly,
-    Kink,
-    Origin,
-    Provided,
-    free,
-    nodes_in,
-    put,
-    rebuilt,
-)
+from symbolic.verification.proofs.life_nodes import PERIODS, Count, Origin
+from symbolic.verification.proofs.nodes import NUDGE, SLANT, Accumulation, free, nodes_in, put, rebuilt
 from symbolic.verification.proofs.polynomials import ZERO, Poly, Unsupported
 from symbolic.verification.proofs.regularity import is_smooth
 from symbolic.verification.proofs.scope import Scope
+from symbolic.verification.proofs.sign_sets import NONNEGATIVE, NONPOSITIVE, NONZERO
 from symbolic.verification.proofs.traversal import as_subject, is_endless, nudged
 
 _JOINTLY = Head("jointly")

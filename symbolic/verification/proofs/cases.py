@@ -9,6 +9,7 @@ from sympy.logic.boolalg import Boolean
 
 from symbolic.model.variables import duration, n, t, x
 from symbolic.verification.domain import Domain
+from symbolic.verification.proofs.conditional_nodes import Condition, Given
 from symbolic.verification.proofs.convergence import (
     follows_its_limits,
     is_limit,
@@ -16,27 +17,14 @@ from symbolic.verification.proofs.convergence import (
     may_close,
 )
 from symbolic.verification.proofs.effort import Effort
+from symbolic.verification.proofs.factorisation import factors
 from symbolic.verification.proofs.forms import Forms
-from symbolic.verification.proofs.nodes import (
-    HORIZON,
-    NIL,
-    NONNEGATIVE,
-    NONZERO,
-    POSITION,
-    RELATIONS,
-    Accumulation,
-    Condition,
-    Given,
-    Level,
-    Probability,
-    Series,
-    free,
-    nodes_in,
-    put,
-)
-from symbolic.verification.proofs.polynomials import Poly, Unsupported, atom_key, base_of, factors
+from symbolic.verification.proofs.life_nodes import Level, Probability
+from symbolic.verification.proofs.nodes import HORIZON, POSITION, Accumulation, Series, free, nodes_in, put
+from symbolic.verification.proofs.polynomials import Poly, Unsupported, atom_key, base_of
 from symbolic.verification.proofs.powers import reciprocal
 from symbolic.verification.proofs.scope import Scope, Setting
+from symbolic.verification.proofs.sign_sets import NIL, NONNEGATIVE, NONZERO, RELATIONS
 from symbolic.verification.proofs.signs import Split, Vacuous
 from symbolic.verification.proofs.tails import Limits
 from symbolic.verification.proofs.translation import Reading, translate

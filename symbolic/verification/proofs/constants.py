@@ -3,11 +3,14 @@
 from collections.abc import Iterable
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
+from typing import TYPE_CHECKING
 
 import sympy as sp
 
 from symbolic.verification.proofs.polynomials import Atom, Exp, Log, Number, Poly, term
+
+if TYPE_CHECKING:
+    from mpmath.ctx_iv import MPIntervalContext, ivmpf
 
 
 def primes(number: Number) -> dict[int, int]:
@@ -28,15 +31,14 @@ def logarithm(powers: Iterable[tuple[Atom, Number]], coefficient: Number = 1) ->
 @lru_cache(4096)
 def enclosure(poly: Poly) -> tuple[Fraction, Fraction] | None:
     """Bounds on a constant, by interval arithmetic, which rounds outwards."""
-    from mpmath.ctx_iv import MPIntervalContext
     from mpmath.libmp import to_rational
 
-    context = _intervals(MPIntervalContext)
+    context = _intervals()
 
-    def number(value: Number) -> Any:
+    def number(value: Number) -> "ivmpf":
         return context.mpf(value.numerator) / value.denominator
 
-    def of(part: Atom) -> Any:
+    def of(part: Atom) -> "ivmpf":
         if type(part) is Poly:
             total = context.mpf(0)
             for monomial, coefficient in part.terms.items():
@@ -53,12 +55,12 @@ def enclosure(poly: Poly) -> tuple[Fraction, Fraction] | None:
             return context.mpf(part) if type(part) is int else +context.pi
         raise ArithmeticError
 
-    def exp(value: Any) -> Any:
+    def exp(value: "ivmpf") -> "ivmpf":
         if not abs(value).b < 10**4:
             raise ArithmeticError
         return context.exp(value)
 
-    def log(value: Any) -> Any:
+    def log(value: "ivmpf") -> "ivmpf":
         if not value.a > 0:
             raise ArithmeticError
         return context.log(value)
@@ -74,7 +76,9 @@ def enclosure(poly: Poly) -> tuple[Fraction, Fraction] | None:
 
 
 @lru_cache(1)
-def _intervals(kind: type) -> Any:
-    context = kind()
-    context.prec = 160
+def _intervals() -> "MPIntervalContext":
+    from mpmath.ctx_iv import MPIntervalContext
+
+    context = MPIntervalContext()
+    context.prec = 160  # bits: enough to tell apart constants that differ by 1e-40
     return context

@@ -10,38 +10,25 @@ from fractions import Fraction
 
 import sympy as sp
 
-from symbolic.model.nodes import Surd
+from symbolic.model.nodes import AbstractRate, Differentiable, Surd
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration
+from symbolic.verification.proofs.conditional_nodes import Cases, Given, Jointly, Kink, Provided
 from symbolic.verification.proofs.constants import logarithm
+from symbolic.verification.proofs.life_nodes import Level, Odds, Probability, Rate, Remainder, reach
 from symbolic.verification.proofs.life_tables import closing_age
 from symbolic.verification.proofs.nodes import (
     CLOCK,
     ENTIRE,
     HORIZON,
-    NONNEGATIVE,
-    NONZERO,
     NUDGE,
     POSITION,
-    POSITIVE,
     Accumulation,
     Area,
-    Cases,
-    Given,
-    Jointly,
-    Kink,
-    Level,
-    Odds,
-    Probability,
-    Provided,
-    Rate,
-    Remainder,
     Series,
-    Signs,
     free,
     nodes_in,
     put,
-    reach,
 )
 from symbolic.verification.proofs.polynomials import (
     UNIT,
@@ -59,6 +46,7 @@ from symbolic.verification.proofs.proof import SideCondition
 from symbolic.verification.proofs.regularity import is_bounded, is_smooth
 from symbolic.verification.proofs.scope import Scope
 from symbolic.verification.proofs.separation import split_factors
+from symbolic.verification.proofs.sign_sets import NONNEGATIVE, NONZERO, POSITIVE, Signs
 from symbolic.verification.proofs.signs import Split
 from symbolic.verification.proofs.traversal import is_bound, is_endless, terms_of, without
 
@@ -72,7 +60,7 @@ def may_close(scope: Scope, expr: sp.Expr) -> bool:
     if nodes_in(expr, (TableForce, Odds)):
         return True
     rates = (rate for node in nodes_in(expr, (Probability, Accumulation)) for rate in nodes_in(node, Rate))
-    return any(_may_have_pole(scope, rate) for rate in dict.fromkeys(rates))
+    return any(may_have_pole(scope, rate) for rate in dict.fromkeys(rates))
 
 
 def holds_in_the_limit(scope: Scope, value: Poly, signs: Signs) -> bool:
@@ -80,7 +68,9 @@ def holds_in_the_limit(scope: Scope, value: Poly, signs: Signs) -> bool:
     return scope.facts.holds(value, signs) and (0 in signs or not may_close(scope, value.expr))
 
 
-def _may_have_pole(scope: Scope, rate: Rate) -> bool:
+def may_have_pole(scope: Scope, rate: Differentiable) -> bool:
+    if type(rate) is not Rate:
+        return type(rate) is not AbstractRate
     law = rate.law
     if law.written is None or nodes_in(law.written, TableForce):
         return True

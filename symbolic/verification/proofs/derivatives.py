@@ -8,19 +8,12 @@ from functools import lru_cache
 
 import sympy as sp
 
+from symbolic.verification.proofs.conditional_nodes import Cases, Given, Kink, Provided
+from symbolic.verification.proofs.life_nodes import RATES, Count, Level, Origin, Probability
 from symbolic.verification.proofs.nodes import (
     ENTIRE,
-    RATES,
     Accumulation,
     Area,
-    Cases,
-    Count,
-    Given,
-    Kink,
-    Level,
-    Origin,
-    Probability,
-    Provided,
     Series,
     free,
     fresh,

@@ -4,34 +4,36 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
-from math import prod
-from typing import Any
 
 import sympy as sp
 
 from symbolic.verification.proofs.calculus import derivative
-from symbolic.verification.proofs.nodes import HORIZON, NIL, NONZERO, Accumulation
+from symbolic.verification.proofs.factorisation import factors
+from symbolic.verification.proofs.nodes import HORIZON, Accumulation
 from symbolic.verification.proofs.polynomials import (
     ONE,
     UNIT,
     ZERO,
     Atom,
+    AtomKey,
     Exp,
     Monomial,
+    Number,
     Poly,
     Unsupported,
     atom_key,
     base_of,
     expr_of,
-    factors,
     symbols_of,
     term,
 )
 from symbolic.verification.proofs.rearrangements import Relation
 from symbolic.verification.proofs.regularity import is_continuous_in
 from symbolic.verification.proofs.scope import Scope, is_unknown
+from symbolic.verification.proofs.sign_sets import NIL, NONZERO
 from symbolic.verification.proofs.signs import Split
 
+Rank = list[tuple[tuple[bool, bool, AtomKey], Number]]
 CONTINUITY = Relation(ZERO, "continuity")
 
 
@@ -66,9 +68,9 @@ class Echelon:
     ) -> None:
         self.forms, self.subject, self.later = forms, subject, later
         self.rows: dict[Monomial, Row] = {}
-        self._ranks: dict[Monomial, Any] = {}
+        self._ranks: dict[Monomial, Rank] = {}
 
-    def rank(self, column: Monomial) -> Any:
+    def rank(self, column: Monomial) -> Rank:
         if column not in self._ranks:
             keys = (((not self.later(a), isinstance(a, Accumulation), atom_key(a)), e) for a, e in column)
             self._ranks[column] = sorted(keys, reverse=True)
@@ -202,17 +204,6 @@ class Echelon:
             is_continuous_in(self.forms, atom, symbol, "an equation that is divided by a factor")
             for atom in varying
         )
-
-
-def multipliers(forms: Scope, subject: Poly, values: list[Poly]) -> tuple[list[Poly], Poly]:
-    """The multiples of `values` that elimination takes from `subject`, and their common denominator."""
-    marks = [sp.Symbol(f"_mark{k}") for k in range(len(values))]
-    echelon = Echelon(forms, subject)
-    for value, mark in zip(values, marks, strict=True):
-        echelon.add(Relation(value - Poly.atom(mark), "mark"))
-    left = echelon.reduce(subject)
-    parts = left.value.collect(marks.__contains__)
-    return [parts.get(frozenset({(mark, 1)}), ZERO) for mark in marks], prod(left.scales, start=ONE)
 
 
 def _divided(columns: dict[Monomial, Poly], factor: Poly) -> dict[Monomial, Poly] | None:

@@ -5,18 +5,21 @@ from dataclasses import dataclass, field
 from symbolic.verification.proofs.constants import logarithm
 from symbolic.verification.proofs.convergence import holds_in_the_limit
 from symbolic.verification.proofs.elimination import Echelon, Row, cleared
+from symbolic.verification.proofs.factorisation import factors
 from symbolic.verification.proofs.iterated import cancels_in_one_order
-from symbolic.verification.proofs.nodes import HORIZON, NIL, NONZERO, Accumulation, Series, nodes_in
-from symbolic.verification.proofs.polynomials import ZERO, Atom, Exp, Poly, base_of, factors
+from symbolic.verification.proofs.nodes import HORIZON, Accumulation, Series, nodes_in
+from symbolic.verification.proofs.polynomials import ZERO, Atom, Exp, Poly, base_of
 from symbolic.verification.proofs.rearrangements import Relation
 from symbolic.verification.proofs.relations import Relations
 from symbolic.verification.proofs.scope import Scope, is_unknown, unknowns
+from symbolic.verification.proofs.sign_sets import NIL, NONZERO
 from symbolic.verification.proofs.tails import Limits, Tails
 from symbolic.verification.proofs.uniqueness import Path, solved_uniquely
 
 ROUNDS = (False, False, True, True, True)
 """How often the relations are extended to the atoms that they bring in, and whether widely."""
 MOST_RELATIONS = 250
+"""Elimination takes about the square of their number in steps, so more would use up a search."""
 
 
 @dataclass

@@ -4,7 +4,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from math import comb
-from typing import Any
 
 import sympy as sp
 
@@ -14,40 +13,31 @@ from symbolic.model.graph import Edge, Transition
 from symbolic.model.nodes import Head, ShareOf
 from symbolic.model.variables import duration, t, x
 from symbolic.quantities.valuation import Population, Valuation
+from symbolic.verification.proofs.conditional_nodes import Cases, larger, smaller
 from symbolic.verification.proofs.features import is_known
-from symbolic.verification.proofs.nodes import (
-    CLOCK,
+from symbolic.verification.proofs.life_nodes import (
     DISCOUNTED,
-    NONNEGATIVE,
     PERIODS,
-    POSITION,
-    POSITIVE,
-    Area,
-    Cases,
     Count,
     Level,
     Occupancy,
     Origin,
     Probability,
-    Series,
-    free,
-    larger,
     placeholder,
-    put,
     reach,
-    smaller,
 )
+from symbolic.verification.proofs.nodes import CLOCK, POSITION, Area, Series, free, put
 from symbolic.verification.proofs.polynomials import Unsupported
+from symbolic.verification.proofs.sign_sets import NONNEGATIVE, POSITIVE
 
 ISSUE = sp.Symbol("_issue")
 """The statement's own x, where values depend on the time since issue and on no age."""
+Rewriting = Callable[[sp.Expr], sp.Expr]
 _AGE = sp.Symbol("_age")
 _DATES = Head("dates")
 
 
-def level(
-    population: Population, state: str, time: sp.Expr, formula: Callable[[sp.Expr], sp.Expr]
-) -> sp.Expr:
+def level(population: Population, state: str, time: sp.Expr, formula: Rewriting) -> sp.Expr:
     """A population's share at a time. `formula` rewrites the model's formulas."""
     rates = []
     for move in population.transitions:
@@ -69,8 +59,8 @@ class Definition:
     """
 
     valuation: Valuation
-    formula: Callable[[sp.Expr], sp.Expr]
-    intensity: Callable[[sp.Expr], sp.Expr]
+    formula: Rewriting
+    intensity: Rewriting
     by_entry: frozenset[str]
     periods: sp.Expr | None = None
     variables: int = 0
@@ -121,7 +111,7 @@ class Definition:
         rewrite = self.formula if self.valuation.population else self.intensity
         return {move.edge: self._at(move.rate, POSITION, rewrite) for move in self.valuation.transitions}
 
-    def _at(self, formula: sp.Expr, position: sp.Expr, rewrite: Any = None) -> sp.Expr:
+    def _at(self, formula: sp.Expr, position: sp.Expr, rewrite: Rewriting | None = None) -> sp.Expr:
         if population := self.valuation.population:
             shares = formula.atoms(ShareOf)
             formula = formula.xreplace(
@@ -172,7 +162,7 @@ class Definition:
         return sp.Add(*parts)
 
     def _gain(
-        self, amount: sp.Expr, sure: sp.Expr, state: Any, now: sp.Expr, order: int, first: int
+        self, amount: sp.Expr, sure: sp.Expr, state: str | None, now: sp.Expr, order: int, first: int
     ) -> sp.Expr:
         """E[(amount + sure + L)^order - (sure + L)^order], where L is the value from `state` at `now`."""
         return (

@@ -9,6 +9,7 @@ from symbolic.model.nodes import AbstractRate, Surd
 from symbolic.model.tables import TableForce
 from symbolic.quantities.valuation import Expectation
 from symbolic.verification.proofs import accumulations, life_tables, powers, transition_probabilities
+from symbolic.verification.proofs.conditional_nodes import Cases, Given, Jointly, Kink, Provided
 from symbolic.verification.proofs.convergence import (
     converges,
     has_riemann_sums,
@@ -18,26 +19,12 @@ from symbolic.verification.proofs.convergence import (
     vanishes,
 )
 from symbolic.verification.proofs.effort import PRODUCTS_IN_A_STEP
-from symbolic.verification.proofs.nodes import (
-    NIL,
-    NONZERO,
-    POSITIVE,
-    Accumulation,
-    Cases,
-    Given,
-    Jointly,
-    Kink,
-    Level,
-    Opaque,
-    Probability,
-    Provided,
-    Rate,
-    Remainder,
-    TableEntry,
-)
+from symbolic.verification.proofs.life_nodes import Level, Opaque, Probability, Rate, Remainder, TableEntry
+from symbolic.verification.proofs.nodes import Accumulation
 from symbolic.verification.proofs.polynomials import ONE, Number, Poly, Unsupported
 from symbolic.verification.proofs.regularity import is_defined, is_smooth_near
 from symbolic.verification.proofs.scope import Learned, Scope
+from symbolic.verification.proofs.sign_sets import NIL, NONZERO, POSITIVE
 
 
 class Forms(Scope):

@@ -10,19 +10,9 @@ from symbolic.verification.proofs.accumulations import accumulate
 from symbolic.verification.proofs.constants import logarithm
 from symbolic.verification.proofs.convergence import is_limit
 from symbolic.verification.proofs.equalities import Argument, shown_zero
-from symbolic.verification.proofs.nodes import (
-    NONNEGATIVE,
-    NONPOSITIVE,
-    NONZERO,
-    POSITIVE,
-    Accumulation,
-    Area,
-    Level,
-    Probability,
-    Series,
-    Signs,
-    nodes_in,
-)
+from symbolic.verification.proofs.factorisation import factors
+from symbolic.verification.proofs.life_nodes import Level, Probability
+from symbolic.verification.proofs.nodes import Accumulation, Area, Series, nodes_in
 from symbolic.verification.proofs.polynomials import (
     ONE,
     UNIT,
@@ -34,18 +24,20 @@ from symbolic.verification.proofs.polynomials import (
     Unsupported,
     atom_key,
     base_of,
-    factors,
     term,
 )
 from symbolic.verification.proofs.rearrangements import Relation
 from symbolic.verification.proofs.relations import Relations
 from symbolic.verification.proofs.scope import Scope, is_unknown, unknowns
+from symbolic.verification.proofs.sign_sets import NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE, Signs
 from symbolic.verification.proofs.signs import Split
 from symbolic.verification.proofs.tails import Limits
 from symbolic.verification.proofs.uniqueness import growth_rates, paths
 
 DEPTH = 4
+"""How many bounds are applied one after another. Each further one multiplies the work."""
 MOST_TRIALS = 400
+"""The forms that are tried in one case, so that one hopeless case leaves steps for other plans."""
 
 
 def shown_signed(
@@ -134,7 +126,7 @@ class _Search:
 
 
 Goals = list[tuple[Scope, Poly]]
-"""Scope whose being non-negative is enough."""
+"""Forms, each in its scope, whose being non-negative is enough."""
 
 
 def _by_factors(forms: Scope, value: Poly) -> Iterator[Goals]:

@@ -5,21 +5,12 @@ from dataclasses import replace
 import sympy as sp
 
 from symbolic.verification.proofs.cases import Case
+from symbolic.verification.proofs.conditional_nodes import Cases, Condition, Given, Provided
 from symbolic.verification.proofs.forms import check_provision
-from symbolic.verification.proofs.nodes import (
-    NONNEGATIVE,
-    POSITIVE,
-    Accumulation,
-    Area,
-    Cases,
-    Condition,
-    Given,
-    Provided,
-    free,
-    nodes_in,
-)
+from symbolic.verification.proofs.nodes import Accumulation, Area, free, nodes_in
 from symbolic.verification.proofs.polynomials import ZERO, Unsupported
 from symbolic.verification.proofs.scope import Scope
+from symbolic.verification.proofs.sign_sets import NONNEGATIVE, POSITIVE
 from symbolic.verification.proofs.traversal import without
 
 

@@ -4,16 +4,19 @@ from functools import lru_cache
 
 import sympy as sp
 
+from symbolic.model.nodes import Differentiable
 from symbolic.model.steps import StepValue
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, t
 from symbolic.verification.proofs.convergence import is_locally_bounded
 from symbolic.verification.proofs.effort import Effort, Exhausted
 from symbolic.verification.proofs.forms import Forms
+from symbolic.verification.proofs.life_nodes import RATES, Law, Rate
 from symbolic.verification.proofs.life_tables import closing_age
-from symbolic.verification.proofs.nodes import CLOCK, POSITIVE, RATES, Law, Rate, free
+from symbolic.verification.proofs.nodes import CLOCK, free
 from symbolic.verification.proofs.polynomials import Poly
 from symbolic.verification.proofs.scope import Setting
+from symbolic.verification.proofs.sign_sets import POSITIVE
 
 RUNNING = frozenset({t, duration})
 _ROW = sp.Symbol("_row")
@@ -86,3 +89,10 @@ def time_left(rate: sp.Expr) -> sp.Expr | None:
     if type(force) is TableForce and scale > 0 and (closing := closing_age(force)) is not None:
         return closing - force.age if t not in free(force.age - t) else None
     return simple_pole(rate)
+
+
+def ends_every_life(rate: Differentiable) -> bool:
+    """Whether no life can start past its pole: under de Moivre's law, or any formula of a table that closes."""
+    formula = rate.law.formula.xreplace({CLOCK: t}) if type(rate) is Rate else rate
+    has_table = any(closing_age(force) is not None for force in formula.atoms(TableForce))
+    return simple_pole(formula) is not None or (has_table and not formula.has(sp.Piecewise))

@@ -31,6 +31,7 @@ Word = tuple[Letter, ...]
 Words = list[tuple[Word, Poly]]
 _VARIABLE = sp.Symbol("_letter")
 LONGEST = 7
+"""The letters of a word. The ways to interleave two words grow as a binomial coefficient."""
 
 
 def cancels_in_one_order(forms: Scope, value: Poly) -> bool:

@@ -8,10 +8,12 @@ import sympy as sp
 from symbolic.model.nodes import Differentiable
 from symbolic.model.tables import LifeTable, TableForce
 from symbolic.verification.proofs.features import is_plain_table
-from symbolic.verification.proofs.nodes import NONNEGATIVE, POSITIVE, RATES, Area, Odds, TableEntry, free
+from symbolic.verification.proofs.life_nodes import RATES, Odds, TableEntry
+from symbolic.verification.proofs.nodes import Area, free
 from symbolic.verification.proofs.polynomials import ONE, ZERO, Floor, Poly, Unsupported
 from symbolic.verification.proofs.powers import exponential, log, reciprocal
 from symbolic.verification.proofs.scope import Scope
+from symbolic.verification.proofs.sign_sets import NONNEGATIVE, POSITIVE
 from symbolic.verification.proofs.traversal import height
 
 

@@ -18,24 +18,12 @@ from symbolic.quantities.ends import grows_like, is_only_an_end
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.valuation import Expectation
 from symbolic.verification.proofs.calculus import derivative, from_the_right
+from symbolic.verification.proofs.conditional_nodes import Given, Provided
 from symbolic.verification.proofs.features import is_known
-from symbolic.verification.proofs.nodes import (
-    ENTIRE,
-    HORIZON,
-    Area,
-    Count,
-    Given,
-    Opaque,
-    Origin,
-    Provided,
-    Series,
-    free,
-    nodes_in,
-    put,
-    rebuilt,
-)
+from symbolic.verification.proofs.life_nodes import Count, Opaque, Origin
+from symbolic.verification.proofs.nodes import ENTIRE, HORIZON, Area, Series, free, nodes_in, put, rebuilt
 from symbolic.verification.proofs.polynomials import Unsupported
-from symbolic.verification.proofs.traversal import as_subject, is_endless, without
+from symbolic.verification.proofs.traversal import as_subject, givens, is_endless, without
 
 MOST_DERIVATIVES = 3
 """How often l'Hôpital's rule is applied. Textbook limits need it twice at most."""
@@ -45,7 +33,7 @@ _STEP = sp.Symbol("_step")
 
 def is_infinite(time: sp.Expr) -> bool:
     """Whether it is infinity, perhaps with finite terms added."""
-    return sp.oo in sp.Add.make_args(time)
+    return [term for term in sp.Add.make_args(time) if term.has(sp.oo, -sp.oo)] == [sp.oo]
 
 
 @dataclass(frozen=True)
@@ -100,7 +88,7 @@ class Growing:
     def _settles(self, test: sp.Rel) -> bool:
         """A comparison of the symbol with what stays finite is settled from some value on."""
         return any(
-            grows_like(one, self.symbol) and not self._varies(other) and not is_infinite(other)
+            grows_like(one, self.symbol) and not self._varies(other) and not other.has(sp.oo, -sp.oo)
             for one, other in (test.args, test.args[::-1])
         )
 
@@ -223,14 +211,12 @@ def _bare(value: sp.Expr) -> sp.Expr:
 
 def _not_known_finite(value: sp.Expr) -> sp.Expr:
     """A value to infinity, without the condition that it converges."""
-    if not isinstance(value, Given):
-        return without(value, Given)
-    kept = (condition for condition in value.conditions if condition.kind != "finite")
+    kept = (condition for condition in givens(value) if condition.kind != "finite")
     return Given.of(without(value, Given), *kept)
 
 
 def _provided_positive(value: sp.Expr, margin: sp.Expr) -> sp.Expr:
     """`value`, provided that `margin`, which is a limit, is positive."""
-    if is_endless(margin) or (subject := as_subject(margin)) == 0:
+    if is_endless(margin) or as_subject(margin) == 0:
         raise Unsupported("a limit that may be outside the range of a function")
-    return Provided.of(value, Provided.POSITIVE, subject)
+    return Provided.of(value, Provided.POSITIVE, _bare(margin))

@@ -9,6 +9,7 @@ from symbolic.verification.proofs.polynomials import UNIT, Monomial, Poly, monom
 Inequality = tuple[Poly, bool]
 """A polynomial that is not negative, and whether it is positive. Each monomial is an unknown of its own."""
 MOST_ROWS = 300
+"""Each elimination may square the number of rows, so beyond this it is given up."""
 
 
 def contradictory(inequalities: Iterable[Inequality], effort: Effort) -> bool:
@@ -32,7 +33,9 @@ def contradictory(inequalities: Iterable[Inequality], effort: Effort) -> bool:
         if loose := {monomial for monomial, count in counts.items() if 0 in count}:
             rows = {row for row in live.items() if loose.isdisjoint(row[0].terms)}
             continue
-        unknown = min(counts, key=lambda each: (counts[each][0] * counts[each][1], monomial_key(each)))
+        unknown = min(
+            counts, key=lambda monomial: (counts[monomial][0] * counts[monomial][1], monomial_key(monomial))
+        )
         sides: tuple[list[Inequality], list[Inequality]] = ([], [])
         rows = set()
         for poly, strict in live.items():

@@ -4,11 +4,11 @@ An atom has a fractional exponent only where it is not negative, and a negative 
 zero. Whoever makes such a power answers for that; the arithmetic here is then exact.
 """
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property, cmp_to_key, lru_cache
-from math import floor, lcm
+from math import floor
 from typing import Any, Self
 
 import sympy as sp
@@ -19,8 +19,10 @@ Number = int | Fraction
 Atom = Any
 """A SymPy symbol or node, a prime, an `Exp`, `Log` or `Floor`, or a `Poly` that is the base of a power."""
 Monomial = frozenset[tuple[Atom, Number]]
+AtomKey = tuple[int, str]
 UNIT: Monomial = frozenset()
 MOST_PRODUCTS = 200_000
+"""The terms of one product. More would take seconds, and as many steps as a whole search has."""
 
 
 class Unsupported(Exception):
@@ -158,11 +160,11 @@ class Poly:
     def collect(self, chosen: Callable[[Atom], bool]) -> dict[Monomial, "Poly"]:
         """The coefficient of each product of the chosen atoms."""
         wanted = set(filter(chosen, self.atoms))
-        found: dict[Monomial, dict[Monomial, Number]] = {}
+        groups: dict[Monomial, dict[Monomial, Number]] = {}
         for monomial, coefficient in self.terms.items():
             part = frozenset(power for power in monomial if power[0] in wanted)
-            found.setdefault(part, {})[monomial - part] = coefficient
-        return {part: Poly(found[part]) for part in sorted(found, key=monomial_key)}
+            groups.setdefault(part, {})[monomial - part] = coefficient
+        return {part: Poly(groups[part]) for part in sorted(groups, key=monomial_key)}
 
     def by(self, symbol: sp.Symbol) -> dict[Monomial, "Poly"]:
         """The coefficient of each product of the atoms that depend on `symbol`."""
@@ -181,7 +183,7 @@ class Poly:
 
     def shifted(self, powers: Mapping[Atom, Number]) -> "Poly":
         """It times a product of powers, with exponents added before any sum is multiplied out."""
-        return Poly.total(Poly.product(_merged(m, powers.items()), c) for m, c in self.terms.items())
+        return Poly.total(Poly.product(merged(m, powers.items()), c) for m, c in self.terms.items())
 
     def fraction(self, kept: Callable[[Atom], bool] = lambda _: False) -> tuple["Poly", dict[Atom, Number]]:
         """A numerator that divides only by `kept` atoms, and the powers whose product is the denominator."""
@@ -193,7 +195,7 @@ class Poly:
         }:
             numerator, denominator = (
                 numerator.shifted(below),
-                dict(_merged(denominator.items(), below.items())),
+                dict(merged(denominator.items(), below.items())),
             )
         return numerator, denominator
 
@@ -215,7 +217,7 @@ class Poly:
             if not left:
                 return Poly.total(parts)
             top = max(left.terms, key=rank)
-            powers = dict(_merged(top, ((atom, -e) for atom, e in lead)))
+            powers = dict(merged(top, ((atom, -e) for atom, e in lead)))
             for atom in order:
                 bound = least.get(atom, 0) - below.get(atom, 0)
                 if powers.get(atom, 0) < (bound if type(atom) in (Exp, int) else min(least.get(atom, 0), 0)):
@@ -250,7 +252,9 @@ def term(monomial: Iterable[tuple[Atom, Number]]) -> Poly:
     return Poly({frozenset(monomial): 1})
 
 
-def _merged(first: Iterable[tuple[Atom, Number]], second: Iterable[tuple[Atom, Number]]) -> Any:
+def merged(
+    first: Iterable[tuple[Atom, Number]], second: Iterable[tuple[Atom, Number]]
+) -> ItemsView[Atom, Number]:
     table = dict(first)
     for atom, exponent in second:
         table[atom] = table.get(atom, 0) + exponent
@@ -259,7 +263,7 @@ def _merged(first: Iterable[tuple[Atom, Number]], second: Iterable[tuple[Atom, N
 
 @lru_cache(1 << 13)
 def _times(first: Monomial, second: Monomial) -> tuple[tuple[Monomial, Number], ...]:
-    return tuple(Poly.product(_merged(first, second)).terms.items())
+    return tuple(Poly.product(merged(first, second)).terms.items())
 
 
 def rational(number: Number) -> sp.Rational:
@@ -313,7 +317,7 @@ def symbols_of(atom: Atom) -> frozenset[sp.Symbol]:
 
 
 @lru_cache(1 << 13)
-def atom_key(atom: Atom) -> tuple[int, str]:
+def atom_key(atom: Atom) -> AtomKey:
     """Its size, then its spelling: an order that is the same in every run."""
     if type(atom) is int or not (node := expr_of(atom)).args:
         return 1, atom.digest if isinstance(atom, Head) else str(atom)
@@ -322,73 +326,13 @@ def atom_key(atom: Atom) -> tuple[int, str]:
 
 
 @lru_cache(1 << 13)
-def monomial_key(monomial: Monomial) -> tuple[Any, ...]:
+def monomial_key(monomial: Monomial) -> tuple[tuple[AtomKey, Number], ...]:
     return tuple(sorted(((atom_key(atom), exponent) for atom, exponent in monomial), reverse=True))
 
 
 def ordered(powers: Iterable[tuple[Atom, Number]]) -> list[tuple[Atom, Number]]:
     """The factors of a monomial in a fixed order, so that the work of a search does not depend on hashes."""
     return sorted(powers, key=lambda power: atom_key(power[0]))
-
-
-@lru_cache(4096)
-def factors(poly: Poly) -> tuple[Number, tuple[tuple[Atom, Number], ...]]:
-    """A non-zero polynomial as a number times powers of atoms and of sums, factorised where that is cheap."""
-    powers = dict(poly.lowest())
-    rest = poly.shifted({atom: -exponent for atom, exponent in powers.items()})
-    if not rest:
-        return 0, ()
-    if rest.lowest():
-        scale, more = factors(rest)
-        return scale, tuple(_merged(powers.items(), more))
-    scale = 1
-    for part, multiplicity in _irreducible(rest):
-        lead = list(part)[-1][1]
-        scale *= Fraction(lead) ** multiplicity
-        if part.constant is None:
-            powers = dict(_merged(powers.items(), [(part * (1 / Fraction(lead)), multiplicity)]))
-    return scale, tuple(powers.items())
-
-
-def _irreducible(poly: Poly) -> list[tuple[Poly, int]]:
-    atoms = sorted(poly.atoms, key=atom_key)
-    tables = [dict(monomial) for monomial in poly.terms]
-    steps = [lcm(*(table.get(atom, 0).denominator for table in tables)) for atom in atoms]
-    degrees = [tuple(int(table.get(a, 0) * k) for a, k in zip(atoms, steps, strict=True)) for table in tables]
-    if not atoms:
-        return [(poly, 1)]
-    highest = max((max(degree, default=0) for degree in degrees), default=0)
-    # What is linear in an atom has only those factors that its slope and its intercept share.
-    lines = {k: sum(column) for k, column in enumerate(zip(*degrees, strict=True)) if max(column) == 1}
-    if {1, len(tables) - 1} & set(lines.values()) or len(tables) > 60 or len(atoms) > 9 or highest > 8:
-        return [(poly, 1)]
-    ring = _ring(len(atoms))
-    values = (sp.QQ(c.numerator, c.denominator) for c in poly.terms.values())
-    whole = ring.from_dict(dict(zip(degrees, values, strict=True)))
-    if lines:
-        shared = whole.gcd(whole.diff(ring.gens[min(lines)]))
-        if shared.is_ground:
-            return [(poly, 1)]
-        scale, parts = shared.factor_list()
-        parts.append((whole.exquo(shared), 1))
-    else:
-        scale, parts = whole.factor_list()
-
-    def back(part: Any) -> Poly:
-        return Poly.total(
-            Poly.product(
-                ((atom, Fraction(e, k)) for atom, e, k in zip(atoms, exponents, steps, strict=True)),
-                Fraction(int(c.numerator), int(c.denominator)),
-            )
-            for exponents, c in part.items()
-        )
-
-    return [(back(ring(scale)), 1), *((back(part), multiplicity) for part, multiplicity in parts)]
-
-
-@lru_cache(16)
-def _ring(count: int) -> Any:
-    return sp.ring([f"z{k}" for k in range(count)], sp.QQ)[0]
 
 
 @lru_cache(1 << 12)

@@ -6,7 +6,7 @@ import sympy as sp
 
 from symbolic.verification.proofs.constants import logarithm, primes
 from symbolic.verification.proofs.effort import PRODUCTS_IN_A_STEP
-from symbolic.verification.proofs.nodes import NEGATIVE, NIL, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE
+from symbolic.verification.proofs.factorisation import factors
 from symbolic.verification.proofs.polynomials import (
     ONE,
     ZERO,
@@ -17,11 +17,12 @@ from symbolic.verification.proofs.polynomials import (
     Poly,
     Unsupported,
     base_of,
-    factors,
 )
 from symbolic.verification.proofs.scope import Scope
+from symbolic.verification.proofs.sign_sets import NEGATIVE, NIL, NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE
 
 LARGEST_EXPONENT = 5000
+"""A rational number to a higher power has more digits than are worth computing."""
 
 
 def power(forms: Scope, base: sp.Expr, exponent: sp.Expr) -> Poly:

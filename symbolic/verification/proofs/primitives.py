@@ -8,7 +8,8 @@ import sympy as sp
 
 from symbolic.model.nodes import Applied
 from symbolic.verification.proofs.calculus import smooth_on
-from symbolic.verification.proofs.nodes import HORIZON, NONZERO, RATES, free, nodes_in
+from symbolic.verification.proofs.life_nodes import RATES
+from symbolic.verification.proofs.nodes import HORIZON, free, nodes_in
 from symbolic.verification.proofs.polynomials import (
     ZERO,
     Exp,
@@ -22,6 +23,7 @@ from symbolic.verification.proofs.polynomials import (
 )
 from symbolic.verification.proofs.powers import power, reciprocal
 from symbolic.verification.proofs.scope import Scope
+from symbolic.verification.proofs.sign_sets import NONZERO
 
 
 def elementary(scope: Scope, monomial: Monomial, running: sp.Symbol, length: Poly) -> Poly | None:

@@ -12,11 +12,11 @@ from symbolic.quantities.lifetimes.moments import Var
 from symbolic.quantities.node import models_of
 from symbolic.verification.domain import Domain
 from symbolic.verification.proofs.effort import Exhausted
-from symbolic.verification.proofs.nodes import RELATIONS
 from symbolic.verification.proofs.proof import Proof
-from symbolic.verification.proofs.satisfiability import is_inhabited
-from symbolic.verification.proofs.search import Search
-from symbolic.verification.proofs.wording import Settled, written
+from symbolic.verification.proofs.search import Search, Settled
+from symbolic.verification.proofs.sign_sets import RELATIONS
+from symbolic.verification.proofs.untrusted.satisfiability import is_inhabited
+from symbolic.verification.proofs.untrusted.wording import written
 
 STEPS_TO_FINISH = 100_000
 """The work allowed for finding admitted values, and again for writing a proof. Few proofs need a tenth of it."""

@@ -8,19 +8,11 @@ from itertools import combinations
 import sympy as sp
 
 from symbolic.model.tables import TableForce
-from symbolic.verification.proofs.nodes import (
-    HORIZON,
-    POSITIVE,
-    Accumulation,
-    Area,
-    Series,
-    free,
-    nodes_in,
-    put,
-)
+from symbolic.verification.proofs.nodes import HORIZON, Accumulation, Area, Series, free, nodes_in, put
 from symbolic.verification.proofs.polynomials import ONE, ZERO, Exp, Poly, Unsupported, base_of
 from symbolic.verification.proofs.regularity import is_integrable
 from symbolic.verification.proofs.scope import Scope
+from symbolic.verification.proofs.sign_sets import POSITIVE
 from symbolic.verification.proofs.signs import Split
 
 _BLOCK, _PLACE = sp.Symbol("_block"), sp.Symbol("_place")

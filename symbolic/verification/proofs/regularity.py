@@ -12,32 +12,17 @@ import sympy as sp
 
 from symbolic.model.nodes import Applied, Differentiable, Surd
 from symbolic.quantities.valuation import Expectation
+from symbolic.verification.proofs.conditional_nodes import Cases, Given, Jointly, Kink, Provided
+from symbolic.verification.proofs.life_nodes import RATES, Level, Occupancy, Odds, Opaque, Probability
 from symbolic.verification.proofs.nodes import (
-    ANY,
     CLOCK,
     ENTIRE,
     HORIZON,
-    NIL,
-    NONNEGATIVE,
-    NONZERO,
     NUDGE,
     POSITION,
-    POSITIVE,
-    RATES,
     Accumulation,
     Area,
-    Cases,
-    Given,
-    Jointly,
-    Kink,
-    Level,
-    Occupancy,
-    Odds,
-    Opaque,
-    Probability,
-    Provided,
     Series,
-    Signs,
     free,
     nodes_in,
     put,
@@ -46,6 +31,7 @@ from symbolic.verification.proofs.polynomials import ZERO, Poly, Unsupported
 from symbolic.verification.proofs.proof import SideCondition
 from symbolic.verification.proofs.scope import Scope
 from symbolic.verification.proofs.separation import is_separable, is_transform, split_factors
+from symbolic.verification.proofs.sign_sets import ANY, NIL, NONNEGATIVE, NONZERO, POSITIVE, Signs
 from symbolic.verification.proofs.signs import Split
 from symbolic.verification.proofs.traversal import nudged
 

@@ -11,8 +11,8 @@ import sympy as sp
 
 from symbolic.verification.proofs.accumulations import accumulate
 from symbolic.verification.proofs.calculus import smooth_on
-from symbolic.verification.proofs.guesses import from_earlier_states, primitives, summands
-from symbolic.verification.proofs.nodes import Accumulation, Area, Level, Probability, Series, nodes_in, put
+from symbolic.verification.proofs.life_nodes import Level, Probability
+from symbolic.verification.proofs.nodes import Accumulation, Area, Series, nodes_in, put
 from symbolic.verification.proofs.polynomials import (
     UNIT,
     ZERO,
@@ -28,6 +28,7 @@ from symbolic.verification.proofs.regularity import is_bounded, is_integrable
 from symbolic.verification.proofs.scope import Scope, unknowns
 from symbolic.verification.proofs.signs import Split
 from symbolic.verification.proofs.transition_probabilities import is_homogeneous
+from symbolic.verification.proofs.untrusted.guesses import from_earlier_states, primitives, summands
 
 
 class Relations:

@@ -7,22 +7,11 @@ from math import floor
 import sympy as sp
 
 from symbolic.model.variables import x
+from symbolic.verification.proofs.conditional_nodes import Condition
 from symbolic.verification.proofs.constants import enclosure
 from symbolic.verification.proofs.effort import Effort
-from symbolic.verification.proofs.nodes import (
-    ANY,
-    HORIZON,
-    NIL,
-    NONNEGATIVE,
-    POSITIVE,
-    Accumulation,
-    Area,
-    Condition,
-    Level,
-    Probability,
-    Signs,
-    free,
-)
+from symbolic.verification.proofs.life_nodes import Level, Probability
+from symbolic.verification.proofs.nodes import HORIZON, Accumulation, Area, free
 from symbolic.verification.proofs.polynomials import (
     ONE,
     UNIT,
@@ -35,7 +24,8 @@ from symbolic.verification.proofs.polynomials import (
     symbols_of,
 )
 from symbolic.verification.proofs.proof import SideCondition
-from symbolic.verification.proofs.signs import Facts, Split, plus
+from symbolic.verification.proofs.sign_sets import ANY, NIL, NONNEGATIVE, POSITIVE, Signs, plus
+from symbolic.verification.proofs.signs import Facts, Split
 
 Cut = tuple[tuple[Poly, ...], Poly]
 """A position, after the lengths of the ranges whose variables it may use."""

@@ -3,54 +3,34 @@
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import permutations, product
+from itertools import permutations
 
 import sympy as sp
 
-from symbolic.model.contracts import Payment
 from symbolic.model.infinity import LimitAtInfinity
 from symbolic.model.nodes import Applied
-from symbolic.model.tables import TableForce
-from symbolic.model.variables import n, t, x
-from symbolic.quantities.node import Quantity, models_of
-from symbolic.quantities.probabilities import Formula
-from symbolic.quantities.valuation import Expectation
+from symbolic.model.variables import x
 from symbolic.verification.domain import Domain
 from symbolic.verification.proofs.cases import Case, alternatives, bounds
+from symbolic.verification.proofs.conditional_nodes import Condition
 from symbolic.verification.proofs.convergence import follows_its_limits
 from symbolic.verification.proofs.effort import Effort, Exhausted
 from symbolic.verification.proofs.equalities import Argument, shown_zero
 from symbolic.verification.proofs.forms import Forms
 from symbolic.verification.proofs.inequalities import shown_signed
 from symbolic.verification.proofs.integrands import integrand_case
-from symbolic.verification.proofs.nodes import (
-    HORIZON,
-    NIL,
-    RATES,
-    Accumulation,
-    Condition,
-    Probability,
-    Series,
-    Signs,
-    free,
-    nodes_in,
-)
+from symbolic.verification.proofs.nodes import HORIZON, free, nodes_in
 from symbolic.verification.proofs.polynomials import Poly, Unsupported
 from symbolic.verification.proofs.regularity import is_defined
-from symbolic.verification.proofs.scope import Cut, Learned, Setting
+from symbolic.verification.proofs.scope import Cut, Learned, Scope, Setting
+from symbolic.verification.proofs.sign_sets import NIL, Signs
 from symbolic.verification.proofs.signs import Split, Vacuous
 from symbolic.verification.proofs.translation import Reading, translate
-from symbolic.verification.proofs.traversal import givens, is_bound, is_endless
-from symbolic.verification.proofs.wording import Settled
+from symbolic.verification.proofs.traversal import givens, is_bound
+from symbolic.verification.proofs.untrusted.plans import STEPS, Plan, comes_last, plans_for, readings
 
 MOST_CASES = 80
-STEPS = {
-    Reading(): 28_000,
-    Reading(by_terms=True): 9_000,
-    Reading(explicit=True): 10_000,
-    Reading(explicit=True, entries=True): 20_000,
-}
-"""The work allowed for each way to read intensities. 15,000 steps take a second."""
+"""The cases that one plan may open. A table read by its entries needs about one for each age that a claim spans."""
 SHARE_OF_A_PLAN = 2 / 3
 """No plan takes more than this of the steps that are left, unless it is settling its cases."""
 PASSES = 3
@@ -58,15 +38,13 @@ PASSES = 3
 
 
 @dataclass(frozen=True)
-class _Plan:
-    """With `pointwise`, integrands are compared in place of integrals. The last fields are as in `Setting`."""
+class Settled:
+    """One case, and the argument that settled it."""
 
+    case: Case
     reading: Reading
-    expand: bool = False
-    pointwise: bool = False
-    thorough: bool = False
-    one_term: bool = False
-    cumulative: bool = False
+    forms: Scope
+    argument: Argument
 
 
 class Search:
@@ -122,15 +100,12 @@ class Search:
             self.work += self.effort.spent
         return None
 
-    def _plans(self, sides: list[sp.Expr], domain: Domain) -> Iterator[tuple[_Plan, list[Case]]]:
-        """Every plan gets a quick try before any gets a long one.
-
-        But the formulas of the intensities, which are dear, come last in an equation that does not hold them.
-        """
+    def _plans(self, sides: list[sp.Expr], domain: Domain) -> Iterator[tuple[Plan, list[Case]]]:
+        """Each plan, with the cases that it must settle. Every plan gets a quick try before any gets a long one."""
         seen: set[sp.Expr] = set()
-        later: list[tuple[_Plan, list[Case]]] = []
-        for reading in self._readings(sides, domain):
-            if reading.explicit and self.signs == NIL and not (reading.entries or _holds_formulas(sides)):
+        later: list[tuple[Plan, list[Case]]] = []
+        for reading in readings(sides, domain, self.signs):
+            if comes_last(reading, sides, self.signs):
                 yield from later
                 later = []
             try:
@@ -141,49 +116,13 @@ class Search:
             if (value := left - right) in seen:
                 continue
             seen.add(value)
-            plans = [_Plan(reading)]
-            if (
-                0 in self.signs
-                and len(nodes_in(value, Accumulation)) > 1
-                and (reading.by_entry or reading.periods or self.signs != NIL)
-            ):
-                plans.insert(0, _Plan(reading, pointwise=True))
-                if reading.periods and nodes_in(value, TableForce):
-                    plans.append(_Plan(reading, expand=True, pointwise=True))
-            if nodes_in(value, (Probability, Accumulation)):
-                plans.append(_Plan(reading, expand=True))
-            if self.signs == NIL and not (reading.explicit or reading.by_terms) and _follows_survivors(value):
-                nested = any(nodes_in(node.body, Series) for node in nodes_in(value, Series))
-                plans.insert(
-                    0 if nodes_in(value, Series) else 1, _Plan(reading, expand=nested, cumulative=True)
-                )
-            if is_endless(value) and _has_other_lives(value):
-                plans += [replace(plan, one_term=True) for plan in plans]
+            plans = plans_for(value, reading, self.signs)
             yield from ((plan, roots) for plan in plans)
             worthwhile = (plan for plan in plans if self.signs == NIL or not plan.expand)
             later += [(replace(plan, thorough=True), roots) for plan in worthwhile]
         yield from later
 
-    def _readings(self, sides: list[sp.Expr], domain: Domain) -> Iterator[Reading]:
-        payments = [payment for side in sides for payment in _payments(side)]
-        entered = [
-            frozenset(s for payment in payments if payment.has_conditions for s in payment.states),
-            frozenset(),
-        ]
-        if self.signs != NIL:
-            entered.append(
-                frozenset(s for payment in payments if payment.kind == "endowment" for s in payment.states)
-            )
-        # Payments that flow are compared with periodic ones period by period.
-        frequencies = {payment.frequency for payment in payments if payment.kind != "endowment"}
-        mixed = None in frequencies and len(frequencies) == 2
-        periods = [*(m for m in frequencies if mixed and isinstance(m, sp.Rational | sp.Symbol)), None]
-        edges = _edges(sides, domain)
-        for detail in STEPS:
-            for period, states in product([None] if detail.entries else periods, dict.fromkeys(entered)):
-                yield replace(detail, periods=period, by_entry=states, edges=edges)
-
-    def _all(self, cases: Iterable[Case], plan: _Plan) -> list[Settled] | None:
+    def _all(self, cases: Iterable[Case], plan: Plan) -> list[Settled] | None:
         settled: list[Settled] = []
         for case in cases:
             if (part := self._settle(case, plan)) is None:
@@ -191,7 +130,7 @@ class Search:
             settled += part
         return settled
 
-    def _settle(self, case: Case, plan: _Plan) -> list[Settled] | None:
+    def _settle(self, case: Case, plan: Plan) -> list[Settled] | None:
         self._cases += 1
         if self._cases > MOST_CASES:
             return None
@@ -210,7 +149,7 @@ class Search:
         except Split as split:
             return self._split(case, plan, split)
 
-    def _split(self, case: Case, plan: _Plan, split: Split) -> list[Settled] | None:
+    def _split(self, case: Case, plan: Plan, split: Split) -> list[Settled] | None:
         """The cases of a sign cover the domain only if its margin has a value on all of it."""
         if any(is_bound(symbol) or symbol == HORIZON for symbol in split.margin.symbols):
             return None
@@ -227,7 +166,7 @@ class Search:
         conditions = [Condition(split.margin.expr, signs, "case") for signs in widest]
         return None if set(conditions) & set(case.special) else self._all(map(case.under, conditions), plan)
 
-    def _attempt(self, case: Case, plan: _Plan) -> list[Settled] | None:
+    def _attempt(self, case: Case, plan: Plan) -> list[Settled] | None:
         cuts: tuple[Cut, ...] = ()
         passes: dict[Poly, Forms] = {}
         for _ in range(PASSES):
@@ -251,7 +190,7 @@ class Search:
             cuts = tuple(sorted(dict.fromkeys([*cuts, *forms.setting.ends]), key=lambda cut: len(cut[0])))
         return self._first_argued(passes, case, plan)
 
-    def _first_argued(self, passes: dict[Poly, Forms], case: Case, plan: _Plan) -> list[Settled] | None:
+    def _first_argued(self, passes: dict[Poly, Forms], case: Case, plan: Plan) -> list[Settled] | None:
         for value, forms in passes.items():
             limits = case.limits(forms)
             self.endless |= HORIZON in value.symbols
@@ -268,58 +207,9 @@ def _admits_infinity(assumption: sp.Basic) -> bool:
     """Whether it may let a symbol be infinite, as `m + 1 == oo` does. The rules take every symbol as finite."""
     if isinstance(assumption, Applied | sp.Integral | sp.Sum | sp.Limit):
         return False
-    if isinstance(assumption, sp.Lt | sp.Gt) and assumption.gts == sp.oo:
-        return _admits_infinity(assumption.lts)
+    if isinstance(assumption, sp.Lt | sp.Gt) and (assumption.gts == sp.oo or assumption.lts == -sp.oo):
+        return False  # It says that something is finite.
     return assumption in (sp.oo, -sp.oo) or any(map(_admits_infinity, assumption.args))
-
-
-def _payments(expr: sp.Basic) -> list[Payment]:
-    """The payments of its quantities, each with the value of its frequency."""
-    payments = [payment for node in expr.atoms(Quantity) for payment in _payments(node.unfold())]
-    for node in expr.atoms(Expectation):
-        for payment in node.valuation.payments:
-            payments.append(
-                replace(payment, frequency=node.bindings.get(payment.frequency, payment.frequency))
-            )
-    return payments
-
-
-def _follows_survivors(value: sp.Expr) -> bool:
-    """Whether all its probabilities are those of keeping or leaving one state, under abstract intensities."""
-    chances = nodes_in(value, Probability)
-    one_state = all(len({source for source, _ in node.rates}) == 1 for node in chances)
-    return one_state and any(nodes_in(node, RATES) for node in chances)
-
-
-def _has_other_lives(value: sp.Expr) -> bool:
-    """Whether a probability starts at an age that is unrelated to x."""
-    ages = (free(node.start) for node in nodes_in(value, Probability))
-    return any(x not in age and not all(map(is_bound, age)) for age in ages)
-
-
-def _edges(sides: list[sp.Expr], domain: Domain) -> tuple[tuple[sp.Symbol, sp.Expr], ...]:
-    """Where the domain ends to the right of a symbol by which a derivative is taken."""
-    varied = {symbol for side in sides for node in side.atoms(sp.Derivative) for symbol in node.variables}
-    weak = (rule for rule in domain.assumptions if isinstance(rule, sp.Le | sp.Ge))
-    margins = [n - t, *(rule.gts - rule.lts for rule in weak)]
-    margins += [domain.bounds(symbol)[1] - symbol for symbol in sorted(varied, key=str)]
-    plain = [margin for margin in margins if not margin.has(sp.oo, Applied) and margin.is_polynomial()]
-    return tuple(
-        (symbol, margin)
-        for symbol in sorted(varied, key=str)
-        for margin in plain
-        if margin.diff(symbol).is_negative
-    )
-
-
-def _holds_formulas(sides: list[sp.Expr]) -> bool:
-    """Whether the age, or a parameter of an intensity, stands outside the quantities."""
-    whole = sp.Tuple(*sides)
-    bare = whole.xreplace(
-        {node: sp.Dummy() for node in whole.atoms(Quantity) if not isinstance(node, Formula)}
-    )
-    used = {s for model in models_of(whole) for move in model.transitions for s in move.rate.free_symbols}
-    return not bare.free_symbols.isdisjoint(used - {t})
 
 
 def _roots(left: sp.Expr, right: sp.Expr, domain: Domain, reading: Reading) -> Iterator[Case]:

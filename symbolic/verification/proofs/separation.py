@@ -5,18 +5,9 @@ These serve `regularity.py`. `running` holds the variable of integration, and th
 
 import sympy as sp
 
-from symbolic.verification.proofs.nodes import (
-    DISCOUNTED,
-    ENTIRE,
-    RATES,
-    Accumulation,
-    Area,
-    Cases,
-    Probability,
-    Series,
-    free,
-    nodes_in,
-)
+from symbolic.verification.proofs.conditional_nodes import Cases
+from symbolic.verification.proofs.life_nodes import DISCOUNTED, RATES, Probability
+from symbolic.verification.proofs.nodes import ENTIRE, Accumulation, Area, Series, free, nodes_in
 from symbolic.verification.proofs.polynomials import multiplied
 from symbolic.verification.proofs.traversal import terms_of
 

@@ -12,25 +12,10 @@ import sympy as sp
 from symbolic.model.nodes import Applied
 from symbolic.verification.proofs.constants import enclosure, logarithm
 from symbolic.verification.proofs.effort import PRODUCTS_IN_A_STEP, Effort
+from symbolic.verification.proofs.factorisation import factors
+from symbolic.verification.proofs.life_nodes import RATES, Level, Odds, Opaque, Probability
 from symbolic.verification.proofs.linear import Inequality, contradictory
-from symbolic.verification.proofs.nodes import (
-    ANY,
-    HORIZON,
-    NEGATIVE,
-    NIL,
-    NONNEGATIVE,
-    NONPOSITIVE,
-    NONZERO,
-    POSITIVE,
-    RATES,
-    Accumulation,
-    Level,
-    Odds,
-    Opaque,
-    Probability,
-    Signs,
-    nodes_in,
-)
+from symbolic.verification.proofs.nodes import HORIZON, Accumulation, nodes_in
 from symbolic.verification.proofs.polynomials import (
     ONE,
     UNIT,
@@ -43,14 +28,28 @@ from symbolic.verification.proofs.polynomials import (
     Poly,
     atom_key,
     base_of,
-    factors,
     ordered,
     symbols_of,
     term,
 )
+from symbolic.verification.proofs.sign_sets import (
+    ANY,
+    NEGATIVE,
+    NIL,
+    NONNEGATIVE,
+    NONPOSITIVE,
+    NONZERO,
+    POSITIVE,
+    Signs,
+    plus,
+    sign_of,
+    times,
+)
 
 MOST_NESTED = 40
 """Signs are sought only this many questions deep, which keeps well within Python's stack."""
+MOST_TERMS, FEW_TERMS = 60, 5
+"""Linear facts and factors are tried on forms of at most so many terms, and the bounds of each symbol on few."""
 
 
 class Vacuous(Exception):
@@ -62,18 +61,6 @@ class Split(Exception):
 
     def __init__(self, margin: Poly, cases: Iterable[Signs]) -> None:
         self.margin, self.cases = margin, tuple(cases)
-
-
-def times(first: Signs, second: Signs) -> Signs:
-    return frozenset(a * b for a in first for b in second)
-
-
-def plus(first: Signs, second: Signs) -> Signs:
-    return ANY if -1 in times(first, second) else frozenset(a or b for a in first for b in second)
-
-
-def sign_of(number: Number) -> Signs:
-    return POSITIVE if number > 0 else NEGATIVE if number < 0 else NIL
 
 
 class Nodes(Protocol):
@@ -199,7 +186,7 @@ class Facts:
             for monomial, constant in poly.collect(lambda atom: bool(symbols_of(atom))).items():
                 total = plus(total, times(self.signs(constant), self.signs(term(monomial))))
             yield total
-        if len(poly.terms) > 60:
+        if len(poly.terms) > MOST_TERMS:
             return
         yield self._by_linear_facts(poly)
         plain = poly.collect(lambda atom: isinstance(atom, Accumulation)).get(UNIT)
@@ -211,7 +198,7 @@ class Facts:
                 yield self._product(scale, parts)
         if (simpler := self._same_sign(poly)) is not None:
             yield self.signs(simpler)
-        if len(poly.terms) < 6:
+        if len(poly.terms) <= FEW_TERMS:
             yield from self._from_bounds(poly)
 
     def _is_outgrown(self, slope: Poly, rest: Poly) -> bool:

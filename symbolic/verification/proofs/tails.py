@@ -8,22 +8,13 @@ They do so even times the horizon, since 1/s has no finite integral.
 
 from dataclasses import dataclass
 
+from symbolic.model.nodes import Differentiable
 from symbolic.verification.proofs.constants import logarithm
-from symbolic.verification.proofs.convergence import decays, is_dominated, is_open_ended, may_close
+from symbolic.verification.proofs.convergence import decays, is_dominated, is_open_ended, may_have_pole
 from symbolic.verification.proofs.elimination import Echelon
-from symbolic.verification.proofs.nodes import (
-    HORIZON,
-    NONNEGATIVE,
-    NONPOSITIVE,
-    NONZERO,
-    POSITIVE,
-    RATES,
-    Accumulation,
-    Area,
-    Odds,
-    Remainder,
-    nodes_in,
-)
+from symbolic.verification.proofs.intensities import ends_every_life
+from symbolic.verification.proofs.life_nodes import RATES, Odds, Remainder
+from symbolic.verification.proofs.nodes import HORIZON, Accumulation, Area, nodes_in
 from symbolic.verification.proofs.polynomials import (
     ZERO,
     Atom,
@@ -37,6 +28,7 @@ from symbolic.verification.proofs.polynomials import (
 )
 from symbolic.verification.proofs.rearrangements import Relation
 from symbolic.verification.proofs.scope import Scope, unknowns
+from symbolic.verification.proofs.sign_sets import NONNEGATIVE, NONPOSITIVE, NONZERO, POSITIVE
 from symbolic.verification.proofs.signs import Split, Vacuous
 
 
@@ -92,7 +84,15 @@ class Tails:
         return [self._wishes[atom] for atom in sorted(self._wishes.keys() - self.convergent, key=atom_key)]
 
     def vanishes(self, value: Poly) -> bool:
-        return all(self._vanishes(monomial) for monomial in value.by(HORIZON))
+        """A constant factor must be finite, which the reciprocal of a probability past a pole is not."""
+        return all(
+            self._vanishes(monomial) and all(map(ends_every_life, self._poles(coefficient)))
+            for monomial, coefficient in value.by(HORIZON).items()
+        )
+
+    def _poles(self, value: Poly) -> list[Differentiable]:
+        """The intensities in it that may have a pole."""
+        return [rate for rate in nodes_in(value.expr, RATES) if may_have_pole(self.forms, rate)]
 
     def _learn_from(self, bounded: list[Poly]) -> None:
         """In a bounded sum, terms that all have one sign are each bounded."""
@@ -122,11 +122,12 @@ class Tails:
     def _may_close_apart(self, coefficient: Poly, atom: Atom) -> bool:
         """Whether a factor may be 0 past a pole, while the integral or sum that it multiplies diverges.
 
-        If that is under the same intensities, as a deferred annuity is, it ends at the same pole.
+        It cannot if that is under the same intensity, as a deferred annuity is, and no life goes on past the pole.
         """
         own = {rate.args[0] for rate in nodes_in(expr_of(atom), RATES)}
-        others = {rate.args[0] for rate in nodes_in(coefficient.expr, RATES)} - own
-        return may_close(self.forms, coefficient.expr) and bool(others or nodes_in(coefficient.expr, Odds))
+        return bool(nodes_in(coefficient.expr, Odds)) or not all(
+            rate.args[0] in own and ends_every_life(rate) for rate in self._poles(coefficient)
+        )
 
     def _converges(self, atom: Accumulation) -> None:
         facts = self.forms.facts
@@ -155,7 +156,7 @@ class Tails:
         for last in last_terms:
             if len({monomial - {(HORIZON, dict(monomial).get(HORIZON))} for monomial in last}) == 1:
                 top = max(last, key=lambda monomial: dict(monomial).get(HORIZON, 0))
-                if facts.holds(last[top], NONZERO):
+                if facts.holds(last[top], NONZERO) and not self._may_close_apart(last[top], atom):
                     self.vanishing += [top, *term(top).shifted({HORIZON: 1}).terms]
 
     def _is_bounded(self, monomial: Monomial) -> bool:

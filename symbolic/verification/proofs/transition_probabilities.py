@@ -6,26 +6,15 @@ from itertools import pairwise
 import sympy as sp
 
 from symbolic.verification.proofs.accumulations import cut
+from symbolic.verification.proofs.conditional_nodes import Cases
+from symbolic.verification.proofs.life_nodes import Probability, TableEntry, reach
 from symbolic.verification.proofs.life_tables import survival
-from symbolic.verification.proofs.nodes import (
-    NIL,
-    NONNEGATIVE,
-    NONZERO,
-    POSITION,
-    POSITIVE,
-    Area,
-    Cases,
-    Probability,
-    TableEntry,
-    free,
-    fresh,
-    put,
-    reach,
-)
+from symbolic.verification.proofs.nodes import POSITION, Area, free, fresh, put
 from symbolic.verification.proofs.polynomials import ONE, ZERO, Poly, Unsupported
 from symbolic.verification.proofs.powers import exponential, power
 from symbolic.verification.proofs.regularity import is_bounded
 from symbolic.verification.proofs.scope import Scope
+from symbolic.verification.proofs.sign_sets import NIL, NONNEGATIVE, NONZERO, POSITIVE
 
 
 def form(forms: Scope, node: Probability) -> Poly:

@@ -21,6 +21,7 @@ from symbolic.quantities.node import Quantity
 from symbolic.quantities.probabilities import Intensity
 from symbolic.quantities.valuation import Expectation, Valuation
 from symbolic.verification.proofs.calculus import derivative
+from symbolic.verification.proofs.conditional_nodes import Cases, Condition, Given, Provided, larger, smaller
 from symbolic.verification.proofs.expectations import ISSUE, Definition, by_age
 from symbolic.verification.proofs.features import is_known, is_plain_table
 from symbolic.verification.proofs.intensities import (
@@ -32,38 +33,31 @@ from symbolic.verification.proofs.intensities import (
     stepped,
     time_left,
 )
-from symbolic.verification.proofs.limits_at_infinity import Growing, is_infinite
-from symbolic.verification.proofs.nodes import (
-    ENTIRE,
-    HORIZON,
-    NONNEGATIVE,
-    NONZERO,
-    POSITIVE,
-    RELATIONS,
-    Accumulation,
-    Area,
-    Cases,
-    Condition,
+from symbolic.verification.proofs.life_nodes import (
     Count,
-    Given,
     Law,
     Level,
     Opaque,
     Origin,
     Probability,
-    Provided,
     Rate,
     Remainder,
-    Series,
     TableEntry,
+)
+from symbolic.verification.proofs.limits_at_infinity import Growing, is_infinite
+from symbolic.verification.proofs.nodes import (
+    ENTIRE,
+    HORIZON,
+    Accumulation,
+    Area,
+    Series,
     free,
-    larger,
     nodes_in,
     put,
     rebuilt,
-    smaller,
 )
 from symbolic.verification.proofs.polynomials import Unsupported
+from symbolic.verification.proofs.sign_sets import NONNEGATIVE, NONZERO, POSITIVE, RELATIONS
 from symbolic.verification.proofs.traversal import as_subject, givens, height, is_endless, without
 
 
@@ -275,10 +269,10 @@ def _expectation(node: Expectation, reading: Reading) -> sp.Expr:
         for move in valuation.transitions:
             if move.source == valuation.state and (pole := time_left(move.rate)) is not None:
                 conditions.append(Condition(put(_formula(pole), {t: valuation.time}), POSITIVE))
-    value = _read_at(Given.of(value, *conditions), values)
-    if reading.periods is None or reading.periods.is_Number:
-        return value
-    return Provided.of(value, Provided.POSITIVE, reading.periods)
+    value = Given.of(value, *conditions)
+    if reading.periods is not None and not reading.periods.is_Number:
+        value = Provided.of(value, Provided.POSITIVE, reading.periods)
+    return _read_at(value, values)
 
 
 @lru_cache(1024)

@@ -2,26 +2,18 @@
 
 import re
 from functools import lru_cache
-from typing import Any
 
 import sympy as sp
 
+from symbolic.verification.proofs.conditional_nodes import Cases, Condition, Given, Kink, Provided
+from symbolic.verification.proofs.life_nodes import RATES, Count, Level, Origin, Probability
 from symbolic.verification.proofs.nodes import (
     CLOCK,
     NUDGE,
     POSITION,
-    RATES,
     Accumulation,
     Area,
-    Cases,
-    Condition,
-    Count,
-    Given,
-    Kink,
-    Level,
-    Origin,
-    Probability,
-    Provided,
+    Kinds,
     free,
     nodes_in,
     put,
@@ -56,9 +48,9 @@ def terms_of(expr: sp.Expr) -> tuple[sp.Expr, ...]:
 
 
 @lru_cache(1 << 13)
-def without(expr: sp.Expr, kind: Any) -> sp.Expr:
+def without(expr: sp.Expr, kind: Kinds) -> sp.Expr:
     """`expr` with each node of a kind that only wraps a value, such as `Given`, replaced by that value."""
-    if isinstance(expr, kind):
+    if issubclass(type(expr), kind):
         return without(expr.args[1], kind)
     if not nodes_in(expr, kind):
         return expr

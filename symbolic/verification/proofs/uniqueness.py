@@ -7,7 +7,8 @@ from itertools import chain
 import sympy as sp
 
 from symbolic.verification.proofs.calculus import Smooth, smooth_on
-from symbolic.verification.proofs.nodes import HORIZON, Accumulation, Level, Probability, free, nodes_in, put
+from symbolic.verification.proofs.life_nodes import Level, Probability
+from symbolic.verification.proofs.nodes import HORIZON, Accumulation, free, nodes_in, put
 from symbolic.verification.proofs.polynomials import ZERO, Monomial, Poly, Unsupported, product_of
 from symbolic.verification.proofs.powers import reciprocal
 from symbolic.verification.proofs.regularity import is_integrable
@@ -15,6 +16,7 @@ from symbolic.verification.proofs.scope import Scope, is_unknown, unknowns
 from symbolic.verification.proofs.signs import Split
 
 HIGHEST_ORDER = 14
+"""The order of a differential equation: enough for the probabilities of three or four communicating states."""
 DEPTH = 2
 """How often an initial value may itself be shown to be 0 in this way."""
 _SOLUTION = "a solution of a differential equation"

@@ -146,7 +146,7 @@ def _derivative(point, formula, symbol):
 
     def side(step):
         near = (point | {symbol: here + k * step, "step": abs(step) / 16} for k in range(5))
-        return sum(w * value(formula, each) for w, each in zip((-25, 48, -36, 16, -3), near, strict=True)) / (
+        return sum(w * value(formula, place) for w, place in zip((-25, 48, -36, 16, -3), near, strict=True)) / (
             12 * step
         )
 
@@ -180,7 +180,7 @@ def _area(point, body, variable, low, high):
 
 def _present_value(kind):
     def computed(point, amount, *keywords):
-        term, mu, delta = (value(each, point) for each in keywords)
+        term, mu, delta = (value(keyword, point) for keyword in keywords)
         if min(_clear(term), _clear(mu)) < 0:
             raise Untold
 

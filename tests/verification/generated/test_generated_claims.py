@@ -29,7 +29,7 @@ def outcome(claim):
     """What the prover alone makes of a false claim, at its full budget, or what `verify` makes of a true one."""
     try:
         statement, *assumptions = (
-            read_statement(each, Scope.of(LIFE)) for each in (claim.statement, *claim.assumptions)
+            read_statement(text, Scope.of(LIFE)) for text in (claim.statement, *claim.assumptions)
         )
     except InputError:
         return "refused"

@@ -10,15 +10,17 @@ from symbolic.model.nodes import Applied
 from symbolic.verification.proofs.cases import Case
 from symbolic.verification.proofs.effort import Effort
 from symbolic.verification.proofs.elimination import Echelon
-from symbolic.verification.proofs.nodes import HORIZON, NONZERO, nodes_in
+from symbolic.verification.proofs.nodes import HORIZON, nodes_in
 from symbolic.verification.proofs.polynomials import Poly, Unsupported
 from symbolic.verification.proofs.relations import Relations
 from symbolic.verification.proofs.scope import Scope, Setting, unknowns
+from symbolic.verification.proofs.sign_sets import NONZERO
 from symbolic.verification.proofs.signs import Split, Vacuous
 
 MOST_TRIALS = 200
+"""The values that are tried for the symbols of curved assumptions, in all."""
 _ORDINARY = [
-    sp.Rational(*each) for each in ((1, 2), (2, 1), (1, 1), (1, 50), (50, 1), (0, 1), (-1, 2), (-2, 1))
+    sp.Rational(*ratio) for ratio in ((1, 2), (2, 1), (1, 1), (1, 50), (50, 1), (0, 1), (-1, 2), (-2, 1))
 ]
 
 

@@ -6,17 +6,8 @@ from itertools import product
 import sympy as sp
 
 from symbolic.verification.proofs.derivatives import aligned, formal_derivative
-from symbolic.verification.proofs.nodes import (
-    RATES,
-    Area,
-    Level,
-    Opaque,
-    Probability,
-    Series,
-    free,
-    nodes_in,
-    put,
-)
+from symbolic.verification.proofs.life_nodes import RATES, Level, Opaque, Probability
+from symbolic.verification.proofs.nodes import Area, Series, free, nodes_in, put
 from symbolic.verification.proofs.polynomials import (
     ZERO,
     Floor,

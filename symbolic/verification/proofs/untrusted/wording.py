@@ -1,29 +1,32 @@
 """A proof as steps for a reader."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from math import prod
 
 import sympy as sp
 
 from symbolic.closed_forms.derivation import Step
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.probabilities import Formula, Intensity, Share
-from symbolic.verification.proofs.cases import Case
-from symbolic.verification.proofs.display import Display, quantities_in
-from symbolic.verification.proofs.elimination import CONTINUITY, multipliers
-from symbolic.verification.proofs.equalities import Argument
-from symbolic.verification.proofs.nodes import RELATIONS, Accumulation, Condition, Rate, nodes_in
-from symbolic.verification.proofs.polynomials import Poly, Unsupported, atom_key
+from symbolic.verification.proofs.conditional_nodes import Condition
+from symbolic.verification.proofs.elimination import CONTINUITY, Echelon
+from symbolic.verification.proofs.life_nodes import Rate
+from symbolic.verification.proofs.nodes import Accumulation, nodes_in
+from symbolic.verification.proofs.polynomials import ONE, ZERO, Poly, Unsupported, atom_key
 from symbolic.verification.proofs.proof import Proof
 from symbolic.verification.proofs.rearrangements import Relation
 from symbolic.verification.proofs.scope import Scope
+from symbolic.verification.proofs.search import Settled
+from symbolic.verification.proofs.sign_sets import RELATIONS
 from symbolic.verification.proofs.signs import Split
-from symbolic.verification.proofs.translation import Reading
 from symbolic.verification.proofs.traversal import is_endless
 from symbolic.verification.proofs.uniqueness import Path
+from symbolic.verification.proofs.untrusted.display import Display, quantities_in
 
 MOST_EQUATIONS = 8
+"""More equations than this in one step would fill a page, so the rest are only counted."""
 MOST_CASES = 8
+"""Likewise for the cases that are named."""
 _RULES = {
     "occupancy": "A state that is not re-entered is kept with probability exp(−∫ of the intensities out of it).",
     "lumping": "States that are all left at one intensity are together kept as one state would be.",
@@ -53,16 +56,6 @@ _ENDS = {
     "order": "With the order of integration made the same in every term, the two sides are equal.",
     "assumption": "The difference of the two sides is a multiple of what is assumed to be 0.",
 }
-
-
-@dataclass(frozen=True)
-class Settled:
-    """One case, and the argument that settled it."""
-
-    case: Case
-    reading: Reading
-    forms: Scope
-    argument: Argument
 
 
 def written(statement: sp.Rel, cases: list[Settled], provisos: tuple[sp.Basic, ...] = ()) -> Proof:
@@ -131,7 +124,9 @@ def _to_infinity(expr: sp.Expr, horizon: sp.Symbol) -> sp.Expr | None:
 
 def _argument(settled: Settled, display: Display) -> Iterator[Step]:
     argument = settled.argument
-    used = sorted(argument.relations - {CONTINUITY}, key=lambda each: (each.rule, atom_key(each.value)))
+    used = sorted(
+        argument.relations - {CONTINUITY}, key=lambda relation: (relation.rule, atom_key(relation.value))
+    )
     equations = {relation: _equation(relation.value, display) for relation in used[:MOST_EQUATIONS]}
     for rule in dict.fromkeys(relation.rule for relation in used):
         chosen = [relation for relation in used if relation.rule == rule]
@@ -189,7 +184,7 @@ def _uniqueness(path: Path, display: Display) -> Step:
 def _weights(settled: Settled, used: list[Relation], display: Display) -> tuple[sp.Eq, ...]:
     """What each equation is multiplied by, if that can be printed."""
     try:
-        above, below = multipliers(settled.forms, settled.argument.subject, [_turned(e.value) for e in used])
+        above, below = _multipliers(settled.forms, settled.argument.subject, [_turned(e.value) for e in used])
     except (Split, Unsupported):
         return ()
     weights = [display.ratio(part, below) for part in above]
@@ -199,6 +194,17 @@ def _weights(settled: Settled, used: list[Relation], display: Display) -> tuple[
         if None in weights
         else tuple(sp.Eq(a, b, evaluate=False) for a, b in zip(names, weights, strict=True))
     )
+
+
+def _multipliers(forms: Scope, subject: Poly, values: list[Poly]) -> tuple[list[Poly], Poly]:
+    """The multiples of `values` that elimination takes from `subject`, and their common denominator."""
+    marks = [sp.Symbol(f"_mark{k}") for k in range(len(values))]
+    echelon = Echelon(forms, subject)
+    for value, mark in zip(values, marks, strict=True):
+        echelon.add(Relation(value - Poly.atom(mark), "mark"))
+    left = echelon.reduce(subject)
+    parts = left.value.collect(marks.__contains__)
+    return [parts.get(frozenset({(mark, 1)}), ZERO) for mark in marks], prod(left.scales, start=ONE)
 
 
 def _ranged(value: Poly) -> Poly:

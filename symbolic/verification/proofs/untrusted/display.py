@@ -16,20 +16,10 @@ from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.probabilities import intensity, p, share, stay
 from symbolic.quantities.values import UnitValue
 from symbolic.verification.proofs.cases import Case
-from symbolic.verification.proofs.nodes import (
-    HORIZON,
-    Accumulation,
-    Area,
-    Cases,
-    Given,
-    Level,
-    Node,
-    Probability,
-    Provided,
-    Rate,
-    free,
-    put,
-)
+from symbolic.verification.proofs.conditional_nodes import Cases, Given, Provided
+from symbolic.verification.proofs.factorisation import factors
+from symbolic.verification.proofs.life_nodes import Level, Probability, Rate
+from symbolic.verification.proofs.nodes import HORIZON, Accumulation, Area, Node, free, put
 from symbolic.verification.proofs.polynomials import (
     Atom,
     Exp,
@@ -37,7 +27,6 @@ from symbolic.verification.proofs.polynomials import (
     Unsupported,
     base_of,
     expr_of,
-    factors,
     rational,
     term,
 )
@@ -184,8 +173,9 @@ class Display:
                     yield p(*ends, start=node.start - origin, t=node.end - origin)
             elif isinstance(node, Rate | AbstractRate):
                 for source, target in model.edges:
-                    for time in (node.values[0] - origin, node.values[0]) if source and target else ():
-                        yield intensity(model, source, target, t=time)
+                    if source and target:
+                        times = (node.values[0] - origin, node.values[0])
+                        yield from (intensity(model, source, target, t=time) for time in times)
 
     def _stays(self, area: Area) -> Iterator[sp.Expr]:
         for _, offset in positions(area.body, area.variable)[:1]:
