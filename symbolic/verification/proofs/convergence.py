@@ -142,9 +142,9 @@ def _passes_under(scope: Scope, expr: sp.Expr, running: frozenset[sp.Symbol], as
         parts = [expr.args[1]]
     elif kind is Remainder:
         return True
-    elif kind is sp.Pow and ((expr.exp.is_Integer and expr.exp > 0) or _is_survival(scope, expr)):
-        parts, fixed = [expr.base], [expr.exp]
-    elif kind is sp.log and _is_survival(scope, expr):
+    elif kind is sp.Pow and expr.exp.is_Integer and expr.exp > 0:
+        parts = [expr.base]
+    elif (kind is sp.log or (kind is sp.Pow and expr.exp.is_Rational)) and _is_survival(scope, expr.args[0]):
         parts = [expr.args[0]]
     elif kind in (Cases, Kink):
         parts, fixed = [expr.then, expr.otherwise], [expr.margin, *expr.args[4:]]
@@ -173,16 +173,18 @@ def _are_forces(scope: Scope, forces: list[sp.Expr], running: frozenset[sp.Symbo
     )
 
 
-def _is_survival(scope: Scope, node: sp.Pow | sp.log) -> bool:
-    """Whether it is a fixed power, or the logarithm, of a multiple of probabilities of keeping one state.
+def _is_survival(scope: Scope, expr: sp.Expr) -> bool:
+    """Whether it is a multiple of probabilities of keeping one state, so that it is 0 if a pole closes that.
 
-    Where a negative power or the logarithm has a value, no pole has closed the state.
+    Where its logarithm or a negative power has a value, it is therefore no limit at all.
     """
-    factors = sp.Mul.make_args(without(node.args[0], (Given, Provided)))
-    limits = [factor for factor in factors if is_limit(scope, factor)]
-    return (type(node) is sp.log or node.exp.is_Rational) and all(
-        type(factor) is Probability and len(factor.states) == 1 and not is_endless(factor)
-        for factor in limits
+    kind = type(expr)
+    if kind in (Given, Provided):
+        return _is_survival(scope, expr.args[1])
+    if kind in (sp.Mul, Cases):
+        return all(_is_survival(scope, part) for part in (expr.args if kind is sp.Mul else expr.args[2:]))
+    return not is_limit(scope, expr) or (
+        kind is Probability and len(expr.states) == 1 and not is_endless(expr)
     )
 
 

@@ -107,19 +107,30 @@ class Growing:
         if exists and is_linear and len(doubtful) == 1:
             parts[doubtful[0]] = self.limit(expr.args[doubtful[0]])
         value = rebuilt(expr, parts)
-        if kind is sp.Pow and expr.exp.is_Integer and expr.exp < 0 and not self._only_grows(expr.base):
-            return _provided_positive(value, parts[0] ** 2)
+        if kind is sp.Pow and expr.exp.is_Integer and expr.exp < 0:
+            return _provided_positive(value, self._divisor_margin(expr.base, parts[0]))
         if kind is sp.log or (kind is sp.Pow and not expr.exp.is_Integer):
             return _provided_positive(value, parts[0])
         return value
 
-    def _only_grows(self, expr: sp.Expr) -> bool:
-        """Whether it is a level annuity or insurance whose term grows: once that is not 0, nor is its limit."""
-        if isinstance(expr, Quantity):
-            return self._only_grows(expr.unfold())
-        if type(expr) is not Expectation or expr.partials or not is_only_an_end(expr, self.symbol):
-            return False
-        return all(payment.amount == 1 and payment.kind != "endowment" for payment in expr.valuation.payments)
+    def _divisor_margin(self, divisor: sp.Expr, limit: sp.Expr) -> sp.Expr:
+        """What must be positive for the `limit` of a divisor not to be 0."""
+        node = divisor.unfold() if isinstance(divisor, Quantity) else divisor
+        if type(node) is not Expectation or node.partials or len(node.valuation.payments) != 1:
+            return limit**2
+        valuation, (payment,) = node.valuation, node.valuation.payments
+        if payment.amount != 1 or payment.kind == "endowment":
+            return limit**2
+        if is_only_an_end(node, self.symbol):
+            return sp.S.One  # A level annuity or insurance only grows with its term, and a divisor is not 0.
+        start, end, now = (
+            substitute(time, node.bindings) for time in (payment.start, payment.end, valuation.time)
+        )
+        if payment.kind == "annuity" and valuation.state in payment.states and start == 0:
+            return (
+                sp.S.One if end == sp.oo else self.limit(end - now, exists=False)
+            )  # It is paid from now to its end.
+        return limit**2
 
     def _to_infinity(self, expr: sp.Expr, exists: bool) -> sp.Expr:
         """A term, sum or integral that `symbol` ends. That is what a value to infinity means."""

@@ -146,9 +146,9 @@ def _derivative(point, formula, symbol):
 
     def side(step):
         near = (point | {symbol: here + k * step, "step": abs(step) / 16} for k in range(5))
-        return sum(w * value(formula, place) for w, place in zip((-25, 48, -36, 16, -3), near, strict=True)) / (
-            12 * step
-        )
+        return sum(
+            w * value(formula, place) for w, place in zip((-25, 48, -36, 16, -3), near, strict=True)
+        ) / (12 * step)
 
     right, left = side(step), side(-step)
     # Midway up a jump the two sides agree as well, but they grow as the step shrinks.
