@@ -1,5 +1,6 @@
 """A transition graph with its basis and contracts."""
 
+import base64
 import copy
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -307,6 +308,13 @@ class Model:
             return str(symbolic.diagram(self))
         except InputError:  # too large to draw
             return None
+
+    def _repr_html_(self) -> str | None:
+        """The diagram as an image, since Jupyter withholds SVG from a notebook that it does not yet trust."""
+        if (picture := self._repr_svg_()) is None:
+            return None
+        encoded = base64.b64encode(picture.encode()).decode()
+        return f'<img alt="State diagram" src="data:image/svg+xml;base64,{encoded}">'
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r}: {', '.join(each.name for each in self.transitions)}>"

@@ -1,5 +1,6 @@
 """Documents in LaTeX and HTML. What needs pdflatex or a browser is skipped without one."""
 
+import base64
 import random
 import re
 import shutil
@@ -250,7 +251,10 @@ def test_what_a_notebook_shows(contents, verdicts):
     assert diagram(contents.model, "tikz").count(r"\draw[->]") == len(contents.model.transitions)
     for shown in (contents.systems[0], contents.derivations["premium"], verdicts[0]):
         assert shown._repr_latex_().startswith(r"$$\begin{aligned}")
-    assert "within their tolerance" in contents.validations[AWKWARD]._repr_html_()
+    encoded = contents.model._repr_html_().partition("base64,")[2].removesuffix('">')
+    assert base64.b64decode(encoded).decode() == contents.model._repr_svg_()
+    validation = contents.validations[AWKWARD]._repr_html_()
+    assert "within their tolerance" in validation and "10<sup>−10</sup>" in validation
     assert "refuted" in Page(html(verdicts)._repr_html_()).text
 
 

@@ -15,6 +15,7 @@ from symbolic.writing.typesetting.pages import Cell, Math, Pages
 from symbolic.writing.typesetting.paragraphs import Passage
 
 _WIDTH = 46.0  # ems: the page's 50 rem, less its padding and a margin for wider fonts
+_POWER_OF_TEN = re.compile(r"(?:([0-9.]+) \\times )?10\^\{(-?[0-9]+)\}")
 _PAGE = """<!DOCTYPE html>
 <html lang="en">
 <head>
@@ -55,7 +56,7 @@ class HtmlPages(Pages):
         return f"<em>{self.text(text)}</em>"
 
     def tex(self, latex: str) -> str:
-        return f'<span class="inline">{mathml(latex)}</span>'
+        return f'<span class="inline">{_in_text(latex)}</span>'
 
     def cited(self, number: int) -> str:
         return f'<a href="#equation-{number}">({number})</a>'
@@ -124,7 +125,7 @@ class HtmlPages(Pages):
 
     def _cell(self, cell: Cell) -> str:
         if isinstance(cell, Math):
-            return mathml(cell.latex)
+            return _in_text(cell.latex)
         return (
             f'<span class="verdict {cell}">{cell}</span>' if cell in (*WORDS, "failed") else self.text(cell)
         )
@@ -155,3 +156,15 @@ class HtmlPages(Pages):
 
 def _style() -> str:
     return (files(__package__) / "style.css").read_text(encoding="utf-8")
+
+
+def _in_text(latex: str) -> str:
+    """MathML, but plain HTML for a number with a power of ten.
+
+    Jupyter strips MathML from a notebook that it does not yet trust, and 10^{-10} would then read as 10−10.
+    """
+    number = _POWER_OF_TEN.fullmatch(latex)
+    if number is None:
+        return mathml(latex)
+    factor = f"{number[1]}&nbsp;×&nbsp;" if number[1] else ""
+    return f"<span>{factor}10<sup>{number[2].replace('-', '−')}</sup></span>"
