@@ -125,11 +125,11 @@ def differentiate(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     """The derivative of a real formula, between its breaks. `slopes.slope` gives it on them too."""
     expr = expr.xreplace({integral: _with_abs(integral) for integral in expr.atoms(sp.Integral)})
     for integral in expr.atoms(sp.Integral):
-        steps = [each for cases in integral.function.atoms(sp.Piecewise) for each in switches(cases)]
+        steps = [switch for cases in integral.function.atoms(sp.Piecewise) for switch in switches(cases)]
         steps += integral.function.atoms(sp.floor, sp.ceiling, TableForce)
-        divisors = (each.base for each in integral.function.atoms(sp.Pow) if each.exp.is_negative)
-        steps += [each for each in divisors if isinstance(each, sp.Abs)]  # as in u/abs(u)
-        steps += [each for node in integral.function.atoms(Applied) for each in node.jumps()]
+        divisors = (divisor.base for divisor in integral.function.atoms(sp.Pow) if divisor.exp.is_negative)
+        steps += [base for base in divisors if isinstance(base, sp.Abs)]  # as in u/abs(u)
+        steps += [jump for node in integral.function.atoms(Applied) for jump in node.jumps()]
         if symbol not in integral.variables and any(
             s.has(symbol) and s.has(*integral.variables) for s in steps
         ):
@@ -144,9 +144,9 @@ def differentiate(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
 
 def _with_abs(integral: sp.Integral) -> sp.Expr:
     """With each root of a square as the kink that it is."""
-    roots = [each for each in integral.atoms(sp.Pow) if is_even_power(each.base) and not each.exp.is_Integer]
+    roots = [root for root in integral.atoms(sp.Pow) if is_even_power(root.base) and not root.exp.is_Integer]
     return integral.xreplace(
-        {each: sp.Abs(each.base.base, evaluate=False) ** (each.base.exp * each.exp) for each in roots}
+        {root: sp.Abs(root.base.base, evaluate=False) ** (root.base.exp * root.exp) for root in roots}
     )
 
 
@@ -155,11 +155,11 @@ def switches(expr: sp.Basic) -> list[sp.Expr]:
 
     `floor`, `ceiling` and life tables also break, wherever their argument is a whole number.
     """
-    found = [relation.lhs - relation.rhs for relation in expr.atoms(sp.Rel)]
-    found += [node.args[0] for node in expr.atoms(sp.Abs)]
+    formulas = [relation.lhs - relation.rhs for relation in expr.atoms(sp.Rel)]
+    formulas += [node.args[0] for node in expr.atoms(sp.Abs)]
     for node in expr.atoms(sp.Min, sp.Max):
-        found += [a - b for k, a in enumerate(node.args) for b in node.args[:k]]
-    return sorted(set(found), key=sp.default_sort_key)
+        formulas += [a - b for k, a in enumerate(node.args) for b in node.args[:k]]
+    return sorted(set(formulas), key=sp.default_sort_key)
 
 
 def linear_root(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr | None:

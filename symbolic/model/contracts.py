@@ -191,25 +191,25 @@ def _payment(entry: object, states: Sequence[str], edges: Sequence[Edge]) -> Pay
 
 def find_states(named: object, states: Sequence[str]) -> tuple[str, ...]:
     """One state or a list of them, in the model's order."""
-    found = [find_state(state, states) for state in (named if isinstance(named, list | tuple) else [named])]
-    return tuple(sorted(_each_once(found, "state"), key=states.index))
+    chosen = [find_state(state, states) for state in (named if isinstance(named, list | tuple) else [named])]
+    return tuple(sorted(_each_once(chosen, "state"), key=states.index))
 
 
 def find_edges(named: object, states: Sequence[str], edges: Sequence[Edge]) -> tuple[Edge, ...]:
     """One declared transition or a list of them, in the model's order."""
-    found = []
+    chosen = []
     for key in named if isinstance(named, list) else [named]:
         source, target = (end and find_state(end, states) for end in read_edge(key))
         if (source, target) not in edges:
             name = edge_name((source, target))
             raise InputError(f"the model has no transition {name!r}{suggestion(name, map(edge_name, edges))}")
-        found.append((source, target))
-    return tuple(sorted(_each_once(found, "transition"), key=edges.index))
+        chosen.append((source, target))
+    return tuple(sorted(_each_once(chosen, "transition"), key=edges.index))
 
 
-def _each_once(found: list[Any], noun: str) -> list[Any]:
-    if not found:
+def _each_once(listed: list[Any], noun: str) -> list[Any]:
+    if not listed:
         raise InputError(f"expected at least one {noun}")
-    if len(set(found)) < len(found):
+    if len(set(listed)) < len(listed):
         raise InputError(f"a {noun} is listed twice")
-    return found
+    return listed

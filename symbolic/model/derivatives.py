@@ -115,7 +115,7 @@ def slow_tails(expr: sp.Expr, symbol: sp.Symbol) -> Iterator[sp.Basic]:
             continue
         for variable in (limit[0] for limit in node.limits if sp.Tuple(*limit).has(sp.oo, -sp.oo)):
             for term in sp.Add.make_args(node.function):
-                powers = [each.as_base_exp() for each in sp.Mul.make_args(term)]
+                powers = [factor.as_base_exp() for factor in sp.Mul.make_args(term)]
                 rate = sp.Add(*(exponent.diff(variable) * sp.log(base) for base, exponent in powers))
                 if rate.has(symbol) and rate.free_symbols <= expr.free_symbols - {variable}:
                     bases = {base for base, exponent in powers if exponent.has(variable)}
@@ -164,7 +164,9 @@ def _zeros(switch: sp.Expr, symbol: sp.Symbol) -> Iterator[tuple[sp.Expr, sp.Bas
     Only a series about a root can cancel a divisor that vanishes there.
     """
     is_factored = switch.has(symbol) and switch.is_polynomial() and not switch.is_Atom
-    factors = [each for each, _ in sp.factor_list(switch)[1] if each.has(symbol)] if is_factored else [switch]
+    factors = (
+        [factor for factor, _ in sp.factor_list(switch)[1] if factor.has(symbol)] if is_factored else [switch]
+    )
     for factor in factors:
         root = linear_root(factor, symbol)
         is_solved = root is not None and factor.diff(symbol).is_number

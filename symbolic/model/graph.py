@@ -108,9 +108,9 @@ def reachable(starts: Iterable[str], edges: Iterable[Edge]) -> set[str]:
     import networkx as nx
 
     graph = nx.DiGraph([edge for edge in edges if None not in edge])
-    found = set(starts)
-    graph.add_nodes_from(found)
-    return {state for layer in nx.bfs_layers(graph, list(found)) for state in layer}
+    reached = set(starts)
+    graph.add_nodes_from(reached)
+    return {state for layer in nx.bfs_layers(graph, list(reached)) for state in layer}
 
 
 def communicating_blocks(states: Sequence[str], edges: Iterable[Edge]) -> list[tuple[str, ...]]:

@@ -82,7 +82,7 @@ class Improvement:
         row = self.rates[min(max(age - self.first_age, 0), len(self.rates) - 1)]
         if self.first_year is None:
             return (1 - row[0]) ** (year - self.base_year)
-        start, end = (each + 1 - self.first_year for each in sorted((year, self.base_year)))
+        start, end = (calendar_year + 1 - self.first_year for calendar_year in sorted((year, self.base_year)))
         if start < 0:
             return None
         listed = math.prod((1 - rate for rate in row[start:end]), start=Fraction(1))

@@ -190,7 +190,7 @@ class Approach:
                 raise TooFewTerms
             if not is_zero(coefficient[0]) and not self._answer(sp.Eq(_unsigned(coefficient[0]), 0)):
                 return coefficient[0]
-        flat = switch.xreplace({each: sp.Dummy() for each in switch.atoms(sp.floor, sp.ceiling)})
+        flat = switch.xreplace({stair: sp.Dummy() for stair in switch.atoms(sp.floor, sp.ceiling)})
         if self.side and not (flat.is_polynomial(self.symbol) and sp.degree(flat, self.symbol) < _SIGN_TERMS):
             raise NoSeries
         return sp.S.Zero
@@ -226,7 +226,7 @@ class Approach:
             return self.germ(expr.func(substitute(body, {variable: own}), (own, *ends)))
         terms = replace(self, bound=self.bound | {variable}).germ(body).taylor()
         low, high = (self.germ(end).taylor() for end in ends)
-        totals = [each if each == 0 else expr.func(each, (variable, low[0], high[0])) for each in terms]
+        totals = [term if term == 0 else expr.func(term, (variable, low[0], high[0])) for term in terms]
         if not self.side or self.terms == 1 or not sp.Tuple(*ends).has(self.symbol):
             return Germ(tuple(totals))
         if isinstance(expr, sp.Sum):
@@ -234,7 +234,7 @@ class Approach:
                 raise NoSeries
             return Germ(tuple(totals))
         change = replace(self, terms=self.terms - 1).germ(differentiate(expr, self.symbol)).taylor()
-        return Germ((totals[0], *(self.side * each / k for k, each in enumerate(change, 1))))
+        return Germ((totals[0], *(self.side * term / k for k, term in enumerate(change, 1))))
 
 
 def _finite(coefficient: sp.Expr) -> sp.Expr:

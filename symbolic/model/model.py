@@ -228,7 +228,7 @@ class Model:
             1/50
         """
         edge = tuple(None if end is None else self.state(end) for end in (source, target))
-        return next((each.rate for each in self.transitions if each.edge == edge), sp.S.Zero)
+        return next((move.rate for move in self.transitions if move.edge == edge), sp.S.Zero)
 
     def exits(self, state: object) -> tuple[Transition, ...]:
         """The transitions out of a state, each with its `source`, `target`, `rate` and `events`.
@@ -243,7 +243,7 @@ class Model:
             ['dead', 'lapsed']
         """
         source = self.state(state)
-        return tuple(each for each in self.transitions if each.source == source)
+        return tuple(move for move in self.transitions if move.source == source)
 
     def contract(self, name: object) -> Contract:
         """A contract as it was declared, with its `benefits` and `premiums`.
@@ -317,7 +317,7 @@ class Model:
         return f'<img alt="State diagram" src="data:image/svg+xml;base64,{encoded}">'
 
     def __repr__(self) -> str:
-        return f"<Model {self.name!r}: {', '.join(each.name for each in self.transitions)}>"
+        return f"<Model {self.name!r}: {', '.join(move.name for move in self.transitions)}>"
 
     def _formula(self, value: object) -> sp.Expr:
         return cancelled_where_defined(at_times_from_issue(self._as_written(value)))
@@ -341,25 +341,25 @@ class Model:
         return formula if name is None else named_abstract(formula, name)
 
     def _transitions(self, declared: Mapping[Any, object]) -> tuple[Transition, ...]:
-        found: dict[Edge, Transition] = {}
+        moves: dict[Edge, Transition] = {}
         for key, value in declared.items():
             with located(f'transitions."{key}"'):
                 edge = read_edge(key)
-                if edge in found:
+                if edge in moves:
                     raise InputError("this transition is declared twice; add its intensities in one formula")
-                found[edge] = Transition(*edge, rate := self._cancelled(self._as_written(value, edge), edge))
+                moves[edge] = Transition(*edge, rate := self._cancelled(self._as_written(value, edge), edge))
                 _check_sign(rate, self.parameters.values())
         dependent = {
-            edge: transition.rate for edge, transition in found.items() if is_dependent(transition.rate)
+            edge: transition.rate for edge, transition in moves.items() if is_dependent(transition.rate)
         }
         for source in dict.fromkeys(source for source, _ in dependent):
             with located(f"transitions from {source}"):
                 forces = dependent_forces(
                     {edge: rate for edge, rate in dependent.items() if edge[0] == source}
                 )
-            found |= {edge: Transition(*edge, force) for edge, force in forces.items()}
+            moves |= {edge: Transition(*edge, force) for edge, force in forces.items()}
             self._add_tables(sp.Tuple(*dependent.values()))
-        return tuple(found.values())
+        return tuple(moves.values())
 
     def _force(self, interest_rate: object, force_of_interest: object) -> sp.Expr:
         if interest_rate is not None and force_of_interest is not None:
@@ -387,9 +387,10 @@ class Model:
         sides = (
             tuple(
                 replace(
-                    each.map_times(self._formula), amount=self._cancelled(self._as_written(each.amount), name)
+                    payment.map_times(self._formula),
+                    amount=self._cancelled(self._as_written(payment.amount), name),
                 )
-                for each in side
+                for payment in side
             )
             for side in (contract.benefits, contract.premiums)
         )
@@ -415,7 +416,7 @@ class Model:
     def _formulas(self) -> Iterator[tuple[str, sp.Expr, tuple[sp.Symbol, ...]]]:
         """Each formula with its place, and the variables that it may use."""
         yield from ((f"definitions.{key}", formula, VARIABLES) for key, formula in self.definitions.items())
-        yield from ((f'transitions."{each.name}"', each.rate, VARIABLES) for each in self.transitions)
+        yield from ((f'transitions."{move.name}"', move.rate, VARIABLES) for move in self.transitions)
         for move in self.transitions:
             for formula in list(move.formulas())[1:]:
                 yield f'event "{move.name}"', formula, (x, t, n)
@@ -449,12 +450,12 @@ class Model:
         for state, share in self.initial.items():
             if share.is_negative:
                 raise InputError(f"initial.{state}: a share cannot be negative, got {share}")
-        for each in self.transitions:
-            if not self.initial and (None in each.edge or each.rate.has(ShareOf)):
-                raise InputError(f'transitions."{each.name}": a population model needs [initial] shares')
-            if self.initial and each.rate.has(duration):
+        for move in self.transitions:
+            if not self.initial and (None in move.edge or move.rate.has(ShareOf)):
+                raise InputError(f'transitions."{move.name}": a population model needs [initial] shares')
+            if self.initial and move.rate.has(duration):
                 raise InputError(
-                    f'transitions."{each.name}": in a population model no intensity uses duration'
+                    f'transitions."{move.name}": in a population model no intensity uses duration'
                 )
 
         self._check_events()
@@ -462,7 +463,9 @@ class Model:
     def _check_events(self) -> None:
         check_probabilities(self.transitions, self.parameters)
         payments = [
-            each for contract in self.contracts.values() for each in contract.benefits + contract.premiums
+            payment
+            for contract in self.contracts.values()
+            for payment in contract.benefits + contract.premiums
         ]
         has_durations = any(move.rate.has(duration) for move in self.transitions) or any(
             payment.has_conditions or payment.amount.has(duration) for payment in payments

@@ -128,14 +128,14 @@ def check_choices(formula: sp.Basic, parameters: Mapping[str, Parameter]) -> Non
 def declare_parameters(declared: Mapping[object, object] | Iterable[object]) -> dict[str, Parameter]:
     """Parameters from names, or from a mapping of names to a default or to a `Parameter`'s fields."""
     entries = declared if isinstance(declared, Mapping) else dict.fromkeys(declared)
-    found: dict[str, Parameter] = {}
+    parameters: dict[str, Parameter] = {}
     for key, entry in entries.items():
         with located(f"parameters.{key}"):
             name = checked_name(key)
-            if name in found:
+            if name in parameters:
                 raise InputError(f"{name} is declared twice")
-            found[name] = entry if isinstance(entry, Parameter) else _parameter(name, entry)
-    return found
+            parameters[name] = entry if isinstance(entry, Parameter) else _parameter(name, entry)
+    return parameters
 
 
 def _parameter(name: str, entry: object) -> Parameter:

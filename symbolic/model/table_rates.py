@@ -79,11 +79,11 @@ class TableRates:
             raise InputError(f"table {self.name} has no rates for base_year = {self.improvement.base_year}")
 
     def _probabilities(self, rates: Any, first_age: int) -> tuple[Fraction, ...]:
-        found = fractions(rates, f"table {self.name}: q")
-        for age, rate in enumerate(found, first_age):
+        probabilities = fractions(rates, f"table {self.name}: q")
+        for age, rate in enumerate(probabilities, first_age):
             if not 0 <= rate <= 1:
                 raise InputError(f"table {self.name}: q {self.at(age)} is {sp.N(rate, 6)}, not in [0, 1]")
-        return found
+        return probabilities
 
     @property
     def is_generational(self) -> bool:

@@ -35,7 +35,10 @@ def words(text: str, font: str = "mathrm") -> str:
 
 def printable(text: str) -> str:
     """`text` with a space for each control character."""
-    return "".join(" " if unicodedata.category(each) in ("Cc", "Cs", "Zl", "Zp") else each for each in text)
+    return "".join(
+        " " if unicodedata.category(character) in ("Cc", "Cs", "Zl", "Zp") else character
+        for character in text
+    )
 
 
 def letter_or_word(name: str) -> str:

@@ -121,7 +121,7 @@ def reciprocal(divisor: sp.Expr) -> sp.Expr:
 
 
 def negative(value: sp.Expr) -> sp.Expr:
-    return keeping(lambda each: -each, value)
+    return keeping(lambda operand: -operand, value)
 
 
 def absolute(value: sp.Expr) -> sp.Expr:

@@ -133,11 +133,11 @@ def with_model(read: sp.Basic, model: Model) -> sp.Basic:
 
 def _knowing(read: sp.Basic, model: Model) -> sp.Basic:
     if isinstance(read, sp.Tuple):
-        return sp.Tuple(*(_knowing(each, model) for each in read))
+        return sp.Tuple(*(_knowing(link, model) for link in read))
     if isinstance(read, sp.Rel):
         return read.func(_knowing(read.lhs, model), _knowing(read.rhs, model), evaluate=False)
-    used = [each for each in model.parameters.values() if each.symbol in read.free_symbols]
-    is_declared = any(each != Parameter(each.name) for each in used)
+    used = [parameter for parameter in model.parameters.values() if parameter.symbol in read.free_symbols]
+    is_declared = any(parameter != Parameter(parameter.name) for parameter in used)
     if is_declared and isinstance(read, sp.Expr) and not read.has(Quantity):
         return Formula.build(model, (read,), {})
     return read
@@ -197,11 +197,11 @@ def names_in(text: str, defining: str = "") -> set[str]:
         if node.data == "keyword":
             parts = [] if parts[0] in _LABEL_KEYWORDS else parts[1:]
         elif node.data == "call" and (signature := QUANTITIES.get(canonical_name(parts[0]))):
-            given = [each for each in parts[1:] if each.data != "keyword"]
+            given = [part for part in parts[1:] if part.data != "keyword"]
             pairs = zip(signature.arguments, given, strict=False)
-            parts = [each for kind, each in pairs if kind in ("formula", "formulas", "condition")]
-            keywords = [each for each in node.children[1:] if each.data == "keyword"]
-            parts += [each.children[1] for each in keywords] if signature.is_statistic else keywords
+            parts = [part for kind, part in pairs if kind in ("formula", "formulas", "condition")]
+            keywords = [part for part in node.children[1:] if part.data == "keyword"]
+            parts += [keyword.children[1] for keyword in keywords] if signature.is_statistic else keywords
             if canonical_name(node.children[0]) not in {*_FIRST_BUILT_INS, defining}:
                 parts.append(node.children[0])
         elif node.data == "call" and canonical_name(parts[0]) in (*_FUNCTIONS, *_FORMS):
@@ -345,9 +345,11 @@ class _Reader:
 
     def _call(self, token: Token, *arguments: Any) -> Any:
         name, scope = canonical_name(token), self.scope
-        given = [each for each in arguments if each.data != "keyword"]
+        given = [argument for argument in arguments if argument.data != "keyword"]
         keywords = {
-            canonical_name(each.children[0]): each.children[1] for each in arguments if each.data == "keyword"
+            canonical_name(argument.children[0]): argument.children[1]
+            for argument in arguments
+            if argument.data == "keyword"
         }
         if len(given) + len(keywords) < len(arguments):
             raise InputError(f"a keyword of {name} is given twice")
@@ -359,13 +361,13 @@ class _Reader:
             return _called(name, getattr(self, f"_form_{name}"), given, keywords)
         if is_built_in and name in _FUNCTIONS:
             read = [
-                self.read(each) if name == "gm" and each.data == "list" else self.value(each)
-                for each in given
+                self.read(argument) if name == "gm" and argument.data == "list" else self.value(argument)
+                for argument in given
             ]
             options = {key: self.value(node) for key, node in keywords.items()}
             if name in LAWS:
                 _check_law(name, read, options)
-            if options or any(isinstance(each, list) for each in read):
+            if options or any(isinstance(value, list) for value in read):
                 return bounded(_called(name, _FUNCTIONS[name], read, options))
             return applied(lambda *values: _called(name, _FUNCTIONS[name], list(values), {}), *read)
         if name in scope.tables:
@@ -374,7 +376,7 @@ class _Reader:
             if unknown := [key for key in keywords if key not in known]:
                 raise InputError(f"{name} takes no keyword {unknown[0]!r}{suggestion(unknown[0], known)}")
             options = {key: self.value(node) for key, node in keywords.items()}
-            return _called(name, force, [self.value(each) for each in given], options)
+            return _called(name, force, [self.value(argument) for argument in given], options)
         if (
             isinstance(rate := scope.names.get(name), AbstractRate)
             and len(given) == len(rate.values)
@@ -506,7 +508,7 @@ def _check_law(name: str, arguments: list[Any], keywords: dict[str, sp.Expr]) ->
         values[symbol := sp.Dummy()] = value
         return symbol
 
-    if name == "gm" and not all(isinstance(each, list) for each in arguments):
+    if name == "gm" and not all(isinstance(argument, list) for argument in arguments):
         raise InputError("expected gm([alpha0, alpha1, ...], [beta0, beta1, ...])")
     check_powers(
         _called(name, LAWS[name], held(arguments), {k: held(v) for k, v in keywords.items()}), values
@@ -518,6 +520,10 @@ def _called(name: str, function: Callable[..., Any], arguments: list[Any], keywo
     try:
         signature.bind(*arguments, **keywords)
     except TypeError:
-        expected = [key for key, each in signature.parameters.items() if each.kind is not each.KEYWORD_ONLY]
+        expected = [
+            key
+            for key, parameter in signature.parameters.items()
+            if parameter.kind is not parameter.KEYWORD_ONLY
+        ]
         raise InputError(f"expected {name}({', '.join(expected)})") from None
     return function(*arguments, **keywords)

@@ -84,14 +84,14 @@ def _refusal(text: str, error: UnexpectedInput) -> InputError:
         )
         return InputError(pointed(text, len(text) - 1, cause))
     position = error.pos_in_stream or 0
-    found = text[position] if isinstance(error, UnexpectedCharacters) else str(token)
-    cause = f"unexpected {found!r}"
-    if found[0] in "._:;{}@`\\$" or re.search(r"\b(import|lambda \w*:|if|for)\b", text):
+    offender = text[position] if isinstance(error, UnexpectedCharacters) else str(token)
+    cause = f"unexpected {offender!r}"
+    if offender[0] in "._:;{}@`\\$" or re.search(r"\b(import|lambda \w*:|if|for)\b", text):
         cause += "; a formula is arithmetic on declared names, not code"
-    elif found == "," and re.match(r"\d,\d", text[position - 1 : position + 2]):
+    elif offender == "," and re.match(r"\d,\d", text[position - 1 : position + 2]):
         cause += "; write decimals with a point"
-    elif found == "%":
+    elif offender == "%":
         cause += "; write 5% as 0.05"
-    elif found[0].isalnum() or found == "(":
+    elif offender[0].isalnum() or offender == "(":
         cause += "; a product needs *"
     return InputError(pointed(text, position, cause))

@@ -188,17 +188,17 @@ def read_definitions(section: Mapping[str, Any], scope: Scope) -> tuple[dict[str
         )
     except CycleError as error:
         raise InputError(f"definitions: these are circular: {' -> '.join(error.args[1])}") from None
-    found: dict[str, sp.Expr] = {}
+    formulas: dict[str, sp.Expr] = {}
     later: dict[str, Any] = {}
     for name in order:
         with located(f"definitions.{name}"):
             try:
                 if uses[name] & later.keys():
                     raise NeedsModel
-                found[name] = named_abstract(_as_written(entries[name], scope.including(found)), name)
+                formulas[name] = named_abstract(_as_written(entries[name], scope.including(formulas)), name)
             except NeedsModel:
                 later[name] = entries[name]
-    return found, later
+    return formulas, later
 
 
 def _formulas(
@@ -208,11 +208,11 @@ def _formulas(
     quote: str = "",
     read: Callable[[object, Scope], sp.Expr] = _as_written,
 ) -> dict[str, Any]:
-    found = {}
+    formulas = {}
     for key, value in section.items():
         with located(prefix + quote + key + quote):
-            found[key] = read(value, scope)
-    return found
+            formulas[key] = read(value, scope)
+    return formulas
 
 
 def _group(name: str, entry: Mapping[str, Any], scope: Scope) -> dict[str, Any]:
@@ -223,13 +223,13 @@ def _group(name: str, entry: Mapping[str, Any], scope: Scope) -> dict[str, Any]:
 
 
 def _contract(name: str, sides: Mapping[str, Any], scope: Scope) -> dict[str, list[Any]]:
-    found: dict[str, list[Any]] = {}
+    read: dict[str, list[Any]] = {}
     for side, payments in sides.items():
-        found[side] = []
+        read[side] = []
         for number, payment in enumerate(payments if isinstance(payments, list) else [payments], 1):
             with located(f"contracts.{name}: {side}, payment {number}"):
-                found[side].append(_payment(payment, scope) if isinstance(payment, dict) else payment)
-    return found
+                read[side].append(_payment(payment, scope) if isinstance(payment, dict) else payment)
+    return read
 
 
 def _payment(entry: Mapping[str, Any], scope: Scope) -> dict[str, Any]:

@@ -55,12 +55,12 @@ def switches(expr: sp.Basic, variable: sp.Symbol) -> frozenset[Switch]:
     if not expr.args or variable not in expr.free_symbols:
         return frozenset()
     if isinstance(expr, sp.Integral | sp.Sum):
-        found = set(_under_limits(expr, variable))
+        collected = set(_under_limits(expr, variable))
     else:
-        found = set(_own(expr, variable)).union(*(switches(each, variable) for each in expr.args))
+        collected = set(_own(expr, variable)).union(*(switches(arg, variable) for arg in expr.args))
     return frozenset(
         switch._replace(formula=formula)
-        for switch in found
+        for switch in collected
         for formula in _branches(switch.formula)
         if variable in formula.free_symbols and not formula.has(sp.oo, -sp.oo, sp.nan, sp.zoo)
     )
@@ -71,7 +71,7 @@ def _branches(formula: sp.Expr) -> list[sp.Expr]:
     for term in sp.Add.make_args(formula):
         factor, extreme = term.as_coeff_Mul()
         if isinstance(extreme, sp.Min | sp.Max):
-            return [each for arg in extreme.args for each in _branches(formula - term + factor * arg)]
+            return [branch for arg in extreme.args for branch in _branches(formula - term + factor * arg)]
     return [formula]
 
 
@@ -150,24 +150,24 @@ def _under_limits(expr: sp.Expr, variable: sp.Symbol) -> Iterator[Switch]:
 @lru_cache(maxsize=1024)
 def _kinks(valuation: Valuation) -> frozenset[Switch]:
     """Switches in a valuation's slots: where two of its times meet, or one meets a break of a formula."""
-    times = {valuation.time, *(time for each in valuation.payments for time in _times(each, valuation))}
+    times = {valuation.time, *(time for payment in valuation.payments for time in _times(payment, valuation))}
     times |= {event.end for _, event in valuation.events}
     times = {time for time in times if not time.has(sp.oo, -sp.oo, sp.nan)}
-    found = {Switch(a - b) for a in times for b in times}
+    kinks = {Switch(a - b) for a in times for b in times}
     for formula in valuation.formulas():
         for symbol in formula.free_symbols:
             for switch in switches(formula, symbol):
                 for time in times:
                     at = {t: time, duration: time - valuation.time + valuation.spell}
-                    found.add(switch._replace(formula=substitute(switch.formula, at)))
+                    kinks.add(switch._replace(formula=substitute(switch.formula, at)))
     for _, event in valuation.events:
         if event.frequency:
-            found |= {Switch(time * event.frequency, whole=True) for time in times}
-    for each in valuation.payments:
-        if each.frequency:
-            found |= {Switch((time - each.start) * each.frequency, whole=True) for time in times}
+            kinks |= {Switch(time * event.frequency, whole=True) for time in times}
+    for payment in valuation.payments:
+        if payment.frequency:
+            kinks |= {Switch((time - payment.start) * payment.frequency, whole=True) for time in times}
     return frozenset(
-        each for each in found if not each.formula.could_extract_minus_sign() or -each.formula not in found
+        kink for kink in kinks if not kink.formula.could_extract_minus_sign() or -kink.formula not in kinks
     )
 
 
@@ -183,9 +183,9 @@ def _times(payment: Payment, valuation: Valuation) -> Iterator[sp.Expr]:
 def is_linear(formula: sp.Expr, *variables: sp.Symbol) -> bool:
     if not formula.has(*variables) or formula in variables:
         return True
-    moving = [each for each in formula.args if each.has(*variables)]
+    moving = [arg for arg in formula.args if arg.has(*variables)]
     return (formula.is_Add or (formula.is_Mul and len(moving) == 1)) and all(
-        is_linear(each, *variables) for each in moving
+        is_linear(arg, *variables) for arg in moving
     )
 
 
@@ -205,10 +205,10 @@ class Breaks:
         self._lasting: list[tuple[Callable[[Real], Real], bool]] = []
         """The curves that are cheap to follow for ever, and do not go up and down without end."""
         self.curves: list[tuple[Callable[[Real], Real], bool]] = []
-        self._shares = compiler.shares if any(each.has(ShareOf) for each in formulas) else None
+        self._shares = compiler.shares if any(formula.has(ShareOf) for formula in formulas) else None
         if self._shares:
             self.roots |= self._shares.breaks.roots
-        for switch in frozenset(more).union(*(switches(each, variable) for each in formulas)):
+        for switch in frozenset(more).union(*(switches(formula, variable) for formula in formulas)):
             if switch.formula.has(AbstractRate):
                 continue
             curve = _curve(switch.formula, variable, compiler)

@@ -33,7 +33,7 @@ class _Matrix:
         self.half = mpz(1) << (self.width - 1)
         self.bias = gmpy2.pack([self.half] * len(rows), self.width)
         self.columns = [
-            gmpy2.pack([mpz(gmpy2.mul_2exp(mpfr(each), bits)) + self.half for each in column], self.width)
+            gmpy2.pack([mpz(gmpy2.mul_2exp(mpfr(entry), bits)) + self.half for entry in column], self.width)
             - self.bias
             for column in zip(*rows, strict=True)
         ]

@@ -56,7 +56,7 @@ class DenseOutput(Marcher):
 
     def __init__(self, start: Real, values: Sequence[Real], precision: Precision) -> None:
         super().__init__(precision)
-        first = np.array([mpfr(each) for each in values], dtype=object)
+        first = np.array([mpfr(value) for value in values], dtype=object)
         self.errors = first * 0
         self.panels, self._ends = [Panel(start, start, first, first, self.errors)], [start]
         self._steps: Iterator[Real] | None = None

@@ -18,7 +18,7 @@ Slots = Mapping[str, Real]
 @lru_cache
 def _stencil(order: int, points: int) -> tuple[Real, ...]:
     weights = sp.finite_diff_weights(order, list(map(sp.Integer, range(points))), 0)[order][-1]
-    return tuple(mpq(Fraction(int(each.p), int(each.q))) for each in weights)
+    return tuple(mpq(Fraction(int(weight.p), int(weight.q))) for weight in weights)
 
 
 def derivative(
@@ -76,5 +76,9 @@ def side_of(valuation: Valuation, slots: Slots, slot: sp.Symbol) -> int:
             slots[key(time)] if time.is_Symbol else mpq(time.p, time.q) if time.is_Rational else float(time)
         )
 
-    ends = [each for each in valuation.payments if each.end != slot and number(each.end) == slots[key(slot)]]
-    return -1 if any(slot in (valuation.time, each.start) for each in ends) else 1
+    ends = [
+        payment
+        for payment in valuation.payments
+        if payment.end != slot and number(payment.end) == slots[key(slot)]
+    ]
+    return -1 if any(slot in (valuation.time, payment.start) for payment in ends) else 1

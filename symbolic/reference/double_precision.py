@@ -56,10 +56,10 @@ def surface(expr: Any, compiler: Compiler, on_dates: bool = False) -> Surface:
         pairs = [tuple(surface(part, compiler, on_dates) for part in pair) for pair in expr.args]
 
         def chosen(*at: Any) -> Any:
-            found: Any = np.nan
+            selected: Any = np.nan
             for value, holds in reversed(pairs):
-                found = np.where(holds(*at), value(*at), found)
-            return found
+                selected = np.where(holds(*at), value(*at), selected)
+            return selected
 
         return chosen
     if isinstance(expr, TableForce) and not expr.partials and not sp.Tuple(*expr.values[1:]).has(t, duration):
@@ -78,7 +78,7 @@ def surface(expr: Any, compiler: Compiler, on_dates: bool = False) -> Surface:
         inner, function = surface(expr.args[0], compiler, on_dates), _FUNCTIONS[expr.func]
         return lambda *at: function(inner(*at))
     if expr.func in _FOLDS:
-        parts, fold = [surface(each, compiler, on_dates) for each in expr.args], _FOLDS[expr.func]
+        parts, fold = [surface(arg, compiler, on_dates) for arg in expr.args], _FOLDS[expr.func]
         return lambda *at: reduce(fold, [part(*at) for part in parts])
     if expr.func in (sp.erf, sp.erfc, NormalHazard):
         inner, function = surface(expr.args[0], compiler, on_dates), _error_functions()[expr.func]
@@ -131,8 +131,8 @@ def _table(node: TableForce, compiler: Compiler, on_dates: bool) -> Surface:
         q = rates[np.clip(year, 0, len(rates) - 1).astype(int)]
         uniform = q / (1 - part * q)
         laws = {"udd": uniform, "balducci": q / (1 - (1 - part) * q), "constant_force": -np.log1p(-q)}
-        found = np.where(q == 1, uniform, laws[table.fractional])
-        return np.where((year >= 0) & (endless | (year < len(rates))), found, np.nan)
+        forces = np.where(q == 1, uniform, laws[table.fractional])
+        return np.where((year >= 0) & (endless | (year < len(rates))), forces, np.nan)
 
     return force
 

@@ -229,7 +229,7 @@ class Evaluator:
             result = ball(compiler.part(lowered))
             if not gmpy2.is_finite(result.value):
                 raise InputError(f"{str(expr)[:200]} has no finite value here")
-            sides = [ball(compiler.part(each)).scale for each in sp.Add.make_args(lowered)]
+            sides = [ball(compiler.part(term)).scale for term in sp.Add.make_args(lowered)]
             error = result.error + abs(mpfr(result.value) - rational(result.value))
             if not error and rational(mpfr(result.value)) != result.value:
                 error = abs(result.value) / 2 ** (precision.bits - 1)
@@ -301,7 +301,11 @@ def _prepared(expr: sp.Expr) -> tuple[sp.Expr, dict[str, sp.Expr]]:
         if expr.has(sp.Float) or any(s.assumptions0.keys() - {"commutative"} for s in expr.free_symbols)
         else expr
     )
-    defaults = {name: each.value for name, each in parameters_of(expr).items() if each.value is not None}
+    defaults = {
+        name: parameter.value
+        for name, parameter in parameters_of(expr).items()
+        if parameter.value is not None
+    }
     return lower(expr, guarded=True), {"duration": sp.S.Zero, **defaults}
 
 

@@ -56,7 +56,7 @@ class Events:
     @property
     def period(self) -> Real:
         """The longest wait for an event that recurs."""
-        return max((1 / each.frequency for each in self.series if each.frequency), default=ZERO)
+        return max((1 / series.frequency for series in self.series if series.frequency), default=ZERO)
 
     def add_to(self, breaks: Breaks) -> None:
         for series in self.series:
@@ -116,7 +116,7 @@ def check_moved_dates(
             for series, end in zip(events.series, ends, strict=True)
             if end == slot and not series.frequency
         ]
-        dates = [compiler.part(each) for each in times]
+        dates = [compiler.part(formula) for formula in times]
         dates += [
             due.date(due.last_index(time + SAME_DATE))
             for due in dues

@@ -150,21 +150,21 @@ class Solver:
 
     def _in_doubles(self, slots: Slots, orders: Sequence[tuple]) -> Value:
         """With few digits to spare, a long step is best unless the value bends sharply or breaks nearby."""
-        found = []
+        estimates = []
         for step in (mpq(1, 2**5), mpq(1, 2**9), mpq(1, 2**14)):
             try:
-                found.append(ball(self._derivative(slots, orders, step, 7, self.precision)))
+                estimates.append(ball(self._derivative(slots, orders, step, 7, self.precision)))
             except Unattainable:
-                if not orders or (not found and step < 1e-4):
+                if not orders or (not estimates and step < 1e-4):
                     raise
                 continue
             if (
                 not orders
-                or found[-1].error < 1e-8 * found[-1].scale
-                or min(found, key=_error) is not found[-1]
+                or estimates[-1].error < 1e-8 * estimates[-1].scale
+                or min(estimates, key=_error) is not estimates[-1]
             ):
                 break
-        return min(found, key=_error)
+        return min(estimates, key=_error)
 
     def _derivative(
         self, slots: Slots, orders: Sequence[tuple], step: Real, accuracy: int, precision: Precision

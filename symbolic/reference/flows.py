@@ -77,7 +77,7 @@ class Flow(DenseOutput):
         super().__init__(now, [int(k == first) for k in range(self.order * self.count)], precision)
         self.closures = Closures(valuation.transitions, compiler, precision.digits)
         self.closures.close_up_to(now, valuation.state)
-        formulas = [valuation.interest, *(each.rate for each in valuation.transitions)]
+        formulas = [valuation.interest, *(move.rate for move in valuation.transitions)]
         self.breaks = Breaks([*formulas, *(due.payment.amount for due in dues)], t, compiler)
         for due in dues:
             self.breaks.roots |= {time for time in (due.start, due.end) if time < INFINITY}
@@ -125,20 +125,20 @@ class Flow(DenseOutput):
     def _rates(self, points: Sequence[Point]) -> dict[Transition, Any]:
         """The intensities, leaving out any that has no meaning while no one is in its state."""
         rates, faults = {}, {}
-        for each in self.valuation.transitions:
-            if each.source not in self.closures.closed:
+        for move in self.valuation.transitions:
+            if move.source not in self.closures.closed:
                 try:
-                    rates[each] = sampled(
-                        each.rate, f"the intensity {each.name}", points, self.compiler, ZERO
+                    rates[move] = sampled(
+                        move.rate, f"the intensity {move.name}", points, self.compiler, ZERO
                     )
                 except InputError as error:
-                    faults[each.source] = error
+                    faults[move.source] = error
         if faults:
             edges = [
-                (each.source, route.target)
-                for each, rate in rates.items()
+                (move.source, route.target)
+                for move, rate in rates.items()
                 if np.any(rate)
-                for route in self.closures.routes((each.edge,))
+                for route in self.closures.routes((move.edge,))
             ]
             for state in reachable([s for s, k in self.index.items() if self.state[k]], edges) & set(faults):
                 raise faults[state]
@@ -199,7 +199,7 @@ class Flow(DenseOutput):
             if excess > 1:
                 return excess
             self._paid_size += size
-        during, after = (each + stages.errors for each in stages.carried(self.errors))
+        during, after = (carried + stages.errors for carried in stages.carried(self.errors))
         during = np.maximum(during, self.errors)
         if paying:
             # Relative errors carry over, which stays true where a pole multiplies a vanishing probability.
@@ -355,10 +355,10 @@ class Flow(DenseOutput):
 
 def _within_doubles(rates: dict[Transition, Any], speed: Any) -> dict[Transition, Any]:
     """A state that is left at once is left no differently at 1e200 a step, which doubles can still hold."""
-    for source in {each.source for each, rate in rates.items() if np.max(rate) * np.max(speed) > 1e200}:
-        exits = [each for each in rates if each.source == source]
-        surplus = np.maximum(sum(rates[each] for each in exits) * speed / 1e200, 1)
-        rates |= {each: rates[each] / surplus for each in exits}
+    for source in {move.source for move, rate in rates.items() if np.max(rate) * np.max(speed) > 1e200}:
+        exits = [move for move in rates if move.source == source]
+        surplus = np.maximum(sum(rates[move] for move in exits) * speed / 1e200, 1)
+        rates |= {move: rates[move] / surplus for move in exits}
     return rates
 
 

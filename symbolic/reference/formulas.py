@@ -92,26 +92,26 @@ class Compiler:
 
     def part(self, expr: sp.Basic) -> Any:
         """The value of `expr` if it is constant, or else a function of the point."""
-        found = self._parts.get(expr)
-        if found is None:
-            found = self._compile(expr)
+        compiled = self._parts.get(expr)
+        if compiled is None:
+            compiled = self._compile(expr)
             # Exact constants keep the distance to a pole exact, however small it gets.
-            found = self._parts[expr] = found if self.tracked else rational(found)
-        return found
+            compiled = self._parts[expr] = compiled if self.tracked else rational(compiled)
+        return compiled
 
     def combine(self, function: Callable[..., Any], arguments: Sequence[sp.Basic]) -> Any:
         """`function` of the values of `arguments`, worked out once for each point."""
-        parts = [self.part(each) for each in arguments]
+        parts = [self.part(argument) for argument in arguments]
         if not any(map(callable, parts)):
             return function(*parts)
-        formulas = [self.formula(each) for each in arguments]
+        formulas = [self.formula(argument) for argument in arguments]
         last: list[Any] = [None, None]
 
         def apply(point: Point) -> Value:
             if point is not last[0]:
                 values = [formula(point) for formula in formulas]
-                each = np.frompyfunc(function, len(values), 1) if BRANCH in point else function
-                last[:] = point, each(*values)
+                mapped = np.frompyfunc(function, len(values), 1) if BRANCH in point else function
+                last[:] = point, mapped(*values)
             return last[1]
 
         return apply
@@ -152,8 +152,8 @@ class Compiler:
             refuse_abstract([expr])
         if isinstance(expr.args[0], Head) and not isinstance(expr, Applied) and hasattr(expr, "value"):
             return self.part(expr.value)  # a named part of a closed form
-        if (found := self.special(self, expr)) is not None:
-            return found
+        if (solved := self.special(self, expr)) is not None:
+            return solved
         symbols = sorted(expr.free_symbols, key=key)
         return self._function(by_sympy(expr, symbols), symbols, expr)
 
@@ -165,17 +165,17 @@ class Compiler:
         return self._function(by_sympy(expr, ()) if expr.is_real else lambda: NAN, (), expr)
 
     def _chain(self, arguments: Sequence[sp.Expr], operation: Callable[[Any, Any], Any]) -> Any:
-        parts = [self.part(each) for each in arguments]
-        fixed, moving = [each for each in parts if not callable(each)], list(filter(callable, parts))
+        parts = [self.part(argument) for argument in arguments]
+        fixed, moving = [part for part in parts if not callable(part)], list(filter(callable, parts))
         if not moving:
             return reduce(operation, fixed)
         first, *rest = moving
         if not fixed:
-            return lambda point: reduce(operation, [each(point) for each in rest], first(point))
+            return lambda point: reduce(operation, [part(point) for part in rest], first(point))
         constant = reduce(operation, fixed)
         if not rest:
             return lambda point: operation(first(point), constant)
-        return lambda point: reduce(operation, [each(point) for each in moving], constant)
+        return lambda point: reduce(operation, [part(point) for part in moving], constant)
 
     def _power(self, expr: sp.Expr) -> Any:
         base, exponent = map(self.part, expr.args)
@@ -227,7 +227,7 @@ class Compiler:
             values = (values[0], -values[0]) if expr.func is sp.Abs else values
             best = ball((min if expr.func is sp.Min else max)(values, key=middle))
             near = [v for v in map(ball, values) if not abs(v.value - best.value) > v.error + best.error]
-            error = max(each.error for each in near)
+            error = max(rival.error for rival in near)
             return Ball(best.value, error, best.scale) if error else best.value
 
         return self.combine(choose, expr.args)
@@ -248,7 +248,7 @@ class Compiler:
 
     def _joined(self, conditions: Sequence[sp.Basic], deciding: bool) -> Any:
         """`or` or `and`. A part that is `deciding` settles it, even if another has no value."""
-        parts = [_when_needed(partial(self.part, each)) for each in conditions]
+        parts = [_when_needed(partial(self.part, condition)) for condition in conditions]
 
         def apply(point: Point) -> bool:
             failure = None
@@ -262,7 +262,7 @@ class Compiler:
                 raise failure
             return not deciding
 
-        symbols = {key(symbol) for each in conditions for symbol in each.free_symbols}
+        symbols = {key(symbol) for condition in conditions for symbol in condition.free_symbols}
         return apply({}) if symbols <= self.constants.keys() else apply
 
     @staticmethod
@@ -316,7 +316,7 @@ def _defined(value: Value, expr: sp.Basic) -> Value:
 def _in_range(result: Value, arguments: Sequence[Value], expr: sp.Basic) -> Value:
     """The result of a function that is neither zero nor infinite at finite arguments, if it fits a float."""
     if (middle(result) and gmpy2.is_finite(middle(result))) or not all(
-        gmpy2.is_finite(middle(each)) for each in arguments
+        gmpy2.is_finite(middle(argument)) for argument in arguments
     ):
         return result
     if middle(result):

@@ -104,7 +104,7 @@ _ABSOLUTE = (FUNCTIONS[sp.log], gmpy2.sin, gmpy2.cos)
 
 def with_error(function: Callable[..., Real], arguments: Sequence[Value]) -> Value:
     """`function` at the arguments, with what each one's error does to it."""
-    values = [middle(each) for each in arguments]
+    values = [middle(argument) for argument in arguments]
     # An exact argument is rounded on its way in, which exp(1e9) or log(1 + 1e-40) would magnify.
     with gmpy2.context(precision=2 * gmpy2.get_context().precision):
         result = function(*values)
@@ -115,7 +115,7 @@ def with_error(function: Callable[..., Real], arguments: Sequence[Value]) -> Val
                     function(*values[:position], argument.value + shift, *values[position + 1 :])
                     for shift in (argument.error, -argument.error)
                 )
-                changes = [abs(each - result) for each in moved if not gmpy2.is_nan(each)]
+                changes = [abs(neighbour - result) for neighbour in moved if not gmpy2.is_nan(neighbour)]
                 error += 2 * max(changes, default=abs(result))
         if function in _ABSOLUTE and type(result) is not type_mpq and gmpy2.is_finite(result):
             size = 1 if function is FUNCTIONS[sp.log] else abs(values[0])
@@ -145,10 +145,10 @@ def by_sympy(node: sp.Expr, symbols: Sequence[sp.Symbol]) -> Callable[..., Real]
             number = substitute(node, dict(zip(symbols, map(to_sympy, values), strict=True)))
         except (TypeError, ValueError):
             return NAN  # SymPy will not compare a part that has no value
-        found = number.evalf(digits, maxn=10 * digits)
-        if not all(part.is_Number for part in found.as_real_imag()):
-            found = number.doit().evalf(digits, maxn=10 * digits)
-        real, imaginary = found.as_real_imag()
+        evaluated = number.evalf(digits, maxn=10 * digits)
+        if not all(part.is_Number for part in evaluated.as_real_imag()):
+            evaluated = number.doit().evalf(digits, maxn=10 * digits)
+        real, imaginary = evaluated.as_real_imag()
         if not (real.is_Number and imaginary.is_Number):
             raise InputError(f"{node} has no numerical value")
         if real is sp.nan or abs(imaginary) > abs(real) * sp.Float(10) ** (20 - digits):

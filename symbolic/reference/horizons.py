@@ -92,7 +92,7 @@ def _longest_spell(life: Life, state: str, level: float, power: int) -> int:
     lengths = 2.0 ** np.arange(0, power, 0.125)
     at = (0.0, lengths + float(compiler.part(valuation.spell)))
     force = surface(valuation.force(state), compiler)(*at)
-    exits = (surface(each.rate, compiler) for each in valuation.transitions if each.source == state)
+    exits = (surface(move.rate, compiler) for move in valuation.transitions if move.source == state)
     rates = sum((np.minimum(rate(*at), rate(0.0, lengths)) for rate in exits), 0 * lengths)
     rates = rates + np.minimum(force, valuation.order * force)
     decay = np.cumsum(np.minimum(rates[:-1], rates[1:]) * np.diff(lengths))
@@ -105,13 +105,13 @@ def _longest_spell(life: Life, state: str, level: float, power: int) -> int:
 def _may_linger(life: Life, state: str) -> bool:
     """Whether spells in a state can be followed for any length, on panels that double in width."""
     valuation = life.valuation
-    exits = [each for each in valuation.transitions if each.source == state]
+    exits = [move for move in valuation.transitions if move.source == state]
     dues = [
         due
         for due in life.dues
         if state in due.payment.states or any(edge[0] == state for edge in due.payment.transitions)
     ]
-    formulas = [valuation.force(state), *(each.rate for each in exits), *(due.payment.amount for due in dues)]
+    formulas = [valuation.force(state), *(move.rate for move in exits), *(due.payment.amount for due in dues)]
     has_steps = any(switch.whole for formula in formulas for switch in switches(formula, duration))
     has_dates = any(due.on_dates or due.frequency for due in dues)
     return not (has_steps or has_dates or any(formula.has(t) for formula in formulas))

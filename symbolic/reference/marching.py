@@ -36,11 +36,11 @@ class Span:
             length = mpfr(self.end - self.start)
             if length * 10**12 > abs(self.end):
                 return positions * length + mpfr(self.start), length
-            return np.array([self.start + mpq(each * length) for each in positions]), length
+            return np.array([self.start + mpq(position * length) for position in positions]), length
         first = mpfr(self.start - self.anchor)
         growth = gmpy2.log((self.end - self.anchor) / first)
-        offsets = np.array([first * gmpy2.exp(growth * each) for each in positions])
-        return np.array([self.anchor + mpq(each) for each in offsets]), offsets * growth
+        offsets = np.array([first * gmpy2.exp(growth * position) for position in positions])
+        return np.array([self.anchor + mpq(offset) for offset in offsets]), offsets * growth
 
     def position(self, time: Real) -> Real:
         if not self.side:

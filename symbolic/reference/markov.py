@@ -81,7 +81,7 @@ class Life:
         """What `make` gives, made once for all nodes with these formulas and the same values in them."""
         population = self.valuation.population
         if population:
-            formulas = [*formulas, *population.initial, *(each.rate for each in population.transitions)]
+            formulas = [*formulas, *population.initial, *(move.rate for move in population.transitions)]
         name, slots = _identity(tuple(formulas), (rest, population))
         identity = (name, times, self.precision.digits, *(self.slots[slot] for slot in slots))
         if identity not in self.store:
@@ -242,8 +242,8 @@ class Life:
         time, value = self.now, ball(function(self.now))
         formulas = [self.valuation.interest, *(due.payment.amount for due in self.dues)]
         # Lives in a final state change the value no more, unless the interest or an amount varies.
-        sources = [each.source for each in self.valuation.transitions]
-        varies = any(each.has(t) for each in formulas)
+        sources = [move.source for move in self.valuation.transitions]
+        varies = any(formula.has(t) for formula in formulas)
         moving = [varies or state in sources for state in flow.index] * flow.order
         while True:
             later = max(flow.step_after(time, 2 * time + 1), time + flow.events.period)

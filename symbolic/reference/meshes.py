@@ -37,12 +37,12 @@ class Pole(NamedTuple):
 
 
 def all_breaks(breaks: Breaks, start: Real, end: Real) -> list[Real]:
-    found = [start]
-    while (following := breaks.after(found[-1], end)) < end:
-        found.append(following)
-        if len(found) > _MOST_CUTS:
+    points = [start]
+    while (following := breaks.after(points[-1], end)) < end:
+        points.append(following)
+        if len(points) > _MOST_CUTS:
             raise Unattainable("too many breaks for a value that depends on durations")
-    return found[1:]
+    return points[1:]
 
 
 def dates_of(due: Due, end: Real) -> Doubles:
@@ -85,27 +85,39 @@ class Cuts:
     ) -> None:
         self.life, self.state, self.end = life, state, float(end)
         compiler, now = life.compiler, life.now
-        rates, amounts = [each.rate for each in exits], [due.payment.amount for due in dues]
+        rates, amounts = [move.rate for move in exits], [due.payment.amount for due in dues]
         self._rates, self._amounts = (
-            [surface(each, compiler) for each in group] for group in (rates, amounts)
+            [surface(formula, compiler) for formula in group] for group in (rates, amounts)
         )
         formulas = (life.valuation.force(state), *rates, *amounts)
-        found = frozenset().union(*(switches(each, v) for each in formulas for v in (t, duration)))
+        all_switches = frozenset().union(
+            *(switches(formula, v) for formula in formulas for v in (t, duration))
+        )
         mixed = [
-            each._replace(formula=substitute(each.formula, {duration: t - _ONSET}))
-            for each in found
-            if each.formula.has(t) and each.formula.has(duration)
+            switch._replace(formula=substitute(switch.formula, {duration: t - _ONSET}))
+            for switch in all_switches
+            if switch.formula.has(t) and switch.formula.has(duration)
         ]
-        self._curves = [each for each in mixed if each.formula.has(t)]
+        self._curves = [switch for switch in mixed if switch.formula.has(t)]
         longest = end - now + compiler.part(life.valuation.spell)
         times, lengths, onsets = (
             all_breaks(Breaks([], variable, compiler, chosen), start, min(stop, start + _FARTHEST))
             for variable, chosen, start, stop in (
-                (t, [each for each in found if not each.formula.has(duration)], now, end + SAME_DATE),
-                (duration, [each for each in found if not each.formula.has(t)], ZERO, longest + 1),
+                (
+                    t,
+                    [switch for switch in all_switches if not switch.formula.has(duration)],
+                    now,
+                    end + SAME_DATE,
+                ),
+                (
+                    duration,
+                    [switch for switch in all_switches if not switch.formula.has(t)],
+                    ZERO,
+                    longest + 1,
+                ),
                 (
                     _ONSET,
-                    [each._replace(formula=substitute(each.formula, {t: _ONSET})) for each in mixed],
+                    [switch._replace(formula=substitute(switch.formula, {t: _ONSET})) for switch in mixed],
                     now,
                     end,
                 ),
@@ -125,7 +137,7 @@ class Cuts:
     def _pole(self, exits: Sequence[Transition], candidates: list[Real], variable: sp.Symbol) -> Pole:
         """The first pole along one variable, with the other held at an ordinary value."""
         held = {duration: sp.Rational(1, 997)} if variable == t else {t: _ONSET, duration: t}
-        along = [Transition(each.source, each.target, substitute(each.rate, held)) for each in exits]
+        along = [Transition(move.source, move.target, substitute(move.rate, held)) for move in exits]
         closures = Closures(
             along, self.life.compiler.including({_ONSET.name: self.life.now + mpq(1, 997)}), 30
         )
@@ -152,8 +164,10 @@ class Cuts:
         times = np.union1d(self.times, edges)
         groups = [times[times > entries.min()] - starts, self.lengths - offset, self._refined]
         groups += [self._graded(entries, offset), self._crossings(entries, lasted)]
-        groups += [each - 2.0 ** -np.arange(36) for each in poles if each.min() <= left.max() + 1e-9]
-        cuts = np.hstack([np.broadcast_to(each, (len(entries), each.shape[-1])) for each in groups])
+        groups += [pole - 2.0 ** -np.arange(36) for pole in poles if pole.min() <= left.max() + 1e-9]
+        cuts = np.hstack(
+            [np.broadcast_to(group_cuts, (len(entries), group_cuts.shape[-1])) for group_cuts in groups]
+        )
         cuts = np.sort(np.hstack([0 * limit, np.clip(cuts, 0, limit), limit]), axis=1)
         distinct = np.append([True, True], (np.diff(cuts[:, 1:], axis=1) > 0).any(axis=0))
         return Mesh(starts, lasted, cuts[:, distinct], rule)
@@ -192,6 +206,6 @@ class Cuts:
         rows = []
         for entry in map(mpq, entries) if self._curves else ():
             compiler = self.life.compiler.including({_ONSET.name: entry - lasted})
-            found = all_breaks(Breaks([], t, compiler, self._curves), entry, mpq(self.end))
-            rows.append([float(time - entry) for time in found])
+            crossings = all_breaks(Breaks([], t, compiler, self._curves), entry, mpq(self.end))
+            rows.append([float(time - entry) for time in crossings])
         return np.array([row + [0.0] * (max(map(len, rows)) - len(row)) for row in rows])

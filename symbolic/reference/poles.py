@@ -30,7 +30,7 @@ class Closures:
     def __init__(self, transitions: Sequence[Transition], compiler: Compiler, digits: int) -> None:
         self.closed: dict[str, tuple[Real, dict[Edge, Real]]] = {}
         self._compiler, self._near = compiler, mpq(1, 10 ** (digits + 6))
-        self._suspects = [each for each in transitions if _can_be_infinite(each.rate)]
+        self._suspects = [move for move in transitions if _can_be_infinite(move.rate)]
 
     def _rate(self, transition: Transition, time: Real) -> Real:
         try:
@@ -40,18 +40,18 @@ class Closures:
 
     def at(self, time: Real, among: Sequence[Transition] | None = None) -> dict[str, dict[Edge, Real]]:
         """The open states that close at `time`."""
-        found: dict[str, dict[Edge, Real]] = {}
-        for each in self._suspects if among is None else among:
-            if each.source and each.source not in self.closed:
-                near = self._rate(each, time - self._near)
+        closing: dict[str, dict[Edge, Real]] = {}
+        for move in self._suspects if among is None else among:
+            if move.source and move.source not in self.closed:
+                near = self._rate(move, time - self._near)
                 if (
                     10**10 < near < INFINITY
-                    and near > 999_000 * self._rate(each, time - 10**6 * self._near) > 0
+                    and near > 999_000 * self._rate(move, time - 10**6 * self._near) > 0
                 ):
-                    found.setdefault(each.source, {})[each.edge] = near
+                    closing.setdefault(move.source, {})[move.edge] = near
         return {
             state: {edge: rate / sum(rates.values()) for edge, rate in rates.items()}
-            for state, rates in found.items()
+            for state, rates in closing.items()
         }
 
     def close(self, time: Real, states: dict[str, dict[Edge, Real]]) -> None:
@@ -59,8 +59,8 @@ class Closures:
 
     def close_up_to(self, now: Real, state: str | None) -> None:
         """Close the states whose poles are past, and refuse to start in one."""
-        times = Breaks([each.rate for each in self._suspects], t, self._compiler).roots
-        for force in {node for each in self._suspects for node in each.rate.atoms(TableForce)}:
+        times = Breaks([move.rate for move in self._suspects], t, self._compiler).roots
+        for force in {node for move in self._suspects for node in move.rate.atoms(TableForce)}:
             try:
                 at = {
                     role: self._compiler.formula(value)({"t": ZERO})
@@ -73,8 +73,8 @@ class Closures:
             # A scale or an improvement can take any q up to 1.
             times |= {age - at["age"] for age in range(first + 1 if force.closes_anywhere else end, end + 1)}
         # Before issue, a pole counts only if the formula has no meaning after it.
-        void = [each for each in self._suspects if not self._rate(each, now + self._near) >= 0]
-        for time in sorted(each for each in times if each <= now):
+        void = [move for move in self._suspects if not self._rate(move, now + self._near) >= 0]
+        for time in sorted(time for time in times if time <= now):
             self.close(time, self.at(time, None if time > 0 else void))
         if state in self.closed:
             time, shares = self.closed[state]
@@ -96,5 +96,5 @@ class Closures:
 
 
 def _can_be_infinite(rate: sp.Expr) -> bool:
-    powers = (each for each in rate.atoms(sp.Pow) if each.base.has(t) and not each.exp.is_positive)
+    powers = (power for power in rate.atoms(sp.Pow) if power.base.has(t) and not power.exp.is_positive)
     return rate.has(TableForce) or any(True for _ in powers)

@@ -30,7 +30,7 @@ def conditional_value(life: Life, whole: Life | None = None) -> Value:
     def weight(time: Real) -> Value:
         return sum((part(time) for part in parts), ZERO)
 
-    formulas = [life.valuation.interest, *(each.rate for each in life.valuation.transitions)]
+    formulas = [life.valuation.interest, *(move.rate for move in life.valuation.transitions)]
     breaks = Breaks([*formulas, due.payment.amount], t, life.compiler)
     breaks.roots |= {time for time in (origin, began, *due.onset) if abs(time) < INFINITY}
     breaks.echo([lag for lag in (due.deferred, due.deferred + due.longest) if 0 < lag < INFINITY])
@@ -50,7 +50,7 @@ def _paid_in(
     life: Life, due: Due, state: str, origin: Real, began: Real, closures: Closures, whole: Life | None
 ) -> Callable[[Real], Value]:
     """The discounted probability of a qualifying spell in `state`, as a function of the time."""
-    exits = sp.Add(*(each.rate for each in life.valuation.transitions if each.source == state))
+    exits = sp.Add(*(move.rate for move in life.valuation.transitions if move.source == state))
     force = sp.S.Zero if whole else life.valuation.force(state)
     staying = life.hazard(exits + force, f"the intensity out of {state}", origin)
 
@@ -69,9 +69,9 @@ def _paid_in(
             return ZERO
         latest = min(time - due.deferred, due.onset[1])
         earliest = max(time - due.deferred - due.longest, due.onset[0], origin)
-        found = stayed(origin, time) if due.qualifies(began, time) else ZERO
+        qualified = stayed(origin, time) if due.qualifies(began, time) else ZERO
         if earliest < latest:
-            found = found + (now if latest == time else stayed(latest, time)) - stayed(earliest, time)
-        return found * life.interest.factor(life.now, time) if whole else found
+            qualified = qualified + (now if latest == time else stayed(latest, time)) - stayed(earliest, time)
+        return qualified * life.interest.factor(life.now, time) if whole else qualified
 
     return weight

@@ -34,20 +34,22 @@ class Shares(DenseOutput):
         self.population, self.special = population, special
         self.index: dict[Any, int] = {state: k for k, state in enumerate(population.states)}
         self.compiler = Compiler(slots, self._unknown)
-        initial = [self.compiler.part(each) for each in population.initial]
+        initial = [self.compiler.part(share) for share in population.initial]
         for state, share in zip(population.states, initial, strict=True):
             if not 0 <= share < gmpy2.inf():
                 raise InputError(f"the initial share of {state} must be a number from 0, not {shown(share)}")
         super().__init__(ZERO, initial, precision)
-        rates = [each.rate for each in population.transitions]
-        self._rates = {each: self.compiler.formula(each.rate) for each in population.transitions}
+        rates = [move.rate for move in population.transitions]
+        self._rates = {move: self.compiler.formula(move.rate) for move in population.transitions}
         self._moved_by = [
-            [each for each in self._rates if each.source == state or each.rate.has(share_of(state))]
+            [move for move in self._rates if move.source == state or move.rate.has(share_of(state))]
             for state in population.states
         ]
-        found = frozenset().union(*(switches(rate, t) for rate in rates))
-        self.breaks = Breaks([], t, self.compiler, (each for each in found if not each.formula.has(ShareOf)))
-        self._events = [each for each in found if each.formula.has(ShareOf)]
+        all_switches = frozenset().union(*(switches(rate, t) for rate in rates))
+        self.breaks = Breaks(
+            [], t, self.compiler, (switch for switch in all_switches if not switch.formula.has(ShareOf))
+        )
+        self._events = [switch for switch in all_switches if switch.formula.has(ShareOf)]
         self._events_met = 0
         self._read: dict[Real, list[Real]] = {}
         """The shares at the times asked for. The values of different payments ask for the same ones."""
@@ -116,10 +118,10 @@ class Shares(DenseOutput):
         stages = Stages(rule, self.precision, self.state, field, jacobian, linear=False)
         if stages.excess > 1:
             return stages.excess
-        during, after = (each + stages.errors for each in stages.carried(self.errors))
+        during, after = (carried + stages.errors for carried in stages.carried(self.errors))
         panel = Panel(span.start, span.end, self.state, stages.values[:, -1], np.maximum(during, self.errors))
         panel.span, panel.rule, panel.rises = span, rule, stages.rises
-        end = min((self._event(each, panel, branch) for each in self._events), default=span.end)
+        end = min((self._event(switch, panel, branch) for switch in self._events), default=span.end)
         if end < span.end:
             self._events_met += 1
             if self._events_met > _EVENTS:
@@ -135,8 +137,8 @@ class Shares(DenseOutput):
         return stages.excess
 
     def _check(self, points: list[Point]) -> None:
-        for each in self.population.transitions:
-            sampled(each.rate, f"the intensity {each.name}", points, self.compiler, -self.precision.tolerance)
+        for move in self.population.transitions:
+            sampled(move.rate, f"the intensity {move.name}", points, self.compiler, -self.precision.tolerance)
 
     def _event(self, switch: Switch, panel: Panel, branch: Point) -> Real:
         formula, everyone = self.compiler.formula(switch.formula), range(len(self.index))
@@ -155,11 +157,11 @@ class Shares(DenseOutput):
 
     def blur(self, value: Value, start: Real) -> Value:
         """`value`, which was found from the shares after `start` as if they were exact, with their error."""
-        panels = [each for each in self.panels if each.end >= start]
+        panels = [panel for panel in self.panels if panel.end >= start]
         if type(value) is not Ball or not panels:
             return value
-        sizes = np.max([np.maximum(abs(each.first), abs(each.last)) for each in panels], axis=0)
-        errors = np.max([each.errors for each in panels], axis=0)
+        sizes = np.max([np.maximum(abs(panel.first), abs(panel.last)) for panel in panels], axis=0)
+        errors = np.max([panel.errors for panel in panels], axis=0)
         relative = max(
             (error / size for error, size in zip(errors, sizes, strict=True) if size), default=ZERO
         )
@@ -171,9 +173,9 @@ def as_one_life(valuation: Valuation) -> Valuation:
     """The population's payment, with the shares or flows that receive it moved into its amount."""
     (payment,) = valuation.payments
     flows = (
-        each.rate * (share_of(each.source) if each.source else 1)
-        for each in valuation.transitions
-        if each.edge in payment.transitions
+        move.rate * (share_of(move.source) if move.source else 1)
+        for move in valuation.transitions
+        if move.edge in payment.transitions
     )
     amount = payment.amount * sp.Add(*map(share_of, payment.states), *flows)
     payment = replace(payment, states=(EVERYONE,), transitions=(), amount=amount)

@@ -73,9 +73,9 @@ class _Quadrature(Marcher):
         times, speed = span.times(np.array([rule.inset, *rule.nodes]))
         # Latest first, so that a solution in the integrand is extended once.
         balls = [self._at(time) for time in times[::-1]][::-1]
-        first, *values = np.array([each.value for each in balls]) * speed
-        noise = dot(rule.weights, (np.array([each.error for each in balls]) * speed)[1:])
-        scale = dot(rule.weights, (np.array([each.scale for each in balls]) * speed)[1:])
+        first, *values = np.array([sample.value for sample in balls]) * speed
+        noise = dot(rule.weights, (np.array([sample.error for sample in balls]) * speed)[1:])
+        scale = dot(rule.weights, (np.array([sample.scale for sample in balls]) * speed)[1:])
         self._typical = max(self._typical, sorted(map(abs, values))[rule.size // 2] / 1000)
         # The rule is exact to twice the degree of the tail. Even coefficients that fall only like a power
         # fall as much on the way there as they did from half that degree.
@@ -172,10 +172,10 @@ def series(term: Integrand, first: Real, last: Real, outlook: Outlook, precision
             )
         block = [ball(term(first + k)) for k in range(count, count + max(8, count // 8))[::-1]][::-1]
         spend(len(block))
-        for each in block:
-            total += each
+        for summand in block:
+            total += summand
             partial.append(total.value)
-            sizes.append(abs(each.value))
+            sizes.append(abs(summand.value))
         rest = tail.bound(first + count, first + count + len(block), sum(sizes[count:]))
         count += len(block)
         if rest is not None and not (outlook.is_cheap and _revives(term, first + count, tail)):
@@ -263,7 +263,7 @@ def _gram(count: int, size: int, precision: Precision) -> list[tuple[Real, Real]
     """Nodes and weights that sum any polynomial of degree below 2·size over 0, ..., count - 1."""
     steps = [mpfr(k * k * (count**2 - k * k)) / (4 * (4 * k * k - 1) * count**2) for k in range(1, size)]
     beside = np.sqrt(np.array(steps, dtype=float))
-    found = []
+    rule = []
     for guess in np.linalg.eigvalsh(np.diag(beside, 1) + np.diag(beside, -1))[::-1]:
         root = mpfr(float(guess))
         for _ in range(precision.bits.bit_length() - 4):
@@ -272,5 +272,5 @@ def _gram(count: int, size: int, precision: Precision) -> list[tuple[Real, Real]
                 lower_slope, slope = slope, value + root * slope - step * lower_slope
                 lower, value = value, root * value - step * lower
             root -= value / slope
-        found.append((mpq(root * count + mpq(count - 1, 2)), count * np.prod(steps) / (lower * slope)))
-    return found
+        rule.append((mpq(root * count + mpq(count - 1, 2)), count * np.prod(steps) / (lower * slope)))
+    return rule

@@ -47,7 +47,7 @@ class _Renewal:
             for state in valuation.states
         }
         self.sojourns = {s: Sojourn(life, s, ends[s], gauss(spell_size), tolerance) for s in valuation.states}
-        targets = {each.target for each in valuation.transitions}
+        targets = {move.target for move in valuation.transitions}
         self.entered: list = [state for state in valuation.states if state in targets]
         self.now, self.end, self._slack = float(life.now), float(end), horizon.slack
         self.curves = Curves(self.end, len(self.entered) * self.order, size, self.is_level)
@@ -61,7 +61,10 @@ class _Renewal:
         spell = self.life.compiler.part(self.life.valuation.spell)
         first = self.sojourns[str(self.life.valuation.state)]
         moments, exits = first.follow(np.array([self.now]), spell, self.curves.edges)
-        parts = [moments[-1, 0], *(self._gain(each, self._later(each), self.order)[0] for each in exits)]
+        parts = [
+            moments[-1, 0],
+            *(self._gain(way_out, self._later(way_out), self.order)[0] for way_out in exits),
+        ]
         return float(sum(parts)), float(sum(map(abs, parts)))
 
     def _march(self) -> None:
@@ -102,13 +105,13 @@ class _Renewal:
 
     def _breaks(self) -> Doubles:
         """Where a value on entry has a jump or a kink. Milder breaks are left to the choice of steps."""
-        found, lengths = [np.array([self.now])], []
+        groups, lengths = [np.array([self.now])], []
         for state in self.entered:
             cuts = self.sojourns[state].cuts
             times = np.append(cuts.times, self.end)
-            found += [times, cuts.onsets, (times[:, None] - cuts.lengths).ravel()]
+            groups += [times, cuts.onsets, (times[:, None] - cuts.lengths).ravel()]
             lengths += [length for length in cuts.lengths if length > 0]
-        times = np.unique(np.concatenate(found))
+        times = np.unique(np.concatenate(groups))
         for _ in range(3):
             if len(times) * len(lengths) < 100:
                 times = np.union1d(times, times[:, None] - np.array(lengths))
@@ -149,23 +152,27 @@ class _Renewal:
                 if self._can_enter(state, entries):
                     raise
                 continue
-            for each in exits:
-                later = self._later(each)
-                known[:, row] += [self._gain(each, later, order + 1) for order in range(self.order)]
-                inside = self.is_level | (each.times[..., each.times.shape[-1] // 2] < end)
+            for way_out in exits:
+                later = self._later(way_out)
+                known[:, row] += [self._gain(way_out, later, order + 1) for order in range(self.order)]
+                inside = self.is_level | (way_out.times[..., way_out.times.shape[-1] // 2] < end)
                 if later is None or not inside.any():
                     continue
                 near, column = (
                     np.s_[:, : inside.sum(axis=1).max()],
-                    self.entered.index(each.transition.target),
+                    self.entered.index(way_out.transition.target),
                 )
-                basis = basis_on(start, end, each.times[near], size)
+                basis = basis_on(start, end, way_out.times[near], size)
                 for order in range(1, self.order + 1):
                     for k in range(1, order + 1):
-                        factor = comb(order, k) * (each.paid + each.claim) ** (order - k) * each.discount**k
-                        weights = np.where(inside[..., None] & (each.shares > 0), each.shares * factor, 0)[
-                            near
-                        ]
+                        factor = (
+                            comb(order, k)
+                            * (way_out.paid + way_out.claim) ** (order - k)
+                            * way_out.discount**k
+                        )
+                        weights = np.where(
+                            inside[..., None] & (way_out.shares > 0), way_out.shares * factor, 0
+                        )[near]
                         coupling[order - 1, row, :, k - 1, column] += np.einsum(
                             "abc,abcd->ad", weights, basis
                         )
@@ -184,4 +191,4 @@ class _Renewal:
             rate = self.sojourns[str(transition.source)].rates[transition]
             return bool(np.any(rate(entries[:, None], np.geomspace(1e-3, 1e2, 30)) != 0))
 
-        return any(is_open(each) for each in self.life.valuation.transitions if each.target == state)
+        return any(is_open(move) for move in self.life.valuation.transitions if move.target == state)

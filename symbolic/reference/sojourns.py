@@ -34,13 +34,13 @@ class Sojourn:
     def __init__(self, life: Life, state: str, end: Real, rule: Gauss, tolerance: float) -> None:
         valuation, compiler = life.valuation, life.compiler
         self.life, self.end, self.rule, self.tolerance = life, end, rule, tolerance
-        exits = [each for each in valuation.transitions if each.source == state]
+        exits = [move for move in valuation.transitions if move.source == state]
         dues = [
             due
             for due in life.dues
-            if state in due.payment.states or any(each.edge in due.payment.transitions for each in exits)
+            if state in due.payment.states or any(move.edge in due.payment.transitions for move in exits)
         ]
-        self.rates = {each: surface(each.rate, compiler) for each in exits}
+        self.rates = {move: surface(move.rate, compiler) for move in exits}
         self.force = surface(valuation.force(state), compiler)
         self.dues = [
             (due, surface(due.payment.amount, compiler, due.on_dates), dates_of(due, end)) for due in dues
@@ -70,8 +70,8 @@ class Sojourn:
         """The moments, the exits, and the error of each panel."""
         weights = self.rule.weights
         rates = {
-            each: self._density(rate, f"the intensity {each.name}{_tables_read(each.rate)}", mesh, least=0)
-            for each, rate in self.rates.items()
+            move: self._density(rate, f"the intensity {move.name}{_tables_read(move.rate)}", mesh, least=0)
+            for move, rate in self.rates.items()
         }
         leaving, force = (
             sum(rates.values(), 0 * mesh.times),
@@ -93,14 +93,14 @@ class Sojourn:
         gone = staying_ends[:, :-1] * -np.expm1(-(leaving @ weights))
         shares = staying * weights * np.nan_to_num(gone / ((staying * leaving) @ weights))[..., None]
         exits = [
-            self._exit(each, mesh.times, mesh.lengths, shares * rate, paid, discount)
-            for each, rate in rates.items()
+            self._exit(move, mesh.times, mesh.lengths, shares * rate, paid, discount)
+            for move, rate in rates.items()
         ]
         parts = [staying * paying, *(staying * rate * discount for rate in rates.values())]
-        parts += [each.shares * each.claim / weights for each in exits]
+        parts += [way_out.shares * way_out.claim / weights for way_out in exits]
         errors = self._errors(mesh, leaving, force, parts, staying_ends[:, :-1] * discount_ends[:, :-1])
         exits += self._exits_at_poles(
-            mesh, *(each[:, -1:, None] for each in (staying_ends, paid_ends, discount_ends))
+            mesh, *(ends[:, -1:, None] for ends in (staying_ends, paid_ends, discount_ends))
         )
         return np.array(moments), exits, errors
 
@@ -130,7 +130,7 @@ class Sojourn:
         return paying, lumps
 
     def _lumps(self, due: Due, amount: Surface, dates: Doubles, mesh: Mesh) -> Doubles:
-        found, now = 0 * mesh.cuts, self.life.now
+        lumps, now = 0 * mesh.cuts, self.life.now
         for row, start in enumerate(mesh.starts[:, 0]):
             ahead = dates[(dates >= start) & (dates - start <= mesh.cuts[row, -1])]
             lengths = ahead - start + float(mesh.lasted)
@@ -145,19 +145,21 @@ class Sojourn:
             amounts = amount(ahead[paid], lengths[paid]) / float(due.frequency or 1)
             if not np.isfinite(amounts).all():
                 raise InputError(f"the amount of the {due.payment.kind} has no finite value")
-            np.add.at(found[row], np.searchsorted(mesh.cuts[row], ahead[paid] - start), amounts)
-        return found
+            np.add.at(lumps[row], np.searchsorted(mesh.cuts[row], ahead[paid] - start), amounts)
+        return lumps
 
     def _exits_at_poles(self, mesh: Mesh, staying: Doubles, paid: Doubles, discount: Doubles) -> list[Exit]:
         """Those who are still in the state just before it closes."""
         distances, last = self.cuts.to_poles(mesh.starts, mesh.lasted), mesh.cuts[:, -1:, None]
-        at, found = (mesh.starts[..., None] + last, float(mesh.lasted) + last), []
+        at, ways_out = (mesh.starts[..., None] + last, float(mesh.lasted) + last), []
         for pole, own, other in zip(self.cuts.poles, distances, distances[::-1], strict=True):
             left = staying * ((own <= self.cuts.end - mesh.starts + 1e-12) & (own < other))[..., None]
-            for each in self.rates:
-                if each.edge in pole.shares:
-                    found.append(self._exit(each, *at, left * float(pole.shares[each.edge]), paid, discount))
-        return found
+            for move in self.rates:
+                if move.edge in pole.shares:
+                    ways_out.append(
+                        self._exit(move, *at, left * float(pole.shares[move.edge]), paid, discount)
+                    )
+        return ways_out
 
     def _exit(
         self,
@@ -188,7 +190,7 @@ class Sojourn:
         force, total = surface(life.valuation.interest, life.compiler), 0 * (dates - times)
         cuts = all_breaks(life.interest.breaks, life.now, mpq(dates.max()))
         for start, end in zip([-np.inf, *cuts], [*cuts, np.inf], strict=True):
-            low, high = (np.clip(each, float(start), float(end)) for each in (times, dates))
+            low, high = (np.clip(moment, float(start), float(end)) for moment in (times, dates))
             for node, weight in zip(self.rule.nodes, self.rule.weights, strict=True):
                 part = weight * (high - low) * force(low + node * (high - low), 0)
                 total = total + np.where(high > low, part, 0)

@@ -23,7 +23,9 @@ def judge_every_choice(claim: Claim, judge: Callable[[Claim, float], Verdict], s
     `judge` takes a claim in which no such parameter is left, and the seconds that it may spend.
     """
     free = sp.Tuple(*claim.links, *claim.assumptions).free_symbols
-    named = [each for each in claim.parameters.values() if each.choices and each.symbol in free]
+    named = [
+        parameter for parameter in claim.parameters.values() if parameter.choices and parameter.symbol in free
+    ]
     if not named:
         return judge(claim, seconds)
     if (count := math.prod(len(parameter.choices) for parameter in named)) > _MOST_COMBINATIONS:

@@ -148,7 +148,7 @@ class Claim:
             variants = tuple(map(narrowed, part.variants))
             return replace(part, claim=part.claim.assuming(*conditions), variants=variants)
 
-        parts, erratum_parts = (tuple(map(narrowed, each)) for each in (self.parts, self.erratum_parts))
+        parts, erratum_parts = (tuple(map(narrowed, group)) for group in (self.parts, self.erratum_parts))
         assumptions = self.assumptions + conditions
         return replace(self, assumptions=assumptions, parts=parts, erratum_parts=erratum_parts)
 

@@ -41,7 +41,7 @@ def conventions_for(claim: Claim) -> dict[str, Boolean]:
     statement = sp.Tuple(*(side for link in claim.links for side in link.args))
     lowered = lower(statement)
     free = lowered.free_symbols
-    settled = {each for condition in claim.assumptions for each in _settled_by(condition)}
+    settled = {symbol for condition in claim.assumptions for symbol in _settled_by(condition)}
     assumed: dict[str, Boolean] = {}
     declared = claim.parameters.get(delta.name)
     if delta in free - settled and (declared is None or declared.admissible[1] > 0):
@@ -58,8 +58,8 @@ def conventions_for(claim: Claim) -> dict[str, Boolean]:
 
 def has_abstract_rate(expr: sp.Basic) -> bool:
     lowered = lower(expr)
-    formulas = [each for node in lowered.atoms(Expectation) for each in node.valuation.formulas()]
-    return any(each.has(AbstractRate) for each in (lowered, *formulas))
+    formulas = [formula for node in lowered.atoms(Expectation) for formula in node.valuation.formulas()]
+    return any(formula.has(AbstractRate) for formula in (lowered, *formulas))
 
 
 def _settled_by(condition: Boolean) -> set[sp.Symbol]:
@@ -72,15 +72,15 @@ def _settled_by(condition: Boolean) -> set[sp.Symbol]:
 
 def _fractions(claim: Claim) -> set[sp.Symbol]:
     """The symbols that an assumption keeps within one year, as 0 <= t <= 1 does."""
-    bounds = [each for condition in claim.assumptions for each in condition.atoms(sp.Rel)]
-    within = [each for each in bounds if not isinstance(each, sp.Eq | sp.Ne) and each.gts == 1]
-    return {symbol for each in within for symbol in each.lts.free_symbols}
+    bounds = [relation for condition in claim.assumptions for relation in condition.atoms(sp.Rel)]
+    within = [bound for bound in bounds if not isinstance(bound, sp.Eq | sp.Ne) and bound.gts == 1]
+    return {symbol for bound in within for symbol in bound.lts.free_symbols}
 
 
 def _whole_symbols(statement: sp.Tuple, lowered: sp.Basic, model: Model | None) -> set[sp.Symbol]:
     """The limits of sums, and the terms, times and frequencies of a statement that counts in periods."""
-    rounded = {each: sp.Dummy() for each in statement.atoms(sp.floor, sp.ceiling)}
-    limits = [limit[1:] for each in statement.atoms(sp.Sum, sp.Product) for limit in each.limits]
+    rounded = {stair: sp.Dummy() for stair in statement.atoms(sp.floor, sp.ceiling)}
+    limits = [limit[1:] for series in statement.atoms(sp.Sum, sp.Product) for limit in series.limits]
     whole = sp.Tuple(*limits).xreplace(rounded).free_symbols
     quantities = statement.atoms(Quantity)
     if limits or any(map(_is_periodic, quantities)):
@@ -90,11 +90,11 @@ def _whole_symbols(statement: sp.Tuple, lowered: sp.Basic, model: Model | None) 
             .free_symbols
         )
         has_whole_ages = model is not None and (model.omega is not None or bool(model.tables))
-        parameters = {each.symbol for each in model.parameters.values()} if model else set()
+        parameters = {parameter.symbol for parameter in model.parameters.values()} if model else set()
         whole |= times - parameters - (set() if has_whole_ages else set(_AGES))
         if model is not None and model.omega is not None:
             whole |= model.omega.free_symbols
-    varied = {variable for each in statement.atoms(sp.Derivative) for variable in each.variables}
+    varied = {variable for derivative in statement.atoms(sp.Derivative) for variable in derivative.variables}
     return whole - varied - {delta, duration} - sp.Tuple(*rounded).free_symbols
 
 
@@ -118,7 +118,7 @@ def _survival_for_ever(model: Model | None) -> sp.Expr | None:
     if model is None or model.is_population or model.omega is not None:
         return None
     living = [state for state in model.states if model.exits(state)]
-    is_open = any(each.rate.has(AbstractRate) or each.rate.is_Symbol for each in model.transitions)
+    is_open = any(move.rate.has(AbstractRate) or move.rate.is_Symbol for move in model.transitions)
     if not is_open or len(living) in (0, len(model.states)):
         return None
     return p(model, living[0], living if len(living) > 1 else living[0], t=sp.oo)
@@ -126,7 +126,7 @@ def _survival_for_ever(model: Model | None) -> sp.Expr | None:
 
 def _looks_for_ever(lowered: sp.Basic) -> bool:
     nodes = lowered.atoms(Expectation)
-    ranges = [each.limits for each in lowered.atoms(sp.Sum, sp.Integral)]
+    ranges = [node.limits for node in lowered.atoms(sp.Sum, sp.Integral)]
     return bool(nodes) and sp.Tuple(*(node.args for node in nodes), *ranges).has(sp.oo)
 
 

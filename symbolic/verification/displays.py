@@ -23,36 +23,38 @@ def judge_display(claim: Claim, judge: Judge, correct: bool, seconds: float) -> 
     """
     parts: list[Verdict] = []
     for part in claim.parts:
-        is_first_fault = all(each.verdict != "refuted" for each in parts)
+        is_first_fault = all(judged.verdict != "refuted" for judged in parts)
         parts.append(_judge_part(part, judge, correct and is_first_fault, seconds))
-    worst = min(parts, key=lambda each: _WORST_FIRST.index(each.verdict))
+    worst = min(parts, key=lambda judged: _WORST_FIRST.index(judged.verdict))
     if worst.verdict == "proved":
         pairs = zip(claim.parts, parts, strict=True)
         false = [
-            each
-            for part, each in pairs
-            if each.verdict == "skipped" and part.excuse and part.excuse.bars_proof
+            judged
+            for part, judged in pairs
+            if judged.verdict == "skipped" and part.excuse and part.excuse.bars_proof
         ]
         worst = false[0] if false else worst
-    counted = [each for each in parts if each.verdict == worst.verdict or each.holds]
-    conventions = [worst] if worst.verdict == "refuted" else [each for each in counted if each.holds]
+    counted = [judged for judged in parts if judged.verdict == worst.verdict or judged.holds]
+    conventions = [worst] if worst.verdict == "refuted" else [judged for judged in counted if judged.holds]
     verdict = replace(
         worst,
         claim=claim,
         reason=_reason(worst, parts),
-        conventions=tuple(dict.fromkeys(name for each in conventions for name in each.conventions)),
+        conventions=tuple(dict.fromkeys(name for judged in conventions for name in judged.conventions)),
         parts=tuple(parts),
     )
     if worst.proof is None:
         return verdict
-    proofs = [each.proof for each in counted if each.proof is not None]
+    proofs = [judged.proof for judged in counted if judged.proof is not None]
     return replace(verdict, proof=joined(proofs))
 
 
 def _reason(worst: Verdict, parts: Sequence[Verdict]) -> str:
     if worst.verdict in ("proved", "skipped"):
-        return "; ".join(dict.fromkeys(each.reason for each in parts if each.reason))
-    others = Counter(each.verdict for each in parts if each is not worst and each.verdict != "skipped")
+        return "; ".join(dict.fromkeys(judged.reason for judged in parts if judged.reason))
+    others = Counter(
+        judged.verdict for judged in parts if judged is not worst and judged.verdict != "skipped"
+    )
     if not others or worst.verdict == "agrees":
         return worst.reason
     rest = ", ".join(f"{count} {word}" for word, count in others.items())

@@ -38,12 +38,14 @@ class Reading(NamedTuple):
 
 def integral_forms(derivation: Derivation) -> list[tuple[sp.Expr, sp.Expr]]:
     """Each quantity that the derivation equates to a formula with an integral or a sum, and that formula."""
-    equations = (each for step in derivation.steps for each in step.equations if isinstance(each, sp.Eq))
-    pairs = [(each.lhs, each.rhs) for each in equations if isinstance(each.lhs, Quantity)]
+    equations = (
+        equation for step in derivation.steps for equation in step.equations if isinstance(equation, sp.Eq)
+    )
+    pairs = [(equation.lhs, equation.rhs) for equation in equations if isinstance(equation.lhs, Quantity)]
     if derivation.kind == "integral form":
         pairs.append((derivation.quantity, derivation.result))
     printed = (
-        (quantity, as_printed(formula.xreplace({each: each.plain() for each in formula.atoms(Periods)})))
+        (quantity, as_printed(formula.xreplace({count: count.plain() for count in formula.atoms(Periods)})))
         for quantity, formula in pairs
         if formula.has(sp.Integral, sp.Sum)
     )

@@ -34,7 +34,7 @@ class Rough(NamedTuple):
 def rough_values(claims: Sequence[Claim]) -> list[Rough | None]:
     """The values for claims about one quantity, from one call. None where floats give none to rely on."""
     lowered = lower(claims[0].quantity, guarded=True)
-    nodes = dict.fromkeys(each for each in sp.preorder_traversal(lowered) if isinstance(each, Expectation))
+    nodes = dict.fromkeys(node for node in sp.preorder_traversal(lowered) if isinstance(node, Expectation))
     if not nodes:
         return [None] * len(claims)  # a formula as typed may cancel in floats, and the reference does not
     # Moving each solver's value by more than its error shows what the formula around it makes of that error.
@@ -71,7 +71,7 @@ def judge_number(claim: Claim, rough: Rough | None) -> Verdict:
     for precision in (digits, digits + 15):
         [estimate] = precise_values([claim.quantity], _arguments(claim), precision)
         with working_precision(precision + 20):
-            value, step = (mpmath.mpf(each.p) / each.q for each in (printed.value, printed.unit))
+            value, step = (mpmath.mpf(number.p) / number.q for number in (printed.value, printed.unit))
             error = estimate.error + abs(value) * mpmath.mpf(10) ** -precision
             beyond = abs(estimate.value - value) - step
         if beyond > 2 * error:
@@ -99,10 +99,10 @@ def judge_rounded(claim: Claim, rounding: Rounding) -> tuple[Verdict, bool] | No
     the long decimals in the formulas explains, to first order.
     """
     [link], at, printed = claim.links, _arguments(claim), rounding.printed
-    equalities = [each for each in claim.assumptions if isinstance(each, sp.Eq)]
-    at |= {each.lhs.name: each.rhs for each in equalities if each.lhs.is_Symbol and each.rhs.is_number}
+    equalities = [rule for rule in claim.assumptions if isinstance(rule, sp.Eq)]
+    at |= {rule.lhs.name: rule.rhs for rule in equalities if rule.lhs.is_Symbol and rule.rhs.is_number}
     sides = sp.Tuple(*link.args)
-    if has_abstract_rate(sides) or not {each.name for each in lower(sides).free_symbols} <= at.keys():
+    if has_abstract_rate(sides) or not {symbol.name for symbol in lower(sides).free_symbols} <= at.keys():
         return None
     digits = max(16, len(printed.digits.as_tuple().digits) + 8 if printed else 0)
     left, right, *shaken = precise_values([*sides, *rounding.shaken.values()], at, digits)
@@ -110,7 +110,7 @@ def judge_rounded(claim: Claim, rounding: Rounding) -> tuple[Verdict, bool] | No
         gap, size = left.value - right.value, max(abs(left.value), abs(right.value))
         error = 2 * (left.error + right.error) + size * mpmath.mpf(10) ** (1 - digits)
         unit = mpmath.mpf(printed.unit.p) / printed.unit.q if printed else 0
-        slack = sum(abs(each.value - gap) for each in shaken)
+        slack = sum(abs(moved.value - gap) for moved in shaken)
         is_exact, distance = abs(gap) <= error, abs(gap) + error
     if is_exact or distance < unit:
         return Verdict(claim, "agrees", _AGREES, value=left.value), is_exact
@@ -120,7 +120,7 @@ def judge_rounded(claim: Claim, rounding: Rounding) -> tuple[Verdict, bool] | No
     if error > (unit + slack) / 100 and abs(gap) - error < unit + slack:
         return Verdict(claim, "undecided", "its value could not be computed closely enough"), False
     _make_certain(sides, at, digits)
-    used = {each.name: at[each.name] for each in sorted(lower(sides).free_symbols, key=str)}
+    used = {symbol.name: at[symbol.name] for symbol in sorted(lower(sides).free_symbols, key=str)}
     apart = Counterexample(used, left.value, right.value, (left.error, right.error))
     refuted = Verdict(claim, "refuted", counterexample=apart, value=left.value)
     if printed is None:
@@ -138,7 +138,9 @@ def _make_certain(formulas: Sequence[sp.Expr], at: dict[str, sp.Expr], digits: i
 
 
 def _arguments(claim: Claim) -> dict[str, sp.Expr]:
-    defaults = {name: each.value for name, each in claim.parameters.items() if each.value is not None}
+    defaults = {
+        name: parameter.value for name, parameter in claim.parameters.items() if parameter.value is not None
+    }
     return {duration.name: sp.S.Zero, **defaults, **claim.at}
 
 

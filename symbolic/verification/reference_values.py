@@ -16,7 +16,7 @@ def precise_values(
 ) -> list[Estimate]:
     """It raises InputError where one has no finite value. Without `keep`, nothing is worth remembering."""
     with cached_evaluator(at, digits, seconds=math.inf, keep=keep) as value_of:
-        found = [value_of(each) for each in formulas]
-    if not all(mpmath.isfinite(each.value) and mpmath.isfinite(each.error) for each in found):
+        estimates = [value_of(formula) for formula in formulas]
+    if not all(mpmath.isfinite(estimate.value) and mpmath.isfinite(estimate.error) for estimate in estimates):
         raise InputError("a value is infinite")
-    return found
+    return estimates

@@ -130,14 +130,18 @@ def validate(
     _check_names(sampler.ranges, sampler.names)
     if named := sampler.named.keys() & sampler.ranges.keys():
         raise InputError(f"{min(named)} has choices, not a range; all of them are sampled")
-    planned = sampler.points() if points is None else [_completed(each, sampler) for each in points]
-    tally = _Tally(DURATION_TOLERANCE if any(each.has(duration) for each in formulas) else TOLERANCE, sampler)
+    planned = sampler.points() if points is None else [_completed(point, sampler) for point in points]
+    tally = _Tally(
+        DURATION_TOLERANCE if any(formula.has(duration) for formula in formulas) else TOLERANCE, sampler
+    )
     cases, refusals = _call_one_by_one(
         expr, function, planned, tally, seconds if points is None else math.inf, progress
     )
     if points is None and cases and all(_has_no_term(case.point) for case in cases):
         tally.note(cases[0].point, math.inf, "only points without a term could be compared; give `ranges`")
-    _call_with_arrays(function, cases, sampler, not any(each.has_durations for each in valuations), tally)
+    _call_with_arrays(
+        function, cases, sampler, not any(valuation.has_durations for valuation in valuations), tally
+    )
     backends = _backends_of(compiled)
     if len(backends) > 1 and isinstance(compiled, CompiledFunction):
         _call_natively(_taking_codes(always_native(compiled), sampler), cases, sampler, tally)
@@ -231,11 +235,11 @@ def _outcome(function: Callable[..., Any], arguments: Mapping[str, Any]) -> Any:
 
 
 def _is_refused(function: Callable[..., Any], point: Point, refusal: InputError, tally: _Tally) -> bool:
-    found = _outcome(function, point)
-    if not isinstance(found, ValueError):
-        gives = f"raises {found!r}" if isinstance(found, Exception) else f"gives {found}"
+    outcome = _outcome(function, point)
+    if not isinstance(outcome, ValueError):
+        gives = f"raises {outcome!r}" if isinstance(outcome, Exception) else f"gives {outcome}"
         tally.note(point, math.inf, f"a scalar call {gives}, but there is no value: {refusal}")
-    return isinstance(found, ValueError)
+    return isinstance(outcome, ValueError)
 
 
 def _call(
@@ -246,13 +250,13 @@ def _call(
     tally: _Tally,
 ) -> None:
     """The arguments hold the points of `cases`, in order and perhaps repeated."""
-    found, shape = _outcome(function, arguments), np.broadcast_shapes(*map(np.shape, arguments.values()))
-    if isinstance(found, Exception):
-        tally.note(cases[0].point, math.inf, f"{route} raises {type(found).__name__}: {found}")
-    elif found.shape != shape:
-        tally.note(cases[0].point, math.inf, f"{route} gives the shape {found.shape}, not {shape}")
+    outcome, shape = _outcome(function, arguments), np.broadcast_shapes(*map(np.shape, arguments.values()))
+    if isinstance(outcome, Exception):
+        tally.note(cases[0].point, math.inf, f"{route} raises {type(outcome).__name__}: {outcome}")
+    elif outcome.shape != shape:
+        tally.note(cases[0].point, math.inf, f"{route} gives the shape {outcome.shape}, not {shape}")
     else:
-        for case, values in zip(cases, found.reshape(-1, len(cases)).T, strict=True):
+        for case, values in zip(cases, outcome.reshape(-1, len(cases)).T, strict=True):
             for value in {values.min(), values.max()}:
                 tally.compare(case, float(value), route)
 
@@ -295,7 +299,7 @@ def _check_formula(
     tally, stop = _Tally(CLOSED_FORM_TOLERANCE, sampler), clock() + seconds / 2
     # Written out, a formula may be 0/0 at equal rates, where its parts know their limits.
     # A printed count of periods leaves it understood that dates within 1e-9 coincide.
-    counts = {each: each.plain() for each in derivation.result.atoms(Periods)}
+    counts = {count: count.plain() for count in derivation.result.atoms(Periods)}
     forms = as_printed(derivation.result.xreplace(counts)), derivation.result
     for case in cases:
         if clock() > stop + (0 if tally.seen else 3):
@@ -324,25 +328,25 @@ def _compare_formulas(forms: Sequence[sp.Expr], at: Evaluator, case: _Case, tall
     """Compare the first that has a value. The last must have one, unless a term is infinite."""
     for formula in forms:
         try:
-            found = at(formula, relative=case.reference.value > case.reference.scale / 10**10)
+            estimate = at(formula, relative=case.reference.value > case.reference.scale / 10**10)
         except InputError as error:
             finite = all(map(math.isfinite, case.point.values()))
             if formula is forms[-1] and finite and not isinstance(error, Unattainable):
                 tally.note(case.point, math.inf, f"the formula has no value: {error}")
             continue
-        if found.error <= CLOSED_FORM_TOLERANCE * max(case.reference.scale, _SMALLEST):
-            tally.compare(case, found.value, "the formula", found.error)
+        if estimate.error <= CLOSED_FORM_TOLERANCE * max(case.reference.scale, _SMALLEST):
+            tally.compare(case, estimate.value, "the formula", estimate.error)
             return
 
 
 def _checked_ranges(ranges: Ranges) -> Ranges:
-    found = {}
+    checked = {}
     for name, ends in ranges.items():
         with located(f"the range of {name}"):
             if not isinstance(ends, list | tuple) or len(ends) != 2 or exact(ends[0]) > exact(ends[1]):
                 raise InputError(f"expected the lowest and the highest value, got {ends!r}")
-            found[canonical_name(str(name))] = (float(ends[0]), float(ends[1]))
-    return found
+            checked[canonical_name(str(name))] = (float(ends[0]), float(ends[1]))
+    return checked
 
 
 def _check_names(given: Iterable[str], names: Sequence[str]) -> None:
@@ -359,9 +363,9 @@ def _completed(given: Mapping[str, float], sampler: Sampler) -> Point:
         point[name] = float(sampler.named[name].choice(value) if name in sampler.named else exact(value))
     _check_names(point, sampler.names)
     defaults = {
-        name: float(each.value)
-        for name, each in (sampler.parameters | sampler.named).items()
-        if each.value is not None
+        name: float(parameter.value)
+        for name, parameter in (sampler.parameters | sampler.named).items()
+        if parameter.value is not None
     }
     point = {"duration": 0.0} | defaults | point
     if missing := [name for name in sampler.names if name not in point]:

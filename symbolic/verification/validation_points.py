@@ -28,7 +28,7 @@ from symbolic.verification.table_arguments import birth_years, latest_time, scal
 Point = dict[str, float]
 Ranges = Mapping[str, tuple[float, float]]
 
-_TIMES = tuple(each.name for each in VARIABLES)
+_TIMES = tuple(variable.name for variable in VARIABLES)
 _BESIDE = 2.0**-10
 """From a break. A power of two is the same number in decimals and in doubles, so no rounding is magnified."""
 
@@ -44,7 +44,7 @@ class _Span(NamedTuple):
 
     def values_of(self, symbol: sp.Symbol, others: Mapping[str, float]) -> tuple[float, float]:
         """The lowest and highest value of one symbol in the age."""
-        fixed = {each: others.get(each.name, 0) for each in self.age.free_symbols - {symbol}}
+        fixed = {other: others.get(other.name, 0) for other in self.age.free_symbols - {symbol}}
         level = float(self.age.xreplace({**fixed, symbol: sp.S.Zero}))
         slope = float(self.age.diff(symbol))
         ends = sorted((age - level) / slope for age in (self.first, self.last))
@@ -92,11 +92,11 @@ class Sampler:
         self.parameters = {name: declared.get(name, Parameter(name)) for name in numbers}
         self.formulas, self.interest = [self.lowered], {"delta"} & set(self.parameters)
         nodes = self.lowered.atoms(Expectation)
-        periodic = any(each.frequency for node in nodes for each in node.valuation.payments)
+        periodic = any(payment.frequency for node in nodes for payment in node.valuation.payments)
         # Periodic contracts run for whole years, but have no derivative by a time on their dates.
         self.grain = 4 if not periodic else 1000 if expr.has(sp.Derivative) else 1
         for node in nodes:
-            self.formulas += [substitute(each, node.bindings) for each in node.valuation.formulas()]
+            self.formulas += [substitute(formula, node.bindings) for formula in node.valuation.formulas()]
             self.interest |= set(map(str, substitute(node.valuation.interest, node.bindings).free_symbols))
         self.interest &= set(self.parameters)
         self._find_roles()
@@ -132,10 +132,10 @@ class Sampler:
             return float(value)
         if name in self.births or name in self.scales:
             return self.births.get(name, 1.1)
-        if span := next((each for each in self.spans if each.age.free_symbols == {sp.Symbol(name)}), None):
+        if span := next((span for span in self.spans if span.age.free_symbols == {sp.Symbol(name)}), None):
             lowest, highest = self.ranges.get(name) or span.values_of(sp.Symbol(name), {})
             return float(round(lowest + min(highest - lowest, 100) * self.random.uniform(0.3, 0.6)))
-        if any(each.age.free_symbols == {x, sp.Symbol(name)} for each in self.spans):
+        if any(span.age.free_symbols == {x, sp.Symbol(name)} for span in self.spans):
             return 1.0  # the gap between the ages of two lives
         low, high = self.ranges.get(name) or map(float, self.parameters[name].admissible)
         if name in self.ranges or math.isfinite(high - low) or low > 0:
@@ -167,9 +167,9 @@ class Sampler:
         # Without a term, low interest takes long to converge or to diverge, and is left for last.
         extremes = chain(interest, rates) if {"t", "n"} & set(self.names) else rates
         kinds = (self._inside(), self._edges(), self._varied(), extremes, self._breaks())
-        found = chain(chain.from_iterable(zip_longest(*kinds)), interest)
+        ordered = chain(chain.from_iterable(zip_longest(*kinds)), interest)
         chosen = (
-            point | choices for point, choices in zip(filter(None, found), self._choices(), strict=False)
+            point | choices for point, choices in zip(filter(None, ordered), self._choices(), strict=False)
         )
         cut = (
             self._in_tables({name: self._within(name, point[name]) for name in self.names})
@@ -313,8 +313,8 @@ class Sampler:
 
     def _breaks(self) -> Iterator[Point]:
         """On each side of the breaks along each variable, and on them where a double can be."""
-        found: list[list[Point]] = []
-        for variable in (each for each in VARIABLES if each.name in self.names):
+        groups: list[list[Point]] = []
+        for variable in (variable for variable in VARIABLES if variable.name in self.names):
             if variable == x and self.whole_ages:
                 continue
             point, name = self._policy(), variable.name
@@ -323,8 +323,8 @@ class Sampler:
             for place in self.random.sample(places, min(len(places), 2)):
                 exact = [place] if place * 1024 % 1 == 0 else []
                 beside = (round(place * 1024) / 1024 + side * _BESIDE for side in (1, -1))
-                found.append([point | {name: value} for value in (*exact, *beside)])
-        yield from (point for points in zip_longest(*found) for point in points if point)
+                groups.append([point | {name: value} for value in (*exact, *beside)])
+        yield from (point for points in zip_longest(*groups) for point in points if point)
 
     def _break_places(self, point: Point, variable: sp.Symbol) -> set[float]:
         fixed = {
@@ -333,11 +333,11 @@ class Sampler:
             if name != variable.name and math.isfinite(value)
         }
         linear = [
-            each
-            for each in switches(self.lowered, variable)
-            if is_linear(each.formula, variable)
-            and not each.formula.has(Expectation, sp.Integral, sp.Sum)
-            and set(map(str, each.formula.free_symbols)) <= {*fixed, variable.name}
+            switch
+            for switch in switches(self.lowered, variable)
+            if is_linear(switch.formula, variable)
+            and not switch.formula.has(Expectation, sp.Integral, sp.Sum)
+            and set(map(str, switch.formula.free_symbols)) <= {*fixed, variable.name}
         ]
         try:
             with Precision(16).context():

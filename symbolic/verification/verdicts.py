@@ -166,7 +166,9 @@ def joined(proofs: Sequence[Proof]) -> Proof:
     return replace(
         proofs[0],
         steps=tuple(step for proof in proofs for step in proof.steps),
-        conditions=tuple(dict.fromkeys(each for proof in proofs for each in proof.conditions)),
-        side_conditions=tuple(dict.fromkeys(each for proof in proofs for each in proof.side_conditions)),
+        conditions=tuple(dict.fromkeys(condition for proof in proofs for condition in proof.conditions)),
+        side_conditions=tuple(
+            dict.fromkeys(condition for proof in proofs for condition in proof.side_conditions)
+        ),
         work=sum(proof.work for proof in proofs),
     )

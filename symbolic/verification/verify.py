@@ -68,15 +68,17 @@ def verify(
         'refuted'
     """
     conditions = [assume] if isinstance(assume, sp.Basic | str | bool) else list(assume)
-    for each in conditions:
-        if not isinstance(each, sp.logic.boolalg.Boolean) or isinstance(each, sp.Symbol):
-            raise InputError(f'assume: expected a condition, as from parse("eta = 0", model), got {each!r}')
+    for condition in conditions:
+        if not isinstance(condition, sp.logic.boolalg.Boolean) or isinstance(condition, sp.Symbol):
+            raise InputError(
+                f'assume: expected a condition, as from parse("eta = 0", model), got {condition!r}'
+            )
     given = claim.claim if isinstance(claim, Correction) else claim
     if not isinstance(given, Claim):
         given = _claim_of(given, conditions, model)
     if conditions and given.statement is None:
         raise InputError("assume: only a statement takes assumptions")
-    added = tuple(_unwrapped(each) for each in conditions)
+    added = tuple(_unwrapped(condition) for condition in conditions)
     given = given.assuming(*added) if added else given
     return verify_all([given], time_limit=time_limit, correct=correct, seed=seed)[0]
 
@@ -117,13 +119,13 @@ def verify_all(
     if isinstance(time_limit, bool) or not isinstance(time_limit, int | float) or not time_limit > 0:
         raise InputError(f"time_limit: expected a number of seconds above 0, got {time_limit!r}")
     ledger = list(claims)
-    if not all(isinstance(each, Claim) for each in ledger):
+    if not all(isinstance(claim, Claim) for claim in ledger):
         raise InputError("expected claims, as from load_claims(path); verify judges a single relation")
     errata = [claim.corrected() for claim in ledger]
     judge = _Judge(time_limit, seed)
-    for each in (*ledger, *errata):
-        if each is not None and each.quantity is not None:
-            judge.together[each.quantity].append(each)
+    for entry in (*ledger, *errata):
+        if entry is not None and entry.quantity is not None:
+            judge.together[entry.quantity].append(entry)
     verdicts: dict[int, Verdict] = {}
     if workers > 1:
         statements = {key: claim for key, claim in enumerate(ledger) if claim.links and not claim.skip}
@@ -203,10 +205,10 @@ class _Judge:
             if verdict.verdict == "refuted":
                 return verdict
             verdicts.append(verdict)
-        proofs = [each.proof for each in verdicts if each.proof is not None]
+        proofs = [judged.proof for judged in verdicts if judged.proof is not None]
         if len(proofs) < len(verdicts):
-            return max(verdicts, key=lambda each: (each.verdict == "undecided", each.proof is None))
-        unchecked = "; ".join(each.reason for each in verdicts if each.reason)
+            return max(verdicts, key=lambda judged: (judged.verdict == "undecided", judged.proof is None))
+        unchecked = "; ".join(judged.reason for judged in verdicts if judged.reason)
         return Verdict(claim, "proved", unchecked, proof=joined(proofs))
 
 
@@ -216,7 +218,7 @@ def _claim_of(relation: object, conditions: Sequence[sp.Basic], model: Model | N
             f"the statement had already become {relation}; write it as Eq(a, b, evaluate=False), or parse it"
         )
     links = relation.args if isinstance(relation, sp.Tuple) else (relation,)
-    if not links or not all(isinstance(each, sp.Rel) and not isinstance(each, sp.Ne) for each in links):
+    if not links or not all(isinstance(link, sp.Rel) and not isinstance(link, sp.Ne) for link in links):
         hint = "; verify_all judges a list of claims" if isinstance(relation, list) else ""
         raise InputError(
             f'expected a claim, or an equation or inequality as from parse("a = b", model), '
@@ -226,7 +228,7 @@ def _claim_of(relation: object, conditions: Sequence[sp.Basic], model: Model | N
     models = [model] if model else models_of(whole)
     parameters = {"delta": Parameter("delta", min=-sp.oo)} if not models else {}
     parameters |= (model.parameters if model else {}) | parameters_of(whole)
-    statements = [_unwrapped(each) for each in links]
+    statements = [_unwrapped(link) for link in links]
     lower(sp.Tuple(*statements))
     return Claim(
         statement=statements[0] if len(statements) == 1 else sp.Tuple(*statements),

@@ -82,7 +82,7 @@ def definite_sum(
 ) -> Floats:
     """The sum of `f(k, *values)` for k = low, low + 1, ..., high. The keywords are as for an integral."""
     shape, (start, end, *others) = flat_arguments((low, high, *values))
-    start, end = (np.broadcast_to(each, int(np.prod(shape))) for each in (start, end))
+    start, end = (np.broadcast_to(limit, int(np.prod(shape))) for limit in (start, end))
     terms, endless = np.rint(end - start + 1), end == np.inf
     valid = np.isfinite(start) & (
         endless | (np.abs(end - start + 1 - terms) < 1e-9) & (terms >= 0) & (terms <= 1e7)
@@ -99,9 +99,9 @@ def definite_sum(
             counts = np.clip(b - a - done, 0, step).astype(np.intp)
             owner = np.repeat(np.arange(len(rows)), counts)
             k = (start[rows] + a + done - np.cumsum(counts) + counts)[owner] + np.arange(len(owner))
-            found = np.broadcast_to(f(k, *chosen_rows(others, rows[owner])), k.shape)
-            total += np.bincount(owner, found, len(rows))
-            size += np.bincount(owner, np.abs(found), len(rows))
+            summands = np.broadcast_to(f(k, *chosen_rows(others, rows[owner])), k.shape)
+            total += np.bincount(owner, summands, len(rows))
+            size += np.bincount(owner, np.abs(summands), len(rows))
         return total, size
 
     def revives(rows: np.ndarray, count: np.ndarray, sign: int, size: np.ndarray) -> np.ndarray:
@@ -226,29 +226,29 @@ def _adaptive_panels(
         apart = margin or np.where(np.abs(b) > 1e-3, 2 * _AGE_ROUNDING, 0)
         inset = np.maximum(inset, np.minimum(apart, width / 200))  # short of the first of Gauss's nodes
         points = np.clip(a[:, None] + width[:, None] * nodes, (a + inset)[:, None], (b - inset)[:, None])
-        found = f(points.ravel(), *chosen_rows(values, np.repeat(owner, len(nodes))))
-        found = np.broadcast_to(found, points.size).reshape(points.shape)
-        if not np.isfinite(found).all():
+        heights = f(points.ravel(), *chosen_rows(values, np.repeat(owner, len(nodes))))
+        heights = np.broadcast_to(heights, points.size).reshape(points.shape)
+        if not np.isfinite(heights).all():
             # At an end, 0·∞ may stand for a finite limit. With its neighbour's value, the panel narrows until moot.
-            found = found.copy()
-            found[:, [12, -1]] = np.where(
-                np.isfinite(found[:, [12, -1]]), found[:, [12, -1]], found[:, [0, 11]]
+            heights = heights.copy()
+            heights[:, [12, -1]] = np.where(
+                np.isfinite(heights[:, [12, -1]]), heights[:, [12, -1]], heights[:, [0, 11]]
             )
-        if not np.isfinite(found).all():
-            place = points.flat[np.argmin(np.isfinite(found))]
+        if not np.isfinite(heights).all():
+            place = points.flat[np.argmin(np.isfinite(heights))]
             raise InputError(
                 f"{label} cannot be computed: it diverges, or its integrand has no finite value at {place:.6g}"
             )
-        value, check = weights @ found.T * width
-        mass = np.abs(found) @ weights[0] * width
+        value, check = weights @ heights.T * width
+        mass = np.abs(heights) @ weights[0] * width
         scale = (floor + size + np.bincount(owner, mass, len(edges)))[owner]
         finest = width <= np.maximum(8 * grain, 1e-290)
         done = np.abs(value - check) <= _QUADRATURE_TOLERANCE * scale
         if blurred.any():
-            bounded = np.ptp(found, axis=1) * width <= 4 * mass
+            bounded = np.ptp(heights, axis=1) * width <= 4 * mass
             done |= blurred[owner] & bounded & (np.abs(value - check) * width <= _AGE_ROUNDING * mass)
         if finest.any():  # such a panel cannot be halved, so it must be negligible or level
-            level = np.ptp(found, axis=1) * width <= 1e-11 * mass
+            level = np.ptp(heights, axis=1) * width <= 1e-11 * mass
             done = np.where(finest, level | (mass <= 1e-11 * scale), done)
         if (finest & ~done).any() or len(a) > 400_000:
             raise InputError(

@@ -115,13 +115,13 @@ def _as_one_word(parser: Reader, increment: Tokens) -> Tokens:
     word = replace(increment[0], text=increment[0].name + increment[1].name, font="italic")
 
     def renamed(tokens: Tokens) -> list[Token]:
-        found: list[Token] = []
+        joined: list[Token] = []
         for token in tokens:
-            if found and (found[-1].text, token.text) == (first, second):
-                found[-1] = replace(found[-1], text=word.text, font=word.font)
+            if joined and (joined[-1].text, token.text) == (first, second):
+                joined[-1] = replace(joined[-1], text=word.text, font=word.font)
             else:
-                found.append(replace(token, inner=tuple(renamed(token.inner))))
-        return found
+                joined.append(replace(token, inner=tuple(renamed(token.inner))))
+        return joined
 
     parser.tokens = [*parser.tokens[: parser.place], *renamed(parser.tokens[parser.place :])]
     return [word]

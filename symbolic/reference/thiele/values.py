@@ -109,12 +109,12 @@ def _value(equations: Equations, times: list[Real], now: Real, precision: Precis
     for _ in range(_SWEEPS):
         sweep = Sweep(equations, times, precision, path)
         path = sweep.path
-        found: dict[tuple[int, Real], Real] = {place: path.value(*place) for place in sweep.guessed}
-        if None in found.values():
+        solved: dict[tuple[int, Real], Real] = {place: path.value(*place) for place in sweep.guessed}
+        if None in solved.values():
             raise InputError("an amount reads a reserve before the time of issue")
-        size = max(map(abs, found.values()), default=ZERO)
+        size = max(map(abs, solved.values()), default=ZERO)
         if all(
-            abs(found[place] - guess) <= size * precision.tolerance * 10
+            abs(solved[place] - guess) <= size * precision.tolerance * 10
             for place, guess in sweep.guessed.items()
         ):
             value = path.dates[now][row]

@@ -21,7 +21,7 @@ def from_equations(statement: sp.Eq) -> Iterator[sp.Expr]:
     """The right side that the model's own equations give its left side."""
     for node in sorted(statement.lhs.atoms(Quantity), key=str):
         for system in defining_systems(node):
-            yield from (each.rhs for each in system.equations if each.lhs == statement.lhs)
+            yield from (equation.rhs for equation in system.equations if equation.lhs == statement.lhs)
 
 
 def closed_form(statement: sp.Eq) -> Iterator[sp.Expr]:

@@ -146,7 +146,9 @@ def edited(expr: sp.Expr, symbols: Sequence[sp.Symbol], inside: bool) -> Iterato
 
 def edited_throughout(expr: sp.Expr, symbols: Sequence[sp.Symbol]) -> Iterator[tuple[sp.Expr, float, str]]:
     """`expr` after a slip that was repeated wherever it could be, with its cost and in words."""
-    if long := {each: short for each in expr.atoms(sp.Rational) if (short := _shortened(each)) != each}:
+    if long := {
+        number: short for number in expr.atoms(sp.Rational) if (short := _shortened(number)) != number
+    }:
         yield expr.xreplace(long), 0.5, "; ".join(str(Edit(*pair, 0)) for pair in long.items())
     parts = [part for _, part in places(expr) if not part.is_Number]
     for part in dict.fromkeys(parts):
@@ -221,7 +223,9 @@ def siblings(node: Quantity) -> list[sp.Expr]:
         return []
     model, keywords = node.model, node.keywords()
     arguments = [
-        list(each) if isinstance(each, tuple) else each for each in node.arguments if each is not None
+        list(argument) if isinstance(argument, tuple) else argument
+        for argument in node.arguments
+        if argument is not None
     ]
     calls = []
     for position, kind in enumerate(signature.arguments[: len(arguments)]):
@@ -231,7 +235,7 @@ def siblings(node: Quantity) -> list[sp.Expr]:
             for o in others
         ]
     if len(arguments) == 2 and signature.arguments[0] == "state":
-        first, second = (each[0] if isinstance(each, list) else each for each in arguments)
+        first, second = (argument[0] if isinstance(argument, list) else argument for argument in arguments)
         calls.append((signature.build, [second, first], keywords))
         if isinstance(node, Probability) and first == second:
             calls.append((stay, [first], keywords))
@@ -240,11 +244,11 @@ def siblings(node: Quantity) -> list[sp.Expr]:
     if node.function in _KINDS:
         calls += [(QUANTITIES[kind].build, arguments, keywords) for kind in _KINDS]
         calls.append((signature.build, arguments, keywords | {"arrears": not keywords.get("arrears")}))
-    found = []
+    variants = []
     for build, given, options in calls:
         with suppress(InputError):
-            found.append(build(model, *given, **options))
-    return [each for each in dict.fromkeys(found) if each != node and not _is_constant(each)]
+            variants.append(build(model, *given, **options))
+    return [variant for variant in dict.fromkeys(variants) if variant != node and not _is_constant(variant)]
 
 
 def _is_constant(node: Quantity) -> bool:
@@ -255,7 +259,9 @@ def _is_constant(node: Quantity) -> bool:
 
 def _shifted(node: Quantity, symbols: Sequence[sp.Symbol]) -> Iterator[sp.Expr]:
     """`node` read at a neighbouring age, time or term."""
-    times = [each for each in symbols if each in (t, n) or each.name not in (*node.model.parameters, "x")]
+    times = [
+        symbol for symbol in symbols if symbol in (t, n) or symbol.name not in (*node.model.parameters, "x")
+    ]
     for position, (slot, value) in enumerate(node.bindings.items(), 1):
         if slot in (x, t, n) and value.is_finite is not False:
             steps = [sign * step for step in (sp.S.One, *times) for sign in (1, -1) if sign > 0 or slot != x]
@@ -264,5 +270,5 @@ def _shifted(node: Quantity, symbols: Sequence[sp.Symbol]) -> Iterator[sp.Expr]:
                     yield replaced(node, (position,), other)
     if (start := node.bindings.get(option("start"))) is not None and t in node.slots:
         first, second = (node.slots.index(slot) + 1 for slot in (option("start"), t))
-        for time in (each for each in times if each != start):  # the same span, from another time
+        for time in (time for time in times if time != start):  # the same span, from another time
             yield replaced(replaced(node, (first,), time), (second,), node.args[second] - start + time)

@@ -94,16 +94,16 @@ class _Corrector:
         self.domain = Domain(claim.parameters, claim.assumptions)
         used = statement.free_symbols | lower(statement).free_symbols
         for model in models_of(statement):
-            used |= {symbol for each in model.transitions for symbol in each.rate.free_symbols} - {
+            used |= {symbol for move in model.transitions for symbol in move.rate.free_symbols} - {
                 t,
                 duration,
             }
         self.extra = sorted(used, key=str)
         # Those that the author wrote come first; a model's other parameters are seldom meant.
         written = {part for side in statement.args for _, part in places(side) if part.is_Symbol} & used
-        rest = [each for each in self.extra if each not in written and each != duration]
-        pinned = {each.lhs for each in claim.assumptions if isinstance(each, sp.Eq) and each.rhs.is_number}
-        likely = [each for each in (*sorted(written, key=str), *rest) if each not in pinned]
+        rest = [symbol for symbol in self.extra if symbol not in written and symbol != duration]
+        pinned = {rule.lhs for rule in claim.assumptions if isinstance(rule, sp.Eq) and rule.rhs.is_number}
+        likely = [symbol for symbol in (*sorted(written, key=str), *rest) if symbol not in pinned]
         self.symbols = likely[: max(16, len(written))]
         self.screen = self._screen(self.domain)
         self.tried = {(statement, ())}
@@ -117,16 +117,24 @@ class _Corrector:
             yield self._other_relations()
         if self.screen is not None and self.screen.holds(self.statement):
             # It fails only by a trifle or in a corner, so floats would pass any harmless edit.
-            yield (each for each in self._edits(cheap=True) if each.cost < 1 or "when(" in each.change)
+            yield (
+                candidate
+                for candidate in self._edits(cheap=True)
+                if candidate.cost < 1 or "when(" in candidate.change
+            )
             yield self._conditions(self._branches())
         elif not is_equation:
             yield self._conditions(self._branches())
-            yield (each for each in self._edits(cheap=False) if each.cost < 1.2)
+            yield (candidate for candidate in self._edits(cheap=False) if candidate.cost < 1.2)
         elif self.screen is not None:
             # A lone quantity on the left is what the author means to find, so it is changed last.
             sides = (1,) if isinstance(self.statement.lhs, Quantity | sp.Derivative) else (1, 0)
             yield self._screened(1, signs_changed(self.statement.rhs))
-            yield (each for k in (1, 0) for each in self._screened(k, limits_changed(self.statement.args[k])))
+            yield (
+                candidate
+                for k in (1, 0)
+                for candidate in self._screened(k, limits_changed(self.statement.args[k]))
+            )
             yield self._edits(cheap=True, sides=sides)
             # A wrong index is likelier than a lost term, but a population's other quantities are slow to find.
             pair = [self._edits(cheap=False, sides=sides), self._sums((1,), cheap=True, sides=(1,))]
@@ -156,17 +164,23 @@ class _Corrector:
         return candidates
 
     def best(self, candidates: list[_Candidate]) -> Correction | None:
-        fresh = [each for each in candidates if (each.statement, each.conditions) not in self.tried]
-        fresh.sort(key=lambda each: (round(each.cost, 6), sp.count_ops(each.statement)))
+        fresh = [
+            candidate
+            for candidate in candidates
+            if (candidate.statement, candidate.conditions) not in self.tried
+        ]
+        fresh.sort(key=lambda candidate: (round(candidate.cost, 6), sp.count_ops(candidate.statement)))
         tries = 0
-        for each in fresh:
-            if (key := (each.statement, each.conditions)) in self.tried or self._is_trivial(each):
+        for candidate in fresh:
+            if (key := (candidate.statement, candidate.conditions)) in self.tried or self._is_trivial(
+                candidate
+            ):
                 continue
             self.tried.add(key)
-            if correction := self._proved(each):
+            if correction := self._proved(candidate):
                 return correction
             if (tries := tries + 1) >= _TRIES + 8 * bool(
-                each.conditions
+                candidate.conditions
             ) or self.failed_proofs >= _FAILED_PROOFS:
                 break
         return None
@@ -211,8 +225,10 @@ class _Corrector:
         # The left side is what an author means to find, so the slip is likelier on the right.
         return _Candidate(self.statement.func(*sides, evaluate=False), cost + 0.35 * (position == 0), change)
 
-    def _screened(self, position: int, found: Iterable[tuple[sp.Expr, float, str]]) -> Iterator[_Candidate]:
-        for new, cost, change in found:
+    def _screened(
+        self, position: int, proposals: Iterable[tuple[sp.Expr, float, str]]
+    ) -> Iterator[_Candidate]:
+        for new, cost, change in proposals:
             if not new.has(sp.nan, sp.zoo, sp.I) and new.free_symbols <= {*self.extra, *VARIABLES}:
                 candidate = self._with_side(position, new, cost, change)
                 if self.screen is not None and self.screen.holds(candidate.statement):
@@ -230,8 +246,8 @@ class _Corrector:
             side, other = self.statement.args[position], self.statement.args[1 - position]
             for new, edit in edited(side, self.symbols, inside=not cheap):
                 if not cheap or screen.is_cheap(new) or isinstance(edit.old, sp.Piecewise):
-                    found = self._screened(position, [(new, edit.cost, "")])
-                    yield from (replace(each, change=str(edit)) for each in found)
+                    screened = self._screened(position, [(new, edit.cost, "")])
+                    yield from (replace(candidate, change=str(edit)) for candidate in screened)
             repeated = chain(signs_changed(side), edited_throughout(side, self.symbols))
             yield from self._screened(position, (e for e in repeated if not cheap or screen.is_cheap(e[0])))
             if cheap and isinstance(self.statement, sp.Eq):
@@ -265,21 +281,21 @@ class _Corrector:
         """The conditions that the statement suggests, and the signs that an author takes for granted."""
         lowered = lower(sp.Tuple(*self.statement.args))
         yield from (
-            each for each in break_conditions.branches(lowered) if each.free_symbols <= set(self.extra)
+            branch for branch in break_conditions.branches(lowered) if branch.free_symbols <= set(self.extra)
         )
         for symbol in self.symbols:
             if self.domain.bounds(symbol)[0] < 0:
                 yield from (symbol >= 0, symbol > 0)
-        for each in break_conditions.breaks(lowered)[:8]:
-            constant, rest = each.as_coeff_Add()
+        for switch in break_conditions.breaks(lowered)[:8]:
+            constant, rest = switch.as_coeff_Add()
             yield from (side(rest, -constant) for side in (sp.Le, sp.Ge, sp.Lt, sp.Gt))
         if break_conditions.has_kinks(lowered) or lowered.has(sp.floor, sp.ceiling):
-            times = [integer(each) for each in (n, t, x) if each in lowered.free_symbols]
+            times = [integer(time) for time in (n, t, x) if time in lowered.free_symbols]
             yield from (sp.And(*some) for size in (1, 2, 3) for some in combinations(times, size))
 
     def _special_values(self) -> Iterator[sp.Basic]:
         """Conditions that leave the statement something to say: none sets a time to 0."""
-        parameters = [each for each in self.symbols if each not in (x, t, n)]
+        parameters = [symbol for symbol in self.symbols if symbol not in (x, t, n)]
         yield from (sp.Eq(symbol, value) for value in (0, 1) for symbol in parameters)
         for model in models_of(self.statement):
             rates = (intensity(model, *edge) for edge in model.edges if None not in edge)
@@ -303,8 +319,8 @@ class _Corrector:
     def _leaves_room(self, condition: sp.Basic) -> bool:
         """False for an inequality that the rest of the domain turns into an equality, as n <= t."""
         space = self.search.cases[0].space
-        bounds = [each for each in sp.And.make_args(condition) if isinstance(each, sp.Le | sp.Ge)]
-        strict = [each.strict for each in bounds if each.free_symbols <= set(space.symbols)]
+        bounds = [part for part in sp.And.make_args(condition) if isinstance(part, sp.Le | sp.Ge)]
+        strict = [bound.strict for bound in bounds if bound.free_symbols <= set(space.symbols)]
         aims = [*strict, *space.counted, *space.defined]
         return not strict or any(space.near(space.generic(), (), aims) is not None for _ in range(_TRIES))
 
@@ -336,8 +352,8 @@ class _Corrector:
 
     def _amended(self, candidate: _Candidate) -> Claim:
         """The claim with the new statement, and the author's own text for a side that did not change."""
-        members = [split_relations(each)[::2] for each in self.claim.written.split(";")]
-        written = [pair for each in members for pair in pairwise(each)]
+        members = [split_relations(written)[::2] for written in self.claim.written.split(";")]
+        written = [pair for member in members for pair in pairwise(member)]
         own = written[self.claim.links.index(self.printed)] if len(written) == len(self.claim.links) else None
         new = [
             own[position] if own and side == self.printed.args[position] else self._in_own_words(side)

@@ -60,7 +60,7 @@ class Sums:
 
         `cheap` brings in no quantity that is not yet known.
         """
-        added = [_Change(-1 - k, Edit(sp.S.Zero, *each)) for k, each in enumerate(self._added_terms(cheap))]
+        added = [_Change(-1 - k, Edit(sp.S.Zero, *added)) for k, added in enumerate(self._added_terms(cheap))]
         options = cache(lambda node: self._options(node, added, cheap))
         for factor in factors:
             extra = [] if factor == 1 else [_scaling(factor)]
@@ -70,18 +70,20 @@ class Sums:
                 possible = [count for count in counts if count <= len(terms) + (node.is_Add or not path)]
                 for rows in (rows for count in possible for rows in _summing_to(shifts, lack, slack, count)):
                     if _is_near(chosen := [changes[row] for row in rows], len(terms)):
-                        new = node + sp.Add(*(each.edit.new - each.edit.old for each in chosen))
-                        told = "; ".join([*(each.told or str(each.edit) for each in chosen), *extra])
-                        cost = sum(each.edit.cost for each in chosen)
+                        new = node + sp.Add(*(change.edit.new - change.edit.old for change in chosen))
+                        told = "; ".join([*(change.told or str(change.edit) for change in chosen), *extra])
+                        cost = sum(change.edit.cost for change in chosen)
                         yield factor * replaced(self.side, path, new), cost, told
 
     def _options(self, node: sp.Expr, added: list[_Change], cheap: bool) -> tuple[list[_Change], Values]:
         """The changes that move a sum's value, likeliest first, and by how much each does."""
         terms = sp.Add.make_args(node)
-        changes = [each for k, term in enumerate(terms) for each in self._changes(k, term, cheap)]
-        changes = sorted([*changes, *added], key=lambda each: each.edit.cost)
+        changes = [change for k, term in enumerate(terms) for change in self._changes(k, term, cheap)]
+        changes = sorted([*changes, *added], key=lambda change: change.edit.cost)
         with np.errstate(all="ignore"):
-            shifts = np.array([self.screen(each.edit.new) - self.screen(each.edit.old) for each in changes])
+            shifts = np.array(
+                [self.screen(change.edit.new) - self.screen(change.edit.old) for change in changes]
+            )
         least = TOLERANCE * np.abs([*map(self.screen, terms)]).max(axis=0)
         useful = np.flatnonzero(np.isfinite(shifts).all(axis=1) & (np.abs(shifts) > least).any(axis=1))
         return [changes[row] for row in useful], shifts[useful]
@@ -128,37 +130,43 @@ class Sums:
     def _added_terms(self, cheap: bool) -> list[tuple[sp.Expr, float]]:
         """A rate or two, times a quantity: what the terms of an actuarial equation look like."""
         present = sorted(self.both.atoms(Quantity), key=str)
-        values = [each for each in present if not isinstance(each, Intensity) and each != self.both[1]]
-        rates = [*self.symbols, *(each for each in present if isinstance(each, Intensity))]
+        values = [
+            quantity
+            for quantity in present
+            if not isinstance(quantity, Intensity) and quantity != self.both[1]
+        ]
+        rates = [*self.symbols, *(quantity for quantity in present if isinstance(quantity, Intensity))]
         if not cheap:
-            values += [other for each in values for other in siblings(each)]
+            values += [other for quantity in values for other in siblings(quantity)]
             for model in models_of(self.both):
                 rates += [intensity(model, *edge) for edge in model.edges if None not in edge]
         # A formula for a quantity is no use with that quantity in it.
-        values = [each for each in values if each != self.both[1]] + sorted(self.both.atoms(sp.exp), key=str)
-        rates = [each for each in dict.fromkeys(rates) if not (present and each in VARIABLES)]
+        values = [quantity for quantity in values if quantity != self.both[1]] + sorted(
+            self.both.atoms(sp.exp), key=str
+        )
+        rates = [rate for rate in dict.fromkeys(rates) if not (present and rate in VARIABLES)]
         factors = {sp.S.One: 1.4} | dict.fromkeys(rates, 1.5)
         if len(rates) <= 12:
             factors |= {a * b: 1.9 for a, b in combinations_with_replacement(rates, 2)}
-        found = {
+        costs = {
             sign * factor * value: cost + 0.1 * (value not in present)
             for value in dict.fromkeys([sp.S.One, *values])
             for factor, cost in factors.items()
             for sign in ((1, -1) if present else (1, -1, 2, -2))
         }
-        return [(term, cost) for term, cost in found.items() if term not in (self.both[1], -self.both[1])]
+        return [(term, cost) for term, cost in costs.items() if term not in (self.both[1], -self.both[1])]
 
 
 def forgotten_factors(statement: sp.Eq) -> list[sp.Expr]:
     """What solving a model's equations for one value divides by: the rate at which its state is left."""
-    found = []
+    factors = []
     for model in models_of(statement):
         for state in model.states:
-            exits = sp.Add(*(each.rate for each in model.exits(state)))
+            exits = sp.Add(*(move.rate for move in model.exits(state)))
             if exits != 0 and not (exits + model.force).has(*VARIABLES, Applied):
                 leaving = sp.expand_mul(exits)
-                found += [leaving, leaving + model.force, *[1 + leaving / model.force] * (model.force != 0)]
-    return [power for each in dict.fromkeys(found) for power in (1 / each, each)]
+                factors += [leaving, leaving + model.force, *[1 + leaving / model.force] * (model.force != 0)]
+    return [power for factor in dict.fromkeys(factors) for power in (1 / factor, factor)]
 
 
 def _scaling(factor: sp.Expr) -> str:
@@ -168,9 +176,9 @@ def _scaling(factor: sp.Expr) -> str:
 
 def _is_near(changes: list[_Change], terms: int) -> bool:
     """Whether changes that fit together leave the author's sum recognisable."""
-    dropped = sum(each.edit.new == 0 for each in changes)
-    added = sum(each.position < 0 for each in changes)
-    distinct = len({each.position for each in changes}) == len(changes)
+    dropped = sum(change.edit.new == 0 for change in changes)
+    added = sum(change.position < 0 for change in changes)
+    distinct = len({change.position for change in changes}) == len(changes)
     return distinct and dropped < terms and dropped + added <= 2
 
 
@@ -184,10 +192,10 @@ def _summing_to(shifts: Values, target: Values, slack: Values, count: int) -> li
     order = np.argsort(keys)
     ascending = np.append(keys[order], np.inf)
     low = np.searchsorted(ascending, wanted - slack[0])
-    found: set[tuple[int, ...]] = set()
+    combinations: set[tuple[int, ...]] = set()
     for match in np.flatnonzero(ascending[low] <= wanted + slack[0])[:_MOST_MATCHES]:
         start = [rows[match] for rows in starts]
         last = order[low[match] : np.searchsorted(ascending, wanted[match] + slack[0], side="right")]
         fits = (np.abs(shifts[start].sum(axis=0) + shifts[last] - target) <= slack).all(axis=1)
-        found |= {tuple(sorted([*start, each])) for each in last[fits]}
-    return sorted(found, key=lambda rows: (sum(rows), rows))[:60]
+        combinations |= {tuple(sorted([*start, index])) for index in last[fits]}
+    return sorted(combinations, key=lambda rows: (sum(rows), rows))[:60]

@@ -92,7 +92,7 @@ def value_at(expr: sp.Expr, point: Point) -> sp.Expr | None:
 
 def holds(condition: sp.Basic, point: Point) -> bool:
     if isinstance(condition, sp.And | sp.Or):
-        return (all if isinstance(condition, sp.And) else any)(holds(each, point) for each in condition.args)
+        return (all if isinstance(condition, sp.And) else any)(holds(part, point) for part in condition.args)
     if not isinstance(condition, sp.Rel):
         return condition is sp.true
     with suppress(KeyError, ZeroDivisionError):
@@ -124,16 +124,16 @@ def turning_points(expr: sp.Expr, symbol: sp.Symbol) -> tuple[sp.Expr, ...]:
         return ()
     if (root := linear_root(expr, symbol)) is not None:
         return (root if root.is_Rational else rounded(root, 12),) if root.is_real else ()
-    found = [each for inner in switches(expr) for each in turning_points(inner, symbol)]
-    rungs = [(value, sign_at(expr, {symbol: value})) for value in sorted({*_LADDER, *found, sp.S.Zero})]
-    found += [value for value, side in rungs if side == 0][:2]
+    points = [point for inner in switches(expr) for point in turning_points(inner, symbol)]
+    rungs = [(value, sign_at(expr, {symbol: value})) for value in sorted({*_LADDER, *points, sp.S.Zero})]
+    points += [value for value, side in rungs if side == 0][:2]
     for (low, first), (high, second) in pairwise(rungs):
         if first is not None and second is not None and first * second < 0:
             for _ in range(26):
                 middle = rounded((low + high) / 2, 12)
                 low, high = (middle, high) if sign_at(expr, {symbol: middle}) == first else (low, middle)
-            found.append(rounded(high, 7))
-    return tuple(dict.fromkeys(found))
+            points.append(rounded(high, 7))
+    return tuple(dict.fromkeys(points))
 
 
 @dataclass(frozen=True)
@@ -149,16 +149,16 @@ class Region:
 
 def regions(conditions: Sequence[sp.Basic]) -> list[Region]:
     """The conditions split at each `or` and at each root of an equality."""
-    cases = product(*(_alternatives(each) for each in conditions))
-    found = (
-        region for case in islice(cases, 64) for region in _solve([c for each in case for c in each], {})
+    cases = product(*(_alternatives(condition) for condition in conditions))
+    solved_regions = (
+        region for case in islice(cases, 64) for region in _solve([c for parts in case for c in parts], {})
     )
-    return list(islice(found, _MOST_REGIONS))
+    return list(islice(solved_regions, _MOST_REGIONS))
 
 
 def _alternatives(condition: sp.Basic) -> list[tuple[sp.Basic, ...]]:
     if isinstance(condition, sp.Or):
-        return [case for each in condition.args for case in _alternatives(each)]
+        return [case for part in condition.args for case in _alternatives(part)]
     if isinstance(condition, sp.And):
         return [sum(case, ()) for case in islice(product(*map(_alternatives, condition.args)), 64)]
     return [(condition,)]
@@ -167,13 +167,17 @@ def _alternatives(condition: sp.Basic) -> list[tuple[sp.Basic, ...]]:
 def _solve(conditions: list[sp.Basic], solved: Point) -> Iterator[Region]:
     if sp.false in conditions:
         return
-    conditions = [each for each in conditions if each is not sp.true]
+    conditions = [condition for condition in conditions if condition is not sp.true]
     for equality in conditions:
         if isinstance(equality, sp.Eq) and whole_part(equality) is None and (roots := _roots(equality)):
             for symbol, value in roots:
                 try:
-                    rest = [substitute(each, {symbol: value}) for each in conditions if each is not equality]
-                    known = {key: substitute(each, {symbol: value}) for key, each in solved.items()}
+                    rest = [
+                        substitute(condition, {symbol: value})
+                        for condition in conditions
+                        if condition is not equality
+                    ]
+                    known = {key: substitute(formula, {symbol: value}) for key, formula in solved.items()}
                 except TypeError:
                     continue
                 yield from _solve(rest, known | {symbol: value})
@@ -191,12 +195,12 @@ def _roots(equality: sp.Eq) -> list[tuple[sp.Symbol, sp.Expr]]:
 
 
 def _zeros(expr: sp.Expr) -> list[tuple[sp.Symbol, sp.Expr]]:
-    symbols = sorted(expr.free_symbols, key=lambda each: (each in VARIABLES, each.name))
+    symbols = sorted(expr.free_symbols, key=lambda symbol: (symbol in VARIABLES, symbol.name))
     linear = [(symbol, root) for symbol in symbols if (root := linear_root(expr, symbol)) is not None]
     if linear:
-        plainest = min(linear, key=lambda each: not expr.diff(each[0]).is_number)
+        plainest = min(linear, key=lambda pair: not expr.diff(pair[0]).is_number)
         return [plainest]
-    for symbol in (each for each in symbols if is_elementary(expr) and _is_quick_to_solve(expr, each)):
+    for symbol in (symbol for symbol in symbols if is_elementary(expr) and _is_quick_to_solve(expr, symbol)):
         real = sp.Dummy(real=True)
         try:
             roots = sp.solve(expr.xreplace({symbol: real}), real, check=False, simplify=False)
@@ -213,9 +217,9 @@ def _is_quick_to_solve(expr: sp.Expr, symbol: sp.Symbol) -> bool:
         return sp.degree(expr, symbol) <= (4 if expr.free_symbols == {symbol} else 2)
     around = [node for node in sp.preorder_traversal(expr) if node.args and node.has(symbol)]
     is_modest = all(
-        abs(each.exp.p * each.exp.q) <= 4 for each in around if each.is_Pow and each.exp.is_Rational
+        abs(power.exp.p * power.exp.q) <= 4 for power in around if power.is_Pow and power.exp.is_Rational
     )
     is_invertible = all(
-        isinstance(each, sp.Add | sp.Mul | sp.Pow | sp.exp | sp.log | sp.Abs) for each in around
+        isinstance(node, sp.Add | sp.Mul | sp.Pow | sp.exp | sp.log | sp.Abs) for node in around
     )
     return expr.count(symbol) == 1 and is_invertible and is_modest

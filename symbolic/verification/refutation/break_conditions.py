@@ -18,10 +18,13 @@ from symbolic.verification.refutation.assumptions import integer, is_elementary
 
 def breaks(expr: sp.Basic) -> list[sp.Expr]:
     """Formulas that are zero at a break of the statement, then at one of its models or of their payments."""
-    found = [*_own_breaks(expr), *(each for node in _ordered(expr, Expectation) for each in _met_by(node))]
+    formulas = [
+        *_own_breaks(expr),
+        *(switch for node in _ordered(expr, Expectation) for switch in _met_by(node)),
+    ]
     for guard in _ordered(expr, Guard):
-        found += [margin for margin in guard.margins if not margin.is_Symbol]
-    return _usable(found, expr)
+        formulas += [margin for margin in guard.margins if not margin.is_Symbol]
+    return _usable(formulas, expr)
 
 
 def poles(expr: sp.Basic) -> list[sp.Expr]:
@@ -47,7 +50,7 @@ def branches(expr: sp.Basic, path: sp.Basic = sp.true) -> Iterator[sp.Basic]:
 def counted_sums(expr: sp.Basic) -> list[sp.Basic]:
     """Conditions that give each sum a whole number of terms."""
     lengths = [last - first for node in _ordered(expr, sp.Sum) for _, first, last in node.limits]
-    return [integer(each) for each in _usable(lengths, expr)]
+    return [integer(length) for length in _usable(lengths, expr)]
 
 
 def periods(expr: sp.Basic) -> list[sp.Expr]:
@@ -88,25 +91,29 @@ def has_kinks(expr: sp.Basic) -> bool:
     """Whether some value in it has a step in its rates or payments."""
     for node in expr.atoms(Expectation):
         valuation = node.valuation
-        if valuation.has_durations or any(each.frequency for each in valuation.payments) or tables(node):
+        if (
+            valuation.has_durations
+            or any(payment.frequency for payment in valuation.payments)
+            or tables(node)
+        ):
             return True
-        if any(switches(each) or each.has(sp.floor, sp.ceiling) for each in valuation.formulas()):
+        if any(switches(formula) or formula.has(sp.floor, sp.ceiling) for formula in valuation.formulas()):
             return True
     return False
 
 
 def nested_limits(expr: sp.Basic) -> set[sp.Symbol] | None:
     """The symbols in the limits, if it has an integral of an integral of a quantity. Else None."""
-    integrals = [each for each in expr.atoms(sp.Integral) if each.has(Expectation)]
-    if not any(len(each.limits) > 1 or each.function.has(*integrals) for each in integrals):
+    integrals = [integral for integral in expr.atoms(sp.Integral) if integral.has(Expectation)]
+    if not any(len(integral.limits) > 1 or integral.function.has(*integrals) for integral in integrals):
         return None
-    ends = sp.Tuple(*(end for each in integrals for limit in each.limits for end in limit[1:]))
+    ends = sp.Tuple(*(end for integral in integrals for limit in integral.limits for end in limit[1:]))
     return ends.free_symbols & expr.free_symbols
 
 
 def follows_a_population_for_ever(expr: sp.Basic) -> bool:
     valuations = [node.valuation for node in expr.atoms(Expectation) if node.valuation.population]
-    ends = [payment.end for each in valuations for payment in each.payments]
+    ends = [payment.end for valuation in valuations for payment in valuation.payments]
     return bool(valuations) and sp.Tuple(expr, *ends).has(sp.oo)
 
 
@@ -115,29 +122,29 @@ def _ordered(expr: sp.Basic, kind: type | UnionType) -> list[sp.Basic]:
 
 
 def _own_breaks(expr: sp.Basic) -> list[sp.Expr]:
-    found = switches(expr)
+    formulas = switches(expr)
     for node in _ordered(expr, ExprWithLimits):
         for variable, *ends in node.limits:
-            inside = [each for each in switches(node.function) if each.has(variable)]
-            found += [substitute(each, {variable: end}) for each in inside for end in ends]
-            found.append(ends[1] - ends[0])
-    return found
+            inside = [switch for switch in switches(node.function) if switch.has(variable)]
+            formulas += [substitute(switch, {variable: end}) for switch in inside for end in ends]
+            formulas.append(ends[1] - ends[0])
+    return formulas
 
 
 def _met_by(node: Expectation) -> Iterator[sp.Expr]:
     valuation, bindings = node.valuation, node.bindings
     times = {valuation.time, *(time for payment in valuation.payments for time in payment.times)}
     times |= {payment.deferred + payment.longest for payment in valuation.payments}
-    finite = sorted((each for each in times if not each.has(sp.oo)), key=str)
-    inside = [each for formula in valuation.formulas() for each in switches(formula)]
+    finite = sorted((time for time in times if not time.has(sp.oo)), key=str)
+    inside = [switch for formula in valuation.formulas() for switch in switches(formula)]
     inside += [
         force.values[0] - force.table.last_age for f in valuation.formulas() for force in f.atoms(TableForce)
     ]
-    singular = (each for formula in valuation.formulas() for each in _ordered(formula, sp.log | sp.Pow))
-    inside += [each.args[0] for each in singular if each.args[0].is_Add and each.args[0].diff(t) == -1]
-    for each in dict.fromkeys(inside):
+    singular = (node for formula in valuation.formulas() for node in _ordered(formula, sp.log | sp.Pow))
+    inside += [node.args[0] for node in singular if node.args[0].is_Add and node.args[0].diff(t) == -1]
+    for switch in dict.fromkeys(inside):
         for time in finite:
-            yield substitute(substitute(each, {t: time, duration: time}), bindings)
+            yield substitute(substitute(switch, {t: time, duration: time}), bindings)
     for first, second in combinations(finite, 2):
         if not (gap := substitute(first - second, bindings)).is_Symbol and not (-gap).is_Symbol:
             yield gap
@@ -146,9 +153,9 @@ def _met_by(node: Expectation) -> Iterator[sp.Expr]:
 def _usable(formulas: list[sp.Expr], expr: sp.Basic) -> list[sp.Expr]:
     symbols = expr.free_symbols
     usable = (
-        -each if each.could_extract_minus_sign() else each
-        for each in formulas
-        if each.free_symbols and each.free_symbols <= symbols and is_elementary(each)
-        if not each.has(sp.oo, -sp.oo, sp.nan, sp.zoo)
+        -formula if formula.could_extract_minus_sign() else formula
+        for formula in formulas
+        if formula.free_symbols and formula.free_symbols <= symbols and is_elementary(formula)
+        if not formula.has(sp.oo, -sp.oo, sp.nan, sp.zoo)
     )
     return list(dict.fromkeys(usable))

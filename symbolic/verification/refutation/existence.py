@@ -42,13 +42,13 @@ def with_its_ratios_defined(statement: sp.Rel) -> sp.Rel:
     def factors(node: ExprWithLimits) -> Iterator[sp.Expr]:
         for quantity in sorted(node.function.atoms(Quantity), key=sp.default_sort_key):
             divides = any(
-                each.exp.is_negative and each.has(Expectation) for each in lower(quantity).atoms(sp.Pow)
+                power.exp.is_negative and power.has(Expectation) for power in lower(quantity).atoms(sp.Pow)
             )
             if divides and quantity in partial_terms(node.function) and not quantity.has(*node.variables):
                 yield quantity
 
     def required(side: sp.Expr) -> sp.Expr:
-        nodes = (each for each in partial_terms(side) if isinstance(each, ExprWithLimits))
+        nodes = (term for term in partial_terms(side) if isinstance(term, ExprWithLimits))
         return Restricted(side, *terms) if (terms := [f for node in nodes for f in factors(node)]) else side
 
     return statement.func(*map(required, statement.args), evaluate=False)

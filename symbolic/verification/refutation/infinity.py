@@ -49,15 +49,15 @@ def extrapolated(
             rows = [values_at(sp.S(rung)) for rung in ladder]
             with working_precision(digits + 20):
                 settled = [_settled(column, order) for column in zip(*rows, strict=True)]
-            found = [estimate for estimate in settled if estimate is not None]
-            if len(found) < len(settled):
+            limits = [estimate for estimate in settled if estimate is not None]
+            if len(limits) < len(settled):
                 continue
             # Values may seem settled only because the ladder ends before a step that is still to come.
             beyond = 1 << (2 * scale - 1).bit_length()
             if beyond <= ladder[-1] or all(
-                map(partial(_goes_on, ladder[-1] / beyond), found, rows[-1], values_at(sp.S(beyond)))
+                map(partial(_goes_on, ladder[-1] / beyond), limits, rows[-1], values_at(sp.S(beyond)))
             ):
-                return found
+                return limits
         except InputError as error:
             failure = error
     raise failure
@@ -117,7 +117,10 @@ def _ladders(expr: sp.Basic, scale: int, digits: int) -> Iterator[tuple[Sequence
 
 def _settled(estimates: Sequence[Estimate], order: int) -> Estimate | None:
     """The last value, if the changes that lead to it shrink fast and end far below its scale."""
-    values, noise = [each.value for each in estimates], 100 * max(each.error for each in estimates)
+    values, noise = (
+        [estimate.value for estimate in estimates],
+        100 * max(estimate.error for estimate in estimates),
+    )
     for power in range(1, order + 1):
         values = [(2**power * fine - coarse) / (2**power - 1) for coarse, fine in pairwise(values)]
     before, last = (abs(later - earlier) for earlier, later in pairwise(values[-3:]))

@@ -44,19 +44,21 @@ class Space:
 
     def __init__(self, expr: sp.Basic, symbols: Iterable[sp.Symbol], domain: Domain, seed: int) -> None:
         self.expr, self.domain, self.random = expr, domain, Random(seed)
-        every = {*symbols, *(symbol for each in domain.assumptions for symbol in each.free_symbols)}
-        self.symbols = [each for each in VARIABLES if each in every] + sorted(every - {*VARIABLES}, key=str)
+        every = {*symbols, *(symbol for rule in domain.assumptions for symbol in rule.free_symbols)}
+        self.symbols = [variable for variable in VARIABLES if variable in every] + sorted(
+            every - {*VARIABLES}, key=str
+        )
         self.conditions = [*domain.assumptions, *([t <= n] if {t, n} <= every else [])]
         for symbol in self.symbols:
             low, high = domain.bounds(symbol)
             self.conditions += [symbol >= low] * (low != -sp.oo) + [symbol <= high] * (high != sp.oo)
         self.counted = break_conditions.counted_sums(expr)
-        margins = [each for each in needed_margins(expr) if self._may_be_negative(each)]
+        margins = [margin for margin in needed_margins(expr) if self._may_be_negative(margin)]
         self.defined = [margin >= 0 for margin in margins]
         """Elementary conditions without which `expr` has no value."""
         self.nested = break_conditions.nested_limits(expr)
         self.usual = self._usual()
-        self.usual |= {each: _SHORT[each] for each in self.symbols if self._is_short(each)}
+        self.usual |= {symbol: _SHORT[symbol] for symbol in self.symbols if self._is_short(symbol)}
         self.endless = break_conditions.follows_a_population_for_ever(expr)
         if self.endless and delta in every and domain.bounds(delta)[1] > _STEEP:
             self.usual[delta] = _STEEP
@@ -77,7 +79,7 @@ class Space:
 
     def off(self, margin: sp.Expr, count: int) -> Iterator[Point]:
         """Points on both sides of the zeros of `margin`: first those at which `expr` may have a value."""
-        within = [each >= 0 for each in possible_margins(self.expr) if self._may_be_negative(each)]
+        within = [margin >= 0 for margin in possible_margins(self.expr) if self._may_be_negative(margin)]
         for wanted in dict.fromkeys([(*within, *self.defined), (*self.defined,), ()]):
             for spread, side in product((1.25, 3) * (count // 2), (sp.Gt, sp.Lt)):
                 aims = [side(margin, 0), *self.counted, *wanted]
@@ -85,7 +87,7 @@ class Space:
                     yield point
 
     def may_have_values(self, point: Point) -> bool:
-        return all(holds(each, point) for each in (*self.counted, *self.defined))
+        return all(holds(condition, point) for condition in (*self.counted, *self.defined))
 
     def generic(self, digits: int = 2, spread: float = 1.25) -> Point:
         """Values near the usual ones, with nothing special about them."""
@@ -112,7 +114,7 @@ class Space:
         if (key := tuple(aims)) not in self._regions:
             self._regions[key] = regions([*self.conditions, *aims])
         choices = self._regions[key]
-        whole = {whole_part(each) for each in (*self.conditions, *aims)} - {*kept}
+        whole = {whole_part(condition) for condition in (*self.conditions, *aims)} - {*kept}
         wish = {symbol: sp.ceiling(value) if symbol in whole else value for symbol, value in wish.items()}
         for region in self.random.sample(choices, len(choices)):
             free = {symbol: value for symbol, value in wish.items() if symbol not in region.solved}
@@ -127,7 +129,7 @@ class Space:
     def admits(self, point: Point) -> bool:
         numbers = (value for value in point.values() if is_elementary(value))
         real = all(value.is_Rational or value.evalf().is_extended_real for value in numbers)
-        return real and all(holds(each, point) for each in self.conditions)
+        return real and all(holds(condition, point) for condition in self.conditions)
 
     def _may_be_negative(self, margin: sp.Expr) -> bool:
         """False for a sum of positive numbers and symbols that are not negative, as most margins are."""
@@ -156,7 +158,7 @@ class Space:
             usual |= {n: exact(horizon) * 3 / 4, t: exact(horizon) / 3}
         rates = {slot for node in self.expr.atoms(Expectation) for slot in node.valuation.slots}
         rates |= {symbol for node in self.expr.atoms(sp.exp) for symbol in node.free_symbols}
-        wholes = {whole_part(each) for each in (*self.conditions, *self.counted)}
+        wholes = {whole_part(condition) for condition in (*self.conditions, *self.counted)}
         rates -= wholes | break_conditions.frequencies(self.expr)
         counts = {True: 0, False: 0}
         for symbol in self.symbols:
@@ -185,10 +187,10 @@ class Space:
                 if x in symbols and (ages := break_conditions.table_ages(self.expr)):
                     yield self._within_tables(whole=True) | {x: sp.Integer(ages[0])}, [x], [branch]
         breaks = break_conditions.breaks(self.expr)[:_MOST_BREAKS]
-        for each in [*breaks, *break_conditions.poles(self.expr)[:_MOST_BREAKS]]:
-            yield from ((self.generic(), (), [side(each, 0)]) for side in (sp.Gt, sp.Lt, sp.Eq))
-        for each in [*self.domain.assumptions, *([t <= n] if {t, n} <= symbols else [])]:
-            for bound in sorted(each.atoms(sp.Le, sp.Ge, sp.Lt, sp.Gt), key=str):
+        for formula in [*breaks, *break_conditions.poles(self.expr)[:_MOST_BREAKS]]:
+            yield from ((self.generic(), (), [side(formula, 0)]) for side in (sp.Gt, sp.Lt, sp.Eq))
+        for formula in [*self.domain.assumptions, *([t <= n] if {t, n} <= symbols else [])]:
+            for bound in sorted(formula.atoms(sp.Le, sp.Ge, sp.Lt, sp.Gt), key=str):
                 gap = sp.S.Zero if "=" in bound.rel_op else sp.Rational(1, 10**6)
                 yield self.usual, (), [sp.Eq(bound.gts - bound.lts, gap)]
         for number in range(_TABLE_POINTS if break_conditions.table_ages(self.expr) else 0):
@@ -201,7 +203,7 @@ class Space:
         for number in range(count if symbols else 0):
             wish = self.generic(spread=pick((1.5, 3, 10)))
             if number % 2:
-                wish |= {each: sp.floor(wish[each]) for each in VARIABLES if each in wish}
+                wish |= {variable: sp.floor(wish[variable]) for variable in VARIABLES if variable in wish}
             chosen = self.random.sample(
                 self.symbols, self.random.randint(0, len(symbols)) if number % 3 else 0
             )
@@ -209,7 +211,7 @@ class Space:
             if number % 5 == 4:
                 wish[pick(self.symbols)] = wish[pick(self.symbols)]
             sides = self.random.sample(breaks, self.random.randint(0, min(len(breaks), 4)))
-            yield wish, (), [pick((sp.Gt, sp.Lt))(each, 0) for each in sides]
+            yield wish, (), [pick((sp.Gt, sp.Lt))(formula, 0) for formula in sides]
 
     def _within_tables(self, whole: bool) -> Point:
         """Ages and terms from all over the life tables, which may be too short for the usual ones."""
@@ -222,7 +224,7 @@ class Space:
         age = ages[0] + years(len(ages) - 1)
         term = years(max(0, int(ages[-1] - age)) + 1)
         times = {x: age, n: term, t: min(term, years(int(term)))}
-        lengths = {symbol for each in self.counted for symbol in each.free_symbols} - times.keys()
+        lengths = {symbol for condition in self.counted for symbol in condition.free_symbols} - times.keys()
         times |= {symbol: sp.floor(years(int(term) + 1)) for symbol in sorted(lengths, key=str)}
         if any(table.select for table in break_conditions.tables(self.expr)):
             times[x] = sp.floor(age)
@@ -252,23 +254,23 @@ class Space:
         elif not self.expr.has(Expectation, sp.Sum):
             values += map(exact, (2, 1e-12, 1e6, -1e6, 1e15))
         if self._is_short(symbol):
-            values = [each for each in values if each < 3]
-        ends = [each for each in (low, high) if each.is_finite and symbol not in VARIABLES]
-        return [each for each in dict.fromkeys([*ends, *values]) if low <= each <= high]
+            values = [value for value in values if value < 3]
+        ends = [bound for bound in (low, high) if bound.is_finite and symbol not in VARIABLES]
+        return [value for value in dict.fromkeys([*ends, *values]) if low <= value <= high]
 
     def _repair(self, point: Point, conditions: Sequence[sp.Basic], kept: Sequence[sp.Symbol]) -> bool:
         """Move one symbol at a time to the value that breaks the fewest conditions, until none is broken."""
-        quick = [each for each in conditions if is_elementary(each)]
+        quick = [condition for condition in conditions if is_elementary(condition)]
         for _ in range(min(2 * len(point) + 2, 12)):
-            if not (broken := [each for each in quick if not holds(each, point)]):
+            if not (broken := [condition for condition in quick if not holds(condition, point)]):
                 return True
             movable = sorted(self.random.choice(broken).free_symbols - set(kept), key=str)
             if not movable:
                 return False
             symbol = self.random.choice(movable)
-            related = [each for each in quick if each.has(symbol)]
+            related = [condition for condition in quick if condition.has(symbol)]
             faults = {
-                value: sum(not holds(each, point | {symbol: value}) for each in related)
+                value: sum(not holds(condition, point | {symbol: value}) for condition in related)
                 for value in self._values_to_try(symbol, point, related)
             }
             point[symbol] = min(faults, key=faults.__getitem__)
@@ -279,9 +281,9 @@ class Space:
         others = {key: value for key, value in point.items() if key != symbol}
         turns: set[sp.Expr] = set()
         lattices = []
-        for each in related:
-            whole = whole_part(each)
-            formula = substitute(each.lhs - each.rhs if whole is None else whole, others)
+        for condition in related:
+            whole = whole_part(condition)
+            formula = substitute(condition.lhs - condition.rhs if whole is None else whole, others)
             if whole is None:
                 turns.update(turning_points(formula, symbol))
             else:

@@ -75,7 +75,9 @@ class Search:
         self.is_cheap = not sides.has(Expectation, sp.Integral, sp.Sum)
         self.is_nested = first.space.nested is not None
         valuations = [node.valuation for node in sides.atoms(Expectation)]
-        self.is_slow = self.is_nested or any(each.population or each.has_durations for each in valuations)
+        self.is_slow = self.is_nested or any(
+            valuation.population or valuation.has_durations for valuation in valuations
+        )
         count = (100 if self.is_cheap else 48) // len(self.cases)
         plans = [islice(case.plan(count), None if case is first else _SHAPE_POINTS) for case in self.cases]
         self._planned = _in_turn(
@@ -120,7 +122,7 @@ class Search:
         """A margin that is zero wherever the sides were found to exist, though the assumptions let it move."""
         case = self.cases[0]
         space = case.space
-        bounds = [each.lhs - each.rhs for each in sp.Tuple(*space.conditions).atoms(sp.Le, sp.Ge)]
+        bounds = [bound.lhs - bound.rhs for bound in sp.Tuple(*space.conditions).atoms(sp.Le, sp.Ge)]
         margins = [
             *possible_margins(space.expr),
             *sorted(filter(is_elementary, bounds), key=str),
@@ -232,7 +234,7 @@ class Search:
         for symbol, usual in case.space.usual.items():
             if point[symbol] != usual and point[symbol].is_Rational:
                 options = (point | {symbol: value} for value in (usual, rounded(point[symbol], 1)))
-                admitted = (each for each in options if each != point and case.admits(each))
+                admitted = (option for option in options if option != point and case.admits(option))
                 point = next(filter(refutes, admitted), point)
         if self.found_at != (case, point):
             self._check((case, point), _FAIR)
@@ -323,7 +325,7 @@ class Search:
             self.confirmed += 1
         else:
             with working_precision(digits + 20):
-                before, after = (each.left - each.right for each in (first, second))
+                before, after = (example.left - example.right for example in (first, second))
                 if abs(before - after) > abs(after) / 2 + first.error + second.error:
                     return False
             self.counterexample, self.found_at = second, trial

@@ -53,13 +53,13 @@ class Case:
         self, statement: sp.Rel, domain: Domain, shape: str, seed: int, extra: Sequence[sp.Symbol] = ()
     ) -> None:
         self.statement = statement = with_its_ratios_defined(statement)
-        self.assumptions = [part for each in domain.assumptions for part in sp.And.make_args(each)]
+        self.assumptions = [part for rule in domain.assumptions for part in sp.And.make_args(rule)]
         whole = sp.Tuple(*statement.args, *self.assumptions)
-        declared = [each.rate for model in models_of(whole) for each in model.transitions]
+        declared = [move.rate for model in models_of(whole) for move in model.transitions]
         self.stand_ins = StandIns([*declared, *formulas_in(lower(whole, guarded=True))], shape)
         self._concrete: dict[sp.Basic, sp.Basic] = {}
         self.sides = [self.concrete(side) for side in statement.args]
-        conditions = [self.stand_ins.apply(lower(each)) for each in self.assumptions]
+        conditions = [self.stand_ins.apply(lower(rule)) for rule in self.assumptions]
         self.on_intensities = [
             condition
             for condition, given in zip(conditions, self.assumptions, strict=True)
@@ -87,7 +87,7 @@ class Case:
 
     def is_fair(self, point: Point) -> bool:
         """Values treat dates that nearly coincide as one, while a statement is about exact dates."""
-        for count in (value_at(each, point) for each in self._periods):
+        for count in (value_at(period, point) for period in self._periods):
             if count is None or count.is_infinite or count.is_Integer:
                 continue
             if min(count % 1, -count % 1) < _SAME_DATE:
@@ -118,16 +118,18 @@ class Case:
         """An assumption about an intensity is meant for all the times that are read, not for one moment."""
         box = self._range_read(point) if self.on_intensities else {}
         fixed = {symbol: value for symbol, value in point.items() if symbol not in box}
-        return (holds_throughout(read_at(each, fixed), box, boxes) for each in self.on_intensities)
+        return (holds_throughout(read_at(rule, fixed), box, boxes) for rule in self.on_intensities)
 
     def _range_read(self, point: Point) -> Box:
         """Ages at issue, times and durations that include all at which the statement reads an intensity."""
-        ages, times = [point.get(x, sp.S.Zero)], [point.get(each, sp.S.Zero) for each in (t, n)]
+        ages, times = [point.get(x, sp.S.Zero)], [point.get(time, sp.S.Zero) for time in (t, n)]
         for node in self.statement.atoms(Quantity):
             ages += [value_at(node.bindings[x], point)] if node.bindings.get(x, x) != x else []
             times += [value_at(value, point) for slot, value in node.bindings.items() if slot in (t, n)]
         for node in self.space.expr.atoms(Expectation):
-            times += [value_at(read_at(each.end, node.bindings), point) for each in node.valuation.payments]
+            times += [
+                value_at(read_at(payment.end, node.bindings), point) for payment in node.valuation.payments
+            ]
         if any(rate != self.stand_ins.rates[rate.name] for rate in self.statement.atoms(AbstractRate)):
             ages.append(None)
         bound = {
@@ -193,7 +195,7 @@ class Case:
                 return False
             except InputError:
                 continue  # the point is at an edge, such as t = 0, and has one side only
-            allowed = max(abs(sides[0].value - sides[1].value) / 10, 1e-4 * max(each.scale for each in sides))
+            allowed = max(abs(sides[0].value - sides[1].value) / 10, 1e-4 * max(side.scale for side in sides))
             if any(abs(a.value - b.value) > allowed + a.error for a, b in zip(estimates, sides, strict=True)):
                 return False
             is_borne_out = True
@@ -284,9 +286,9 @@ def _certain_values(formulas: Sequence[sp.Expr], point: Point, digits: int) -> l
 
 def _may_be_improper(integral: sp.Integral) -> bool:
     """Whether its integrand may have a pole, near which a derivative cannot be taken under the sign."""
-    powers = (each for each in integral.function.atoms(sp.Pow) if not each.base.is_positive)
-    partial = [each for each in powers if not (each.exp.is_Integer and each.exp > 0)]
-    return any(each.has(*integral.variables) for each in (*partial, *integral.function.atoms(sp.log)))
+    powers = (power for power in integral.function.atoms(sp.Pow) if not power.base.is_positive)
+    partial = [power for power in powers if not (power.exp.is_Integer and power.exp > 0)]
+    return any(node.has(*integral.variables) for node in (*partial, *integral.function.atoms(sp.log)))
 
 
 def _by_differences(expr: sp.Basic, step: sp.Expr) -> sp.Basic:
@@ -297,7 +299,9 @@ def _by_differences(expr: sp.Basic, step: sp.Expr) -> sp.Basic:
         *earlier, last = expr.variables
         operand = sp.Derivative(expr.expr, *earlier) if earlier else expr.expr
         return (read_at(operand, {last: last + step}) - operand) / step
-    if isinstance(expr, sp.Integral) and any(each.has(*expr.variables) for each in expr.atoms(sp.Derivative)):
+    if isinstance(expr, sp.Integral) and any(
+        derivative.has(*expr.variables) for derivative in expr.atoms(sp.Derivative)
+    ):
         return expr
     return expr.func(*(_by_differences(arg, step) for arg in expr.args))
 
