@@ -126,7 +126,8 @@ class Growing:
         start, end, now = (
             substitute(time, node.bindings) for time in (payment.start, payment.end, valuation.time)
         )
-        if payment.kind == "annuity" and valuation.state in payment.states and start == 0:
+        is_paid_now = payment.kind == "annuity" and valuation.state in payment.states and start == 0
+        if is_paid_now and node.bindings.get(payment.frequency) == self.symbol:
             return (
                 sp.S.One if end == sp.oo else self.limit(end - now, exists=False)
             )  # It is paid from now to its end.
