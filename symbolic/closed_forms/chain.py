@@ -8,7 +8,6 @@ from itertools import pairwise
 
 import sympy as sp
 
-from symbolic.closed_forms.convolution import Periods
 from symbolic.closed_forms.exponential_polynomials import U, shapes
 from symbolic.closed_forms.flows import PAID, Flow, Vector, flow_of, paying
 from symbolic.closed_forms.integral_forms import closed_value, nested_integrals, single_integral
@@ -133,7 +132,7 @@ class Chain:
             raise Unsolved("the probabilities of the events differ from date to date")
         self.work.conditions += [chance >= 0, chance < 1]
         self.work.note("Each date of the events leaves the same share of the lives.")
-        count = Periods(self.work.earliest(until, last), m, -1) - Periods(since, m, -1)
+        count = self.work.periods(self.work.earliest(until, last), m, -1) - self.work.periods(since, m, -1)
         return (1 - chance) ** (count if since == 0 and last == sp.oo else sp.Max(0, count, evaluate=False))
 
     def _between_events(
@@ -187,6 +186,9 @@ class Chain:
                     work.conditions.append(condition)
         if not poles:
             return payments
+        for times in poles.values():
+            for earlier, later in pairwise(sorted(times, key=sp.default_sort_key)):
+                work.assumes_ordered(earlier, later)
         closing = {state: work.earliest(*times) for state, times in poles.items()}
         first = work.earliest(*closing.values())
         # A pole inside a branch may never be reached.
@@ -201,6 +203,8 @@ class Chain:
         work.conditions.append(self.time < first)
         work.facts.append(sp.expand_mul(first - self.time))
         work.note("Nobody is left in a state past the pole of an intensity out of it.")
+        for payment in payments:
+            work.assumes_ordered(payment.end, first)
         if all(state in closing for each in payments for state in each.states):
             return [replace(each, end=work.earliest(each.end, first)) for each in payments]
         self.moves = [

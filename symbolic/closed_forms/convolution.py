@@ -287,7 +287,8 @@ class DateSum(Divided):
         return (self.taylor(z, 0).diff(z, order) * (-1) ** order / sp.factorial(order)).xreplace({z: rate})
 
     def written(self) -> sp.Expr | None:
-        return self.taylor(self.points[0], 0) if len(self.points) == 1 else None
+        points = self.points
+        return self.taylor(points[0], len(points) - 1) if len(set(points)) == 1 and len(points) <= 3 else None
 
     def definitions(self) -> tuple[sp.Eq, ...]:
         fixed = (*sp.symbols("s h"), sp.oo if self.args[2] == sp.oo else sp.Symbol("K"))

@@ -1,334 +1,164 @@
-"""`derive`: from an expression in quantities to a formula, with the steps that lead there."""
+"""`derive`: solve for any values, solve again as a textbook would, and print the shorter."""
 
-from collections.abc import Callable
-from contextlib import suppress
-from functools import partial
+from dataclasses import replace
 
 import sympy as sp
-from sympy.concrete.expr_with_limits import ExprWithLimits
 
-from symbolic.closed_forms import explanation, spells
-from symbolic.closed_forms.commutation import in_columns
-from symbolic.closed_forms.convolution import Periods
-from symbolic.closed_forms.derivation import Derivation, Kind, Step
-from symbolic.closed_forms.exponential_polynomials import no_integral
-from symbolic.closed_forms.markov import closed_form, divisors, plain_conditions
-from symbolic.closed_forms.parts import LARGEST, LONGEST, Solved, definitions_in, named, size
-from symbolic.closed_forms.piecewise import definite
-from symbolic.closed_forms.sensitivities import derivative
-from symbolic.closed_forms.solution import Solution
-from symbolic.closed_forms.solver_context import Work
-from symbolic.closed_forms.tidying import Author, is_open
-from symbolic.closed_forms.traversal import with_args
-from symbolic.closed_forms.unsolved import TooLong, Unsolved
-from symbolic.deadline import time_limit
+from symbolic.closed_forms.annuities_certain import LEVEL, VARYING
+from symbolic.closed_forms.derivation import Derivation, Step
+from symbolic.closed_forms.length import TOKEN, whole_length
+from symbolic.closed_forms.parts import Named, ShortForm, Solved, definitions_in, size, written
+from symbolic.closed_forms.shortening import Shortener
+from symbolic.closed_forms.solver import Solver
+from symbolic.closed_forms.standard_names import Standard, forces_of
+from symbolic.closed_forms.tidying import is_open
+from symbolic.closed_forms.traversal import walk
+from symbolic.deadline import clock, time_limit
 from symbolic.equations.terms import equation
-from symbolic.errors import located
-from symbolic.model.calculus import substitute, switches
-from symbolic.model.infinity import LimitAtInfinity
-from symbolic.model.restrictions import Restricted, unrestricted
-from symbolic.model.variables import duration, exact, n, t, x
+from symbolic.errors import InputError
+from symbolic.model.restrictions import unrestricted
+from symbolic.model.variables import exact
 from symbolic.precision import DOUBLE_DIGITS, working_precision
-from symbolic.quantities import values
-from symbolic.quantities.at_infinity import limit_cases
-from symbolic.quantities.commutation import Column
-from symbolic.quantities.guards import Guard
-from symbolic.quantities.lowering import limit_slots, lower
-from symbolic.quantities.node import Quantity, models_of
-from symbolic.quantities.probabilities import Formula
-from symbolic.quantities.reserve_dependent.balancing import BalancingPremium
-from symbolic.quantities.valuation import Expectation
+from symbolic.quantities.interest import AnnuityCertain
+from symbolic.quantities.node import Quantity
 
-_NOT_LINEAR = "its amounts depend on reserves or premiums in a way that leaves no equivalent contract"
+_LONGEST_WITH_PROVISOS = 45 * TOKEN
+"""About two lines. A longer formula is no textbook's, and had better hold for any term."""
+_LARGEST_SOLVED_TWICE = 3000
+"""Nodes in a formula with its names written out. Whole terms would not make a larger one short."""
+_FORMULAS = ("closed form", "commutation form")
 
 
 @working_precision(DOUBLE_DIGITS)
-def derive(expr: sp.Expr | float, *, seconds: float = 20) -> Derivation:
-    """A closed form of a quantity where one exists; else an integral form; else the equations that define it.
+def derive(expr: sp.Expr | float, *, seconds: float = 20, shorten: bool = True) -> Derivation:
+    r"""A closed form of `expr` where one exists; else an integral form; else the equations that define it.
+
+    The result prints as a textbook's would: cancelled, and in $v$, $d$, $p$ and $q$ where the model is yearly. Like
+    a textbook's, it may then assume that a term is whole or ends before the limiting age, which its `conditions`
+    say. Compiled or evaluated, the result is right for other terms too.
 
     Args:
-        expr: Any expression in quantities.
-        seconds: The processor time after which the algebra is given up, in favour of the equations.
+        expr: A quantity, or any expression in quantities.
+        seconds: The processor time after which the algebra is given up in favour of the equations.
+        shorten: If false, the formula is printed as it is computed, for any term.
 
     Returns:
-        The `result`, with the steps that lead to it. `print` and `latex` show them.
+        The derivation, with its `result`, `steps`, `parts` and `conditions`.
+
+    Raises:
+        InputError: If `expr` is no formula, or its value diverges.
 
     Examples:
-        >>> import sympy
-        >>> from symbolic import Model, derive, p
-        >>> model = Model({"alive -> dead": sympy.Symbol("mu")})
-        >>> derivation = derive(p(model, "alive", "alive"))
-        >>> derivation.kind, derivation.result
-        ('closed form', exp(-mu*t))
+        >>> from symbolic import derive, loads, parse
+        >>> model = loads('''
+        ... interest_rate = "i"
+        ... parameters = { i = 0.05, q = 0.01 }
+        ... transitions = { "alive -> dead" = "-log(1 - q)" }
+        ... ''')
+        >>> derive(parse("insurance(alive, dead, frequency=1, n=oo)", model)).result
+        q/(i + q)
     """
-    quantity = unrestricted(exact(expr))
-    solver = _Solver(quantity)
-    with time_limit(seconds) as clock:
+    quantity, deadline = unrestricted(exact(expr)), clock() + seconds
+    solver = Solver(quantity)
+    with time_limit(seconds) as limit:
         derivation = solver.derivation(solver.solve(quantity))
-    if not clock.expired:
-        return derivation
-    solver = _Solver(quantity)
-    solver.reasons.append(f"the algebra did not finish in {seconds:g} seconds")
-    return solver.derivation(quantity)
+    if limit.expired:
+        solver = Solver(quantity)
+        solver.reasons.append(f"the algebra did not finish in {seconds:g} seconds")
+        return solver.derivation(quantity)
+    if shorten and solver.models and (left := deadline - clock()) > 0:
+        with time_limit(left):
+            derivation = _shortest(solver, derivation)
+    return derivation
 
 
-class _Solver:
-    """Replaces quantities by formulas, from the inside out, and keeps what there is to report."""
-
-    def __init__(self, quantity: sp.Expr) -> None:
-        self.quantity, self.models = quantity, models_of(quantity)
-        self.taken = {symbol.name for symbol in quantity.atoms(sp.Symbol)}
-        self.taken.update(*({*each.parameters, *each.definitions, *each.tables} for each in self.models))
-        self.steps: list[Step] = []
-        self.reasons: list[str] = []
-        self.conditions: list[sp.Basic] = []
-        self.divisors: list[sp.Basic] = []
-        self.guards: list[sp.Basic] = [v >= 0 for v in (x, t, n, duration)]
-        self.unknown: set[sp.Basic] = set()
-        """The integrals that a solver has already left."""
-        self.solved: dict[tuple[Quantity, bool], sp.Expr] = {}
-
-    def solve(self, expr: sp.Basic, always: bool = True) -> sp.Basic:
-        """`always` is False inside a branch or an integral, whose conditions do not bind the whole."""
-        if isinstance(expr, Formula):
-            return self.solve(expr.unfold(), always)
-        if isinstance(expr, LimitAtInfinity):
-            return self._or_itself(expr, lambda: self._limit(expr, always))
-        if isinstance(expr, Quantity):
-            if slots := limit_slots(expr):
-                return self.solve(expr.as_limit(slots), always)
-            if (expr, always) not in self.solved:
-                self.solved[expr, always] = self._or_itself(expr, lambda: self._quantity(expr, always))
-            return self.solved[expr, always]
-        if isinstance(expr, sp.Derivative):
-            return self._or_itself(expr, lambda: self._derivative(expr, always))
-        if isinstance(expr, sp.Subs):
-            points = dict(zip(expr.variables, (self.solve(each, always) for each in expr.point), strict=True))
-            return self._or_itself(expr, lambda: self._read_at(expr.expr, points))
-        if expr in self.unknown or not expr.has(
-            Quantity, sp.Derivative, sp.Subs, sp.Integral, LimitAtInfinity
-        ):
-            return expr
-        inside = always and not isinstance(expr, sp.Piecewise | ExprWithLimits)
-        expr = with_args(expr, [self.solve(arg, inside) for arg in expr.args])
-        return definite(expr, Work()) if isinstance(expr, sp.Integral) and not is_open(expr) else expr
-
-    def _or_itself(self, expr: sp.Expr, solve: Callable[[], sp.Expr]) -> sp.Expr:
-        kept = self.steps[:], self.conditions[:], self.divisors[:], self.guards[:], dict(self.solved)
-        try:
-            if size(formula := solve()) > 2 * LARGEST or size(formula, opened=False) > LONGEST:
-                raise TooLong
-        except Unsolved as failure:
-            self.steps, self.conditions, self.divisors, self.guards, self.solved = kept
-            self.reasons.insert(0, str(failure))
-            return expr
-        return formula
-
-    def _complete(self, expr: sp.Expr, always: bool) -> sp.Expr:
-        formula = self.solve(expr, always)
-        if is_open(formula):
-            raise Unsolved(self.reasons[0] if self.reasons else "a part of it has no formula")
-        return formula
-
-    def _limit(self, limit: LimitAtInfinity, always: bool) -> sp.Expr:
-        """A limit that no rule gives is refused. One with several cases gets a formula for each."""
-        cases = limit_cases(limit.function, limit.variable, partial(lower, guarded=True))
-        if any(case.value.has(Expectation) for case in cases):
-            raise Unsolved("its limit is a value that has no name of its own")
-        value = sp.Piecewise(*map(tuple, cases)).replace(
-            lambda node: isinstance(node, Guard), lambda g: g.value
-        )
-        terms = (term for node in value.atoms(Restricted) for term in node.terms)
-        # As in 0·ā, which is 0 only where the annuity converges.
-        needed = [self._complete(term, always) for term in terms if term.has(Quantity, ExprWithLimits)]
-        if sp.Tuple(*needed).has(sp.oo, -sp.oo, sp.nan, sp.zoo):
-            raise Unsolved("a part of its limit is not known to be finite")
-        self._require([sp.Or(*(case.condition for case in cases))], always)
-        return self._complete(unrestricted(value), always)
-
-    def _read_at(self, expr: sp.Expr, points: dict[sp.Symbol, sp.Expr]) -> sp.Expr:
-        known = len(self.conditions)
-        formula = self._complete(expr, False)
-        self.solved.clear()
-        self.conditions[known:] = [substitute(each, points) for each in self.conditions[known:]]
-        if sp.false in self.conditions:
-            raise Unsolved("the formula does not hold at that point")
-        return substitute(formula, points)
-
-    def _derivative(self, expr: sp.Derivative, always: bool) -> sp.Expr:
-        formula = self._complete(expr.expr, always)
-        if formula.has(Column):
-            raise Unsolved("commutation columns have no formula to differentiate")
-        dated = False
-        for symbol in expr.variables:
-            if symbol == t and formula.has(sp.Min, sp.Max):
-                # At the end of the term the derivative is from the left, and the formula's from the right.
-                self._require(
-                    [c.lts < c.gts for c in self.conditions if isinstance(c, sp.LessThan) and c.lts == t],
-                    always,
-                )
-            kinks = [each for each in switches(lower(expr.expr)) if each.has(symbol)]
-            self.conditions += [sp.Ne(each, 0) for each in kinks if not each.has(Expectation)]
-            dated |= any(each.has(symbol) for each in formula.atoms(Periods))
-            own, formula = divisors(formula), derivative(formula, symbol)
-            self.divisors += [each for each in divisors(formula) if each not in own]
-        sentence = f"Differentiate by {' and '.join(map(str, expr.variables))}"
-        sentence += ", between the dates of payment." if dated else "."
-        self.steps.append(Step(sentence, (equation(expr, formula),)))
-        return formula
-
-    def _require(self, conditions: list[sp.Basic], always: bool) -> None:
-        self.conditions += conditions
-        self.guards += conditions * always
-
-    def _quantity(self, node: Quantity, always: bool) -> sp.Expr:
-        if isinstance(node, Column):
-            for move in node.model.exits(node.arguments[0]):
-                if explanation.has_unknown_rates(move.rate):
-                    raise Unsolved(no_integral(move.rate))
-        given = {slot: self._complete(value, always) for slot, value in node.bindings.items()}
-        facts = [
-            substitute(margin, given)
-            for margin, _ in node.requirements()
-            if not margin.has(Quantity, Expectation)
-        ]
-        self.guards += [
-            fact >= 0 for fact in facts if always and fact.is_polynomial(x, t, n) and fact.free_symbols
-        ]
-        definition = node.definition
-        self.steps += explanation.opening(node)
-        if isinstance(node, values.Reserve | values.Moment | values.Variance):
-            definition = self._with_premium(node, given, always)
-            if always and given[t] == t and given.get(n, sp.oo) != sp.oo and not given[n].has(t):
-                facts.append(given[n] - t)
-                self._require([t <= given[n]], always)
-        definition = substitute(definition, given)
-        with located(str(node)):
-            formula = self._expectations(definition, node, facts, always)
-            if not isinstance(node, Column) and not formula.has(Column):
-                self._in_columns(definition, node, facts)
-        formula = self._complete(formula, always)
-        self.steps.append(Step("This gives:", (equation(node, formula),)))
-        return formula
-
-    def _with_premium(self, node: Quantity, given: dict[sp.Symbol, sp.Expr], always: bool) -> sp.Expr:
-        """The definition with the balancing premium as a named part, which `given` then holds."""
-        model, subject = node.model, node.subject
-        if "premium" in subject.options or not model.contracts[node.arguments[0]].premiums:
-            return node.definition
-        balancing = values.premium(model, node.arguments[0], force_of_interest=subject.force, duration=0)
-        multiple = sp.Dummy("P")
-        given[multiple] = named("P", self._complete(substitute(balancing, node.bindings), always))
-        return node.build(
-            model, node.arguments, {"force_of_interest": subject.force}, {"premium": multiple}
-        ).unfold()
-
-    def _expectations(self, expr: sp.Basic, node: Quantity, facts: list[sp.Expr], always: bool) -> sp.Basic:
-        """`expr` with a formula for each `Expectation`, and for each integral that has one."""
-        if not expr.has(Expectation, sp.Integral):
-            return expr
-        if isinstance(expr, BalancingPremium):
-            raise Unsolved(_NOT_LINEAR)
-        if isinstance(expr, sp.Piecewise):
-            cases = [
-                (
-                    self._expectations(value, node, facts + _facts_of(c), False),
-                    self._expectations(c, node, facts, False),
-                )
-                for value, c in expr.args
-            ]
-            return sp.Piecewise(*cases)
-        if isinstance(expr, ExprWithLimits):
-            within = _within(expr, facts)
-            expr = with_args(expr, [self._expectations(arg, node, within, False) for arg in expr.args])
-            return definite(expr, Work(facts)) if isinstance(expr, sp.Integral) else expr
-        expr = with_args(expr, [self._expectations(arg, node, facts, always) for arg in expr.args])
-        if not isinstance(expr, Expectation):
-            return expr
-        found = self._solution(expr, node, facts)
-        if sp.false in found.conditions:
-            raise Unsolved("the formula does not hold at these values")
-        self.steps += found.steps
-        self.divisors += [each for each in divisors(found.formula) if each not in divisors(expr)]
-        self.reasons += [found.reason] * bool(found.reason)
-        self._require(list(found.conditions), always)
-        if expr.valuation.has_durations:
-            return self._expectations(found.formula, node, facts, always)
-        self.unknown |= {each for each in found.formula.atoms(sp.Integral) if not is_open(each)}
-        return found.formula
-
-    def _solution(self, each: Expectation, node: Quantity, facts: list[sp.Expr]) -> Solution:
-        if each.valuation.reserves:
-            raise Unsolved(_NOT_LINEAR)
-        if each.valuation.events:
-            return closed_form(each, facts, node.model.labels, self.taken)
-        if each.valuation.has_durations:
-            if each.partials:
-                raise Unsolved("the value depends on the time spent in a state")
-            return spells.solve(each)
-        if any(explanation.has_unknown_rates(move.rate) for move in each.valuation.transitions):
-            with suppress(Unsolved):
-                return in_columns(each, node.model, Work(facts))
-        return closed_form(each, facts, node.model.labels, self.taken)
-
-    def _in_columns(self, definition: sp.Expr, node: Quantity, facts: list[sp.Expr]) -> None:
-        """Add the commutation formula of a yearly contract under a law, as a remark."""
-        parts = definition.atoms(Expectation)
-        if any(each.valuation.events for each in parts):
-            return
-        if definition.has(sp.Sum) or not any(each.valuation.payments[0].frequency for each in parts):
-            return
-        with suppress(Unsolved):
-            found = {each: in_columns(each, node.model, Work(facts)).formula for each in parts}
-            sentence = "For whole numbers of years, in commutation columns:"
-            self.steps.append(
-                Step(sentence, (equation(node, sp.factor_terms(sp.together(definition.xreplace(found)))),))
+def _shortest(solver: Solver, general: Derivation) -> Derivation:
+    """The shorter of a general derivation and the textbook's, with a result that is computed for any values."""
+    formula = _formula(general.result)
+    if size(formula) > _LARGEST_SOLVED_TWICE:
+        return general
+    if (textbook := _as_in_a_textbook(solver, formula)) is not None:
+        own, special = textbook
+        shorter = _formula(special.result)
+        if general.kind not in _FORMULAS or (formula.has(sp.Sum) and not shorter.has(sp.Sum)):
+            return _shortened(
+                own, special, _with_fallback(own, shorter, formula, solver.guards), solver.guards
             )
+        if size(shorter) < size(formula):
+            short = _shortened(own, special, formula, solver.guards)
+            if whole_length(written(short.result)) <= _LONGEST_WITH_PROVISOS:
+                return short
+    return _shortened(solver, general, formula, solver.guards) if general.kind in _FORMULAS else general
 
-    def derivation(self, formula: sp.Expr) -> Derivation:
-        rename = Author(formula, self.taken)
-        unset, formula = formula, formula if formula == self.quantity else rename.formula
-        kind: Kind = (
-            "equations" if is_open(formula)
-            else "commutation form" if formula.has(Column)
-            else "integral form" if formula.has(sp.Integral) or explanation.has_unknown_rates(formula)
-            else "closed form"
-        )  # fmt: skip
-        nonzero = [rename(each) for each in self.divisors if each.free_symbols <= formula.free_symbols]
-        needed = [rename(each) for each in self.conditions]
-        positive = {each.gts - each.lts for each in needed if getattr(each, "rel_op", "") in ("<", ">")}
-        nonzero = [each for each in nonzero if each is not sp.true and each.lhs not in positive]
-        found = (*needed, *nonzero, *map(rename, plain_conditions(unset)))
-        conditions = tuple(dict.fromkeys(each for each in found if each is not sp.true))
-        guards = [rename(each) for each in self.guards]
-        guards = [
-            each
-            for each in guards
-            if each is not sp.true and (each in needed or each.free_symbols <= formula.free_symbols)
-        ]
-        result = formula
-        if self.models and not formula.is_Number and formula != self.quantity:
-            result = Solved.of(self.models[0], formula, dict.fromkeys(guards))
-        steps = [Step(each.text, tuple(map(rename, each.equations))) for each in self.steps]
-        steps, systems = explanation.closing(self.quantity, formula, steps, kind == "equations")
-        shown = [formula, *conditions, *(each for step in steps for each in step.equations)]
-        reason = (
-            "" if kind == "closed form" else next(iter(self.reasons), explanation.default_reason(formula))
+
+def _formula(result: sp.Expr) -> sp.Expr:
+    return result.formula if isinstance(result, Solved) else result
+
+
+def _as_in_a_textbook(solver: Solver, formula: sp.Expr) -> tuple[Solver, Derivation] | None:
+    """A second derivation, which assumes whole terms that end before the limiting age, where that could help."""
+    if not (solver.is_periodic or formula.has(sp.Min, sp.Max, sp.Integral, sp.Piecewise)):
+        return None
+    own = Solver(solver.quantity, textbook=True)
+    try:
+        special = own.derivation(own.solve(solver.quantity))
+    except InputError:  # it diverges, which the general form leaves to whoever computes it
+        return None
+    assumed = sp.Tuple(*own.provisos, *own.cautions)
+    is_free = assumed.free_symbols <= solver.quantity.free_symbols - own.bound
+    if special.kind not in _FORMULAS or not is_free or sp.false in own.provisos:
+        return None
+    return None if _formula(special.result) == formula else (own, special)
+
+
+def _with_fallback(own: Solver, special: sp.Expr, general: sp.Expr, guards: list[sp.Basic]) -> sp.Expr:
+    """A formula that is `special` where that holds and keeps its digits, and elsewhere `general`."""
+    needed = sp.And(*own.provisos, *own.cautions, *(guard for guard in own.guards if guard not in guards))
+    return sp.Piecewise((special, needed), (general, True), evaluate=needed is sp.true)
+
+
+def _shortened(
+    solver: Solver, derivation: Derivation, computed: sp.Expr, guards: list[sp.Basic]
+) -> Derivation:
+    """A derivation with each of its formulas in its short form, and a result that is `computed` under `guards`."""
+    model, formula = solver.models[0], _formula(derivation.result)
+    equations = [statement for step in derivation.steps for statement in step.equations]
+    nodes = list(walk(sp.Tuple(formula, *equations)))
+    taken = solver.taken | {
+        node.name
+        for node in nodes
+        if node.is_Symbol or (isinstance(node, Named) and not isinstance(node, Standard))
+    }
+    is_own = all(
+        not isinstance(node, Named) or node.name != "delta" or node.value == model.force for node in nodes
+    )
+    if is_own and "delta" not in solver.taken:
+        taken.discard("delta")
+    forces = forces_of(model, taken, solver.is_periodic) if len(solver.models) == 1 else []
+    annuities = () if isinstance(derivation.quantity, AnnuityCertain) else LEVEL
+    shortener = Shortener(forces, taken, (*annuities, *VARYING) if solver.has_varying_amounts else annuities)
+    provisos = tuple(proviso for proviso in dict.fromkeys(solver.provisos) if proviso is not sp.true)
+    shortener.know([*derivation.conditions, *provisos, *solver.guards])
+    short = shortener.formula(formula)
+    result = computed
+    if not computed.is_Number:
+        has_no_limits = not provisos and short != written(formula) and shortener.has_no_limits(short)
+        result = Solved.of(model, computed, dict.fromkeys(guards), ShortForm(short, provisos, has_no_limits))
+
+    def restated(statement: sp.Basic) -> sp.Basic:
+        if not isinstance(statement, sp.Eq) or not statement.lhs.has(Quantity) or is_open(statement.rhs):
+            return statement
+        if statement.lhs == derivation.quantity and statement.rhs == formula:
+            return equation(statement.lhs, result)
+        if statement.rhs.is_Atom or any(isinstance(node, sp.Integral) for node in walk(statement.rhs)):
+            return statement
+        return equation(
+            statement.lhs, Solved.of(model, statement.rhs, (), ShortForm(shortener.formula(statement.rhs)))
         )
-        return Derivation(
-            self.quantity, result, kind, tuple(steps), definitions_in(*shown), conditions, systems, reason
-        )
 
-
-def _facts_of(condition: sp.Basic) -> list[sp.Expr]:
-    """The formulas that a condition says are not negative."""
-    parts = condition.args if isinstance(condition, sp.And) else (condition,)
-    return [each.gts - each.lts for each in parts if isinstance(each, sp.Rel) and hasattr(each, "gts")]
-
-
-def _within(expr: ExprWithLimits, facts: list[sp.Expr]) -> list[sp.Expr]:
-    """`facts`, and that each variable lies between its limits where these are known to be in order."""
-    for variable, *ends in reversed(expr.limits):
-        if len(ends) == 2 and (isinstance(expr, sp.Sum) or Work(facts).ordered(*ends)):
-            facts = [*facts, variable - ends[0], *[ends[1] - variable] * (ends[1] != sp.oo)]
-    return facts
+    steps = tuple(Step(step.text, tuple(map(restated, step.equations))) for step in derivation.steps)
+    conditions = tuple(shortener.conditions([*derivation.conditions, *provisos], short))
+    shown = [short, *conditions, *(statement for step in steps for statement in step.equations)]
+    return replace(
+        derivation, result=result, steps=steps, parts=definitions_in(*shown), conditions=conditions
+    )

@@ -5,7 +5,6 @@ from dataclasses import replace
 import sympy as sp
 
 from symbolic.closed_forms.chain import Chain
-from symbolic.closed_forms.convolution import Periods
 from symbolic.closed_forms.exponential_polynomials import U
 from symbolic.closed_forms.parts import named, unnamed
 from symbolic.closed_forms.periodic import periodic_value
@@ -31,7 +30,7 @@ def recurring_value(chain: Chain, payment: Payment) -> sp.Expr:
     if chain.time != 0:
         work.conditions.append(_is_whole(m * chain.time))
     end = work.earliest(payment.end, last)
-    count = sp.oo if end == sp.oo else named("L", Periods(work.span(chain.time, end), m, -1), 6)
+    count = sp.oo if end == sp.oo else named("L", work.periods(work.span(chain.time, end), m, -1), 6)
     if count == sp.oo and payment.kind == "endowment":
         raise Unsolved("the limit at infinite time is not known")
     matrix, paid = _one_period(chain, payment, 1 / m)

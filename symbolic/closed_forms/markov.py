@@ -10,10 +10,13 @@ from symbolic.closed_forms.derivation import Step
 from symbolic.closed_forms.events import recurring_value
 from symbolic.closed_forms.exponential_polynomials import U
 from symbolic.closed_forms.parts import LARGEST, Named, Part, named, size
-from symbolic.closed_forms.periodic import periodic_moment, periodic_value
+from symbolic.closed_forms.periodic import mean_value, periodic_value
+from symbolic.closed_forms.periodic_moments import periodic_moment
+from symbolic.closed_forms.power_laws import with_power_laws
 from symbolic.closed_forms.sensitivities import derivative
 from symbolic.closed_forms.solution import Solution
 from symbolic.closed_forms.solver_context import Work
+from symbolic.closed_forms.standard_names import Standard
 from symbolic.closed_forms.traversal import rebuild, walk
 from symbolic.closed_forms.unsolved import TooLong, Unsolved
 from symbolic.model.calculus import substitute
@@ -32,11 +35,12 @@ def closed_form(
     facts: Iterable[sp.Expr] = (),
     labels: Mapping[str, str] | None = None,
     taken: Iterable[str] = (),
+    textbook: bool = False,
 ) -> Solution:
     """A closed form of `node`, or else an integral form. Raises `Unsolved` if there is neither.
 
     `facts` are formulas known not to be negative, as x, t and n are. `labels` index the states in the
-    names of parts, and `taken` names are not used for variables of integration.
+    names of parts, and `taken` names are not used for variables of integration. `textbook` is as in `Work`.
     """
     valuation = node.valuation
     if valuation.has_durations:
@@ -47,17 +51,25 @@ def closed_form(
     values = node.bindings | moved
     back = {dummy: node.bindings[slot] for slot, dummy in moved.items()}
     labels = {state: str(k) for k, state in enumerate(valuation.states)} | dict(labels or {})
-    work = Work(facts, labels, {*taken, *(symbol.name for symbol in node.atoms(sp.Symbol))})
+    work = Work(
+        facts, labels, {*taken, *(symbol.name for symbol in node.atoms(sp.Symbol))}, textbook and not moved
+    )
     chain, payments = _filled(node, values, work)
     payments = list(chain.closed_at_poles(payments))
+    for payment in payments:
+        work.assumes_ordered(payment.start, payment.end)
     if valuation.events:
         formula = _with_events(chain, payments, valuation.order)
+    elif valuation.order == 1 and len(payments) == 1:
+        formula = mean_value(chain, payments[0])
     elif not any(each.frequency for each in payments):
         formula = chain.value(payments, valuation.order)
     elif valuation.order == 1:
         formula = sp.Add(*(periodic_value(chain, each) for each in payments))
     else:
         formula = periodic_moment(chain, payments, valuation.order)
+    if work.textbook:
+        formula = with_power_laws(work.resolved(formula), work)
     for slot in node.differentiated_by:
         formula = derivative(formula, moved[slot])
     if size(formula) > LARGEST:
@@ -69,6 +81,8 @@ def closed_form(
         tuple(dict.fromkeys(each for each in conditions if each is not sp.true)),
         tuple(map(Step, work.notes)),
         chain.reasons[0] if chain.reasons else "",
+        tuple(work.provisos),
+        tuple(work.cautions),
     )
 
 
@@ -98,7 +112,9 @@ def plain_conditions(formula: sp.Expr) -> list[sp.Basic]:
 
 def divisors(formula: sp.Expr) -> list[sp.Basic]:
     """That nothing is 0 by which a formula divides, outside its own cases."""
-    cased = {each for part in walk(formula) if isinstance(part, sp.Piecewise) for each in walk(part)}
+    cased = {
+        each for part in walk(formula) if isinstance(part, sp.Piecewise | Standard) for each in walk(part)
+    }
     powers = (each for each in walk(formula) if each.is_Pow and each.exp.is_negative and each not in cased)
     factors = (factor for each in powers for factor in sp.Mul.make_args(each.base))
     kept = [each for each in factors if each.free_symbols and each.free_symbols <= formula.free_symbols]
@@ -119,7 +135,7 @@ def _filled(
     valuation = node.valuation
 
     def read(formula: sp.Expr) -> sp.Expr:
-        return rebuild(substitute(formula, {**values, t: U}), _real)
+        return work.resolved(rebuild(substitute(formula, {**values, t: U}), _real))
 
     forces = {state: read(valuation.force(state)) for state in valuation.states}
     moves = [move.mapped(read) for move in valuation.transitions]

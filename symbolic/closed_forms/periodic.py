@@ -13,29 +13,63 @@ from symbolic.closed_forms.flows import PAID, Vector, flow_of
 from symbolic.closed_forms.parts import Remainder, named, unnamed
 from symbolic.closed_forms.paths import Paths
 from symbolic.closed_forms.piecewise import local, stretches
+from symbolic.closed_forms.series import summed
+from symbolic.closed_forms.stepped_amounts import on_period, steps_a_year
 from symbolic.closed_forms.unsolved import Unsolved
 from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment
 from symbolic.model.nodes import Head
 
 
+def mean_value(chain: Chain, payment: Payment) -> sp.Expr:
+    """The mean of one payment of any kind."""
+    if (frequency := steps_a_year(payment, chain.work)) is not None:
+        with suppress(Unsolved), chain.work.attempt():
+            return _stepped_value(chain, payment, frequency)
+    return periodic_value(chain, payment) if payment.frequency else chain.value([payment])
+
+
+def _stepped_value(chain: Chain, payment: Payment, m: sp.Expr) -> sp.Expr:
+    """An amount that steps m times a year: for each period, the value at its start of what it pays."""
+    work, date = chain.work, sp.Dummy("d")
+    since = work.latest(chain.time, payment.start)
+    counts = [m * time for time in (payment.start, since, payment.end) if time != sp.oo]
+    if not (all(map(work.assumes_whole, counts)) and work.assumes_ordered(since, payment.end)):
+        raise Unsolved("the payments do not keep step with their amount")
+    if payment.arrears and since != payment.start:
+        raise Unsolved("a payment for the period before is still due")
+    period = replace(payment, amount=on_period(payment, m, date), start=date, end=date + 1 / m)
+    with work.knowing(date - chain.time, payment.end - period.end):
+        values = {
+            state: mean_value(replace(chain, start={state: sp.S.One}, time=date), period)
+            for state in chain.forces
+        }
+    sums = {state: substitute(unnamed(value, [date]), {date: U}) for state, value in values.items()}
+    work.note("The amount is level within each period, so add up the periods.")
+    return _over_dates(chain, sums, since, 1 / m, m * (payment.end - since))
+
+
 def periodic_value(chain: Chain, payment: Payment) -> sp.Expr:
     """The mean of one annuity or insurance that has a frequency."""
     work, m, start, end = chain.work, sp.S(payment.frequency), payment.start, payment.end
     joined = work.latest(chain.time, start)
-    skipped = Periods(joined - start, m, 1)
-    whole = Periods(end - start, m, -1)
+    skipped = work.periods(joined - start, m, 1)
+    whole = work.periods(end - start, m, -1)
+    is_exact = work.textbook and not (skipped + whole).has(Periods) and work.assumes_ordered(joined, end)
+    is_exact = is_exact and skipped == (joined - start) * m
     if payment.kind == "annuity":
         first = sp.Max(1, skipped) if payment.arrears else skipped
-        beyond = whole + 1 if payment.arrears else Periods(end - start, m, 1)
-        count = beyond - first if joined == start and work.ordered(start, end) else sp.Max(0, beyond - first)
+        beyond = whole + 1 if payment.arrears else work.periods(end - start, m, 1)
+        is_ordered = (joined == start and work.ordered(start, end)) or (is_exact and not payment.arrears)
+        count = beyond - first if is_ordered else sp.Max(0, beyond - first)
         return _over_dates(
             chain, dict.fromkeys(payment.states, payment.amount / m), start + first / m, 1 / m, count
         )
     # Claims come from the rest of a period under way, from whole periods, and from a last broken one.
     # On a date, that period is the one that opens, so that a derivative by the time is from the right.
-    skipped = sp.S.Zero if joined == start else Periods(joined - start, m, -1) + 1
-    beyond = whole if joined == start and work.ordered(start, end) else sp.Max(skipped, whole)
+    if not is_exact:
+        skipped = sp.S.Zero if joined == start else Periods(joined - start, m, -1) + 1
+    beyond = whole if is_exact or (joined == start and work.ordered(start, end)) else sp.Max(skipped, whole)
     opens, closes, date = start + skipped / m, start + beyond / m, sp.Dummy("d")
     head = work.span(joined, sp.Min(opens, end))
     rest = end - closes if beyond == whole else work.span(closes, end)
@@ -46,7 +80,7 @@ def periodic_value(chain: Chain, payment: Payment) -> sp.Expr:
             for state, value in _claims(chain, payment, date, 1 / m, date + 1 / m).items()
         }
     value = _over_dates(chain, claims, opens, 1 / m, beyond - skipped)
-    if skipped != 0:
+    if skipped != 0 and not is_exact:
         value += _at(chain, _claims(chain, payment, joined, named("tau_1", head), opens), joined)
     if end != sp.oo and rest != 0:
         rest = named("tau_2", rest, 8)
@@ -96,6 +130,8 @@ def _over_dates(
     date = first + k * step
     with work.knowing(k, date - chain.time, first - chain.time):
         term = _at(chain, {state: substitute(amount, {U: date}) for state, amount in sums.items()}, date)
+    with suppress(Unsolved), work.attempt():
+        return summed(unnamed(term, [k]), k, count, work)
     work.note("Add up the payment dates, each with its discount and its probability.")
     return sp.Sum(unnamed(term, [k]), (k, 0, count - 1)) if term != 0 else term
 
@@ -128,32 +164,3 @@ def _geometric(
             terms.append(c * d * DateSum(first - chain.time, step, count, *points))
     work.note("Under constant rates the sum over the payment dates is a geometric series.")
     return sp.Add(*terms)
-
-
-def periodic_moment(chain: Chain, payments: list[Payment], order: int) -> sp.Expr:
-    """A higher moment, where at most one of the payments can be made, and that once."""
-    ends = [each for each in payments if each.kind == "insurance"]
-    final = all(target not in chain.forces for each in ends for _, target in each.transitions)
-    lumps = [each for each in payments if each.kind == "endowment"]
-    work = chain.work
-    apart = all(
-        set(a.transitions).isdisjoint(b.transitions)
-        or work.ordered(a.end, b.start)
-        or work.ordered(b.end, a.start)
-        for k, a in enumerate(ends)
-        for b in ends[:k]
-    )
-    last = len(lumps) <= 1 and all(work.ordered(each.end, lump.end) for each in ends for lump in lumps)
-    if not (final and apart and last and len(ends) + len(lumps) == len(payments)):
-        raise Unsolved(
-            "a higher moment of several periodic payments follows from the recursion, date by date"
-        )
-    work.note(
-        "At most one payment is made, so a moment is the mean of a power of the amount, at that multiple of "
-        "the force of interest."
-    )
-    raised = replace(chain, forces={state: order * force for state, force in chain.forces.items()})
-    powers = [replace(each, amount=each.amount**order) for each in payments]
-    return sp.Add(
-        *(periodic_value(raised, each) if each.frequency else raised.value([each]) for each in powers)
-    )

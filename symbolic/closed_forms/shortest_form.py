@@ -37,9 +37,9 @@ class Kept(sp.Expr):
         return rf"\left({shown}\right)" if "times" in shown or "cdot" in shown else shown
 
 
-def kept(number: sp.Expr) -> sp.Expr:
-    """A decimal that stays one as a divisor or under a root: 1/0.146, not 500/73."""
-    if not number.is_Rational or number.is_Integer:
+def kept(number: sp.Expr, whole: bool = False) -> sp.Expr:
+    """A decimal, or also a `whole` number, that stays one as a divisor or under a root: 1/0.146, not 500/73."""
+    if not number.is_Rational or (number.is_Integer and not whole):
         return number
     return sp.sign(number) * Kept(abs(number))
 

@@ -6,27 +6,93 @@ from functools import lru_cache
 
 import sympy as sp
 
+from symbolic.closed_forms.convolution import Periods
 from symbolic.closed_forms.parts import unnamed
+from symbolic.closed_forms.shortest_form import is_subtracted
+from symbolic.closed_forms.traversal import rebuild
+from symbolic.closed_forms.unsolved import Unsolved
+from symbolic.equations.cash_flows import whole
 from symbolic.equations.terms import unused_symbol
 from symbolic.errors import InputError
 from symbolic.model.variables import duration, n, t, x
 from symbolic.quantities.text import text
 
+_SMALLEST_FORCE = sp.Rational(1, 200)
+"""A formula that divides by its square still has eleven digits."""
+
 
 class Work:
-    """`facts` are formulas that are not negative, as x, t, n and duration are not. `labels` index the states."""
+    """`facts` are formulas that are not negative, as x, t, n and duration are not. `labels` index the states.
+
+    As a `textbook` does, it may assume that terms are whole and end before the limiting age. What it has
+    assumed is in `provisos`. Its formula keeps its digits in floating point where the `cautions` hold.
+    """
 
     def __init__(
         self,
         facts: Iterable[sp.Expr] = (),
         labels: Mapping[str, str] | None = None,
         taken: Iterable[str] = (),
+        textbook: bool = False,
     ) -> None:
         self.facts = [each for each in _implied(facts) if each.free_symbols and not _evident(each)]
         self.labels = labels or {}
         self.taken = {*taken, "x", "t", "n"}
         self.conditions: list[sp.Basic] = []
         self.notes: list[str] = []
+        self.textbook = textbook
+        self.provisos: list[sp.Basic] = []
+        self.cautions: list[sp.Basic] = []
+
+    def periods(self, span: sp.Expr, frequency: sp.Expr, direction: int) -> sp.Expr:
+        """A span in periods, rounded up (1) or down (-1) unless it is assumed whole."""
+        count = sp.expand_mul(span * frequency)
+        if span.has(sp.oo) or not self.assumes_whole(count):
+            return Periods(span, frequency, direction)
+        return span * frequency
+
+    def assumes_whole(self, count: sp.Expr) -> bool:
+        """Whether a count is whole, or may be taken so. The times t and n are taken so each on its own."""
+        if not self.textbook or count.is_number:
+            return self.textbook and bool(count.is_integer)
+        terms = [term for term in sp.Add.make_args(unnamed(count)) if not term.is_integer]
+        timed, others = sp.sift(terms, lambda term: term.has(t, n), binary=True)
+        parts = [sp.factor_terms(part) for part in (*timed, sp.Add(*others))]
+        if any(part.is_number and not part.is_integer for part in parts):
+            parts = [sp.Add(*terms)]
+        for part in (part for part in parts if not part.is_number):
+            proviso = whole(part)
+            if whole(-part) not in self.provisos:
+                self.provisos.append(whole(-part) if is_subtracted(part) else proviso)
+        return True
+
+    def assumes_ordered(self, a: sp.Expr, b: sp.Expr) -> bool:
+        """Whether a <= b is sure, or may be assumed."""
+        if self.ordered(a, b):
+            return True
+        if not self.textbook or a == sp.oo or self.ordered(b, a):
+            return False
+        self.provisos.append(a <= b)
+        self.facts += _implied([b - a])
+        return True
+
+    def divides_by(self, force: sp.Expr) -> None:
+        """Record that a formula has no value at a force of interest of 0, and loses its digits near it."""
+        if (caution := sp.Abs(unnamed(force)) >= _SMALLEST_FORCE) is sp.false:
+            raise Unsolved("the formula divides by a force of interest that is 0, or nearly")
+        self.cautions.append(caution)
+        self.provisos.append(sp.Ne(force, 0))
+
+    def resolved(self, expr: sp.Basic) -> sp.Basic:
+        """`expr` without the cases, minima and maxima that the facts decide."""
+
+        def decided(node: sp.Basic) -> sp.Basic:
+            if isinstance(node, sp.Min | sp.Max):
+                return self.earliest(*node.args) if isinstance(node, sp.Min) else self.latest(*node.args)
+            is_weak = isinstance(node, sp.LessThan | sp.GreaterThan)
+            return sp.true if is_weak and self.ordered(node.lts, node.gts) else node
+
+        return rebuild(expr, decided) if self.textbook and expr.has(sp.Min, sp.Max, sp.Rel) else expr
 
     def note(self, sentence: str) -> None:
         if sentence not in self.notes:
@@ -58,11 +124,11 @@ class Work:
     @contextmanager
     def attempt(self) -> Iterator[None]:
         """Forget what a method reported if it fails."""
-        kept = list(self.conditions), list(self.notes), set(self.taken)
+        kept = list(self.conditions), list(self.notes), set(self.taken), list(self.cautions)
         try:
             yield
         except Exception:
-            self.conditions, self.notes, self.taken = kept
+            self.conditions, self.notes, self.taken, self.cautions = kept
             raise
 
     def ordered(self, a: sp.Expr, b: sp.Expr) -> bool:

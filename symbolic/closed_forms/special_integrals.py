@@ -17,7 +17,7 @@ from symbolic.closed_forms.convolution import (
     generic_definition,
     generic_points,
 )
-from symbolic.closed_forms.parts import Part, plain
+from symbolic.closed_forms.parts import Part, plain, unnamed
 from symbolic.closed_forms.shortest_form import arranged, kept, one_exponential
 from symbolic.model.nodes import power
 from symbolic.model.variables import t, x
@@ -213,7 +213,20 @@ class PowerIntegral(Part):
         time, p, q, m = self.args
         if m == -1:
             return sp.log(arranged(p + q * time) / p) / kept(q)
-        return (power(arranged(p + q * time), m + 1) - power(p, m + 1)) / kept(q * (m + 1))
+        last = 0 if time == sp.oo or self._ends_at_zero() else power(arranged(p + q * time), m + 1)
+        return (last - (0 if p == 0 else power(p, m + 1))) / kept(q * (m + 1))
+
+    def _ends_at_zero(self) -> bool:
+        time, p, q, _ = self.args
+        end = unnamed(p + q * time)
+        return end.is_rational_function() and sp.cancel(end) == 0
+
+    def conditions(self) -> list[sp.Basic]:
+        """That it converges, where it reaches infinity or a base of 0."""
+        time, p, _, m = self.args
+        if time == sp.oo:
+            return [-m > 1]
+        return [m > -1] if p == 0 or self._ends_at_zero() else []
 
     def plain(self) -> sp.Expr:
         time, p, q, m = self.args

@@ -12,6 +12,7 @@ from symbolic.closed_forms.convolution import Convolution
 from symbolic.closed_forms.parts import Later, Named, Part, Stable, size
 from symbolic.closed_forms.shortest_form import is_subtracted, one_exponential
 from symbolic.closed_forms.special_integrals import GompertzIntegral, IncompleteGamma
+from symbolic.closed_forms.standard_names import Standard
 from symbolic.closed_forms.traversal import rebuild, walk, with_args
 from symbolic.equations.terms import equation, unused_symbol, with_limits
 from symbolic.model.nodes import Applied, Head
@@ -102,7 +103,7 @@ class Author:
     def _renamed(self, node: sp.Basic) -> sp.Basic:
         if isinstance(node, ExprWithLimits):
             return self._with_letters(_as_functions(node))
-        if not isinstance(node, Named):
+        if not isinstance(node, Named) or isinstance(node, Standard):
             return node
         if node.value not in self._names:
             stem, _, index = node.name.partition("_")

@@ -175,6 +175,7 @@ def test_formulas_agree_with_the_propagators(rates, quantity, kind):
     assert lambdify(found.result)(**point) == pytest.approx(right(**point), rel=1e-9)
     if kind == "closed form":
         apart = point | {"a": 0.13}  # at equal rates the printed fractions read 0/0
+        apart |= {"n": 7} if found.result.provisos else {}
         printed = evaluate(as_printed(found.result), apart | {"g": 1.1, "delta": 0.04}, digits=16)
         assert float(printed) == pytest.approx(right(**apart), rel=1e-9)
 

@@ -23,9 +23,9 @@ def life(rate, head=""):
     return loads(f'{head}\n{parameters}\n[transitions]\n"a -> d" = "{rate}"\n{ENDOWMENT}')
 
 
-def shown(quantity, model):
+def shown(quantity, model, **options):
     """The result and its named parts, as the terminal has them."""
-    lines = [line.strip() for line in repr(derive(parse(quantity, model))).splitlines()]
+    lines = [line.strip() for line in repr(derive(parse(quantity, model), **options)).splitlines()]
     last = max(k for k, line in enumerate(lines) if line == "This gives:")
     return [line.rpartition(" = ")[2] for line in lines[last + 1 :] if " = " in line]
 
@@ -37,7 +37,7 @@ def shown(quantity, model):
         ("0.02", "p(a, d)", "1 - exp(-0.02*t)"),
         ("L*exp(0.146*t)", "stay(a)", "exp(-L*(exp(0.146*t) - 1)/0.146)"),
         ("L*exp(M*age)", "stay(a, start=s)", "exp(-L*(exp(M*(t + x)) - exp(M*(s + x)))/M)"),
-        ("when(t < 1, L, M)", "p(a, d)", "1 - exp(-L*min(1, t) - M*tau_2)"),
+        ("when(t < 1, L, M)", "p(a, d)", "1 - exp(-L*min(1, t) - M*max(0, t - 1))"),
     ],
 )
 def test_decimals_stay_and_exponentials_merge(rate, quantity, formula):
@@ -45,14 +45,15 @@ def test_decimals_stay_and_exponentials_merge(rate, quantity, formula):
 
 
 def test_a_value_that_recurs_has_a_name():
-    premium, annuity = shown("premium(c)", life("mu"))
+    premium, annuity = shown("premium(c)", life("mu"), shorten=False)
     assert premium == "(I_1*mu + exp(-n*(delta + mu)))/I_1"
     assert annuity == "(1 - exp(-n*(delta + mu)))/(delta + mu)"
 
 
 def test_an_effective_rate_is_not_broken_into_roots():
     model = life("mu", "interest_rate = 0.025")
-    assert shown("annuity(a, a, frequency=12, n=oo)", model)[1:] == ["log(1.025)"]
+    assert shown("annuity(a, a, frequency=12, n=oo)", model)[1:] == ["exp(-mu)", "0.025", "1/(i + 1)"]
+    assert shown("annuity(a, a, frequency=12, n=oo)", model, shorten=False)[1:] == ["log(1.025)"]
     assert "1.025^(1/12)" in repr(thiele_recursion(model, "monthly"))
 
 

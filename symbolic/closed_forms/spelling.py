@@ -1,0 +1,341 @@
+"""The shortest way to write a rational function, of the ways that an author would try.
+
+They are: as a product, with each factor in v and p or in i, d and q; with a numerator's terms gathered by an
+exponential or by a symbol; as a quotient plus a remainder; and as 1 less its complement.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
+from itertools import combinations, islice, product as choices
+
+import sympy as sp
+
+from symbolic.closed_forms.factored import (
+    ONE,
+    Factored,
+    Ring,
+    factored,
+    product,
+    replaced,
+    single,
+    terms_of,
+    total,
+)
+from symbolic.closed_forms.generators import Generators
+from symbolic.closed_forms.length import length
+from symbolic.closed_forms.parts import Named
+from symbolic.closed_forms.shortest_form import is_subtracted, kept
+from symbolic.closed_forms.standard_names import Force, nominal_rates
+from symbolic.closed_forms.unsolved import TooLong, Unsolved
+from symbolic.model.variables import x
+from symbolic.quantities.commutation import Column
+
+_DEEPEST = 3
+"""Sums within sums. A reader follows no more."""
+_MOST_SPLITS = 40
+"""For one formula, which they delay by a few tenths of a second."""
+_MOST_PRODUCTS = 1200
+"""That are written out for one derivation, in about a second."""
+_MOST_TRIED, _LEEWAY = 3, 2
+"""Of the splits of one sum, the shortest few are followed, unless they begin by more symbols longer than this."""
+_MOST_SPELLINGS = 128
+"""Of one product: all those of three factors."""
+_LARGEST_MULTIPLE = 12
+"""A larger whole number in a sum is what is left of decimals that were cleared of their denominator."""
+_LONGEST = 90
+"""Symbols in a product of sums. No gathering makes a longer one short."""
+_MOST_TERMS = 40
+"""A longer sum is not gathered."""
+
+
+class Speller:
+    """Writes rational functions of its `generators`, within a fixed amount of work."""
+
+    def __init__(self, forces: Sequence[Force], opens: Callable[[Named], bool]) -> None:
+        self.generators = Generators(forces, self.shortest, opens)
+        self.positive: set[sp.Expr] = set()
+        """Sums that the conditions make positive, and that are therefore written that way round."""
+        self._shortest: dict[Factored, sp.Expr] = {}
+        self._sums: dict[sp.Expr, sp.Expr] = {}
+        self._spellings: dict[sp.Expr, list[Factored]] = {}
+        self._depth = self._splits = self._products = 0
+
+    def shortest(self, value: Factored) -> sp.Expr:
+        if not value.sums:
+            return self.generators.shown(value)
+        if value not in self._shortest:
+            self._shortest[value] = self._product(value)  # an answer for a split that leads back to it
+            self._shortest[value] = min((self._shortest[value], *self._split(value)), key=length)
+        return self._shortest[value]
+
+    def alone(self, value: Factored) -> sp.Expr:
+        """The shortest for a whole formula, which does not begin with a minus sign if a difference can take it."""
+        if not is_promising(value) or self._products > _MOST_PRODUCTS:
+            raise TooLong
+        self._splits = 0
+        return min(map(_without_minus, (self._product(value), self.shortest(value))), key=length)
+
+    # As a product
+
+    def _product(self, value: Factored) -> sp.Expr:
+        ways = []
+        for arranged in (value, *_with_pairs_multiplied(value)):
+            spellings = ([way**power for way in self._spelled(base)] for base, power in arranged.sums.items())
+            ways += [
+                arranged.monomial * product(chosen) for chosen in islice(choices(*spellings), _MOST_SPELLINGS)
+            ]
+        return min(map(self._as_it_stands, ways), key=length)
+
+    def _as_it_stands(self, value: Factored) -> sp.Expr:
+        number, sums, self._products = value.number, value.sums, self._products + 1
+        factors = {base: self._sum(base) for base in sums}
+        rest = self.generators.shown(Factored(sp.S.One, value.monomial.factors))
+        rest = sp.Mul(rest, *(factors[base] ** power for base, power in sums.items()))
+        if number.q == 1 or abs(number) == 1:
+            return number * rest
+        # As a divisor a number stays outside a sum, and 1/0.146 does not become 500/73.
+        return min(number * rest, sp.sign(number) * rest / kept(1 / abs(number), whole=True), key=length)
+
+    def _spelled(self, base: sp.Expr) -> list[Factored]:
+        """Products that equal an irreducible sum, with their own sums the way round that is positive."""
+        if base not in self._spellings:
+            ways = [single(base), *self._rescaled(base), *self._by_rates(base), *self._by_nominal_rates(base)]
+            self._spellings[base] = list(dict.fromkeys(map(self._turned, ways)))
+        return self._spellings[base]
+
+    def _rescaled(self, base: sp.Expr) -> Iterator[Factored]:
+        """A sum over the exponential of one of its terms, as exp(a) - 1 for 1 - exp(-a), or over its number."""
+        terms = terms_of(base)
+        for term in terms if len(terms) <= 3 else ():
+            units = {symbol: k for symbol, k in term.factors if self.generators.is_unit(symbol)}
+            is_decimal = any(abs(other.number) > _LARGEST_MULTIPLE for other in terms)
+            scale = Factored.of(units, abs(term.number) if is_decimal else sp.S.One)
+            yield scale * single(sp.Add(*((other / scale).as_expr() for other in terms)))
+
+    def _by_rates(self, base: sp.Expr) -> Iterator[Factored]:
+        """A sum in v and p, with 1/(1 + i) or 1 - d for v, and 1 - q for p."""
+        generators, options = self.generators, []
+        for force in generators.forces:
+            year = generators.year(force)
+            if year in base.free_symbols and all(
+                dict(term.factors).get(year, sp.S.One).is_Integer for term in terms_of(base)
+            ):
+                gain, loss = (
+                    None if name is None else generators.symbol(name) for name in (force.gain, force.loss)
+                )
+                rates = [None]
+                rates += [(year, 1 / (1 + gain), 1 + gain, -1)] if gain is not None else []
+                rates += [(year, 1 - loss, 1 - loss, 1)] if loss is not None else []
+                options.append(rates)
+        for chosen in islice(choices(*options), 1, _MOST_SPELLINGS):
+            rates = [rate for rate in chosen if rate]
+            with suppress(Unsolved):
+                value = replaced(single(base), {year: formula for year, formula, _, _ in rates})
+                for year, _, binomial, degree in rates:  # a factor 1 + i is the year itself again
+                    power = value.powers.get(next(iter(factored(binomial).powers)), 0)
+                    value *= (Factored.of({year: degree}) / factored(binomial)) ** power
+                yield value
+
+    def _by_nominal_rates(self, base: sp.Expr) -> Iterator[Factored]:
+        """1 - v^(1/m) as d^(m)/m, and as v^(1/m)·i^(m)/m."""
+        generators = self.generators
+        constant, step = base.as_coeff_Add()
+        step = factored(-step / constant) if constant else ONE
+        if len(step.factors) != 1 or step.number != 1:
+            return
+        ((symbol, degree),) = step.factors
+        growth = generators.growth(symbol)
+        if growth is None or not isinstance(force := growth.base, Force) or not force.is_interest:
+            return
+        frequency = (growth.time * Factored(degree)) ** -1
+        m = frequency.as_expr()
+        if frequency.symbols & generators.meanings.keys() or not (m.is_Symbol or (m.is_Integer and m > 1)):
+            return
+        i_m, d_m = nominal_rates(force, m)
+        yield Factored(constant) * single(generators.symbol(d_m)) / frequency
+        yield Factored(constant) * single(generators.symbol(i_m)) * step / frequency
+
+    def _turned(self, value: Factored) -> Factored:
+        turned = {base: power for base, power in value.sums.items() if self._is_negative(base)}
+        sign = sp.S.NegativeOne ** sum(turned.values())
+        return value / Factored.of(turned) * Factored.of({-base: k for base, k in turned.items()}, sign)
+
+    def is_negative(self, value: Factored) -> bool:
+        """A guess, on which only the order of a difference depends: from what is known, else at typical values."""
+        return bool(self._turned(value).number < 0)
+
+    def _is_negative(self, base: sp.Expr) -> bool:
+        for known in (self.positive, self.generators.sums):
+            if base in known or -base in known:
+                return base not in known
+
+        def typical(symbol: sp.Expr) -> float:
+            growth = self.generators.growth(symbol)
+            if isinstance(column := self.generators.meanings.get(symbol), Column):
+                return 0.9 ** sum(
+                    map(
+                        at_typical,
+                        terms_of(
+                            sp.Add(*(term for term in sp.Add.make_args(column.bindings[x]) if term.is_Atom))
+                        ),
+                    )
+                )
+            if growth is None:
+                return _TYPICAL_TIMES.get(symbol.name, 0.3)
+            decays = self.generators.is_unit(symbol)
+            return (0.9 if decays else 1.1) ** min(abs(at_typical(growth.time.monomial)), 50)
+
+        def at_typical(term: Factored) -> float:
+            size = float(term.number)
+            for symbol, degree in term.powers.items():
+                size *= typical(symbol) ** max(-9.0, min(float(degree), 9.0))
+            return size
+
+        return sum(map(at_typical, terms_of(base))) < 0
+
+    # As a sum
+
+    def _sum(self, base: sp.Expr) -> sp.Expr:
+        """A sum of monomials, gathered."""
+        if base not in self._sums:
+            terms = terms_of(base)
+            self._sums[base] = sp.Add(*map(self.generators.shown, terms))
+            ways = [self._sums[base], *self._added(self._gatherings(terms), ONE, single(base))]
+            self._sums[base] = min([*ways, *self._in_known_sums(base)], key=length)
+        return self._sums[base]
+
+    def _in_known_sums(self, base: sp.Expr) -> Iterator[sp.Expr]:
+        """A polynomial in omega and x as one in omega - x."""
+        for known in list(self.generators.sums) if len(base.args) > 3 and self._may_split() else ():
+            linear = [term for term in known.args if term.is_Symbol]
+            if linear and known.free_symbols <= base.free_symbols and base not in (known, -known):
+                whole = self.generators.symbol(known)
+                with suppress(Unsolved):
+                    value = replaced(single(base), {linear[0]: whole - known + linear[0]})
+                    if sum(len(factor.args) for factor in value.sums) < len(base.args):
+                        yield self.shortest(value)
+
+    def _split(self, value: Factored) -> list[sp.Expr]:
+        """`value` as sums, by splitting its longest factor."""
+        above, ways = [base for base, power in value.sums.items() if power == 1], []
+        if not self._may_split():
+            return []
+        if above and (rest := value / single(base := max(above, key=lambda base: len(base.args)))).factors:
+            splits = list(self._gatherings(terms_of(base)))
+            splits += [terms_of(base)] if len(base.args) <= 3 else []
+            splits += [pair for below, k in value.sums.items() if k < 0 and (pair := _divided(base, below))]
+            ways += self._added(splits, rest, value)
+        if self._depth == 0 and any(power < 0 for power in value.powers.values()):
+            with suppress(Unsolved):
+                ways += self._added([(ONE, total((value, -ONE)))], ONE, value)
+        return ways
+
+    def _gatherings(self, terms: Sequence[Factored]) -> Iterator[tuple[Factored, ...]]:
+        """Terms gathered by all their functions, by their exponentials of time, and by each symbol."""
+        generators = self.generators
+        symbols = list(dict.fromkeys(symbol for term in terms for symbol in term.powers))
+        timed = [s for s in symbols if (growth := generators.growth(s)) and growth.time.factors]
+        functions = [
+            s for s in symbols if s in generators.meanings and (s in timed or not generators.growth(s))
+        ]
+        seen = set()
+        for keys in (
+            (timed, functions, *([symbol] for symbol in symbols)) if 2 < len(terms) <= _MOST_TERMS else ()
+        ):
+            groups: dict[tuple[sp.Rational, ...], list[Factored]] = {}
+            for term in terms:
+                groups.setdefault(tuple(dict(term.factors).get(key, 0) for key in keys), []).append(term)
+            gathered = tuple(map(tuple, groups.values()))
+            if 1 < len(gathered) < len(terms) and gathered not in seen and self._may_split():
+                seen.add(gathered)
+                with suppress(Unsolved):
+                    yield tuple(map(total, gathered))
+
+    def _may_split(self) -> bool:
+        return self._depth < _DEEPEST and self._splits < _MOST_SPLITS and self._products <= _MOST_PRODUCTS
+
+    def _added(self, splits: Iterable[Sequence[Factored]], outer: Factored, whole: Factored) -> list[sp.Expr]:
+        """For the most promising splits of `whole` over `outer`, their sums, with or without a factor in front."""
+        ways = []
+        for split in splits:
+            terms = [outer * term for term in split]
+            ways.append((ONE, terms))
+            if (front := _in_front(terms)).factors:
+                ways.append((front, [term / front for term in terms]))
+        ways.sort(key=lambda way: _rough_length(way[0], *way[1]))
+        formulas = []
+        for front, terms in ways[:_MOST_TRIED]:
+            if not self._may_split() or _rough_length(front, *terms) > _rough_length(whole) + _LEEWAY:
+                break
+            self._splits, self._depth = self._splits + 1, self._depth + 1
+            try:
+                if front.factors and self.is_negative(whole / front):
+                    front, terms = -front, [-term for term in terms]
+                inside = sp.Add(*map(self.shortest, terms))
+                formulas.append(
+                    self._product(front * single(self.generators.symbol(inside))) if front.factors else inside
+                )
+            finally:
+                self._depth -= 1
+        return formulas
+
+
+def is_promising(value: Factored) -> bool:
+    """Whether a product has few enough terms to be worth the search."""
+    return _rough_length(value) <= _LONGEST
+
+
+def _rough_length(*values: Factored) -> int:
+    """The symbols and numbers in some products, before any of their sums is gathered."""
+    return sum(
+        max(1, len(value.monomial.factors) + sum(_rough_length(*terms_of(base)) for base in value.sums))
+        for value in values
+    )
+
+
+_TYPICAL_TIMES = {"x": 40.0, "n": 10.0, "t": 5.0, "omega": 100.0}
+
+
+def _without_minus(formula: sp.Expr) -> sp.Expr:
+    if not (formula.is_Mul and is_subtracted(formula)):
+        return formula
+    for factor in sorted(formula.args, key=lambda factor: factor.is_Pow):
+        base, power = factor.as_base_exp()
+        if base.is_Add and power.is_odd and any(map(is_subtracted, base.args)):
+            return -sp.Mul(*(other for other in formula.args if other != factor)) * (-base) ** power
+    return formula
+
+
+def _in_front(terms: Sequence[Factored]) -> Factored:
+    """The factors that all terms have above the line or all below it, and their number if it is the same."""
+    powers = [dict(term.factors) for term in terms]
+    common = {
+        base: min((term[base] for term in powers), key=abs)
+        for base, power in powers[0].items()
+        if all(term.get(base, 0) * power > 0 for term in powers)
+    }
+    numbers = {abs(term.number) for term in terms}
+    return Factored.of(common, numbers.pop() if len(numbers) == 1 else sp.S.One)
+
+
+def _divided(above: sp.Expr, below: sp.Expr) -> tuple[Factored, Factored] | None:
+    """`above` as a multiple of `below` and a remainder."""
+    with suppress(Unsolved):
+        ring = Ring([single(above), single(below)])
+        quotient, remainder = ring.polynomial(single(above)).div(ring.polynomial(single(below)))
+        if quotient and len(remainder) <= len(above.args):
+            return ring.factorised(quotient) * single(below), ring.factorised(remainder)
+    return None
+
+
+def _with_pairs_multiplied(value: Factored) -> Iterator[Factored]:
+    """(1 - z)(1 + z) as 1 - z^2."""
+    for (first, j), (second, k) in combinations(value.sums.items(), 2):
+        if (
+            j * k > 0
+            and first.free_symbols == second.free_symbols
+            and len(first.args) * len(second.args) <= 16
+        ):
+            merged, power = sp.expand(first * second), min(j, k, key=abs)
+            if len(merged.args) <= 2 * len(first.args):
+                yield value * Factored.of({first: -power, second: -power, merged: power})
