@@ -98,12 +98,12 @@ def _derived(expr: sp.Expr, lowered: sp.Expr) -> tuple[sp.Expr, list[sp.Basic]] 
     from symbolic.closed_forms.derive import derive
 
     try:
-        derivation = derive(expr, seconds=_SECONDS)
+        derivation = derive(expr, seconds=_SECONDS, shorten=False)
     except InputError:
         return None
     if derivation.kind != "closed form" or not isinstance(derivation.result, Solved):
         return None
-    margins = list(derivation.result.values[1:])
+    margins = list(derivation.result.margins)
     for node in sorted(values, key=sp.default_sort_key):
         margins += [move.rate.xreplace(node.bindings) for move in node.valuation.transitions]
     tests = [beyond_rounding(test) for test in (*derivation.conditions, *(margin >= 0 for margin in margins))]
