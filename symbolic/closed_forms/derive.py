@@ -7,7 +7,7 @@ import sympy as sp
 from symbolic.closed_forms.annuities_certain import LEVEL, VARYING
 from symbolic.closed_forms.derivation import Derivation, Step
 from symbolic.closed_forms.length import TOKEN, whole_length
-from symbolic.closed_forms.parts import Named, ShortForm, Solved, definitions_in, size, written
+from symbolic.closed_forms.parts import Named, ShortForm, Solved, definitions_in, size, unnamed, written
 from symbolic.closed_forms.shortening import Shortener
 from symbolic.closed_forms.solver import Solver
 from symbolic.closed_forms.standard_names import Standard, forces_of
@@ -137,7 +137,9 @@ def _shortened(
     forces = forces_of(model, taken, solver.is_periodic) if len(solver.models) == 1 else []
     annuities = () if isinstance(derivation.quantity, AnnuityCertain) else LEVEL
     shortener = Shortener(forces, taken, (*annuities, *VARYING) if solver.has_varying_amounts else annuities)
-    provisos = tuple(proviso for proviso in dict.fromkeys(solver.provisos) if proviso is not sp.true)
+    provisos = tuple(
+        proviso for proviso in dict.fromkeys(map(unnamed, solver.provisos)) if proviso is not sp.true
+    )
     shortener.know([*derivation.conditions, *provisos, *solver.guards])
     short = shortener.formula(formula)
     result = computed
@@ -157,7 +159,7 @@ def _shortened(
         )
 
     steps = tuple(Step(step.text, tuple(map(restated, step.equations))) for step in derivation.steps)
-    conditions = tuple(shortener.conditions([*derivation.conditions, *provisos], short))
+    conditions = tuple(shortener.conditions(derivation.conditions, provisos, short))
     shown = [short, *conditions, *(statement for step in steps for statement in step.equations)]
     return replace(
         derivation, result=result, steps=steps, parts=definitions_in(*shown), conditions=conditions

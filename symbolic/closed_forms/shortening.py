@@ -110,10 +110,14 @@ class Shortener:
         self._names[part] = name
         return shorter
 
-    def conditions(self, conditions: Iterable[sp.Basic], formula: sp.Basic) -> list[sp.Basic]:
-        """Conditions in the names of a short `formula`, without those that others imply."""
+    def conditions(
+        self, conditions: Iterable[sp.Basic], provisos: Iterable[sp.Basic], formula: sp.Basic
+    ) -> list[sp.Basic]:
+        """Conditions in the names of a short `formula`, and its provisos, without those that others imply."""
         names = {node for node in walk(formula, "printed_args") if isinstance(node, Named)}
-        stated = list(dict.fromkeys(self._condition(condition, names) for condition in conditions))
+        stated = list(
+            dict.fromkeys([*(self._condition(condition, names) for condition in conditions), *provisos])
+        )
         stated = [condition for condition in stated if condition is not sp.true]
         for condition in reversed(stated.copy()):
             if any(_implies(other, condition) for other in stated if other != condition):

@@ -13,7 +13,7 @@ import sympy as sp
 from symbolic.closed_forms.convolution import Periods
 from symbolic.closed_forms.derivation import Derivation
 from symbolic.closed_forms.derive import derive
-from symbolic.closed_forms.parts import as_printed
+from symbolic.closed_forms.parts import Solved, as_printed
 from symbolic.deadline import clock, time_limit
 from symbolic.errors import InputError, located, suggestion
 from symbolic.model.variables import duration, exact
@@ -293,14 +293,20 @@ def _call_with_arrays(
 def _check_formula(
     derivation: Derivation, cases: Sequence[_Case], sampler: Sampler, seconds: float
 ) -> Comparison | None:
-    """The formula as it is printed, wherever the conditions that are printed with it hold."""
+    """The formula as it is printed, wherever the conditions that are printed with it hold.
+
+    Where only its provisos fail, as for a broken term, it is checked as it is computed.
+    """
     if derivation.kind not in ("closed form", "commutation form"):
         return None
     tally, stop = _Tally(CLOSED_FORM_TOLERANCE, sampler), clock() + seconds / 2
     # Written out, a formula may be 0/0 at equal rates, where its parts know their limits.
     # A printed count of periods leaves it understood that dates within 1e-9 coincide.
-    counts = {count: count.plain() for count in derivation.result.atoms(Periods)}
-    forms = as_printed(derivation.result.xreplace(counts)), derivation.result
+    result = derivation.result
+    counts = {as_printed(count): count.plain() for count in result.atoms(Periods)}
+    forms = as_printed(result).xreplace(counts), result
+    provisos, margins = (result.provisos, result.margins) if isinstance(result, Solved) else ((), ())
+    general = [*(margin >= 0 for margin in margins), *(c for c in derivation.conditions if c not in provisos)]
     for case in cases:
         if clock() > stop + (0 if tally.seen else 3):
             break
@@ -310,6 +316,8 @@ def _check_formula(
         ):
             if all(map(at.holds, derivation.conditions)):
                 _compare_formulas(forms, at, case, tally)
+            elif provisos and all(map(at.holds, general)):
+                _compare_formulas(forms[1:], at, case, tally)
     return Comparison(*tally.fields())
 
 

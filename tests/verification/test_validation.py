@@ -8,6 +8,7 @@ import sympy as sp
 
 from symbolic import InputError, derive, lambdify, loads, parse, validate
 from symbolic.closed_forms.convolution import Convolution
+from symbolic.closed_forms.parts import ShortForm, Solved
 from symbolic.verification.validation_points import Sampler
 
 MODEL = loads("""
@@ -112,9 +113,15 @@ def test_the_formula_is_checked_as_it_is_printed():
         def written(self):
             return 2 * super().written()
 
-    right = derive(SICK)
+    right = derive(SICK, shorten=False)
     misprint = right.result.replace(Convolution, Misprinted)
     assert misprint.doit() == right.result.doit()
+    assert not validate(SICK, derivation=replace(right, result=misprint), points=[{"t": 3}]).passed
+
+
+def test_a_wrong_short_form_is_reported():
+    right = derive(SICK)
+    misprint = Solved.of(SICK.model, right.result.formula, short=ShortForm(2 * right.result.printed))
     assert not validate(SICK, derivation=replace(right, result=misprint), points=[{"t": 3}]).passed
 
 
