@@ -68,9 +68,14 @@ def lambdify(expr: sp.Expr, model: Model | None = None, *, backend: Backend = "a
     """
     check_backend(backend)
     code = _module_for(backend)
-    function = _compiled(code, expr, model, derived=backend != "native")
-    if backend == "native" and isinstance(code, NativeModule) and code.declined:
-        warnings.warn("; ".join(code.declined), InputWarning, stacklevel=2)
+    function = _compiled(code, expr, model, derived=True)
+    if (
+        backend == "native"
+        and isinstance(code, NativeModule)
+        and (code.declined or function.backends == ("numpy",))
+    ):
+        reasons = code.declined or ["the formula runs on NumPy, because it has no value to solve for"]
+        warnings.warn("; ".join(reasons), InputWarning, stacklevel=2)
     return function
 
 
@@ -99,7 +104,8 @@ def _module_for(backend: Backend) -> NumpyModule:
 def _compiled(code: Module, expr: sp.Expr, model: Model | None, derived: bool) -> CompiledFunction:
     body, route, stable, inputs, _ = compile_into(code, "value", expr, model, derived)
     formula = code.define(CLOSED_FORM if stable else "formula", body.header, body.lines)
-    entry = code.assign("value", f"{route}({', '.join([formula, *stable])})")
+    value = f"{route}({', '.join([formula, *stable])})"
+    entry = code.assign("value", code.fused(formula, value) if stable else value)
     return CompiledFunction(code.source(), entry, inputs, FORMAT, origin=(expr, model))
 
 

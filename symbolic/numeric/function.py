@@ -12,7 +12,15 @@ from symbolic.errors import InputError
 from symbolic.numeric.kernels.calling import Inputs, call_checked
 from symbolic.numeric.kernels.choices import choice_codes
 from symbolic.numeric.kernels.routes import once_each
-from symbolic.numeric.linking import CLOSED_FORM, FORMAT, import_lines, kernels_in, loaded
+from symbolic.numeric.linking import (
+    ALWAYS_NATIVE,
+    CLOSED_FORM,
+    FORMAT,
+    NATIVE_UNASKED,
+    import_lines,
+    kernels_in,
+    loaded,
+)
 from symbolic.numeric.native.compiler import is_installed
 from symbolic.numeric.scalar_route import FLOAT_FAILURES, on_floats
 
@@ -22,9 +30,6 @@ if TYPE_CHECKING:
     from symbolic.model.model import Model
 
 _PLAIN_NUMBERS = frozenset({float, int, np.float64})
-_UNASKED, _ALWAYS = (
-    f"\n    always={always},\n" for always in (False, True)
-)  # in the source of a `NativeValue`
 
 
 class CompiledFunction:
@@ -66,7 +71,8 @@ class CompiledFunction:
         self._source, self._entry, self._inputs, self._version = source, entry, Inputs(*inputs), version
         namespace = loaded(source, version)
         self._function = namespace[entry] if version else once_each(namespace[entry])
-        self._on_floats = on_floats(namespace[CLOSED_FORM]) if CLOSED_FORM in namespace and version else None
+        has_scalar_route = version and CLOSED_FORM in namespace and ALWAYS_NATIVE not in source
+        self._on_floats = on_floats(namespace[CLOSED_FORM]) if has_scalar_route else None
         self._spellings = {
             f"{name}_" if keyword.iskeyword(name) else name: name for name in self._inputs.used
         }
@@ -113,9 +119,9 @@ class CompiledFunction:
 
         Native code always leaves to NumPy a policy that it cannot vouch for.
         """
-        if _ALWAYS in self._source and is_installed():
+        if ALWAYS_NATIVE in self._source and is_installed():
             return ("native",)
-        return ("numpy", "native") if _UNASKED in self._source and is_installed() else ("numpy",)
+        return ("numpy", "native") if NATIVE_UNASKED in self._source and is_installed() else ("numpy",)
 
     @property
     def choices(self) -> dict[str, tuple[str, ...]]:
@@ -148,4 +154,4 @@ class CompiledFunction:
 def always_native(function: CompiledFunction) -> CompiledFunction:
     """The same function, running its native code for calls of any size."""
     source, *rest = function.__reduce__()[1]
-    return CompiledFunction(source.replace(_UNASKED, _ALWAYS), *rest)
+    return CompiledFunction(source.replace(NATIVE_UNASKED, ALWAYS_NATIVE), *rest)

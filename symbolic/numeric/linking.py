@@ -18,6 +18,10 @@ FORMAT = 1
 CLOSED_FORM = "_closed_form"
 """The name of a module's function, if that is an elementary formula."""
 
+NATIVE_UNASKED = "\n    always=False,\n"
+ALWAYS_NATIVE = "\n    always=True,\n"
+"""The last line of each native kernel's arguments. No text of a user's can stand on a line of its own."""
+
 _KERNEL_MODULES = {
     "calling": ("Inputs", "checked", "require"),
     "choices": ("choice_codes",),
@@ -55,7 +59,11 @@ _KERNEL_MODULES = {
     "thiele.system": ("BackwardSystem", "ReserveSpan"),
     "thiele.values": ("BackwardValue",),
 }
-_NATIVE_MODULES = {"recipe": ("Due", "Move", "Recipe"), "values": ("NativeValue",)}
+_NATIVE_MODULES = {
+    "closed_forms": ("NativeFormula",),
+    "recipe": ("Due", "Move", "Recipe"),
+    "values": ("NativeValue",),
+}
 KERNELS = {
     name: f"symbolic.numeric.{package}.{module}"
     for package, modules in (("kernels", _KERNEL_MODULES), ("native", _NATIVE_MODULES))

@@ -63,6 +63,10 @@ class Module(ABC):
     def solver(self, subject: Expectation | ShareSystem) -> str:
         """Define the object that solves `subject`, and give its name. Its formulas may need further solvers."""
 
+    def fused(self, formula: str, value: str) -> str:
+        """For another back end: the source of a quicker `value`, which runs that closed `formula`."""
+        return value
+
     def kernel(self, name: str) -> str:
         """Use a name that `linking` lists."""
         assert name in KERNELS, name

@@ -7,6 +7,7 @@ from symbolic.model.tables import LifeTable
 from symbolic.numeric.backends.module import listed
 from symbolic.numeric.backends.problems import NumpyModule
 from symbolic.numeric.backends.recipes import Declined, recipe_of
+from symbolic.numeric.linking import ALWAYS_NATIVE, NATIVE_UNASKED
 from symbolic.numeric.problem import Problem, ShareSystem
 from symbolic.quantities.valuation import Expectation
 
@@ -44,6 +45,12 @@ class NativeModule(NumpyModule):
             break_on_hyphens=False,
         )
         names = (self.table(table) if isinstance(table, LifeTable) else self.steps(table) for table in tables)
-        arguments = [described, listed(names), solver, value, f"always={self._always}"]
-        source = f"{self.kernel('NativeValue')}(\n" + "".join(f"    {part},\n" for part in arguments) + ")"
+        source = self._call("NativeValue", described, listed(names), solver, value)
         return self.assign(f"native {kinds}", source, "The same in machine code.")
+
+    def fused(self, formula: str, value: str) -> str:
+        return self._call("NativeFormula", formula, value)
+
+    def _call(self, kernel: str, *arguments: str) -> str:
+        lines = "".join(f"\n    {argument}," for argument in arguments)
+        return f"{self.kernel(kernel)}({lines}{ALWAYS_NATIVE if self._always else NATIVE_UNASKED})"

@@ -1,9 +1,10 @@
-"""The native back end: machine code for Markov valuations, made by LLVM when a call first needs it.
+"""The native back end: machine code for Markov valuations and closed forms, made by LLVM when a call first needs it.
 
 It needs neither SymPy nor a compiler on the machine. From the top down:
 
 values        picks the policies that run natively, and leaves the rest to the NumPy kernels
 shared        reads the tables of propagators that policies with the same parameters share
+closed_forms  runs a closed form as one loop
 threads       spreads a call over the cores
 costs         says when that is quicker; `tails` checks what it leaves off a long term
 compiler      turns LLVM's assembly into a function, through the `cache` on disk

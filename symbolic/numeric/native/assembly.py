@@ -16,7 +16,7 @@ Real = Union["Vector", float]
 Truth = Union["Mask", bool]
 Count = Union["Index", int]
 
-_COMPARISONS = {"olt": operator.lt, "ole": operator.le, "oeq": operator.eq}
+_COMPARISONS = {"olt": operator.lt, "ole": operator.le, "oeq": operator.eq, "one": operator.ne}
 
 
 @dataclass(frozen=True, eq=False)
