@@ -16,7 +16,6 @@ from symbolic.model.restrictions import Restricted, partial_terms, read_at, rest
 from symbolic.quantities.at_infinity import limit_cases
 from symbolic.quantities.ends import is_misread_at_infinity, is_only_an_end
 from symbolic.quantities.guards import Guard as Guard
-from symbolic.quantities.in_floats import checked_for_floats as with_finite_arguments  # noqa: F401
 from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.text import text
 from symbolic.quantities.valuation import Expectation

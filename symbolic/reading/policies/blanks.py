@@ -14,6 +14,7 @@ from symbolic.errors import InputError
 from symbolic.model.model import Model
 from symbolic.model.parameters import Parameter
 from symbolic.model.variables import duration
+from symbolic.numeric.compiled import Backend
 from symbolic.quantities.lowering import lower, parameters_of
 from symbolic.quantities.node import models_of
 from symbolic.quantities.specialising import conditions_of, specialised
@@ -64,7 +65,11 @@ class Cases:
         self._shared = {name: value for name, value in shared.items() if name in function.accepted}
         origin: tuple[sp.Expr | None, Model | None] = getattr(function, "origin", None) or (None, None)
         self._expr, self._given_model = origin
-        self._compiled = lru_cache(maxsize=256)(lambda expr: symbolic.lambdify(expr, self._model))
+        # A case stays off native code if the whole function does. Otherwise it is left to choose.
+        backend: Backend = "numpy" if getattr(function, "backends", ()) == ("numpy",) else "auto"
+        self._compiled = lru_cache(maxsize=256)(
+            lambda expr: symbolic.lambdify(expr, self._model, backend=backend)
+        )
         self._specialised = lru_cache(maxsize=1024)(self._specialise)
 
     def split(self, columns: Columns, count: int) -> Iterator[Case]:

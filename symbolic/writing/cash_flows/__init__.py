@@ -106,7 +106,7 @@ def cash_flows(
     window = {"period": sp.Symbol(FIRST), "through": sp.Symbol(LAST), "frequency": per_year, "t": time}
 
     def compiled(expr: sp.Expr) -> CompiledFunction:
-        return lambdify_plainly(substitute(_of_group(model, expr, group), formulas), model)
+        return lambdify_plainly(substitute(_of_group(model, expr, group), formulas), model, "auto")
 
     # The premium is found once for each policy, not again for each period. In a mixture each group has its own.
     pricing = None

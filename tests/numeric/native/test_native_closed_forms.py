@@ -25,7 +25,10 @@ AWKWARD = [
 @pytest.mark.parametrize("quantity", ["annuity(H, S)", "p(H, S)", "annuity(H, H, frequency=12)"])
 def test_a_closed_form_matches_the_reference(quantity, handed_over):
     expr = symbolic.parse(quantity, MODEL)
-    function, points = symbolic.lambdify(expr, backend="native"), [ORDINARY | change for change in AWKWARD]
+    function, points = (
+        symbolic.lambdify(symbolic.derive(expr).result, backend="native"),
+        [ORDINARY | change for change in AWKWARD],
+    )
     assert "NativeFormula(" in function.source
     # More policies than a whole number of vectors, with one argument that they share.
     values = function(sex="M", **{name: [point[name] for point in points] * 7 for name in ORDINARY})
@@ -41,5 +44,5 @@ def test_a_closed_form_matches_the_reference(quantity, handed_over):
 
 def test_a_bad_argument_is_refused_in_numpys_words():
     function = symbolic.lambdify(symbolic.parse("annuity(H, S)", MODEL), backend="native")
-    with pytest.raises(symbolic.InputError, match=r"sigma.*-0\.5"):
+    with pytest.raises(symbolic.InputError, match='the intensity "H -> S" is negative'):
         function(sex="F", **ORDINARY | {"sigma": np.append(np.ones(40), -0.5)})
