@@ -77,6 +77,8 @@ from .quantities.sickness import (
     expected_time as expected_time,
     first_entry as first_entry,
     first_entry_density as first_entry_density,
+)
+from .quantities.sickness_approximations import (
     mean_term_annuity as mean_term_annuity,
     unbroken_annuity as unbroken_annuity,
     unbroken_reserve as unbroken_reserve,

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, TypedDict
 
 import typer
 
@@ -18,12 +18,14 @@ if TYPE_CHECKING:
 
     from symbolic.model.model import Model
 
-ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A model file, or a bundled paper.")]
+ModelName = Annotated[str, typer.Argument(metavar="MODEL", help="A TOML model file, or a bundled paper.")]
 Folder = Annotated[Path | None, typer.Option("-o", "--output", metavar="DIR", help="Also write files here.")]
 Style = Annotated[
-    bool, typer.Option("--actuarialsymbol", help="Set the LaTeX with the macros of that package.")
+    bool, typer.Option("--actuarialsymbol", help="With -o: use the macros of that LaTeX package.")
 ]
-Fragment = Annotated[bool, typer.Option("--fragment", help="Write LaTeX to \\input, without a preamble.")]
+Fragment = Annotated[
+    bool, typer.Option("--fragment", help="With -o: write LaTeX to \\input, without a preamble.")
+]
 
 
 def bundled_model(name: str) -> Path | None:
@@ -51,7 +53,12 @@ def existing_path(name: str) -> Path:
     return Path(name)
 
 
-def latex_setting(actuarialsymbol: bool, fragment: bool) -> dict[str, Any]:
+class LatexSetting(TypedDict):
+    style: str
+    standalone: bool
+
+
+def latex_setting(actuarialsymbol: bool, fragment: bool) -> LatexSetting:
     return {"style": "actuarialsymbol" if actuarialsymbol else "plain", "standalone": not fragment}
 
 

@@ -41,7 +41,8 @@ def derive(
     """Derive a model's formulas, and validate its functions.
 
     A terminal gets a summary, fitted to its width. A pipe or a file gets everything, as one-line formulas.
-    With -o, also write derivation.tex, pricing.py, validation.json and report.html.
+    With -o, also write derivation.tex, pricing.py, validation.json and report.html. The exit status is 1 if a
+    validation fails.
     """
     from rich.console import Console
 

@@ -13,13 +13,13 @@ from symbolic.errors import InputError
 def export(
     name: ModelName,
     output: Annotated[
-        Path, typer.Option("-o", "--output", metavar="FILE", help="Ending in .py, .c, .R or .xlsx.")
+        Path, typer.Option("-o", "--output", metavar="FILE", help="The file to write: .py, .c, .R or .xlsx.")
     ],
     quantities: Annotated[
         list[str] | None,
         typer.Argument(
             metavar="[QUANTITY]...",
-            help="A formula, NAME=FORMULA, or a function of pricing.py. By default, the model's own.",
+            help="A formula, NAME=FORMULA, or a name that derive prints. By default, the model's own.",
         ),
     ] = None,
 ) -> None:

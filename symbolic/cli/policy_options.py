@@ -18,16 +18,18 @@ Read = Annotated[
     typer.Option(metavar="NAME=HEADING", help="An argument's column or dates: x=Age, or 'x=years(DOB)'."),
 ]
 ValuationDate = Annotated[
-    str | None, typer.Option(metavar="YYYY-MM-DD", help="Up to which years(DOB) counts.")
+    str | None, typer.Option(metavar="YYYY-MM-DD", help="The date up to which years(DOB) counts.")
 ]
 DayCount = Annotated[
     str | None,
     typer.Option(metavar="RULE", help="For years(): actual (default), 365.25, 365, 30/360 or months."),
 ]
 Dates = Annotated[str | None, typer.Option(metavar="ORDER", help="How to read 01/02/2020: dmy or mdy.")]
-Sheet = Annotated[str | None, typer.Option(help="The sheet with the policies.")]
-DecimalMark = Annotated[str | None, typer.Option(help="The policies' decimal mark: point or comma.")]
-Encoding = Annotated[str | None, typer.Option(help="The policies' encoding, such as cp1250.")]
+Sheet = Annotated[str | None, typer.Option(metavar="NAME", help="The sheet with the policies.")]
+DecimalMark = Annotated[
+    str | None, typer.Option(metavar="MARK", help="The policies' decimal mark: point or comma.")
+]
+Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The policies' encoding, such as cp1250.")]
 NoTotals = Annotated[
     bool, typer.Option("--no-totals", help="Take no row for a total, whatever it looks like.")
 ]

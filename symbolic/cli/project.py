@@ -19,13 +19,16 @@ def project(
         typer.Argument(metavar="[NAME=VALUE]...", help="Such as x=60 n=20; t=5 starts later."),
     ] = None,
     premium: Annotated[
-        str | None, typer.Option(metavar="FORMULA", help="In place of the balancing premium.")
+        str | None, typer.Option(metavar="FORMULA", help="The premium paid, in place of the balancing one.")
     ] = None,
     policies: options.PolicyFile = None,
     output: Annotated[
-        Path | None, typer.Option("-o", "--output", metavar="FILE", help="The table: CSV, xlsx or Parquet.")
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="Write the table as CSV, xlsx or Parquet."),
     ] = None,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="A plot: SVG, PNG or PDF.")] = None,
+    plot: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write a plot as SVG, PNG or PDF.")
+    ] = None,
     frequency: Annotated[str, typer.Option(metavar="M", help="Periods a year: 12 for months.")] = "1",
     periods: Annotated[int | None, typer.Option(metavar="N", help="Stop after so many periods.")] = None,
     discounted: Annotated[

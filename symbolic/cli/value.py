@@ -15,7 +15,10 @@ def value(
     name: ModelName,
     quantity: Annotated[
         str,
-        typer.Argument(metavar="QUANTITY", help="A formula, or a function of pricing.py. More may follow."),
+        typer.Argument(
+            metavar="QUANTITY",
+            help="A formula such as 'premium(term)', or a name that derive prints. More may follow.",
+        ),
     ],
     arguments: Annotated[
         list[str] | None,
@@ -24,11 +27,15 @@ def value(
         ),
     ] = None,
     digits: Annotated[
-        int | None, typer.Option(min=1, max=1000, metavar="N", help="Compute N digits by mpmath.")
+        int | None,
+        typer.Option(
+            min=1, max=1000, metavar="N", help="Compute N significant digits, in multiple precision."
+        ),
     ] = None,
     policies: options.PolicyFile = None,
     output: Annotated[
-        Path | None, typer.Option("-o", "--output", metavar="FILE", help="The valued policies, or the table.")
+        Path | None,
+        typer.Option("-o", "--output", metavar="FILE", help="Write the valued policies, or the table, here."),
     ] = None,
     column: Annotated[
         list[str] | None, typer.Option(metavar="HEADING", help="The heading of each quantity's values.")

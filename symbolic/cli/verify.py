@@ -37,16 +37,29 @@ def verify(
         ),
     ] = None,
     model: Annotated[
-        str | None, typer.Option("--model", metavar="MODEL", help="By default one life, with any mortality.")
+        str | None,
+        typer.Option(
+            "--model",
+            metavar="MODEL",
+            help="The model that the claims are about; for a paper, by default one life with any mortality.",
+        ),
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print a JSON list of the verdicts.")] = False,
     output: Folder = None,
     proofs: Annotated[bool, typer.Option("--proofs", help="Print the steps of each proof.")] = False,
     time_limit: Annotated[
-        float | None, typer.Option(min=0.01, metavar="SECONDS", help="For each claim, 30; in a paper, 10.")
+        float | None,
+        typer.Option(
+            min=0.01,
+            metavar="SECONDS",
+            help="Processor time for each claim: by default 30, or 10 in a paper.",
+        ),
     ] = None,
     workers: Annotated[
-        int | None, typer.Option(min=1, metavar="N", help="Processes; for a long paper, one for each core.")
+        int | None,
+        typer.Option(
+            min=1, metavar="N", help="Processes to use; for a long paper, by default one for each core."
+        ),
     ] = None,
     actuarialsymbol: Style = False,
     fragment: Fragment = False,
@@ -54,7 +67,8 @@ def verify(
     """Prove or refute claims, or every display of a paper.
 
     With -o, also write the referee's report: report.html, report.tex and verdicts.json. For a paper's
-    source, also claims.toml, to go on from.
+    source, also claims.toml, to go on from. The exit status is 1 if a claim is refuted or undecided, and
+    no erratum or note accounts for it.
     """
     from symbolic.verification.verify import verify_all
     from symbolic.writing.output import check_folder, write_texts

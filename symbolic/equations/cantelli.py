@@ -81,7 +81,7 @@ def cantelli(
     )
 
 
-def has_equivalent(model: Model, contract: object) -> bool:
+def has_equivalent(model: Model, contract: str | Contract) -> bool:
     return _shares(CashFlows(model, contract)) is not None
 
 

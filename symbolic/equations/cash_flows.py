@@ -12,8 +12,9 @@ from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Contract, Payment
 from symbolic.model.graph import Transition
 from symbolic.model.model import Model
-from symbolic.model.variables import duration, exact, n, t, x
+from symbolic.model.variables import duration, exact, n, t
 from symbolic.quantities.contracts import as_shown, moment, premium, reserve
+from symbolic.quantities.omega import is_paid, last_time, no_later
 from symbolic.quantities.probabilities import with_shares
 
 
@@ -44,17 +45,18 @@ def only_if(amount: sp.Expr, *conditions: sp.Basic) -> sp.Expr:
 
 def capped(payment: Payment, model: Model) -> Payment:
     """The payment as it is made, given the model's omega."""
-    if model.omega is None:
-        return payment
-    if payment.kind == "endowment":
-        payment = replace(payment, amount=only_if(payment.amount, x + payment.end <= model.omega))
-    return replace(payment, end=sp.Min(payment.end, model.omega - x))
+    last = last_time(model)
+    if (condition := is_paid(payment, last)) is not sp.true:
+        payment = replace(payment, amount=only_if(payment.amount, condition))
+    return replace(payment, end=no_later(payment.end, last))
 
 
 class CashFlows:
     """Benefits less premiums. Every method is for a time before the `horizon`, unless it says otherwise."""
 
-    def __init__(self, model: Model, contract: object, multiple: object = None) -> None:
+    def __init__(
+        self, model: Model, contract: str | Contract, multiple: float | sp.Expr | None = None
+    ) -> None:
         self.model = model
         self.contract = as_shown(model, contract, model.force, None if multiple is None else exact(multiple))
         self.check()
@@ -66,7 +68,7 @@ class CashFlows:
         self.payments = [(size, capped(payment, model)) for size, payment in signed]
         ends = {payment.end for _, payment in signed}
         last = sp.Max(*(ends - {sp.S.Zero} if n in ends else ends))  # the term is never negative
-        self.horizon = last if model.omega is None else sp.Min(last, model.omega - x)
+        self.horizon = no_later(last, last_time(model))
         self.inner = fresh("rwv", model, *self._keywords.values())
 
     def check(self) -> None:

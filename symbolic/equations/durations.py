@@ -4,26 +4,24 @@ import sympy as sp
 
 from symbolic.equations import spells
 from symbolic.equations.cash_flows import CashFlows, has_durations, only_if
-from symbolic.equations.kolmogorov import after, before, is_markov
+from symbolic.equations.kolmogorov import FEW_STATES, after, before, is_markov
 from symbolic.equations.spells import ZERO, rate_at, remains
 from symbolic.equations.system import System
 from symbolic.equations.terms import equation, fresh, integral, product, total
 from symbolic.equations.thiele import binomial, boundary, boundary_note
 from symbolic.model.calculus import substitute
-from symbolic.model.contracts import Payment
+from symbolic.model.contracts import Contract, Payment
 from symbolic.model.model import Model
 from symbolic.model.variables import duration, t
 from symbolic.quantities.probabilities import p, stay
 from symbolic.quantities.sickness import entry_rate
-
-_FEW_STATES = 5
 
 
 def systems(model: Model, *, laws: bool = False) -> list[System]:
     """The equations that a model needs beyond the Markov ones: none, if no duration matters in it."""
     listed = []
     if not is_markov(model):
-        target = None if len(model.states) <= _FEW_STATES else model.states[-1]
+        target = None if len(model.states) <= FEW_STATES else model.states[-1]
         listed += [occupancy(model, laws=laws), forward_renewal(model, laws=laws)]
         listed += [backward_renewal(model, target, laws=laws), backward(model, target, laws=laws)]
     contracts = model.contracts.values()
@@ -132,7 +130,7 @@ def backward(model: Model, target: object = None, *, laws: bool = False) -> Syst
 
 def long_spells(model: Model, states: list[str]) -> System:
     """The probability, from the first state, of having been in each of `states` for at least a time τ."""
-    i, tau = model.states[0], fresh(["tau", "f"], model)  # type: ignore[arg-type]
+    i, tau = model.states[0], fresh(["tau", "f"], model)
     payment, equations = Payment("endowment", deferred=tau), []
     for j in dict.fromkeys(state for state in states if state in after(model, i)):
         chance = spells.over_onsets(model, i, j, payment, (ZERO, ZERO, t))
@@ -159,7 +157,9 @@ def benefit_probabilities(model: Model, payments: list[Payment]) -> System:
 class _SpellFlows(CashFlows):
     """Cash flows that may depend on the duration, and on the onset t - duration."""
 
-    def __init__(self, model: Model, contract: object, multiple: object = None) -> None:
+    def __init__(
+        self, model: Model, contract: str | Contract, multiple: float | sp.Expr | None = None
+    ) -> None:
         super().__init__(model, contract, multiple)
         self.payments = [(substitute(size, {duration: ZERO}), payment) for size, payment in self.payments]
 
@@ -189,7 +189,12 @@ class _SpellFlows(CashFlows):
 
 
 def thiele(
-    model: Model, contract: object, *, laws: bool = False, premium: object = None, order: int = 1
+    model: Model,
+    contract: str | Contract,
+    *,
+    laws: bool = False,
+    premium: float | sp.Expr | None = None,
+    order: int = 1,
 ) -> System:
     """Thiele's equations in time and duration, or with `order` Norberg's for that moment."""
     flows, equations = _SpellFlows(model, contract, premium), []

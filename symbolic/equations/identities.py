@@ -90,7 +90,7 @@ class _Balance:
             first = model.initial.get(state, sp.S.Zero) if self.start is None else int(state == self.start)
             total = model.force * self.value(state) + self.left(state) - first
             for move in model.transitions:
-                if state in move.edge and move.source in (*self.states, *([None] * (self.start is None))):
+                if state in move.edge and (self.start is None or move.source in self.states):
                     total += (1 if move.source == state else -1) * self.flow(move.source, move.rate)
             equations.append(total)
         return equations

@@ -31,7 +31,7 @@ def event_exits(model: Model, state: str) -> list[Transition]:
 
 
 def chance(model: Model, move: Transition, time: sp.Expr = t) -> sp.Expr:
-    return event_probability(model, move.source, move.target, t=time)
+    return event_probability(model, str(move.source), str(move.target), t=time)
 
 
 def staying(model: Model, state: str, time: sp.Expr = t) -> sp.Expr:
@@ -64,7 +64,7 @@ def over_dates(
         date = event.end if m is None else k / m
         is_single = m is not None and sp.expand_mul(m * (last - first)) == 1 and first == t
         date = last if is_single else date
-        present = just_before(lambda u: p(model, source, move.source, start=start, t=u), date, u)
+        present = just_before(lambda u: p(model, source, str(move.source), start=start, t=u), date, u)
         term = product(worth(date), substitute(event.probability, {t: date}), present)
         if m is None:
             terms.append(sp.Piecewise((term, sp.And(first < date, _up_to(date, last))), (0, True)))

@@ -14,6 +14,9 @@ from symbolic.model.model import Model
 from symbolic.model.variables import duration, t
 from symbolic.quantities.probabilities import p, stay
 
+FEW_STATES = 5
+"""Up to this many states, every backward equation is listed; beyond, their number grows as the square."""
+
 
 def is_markov(model: Model) -> bool:
     return not any(duration in move.rate.free_symbols for move in model.transitions)
@@ -248,7 +251,9 @@ def integral_form(model: Model, source: State | None = None, *, laws: bool = Fal
     for j in (j for block in communicating_blocks(states, model.edges) for j in block):
         entries = [move for move in model.transitions if move.target == j and move.source in states]
         remains = stay(model, j, start=u) if model.exits(j) else 1
-        flows = [product(p(model, i, move.source, t=u), rate_of(model, move, laws, u)) for move in entries]
+        flows = [
+            product(p(model, i, str(move.source), t=u), rate_of(model, move, laws, u)) for move in entries
+        ]
         arrivals = integral(product(total(*flows), remains), u, 0, t)
 
         def stays(date: sp.Expr, j: str = j) -> sp.Expr:

@@ -20,9 +20,6 @@ from symbolic.quantities.node import Quantity, option
 from symbolic.quantities.probabilities import Intensity
 from symbolic.quantities.valuation import Expectation
 
-_FEW_STATES = 5
-"""Up to this many states, every backward equation is listed; beyond, their number grows as the square."""
-
 
 def systems(model: Model, *, laws: bool = False) -> list[System]:
     """All the systems of equations of a model: for its probabilities or shares, and for each of its contracts.
@@ -77,11 +74,10 @@ def defining_systems(node: Quantity) -> list[System]:
         contract, order = model.contracts[node.arguments[0]], (*node.arguments, 2)[2]
         if kolmogorov.is_markov(model) and not has_durations(contract):
             given = node.bindings.get(option("premium"))
-            higher = isinstance(node, Moment | Variance) and order > 1
-            return [
-                thiele(model, contract, premium=given),
-                *[norberg(model, contract, max(order, 2), premium=given)] * higher,
-            ]
+            defining = [thiele(model, contract, premium=given)]
+            if isinstance(node, Moment | Variance) and order > 1:
+                defining.append(norberg(model, contract, order, premium=given))
+            return defining
     elif kolmogorov.is_markov(model) and not isinstance(node, Intensity):
         source = next((argument for argument in node.arguments[:1] if argument in model.states), None)
         return [kolmogorov.kolmogorov_forward(model, source)]
@@ -89,7 +85,7 @@ def defining_systems(node: Quantity) -> list[System]:
 
 
 def _probabilities(model: Model, laws: bool) -> list[System]:
-    target = None if len(model.states) <= _FEW_STATES else model.states[-1]
+    target = None if len(model.states) <= kolmogorov.FEW_STATES else model.states[-1]
     return [
         kolmogorov.kolmogorov_forward(model, laws=laws),
         kolmogorov.kolmogorov_backward(model, target, laws=laws),
@@ -103,6 +99,6 @@ def _reserves(model: Model, contract: Contract, laws: bool) -> list[System]:
     if any(payment.frequency for payment in contract.benefits + contract.premiums):
         return [thiele_recursion(model, contract), thiele(model, contract, laws=laws)]
     listed = [thiele(model, contract, laws=laws), norberg(model, contract, laws=laws)]
-    if len(model.states) <= _FEW_STATES and not has_events(model):
+    if len(model.states) <= kolmogorov.FEW_STATES and not has_events(model):
         listed.append(hattendorff(model, contract, laws=laws))
     return listed

@@ -23,17 +23,10 @@ def population_equations(model: Model) -> System:
         The equations with their conditions. `print` and `latex` show them.
 
     Examples:
-        >>> from symbolic import Model, population_equations, share
+        >>> from symbolic import Model, latex, population_equations, share
         >>> model = Model({"s -> i": 3 * share("i"), "i -> r": 1.5}, initial={"s": 0.99, "i": 0.01})
-        >>> population_equations(model)
-        Equations of the population's shares
-          diff(share(s), t) = -3*share(i)*share(s)
-          diff(share(i), t) = 3*share(i)*share(s) - 1.5*share(i)
-          diff(share(r), t) = 1.5*share(i)
-        with
-          share(s, t=0) = 0.99
-          share(i, t=0) = 0.01
-          share(r, t=0) = 0
+        >>> print(latex(population_equations(model)[1]))
+        \frac{d}{dt}\, i(t) = 3\, s(t)\, i(t) - 1.5\, i(t)
     """
     equations, conditions = [], []
     for state in population(model, "population_equations").states:

@@ -94,7 +94,7 @@ def rate_at(model: Model, move: Transition, time: sp.Expr, spell: sp.Expr, laws:
     """An intensity at a time and duration, as its symbol or, with `laws`, as its formula."""
     if laws:
         return substitute(with_shares(move.rate, model), {t: time, duration: spell})
-    return intensity(model, move.source, move.target, t=time, duration=spell)
+    return intensity(model, str(move.source), move.target, t=time, duration=spell)
 
 
 def entries(model: Model, source: str, state: str, time: sp.Expr, spell: sp.Expr, when: sp.Expr) -> sp.Expr:
@@ -105,7 +105,12 @@ def entries(model: Model, source: str, state: str, time: sp.Expr, spell: sp.Expr
     at = {"start": time, "t": when, "duration": spell}
     if any(duration in move.rate.free_symbols for move in moves):
         return entry_rate(model, source, state, **at)
-    return total(*(product(p(model, source, e.source, **at), rate_at(model, e, when, ZERO)) for e in moves))
+    return total(
+        *(
+            product(p(model, source, str(move.source), **at), rate_at(model, move, when, ZERO))
+            for move in moves
+        )
+    )
 
 
 def over_onsets(

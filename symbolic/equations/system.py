@@ -59,4 +59,6 @@ class System:
             lines.append(f"for {', '.join(map(ordered_text, self.domain))}")
         if self.conditions:
             lines += ["with", *(f"  {ordered_text(condition)}" for condition in self.conditions)]
-        return "\n".join([*lines, *[self.note] * bool(self.note)])
+        if self.note:
+            lines.append(self.note)
+        return "\n".join(lines)

@@ -1,6 +1,6 @@
 """Sums and products that keep the order in which a textbook writes them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from itertools import count
 
 import sympy as sp
@@ -26,7 +26,8 @@ def product(*factors: sp.Expr | int) -> sp.Expr:
     number = sp.Mul(*(part for part in parts if part.is_Number))
     if number == 0:
         return sp.S.Zero
-    return sp.Mul(*[number] * (number != 1), *(part for part in parts if not part.is_Number), evaluate=False)
+    others = [part for part in parts if not part.is_Number]
+    return sp.Mul(*(others if number == 1 else [number, *others]), evaluate=False)
 
 
 def equation(left: sp.Expr, right: sp.Expr | int) -> sp.Eq:
@@ -47,13 +48,13 @@ def with_limits(kind: type[sp.Expr], body: sp.Expr, *limits: sp.Tuple) -> sp.Exp
     return node
 
 
-def fresh(letters: str, model: Model, *taken: sp.Basic) -> sp.Symbol:
+def fresh(letters: Sequence[str], model: Model, *taken: sp.Basic) -> sp.Symbol:
     """A symbol, one of `letters` if possible, that the model does not use and that is not in `taken`."""
     used = {*model.parameters, *model.definitions, *model.tables}
     return unused_symbol(letters, used | {s.name for expr in taken for s in expr.atoms(sp.Symbol)})
 
 
-def unused_symbol(letters: str, used: Iterable[str]) -> sp.Symbol:
+def unused_symbol(letters: Sequence[str], used: Iterable[str]) -> sp.Symbol:
     used = set(used)
     names = (f"{letter}{k or ''}" for k in count() for letter in letters)
     return sp.Symbol(next(name for name in names if name not in used))
@@ -63,7 +64,7 @@ def rate_of(model: Model, move: Transition, laws: bool, time: sp.Expr = t) -> sp
     """An intensity at `time`, as its symbol or, with `laws`, as its formula."""
     if laws or None in move.edge or (move.events and move.rate == 0):
         return substitute(with_shares(move.rate, model), {t: time})
-    return intensity(model, move.source, move.target, t=time)
+    return intensity(model, str(move.source), move.target, t=time)
 
 
 def exit_rate(model: Model, state: str, laws: bool, time: sp.Expr = t) -> sp.Expr:

@@ -15,7 +15,13 @@ from symbolic.numeric.compiled import lambdify
 from symbolic.quantities.lowering import parameters_of
 from symbolic.quantities.text import text
 
-_TOLERANCE = 1e-9
+_TOLERANCE = 1e-9  # of a target's size: ten times the error of a compiled function
+_SMALLEST_STEP = 1e-14  # the solver goes on until rounding stops it, and `judge` then decides
+_MOST_STEPS = 200  # Gauss–Newton needs a few dozen where it converges at all
+_AT_BOUND = 1e-6  # of the starting value: the solver nears a bound but never lands on it
+_SMALLEST_START = 1e-3  # the size that is assumed for an unknown that starts at 0
+_DEPENDENT = 1e-8  # the least singular value of the unit slopes, below which half the digits are lost
+_STATIONARY = 1e-6  # the cosine between the errors and each slope, at a least-squares fit
 
 
 @dataclass(frozen=True)
@@ -40,7 +46,7 @@ class Calibration:
     """
 
     values: dict[str, float]
-    residuals: dict[sp.Expr, Any]
+    residuals: dict[sp.Expr, np.ndarray | float]
     converged: bool
     message: str
 
@@ -92,10 +98,10 @@ def calibrate(
             problem.slopes,
             bounds=problem.bounds,
             x_scale="jac",
-            xtol=1e-14,
-            ftol=1e-14,
+            xtol=_SMALLEST_STEP,
+            ftol=_SMALLEST_STEP,
             gtol=None,
-            max_nfev=200,
+            max_nfev=_MOST_STEPS,
         )
     residuals = [
         (f(**problem.arguments(solution.x)) - wanted)[()]
@@ -112,7 +118,11 @@ def calibrate(
 
 class _Problem:
     def __init__(
-        self, targets: Mapping[sp.Expr, Any], unknowns: Any, at: dict[str, Any], relative: bool
+        self,
+        targets: Mapping[sp.Expr, ArrayLike],
+        unknowns: Mapping[str | sp.Symbol, float] | Iterable[str | sp.Symbol],
+        at: dict[str, ArrayLike],
+        relative: bool,
     ) -> None:
         given = (
             unknowns
@@ -159,10 +169,12 @@ class _Problem:
         wanted = self._flat(self.wanted)
         if len(wanted) < len(self.names):
             raise InputError(f"{len(self.names)} unknowns need at least as many targets, got {len(wanted)}")
-        self.sizes = np.where(wanted != 0, np.abs(wanted), np.maximum(np.abs(self._flat(values)), 1e-300))
+        self.sizes = np.where(
+            wanted != 0, np.abs(wanted), np.maximum(np.abs(self._flat(values)), np.finfo(float).tiny)
+        )
         self.weights = 1 / self.sizes if relative else np.full(len(wanted), 1 / self.sizes.max())
 
-    def arguments(self, point: np.ndarray) -> dict[str, Any]:
+    def arguments(self, point: np.ndarray) -> dict[str, ArrayLike]:
         return self.at | dict(zip(self.names, point, strict=True))
 
     def errors(self, point: np.ndarray) -> np.ndarray:
@@ -188,7 +200,7 @@ class _Problem:
         lengths = np.linalg.norm(slopes, axis=0)
         directions = slopes / np.where(lengths > 0, lengths, 1)
         low, high = self.bounds
-        near = 1e-6 * np.maximum(np.abs(self.start), 1e-3)
+        near = _AT_BOUND * np.maximum(np.abs(self.start), _SMALLEST_START)
         bound = [
             name
             for name, edge in zip(self.names, np.minimum(point - low, high - point) <= near, strict=True)
@@ -196,7 +208,7 @@ class _Problem:
         ]
         if bound and not met:
             return False, f"Did not converge: {', '.join(bound)} reached the end of the admissible range."
-        if np.linalg.svd(directions, compute_uv=False)[-1] < 1e-8:
+        if np.linalg.svd(directions, compute_uv=False)[-1] < _DEPENDENT:
             cause = "met, but" if met else "not met, and"
             return (
                 False,
@@ -204,18 +216,21 @@ class _Problem:
             )
         if met:
             return True, "Converged: every target is met."
-        if len(errors) > len(point) and (np.abs(errors @ directions) <= 1e-6 * np.linalg.norm(errors)).all():
+        if (
+            len(errors) > len(point)
+            and (np.abs(errors @ directions) <= _STATIONARY * np.linalg.norm(errors)).all()
+        ):
             return True, "Converged to a least-squares fit; the targets are not all met."
         return (
             False,
             "Did not converge: no values were found that meet the targets. Try other starting values.",
         )
 
-    def _flat(self, values: list[Any]) -> np.ndarray:
+    def _flat(self, values: list[np.ndarray]) -> np.ndarray:
         return np.concatenate([np.ravel(array) for array in values])
 
 
-def _target(quantity: sp.Expr, wanted: Any, shape: tuple[int, ...]) -> np.ndarray:
+def _target(quantity: sp.Expr, wanted: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
     try:
         array = np.broadcast_to(np.asarray(wanted, dtype=float), shape)
     except (TypeError, ValueError):

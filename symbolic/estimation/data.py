@@ -1,13 +1,12 @@
 """Columns of observations, checked once for all estimators."""
 
-from typing import Any
-
 import numpy as np
+from numpy.typing import ArrayLike
 
 from symbolic.errors import InputError
 
 
-def columns(ages: Any, **counts: Any) -> list[np.ndarray]:
+def columns(ages: ArrayLike, **counts: ArrayLike) -> list[np.ndarray]:
     """`ages` and each of `counts` as arrays of one length: ages increasing, and nothing negative or missing."""
     checked: list[np.ndarray] = []
     for name, values in {"ages": ages, **counts}.items():

@@ -1,7 +1,7 @@
 """Smooth intensities from events and exposure in bands of age."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy as sp
@@ -11,6 +11,11 @@ from symbolic.errors import InputError
 from symbolic.estimation.data import columns, ratio
 from symbolic.model.laws import gm
 from symbolic.model.variables import age, exact
+
+_MOST_STEPS = 2000  # scoring converges only linearly where the law fits badly
+_SETTLED = 1e-10  # the relative change of every fitted rate at which it stops
+_ROUNDING = 1e-14  # of the deviance, for each event: a smaller rise is no rise
+_LARGEST_EXPONENT = 300  # a trial step may overshoot, and the square of its rate must stay finite
 
 
 @dataclass(frozen=True)
@@ -118,7 +123,7 @@ class Experience:
             logs = _smoothed(knots, logs, self.events, smoothing)
         curve = CubicSpline(knots, logs, bc_type="natural")
 
-        def piece(origin: float, coefficients: Any) -> sp.Expr:
+        def piece(origin: float, coefficients: Iterable[float]) -> sp.Expr:
             return sp.exp(
                 sp.Add(*(exact(c) * (age - exact(origin)) ** k for k, c in enumerate(coefficients)))
             )
@@ -173,13 +178,13 @@ class Experience:
 
     def _scored(self, powers: np.ndarray, r: int, point: np.ndarray) -> np.ndarray:
         """Fisher's scoring, with each step halved until the deviance falls."""
-        for _ in range(2000):
+        for _ in range(_MOST_STEPS):
             rates, slopes = _gm_rates(powers, r, point)
             weights, deviance = np.sqrt(self.exposure / rates), self._deviance(rates)
             step = np.linalg.lstsq(slopes * weights[:, None], (self.rates - rates) * weights)[0]
-            if np.abs(slopes @ step / rates).max() < 1e-10:
+            if np.abs(slopes @ step / rates).max() < _SETTLED:
                 return point + step
-            noise = 1e-14 * self.events.sum()
+            noise = _ROUNDING * self.events.sum()
             while not self._deviance(_gm_rates(powers, r, point + step)[0]) <= deviance + noise:
                 step /= 2
             point = point + step
@@ -196,6 +201,7 @@ def _smoothed(knots: np.ndarray, logs: np.ndarray, events: np.ndarray, smoothing
     roughness, shapes = np.linalg.eigh(bends.T @ np.linalg.solve(overlap, bends))
     roughness[:2] = 0  # a straight line has none
     parts = shapes.T @ (np.sqrt(events) * logs)
+    # From hardly any smoothing of the roughest shape to all but removing the smoothest, in 200 steps.
     choices = (
         np.geomspace(1e-3 / roughness[-1], 1e3 / roughness[2], 200) if smoothing is None else [smoothing]
     )
@@ -207,5 +213,7 @@ def _smoothed(knots: np.ndarray, logs: np.ndarray, events: np.ndarray, smoothing
 def _gm_rates(powers: np.ndarray, r: int, point: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The rates, and their derivatives by the coefficients."""
     s = len(point) - r
-    growth = np.exp(np.clip(powers[:, :s] @ point[r:], -300, 300)) * bool(s)
+    growth = np.zeros(len(powers))
+    if s:
+        growth = np.exp(np.clip(powers[:, :s] @ point[r:], -_LARGEST_EXPONENT, _LARGEST_EXPONENT))
     return powers[:, :r] @ point[:r] + growth, np.hstack([powers[:, :r], powers[:, :s] * growth[:, None]])

@@ -16,6 +16,10 @@ from symbolic.model.laws import koschin, makeham
 _a, _b, _c, _k, _x0, _j = sp.symbols("a b c k x0 j")
 _G = sp.symbols("G1:4")
 
+_DIGITS = 30  # the estimator of a subtracts nearly equal terms
+_LEAST_GROWTH = 1e-9  # with c^k nearer to 1, the rates are a straight line and b has no estimate
+_GAMMAS = (1e-7, 100.0)  # from no damping within a lifetime to no ageing after a few days
+
 
 @dataclass(frozen=True)
 class MakehamFit:
@@ -159,9 +163,12 @@ def king_hardy(
     rows = np.searchsorted(age, wanted)
     totals = ratio(died[rows], exposed[rows], wanted, "exposure").reshape(3, -1).sum(axis=1)
     steps = np.diff(totals)
-    if not (steps[0] * steps[1] > 0 and abs(steps[1] / steps[0] - 1) > 1e-9):
+    if not (steps[0] * steps[1] > 0 and abs(steps[1] / steps[0] - 1) > _LEAST_GROWTH):
         raise InputError(f"the sums of the rates, {np.round(totals, 6).tolist()}, follow no law a + b*c^age")
-    values = dict(zip((*_G, _k, _x0), map(sp.Float, (*totals, k, start), [30] * 5), strict=True))
+    values = {
+        symbol: sp.Float(number, _DIGITS)
+        for symbol, number in zip((*_G, _k, _x0), (*totals, k, start), strict=True)
+    }
     fit = MakehamFit(*map(float, king_hardy_estimator().result.xreplace(values)))
     if damped_from is None:
         return fit
@@ -187,7 +194,7 @@ def _koschin_gamma(
         )
 
     # Rates at or above Makeham's curve leave nothing to damp; a negative gamma would end the law at a finite age.
-    lowest, highest, direction = 1e-7, 100.0, np.sign(np.log(fit.c))
+    (lowest, highest), direction = _GAMMAS, np.sign(np.log(fit.c))
     if direction * score(lowest) <= 0:
         return 0.0
     if direction * score(highest) > 0:

@@ -8,5 +8,5 @@ State = str | int
 States = State | Sequence[State]
 """One state, or a list of them."""
 
-Transitions = str | tuple[State | None, State | None] | list[str] | list[tuple[State | None, State | None]]
+Transitions = str | Sequence[State | None] | Sequence[str | tuple[State | None, State | None]]
 """One transition, as "healthy -> sick" or as a pair of states, or a list of them."""

@@ -4,7 +4,7 @@ import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, count
-from typing import Any, Self
+from typing import Any, Literal, Self
 
 import sympy as sp
 
@@ -13,7 +13,9 @@ from symbolic.errors import InputError, located, suggestion
 from symbolic.model.graph import Edge, edge_name, find_state, read_edge
 from symbolic.model.variables import duration, exact, n, t
 
-OPTIONS = {
+PaymentKind = Literal["annuity", "insurance", "endowment"]
+
+OPTIONS: dict[PaymentKind, tuple[str, ...]] = {
     "annuity": ("amount", "start", "end", "frequency", "arrears", "deferred", "longest", "onset"),
     "insurance": ("amount", "start", "end", "frequency"),
     "endowment": ("amount", "end", "deferred", "longest", "onset"),
@@ -29,7 +31,7 @@ class Payment:
     advance and the lower end in arrears, so that a year of monthly benefit is twelve payments.
     """
 
-    kind: str
+    kind: PaymentKind
     states: tuple[str, ...] = ()
     transitions: tuple[Edge, ...] = ()
     amount: sp.Expr = sp.S.One
@@ -87,7 +89,7 @@ class Contract:
         return tuple(map(str, names))
 
 
-def payment_options(kind: str, given: Mapping[str, Any]) -> dict[str, Any]:
+def payment_options(kind: PaymentKind, given: Mapping[str, Any]) -> dict[str, Any]:
     """The options of one payment, checked and made exact."""
     options: dict[str, Any] = {}
     for key, value in given.items():

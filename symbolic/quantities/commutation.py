@@ -6,7 +6,7 @@ to those lives deferred to the age x, so it is 0 past the closing age, where no 
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import sympy as sp
 from sympy import Expr
@@ -143,7 +143,7 @@ def unused_symbol(model: Model, name: str) -> sp.Symbol:
 
 
 def _column(
-    kind: type[Column], model: Model, state: object, keywords: dict[str, Any], *causes: Any
+    kind: type[Column], model: Model, state: object, keywords: dict[str, object], *causes: States | None
 ) -> sp.Expr:
     name = leavable(model, state)
     exits = model.exits(name)

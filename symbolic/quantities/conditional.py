@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import sympy as sp
 from sympy import Expr
@@ -140,7 +140,11 @@ class MeanTime(_Conditional):
 
 
 def _build(
-    kind: type[Quantity], model: Model, source: object, about: tuple[Any, ...], keywords: dict[str, Any]
+    kind: type[Quantity],
+    model: Model,
+    source: object,
+    about: tuple[str | Edge, ...],
+    keywords: dict[str, object],
 ) -> sp.Expr:
     settings = (
         {"given": find_edges(keywords.pop("given"), model.states, model.edges)} if "given" in keywords else {}

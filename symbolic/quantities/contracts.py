@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any
 
 import sympy as sp
 from sympy import Expr
@@ -150,11 +149,11 @@ def _at_time_t(node: Quantity, letter: str, setter: Setter) -> Halo:
     return symbol if len(node.model.contracts) > 1 else replace(symbol, lower="")
 
 
-def _balancing(subject: Subject, state: str | None, **spell: Any) -> sp.Expr:
+def _balancing(subject: Subject, state: str | None, spell: sp.Expr = duration) -> sp.Expr:
     model = subject.model
     contract = model.contracts[subject.arguments[0]]
     benefits, premiums = (
-        present_value(model, state, side, interest=subject.force, **spell)
+        present_value(model, state, side, interest=subject.force, spell=spell)
         for side in (contract.benefits, contract.premiums)
     )
     if premiums == 0:
@@ -240,8 +239,14 @@ def as_declared(amount: sp.Expr, model: Model) -> sp.Expr:
     def declared(node: Quantity) -> sp.Expr:
         name, state = node.arguments
         keywords = {key: value for key, value in node.keywords().items() if (key, value) != ("duration", 0)}
-        own = {key: sp.Symbol(key) for key in model.parameters if node.has(sp.Symbol(key))}
-        return CONTRACT_VALUES[node.function].of(name, state, own | keywords)
+        kind = CONTRACT_VALUES[node.function]
+        for option in kind.options:
+            if node.bindings.get(symbol := sp.Symbol(option), symbol) != symbol:
+                raise InputError(
+                    f"in an amount, a {node.function} cannot set a parameter named {option}; rename it"
+                )
+        used = (key for key in model.parameters if node.has(sp.Symbol(key)) and key not in kind.options)
+        return kind.of(name, state, {key: sp.Symbol(key) for key in used} | keywords)
 
     return amount.replace(lambda part: isinstance(part, Reserve | Premium) and part.model == model, declared)
 
@@ -492,7 +497,11 @@ def _with_premiums(model: Model, contract: object) -> str:
 
 
 def _at_time(
-    kind: type[Quantity], model: Model, contract: object, rest: tuple[Any, ...], keywords: dict[str, Any]
+    kind: type[Quantity],
+    model: Model,
+    contract: object,
+    rest: tuple[str | int | None, ...],
+    keywords: dict[str, object],
 ) -> sp.Expr:
     options = {"premium": exact(keywords.pop("premium"))} if "premium" in keywords else {}
     name = _with_premiums(model, contract) if options else model.contract(contract).name

@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
 
 import mpmath
 import sympy as sp
@@ -18,7 +17,7 @@ from symbolic.errors import InputError
 from symbolic.model.aliases import State, States
 from symbolic.model.calculus import differentiate, linear_root, substitute
 from symbolic.model.contracts import find_states
-from symbolic.model.graph import Transition, reachable
+from symbolic.model.graph import Edge, Transition, reachable
 from symbolic.model.model import Model, share_of
 from symbolic.model.nodes import ShareOf
 from symbolic.model.variables import t
@@ -126,7 +125,7 @@ def disease_free(
     return DiseaseFree.build(model, (model.state(state),), keywords, settings=settings)
 
 
-def _infected(model: Model, function: str, keywords: dict[str, object]) -> dict[str, Any]:
+def _infected(model: Model, function: str, keywords: dict[str, object]) -> dict[str, tuple[str, ...]]:
     states = population(model, function).states
     return {"infected": find_states(keywords.pop("infected"), states)} if "infected" in keywords else {}
 
@@ -268,7 +267,7 @@ def _at_rest(changes: sp.Matrix, shares: list[sp.Symbol], start: sp.Matrix) -> l
     return values
 
 
-def _only_from(source: str, model: Model, onward: list[Any]) -> list[Any]:
+def _only_from(source: str, model: Model, onward: list[Edge]) -> list[Edge]:
     return [*onward, *(move.edge for move in model.exits(source))]
 
 

@@ -27,6 +27,7 @@ class LifeExpectancy(Quantity):
     variables = (x, n)
     defaults: ClassVar = {n: sp.oo}
     timing: ClassVar[dict[str, Any]] = {}
+    """The options of its annuity."""
 
     @classmethod
     def define(cls, subject: Subject) -> sp.Expr:

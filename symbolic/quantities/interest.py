@@ -83,7 +83,9 @@ def annuity_certain(
         7.72174
     """
     keywords = stated(annuity_certain, locals())
-    timing = {key: keywords.pop(key) for key in ("frequency", "arrears") if key in keywords}
+    timing: dict[str, object] = {
+        key: keywords.pop(key) for key in ("frequency", "arrears") if key in keywords
+    }
     if not arrears:
         timing.pop("arrears", None)
     if term is not None:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 
 import mpmath
 import sympy as sp
+from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.pretty.stringpict import prettyForm
 
 import symbolic
@@ -75,7 +76,7 @@ class Quantity(Notated):
     """The slots that its notation shows, even where its value does not depend on them."""
     notation: ClassVar[str] = ""
     """Its symbol as a template, which is also read back: <0> stands for an argument, <x> for a slot."""
-    precedence = 60  # that of a power, so that SymPy brackets it as the base of one
+    precedence = PRECEDENCE["Pow"]  # so that SymPy brackets it as the base of one
 
     @classmethod
     def define(cls, subject: Subject) -> sp.Expr:

@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any
 
 import sympy as sp
 from sympy import Expr
+from sympy.printing.precedence import PRECEDENCE
 
 from symbolic.errors import InputError
 from symbolic.model.aliases import State, States
@@ -33,16 +33,16 @@ class Formula(Quantity):
 
     function = "formula"
     variables = ()
-    precedence = 40
+    precedence = PRECEDENCE["Add"]
 
     @classmethod
     def define(cls, subject: Subject) -> sp.Expr:
         return subject.arguments[0]
 
-    def doit(self, **hints: Any) -> sp.Expr:
+    def doit(self, **hints: object) -> sp.Expr:
         return self.unfold().doit(**hints)
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: object) -> str:
         return text(self.unfold())
 
     @property

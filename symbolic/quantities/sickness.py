@@ -1,13 +1,8 @@
-"""Entries to a set of states, and the approximations to a sickness annuity that rest on the first of them.
-
-With T the time of the first illness and N the total time ill before n, the annuity is at most
-E[v^T·ā_N], its value if all the illnesses ran on end, and that is at most E[v^T·ā_E[N|T]].
-"""
+"""Entries to the states that count as ill: their rate, the first of them, and the time spent there."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import ClassVar
 
 import sympy as sp
@@ -19,7 +14,6 @@ from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment, find_states
 from symbolic.model.graph import Transition, reachable
 from symbolic.model.model import Model
-from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, n, t, x
 from symbolic.quantities.node import Quantity, Subject
 from symbolic.quantities.probabilities import FromStart, time_options, with_shares
@@ -27,8 +21,11 @@ from symbolic.quantities.signatures import in_formulas, stated
 from symbolic.quantities.valuation import present_value
 
 
-class _AtTime(Quantity):
-    """Arguments, here and below: the life's state, and a tuple of the states that count as ill."""
+class WithinTerm(Quantity):
+    """A quantity at a time t up to n.
+
+    Arguments, as for all about illness: the life's state, and a tuple of the states that count as ill.
+    """
 
     variables: ClassVar[tuple[sp.Symbol, ...]] = (x, t, n)
 
@@ -45,7 +42,7 @@ class EntryRate(FromStart):
         source, targets = subject.arguments
         model = subject.model
         moves = [move for move in model.transitions if move.target in targets]
-        return _density(model, source, model.transitions, moves, subject.given("start", sp.S.Zero))
+        return density_of(model, source, model.transitions, moves, subject.given("start", sp.S.Zero))
 
 
 class FirstEntry(Quantity):
@@ -55,14 +52,14 @@ class FirstEntry(Quantity):
 
     @classmethod
     def define(cls, subject: Subject) -> sp.Expr:
-        graph, entries = _until_ill(subject)
+        graph, entries = until_ill(subject)
         claim = Payment("insurance", transitions=tuple(move.edge for move in entries))
         return present_value(
             subject.model, subject.arguments[0], [claim], interest=sp.S.Zero, transitions=graph
         )
 
 
-class FirstEntryDensity(_AtTime):
+class FirstEntryDensity(WithinTerm):
     function = "first_entry_density"
     notation = r"\Psi_{<x>}^{<0><1>}(<t>, <n>)"
 
@@ -71,12 +68,12 @@ class FirstEntryDensity(_AtTime):
         source, ill = subject.arguments
         if (chance := FirstEntry.define(subject)) == 0:
             raise InputError(f"no path leads from {source} to {' or '.join(ill)}")
-        density = _density(subject.model, source, *_until_ill(subject), sp.S.Zero)
+        density = density_of(subject.model, source, *until_ill(subject), sp.S.Zero)
         omega = subject.model.omega
         return (density if omega is None else sp.Piecewise((density, x + t < omega), (0, True))) / chance
 
 
-class ExpectedTime(_AtTime):
+class ExpectedTime(WithinTerm):
     function = "expected_time"
 
     @classmethod
@@ -85,66 +82,7 @@ class ExpectedTime(_AtTime):
         return present_value(subject.model, state, [Payment("annuity", ill)], interest=sp.S.Zero, time=t)
 
 
-class UnbrokenAnnuity(Quantity):
-    function = "unbroken_annuity"
-    variables = (x, n)
-
-    @classmethod
-    def define(cls, subject: Subject) -> sp.Expr:
-        return _unbroken(subject, sp.S.Zero)
-
-
-class UnbrokenReserve(_AtTime):
-    function = "unbroken_reserve"
-
-    @classmethod
-    def define(cls, subject: Subject) -> sp.Expr:
-        return _unbroken(subject, t)
-
-
-class MeanTermAnnuity(Quantity):
-    function = "mean_term_annuity"
-    variables = (x, n)
-
-    @classmethod
-    def define(cls, subject: Subject) -> sp.Expr:
-        model, (source, ill), force = subject.model, subject.arguments, _level_force(subject)
-        graph, entries = _until_ill(subject)
-        terms = []
-        for state in ill:
-            term = substitute(
-                ExpectedTime.define(replace(subject, arguments=(state, ill))), {duration: sp.S.Zero}
-            )
-            certain = term if force == 0 else (1 - sp.exp(-force * term)) / force
-            if not force.is_number:
-                certain = sp.Piecewise((term, sp.Eq(force, 0)), (certain, True))
-            moves = [move for move in entries if move.target == state]
-            terms.append(_density(model, source, graph, moves, sp.S.Zero) * certain)
-        if (body := sp.exp(-force * t) * sp.Add(*terms)) == 0:
-            return body
-        if any(_may_close(move.rate) for move in model.transitions):
-            # Once nobody is left to fall ill, the formulas may have no value.
-            waiting = Payment("endowment", tuple(dict.fromkeys(str(e.source) for e in entries)), end=t)
-            left = present_value(
-                model, source, [waiting], interest=sp.S.Zero, transitions=graph, capped=False
-            )
-            body = sp.Piecewise((body, left > 0), (0, True))
-        onset = sp.Dummy("u")
-        end = n if model.omega is None else sp.Min(n, model.omega - x)
-        return sp.Integral(substitute(body, {t: onset}), (onset, 0, end))
-
-
-def _may_close(rate: sp.Expr) -> bool:
-    return rate.has(TableForce) or any(power.exp.is_negative and power.has(t) for power in rate.atoms(sp.Pow))
-
-
-def _level_force(subject: Subject) -> sp.Expr:
-    if t in subject.force.free_symbols:
-        raise InputError("moving a benefit in time needs a constant interest; give force_of_interest=")
-    return subject.force
-
-
-def _until_ill(subject: Subject) -> tuple[list[Transition], list[Transition]]:
+def until_ill(subject: Subject) -> tuple[list[Transition], list[Transition]]:
     """The transitions that a life can make before it is first ill, and those of them into illness."""
     source, ill = subject.arguments
     if source in ill:
@@ -155,7 +93,7 @@ def _until_ill(subject: Subject) -> tuple[list[Transition], list[Transition]]:
     return graph, [move for move in graph if move.target in ill]
 
 
-def _density(
+def density_of(
     model: Model, source: str, graph: Sequence[Transition], moves: Sequence[Transition], start: sp.Expr
 ) -> sp.Expr:
     """The expected number of `moves` per unit of time at t."""
@@ -177,29 +115,7 @@ def _density(
     return sp.Add(*terms)
 
 
-def _unbroken(subject: Subject, time: sp.Expr) -> sp.Expr:
-    """The annuity on a graph with a second copy of the healthy states, in which no interest runs."""
-    model, (source, ill) = subject.model, subject.arguments
-
-    def later(state: str | None) -> str | None:
-        return state if state is None or state in ill else f"{state}, once ill"
-
-    graph = [] if source in ill else _until_ill(subject)[0]
-    graph += [
-        replace(e, source=later(e.source), target=later(e.target)) for e in model.transitions if e.source
-    ]
-    return present_value(
-        model,
-        source,
-        [Payment("annuity", ill)],
-        interest=_level_force(subject),
-        time=time,
-        transitions=graph,
-        undiscounted=[str(later(state)) for state in model.states if state not in ill],
-    )
-
-
-def _build(
+def about_illness(
     kind: type[Quantity],
     model: Model,
     state: State,
@@ -246,7 +162,7 @@ def entry_rate(
         0.0740818
     """
     keywords = stated(entry_rate, locals())
-    return _build(EntryRate, model, source, target, keywords, time_options(keywords, ("start",)))
+    return about_illness(EntryRate, model, source, target, keywords, time_options(keywords, ("start",)))
 
 
 @in_formulas("state", "states")
@@ -282,7 +198,7 @@ def first_entry(
         >>> first_entry(model, "well", "ill", x=40, n=10).evalf(6)  # 1 - exp(-0.1*10)
         0.632121
     """
-    return _build(FirstEntry, model, source, ill, stated(first_entry, locals()))
+    return about_illness(FirstEntry, model, source, ill, stated(first_entry, locals()))
 
 
 @in_formulas("state", "states")
@@ -320,7 +236,7 @@ def first_entry_density(
         >>> first_entry_density(model, "well", "ill", x=40, t=2, n=10).evalf(6)  # 0.1*exp(-0.2)/(1 - exp(-1))
         0.129521
     """
-    return _build(FirstEntryDensity, model, source, ill, stated(first_entry_density, locals()))
+    return about_illness(FirstEntryDensity, model, source, ill, stated(first_entry_density, locals()))
 
 
 @in_formulas("state", "states")
@@ -356,124 +272,4 @@ def expected_time(
         >>> expected_time(model, "ill", "ill", x=40, t=6, n=10).evalf(6)  # (1 - exp(-0.25*4))/0.25
         2.52848
     """
-    return _build(ExpectedTime, model, state, ill, stated(expected_time, locals()))
-
-
-@in_formulas("state", "states")
-def unbroken_annuity(
-    model: Model,
-    source: State,
-    ill: States,
-    /,
-    *,
-    x: float | Expr = x,
-    n: float | Expr = n,
-    duration: float | Expr = duration,
-    force_of_interest: float | Expr | None = None,
-    **parameters: float | Expr | str,
-) -> Expr:
-    r"""A sickness annuity valued as if all the time ill followed the first illness without a break.
-
-    $$\mathrm{E}\bigl[v^T\, \bar a_{\overline{N}|}\bigr]$$
-
-    Here T is the time of the first illness, and N the total time ill before n. Interest must be constant. If it
-    is not negative, this is at least the `annuity`.
-
-    Args:
-        model: The model.
-        source: The state at issue.
-        ill: The state that counts as ill, or a list of states.
-        x: The age at issue.
-        n: The term in years; `math.inf` for life.
-        duration: How long the life has already been in its starting state. Left open, it counts as 0.
-        force_of_interest: The force of interest, in place of the model's.
-        **parameters: Other values for parameters of the model.
-
-    Examples:
-        >>> from math import inf
-        >>> from symbolic import Model, unbroken_annuity
-        >>> model = Model({"well -> ill": 0.1, "ill -> well": 0.4, "ill -> dead": 0.25}, force_of_interest=0.05)
-        >>> unbroken_annuity(model, "well", "ill", x=40, n=inf).evalf(6)  # 0.1/0.15/(0.25 + 0.05)
-        2.22222
-    """
-    return _build(UnbrokenAnnuity, model, source, ill, stated(unbroken_annuity, locals()))
-
-
-@in_formulas("state", "states")
-def unbroken_reserve(
-    model: Model,
-    state: State,
-    ill: States,
-    /,
-    *,
-    x: float | Expr = x,
-    t: float | Expr = t,
-    n: float | Expr = n,
-    duration: float | Expr = duration,
-    force_of_interest: float | Expr | None = None,
-    **parameters: float | Expr | str,
-) -> Expr:
-    r"""The `unbroken_annuity` at time t, for a life that is then in `state`.
-
-    For a life that is ill it is $\mathrm{E}[\bar a_{\overline{N}|}]$, where N is the total time ill between t
-    and n.
-
-    Args:
-        model: The model.
-        state: The state at time t.
-        ill: The state that counts as ill, or a list of states.
-        x: The age at issue.
-        t: The time since issue.
-        n: The term in years; `math.inf` for life.
-        duration: How long the life has been in `state` at time t. Left open, it counts as 0.
-        force_of_interest: The force of interest, in place of the model's.
-        **parameters: Other values for parameters of the model.
-
-    Examples:
-        >>> from math import inf
-        >>> from symbolic import Model, unbroken_reserve
-        >>> model = Model({"well -> ill": 0.1, "ill -> well": 0.4, "ill -> dead": 0.25}, force_of_interest=0.05)
-        >>> unbroken_reserve(model, "ill", "ill", x=40, t=5, n=inf).evalf(6)  # 1/(0.25 + 0.05)
-        3.33333
-    """
-    return _build(UnbrokenReserve, model, state, ill, stated(unbroken_reserve, locals()))
-
-
-@in_formulas("state", "states")
-def mean_term_annuity(
-    model: Model,
-    source: State,
-    ill: States,
-    /,
-    *,
-    x: float | Expr = x,
-    n: float | Expr = n,
-    duration: float | Expr = duration,
-    force_of_interest: float | Expr | None = None,
-    **parameters: float | Expr | str,
-) -> Expr:
-    r"""A sickness annuity valued as an annuity-certain from the first illness, for the expected time ill.
-
-    $$\mathrm{E}\bigl[v^T\, \bar a_{\overline{\mathrm{E}[N \mid T]}|}\bigr]$$
-
-    Here T is the time of the first illness, and N the total time ill before n. Interest must be constant. If it
-    is not negative, this is at least the `unbroken_annuity`.
-
-    Args:
-        model: The model.
-        source: The state at issue.
-        ill: The state that counts as ill, or a list of states.
-        x: The age at issue.
-        n: The term in years; `math.inf` for life.
-        duration: How long the life has already been in its starting state. Left open, it counts as 0.
-        force_of_interest: The force of interest, in place of the model's.
-        **parameters: Other values for parameters of the model.
-
-    Examples:
-        >>> from math import inf
-        >>> from symbolic import Model, mean_term_annuity
-        >>> model = Model({"well -> ill": 0.1, "ill -> dead": 0.25}, force_of_interest=0.05)
-        >>> mean_term_annuity(model, "well", "ill", x=40, n=inf).evalf(6)  # 0.1/0.15*(1 - exp(-0.05*4))/0.05
-        2.41692
-    """
-    return _build(MeanTermAnnuity, model, source, ill, stated(mean_term_annuity, locals()))
+    return about_illness(ExpectedTime, model, state, ill, stated(expected_time, locals()))

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping, Sequence
 from decimal import Context, Decimal
-from typing import Any
 
 import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
@@ -10,12 +9,14 @@ from sympy.printing.str import StrPrinter
 
 from symbolic.model.graph import edge_name
 
+_MOST_DIGITS = 90  # on either side of the point; nobody typed a longer decimal
+
 
 def decimal_of(number: sp.Rational) -> Decimal | None:
     """A fraction as the decimal that it was probably typed as: 1/20 is 0.05, but 1/3 has none."""
-    if 10**90 % number.q or abs(number.p) >= 10**90:
+    if 10**_MOST_DIGITS % number.q or abs(number.p) >= 10**_MOST_DIGITS:
         return None
-    context = Context(prec=200)
+    context = Context(prec=2 * _MOST_DIGITS)
     return context.normalize(context.divide(Decimal(int(number.p)), Decimal(int(number.q))))
 
 
@@ -106,7 +107,7 @@ def text(expr: sp.Basic) -> str:
     return FormulaPrinter().doprint(expr)
 
 
-def call_text(function: str, arguments: Sequence[Any], keywords: Mapping[str, Any]) -> str:
+def call_text(function: str, arguments: Sequence[object], keywords: Mapping[str, object]) -> str:
     """A quantity as a call, from its fixed arguments and its keywords."""
     parts = [_argument(argument) for argument in arguments if argument is not None]
     return (
@@ -114,7 +115,7 @@ def call_text(function: str, arguments: Sequence[Any], keywords: Mapping[str, An
     )
 
 
-def _argument(value: Any) -> str:
+def _argument(value: object) -> str:
     if isinstance(value, sp.Basic):
         return text(value)
     if isinstance(value, tuple):
@@ -132,7 +133,7 @@ def _name(name: str) -> str:
     return f"'{name}'" if '"' in name else f'"{name}"'
 
 
-def _keyword(value: Any) -> str:
+def _keyword(value: object) -> str:
     if isinstance(value, bool):
         return str(value).lower()
     return _argument(value)

@@ -7,9 +7,9 @@ meet only `Expectation` nodes, each a `Valuation` read at some values of its slo
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any
 
 import sympy as sp
+from sympy.printing.str import StrPrinter
 
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute, switches
@@ -18,7 +18,8 @@ from symbolic.model.contracts import Payment
 from symbolic.model.graph import Event, Transition, reachable
 from symbolic.model.model import Model
 from symbolic.model.nodes import Applied, Differentiable, ShareOf
-from symbolic.model.variables import duration, t, x
+from symbolic.model.variables import duration, t
+from symbolic.quantities.omega import cap_at, last_time, no_later
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ class ReserveAt(Applied):
     def state(self) -> str:
         return self.payload[1]
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: StrPrinter) -> str:
         return f"reserve in {self.state} at {printer._print(self.values[0])}"
 
 
@@ -169,7 +170,8 @@ class Expectation(Differentiable):
             if payment.kind == "endowment":
                 amount = substitute(payment.amount, {t: payment.end})
                 levels += [*switches(amount), *amount.atoms(sp.floor, sp.ceiling)]
-                levels += [payment.end - now] * payment.has_conditions
+                if payment.has_conditions:
+                    levels.append(payment.end - now)
         for _, event in self.valuation.events:
             times = [
                 now,
@@ -202,7 +204,7 @@ class Expectation(Differentiable):
         valuation = replace(self.valuation, reserves=tuple(valuations))
         return Expectation.of(valuation, *(bindings[slot] for slot in valuation.slots))
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: StrPrinter) -> str:
         kinds = "+".join(payment.kind for payment in self.valuation.payments)
         return self._call_text(f"E[{kinds} from {self.valuation.state or 'all'}]", printer)
 
@@ -232,7 +234,7 @@ def present_value(
     if state is None and any(payment.has_conditions or payment.amount.has(duration) for payment in payments):
         return _by_person(model, payments, interest, time, capped)
     graph = tuple(model.transitions if transitions is None else transitions)
-    last = model.omega - x if capped and model.omega is not None else None
+    last = last_time(model) if capped else None
     due = [cap_at(payment, last) for payment in payments]
 
     def expectation(chosen: list[tuple[sp.Expr, Payment]]) -> sp.Expr:
@@ -275,9 +277,10 @@ def _by_person(
 
     joins, terms = sp.Dummy("s"), [share * value(state, time) for state, share in model.initial.items()]
     discount = sp.Integral(interest, (t, 0, joins)) if interest.has(t) else interest * joins
-    cap = model.omega - x if capped and model.omega is not None else None
-    last = sp.Max(*(cap_at(payment, cap)[1].end for payment in payments))
-    for move in (move for move in model.transitions if move.source is None and move.target):
+    cap = last_time(model) if capped else None
+    last = sp.Max(*(no_later(payment.end, cap) for payment in payments))
+    inflows = [move for move in model.transitions if move.source is None and move.target]
+    for move in inflows:
         if move.rate.has(ShareOf):
             raise InputError(
                 f'"{move.name}" uses the shares, so a payment that depends on the duration needs a state'
@@ -285,16 +288,6 @@ def _by_person(
         inflow = substitute(move.rate, {t: joins}) * sp.exp(-discount)
         terms.append(sp.Integral(inflow * value(str(move.target), joins), (joins, 0, last)))
     return sp.Add(*terms)
-
-
-def cap_at(payment: Payment, last: sp.Expr | None) -> tuple[sp.Expr, Payment]:
-    """1 or 0, as the payment falls due at all, and the payment with its end no later than the time `last`."""
-    if last is None:
-        return sp.S.One, payment
-    paid = (
-        sp.Piecewise((1, x + payment.end <= x + last), (0, True)) if payment.kind == "endowment" else sp.S.One
-    )
-    return paid, replace(payment, end=sp.Min(payment.end, last))
 
 
 def _factored(factor: sp.Expr, payment: Payment) -> tuple[sp.Expr, Payment]:

@@ -10,7 +10,7 @@ from sympy import Expr
 
 from symbolic.errors import InputError
 from symbolic.model.aliases import State, States, Transitions
-from symbolic.model.contracts import OPTIONS, Payment, find_edges, find_states, payment_options
+from symbolic.model.contracts import OPTIONS, Payment, PaymentKind, find_edges, find_states, payment_options
 from symbolic.model.graph import Edge
 from symbolic.model.model import Model
 from symbolic.model.variables import duration, exact, n, x
@@ -44,6 +44,7 @@ class UnitValue(Quantity):
     """The value at issue of one payment. Arguments: the starting state, and a tuple of where it is paid."""
 
     variables: ClassVar[tuple[sp.Symbol, ...]] = (x, n)
+    payment_kind: ClassVar[PaymentKind] = "annuity"
 
     @classmethod
     def payment(cls, subject: Subject) -> Payment:
@@ -51,9 +52,9 @@ class UnitValue(Quantity):
         where = subject.arguments[-1]
         given = {key: subject.given(key) for key in OPTIONS["annuity"]} | {"onset": subject.onset}
         options: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
-        if cls is Insurance:
+        if cls.payment_kind == "insurance":
             return Payment("insurance", transitions=entries(subject.model, where), **options)
-        return Payment("endowment" if cls is Endowment else "annuity", states=where, **options)
+        return Payment(cls.payment_kind, states=where, **options)
 
     @classmethod
     def define(cls, subject: Subject) -> sp.Expr:
@@ -82,6 +83,7 @@ class Insurance(UnitValue):
     """It is paid on entry to each state in its second argument, and on each transition in it."""
 
     function = "insurance"
+    payment_kind = "insurance"
 
     def symbol(self, setter: Setter) -> Halo:
         letter = "A" if "frequency" in setter.left else r"\bar{A}"
@@ -91,6 +93,7 @@ class Insurance(UnitValue):
 
 class Endowment(UnitValue):
     function = "endowment"
+    payment_kind = "endowment"
 
     def symbol(self, setter: Setter) -> Halo:
         states = self._states(setter, self.model.states[:1])
@@ -344,11 +347,11 @@ def apv(
 
 
 def unit_value(
-    kind: type[UnitValue], model: Model, arguments: tuple[Any, ...], keywords: dict[str, Any]
+    kind: type[UnitValue], model: Model, arguments: tuple[object, ...], keywords: dict[str, object]
 ) -> sp.Expr:
     """The node of a payment, from the keywords of a call."""
     given = {key: keywords.pop(key) for key in OPTIONS["annuity"] if key in keywords}
-    checked = payment_options("annuity" if kind is Apv else kind.function, given)
+    checked = payment_options(kind.payment_kind, given)
     settings = {key: checked[key] for key in ("frequency", "arrears") if checked.get(key)}
     if checked.get("amount", 1) != 1:
         settings["amount"] = as_running(as_declared(checked["amount"], model))

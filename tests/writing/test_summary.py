@@ -6,6 +6,7 @@ import struct
 import subprocess
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 from rich.cells import cell_len
@@ -102,6 +103,16 @@ def test_a_name_that_changes_its_meaning_is_defined_again():
     first, same, other = shown(derived(model), 80).split("closed form")[1:]
     assert ("r₁ =" in first, "r₁ =" in same, "r₁ =" in other) == (True, False, True)
     assert "as above" in same
+
+
+def test_the_manual_shows_what_is_printed():
+    page = (Path(__file__).parents[2] / "docs" / "commands.md").read_text("utf-8")
+    sample = page.partition("```text\n")[2].partition("```")[0]
+    model = symbolic.loads(
+        MODEL.partition("[quantities]")[0] + '[quantities]\npension = "annuity(alive, alive)"'
+    )
+    assert "─" in sample
+    assert sample in shown(derived(model), 80)
 
 
 def test_a_failed_validation_is_given_in_full():

@@ -1,15 +1,12 @@
 """The mean of a function of lifetimes, as insurances, annuities and probabilities.
 
-The function is cut at its steps and multiplied out. A term with a factor exp(-λT) is an insurance at the
-force λ. A polynomial is integrated or summed by parts to an annuity, which is also right if the life may
-never die. Independent lives multiply; where their order matters, the first death is integrated over.
+The function is cut at its steps and multiplied out. `one_life` gives the mean of a term in one lifetime.
+Independent lives multiply; where their order matters, the first death is integrated over.
 """
 
 from collections.abc import Mapping
-from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import partial
-from itertools import combinations, count, product
+from dataclasses import replace
+from itertools import combinations, product
 
 import sympy as sp
 
@@ -17,45 +14,20 @@ from symbolic import limits
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
-from symbolic.model.nodes import Applied
-from symbolic.model.restrictions import restricted, unrestricted
-from symbolic.model.variables import VARIABLES, t
-from symbolic.quantities.at_infinity import limit_cases
 from symbolic.quantities.interest import AnnuityCertain
+from symbolic.quantities.lifetimes.one_life import WHOLE_LIFE, Life, has_omega, mean_of_term
 from symbolic.quantities.lifetimes.status import EndsIn, Lifetime, Status
 from symbolic.quantities.lifetimes.windows import (
     Window,
     cut,
-    in_the_end,
     is_never_negative,
-    is_whole,
     periods,
     slope,
     steps,
     terms,
 )
-from symbolic.quantities.lowering import lower
-from symbolic.quantities.node import Quantity
 
-_WHOLE_LIFE = Window()
-_NEVER = sp.Rational(1, 10**13)
-"""A smaller chance of never dying is taken for 0, from which floats cannot tell it."""
-
-
-@dataclass(frozen=True)
-class _Life:
-    """A status, of which only the failures within `window` count."""
-
-    status: Status
-    window: Window = _WHOLE_LIFE
-
-    @property
-    def is_certain(self) -> bool:
-        """Whether every outcome counts."""
-        return self.window == _WHOLE_LIFE and not self.status.is_partial
-
-
-_Lives = Mapping[sp.Dummy, _Life]
+_Lives = Mapping[sp.Dummy, Life]
 
 
 def average(formula: sp.Expr, counting: tuple[sp.Expr, ...] = ()) -> sp.Expr:
@@ -67,7 +39,7 @@ def average(formula: sp.Expr, counting: tuple[sp.Expr, ...] = ()) -> sp.Expr:
     if len({cause.life for cause in causes}) > 1:
         raise InputError("a mean can depend on the cause of death of one life only")
     times = {node: sp.Dummy("T") for node in nodes}
-    lives = {time: _Life(Status(node)) for node, time in times.items()}
+    lives = {time: Life(Status(node)) for node, time in times.items()}
 
     def given(ending: EndsIn | None) -> sp.Expr:
         value = formula.xreplace({**times, **{cause: sp.Integer(cause == ending) for cause in causes}})
@@ -88,7 +60,7 @@ def average(formula: sp.Expr, counting: tuple[sp.Expr, ...] = ()) -> sp.Expr:
                 return sp.Piecewise((at_zero, sp.Eq(frequency, 0)), (otherwise, True))
     means = [_mean(given(None), lives)]
     for cause in causes:
-        of_cause = {times[cause.life]: _Life(Status(cause.life, cause=cause.arguments[1]))}
+        of_cause = {times[cause.life]: Life(Status(cause.life, cause=cause.arguments[1]))}
         means.append(_mean(given(cause) - given(None), lives | of_cause))
     return sp.Add(*means)
 
@@ -184,13 +156,8 @@ def _step_at_omega(margin: sp.Expr, sides: list[sp.Expr], time: sp.Dummy, lives:
     if (gain := substitute(at - later, {time: status.last})) == 0:
         return sp.S.Zero
     others = {other: life for other, life in lives.items() if other != time}
-    is_on_it = sp.And(sp.Eq(substitute(margin, {time: status.last}), 0), _has_omega(status, window))
+    is_on_it = sp.And(sp.Eq(substitute(margin, {time: status.last}), 0), has_omega(status, window))
     return sp.Piecewise((_mean(gain, others) * status.survival(status.last), is_on_it), (0, True))
-
-
-def _has_omega(status: Status, window: Window) -> sp.Basic:
-    is_before = sp.true if window.high == sp.oo else status.last < window.high
-    return sp.And(window.low <= status.last, is_before)
 
 
 # Several lives
@@ -207,12 +174,12 @@ def _by_statuses(formula: sp.Expr, lives: _Lives) -> sp.Expr | None:
         return sp.Add(*(_mean(term, lives) for term in formula.args))
     failure = sp.Dummy("T")
     if not (of_first := _merged(formula, sp.Min, lives, failure)).has(*lives):
-        return _mean(of_first, {failure: _Life(Status(first, tuple(others)))})
+        return _mean(of_first, {failure: Life(Status(first, tuple(others)))})
     if not (of_last := _merged(formula, sp.Max, lives, failure)).has(*lives):
         groups = (group for size in range(len(single)) for group in combinations(single.values(), size + 1))
         return sp.Add(
             *(
-                (-1) ** len(rest) * _mean(of_last, {failure: _Life(Status(one, tuple(rest)))})
+                (-1) ** len(rest) * _mean(of_last, {failure: Life(Status(one, tuple(rest)))})
                 for one, *rest in groups
             )
         )
@@ -243,7 +210,7 @@ def _by_order(formula: sp.Expr, lives: _Lives) -> sp.Expr | None:
 
     def if_first(term: sp.Expr, time: sp.Dummy, rival: sp.Dummy) -> sp.Expr:
         status = Status(lives[time].status.life, (lives[rival].status.life,), is_contingent=True)
-        return _mean(term, {time: _Life(status)})
+        return _mean(term, {time: Life(status)})
 
     means = [if_first(term, first, second) for first, second, term in parts if not term.has(second)]
     means += [
@@ -283,7 +250,7 @@ def _by_first_death(formula: sp.Expr, lives: _Lives) -> sp.Expr:
 
 
 def _later(window: Window, when: sp.Dummy) -> sp.Expr:
-    return when if window == _WHOLE_LIFE else window.clamped(when)
+    return when if window == WHOLE_LIFE else window.clamped(when)
 
 
 # One term
@@ -300,7 +267,7 @@ def _term(exponent: sp.Expr, rest: sp.Expr, lives: _Lives) -> sp.Expr:
         return _by_first_death(sp.exp(exponent) * rest, lives)
     return sp.Mul(
         *(
-            _of_one(
+            mean_of_term(
                 sp.Add(*(part for part in sp.Add.make_args(exponent) if part.has(time))),
                 sp.Mul(*(part for part in sp.Mul.make_args(rest) if part.has(time))),
                 time,
@@ -327,138 +294,3 @@ def _under_the_sign(total: sp.Sum | sp.Integral, factor: sp.Expr, lives: _Lives)
         return sp.Integral(_mean(factor * high * substitute(body, {own: own * high}), lives), (own, 0, 1))
     reached = sp.Piecewise((body, own <= high), (0, True))
     return total.func(_mean(factor * reached, lives), (own, low, sp.oo))
-
-
-def _of_one(exponent: sp.Expr, rest: sp.Expr, time: sp.Dummy, life: _Life) -> sp.Expr:
-    status, window = life.status, life.window
-    counted = periods(sp.Tuple(exponent, rest), time)
-    if exponent == 0 and not status.is_partial:
-        if rest.is_polynomial(time):
-            return _by_parts(rest, time, status, window)
-        if counted and rest.xreplace({counted[0]: time}).is_polynomial(time):
-            return _summed_by_parts(rest, *counted, status, window)
-    rate = slope(exponent, counted[0] if counted else time, time)[0]
-    grows = rate.xreplace({symbol: sp.Dummy(positive=True) for symbol in rate.free_symbols}).is_positive
-    is_discounted = rate != 0 and not grows
-    if is_discounted or status.is_partial or window.high != sp.oo or status.last is not None:
-        return _at_death(exponent, rest, time, life)
-    # A life that never dies has the final value, and no insurance would pay it that.
-    formula = sp.exp(exponent) * rest
-    if (final := _final_value(formula, time)) is None:
-        margin = _NEVER - status.survivors()
-        return restricted(_at_death(exponent, rest, time, life), [sp.sqrt(margin)])
-    if final == 0:
-        return _at_death(exponent, rest, time, life)
-    return final * status.survival(window.low) + _at_death(sp.S.Zero, formula - final, time, life)
-
-
-def _final_value(formula: sp.Expr, time: sp.Dummy) -> sp.Expr | None:
-    """The limit for long lifetimes, if it is finite for all values of the other symbols."""
-    if (final := in_the_end(formula, time)) is not None:
-        return final
-    with suppress(InputError):
-        value, condition = limit_cases(formula, time, partial(lower, guarded=True))[0]
-        if condition is sp.true and not value.has(Applied):
-            return unrestricted(value)
-    return None
-
-
-def _at_death(exponent: sp.Expr, rest: sp.Expr, time: sp.Dummy, life: _Life) -> sp.Expr:
-    status, window = life.status, life.window
-    formula = sp.exp(exponent) * rest
-    if any(node.has(time) for node in formula.atoms(Quantity)):
-        ends = (window.low, window.high)
-        ends = ends if status.last is None else tuple(sp.Min(end, status.last) for end in ends)
-        deaths = sp.Integral(formula * status.density(time), (time, *ends))
-    else:
-        deaths = _as_insurance(exponent, rest, time, status, window)
-    if status.last is None or status.is_partial:
-        return deaths
-    at_omega = substitute(formula, {time: status.last}) * status.survival(status.last)
-    return deaths + sp.Piecewise((at_omega, _has_omega(status, window)), (0, True))
-
-
-def _by_parts(polynomial: sp.Expr, time: sp.Dummy, status: Status, window: Window) -> sp.Expr:
-    """∫ h·f over the window, as h·S at its ends plus ∫ h'·S."""
-    value = substitute(polynomial, {time: window.low}) * status.survival(window.low)
-    if window.high != sp.oo:
-        value -= substitute(polynomial, {time: window.high}) * status.survival(window.high)
-    if not polynomial.has(time):
-        return value
-    factor, growth = polynomial.diff(time).as_independent(time, as_Add=False)
-    return value + factor * _paid(status, "annuity", growth, time, sp.S.Zero, window)
-
-
-def _summed_by_parts(
-    polynomial: sp.Expr, whole: sp.Expr, frequency: sp.Expr, status: Status, window: Window
-) -> sp.Expr:
-    """The same for a polynomial h in the number of `whole` periods, with its differences for h'."""
-    date = sp.Dummy("date")
-
-    def at(number: sp.Expr) -> sp.Expr:
-        return polynomial.xreplace({whole: number})
-
-    def until(end: sp.Expr) -> sp.Expr:
-        if end == 0:
-            return sp.S.Zero
-        growth = sp.expand(frequency * (at(frequency * date) - at(frequency * date - 1)))
-        paid = _paid(
-            status, "annuity", growth, date, sp.S.Zero, Window(high=end), frequency=frequency, arrears=True
-        )
-        if end == sp.oo:
-            return at(sp.S.Zero) + paid
-        last = frequency * end if is_whole(frequency * end) else sp.floor(frequency * end)
-        return at(sp.S.Zero) + paid - at(last) * status.survival(end)
-
-    return until(window.high) - until(window.low)
-
-
-def _as_insurance(
-    exponent: sp.Expr, rest: sp.Expr, time: sp.Dummy, status: Status, window: Window
-) -> sp.Expr:
-    whole, frequency = periods(sp.Tuple(exponent, rest), time) or (time, None)
-    rate, curved = slope(exponent, whole, time)
-    amount = sp.exp(curved) * rest
-    if frequency is None:
-        return _paid(status, "insurance", amount, time, -rate, window)
-
-    def paid(span: Window) -> sp.Expr:
-        # The insurance pays one period after the count of whole periods.
-        return sp.exp(-rate) * _paid(
-            status, "insurance", amount, time, -rate * frequency, span, frequency=frequency
-        )
-
-    if is_whole(frequency * window.low):
-        return paid(window)
-    return paid(Window(high=window.high)) - paid(Window(high=window.low))
-
-
-def _paid(
-    status: Status,
-    kind: str,
-    amount: sp.Expr,
-    time: sp.Dummy,
-    force: sp.Expr,
-    window: Window,
-    **timing: object,
-) -> sp.Expr:
-    """An annuity or insurance. Inside its amount and force, t, x and n are its own, so ours go by other names."""
-    taken = {*status.model.parameters, *(symbol.name for symbol in sp.Tuple(amount, force).free_symbols)}
-    names = (sp.Symbol(name) for number in count(1) if (name := f"c_{number}") not in taken)
-    held = {node: next(names) for node in sorted(amount.atoms(Quantity), key=str)}
-    amount = amount.xreplace(held)
-    inner = {*VARIABLES, *(slot for slot, value in status.life.bindings.items() if slot != value)}
-    symbols = sorted(amount.free_symbols - {time}, key=str)
-    renamed = {symbol: next(names) for symbol in symbols if symbol in inner or symbol.is_Dummy}
-    if force.has(t):
-        held.setdefault(force, next(names))
-        force = held[force]
-    start = {"start": window.low} if window.low != 0 else {}
-    value = getattr(status, kind)(
-        amount=substitute(amount, {**renamed, time: t}),
-        force_of_interest=force,
-        n=window.high,
-        **start,
-        **timing,
-    )
-    return substitute(value, {name: meaning for meaning, name in [*held.items(), *renamed.items()]})

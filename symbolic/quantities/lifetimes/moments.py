@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, ClassVar
 
@@ -45,11 +46,11 @@ class Statistic(Quantity):
 
     @classmethod
     def define(cls, subject: Subject) -> sp.Expr:
-        return unrestricted(_in_means(cls, subject))
+        return unrestricted(_in_means(cls.in_means, subject))
 
     def requirements(self) -> list[tuple[sp.Expr, str]]:
         terms = (
-            term for node in _in_means(type(self), self.subject).atoms(Restricted) for term in node.terms
+            term for node in _in_means(self.in_means, self.subject).atoms(Restricted) for term in node.terms
         )
         margins = {term.base for term in terms if term.is_Pow and term.exp == sp.S.Half and term.has(sp.oo)}
         rule = "a life may never die, and this function of its lifetime then has no finite value"
@@ -91,8 +92,8 @@ class Statistic(Quantity):
 
 
 @lru_cache(maxsize=1024)
-def _in_means(kind: type[Statistic], subject: Subject) -> sp.Expr:
-    return kind.in_means(subject)
+def _in_means(in_means: Callable[[Subject], sp.Expr], subject: Subject) -> sp.Expr:
+    return in_means(subject)
 
 
 def _formulas(subject: Subject) -> sp.Tuple:

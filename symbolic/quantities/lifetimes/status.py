@@ -13,7 +13,8 @@ from symbolic.model.aliases import State
 from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
 from symbolic.model.nodes import Head
-from symbolic.model.variables import duration, x
+from symbolic.model.restrictions import unrestricted
+from symbolic.model.variables import VARIABLES, duration, x
 from symbolic.quantities.lives import contingent, joint
 from symbolic.quantities.node import Quantity, Subject
 from symbolic.quantities.notation.actuarial import ActuarialPrinter
@@ -224,9 +225,9 @@ class Status:
         deaths = [move for move in model.transitions if move.target in self._ends]
         terms = []
         for move in deaths:
-            rate = intensity(model, move.source, move.target, **self._basis | {"t": time})
+            rate = self._on_basis(intensity, move.source, move.target, t=time)
             rate = joint(model, rate, self._ages) if self.others and not self.is_contingent else rate
-            there = p(model, self.life.arguments[0], move.source, **self._basis | {"t": time})
+            there = self._on_basis(p, self.life.arguments[0], move.source, t=time)
             terms.append(rate * (joint(model, there, self._ages) if self.others else there))
         return sp.Add(*terms)
 
@@ -248,12 +249,23 @@ class Status:
     def _ages(self) -> list[sp.Expr]:
         return [other.bindings[x] for other in self.others]
 
-    @property
-    def _basis(self) -> dict[str, sp.Expr]:
-        return {slot.name: value for slot, value in self.life.bindings.items()}
+    def _on_basis(self, function: Callable[..., sp.Expr], *states: object, **keywords: object) -> sp.Expr:
+        """A quantity of the first life, at its own age and parameters.
+
+        A parameter that is named like one of the function's options cannot go by keyword, so its slot is set.
+        """
+        bindings, options = self.life.bindings, function.__kwdefaults__ or {}
+        clashing = {slot for slot in bindings if slot.name in options and slot not in VARIABLES}
+        basis = {slot.name: value for slot, value in bindings.items() if slot not in clashing}
+        built = function(self.model, *states, **basis | keywords)
+        if not clashing:
+            return built
+        node = unrestricted(built)
+        values = (bindings[slot] if slot in clashing else value for slot, value in node.bindings.items())
+        return built.xreplace({node: node.func(node.args[0], *values)})
 
     def _value(self, function: Callable[..., sp.Expr], states: list[str], **keywords: object) -> sp.Expr:
-        value = function(self.model, self.life.arguments[0], states, **self._basis | keywords)
+        value = self._on_basis(function, self.life.arguments[0], states, **keywords)
         if not self.others:
             return value
         return (contingent if self.is_contingent else joint)(self.model, value, self._ages)

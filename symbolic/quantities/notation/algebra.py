@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
 from itertools import chain, count
-from typing import Any
 
 import sympy as sp
 from sympy.printing.latex import LatexPrinter
+from sympy.printing.precedence import PRECEDENCE
 
 from symbolic.model import typography
 from symbolic.model.choices import Choice
@@ -68,7 +68,7 @@ class AlgebraPrinter:
         self.dummies = {}
         return self.show(expr)
 
-    def show(self, expr: Any) -> str:
+    def show(self, expr: sp.Basic) -> str:
         if type(expr) in conventions.FUNCTIONS:
             return self.call(conventions.FUNCTIONS[type(expr)], expr.args)
         for kind in type(expr).__mro__:
@@ -287,10 +287,10 @@ class _Others(LatexPrinter):
         super().__init__({"mat_delim": "("})
         self.printer = printer
 
-    def whole(self, expr: Any) -> str:
+    def whole(self, expr: sp.Basic) -> str:
         return super()._print(expr)
 
-    def _print(self, expr: Any, **settings: Any) -> str:
+    def _print(self, expr: object, **settings: object) -> str:
         if isinstance(expr, sp.Basic) and not settings:
             return self.printer.show(expr)
         return super()._print(expr, **settings)
@@ -301,7 +301,11 @@ def is_sum(expr: sp.Expr) -> bool:
     if isinstance(expr, Notated) and (formula := expr.spelled_out) is not None:
         return not formula.is_Atom
     precedence = getattr(expr, "precedence", None)
-    return expr.is_Add or isinstance(expr, sp.Rel) or (isinstance(precedence, int) and precedence < 50)
+    return (
+        expr.is_Add
+        or isinstance(expr, sp.Rel)
+        or (isinstance(precedence, int) and precedence < PRECEDENCE["Mul"])
+    )
 
 
 def _is_divisor(factor: sp.Expr) -> bool:

@@ -8,6 +8,10 @@ import sympy as sp
 
 from symbolic.quantities.text import decimal_of
 
+_DEAREST_YEAR = 1.2  # 1 + i for the highest rate of interest that is taken for one
+_HIGHEST_ROOT = 400  # the root of a daily rate, and no more: the power grows with it
+_HUGE = 10**60  # nobody typed a longer number
+
 
 def decimal_latex(number: Decimal) -> str:
     """0.025, 20000, or 2.7 \\times 10^{-6}."""
@@ -16,7 +20,8 @@ def decimal_latex(number: Decimal) -> str:
         return f"{number:f}"
     first, *rest = map(str, digits)
     mantissa = first + ("." + "".join(rest) if rest else "")
-    return "-" * sign + ("" if mantissa == "1" else rf"{mantissa} \times ") + f"10^{{{number.adjusted()}}}"
+    factor = "" if mantissa == "1" else rf"{mantissa} \times "
+    return ("-" if sign else "") + factor + f"10^{{{number.adjusted()}}}"
 
 
 def short_decimal(size: sp.Rational) -> Decimal | None:
@@ -30,7 +35,9 @@ def short_decimal(size: sp.Rational) -> Decimal | None:
 
 def quotient(size: sp.Rational) -> tuple[sp.Rational, sp.Rational]:
     """A fraction's two numbers as they were probably typed: 500/73 is 1/0.146."""
-    if size.p > 1 and (inverse := short_decimal(1 / size)) and 1 < inverse < 1.2:  # a discount factor
+    if (
+        size.p > 1 and (inverse := short_decimal(1 / size)) and 1 < inverse < _DEAREST_YEAR
+    ):  # a discount factor
         return sp.S.One, 1 / size
     tens_above, tens_below = (math.gcd(int(whole), 10**30) for whole in (size.p, size.q))
     if tens_above >= 100 and short_decimal(bottom := sp.Rational(size.q, tens_above)):
@@ -43,7 +50,7 @@ def quotient(size: sp.Rational) -> tuple[sp.Rational, sp.Rational]:
 def as_one_root(factors: Sequence[sp.Expr]) -> tuple[sp.Rational, sp.Rational] | None:
     """The base and exponent of a root that SymPy has split by its primes, such as 1.025^(-1/12) or √0.00656."""
     orders = [factor.exp.q for factor in factors if factor.is_Pow]
-    if not orders or (order := math.lcm(*orders)) > 400:
+    if not orders or (order := math.lcm(*orders)) > _HIGHEST_ROOT:
         return None
     power = sp.Mul(*(abs(factor) ** order for factor in factors))
     options = [(power, sp.Rational(1, order)), (1 / power, sp.Rational(-1, order))]
@@ -61,7 +68,7 @@ def is_number_or_root(factor: sp.Expr) -> bool:
 
 def _length(size: sp.Rational) -> float:
     """The digits that it takes to print a number."""
-    if max(size.p, size.q) > 10**60:
+    if max(size.p, size.q) > _HUGE:
         return math.inf
     decimal = short_decimal(size)
     return len(f"{size.p}/{size.q}") if decimal is None else len(decimal.as_tuple().digits)

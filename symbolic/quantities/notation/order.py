@@ -122,6 +122,11 @@ def factors(product: sp.Expr) -> list[sp.Expr]:
 
 
 def _rank(factor: sp.Expr) -> tuple[int, str]:
+    """Its place, and a text that orders those of one place.
+
+    The places are: 0 numbers, 1 their roots, 2 constants, 3 times, 4 sums of these, 5 other functions, 6 logarithms
+    and sums of functions, 7 probabilities, 8 intensities, 9 values, 10 sums of quantities, 11 integrals and cases.
+    """
     base = factor.base if factor.is_Pow and factor.exp.is_Number else factor
     if base.is_Number:
         return 0 if factor.is_Number else 1, ""

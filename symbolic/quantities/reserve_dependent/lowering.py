@@ -19,11 +19,12 @@ from symbolic.model.contracts import Payment
 from symbolic.model.model import Model
 from symbolic.model.nodes import Head
 from symbolic.model.variables import duration, t
+from symbolic.quantities.omega import cap_at
 from symbolic.quantities.reserve_dependent.balancing import Balance
 from symbolic.quantities.reserve_dependent.cantelli import ReserveShares, Terms, equivalent, reserve_shares
 from symbolic.quantities.reserve_dependent.linear import linear_parts
 from symbolic.quantities.reserve_dependent.policies import Policy
-from symbolic.quantities.valuation import Expectation, ReserveAt, cap_at, joint_value, present_value
+from symbolic.quantities.valuation import Expectation, ReserveAt, joint_value, present_value
 
 
 def depends_on_contracts(payments: Sequence[Payment]) -> bool:

@@ -11,7 +11,8 @@ from symbolic.model.contract_values import ContractValue, PremiumOf
 from symbolic.model.contracts import Contract, Payment
 from symbolic.model.graph import Transition
 from symbolic.model.model import Model
-from symbolic.model.variables import t, x
+from symbolic.model.variables import t
+from symbolic.quantities import omega
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,8 @@ class Policy:
     @property
     def last_time(self) -> sp.Expr | None:
         """The time at which it reaches the model's omega."""
-        return None if self.model.omega is None else self.read(self.model.omega - x)
+        last = omega.last_time(self.model)
+        return None if last is None else self.read(last)
 
     def read(self, formula: sp.Expr) -> sp.Expr:
         return substitute(formula, dict(self.changes))

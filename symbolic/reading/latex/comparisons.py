@@ -9,8 +9,8 @@ import sympy as sp
 from symbolic.errors import InputError
 from symbolic.model import restrictions
 from symbolic.quantities.lifetimes.status import ends_in
-from symbolic.quantities.lives import single_life
 from symbolic.quantities.lowering import lower
+from symbolic.quantities.notation.conventions import single_life
 from symbolic.reading.arithmetic import compared, with_interest_defined
 from symbolic.reading.latex import free_states, two_readings
 from symbolic.reading.latex.pathwise import pathwise

@@ -15,7 +15,7 @@ import sympy as sp
 from symbolic.model.calculus import linear_root, substitute
 from symbolic.model.nodes import Applied
 from symbolic.model.restrictions import unrestricted
-from symbolic.quantities.lives import single_life
+from symbolic.quantities.notation.conventions import single_life
 from symbolic.quantities.probabilities import Probability
 from symbolic.reading.latex.free_states import is_cause
 from symbolic.reading.latex.reader import Reader

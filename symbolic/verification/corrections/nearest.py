@@ -298,7 +298,7 @@ class _Corrector:
         parameters = [symbol for symbol in self.symbols if symbol not in (x, t, n)]
         yield from (sp.Eq(symbol, value) for value in (0, 1) for symbol in parameters)
         for model in models_of(self.statement):
-            rates = (intensity(model, *edge) for edge in model.edges if None not in edge)
+            rates = (intensity(model, source, target) for source, target in model.edges if source and target)
             yield from (sp.Eq(rate, 0) for rate in rates)
         for symbol in parameters:
             if (declared := self.domain.parameters.get(symbol.name)) and declared.value is not None:

@@ -139,7 +139,9 @@ class Sums:
         if not cheap:
             values += [other for quantity in values for other in siblings(quantity)]
             for model in models_of(self.both):
-                rates += [intensity(model, *edge) for edge in model.edges if None not in edge]
+                rates += [
+                    intensity(model, source, target) for source, target in model.edges if source and target
+                ]
         # A formula for a quantity is no use with that quantity in it.
         values = [quantity for quantity in values if quantity != self.both[1]] + sorted(
             self.both.atoms(sp.exp), key=str

@@ -93,8 +93,8 @@ def _bracket(token: str, body: Box) -> Box:
     sign = "" if token == "." else SIGNS.get(token, token)
     if not body.is_stacked or len(body.lines) == 1 or sign not in _TALL_BRACKETS:
         return plain(sign)
-    top, middle, bottom = _TALL_BRACKETS[sign]
-    return Box((top, *middle * (len(body.lines) - 2), bottom), body.baseline)
+    top, middle, bottom = tuple(_TALL_BRACKETS[sign])
+    return Box((top, *[middle] * (len(body.lines) - 2), bottom), body.baseline)
 
 
 def _small(script: Box, alphabet: dict[str, str]) -> Box | None:

@@ -8,7 +8,8 @@ from symbolic.errors import InputError
 from symbolic.model.nodes import AbstractRate
 from symbolic.model.variables import x
 from symbolic.quantities.catalogue import QUANTITIES
-from symbolic.quantities.commutation import Dx, life_expectancy, lx
+from symbolic.quantities.commutation import Dx, lx
+from symbolic.quantities.expectancy import life_expectancy
 from symbolic.quantities.notation import conventions
 from symbolic.quantities.values import annuity, insurance
 from symbolic.reading.latex.actuarial.statuses import is_several
