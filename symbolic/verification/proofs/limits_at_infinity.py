@@ -48,7 +48,9 @@ class Growing:
         if not self._varies(expr):
             return self.read(expr)
         # The limits of different parts may be written alike, and must not cancel before their questions are asked.
-        return Provided.of(self._limit(expr, exists), Provided.LIMIT, sp.S.One, stands_for=expr)
+        # So each notes its formula, and the other symbols in that, which its value may have lost.
+        others = sp.Tuple(*sorted(expr.free_symbols - {self.symbol}, key=str))
+        return Provided.of(self._limit(expr, exists), Provided.LIMIT, others, stands_for=expr)
 
     def _varies(self, expr: sp.Basic) -> bool:
         return self.symbol in expr.free_symbols
