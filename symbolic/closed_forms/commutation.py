@@ -84,7 +84,7 @@ def in_columns(node: Expectation, model: Model, work: Work) -> Solution:
             amount = substitute(payment.amount, {U: payment.end})
             value, conditions = amount * sp.Piecewise((lives(payment.end), is_due), (0, True)), []
         else:
-            causes = [target for _, target in payment.transitions]
+            causes = [str(target) for _, target in payment.transitions]
             chosen = None if len(causes) == len(model.exits(state)) else causes
             sums = (
                 (column(columns.Mx, chosen), column(columns.Rx, chosen))

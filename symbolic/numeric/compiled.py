@@ -21,12 +21,12 @@ from symbolic.numeric.kernels.calling import Inputs
 from symbolic.numeric.linking import CLOSED_FORM, FORMAT
 from symbolic.numeric.native import compiler
 from symbolic.precision import DOUBLE_DIGITS, working_precision
+from symbolic.quantities.contracts import Variance
 from symbolic.quantities.in_floats import checked_for_floats
 from symbolic.quantities.lowering import lower, parameters_of
 from symbolic.quantities.node import models_of
 from symbolic.quantities.text import text
 from symbolic.quantities.valuation import Expectation
-from symbolic.quantities.values import Variance
 
 Backend = Literal["auto", "numpy", "native"]
 

@@ -10,7 +10,7 @@ from rich.text import Text
 from symbolic.closed_forms.derivation import Derivation, Step
 from symbolic.model.model import Model
 from symbolic.quantities.text import text
-from symbolic.writing.bases import summary
+from symbolic.verification.validation import Validation
 from symbolic.writing.contents import Contents
 from symbolic.writing.printable import printable
 
@@ -28,7 +28,6 @@ def print_contents(contents: Contents, *, steps: bool = False) -> None:
     ]
     basis += event_lines(model)
     basis += [f"force of interest: {text(model.force)}"]
-    basis += map(summary, [*model.tables.values(), *model.curves.values()])
     block(model.name or "The model", textwrap.indent("\n".join(basis), "  "), "bold underline")
     for system in contents.systems:
         block(*repr(system).partition("\n")[::2])
@@ -42,8 +41,15 @@ def print_contents(contents: Contents, *, steps: bool = False) -> None:
         console.print(Text("Validation against mpmath", "bold"))
     for name, validation in contents.validations.items():
         word = ("passed", "green") if validation.passed else ("FAILED", "bold red")
-        details = textwrap.indent(str(validation).partition("\n")[2], " " * 10)
+        details = textwrap.indent(_details(validation), " " * 10)
         console.print(Text.assemble("  ", word, printable(f"  {name}\n{details}")), soft_wrap=True)
+
+
+def _details(validation: Validation) -> str:
+    """Scripts expect a line for the function and one for the closed form. Further checks show only if they fail."""
+    if validation.passed:
+        validation = replace(validation, integral_form=None, backends=())
+    return str(validation).partition("\n")[2]
 
 
 def event_lines(model: Model) -> list[str]:

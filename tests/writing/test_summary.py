@@ -156,5 +156,7 @@ def test_a_pipe_gets_everything_as_formulas(thiele, tmp_path):
     status, printed, _ = thiele("derive", "m.toml", "--only", "survival")
     assert (status, "Kolmogorov's forward equations" in printed, "dying" in printed) == (0, True, False)
     assert "survival = p(alive, alive): closed form\n  p(alive, alive) = exp(-mu*t)\n" in printed
+    checks = printed.partition("  passed  survival\n")[2].splitlines()
+    assert [line.split(":")[0].strip() for line in checks] == ["function", "closed form"]
     status, _, note = thiele("derive", "m.toml", "--only", "survivl")
     assert (status, "did you mean 'survival'" in note) == (2, True)
