@@ -4,7 +4,11 @@ import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, count
+<<<<<<< HEAD
 from typing import Any, Literal, Self
+=======
+from typing import Any, Self, TypeVar
+>>>>>>> aa45cf4 (Split the formula reader, the model and the evaluator by their jobs)
 
 import sympy as sp
 
@@ -20,6 +24,8 @@ OPTIONS: dict[PaymentKind, tuple[str, ...]] = {
     "insurance": ("amount", "start", "end", "frequency"),
     "endowment": ("amount", "end", "deferred", "longest", "onset"),
 }
+
+_Place = TypeVar("_Place", str, Edge)
 
 
 @dataclass(frozen=True)
@@ -209,7 +215,7 @@ def find_edges(named: object, states: Sequence[str], edges: Sequence[Edge]) -> t
     return tuple(sorted(_each_once(chosen, "transition"), key=edges.index))
 
 
-def _each_once(listed: list[Any], noun: str) -> list[Any]:
+def _each_once(listed: list[_Place], noun: str) -> list[_Place]:
     if not listed:
         raise InputError(f"expected at least one {noun}")
     if len(set(listed)) < len(listed):

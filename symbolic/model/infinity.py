@@ -1,7 +1,10 @@
 """The limit of a formula as a symbol grows without bound, left unevaluated."""
 
+import mpmath
 import sympy as sp
 from sympy.printing.printer import Printer
+
+import symbolic
 
 
 class LimitAtInfinity(sp.Limit):
@@ -33,6 +36,13 @@ class LimitAtInfinity(sp.Limit):
     def doit(self, **hints: object) -> sp.Expr:
         """SymPy's own limits take each other symbol to be generic, and know no quantity."""
         return self
+
+    def _eval_evalf(self, precision: int) -> sp.Expr | None:
+        """A number by the reference, once every other symbol has a value."""
+        if self.free_symbols:
+            return None
+        digits = mpmath.libmp.prec_to_dps(precision)
+        return sp.Float(symbolic.evaluate(self, digits=digits, relative=True).value, precision=precision)
 
     def _eval_subs(self, old: sp.Basic, new: sp.Basic) -> sp.Expr:
         if self.variable in old.free_symbols:

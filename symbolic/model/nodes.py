@@ -7,6 +7,7 @@ from typing import Any, Self
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.printer import Printer
 
 from symbolic.model import typography
 
@@ -46,10 +47,10 @@ class Head(sp.Atom):
     def _hashable_content(self) -> tuple[str]:
         return (self.digest,)
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return self.digest
 
-    def _sympyrepr(self, printer: Any) -> str:
+    def _sympyrepr(self, printer: Printer) -> str:
         return f"Head({self.digest!r})"
 
 
@@ -92,7 +93,7 @@ class Differentiable(Applied):
                 terms.append(inner * self.of(self.payload[0], *self.values, partials=partials))
         return sp.Add(*terms)
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: Printer) -> str:
         name = getattr(self.payload[0], "name", self.payload[0])
         if isinstance(name, tuple):
             head = r"\mu^{" + r" \to ".join(typography.words(end or "") for end in name) + "}"
@@ -101,7 +102,7 @@ class Differentiable(Applied):
         marks = "".join(rf"\partial_{{{position + 1}}} " for position in self.partials)
         return marks + head + printer._print(sp.Tuple(*self.values)).replace(r",\right)", r"\right)")
 
-    def _call_text(self, name: str, printer: Any) -> str:
+    def _call_text(self, name: str, printer: Printer) -> str:
         marks = "'" * len(self.partials) if len(self.values) == 1 else "".join(f"'{k}" for k in self.partials)
         return f"{name}{marks}({', '.join(printer._print(value) for value in self.values)})"
 
@@ -114,7 +115,7 @@ class AbstractRate(Differentiable):
         """The definition that it stands for, or the source and target of its transition."""
         return self.payload[0]
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         name = (
             self.name if isinstance(self.name, str) else f"mu[{self.name[0] or ''} -> {self.name[1] or ''}]"
         )
@@ -128,10 +129,10 @@ class ShareOf(Applied):
     def state(self) -> str:
         return self.payload
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return f"share({self.state})"
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: Printer) -> str:
         return rf"\operatorname{{share}}_{{{typography.words(self.state)}}}({printer._print(self.values[0])})"
 
 
@@ -145,10 +146,10 @@ class Surd(sp.Function):
         digits = precision // 3 + 10
         return sp.exp(self.args[1].evalf(digits) * sp.log(self.args[0].evalf(digits)))._eval_evalf(precision)
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return printer._print(sp.Pow(*self.args, evaluate=False))
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
         power = printer._print(sp.Pow(*self.args, evaluate=False))
         return power if exp is None else rf"\left({power}\right)^{{{exp}}}"
 

@@ -6,6 +6,7 @@ from fractions import Fraction
 from typing import Any, Self
 
 import sympy as sp
+from sympy.printing.printer import Printer
 
 import symbolic
 from symbolic import limits
@@ -625,7 +626,7 @@ class TableForce(Tabulated, Differentiable):
             raise InputError(f"table {self.table.name} has whole years of birth, so no derivative by them")
         return roles.count("age"), roles.count("scale")
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         if not self.keywords:
             return self._call_text(self.table.name, printer)
         marks = "".join(f"'{position}" for position in self.partials)

@@ -74,10 +74,11 @@ def is_only_an_end(expr: sp.Basic, symbol: sp.Symbol) -> bool:
     if isinstance(expr, BalancingPremium):
         return is_only_an_end(expr.balance, symbol)
     if isinstance(expr, _Defined):
+        moved = [(slot, value) for slot, value in expr.bindings.items() if symbol in value.free_symbols]
+        if all(is_only_an_end(value, symbol) for _, value in moved):  # it is read at values that converge
+            return is_only_an_end(substitute(expr.definition, expr.bindings), symbol)
         return all(
-            grows_like(value, symbol) and is_only_an_end(expr.definition, slot)
-            for slot, value in expr.bindings.items()
-            if symbol in value.free_symbols
+            grows_like(value, symbol) and is_only_an_end(expr.definition, slot) for slot, value in moved
         )
     if isinstance(expr, ExprWithLimits):
         *inner, (_, low, high) = expr.limits
@@ -87,7 +88,7 @@ def is_only_an_end(expr: sp.Basic, symbol: sp.Symbol) -> bool:
     if isinstance(expr, sp.Piecewise):
         return all(is_only_an_end(part, symbol) for branch in expr.args for part in branch)
     if expr.is_Pow:
-        is_continuous = expr.exp.is_number or expr.base.is_positive
+        is_continuous = symbol not in expr.exp.free_symbols or expr.base.is_positive
     else:
         is_continuous = isinstance(expr, (*_CONTINUOUS, sp.And, sp.Or))
     return bool(is_continuous) and all(is_only_an_end(arg, symbol) for arg in expr.args)

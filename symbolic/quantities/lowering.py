@@ -110,7 +110,11 @@ def _derivative(expr: sp.Derivative, guarded: bool) -> sp.Expr:
     )
     minds_breaks |= any(any(True for _ in slow_tails(bare, symbol)) for symbol in expr.variables)
     result = lower(operand, guarded and not minds_breaks)
-    for symbol in expr.variables:
+    later: set[sp.Expr] = set()
+    for order, symbol in enumerate(expr.variables):
+        if order and guarded:  # a derivative can make an integral improper
+            unguarded = result.replace(lambda node: isinstance(node, Guard), lambda guard: guard.value)
+            later |= partial_terms(with_dominating_ranges(unguarded, [symbol])) - partial_terms(unguarded)
         if sp.count_ops(result) > limits.FORMULA_SIZE // 10:
             raise InputError("this derivative is too large to write out")
         result = slope(result, symbol) if minds_breaks else differentiate(result, symbol)
@@ -120,7 +124,7 @@ def _derivative(expr: sp.Derivative, guarded: bool) -> sp.Expr:
         message = f"{text(expr)[:200]} has no value on this break"
         result = result.xreplace({sp.nan: _refusal(message)})
     terms = [term for term in partial_terms(operand) if minds_breaks or _is_lost(term, expr.variables)]
-    return _requiring(result, sorted(terms, key=sp.default_sort_key))
+    return _requiring(result, sorted({*terms, *later}, key=sp.default_sort_key))
 
 
 def _has_own_kinks(expr: sp.Expr) -> bool:

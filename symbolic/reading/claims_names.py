@@ -9,11 +9,13 @@ import sympy as sp
 from symbolic import limits
 from symbolic.errors import InputError, located, suggestion
 from symbolic.model.calculus import substitute
-from symbolic.model.model import Model, named_abstract
+from symbolic.model.declaration import named_abstract
+from symbolic.model.model import Model
 from symbolic.model.parameters import Parameter, declare_parameters
 from symbolic.model.variables import VARIABLES, checked_name
 from symbolic.names import canonical_name
-from symbolic.reading.formulas import NeedsModel, read_statement
+from symbolic.reading.formula_reader import NeedsModel
+from symbolic.reading.formulas import read_statement
 from symbolic.reading.models import read_value
 from symbolic.reading.scope import Scope
 

@@ -14,14 +14,17 @@ import sympy as sp
 
 from symbolic.errors import InputError, located
 from symbolic.model.contracts import OPTIONS
-from symbolic.model.model import Model, named_abstract
+from symbolic.model.declaration import named_abstract
+from symbolic.model.model import Model
 from symbolic.model.parameters import Parameter, declare_parameters
 from symbolic.model.variables import checked_name, delta
 from symbolic.names import canonical_name
 from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.reading.arithmetic import bounded, decimal
+from symbolic.reading.built_ins import names_in
 from symbolic.reading.events import read_events
-from symbolic.reading.formulas import NeedsModel, names_in, read_as_written, read_formula
+from symbolic.reading.formula_reader import NeedsModel
+from symbolic.reading.formulas import read_as_written, read_formula
 from symbolic.reading.scope import Scope
 from symbolic.reading.tables.declared import CurveEntry, TableEntry, check_doubted, read_curves, read_tables
 from symbolic.reading.toml_files import Section, read_text, read_toml
@@ -29,19 +32,19 @@ from symbolic.reading.toml_files import Section, read_text, read_toml
 
 class _ModelFile(Section):
     name: str = ""
-    interest_rate: Any = None
-    force_of_interest: Any = None
-    omega: Any = None
+    interest_rate: object = None
+    force_of_interest: object = None
+    omega: object = None
     parameters: dict[str, Any] = {}
     definitions: dict[str, Any] = {}
     tables: dict[str, TableEntry] = {}
     curves: dict[str, CurveEntry] = {}
     transitions: dict[str, Any] = {}
-    events: Any = ()
+    events: object = ()
     initial: dict[str, Any] = {}
     contracts: dict[str, dict[str, Any]] = {}
     groups: dict[str, dict[str, Any]] = {}
-    groups_at_age: Any = None
+    groups_at_age: object = None
     labels: dict[str, Any] = {}
     quantities: dict[str, Any] = {}
 
@@ -156,7 +159,7 @@ def _as_written(value: object, scope: Scope) -> sp.Expr:
     return read_as_written(value, scope) if isinstance(value, str) else read_value(value, scope)
 
 
-def read_parameters(section: Mapping[str, Any]) -> dict[str, Parameter]:
+def read_parameters(section: Mapping[str, object]) -> dict[str, Parameter]:
     """A [parameters] table."""
     scope = Scope({name: sp.Symbol(name) for name in declare_parameters(list(section))})
     entries: dict[object, object] = {}
@@ -170,9 +173,11 @@ def read_parameters(section: Mapping[str, Any]) -> dict[str, Parameter]:
     return declare_parameters(entries)
 
 
-def read_definitions(section: Mapping[str, Any], scope: Scope) -> tuple[dict[str, sp.Expr], dict[str, Any]]:
+def read_definitions(
+    section: Mapping[str, object], scope: Scope
+) -> tuple[dict[str, sp.Expr], dict[str, Any]]:
     """A [definitions] table, in any order: those that could be read, and those that wait for the model."""
-    entries: dict[str, Any] = {}
+    entries: dict[str, object] = {}
     uses: dict[str, set[str]] = {}
     for key, entry in section.items():
         with located(f"definitions.{key}"):
@@ -189,7 +194,7 @@ def read_definitions(section: Mapping[str, Any], scope: Scope) -> tuple[dict[str
     except CycleError as error:
         raise InputError(f"definitions: these are circular: {' -> '.join(error.args[1])}") from None
     formulas: dict[str, sp.Expr] = {}
-    later: dict[str, Any] = {}
+    later: dict[str, object] = {}
     for name in order:
         with located(f"definitions.{name}"):
             try:
@@ -202,7 +207,7 @@ def read_definitions(section: Mapping[str, Any], scope: Scope) -> tuple[dict[str
 
 
 def _formulas(
-    section: Mapping[str, Any],
+    section: Mapping[str, object],
     scope: Scope,
     prefix: str,
     quote: str = "",
@@ -215,14 +220,14 @@ def _formulas(
     return formulas
 
 
-def _group(name: str, entry: Mapping[str, Any], scope: Scope) -> dict[str, Any]:
+def _group(name: str, entry: Mapping[str, object], scope: Scope) -> dict[str, Any]:
     """A named value is written as its text, not as a formula."""
     named = {key for key, parameter in scope.parameters.items() if parameter.choices}
     numbers = {key: value for key, value in entry.items() if canonical_name(key) not in named}
     return {**entry, **_formulas(numbers, scope, f"groups.{name}.", read=read_value)}
 
 
-def _contract(name: str, sides: Mapping[str, Any], scope: Scope) -> dict[str, list[Any]]:
+def _contract(name: str, sides: Mapping[str, object], scope: Scope) -> dict[str, list[Any]]:
     read: dict[str, list[Any]] = {}
     for side, payments in sides.items():
         read[side] = []
@@ -232,7 +237,7 @@ def _contract(name: str, sides: Mapping[str, Any], scope: Scope) -> dict[str, li
     return read
 
 
-def _payment(entry: Mapping[str, Any], scope: Scope) -> dict[str, Any]:
+def _payment(entry: Mapping[str, object], scope: Scope) -> dict[str, Any]:
     read = dict(entry)
     for key, value in entry.items():
         if key in OPTIONS["annuity"] and key != "arrears":

@@ -4,7 +4,7 @@ A value is a `mpq` for as long as it is exact, so that ties such as t = 5.3 at a
 """
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
 from functools import cached_property
@@ -73,7 +73,7 @@ class Precision:
     def bits(self) -> int:
         return self.step_bits + 80
 
-    def context(self) -> Any:
+    def context(self) -> AbstractContextManager[object]:
         return gmpy2.context(precision=self.bits)
 
 
@@ -149,7 +149,7 @@ def to_mpmath(value: Real) -> mpmath.mpf:
     return mpmath.mp.make_mpf(mpmath.libmp.from_man_exp(mantissa, int(exponent)))
 
 
-def from_mpmath(number: Any) -> Real:
+def from_mpmath(number: mpmath.mpf) -> Real:
     if not mpmath.isfinite(number):
         return mpfr(float(number))
     sign, mantissa, exponent, _ = mpmath.mpmathify(number)._mpf_

@@ -143,7 +143,7 @@ class Stages:
         precision: Precision,
         start: Array,
         field: Callable[[Array], Array],
-        jacobian: Callable[[Array], Any],
+        jacobian: Callable[[Array], Array],
         linear: bool,
     ) -> None:
         self.rule, self.excess = rule, mpfr(10) ** rule.size
@@ -194,7 +194,7 @@ class Stages:
             if done > 7 and change > 1e-3:
                 return
 
-    def _reached(self, live: Any) -> Any:
+    def _reached(self, live: Array) -> Array:
         while not live.all() and ((more := live | self._jacobian[:, live].any(axis=(1, 2))) != live).any():
             live = more
         return live
@@ -212,7 +212,7 @@ class Stages:
         return grown.max(axis=1).astype(object) * unit, grown[:, -1].astype(object) * unit
 
 
-def _factorised(rule: Rule, jacobian: Any) -> Callable[[Any], Any]:
+def _factorised(rule: Rule, jacobian: Array) -> Callable[[Array], Array]:
     """A solver for the collocation equations, given the Jacobian by row, column and node."""
     from scipy.linalg.lapack import dgetrf, dgetrs
 
@@ -227,7 +227,7 @@ def _factorised(rule: Rule, jacobian: Any) -> Callable[[Any], Any]:
         return splu(
             sparse.csc_array(sparse.kron(sparse.eye_array(count), rule.float_slopes) - coupling)
         ).solve
-    matrix: Any = np.zeros((count, size, count, size))
+    matrix: Array = np.zeros((count, size, count, size))
     matrix[range(count), :, range(count), :] = rule.float_slopes
     matrix[:, range(size), :, range(size)] -= jacobian.transpose(2, 0, 1)
     factors, pivots, _ = dgetrf(matrix.reshape(count * size, -1))

@@ -23,7 +23,7 @@ from symbolic.reference.tables import column
 Doubles = Any
 Surface = Callable[[Doubles, Doubles], Doubles]
 
-_FOLDS: dict[Any, Any] = {
+_FOLDS: dict[type[sp.Basic], Callable[..., Doubles]] = {
     sp.Add: operator.add,
     sp.Mul: operator.mul,
     sp.Pow: np.power,
@@ -32,7 +32,7 @@ _FOLDS: dict[Any, Any] = {
     sp.And: np.logical_and,
     sp.Or: np.logical_or,
 }
-_FUNCTIONS: dict[Any, Any] = {
+_FUNCTIONS: dict[type[sp.Basic], Callable[..., Doubles]] = {
     sp.exp: np.exp,
     sp.log: np.log,
     sp.sin: np.sin,
@@ -45,7 +45,7 @@ _ROUNDING = 2.0**-46
 """Relative to its terms, how far rounding may have moved a sum that is exactly on a step."""
 
 
-def surface(expr: Any, compiler: Compiler, on_dates: bool = False) -> Surface:
+def surface(expr: sp.Basic, compiler: Compiler, on_dates: bool = False) -> Surface:
     """`expr` as a function of arrays of times and durations, which with `on_dates` are those of payments."""
     if not expr.has(t, duration):
         constant = float(compiler.part(expr))
@@ -55,8 +55,8 @@ def surface(expr: Any, compiler: Compiler, on_dates: bool = False) -> Surface:
     if isinstance(expr, sp.Piecewise):
         pairs = [tuple(surface(part, compiler, on_dates) for part in pair) for pair in expr.args]
 
-        def chosen(*at: Any) -> Any:
-            selected: Any = np.nan
+        def chosen(*at: Doubles) -> Doubles:
+            selected: Doubles = np.nan
             for value, holds in reversed(pairs):
                 selected = np.where(holds(*at), value(*at), selected)
             return selected

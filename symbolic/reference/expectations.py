@@ -114,7 +114,7 @@ class Solver:
         at = slots[name]
 
         def change(shift: Real) -> Real:
-            moved = ball(self._at(slots | {name: at + shift})) - result
+            moved = ball(self._at({**slots, name: at + shift})) - result
             return abs(moved.value) + moved.error
 
         jump = max(change(side * 2 * mpq(error)) for side in (-1, 1)) if slot in self.stepping else 0

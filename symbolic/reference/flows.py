@@ -31,7 +31,7 @@ from symbolic.reference.schedule import SAME_DATE, Due
 NEGLIGIBLE = mpfr("1e-400")
 """Far below the smallest double: a probability that has fallen to this is 0, with this error."""
 
-Terms = dict[tuple[int, int], Any]
+Terms = dict[tuple[int, int], Array]
 """The coefficient of each component in the change of each; the running total is row -1."""
 
 
@@ -42,7 +42,7 @@ def place(time: Real, compiler: Compiler) -> str:
 
 def sampled(
     formula: sp.Expr, what: str, points: Sequence[Point], compiler: Compiler, low: Real = -INFINITY
-) -> Any:
+) -> Array:
     """The values of a formula, or its one value. They must be finite, and at least `low`."""
     with located(what):
         part = compiler.part(formula)
@@ -94,7 +94,7 @@ class Flow(DenseOutput):
         self._closing: dict[str, dict[Edge, Real]] = {}
         self._pay_dates()
 
-    def terms(self, times: Array, speed: Any = 0) -> Terms:
+    def terms(self, times: Array, speed: Array = 0) -> Terms:
         """The equations at some times within the present piece."""
         points = [{"t": time} for time in times]
         running = [due for due in self.dues if not due.on_dates and due.start <= self.reached < due.end]
@@ -122,7 +122,7 @@ class Flow(DenseOutput):
                     _add(terms, cell, (level + 1) * amount)
         return terms
 
-    def _rates(self, points: Sequence[Point]) -> dict[Transition, Any]:
+    def _rates(self, points: Sequence[Point]) -> dict[Transition, Array]:
         """The intensities, leaving out any that has no meaning while no one is in its state."""
         rates, faults = {}, {}
         for move in self.valuation.transitions:
@@ -144,10 +144,10 @@ class Flow(DenseOutput):
                 raise faults[state]
         return rates
 
-    def _amount(self, due: Due, points: Sequence[Point]) -> Any:
+    def _amount(self, due: Due, points: Sequence[Point]) -> Array:
         return sampled(due.payment.amount, f"the amount of the {due.payment.kind}", points, self.compiler)
 
-    def _claim(self, edges: Sequence[Edge], running: Sequence[Due], points: Sequence[Point]) -> Any:
+    def _claim(self, edges: Sequence[Edge], running: Sequence[Due], points: Sequence[Point]) -> Array:
         """The value of all that is paid for taking these edges, or None."""
         claims = []
         for due in running:
@@ -164,7 +164,9 @@ class Flow(DenseOutput):
     def _row(self, level: int, state: str) -> int:
         return -1 if level == self.order else level * self.count + self.index[state]
 
-    def _move(self, terms: Terms, source: int, target: Any, rate: Any, claim: Any, least: int = 0) -> None:
+    def _move(
+        self, terms: Terms, source: int, target: Any, rate: Array, claim: Array, least: int = 0
+    ) -> None:
         """Add the arrival in `target` of lives who are paid `claim` on the way, by the binomial theorem."""
         for level in range(self.order + 1) if target in self.index else (self.order,):
             for power in range(max(least, level == self.order), 1 if claim is None else level + 1):
@@ -353,7 +355,7 @@ class Flow(DenseOutput):
         self.record(panel, errors[:-1])
 
 
-def _within_doubles(rates: dict[Transition, Any], speed: Any) -> dict[Transition, Any]:
+def _within_doubles(rates: dict[Transition, Array], speed: Array) -> dict[Transition, Array]:
     """A state that is left at once is left no differently at 1e200 a step, which doubles can still hold."""
     for source in {move.source for move, rate in rates.items() if np.max(rate) * np.max(speed) > 1e200}:
         exits = [move for move in rates if move.source == source]
@@ -362,5 +364,5 @@ def _within_doubles(rates: dict[Transition, Any], speed: Any) -> dict[Transition
     return rates
 
 
-def _add(terms: Terms, cell: Any, factor: Any) -> None:
+def _add(terms: Terms, cell: Any, factor: Array) -> None:
     terms[cell] = terms[cell] + factor if cell in terms else factor

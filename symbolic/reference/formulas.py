@@ -37,10 +37,12 @@ from symbolic.reference.balls import (
 from symbolic.reference.functions import FUNCTIONS, by_sympy, exponential, power, with_error
 from symbolic.reference.tables import step_value, table_force
 
-Point = dict[Any, Any]
+Point = dict[Any, Value]
 """Values by the `key` of their symbols."""
 Formula = Callable[[Point], Value]
-Special = Callable[["Compiler", sp.Basic], Any]
+Part = Value
+"""A compiled expression: its value if that is constant, or else a `Formula`."""
+Special = Callable[["Compiler", sp.Basic], Part]
 """Compiles the nodes that need a solver, and gives None for any other."""
 
 BRANCH = 0
@@ -77,7 +79,7 @@ class Compiler:
 
     def __init__(self, constants: Mapping[str, Value], special: Special, tracked: bool = False) -> None:
         self.constants, self.special, self.tracked = constants, special, tracked
-        self._parts: dict[sp.Basic, Any] = {}
+        self._parts: dict[sp.Basic, Part] = {}
         self.shares: Any = None
         """The solution from which a population's shares are read, if any."""
 
@@ -90,7 +92,7 @@ class Compiler:
         part = self.part(expr)
         return part if callable(part) else lambda _: part
 
-    def part(self, expr: sp.Basic) -> Any:
+    def part(self, expr: sp.Basic) -> Part:
         """The value of `expr` if it is constant, or else a function of the point."""
         compiled = self._parts.get(expr)
         if compiled is None:
@@ -99,7 +101,7 @@ class Compiler:
             compiled = self._parts[expr] = compiled if self.tracked else rational(compiled)
         return compiled
 
-    def combine(self, function: Callable[..., Any], arguments: Sequence[sp.Basic]) -> Any:
+    def combine(self, function: Callable[..., Value], arguments: Sequence[sp.Basic]) -> Part:
         """`function` of the values of `arguments`, worked out once for each point."""
         parts = [self.part(argument) for argument in arguments]
         if not any(map(callable, parts)):
@@ -116,7 +118,7 @@ class Compiler:
 
         return apply
 
-    def _compile(self, expr: Any) -> Any:
+    def _compile(self, expr: sp.Basic) -> Part:
         if expr.is_Symbol:
             return self.constants.get(key(expr), operator.itemgetter(key(expr)))
         if expr.is_Rational:
@@ -139,7 +141,7 @@ class Compiler:
             return self._condition(expr)
         return self._node(expr)
 
-    def _node(self, expr: Any) -> Any:
+    def _node(self, expr: sp.Basic) -> Part:
         if expr.is_Atom:
             return self._constant(expr)
         if isinstance(expr, Guard):
@@ -164,7 +166,7 @@ class Compiler:
             return INFINITY if expr == sp.oo else -INFINITY
         return self._function(by_sympy(expr, ()) if expr.is_real else lambda: NAN, (), expr)
 
-    def _chain(self, arguments: Sequence[sp.Expr], operation: Callable[[Any, Any], Any]) -> Any:
+    def _chain(self, arguments: Sequence[sp.Expr], operation: Callable[[Value, Value], Value]) -> Part:
         parts = [self.part(argument) for argument in arguments]
         fixed, moving = [part for part in parts if not callable(part)], list(filter(callable, parts))
         if not moving:
@@ -177,7 +179,7 @@ class Compiler:
             return lambda point: operation(first(point), constant)
         return lambda point: reduce(operation, [part(point) for part in moving], constant)
 
-    def _power(self, expr: sp.Expr) -> Any:
+    def _power(self, expr: sp.Expr) -> Part:
         base, exponent = map(self.part, expr.args)
         if not self.tracked and not callable(base) and callable(exponent) and 0 < base < INFINITY:
             rate = gmpy2.log(base)
@@ -208,7 +210,9 @@ class Compiler:
 
         return self.combine(apply, expr.args)
 
-    def _function(self, function: Callable[..., Any], arguments: Sequence[sp.Basic], expr: sp.Basic) -> Any:
+    def _function(
+        self, function: Callable[..., Value], arguments: Sequence[sp.Basic], expr: sp.Basic
+    ) -> Part:
         def apply(*values: Value) -> Value:
             if expr.func is sp.log and abs(middle(values[0])) <= ball(values[0]).error:
                 if not ball(values[0]).error:
@@ -219,7 +223,7 @@ class Compiler:
 
         return self.combine(apply if self.tracked else function, arguments)
 
-    def _extreme(self, expr: sp.Expr) -> Any:
+    def _extreme(self, expr: sp.Expr) -> Part:
         if not self.tracked:
             return self.part(as_cases(expr))
 
@@ -232,7 +236,7 @@ class Compiler:
 
         return self.combine(choose, expr.args)
 
-    def _condition(self, expr: Any) -> Any:
+    def _condition(self, expr: sp.Basic) -> Part:
         if not expr.args:
             return bool(expr)
         if isinstance(expr, sp.Rel):
@@ -246,7 +250,7 @@ class Compiler:
             return self.part(expr.to_nnf(simplify=False))
         return self._on_branch(self._joined(expr.args, deciding=isinstance(expr, sp.Or)))
 
-    def _joined(self, conditions: Sequence[sp.Basic], deciding: bool) -> Any:
+    def _joined(self, conditions: Sequence[sp.Basic], deciding: bool) -> Part:
         """`or` or `and`. A part that is `deciding` settles it, even if another has no value."""
         parts = [_when_needed(partial(self.part, condition)) for condition in conditions]
 
@@ -266,10 +270,10 @@ class Compiler:
         return apply({}) if symbols <= self.constants.keys() else apply
 
     @staticmethod
-    def _on_branch(part: Any) -> Any:
+    def _on_branch(part: Part) -> Part:
         return (lambda point: part(point.get(BRANCH, point))) if callable(part) else part
 
-    def _cases(self, pairs: Sequence[Any]) -> Any:
+    def _cases(self, pairs: Sequence[sp.Tuple]) -> Part:
         if not pairs:
             return self._constant(sp.nan)
         (value, condition), *rest = pairs
@@ -279,7 +283,7 @@ class Compiler:
         first, second = _when_needed(lambda: self.part(value)), _when_needed(lambda: self._cases(rest))
         return lambda point: first(point) if holds(point) else second(point)
 
-    def _guard(self, guard: Guard) -> Any:
+    def _guard(self, guard: Guard) -> Part:
         def check(*margins: Value) -> bool:
             for margin, message in zip(map(ball, margins), guard.messages, strict=True):
                 if margin.value < -margin.error:
@@ -295,9 +299,9 @@ class Compiler:
         return lambda point: checked(point) and value(point)
 
 
-def _when_needed(compile_part: Callable[[], Any]) -> Formula:
+def _when_needed(compile_part: Callable[[], Part]) -> Formula:
     """A branch is not even compiled until it is chosen, since its constants may have no value."""
-    compiled: list[Any] = []
+    compiled: list[Part] = []
 
     def apply(point: Point) -> Value:
         if not compiled:

@@ -1,7 +1,6 @@
 """Real functions of one point: without error for the solvers' inner loops, and with it everywhere else."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import gmpy2
 import mpmath
@@ -44,7 +43,7 @@ def power(base: Real, exponent: Real) -> Real:
     return mpfr(base) ** mpfr(exponent)
 
 
-def _through_mpmath(function: Callable[..., Any]) -> Callable[..., Real]:
+def _through_mpmath(function: Callable[..., mpmath.mpf]) -> Callable[..., Real]:
     def apply(*values: Real) -> Real:
         with working_precision(bits=gmpy2.get_context().precision + 20):
             try:
@@ -58,7 +57,7 @@ def _through_mpmath(function: Callable[..., Any]) -> Callable[..., Real]:
     return apply
 
 
-def _upper_gamma(order: Any, limit: Any) -> Any:
+def _upper_gamma(order: mpmath.mpf, limit: mpmath.mpf) -> mpmath.mpf:
     """From 0 the integral diverges unless the order is positive, where mpmath continues it analytically."""
     return mpmath.nan if limit == 0 and order <= 0 else mpmath.gammainc(order, limit)
 
@@ -77,7 +76,7 @@ def _normal_hazard(z: Real) -> Real:
     return +hazard
 
 
-FUNCTIONS: dict[Any, Callable[..., Real]] = {
+FUNCTIONS: dict[type[sp.Expr], Callable[..., Real]] = {
     sp.exp: lambda value: gmpy2.exp(value) if value else ONE,
     sp.log: lambda value: gmpy2.log(value) if value != 1 else ZERO,
     sp.Pow: power,

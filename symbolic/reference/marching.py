@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import gmpy2
 import numpy as np
@@ -30,7 +29,7 @@ class Span:
     anchor: Real = 0
     side: int = 0
 
-    def times(self, positions: Array) -> tuple[Array, Any]:
+    def times(self, positions: Array) -> tuple[Array, Array]:
         """The times at positions in [0, 1], and their derivatives by the position."""
         if not self.side:
             length = mpfr(self.end - self.start)

@@ -4,7 +4,7 @@ Arrays have an axis for the times of entry, one for the panels of each spell, an
 """
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy as sp
@@ -12,7 +12,7 @@ from gmpy2 import mpq
 
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
-from symbolic.model.graph import Transition
+from symbolic.model.graph import Edge, Transition
 from symbolic.model.variables import duration, t
 from symbolic.reference.balls import INFINITY, ZERO, Real, Unattainable
 from symbolic.reference.breaks import Breaks, switches
@@ -33,7 +33,7 @@ class Pole(NamedTuple):
     """Where a state closes, and the share that leaves by each edge."""
 
     at: float
-    shares: dict[Any, Real]
+    shares: dict[Edge, Real]
 
 
 def all_breaks(breaks: Breaks, start: Real, end: Real) -> list[Real]:

@@ -1,6 +1,6 @@
 """The shares of a population, and its payments as those of one life that never moves."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import lru_cache
 from operator import itemgetter
@@ -22,7 +22,7 @@ from symbolic.reference.breaks import Breaks, Switch, first_change, switches
 from symbolic.reference.collocation import Array, Rule, Stages
 from symbolic.reference.dense_output import DenseOutput, Panel
 from symbolic.reference.flows import sampled
-from symbolic.reference.formulas import BRANCH, Compiler, Point, Special
+from symbolic.reference.formulas import BRANCH, Compiler, Part, Point, Special
 from symbolic.reference.marching import Span
 
 EVERYONE = "everyone"
@@ -30,7 +30,9 @@ _EVENTS = 200
 
 
 class Shares(DenseOutput):
-    def __init__(self, population: Population, slots: Any, special: Special, precision: Precision) -> None:
+    def __init__(
+        self, population: Population, slots: Mapping[str, Real], special: Special, precision: Precision
+    ) -> None:
         self.population, self.special = population, special
         self.index: dict[Any, int] = {state: k for k, state in enumerate(population.states)}
         self.compiler = Compiler(slots, self._unknown)
@@ -54,14 +56,14 @@ class Shares(DenseOutput):
         self._read: dict[Real, list[Real]] = {}
         """The shares at the times asked for. The values of different payments ask for the same ones."""
 
-    def _unknown(self, compiler: Compiler, node: sp.Basic) -> Any:
+    def _unknown(self, compiler: Compiler, node: sp.Basic) -> Part:
         if not isinstance(node, ShareOf):
             return self.special(compiler, node)
         if node.values != (t,):
             raise InputError("an intensity can use only the present shares of the population")
         return itemgetter((node.state,))
 
-    def known(self, compiler: Compiler, node: sp.Basic) -> Any:
+    def known(self, compiler: Compiler, node: sp.Basic) -> Part:
         """A `Special` that reads the shares from this solution."""
         if not isinstance(node, ShareOf):
             return self.special(compiler, node)
@@ -76,7 +78,7 @@ class Shares(DenseOutput):
 
         return compiler.combine(share, node.values)
 
-    def _point(self, time: Any, shares: Any) -> Point:
+    def _point(self, time: Real, shares: Array) -> Point:
         return {"t": time, **{(state,): shares[k] for state, k in self.index.items()}}
 
     def _changes(self, point: Point, shape: Any, among: Iterable[Transition] | None = None) -> Array:
@@ -104,7 +106,7 @@ class Shares(DenseOutput):
         def field(values: Array) -> Array:
             return changes(values) * speed
 
-        def jacobian(values: Array) -> Any:
+        def jacobian(values: Array) -> Array:
             columns = []
             for k, among in enumerate(self._moved_by):
                 moved, shift = values.copy(), (max(abs(values[k])) or mpfr("1e-20")) / 2**64

@@ -118,6 +118,17 @@ def test_an_infinite_argument_is_a_limit_or_is_refused(formula, symbol, expected
         lambdify(expr)(**at)
 
 
+def test_a_limit_has_a_numerical_value():
+    assert parse("epv(loan, n=oo, x=40, mu=0.02, delta=0.03)", LIFE).evalf() == pytest.approx(0.4)
+
+
+def test_a_function_of_values_to_infinity_is_no_limit():
+    model = loads('force_of_interest = 0.05\ntransitions = { "well -> ill" = 0.1, "ill -> dead" = 0.25 }')
+    value = parse("mean_term_annuity(well, ill, x=40, n=oo)", model)
+    assert not value.has(LimitAtInfinity)
+    assert float(evaluate(value)) == pytest.approx(0.1 / 0.15 * -math.expm1(-0.2) / 0.05)
+
+
 def test_an_amount_that_reads_the_term_is_validated():
     assert validate(parse("epv(loan)", LIFE), seconds=1, closed_form=False).passed
 

@@ -64,6 +64,7 @@ def test_what_comes_late_is_counted(formula, expected):
         ("diff(integral(y^3*s^(y^2 - 1), s, 0, 1), y)", 1),
         ("diff(integral(sin(y^3*s)*s^(y^2 - 2), s, 0, 1), y)", 1),
         ("diff(integral(y^3/(y^2 + s)^2, s, 0, 1), y)", 1),
+        ("diff(diff(integral(sqrt(s^2 - 2*s*(y + 0.3) + (y + 0.3)^2), s, 0, 1), y), y)", 2),
         ("diff(integral(y^3*s^(-1 - y^2), s, 1, oo), y)", 1),
     ],
 )

@@ -167,7 +167,9 @@ def forgotten_factors(statement: sp.Eq) -> list[sp.Expr]:
             exits = sp.Add(*(move.rate for move in model.exits(state)))
             if exits != 0 and not (exits + model.force).has(*VARIABLES, Applied):
                 leaving = sp.expand_mul(exits)
-                factors += [leaving, leaving + model.force, *[1 + leaving / model.force] * (model.force != 0)]
+                factors += [leaving, leaving + model.force]
+                if model.force != 0:
+                    factors.append(1 + leaving / model.force)
     return [power for factor in dict.fromkeys(factors) for power in (1 / factor, factor)]
 
 

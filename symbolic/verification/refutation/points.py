@@ -51,7 +51,9 @@ class Space:
         self.conditions = [*domain.assumptions, *([t <= n] if {t, n} <= every else [])]
         for symbol in self.symbols:
             low, high = domain.bounds(symbol)
-            self.conditions += [symbol >= low] * (low != -sp.oo) + [symbol <= high] * (high != sp.oo)
+            self.conditions += [
+                bound for end, bound in ((low, symbol >= low), (high, symbol <= high)) if end.is_finite
+            ]
         self.counted = break_conditions.counted_sums(expr)
         margins = [margin for margin in needed_margins(expr) if self._may_be_negative(margin)]
         self.defined = [margin >= 0 for margin in margins]
