@@ -4,11 +4,7 @@ import unicodedata
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import chain, count
-<<<<<<< HEAD
-from typing import Any, Literal, Self
-=======
-from typing import Any, Self, TypeVar
->>>>>>> aa45cf4 (Split the formula reader, the model and the evaluator by their jobs)
+from typing import Any, Literal, Self, TypeVar
 
 import sympy as sp
 

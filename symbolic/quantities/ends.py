@@ -6,7 +6,7 @@ Where the symbol also sets what is paid, it cannot: n payments of 1/n are not wo
 
 from dataclasses import replace
 from functools import lru_cache
-from typing import Protocol, runtime_checkable
+from typing import ClassVar, Protocol, runtime_checkable
 
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
@@ -26,6 +26,8 @@ _CONTINUOUS = (sp.Add, sp.Mul, sp.exp, sp.log, sp.erf, sp.erfc, sp.sin, sp.cos, 
 @runtime_checkable
 class _Defined(Protocol):
     """A named quantity: its definition, read at the values of its slots."""
+
+    rises_with_its_parts: ClassVar[bool]
 
     @property
     def definition(self) -> sp.Expr: ...
@@ -77,9 +79,7 @@ def is_only_an_end(expr: sp.Basic, symbol: sp.Symbol) -> bool:
         moved = [(slot, value) for slot, value in expr.bindings.items() if symbol in value.free_symbols]
         if all(is_only_an_end(value, symbol) for _, value in moved):  # it is read at values that converge
             return is_only_an_end(substitute(expr.definition, expr.bindings), symbol)
-        return all(
-            grows_like(value, symbol) and is_only_an_end(expr.definition, slot) for slot, value in moved
-        )
+        return all(grows_like(value, symbol) and is_end_slot(expr, slot) for slot, value in moved)
     if isinstance(expr, ExprWithLimits):
         *inner, (_, low, high) = expr.limits
         return symbol not in sp.Tuple(expr.function, low, *inner).free_symbols and grows_like(high, symbol)
@@ -92,6 +92,16 @@ def is_only_an_end(expr: sp.Basic, symbol: sp.Symbol) -> bool:
     else:
         is_continuous = isinstance(expr, (*_CONTINUOUS, sp.And, sp.Or))
     return bool(is_continuous) and all(is_only_an_end(arg, symbol) for arg in expr.args)
+
+
+def is_end_slot(quantity: _Defined, slot: sp.Symbol) -> bool:
+    """Whether a quantity at an infinite value of `slot` is just its definition there."""
+    if quantity.rises_with_its_parts:
+        definition = quantity.definition
+        parts = definition.atoms(Expectation)
+        outside = definition.xreplace({part: sp.Dummy() for part in parts})
+        return all(is_only_an_end(part, slot) for part in (outside, *parts))
+    return is_only_an_end(quantity.definition, slot)
 
 
 def _without_amount(payment: Payment) -> Payment:

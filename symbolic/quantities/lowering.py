@@ -14,7 +14,7 @@ from symbolic.model.nodes import Applied, Head
 from symbolic.model.parameters import Parameter
 from symbolic.model.restrictions import Restricted, partial_terms, read_at, restricted
 from symbolic.quantities.at_infinity import limit_cases
-from symbolic.quantities.ends import is_misread_at_infinity, is_only_an_end
+from symbolic.quantities.ends import is_end_slot, is_misread_at_infinity
 from symbolic.quantities.guards import Guard as Guard
 from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.text import text
@@ -72,7 +72,7 @@ def _read_at(lowered: sp.Expr, given: Mapping[sp.Symbol, sp.Expr], guarded: bool
 def limit_slots(node: Quantity) -> list[sp.Symbol]:
     """The slots whose infinite values stand for limits, and cannot just be put into the definition."""
     endless = [slot for slot, value in node.bindings.items() if value == sp.oo]
-    if not (slots := [slot for slot in endless if not is_only_an_end(node.definition, slot)]):
+    if not (slots := [slot for slot in endless if not is_end_slot(node, slot)]):
         return []
     value, terms = lower(node.definition), node.endless_terms()
     is_plain = not value.has(Expectation)

@@ -22,7 +22,7 @@ from symbolic.model.parameters import Parameter
 from symbolic.model.restrictions import has_value, restricted
 from symbolic.model.variables import VARIABLES, duration, n, t, x
 from symbolic.names import canonical_name
-from symbolic.quantities.ends import is_only_an_end, sets_a_term
+from symbolic.quantities.ends import is_end_slot, sets_a_term
 from symbolic.quantities.notation.actuarial import ActuarialPrinter
 from symbolic.quantities.notation.halo import Halo
 from symbolic.quantities.notation.notated import Notated
@@ -76,6 +76,8 @@ class Quantity(Notated):
     """The slots that its notation shows, even where its value does not depend on them."""
     notation: ClassVar[str] = ""
     """Its symbol as a template, which is also read back: <0> stands for an argument, <x> for a slot."""
+    rises_with_its_parts: ClassVar[bool] = False
+    """Whether it rises with each value in its definition, so that their limits can be taken under an integral."""
     precedence = PRECEDENCE["Pow"]  # so that SymPy brackets it as the base of one
 
     @classmethod
@@ -175,7 +177,7 @@ class Quantity(Notated):
         """The slots whose infinity ends payments and also has another part, as n has in an amount of 1/n."""
         endless = (slot for slot, value in self.bindings.items() if value == sp.oo)
         terms = (slot for slot in endless if sets_a_term(self.definition, slot))
-        return [slot for slot in terms if not is_only_an_end(self.definition, slot)]
+        return [slot for slot in terms if not is_end_slot(self, slot)]
 
     def as_limit(self, slots: Sequence[sp.Symbol]) -> sp.Expr:
         """The quantity with the infinity in these slots written as a limit."""

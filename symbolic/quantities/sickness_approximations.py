@@ -44,6 +44,7 @@ class UnbrokenReserve(WithinTerm):
 
 class MeanTermAnnuity(Quantity):
     function = "mean_term_annuity"
+    rises_with_its_parts = True
     variables = (x, n)
 
     @classmethod

@@ -13,7 +13,7 @@ from symbolic import limits
 from symbolic.errors import InputError, suggestion
 from symbolic.model.cancelled import cancelled_where_defined
 from symbolic.model.choices import Choice
-from symbolic.model.contract_values import CONTRACT_VALUES
+from symbolic.model.contract_values import CONTRACT_VALUES, ContractValue
 from symbolic.model.laws import LAWS
 from symbolic.model.model import abstract
 from symbolic.model.nodes import AbstractRate
@@ -250,7 +250,9 @@ class FormulaReader:
                 return sp.Add(*map(share, states if isinstance(states, list) else [states]))
             if name in CONTRACT_VALUES and self.scope.is_amount:
                 # It lists every parameter, so that `at` reaches them.
-                own = {key: value for key, value in self.scope.names.items() if value == sp.Symbol(key)}
+                names = self.scope.names.items()
+                taken = CONTRACT_VALUES[name].options  # as a keyword, such a name is the option
+                own = {key: value for key, value in names if value == sp.Symbol(key) and key not in taken}
                 given_values = {key: self._assigned(key, node) for key, node in keywords.items()}
                 contract, state, *_ = (*map(self.label, given), None)
                 return CONTRACT_VALUES[name].of(contract, state, own | given_values)
@@ -318,7 +320,13 @@ class FormulaReader:
         changes = {self.scope.meaning(name): self._assigned(name, node) for name, node in values.items()}
         if not all(isinstance(symbol, sp.Symbol) for symbol in changes):
             raise InputError("at(...) sets x, t, n, duration or a parameter")
-        return evaluated_at(self.value(f), changes)
+        formula = self.value(f)
+        for value in formula.atoms(ContractValue):
+            if clashing := [name for name in values if name in value.options]:
+                raise InputError(
+                    f"in an amount, a {value.function} cannot set a parameter named {clashing[0]}; rename it"
+                )
+        return evaluated_at(formula, changes)
 
     def _form_integral(self, f: _Node, variable: _Node, low: _Node, high: _Node) -> sp.Expr:
         symbol = self._bound(variable)
