@@ -13,7 +13,7 @@ from symbolic.model.calculus import built
 from symbolic.model.nodes import Applied, Head
 from symbolic.model.restrictions import has_value, partial_terms
 from symbolic.model.variables import duration, x
-from symbolic.quantities.ends import is_misread_at_infinity
+from symbolic.quantities.ends import is_misread_at_infinity, is_only_an_end
 from symbolic.quantities.guards import Guard
 from symbolic.quantities.text import text
 from symbolic.quantities.valuation import Expectation
@@ -23,17 +23,17 @@ _ABSORBING = (Expectation, sp.exp, sp.erf, sp.erfc, sp.Min, sp.Max)
 """Nodes that can be finite at an infinite argument. So can a power."""
 
 
-def checked_for_floats(lowered: sp.Expr) -> sp.Expr:
-    """`lowered`, refusing the arguments at which floats would give it a value that it does not have."""
-    margins = dict([*_finite_arguments(lowered), *_hidden_divisors(lowered), *_times(lowered)])
+def checked_for_floats(lowered: sp.Expr, written: sp.Expr) -> sp.Expr:
+    """`lowered`, refusing the arguments at which floats would give it a value that it does not have as `written`."""
+    margins = dict([*_finite_arguments(lowered, written), *_hidden_divisors(lowered), *_times(lowered)])
     value = _with_strict_conditions(lowered)
     return Guard(Head(tuple(margins.values())), value, *margins) if margins else value
 
 
-def _finite_arguments(lowered: sp.Expr) -> Iterator[tuple[sp.Expr, str]]:
+def _finite_arguments(lowered: sp.Expr, written: sp.Expr) -> Iterator[tuple[sp.Expr, str]]:
     for symbol in sorted(lowered.free_symbols - {x, duration}, key=str):  # no function takes these infinite
         is_ours = symbol.name.startswith("_")  # such as the last period of cash flows, which only ends them
-        if not is_ours and is_misread_at_infinity(lowered, symbol):
+        if not is_ours and is_misread_at_infinity(lowered, symbol) and not is_only_an_end(written, symbol):
             advice = f"for the limit, write at(..., {symbol}=oo) in the formula"
             yield _LARGEST - symbol, f"{symbol} cannot be infinite here; {advice}"
 

@@ -6,7 +6,6 @@ It keeps the domain of what SymPy cancels, and refuses numbers too large to hold
 import math
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
-from functools import reduce
 
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
@@ -221,7 +220,9 @@ def _carried_out(
         return expr
     args = [_carried_out(arg, is_due, derived) for arg in expr.args]
     if isinstance(expr, sp.Derivative) and is_due(args[0]):
-        return reduce(derived, expr.variables, args[0])
+        first, *later = expr.variables
+        result = derived(args[0], first)
+        return _carried_out(sp.Derivative(result, *later), is_due, derived) if later else result
     if isinstance(expr, sp.Subs) and not args[0].has(sp.Derivative):
         return read_at(args[0], dict(zip(args[1], args[2], strict=True)))
     is_arithmetic = isinstance(expr, sp.Add | sp.Mul | sp.Pow | sp.exp | sp.log)

@@ -23,7 +23,7 @@ from symbolic.model.parameters import Parameter
 from symbolic.model.variables import exact, plain
 from symbolic.names import canonical_name
 from symbolic.precision import DOUBLE_DIGITS, working_precision
-from symbolic.quantities.ends import is_misread_at_infinity
+from symbolic.quantities.ends import is_misread_at_infinity, is_only_an_end
 from symbolic.quantities.lowering import joint_limit, lower, parameters_of
 from symbolic.reference.balls import (
     INFINITY,
@@ -206,7 +206,8 @@ class Evaluator:
         if missing := [name for name in names if name not in given]:
             raise InputError(f"no value is given for {', '.join(missing)}")
         endless = [s for s in sorted(lowered.free_symbols, key=key) if given[key(s)] in (sp.oo, -sp.oo)]
-        if growing := [symbol for symbol in endless if is_misread_at_infinity(lowered, symbol)]:
+        misread = (symbol for symbol in endless if is_misread_at_infinity(lowered, symbol))
+        if growing := [symbol for symbol in misread if not is_only_an_end(expr, symbol)]:
             signed = {symbol: sp.sign(given[key(symbol)]) * symbol for symbol in growing}
             lowered = lower(joint_limit(substitute(lowered, signed), growing), guarded=True)
         with precision.context(), np.errstate(all="ignore"):

@@ -126,7 +126,13 @@ def test_a_function_of_values_to_infinity_is_no_limit():
     model = loads('force_of_interest = 0.05\ntransitions = { "well -> ill" = 0.1, "ill -> dead" = 0.25 }')
     value = parse("mean_term_annuity(well, ill, x=40, n=oo)", model)
     assert not value.has(LimitAtInfinity)
-    assert float(evaluate(value)) == pytest.approx(0.1 / 0.15 * -math.expm1(-0.2) / 0.05)
+    expected, general = (
+        0.1 / 0.15 * -math.expm1(-0.2) / 0.05,
+        parse("mean_term_annuity(well, ill, x=40)", model),
+    )
+    assert float(evaluate(value)) == pytest.approx(expected)
+    assert float(evaluate(general, {"n": math.inf})) == pytest.approx(expected)
+    assert lambdify(general)(n=math.inf) == pytest.approx(expected)
 
 
 def test_an_amount_that_reads_the_term_is_validated():
