@@ -48,7 +48,9 @@ def main():
     annuity = symbolic.annuity(symbolic.loads(MODEL), "H", "S")
     seconds, function = timed(lambda: symbolic.lambdify(annuity))
     rows = []
-    for name, value in {"thiele": function, "typed into NumPy": by_hand}.items():
+    on_numpy = symbolic.lambdify(annuity, backend="numpy")
+    first, _ = timed(lambda: function(**policies))
+    for name, value in {"thiele": function, "thiele on NumPy": on_numpy, "typed into NumPy": by_hand}.items():
         portfolio, values = timed(lambda value=value: value(**policies), 7)
         scalars, _ = timed(lambda value=value: [value(**one) for _ in range(CALLS)], 15)
         rows.append(
@@ -61,6 +63,7 @@ def main():
     )
     lines = pricing_source({"annuity": annuity}).count("\n")
     print(f"\nThe first lambdify takes {seconds:.2f} s, and pricing.py has {lines} lines.")
+    print(f"The very first call takes {first:.2f} s, with loading LLVM and compiling.")
 
 
 if __name__ == "__main__":

@@ -16,25 +16,35 @@ import numpy as np
 
 import symbolic
 from symbolic.numeric.linking import loaded
+from symbolic.numeric.native import shared, values
+
+os.environ["THIELE_CACHE"] = ""  # so that no run profits from an earlier one
 
 
-def timed(work: Callable[[], Any], repeats: int = 1) -> tuple[float, Any]:
+def timed(
+    work: Callable[[], Any], repeats: int = 1, clock: Callable[[], float] = time.process_time
+) -> tuple[float, Any]:
     """The least processor time in seconds over `repeats` runs, and the last result."""
     best, result = float("inf"), None
     for _ in range(repeats):
-        start = time.process_time()
+        start = clock()
         result = work()
-        best = min(best, time.process_time() - start)
+        best = min(best, clock() - start)
     return best, result
 
 
-def first_call(expr: Any, repeats: int = 5, /, **arguments: Any) -> tuple[float, Any]:
-    """Like `timed`, for a function that has just been compiled and so has all its set-up to do."""
+def first_call(expr: Any, repeats: int = 5, backend: str = "auto", /, **arguments: Any) -> tuple[float, Any]:
+    """Like `timed`, for a function fresh from `lambdify`, with all its set-up to do. Machine code is kept."""
     runs = []
     for _ in range(repeats):
         loaded.cache_clear()
-        runs.append(timed(partial(symbolic.lambdify(expr), **arguments)))
+        runs.append(timed(partial(symbolic.lambdify(expr, backend=backend), **arguments)))
     return min(runs, key=lambda run: run[0])
+
+
+def forget_machine_code() -> None:
+    values._kernel.cache_clear()
+    shared._kernel.cache_clear()
 
 
 def peak_megabytes(work: Callable[[], Any]) -> float:

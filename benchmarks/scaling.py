@@ -68,7 +68,7 @@ def grades_by_scipy(states, x, n, delta=FORCE):
 
 
 def state_rows():
-    for own, count in ((False, 100_000), (True, 200)):
+    for own, count in ((False, 100_000), (True, 20_000)):
         for states in (3, 10, 30):
             rates = {
                 (f"s{i}", f"s{j}"): rate for (i, j), rate in grades(states, symbolic.age, sp.exp).items()
@@ -83,7 +83,7 @@ def state_rows():
 def main():
     annuity = symbolic.annuity(symbolic.loads(MODEL), "H", "S")
     report("One sickness annuity", ("work", "ms"), scalar_rows(annuity))
-    sizes = [(False, 10**power) for power in range(3, 8)] + [(True, 10**power) for power in range(3, 6)]
+    sizes = [(False, 10**power) for power in range(3, 8)] + [(True, 10**power) for power in range(3, 7)]
     rows = (
         (
             "own" if own else "common",

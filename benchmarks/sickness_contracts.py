@@ -37,7 +37,7 @@ def by_general_solvers(expr, policies):
         mock.patch.object(compiled, "without_deferment", lambda node: node),
         mock.patch.object(age_annuities, "_AGE_FEWEST", np.inf),
     ):
-        return timed(partial(symbolic.lambdify(expr), **policies))
+        return timed(partial(symbolic.lambdify(expr, backend="numpy"), **policies))
 
 
 def rows():

@@ -1,12 +1,13 @@
 """Other models, payments and sizes of portfolio: python benchmarks/variety.py.
 
-Each time is that of a first call. Errors are against `symbolic.evaluate`, on the first policies of the
+Each time is that of a first call, with the compiling of any machine code.
+Errors are against `symbolic.evaluate`, on the first policies of the
 largest portfolio; that of a reserve or a variance is relative to its larger side.
 """
 
 import numpy as np
 import sympy as sp
-from harness import first_call, report
+from harness import first_call, forget_machine_code, report
 from life_table import Q
 from sickness import MODEL
 
@@ -66,6 +67,7 @@ CASES = [
     ("select table", "premium(policy)", "whole ages"),
     ("select table", "reserve(policy, alive)", "whole ages", "real t"),
     ("improving table", "annuity(alive, alive, frequency=12)", "for life"),
+    ("table", "insurance(alive, dead)", "for life", "own parameters"),
     ("sickness", "annuity(H, S, frequency=12)"),
     ("sickness", "annuity(H, S, frequency=12)", "own parameters"),
     ("sickness", "diff(annuity(H, S), delta)"),
@@ -75,20 +77,33 @@ CASES = [
 
 def row(model, quantity, *kinds):
     expr = symbolic.parse(quantity, MODELS[model])
-    seconds, values = first_call(expr, 1, **portfolio(3000, *kinds))
-    few, many = seconds / 3000 * 1e6, "not run"
-    if few < 250:
-        seconds, values = first_call(expr, 1, **portfolio(100_000, *kinds))
-        many = seconds * 10
+    times = []
+    for count, backend in ((3000, "numpy"), (100_000, "numpy"), (3000, "auto"), (100_000, "auto")):
+        if count > 3000 and times[-1] > 250 and backend == "numpy":
+            times.append("not run")
+            continue
+        forget_machine_code()
+        seconds, values = first_call(expr, 1, backend, **portfolio(count, *kinds))
+        times.append(seconds / count * 1e6)
     errors = []
     for k, value in enumerate(values[:SAMPLE]):
         exact = symbolic.evaluate(
             expr, {name: each[k] for name, each in portfolio(SAMPLE, *kinds).items()}, 18
         )
         errors.append(float(abs(value - exact.value) / exact.scale))
-    return model, f"`{quantity}`", ", ".join(kinds), few, many, max(errors)
+    return model, f"`{quantity}`", ", ".join(kinds), *times, max(errors)
 
 
 if __name__ == "__main__":
-    header = ("model", "quantity", "policies", "µs each, 3,000", "µs each, 100,000", "worst relative error")
-    report("Other portfolios", header, (row(*case) for case in CASES))
+    header = (
+        "model",
+        "quantity",
+        "policies",
+        "NumPy, 3,000",
+        "NumPy, 100,000",
+        "default, 3,000",
+        "default, 100,000",
+    )
+    report(
+        "Other portfolios, in µs a policy", (*header, "worst relative error"), (row(*case) for case in CASES)
+    )

@@ -27,7 +27,7 @@ from symbolic.numeric.native.threads import in_blocks
 _BLOCK = 4096  # policies in one call of native code: some milliseconds, so that an interrupt is soon heard
 _SAMPLE = 64  # policies that are tried first
 _FEWEST_SHARING = 2000  # policies that repay tables of propagators
-_WORTH_READING = 200_000  # policies that repay compiling a reader of those tables
+_WORTH_READING = 500_000  # policies that repay compiling a reader of those tables
 
 
 @lru_cache(maxsize=128)
@@ -63,22 +63,25 @@ class NativeValue:
 
     def __call__(self, *given: Floats) -> Floats:
         arguments, count = policy_arguments(given)
-        is_large = (count or 1) * self._weight >= WORTH_COMPILING
-        if not ((self._always or is_large) and compiler.is_installed()):
+        if not self._always and (count or 1) * self._weight < WORTH_COMPILING:
             return self._numpy(*given)
-        if count is None:
-            return self._completed(self.stepped(arguments, 1), arguments)[0]
-        distinct = distinct_rows(arguments, count)
-        if (self._always or not distinct) and (reader := self._reader(arguments, count)):
-            values = self._grown(reader.values(arguments, count), arguments)
-            return self._completed(values, arguments)
+        size, distinct = count or 1, count and distinct_rows(arguments, count)
+        if (self._always or not distinct) and (reader := self._reader(arguments, size)):
+            return self._completed(self._grown(reader.values(arguments, size), arguments), arguments)
         if distinct:
             return np.take(self(*distinct[0]), distinct[2])
-        if not self._always and (
-            shares_work(self._solver, self._numpy, arguments, count) or self._mostly_fails(arguments, count)
-        ):
+        if not self._takes_steps(arguments, size):
             return self._numpy(*given)
-        return self._completed(self.stepped(arguments, count), arguments)
+        values = self._completed(self.stepped(arguments, size), arguments)
+        return values if count else values[0]
+
+    def _takes_steps(self, arguments: list[Floats], count: int) -> bool:
+        """LLVM is looked for last, since loading it takes longer than many a call."""
+        if self._always:
+            return compiler.is_installed()
+        if shares_work(self._solver, self._numpy, arguments, count):
+            return False
+        return compiler.is_installed() and not self._mostly_fails(arguments, count)
 
     def _mostly_fails(self, arguments: list[Floats], count: int) -> bool:
         """By a sample. Where the rates are stiff, native code would only delay NumPy."""
@@ -94,7 +97,11 @@ class NativeValue:
             return None
         with suppress(InputError):  # the other routes report it, if it concerns a policy
             shared = solver.set_up(arguments, count)
-            if isinstance(shared, SharedContinuous) and shared.products is not None:
+            if (
+                isinstance(shared, SharedContinuous)
+                and shared.products is not None
+                and compiler.is_installed()
+            ):
                 reader = self._last_reader
                 if reader is None or reader.shared is not shared:
                     reader = self._last_reader = SharedReader(shared)
