@@ -27,15 +27,15 @@ def graph(edges: list[tuple[int, int]]) -> Model:
 def generator(model: Model) -> sp.Matrix:
     """With positive rates, which SymPy solves faster than plain symbols."""
     rates = sp.Matrix([[model.rate(i, j) for j in model.states] for i in model.states])
-    rates = rates.xreplace({each: sp.Symbol(each.name, positive=True) for each in rates.free_symbols})
+    rates = rates.xreplace({symbol: sp.Symbol(symbol.name, positive=True) for symbol in rates.free_symbols})
     return rates - sp.diag(*(rates * sp.ones(rates.rows, 1)))
 
 
 def by_derive(model: Model) -> list[sp.Expr]:
-    found = [derive(p(model, model.states[0], state)) for state in model.states]
-    assert all(each.kind == "closed form" for each in found)
-    parts = dict.fromkeys(part.rhs for each in found for part in each.parts)
-    return [written(each) for each in (*(each.result for each in found), *parts)]
+    derivations = [derive(p(model, model.states[0], state)) for state in model.states]
+    assert all(derivation.kind == "closed form" for derivation in derivations)
+    parts = dict.fromkeys(part.rhs for derivation in derivations for part in derivation.parts)
+    return [written(formula) for formula in (*(derivation.result for derivation in derivations), *parts)]
 
 
 def by_exponential(model: Model) -> list[sp.Expr]:
@@ -44,8 +44,11 @@ def by_exponential(model: Model) -> list[sp.Expr]:
 
 def by_dsolve(model: Model) -> list[sp.Expr]:
     row = sp.Matrix([[sp.Function(f"p{k}")(t) for k in range(len(model.states))]])
-    start = {each.subs(t, 0): int(k == 0) for k, each in enumerate(row)}
-    return [each.rhs for each in sp.dsolve(list(row.diff(t) - row * generator(model)), list(row), ics=start)]
+    start = {unknown.subs(t, 0): int(k == 0) for k, unknown in enumerate(row)}
+    return [
+        solution.rhs
+        for solution in sp.dsolve(list(row.diff(t) - row * generator(model)), list(row), ics=start)
+    ]
 
 
 def by_stats(model: Model) -> list[sp.Expr]:
@@ -56,7 +59,7 @@ def by_stats(model: Model) -> list[sp.Expr]:
 
 def operations(formula: sp.Expr) -> int:
     """SymPy's count. A name costs nothing, and a call one operation beyond those of its arguments."""
-    return int(sp.count_ops(formula.xreplace({each: sp.Symbol(each.name) for each in formula.atoms(Named)})))
+    return int(sp.count_ops(formula.xreplace({part: sp.Symbol(part.name) for part in formula.atoms(Named)})))
 
 
 def measured(route: Route, model: Model, limit: float) -> list[object]:

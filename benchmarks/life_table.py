@@ -19,7 +19,7 @@ def by_fractions(x, n):
     premiums, v = np.zeros((x.max() + 1, n.max() + 1)), 1 / (1 + Fraction(str(RATE)))
     for age in np.unique(x):
         alive, deaths, annuity = 1, 0, 0
-        for term, q in enumerate((Fraction(str(each)) for each in Q[age : age + n.max()]), 1):
+        for term, q in enumerate((Fraction(str(rate)) for rate in Q[age : age + n.max()]), 1):
             alive, deaths, annuity = alive * v * (1 - q), deaths + alive * v * q, annuity + alive
             premiums[age, term] = (deaths + alive) / annuity
     return premiums[x, n]

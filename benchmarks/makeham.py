@@ -21,7 +21,7 @@ interest_rate = {RATE}
 
 def by_gamma_function(x, n):
     with mpmath.workdps(30):
-        a, b, c, rate = (mpmath.mpf(str(each)) for each in (A, B, C, RATE))
+        a, b, c, rate = (mpmath.mpf(str(number)) for number in (A, B, C, RATE))
         order, low = -(a + mpmath.log1p(rate)) / mpmath.log(c), b * c**x / mpmath.log(c)
         between = mpmath.gammainc(order, low) - mpmath.gammainc(order, low * c**n)
         return float(mpmath.exp(low) * low**-order * between / mpmath.log(c))

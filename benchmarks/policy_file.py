@@ -75,7 +75,7 @@ def results(sizes):
             with tempfile.TemporaryDirectory() as folder:
                 child("write", source := Path(folder, "policies").with_suffix(suffix), rows)
                 with_pandas = rows == min(sizes) and find_spec("pandas")
-                for method in (each for each in methods if each != "pandas" or with_pandas):
+                for method in (method for method in methods if method != "pandas" or with_pandas):
                     seconds, peak = json.loads(child(method, source))
                     yield suffix[1:], method, rows, seconds, seconds / rows * 1e6, peak
 

@@ -26,7 +26,7 @@ def scalar_rows(annuity):
         ("a call with new parameters", function, policies),
         (
             "DOP853",
-            lambda **at: stacked_solve(**{name: np.array([each]) for name, each in at.items()}),
+            lambda **at: stacked_solve(**{name: np.array([number]) for name, number in at.items()}),
             plain,
         ),
     ):
@@ -37,7 +37,7 @@ def scalar_rows(annuity):
 def measured(annuity, policies, reference):
     count = len(policies["x"])
     seconds, values = first_call(annuity, 2, **policies)
-    exact = reference(**{name: each[:SAMPLE] for name, each in policies.items()})
+    exact = reference(**{name: column[:SAMPLE] for name, column in policies.items()})
     peak = peak_megabytes(lambda: first_call(annuity, 1, **policies))
     return count, seconds, seconds / count * 1e6, peak, worst_error(values[:SAMPLE], exact)
 
@@ -75,7 +75,7 @@ def state_rows():
             }
             model = symbolic.Model(rates, parameters={"delta": FORCE})
             annuity = symbolic.annuity(model, "s0", [f"s{k}" for k in range(1, states - 1)])
-            policies = {name: each for name, each in portfolio(count, own).items() if name != "loading"}
+            policies = {name: column for name, column in portfolio(count, own).items() if name != "loading"}
             row = measured(annuity, policies, lambda states=states, **at: grades_by_scipy(states, **at))
             yield "own" if own else "common", states, *row
 

@@ -81,7 +81,7 @@ def jact_solver(jact: Any) -> Any:
     paid = jact.cashflows.StateRate({"S": lambda t, d, x, n: n[:, None] * jnp.exp(-DELTA * t * n[:, None])})
     flows, views = space.cashflows({"benefit": paid}), {"value": jact.cashflows.Total(terminal=True)}
     how = {"probability": None, "cashflows": flows, "cashflow_views": views}
-    how |= {f"{each}_duration_limit": 0.0 for each in ("intensity", "payment", "probability")}  # it is Markov
+    how |= {f"{kind}_duration_limit": 0.0 for kind in ("intensity", "payment", "probability")}  # it is Markov
     return lambda x, n: np.asarray(model.solve("H", 1, JACT_STEPS, **how, x=x, n=n).cashflows["value"])
 
 

@@ -88,7 +88,7 @@ def row(model, quantity, *kinds):
     errors = []
     for k, value in enumerate(values[:SAMPLE]):
         exact = symbolic.evaluate(
-            expr, {name: each[k] for name, each in portfolio(SAMPLE, *kinds).items()}, 18
+            expr, {name: column[k] for name, column in portfolio(SAMPLE, *kinds).items()}, 18
         )
         errors.append(float(abs(value - exact.value) / exact.scale))
     return model, f"`{quantity}`", ", ".join(kinds), *times, max(errors)

@@ -120,10 +120,14 @@ def compile_into(
     label = text(expr) if sp.count_ops(expr) < 12 else "the formula"
     lowered = checked_for_floats(lower(_without_negative_variance(expr), guarded=True))
     free = lowered.free_symbols
-    symbols = [each for each in VARIABLES if each in free] + sorted(free - set(VARIABLES), key=str)
-    defaults = {name: float(each.value) for name, each in parameters.items() if each.value is not None}
+    symbols = [variable for variable in VARIABLES if variable in free] + sorted(
+        free - set(VARIABLES), key=str
+    )
+    defaults = {
+        name: float(parameter.value) for name, parameter in parameters.items() if parameter.value is not None
+    }
     used = {symbol.name: 0.0 if symbol == duration else defaults.get(symbol.name) for symbol in symbols}
-    known = [*(each.name for each in VARIABLES), *parameters, *sorted(map(str, expr.free_symbols))]
+    known = [*(variable.name for variable in VARIABLES), *parameters, *sorted(map(str, expr.free_symbols))]
     # Without a model there are no defaults, so a misspelt argument is missed as a missing one.
     accepted = tuple(dict.fromkeys(known)) if model or models_of(expr) else None
     choices = {name: parameter.codes for name, parameter in parameters.items() if parameter.choices}

@@ -33,7 +33,10 @@ def pricing_source(quantities: Mapping[str, sp.Expr], command: str = "") -> str:
         checks.append(_checked(code, names[name], program))
     library = needed_by({"np", "InputError", *code.kernels})
     imports = _merged(
-        {"from numpy.typing import ArrayLike", *(each.source for each in library if each.is_import)}
+        {
+            "from numpy.typing import ArrayLike",
+            *(definition.source for definition in library if definition.is_import),
+        }
     )
     models = list(dict.fromkeys(model for expr in quantities.values() for model in models_of(expr)))
     sections = [
@@ -44,7 +47,7 @@ def pricing_source(quantities: Mapping[str, sp.Expr], command: str = "") -> str:
         *_aliases({name: spelled for name, spelled in names.items() if name != spelled}),
         *code.functions,
     ]
-    kernels = (without_details(each.source) for each in library if not each.is_import)
+    kernels = (without_details(definition.source) for definition in library if not definition.is_import)
     sections.append("\n\n".join([_rule("Library"), *kernels]))
     ending = [_rule("Tables, valuations and arguments"), *code.assignments, "\n".join(checks)]
     return "\n\n\n".join([*sections, "\n\n".join(ending)]) + "\n"
@@ -110,7 +113,7 @@ def _header(models: list[Model], command: str) -> str:
     ]
     for model in models:
         lines += ["Intensities, at the age x + t:"]
-        lines += [f"    {each.name}: {text(each.rate)}" for each in model.transitions]
+        lines += [f"    {transition.name}: {text(transition.rate)}" for transition in model.transitions]
         lines += [f"Force of interest: {text(model.force)}"]
         lines += [f"No payment is made after the age {text(model.omega)}."] if model.omega is not None else []
         lines += [""]

@@ -80,7 +80,7 @@ class SharePace(Applied):
 def share_systems(population: Population, by: tuple[sp.Symbol, ...]) -> tuple[ShareSystem, ...]:
     """Those that a derivative `by` these slots reads, from the shares alone upward."""
     orders = product(*(range(by.count(slot) + 1) for slot in _slots(population)))
-    return tuple(_share_system(population, each) for each in orders)
+    return tuple(_share_system(population, order) for order in orders)
 
 
 @lru_cache(maxsize=64)
@@ -93,7 +93,7 @@ def by_source(valuation: Valuation) -> list[Valuation]:
     (payment,) = valuation.payments
     single = [replace(payment, states=(state,)) for state in payment.states]
     single += [replace(payment, transitions=(edge,)) for edge in payment.transitions]
-    return [replace(valuation, payments=(each,)) for each in single]
+    return [replace(valuation, payments=(payment,)) for payment in single]
 
 
 def _as_one_life(valuation: Valuation) -> Valuation:
@@ -105,7 +105,7 @@ def _as_one_life(valuation: Valuation) -> Valuation:
     if payment.kind == "insurance" and payment.frequency is not None:
         # Two states that hand over to each other at the rate of the flow count its claims.
         moves = (Transition(everyone, "again", paid), Transition("again", everyone, paid))
-        counted = replace(payment, transitions=tuple(each.edge for each in moves))
+        counted = replace(payment, transitions=tuple(move.edge for move in moves))
         return replace(
             valuation, states=(everyone, "again"), transitions=moves, state=everyone, payments=(counted,)
         )
@@ -127,24 +127,24 @@ def with_solved_shares(valuation: Valuation) -> Valuation:
     def solved(formula: sp.Expr) -> sp.Expr:
         return formula.xreplace(
             {
-                each: SolvedShare(
-                    Head((population, each.state, (0,) * len(slots))), each.values[0], *slots, edges
+                share: SolvedShare(
+                    Head((population, share.state, (0,) * len(slots))), share.values[0], *slots, edges
                 )
-                for each in formula.atoms(ShareOf)
+                for share in formula.atoms(ShareOf)
             }
         )
 
     return replace(
         valuation,
-        transitions=tuple(replace(each, rate=solved(each.rate)) for each in valuation.transitions),
-        payments=tuple(replace(each, amount=solved(each.amount)) for each in valuation.payments),
+        transitions=tuple(replace(move, rate=solved(move.rate)) for move in valuation.transitions),
+        payments=tuple(replace(payment, amount=solved(payment.amount)) for payment in valuation.payments),
         interest=solved(valuation.interest),
         population=None,
     )
 
 
 def _slots(population: Population) -> list[sp.Symbol]:
-    formulas = sp.Tuple(*(each.rate for each in population.transitions), *population.initial)
+    formulas = sp.Tuple(*(move.rate for move in population.transitions), *population.initial)
     return sorted(formulas.free_symbols - {t}, key=lambda symbol: symbol.name)
 
 
@@ -158,14 +158,14 @@ class _System:
     def __init__(self, population: Population, orders: _Orders) -> None:
         self.population, self.orders, self.slots = population, orders, _slots(population)
         self.unknowns = {
-            (state, each): sp.Symbol(
-                f"_{state}" + "".join(f" by {s}" * k for s, k in zip(self.slots, each, strict=True))
+            (state, powers): sp.Symbol(
+                f"_{state}" + "".join(f" by {s}" * k for s, k in zip(self.slots, powers, strict=True))
             )
-            for each in product(*(range(order + 1) for order in orders))
+            for powers in product(*(range(order + 1) for order in orders))
             for state in population.states
         }
-        self._plain = {share_of(state): y for (state, each), y in self.unknowns.items() if not any(each)}
-        self.rates = [each.rate.xreplace(self._plain) for each in population.transitions]
+        self._plain = {share_of(state): y for (state, powers), y in self.unknowns.items() if not any(powers)}
+        self.rates = [move.rate.xreplace(self._plain) for move in population.transitions]
         if any(rate.has(ShareOf) for rate in self.rates):
             raise InputError("an intensity can use only the present shares, not those at another time")
 
@@ -175,8 +175,8 @@ class _System:
         k = max(k for k, order in enumerate(orders) if order)
         lower = self.change(state, _raised(orders, k, -1))
         chained = (
-            differentiate(lower, y) * self.unknowns[other, _raised(each, k)]
-            for (other, each), y in self.unknowns.items()
+            differentiate(lower, y) * self.unknowns[other, _raised(own_powers, k)]
+            for (other, own_powers), y in self.unknowns.items()
             if lower.has(y)
         )
         return sp.Add(differentiate(lower, self.slots[k]), *chained)
@@ -234,4 +234,4 @@ class _System:
 
 def _varies_at_last(rate: sp.Expr) -> bool:
     """Whether it may still change with time after its last step."""
-    return rate.replace(lambda each: isinstance(each, sp.Rel), lambda _: sp.Eq(sp.Dummy(), 0)).has(t)
+    return rate.replace(lambda node: isinstance(node, sp.Rel), lambda _: sp.Eq(sp.Dummy(), 0)).has(t)

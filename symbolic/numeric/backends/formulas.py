@@ -156,16 +156,16 @@ class Body:
                 sources.append(self.show(term, _SUM))
         if constant != 0:
             sources.insert(0 if constant > 0 else len(sources), self.show(constant))
-        signed = (f" - {each[1:]}" if each[0] == "-" else f" + {each}" for each in sources[1:])
+        signed = (f" - {source[1:]}" if source[0] == "-" else f" + {source}" for source in sources[1:])
         return sources[0] + "".join(signed), _SUM
 
     def _mul(self, expr: sp.Expr) -> tuple[str, int]:
         factors = sp.Mul.make_args(expr)
-        is_constant = [each.is_number and not each.has(sp.Integral, sp.Sum) for each in factors]
-        constant = sp.Mul(*(each for each, fixed in zip(factors, is_constant, strict=True) if fixed))
+        is_constant = [factor.is_number and not factor.has(sp.Integral, sp.Sum) for factor in factors]
+        constant = sp.Mul(*(factor for factor, fixed in zip(factors, is_constant, strict=True) if fixed))
         above: list[str] = []
         below: list[str] = []
-        for factor in (each for each, fixed in zip(factors, is_constant, strict=True) if not fixed):
+        for factor in (factor for factor, fixed in zip(factors, is_constant, strict=True) if not fixed):
             if factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
                 below.append(self.show(sp.Pow(factor.base, -factor.exp), _POWER))
             else:

@@ -24,33 +24,38 @@ class Definition:
 @cache
 def definitions() -> tuple[Definition, ...]:
     """Every statement of every kernel module, each module after those that it imports."""
-    found: dict[str, list[Definition]] = {}
+    by_module: dict[str, list[Definition]] = {}
 
     def visit(module: str) -> None:
-        if module not in found:
+        if module not in by_module:
             text = (_PACKAGE / f"{module.removeprefix('symbolic.').replace('.', '/')}.py").read_text("utf-8")
             tree = ast.parse(text)
             for node in filter(_is_own_import, tree.body):
                 visit(node.module)  # type: ignore[attr-defined]
-            found[module] = _statements(module, tree, text.splitlines())
+            by_module[module] = _statements(module, tree, text.splitlines())
 
     for path in sorted((_PACKAGE / "numeric" / "kernels").rglob("[a-z]*.py")):
         visit(".".join(["symbolic", *path.relative_to(_PACKAGE).with_suffix("").parts]))
-    return tuple(each for module in found.values() for each in module)
+    return tuple(definition for module in by_module.values() for definition in module)
 
 
 @cache
 def library_names() -> frozenset[str]:
     """The names that generated code must leave alone."""
-    return frozenset(name for each in definitions() for name in each.defines)
+    return frozenset(name for definition in definitions() for name in definition.defines)
 
 
 def needed_by(names: Iterable[str]) -> list[Definition]:
     """The statements that define `names`, and all that those use."""
     wanted = set(names)
-    while more := {name for each in definitions() if each.defines & wanted for name in each.uses} - wanted:
+    while (
+        more := {
+            name for definition in definitions() if definition.defines & wanted for name in definition.uses
+        }
+        - wanted
+    ):
         wanted |= more
-    return [each for each in definitions() if each.defines & wanted]
+    return [definition for definition in definitions() if definition.defines & wanted]
 
 
 def _is_own_import(node: ast.AST) -> bool:
@@ -62,7 +67,7 @@ def _statements(module: str, tree: ast.Module, lines: list[str]) -> list[Definit
         assert isinstance(node, ast.ImportFrom)
         blank = [""] * ((node.end_lineno or node.lineno) - node.lineno)
         lines[node.lineno - 1 : node.end_lineno] = [" " * node.col_offset + "pass", *blank]
-    found, done = [], 0
+    statements, done = [], 0
     for node in tree.body:
         source, done = "\n".join(lines[done : node.end_lineno]).strip("\n"), node.end_lineno or done
         if _is_own_import(node):
@@ -71,21 +76,23 @@ def _statements(module: str, tree: ast.Module, lines: list[str]) -> list[Definit
             head = f"from {node.module} import" if isinstance(node, ast.ImportFrom) else "import"
             for alias in node.names:
                 bound = frozenset({(alias.asname or alias.name).split(".")[0]})
-                found.append(Definition(module, bound, frozenset(), f"{head} {ast.unparse(alias)}", True))
+                statements.append(
+                    Definition(module, bound, frozenset(), f"{head} {ast.unparse(alias)}", True)
+                )
             continue
-        names = [each for each in ast.walk(node) if isinstance(each, ast.Name)]
+        names = [part for part in ast.walk(node) if isinstance(part, ast.Name)]
         if isinstance(node, ast.FunctionDef | ast.ClassDef):
             defines = {node.name}
         else:
-            defines = {each.id for each in names if isinstance(each.ctx, ast.Store)}
-            inner = (each.target for each in ast.walk(node) if isinstance(each, ast.comprehension))
+            defines = {name.id for name in names if isinstance(name.ctx, ast.Store)}
+            inner = (part.target for part in ast.walk(node) if isinstance(part, ast.comprehension))
             defines -= {
-                each.id for target in inner for each in ast.walk(target) if isinstance(each, ast.Name)
+                part.id for target in inner for part in ast.walk(target) if isinstance(part, ast.Name)
             }
-        found.append(
-            Definition(module, frozenset(defines), frozenset(each.id for each in names), source, False)
+        statements.append(
+            Definition(module, frozenset(defines), frozenset(name.id for name in names), source, False)
         )
-    return found
+    return statements
 
 
 def without_details(source: str) -> str:

@@ -31,7 +31,9 @@ def unused(name: str, taken: Iterable[str]) -> str:
     taken = {*taken, *_TAKEN}
     candidates = (name, f"{name}_") if name in _TAKEN else (name,)
     numbered = (f"{name}_{k}" for k in range(2, len(taken) + 3))
-    return next(each for group in (candidates, numbered) for each in group if each not in taken)
+    return next(
+        candidate for group in (candidates, numbered) for candidate in group if candidate not in taken
+    )
 
 
 def one_line(text: str) -> str:
@@ -41,7 +43,11 @@ def one_line(text: str) -> str:
 
 
 def docstring(paragraphs: Iterable[str], indent: str = "    ") -> str:
-    blocks = [textwrap.fill(one_line(each), 104, break_long_words=False) for each in paragraphs if each]
+    blocks = [
+        textwrap.fill(one_line(paragraph), 104, break_long_words=False)
+        for paragraph in paragraphs
+        if paragraph
+    ]
     body = "\n\n".join(blocks)
     return textwrap.indent(f'"""{body}\n"""' if "\n" in body else f'"""{body}"""', indent)
 
