@@ -32,10 +32,9 @@ def with_annuities_certain(value: Factored, speller: Speller, kinds: Sequence[st
             changed = value
             for discount in discounts:
                 changed = _in_annuity(changed, name, discount, interest, speller)
-            # Solving for v^n must not bring a new way to divide by 0.
-            if _divisors(changed) <= _divisors(value) | changed.monomial.symbols | set(
-                factored(1 - generators.year(interest)).sums
-            ):
+            # Solving a varying annuity for v^n must not bring a new way to divide by 0.
+            rate = factored(1 - generators.year(interest))
+            if name in LEVEL or _divisors(changed) <= _divisors(value) | rate.sums.keys():
                 yield speller.alone(changed)
 
 

@@ -7,14 +7,52 @@ import sympy as sp
 from symbolic.closed_forms.chain import Chain
 from symbolic.closed_forms.exponential_polynomials import U
 from symbolic.closed_forms.parts import named, unnamed
-from symbolic.closed_forms.periodic import periodic_value
+from symbolic.closed_forms.periodic import over_dates, periodic_value
 from symbolic.closed_forms.unsolved import Unsolved
+from symbolic.model.calculus import substitute
 from symbolic.model.contracts import Payment
 from symbolic.model.graph import communicating_blocks
 
 _MOST_STATES = 6
 _APART = sp.Rational(1, 10**6)
 """Eigenvalues closer than this would cost the compiled formula more digits than its tolerance allows."""
+
+
+def mean_with_events(chain: Chain, payment: Payment) -> sp.Expr:
+    """The mean of one payment, where some transitions happen on dates."""
+    if any(event.frequency for move in chain.moves for event in move.events):
+        try:
+            with chain.work.attempt():
+                return recurring_value(chain, payment)
+        except Unsolved:
+            if len(chain.forces) == 1 and payment.transitions and chain.work.textbook:
+                return _claims_on_dates(chain, payment)
+            if len(chain.forces) > 1 or not (
+                payment.states and (payment.frequency or payment.kind == "endowment")
+            ):
+                raise
+    if payment.frequency and payment.transitions:
+        raise Unsolved("a claim that waits for the end of its period is not told apart from an event")
+    return periodic_value(chain, payment) if payment.frequency else chain.value([payment])
+
+
+def _claims_on_dates(chain: Chain, payment: Payment) -> sp.Expr:
+    """An insurance, deferred or of a varying amount, on one life that leaves only by recurring events."""
+    ((state, force),), work = chain.forces.items(), chain.work
+    events = [event for move in chain.moves for event in move.events]
+    m, since = events[0].frequency, work.latest(chain.time, payment.start)
+    if not (
+        all(move.rate == 0 for move in chain.moves)
+        and all(event.frequency == m and event.end == sp.oo for event in events)
+        and payment.frequency in (None, m)
+        and not force.has(U)
+        and all(work.assumes_whole(m * time) for time in (payment.start, since, payment.end) if time != sp.oo)
+        and work.assumes_ordered(since, payment.end)
+    ):
+        raise Unsolved("the claims do not keep step with the events")
+    insured = (event for move in chain.moves if move.edge in payment.transitions for event in move.events)
+    claim = substitute(payment.amount * sp.Add(*(event.probability for event in insured)), {U: U + 1 / m})
+    return over_dates(chain, {state: claim * sp.exp(-force / m)}, since, 1 / m, m * (payment.end - since))
 
 
 def recurring_value(chain: Chain, payment: Payment) -> sp.Expr:

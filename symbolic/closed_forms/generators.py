@@ -24,12 +24,15 @@ from symbolic.closed_forms.factored import (
 )
 from symbolic.closed_forms.length import length
 from symbolic.closed_forms.parts import Named, Part
-from symbolic.closed_forms.shortest_form import Kept, kept
+from symbolic.closed_forms.shortest_form import Kept, kept, raised
 from symbolic.closed_forms.standard_names import Force
 from symbolic.closed_forms.traversal import with_args
 from symbolic.closed_forms.unsolved import TooLong
 from symbolic.model.nodes import Applied, Surd, power
+from symbolic.model.variables import VARIABLES
 
+_FEW_YEARS = 3
+"""Up to this power, v and p come from the algebra and not from the term."""
 _MOST_RATES = 5
 """A convolution of more is not written out."""
 
@@ -53,6 +56,7 @@ class Generators:
         self.sums: dict[sp.Expr, None] = {}
         """The sums of plain symbols that were met, such as omega - x."""
         self._read: dict[sp.Expr, Factored] = {}
+        self._whole_terms: list[int] = []
         self._shown: dict[Factored, sp.Expr] = {}
         for force in forces:
             year = self.year(force)
@@ -113,6 +117,12 @@ class Generators:
             and expr.args[0] != sp.oo
             and len(expr.points) <= _MOST_RATES
         ):
+            if (
+                isinstance(expr, DateSum)
+                and (years := expr.args[1] * expr.args[2]).is_Integer
+                and years > _FEW_YEARS
+            ):
+                self._whole_terms.append(int(years))
             # Rates that are equal under different names must meet before their difference is divided by.
             points: dict[Factored, sp.Expr] = {}
             return self.read(divided(expr.taylor, [points.setdefault(self.read(a), a) for a in expr.points]))
@@ -163,7 +173,7 @@ class Generators:
         return product(self._raised(shown, term) for term in self._terms(self.read(exponent)))
 
     def _raised(self, base: sp.Expr, term: Factored) -> Factored:
-        if not term.factors and term.number.is_Integer:
+        if not term.factors and term.number.is_Integer and (base.is_Symbol or not base.has(*VARIABLES)):
             return self.read(base) ** term.number
         return Factored.of({self.symbol(Growth(base, Factored(sp.S.One, term.factors))): term.number})
 
@@ -173,12 +183,24 @@ class Generators:
     def _exponential_of_term(self, term: Factored) -> Factored:
         monomial, powers = Factored(sp.S.One, term.factors), term.powers
         for force in self.forces:
+            if self.rate(force).factors == term.factors and term.number.is_Integer:
+                return self._years(force, -int(term.number))
             if self.rate(force).factors <= term.factors:
                 return Factored.of({self.symbol(Growth(force, monomial / self.rate(force))): -term.number})
         for symbol, degree in powers.items():
             if isinstance(logarithm := self.meanings.get(symbol), sp.log) and degree == 1:
                 return self._raised(logarithm.args[0], term / single(symbol))
         return Factored.of({self.symbol(Growth(sp.E, -monomial)): -term.number})
+
+    def _years(self, force: Force, count: int) -> Factored:
+        """v^count. A term of ten years is a time of its own, as n would be, and not a polynomial of that degree."""
+        if abs(count) <= _FEW_YEARS:
+            return single(self.year(force)) ** count
+        if not any(abs(abs(count) - term) <= _FEW_YEARS for term in self._whole_terms):
+            self._whole_terms.append(abs(count))
+        term = min(self._whole_terms, key=lambda term: abs(abs(count) - term))
+        over_term = self.symbol(Growth(force, single(self.symbol(sp.Integer(term)))))
+        return Factored.of({over_term: 1, self.year(force): abs(count) - term}) ** (1 if count > 0 else -1)
 
     def _terms(self, value: Factored) -> list[Factored]:
         """A fraction as a sum of monomials over its denominator."""
@@ -196,9 +218,12 @@ class Generators:
             return monomial.number
         if monomial not in self._shown:
             factors, times = [monomial.number], dict[Force | sp.Expr, list[Factored]]()
+            bases = {growth.base for symbol in monomial.powers if (growth := self.growth(symbol))}
             for symbol, degree in monomial.powers.items():
                 if growth := self.growth(symbol):
                     times.setdefault(growth.base, []).append(growth.time * Factored(degree))
+                elif symbol in bases:
+                    times.setdefault(symbol, []).append(Factored(degree))
                 else:
                     factors.append(self.meanings.get(symbol, symbol) ** degree)
             summed = {base: total(tuple(terms)) for base, terms in times.items()}
@@ -235,7 +260,7 @@ class Generators:
                 else:
                     rest *= self._yearly(force, time)
             if span.factors or not span.number.is_Integer:
-                ways.append(others * rest * power(together, self._spell(span)))
+                ways.append(others * rest * raised(together, self._spell(span)))
         return ways
 
     def _yearly(self, force: Force, time: Factored) -> sp.Expr:

@@ -7,11 +7,11 @@ import sympy as sp
 
 from symbolic.closed_forms.chain import Chain
 from symbolic.closed_forms.derivation import Step
-from symbolic.closed_forms.events import recurring_value
+from symbolic.closed_forms.events import mean_with_events
 from symbolic.closed_forms.exponential_polynomials import U
 from symbolic.closed_forms.parts import LARGEST, Named, Part, named, size
 from symbolic.closed_forms.periodic import mean_value, periodic_value
-from symbolic.closed_forms.periodic_moments import periodic_moment
+from symbolic.closed_forms.periodic_moments import moment_with_events, periodic_moment
 from symbolic.closed_forms.power_laws import with_power_laws
 from symbolic.closed_forms.sensitivities import derivative
 from symbolic.closed_forms.solution import Solution
@@ -58,8 +58,11 @@ def closed_form(
     payments = list(chain.closed_at_poles(payments))
     for payment in payments:
         work.assumes_ordered(payment.start, payment.end)
-    if valuation.events:
-        formula = _with_events(chain, payments, valuation.order)
+    if valuation.events and valuation.order > 1:
+        formula = moment_with_events(chain, payments, valuation.order)
+    elif valuation.events:
+        (payment,) = payments
+        formula = mean_with_events(chain, payment)
     elif valuation.order == 1 and len(payments) == 1:
         formula = mean_value(chain, payments[0])
     elif not any(each.frequency for each in payments):
@@ -84,24 +87,6 @@ def closed_form(
         tuple(work.provisos),
         tuple(work.cautions),
     )
-
-
-def _with_events(chain: Chain, payments: list[Payment], order: int) -> sp.Expr:
-    if order > 1:
-        raise Unsolved("with events, a higher moment follows from Norberg's equations and their jumps")
-    (payment,) = payments
-    if any(event.frequency for move in chain.moves for event in move.events):
-        try:
-            with chain.work.attempt():
-                return recurring_value(chain, payment)
-        except Unsolved:
-            if len(chain.forces) > 1 or not (
-                payment.states and (payment.frequency or payment.kind == "endowment")
-            ):
-                raise
-    if payment.frequency and payment.transitions:
-        raise Unsolved("a claim that waits for the end of its period is not told apart from an event")
-    return periodic_value(chain, payment) if payment.frequency else chain.value(payments)
 
 
 def plain_conditions(formula: sp.Expr) -> list[sp.Basic]:

@@ -239,7 +239,11 @@ def as_printed(expr: sp.Basic) -> sp.Basic:
     def read(node: sp.Basic) -> sp.Basic:
         if isinstance(node, Named):
             return read(written(node.value))
-        return node.args[0] if isinstance(node, Kept) else with_args(node, [read(arg) for arg in node.args])
+        return (
+            read(node.args[0])
+            if isinstance(node, Kept)
+            else with_args(node, [read(arg) for arg in node.args])
+        )
 
     return read(written(expr))
 

@@ -46,7 +46,7 @@ def _stepped_value(chain: Chain, payment: Payment, m: sp.Expr) -> sp.Expr:
         }
     sums = {state: substitute(unnamed(value, [date]), {date: U}) for state, value in values.items()}
     work.note("The amount is level within each period, so add up the periods.")
-    return _over_dates(chain, sums, since, 1 / m, m * (payment.end - since))
+    return over_dates(chain, sums, since, 1 / m, m * (payment.end - since))
 
 
 def periodic_value(chain: Chain, payment: Payment) -> sp.Expr:
@@ -62,7 +62,7 @@ def periodic_value(chain: Chain, payment: Payment) -> sp.Expr:
         beyond = whole + 1 if payment.arrears else work.periods(end - start, m, 1)
         is_ordered = (joined == start and work.ordered(start, end)) or (is_exact and not payment.arrears)
         count = beyond - first if is_ordered else sp.Max(0, beyond - first)
-        return _over_dates(
+        return over_dates(
             chain, dict.fromkeys(payment.states, payment.amount / m), start + first / m, 1 / m, count
         )
     # Claims come from the rest of a period under way, from whole periods, and from a last broken one.
@@ -79,7 +79,7 @@ def periodic_value(chain: Chain, payment: Payment) -> sp.Expr:
             state: substitute(unnamed(value, [date]), {date: U})
             for state, value in _claims(chain, payment, date, 1 / m, date + 1 / m).items()
         }
-    value = _over_dates(chain, claims, opens, 1 / m, beyond - skipped)
+    value = over_dates(chain, claims, opens, 1 / m, beyond - skipped)
     if skipped != 0 and not is_exact:
         value += _at(chain, _claims(chain, payment, joined, named("tau_1", head), opens), joined)
     if end != sp.oo and rest != 0:
@@ -116,7 +116,7 @@ def _at(chain: Chain, sums: Mapping[str, sp.Expr], date: sp.Expr) -> sp.Expr:
     return chain.weighted(flow_of(chain.forces, chain.moves, []), held, chain.time, date, final)
 
 
-def _over_dates(
+def over_dates(
     chain: Chain, sums: Mapping[str, sp.Expr], first: sp.Expr, step: sp.Expr, count: sp.Expr
 ) -> sp.Expr:
     """The value of a sum in each state, a formula in U, at each of `count` dates."""
@@ -127,7 +127,9 @@ def _over_dates(
     with suppress(Unsolved), work.attempt():
         return _geometric(chain, sums, first, step, count)
     k = work.symbol("kjm")
-    date = first + k * step
+    date, work.indices[k] = first + k * step, sp.Dummy(integer=True)
+    if any(move.events for move in chain.moves):
+        work.assumes_whole(first / step)
     with work.knowing(k, date - chain.time, first - chain.time):
         term = _at(chain, {state: substitute(amount, {U: date}) for state, amount in sums.items()}, date)
     with suppress(Unsolved), work.attempt():

@@ -5,6 +5,7 @@ from dataclasses import replace
 import sympy as sp
 
 from symbolic.closed_forms.chain import Chain
+from symbolic.closed_forms.events import mean_with_events
 from symbolic.closed_forms.exponential_polynomials import U
 from symbolic.closed_forms.periodic import mean_value
 from symbolic.closed_forms.unsolved import Unsolved
@@ -22,6 +23,18 @@ def periodic_moment(chain: Chain, payments: list[Payment], order: int) -> sp.Exp
     return sp.Add(
         *(sp.binomial(order, k) * certain ** (order - k) * moment for k, moment in enumerate(moments))
     )
+
+
+def moment_with_events(chain: Chain, payments: list[Payment], order: int) -> sp.Expr:
+    """Likewise with events, which must fall on the dates of any annuity."""
+    frequencies = {payment.frequency for payment in payments if payment.kind == "annuity"}
+    dates = {event.frequency for move in chain.moves for event in move.events}
+    try:
+        if chain.work.textbook and (not frequencies or (frequencies == dates and None not in dates)):
+            return periodic_moment(chain, payments, order)
+    except Unsolved:
+        pass
+    raise Unsolved("with events, a higher moment follows from Norberg's equations and their jumps")
 
 
 def _of_one_payment(chain: Chain, payments: list[Payment], order: int) -> sp.Expr:
@@ -44,9 +57,8 @@ def _of_one_payment(chain: Chain, payments: list[Payment], order: int) -> sp.Exp
         "the force of interest."
     )
     raised = replace(chain, forces={state: order * force for state, force in chain.forces.items()})
-    return sp.Add(
-        *(mean_value(raised, replace(payment, amount=payment.amount**order)) for payment in payments)
-    )
+    mean = mean_with_events if any(move.events for move in chain.moves) else mean_value
+    return sp.Add(*(mean(raised, replace(payment, amount=payment.amount**order)) for payment in payments))
 
 
 def _without_annuities(chain: Chain, payments: list[Payment]) -> tuple[sp.Expr, list[Payment]]:

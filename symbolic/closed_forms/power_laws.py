@@ -97,8 +97,9 @@ def _moment(k: sp.Expr, m: sp.Expr, age: sp.Expr, term: sp.Expr, j: sp.Expr, var
     order = sp.cancel((j + 1) / shape)
     # A law that is given by its scale gets that scale back.
     positive = {symbol: sp.Dummy(positive=True) for symbol in _scales(k)}
-    scale = sp.powdenest(sp.powsimp((shape / k).xreplace(positive)) ** (1 / shape))
-    scale = scale.xreplace({dummy: symbol for symbol, dummy in positive.items()})
+    real = {symbol: sp.Dummy(real=True) for symbol in shape.free_symbols} | positive
+    scale = sp.powdenest(sp.powsimp((shape / k).xreplace(real)) ** (1 / shape.xreplace(real)))
+    scale = scale.xreplace({dummy: symbol for symbol, dummy in real.items()})
     has_scale = bool(positive) and not scale.has(*shape.free_symbols)
 
     def exposure(to: sp.Expr) -> sp.Expr:

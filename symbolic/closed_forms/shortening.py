@@ -11,8 +11,9 @@ from symbolic.closed_forms.annuities_certain import with_annuities_certain
 from symbolic.closed_forms.factored import ONE, total
 from symbolic.closed_forms.length import TOKEN, length, whole_length
 from symbolic.closed_forms.parts import Later, Named, Remainder, as_printed, size, written
-from symbolic.closed_forms.shortest_form import arranged
-from symbolic.closed_forms.spelling import Speller, is_promising
+from symbolic.closed_forms.shortest_form import arranged, raised
+from symbolic.closed_forms.special_integrals import by_one_gompertz_integral
+from symbolic.closed_forms.spelling import Speller, is_promising, without_minus
 from symbolic.closed_forms.standard_names import Force, Indexed
 from symbolic.closed_forms.traversal import rebuild, walk, with_args
 from symbolic.closed_forms.unsolved import Unsolved
@@ -27,7 +28,10 @@ _LONGEST = 70 * TOKEN
 """A longer formula is searched only if most of it cancels."""
 _SHORT_NAME = 12
 """Nodes in the value of a name such as an exit rate, as against a premium or a recurring integral."""
+_LONGEST_CONDITION = 40
+"""Nodes in a condition that is worth shortening."""
 _SHORT_ENOUGH = 8 * TOKEN
+_SHORTEST_NAMED = 4 * TOKEN
 _NEW_NAMES = "zw"
 
 
@@ -51,7 +55,11 @@ class Shortener:
         if expr not in self._formulas:
             self._formulas[expr] = written(expr)
             if size(expr) <= _LARGEST and (whole_length(written(expr)) <= _LONGEST or self._cancels(expr)):
-                self._formulas[expr] = _added_first(_shortest(map(self._with_names, self._ways(expr))))
+                self._formulas[expr] = _added_first(
+                    _shortest(
+                        self._with_names(without_minus(_under_one_root(way))) for way in self._ways(expr)
+                    )
+                )
         return self._formulas[expr]
 
     def _cancels(self, expr: sp.Expr) -> bool:
@@ -64,6 +72,8 @@ class Shortener:
         if any(name.name[0] == "P" and name.has(SummedDeaths) for name in expr.atoms(Named)):
             yield from self._spelled(rebuild(expr, _by_survivors), self._opening, 0)
         yield from self._spelled(expr, self._opening)
+        if (reduced := by_one_gompertz_integral(expr)) != expr:
+            yield from self._spelled(reduced, self._opening)
         kept = self._with_short_definitions(expr)
         yield written(kept)
         if any(isinstance(node, Named) and _is_long(node) for node in walk(kept)):
@@ -97,7 +107,9 @@ class Shortener:
         """`expr` with a name for its longest recurring part, where that shortens it."""
         uses = Counter(_occurrences(expr))
         recurring = [
-            part for part, count in uses.items() if count > 2 and part.free_symbols <= expr.free_symbols
+            part
+            for part, count in uses.items()
+            if count > 2 and length(part) > _SHORTEST_NAMED and part.free_symbols <= expr.free_symbols
         ]
         if not recurring:
             return expr
@@ -135,6 +147,13 @@ class Shortener:
                 ):
                     return sp.Lt(self._opening.shortest(year), 1)
 
+        if isinstance(condition, sp.Ne) and size(condition) <= _LARGEST:
+            with suppress(Unsolved):
+                generators = self._opening.generators
+                factors = generators.read(condition.lhs - condition.rhs).powers
+                if factors and all(base in self._nonzero or generators.is_unit(base) for base in factors):
+                    return sp.true
+
         def opened(node: sp.Basic) -> sp.Basic:
             if isinstance(node, Named):
                 return (
@@ -146,7 +165,16 @@ class Shortener:
                 )
             return with_args(node, [opened(arg) for arg in node.args]) if node.has(Named) else node
 
-        return opened(condition)
+        stated = opened(condition)
+        if (
+            isinstance(stated, sp.Rel)
+            and self._opening.generators.forces
+            and size(stated) <= _LONGEST_CONDITION
+        ):
+            with suppress(Unsolved):
+                sides = (self._opening.shortest(self._opening.generators.read(side)) for side in stated.args)
+                return min(stated, stated.func(*sides), key=whole_length)
+        return stated
 
     def know(self, conditions: Iterable[sp.Basic]) -> None:
         """Take note of which sums are positive, to write them that way round, and of which are not 0."""
@@ -186,6 +214,18 @@ def _shortest(ways: Iterable[sp.Expr]) -> sp.Expr:
         if whole_length(way) <= _SHORT_ENOUGH:
             break
     return min(tried, key=whole_length)
+
+
+def _under_one_root(expr: sp.Expr) -> sp.Expr:
+    """sqrt(2)·sqrt(pi)/(2·sqrt(k)) as sqrt(pi/(2·k))."""
+    number, rest = expr.as_coeff_Mul()
+    roots = [f for f in sp.Mul.make_args(rest) if f.is_Pow and f.exp.is_Rational and not f.exp.is_Integer]
+    if len(roots) < 2 or len({root.exp.q for root in roots}) > 1 or not number.is_Rational:
+        return expr
+    degree = roots[0].exp.q
+    inside = sp.Mul(abs(number) ** degree, *(root.base**root.exp.p for root in roots))
+    others = (factor for factor in sp.Mul.make_args(rest) if factor not in roots)
+    return min(expr, sp.Mul(sp.sign(number), raised(inside, sp.Rational(1, degree)), *others), key=length)
 
 
 def _added_first(expr: sp.Basic) -> sp.Basic:

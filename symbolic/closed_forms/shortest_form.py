@@ -5,8 +5,11 @@ from itertools import islice
 from typing import Any
 
 import sympy as sp
+from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.printer import Printer
 
 from symbolic.equations.terms import ordered_text, total
+from symbolic.model.nodes import power
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.text import decimal_of
 
@@ -37,9 +40,30 @@ class Kept(sp.Expr):
         return rf"\left({shown}\right)" if "times" in shown or "cdot" in shown else shown
 
 
-def kept(number: sp.Expr, whole: bool = False) -> sp.Expr:
-    """A decimal, or also a `whole` number, that stays one as a divisor or under a root: 1/0.146, not 500/73."""
-    if not number.is_Rational or (number.is_Integer and not whole):
+class Grouped(Kept):
+    """In print only: a product that is raised to a power as a whole, as in (v·p)^10."""
+
+    is_positive = None
+    precedence = PRECEDENCE["Mul"]
+
+    def _sympystr(self, printer: Printer) -> str:
+        return printer._print(self.args[0])
+
+    _latex = _sympystr
+
+
+def raised(base: sp.Expr, exponent: sp.Expr) -> sp.Expr:
+    """A power that SymPy does not multiply out."""
+    return (
+        Grouped(base) ** exponent
+        if base.is_Mul and exponent.is_Number and exponent != 1
+        else power(base, exponent)
+    )
+
+
+def kept(number: sp.Expr) -> sp.Expr:
+    """A decimal that stays one as a divisor or under a root: 1/0.146, not 500/73."""
+    if not number.is_Rational or number.is_Integer:
         return number
     return sp.sign(number) * Kept(abs(number))
 

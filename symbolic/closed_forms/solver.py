@@ -228,6 +228,14 @@ class Solver:
             return expr
         if isinstance(expr, BalancingPremium):
             raise Unsolved(_NOT_LINEAR)
+        if (
+            isinstance(expr, sp.Piecewise)
+            and self.textbook
+            and (no_interest := sp.Eq(node.model.force, 0)) in expr.atoms(sp.Eq)
+        ):
+            # An annuity-certain has a case of its own for no interest.
+            self.provisos.append(~no_interest)
+            return self._expectations(expr.xreplace({no_interest: sp.false}), node, facts, always)
         if isinstance(expr, sp.Piecewise):
             cases = [
                 (

@@ -41,6 +41,8 @@ class Work:
         self.conditions: list[sp.Basic] = []
         self.notes: list[str] = []
         self.textbook = textbook
+        self.indices: dict[sp.Symbol, sp.Expr] = {}
+        """The indices of sums, each with a symbol that SymPy knows to be whole."""
         self.provisos: list[sp.Basic] = []
         self.cautions: list[sp.Basic] = []
 
@@ -55,7 +57,9 @@ class Work:
         """Whether a count is whole, or may be taken so. The times t and n are taken so each on its own."""
         if not self.textbook or count.is_number:
             return self.textbook and bool(count.is_integer)
-        terms = [term for term in sp.Add.make_args(unnamed(count)) if not term.is_integer]
+        terms = [
+            term for term in sp.Add.make_args(unnamed(count)) if not term.xreplace(self.indices).is_integer
+        ]
         timed, others = sp.sift(terms, lambda term: term.has(t, n), binary=True)
         parts = [sp.factor_terms(part) for part in (*timed, sp.Add(*others))]
         if any(part.is_number and not part.is_integer for part in parts):
@@ -72,7 +76,10 @@ class Work:
             return True
         if not self.textbook or a == sp.oo or self.ordered(b, a):
             return False
-        self.provisos.append(a <= b)
+        margin = sp.expand_mul(b - a)
+        has_cancelled = len(sp.Add.make_args(margin)) < len(sp.Add.make_args(a)) + len(sp.Add.make_args(b))
+        below = -sp.Add(*filter(is_subtracted, sp.Add.make_args(margin)))
+        self.provisos.append(below <= margin + below if has_cancelled else a <= b)
         self.facts += _implied([b - a])
         return True
 
@@ -81,12 +88,17 @@ class Work:
         if (caution := sp.Abs(unnamed(force)) >= _SMALLEST_FORCE) is sp.false:
             raise Unsolved("the formula divides by a force of interest that is 0, or nearly")
         self.cautions.append(caution)
-        self.provisos.append(sp.Ne(force, 0))
+        rate = unnamed(force)
+        self.provisos.append(sp.Ne(rate.args[0] - 1 if isinstance(rate, sp.log) else rate, 0))
 
     def resolved(self, expr: sp.Basic) -> sp.Basic:
         """`expr` without the cases, minima and maxima that the facts decide."""
 
         def decided(node: sp.Basic) -> sp.Basic:
+            if isinstance(node, sp.Max) and len(node.args) == 2 and 0 in node.args:
+                terms = sp.Add.make_args(time := sp.Add(*node.args))
+                if all(term.is_Symbol and not term.is_Dummy for term in terms):
+                    self.assumes_ordered(sp.S.Zero, time)
             if isinstance(node, sp.Min | sp.Max):
                 return self.earliest(*node.args) if isinstance(node, sp.Min) else self.latest(*node.args)
             is_weak = isinstance(node, sp.LessThan | sp.GreaterThan)

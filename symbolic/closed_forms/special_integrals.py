@@ -1,5 +1,6 @@
 """The integrals that the laws of mortality lead to: incomplete gamma, error function and powers."""
 
+from itertools import permutations
 from typing import Any
 
 import mpmath
@@ -14,11 +15,13 @@ from symbolic.closed_forms.convolution import (
     decayed_number,
     divided_number,
     fading,
+    gap,
     generic_definition,
     generic_points,
 )
 from symbolic.closed_forms.parts import Part, plain, unnamed
 from symbolic.closed_forms.shortest_form import arranged, kept, one_exponential
+from symbolic.closed_forms.traversal import walk
 from symbolic.model.nodes import power
 from symbolic.model.variables import t, x
 
@@ -135,6 +138,28 @@ class IncompleteGamma(GompertzIntegral):
         return sp.exp(z) * z**s * (sp.uppergamma(-s, z) - beyond) / kept(growth)
 
 
+def by_one_gompertz_integral(formula: sp.Expr) -> sp.Expr:
+    """A formula with two integrals whose rates are one growth apart, as one with the higher rate alone.
+
+    Integration by parts relates them: it is the identity by which an insurance is 1 - δ·ā.
+    """
+    integrals = [node for node in walk(formula) if isinstance(node, GompertzIntegral)]
+    for lower, higher in permutations(integrals, 2) if len(integrals) == 2 else ():
+        time, force, growth, rate, *others = higher.args
+        if (
+            not others
+            and lower.args[:3] == higher.args[:3]
+            and len(lower.points) == 1
+            and gap(rate - growth, lower.points[0]) == 0
+        ):
+            left = 0 if time == sp.oo else sp.exp(-rate * time - force * Convolution(time, 0, -growth))
+            annuity = IncompleteGamma(*higher.args)
+            return unnamed(formula).xreplace(
+                {unnamed(lower): (1 - left - rate * annuity) / force, unnamed(higher): annuity}
+            )
+    return formula
+
+
 def _is_positive(expr: sp.Expr) -> bool:
     return bool(expr.xreplace({s: sp.Dummy(real=True) for s in expr.free_symbols}).is_positive)
 
@@ -226,7 +251,7 @@ class PowerIntegral(Part):
         time, p, _, m = self.args
         if time == sp.oo:
             return [-m > 1]
-        return [m > -1] if p == 0 or self._ends_at_zero() else []
+        return [m + 1 > 0] if p == 0 or self._ends_at_zero() else []
 
     def plain(self) -> sp.Expr:
         time, p, q, m = self.args

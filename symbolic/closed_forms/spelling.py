@@ -4,9 +4,11 @@ They are: as a product, with each factor in v and p or in i, d and q; with a num
 exponential or by a symbol; as a quotient plus a remainder; and as 1 less its complement.
 """
 
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
 from itertools import combinations, islice, product as choices
+from math import gcd
 
 import sympy as sp
 
@@ -24,9 +26,10 @@ from symbolic.closed_forms.factored import (
 from symbolic.closed_forms.generators import Generators
 from symbolic.closed_forms.length import length
 from symbolic.closed_forms.parts import Named
-from symbolic.closed_forms.shortest_form import is_subtracted, kept
+from symbolic.closed_forms.shortest_form import is_subtracted, kept, raised
 from symbolic.closed_forms.standard_names import Force, nominal_rates
 from symbolic.closed_forms.unsolved import TooLong, Unsolved
+from symbolic.model.nodes import Applied
 from symbolic.model.variables import x
 from symbolic.quantities.commutation import Column
 
@@ -73,17 +76,47 @@ class Speller:
         if not is_promising(value) or self._products > _MOST_PRODUCTS:
             raise TooLong
         self._splits = 0
-        return min(map(_without_minus, (self._product(value), self.shortest(value))), key=length)
+        ways = [self._product(value), self.shortest(value)]
+        with suppress(Unsolved):
+            if (simpler := self._in_its_sums(value)) is not None:
+                self._splits = 0
+                ways.append(self.shortest(simpler))
+        degree = gcd(*(int(power) if power.is_Integer else 1 for _, power in value.factors))
+        if degree > 1 and len(value.factors) > 1:
+            root = self.shortest(Factored(sp.S.One, value.factors) ** sp.Rational(1, degree))
+            ways.append(value.number * raised(root, sp.Integer(degree)))
+        return min(map(without_minus, ways), key=length)
+
+    def _in_its_sums(self, value: Factored) -> Factored | None:
+        """A function of omega - x and omega - y with a symbol for each, if omega then drops out."""
+        known = [
+            base
+            for base in self.generators.sums
+            if base in self.positive or {base, -base} & value.sums.keys()
+        ]
+        uses, leads = Counter(symbol for base in known for symbol in base.free_symbols), {}
+        for base in known:
+            for term in terms_of(base):
+                if (
+                    len(term.factors) == 1
+                    and (lead := next(iter(term.powers))) * term.number in base.args
+                    and uses[lead] == 1
+                ):
+                    leads[lead] = lead + (self.generators.symbol(base) - base) / term.number
+                    break
+        simpler = replaced(value, leads)
+        return simpler if len(simpler.symbols) < len(value.symbols) else None
 
     # As a product
 
     def _product(self, value: Factored) -> sp.Expr:
         ways = []
         for arranged in (value, *_with_pairs_multiplied(value)):
-            spellings = ([way**power for way in self._spelled(base)] for base, power in arranged.sums.items())
-            ways += [
-                arranged.monomial * product(chosen) for chosen in islice(choices(*spellings), _MOST_SPELLINGS)
-            ]
+            most = round(_MOST_SPELLINGS ** (1 / max(1, len(arranged.sums))))
+            spellings = (
+                [way**power for way in self._spelled(base)[:most]] for base, power in arranged.sums.items()
+            )
+            ways += [arranged.monomial * product(chosen) for chosen in choices(*spellings)]
         return min(map(self._as_it_stands, ways), key=length)
 
     def _as_it_stands(self, value: Factored) -> sp.Expr:
@@ -91,23 +124,34 @@ class Speller:
         factors = {base: self._sum(base) for base in sums}
         rest = self.generators.shown(Factored(sp.S.One, value.monomial.factors))
         rest = sp.Mul(rest, *(factors[base] ** power for base, power in sums.items()))
-        if number.q == 1 or abs(number) == 1:
+        if abs(number) == 1:
             return number * rest
-        # As a divisor a number stays outside a sum, and 1/0.146 does not become 500/73.
-        return min(number * rest, sp.sign(number) * rest / kept(1 / abs(number), whole=True), key=length)
+        times = sp.Mul(number, rest, evaluate=not rest.is_Add)
+        # As a divisor, 0.146 does not become 500/73.
+        return (
+            times if abs(number.p) == 1 or number.q == 1 else min(times, rest / kept(1 / number), key=length)
+        )
 
     def _spelled(self, base: sp.Expr) -> list[Factored]:
         """Products that equal an irreducible sum, with their own sums the way round that is positive."""
         if base not in self._spellings:
             ways = [single(base), *self._rescaled(base), *self._by_rates(base), *self._by_nominal_rates(base)]
-            self._spellings[base] = list(dict.fromkeys(map(self._turned, ways)))
+            ways = list(dict.fromkeys(map(self._turned, ways)))
+            # What is left of the exponentials may cancel against other factors, so only the sums count.
+            ways.sort(key=lambda way: _rough_length(Factored.of(way.sums)))
+            self._spellings[base] = ways
         return self._spellings[base]
 
     def _rescaled(self, base: sp.Expr) -> Iterator[Factored]:
         """A sum over the exponential of one of its terms, as exp(a) - 1 for 1 - exp(-a), or over its number."""
         terms = terms_of(base)
+        survivals = [self.generators.year(force) for force in self.generators.forces if not force.is_interest]
         for term in terms if len(terms) <= 3 else ():
-            units = {symbol: k for symbol, k in term.factors if self.generators.is_unit(symbol)}
+            units = {
+                symbol: k
+                for symbol, k in term.factors
+                if self.generators.is_unit(symbol) and symbol not in survivals
+            }
             is_decimal = any(abs(other.number) > _LARGEST_MULTIPLE for other in terms)
             scale = Factored.of(units, abs(term.number) if is_decimal else sp.S.One)
             yield scale * single(sp.Add(*((other / scale).as_expr() for other in terms)))
@@ -180,6 +224,9 @@ class Speller:
                         ),
                     )
                 )
+            if isinstance(column, Named) and not column.has(Applied):
+                number = column.xreplace({s: sp.Float(typical(s)) for s in column.free_symbols}).evalf(5)
+                return float(number) if number.is_Float else 0.3
             if growth is None:
                 return _TYPICAL_TIMES.get(symbol.name, 0.3)
             decays = self.generators.is_unit(symbol)
@@ -296,7 +343,8 @@ def _rough_length(*values: Factored) -> int:
 _TYPICAL_TIMES = {"x": 40.0, "n": 10.0, "t": 5.0, "omega": 100.0}
 
 
-def _without_minus(formula: sp.Expr) -> sp.Expr:
+def without_minus(formula: sp.Expr) -> sp.Expr:
+    """-(a - b)·c as (b - a)·c."""
     if not (formula.is_Mul and is_subtracted(formula)):
         return formula
     for factor in sorted(formula.args, key=lambda factor: factor.is_Pow):
