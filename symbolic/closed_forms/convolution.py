@@ -203,6 +203,8 @@ class Convolution(Divided):
 
     def written(self) -> sp.Expr | None:
         points = self.points
+        if self.args[0] == sp.oo and points.count(0) == 1:
+            return 1 / sp.Mul(*(a for a in points if a != 0))
         if len(set(points)) == 1 or (len(points) > 3 and all(a.is_Rational for a in points)):
             return divided(self.taylor, points) if len(set(points)) <= 8 else None
         if len(points) > 3 or (len(set(points)) == 3 and not any(a.is_Rational for a in points)):
@@ -236,7 +238,7 @@ class Convolution(Divided):
         return sp.Piecewise((0, sp.Eq(time, 0)), (any_rates, meet), (general, True), evaluate=False)
 
     def conditions(self) -> list[sp.Basic]:
-        return []
+        return [a > 0 for a in self.points if a != 0] if self.args[0] == sp.oo else []
 
     def definitions(self) -> tuple[sp.Eq, ...]:
         return generic_definition(Convolution(t, *generic_points(len(self.points))))

@@ -173,7 +173,7 @@ class Generators:
         return product(self._raised(shown, term) for term in self._terms(self.read(exponent)))
 
     def _raised(self, base: sp.Expr, term: Factored) -> Factored:
-        if not term.factors and term.number.is_Integer and (base.is_Symbol or not base.has(*VARIABLES)):
+        if not term.factors and term.number.is_Integer and not (base.is_Add and base.has(*VARIABLES)):
             return self.read(base) ** term.number
         return Factored.of({self.symbol(Growth(base, Factored(sp.S.One, term.factors))): term.number})
 

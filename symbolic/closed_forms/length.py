@@ -58,10 +58,10 @@ def _unsigned(term: sp.Expr) -> int:
     if rest == 1:
         return length(abs(number))
     factors = sp.Mul.make_args(rest)
-    is_reciprocal = number.is_Rational and abs(number.p) == 1 and all(map(_is_divisor, factors))
-    return (
-        (0 if abs(number) == 1 else length(abs(number))) + sum(map(_factor, factors)) + TOKEN * is_reciprocal
-    )
+    is_divisor = number.is_Rational and abs(number.p) == 1
+    coefficient = 0 if abs(number) == 1 else length(1 / abs(number) if is_divisor else abs(number))
+    is_reciprocal = is_divisor and all(map(_is_divisor, factors))
+    return coefficient + sum(map(_factor, factors)) + TOKEN * is_reciprocal
 
 
 def _factor(factor: sp.Expr) -> int:
@@ -78,4 +78,4 @@ def _is_divisor(factor: sp.Expr) -> bool:
 def _number(number: sp.Rational) -> int:
     if (decimal := decimal_of(number)) is not None:
         return TOKEN + _DIGIT * max(len(decimal.as_tuple().digits) - 1, len(str(int(number))) - 1)
-    return TOKEN * (1 if number.p == 1 else 2) + _DIGIT * (len(f"{number.p}{number.q}") - 2)
+    return 2 * TOKEN + _DIGIT * (len(f"{number.p}{number.q}") - 2)

@@ -109,7 +109,7 @@ class Shortener:
         recurring = [
             part
             for part, count in uses.items()
-            if count > 2 and length(part) > _SHORTEST_NAMED and part.free_symbols <= expr.free_symbols
+            if count > 1 and length(part) > _SHORTEST_NAMED and part.free_symbols <= expr.free_symbols
         ]
         if not recurring:
             return expr

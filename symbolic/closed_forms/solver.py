@@ -85,6 +85,12 @@ class Solver:
         if isinstance(expr, sp.Subs):
             points = dict(zip(expr.variables, (self.solve(each, always) for each in expr.point), strict=True))
             return self._or_itself(expr, lambda: self._read_at(expr.expr, points))
+        if self.textbook and isinstance(expr, sp.Piecewise):
+            # An annuity-certain has a case of its own for no interest.
+            no_interest = sp.Eq(self.models[0].force, 0)
+            if isinstance(no_interest, sp.Eq) and any(condition == no_interest for _, condition in expr.args):
+                self.provisos.append(~no_interest)
+                return self.solve(expr.xreplace({no_interest: sp.false}), always)
         if expr in self.unknown or not expr.has(
             Quantity, sp.Derivative, sp.Subs, sp.Integral, LimitAtInfinity
         ):
@@ -228,14 +234,6 @@ class Solver:
             return expr
         if isinstance(expr, BalancingPremium):
             raise Unsolved(_NOT_LINEAR)
-        if (
-            isinstance(expr, sp.Piecewise)
-            and self.textbook
-            and (no_interest := sp.Eq(node.model.force, 0)) in expr.atoms(sp.Eq)
-        ):
-            # An annuity-certain has a case of its own for no interest.
-            self.provisos.append(~no_interest)
-            return self._expectations(expr.xreplace({no_interest: sp.false}), node, facts, always)
         if isinstance(expr, sp.Piecewise):
             cases = [
                 (

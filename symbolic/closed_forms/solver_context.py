@@ -95,10 +95,10 @@ class Work:
         """`expr` without the cases, minima and maxima that the facts decide."""
 
         def decided(node: sp.Basic) -> sp.Basic:
-            if isinstance(node, sp.Max) and len(node.args) == 2 and 0 in node.args:
-                terms = sp.Add.make_args(time := sp.Add(*node.args))
-                if all(term.is_Symbol and not term.is_Dummy for term in terms):
-                    self.assumes_ordered(sp.S.Zero, time)
+            if isinstance(node, sp.Max) and 0 in node.args:
+                for time in sorted(node.args, key=sp.count_ops):
+                    if all(term.is_Symbol and not term.is_Dummy for term in sp.Add.make_args(time)):
+                        self.assumes_ordered(sp.S.Zero, time)
             if isinstance(node, sp.Min | sp.Max):
                 return self.earliest(*node.args) if isinstance(node, sp.Min) else self.latest(*node.args)
             is_weak = isinstance(node, sp.LessThan | sp.GreaterThan)

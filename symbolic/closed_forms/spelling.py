@@ -76,7 +76,9 @@ class Speller:
         if not is_promising(value) or self._products > _MOST_PRODUCTS:
             raise TooLong
         self._splits = 0
-        ways = [self._product(value), self.shortest(value)]
+        ways = [self._product(value)]
+        self._splits = 0
+        ways += self._split(value)
         with suppress(Unsolved):
             if (simpler := self._in_its_sums(value)) is not None:
                 self._splits = 0
@@ -87,13 +89,15 @@ class Speller:
             ways.append(value.number * raised(root, sp.Integer(degree)))
         return min(map(without_minus, ways), key=length)
 
+    def _known_sums(self) -> list[sp.Expr]:
+        return list(
+            dict.fromkeys(-base if self._is_negative(base) else base for base in self.generators.sums)
+        )
+
     def _in_its_sums(self, value: Factored) -> Factored | None:
         """A function of omega - x and omega - y with a symbol for each, if omega then drops out."""
-        known = [
-            base
-            for base in self.generators.sums
-            if base in self.positive or {base, -base} & value.sums.keys()
-        ]
+        known = [base for base in self._known_sums() if {base, -base} & value.sums.keys()]
+        known = known or [base for base in self._known_sums() if base in self.positive]
         uses, leads = Counter(symbol for base in known for symbol in base.free_symbols), {}
         for base in known:
             for term in terms_of(base):
@@ -146,15 +150,16 @@ class Speller:
         """A sum over the exponential of one of its terms, as exp(a) - 1 for 1 - exp(-a), or over its number."""
         terms = terms_of(base)
         survivals = [self.generators.year(force) for force in self.generators.forces if not force.is_interest]
-        for term in terms if len(terms) <= 3 else ():
-            units = {
-                symbol: k
-                for symbol, k in term.factors
-                if self.generators.is_unit(symbol) and symbol not in survivals
-            }
-            is_decimal = any(abs(other.number) > _LARGEST_MULTIPLE for other in terms)
-            scale = Factored.of(units, abs(term.number) if is_decimal else sp.S.One)
-            yield scale * single(sp.Add(*((other / scale).as_expr() for other in terms)))
+        is_decimal = any(abs(term.number) > _LARGEST_MULTIPLE for term in terms)
+        scales = dict.fromkeys(
+            Factored.of(
+                {s: k for s, k in term.factors if self.generators.is_unit(s) and s not in survivals},
+                abs(term.number) if is_decimal else sp.S.One,
+            )
+            for term in terms
+        )
+        for scale in scales if len(scales) <= _MOST_TRIED else ():
+            yield scale * single(sp.Add(*((term / scale).as_expr() for term in terms)))
 
     def _by_rates(self, base: sp.Expr) -> Iterator[Factored]:
         """A sum in v and p, with 1/(1 + i) or 1 - d for v, and 1 - q for p."""
@@ -209,9 +214,8 @@ class Speller:
         return bool(self._turned(value).number < 0)
 
     def _is_negative(self, base: sp.Expr) -> bool:
-        for known in (self.positive, self.generators.sums):
-            if base in known or -base in known:
-                return base not in known
+        if base in self.positive or -base in self.positive:
+            return base not in self.positive
 
         def typical(symbol: sp.Expr) -> float:
             growth = self.generators.growth(symbol)
@@ -253,7 +257,7 @@ class Speller:
 
     def _in_known_sums(self, base: sp.Expr) -> Iterator[sp.Expr]:
         """A polynomial in omega and x as one in omega - x."""
-        for known in list(self.generators.sums) if len(base.args) > 3 and self._may_split() else ():
+        for known in self._known_sums() if len(base.args) > 3 and self._may_split() else ():
             linear = [term for term in known.args if term.is_Symbol]
             if linear and known.free_symbols <= base.free_symbols and base not in (known, -known):
                 whole = self.generators.symbol(known)
@@ -281,7 +285,7 @@ class Speller:
         """Terms gathered by all their functions, by their exponentials of time, and by each symbol."""
         generators = self.generators
         symbols = list(dict.fromkeys(symbol for term in terms for symbol in term.powers))
-        timed = [s for s in symbols if (growth := generators.growth(s)) and growth.time.factors]
+        timed = list(filter(self._is_timed, symbols))
         functions = [
             s for s in symbols if s in generators.meanings and (s in timed or not generators.growth(s))
         ]
@@ -298,6 +302,11 @@ class Speller:
                 with suppress(Unsolved):
                     yield tuple(map(total, gathered))
 
+    def _is_timed(self, symbol: sp.Expr) -> bool:
+        """Whether a generator is an exponential of some time, as v^n is and v is not."""
+        growth = self.generators.growth(symbol)
+        return growth is not None and bool(growth.time.factors)
+
     def _may_split(self) -> bool:
         return self._depth < _DEEPEST and self._splits < _MOST_SPLITS and self._products <= _MOST_PRODUCTS
 
@@ -309,6 +318,9 @@ class Speller:
             ways.append((ONE, terms))
             if (front := _in_front(terms)).factors:
                 ways.append((front, [term / front for term in terms]))
+                bare = Factored.of({s: k for s, k in front.factors if not self._is_timed(s)}, front.number)
+                if bare.factors and bare != front:
+                    ways.insert(0, (bare, [term / bare for term in terms]))
         ways.sort(key=lambda way: _rough_length(way[0], *way[1]))
         formulas = []
         for front, terms in ways[:_MOST_TRIED]:

@@ -191,7 +191,11 @@ class AlgebraPrinter:
             return sign + (self.product(above) or "1")
         # A coefficient stands before the quantity or integral that it multiplies.
         is_ratio = any(factor.has(Notated) or _stands_apart(factor) for factor in below)
-        apart = [] if is_ratio else [factor for factor in above if _stands_apart(factor)]
+        apart = (
+            []
+            if is_ratio
+            else [factor for factor in above if _stands_apart(factor) or _is_sum_of_fractions(factor)]
+        )
         return sign + self.fraction([factor for factor in above if factor not in apart], below, apart)
 
     def fraction(self, above: Sequence[sp.Expr], below: Sequence[sp.Expr], after: Sequence[sp.Expr]) -> str:
@@ -315,6 +319,11 @@ def _is_divisor(factor: sp.Expr) -> bool:
 
 def _inverse(divisor: sp.Expr) -> sp.Expr:
     return divisor.base if divisor.exp == -1 else sp.Pow(divisor.base, -divisor.exp, evaluate=False)
+
+
+def _is_sum_of_fractions(factor: sp.Expr) -> bool:
+    terms = factor.args if factor.is_Add else ()
+    return sum(any(map(_is_divisor, sp.Mul.make_args(term))) for term in terms) > 1
 
 
 def _stands_apart(factor: sp.Expr) -> bool:

@@ -131,6 +131,8 @@ def _rank(factor: sp.Expr) -> tuple[int, str]:
     if base.is_Number:
         return 0 if factor.is_Number else 1, ""
     if goes_by_name(base):
+        if base.name == "v" and not base.is_Symbol:  # the discount factor leads, as in v·p
+            return WITH_CONSTANTS, ""
         return 3 if base in _TIMES or base.is_Dummy else WITH_CONSTANTS, base.name.lower()
     if isinstance(base, Notated):
         return base.factor_rank, f"{base.starts_later} {_place(base)}"
