@@ -48,14 +48,21 @@ def value(
     decimal: options.DecimalMark = None,
     encoding: options.Encoding = None,
     no_totals: options.NoTotals = False,
+    backend: Annotated[
+        str,
+        typer.Option(
+            metavar="auto|numpy|native", help="By default, machine code runs where it is the quicker."
+        ),
+    ] = "auto",
 ) -> None:
     """Print the value of a quantity or a table of values, or add them as columns to a file of policies."""
     from symbolic.model.calculus import substitute
+    from symbolic.numeric.compiled import checked_backend
     from symbolic.reading.arguments import is_argument, listed, read_arguments
     from symbolic.writing.columns import check_table_name, print_table, write_table
     from symbolic.writing.rate_book import rate_book
 
-    model = load_model(name)
+    chosen, model = checked_backend(backend), load_model(name)
     words = [quantity, *(word for word in arguments or [] if not is_argument(word))]
     texts = [text for word in words for text in ([word] if word in model.quantities else listed(word))]
     quantities = [quantity_in(text, model) for text in texts]
@@ -78,7 +85,9 @@ def value(
             raise InputError(
                 f"{next(iter(given.lists))} is shared by all policies, so it takes a single value"
             )
-        functions = {heading: symbolic.lambdify(expr, model) for heading, expr in exprs.items()}
+        functions = {
+            heading: symbolic.lambdify(expr, model, backend=chosen) for heading, expr in exprs.items()
+        }
         with progress_bar() as report:
             valued = symbolic.value_policies(
                 functions,
@@ -101,11 +110,11 @@ def value(
             raise InputError(
                 f"--{'output' if output else 'column'} goes with --policies, or with a table of values"
             )
-        *_, (number,) = rate_book(exprs, given, model, digits).values()
+        *_, (number,) = rate_book(exprs, given, model, digits, chosen).values()
         print(number)
     elif output is None:
-        print_table(rate_book(exprs, given, model, digits))
+        print_table(rate_book(exprs, given, model, digits, chosen))
     else:
         check_table_name(output)
-        write_table(rate_book(exprs, given, model, digits), output, "Values")
+        write_table(rate_book(exprs, given, model, digits, chosen), output, "Values")
         note(f"Wrote {output}")

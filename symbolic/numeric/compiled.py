@@ -1,7 +1,7 @@
 """`lambdify`: an expression as a fast function of arrays."""
 
 import warnings
-from typing import Literal, NamedTuple, get_args
+from typing import Literal, NamedTuple, cast, get_args
 
 import sympy as sp
 
@@ -66,8 +66,7 @@ def lambdify(expr: sp.Expr, model: Model | None = None, *, backend: Backend = "a
         >>> lambdify(annuity(model, "alive", "alive"))(n=[10, float("inf")]).round(4)
         array([ 7.8694, 20.    ])
     """
-    check_backend(backend)
-    code = _module_for(backend)
+    code = _module_for(checked_backend(backend))
     function = _compiled(code, expr, model, derived=True)
     if (
         backend == "native"
@@ -86,7 +85,7 @@ def lambdify_plainly(
     return _compiled(_module_for(backend), expr, model, derived=False)
 
 
-def check_backend(backend: str) -> None:
+def checked_backend(backend: str) -> Backend:
     """Refuse an unknown back end, or one that is not installed."""
     if backend not in (known := get_args(Backend)):
         raise InputError(
@@ -94,6 +93,7 @@ def check_backend(backend: str) -> None:
         )
     if backend == "native" and not compiler.is_installed():
         raise InputError(compiler.HOW_TO_INSTALL)
+    return cast(Backend, backend)
 
 
 def _module_for(backend: Backend) -> NumpyModule:

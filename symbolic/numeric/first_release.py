@@ -18,6 +18,8 @@ from symbolic.numeric.kernels.schedule import TIME_ROUNDING, Cash
 from symbolic.numeric.kernels.semi_markov.description import SpellFormula, SpellModel, SpellState
 from symbolic.numeric.kernels.semi_markov.portfolio import SpellPortfolio
 
+_FAR = 1024  # years; a power of two, so that dividing a linear switch's change by it is exact
+
 
 def _chain(*, amounts: SlotFormulas, **fields: Any) -> Chain:
     """Its amounts cannot settle a step. On a date they are read at the nearest short decimal, as they were."""
@@ -43,14 +45,14 @@ def _spell_switch(
 ) -> Break:
     """Its formula takes t and duration, whatever it lies along."""
 
-    def at(point: np.ndarray, rest: Sequence[np.ndarray]) -> tuple[Any, ...]:
+    def at(point: np.ndarray, rest: Sequence[np.ndarray]) -> tuple[np.ndarray, ...]:
         if along == "both":
             return rest[0] + point, point, *rest[1:]
         return (0 * point, point, *rest) if along == "duration" else (point, 0 * point, *rest)
 
     def switch(point: np.ndarray, *rest: np.ndarray) -> tuple[np.ndarray, ...]:
         (value,) = formula.value(*at(point, rest))
-        return value, (formula.value(*at(point + 1024, rest))[0] - value) / 1024
+        return value, (formula.value(*at(point + _FAR, rest))[0] - value) / _FAR
 
     def speed(point: np.ndarray, *rest: np.ndarray) -> tuple[np.ndarray, ...]:
         assert formula.slopes is not None
@@ -63,7 +65,11 @@ def _spell_switch(
 
 
 def _spell_payment(
-    kind: str, amount: SpellFormula, states: tuple[str, ...] = (), moves: tuple[Any, ...] = (), **terms: Any
+    kind: str,
+    amount: SpellFormula,
+    states: tuple[str, ...] = (),
+    moves: tuple[tuple[str, str | None], ...] = (),
+    **terms: Any,
 ) -> tuple[Cash, SpellFormula]:
     return Cash(kind, states or moves, **terms), amount
 

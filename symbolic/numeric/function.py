@@ -4,11 +4,13 @@ import keyword
 import re
 from collections.abc import Sequence
 from inspect import Parameter, Signature
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Never
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from symbolic.errors import InputError
+from symbolic.numeric.kernels.array_types import Floats, numpy_float
 from symbolic.numeric.kernels.calling import Inputs, call_checked
 from symbolic.numeric.kernels.choices import choice_codes
 from symbolic.numeric.kernels.routes import once_each
@@ -128,23 +130,24 @@ class CompiledFunction:
         """The arguments that are given as text, each with its choices."""
         return {name: tuple(codes) for name, codes in self._inputs.choices.items()}
 
-    def __call__(self, /, *positional: Any, **arguments: Any) -> Any:
+    def __call__(self, /, *positional: Never, **arguments: ArrayLike) -> Floats:
         if positional:
             raise InputError(f"{self._inputs.label} takes its arguments by keyword: {', '.join(self.used)}")
         if self._on_floats and _PLAIN_NUMBERS.issuperset(map(type, arguments.values())):
             given: dict[str, Any] = self._inputs.used | arguments
             try:
                 numbers = [*map(float, given.values())]
+                # A total that is not NaN and an age that is finite, without the cost of a call to `math`.
                 total, age = sum(numbers), given.get("x", 0.0) + given.get("duration", 0.0)
                 if total == total and age - age == 0 and self._numeric.issuperset(arguments):
                     value = self._on_floats(*numbers[: len(self._spellings)])
                     if type(value) is float and value - value == 0:
-                        return np.float64(value)
+                        return numpy_float(value)
             except FLOAT_FAILURES:
                 pass
         return call_checked(self._function, self._inputs, arguments, self._spellings, choice_codes)
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["CompiledFunction"], tuple[str, str, tuple[object, ...], int]]:
         return CompiledFunction, (self._source, self._entry, tuple(self._inputs), self._version)
 
     def __repr__(self) -> str:
@@ -153,5 +156,5 @@ class CompiledFunction:
 
 def always_native(function: CompiledFunction) -> CompiledFunction:
     """The same function, running its native code for calls of any size."""
-    source, *rest = function.__reduce__()[1]
-    return CompiledFunction(source.replace(NATIVE_UNASKED, ALWAYS_NATIVE), *rest)
+    source, entry, inputs, version = function.__reduce__()[1]
+    return CompiledFunction(source.replace(NATIVE_UNASKED, ALWAYS_NATIVE), entry, inputs, version)

@@ -8,13 +8,17 @@ import sympy as sp
 
 from symbolic.model.choices import Choice
 from symbolic.model.model import Model
-from symbolic.numeric.compiled import lambdify
+from symbolic.numeric.compiled import Backend, lambdify
 from symbolic.reading.arguments import GivenArguments
 from symbolic.writing.columns import Table
 
 
 def rate_book(
-    quantities: Mapping[str, sp.Expr], given: GivenArguments, model: Model, digits: int | None = None
+    quantities: Mapping[str, sp.Expr],
+    given: GivenArguments,
+    model: Model,
+    digits: int | None = None,
+    backend: Backend = "auto",
 ) -> Table:
     """A column for each list, of which the last varies fastest, for each formula, and for each quantity."""
     sizes = [len(values) for values in given.lists.values()]
@@ -25,15 +29,15 @@ def rate_book(
         labels = _labels(values)
         table[name], arguments[name] = [labels[k] for k in chosen], np.array(values, float)[chosen]
 
-    def computed(expr: sp.Expr) -> list[float]:
-        return np.broadcast_to(lambdify(expr, model)(**arguments), positions.shape[1]).tolist()
+    def computed(expr: sp.Expr, on: Backend = "numpy") -> list[float]:
+        return np.broadcast_to(lambdify(expr, model, backend=on)(**arguments), positions.shape[1]).tolist()
 
     for symbol, formula in given.formulas.items():
         numbers = computed(formula)
         table[symbol.name] = [*map(int, numbers)] if all(map(float.is_integer, numbers)) else [*numbers]
     for heading, expr in quantities.items():
         if digits is None:
-            cells: list[object] = [*computed(expr)]
+            cells: list[object] = [*computed(expr, backend)]
         else:
             from symbolic.reference.digits import to_digits
 

@@ -130,6 +130,19 @@ def test_validate_finds_a_fault_of_native_code(backend, passes, monkeypatch):
     assert ("native code" in str(report)) != passes
 
 
+def test_the_command_takes_a_back_end(thiele, tmp_path, handed_over):
+    (tmp_path / "m.toml").write_text(TEXT)
+    (tmp_path / "book.csv").write_text("x,n,loading\n40,10,1\n50,5,1.5\n")
+    command = ("value", "m.toml", "annuity(healthy, sick)")
+    status, printed, _ = thiele(*command, "x=40", "n=10", "--backend", "numpy")
+    assert (status, handed_over) == (0, [])
+    assert thiele(*command, "--policies", "book.csv", "-o", "out.csv", "--backend", "native")[0] == 0
+    assert [run.tolist() for run in handed_over] == [[False, False]]
+    written = (tmp_path / "out.csv").read_text().splitlines()[1].split(",")[-1]
+    assert float(written) == pytest.approx(float(printed), rel=1e-11)
+    assert "did you mean 'native'" in thiele(*command, "x=40", "n=10", "--backend", "nativ")[2]
+
+
 def applied(function, numbers):
     def write(lanes):
         code = Assembly(lanes, PARAMETERS)
