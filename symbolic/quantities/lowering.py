@@ -76,6 +76,8 @@ def limit_slots(node: Quantity) -> list[sp.Symbol]:
         return []
     value, terms = lower(node.definition), node.endless_terms()
     is_plain = not value.has(Expectation)
+    # A parameter can be infinite, as a cap is that never applies. An age or a time can only grow.
+    terms += [slot for slot in slots if slot.name not in node.model.parameters]
     return [slot for slot in slots if is_plain or slot in terms or is_misread_at_infinity(value, slot)]
 
 

@@ -6,6 +6,7 @@ It keeps the domain of what SymPy cancels, and refuses numbers too large to hold
 import math
 from collections.abc import Callable, Iterable, Mapping
 from decimal import Decimal
+from functools import partial
 
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
@@ -14,7 +15,9 @@ from symbolic import limits
 from symbolic.errors import InputError
 from symbolic.model.calculus import built, differentiate, refuse_bound_cases, substitute
 from symbolic.model.cancelled import cancelled, is_constant
+from symbolic.model.contract_values import ContractValue
 from symbolic.model.derivatives import has_kinks, slope, switches_of, with_dominating_ranges
+from symbolic.model.infinity import LimitAtInfinity
 from symbolic.model.model import Model
 from symbolic.model.nodes import has_constant_range, power
 from symbolic.model.restrictions import (
@@ -27,7 +30,8 @@ from symbolic.model.restrictions import (
     unrestricted,
 )
 from symbolic.model.variables import duration, exact, t, x
-from symbolic.quantities.lowering import joint_limit
+from symbolic.quantities.at_infinity import limit_cases
+from symbolic.quantities.lowering import joint_limit, lower
 from symbolic.quantities.node import Quantity
 
 _TOO_LARGE = f"a number here is beyond the limit of 1e{limits.MAGNITUDE_DIGITS}"
@@ -170,7 +174,12 @@ def evaluated_at(value: sp.Expr, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Expr
     taken = sp.Tuple(*finite.values()).free_symbols
     variables = {symbol: sp.Dummy(symbol.name) if symbol in taken else symbol for symbol in growing}
     signed = {symbol: sp.sign(endless[symbol]) * variable for symbol, variable in variables.items()}
-    return joint_limit(bounded(read_at(value, finite | signed)), list(variables.values()))
+    function = bounded(read_at(value, finite | signed))
+    if function.has(ContractValue):  # the quantity that it stands for takes its own limit
+        if not isinstance(function, ContractValue):
+            raise InputError("in an amount, give the infinite value as a keyword of the reserve or premium")
+        return read_at(value, values)
+    return joint_limit(function, list(variables.values()))
 
 
 def with_interest_defined(formula: sp.Basic, model: Model | None) -> sp.Basic:
@@ -184,7 +193,7 @@ def with_interest_defined(formula: sp.Basic, model: Model | None) -> sp.Basic:
 
 
 def running(formula: sp.Expr) -> sp.Expr:
-    """A formula for a solver to read at every time, with its derivatives carried out.
+    """A formula for a solver to read at every time, with its derivatives and limits carried out.
 
     What it is at single moments has no effect on a value, so only the breaks in parameters are minded.
     """
@@ -195,6 +204,13 @@ def running(formula: sp.Expr) -> sp.Expr:
         constant = (term for term in partial_terms(value) if is_constant(term) and term.is_Pow)
         return restricted(slope(value, symbol, fixed), [*lost, *constant])
 
+    def taken(limit: LimitAtInfinity) -> sp.Expr:
+        cases = limit_cases(limit.function, limit.variable, partial(lower, guarded=True))
+        return sp.Piecewise(*map(tuple, cases))
+
+    formula = formula.replace(
+        lambda node: isinstance(node, LimitAtInfinity) and not node.has(Quantity), taken
+    )
     return _carried_out(formula, lambda operand: not operand.has(Quantity), derived)
 
 

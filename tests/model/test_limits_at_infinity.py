@@ -118,6 +118,11 @@ def test_an_infinite_argument_is_a_limit_or_is_refused(formula, symbol, expected
         lambdify(expr)(**at)
 
 
+def test_a_limit_can_be_part_of_a_model():
+    model = loads('parameters = { c = 0.5, m = {} }\ntransitions."a -> d" = "at((1 + c/m)^m, m=oo)"')
+    assert lambdify(parse("p(a, a, t=1)", model))() == pytest.approx(math.exp(-math.exp(0.5)))
+
+
 def test_a_limit_has_a_numerical_value():
     assert parse("epv(loan, n=oo, x=40, mu=0.02, delta=0.03)", LIFE).evalf() == pytest.approx(0.4)
 
