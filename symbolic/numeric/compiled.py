@@ -118,7 +118,7 @@ def compile_into(
     expr = exact(expr)
     parameters = (model.parameters if model else {}) | parameters_of(expr)
     label = text(expr) if sp.count_ops(expr) < 12 else "the formula"
-    lowered = checked_for_floats(lower(_without_negative_variance(expr), guarded=True))
+    lowered = checked_for_floats(lower(_without_negative_variance(expr), guarded=True), expr)
     free = lowered.free_symbols
     symbols = [variable for variable in VARIABLES if variable in free] + sorted(
         free - set(VARIABLES), key=str

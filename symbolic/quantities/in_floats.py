@@ -23,11 +23,9 @@ _ABSORBING = (Expectation, sp.exp, sp.erf, sp.erfc, sp.Min, sp.Max)
 """Nodes that can be finite at an infinite argument. So can a power."""
 
 
-def checked_for_floats(lowered: sp.Expr, written: sp.Expr | None = None) -> sp.Expr:
+def checked_for_floats(lowered: sp.Expr, written: sp.Expr) -> sp.Expr:
     """`lowered`, refusing the arguments at which floats would give it a value that it does not have as `written`."""
-    margins = dict(
-        [*_finite_arguments(lowered, written or lowered), *_hidden_divisors(lowered), *_times(lowered)]
-    )
+    margins = dict([*_finite_arguments(lowered, written), *_hidden_divisors(lowered), *_times(lowered)])
     value = _with_strict_conditions(lowered)
     return Guard(Head(tuple(margins.values())), value, *margins) if margins else value
 
