@@ -1,6 +1,7 @@
 """The parts of the prover that a reader must trust, each on its own."""
 
 import ast
+import re
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
 from graphlib import TopologicalSorter
@@ -205,7 +206,9 @@ def imports():
         ]
         names = (f"{line.module}.{name.name}" for line in lines for name in line.names)
         graph[path.stem] = {
-            name.replace(".untrusted", "").split(".")[3] for name in names if name.startswith(proofs.__name__)
+            re.sub(r"\.untrusted_\w+", "", name).split(".")[3]
+            for name in names
+            if name.startswith(proofs.__name__)
         }
     return graph
 

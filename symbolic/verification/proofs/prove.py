@@ -15,8 +15,8 @@ from symbolic.verification.proofs.effort import Exhausted
 from symbolic.verification.proofs.proof import Proof
 from symbolic.verification.proofs.search import Search, Settled
 from symbolic.verification.proofs.sign_sets import RELATIONS
-from symbolic.verification.proofs.untrusted.satisfiability import is_inhabited
-from symbolic.verification.proofs.untrusted.wording import written
+from symbolic.verification.proofs.untrusted_output.satisfiability import is_inhabited
+from symbolic.verification.proofs.untrusted_output.wording import written
 
 STEPS_TO_FINISH = 100_000
 """The work allowed for finding admitted values, and again for writing a proof. Few proofs need a tenth of it."""

@@ -28,7 +28,7 @@ from symbolic.verification.proofs.regularity import is_bounded, is_integrable
 from symbolic.verification.proofs.scope import Scope, unknowns
 from symbolic.verification.proofs.signs import Split
 from symbolic.verification.proofs.transition_probabilities import is_homogeneous
-from symbolic.verification.proofs.untrusted.guesses import from_earlier_states, primitives, summands
+from symbolic.verification.proofs.untrusted_search.guesses import from_earlier_states, primitives, summands
 
 
 class Relations:

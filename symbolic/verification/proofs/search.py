@@ -27,7 +27,7 @@ from symbolic.verification.proofs.sign_sets import NIL, Signs
 from symbolic.verification.proofs.signs import Split, Vacuous
 from symbolic.verification.proofs.translation import Reading, translate
 from symbolic.verification.proofs.traversal import givens, is_bound
-from symbolic.verification.proofs.untrusted.plans import STEPS, Plan, comes_last, plans_for, readings
+from symbolic.verification.proofs.untrusted_search.plans import STEPS, Plan, comes_last, plans_for, readings
 
 MOST_CASES = 80
 """The cases that one plan may open. A table read by its entries needs about one for each age that a claim spans."""

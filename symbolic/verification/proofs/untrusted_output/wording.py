@@ -21,7 +21,7 @@ from symbolic.verification.proofs.sign_sets import RELATIONS
 from symbolic.verification.proofs.signs import Split
 from symbolic.verification.proofs.traversal import is_endless
 from symbolic.verification.proofs.uniqueness import Path
-from symbolic.verification.proofs.untrusted.display import Display, quantities_in
+from symbolic.verification.proofs.untrusted_output.display import Display, quantities_in
 
 MOST_EQUATIONS = 8
 """More equations than this in one step would fill a page, so the rest are only counted."""

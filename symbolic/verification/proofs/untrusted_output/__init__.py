@@ -1,0 +1,1 @@
+"""Whether a proof says anything, and its steps in words. A fault here cannot prove what is false."""

@@ -1,0 +1,1 @@
+"""What guides a search. A fault here can lose a proof, but cannot prove what is false."""
