@@ -20,7 +20,7 @@ from symbolic.model.model import Model
 from symbolic.model.nodes import ShareOf
 from symbolic.model.tables import LifeTable, TableForce
 from symbolic.model.variables import age, duration, exact, n, t, x
-from symbolic.quantities.expectancy import leavable, life_expectancy  # noqa: F401
+from symbolic.quantities.expectancy import leavable
 from symbolic.quantities.node import Quantity, Subject
 from symbolic.quantities.notation.halo import Halo
 from symbolic.quantities.notation.setter import Setter
