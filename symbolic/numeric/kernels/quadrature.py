@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from symbolic.errors import InputError
-from symbolic.numeric.kernels.array_types import Floats, Numbers
+from symbolic.numeric.kernels.array_types import Floats
 from symbolic.numeric.kernels.repeats import as_columns, chosen_rows, flat_arguments
 from symbolic.numeric.kernels.roots import Break, break_points, scanned_roots
 from symbolic.numeric.kernels.rules import gauss_rule, lobatto_rule
@@ -28,10 +28,10 @@ _Revival = Callable[[np.ndarray, np.ndarray, int, np.ndarray], np.ndarray]
 def definite_integral(
     label: str,
     f: _Integrand,
-    low: Numbers,
-    high: Numbers,
+    low: Floats,
+    high: Floats,
     breaks: Sequence[Break],
-    *values: Numbers,
+    *values: Floats,
     cheap: bool = False,
 ) -> Floats:
     """The integral of `f(v, *values)` over v from `low` to `high`, either of which may be infinite.
@@ -74,9 +74,9 @@ def definite_integral(
 def definite_sum(
     label: str,
     f: _Integrand,
-    low: Numbers,
-    high: Numbers,
-    *values: Numbers,
+    low: Floats,
+    high: Floats,
+    *values: Floats,
     breaks: Sequence[Break] = (),
     cheap: bool = False,
 ) -> Floats:
