@@ -10,6 +10,7 @@ from symbolic.reading.scope import Scope
 SCRIPTS = ("before", "above", "lower", "upper")
 VARIABLES = ("x", "t", "n", "age", "duration")
 TAKE_A_PREFIX = ("p", "q", "V", "E")
+_STARS = (r"\cdot", r"\star")  # the scanner reads * and \ast as \cdot
 
 
 @dataclass(frozen=True)
@@ -37,6 +38,10 @@ class Glyph:
         """Whether it could be a declared name, perhaps to some power."""
         return not (self.accent or self.before or self.above)
 
+    @property
+    def is_starred(self) -> bool:
+        return is_star(self.upper)
+
     def __str__(self) -> str:
         def scripts(lower: Tokens, upper: Tokens) -> str:
             return "".join(
@@ -46,7 +51,13 @@ class Glyph:
         letter = f"{self.accent}{{{self.letter.text}}}" if self.accent else self.letter.text
         prefix = scripts(self.before, self.above)
         prefix = "{}" + prefix if prefix else ""
-        return prefix + letter + "'" * self.primes + scripts(self.lower, self.upper)
+        upper = [Token("*", self.at)] if self.is_starred else self.upper
+        return prefix + letter + "'" * self.primes + scripts(self.lower, upper)
+
+
+def is_star(script: Tokens) -> bool:
+    """Whether a superscript is a star, which makes another symbol of its letter and is never a power."""
+    return len(script) == 1 and script[0].sign in _STARS
 
 
 def names_of(glyph: Glyph) -> list[str]:
@@ -56,6 +67,13 @@ def names_of(glyph: Glyph) -> list[str]:
     letter = canonical_name(glyph.name).replace(" ", "_")
     index = "".join("_" if token.sign == "," else token.name or token.text for token in glyph.lower)
     return [f"{letter}_{canonical_name(index)}", letter + canonical_name(index)] if index else [letter]
+
+
+def marked_names(glyph: Glyph) -> list[str]:
+    """The names that a symbol with a star, a prime or an accent could have: mu_star, mu_prime, mu_hat."""
+    marks = [glyph.accent.lstrip("\\"), *["prime"] * glyph.primes, "star" if glyph.is_starred else ""]
+    suffix = "".join(f"_{mark}" for mark in marks if mark)
+    return [name + suffix for name in names_of(replace(glyph, accent=""))] if suffix else []
 
 
 def declared_name(scope: Scope, glyph: Glyph) -> str | None:

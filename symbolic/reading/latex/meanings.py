@@ -34,7 +34,7 @@ from symbolic.reading.latex.actuarial.lifetimes import (
 from symbolic.reading.latex.actuarial.payments import Payments
 from symbolic.reading.latex.actuarial.premiums import NetPremiums
 from symbolic.reading.latex.actuarial.probabilities import Probabilities
-from symbolic.reading.latex.actuarial.symbols import SymbolReader, unbracketed
+from symbolic.reading.latex.actuarial.symbols import SymbolReader, unbracketed, unmarked
 from symbolic.reading.latex.actuarial.values import PresentValues
 from symbolic.reading.latex.compounds import VARYING
 from symbolic.reading.latex.free_states import with_labels
@@ -44,12 +44,14 @@ from symbolic.reading.latex.glyphs import (
     Glyph,
     begins_glyph,
     declared_name,
+    is_star,
+    marked_names,
     names_of,
     read_glyph,
 )
 from symbolic.reading.latex.reader import Meaning, Reader
 from symbolic.reading.latex.states import States
-from symbolic.reading.latex.tokens import Tokens, closing, outside, spelled, split
+from symbolic.reading.latex.tokens import Token, Tokens, closing, outside, spelled, split
 
 _PARTS = {kind.notation[1]: kind for kind in (Convolution, DateSum, GompertzIntegral)}
 
@@ -61,6 +63,7 @@ def meaning(parser: Reader, glyph: Glyph) -> Meaning | None:
         _from_where_clause,
         _by_label,
         _from_notation,
+        _marked,
         _random,
         _nominal,
         _declared,
@@ -73,8 +76,11 @@ def meaning(parser: Reader, glyph: Glyph) -> Meaning | None:
         sequences.in_age_of_life,
         _constant,
     ):
-        if (result := reading(parser, glyph)) is not None:
+        place, result = parser.place, reading(parser, glyph)
+        if result is not None and not is_star(result[1]):
             return result
+        if result is not None:  # it is a reading of the letter without its star
+            parser.place = place
     return None
 
 
@@ -196,6 +202,15 @@ def _skip_dependence(parser: Reader, glyph: Glyph, value: sp.Expr) -> None:
         parser.bracket()
 
 
+def _marked(parser: Reader, glyph: Glyph) -> Meaning | None:
+    """A declared name that spells out the symbol's mark, as mu_star does for μ*."""
+    name = next((name for name in marked_names(glyph) if name in parser.scope.names), None)
+    if name is None:
+        return None
+    letter = Token(name, glyph.at, font="italic")
+    return _declared(parser, Glyph(letter, upper=() if glyph.is_starred else glyph.upper))
+
+
 def _declared(parser: Reader, glyph: Glyph) -> Meaning | None:
     """A parameter, a definition or a table of the model or the claim."""
     scope, name = parser.scope, declared_name(parser.scope, glyph)
@@ -210,6 +225,8 @@ def _declared(parser: Reader, glyph: Glyph) -> Meaning | None:
     if name is None or (glyph.name == "e" and glyph.letter.font == "roman"):
         return None
     if glyph.letter.font == "operator" and name not in scope.tables:
+        return None
+    if glyph.is_starred:
         return None
     if glyph.name == "e" and glyph.upper and not glyph.lower:
         if parser.value(glyph.upper).is_number:
@@ -317,9 +334,23 @@ def _standard(parser: Reader, glyph: Glyph) -> Meaning | None:
         NetPremiums,
         Contracts,
     )
+    glyph = _with_its_age(parser, model, glyph)
     return _read_by(
         (Interest, PresentValues) if VARYING.fullmatch(glyph.name) else kinds, parser, model, glyph
     )
+
+
+def _with_its_age(parser: Reader, model: Model, glyph: Glyph) -> Glyph:
+    """A probability or a value that names two states, with the age x put in where the author left it out."""
+    is_value = glyph.name in ("a", "A") and glyph.accent in (r"\bar", r"\ddot")
+    has_time = glyph.name in ("p", "E") and bool(glyph.before)
+    is_term = len(glyph.lower) == 2 and glyph.lower[0].sign == r"\angl"
+    if not (is_value or has_time) or (glyph.lower and not (is_value and is_term)):
+        return glyph
+    if model.is_population or States(model, parser.indices).pair(unmarked(glyph.upper)) is None:
+        return glyph
+    term = [Token(":", glyph.at), *glyph.lower] if is_term else []
+    return replace(glyph, lower=[Token("x", glyph.at), *term])
 
 
 def _read_by(
@@ -345,8 +376,8 @@ def _force(parser: Reader, glyph: Glyph) -> Meaning | None:
 def _constant(parser: Reader, glyph: Glyph) -> Meaning | None:
     """The letters that have a usual meaning, where the model gives them no other."""
     model, name = parser.scope.model, glyph.name
-    if not glyph.is_plain or glyph.lower or glyph.primes or spelled(glyph.upper) == r"\cdot":
-        return None  # with a star, as in i^*, it is another symbol
+    if not glyph.is_plain or glyph.lower or glyph.primes or glyph.is_starred:
+        return None
     if name == "e":
         return exponential(parser.value(glyph.upper)) if glyph.upper else sp.E, ()
     known = {"pi": sp.pi, "z": duration}

@@ -184,10 +184,11 @@ def derivative(parser: Reader, above: Tokens, below: Tokens, sign: Token) -> sp.
         if not _is_d(below[place]) or place + 1 == len(below):
             raise Misread(below[place].at, "expected a differential, such as dt")
         glyph, place = read_glyph(below, place + 1)
-        variable = parser.meaning(replace(glyph, upper=()))
+        repeats = () if glyph.is_starred else glyph.upper
+        variable = parser.meaning(glyph if glyph.is_starred else replace(glyph, upper=()))
         if not isinstance(variable, sp.Symbol):
             raise Misread(glyph.at, "a derivative is by x, t, n, the duration or a parameter")
-        variables += [variable] * (_order(glyph.upper, sign) if glyph.upper else 1)
+        variables += [variable] * _order(repeats, sign)
     if len(variables) != order:
         raise Misread(sign.at, "the orders above and below the line differ")
     if operand:

@@ -5,10 +5,7 @@ from dataclasses import replace
 from difflib import get_close_matches
 
 from symbolic.model import typography
-from symbolic.reading.latex.glyphs import (
-    Glyph,
-    names_of,
-)
+from symbolic.reading.latex.glyphs import Glyph, marked_names, names_of
 from symbolic.reading.latex.reader import Reader, UnknownSymbol
 
 _LOOKALIKES = (
@@ -22,6 +19,10 @@ def unknown(parser: Reader, glyph: Glyph) -> UnknownSymbol:
     """The refusal of a symbol, with the known one that it most resembles."""
     names, scope = names_of(glyph), parser.scope
     declared = [*scope.names, *scope.tables]
+    is_constant = not any(token.name for token in glyph.lower)
+    if glyph.is_starred and is_constant and (starred := marked_names(glyph)):
+        hint = f"declare it as {starred[0]} in [parameters], or say what it means in [notation]"
+        return UnknownSymbol(glyph, f"unknown symbol '{glyph}'; {hint}")
     shown = str(replace(glyph, upper=()) if glyph.is_plain and not glyph.lower else glyph)
     near = []
     for name in names:

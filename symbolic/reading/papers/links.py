@@ -19,7 +19,7 @@ from symbolic.model.variables import RESERVED, age, t
 from symbolic.quantities.lowering import lower
 from symbolic.reading.claims_names import Names
 from symbolic.reading.latex import comparisons
-from symbolic.reading.latex.glyphs import Glyph, names_of
+from symbolic.reading.latex.glyphs import Glyph, marked_names, names_of
 from symbolic.reading.latex.notation import Entry, entries
 from symbolic.reading.latex.parser import Parser
 from symbolic.reading.latex.reader import UnknownSymbol
@@ -212,6 +212,8 @@ class LinkReader:
             return True
         key = _as_key(glyph if has_label else replace(glyph, upper=()), ())
         name = re.sub(r"\W+", "_", key.replace("'", "_prime")).strip("_") if is_marked else names_of(glyph)[0]
+        if glyph.is_starred:
+            name = marked_names(glyph)[0]
         if name in (*self.letters, *self.functions) or not name.isidentifier():
             return False
         self.letters[name] = key

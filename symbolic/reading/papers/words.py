@@ -71,6 +71,8 @@ LAWS = {
 }
 
 _FORMULA = re.compile(r"\$([^$]*)\$")
+_EXCLUDED_CASE = re.compile(r"\$[^$=]*(?:\\neq?(?![A-Za-z])|≠)[^$=]*(?:\$\s*,|,\s*\$)\s*$")
+"""The end of "provided $a \\neq b$,". What is supposed there is the inequality, and not the display after it."""
 _SENTENCE_END = re.compile(r"(?<!\bi\.e)(?<!\be\.g)(?<!\bp\.a)(?<!\bcf)[.?!](?=\s+[^a-z\s])|\n\s*\n")
 
 
@@ -122,7 +124,7 @@ class Context:
         """Whether the display is itself supposed: no clause stands between it and the word that says so."""
         start = self._last(SUPPOSES)
         clause = _FORMULA.sub("", self.lead)[start:].rstrip(" ,:\n")
-        return start > self._last(FOLLOWS) and "," not in clause
+        return start > self._last(FOLLOWS) and "," not in clause and not _EXCLUDED_CASE.search(self.lead)
 
     @property
     def solves(self) -> bool:

@@ -35,7 +35,7 @@ class Probabilities(SymbolReader):
         ):
             return self._reproduction()
         if self.letter == "mu":
-            return self._intensity()
+            return None if glyph.is_starred else self._intensity()
         return self._probability() if self.letter in ("p", r"\bar p", "q") else None
 
     def _with_states_below(self) -> sp.Expr | None:
@@ -253,7 +253,7 @@ class Probabilities(SymbolReader):
         glyph = self.glyph
         if not self.model.is_population or glyph.before or glyph.above:
             return None
-        is_starred = spelled(glyph.upper) == r"\cdot" and not (glyph.accent or glyph.primes)
+        is_starred = glyph.is_starred and not (glyph.accent or glyph.primes)
         index = glyph.lower if glyph.name == "share" else () if glyph.lower else [glyph.letter]
         if is_starred and (state := self.states.find(index)):
             return self.build("disease_free", state)

@@ -173,8 +173,13 @@ class SymbolReader:
         """A quantity on one or several lives. In a model of a couple, they are its x and y."""
         first, *others = ages
         if others and self.life is None:
-            if kind != JOINT or len(others) > 1 or "y" not in self.model.parameters:
+            if kind != JOINT or len(others) > 1:
                 raise InputError(f"{self.glyph} is about several lives, so it needs a model of one life")
+            if "y" not in self.model.parameters:
+                raise InputError(
+                    f"{self.glyph} is about several lives, so it needs a model of one life; "
+                    "or, if the states are those of a couple, y = {} under [parameters] for the second age"
+                )
             return self.build(function, *states, x=first, y=others[0], **shown)
         value = self.build(function, *states, x=first, **shown)
         return QUANTITIES[kind].build(self.model, value, others) if others else value
