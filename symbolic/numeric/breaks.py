@@ -81,9 +81,8 @@ def _completed(breaks: Iterable[Break], variable: sp.Symbol) -> tuple[Break, ...
             return
         cut = replace(cut, variable=variable)
         root = root_of(cut)
-        flank = (
-            cut.landmark and depth == 0
-        )  # its scale is the width of a shock, so no other break stands for it
+        # The scale of a flank is the width of its shock, so no other break stands for it.
+        flank = cut.landmark and depth == 0
         source = (cut.table, cut.steps, cut.selected, cut.closes_anywhere)
         key = (switch, source, cut.stairs) if cut.stairs or root is None or flank else sp.expand(root)
         if (same := known.get(key)) is not None:

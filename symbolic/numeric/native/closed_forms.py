@@ -34,9 +34,7 @@ from symbolic.numeric.native.threads import in_blocks
 _WORTH_COMPILING = 1_000_000  # policies, which take NumPy about as long as LLVM takes
 _BLOCK = 65536  # policies in one call of native code
 _FEWEST = 16  # policies in such a call: the most lanes that a vector has
-_LARGEST_LOGARITHM = (
-    40.0  # of a power. It is computed as an exponential, which multiplies its rounding by that
-)
+_LARGEST_LOGARITHM = 40.0  # of a power, whose rounding grows with it since it is computed by exp
 
 _Operand = Union["_Traced", float]
 

@@ -13,9 +13,7 @@ from symbolic.numeric.native.elementary import rough_power
 from symbolic.numeric.native.equations import depths
 from symbolic.numeric.native.recipe import Recipe
 
-_AIM = (
-    1e-12  # for the last term of a step; the first one left out, which is its error, is several times smaller
-)
+_AIM = 1e-13  # for the last term of a step. Far below the promise, since reserves are differences
 _AIM_FOR_MOMENTS = 1e-14  # benefits and premiums cancel in these
 _LEEWAY = 16  # how far a step may miss that aim and still stand
 _VOUCHED = 3e-11  # relative to a value, so that a ratio of two is within 1e-10

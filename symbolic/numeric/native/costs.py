@@ -15,6 +15,7 @@ from symbolic.numeric.native.recipe import Recipe
 WORTH_COMPILING = 20_000
 """Policies of weight 1, which NumPy marches in about the time that LLVM takes to compile."""
 
+_FEWEST = 100  # policies; however large the model, no fewer repay the seconds that it takes to compile
 _WORTH_TABULATING = 10_000  # policies with one basis, from which NumPy's tables are quicker than native steps
 
 
@@ -28,7 +29,8 @@ def weight_of(recipe: Recipe, chain: Chain, numpy: Callable[..., Floats]) -> flo
     has_dates = any(payment.frequency is not None for payment in recipe.payments)
     dates = 1 if not has_dates else 3 if recipe.is_mean else 30
     # NumPy's work grows almost as the cube of the unknowns, and compiling a little faster than their number.
-    return max(stairs, dates) * max(recipe.order * recipe.states / 2, 1) ** 1.7
+    weight = max(stairs, dates) * max(recipe.order * recipe.states / 2, 1) ** 1.7
+    return min(weight, WORTH_COMPILING / _FEWEST)
 
 
 def shares_work(

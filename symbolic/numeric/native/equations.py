@@ -14,9 +14,7 @@ from symbolic.numeric.native.formulas import Formulas
 from symbolic.numeric.native.recipe import Recipe
 from symbolic.numeric.native.series import Series, Taylor, constant, total
 
-_SUMS_AT_ONCE = (
-    4  # convolutions in one loop: enough to hide the latency of each, and few enough for the registers
-)
+_SUMS_AT_ONCE = 4  # convolutions in one loop: enough to hide their latency, few enough for the registers
 
 
 class Flow(NamedTuple):

@@ -17,9 +17,7 @@ from symbolic.numeric.native.recipe import Recipe
 from symbolic.numeric.native.series import Series, Taylor, constant, difference, line, scaled, total
 
 _TOWARDS_ZERO = 0.75  # the share of its size by which the base of a power may change in a step
-_BISECTIONS = (
-    40  # which find a root to about 1e-12 of the step; the next step begins there and finds the rest
-)
+_BISECTIONS = 40  # they find a root to 1e-12 of the step, and the next step finds the rest
 
 
 @dataclass
