@@ -22,6 +22,7 @@ from symbolic.reading.policies.bad_rows import BadRows
 from symbolic.reading.policies.blanks import Cases, Columns, Priced, choices_of, used_by
 from symbolic.reading.policies.headings import Wanted
 from symbolic.reading.policies.options import ReadingOptions
+from symbolic.reading.policies.rounded_months import RoundedMonths
 from symbolic.reading.policies.source import Batch, Source, is_blank
 from symbolic.reading.policies.totals import Totals
 
@@ -111,9 +112,10 @@ class Portfolio:
         self, work: Callable[[Policies], Result], progress: Progress | None = None
     ) -> Iterator[tuple[Policies, Result]]:
         """`work` for each batch. After a bad row nothing more is yielded, but the search for others goes on."""
-        bad_rows = BadRows()
+        bad_rows, rounded = BadRows(), RoundedMonths()
         for batch in self.source.batches():
             policies = self._read(batch)
+            rounded.add(policies.arguments, policies.rows)
             result = work(policies)
             bad_rows.add(batch, policies.causes)
             if not bad_rows:
@@ -122,6 +124,7 @@ class Portfolio:
             if progress:
                 progress(self.count, batch.done)
         bad_rows.check()
+        rounded.warn()
         if places := self._places_of_totals:
             more = f" and {len(places) - _TOTALS_NAMED:,} more" if len(places) > _TOTALS_NAMED else ""
             message = f"left out as totals, not policies: {'; '.join(places[:_TOTALS_NAMED])}{more}"
