@@ -23,7 +23,7 @@ ALWAYS_NATIVE = "\n    always=True,\n"
 """The last line of each native kernel's arguments. No text of a user's can stand on a line of its own."""
 
 _KERNEL_MODULES = {
-    "calling": ("Inputs", "checked", "require"),
+    "calling": ("Inputs", "caution", "checked", "require"),
     "choices": ("choice_codes",),
     "constant_rates": ("constant_claims", "constant_dates", "constant_endowment", "constant_flow"),
     "exposures": ("StepExposure", "TableExposure"),

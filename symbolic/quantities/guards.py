@@ -7,6 +7,10 @@ from sympy.printing.printer import Printer
 from symbolic.model.nodes import Applied
 
 
+class Caution(str):
+    """The message of a margin that only warns where it is negative."""
+
+
 class Guard(Applied):
     """`value`, defined only where no margin is negative. `messages` says what each margin stands for."""
 

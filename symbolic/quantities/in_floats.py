@@ -14,7 +14,7 @@ from symbolic.model.nodes import Applied, Head
 from symbolic.model.restrictions import has_value, partial_terms
 from symbolic.model.variables import duration, x
 from symbolic.quantities.ends import is_misread_at_infinity, is_only_an_end
-from symbolic.quantities.guards import Guard
+from symbolic.quantities.guards import Caution, Guard
 from symbolic.quantities.text import text
 from symbolic.quantities.valuation import Expectation
 
@@ -35,7 +35,18 @@ def _finite_arguments(lowered: sp.Expr, written: sp.Expr) -> Iterator[tuple[sp.E
         is_ours = symbol.name.startswith("_")  # such as the last period of cash flows, which only ends them
         if not is_ours and is_misread_at_infinity(lowered, symbol) and not is_only_an_end(written, symbol):
             advice = f"for the limit, write at(..., {symbol}=oo) in the formula"
-            yield _LARGEST - symbol, f"{symbol} cannot be infinite here; {advice}"
+            if _is_misread_outside_payments(lowered, symbol):
+                yield _LARGEST - symbol, f"{symbol} cannot be infinite here; {advice}"
+            else:  # an endless term with the amounts at infinity is a contract too, and usually the limit
+                doubt = f"amounts and rates were read at {symbol} = inf, which may not give the limit"
+                yield _LARGEST - symbol, Caution(f"{doubt}; {advice}")
+
+
+def _is_misread_outside_payments(lowered: sp.Expr, symbol: sp.Symbol) -> bool:
+    values = [node for node in lowered.atoms(Expectation) if symbol in node.free_symbols]
+    around = lowered.xreplace({node: sp.Dummy() + 1 / symbol for node in values})  # any converging values
+    arguments = (argument for node in values for argument in node.values)
+    return any(is_misread_at_infinity(part, symbol) for part in (around, *arguments))
 
 
 def _hidden_divisors(lowered: sp.Expr) -> Iterator[tuple[sp.Expr, str]]:

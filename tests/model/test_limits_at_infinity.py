@@ -8,6 +8,7 @@ import sympy as sp
 
 from symbolic import (
     InputError,
+    InputWarning,
     derive,
     evaluate,
     lambdify,
@@ -108,14 +109,21 @@ def test_the_ways_of_writing_a_limit_are_one_node():
     assert parse_latex(latex(compounded), LIFE) == compounded
 
 
-@pytest.mark.parametrize(
-    ("formula", "symbol", "expected"), [("epv(loan)", "n", 0.4), ("(1 + c/m)^m", "m", math.exp(0.5))]
-)
-def test_an_infinite_argument_is_a_limit_or_is_refused(formula, symbol, expected):
-    expr, at = parse(formula, LIFE), {"x": 40, symbol: math.inf}
-    assert float(evaluate(expr, at)) == pytest.approx(expected)
-    with pytest.raises(InputError, match=f"{symbol} cannot be infinite"):
+def test_an_infinite_argument_is_a_limit_or_is_refused():
+    expr, at = parse("(1 + c/m)^m", LIFE), {"x": 40, "m": math.inf}
+    assert float(evaluate(expr, at)) == pytest.approx(math.exp(0.5))
+    with pytest.raises(InputError, match="m cannot be infinite"):
         lambdify(expr)(**at)
+
+
+@pytest.mark.parametrize("backend", ["numpy", "native"])
+def test_an_amount_that_reads_an_infinite_term_keeps_its_value_with_a_warning(backend):
+    expr = parse("epv(loan)", LIFE)
+    assert float(evaluate(expr, {"x": 40, "n": math.inf})) == pytest.approx(0.4)
+    function = lambdify(expr, backend=backend)
+    for term in (math.inf, [10, math.inf]):
+        with pytest.warns(InputWarning, match="read at n = inf"):
+            assert function(x=40, n=term).max() == pytest.approx(0.4, rel=1e-12)
 
 
 def test_a_limit_can_be_part_of_a_model():

@@ -32,7 +32,7 @@ from symbolic.numeric.exposures import Accrued
 from symbolic.numeric.population import SharePace, SolvedShare
 from symbolic.numeric.problem import Break, onset
 from symbolic.numeric.standing_breaks import Increment
-from symbolic.quantities.lowering import Guard
+from symbolic.quantities.guards import Caution, Guard
 from symbolic.quantities.reserve_dependent.balancing import BalancingPremium
 from symbolic.quantities.text import text
 from symbolic.quantities.valuation import Expectation
@@ -251,9 +251,8 @@ class Body:
             if margin not in self._required and not (margin.is_number and margin.is_extended_nonnegative):
                 self._required.add(margin)
                 shown = ", ".join(f"{s.name!r}: {self.show(s)}" for s in _ordered(margin.free_symbols))
-                self.lines.append(
-                    f"{self.code.kernel('require')}({self.show(margin)}, {message!r}, {{{shown}}})"
-                )
+                check = self.code.kernel("caution" if isinstance(message, Caution) else "require")
+                self.lines.append(f"{check}({self.show(margin)}, {message!r}, {{{shown}}})")
 
     def _expectation(self, expr: Expectation) -> tuple[str, int]:
         # np.where gives a scalar as an array without dimensions; a solver takes a float.

@@ -1,5 +1,6 @@
 """What every compiled function does with its arguments and its result."""
 
+import warnings
 from collections.abc import Callable, Mapping
 from functools import wraps
 from inspect import signature
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symbolic.errors import InputError, suggestion
+from symbolic.errors import InputError, InputWarning, suggestion
 from symbolic.names import canonical_name
 from symbolic.numeric.kernels.arguments import check_labels, real_array
 
@@ -90,3 +91,11 @@ def require(margin: Any, message: str, values: Mapping[str, Any]) -> None:
     """Refuse the call unless `margin` is nowhere negative. `values` are shown for the first offender."""
     if not (margin >= 0 if isinstance(margin, float) else np.min(margin) >= 0):
         raise InputError(message + _offender(np.asarray(margin) >= 0, values).replace(" at ", "; got ", 1))
+
+
+def caution(margin: Any, message: str, values: Mapping[str, Any]) -> None:
+    """Like `require`, but it only warns."""
+    try:
+        require(margin, message, values)
+    except InputError as error:
+        warnings.warn(str(error), InputWarning, stacklevel=2)

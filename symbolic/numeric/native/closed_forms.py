@@ -155,7 +155,8 @@ class _Tracer:
             "whole_periods": traced(self._whole_periods),
             "rounding_error": traced(self._rounding_error),
         }
-        return {"np": numpy, "require": self._require, "trusted": self._trusted, **kernels}
+        checks = dict.fromkeys(("caution", "require"), self._require)
+        return {"np": numpy, **checks, "trusted": self._trusted, **kernels}
 
     def compared(self, left: Real, right: Real, predicate: str) -> Truth:
         """Where NumPy has an infinity, `elementary` may have NaN. So no branch is chosen by one."""
