@@ -2,7 +2,7 @@
 
 import pytest
 
-from symbolic import InputError, load_paper, loads, parse, parse_latex, verify_all
+from symbolic import InputError, document, html, load_paper, loads, parse, parse_latex, verify_all
 
 COUPLE = loads("""
 [parameters]
@@ -73,3 +73,13 @@ def test_an_undeclared_letter_differs_from_its_starred_form(tmp_path):
 )
 def test_an_excluded_case_does_not_make_its_display_a_hypothesis(tmp_path, lead, verdict):
     assert verdicts(tmp_path, lead + r" $$ {}_tp^{11} = e^{-\mu t} $$", COUPLE) == [verdict]
+
+
+def test_a_report_quotes_stars_and_labels_as_they_were_written(tmp_path):
+    paper = r"$$ \mu \nu \mu' \hat\nu = 2 \nu^* \label{first} $$ $$ \mu \nu \mu' \hat\nu = 3 \nu^\star $$"
+    (tmp_path / "paper.md").write_text(paper, encoding="utf-8")
+    judged = verify_all(load_paper(tmp_path / "paper.md", COUPLE), correct=False)
+    report = document(judged)
+    assert report.count("^{*}") >= 2 and r"^{\cdot" not in report
+    assert "values of first" in report
+    assert "<merror" not in html(judged)

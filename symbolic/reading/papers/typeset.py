@@ -2,6 +2,7 @@
 
 import re
 
+from symbolic.reading.latex.glyphs import is_star
 from symbolic.reading.latex.tokens import CASES, GROUP, Token, Tokens
 
 _FONTS = {"italic": "mathit", "roman": "text", "operator": "operatorname"}
@@ -21,6 +22,8 @@ def as_latex(tokens: Tokens) -> str:
             text += "{}"
         if token.font:
             text += f"\\{_FONTS[token.font]}{{{token.text}}}"
+        elif before.sign == "^" and is_star(token.inner):
+            text += "{*}"
         elif token.sign == GROUP:
             text += f"{{{as_latex(token.inner)}}}"
         elif token.sign == CASES:

@@ -348,7 +348,7 @@ class _Source(_Paper):
             links[0] = replace(links[0], claim=noted, correction=verdict.correction, erratum=verdict.erratum)
         for link in links or [verdict]:
             self.pages.paragraph()
-            self._statement(link, is_titled=False)
+            self._statement(replace(link, claim=replace(link.claim, place=claim.place)), is_titled=False)
 
 
 def _place(claim: Claim) -> str:

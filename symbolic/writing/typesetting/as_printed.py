@@ -17,6 +17,7 @@ from symbolic.quantities.notation.algebra import FACTOR, ITEM, TERM
 from symbolic.quantities.notation.order import Factors, QuotedIntegral, QuotedSum, Terms, verbatim
 from symbolic.reading.formulas import read_formula
 from symbolic.reading.grammar import syntax_tree
+from symbolic.reading.latex.glyphs import is_star
 from symbolic.reading.latex.notation import tokenized
 from symbolic.reading.latex.rows import statements
 from symbolic.reading.latex.tokens import (
@@ -161,6 +162,8 @@ def _written(tokens: Tokens) -> str:
             text += typography.words(token.text, "mathit" if token.font == "italic" else "mathrm")
         elif sign == r"\Pr":
             text += r"\operatorname{Pr}"
+        elif sign == "^" and is_star(tokens[place].inner):
+            text, place = text + "^{*}", place + 1
         elif sign == GROUP:
             text += f"{{{_written(token.inner)}}}"
         elif sign == CASES:
