@@ -50,6 +50,8 @@ def letter_or_word(name: str) -> str:
 
 def symbol(name: str) -> str:
     """A name as an author would set it: `mu12` and `delta_b` have subscripts, `healthy_to_sick` has none."""
+    if (starred := name.removesuffix("_star")) != name and re.fullmatch(_LETTER, starred):
+        return f"{{{letter_or_word(starred)}^{{*}}}}"  # in braces, so that it can take a power
     match = _INDEXED.fullmatch(name)
     if match is None:
         return words(name, "mathit")

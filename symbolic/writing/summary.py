@@ -159,6 +159,8 @@ def _print_passed(validations: dict[str, Validation], screen: Screen) -> None:
         first = Text(lines[0])
         first.highlight_regex(r"^ *passed", "green")
         screen.print([first, *lines[1:]])
+    if any(validation.unchecked for validation in validations.values()):
+        screen.print(screen.prose("At the other points the reference had no value in the time allowed."))
 
 
 def _print_hints(contents: Contents, screen: Screen, has_more_systems: bool, has_more_steps: bool) -> None:

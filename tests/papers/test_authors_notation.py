@@ -2,7 +2,17 @@
 
 import pytest
 
-from symbolic import InputError, document, html, load_paper, loads, parse, parse_latex, verify_all
+from symbolic import (
+    InputError,
+    document,
+    html,
+    latex as typeset,
+    load_paper,
+    loads,
+    parse,
+    parse_latex,
+    verify_all,
+)
 
 COUPLE = loads("""
 [parameters]
@@ -67,11 +77,12 @@ def test_an_undeclared_letter_differs_from_its_starred_form(tmp_path):
     [
         (r"Also, provided $\mu \neq \nu$,", "refuted"),
         (r"Assuming $\mu \ne \nu,$", "refuted"),
+        (r"Provided $\delta > 0$,", "refuted"),
         (r"Suppose $\mu \neq \nu$ and", "skipped"),
         ("This holds provided", "skipped"),
     ],
 )
-def test_an_excluded_case_does_not_make_its_display_a_hypothesis(tmp_path, lead, verdict):
+def test_a_stated_condition_does_not_make_its_display_a_hypothesis(tmp_path, lead, verdict):
     assert verdicts(tmp_path, lead + r" $$ {}_tp^{11} = e^{-\mu t} $$", COUPLE) == [verdict]
 
 
@@ -83,3 +94,15 @@ def test_a_report_quotes_stars_and_labels_as_they_were_written(tmp_path):
     assert report.count("^{*}") >= 2 and r"^{\cdot" not in report
     assert "values of first" in report
     assert "<merror" not in html(judged)
+
+
+def test_a_starred_name_is_printed_with_its_star_and_read_back():
+    formula = parse("nu_star^2 + nu*exp(-nu_star*t)", COUPLE)
+    assert r"{\nu^{*}}^{2}" in typeset(formula)
+    assert parse_latex(typeset(formula), COUPLE) == formula
+
+
+def test_a_report_does_not_name_the_referees_folders(tmp_path):
+    (tmp_path / "paper.md").write_text("$$ (b + 1)^2 = b^2 + 2 b + 1 $$", encoding="utf-8")
+    report = document(list(verify_all(load_paper(tmp_path / "paper.md"))))
+    assert "paper.md" in report and tmp_path.parent.name not in report

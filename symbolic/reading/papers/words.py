@@ -71,8 +71,10 @@ LAWS = {
 }
 
 _FORMULA = re.compile(r"\$([^$]*)\$")
-_EXCLUDED_CASE = re.compile(r"\$[^$=]*(?:\\neq?(?![A-Za-z])|≠)[^$=]*(?:\$\s*,|,\s*\$)\s*$")
-"""The end of "provided $a \\neq b$,". What is supposed there is the inequality, and not the display after it."""
+_STATED_CONDITION = re.compile(
+    r"\$[^$=]*(?:\\(?:neq?|[lg]eq?)(?![A-Za-z])|[≠≤≥<>])[^$=]*(?:\$\s*,|,\s*\$)\s*$"
+)
+"""The end of "provided $a > b$,". What is supposed there is the inequality, and not the display after it."""
 _SENTENCE_END = re.compile(r"(?<!\bi\.e)(?<!\be\.g)(?<!\bp\.a)(?<!\bcf)[.?!](?=\s+[^a-z\s])|\n\s*\n")
 
 
@@ -124,7 +126,7 @@ class Context:
         """Whether the display is itself supposed: no clause stands between it and the word that says so."""
         start = self._last(SUPPOSES)
         clause = _FORMULA.sub("", self.lead)[start:].rstrip(" ,:\n")
-        return start > self._last(FOLLOWS) and "," not in clause and not _EXCLUDED_CASE.search(self.lead)
+        return start > self._last(FOLLOWS) and "," not in clause and not _STATED_CONDITION.search(self.lead)
 
     @property
     def solves(self) -> bool:

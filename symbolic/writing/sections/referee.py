@@ -48,10 +48,16 @@ def write_report(verdicts: Sequence[Verdict], pages: Pages) -> str:
     papers = [(name, list(group)) for name, group in groupby(verdicts, lambda verdict: verdict.claim.source)]
     for source, judged in papers:
         if len(papers) > 1:
-            pages.heading(0, source or "Claims")
+            pages.heading(0, _without_folders(source) or "Claims")
         kind = _Source if any(verdict.claim.place for verdict in judged) else _Paper
         kind(judged, pages, level=int(len(papers) > 1)).write()
-    return "Referee's report" + (f": {papers[0][0]}" if len(papers) == 1 and papers[0][0] else "")
+    subject = _without_folders(papers[0][0]) if len(papers) == 1 else ""
+    return f"Referee's report: {subject}" if subject else "Referee's report"
+
+
+def _without_folders(source: str) -> str:
+    """A report goes to others, and an absolute path may name the referee."""
+    return Path(source).name if Path(source).is_absolute() else source
 
 
 def _name(claim: Claim) -> str:
