@@ -21,15 +21,15 @@ _WORTH_TABULATING = 10_000  # policies with one basis, from which NumPy's tables
 
 def weight_of(recipe: Recipe, chain: Chain, numpy: Callable[..., Floats]) -> float:
     """About how many times sooner compiling is repaid than for a policy with two states, smooth rates and no dates."""
+    stairs = sum(cut.stairs for cut in chain.breaks)
     if isinstance(numpy, SurvivalSum):
-        # A sum over a few dozen dates is as quick on NumPy. One over months takes it three times as long.
+        # NumPy is as quick with a few dozen dates, and quicker where several tables or curves each cut every year.
         frequency = chain.payments[0].frequency
-        return 0.5 if isinstance(frequency, float) and frequency >= 12 else 0.0
-    stairs = 10 if any(cut.stairs for cut in chain.breaks) else 1
+        return 0.5 if isinstance(frequency, float) and frequency >= 12 and stairs < 2 else 0.0
     has_dates = any(payment.frequency is not None for payment in recipe.payments)
     dates = 1 if not has_dates else 3 if recipe.is_mean else 30
     # NumPy's work grows almost as the cube of the unknowns, and compiling a little faster than their number.
-    weight = max(stairs, dates) * max(recipe.order * recipe.states / 2, 1) ** 1.7
+    weight = max(10 if stairs else 1, dates) * max(recipe.order * recipe.states / 2, 1) ** 1.7
     return min(weight, WORTH_COMPILING / _FEWEST)
 
 

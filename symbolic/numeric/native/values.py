@@ -50,13 +50,8 @@ class NativeValue:
         numpy: Callable[..., Floats],
         always: bool = False,
     ) -> None:
-        self.recipe, self._tables, self._solver, self._numpy, self._always = (
-            recipe,
-            tables,
-            solver,
-            numpy,
-            always,
-        )
+        self.recipe, self._tables, self._always = recipe, tables, always
+        self._solver, self._numpy = solver, numpy
         self._chain = solver.chain if isinstance(solver, MarkovValue) else solver.description
         self._weight = weight_of(recipe, self._chain, numpy)
         self._last_reader: SharedReader | None = None
