@@ -1,6 +1,6 @@
 """A formula in v^n as one in an annuity-certain, by solving that annuity's definition for v^n."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 
 import sympy as sp
@@ -44,34 +44,21 @@ def _divisors(value: Factored) -> set[sp.Expr]:
 
 def _discounts(value: Factored, interest: Force, speller: Speller) -> list[Factored]:
     """The different v^n in the sums of `value`, or none if some come with survival or another growth."""
-    discounts = []
-    for term in (term for base in value.sums for term in terms_of(base)):
-        timed = {
-            s: k
-            for s, k in term.powers.items()
-            if (growth := speller.generators.growth(s)) and growth.time.factors
-        }
-        if any(speller.generators.growth(symbol).base != interest for symbol in timed):
-            return []
-        if timed:
-            discounts.append(timed)
-    spans = []
+    generators, discounts = speller.generators, []
     for base in value.sums:
-        # A sum has been cleared of denominators, so 1 - v^(n - t) stands in it as v^t - v^n.
-        powers = list(
-            dict.fromkeys(
-                Factored.of({s: k for s, k in term.factors if any(s in timed for timed in discounts)})
-                for term in terms_of(base)
-            )
-        )
-        if len(powers) > 2:
+        timed = {symbol for symbol in base.free_symbols if generators.is_timed(symbol)}
+        if any(growth.base != interest for symbol in timed if (growth := generators.growth(symbol))):
             return []
-        if len(powers) == 2:
-            span = powers[0] / powers[1]
-            is_backwards = speller.is_negative(_term(span, speller))
-            spans.append(span**-1 if is_backwards else span)
+        parts = (Factored.of({s: k for s, k in term.factors if s in timed}) for term in terms_of(base))
+        first, *others = dict.fromkeys(parts)
+        if len(others) > 1:
+            return []
+        if others:
+            # A sum has been cleared of denominators, so 1 - v^(n - t) stands in it as v^t - v^n.
+            span = first / others[0]
+            discounts.append(span**-1 if speller.is_negative(_term(span, speller)) else span)
     # At twice the force, 1 - v^(2n) has come apart into two sums.
-    return [] if len(set(spans)) < len(spans) else spans
+    return [] if len(set(discounts)) < len(discounts) else discounts
 
 
 def _term(discount: Factored, speller: Speller) -> Factored:
@@ -114,7 +101,15 @@ def _in_annuity(
     return replaced(value, {lead: (solved / discount * factored(lead)).as_expr()})
 
 
-def _formula(kind, n, discount, i, d, delta, annuity):
+def _formula(
+    kind: str,
+    n: sp.Expr,
+    discount: sp.Expr,
+    i: sp.Expr,
+    d: sp.Expr,
+    delta: sp.Expr,
+    annuity: Callable[[str], sp.Expr],
+) -> sp.Expr:
     """The definition of an annuity-certain for the term n, from v^n and the level `annuity` of each kind."""
     rate = delta if kind.endswith("bar") else d if kind.endswith("due") else i
     if kind.startswith("Ia"):

@@ -39,20 +39,21 @@ class Chain:
         """A moment of payments that have no frequency."""
         work = self.work
         payments = [
-            each
-            for each in payments
-            if each.kind == "endowment" or work.span(work.latest(self.time, each.start), each.end) != 0
+            payment
+            for payment in payments
+            if payment.kind == "endowment"
+            or work.span(work.latest(self.time, payment.start), payment.end) != 0
         ]
         if not payments:
             return sp.S.Zero
-        horizon = work.latest(*(each.end for each in payments))
-        running = [self._windowed(each, horizon) for each in payments if each.kind != "endowment"]
+        horizon = work.latest(*(payment.end for payment in payments))
+        running = [self._windowed(payment, horizon) for payment in payments if payment.kind != "endowment"]
         flow = flow_of(self.forces, self.moves, running, order)
         lumps: dict[sp.Expr, dict[str, sp.Expr]] = {}
-        for each in (each for each in payments if each.kind == "endowment"):
-            amount = self._lump(each)
-            for state in each.states:
-                sums = lumps.setdefault(each.end, {})
+        for lump in (payment for payment in payments if payment.kind == "endowment"):
+            amount = self._lump(lump)
+            for state in lump.states:
+                sums = lumps.setdefault(lump.end, {})
                 sums[state] = sums.get(state, sp.S.Zero) + amount
         last = lumps.pop(horizon, {})
         final: Vector = {(state, q): amount**q for state, amount in last.items() for q in range(1, order + 1)}
@@ -114,7 +115,7 @@ class Chain:
                 self.work.conditions.append(chance >= 0)
             if move.target in self.forces:
                 after[move.target, 1] += chance * held.get(source, 0)
-            for payment in (each for each in payments if move.edge in each.transitions):
+            for payment in (payment for payment in payments if move.edge in payment.transitions):
                 has_begun = payment.start == 0 or payment.start < date
                 amount = sp.Piecewise((substitute(payment.amount, {U: date}), has_begun), (0, True))
                 after[PAID] += amount * chance * held.get(source, 0)
@@ -177,7 +178,7 @@ class Chain:
 
         Where other states could still lead into an emptied one, the formula holds only up to the pole.
         """
-        horizon, work = self.work.latest(*(each.end for each in payments)), self.work
+        horizon, work = self.work.latest(*(payment.end for payment in payments)), self.work
         poles: dict[str | None, list[sp.Expr]] = {}
         for move in self.moves:
             for time, condition in _poles(move.rate):
@@ -205,8 +206,8 @@ class Chain:
         work.note("Nobody is left in a state past the pole of an intensity out of it.")
         for payment in payments:
             work.assumes_ordered(payment.end, first)
-        if all(state in closing for each in payments for state in each.states):
-            return [replace(each, end=work.earliest(each.end, first)) for each in payments]
+        if all(state in closing for payment in payments for state in payment.states):
+            return [replace(payment, end=work.earliest(payment.end, first)) for payment in payments]
         self.moves = [
             replace(move, rate=sp.Piecewise((move.rate, first > U), (0, True))) for move in self.moves
         ]
@@ -215,11 +216,11 @@ class Chain:
 
 def _poles(rate: sp.Expr) -> list[tuple[sp.Expr, sp.Basic]]:
     """The times ahead at which a rate has a pole that cannot be integrated, each with its condition."""
-    found = []
+    poles = []
     for shape, c in shapes(rate).items():
         for factor in shape.rest.atoms(sp.Pow):
-            for each in shapes(factor):
-                line = each.as_power()
+            for term in shapes(factor):
+                line = term.as_power()
                 if line and line[1].could_extract_minus_sign() and (line[2] <= -1) is not sp.false:
-                    found.append((sp.expand_mul(-line[0] / line[1]), sp.And(line[2] <= -1, sp.Ne(c, 0))))
-    return found
+                    poles.append((sp.expand_mul(-line[0] / line[1]), sp.And(line[2] <= -1, sp.Ne(c, 0))))
+    return poles

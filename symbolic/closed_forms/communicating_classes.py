@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any
 
 import sympy as sp
+from sympy.polys.domains.domain import Domain
+from sympy.polys.rings import PolyElement
 
 from symbolic.closed_forms.exponential_polynomials import is_zero
 from symbolic.closed_forms.parts import Named, Stable, named
@@ -13,6 +14,7 @@ from symbolic.closed_forms.unsolved import TooLong
 from symbolic.model.nodes import Head
 
 _MOST_TERMS = 400
+"""In one coefficient of a characteristic polynomial: about a page."""
 
 
 class Block:
@@ -23,7 +25,7 @@ class Block:
     ) -> None:
         self.labels, self.rates, self.size = labels, rates, len(labels)
         inner = [sp.Add(*(rate for (i, _), rate in rates.items() if i == k)) for k in range(self.size)]
-        leaks = [each - inside for each, inside in zip(exits, inner, strict=True)]
+        leaks = [rate - inside for rate, inside in zip(exits, inner, strict=True)]
         # A rate at which all members leave the block is an eigenvalue, and a factor of every probability.
         self.closed = all(is_zero(leak - leaks[0]) for leak in leaks)
         self.leak = named(f"lambda_{''.join(labels)}", leaks[0]) if self.closed else sp.S.Zero
@@ -56,7 +58,7 @@ class Block:
         return [(sp.S.One, [fast]), (excess[1 - i], [fast, slow])]
 
     @cached_property
-    def _algebra(self) -> tuple[list[list[Any]], list[Any], Any, dict[sp.Symbol, sp.Expr]]:
+    def _algebra(self) -> tuple[list[list[PolyElement]], list[PolyElement], Domain, dict[sp.Symbol, sp.Expr]]:
         """The generator and its characteristic polynomial, over polynomials in the different rates."""
         from sympy.polys.matrices import DomainMatrix
 
@@ -72,7 +74,7 @@ class Block:
         polynomial = DomainMatrix(matrix, (self.size, self.size), ring).to_sparse().charpoly()
         return matrix, polynomial, ring, {dummy: rest for rest, dummy in atoms.items()}
 
-    def _formula(self, element: Any) -> sp.Expr:
+    def _formula(self, element: PolyElement) -> sp.Expr:
         _, _, ring, atoms = self._algebra
         if atoms and len(element) > _MOST_TERMS:
             raise TooLong
@@ -81,21 +83,21 @@ class Block:
     @cached_property
     def characteristic(self) -> list[sp.Expr]:
         """det(z - Q), where Q leaves out a shared `leak`."""
-        found = [named(f"c_{k}", self._formula(c)) for k, c in enumerate(self._algebra[1])]
-        return [*found[:-1], sp.S.Zero] if self.closed else found
+        coefficients = [named(f"c_{k}", self._formula(c)) for k, c in enumerate(self._algebra[1])]
+        return [*coefficients[:-1], sp.S.Zero] if self.closed else coefficients
 
     def numerator(self, i: int, j: int) -> list[sp.Expr]:
         """The entry of the adjugate of z - Q, by Horner's rule on the characteristic polynomial."""
         matrix, polynomial, ring, _ = self._algebra
         zero, members = ring.zero, range(self.size)
-        row, found = [zero] * self.size, []
+        row, entries = [zero] * self.size, []
         for c in polynomial[:-1]:
             row = [
                 sum((row[k] * matrix[k][m] for k in members if matrix[k][m]), c if m == i else zero)
                 for m in members
             ]
-            found.append(self._formula(row[j]))
-        return found
+            entries.append(self._formula(row[j]))
+        return entries
 
     def transform(self, i: int, j: int, z: sp.Expr) -> tuple[sp.Expr, list[sp.Expr]]:
         """The adjugate's entry at z, and the coefficients of the characteristic polynomial about z."""

@@ -7,7 +7,7 @@ exp(-a·t), exp(-b·t), ... It is smooth in the rates, though its textbook form 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from itertools import combinations, islice
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import mpmath
 import sympy as sp
@@ -21,7 +21,9 @@ Taylor = Callable[[sp.Expr, int], sp.Expr]
 """For a function f, a point a and an order k: the coefficient of w^k in f(a - w)."""
 
 _MOST_CASES = 16
+"""Four rates can coincide in 15 ways, and five in 52, which nobody would read."""
 _ROUNDING = sp.Rational(1, 10**15)
+"""A few roundings of a double, relative to the rates."""
 
 
 def gap(a: sp.Expr, b: sp.Expr) -> sp.Expr:
@@ -38,7 +40,7 @@ def divided(taylor: Taylor, points: Sequence[sp.Expr]) -> sp.Expr:
         series = [sp.S.One] + [sp.S.Zero] * (m - 1)
         for b in (b for b in points if b != a):
             inverse, previous = _reciprocal(b - a), sp.S.Zero
-            series = [previous := (each - previous) * inverse for each in series]
+            series = [previous := (coefficient - previous) * inverse for coefficient in series]
         terms += [series[m - 1 - k] * taylor(a, k) for k in range(m)]
     return sp.Add(*terms)
 
@@ -58,7 +60,7 @@ def _meet(a: sp.Expr, b: sp.Expr) -> sp.Basic:
     difference = sp.expand_mul(gap(a, b))
     if difference.is_number or not (difference.is_Add or (a != 0 and b != 0)):
         return sp.Eq(difference, 0)
-    sizes = (sp.Abs(each, evaluate=False) for each in (difference.args if difference.is_Add else (a, b)))
+    sizes = (sp.Abs(term, evaluate=False) for term in (difference.args if difference.is_Add else (a, b)))
     return sp.LessThan(sp.Abs(difference, evaluate=False), _ROUNDING * sp.Add(*sizes), evaluate=False)
 
 
@@ -66,8 +68,8 @@ def _printed_gap(a: sp.Expr, b: sp.Expr) -> sp.Expr:
     """a - b, or the single term that is left of it once a name is opened."""
     difference = a - b
     names = (term.as_coeff_Mul()[1] for term in sp.Add.make_args(difference))
-    forms = (difference.xreplace({each: each.value}) for each in names if isinstance(each, Named))
-    return next((each for each in forms if difference.is_Add and not each.is_Add), difference)
+    forms = (difference.xreplace({name: name.value}) for name in names if isinstance(name, Named))
+    return next((form for form in forms if difference.is_Add and not form.is_Add), difference)
 
 
 def by_cases(taylor: Taylor, points: Sequence[sp.Expr], special: Sequence[sp.Expr] = ()) -> sp.Expr | None:
@@ -93,7 +95,7 @@ def by_cases(taylor: Taylor, points: Sequence[sp.Expr], special: Sequence[sp.Exp
     return sp.Piecewise(*branches)
 
 
-def divided_number(f: Callable[[Any], Any], points: Sequence[Any]) -> Any:
+def divided_number(f: Callable[[mpmath.mpf], mpmath.mpf], points: Sequence[mpmath.mpf]) -> mpmath.mpf:
     """`divided` in mpmath. Equal points are moved apart by an amount that vanishes as precision grows."""
     nudge = mpmath.ldexp(1, -mpmath.mp.prec // 2)
     with mpmath.extraprec(mpmath.mp.prec):
@@ -106,7 +108,7 @@ def divided_number(f: Callable[[Any], Any], points: Sequence[Any]) -> Any:
         return mpmath.inf if any(map(mpmath.isinf, terms)) else mpmath.fsum(terms)
 
 
-def decayed_number(rate: Any, time: Any) -> Any:
+def decayed_number(rate: mpmath.mpf, time: mpmath.mpf) -> mpmath.mpf:
     if mpmath.isinf(time):
         return 1 if rate == 0 else 0 if mpmath.re(rate) > 0 else mpmath.inf
     return mpmath.exp(-rate * time)
@@ -137,14 +139,14 @@ class Divided(Part):
     special: ClassVar[tuple[sp.Expr, ...]] = ()
     """The rates at which the function's own formula reads 0/0."""
 
-    def __new__(cls, *args: Any) -> sp.Expr:
+    def __new__(cls, *args: sp.Expr) -> sp.Expr:
         args = tuple(sp.sympify(arg, strict=True) for arg in args)
         args = (*args[: cls.fixed], *sorted(args[cls.fixed :], key=sp.default_sort_key))
         simpler = cls.simpler(*args)
         return super().__new__(cls, *args) if simpler is None else simpler
 
     @classmethod
-    def simpler(cls, *args: Any) -> sp.Expr | None:
+    def simpler(cls, *args: sp.Expr) -> sp.Expr | None:
         raise NotImplementedError
 
     def taylor(self, rate: sp.Expr, order: int) -> sp.Expr:
@@ -217,8 +219,8 @@ class Convolution(Divided):
         apart = _printed_gap(b, a)
         if apart.evalf() < 0 if apart.is_number else apart.could_extract_minus_sign():
             a, b, apart = b, a, -apart
-        first, second = (self.at(*rest, each) for each in (a, b))
-        first, second = (each.written() if isinstance(each, Part) else each for each in (first, second))
+        first, second = (self.at(*rest, rate) for rate in (a, b))
+        first, second = (part.written() if isinstance(part, Part) else part for part in (first, second))
         if first is None or second is None:
             return None
         return (arranged(first) - arranged(second)) / kept(apart)
@@ -249,7 +251,7 @@ class Convolution(Divided):
         first, *rest = sorted(self.points, key=lambda a: a != 0)
         return self.at(*rest) - first * self
 
-    def numeric(self, time: Any, *points: Any) -> Any:
+    def numeric(self, time: mpmath.mpf, *points: mpmath.mpf) -> mpmath.mpf:
         return divided_number(lambda a: decayed_number(a, time), points)
 
 
@@ -303,8 +305,10 @@ class DateSum(Divided):
         first, *rest = sorted(self.points, key=lambda a: a != 0)
         return (self.at(*rest) if rest else 0) - first * self
 
-    def numeric(self, first: Any, step: Any, count: Any, *points: Any) -> Any:
-        def geometric(a: Any) -> Any:
+    def numeric(
+        self, first: mpmath.mpf, step: mpmath.mpf, count: mpmath.mpf, *points: mpmath.mpf
+    ) -> mpmath.mpf:
+        def geometric(a: mpmath.mpf) -> mpmath.mpf:
             if mpmath.isinf(count) and a <= 0:
                 return mpmath.inf
             dates = mpmath.expm1(-a * step * count) / mpmath.expm1(-a * step) if a else count
@@ -336,7 +340,7 @@ class Periods(Part):
 
     is_integer = True
 
-    def __new__(cls, span: sp.Expr, frequency: sp.Expr, direction: Any) -> sp.Expr:
+    def __new__(cls, span: sp.Expr, frequency: sp.Expr, direction: int) -> sp.Expr:
         node = super().__new__(cls, span, frequency, sp.Integer(direction))
         if span == 0:
             return sp.S.Zero

@@ -58,16 +58,20 @@ class Derivation:
 
     def __repr__(self) -> str:
         def listed(statements: tuple[sp.Basic, ...]) -> list[str]:
-            return [f"  {ordered_text(written(each))}" for each in statements]
+            return [f"  {ordered_text(written(statement))}" for statement in statements]
 
-        lines = [
-            f"{ordered_text(self.quantity)}: {self.kind}" + f", because {self.reason}" * bool(self.reason)
-        ]
+        because = f", because {self.reason}" if self.reason else ""
+        lines = [f"{ordered_text(self.quantity)}: {self.kind}{because}"]
         for step in self.steps:
             lines += [step.text, *listed(step.equations)]
-        shown = [self.result, *self.conditions, *(each for step in self.steps for each in step.equations)]
+        shown = [
+            self.result,
+            *self.conditions,
+            *(statement for step in self.steps for statement in step.equations),
+        ]
         unused = set(definitions_in(*self.parts)) - set(definitions_in(*shown))
-        parts = tuple(each for each in self.parts if each not in unused)
+        parts = tuple(part for part in self.parts if part not in unused)
         for heading, statements in (("where", parts), ("provided that", self.conditions)):
-            lines += [heading, *listed(statements)] * bool(statements)
+            if statements:
+                lines += [heading, *listed(statements)]
         return "\n".join([*lines, *map(repr, self.systems)])

@@ -14,6 +14,7 @@ from symbolic.model.contracts import Payment
 from symbolic.model.graph import communicating_blocks
 
 _MOST_STATES = 6
+"""Sylvester's formula multiplies this many symbolic matrices, and beyond it takes seconds."""
 _APART = sp.Rational(1, 10**6)
 """Eigenvalues closer than this would cost the compiled formula more digits than its tolerance allows."""
 

@@ -53,11 +53,14 @@ def opening(node: Quantity) -> list[Step]:
         states, feeding = kolmogorov.after(model, source), kolmogorov.before(model, *targets)
         system = kolmogorov.kolmogorov_forward(model, source)
         if has_events(model):
-            equations = (*system, *(each for each in system.conditions if each.has(sp.Limit)))
-            about = ((each, next(iter(each.lhs.atoms(Probability))).arguments[1][0]) for each in equations)
-            kept = tuple(each for each, state in about if state in feeding)
+            equations = (*system, *(condition for condition in system.conditions if condition.has(sp.Limit)))
+            about = (
+                (equality, next(iter(equality.lhs.atoms(Probability))).arguments[1][0])
+                for equality in equations
+            )
+            kept = tuple(equality for equality, state in about if state in feeding)
         else:
-            kept = tuple(each for state, each in zip(states, system, strict=True) if state in feeding)
+            kept = tuple(equality for state, equality in zip(states, system, strict=True) if state in feeding)
         sentence = f"The probabilities from {source} solve Kolmogorov's forward equations."
         return [
             Step(sentence, kept) if kept else Step(f"No route leads from {source} to {' or '.join(targets)}.")
@@ -66,12 +69,12 @@ def opening(node: Quantity) -> list[Step]:
         return [Step("The moments solve Norberg's equations, which are linear: each order feeds the next.")]
     if isinstance(node, Premium | Reserve) and (steps := _by_cantelli(node)):
         return steps
-    if (found := in_simpler_terms(node)) is None:
+    if (simpler := in_simpler_terms(node)) is None:
         return []
-    sentence, formula = found
-    conditional = (each for each in formula.atoms(Probability) if not _is_plain(each))
+    sentence, formula = simpler
+    conditional = (probability for probability in formula.atoms(Probability) if not _is_plain(probability))
     units = sorted({*formula.atoms(UnitValue), *conditional} - {node}, key=str)
-    return [Step(sentence, (equation(node, formula),)), *(step for each in units for step in opening(each))]
+    return [Step(sentence, (equation(node, formula),)), *(step for unit in units for step in opening(unit))]
 
 
 def _by_cantelli(node: Quantity) -> list[Step]:
@@ -111,42 +114,44 @@ def closing(
     systems: list[System] = []
     if is_open:
         left = [
-            each for each in walk(formula) if isinstance(each, Quantity) and not isinstance(each, Formula)
+            part for part in walk(formula) if isinstance(part, Quantity) and not isinstance(part, Formula)
         ]
-        steps = [*steps, *(step for each in left for step in opening(each))]
-        systems = [system for each in left for system in defining_systems(each)]
-        for change in (each for each in walk(formula) if isinstance(each, sp.Derivative)):
+        steps = [*steps, *(step for part in left for step in opening(part))]
+        systems = [system for part in left for system in defining_systems(part)]
+        for change in (part for part in walk(formula) if isinstance(part, sp.Derivative)):
             steps += _sensitivity(change)
-            inner = [system for each in change.atoms(Quantity) for system in defining_systems(each)]
-            for symbol in (each for each in change.variables if each != t):
+            inner = [system for part in change.atoms(Quantity) for system in defining_systems(part)]
+            for symbol in (variable for variable in change.variables if variable != t):
                 with suppress(InputError):
                     inner = [differentiated(system, symbol) for system in inner]
                     systems += inner
         steps.append(Step("Its defining equations are solved numerically."))
     elif not any(
-        isinstance(each, sp.Eq) and each.lhs == quantity for step in steps[-1:] for each in step.equations
+        isinstance(statement, sp.Eq) and statement.lhs == quantity
+        for step in steps[-1:]
+        for statement in step.equations
     ):
         steps = [
             *steps,
             Step("Together:" if steps else "It has this formula.", (equation(quantity, formula),)),
         ]
-    if any(isinstance(each, Divided) and each.may_be_indeterminate for each in walk(formula)):
+    if any(isinstance(part, Divided) and part.may_be_indeterminate for part in walk(formula)):
         steps.insert(
             -1, Step("Where the formula is indeterminate, at equal or zero rates, it stands for its limit.")
         )
-    return _merged(steps), tuple(dict.fromkeys(each for each in systems if each))
+    return _merged(steps), tuple(dict.fromkeys(system for system in systems if system))
 
 
 def _sensitivity(change: sp.Derivative) -> list[Step]:
     """The derivative of a value as the derivative of its definition, where that is smooth."""
-    found = in_simpler_terms(change.expr) if isinstance(change.expr, Quantity) else None
-    if any(has_events(each.model) for each in change.atoms(Quantity)):
+    simpler = in_simpler_terms(change.expr) if isinstance(change.expr, Quantity) else None
+    if any(has_events(quantity.model) for quantity in change.atoms(Quantity)):
         return []
-    rates = (move.rate for each in change.atoms(Quantity) for move in each.model.transitions)
+    rates = (move.rate for quantity in change.atoms(Quantity) for move in quantity.model.transitions)
     steps = (sp.Piecewise, sp.floor, sp.ceiling, sp.Min, sp.Max, sp.Sum, Tabulated)
-    if found is None or any(each.has(*steps) for each in (found[1], *rates)):
+    if simpler is None or any(formula.has(*steps) for formula in (simpler[1], *rates)):
         return []
-    formula = found[1]
+    formula = simpler[1]
     for symbol in change.variables:
         formula = differentiate(formula, symbol)
     return [Step("Differentiate the definition.", (equation(change, formula),))]

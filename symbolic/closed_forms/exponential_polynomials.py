@@ -19,6 +19,7 @@ U = sp.Dummy("u")
 """The running time. In a value's slots, t is the time at which the value is read."""
 
 _HIGHEST_POWER = 24
+"""Of a sum that is multiplied out. A higher power stays whole, as its terms would fill a page."""
 
 
 class Shape(NamedTuple):
@@ -61,10 +62,10 @@ def is_zero(expr: sp.Expr) -> bool:
 
 
 def mixed(terms: Iterable[tuple[Shape, sp.Expr]]) -> Mix:
-    found: dict[Shape, list[sp.Expr]] = {}
+    by_shape: dict[Shape, list[sp.Expr]] = {}
     for shape, coefficient in terms:
-        found.setdefault(shape, []).append(coefficient)
-    sums = ((shape, sp.Add(*parts), len(parts)) for shape, parts in found.items())
+        by_shape.setdefault(shape, []).append(coefficient)
+    sums = ((shape, sp.Add(*parts), len(parts)) for shape, parts in by_shape.items())
     return {shape: c for shape, c, count in sums if c != 0 and not (count > 1 and is_zero(c))}
 
 
@@ -111,10 +112,10 @@ def shapes(expr: sp.Expr) -> Mix:
 
 
 def _product(factors: Iterable[Mix]) -> Mix:
-    found = {LEVEL: sp.S.One}
+    product = {LEVEL: sp.S.One}
     for factor in factors:
-        found = mixed((a.times(b), c * d) for a, c in found.items() for b, d in factor.items())
-    return found
+        product = mixed((a.times(b), c * d) for a, c in product.items() for b, d in factor.items())
+    return product
 
 
 def _exponential(base: sp.Expr, exponent: sp.Expr) -> Mix:
@@ -145,7 +146,9 @@ def _integral(shape: Shape, time: sp.Expr) -> sp.Expr:
     if curvature == 0 and (route := _as_route(rest)):
         force, ageing, points = route
         rates = convolution_product([-growth] * (k + 1), points)
-        return sp.factorial(k) * sp.Add(*(GompertzIntegral(time, force, ageing, *each) for each in rates))
+        return sp.factorial(k) * sp.Add(
+            *(GompertzIntegral(time, force, ageing, *convolved) for convolved in rates)
+        )
     base, m = rest.as_base_exp()
     inner = shapes(base) if rest.is_Pow and not m.has(U) and k == curvature == 0 else {}
     if len(inner) == 2 and LEVEL in inner:

@@ -7,7 +7,7 @@ their higher moments all need the same solvers.
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import sympy as sp
 
@@ -45,10 +45,10 @@ class Flow:
             {edge: new[weight] for edge, weight in self.edges.items() if new[weight] != 0},
         )
 
-    def after(self, sources: Iterable[Any]) -> set[Any]:
+    def after(self, sources: Iterable[Node]) -> set[Node]:
         return reachable(sources, self.edges)  # type: ignore[arg-type]
 
-    def before(self, targets: Iterable[Any]) -> set[Any]:
+    def before(self, targets: Iterable[Node]) -> set[Node]:
         return reachable(targets, [(b, a) for a, b in self.edges])  # type: ignore[misc]
 
     def between(self, sources: Iterable[Node], targets: Iterable[Node]) -> Self:
@@ -88,10 +88,10 @@ def flow_of(
             feed(
                 node,
                 node_of(state, q - 1),
-                q * sp.Add(*(each.amount for each in payments if state in each.states)),
+                q * sp.Add(*(payment.amount for payment in payments if state in payment.states)),
             )
             for move in leaving:
-                claim = sp.Add(*(each.amount for each in payments if move.edge in each.transitions))
+                claim = sp.Add(*(payment.amount for payment in payments if move.edge in payment.transitions))
                 for r in range(q + 1 if move.target in forces else 1):
                     feed(node, node_of(move.target, r), sp.binomial(q, r) * claim ** (q - r) * move.rate)
     return Flow(interest | {PAID: sp.S.Zero}, exits | {PAID: ()}, edges)
@@ -99,10 +99,10 @@ def flow_of(
 
 def paying(held: Vector, sums: Mapping[str, sp.Expr]) -> Vector:
     """What the nodes hold once lump sums have been paid in some states."""
-    found: Vector = {}
+    after: Vector = {}
     for (state, q), amount in held.items():
         lump = sp.S.Zero if state is None else sums.get(state, sp.S.Zero)
         for r in range(q + 1):
             if (part := sp.binomial(q, r) * lump ** (q - r) * amount) != 0:
-                found[node_of(state, r)] = found.get(node_of(state, r), sp.S.Zero) + part
-    return found
+                after[node_of(state, r)] = after.get(node_of(state, r), sp.S.Zero) + part
+    return after

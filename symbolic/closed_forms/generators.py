@@ -77,6 +77,11 @@ class Generators:
         meaning = self.meanings.get(symbol)
         return meaning if isinstance(meaning, Growth) else None
 
+    def is_timed(self, symbol: sp.Expr) -> bool:
+        """Whether a generator is an exponential of some time, as v^n is and v is not."""
+        growth = self.growth(symbol)
+        return growth is not None and bool(growth.time.factors)
+
     def is_unit(self, symbol: sp.Expr) -> bool:
         """Whether a generator is never 0, so that a formula may be divided by it."""
         growth = self.growth(symbol)

@@ -84,7 +84,7 @@ class _Nest:
             for (source, target), weight in self.flow.edges.items()
             if source == node
         ]
-        depth = max((each[2] for each in onward), default=0)
+        depth = max((route[2] for route in onward), default=0)
         value = self.final[node] * self.staying(node, time, self.until) if node in self.final else sp.S.Zero
         if closing := self.table_ends(node):
             self.work.note("Survival past the end of a life table is 0, so the integrals stop there.")
@@ -129,7 +129,8 @@ class _Nest:
             try:
                 cut = stretches([rate], since, until, self.work)
                 factors += [
-                    survival(shapes(local([rate], each, self.work)[rate]), each.length) for each in cut
+                    survival(shapes(local([rate], stretch, self.work)[rate]), stretch.length)
+                    for stretch in cut
                 ]
             except Unsolved:
                 open_rates.append(substitute(rate, {U: self.inner}))

@@ -65,10 +65,10 @@ def closed_form(
         formula = mean_with_events(chain, payment)
     elif valuation.order == 1 and len(payments) == 1:
         formula = mean_value(chain, payments[0])
-    elif not any(each.frequency for each in payments):
+    elif not any(payment.frequency for payment in payments):
         formula = chain.value(payments, valuation.order)
     elif valuation.order == 1:
-        formula = sp.Add(*(periodic_value(chain, each) for each in payments))
+        formula = sp.Add(*(periodic_value(chain, payment) for payment in payments))
     else:
         formula = periodic_moment(chain, payments, valuation.order)
     if work.textbook:
@@ -78,10 +78,10 @@ def closed_form(
     if size(formula) > LARGEST:
         raise TooLong
     formula = substitute(formula, back)
-    conditions = (substitute(each, back) for each in work.conditions)
+    conditions = (substitute(condition, back) for condition in work.conditions)
     return Solution(
         formula,
-        tuple(dict.fromkeys(each for each in conditions if each is not sp.true)),
+        tuple(dict.fromkeys(condition for condition in conditions if condition is not sp.true)),
         tuple(map(Step, work.notes)),
         chain.reasons[0] if chain.reasons else "",
         tuple(work.provisos),
@@ -91,20 +91,28 @@ def closed_form(
 
 def plain_conditions(formula: sp.Expr) -> list[sp.Basic]:
     """What a formula needs once it is in ordinary SymPy, though not before."""
-    found = [each for part in walk(formula) if isinstance(part, Part) for each in part.conditions()]
-    return [each for each in found if each is not sp.true and each.free_symbols <= formula.free_symbols]
+    needed = [
+        condition for part in walk(formula) if isinstance(part, Part) for condition in part.conditions()
+    ]
+    return [
+        condition
+        for condition in needed
+        if condition is not sp.true and condition.free_symbols <= formula.free_symbols
+    ]
 
 
 def divisors(formula: sp.Expr) -> list[sp.Basic]:
     """That nothing is 0 by which a formula divides, outside its own cases."""
     cased = {
-        each for part in walk(formula) if isinstance(part, sp.Piecewise | Standard) for each in walk(part)
+        inner for part in walk(formula) if isinstance(part, sp.Piecewise | Standard) for inner in walk(part)
     }
-    powers = (each for each in walk(formula) if each.is_Pow and each.exp.is_negative and each not in cased)
-    factors = (factor for each in powers for factor in sp.Mul.make_args(each.base))
-    kept = [each for each in factors if each.free_symbols and each.free_symbols <= formula.free_symbols]
-    value = (each.value if isinstance(each, Named) else each for each in kept)
-    return [sp.Ne(each, 0) for each, v in zip(kept, value, strict=True) if not isinstance(v, sp.exp)]
+    powers = (node for node in walk(formula) if node.is_Pow and node.exp.is_negative and node not in cased)
+    factors = (factor for power in powers for factor in sp.Mul.make_args(power.base))
+    kept = [
+        factor for factor in factors if factor.free_symbols and factor.free_symbols <= formula.free_symbols
+    ]
+    value = (divisor.value if isinstance(divisor, Named) else divisor for divisor in kept)
+    return [sp.Ne(divisor, 0) for divisor, v in zip(kept, value, strict=True) if not isinstance(v, sp.exp)]
 
 
 def _real(node: sp.Basic) -> sp.Basic:
@@ -124,12 +132,16 @@ def _filled(
 
     forces = {state: read(valuation.force(state)) for state in valuation.states}
     moves = [move.mapped(read) for move in valuation.transitions]
-    payments = [replace(each.map_times(read), amount=read(each.amount)) for each in valuation.payments]
+    payments = [
+        replace(payment.map_times(read), amount=read(payment.amount)) for payment in valuation.payments
+    ]
     time, force = read(valuation.time), read(valuation.interest)
     # A name would hide that an amount which grows like the interest cancels it.
-    varying = sp.Tuple(*(each for each in valuation.formulas() if each.has(t)))
+    varying = sp.Tuple(*(formula for formula in valuation.formulas() if formula.has(t)))
     if isinstance(force, sp.log) and not force.has(U) and not varying.has(force.args[0]):
-        forces = {state: each.xreplace({force: named("delta", force, 1)}) for state, each in forces.items()}
+        forces = {
+            state: interest.xreplace({force: named("delta", force, 1)}) for state, interest in forces.items()
+        }
     if valuation.state is not None:
         return Chain(forces, moves, {valuation.state: sp.S.One}, time, work, []), payments
     if time != 0 or valuation.population is None or valuation.order > 1:
@@ -141,8 +153,8 @@ def _filled(
         moves = [replace(move, source=move.source or _OUTSIDE) for move in moves]
         moves.append(Transition(_OUTSIDE, None, -sp.Add(*(move.rate for move in inflows))))
         payments = [
-            replace(each, transitions=tuple((a or _OUTSIDE, b) for a, b in each.transitions))
-            for each in payments
+            replace(payment, transitions=tuple((a or _OUTSIDE, b) for a, b in payment.transitions))
+            for payment in payments
         ]
     return Chain(
         forces, moves, {s: share for s, share in start.items() if share != 0}, time, work, []

@@ -7,11 +7,12 @@ printed form reads 0/0. Left unopened, a formula evaluates and compiles without 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import mpmath
 import sympy as sp
 from sympy.printing.precedence import PRECEDENCE, precedence
+from sympy.printing.printer import Printer
 
 from symbolic.closed_forms.sensitivities import derivative
 from symbolic.closed_forms.shortest_form import Kept, arranged
@@ -31,6 +32,7 @@ from symbolic.quantities.text import text
 LARGEST = 60_000
 """Nodes in a formula with all its parts written out. SymPy walks them all at every substitution."""
 _MOST_DATES = 100_000
+"""That `evalf` adds one by one: daily payments for more than two centuries."""
 LONGEST = 5_000
 """Nodes in a formula as it is printed: several pages."""
 
@@ -61,11 +63,11 @@ class Part(sp.Expr):
         """The derivative by one argument."""
         raise NotImplementedError
 
-    def numeric(self, *values: Any) -> Any:
+    def numeric(self, *values: mpmath.mpf) -> mpmath.mpf:
         """Its value at mpmath's working precision. Cancellation is made up for by the caller."""
         raise NotImplementedError
 
-    def doit(self, **hints: Any) -> sp.Expr:
+    def doit(self, **hints: object) -> sp.Expr:
         return plain(self)
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
@@ -96,12 +98,12 @@ class Part(sp.Expr):
         form = self.written()
         return PRECEDENCE["Atom"] if form is None else precedence(form)
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         if self.written() is not None:
             return printer._print(written(self))
         return f"{self.notation[0]}({', '.join(map(printer._print, self.args))})"
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: Printer) -> str:
         if self.written() is not None:
             return (
                 rf"\left({printer._print(form)}\right)"
@@ -111,13 +113,15 @@ class Part(sp.Expr):
         first, *rest = map(printer._print, self.args)
         return rf"{self.notation[1]}_{{{first}}}\!\left({', '.join(rest)}\right)"
 
-    def _pretty(self, printer: Any) -> Any:
+    def _pretty(self, printer: Printer) -> object:
         return printer._print(sp.Symbol(str(self)) if self.written() is None else written(self))
 
 
-def _mpf(value: sp.Basic, bits: int) -> Any:
+def _mpf(value: sp.Basic, bits: int) -> mpmath.mpf:
     return (
-        [_mpf(each, bits) for each in value] if isinstance(value, sp.Tuple) else value._to_mpmath(bits, False)
+        [_mpf(entry, bits) for entry in value]
+        if isinstance(value, sp.Tuple)
+        else value._to_mpmath(bits, False)
     )
 
 
@@ -145,7 +149,7 @@ class Named(Part):
     def is_number(self) -> bool:
         return self.value.is_number
 
-    def sort_key(self, order: Any = None) -> Any:
+    def sort_key(self, order: str | None = None) -> tuple[object, ...]:
         return sp.Symbol(self.name).sort_key(order)
 
     def plain(self) -> sp.Expr:
@@ -157,7 +161,7 @@ class Named(Part):
     def _eval_evalf(self, bits: int) -> sp.Expr:
         return self.value.evalf(mpmath.libmp.prec_to_dps(bits) + 2)
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return printer._print(sp.Symbol(self.name))
 
     _latex = _pretty = _sympystr
@@ -186,7 +190,7 @@ class Later(Named):
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         return Later(Head(f"d{self.name}"), self.value.diff(symbol), self.args[2])
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return f"{printer._print(sp.Symbol(self.name))}({printer._print(self.args[2])})"
 
     _latex = _sympystr
@@ -266,13 +270,13 @@ def _bare(expr: sp.Basic) -> sp.Basic:
 
 def definitions_in(*exprs: sp.Basic) -> tuple[sp.Eq, ...]:
     """The definitions of the names in formulas, each after those that it uses."""
-    found: list[sp.Eq] = []
+    definitions: list[sp.Eq] = []
     for node in walk(sp.Tuple(*exprs), "printed_args"):
         if isinstance(node, Named):
-            found.append(sp.Eq(node, node.value, evaluate=False))
+            definitions.append(sp.Eq(node, node.value, evaluate=False))
         elif isinstance(node, Part) and node.written() is None:
-            found += node.definitions()
-    return tuple(dict.fromkeys(found))
+            definitions += node.definitions()
+    return tuple(dict.fromkeys(definitions))
 
 
 @dataclass(frozen=True)
@@ -393,7 +397,7 @@ class Solved(Formula):
             for slot, rule in zip(self.slots[1:], self.arguments, strict=False)
         ]
 
-    def doit(self, **hints: Any) -> sp.Expr:
+    def doit(self, **hints: object) -> sp.Expr:
         short = self.short
         return as_printed(short.formula) if short and short.has_no_limits else plain(self)
 
@@ -404,15 +408,15 @@ class Solved(Formula):
         if any(margin.is_extended_negative for margin in self.margins):
             return sp.nan
         digits = mpmath.libmp.prec_to_dps(bits) + 2
-        sums = (each for each in walk(self.formula) if isinstance(each, sp.Sum) and not each.free_symbols)
-        return self.formula.xreplace({each: _added(each, digits + 10) for each in sums}).evalf(digits)
+        sums = (node for node in walk(self.formula) if isinstance(node, sp.Sum) and not node.free_symbols)
+        return self.formula.xreplace({series: _added(series, digits + 10) for series in sums}).evalf(digits)
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return printer._print(written(self))
 
     _pretty = _sympystr
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: Printer) -> str:
         form = written(self)
         inside = printer._print_level > 1 and form.is_Add
         return rf"\left({printer._print(form)}\right)" if inside else printer._print(form)

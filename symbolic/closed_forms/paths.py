@@ -36,6 +36,7 @@ from symbolic.closed_forms.unsolved import TooLong, Unsolved
 from symbolic.model.nodes import power
 
 _MOST_ROUTES = 600
+"""Into one node. With more, Putzer's form is the shorter."""
 
 
 class Stay(NamedTuple):
@@ -119,7 +120,7 @@ class Paths:
         lives = sp.Add(*(start.get(node, sp.S.Zero) for node in members))
         decays = leaks[0], mixed([*leaks[0].items(), *there.items(), *back.items()])
         lasting, passing = (
-            Route((Stay(each.pop(LEVEL, sp.S.Zero)),), frozenset(each.items())) for each in decays
+            Route((Stay(decay.pop(LEVEL, sp.S.Zero)),), frozenset(decay.items())) for decay in decays
         )
         for node, share in zip(members, (odds / (1 + odds), 1 / (1 + odds)), strict=True):
             self.routes[node][lasting] += share * lives
@@ -131,7 +132,7 @@ class Paths:
         labels = [self.work.labels.get(str(state), "") for state, _ in members]
         exits = [shapes(sp.Add(*flow.exits[node])) for node in members]
         forces = [shapes(flow.interest[node]) for node in members]
-        levels, discounts = ([each.pop(LEVEL, sp.S.Zero) for each in mixes] for mixes in (exits, forces))
+        levels, discounts = ([mix.pop(LEVEL, sp.S.Zero) for mix in mixes] for mixes in (exits, forces))
         varying = [mixed([*a.items(), *b.items()]) for a, b in zip(exits, forces, strict=True)]
         hazard = frozenset(varying[0].items())
         if len(members) == 1:
@@ -140,9 +141,7 @@ class Paths:
         rates = {
             (i, j): flow.edges[edge] for i, j in pairs if (edge := (members[i], members[j])) in flow.edges
         }
-        if any(rate.has(U) for rate in rates.values()) or any(
-            difference(each, varying[0]) for each in varying
-        ):
+        if any(rate.has(U) for rate in rates.values()) or any(difference(mix, varying[0]) for mix in varying):
             states = ", ".join(str(state) for state, _ in members)
             raise Unsolved(
                 f"the states {states} form a cycle, and its generators at different times do not commute"
@@ -177,8 +176,8 @@ class Paths:
                     continue
             for shape, d in weight.items():
                 yield from (
-                    (each, c * d * e)
-                    for each, e in self._weighted(route._replace(hazard=hazard), shape, excess)
+                    (onward, c * d * e)
+                    for onward, e in self._weighted(route._replace(hazard=hazard), shape, excess)
                 )
 
     def _weighted(self, route: Route, shape: Shape, excess: Mix) -> Iterator[tuple[Route, sp.Expr]]:
@@ -190,11 +189,11 @@ class Paths:
             p, q, m = line
             factor, excess = power(p, m), mixed([*excess.items(), (Shape(rest=1 / (p + q * U)), -m * q)])
         polynomial = U**shape.degree
-        for each, c in list(excess.items()):
-            line = each.as_power() if each == Shape(rest=each.rest) else None
+        for law, c in list(excess.items()):
+            line = law.as_power() if law == Shape(rest=law.rest) else None
             if line and line[2] == -1 and (k := -c / line[1]).is_Integer and 0 < k < 20:
                 polynomial *= (1 + line[1] / line[0] * U) ** k
-                del excess[each]
+                del excess[law]
         if excess and (route.earlier or self.strict):
             raise Unsolved("a route leads through an integral of an incomplete gamma or error function")
         route = route._replace(
@@ -225,7 +224,7 @@ class Paths:
             elif any(stay.block and stay.block.size > 2 for stay in route.stays):
                 shift, numerator, factors = _rational(route.stays)
                 key = (route.hazard, shift, factors)
-                series[key] = root_sums.plus(series[key], [c * each for each in numerator])
+                series[key] = root_sums.plus(series[key], [c * coefficient for coefficient in numerator])
             else:
                 terms[route.hazard] += [
                     c * d * Convolution(time, *points) for d, points in self.convolutions(route.stays)
@@ -235,7 +234,7 @@ class Paths:
                 "For three or more communicating states, sum the residues of the transform at the roots of "
                 "their characteristic polynomial."
             )
-            shown = [named(f"a_{k}", each, 8) for k, each in enumerate(numerator)]
+            shown = [named(f"a_{k}", coefficient, 8) for k, coefficient in enumerate(numerator)]
             terms[hazard].append(root_sums.RootSeries(time, shift, shown, *factors))
         return sp.Add(*(survival(_mix(hazard), time) * sp.Add(*parts) for hazard, parts in terms.items()))
 
@@ -312,7 +311,7 @@ class Paths:
                     c > 0,
                 ):
                     raise Unsolved("the limit of survival under this law is not known")
-                self.work.conditions += [c > 0, *[shape.growth > 0] * (shape.growth != 0)]
+                self.work.conditions += [c > 0] if shape.growth == 0 else [c > 0, shape.growth > 0]
             return sp.S.Zero
         self.work.note(
             "Over an infinite term the value is a Laplace transform at 0, a rational function of constant "
@@ -325,8 +324,8 @@ class Paths:
                 below, lasting = below[:-1], 1
             if block and len(below) > 2:
                 below[-1] = named("D", below[-1], 8)
-            for each in below[1:]:
-                self.work.converges(each)
+            for coefficient in below[1:]:
+                self.work.converges(coefficient)
             value *= above / below[-1]
         if route.earlier and lasting:
             value *= self._integral(route.earlier, _mix(route.excess), sp.oo)
@@ -361,4 +360,4 @@ def _rational(stays: Sequence[Stay]) -> tuple[sp.Expr, list[sp.Expr], tuple[sp.T
         if block:
             numerator = root_sums.times(numerator, root_sums.shifted(block.numerator(entry, leaving), offset))
             factors.append(root_sums.shifted(block.characteristic[: -1 if block.closed else None], offset))
-    return shift, numerator, tuple(sorted((sp.Tuple(*each) for each in factors), key=sp.default_sort_key))
+    return shift, numerator, tuple(sorted((sp.Tuple(*factor) for factor in factors), key=sp.default_sort_key))

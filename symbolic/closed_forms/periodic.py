@@ -73,7 +73,7 @@ def periodic_value(chain: Chain, payment: Payment) -> sp.Expr:
     opens, closes, date = start + skipped / m, start + beyond / m, sp.Dummy("d")
     head = work.span(joined, sp.Min(opens, end))
     rest = end - closes if beyond == whole else work.span(closes, end)
-    opens, closes = (named(f"s_{k}", each, 8) for k, each in enumerate((opens, closes), 1))
+    opens, closes = (named(f"s_{k}", time, 8) for k, time in enumerate((opens, closes), 1))
     with work.knowing(date - chain.time):
         claims = {
             state: substitute(unnamed(value, [date]), {date: U})
@@ -148,10 +148,10 @@ def _geometric(
     flow = flow_of(
         chain.forces, chain.moves, [Payment("annuity", (state,), amount=c) for state, c in sums.items()]
     )
-    if any(each.has(U) for c in sums.values() for each in c.atoms(sp.Min, sp.Max)):
+    if any(extreme.has(U) for c in sums.values() for extreme in c.atoms(sp.Min, sp.Max)):
         raise Unsolved("the amounts change in steps")
     stretch, *others = stretches(flow.formulas(), chain.time, sp.oo, work)
-    if others or any(each.has(U) for rate in flow.formulas() for each in rate.atoms(sp.Rel)):
+    if others or any(relation.has(U) for rate in flow.formulas() for relation in rate.atoms(sp.Rel)):
         raise Unsolved("the rates or the amounts change in steps")
     held: Vector = {(state, 1): weight for state, weight in chain.start.items()}
     flow = flow.mapped(local(flow.formulas(), stretch, work).__getitem__).between(held, [PAID])

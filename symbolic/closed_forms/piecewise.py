@@ -21,6 +21,7 @@ from symbolic.equations.terms import with_limits
 from symbolic.model.calculus import as_cases, substitute
 
 _MOST_STRETCHES = 130
+"""Enough for a step at each age of a life."""
 
 
 class Stretch(NamedTuple):
@@ -38,10 +39,10 @@ class Stretch(NamedTuple):
 @lru_cache(maxsize=1024)
 def _cases(formula: sp.Expr) -> sp.Expr:
     """`formula` with each `min`, `max` and `abs` of the running time written by cases."""
-    if not any(each.has(U) for each in formula.atoms(sp.Min, sp.Max, sp.Abs)):
+    if not any(extreme.has(U) for extreme in formula.atoms(sp.Min, sp.Max, sp.Abs)):
         return formula
-    fixed = {each: sp.Dummy() for each in formula.atoms(sp.Min, sp.Max, sp.Abs) if not each.has(U)}
-    return as_cases(formula.xreplace(fixed)).xreplace({dummy: each for each, dummy in fixed.items()})
+    fixed = {extreme: sp.Dummy() for extreme in formula.atoms(sp.Min, sp.Max, sp.Abs) if not extreme.has(U)}
+    return as_cases(formula.xreplace(fixed)).xreplace({dummy: extreme for extreme, dummy in fixed.items()})
 
 
 def _turn(relation: sp.Rel) -> tuple[sp.Expr, bool]:
@@ -68,7 +69,9 @@ def stretches(formulas: Iterable[sp.Expr], since: sp.Expr, until: sp.Expr, work:
     Breaks whose order is known form a series. Where the order is open, as for the age 65 and the time 10,
     each choice of one interval from each series is a stretch, and those that do not occur are empty.
     """
-    relations = {each for formula in formulas for each in _cases(formula).atoms(sp.Rel) if each.has(U)}
+    relations = {
+        relation for formula in formulas for relation in _cases(formula).atoms(sp.Rel) if relation.has(U)
+    }
     turns = {relation: _turn(relation) for relation in relations}
     passed, series = set(), list[list[sp.Expr]]()
     for time in sorted({time for time, _ in turns.values()}, key=sp.default_sort_key):
@@ -79,12 +82,12 @@ def stretches(formulas: Iterable[sp.Expr], since: sp.Expr, until: sp.Expr, work:
             if (chosen := next(comparable, None)) is None:
                 series.append(chosen := [])
             chosen.insert(sum(work.ordered(other, time) for other in chosen), time)
-    if prod(len(each) + 1 for each in series) > _MOST_STRETCHES:
+    if prod(len(breaks) + 1 for breaks in series) > _MOST_STRETCHES:
         raise TooLong
-    for places in product(*(range(len(each) + 1) for each in series)):
-        behind = [each[:k] for each, k in zip(series, places, strict=True)]
-        limits = tuple(each[k] for each, k in zip(series, places, strict=True) if k < len(each))
-        begins = work.latest(since, *(each[-1] for each in behind if each))
+    for places in product(*(range(len(breaks) + 1) for breaks in series)):
+        behind = [breaks[:k] for breaks, k in zip(series, places, strict=True)]
+        limits = tuple(breaks[k] for breaks, k in zip(series, places, strict=True) if k < len(breaks))
+        begins = work.latest(since, *(passed_breaks[-1] for passed_breaks in behind if passed_breaks))
         if (length := work.span(begins, work.earliest(until, *limits))) != 0:
             past = passed.union(*behind)
             truths = {
@@ -97,7 +100,7 @@ def local(formulas: Sequence[sp.Expr], stretch: Stretch, work: Work) -> dict[sp.
     """Each formula on a stretch, in the time since that began."""
     branches = {formula: stretch.branch(formula) for formula in formulas}
     begins = stretch.begins
-    if any(shape.rest != 1 for each in branches.values() for shape in shapes(each)):
+    if any(shape.rest != 1 for branch in branches.values() for shape in shapes(branch)):
         # A power or a logarithm may have no value beyond its own stretch, even if that is empty.
         begins = work.earliest(begins, *stretch.limits)
     begins = named("s", begins) if begins.has(sp.Min, sp.Max) else begins
@@ -115,7 +118,7 @@ def evolve(
         work.note(
             "Solve each stretch between two breaks on its own, starting from the values at its beginning."
         )
-    flows = [flow.mapped(local(flow.formulas(), each, work).__getitem__) for each in cut]
+    flows = [flow.mapped(local(flow.formulas(), stretch, work).__getitem__) for stretch in cut]
     needed = [set(wanted)]
     for later in flows[:0:-1]:
         needed.insert(0, later.before(needed[0]))
@@ -135,7 +138,7 @@ def _solve(flow: Flow, held: Vector, length: sp.Expr, wanted: set[Node], work: W
             values = {node: paths.at(node, time) for node in flow.interest if node in wanted}
         return {node: value for node, value in values.items() if value != 0}
 
-    if not any(each.has(U) for each in flow.formulas()):
+    if not any(formula.has(U) for formula in flow.formulas()):
         if flow.edges:
             work.note(
                 "The rates are constant, so each route through the graph contributes the product of its "
@@ -145,7 +148,7 @@ def _solve(flow: Flow, held: Vector, length: sp.Expr, wanted: set[Node], work: W
             return by_paths(flow, length, strict=True)
         return {node: value for node, value in putzer(flow, held, length).items() if node in wanted}
     with suppress(Unsolved):
-        found = by_paths(flow, length, strict=True)
+        reached = by_paths(flow, length, strict=True)
         if any(flow.decay(node).has(U) for node in flow.interest):
             shared = (
                 "The states share the part of their exit rates that varies with time, so survival under it "
@@ -156,20 +159,20 @@ def _solve(flow: Flow, held: Vector, length: sp.Expr, wanted: set[Node], work: W
                 if flow.edges
                 else "Survival is the exponential of minus the integral of the exit rate."
             )
-        return found
+        return reached
     # At a pole the integral of a rate is infinite, and only the route by paths takes that limit.
     poles = any(
-        each.exp.is_negative and each.base.is_polynomial(U) and each.base.has(U)
+        power.exp.is_negative and power.base.is_polynomial(U) and power.base.has(U)
         for f in flow.formulas()
-        for each in f.atoms(sp.Pow)
+        for power in f.atoms(sp.Pow)
     )
     if length != sp.oo and not poles and commutes(flow):
-        found = by_paths(integrated(flow, length, work), sp.S.One, strict=True)
+        reached = by_paths(integrated(flow, length, work), sp.S.One, strict=True)
         work.note(
             "The generators at different times commute, so the solution is the exponential of their "
             "integral: that for constant rates, with integrated intensities in their place."
         )
-        return found
+        return reached
     return by_paths(flow, length, strict=False)
 
 
@@ -182,7 +185,9 @@ def definite(integral: sp.Integral, work: Work) -> sp.Expr:
 
     def forwards(low: sp.Expr, high: sp.Expr) -> sp.Expr:
         cut = stretches([body], low, high, work)
-        return sp.Add(*(cumulative(shapes(local([body], each, work)[body]), each.length) for each in cut))
+        return sp.Add(
+            *(cumulative(shapes(local([body], stretch, work)[body]), stretch.length) for stretch in cut)
+        )
 
     try:
         value = forwards(*ends) - forwards(*ends[::-1]) if -sp.oo not in ends else sp.nan

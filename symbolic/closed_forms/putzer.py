@@ -17,7 +17,7 @@ def putzer(flow: Flow, held: Vector, time: sp.Expr) -> Vector:
     shared = flow.interest[nodes[0]]
     decays = {node: flow.decay(node) - shared for node in nodes}
     moves = {edge: weight for edge, weight in flow.edges.items() if PAID not in edge}
-    numbers = all(each.is_Rational for each in (*decays.values(), *moves.values()))
+    numbers = all(rate.is_Rational for rate in (*decays.values(), *moves.values()))
     if not numbers or len(flow.blocks()) < len(flow.interest):
         raise TooLong
     terms: dict = {node: [] for node in flow.interest}

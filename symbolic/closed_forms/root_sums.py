@@ -3,11 +3,11 @@
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from itertools import combinations
-from typing import Any
 
 import mpmath
 import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
+from sympy.printing.printer import Printer
 
 from symbolic.closed_forms.convolution import (
     by_cases,
@@ -34,7 +34,9 @@ def times(first: Polynomial, second: Polynomial) -> list[sp.Expr]:
 
 def plus(first: Polynomial, second: Polynomial) -> list[sp.Expr]:
     length = max(len(first), len(second))
-    first, second = ([sp.S.Zero] * (length - len(each)) + list(each) for each in (first, second))
+    first, second = (
+        [sp.S.Zero] * (length - len(polynomial)) + list(polynomial) for polynomial in (first, second)
+    )
     return [a + b for a, b in zip(first, second, strict=True)]
 
 
@@ -58,19 +60,19 @@ class RootSeries(Part):
     """
 
     def __new__(cls, time: sp.Expr, shift: sp.Expr, *polynomials: Iterable[sp.Expr]) -> sp.Expr:
-        numerator, *factors = (sp.Tuple(*each) for each in polynomials)
+        numerator, *factors = (sp.Tuple(*polynomial) for polynomial in polynomials)
         if all(c == 0 for c in numerator):
             return sp.S.Zero
         return super().__new__(cls, time, shift, numerator, *sorted(factors, key=sp.default_sort_key))
 
     def _factors(self) -> Counter[tuple[sp.Expr, ...]]:
         """The factors of D with their multiplicities; those with rational coefficients are split."""
-        found: Counter[tuple[sp.Expr, ...]] = Counter()
+        factors: Counter[tuple[sp.Expr, ...]] = Counter()
         for factor in self.args[3:]:
             rational = all(c.is_Rational for c in factor)
             split = sp.Poly(list(factor), sp.Dummy()).factor_list()[1] if rational else []
-            found.update({tuple(f.monic().all_coeffs()): m for f, m in split} or [tuple(factor)])
-        return found
+            factors.update({tuple(f.monic().all_coeffs()): m for f, m in split} or [tuple(factor)])
+        return factors
 
     def plain(self) -> sp.Expr:
         time, shift, numerator = self.args[:3]
@@ -110,7 +112,7 @@ class RootSeries(Part):
         apart += [Discriminant(*times(f, g)) for f, g in combinations(curved, 2)]
         if by_cases(lambda *_: sp.S.One, poles or [sp.S.Zero]) is None:
             apart += [a - b for a, b in may_coincide(poles)]
-        return [sp.Ne(each, 0) for each in apart]
+        return [sp.Ne(gap, 0) for gap in apart]
 
     def _eval_derivative(self, symbol: sp.Symbol) -> sp.Expr:
         time, shift, numerator, *factors = self.args
@@ -123,7 +125,9 @@ class RootSeries(Part):
         terms += [-self.func(time, shift, times(numerator, changed(f[1:])), f, *factors) for f in factors]
         return sp.Add(*terms)
 
-    def numeric(self, time: Any, shift: Any, numerator: list[Any], *factors: list[Any]) -> Any:
+    def numeric(
+        self, time: mpmath.mpf, shift: mpmath.mpf, numerator: list[mpmath.mpf], *factors: list[mpmath.mpf]
+    ) -> mpmath.mpf:
         rates = [shift - root for factor in factors for root in _roots(factor)]
         return divided_number(lambda a: mpmath.polyval(numerator, shift - a) * decayed_number(a, time), rates)
 
@@ -155,18 +159,18 @@ class OverRoots(sp.Expr):
     def free_symbols(self) -> set[sp.Basic]:
         return super().free_symbols - {self.args[1]}
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         term, r, polynomial = map(printer._print, self.args[:3])
         return f"{'sum_of_residues' if self.args[3] else 'sum_over_roots'}({term}, {r}, {polynomial} = 0)"
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: Printer) -> str:
         term, r, polynomial = map(printer._print, self.args[:3])
         residue = rf"\operatorname{{Res}}_{{{r}}} " if self.args[3] else ""
         return rf"\left[\sum_{{{r} :\, {polynomial} = 0}} {residue}{term}\right]"
 
 
 def _root_symbol(expr: sp.Basic) -> sp.Symbol:
-    return unused_symbol("rzw", {each.name for each in walk(expr) if isinstance(each, sp.Symbol | Named)})
+    return unused_symbol("rzw", {node.name for node in walk(expr) if isinstance(node, sp.Symbol | Named)})
 
 
 def _root_sum(polynomial: sp.PurePoly, function: sp.Lambda) -> sp.Expr:
@@ -174,7 +178,7 @@ def _root_sum(polynomial: sp.PurePoly, function: sp.Lambda) -> sp.Expr:
     return sp.RootSum._new(polynomial, function)
 
 
-def _roots(monic: list[Any]) -> list[Any]:
+def _roots(monic: list[mpmath.mpf]) -> list[mpmath.mpf]:
     """As eigenvalues, because mpmath's root finder does not converge at a multiple root."""
     degree = len(monic) - 1
     if degree == 1:
@@ -200,8 +204,8 @@ class Discriminant(Part):
     def _polynomial(self) -> sp.Expr:
         return value_at(self.args, _root_symbol(self))
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         return f"discriminant({printer._print(self._polynomial())})"
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: Printer) -> str:
         return rf"\operatorname{{disc}}\left({printer._print(self._polynomial())}\right)"

@@ -1,7 +1,5 @@
 """Derivatives of derived formulas, and of the equations that define a quantity without one."""
 
-from typing import Any
-
 import sympy as sp
 
 from symbolic.closed_forms.traversal import rebuild, walk
@@ -30,7 +28,7 @@ class _Larger(sp.Expr):
 
 
 def _restored(expr: sp.Expr) -> sp.Expr:
-    def restore(node: Any) -> sp.Basic:
+    def restore(node: sp.Basic) -> sp.Basic:
         return sp.Max(*node.args) if isinstance(node, _Larger) else node
 
     return rebuild(expr, restore)
@@ -39,29 +37,29 @@ def _restored(expr: sp.Expr) -> sp.Expr:
 def derivative(formula: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     """The derivative of a derived formula; at a kink, from the right."""
     nodes = list(walk(formula))
-    for integral in (each for each in nodes if isinstance(each, sp.Integral)):
+    for integral in (node for node in nodes if isinstance(node, sp.Integral)):
         steps = [
-            each for each in walk(integral.function) if isinstance(each, sp.floor | sp.ceiling | Tabulated)
+            node for node in walk(integral.function) if isinstance(node, sp.floor | sp.ceiling | Tabulated)
         ]
         steps += [
-            each
+            switch
             for cases in integral.function.atoms(sp.Piecewise)
             for _, c in cases.args
-            for each in switches(c)
+            for switch in switches(c)
         ]
-        if any(each.has(symbol) and each.has(*integral.variables) for each in steps):
+        if any(step.has(symbol) and step.has(*integral.variables) for step in steps):
             raise Unsolved(f"{symbol} moves a step inside an integral")
     # The number of dates in a sum changes only in jumps.
     counts = {
         end: sp.Dummy()
-        for each in nodes
-        if isinstance(each, sp.Sum)
-        for limit in each.limits
+        for node in nodes
+        if isinstance(node, sp.Sum)
+        for limit in node.limits
         for end in limit[1:]
         if end.has(symbol)
     }
 
-    def one_sided(node: Any) -> sp.Basic:
+    def one_sided(node: sp.Basic) -> sp.Basic:
         if isinstance(node, sp.Sum):
             return sp.Sum(
                 node.function, *((k, *(counts.get(end, end) for end in ends)) for k, *ends in node.limits)
@@ -77,7 +75,7 @@ def _with_kinks(expr: sp.Basic, symbol: sp.Symbol) -> sp.Basic:
     def larger(first: sp.Expr, *rest: sp.Expr) -> sp.Expr:
         return _Larger(first, larger(*rest)) if rest else first
 
-    def mark(node: Any) -> sp.Basic:
+    def mark(node: sp.Basic) -> sp.Basic:
         if isinstance(node, sp.Max | sp.Min | sp.Abs) and node.has(symbol):
             sign = -1 if isinstance(node, sp.Min) else 1
             args = (node.args[0], -node.args[0]) if isinstance(node, sp.Abs) else node.args
@@ -88,7 +86,7 @@ def _with_kinks(expr: sp.Basic, symbol: sp.Symbol) -> sp.Basic:
 
 
 def _between_stairs(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
-    def flat(node: Any) -> sp.Basic:
+    def flat(node: sp.Basic) -> sp.Basic:
         stairs = isinstance(node, sp.Derivative) and isinstance(node.expr, sp.floor | sp.ceiling)
         return sp.S.Zero if stairs or (isinstance(node, sp.Subs) and node.expr == 0) else node
 
@@ -112,18 +110,22 @@ def differentiated(system: System, symbol: sp.Symbol) -> System:
         return differentiate(lower(expr) if isinstance(expr, Intensity) else expr, symbol)
 
     def changed(equations: tuple[sp.Eq, ...]) -> tuple[sp.Eq, ...]:
-        kept = (each for each in equations if symbol in each.lhs.free_symbols and not each.has(sp.Limit))
-        return tuple(equation(change(each.lhs), change(each.rhs)) for each in kept)
+        kept = (
+            equality
+            for equality in equations
+            if symbol in equality.lhs.free_symbols and not equality.has(sp.Limit)
+        )
+        return tuple(equation(change(equality.lhs), change(equality.rhs)) for equality in kept)
 
     note = "They hold between the breaks and the lump sums; where one of these moves, the derivatives jump."
     formulas = [*system.equations, *system.conditions, *(move.rate for move in system.model.transitions)]
-    broken = any(each.has(sp.Limit, sp.Piecewise, sp.floor, sp.ceiling, Tabulated) for each in formulas)
+    broken = any(formula.has(sp.Limit, sp.Piecewise, sp.floor, sp.ceiling, Tabulated) for formula in formulas)
     title = f"{system.title}, differentiated by {symbol}"
     return System(
         title,
         system.model,
         changed(system.equations),
         changed(system.conditions),
-        note * broken,
+        note if broken else "",
         system.domain,
     )

@@ -31,7 +31,9 @@ _SHORT_NAME = 12
 _LONGEST_CONDITION = 40
 """Nodes in a condition that is worth shortening."""
 _SHORT_ENOUGH = 8 * TOKEN
+"""No other way could save more than a symbol or two."""
 _SHORTEST_NAMED = 4 * TOKEN
+"""A part such as alpha + 1 is quicker read than looked up."""
 _NEW_NAMES = "zw"
 
 
@@ -141,10 +143,7 @@ class Shortener:
             # A force is positive if what it leaves after a year is below 1.
             with suppress(Unsolved):
                 year = self._opening.generators.read(sp.exp(condition.lts - condition.gts, evaluate=False))
-                if not any(
-                    (growth := self._opening.generators.growth(s)) and growth.time.factors
-                    for s in year.symbols
-                ):
+                if not any(map(self._opening.generators.is_timed, year.symbols)):
                     return sp.Lt(self._opening.shortest(year), 1)
 
         if isinstance(condition, sp.Ne) and size(condition) <= _LARGEST:

@@ -2,7 +2,6 @@
 
 from decimal import Decimal
 from itertools import islice
-from typing import Any
 
 import sympy as sp
 from sympy.printing.precedence import PRECEDENCE
@@ -22,20 +21,20 @@ class Kept(sp.Expr):
 
     is_commutative = is_positive = True
 
-    def doit(self, **hints: Any) -> sp.Expr:
+    def doit(self, **hints: object) -> sp.Expr:
         return self.args[0]
 
-    def sort_key(self, order: Any = None) -> Any:
+    def sort_key(self, order: str | None = None) -> tuple[object, ...]:
         return self.args[0].sort_key(order)
 
     def _eval_evalf(self, bits: int) -> sp.Expr:
         return self.args[0]._eval_evalf(bits)
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: Printer) -> str:
         shown = printer._print(self.args[0])
         return f"({shown})" if "/" in shown else shown
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: Printer) -> str:
         shown = printer._print(self.args[0])
         return rf"\left({shown}\right)" if "times" in shown or "cdot" in shown else shown
 
@@ -87,10 +86,10 @@ def one_exponential(product: sp.Expr) -> sp.Expr:
         base, exponent = factor.as_base_exp()
         if not exponent.is_Number or base == sp.E:
             exponents.setdefault(base, []).append(exponent)
-    merged = {base: _exponent(sp.Add(*found)) for base, found in exponents.items() if len(found) > 1}
+    merged = {base: _exponent(sp.Add(*terms)) for base, terms in exponents.items() if len(terms) > 1}
     if not merged:
         return product
-    others = (each for each in product.args if each.as_base_exp()[0] not in merged)
+    others = (factor for factor in product.args if factor.as_base_exp()[0] not in merged)
     return sp.Mul(*others, *(base**exponent for base, exponent in merged.items()))
 
 
@@ -99,12 +98,12 @@ def _exponent(terms: sp.Expr) -> sp.Expr:
     if not terms.is_Add or terms.has(sp.Function, sp.Integral):
         return terms
     opened = sp.expand_mul(terms)
-    alike = len({abs(each.as_coeff_Mul()[0]) for each in sp.Add.make_args(opened)}) == 1
+    alike = len({abs(term.as_coeff_Mul()[0]) for term in sp.Add.make_args(opened)}) == 1
     return _shortest(terms, sp.factor_terms(opened) if alike else opened, opened)
 
 
 def _grows(expr: sp.Basic) -> bool:
-    return expr.has(sp.exp) or any(not each.exp.is_number for each in expr.atoms(sp.Pow))
+    return expr.has(sp.exp) or any(not power.exp.is_number for power in expr.atoms(sp.Pow))
 
 
 def is_subtracted(term: sp.Expr) -> bool:
@@ -113,17 +112,19 @@ def is_subtracted(term: sp.Expr) -> bool:
 
 def _shortest(*formulas: sp.Expr) -> sp.Expr:
     distinct = list(dict.fromkeys(formulas))
-    return min(distinct, key=lambda each: len(ordered_text(each))) if len(distinct) > 1 else formulas[0]
+    return min(distinct, key=lambda formula: len(ordered_text(formula))) if len(distinct) > 1 else formulas[0]
 
 
 def _one_number(product: sp.Expr) -> sp.Expr:
     """0.06·y/0.02 as 3·y; but 0.03·y/0.07 stays."""
     number, rest = product.as_coeff_Mul()
-    divisors = [each for each in sp.Mul.make_args(rest) if each.is_Pow and isinstance(each.base, Kept)]
-    divisors = [each for each in divisors if each.exp.is_Integer]
+    divisors = [
+        factor for factor in sp.Mul.make_args(rest) if factor.is_Pow and isinstance(factor.base, Kept)
+    ]
+    divisors = [divisor for divisor in divisors if divisor.exp.is_Integer]
     if not divisors or abs(number) == 1:
         return product
-    quotient = number * sp.Mul(*(each.base.args[0] ** each.exp for each in divisors))
+    quotient = number * sp.Mul(*(divisor.base.args[0] ** divisor.exp for divisor in divisors))
     if _digits(decimal_of(quotient)) > max(3, _digits(decimal_of(number))):
         return product
     rest /= sp.Mul(*divisors)
@@ -136,24 +137,24 @@ def _digits(decimal: Decimal | None) -> int:
 
 def _multiplied_out(terms: sp.Expr) -> sp.Expr:
     """A sum without brackets, in which like exponentials have met."""
-    found = []
+    opened = []
     for term in sp.Add.make_args(terms):
         factors = list(sp.Mul.make_args(term))
         factors = [f.base.doit() ** f.exp if f.is_Pow and isinstance(f.base, Kept) else f for f in factors]
-        brackets = next((each for each in factors if each.is_Add and _grows(each)), None)
+        brackets = next((factor for factor in factors if factor.is_Add and _grows(factor)), None)
         if brackets is None:
-            found.append(one_exponential(sp.Mul(*factors)))
+            opened.append(one_exponential(sp.Mul(*factors)))
         else:
             factors.remove(brackets)
-            found += [_multiplied_out(sp.Mul(*factors, each)) for each in brackets.args]
-    return sp.Add(*found)
+            opened += [_multiplied_out(sp.Mul(*factors, addend)) for addend in brackets.args]
+    return sp.Add(*opened)
 
 
 def _inside_brackets(product: sp.Expr) -> sp.Expr:
     """exp(a)·(exp(b) - 1) as exp(a + b) - exp(a)."""
-    outer = [each for each in product.args if isinstance(each, sp.exp)]
-    sums = [each for each in product.args if each.is_Add and each.has(sp.exp)]
+    outer = [factor for factor in product.args if isinstance(factor, sp.exp)]
+    sums = [factor for factor in product.args if factor.is_Add and factor.has(sp.exp)]
     if len(outer) != 1 or len(sums) != 1:
         return product
     inside = sp.Add(*(one_exponential(outer[0] * term) for term in sums[0].args))
-    return sp.Mul(*(each for each in product.args if each not in (*outer, *sums)), inside)
+    return sp.Mul(*(factor for factor in product.args if factor not in (*outer, *sums)), inside)

@@ -56,7 +56,7 @@ class Solver:
         self.is_periodic = self.has_varying_amounts = False
         self.quantity, self.models = quantity, models_of(quantity)
         self.taken = {symbol.name for symbol in quantity.atoms(sp.Symbol)}
-        self.taken.update(*({*each.parameters, *each.definitions, *each.tables} for each in self.models))
+        self.taken.update(*({*model.parameters, *model.definitions, *model.tables} for model in self.models))
         self.steps: list[Step] = []
         self.reasons: list[str] = []
         self.conditions: list[sp.Basic] = []
@@ -83,7 +83,9 @@ class Solver:
         if isinstance(expr, sp.Derivative):
             return self._or_itself(expr, lambda: self._derivative(expr, always))
         if isinstance(expr, sp.Subs):
-            points = dict(zip(expr.variables, (self.solve(each, always) for each in expr.point), strict=True))
+            points = dict(
+                zip(expr.variables, (self.solve(value, always) for value in expr.point), strict=True)
+            )
             return self._or_itself(expr, lambda: self._read_at(expr.expr, points))
         if self.textbook and isinstance(expr, sp.Piecewise):
             # An annuity-certain has a case of its own for no interest.
@@ -136,7 +138,7 @@ class Solver:
         known = len(self.conditions)
         formula = self._complete(expr, False)
         self.solved.clear()
-        self.conditions[known:] = [substitute(each, points) for each in self.conditions[known:]]
+        self.conditions[known:] = [substitute(condition, points) for condition in self.conditions[known:]]
         if sp.false in self.conditions:
             raise Unsolved("the formula does not hold at that point")
         return substitute(formula, points)
@@ -153,11 +155,11 @@ class Solver:
                     [c.lts < c.gts for c in self.conditions if isinstance(c, sp.LessThan) and c.lts == t],
                     always,
                 )
-            kinks = [each for each in switches(lower(expr.expr)) if each.has(symbol)]
-            self.conditions += [sp.Ne(each, 0) for each in kinks if not each.has(Expectation)]
-            dated |= any(each.has(symbol) for each in formula.atoms(Periods))
+            kinks = [switch for switch in switches(lower(expr.expr)) if switch.has(symbol)]
+            self.conditions += [sp.Ne(kink, 0) for kink in kinks if not kink.has(Expectation)]
+            dated |= any(count.has(symbol) for count in formula.atoms(Periods))
             own, formula = divisors(formula), derivative(formula, symbol)
-            self.divisors += [each for each in divisors(formula) if each not in own]
+            self.divisors += [divisor for divisor in divisors(formula) if divisor not in own]
         sentence = f"Differentiate by {' and '.join(map(str, expr.variables))}"
         sentence += ", between the dates of payment." if dated else "."
         self.steps.append(Step(sentence, (equation(expr, formula),)))
@@ -165,7 +167,8 @@ class Solver:
 
     def _require(self, conditions: list[sp.Basic], always: bool) -> None:
         self.conditions += conditions
-        self.guards += conditions * always
+        if always:
+            self.guards += conditions
 
     def _quantity(self, node: Quantity, always: bool) -> sp.Expr:
         if isinstance(node, Column):
@@ -255,46 +258,51 @@ class Solver:
             expr.valuation.events
         )
         self.has_varying_amounts |= any(payment.amount.has(t) for payment in expr.valuation.payments)
-        found = self._solution(expr, node, facts)
-        if sp.false in found.conditions:
+        solution = self._solution(expr, node, facts)
+        if sp.false in solution.conditions:
             raise Unsolved("the formula does not hold at these values")
-        self.steps += found.steps
-        self.provisos += found.provisos
-        self.cautions += found.cautions
-        self.divisors += [each for each in divisors(found.formula) if each not in divisors(expr)]
-        self.reasons += [found.reason] * bool(found.reason)
-        self._require(list(found.conditions), always)
+        self.steps += solution.steps
+        self.provisos += solution.provisos
+        self.cautions += solution.cautions
+        self.divisors += [divisor for divisor in divisors(solution.formula) if divisor not in divisors(expr)]
+        if solution.reason:
+            self.reasons.append(solution.reason)
+        self._require(list(solution.conditions), always)
         if expr.valuation.has_durations:
-            return self._expectations(found.formula, node, facts, always)
-        self.unknown |= {each for each in found.formula.atoms(sp.Integral) if not is_open(each)}
-        return found.formula
+            return self._expectations(solution.formula, node, facts, always)
+        self.unknown |= {
+            integral for integral in solution.formula.atoms(sp.Integral) if not is_open(integral)
+        }
+        return solution.formula
 
-    def _solution(self, each: Expectation, node: Quantity, facts: list[sp.Expr]) -> Solution:
-        if each.valuation.reserves:
+    def _solution(self, expectation: Expectation, node: Quantity, facts: list[sp.Expr]) -> Solution:
+        if expectation.valuation.reserves:
             raise Unsolved(_NOT_LINEAR)
-        if each.valuation.events:
-            return closed_form(each, facts, node.model.labels, self.taken, self.textbook)
-        if each.valuation.has_durations:
-            if each.partials:
+        if expectation.valuation.events:
+            return closed_form(expectation, facts, node.model.labels, self.taken, self.textbook)
+        if expectation.valuation.has_durations:
+            if expectation.partials:
                 raise Unsolved("the value depends on the time spent in a state")
-            return spells.solve(each)
-        if any(explanation.has_unknown_rates(move.rate) for move in each.valuation.transitions):
+            return spells.solve(expectation)
+        if any(explanation.has_unknown_rates(move.rate) for move in expectation.valuation.transitions):
             with suppress(Unsolved):
-                return in_columns(each, node.model, Work(facts, taken=self.taken, textbook=self.textbook))
-        return closed_form(each, facts, node.model.labels, self.taken, self.textbook)
+                return in_columns(
+                    expectation, node.model, Work(facts, taken=self.taken, textbook=self.textbook)
+                )
+        return closed_form(expectation, facts, node.model.labels, self.taken, self.textbook)
 
     def _in_columns(self, definition: sp.Expr, node: Quantity, facts: list[sp.Expr]) -> None:
         """Add the commutation formula of a yearly contract under a law, as a remark."""
         parts = definition.atoms(Expectation)
-        if any(each.valuation.events for each in parts):
+        if any(part.valuation.events for part in parts):
             return
-        if definition.has(sp.Sum) or not any(each.valuation.payments[0].frequency for each in parts):
+        if definition.has(sp.Sum) or not any(part.valuation.payments[0].frequency for part in parts):
             return
         with suppress(Unsolved):
-            found = {each: in_columns(each, node.model, Work(facts)).formula for each in parts}
+            formulas = {part: in_columns(part, node.model, Work(facts)).formula for part in parts}
             sentence = "For whole numbers of years, in commutation columns:"
             self.steps.append(
-                Step(sentence, (equation(node, sp.factor_terms(sp.together(definition.xreplace(found)))),))
+                Step(sentence, (equation(node, sp.factor_terms(sp.together(definition.xreplace(formulas)))),))
             )
 
     def derivation(self, formula: sp.Expr) -> Derivation:
@@ -302,24 +310,30 @@ class Solver:
         rename = Author(formula, self.taken)
         unset, formula = formula, formula if formula == self.quantity else rename.formula
         kind = _kind(formula)
-        nonzero = [rename(each) for each in self.divisors if each.free_symbols <= formula.free_symbols]
-        needed = [rename(each) for each in self.conditions]
-        positive = {each.gts - each.lts for each in needed if getattr(each, "rel_op", "") in ("<", ">")}
-        nonzero = [each for each in nonzero if each is not sp.true and each.lhs not in positive]
-        found = (*needed, *nonzero, *map(rename, plain_conditions(unset)))
-        conditions = tuple(dict.fromkeys(each for each in found if each is not sp.true))
-        guards = [rename(each) for each in self.guards]
+        nonzero = [
+            rename(divisor) for divisor in self.divisors if divisor.free_symbols <= formula.free_symbols
+        ]
+        needed = [rename(condition) for condition in self.conditions]
+        positive = {
+            condition.gts - condition.lts
+            for condition in needed
+            if getattr(condition, "rel_op", "") in ("<", ">")
+        }
+        nonzero = [divisor for divisor in nonzero if divisor is not sp.true and divisor.lhs not in positive]
+        stated = (*needed, *nonzero, *map(rename, plain_conditions(unset)))
+        conditions = tuple(dict.fromkeys(condition for condition in stated if condition is not sp.true))
+        guards = [rename(guard) for guard in self.guards]
         guards = [
-            each
-            for each in guards
-            if each is not sp.true and (each in needed or each.free_symbols <= formula.free_symbols)
+            guard
+            for guard in guards
+            if guard is not sp.true and (guard in needed or guard.free_symbols <= formula.free_symbols)
         ]
         self.guards, result = guards, formula
         if self.models and not formula.is_Number and formula != self.quantity:
             result = Solved.of(self.models[0], formula, dict.fromkeys(guards))
-        steps = [Step(each.text, tuple(map(rename, each.equations))) for each in self.steps]
+        steps = [Step(step.text, tuple(map(rename, step.equations))) for step in self.steps]
         steps, systems = explanation.closing(self.quantity, formula, steps, kind == "equations")
-        shown = [formula, *conditions, *(each for step in steps for each in step.equations)]
+        shown = [formula, *conditions, *(statement for step in steps for statement in step.equations)]
         reason = (
             "" if kind == "closed form" else next(iter(self.reasons), explanation.default_reason(formula))
         )
@@ -340,12 +354,14 @@ def _kind(formula: sp.Expr) -> Kind:
 def _facts_of(condition: sp.Basic) -> list[sp.Expr]:
     """The formulas that a condition says are not negative."""
     parts = condition.args if isinstance(condition, sp.And) else (condition,)
-    return [each.gts - each.lts for each in parts if isinstance(each, sp.Rel) and hasattr(each, "gts")]
+    return [part.gts - part.lts for part in parts if isinstance(part, sp.Rel) and hasattr(part, "gts")]
 
 
 def _within(expr: ExprWithLimits, facts: list[sp.Expr]) -> list[sp.Expr]:
     """`facts`, and that each variable lies between its limits where these are known to be in order."""
     for variable, *ends in reversed(expr.limits):
         if len(ends) == 2 and (isinstance(expr, sp.Sum) or Work(facts).ordered(*ends)):
-            facts = [*facts, variable - ends[0], *[ends[1] - variable] * (ends[1] != sp.oo)]
+            facts = [*facts, variable - ends[0]]
+            if ends[1] != sp.oo:
+                facts.append(ends[1] - variable)
     return facts

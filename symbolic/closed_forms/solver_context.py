@@ -35,7 +35,7 @@ class Work:
         taken: Iterable[str] = (),
         textbook: bool = False,
     ) -> None:
-        self.facts = [each for each in _implied(facts) if each.free_symbols and not _evident(each)]
+        self.facts = [fact for fact in _implied(facts) if fact.free_symbols and not _evident(fact)]
         self.labels = labels or {}
         self.taken = {*taken, "x", "t", "n"}
         self.conditions: list[sp.Basic] = []
@@ -121,8 +121,8 @@ class Work:
 
     def symbol(self, letters: str) -> sp.Symbol:
         """A new variable of integration or summation."""
-        self.taken.add((found := unused_symbol(letters, self.taken)).name)
-        return found
+        self.taken.add((variable := unused_symbol(letters, self.taken)).name)
+        return variable
 
     @contextmanager
     def knowing(self, *facts: sp.Expr) -> Iterator[None]:
@@ -177,15 +177,15 @@ class Work:
 
 def _implied(facts: Iterable[sp.Expr]) -> list[sp.Expr]:
     """Each fact once, multiplied out; with a - max(b, c) also a - b and a - c."""
-    found = []
-    for fact in (sp.expand_mul(unnamed(each)) for each in facts):
-        found.append(fact)
+    implied = []
+    for fact in (sp.expand_mul(unnamed(given)) for given in facts):
+        implied.append(fact)
         for term in sp.Add.make_args(fact):
             sign, extreme = term.as_coeff_Mul()
             if isinstance(extreme, sp.Min if sign > 0 else sp.Max):
-                found += _implied(fact - term + sign * arg for arg in extreme.args)
+                implied += _implied(fact - term + sign * arg for arg in extreme.args)
                 break
-    return list(dict.fromkeys(found))
+    return list(dict.fromkeys(implied))
 
 
 @lru_cache(maxsize=4096)
@@ -201,7 +201,7 @@ def _sure(margin: sp.Expr, facts: tuple[sp.Expr, ...]) -> bool:
                 return True
             break
     once = [margin - fact for fact in facts]
-    twice = (each - fact for k, each in enumerate(once) for fact in facts[:k])
+    twice = (rest - fact for k, rest in enumerate(once) for fact in facts[:k])
     return any(map(_evident, [margin, *once])) or any(map(_evident, twice))
 
 

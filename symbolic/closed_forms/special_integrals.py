@@ -1,7 +1,6 @@
 """The integrals that the laws of mortality lead to: incomplete gamma, error function and powers."""
 
 from itertools import permutations
-from typing import Any
 
 import mpmath
 import sympy as sp
@@ -86,7 +85,8 @@ class GompertzIntegral(Divided):
 
     def conditions(self) -> list[sp.Basic]:
         time, _, growth = self.args[:3]
-        return super().conditions() + [growth >= 0] * (time == sp.oo and not growth.is_number)
+        must_grow = time == sp.oo and not growth.is_number
+        return [*super().conditions(), growth >= 0] if must_grow else super().conditions()
 
     def definitions(self) -> tuple[sp.Eq, ...]:
         time = sp.oo if self.args[0] == sp.oo else sp.Symbol("T")
@@ -112,11 +112,13 @@ class GompertzIntegral(Divided):
         weights = convolution_product([sp.S.Zero, *[-growth] * position], self.points)
         return -(force if position == 2 else 1) * sp.Add(*(self.at(*points) for points in weights))
 
-    def numeric(self, time: Any, force: Any, growth: Any, *points: Any) -> Any:
+    def numeric(
+        self, time: mpmath.mpf, force: mpmath.mpf, growth: mpmath.mpf, *points: mpmath.mpf
+    ) -> mpmath.mpf:
         if force == 0 or growth == 0:
             return divided_number(lambda a: decayed_number(a, time), [0, *(a + force for a in points)])
 
-        def annuity(rate: Any) -> Any:
+        def annuity(rate: mpmath.mpf) -> mpmath.mpf:
             z, order = force / growth, -rate / growth
             end = z * mpmath.exp(growth * time)
             if end == -mpmath.inf or (end == 0 and order <= 0):
@@ -167,7 +169,7 @@ def _is_positive(expr: sp.Expr) -> bool:
 class GaussianIntegral(Part):
     """The integral of u^k·exp(b·u - a·u²) from 0 to T. Arguments: T, a, b and the whole number k."""
 
-    def __new__(cls, time: sp.Expr, a: sp.Expr, b: sp.Expr, k: Any) -> sp.Expr:
+    def __new__(cls, time: sp.Expr, a: sp.Expr, b: sp.Expr, k: int) -> sp.Expr:
         return (
             _exponential(time, b, int(k))
             if time == 0 or a == 0
@@ -201,7 +203,7 @@ class GaussianIntegral(Part):
         )
 
     def conditions(self) -> list[sp.Basic]:
-        return [self.args[1] >= 0] * (self.args[0] == sp.oo)
+        return [self.args[1] >= 0] if self.args[0] == sp.oo else []
 
     def partial(self, position: int) -> sp.Expr:
         time, a, b, k = self.args
@@ -209,7 +211,7 @@ class GaussianIntegral(Part):
             return time**k * sp.exp(b * time - a * time**2)
         return -self.func(time, a, b, k + 2) if position == 1 else self.func(time, a, b, k + 1)
 
-    def numeric(self, time: Any, a: Any, b: Any, k: Any) -> Any:
+    def numeric(self, time: mpmath.mpf, a: mpmath.mpf, b: mpmath.mpf, k: mpmath.mpf) -> mpmath.mpf:
         if mpmath.isinf(time) and a < 0:
             return mpmath.inf
         root, side = mpmath.sqrt(a), -1 if b > 0 else 1
@@ -273,7 +275,7 @@ class PowerIntegral(Part):
         ends = (sp.Piecewise((0, sp.Eq(w, 0)), (power(w, m + 1) * sp.log(w), True)) for w in (end, p))
         return ((next(ends) - next(ends)) / q - self) / (m + 1)
 
-    def numeric(self, time: Any, p: Any, q: Any, m: Any) -> Any:
+    def numeric(self, time: mpmath.mpf, p: mpmath.mpf, q: mpmath.mpf, m: mpmath.mpf) -> mpmath.mpf:
         end = p + q * time
         if abs(end) <= abs(p) * 1e-30:
             end = mpmath.mpf(0)

@@ -28,10 +28,8 @@ from symbolic.closed_forms.length import length
 from symbolic.closed_forms.parts import Named
 from symbolic.closed_forms.shortest_form import is_subtracted, kept, raised
 from symbolic.closed_forms.standard_names import Force, nominal_rates
+from symbolic.closed_forms.typical_values import at_typical_values
 from symbolic.closed_forms.unsolved import TooLong, Unsolved
-from symbolic.model.nodes import Applied
-from symbolic.model.variables import x
-from symbolic.quantities.commutation import Column
 
 _DEEPEST = 3
 """Sums within sums. A reader follows no more."""
@@ -217,32 +215,7 @@ class Speller:
         if base in self.positive or -base in self.positive:
             return base not in self.positive
 
-        def typical(symbol: sp.Expr) -> float:
-            growth = self.generators.growth(symbol)
-            if isinstance(column := self.generators.meanings.get(symbol), Column):
-                return 0.9 ** sum(
-                    map(
-                        at_typical,
-                        terms_of(
-                            sp.Add(*(term for term in sp.Add.make_args(column.bindings[x]) if term.is_Atom))
-                        ),
-                    )
-                )
-            if isinstance(column, Named) and not column.has(Applied):
-                number = column.xreplace({s: sp.Float(typical(s)) for s in column.free_symbols}).evalf(5)
-                return float(number) if number.is_Float else 0.3
-            if growth is None:
-                return _TYPICAL_TIMES.get(symbol.name, 0.3)
-            decays = self.generators.is_unit(symbol)
-            return (0.9 if decays else 1.1) ** min(abs(at_typical(growth.time.monomial)), 50)
-
-        def at_typical(term: Factored) -> float:
-            size = float(term.number)
-            for symbol, degree in term.powers.items():
-                size *= typical(symbol) ** max(-9.0, min(float(degree), 9.0))
-            return size
-
-        return sum(map(at_typical, terms_of(base))) < 0
+        return at_typical_values(base, self.generators) < 0
 
     # As a sum
 
@@ -285,7 +258,7 @@ class Speller:
         """Terms gathered by all their functions, by their exponentials of time, and by each symbol."""
         generators = self.generators
         symbols = list(dict.fromkeys(symbol for term in terms for symbol in term.powers))
-        timed = list(filter(self._is_timed, symbols))
+        timed = list(filter(self.generators.is_timed, symbols))
         functions = [
             s for s in symbols if s in generators.meanings and (s in timed or not generators.growth(s))
         ]
@@ -302,11 +275,6 @@ class Speller:
                 with suppress(Unsolved):
                     yield tuple(map(total, gathered))
 
-    def _is_timed(self, symbol: sp.Expr) -> bool:
-        """Whether a generator is an exponential of some time, as v^n is and v is not."""
-        growth = self.generators.growth(symbol)
-        return growth is not None and bool(growth.time.factors)
-
     def _may_split(self) -> bool:
         return self._depth < _DEEPEST and self._splits < _MOST_SPLITS and self._products <= _MOST_PRODUCTS
 
@@ -318,7 +286,9 @@ class Speller:
             ways.append((ONE, terms))
             if (front := _in_front(terms)).factors:
                 ways.append((front, [term / front for term in terms]))
-                bare = Factored.of({s: k for s, k in front.factors if not self._is_timed(s)}, front.number)
+                bare = Factored.of(
+                    {s: k for s, k in front.factors if not self.generators.is_timed(s)}, front.number
+                )
                 if bare.factors and bare != front:
                     ways.insert(0, (bare, [term / bare for term in terms]))
         ways.sort(key=lambda way: _rough_length(way[0], *way[1]))
@@ -350,9 +320,6 @@ def _rough_length(*values: Factored) -> int:
         max(1, len(value.monomial.factors) + sum(_rough_length(*terms_of(base)) for base in value.sums))
         for value in values
     )
-
-
-_TYPICAL_TIMES = {"x": 40.0, "n": 10.0, "t": 5.0, "omega": 100.0}
 
 
 def without_minus(formula: sp.Expr) -> sp.Expr:

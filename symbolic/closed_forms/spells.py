@@ -33,6 +33,7 @@ from symbolic.model.variables import duration, t
 from symbolic.quantities.valuation import Expectation
 
 _MOST_STATES_NESTED = 4
+"""Each adds an integral within the last."""
 
 
 def solve(node: Expectation) -> Solution:
@@ -42,7 +43,7 @@ def solve(node: Expectation) -> Solution:
         raise Unsolved("a higher moment depends on the durations of all the spells together")
     (payment,) = valuation.payments
     spells = _Spells(node)
-    markov = not any(duration in each.rate.free_symbols for each in valuation.transitions)
+    markov = not any(duration in move.rate.free_symbols for move in valuation.transitions)
     if not markov or duration in payment.amount.free_symbols:
         return spells.nested()
     if valuation.undiscounted:
@@ -74,7 +75,7 @@ class _Spells:
         return sp.exp(-integral(self.at(rate, r, spell + r - since), r, since, until))
 
     def exit_rate(self, state: str) -> sp.Expr:
-        return sp.Add(*(each.rate for each in self.valuation.transitions if each.source == state))
+        return sp.Add(*(move.rate for move in self.valuation.transitions if move.source == state))
 
     def markov(self, kind: str, state: str, start: sp.Expr, end: sp.Expr, force: sp.Expr) -> sp.Expr:
         """The value at `time` of an ordinary payment of 1."""
@@ -89,7 +90,7 @@ class _Spells:
         start = ZERO if start == self.time and not frequency else slot("_start", start)
         payment = Payment(kind, (state,), start=start, end=slot("_end", end), frequency=frequency)
         valuation = replace(self.valuation, payments=(payment,), spell=ZERO, interest=force)
-        return Expectation.of(valuation, *(values[each] for each in valuation.slots))
+        return Expectation.of(valuation, *(values[slot] for slot in valuation.slots))
 
     def probability(self, state: str, when: sp.Expr) -> sp.Expr:
         if when == self.time:
@@ -149,7 +150,7 @@ class _Spells:
             steps.append(Step("A longest period m takes away the same benefit deferred for f + m."))
         if payment.onset:
             steps.append(Step("Those already in the state at either end of the onsets decay at the rate k."))
-        needed = tuple(each for each in conditions if each is not sp.true)
+        needed = tuple(condition for condition in conditions if condition is not sp.true)
         return Solution(self.read(payment.amount) * value, needed, tuple(steps))
 
     def _next_payment(self, time: sp.Expr, strictly: bool = False) -> sp.Expr:
@@ -189,7 +190,7 @@ class _Spells:
 
     def _later_spells(self, state: str, decay: sp.Expr, wait: sp.Expr) -> sp.Expr:
         """The benefit from the duration `wait` on, in the spells that begin after `time`."""
-        if not any(each.target == state for each in self.valuation.transitions):
+        if not any(move.target == state for move in self.valuation.transitions):
             return ZERO
         first, last = onset_range(self.payment, self.time)
         last = sp.oo if last == self.payment.end else last  # a later spell is not paid anyway
@@ -203,7 +204,7 @@ class _Spells:
         return only_if(value, last == sp.oo or first < last)
 
     def nested(self) -> Solution:
-        states, edges = self.valuation.states, [each.edge for each in self.valuation.transitions]
+        states, edges = self.valuation.states, [move.edge for move in self.valuation.transitions]
         if len(communicating_blocks(states, edges)) < len(states):
             raise Unsolved("a state can be entered again, so the renewal equations feed back on themselves")
         if self.payment.frequency:

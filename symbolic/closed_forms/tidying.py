@@ -1,9 +1,8 @@
 """A finished formula as an author would set it: like terms gathered, and what recurs under a name."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import count
-from typing import Any
 
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
@@ -36,7 +35,7 @@ _OTHER_STEMS = {
 def is_open(formula: sp.Basic) -> bool:
     """Whether a formula still has a quantity other than a column that it was reduced to."""
     return formula.has(sp.Derivative, sp.Limit) or any(
-        not isinstance(each, Column) for each in formula.atoms(Quantity)
+        not isinstance(node, Column) for node in formula.atoms(Quantity)
     )
 
 
@@ -44,17 +43,17 @@ class Author:
     """Sets `formula`, and the statements that lead to it, in the same terms. No part gets a `taken` name."""
 
     def __init__(self, formula: sp.Expr, taken: Iterable[str]) -> None:
-        self._taken = {*taken, *(each.name for each in walk(formula) if type(each) is sp.Symbol)}
+        self._taken = {*taken, *(node.name for node in walk(formula) if type(node) is sp.Symbol)}
         self._stems = {name.partition("_")[0] for name in taken}
         self._names: dict[sp.Expr, str] = {}
         self._letters: dict[sp.Symbol, sp.Symbol] = {}
         self._times = {*VARIABLES}
-        self._times.update(*(each.variables for each in walk(formula) if isinstance(each, ExprWithLimits)))
+        self._times.update(*(node.variables for node in walk(formula) if isinstance(node, ExprWithLimits)))
         formula = self._gathered(formula)
         self._shorthand = _shorthand(formula)
         self.formula = self._finished(formula)
 
-    def __call__(self, statement: Any) -> sp.Basic:
+    def __call__(self, statement: sp.Basic) -> sp.Basic:
         if isinstance(statement, sp.Eq) and statement.lhs.has(Quantity):
             return equation(rebuild(statement.lhs, self._renamed), self(statement.rhs))
         if is_open(statement):
@@ -62,7 +61,7 @@ class Author:
         return self._finished(self._gathered(statement))
 
     def _gathered(self, expr: sp.Basic) -> sp.Basic:
-        def change(node: Any) -> sp.Basic:
+        def change(node: sp.Basic) -> sp.Basic:
             if isinstance(node, sp.Rel):
                 return _plainly(node)
             return self._like_terms(node) if node.is_Add else one_exponential(node) if node.is_Mul else node
@@ -89,9 +88,9 @@ class Author:
     def _finished(self, expr: sp.Basic) -> sp.Basic:
         def shortened(node: sp.Basic) -> sp.Basic:
             if node not in done:
-                found = with_args(node, [shortened(arg) for arg in node.args])
+                rebuilt = with_args(node, [shortened(arg) for arg in node.args])
                 name = self._shorthand.get(node)
-                done[node] = name(found) if name else found
+                done[node] = name(rebuilt) if name else rebuilt
             return done[node]
 
         done: dict[sp.Basic, sp.Basic] = {}
@@ -110,22 +109,22 @@ class Author:
             stem = _OTHER_STEMS.get(stem, stem) if stem in self._stems else stem
             marks = (("", *"bcdefghjk")[k] if k < 10 else f"n{k}" for k in count())
             names = (f"{stem}_{index}{mark}".rstrip("_") for mark in marks)
-            self._names[node.value] = next(each for each in names if each not in self._taken)
+            self._names[node.value] = next(name for name in names if name not in self._taken)
             self._taken.add(self._names[node.value])
         return node.func(Head(self._names[node.value]), *node.args[1:])
 
-    def _with_letters(self, node: Any) -> sp.Basic:
-        dummies = [each for each in node.variables if each.is_Dummy]
+    def _with_letters(self, node: sp.Basic) -> sp.Basic:
+        dummies = [variable for variable in node.variables if variable.is_Dummy]
         for dummy in dummies:
             if dummy not in self._letters:
                 self._letters[dummy] = unused_symbol(f"{dummy.name[0]}uvwsr", self._taken)
                 self._taken.add(self._letters[dummy].name)
         return (
-            rebuild(node, lambda each: self._letters[each] if each in dummies else each) if dummies else node
+            rebuild(node, lambda part: self._letters[part] if part in dummies else part) if dummies else node
         )
 
 
-def _plainly(condition: Any) -> sp.Basic:
+def _plainly(condition: sp.Rel) -> sp.Basic:
     """A comparison with 0 without its subtracted terms: x < omega, and c >= 1 for log(c) >= 0."""
     if not hasattr(condition, "gts") or 0 not in condition.args:
         return condition
@@ -143,23 +142,21 @@ def _factored(terms: sp.Expr, outer: sp.Expr = sp.S.One) -> sp.Expr:
     numbers, rests = zip(*(term.as_coeff_Mul() for term in terms.args), strict=True)
     factors = [set(sp.Mul.make_args(rest)) for rest in rests]
     # A rate that a convolution divides by is left where it cancels in print.
-    rates = {a for each in set.union(*factors) if isinstance(each, Convolution) for a in each.points}
+    rates = {a for factor in set.union(*factors) if isinstance(factor, Convolution) for a in factor.points}
     shared = set.intersection(*factors) - rates
     front = outer * sp.Mul(*shared)
     if front == 1:
         return terms
     number = abs(numbers[0]) if len(set(map(abs, numbers))) == 1 else sp.S.One
-    number *= -1 if all(each.is_negative for each in numbers) else 1
-    inside = sp.Add(
-        *(c / number * sp.Mul(*(each - shared)) for c, each in zip(numbers, factors, strict=True))
-    )
+    number *= -1 if all(coefficient.is_negative for coefficient in numbers) else 1
+    inside = sp.Add(*(c / number * sp.Mul(*(own - shared)) for c, own in zip(numbers, factors, strict=True)))
     return sp.Mul(number, front, inside)
 
 
-def _as_functions(node: Any) -> sp.Basic:
+def _as_functions(node: sp.Basic) -> sp.Basic:
     """Under an integral or a sum, a named part that moves with its variable is written as a function of it."""
 
-    def change(part: Any) -> sp.Basic:
+    def change(part: sp.Basic) -> sp.Basic:
         if not isinstance(part, Named) or isinstance(part, Later):
             return part
         moving = part.free_symbols & set(node.variables)
@@ -170,21 +167,21 @@ def _as_functions(node: Any) -> sp.Basic:
     return with_limits(type(node), rebuild(node.function, change), *node.limits)
 
 
-def _shorthand(formula: sp.Expr) -> dict[sp.Basic, Any]:
+def _shorthand(formula: sp.Expr) -> dict[sp.Basic, Callable[[sp.Expr], sp.Expr]]:
     """What becomes of long values that recur, and of a Gompertz integral that stands alone."""
     nodes, free = list(walk(formula)), formula.free_symbols
     uses = Counter(arg for node in nodes for arg in node.args[: 2 if isinstance(node, Named) else None])
     inverses = {node.base for node in nodes if node.is_Pow and node.exp.is_negative and uses[node] > 1}
-    found: dict[sp.Basic, Any] = {}
+    names: dict[sp.Basic, Callable[[sp.Expr], sp.Expr]] = {}
     numbers = {"I": count(1), "S": count(1)}
     for node in nodes:
         if (uses[node] > 1 or node in inverses) and (stem := _stem(node)) and node.free_symbols <= free:
             head = Head(f"{stem}_{next(numbers[stem])}")
-            found[node] = lambda value, head=head: Named(head, value)
+            names[node] = lambda value, head=head: Named(head, value)
     gammas = [node for node in nodes if isinstance(node, GompertzIntegral)]
     if len(gammas) == 1 and len(gammas[0].points) == 1 and gammas[0].free_symbols <= free:
-        found.setdefault(gammas[0], lambda value: IncompleteGamma(*value.args))
-    return found
+        names.setdefault(gammas[0], lambda value: IncompleteGamma(*value.args))
+    return names
 
 
 def _stem(node: sp.Basic) -> str | None:
