@@ -154,7 +154,7 @@ def _require_uniform_deaths(
     """That deaths are uniform in each year that a level payment covers."""
     rate, *others = (move.rate for move in model.transitions)
     is_uniform = isinstance(rate, TableForce) and rate.table.fractional == "udd" and rate.values == (age,)
-    is_level = not payment.amount.has(U) and not (payment.arrears and time != payment.start)
+    is_level = not payment.amount.has(U) and (not payment.arrears or work.ordered(time, payment.start))
     if others or not (is_uniform and is_level and rate.table.by == "age"):
         raise Unsolved(_NOT_IN_COLUMNS)
     if not all(map(work.assumes_whole, (issue_age, payment.start, payment.frequency or sp.S.One))):

@@ -17,6 +17,7 @@ from symbolic.deadline import clock, time_limit
 from symbolic.equations.terms import equation
 from symbolic.errors import InputError
 from symbolic.model.restrictions import unrestricted
+from symbolic.model.steps import Tabulated
 from symbolic.model.variables import exact
 from symbolic.precision import DOUBLE_DIGITS, working_precision
 from symbolic.quantities.interest import AnnuityCertain
@@ -81,8 +82,10 @@ def _shortest(solver: Solver, general: Derivation) -> Derivation:
         own, special = textbook
         shorter = _formula(special.result)
         if general.kind not in _FORMULAS or (formula.has(sp.Sum) and not shorter.has(sp.Sum)):
+            # No quadrature follows a table to its end, as the quantity's own solver does.
+            otherwise = solver.quantity if formula.has(Tabulated) else formula
             return _shortened(
-                own, special, _with_fallback(own, shorter, formula, solver.guards), solver.guards
+                own, special, _with_fallback(own, shorter, otherwise, solver.guards), solver.guards
             )
         if size(shorter) < size(formula):
             short = _shortened(own, special, formula, solver.guards)

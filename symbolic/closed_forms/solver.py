@@ -27,7 +27,7 @@ from symbolic.model.calculus import substitute, switches
 from symbolic.model.infinity import LimitAtInfinity
 from symbolic.model.restrictions import Restricted, unrestricted
 from symbolic.model.variables import duration, n, t, x
-from symbolic.quantities import values
+from symbolic.quantities import contracts
 from symbolic.quantities.at_infinity import limit_cases
 from symbolic.quantities.commutation import Column
 from symbolic.quantities.guards import Guard
@@ -186,7 +186,7 @@ class Solver:
         ]
         definition = node.definition
         self.steps += explanation.opening(node)
-        if isinstance(node, values.Reserve | values.Moment | values.Variance):
+        if isinstance(node, contracts.Reserve | contracts.Moment | contracts.Variance):
             definition = self._with_premium(node, given, always)
             if always and given[t] == t and given.get(n, sp.oo) != sp.oo and not given[n].has(t):
                 facts.append(given[n] - t)
@@ -224,7 +224,7 @@ class Solver:
         model, subject = node.model, node.subject
         if "premium" in subject.options or not model.contracts[node.arguments[0]].premiums:
             return node.definition
-        balancing = values.premium(model, node.arguments[0], force_of_interest=subject.force, duration=0)
+        balancing = contracts.premium(model, node.arguments[0], force_of_interest=subject.force, duration=0)
         multiple = sp.Dummy("P")
         given[multiple] = named("P", self._complete(substitute(balancing, node.bindings), always))
         return node.build(
