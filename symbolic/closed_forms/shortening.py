@@ -34,6 +34,8 @@ _SHORT_ENOUGH = 8 * TOKEN
 """No other way could save more than a symbol or two."""
 _SHORTEST_NAMED = 4 * TOKEN
 """A part such as alpha + 1 is quicker read than looked up."""
+_WORTH_REARRANGING = 3 * TOKEN
+"""For a smaller gain, a formula in the roots r_1 and r_2 keeps its one exponential for each."""
 _NEW_NAMES = "zw"
 
 
@@ -62,6 +64,11 @@ class Shortener:
                         self._with_names(without_minus(_under_one_root(way))) for way in self._ways(expr)
                     )
                 )
+                if (
+                    _has_roots(expr)
+                    and whole_length(written(expr)) - whole_length(self._formulas[expr]) < _WORTH_REARRANGING
+                ):
+                    self._formulas[expr] = written(expr)
         return self._formulas[expr]
 
     def _cancels(self, expr: sp.Expr) -> bool:
@@ -239,10 +246,17 @@ def _is_long(name: Named) -> bool:
     return size(name.value) > _SHORT_NAME or name.value.has(Column)
 
 
+def _has_roots(expr: sp.Expr) -> bool:
+    """Whether one of its names is defined by a square root."""
+    values = (node.value for node in walk(expr) if isinstance(node, Named))
+    return any(node.is_Pow and node.exp == sp.S.Half for node in walk(sp.Tuple(*values)))
+
+
 def _may_open(name: Named) -> bool:
     """Not a name under which a root is taken, nor one that a reader knows, nor a remainder, which has a limit."""
-    has_root = any(node.is_Pow and node.exp == sp.S.Half for node in walk(name.value))
-    return not (has_root or isinstance(name, Indexed | Later | Remainder) or name.name.startswith("Delta"))
+    return not (
+        _has_roots(name) or isinstance(name, Indexed | Later | Remainder) or name.name.startswith("Delta")
+    )
 
 
 def _by_survivors(node: sp.Basic) -> sp.Basic:

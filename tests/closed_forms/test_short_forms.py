@@ -13,7 +13,7 @@ from tests.closed_forms.textbook import CONTRACTS, POINT, model_of
 HEAD = 'interest_rate = "i"\nparameters = { i = 0.05, q = 0.03, u = 3 }\n'
 OTHER_MODELS = {
     "events": f'{HEAD}[[events]]\ntransition = "a -> d"\nprobability = "q"\nfrequency = 1\n{CONTRACTS}',
-    "scale": 'parameters = { alpha = 1.5, theta = 50 }\n'
+    "scale": "parameters = { alpha = 1.5, theta = 50 }\n"
     'transitions = { "a -> d" = "alpha/theta*(age/theta)^(alpha - 1)" }',
     "numbers": 'interest_rate = 0.06\nomega = 100\ntransitions = { "a -> d" = "de_moivre(100)" }',
 }
