@@ -63,7 +63,10 @@ def gather(
             contents.derivations[name] = derivation = derive(expr)
             if not _is_abstract(expr):
                 report(done, len(quantities), f"validating {name}")
-                contents.validations[name] = validate(expr, derivation=derivation, seconds=seconds)
+                # It is for pricing.py, which has no native code.
+                contents.validations[name] = validate(
+                    expr, derivation=derivation, seconds=seconds, backend="numpy"
+                )
     return contents
 
 
