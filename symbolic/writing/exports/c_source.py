@@ -291,20 +291,21 @@ class _File:
         return f"double {name}({f',{BREAK}'.join([*typed, 'const char **cause'])})"
 
     def _function(self, name: str, function: Function, linkage: str = "") -> list[str]:
-        """Its definition, after those of the functions that it turns to."""
-        printer, blocks = self._printer(), []
+        """Its definition, and then those of the functions that it turns to."""
+        printer, later = self._printer(), []
         heading = lines_of(linkage + self._signature(name, function.arguments, printer), "")
+        declared: list[str] = []
 
         def forwarded(callee: str, arguments: Sequence[Argument]) -> str:
+            declared.extend(lines_of(f"static {self._signature(callee, arguments, printer)};", ""))
             return printer.applied(callee, *(argument.symbol for argument in arguments), "cause")[0]
 
+        for_life, (first, *general) = function.for_life, function.forms
         body = ["    if (cause) *cause = NULL;"]
-        if for_life := function.for_life:
-            callee = self.shared((id(for_life), "main"))
-            blocks += self._function(callee, for_life, "static ")
-            body += lines_of(f"if (n == INFINITY) return {forwarded(callee, for_life.arguments)};", "    ")
+        if for_life:
+            turn = forwarded(self.shared((id(for_life), "main")), for_life.arguments)
+            body += lines_of(f"if (n == INFINITY) return {turn};", "    ")
         body += printer.lines(function.domain, _refusal, "    ")
-        first, *general = function.forms
         if general:
             used: set[sp.Symbol] = set()
             needed((*general[0].statements, *general[0].rounding), used)
@@ -312,12 +313,19 @@ class _File:
             callee, own = self.shared((id(function), "general")), self._printer()
             note = _comment([f"{function.quantity}, where its short formula does not hold or loses digits."])
             signature = lines_of(f"static {self._signature(callee, arguments, own)}", "")
-            blocks.append("\n".join([*note, *signature, "{", *self._form(general[0], own, _refusal), "}"]))
-            body += ["", *self._form(first, printer, lambda _: forwarded(callee, arguments))]
+            later.append("\n".join([*note, *signature, "{", *self._form(general[0], own, _refusal), "}"]))
+            instead = forwarded(callee, arguments)
+            body += ["", *self._form(first, printer, lambda _: instead)]
         else:
             body += ["", *self._form(first, printer, _refusal)]
+        if for_life:
+            later += self._function(self.shared((id(for_life), "main")), for_life, "static ")
         note = _comment([function.quantity, *_arguments_note(function, printer)])
-        return [*blocks, "\n".join([*note, *heading, "{", *body, "}"])]
+        return [
+            *(["\n".join(declared)] if declared else []),
+            "\n".join([*note, *heading, "{", *body, "}"]),
+            *later,
+        ]
 
     @staticmethod
     def _form(form: Form, printer: _Printer, on_failure: Callable[[Check], str]) -> list[str]:

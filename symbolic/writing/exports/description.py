@@ -67,6 +67,10 @@ def any_of(*conditions: sp.Expr) -> sp.Expr:
     return TRUE if TRUE in kept else call("or", *kept) if len(kept) > 1 else kept[0]
 
 
+def is_whole(number: sp.Expr) -> sp.Expr:
+    return TRUE if number.is_Integer else call("==", call("floor", number), number)
+
+
 def extreme(operation: Literal["min", "max"], *values: sp.Expr | int) -> sp.Expr:
     """The least or the greatest, taken two at a time."""
     first, *rest = dict.fromkeys(map(sp.sympify, values))

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from typing import NamedTuple
 
 import sympy as sp
 
@@ -35,6 +36,8 @@ from symbolic.writing.exports.description import (
     any_of,
     call,
     calls_in,
+    is_call,
+    is_whole,
     needed,
 )
 from symbolic.writing.exports.domain import requirements
@@ -50,6 +53,14 @@ _FLOOR = sp.Rational(1, 10**260)
 """A value below this may have been rounded to 0 on the way, so it is accurate only absolutely."""
 
 
+class _Formula(NamedTuple):
+    """One that `is_short` is as a textbook prints it, and may divide by a difference of rates."""
+
+    value: sp.Expr
+    conditions: tuple[sp.Basic, ...]
+    is_short: bool
+
+
 def function_of(name: str, quantity: object) -> Function:
     """Raises `Unexportable` if the quantity has no formula that the three languages can compute."""
     if isinstance(quantity, sp.Basic) and not isinstance(quantity, sp.Expr):
@@ -57,7 +68,8 @@ def function_of(name: str, quantity: object) -> Function:
     expr = exact(quantity)
     function = _Describer(name, expr).function()
     outside = expr.xreplace({node: sp.Dummy() for node in expr.atoms(Quantity)})
-    if n in expr.free_symbols and not outside.has(n) and not expr.has(sp.Derivative, sp.Subs, Solved):
+    by_term = any(n in node.variables for node in expr.atoms(sp.Derivative, sp.Subs))
+    if n in expr.free_symbols and not (outside.has(n) or by_term or expr.has(Solved)):
         # Floats do not take limits, so an infinite term has a formula of its own.
         with suppress(InputError):
             for_life = _Describer(
@@ -86,20 +98,20 @@ class _Describer:
             raise Unexportable(f"it has {what}, because {derivation.reason}")
         domain = self._domain()
         forms, refusal = [], None
-        for formula, conditions in self._formulas(derivation):
+        for formula in self._formulas(derivation):
             try:
-                forms.append(self._form(formula, conditions, domain))
+                forms.append(self._form(formula, domain))
             except Unexportable as error:
                 refusal = error
         if refusal and not forms:
             raise refusal
         return Function(self.name, text(self.expr), self.arguments, domain, tuple(dict.fromkeys(forms)))
 
-    def _formulas(self, derivation: Derivation) -> Iterator[tuple[sp.Expr, Sequence[sp.Basic]]]:
+    def _formulas(self, derivation: Derivation) -> Iterator[_Formula]:
         """The formula as it is printed, and then the one that also holds at equal rates and broken terms."""
         result = derivation.result
         if isinstance(result, Solved) and result.short is not None:
-            yield result.printed, derivation.conditions
+            yield _Formula(result.printed, derivation.conditions, is_short=True)
             derivation = derive(self.expr, shorten=False)
             if derivation.kind not in _EXPORTED:
                 return
@@ -107,7 +119,9 @@ class _Describer:
         formula = result.formula if isinstance(result, Solved) else result
         # The helpers have their limits where rates meet.
         needless = [condition for condition in plain_conditions(formula) if isinstance(condition, sp.Ne)]
-        yield formula, [condition for condition in derivation.conditions if condition not in needless]
+        yield _Formula(
+            formula, tuple(own for own in derivation.conditions if own not in needless), is_short=False
+        )
 
     def _translator(self, taken: set[str]) -> ColumnTranslator:
         texts = frozenset(argument.symbol for argument in self.arguments if argument.choices)
@@ -131,27 +145,22 @@ class _Describer:
                 translator.require(translator.formula(part), cause[:_LONGEST_CAUSE])
         return self._closed(translator.statements, self.names)
 
-    def _form(self, formula: sp.Expr, conditions: Sequence[sp.Basic], domain: Sequence[Statement]) -> Form:
+    def _form(self, formula: _Formula, domain: Sequence[Statement]) -> Form:
         taken = set(self.names)
         translator = self._translator(taken)
-        for condition in conditions:
-            if not condition.has(Column):
-                translator.require(translator.formula(condition), _unmet(condition))
-        result = translator.formula(formula)
-        for condition in conditions:
-            if condition.has(Column):
-                translator.require(translator.formula(condition), _unmet(condition))
-        value = translator.symbol("value")
-        own = [statement for statement in translator.statements if not _is_checked(statement, domain)]
+        for condition in sorted(formula.conditions, key=lambda condition: condition.has(Column)):
+            translator.require(translator.formula(condition), _unmet(condition))
+        result, value = translator.formula(formula.value), translator.symbol("value")
+        own = _without_implied_checks(translator.statements, domain)
         rounding = Rounding([*own, Step(value, result)], domain, translator.symbol)
         checks = [Check(call("is_number", value), _no_value(own))]
         if not rounding.error(value).is_fixed:
-            scale = rounding.scale(result) if _is_difference(self.lowered) else rounding.size(value)
+            is_difference = _is_difference(self.lowered)
+            scale = rounding.scale(result, formula.is_short) if is_difference else rounding.size(value)
             is_accurate = call("<=", rounding.bound(value), MOST_ROUNDINGS * scale + _FLOOR)
             zeros = (all_of(call("==", time, 0), call("==", value, 0)) for time in _zero_at_start(self.expr))
-            checks.append(
-                Check(any_of(is_accurate, *zeros), "rounding could cost the formula its tenth digit here")
-            )
+            cause = "rounding could cost the formula its tenth digit here"
+            checks.append(Check(any_of(is_accurate, *zeros), cause))
         statements = self._closed([*rounding.statements, *rounding.steps, *checks], taken)
         end = next(
             k for k, step in enumerate(statements, 1) if isinstance(step, Step) and step.symbol == value
@@ -200,9 +209,32 @@ def _most_payments(lowered: sp.Expr) -> int:
     return min(max(yearly, default=1), _WEEKLY)
 
 
-def _is_checked(statement: Statement, domain: Sequence[Statement]) -> bool:
-    conditions = (check.condition for check in domain if isinstance(check, Check))
-    return isinstance(statement, Check) and statement.condition in conditions
+def _without_implied_checks(statements: Sequence[Statement], domain: Sequence[Statement]) -> list[Statement]:
+    """Without those of the domain, nor that x + n is whole or large enough where its terms are checked."""
+    of_domain = {check.condition for check in domain if isinstance(check, Check)}
+    checked = of_domain | {check.condition for check in statements if isinstance(check, Check)}
+
+    def is_implied(condition: sp.Expr) -> bool:
+        if not is_call(condition, "==", "<=") or not (total := condition.values[1]).is_Add:
+            return False
+        if condition == is_whole(total):
+            return all(term.is_Integer or is_whole(term) in checked for term in total.args)
+        lowest = condition.values[0]
+        rises = all(term.is_positive or call("<=", 0, term) in checked for term in total.args)
+        return (
+            condition.operation == "<="
+            and rises
+            and any(call("<=", lowest, term) in checked for term in total.args)
+        )
+
+    return [
+        statement
+        for statement in statements
+        if not (
+            isinstance(statement, Check)
+            and (statement.condition in of_domain or is_implied(statement.condition))
+        )
+    ]
 
 
 def _unmet(condition: sp.Basic) -> str:

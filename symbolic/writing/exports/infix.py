@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from itertools import count
+from itertools import accumulate, count
 
 import sympy as sp
 
@@ -139,14 +139,20 @@ class Infix:
 
 
 def lines_of(source: str, indent: str) -> list[str]:
-    """A statement, broken after operators and commas."""
-    first, *pieces = source.split(BREAK)
-    lines = [indent + first]
-    for piece in pieces:
-        if len(lines[-1]) + len(piece) < WIDTH:
-            lines[-1] += f" {piece}"
-        else:
-            lines.append(f"{indent}    {piece}")
+    """A statement, broken after operators and commas: late in a line, and within the fewest brackets."""
+    pieces, lines = source.split(BREAK), []
+    depths = list(accumulate(piece.count("(") - piece.count(")") for piece in pieces))
+    start, lead = 0, indent
+    while start < len(pieces):
+        end, width, breaks = start, len(lead), []
+        while end < len(pieces) and (end == start or width + len(pieces[end]) <= WIDTH):
+            width += len(pieces[end]) + 1
+            breaks += [end] if width > WIDTH // 3 else []
+            end += 1
+        if end < len(pieces) and breaks:
+            end = 1 + min(reversed(breaks), key=lambda k: (depths[k], pieces[k][-1] in "*/"))
+        lines.append(lead + " ".join(pieces[start:end]))
+        start, lead = end, f"{indent}    "
     return lines
 
 

@@ -28,6 +28,7 @@ from symbolic.writing.exports.description import (
     any_of,
     call,
     extreme,
+    is_whole,
     when,
 )
 from symbolic.writing.exports.translation import Translator
@@ -39,6 +40,8 @@ _LARGEST_DISCOUNT = 400
 """exp(±400) leaves the columns within the range in which doubles have all their digits."""
 _SLOWEST_TAIL = sp.Rational(999, 1000)
 """Of v·p, where the last rate holds for ever. Nearer to 1, the tail 1/(1 - v·p) would lose digits."""
+_OLDEST = 150
+"""The age to which the columns run where a table repeats its last rate."""
 _DIGITS = 17
 
 
@@ -127,15 +130,17 @@ class ColumnTranslator(Translator):
 
     def _entry(self, node: Column, age: sp.Expr) -> sp.Expr:
         columns, at = self._columns_of(node), self.value(age)
-        if not at.is_Integer:
-            cause = f"the commutation columns need a whole age, and {text(age)} is not one"
-            self.require(call("==", call("floor", at), at), cause)
+        self.require(is_whole(at), f"the commutation columns need a whole age, and {text(age)} is not one")
         self.require(call("<=", columns.table.first, at), f"{text(age)} is below the first age of the table")
         if not columns.is_closed:
             is_listed = when(call("<=", at, columns.last), call("true"), columns.dies_out)
             has_rates = all_of(call("is_number", columns.entry("l", at)), is_listed)
             self.require(has_rates, f"{text(age)} is past the end of the table")
-        return columns.entry(node.letter, at)
+        name = (
+            node.letter + "_" + "_".join(sorted(map(str, sp.Add.make_args(at)), key=lambda term: term != "x"))
+        )
+        is_plain = all(term.is_Symbol or (term.is_Integer and term >= 0) for term in sp.Add.make_args(at))
+        return self.step(name if is_plain else f"{node.letter}_at", columns.entry(node.letter, at))
 
     def _to_the_end(self, node: Column, age: sp.Expr) -> sp.Expr:
         columns = self._columns_of(node)
@@ -158,9 +163,14 @@ class ColumnTranslator(Translator):
         if not forces:
             raise Unexportable("its intensity is abstract, so its columns have no values")
         first, radix = self.step("first_age", self.value(basis.first)), self.value(basis.radix)
-        force, age = self.step("force", self.value(basis.force)), self.symbol("age")
+        force, age = self.step("delta", self.value(basis.force)), self.symbol("age")
         rates = [_rates_of(force) for force in forces]
         rows = max(len(data.columns[0]) for data in rates)
+        if any(column[-1] < 1 for data in rates for column in data.columns):  # its last rate is repeated
+            rows = max(rows, _OLDEST - min(data.first_label for data in rates))
+        self.require(
+            is_whole(first), f"the commutation columns need whole ages, and start at {text(basis.first)}"
+        )
         is_plain = basis.counted == basis.intensity and _is_read_by_year(basis.intensity)
         with self.running(_AGE, age) as steps:
             if is_plain:
@@ -187,13 +197,13 @@ class ColumnTranslator(Translator):
         data, name = _rates_of(force), force.table.name
         start = self.value(force.age.xreplace({_AGE: first}))
         if not (start.is_Integer and start >= data.first_label):
-            is_listed = all_of(call("==", call("floor", start), start), call("<=", data.first_label, start))
+            is_listed = all_of(is_whole(start), call("<=", data.first_label, start))
             self.require(is_listed, f"table {name} is read at whole ages from {data.first_label}")
         if len(data.columns) > 1:
             born, last = self.value(force.born), data.first_heading + len(data.columns) - 1
             is_listed = all_of(call("<=", data.first_heading, born), call("<=", born, last))
             cause = f"table {name} is exported for the whole years of birth {data.first_heading} to {last}"
-            self.require(all_of(call("==", call("floor", born), born), is_listed), cause)
+            self.require(all_of(is_whole(born), is_listed), cause)
 
     def _rate(self, force: TableForce) -> sp.Expr:
         """Its q in the year of age. Ages past the data have its last rate."""

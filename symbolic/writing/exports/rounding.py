@@ -152,15 +152,28 @@ class Rounding:
             )
         return call("abs", -node if node.could_extract_minus_sign() else node)
 
-    def scale(self, node: sp.Expr) -> sp.Expr:
-        """The size that a difference would have if its terms were added."""
+    def scale(self, node: sp.Expr, is_wary: bool) -> sp.Expr:
+        """The size that a difference would have if its terms were added.
+
+        In 1/δ - v^n/δ the terms are far larger than either side of a reserve. So if it `is_wary`, terms that divide
+        by anything but a time or a column count only as their sum.
+        """
         if node.is_Add and not self._is_time(node):
-            return sp.Add(*map(self.scale, node.args))
-        if node.is_Mul:
-            return sp.Mul(*map(self.scale, node.args))
+            inflated, others = sp.sift(node.args, lambda term: is_wary and self._divides(term), binary=True)
+            return sp.Add(self.size(sp.Add(*inflated)), *(self.scale(term, is_wary) for term in others))
+        if node.is_Mul and not (is_wary and self._divides(node)):
+            return sp.Mul(*(self.scale(factor, is_wary) for factor in node.args))
         if is_call(node, "when"):
-            return when(node.values[0], *map(self.scale, node.values[1:]))
+            return when(node.values[0], *(self.scale(value, is_wary) for value in node.values[1:]))
         return self.size(node)
+
+    def _divides(self, term: sp.Expr) -> bool:
+        divisors = (own.base for own in sp.Mul.make_args(term) if own.is_Pow and own.exp < 0)
+        return not all(self._is_time(own) or self._is_column(own) for own in divisors)
+
+    def _is_column(self, node: sp.Expr) -> bool:
+        formula = self._formulas.get(node, node)
+        return isinstance(formula, Call) and formula.operation.startswith(("column", "less"))
 
     def bound(self, node: sp.Expr) -> sp.Expr:
         """On its whole error."""
@@ -251,7 +264,8 @@ class Rounding:
         if operation.startswith("column"):
             return _Error(sp.Integer(_COLUMN))
         if operation == "less":  # the two entries share all but the roundings of the additions between them
-            years = extreme("min", self.size(values[1].values[1] - values[0].values[1]), _LONGEST_COLUMN)
+            start, end = (self._formulas[entry].values[1] for entry in values)
+            years = extreme("min", self.size(end - start), _LONGEST_COLUMN)
             return _Error(sp.Integer(_COLUMN), years * (values[0] + values[1]))
         if operation in ("abs", "min", "max", "when"):
             return self._of_choice(node)
@@ -275,7 +289,7 @@ class Rounding:
             case "sqrt":
                 absolute = error.absolute / extreme("max", node, _TINY) if error.absolute != 0 else sp.S.Zero
                 return _Error(error.relative + 1, absolute)
-            case "expm1" if self.sign(z) == -1:
+            case "expm1" if self.sign(z) == -1 and error.relative.is_Number:
                 return _Error(error.relative + library, error.absolute * (1 + node))
             case "expm1":
                 return _Error(library, self.bound(z) * (1 + node))
@@ -326,7 +340,8 @@ class Rounding:
         time, force, growth, *rates = values
         # The mean exposure under the integrand is at most this; a Gompertz force multiplies it.
         exposure = len(rates) + 1 + self.size(extreme("min", 0, *rates) * time)
-        law = 1 + self._relative(force) + (self.bound(growth) + self.size(growth)) * self.size(time)
+        growing = when(call("==", force, 0), 0, (self.bound(growth) + self.size(growth)) * self.size(time))
+        law = 1 + self._relative(force) + growing
         return _Error(_SPECIAL + law * exposure + self._moved(self.size(time), self._relative(time), rates))
 
     def _of_convolution(self, time: sp.Expr, rates: Sequence[sp.Expr]) -> _Error:

@@ -10,6 +10,7 @@ import sympy as sp
 
 from symbolic.writing.exports.description import (
     CONDITIONS,
+    NO_VALUE,
     TRUE,
     Call,
     Check,
@@ -127,6 +128,7 @@ def shortened(statements: Sequence[Statement], taken: set[str]) -> tuple[Stateme
     gathered = StepList(taken)
 
     def short(formula: sp.Expr) -> sp.Expr:
+        formula = formula.xreplace({sp.zoo: NO_VALUE, sp.nan: NO_VALUE})  # SymPy's answers to a division by 0
         if _length(formula) <= _LONGEST:
             return formula
         head, parts = ([formula.args[0]], formula.values) if isinstance(formula, Call) else ([], formula.args)

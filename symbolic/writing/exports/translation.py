@@ -30,6 +30,7 @@ from symbolic.writing.exports.description import (
     call,
     extreme,
     is_call,
+    is_whole,
     when,
 )
 from symbolic.writing.exports.steps import StepList
@@ -66,7 +67,10 @@ class Translator(StepList):
 
     def formula(self, expr: sp.Basic) -> sp.Expr:
         """A formula or a condition. A step that it reaches to within rounding counts as reached."""
-        return self.value(beyond_rounding(expr))
+        is_exact = isinstance(expr, sp.Ne) and not (expr.lhs - expr.rhs).is_Add
+        if isinstance(expr, sp.Eq) and expr.rhs.is_Symbol and expr.lhs == sp.floor(expr.rhs):
+            is_exact = True
+        return self.value(expr if is_exact and not expr.lhs.has(sp.Piecewise) else beyond_rounding(expr))
 
     def value(self, node: sp.Basic) -> sp.Expr:
         if node not in self._known:
@@ -147,6 +151,8 @@ class Translator(StepList):
         base, exponent = self._finite(node)
         if exponent.is_Integer:
             return base**exponent
+        if base == 0:
+            return when(call("<", 0, exponent), 0, when(call("==", exponent, 0), 1))
         return call("sqrt", base) ** exponent.p if (2 * exponent).is_Integer else call("pow", base, exponent)
 
     def _logarithm(self, node: sp.log) -> sp.Expr:
@@ -211,8 +217,7 @@ class Translator(StepList):
         start = self.value(first)
         terms = None if last == sp.oo else self.step("terms", self.value(last) - start + 1)
         if terms is not None and not (first.is_integer and last.is_integer):
-            is_whole = all_of(*(call("==", call("floor", end), end) for end in (start, terms)))
-            terms = self.step("whole_terms", when(is_whole, terms))
+            terms = self.step("whole_terms", when(all_of(is_whole(start), is_whole(terms)), terms))
         index = self.symbol(variable.name)
         with self.running(variable, index, start) as steps:
             term = self.value(sp.Sum(node.function, *inner) if inner else node.function)
@@ -248,6 +253,8 @@ class Translator(StepList):
         if p == 0:
             return self.step("W", when(call("<", -1, m), time * call("pow", q * time, m) / (m + 1)))
         end = self.step("base", self.value(sp.expand_mul(node.args[1] + node.args[2] * node.args[0])))
+        if end == 0:
+            return self.step("W", when(call("<", -1, m), time * call("pow", p, m) / (m + 1)))
         is_inside = all_of(call("<", 0, p), call("<", 0, end))
         near = when(
             call("<", 2 * call("abs", q * time), p), call("log1p", q * time / p), call("log", end / p)
