@@ -42,11 +42,17 @@ _head = cache(Head)
 
 
 def call(operation: "str | Helper | Data | Text", *values: sp.Expr | int) -> sp.Expr:
-    head = _head(operation) if isinstance(operation, str) else Head(operation)
-    return Call(head, *(sp.sympify(value, strict=True) for value in values))
+    """The node; or its value, for a comparison of numbers or a power that needs no function."""
+    operands = [sp.sympify(value, strict=True) for value in values]
+    if operation in ("<", "<=", "==", "!=") and all(operand.is_Rational for operand in operands):
+        return TRUE if sp.Rel(*operands, operation) else FALSE
+    if operation == "pow" and (operands[0] == 1 or operands[1].is_Integer):
+        return operands[0] ** operands[1]
+    return Call(_head(operation) if isinstance(operation, str) else Head(operation), *operands)
 
 
 NO_VALUE, TRUE = call("no_value"), call("true")
+FALSE = call("not", TRUE)
 
 
 def is_call(node: sp.Basic, *operations: str) -> bool:
@@ -54,17 +60,24 @@ def is_call(node: sp.Basic, *operations: str) -> bool:
 
 
 def when(condition: sp.Expr, then: sp.Expr | int, otherwise: sp.Expr | int = NO_VALUE) -> sp.Expr:
-    return sp.sympify(then) if condition == TRUE else call("when", condition, then, otherwise)
+    if condition in (TRUE, FALSE):
+        return sp.sympify(then if condition == TRUE else otherwise, strict=True)
+    return call("when", condition, then, otherwise)
 
 
 def all_of(*conditions: sp.Expr) -> sp.Expr:
-    kept = [condition for condition in dict.fromkeys(conditions) if condition != TRUE]
-    return call("and", *kept) if len(kept) > 1 else kept[0] if kept else TRUE
+    return _joined("and", conditions, TRUE, FALSE)
 
 
 def any_of(*conditions: sp.Expr) -> sp.Expr:
-    kept = list(dict.fromkeys(conditions))
-    return TRUE if TRUE in kept else call("or", *kept) if len(kept) > 1 else kept[0]
+    return _joined("or", conditions, FALSE, TRUE)
+
+
+def _joined(operation: str, conditions: Sequence[sp.Expr], neutral: sp.Expr, deciding: sp.Expr) -> sp.Expr:
+    kept = [condition for condition in dict.fromkeys(conditions) if condition != neutral]
+    if deciding in kept:
+        return deciding
+    return call(operation, *kept) if len(kept) > 1 else kept[0] if kept else neutral
 
 
 def is_whole(number: sp.Expr) -> sp.Expr:

@@ -134,7 +134,7 @@ class Rounding:
                 max(self.sign(values[0]), 0) if operation in ("pow", "convolution") else self.sign(values[0])
             )
         if operation == "helper":
-            return 1 if node.payload.kind == "limit" and len(values) == 3 else max(self.sign(values[0]), 0)
+            return 1 if node.payload.kind == "lifespan" else max(self.sign(values[0]), 0)
         return int(operation in ("exp", "abs", "sqrt", "erfc", "margin") or operation.startswith("column"))
 
     def _common_sign(self, nodes: Sequence[sp.Expr]) -> int:
@@ -323,8 +323,8 @@ class Rounding:
             return self._of_convolution(values[0], [sp.S.Zero, values[1]])
         if kind == "convolution":
             return self._of_convolution(values[0], values[1:])
-        if kind == "limit":  # where it cuts an integral short, its own error does not matter
-            return _Error(self._relative(values[0]) if len(values) == 4 else sp.S.Zero)
+        if kind in ("horizon", "lifespan"):  # where it cuts an integral short, its own error does not matter
+            return _Error(self._relative(values[0]) if kind == "horizon" else sp.S.Zero)
         if kind in ("sum", "endless sum"):
             first, step, *rates = values
             # The mean date of an endless sum is at most this.

@@ -11,7 +11,6 @@ from symbolic.precision import working_precision
 from symbolic.writing.exports.description import (
     MOST_RATES,
     NO_VALUE,
-    TRUE,
     Data,
     Helper,
     Series,
@@ -19,6 +18,7 @@ from symbolic.writing.exports.description import (
     Step,
     Unexportable,
     all_of,
+    any_of,
     call,
     extreme,
     when,
@@ -72,13 +72,13 @@ def _convolution_limit(rates: Sequence[sp.Expr]) -> sp.Expr:
     """0 if all rates are positive, and 1 over the product of the others if one is 0. Else it diverges."""
 
     def positive(chosen: Sequence[sp.Expr]) -> sp.Expr:
-        return all_of(*(TRUE if rate.is_positive else call("<", 0, rate) for rate in chosen))
+        return all_of(*(call("<", 0, rate) for rate in chosen))
 
     limit = NO_VALUE
     for position, rate in enumerate(rates):
         others = [*rates[:position], *rates[position + 1 :]]
         if 0 not in others and not rate.is_nonzero:
-            is_zero = TRUE if rate == 0 else call("==", rate, 0)
+            is_zero = call("==", rate, 0)
             limit = when(all_of(is_zero, positive(others)), 1 / sp.Mul(*others), limit)
     return limit if 0 in rates else when(positive(rates), 0, limit)
 
@@ -192,11 +192,11 @@ def _gompertz_horizon(is_endless: bool) -> Helper:
     value = when(is_over, horizon)
     note = "The time after which exp(-a*u) times survival under the force force*exp(growth*u) is negligible"
     if is_endless:
-        return Helper("gompertz_lifespan", "limit", f"{note}.", (_force, _growth, a), tuple(steps), value)
+        return Helper("gompertz_lifespan", "lifespan", f"{note}.", (_force, _growth, a), tuple(steps), value)
     value = when(call("<=", _time, horizon), _time, value)
     parameters = (_time, _force, _growth, a)
     return Helper(
-        "gompertz_horizon", "limit", f"{note}, or time if that is earlier.", parameters, tuple(steps), value
+        "gompertz_horizon", "horizon", f"{note}, or time if that is earlier.", parameters, tuple(steps), value
     )
 
 
@@ -235,9 +235,23 @@ def _gompertz_integral(size: int, power: int) -> Helper:
 
 def gaussian_horizon(time: sp.Expr, a: sp.Expr, b: sp.Expr) -> sp.Expr:
     """The time, up to `time`, after which `gaussian_integral` gains nothing."""
-    fades = call("or", call("<", 0, a), all_of(call("==", a, 0), call("<", b, 0)))
+    return (
+        call(_gaussian_horizon(True), a, b) if time == sp.oo else call(_gaussian_horizon(False), time, a, b)
+    )
+
+
+@cache
+def _gaussian_horizon(is_endless: bool) -> Helper:
+    a, b = sp.symbols("a b")
+    fades = any_of(call("<", 0, a), all_of(call("==", a, 0), call("<", b, 0)))
     root = 2 * _CUT / (call("sqrt", b**2 + 4 * _CUT * a) - b)
-    return when(fades, root) if time == sp.oo else when(fades, extreme("min", time, root), time)
+    note = "The time after which exp(b*u - a*u^2) is negligible"
+    if is_endless:
+        return Helper("gaussian_lifespan", "lifespan", f"{note}.", (a, b), (), when(fades, root))
+    value = when(fades, extreme("min", _time, root), _time)
+    return Helper(
+        "gaussian_horizon", "horizon", f"{note}, or time if that is earlier.", (_time, a, b), (), value
+    )
 
 
 def gaussian_integral(horizon: sp.Expr, a: sp.Expr, b: sp.Expr, power: int) -> sp.Expr:

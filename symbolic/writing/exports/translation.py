@@ -7,10 +7,11 @@ import sympy as sp
 from sympy.logic.boolalg import ITE
 
 from symbolic.closed_forms.convolution import Convolution, DateSum, Periods
-from symbolic.closed_forms.parts import Named, Part, Solved, Stable
+from symbolic.closed_forms.parts import Named, Part, Remainder, Solved, Stable
 from symbolic.closed_forms.root_sums import RootSeries
 from symbolic.closed_forms.shortest_form import Kept
 from symbolic.closed_forms.special_integrals import GaussianIntegral, GompertzIntegral, PowerIntegral
+from symbolic.closed_forms.standard_names import Indexed
 from symbolic.model.choices import Choice
 from symbolic.model.functions import NormalHazard
 from symbolic.model.nodes import Surd
@@ -19,6 +20,7 @@ from symbolic.numeric.kernels.schedule import TIME_ROUNDING
 from symbolic.quantities.text import text
 from symbolic.writing.exports import special_functions as special
 from symbolic.writing.exports.description import (
+    FALSE,
     NO_VALUE,
     TRUE,
     Series,
@@ -110,11 +112,12 @@ class Translator(StepList):
             (sp.Not, lambda node: call("not", *self._finite(node))),
             (ITE, lambda node: when(*self._finite(node))),
             (type(sp.true), lambda _: TRUE),
-            (type(sp.false), lambda _: call("not", TRUE)),
+            (type(sp.false), lambda _: FALSE),
             ((type(sp.nan), type(sp.zoo), type(sp.oo), type(-sp.oo)), lambda _: NO_VALUE),
             (RoundingError, self._margin),
             (sp.Sum, self._series),
             (sp.uppergamma, self._upper_gamma),
+            (sp.lowergamma, lambda node: self.value(sp.gamma(node.args[0]) - sp.uppergamma(*node.args))),
             (NormalHazard, lambda node: self.value(node.formula)),
             (Solved, lambda node: self.formula(node.formula)),
             (Kept, lambda node: self.value(node.args[0])),
@@ -190,11 +193,15 @@ class Translator(StepList):
     def _part(self, node: Named) -> sp.Expr:
         """Under the name that it has in print, by the formula for it that does not cancel."""
         known = len(self.statements)
-        formula = self.value(node.args[2] if type(node) is Stable else node.value)
+        is_stable = isinstance(node, Stable) and not (
+            isinstance(node, Remainder) or node.args[2].has(sp.Integral)
+        )
+        formula = self.value(node.args[2] if is_stable else node.value)
+        name = f"{node.name}_{text(node.index)}" if isinstance(node, Indexed) else node.name
         last = self.statements[-1] if len(self.statements) > known else None
         if isinstance(last, Step) and last.symbol == formula and not isinstance(node.value, Named):
-            return self._renamed(last, node.name)
-        return self.step(node.name, formula)
+            return self._renamed(last, name)
+        return self.step(name, formula)
 
     def _renamed(self, last: Step, name: str) -> sp.Symbol:
         """A special function that has a name in print needs no second one."""
@@ -271,9 +278,12 @@ class Translator(StepList):
 
 
 def _exponent_of(node: sp.Expr) -> sp.Expr | None:
-    """z, if the node is exp(z) or a power of a positive number."""
+    """z, if the node is exp(z) or a power of a positive number or of 1 + i."""
     if is_call(node, "exp"):
         return node.values[0]
-    if is_call(node, "pow") and (base := node.values[0]).is_Rational and base > 0:
-        return node.values[1] * call("log1p", base - 1)
+    if is_call(node, "pow"):
+        base, exponent = node.values
+        is_interest = base.as_coeff_Add()[0] == 1 and exponent.is_Rational
+        if is_interest or (base.is_Rational and base > 0):
+            return exponent * call("log1p", base - 1)
     return None
