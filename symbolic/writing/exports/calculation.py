@@ -104,7 +104,10 @@ class Calculation:
         is_outside = f'{self._at(outside)}<>""'
         return (
             self._row(
-                "value", math.nan if outside.value else value, f"IF({is_outside},NA(),{value_formula})"
+                "value",
+                math.nan if outside.value else value,
+                f"IF({is_outside},NA(),{value_formula})",
+                "result",
             ),
             self._row(
                 "cause", outside.value or reason, f"IF({is_outside},{self._at(outside)},{cause_formula})"
@@ -117,13 +120,12 @@ class Calculation:
         if steps:
             self._heading(title)
         for statement in steps:
-            self._lay_out(statement, value)
+            self._lay_out(statement)
             if value in defined_by(statement) and statement is not steps[-1]:
                 self._heading("How far rounding can have moved it, in units of 1.1e-16")
         self.sheet.row += 1
-        top = 1 + self.sheet.append(
-            f"{'The formula fails' if value else 'There is no value'} if", "", style="heading"
-        )
+        top = 1 + self.sheet.append(f"Checks of the {'formula' if value else 'domain'}", style="heading")
+        self.sheet.put(top - 1, 1, "fails", style="numbers")
         causes = []
         for check in (statement for statement in statements if isinstance(statement, Check)):
             fails = not holds(check, self._scope)
@@ -143,7 +145,7 @@ class Calculation:
         )
         return self._row("first cause", causes[0] if causes else "", f'IFERROR({found},"")')
 
-    def _lay_out(self, statement: Statement, value: sp.Symbol | None) -> None:
+    def _lay_out(self, statement: Statement) -> None:
         origin = self._origin(statement)
         self._origins |= {symbol: (origin, k) for k, symbol in enumerate(defined_by(statement))}
         if isinstance(statement, Commutation):
@@ -161,8 +163,7 @@ class Calculation:
                 formula = self._at(convolution_block(self.sheet, statement, self._scope, self._printer))
             else:
                 formula = self._printer(self.sheet, {}).show(statement.formula)
-            style: Style = "result" if statement.symbol == value else "plain"
-            self._step(statement.symbol, number(statement.formula, self._scope), formula, style)
+            self._step(statement.symbol, number(statement.formula, self._scope), formula)
 
     def _origin(self, statement: Statement) -> Hashable:
         formulas = formulas_of(statement)
@@ -188,12 +189,12 @@ class Calculation:
 
         return Formulas(self.book, sheet, cell_of, self._columns)
 
-    def _step(self, symbol: sp.Symbol, value: float, formula: str, style: Style = "plain") -> None:
+    def _step(self, symbol: sp.Symbol, value: float, formula: str) -> None:
         is_reserved = symbol.name.lower().startswith("table")  # the names of the columns begin so
         name = (
             self._names(self.sheet.row, f"v_{symbol}" if is_reserved else symbol.name) if self.is_live else ""
         )
-        place = self._row(name or symbol.name, value, formula, style)
+        place = self._row(name or symbol.name, value, formula)
         self._places[symbol] = self.book.named(place, name, is_global=False) if name else place
         self._scope[symbol] = value
 

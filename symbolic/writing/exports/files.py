@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import lru_cache
 from importlib import metadata
 
 import sympy as sp
@@ -28,6 +29,8 @@ PRINTERS: dict[str, Callable[[Export], bytes]] = {
 }
 """By the file's ending, in small letters."""
 
+_REMEMBERED = 64
+"""Functions, so that the same quantities are derived once for all languages."""
 _INSTEAD = "C, R and workbooks take closed and commutation forms; a .py file takes any quantity"
 
 
@@ -62,15 +65,23 @@ def exported(quantities: Mapping[str, sp.Expr], ending: str, may_leave_out: bool
 
 def _described(name: str, quantity: sp.Expr, ending: str) -> Function:
     try:
-        function = function_of(str(name), quantity)
+        if isinstance(quantity, sp.Basic) and not isinstance(quantity, sp.Expr):
+            raise InputError(f"{text(quantity)} is a statement, not a value; `verify` judges it")
+        function = _with_cases(str(name), exact(quantity))
         if ending == ".xlsx":
             check_fits_a_sheet(function)
-        return replace(function, cases=cases_of(function, exact(quantity)))
+        return function
     except Unexportable:
         raise
     except InputError:
         with located(name):
             raise
+
+
+@lru_cache(maxsize=_REMEMBERED)
+def _with_cases(name: str, quantity: sp.Expr) -> Function:
+    function = function_of(name, quantity)
+    return replace(function, cases=cases_of(function, quantity))
 
 
 def _inputs(functions: Sequence[Function]) -> dict[str, float | str]:

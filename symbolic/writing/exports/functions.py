@@ -16,7 +16,7 @@ from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.choices import Choice
 from symbolic.model.parameters import Parameter
-from symbolic.model.variables import VARIABLES, duration, exact, n, t, x
+from symbolic.model.variables import VARIABLES, duration, n, t, x
 from symbolic.quantities.commutation import Column
 from symbolic.quantities.lowering import lower, parameters_of
 from symbolic.quantities.node import Quantity
@@ -61,11 +61,8 @@ class _Formula(NamedTuple):
     is_short: bool
 
 
-def function_of(name: str, quantity: object) -> Function:
+def function_of(name: str, expr: sp.Expr) -> Function:
     """Raises `Unexportable` if the quantity has no formula that the three languages can compute."""
-    if isinstance(quantity, sp.Basic) and not isinstance(quantity, sp.Expr):
-        raise InputError(f"{text(quantity)} is a statement, not a value; `verify` judges it")
-    expr = exact(quantity)
     function = _Describer(name, expr).function()
     outside = expr.xreplace({node: sp.Dummy() for node in expr.atoms(Quantity)})
     by_term = any(n in node.variables for node in expr.atoms(sp.Derivative, sp.Subs))
@@ -111,8 +108,11 @@ class _Describer:
         """The formula as it is printed, and then the one that also holds at equal rates and broken terms."""
         result = derivation.result
         if isinstance(result, Solved) and result.short is not None:
-            yield _Formula(result.printed, derivation.conditions, is_short=True)
+            short = _Formula(result.printed, derivation.conditions, is_short=True)
             derivation = derive(self.expr, shorten=False)
+            # Each incomplete gamma function is a quadrature, and so is their whole difference in the general form.
+            if derivation.kind not in _EXPORTED or not short.value.has(sp.uppergamma):
+                yield short
             if derivation.kind not in _EXPORTED:
                 return
         result = derivation.result

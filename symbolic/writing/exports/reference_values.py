@@ -1,8 +1,7 @@
 """The test values that an exported file carries. They come from the reference, which uses no derived formula."""
 
 import math
-from collections.abc import Iterator, Mapping
-from itertools import islice
+from collections.abc import Mapping
 
 import sympy as sp
 
@@ -27,13 +26,17 @@ def cases_of(function: Function, quantity: sp.Expr) -> tuple[Case, ...]:
     """At the points that `validate` would try first: an ordinary policy, then edges and other parameters."""
     cases: list[Case] = []
     causes = []
-    for point in islice(_points(function, quantity), _POINTS):
-        is_wanted = len(cases) < _CASES - 1 or (len(cases) < _CASES and _completes(function, cases, point))
-        if not is_wanted or any(case.arguments == point for case in cases):
+    sampler = Sampler(quantity, {}, seed=0)
+    for sampled in sampler.points()[:_POINTS] if sampler.names else [{}]:
+        point = sampler.spelt(sampled)
+        if len(cases) == _CASES or (len(cases) == _CASES - 1 and not _completes(function, cases, point)):
             continue
-        if isinstance(case := case_at(function, quantity, point), str):
+        case = case_at(function, quantity, point)
+        if isinstance(case, str) and _at_whole_times(point) != point:
+            case = case_at(function, quantity, _at_whole_times(point))
+        if isinstance(case, str):
             causes.append(case)
-        else:
+        elif case not in cases:
             cases.append(case)
     if not cases:
         raise Unexportable(f"it has no value at any point that was tried as a test: {causes[0]}")
@@ -44,6 +47,11 @@ def _completes(function: Function, cases: list[Case], point: Mapping[str, float 
     """The last place is kept for an infinite term, if that has a formula."""
     points = (point, *(case.arguments for case in cases))
     return function.for_life is None or any(own.get("n") == math.inf for own in points)
+
+
+def _at_whole_times(point: Mapping[str, float | str]) -> dict[str, float | str]:
+    times = {name: time for name in ("x", "t", "n") if isinstance(time := point.get(name), int | float)}
+    return {**point, **{name: float(math.floor(time)) for name, time in times.items() if math.isfinite(time)}}
 
 
 def case_at(function: Function, quantity: sp.Expr, point: Mapping[str, float | str]) -> Case | str:
@@ -62,15 +70,4 @@ def case_at(function: Function, quantity: sp.Expr, point: Mapping[str, float | s
         raise Unexportable(
             f"at {point_text(own)} its formula gives {value!r}, and the reference {float(reference)!r}"
         )
-    return Case(own, float(reference), tolerance)
-
-
-def _points(function: Function, quantity: sp.Expr) -> Iterator[dict[str, float | str]]:
-    """Each sampled point; with its times made whole, if the function refuses it as it is."""
-    sampler = Sampler(quantity, {}, seed=0)
-    for point in sampler.points() if sampler.names else [{}]:
-        spelt = sampler.spelt(point)
-        if isinstance(outcome(function, spelt), str):
-            times = (name for name in ("x", "t", "n") if math.isfinite(point.get(name, math.inf)))
-            spelt |= {name: float(math.floor(point[name])) for name in times}
-        yield spelt
+    return Case(own, float(reference) if abs(reference.value) > reference.error else 0.0, tolerance)

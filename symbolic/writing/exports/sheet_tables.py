@@ -36,7 +36,7 @@ def _opened(sheet: Sheet, title: str, headings: Sequence[str]) -> int:
     left = sheet.column
     sheet.put(0, left, title, style="title")
     for offset, heading in enumerate(headings):
-        sheet.put(_TOP - 1, left + offset, heading, style="heading")
+        sheet.put(_TOP - 1, left + offset, heading, style="numbers")
     sheet.column += len(headings) + 1
     return left
 
@@ -101,6 +101,7 @@ def commutation_table(sheet: Sheet, table: Commutation, scope: Scope, printer: P
     left = _opened(sheet, "Commutation columns", [*map(str, inner), *(f"{letter}x" for letter in order)])
     formulas = printer(sheet, _in_this_row(left, inner))
     sheet.put(1, left, "force of interest")
+    sheet.put(1, left + 2, "Ages without rates add nothing to the sums.", style="note")
     force = sheet.put(1, left + 1, number(table.force, scope), formulas.show(table.force)).address(sheet)
     column = {"age": left} | {letter: left + len(inner) + k for k, letter in enumerate(order)}
     yearly = [*(step.formula for step in table.steps), table.surviving, table.dying]

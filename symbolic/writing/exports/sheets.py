@@ -11,7 +11,7 @@ import sympy as sp
 from symbolic.writing.exports.description import Call, Data, Unexportable, call
 from symbolic.writing.exports.infix import ATOM, COMPARISON, Infix, Names, Printed, one_line
 
-Style = Literal["plain", "title", "heading", "input", "result", "text"]
+Style = Literal["plain", "title", "heading", "numbers", "input", "result", "note"]
 Content = float | str | bool
 ROW = "\x1e"
 """In the formula of a column, the number of the row that it is written to."""
@@ -140,7 +140,7 @@ class Book:
                 sheet.put(3 + position, left, float(data.first_label + position), style="heading")
             for offset, column in enumerate(data.columns):
                 if len(data.columns) > 1:
-                    sheet.put(2, left + 1 + offset, float(data.first_heading + offset), style="heading")
+                    sheet.put(2, left + 1 + offset, float(data.first_heading + offset), style="numbers")
                 for position, value in enumerate(column):
                     sheet.put(3 + position, left + 1 + offset, value, "NA()" if math.isnan(value) else "")
             sheet.column += max(len(data.columns) + 2, len(data.note) // 14)

@@ -10,7 +10,7 @@ from symbolic.errors import located
 from symbolic.writing.exports.arithmetic import is_missing
 from symbolic.writing.exports.calculation import FOR_LIFE, Calculation, Shared
 from symbolic.writing.exports.description import Case, Export
-from symbolic.writing.exports.infix import one_line
+from symbolic.writing.exports.infix import comment, one_line
 from symbolic.writing.exports.sheets import Book, Cell, Content, Place, Sheet, Style, quoted
 
 _USAGE = (
@@ -25,7 +25,8 @@ _STYLES: dict[Style, dict[str, object]] = {
     "heading": {"bold": True, "bg_color": "#E4E8EE"},
     "input": {"bg_color": "#FFF6CC", "border": 1, "border_color": "#BBBBBB", "align": "right"},
     "result": {"bold": True},
-    "text": {"text_wrap": True, "valign": "top"},
+    "numbers": {"bold": True, "bg_color": "#E4E8EE", "align": "right"},
+    "note": {"indent": 1},
 }
 _WIDTH, _LABEL_WIDTH = 16, 62
 _LONGEST_TEXT, _LONGEST_LIST = 32_000, 255
@@ -36,8 +37,8 @@ def workbook(export: Export) -> bytes:
     book = Book()
     front, about, checks, workings = map(book.sheet, ("Inputs", "About", "Checks", "Workings"))
     about.append(export.title, style="title")
-    for paragraph in ("", *export.basis, "", *_USAGE):
-        about.append(paragraph, style="text")
+    for line in comment(("", *export.basis, "", *_USAGE), ""):
+        about.append(line)
     about.widths[0] = 2 * _LABEL_WIDTH
     inputs = _inputs(book, front, export)
     front.row += 1
@@ -52,7 +53,7 @@ def workbook(export: Export) -> bytes:
             value, cause = Calculation(book, sheet, inputs, shared, is_live=True).result(function)
         row = front.append(name)
         results.append(book.named(front.put(row, 1, value.value, value.address(), "result"), name))
-        front.put(row, 2, cause.value, cause.address())
+        front.put(row, 2, cause.value, cause.address(), "note")
     summary = _checks(book, checks, _for_steps(workings), export, inputs, results)
     front.row += 1
     front.put(front.append("Checks"), 1, summary.value, summary.address())
@@ -88,7 +89,8 @@ def _inputs(book: Book, sheet: Sheet, export: Export) -> dict[sp.Symbol, Place]:
             meanings.get(given, ""),
             " or ".join(argument.choices),
         ]
-        row = sheet.append(name, "", "; ".join(filter(None, notes)))
+        row = sheet.append(name)
+        sheet.put(row, 2, "; ".join(filter(None, notes)), style="note")
         places[argument.symbol] = book.named(sheet.put(row, 1, _typed(value), style="input"), name)
         if argument.choices:
             sheet.choices[row, 1] = argument.choices
@@ -115,7 +117,8 @@ def _checks(
     sheet.widths = {0: 30, 1: 20, 2: 20}
     sheet.append("Checks against the reference", style="title")
     sheet.row += 2
-    top = 1 + sheet.append(*headings, style="heading")
+    top = 1 + sheet.append(*headings, style="numbers")
+    sheet.put(top - 1, 0, headings[0], style="heading")
     shared: Shared = {}
     for function, live in zip(export.functions, results, strict=True):
         for case in function.cases:
@@ -154,7 +157,7 @@ def _verdict(sheet: Sheet, row: int, case: Case, computed: Place, inputs: list[P
         )
         unchanged = ",".join(f"{own.name}={value}" for own, value in zip(inputs, written, strict=True))
         formula = f'IF(IFERROR(AND({unchanged}),FALSE),{formula},"{_CHANGED}")'
-    sheet.put(row, 4, _AGREES if agrees else _DIFFERS, formula)
+    sheet.put(row, 4, _AGREES if agrees else _DIFFERS, formula, "note")
 
 
 def _file(book: Book) -> bytes:

@@ -105,9 +105,9 @@ def test_the_body_has_the_formula_under_the_names_of_the_derivation(tmp_path):
 
 def test_a_formula_that_cancels_says_so_in_place_of_a_wrong_number():
     model = symbolic.loads('[parameters]\nw = 100\n[transitions]\n"alive -> dead" = "1/(w - age)"')
-    function = function_of("f", parse("log(p(alive, alive))", model))
-    assert outcome(function, {"x": 50.0, "t": 10.0, "w": 100.0}) == pytest.approx(math.log(0.8), rel=1e-14)
-    assert "rounding" in outcome(function, {"x": 50.0, "t": 1e-9, "w": 100.0})
+    function = function_of("f", parse("log(2*p(alive, alive, x=0))", model))
+    assert outcome(function, {"t": 20.0, "w": 100.0}) == pytest.approx(math.log(1.6), rel=1e-14)
+    assert "rounding" in outcome(function, {"t": 50.0000001, "w": 100.0})
 
 
 def test_convolutions_keep_twelve_digits_however_their_rates_cluster():
@@ -192,7 +192,7 @@ def test_a_workbook_calls_only_functions_of_excel_and_negates_no_base(tmp_path):
         sheets = (archive.read(part).decode() for part in archive.namelist() if "worksheets/sheet" in part)
         formulas = "\n".join({formula for xml in sheets for formula in re.findall("<f>(.*?)</f>", xml)})
     called = set(re.findall(r"([A-Za-z_.]+)\(", formulas))
-    assert "SERIESSUM" in called and called <= openpyxl.utils.FORMULAE | {"IFERROR"}
+    assert "SERIESSUM" in called and called <= openpyxl.utils.FORMULAE | {"IFERROR", "_xlfn.GAMMA"}
     assert "^" in formulas and not re.search(r"(^|[(,*/<>=;])-[\w.$]+\^", formulas, re.MULTILINE)
 
 

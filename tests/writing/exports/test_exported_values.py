@@ -5,6 +5,7 @@ import os
 import random
 import shutil
 from dataclasses import dataclass, field
+from itertools import chain
 
 import pytest
 
@@ -21,7 +22,8 @@ benefits = [{ insurance = "alive -> dead" }]
 premiums = [{ annuity = "alive" }]
 """
 MEN = "[tables.men]\nfirst_age = 60\nq = [0.01, 0.02, 0.03, 0.05, 0.1, 0.2, 0.3, 0.4]\n"
-WOMEN = '[tables.women]\nfirst_age = 58\nfractional = "udd"\nq = [0.002, 0.003, 0.005, 0.01, 0.02, 0.04, 0.1, 0.2, 0.5, 1]\n'
+WOMEN = '[tables.women]\nfirst_age = 58\nfractional = "udd"\n'
+WOMEN += "q = [0.002, 0.003, 0.005, 0.01, 0.02, 0.04, 0.1, 0.2, 0.5, 1]\n"
 
 
 def life(rate, parameters="", tables="", more=""):
@@ -196,6 +198,11 @@ def assert_right(given, expected, where):
         assert abs(given - expected.value) <= 1e-10 * expected.scale, where
 
 
+def assert_same(computed, stored):
+    for cell, expected in zip(chain(*computed), chain(*stored), strict=True):
+        assert cell == (expected if isinstance(expected, str) else pytest.approx(expected, rel=1e-11))
+
+
 @pytest.fixture(scope="module", params=["usual", pytest.param("further", marks=pytest.mark.slow)])
 def exported(request, tmp_path_factory):
     usual = {"sickness": SICKNESS, "makeham": MAKEHAM, "table": TABLE}
@@ -248,12 +255,9 @@ def test_workbooks_recalculate_to_their_stored_values_and_follow_their_inputs(ex
     for original, again in zip(originals, recalculated, strict=False):
         verdicts = [row[4] for row in runners.rows(again, "Checks")[4:]]
         assert len(verdicts) >= 2 * len(exported.quantities[original.stem]) and set(verdicts) == {"agrees"}
-        assert runners.results(again) == pytest.approx(runners.results(original), rel=1e-11, abs=1e-11)
+        assert_same(runners.rows(again, "Inputs"), runners.rows(original, "Inputs"))
         if original.stem == "table":
-            for stored, computed in zip(
-                runners.rows(original, "Table"), runners.rows(again, "Table"), strict=True
-            ):
-                assert computed == pytest.approx(stored, rel=1e-12)
+            assert_same(runners.rows(again, "Table"), runners.rows(original, "Table"))
     for (path, values), again in zip(changed, recalculated[len(unchanged) :], strict=True):
         results = runners.results(again)
         assert results["Checks"].endswith(" 0 differ")
