@@ -8,19 +8,14 @@ from typing import Any, Self
 import sympy as sp
 from sympy.printing.printer import Printer
 
-import symbolic
-from symbolic import limits
-from symbolic.errors import InputError, check_among, located
-from symbolic.model import conversions
+from symbolic.errors import InputError
+from symbolic.model import blending, conversions
 from symbolic.model.improvement import Improvement
 from symbolic.model.nodes import Differentiable
 from symbolic.model.steps import Level, Steps, StepValue, Tabulated
 from symbolic.model.table_rates import TableRates
-from symbolic.model.variables import age as attained, duration, exact, fraction, fractions, t, whole_number, x
-
-BLENDING = ("rates", "survivors")
-# Of the integral of a law over a year: well past what any solver resolves.
-_LAW_DIGITS = 35
+from symbolic.model.tabulated_laws import tabulated
+from symbolic.model.variables import age as attained, duration, exact, fraction, fractions, t, x
 
 
 class LifeTable(TableRates):
@@ -261,38 +256,12 @@ class LifeTable(TableRates):
             >>> round(float(table.rate(65)), 6)  # as in the Standard Ultimate Life Table
             0.005915
         """
-        force = exact(law)
-        if others := sorted(map(str, force.free_symbols - {x, t})):
-            raise InputError(
-                f"a table holds numbers, so its law cannot depend on {others[0]}; write in its value"
-            )
-        first, last = whole_number(first_age, "first_age"), whole_number(last_age, "last_age")
-        period = whole_number(select_period, "select_period")
-        if not first + period <= last <= limits.TABLE_AGE:
-            raise InputError(f"last_age must be from {first + period} to {limits.TABLE_AGE}, got {last}")
-        hazard = sp.Integral(force, (t, duration, duration + 1))
-
-        def rate(selected_at: int, years: int) -> Fraction:
-            with located(f"at age {selected_at + years}"):
-                total = symbolic.evaluate(hazard, {"x": selected_at, "duration": years}, _LAW_DIGITS).value
-                if total < 0:
-                    raise InputError("the law is negative")
-            return conversions.from_central_rate(
-                Fraction(str(sp.Float(total, _LAW_DIGITS))), "constant_force", 0
-            )
-
-        ages = range(first, last - period + 1)
-        q = [rate(age, period) for age in ages]
-        if abs(rate(first, len(ages) // 2 + period) - q[len(ages) // 2]) > Fraction(1, 10**20):
-            raise InputError(
-                "the law depends on more than the age; give select_period, the years for which it does"
-            )
-        select = [[rate(age, years) for years in range(period)] for age in ages] if period else ()
+        rates = tabulated(law, first_age, last_age, select_period)
         return cls.from_q(
-            q,
-            first + period,
-            first_select_age=first if period else 0,
-            select=select,
+            rates.q,
+            rates.first_age,
+            first_select_age=rates.first_select_age,
+            select=rates.select,
             name=name,
             fractional=fractional,
             closing=closing,
@@ -395,73 +364,7 @@ class LifeTable(TableRates):
             >>> float(men.blended(women, 0.4, "rates").rate(65))
             0.014
         """
-        share = fraction(weight, "weight")
-        if not 0 <= share <= 1:
-            raise InputError(f"a weight is between 0 and 1, got {float(share):g}")
-        check_among("rule", rule, BLENDING)
-        if self.is_generational or other.is_generational:
-            raise InputError(
-                "a generational table does not blend; blend the base tables, and improve the blend"
-            )
-        if self.by != other.by:
-            raise InputError("a table by policy year blends only with another")
-        if rule == "rates" and at_age is not None:
-            raise InputError('at_age belongs to rule = "survivors"; by "rates" the weights hold at every age')
-        if bool(self.select) != bool(other.select):
-            raise InputError("a select table blends only with another; take its ultimate rates first")
-        first = max(self.first_age, other.first_age)
-        by_survivors = rule == "survivors"
-        if at_age is not None:
-            if at_age < first:
-                raise InputError(f"at_age is {at_age}, but both tables have rates only from age {first}")
-            share = self._share_at(other, share, at_age, first)
-        q = conversions.mixed(*self._beside(other, first), share, by_survivors)
-        selected = range(
-            max(self.first_select_age, other.first_select_age),
-            min(table.first_select_age + len(table.select) for table in (self, other)),
-        )
-        rows = []
-        for age in selected:
-            period = max(len(table.select[age - table.first_select_age]) for table in (self, other))
-            # A group is selected with the mix that the ultimate lives have at that age.
-            joining = self._share_at(other, share, first, age) if by_survivors else share
-            rows.append(
-                tuple(conversions.mixed(*self._beside(other, age, age), joining, by_survivors)[:period])
-            )
-        closing = self.closing if self.closing == other.closing and not by_survivors else None
-        return replace(
-            self,
-            first_age=first,
-            q=tuple(q),
-            closing=closing,
-            first_select_age=selected.start,
-            select=tuple(rows),
-            origin="",
-        )
-
-    def _beside(
-        self, other: "LifeTable", first: int, selected_at: int | None = None
-    ) -> tuple[list[Fraction], list[Fraction]]:
-        """The rates of both from the age `first`, for as long as both are known."""
-        columns = [table.column(selected_at) for table in (self, other)]
-        end = max(start + len(rates) for start, rates in columns)
-        known = []
-        for table, (start, rates) in zip((self, other), columns, strict=True):
-            goes_on = rates[-1] == 1 or table.closing == "repeat_last"
-            known.append([*rates, *[rates[-1]] * (end - start - len(rates)) * goes_on][first - start :])
-        if not (length := min(map(len, known))):
-            raise InputError(f"tables {self.name} and {other.name} have no age in common")
-        return known[0][:length], known[1][:length]
-
-    def _share_at(self, other: "LifeTable", share: Fraction, given_at: int, age: int) -> Fraction:
-        """This table's share of the ultimate survivors at `age`, if it is `share` at the age `given_at`."""
-        mine, theirs = share, 1 - share
-        for year in range(max(min(given_at, age), self.first_age, other.first_age), max(given_at, age)):
-            p, other_p = 1 - self.rate(year), 1 - other.rate(year)
-            mine, theirs = (mine * p, theirs * other_p) if age > given_at else (mine * other_p, theirs * p)
-        if not mine + theirs:
-            raise InputError(f"nobody is alive at age {max(given_at, age)}")
-        return mine / (mine + theirs)
+        return blending.blended(self, other, weight, rule, at_age)
 
     def __repr__(self) -> str:
         kind = "select and ultimate" if self.select else "ultimate"
