@@ -102,7 +102,7 @@ class _Nest:
                 value += integral(self.staying(node, time, u) * gain, u, time, end)
         if size(value) > LARGEST // 10:
             raise TooLong
-        return value, depth + bool(onward)
+        return value, (depth + 1 if onward else depth)
 
     def table_ends(self, node: Node) -> list[sp.Expr]:
         """When each of a node's life tables ends with a q of 1. Past that, its integrals have no meaning."""

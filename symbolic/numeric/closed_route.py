@@ -7,8 +7,9 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from symbolic.closed_forms.convolution import Convolution, DateSum, Periods, divided
-from symbolic.closed_forms.parts import Named, Part, Remainder, Solved, size, walk, with_args
+from symbolic.closed_forms.parts import Named, Part, Remainder, Solved, size
 from symbolic.closed_forms.shortest_form import Kept
+from symbolic.closed_forms.traversal import walk, with_args
 from symbolic.errors import InputError
 from symbolic.model.graph import communicating_blocks
 from symbolic.model.nodes import Head, Surd
@@ -16,7 +17,7 @@ from symbolic.numeric.analysis import AtConstantRates, analyse
 from symbolic.numeric.date_rounding import beyond_rounding
 from symbolic.numeric.error_bounds import ELEMENTARY, OneLessExp, Rounding
 from symbolic.numeric.problem import Problem
-from symbolic.quantities.lowering import Guard
+from symbolic.quantities.guards import Guard
 from symbolic.quantities.valuation import Expectation
 
 # Beyond these sizes the algebra takes longer than `lambdify` should, or the formula longer than a table.

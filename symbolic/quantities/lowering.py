@@ -15,7 +15,7 @@ from symbolic.model.parameters import Parameter
 from symbolic.model.restrictions import Restricted, partial_terms, read_at, restricted
 from symbolic.quantities.at_infinity import limit_cases
 from symbolic.quantities.ends import is_end_slot, is_misread_at_infinity
-from symbolic.quantities.guards import Guard as Guard
+from symbolic.quantities.guards import Guard
 from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.text import text
 from symbolic.quantities.valuation import Expectation

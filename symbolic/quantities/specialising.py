@@ -13,7 +13,7 @@ from symbolic.model.calculus import substitute
 from symbolic.model.graph import Transition, reachable
 from symbolic.model.nodes import Head
 from symbolic.model.variables import duration, t
-from symbolic.quantities.lowering import Guard
+from symbolic.quantities.guards import Guard
 from symbolic.quantities.valuation import Expectation, Valuation
 
 

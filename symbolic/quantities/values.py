@@ -14,29 +14,13 @@ from symbolic.model.contracts import OPTIONS, Payment, PaymentKind, find_edges, 
 from symbolic.model.graph import Edge
 from symbolic.model.model import Model
 from symbolic.model.variables import duration, exact, n, x
-from symbolic.quantities.contracts import (  # noqa: F401
-    Epv,
-    Moment,
-    Premium,
-    Reserve,
-    Variance,
-    as_declared,
-    as_shown,
-    epv,
-    moment,
-    premium,
-    reserve,
-    variance,
-    with_contract_values,
-)
+from symbolic.quantities.contracts import as_declared, with_contract_values
 from symbolic.quantities.node import Quantity, Subject
 from symbolic.quantities.notation import conventions
 from symbolic.quantities.notation.halo import Halo
 from symbolic.quantities.notation.setter import Setter
 from symbolic.quantities.probabilities import as_running, population, time_options
-from symbolic.quantities.reserve_dependent.lowering import (
-    value_of_payments,
-)
+from symbolic.quantities.reserve_dependent.lowering import value_of_payments
 from symbolic.quantities.signatures import in_formulas, stated
 
 

@@ -18,7 +18,7 @@ from symbolic.model.graph import edge_name
 from symbolic.model.nodes import AbstractRate, Applied, Head, Surd
 from symbolic.model.steps import StepValue
 from symbolic.model.tables import TableForce
-from symbolic.quantities.lowering import Guard
+from symbolic.quantities.guards import Guard
 from symbolic.quantities.text import text
 from symbolic.reference.balls import (
     INFINITY,

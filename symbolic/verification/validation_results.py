@@ -42,7 +42,9 @@ class Comparison:
     def __str__(self) -> str:
         if not self.points and not self.faults:
             return "no point could be compared; give `ranges` or `points` at which it has a value"
-        count = f"{'only ' * (self.points < FEW_POINTS)}{self.points} point{'s' * (self.points != 1)}"
+        count = "1 point" if self.points == 1 else f"{self.points} points"
+        if self.points < FEW_POINTS:
+            count = f"only {count}"
         where = f", at {point_text(self.at)}" if self.at and self.worst_error else ""
         summary = f"worst error {self.worst_error:.1e} (tolerance {self.tolerance:.0e}) over {count}{where}"
         more = [f"and {len(self.faults) - 5} more"] if len(self.faults) > 5 else []

@@ -16,7 +16,8 @@ from symbolic.model.nodes import AbstractRate
 from symbolic.quantities.lowering import lower
 from symbolic.quantities.standard import named_quantities
 from symbolic.quantities.valuation import Expectation
-from symbolic.verification.validation import Validation, validate
+from symbolic.verification.validation import validate
+from symbolic.verification.validation_results import Validation
 
 _VALIDATION_SECONDS = 12
 """Shared among the quantities. `validate` takes longer over one that it has compared at few points."""

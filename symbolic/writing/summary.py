@@ -14,7 +14,7 @@ from symbolic.equations.system import System
 from symbolic.equations.terms import ordered_text
 from symbolic.model.model import Model
 from symbolic.quantities.probabilities import with_shares
-from symbolic.verification.validation import Validation
+from symbolic.verification.validation_results import Validation
 from symbolic.writing import bases
 from symbolic.writing.contents import Contents
 from symbolic.writing.screen import INDENT, Screen, unbroken

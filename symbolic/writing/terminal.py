@@ -10,7 +10,7 @@ from rich.text import Text
 from symbolic.closed_forms.derivation import Derivation, Step
 from symbolic.model.model import Model
 from symbolic.quantities.text import text
-from symbolic.verification.validation import Validation
+from symbolic.verification.validation_results import Validation
 from symbolic.writing.contents import Contents
 from symbolic.writing.printable import printable
 

@@ -186,7 +186,6 @@ class _Chain:
             is_annuity = bool(factor) and factor[0].sign in ("a", r"\ddot", r"\bar")
             if not (is_annuity and outgo and income[0].sign in _PREMIUMS):
                 continue
-                continue
             is_elsewhere = any(token.sign == income[0].sign for token in leaves([*factor, *outgo]))
             head = None if is_elsewhere or outside(factor, "+", "-") else self._own(income[:1])
             earlier = self.symbols.bound.get(str(head))

@@ -47,6 +47,8 @@ from symbolic.verification.verdicts import Correction
 _POINTS = 3
 _TRIES = 4
 """Candidates checked at each stage."""
+_TRIES_WITH_CONDITIONS = 12
+"""The same, where the candidates add a condition to the claim."""
 _FAILED_PROOFS = 4
 """Candidates that the numbers bear out but the prover does not, after which the search ends."""
 _SOLUTIONS, _SLOW_SOLUTIONS = 400, 16
@@ -179,9 +181,9 @@ class _Corrector:
             self.tried.add(key)
             if correction := self._proved(candidate):
                 return correction
-            if (tries := tries + 1) >= _TRIES + 8 * bool(
-                candidate.conditions
-            ) or self.failed_proofs >= _FAILED_PROOFS:
+            tries += 1
+            most_tries = _TRIES_WITH_CONDITIONS if candidate.conditions else _TRIES
+            if tries >= most_tries or self.failed_proofs >= _FAILED_PROOFS:
                 break
         return None
 

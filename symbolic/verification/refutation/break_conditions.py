@@ -10,7 +10,7 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 from symbolic.model.calculus import substitute, switches
 from symbolic.model.tables import LifeTable, TableForce
 from symbolic.model.variables import duration, t
-from symbolic.quantities.lowering import Guard
+from symbolic.quantities.guards import Guard
 from symbolic.quantities.stand_ins import formulas_in
 from symbolic.quantities.valuation import Expectation
 from symbolic.verification.refutation.assumptions import integer, is_elementary

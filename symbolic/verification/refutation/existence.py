@@ -13,7 +13,8 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 
 from symbolic.model.calculus import substitute
 from symbolic.model.restrictions import Restricted, partial_terms
-from symbolic.quantities.lowering import Guard, lower
+from symbolic.quantities.guards import Guard
+from symbolic.quantities.lowering import lower
 from symbolic.quantities.node import Quantity
 from symbolic.quantities.text import text
 from symbolic.quantities.valuation import Expectation

@@ -17,7 +17,7 @@ from symbolic.model.nodes import Surd
 from symbolic.model.steps import StepValue
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import duration, t, x
-from symbolic.quantities.lowering import Guard
+from symbolic.quantities.guards import Guard
 from symbolic.quantities.text import text
 from symbolic.quantities.valuation import Expectation
 from symbolic.writing.exports.description import Unexportable

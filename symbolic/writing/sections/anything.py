@@ -7,7 +7,7 @@ from symbolic.equations.system import System
 from symbolic.errors import InputError
 from symbolic.model.model import Model
 from symbolic.quantities.node import models_of
-from symbolic.verification.validation import Validation
+from symbolic.verification.validation_results import Validation
 from symbolic.verification.verdicts import Verdict
 from symbolic.writing.sections.derivation import context, write_derivation, write_errors
 from symbolic.writing.sections.model import describe

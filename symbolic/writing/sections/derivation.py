@@ -10,7 +10,7 @@ from symbolic.equations.system import System
 from symbolic.model.model import Model
 from symbolic.model.variables import duration
 from symbolic.quantities.notation.decimals import decimal_latex
-from symbolic.verification.validation import Validation
+from symbolic.verification.validation_results import Validation
 from symbolic.writing.contents import Contents
 from symbolic.writing.sections.model import describe
 from symbolic.writing.typesetting import paragraphs

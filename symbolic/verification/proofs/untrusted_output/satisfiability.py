@@ -1,4 +1,4 @@
-"""Whether a case holds any admitted values. Without them, a statement is true only because it says nothing."""
+"""Checks that the assumptions of a case are satisfiable, so that vacuous proofs are rejected."""
 
 from collections.abc import Iterator
 from contextlib import suppress
