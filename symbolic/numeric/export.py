@@ -7,7 +7,9 @@ from itertools import groupby
 
 import sympy as sp
 
-from symbolic.closed_forms.parts import written
+from symbolic.closed_forms.derive import derive
+from symbolic.closed_forms.parts import Solved, definitions_in, written
+from symbolic.equations.terms import ordered_text
 from symbolic.errors import located
 from symbolic.model.model import Model
 from symbolic.numeric.backends.library import library_names, needed_by, without_details
@@ -29,7 +31,7 @@ def pricing_source(quantities: Mapping[str, sp.Expr], command: str = "") -> str:
             program = compile_into(code, name, expr)
         taken = {"ArrayLike", *library_names(), *names.values(), *(set(quantities) - {name})}
         names[name] = unused(identifier(name), taken)
-        public.append(_function(names[name], text(expr), program))
+        public.append(_function(names[name], expr, program))
         checks.append(_checked(code, names[name], program))
     library = needed_by({"np", "InputError", *code.kernels})
     imports = _merged(
@@ -53,9 +55,9 @@ def pricing_source(quantities: Mapping[str, sp.Expr], command: str = "") -> str:
     return "\n\n\n".join([*sections, "\n\n".join(ending)]) + "\n"
 
 
-def _function(name: str, quantity: str, program: Program) -> str:
+def _function(name: str, expr: sp.Expr, program: Program) -> str:
     """The function as a reader meets it. Further down the file, `checked` makes its arguments arrays."""
-    inputs, parameters = program.inputs, []
+    inputs, parameters, quantity = program.inputs, [], text(expr)
     for spelling, (argument, default) in zip(program.body.parameters, inputs.used.items(), strict=True):
         texts = {number: choice for choice, number in inputs.choices.get(argument, {}).items()}
         shown = "" if default is None else f" = {texts[default]!r}" if texts else f" = {_number(default)}"
@@ -69,10 +71,30 @@ def _function(name: str, quantity: str, program: Program) -> str:
         for key in inputs.used
         if key in inputs.choices
     ]
-    if program.closed_form is not None and (formula := text(written(program.closed_form))) != quantity:
+    if (
+        program.closed_form is not None
+        and (formula := ordered_text(written(program.closed_form))) != quantity
+    ):
         quantity += f" = {formula}"
+        named += _as_printed(expr, program.closed_form)
     lines = (f"    {line}" for line in program.body.lines)
     return "\n".join([f"def {name}({listed}) -> np.ndarray:", docstring([quantity, *named]), *lines])
+
+
+def _as_printed(expr: sp.Expr, computed: sp.Expr) -> list[str]:
+    """The derivation's own form, where it has other names or holds for fewer terms than the one that is computed."""
+    derivation = derive(expr)
+    if not isinstance(result := derivation.result, Solved):
+        return []
+    parts = definitions_in(result.printed)
+    if not result.provisos and set(parts) <= set(definitions_in(written(computed))):
+        return []
+    words = [f"The derivation prints it as {ordered_text(result.printed)}"]
+    if parts:
+        words.append(f"where {', '.join(map(ordered_text, parts))}")
+    if result.provisos:
+        words.append(f"provided that {' and '.join(map(text, result.provisos))}")
+    return [", ".join(words) + "."]
 
 
 def _checked(code: Module, name: str, program: Program) -> str:

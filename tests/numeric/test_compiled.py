@@ -120,3 +120,14 @@ def test_the_kernels_can_share_one_file():
     assert [name for name, count in counts.items() if count > 1] == []
     nameless = [each.source for each in own if not each.defines]
     assert all(isinstance(ast.parse(source).body[0].value, ast.Constant) for source in nameless)
+
+
+def test_an_exported_formula_also_says_how_its_derivation_prints_it(tmp_path):
+    model = symbolic.loads("""
+        interest_rate = "i"
+        parameters = { i = 0.05, q = 0.02 }
+        transitions = { "alive -> dead" = "-log(1 - q)" }
+    """)
+    symbolic.export({"due": symbolic.parse("annuity(alive, alive, frequency=1)", model)}, tmp_path / "due.py")
+    words = " ".join((tmp_path / "due.py").read_text().split())
+    assert "as (1 - (p*v)^n)/(1 - p*v), where p = 1 - q, v = 1/(i + 1), provided that integer(n)." in words
