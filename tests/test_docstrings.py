@@ -4,6 +4,7 @@ import dataclasses
 import doctest
 import inspect
 import re
+from contextlib import suppress
 from functools import cached_property
 
 import pytest
@@ -104,16 +105,16 @@ def test_a_payments_options_are_in_its_functions_signature(kind):
     assert _options(getattr(symbolic, kind)) == {*OPTIONS[kind], "x", "n", "duration", "force_of_interest"}
 
 
-def test_no_quantity_takes_an_option_that_its_signature_hides():
-    """Any option of any quantity is refused by those whose signature does not have it."""
-    basis = {"parameters": {"mu": 0.1}, "force_of_interest": 0.03}
+def _sample_calls(force):
+    """For each quantity that takes parameters: its function, and a model and arguments that suit it."""
+    basis = {"parameters": {"mu": 0.1, "delta": 0.03}, "force_of_interest": force}
     cover = {"c": {"benefits": {"insurance": "a -> b"}, "premiums": {"annuity": "a"}}}
     life = symbolic.Model(
         {"a -> b": sympy.Symbol("mu")}, contracts=cover, groups={"g": {"weight": 1}}, **basis
     )
-    epidemic = symbolic.Model({"a -> b": symbolic.share("b"), "b -> a": 1}, initial={"a": 0.9, "b": 0.1})
-    everywhere = {"x", "t", "n", "duration", "force_of_interest"}
-    options = set().union(*(_options(signature.build) for signature in QUANTITIES.values())) - everywhere
+    epidemic = symbolic.Model(
+        {"a -> b": symbolic.share("b"), "b -> a": 1}, initial={"a": 0.9, "b": 0.1}, force_of_interest=force
+    )
     for name, signature in QUANTITIES.items():
         if "parameters" not in inspect.signature(signature.build).parameters:
             continue
@@ -129,7 +130,25 @@ def test_no_quantity_takes_an_option_that_its_signature_hides():
         samples |= {"formula": 2, "condition": symbolic.lifetime(life, "a") > 1}
         kinds = signature.arguments[: signature.required]
         arguments = [samples[kind] if kind in samples else next(states) for kind in kinds]
-        signature.build(model, *arguments)
-        for option in options - _options(signature.build):
+        yield signature.build, model, arguments
+
+
+def test_no_quantity_ignores_a_force_of_interest():
+    """A `define` that does not pass `subject.force` on would silently keep the model's."""
+    ignoring = []
+    for build, model, arguments in _sample_calls(symbolic.delta):
+        with suppress(symbolic.InputError):  # a refusal is not silent
+            if symbolic.delta in build(model, *arguments, force_of_interest=0.07).free_symbols:
+                ignoring.append(build.__name__)
+    assert not ignoring
+
+
+def test_no_quantity_takes_an_option_that_its_signature_hides():
+    """Any option of any quantity is refused by those whose signature does not have it."""
+    everywhere = {"x", "t", "n", "duration", "force_of_interest"}
+    options = set().union(*(_options(signature.build) for signature in QUANTITIES.values())) - everywhere
+    for build, model, arguments in _sample_calls(0.03):
+        build(model, *arguments)
+        for option in options - _options(build):
             with pytest.raises(symbolic.InputError, match=f"takes no (keyword ')?{option}"):
-                signature.build(model, *arguments, **{option: 1})
+                build(model, *arguments, **{option: 1})
