@@ -138,12 +138,12 @@ class Calculation:
         if self.sheet.row == top:
             return self._row("first cause", "", '""')
         labels, flags = (Place(self.sheet, top, k, self.sheet.row - top).address(self.sheet) for k in (0, 1))
-        found = (
+        first_flagged = (
             f"INDEX({labels},MATCH(TRUE,{flags},0))"
             if self.sheet.row > top + 1
             else f'IF({flags},{labels},"")'
         )
-        return self._row("first cause", causes[0] if causes else "", f'IFERROR({found},"")')
+        return self._row("first cause", causes[0] if causes else "", f'IFERROR({first_flagged},"")')
 
     def _lay_out(self, statement: Statement) -> None:
         origin = self._origin(statement)
