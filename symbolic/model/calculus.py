@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
+from sympy.functions.elementary.piecewise import ExprCondPair
 
 from symbolic.errors import InputError
 from symbolic.model.infinity import LimitAtInfinity
@@ -37,12 +38,29 @@ def built(function: Callable[..., sp.Basic], *arguments: sp.Basic) -> sp.Basic:
 
     It tries one on any sum or integral without symbols, and misses narrow steps and peaks.
     """
+    if function is ExprCondPair:
+        return function(arguments[0], as_branch_condition(arguments[1]))
     compares = function in (sp.floor, sp.ceiling, sp.Min, sp.Max, sp.Abs)
     if compares and has_constant_range(sp.Tuple(*arguments)):
         return function(*arguments, evaluate=False)
     if function in (sp.floor, sp.ceiling) and _may_be_rounded_to_whole(sp.S(arguments[0])):
         return function(*arguments, evaluate=False)
     return function(*arguments)
+
+
+def as_branch_condition(condition: sp.Basic) -> sp.Basic:
+    """`condition` without an unevaluated comparison of two constants that has a rational number on its left.
+
+    A `Piecewise` divides each comparison by the coefficient of its left side, takes 0 for that of a number,
+    and so finds 1 = 1 false.
+    """
+
+    def is_misread(node: sp.Basic) -> bool:
+        return isinstance(node, sp.Rel) and node.lhs.is_Rational and node.rhs.is_number
+
+    return sp.S(condition).replace(
+        is_misread, lambda test: test.func(*test.args) if test.rhs.is_Number else test.reversed
+    )
 
 
 def _may_be_rounded_to_whole(value: sp.Expr) -> bool:
@@ -125,11 +143,12 @@ def differentiate(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     """The derivative of a real formula, between its breaks. `slopes.slope` gives it on them too."""
     expr = expr.xreplace({integral: _with_abs(integral) for integral in expr.atoms(sp.Integral)})
     for integral in expr.atoms(sp.Integral):
-        steps = [switch for cases in integral.function.atoms(sp.Piecewise) for switch in switches(cases)]
-        steps += integral.function.atoms(sp.floor, sp.ceiling, TableForce)
-        divisors = (divisor.base for divisor in integral.function.atoms(sp.Pow) if divisor.exp.is_negative)
+        integrand = sp.Tuple(integral.function, *integral.limits[:-1])  # with the ends of inner ranges
+        steps = [switch for cases in integrand.atoms(sp.Piecewise) for switch in switches(cases)]
+        steps += integrand.atoms(sp.floor, sp.ceiling, TableForce)
+        divisors = (divisor.base for divisor in integrand.atoms(sp.Pow) if divisor.exp.is_negative)
         steps += [base for base in divisors if isinstance(base, sp.Abs)]  # as in u/abs(u)
-        steps += [jump for node in integral.function.atoms(Applied) for jump in node.jumps()]
+        steps += [jump for node in integrand.atoms(Applied) for jump in node.jumps()]
         if symbol not in integral.variables and any(
             s.has(symbol) and s.has(*integral.variables) for s in steps
         ):

@@ -10,7 +10,7 @@ import sympy as sp
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.logic.boolalg import Boolean
 
-from symbolic.model.calculus import built
+from symbolic.model.calculus import as_branch_condition, built
 from symbolic.model.derivatives import has_kinks
 from symbolic.model.restrictions import Restricted, has_value, unrestricted
 from symbolic.model.variables import VARIABLES, duration, t
@@ -45,7 +45,7 @@ def _lost_terms(expr: sp.Basic) -> Iterator[sp.Expr]:
     elif isinstance(expr, sp.Piecewise):
         reached = sp.true
         for value, test in expr.args:
-            holds = unrestricted(test)
+            holds = as_branch_condition(unrestricted(test))
             for part, path in ((test, reached), (value, reached & holds)):
                 # A branch that the time chooses is taken to be reached at some time.
                 yield from (

@@ -14,7 +14,7 @@ from sympy.logic.boolalg import Boolean
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.printer import Printer
 
-from symbolic.model.calculus import built, substitute
+from symbolic.model.calculus import as_branch_condition, built, substitute
 from symbolic.model.nodes import AbstractRate, Surd, power
 from symbolic.model.variables import VARIABLES
 
@@ -185,6 +185,7 @@ def cases(*branches: tuple[sp.Expr, sp.Basic]) -> sp.Expr:
     if not branches:
         return sp.nan
     (value, condition), *rest = branches
+    condition = as_branch_condition(condition)
     if condition is sp.true:
         return value
     otherwise = cases(*rest)

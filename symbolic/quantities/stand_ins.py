@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from symbolic.model.calculus import in_age, substitute
+from symbolic.model.calculus import built, in_age, substitute
 from symbolic.model.nodes import AbstractRate
 from symbolic.quantities.text import call_text
 from symbolic.quantities.valuation import Expectation, Valuation
@@ -42,7 +42,7 @@ class StandIns:
             return self._function(expr, args[1:])
         if isinstance(expr, Expectation):
             return self._expectation(expr, args[1:])
-        return expr.func(*args, evaluate=False) if isinstance(expr, sp.Rel) else expr.func(*args)
+        return expr.func(*args, evaluate=False) if isinstance(expr, sp.Rel) else built(expr.func, *args)
 
     def shown(self, point: dict[sp.Symbol, sp.Expr]) -> dict[str, sp.Expr]:
         """The functions that have their level in `point`, by the name that a formula gives each."""

@@ -11,7 +11,7 @@ from sympy import Expr
 from sympy.logic.boolalg import Boolean
 
 from symbolic.errors import InputError
-from symbolic.model.calculus import substitute
+from symbolic.model.calculus import as_branch_condition, substitute
 from symbolic.model.model import Model
 from symbolic.model.restrictions import Restricted, restricted, unrestricted
 from symbolic.model.variables import exact, n, plain, x
@@ -26,7 +26,7 @@ from symbolic.quantities.text import call_text
 
 def indicator(condition: Boolean) -> sp.Expr:
     """1 where a condition holds, and 0 elsewhere."""
-    return sp.Piecewise((1, condition), (0, True))
+    return sp.Piecewise((1, as_branch_condition(condition)), (0, True))
 
 
 class Statistic(Quantity):
