@@ -10,6 +10,7 @@ from gmpy2 import mpfr
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.functions import NormalHazard
+from symbolic.model.nodes import Applied
 from symbolic.precision import working_precision
 from symbolic.reference.balls import (
     NAN,
@@ -137,6 +138,8 @@ def exponential(exponent: Value) -> Value:
 
 def by_sympy(node: sp.Expr, symbols: Sequence[sp.Symbol]) -> Callable[..., Real]:
     """Any other node, as a function of its symbols: what `evalf`, or else `doit`, makes of it at exact values."""
+    if any(limit.has(Applied) for limit in node.atoms(sp.Limit)):
+        raise InputError("a limit of a quantity at a finite point is not computed; write it as a derivative")
     digits = int(gmpy2.get_context().precision * 0.302) + 2
 
     def apply(*values: Real) -> Real:

@@ -15,16 +15,26 @@ from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
 from symbolic.quantities.interest import AnnuityCertain
-from symbolic.quantities.lifetimes.one_life import WHOLE_LIFE, Life, has_omega, mean_of_term
+from symbolic.quantities.lifetimes.one_life import (
+    WHOLE_LIFE,
+    Life,
+    discount_rate,
+    has_omega,
+    if_it_fails,
+    mean_of_term,
+)
 from symbolic.quantities.lifetimes.status import EndsIn, Lifetime, Status
 from symbolic.quantities.lifetimes.windows import (
+    Terms,
     Window,
+    bound_symbols,
     cut,
     is_never_negative,
     periods,
     slope,
     steps,
     terms,
+    with_own_variables,
 )
 
 _Lives = Mapping[sp.Dummy, Life]
@@ -32,6 +42,8 @@ _Lives = Mapping[sp.Dummy, Life]
 
 def average(formula: sp.Expr, counting: tuple[sp.Expr, ...] = ()) -> sp.Expr:
     """The mean of a formula in `Lifetime` nodes. The frequencies in `counting` are known not to be 0."""
+    _check_bindings(formula)
+    formula = with_own_variables(formula, formula.free_symbols)
     causes = sorted(formula.atoms(EndsIn), key=str)
     nodes = sorted({*formula.atoms(Lifetime) - {*causes}, *(cause.life for cause in causes)}, key=str)
     if len(nodes) > limits.LIVES:
@@ -63,6 +75,16 @@ def average(formula: sp.Expr, counting: tuple[sp.Expr, ...] = ()) -> sp.Expr:
         of_cause = {times[cause.life]: Life(Status(cause.life, cause=cause.arguments[1]))}
         means.append(_mean(given(cause) - given(None), lives | of_cause))
     return sp.Add(*means)
+
+
+def _check_bindings(formula: sp.Expr) -> None:
+    """A lifetime is one random variable throughout its mean, and is not read under a limit."""
+    for node in sp.preorder_traversal(formula):
+        if isinstance(node, sp.Limit) and node.has(Lifetime):
+            raise InputError("a limit of a function of lifetimes has no mean that can be computed")
+        for symbol in bound_symbols(node):
+            if any(life.has(symbol) for life in node.args[0].atoms(Lifetime)):
+                raise InputError(f"a lifetime depends on {symbol}, so {symbol} cannot vary inside its mean")
 
 
 def _from_below(model: Model) -> dict[sp.Symbol, sp.Expr]:
@@ -118,10 +140,19 @@ def _mean(formula: sp.Expr, lives: _Lives) -> sp.Expr:
     for method in (_by_fixed_cases, _by_statuses, _by_windows):
         if (value := method(formula, lives)) is not None:
             return value
-    parts = terms(formula, lives).items()
-    return sp.Add(
-        *(factor * _term(exponent, rest, lives) for (exponent, rest), factor in parts if factor != 0)
-    )
+    parts = {term: factor for term, factor in terms(formula, lives).items() if factor != 0}
+    value = sp.Add(*(factor * _term(*term, lives) for term, factor in parts.items()))
+    for time, life in lives.items():
+        is_endless = life.window.high == sp.oo and life.status.last is None and not life.status.is_partial
+        if is_endless and _has_opposite_rates(parts, time):
+            value = if_it_fails(value, life.status)
+    return value
+
+
+def _has_opposite_rates(parts: Terms, time: sp.Dummy) -> bool:
+    """Whether two terms pass for discounted, as exp(±(a - b)·T) do, though both cannot fall."""
+    rates = {discount_rate(*term, time) for term in parts} - {None}
+    return any(sp.cancel(one / other).is_negative for one, other in combinations(rates, 2))
 
 
 def _by_fixed_cases(formula: sp.Expr, lives: _Lives) -> sp.Expr | None:
@@ -218,7 +249,14 @@ def _by_order(formula: sp.Expr, lives: _Lives) -> sp.Expr | None:
         for first, second, term in parts
         if term.has(second)
     ]
-    return sp.Add(*means)
+    # Where neither life ever dies, neither is first, and only the terms in the later lifetime have counted.
+    counted = sp.Add(*(term for _, second, term in parts if term.has(second)))
+    missed = (_tied(formula, one, other) - counted).xreplace({other: one})
+    if all(
+        factor == 0 or discount_rate(*term, one) is not None for term, factor in terms(missed, [one]).items()
+    ):
+        return sp.Add(*means)
+    return if_it_fails(sp.Add(*means), Status(lives[one].status.life, (lives[other].status.life,)))
 
 
 def _ordered(formula: sp.Expr, first: sp.Dummy, second: sp.Dummy) -> sp.Expr:
@@ -226,6 +264,14 @@ def _ordered(formula: sp.Expr, first: sp.Dummy, second: sp.Dummy) -> sp.Expr:
     for margin, (below, _, above) in steps(formula, (first, second)):
         if margin in (first - second, second - first):
             return _ordered(below if margin == first - second else above, first, second)
+    return formula
+
+
+def _tied(formula: sp.Expr, one: sp.Dummy, other: sp.Dummy) -> sp.Expr:
+    """`formula` where two lifetimes are equal."""
+    for margin, (_, at, _) in steps(formula, (one, other)):
+        if margin in (one - other, other - one):
+            return _tied(at, one, other)
     return formula
 
 

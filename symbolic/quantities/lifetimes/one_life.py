@@ -4,6 +4,7 @@ A term with a factor exp(-λT) is an insurance at the force λ. A polynomial is 
 annuity, which is also right if the life may never die.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
@@ -20,6 +21,7 @@ from symbolic.quantities.at_infinity import limit_cases
 from symbolic.quantities.lifetimes.status import Status
 from symbolic.quantities.lifetimes.windows import (
     Window,
+    bound_symbols,
     in_the_end,
     is_whole,
     periods,
@@ -51,6 +53,19 @@ def has_omega(status: Status, window: Window) -> sp.Basic:
     return sp.And(window.low <= status.last, is_before)
 
 
+def discount_rate(exponent: sp.Expr, rest: sp.Expr, time: sp.Dummy) -> sp.Expr | None:
+    """The slope of a term's exponent, if the term is discounted, so that a life that never dies counts as 0."""
+    counted = periods(sp.Tuple(exponent, rest), time)
+    rate = slope(exponent, counted[0] if counted else time, time)[0]
+    grows = rate.xreplace({symbol: sp.Dummy(positive=True) for symbol in rate.free_symbols}).is_positive
+    return None if rate == 0 or grows else rate
+
+
+def if_it_fails(value: sp.Expr, status: Status) -> sp.Expr:
+    """`value`, only where the status is sure to fail."""
+    return restricted(value, [sp.sqrt(_NEVER - status.survivors())])
+
+
 def mean_of_term(exponent: sp.Expr, rest: sp.Expr, time: sp.Dummy, life: Life) -> sp.Expr:
     status, window = life.status, life.window
     counted = periods(sp.Tuple(exponent, rest), time)
@@ -59,16 +74,13 @@ def mean_of_term(exponent: sp.Expr, rest: sp.Expr, time: sp.Dummy, life: Life) -
             return _by_parts(rest, time, status, window)
         if counted and rest.xreplace({counted[0]: time}).is_polynomial(time):
             return _summed_by_parts(rest, *counted, status, window)
-    rate = slope(exponent, counted[0] if counted else time, time)[0]
-    grows = rate.xreplace({symbol: sp.Dummy(positive=True) for symbol in rate.free_symbols}).is_positive
-    is_discounted = rate != 0 and not grows
+    is_discounted = discount_rate(exponent, rest, time) is not None
     if is_discounted or status.is_partial or window.high != sp.oo or status.last is not None:
         return _at_death(exponent, rest, time, life)
     # A life that never dies has the final value, and no insurance would pay it that.
     formula = sp.exp(exponent) * rest
     if (final := _final_value(formula, time)) is None:
-        margin = _NEVER - status.survivors()
-        return restricted(_at_death(exponent, rest, time, life), [sp.sqrt(margin)])
+        return if_it_fails(_at_death(exponent, rest, time, life), status)
     if final == 0:
         return _at_death(exponent, rest, time, life)
     return final * status.survival(window.low) + _at_death(sp.S.Zero, formula - final, time, life)
@@ -155,6 +167,22 @@ def _as_insurance(
     return paid(Window(high=window.high)) - paid(Window(high=window.low))
 
 
+def _fixed_values(amount: sp.Basic, time: sp.Dummy) -> Iterator[sp.Expr]:
+    """The quantities in an amount, each with the sum, integral or derivative that varies it."""
+    variables = bound_symbols(amount)
+    if not amount.has(Quantity):
+        return
+    if isinstance(amount, Quantity) or (variables and not amount.has(time)):
+        yield amount
+        return
+    for value in (value for arg in amount.args for value in _fixed_values(arg, time)):
+        if not value.free_symbols.isdisjoint(variables):
+            raise InputError(
+                f"this function of a lifetime has no mean that can be computed, as {value} varies"
+            )
+        yield value
+
+
 def _paid(
     status: Status,
     kind: str,
@@ -167,7 +195,7 @@ def _paid(
     """An annuity or insurance. Inside its amount and force, t, x and n are its own, so ours go by other names."""
     taken = {*status.model.parameters, *(symbol.name for symbol in sp.Tuple(amount, force).free_symbols)}
     names = (sp.Symbol(name) for number in count(1) if (name := f"c_{number}") not in taken)
-    held = {node: next(names) for node in sorted(amount.atoms(Quantity), key=str)}
+    held = {node: next(names) for node in sorted(set(_fixed_values(amount, time)), key=str)}
     amount = amount.xreplace(held)
     inner = {*VARIABLES, *(slot for slot, value in status.life.bindings.items() if slot != value)}
     symbols = sorted(amount.free_symbols - {time}, key=str)

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from itertools import product
 
 import sympy as sp
+from sympy.concrete.expr_with_limits import ExprWithLimits
 
+from symbolic.model.calculus import built, substitute
 from symbolic.model.variables import n, t, x
 
 _HIGHEST_POWER = 12
@@ -36,6 +38,31 @@ def _is_in_order(first: sp.Expr, second: sp.Expr) -> bool:
     if first == 0 and isinstance(second, sp.floor | sp.ceiling):
         return _is_in_order(first, second.args[0])
     return bool((second - first).xreplace(_NOT_NEGATIVE).is_nonnegative)
+
+
+def bound_symbols(node: sp.Basic) -> tuple[sp.Symbol, ...]:
+    """The symbols that a sum, an integral, a limit or a derivative varies in its first argument."""
+    if isinstance(node, sp.Limit):
+        return (node.args[1],)
+    return tuple(node.variables) if isinstance(node, ExprWithLimits | sp.Subs | sp.Derivative) else ()
+
+
+def with_own_variables(expr: sp.Basic, taken: set[sp.Symbol]) -> sp.Basic:
+    """`expr` with each bound variable renamed that is among the `taken` symbols, so that no step confuses them."""
+    if not any(taken.intersection(bound_symbols(node)) for node in sp.preorder_traversal(expr)):
+        return expr
+    if isinstance(expr, ExprWithLimits):
+        *inner, (variable, *ends) = expr.limits
+        own = sp.Dummy(variable.name) if variable in taken else variable
+        body = substitute(expr.func(expr.function, *inner) if inner else expr.function, {variable: own})
+        return expr.func(
+            with_own_variables(body, taken), (own, *(with_own_variables(end, taken) for end in ends))
+        )
+    if isinstance(expr, sp.Limit | sp.Subs):
+        names = {symbol: sp.Dummy(symbol.name) for symbol in bound_symbols(expr)}
+        body = with_own_variables(substitute(expr.args[0], names), taken)
+        return expr.func(body, expr.args[1].xreplace(names), *expr.args[2:])
+    return built(expr.func, *(with_own_variables(arg, taken) for arg in expr.args))
 
 
 def is_whole(time: sp.Expr) -> bool:

@@ -285,7 +285,8 @@ class Distributions(SymbolReader):
         with self.parser.averaging(frozenset(RANDOM_LETTERS)):
             variable = self.parser.value(lower) if lower else lifetime(self.model, self.only_life, x=0)
         lives = variable.args if isinstance(variable, sp.Min | sp.Max) else (variable,)
-        if all(isinstance(life, Lifetime) for life in lives):
+        ends_at_omega = bool(lower) and self.model.omega is not None  # which a lifetime does, and p does not
+        if all(isinstance(life, Lifetime) for life in lives) and not ends_at_omega:
             ages = sorted((life.bindings[x] for life in lives), key=str)
             return self._of_lives(
                 kind, LAST if isinstance(variable, sp.Max) else JOINT, ages, sp.S.Zero, time
