@@ -1,17 +1,19 @@
 """From a quantity to the description of its function: derive it, state its domain, and bound its rounding."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import sympy as sp
 
+from symbolic.closed_forms.convolution import Convolution
 from symbolic.closed_forms.derivation import Derivation
 from symbolic.closed_forms.derive import derive
 from symbolic.closed_forms.markov import plain_conditions
 from symbolic.closed_forms.parts import Solved, written
+from symbolic.closed_forms.special_integrals import GompertzIntegral
 from symbolic.errors import InputError
 from symbolic.model.calculus import substitute
 from symbolic.model.choices import Choice
@@ -89,13 +91,9 @@ class _Describer:
         self.names = {variable.name for variable in (*VARIABLES, *self.symbols)}
 
     def function(self) -> Function:
-        derivation = derive(self.expr)
-        if derivation.kind not in _EXPORTED:
-            what = "only an integral form" if derivation.kind == "integral form" else "no formula"
-            raise Unexportable(f"it has {what}, because {derivation.reason}")
-        domain = self._domain()
+        formulas, domain = self._formulas(), self._domain()
         forms, refusal = [], None
-        for formula in self._formulas(derivation):
+        for formula in formulas:
             try:
                 forms.append(self._form(formula, domain))
             except Unexportable as error:
@@ -104,24 +102,24 @@ class _Describer:
             raise refusal
         return Function(self.name, text(self.expr), self.arguments, domain, tuple(dict.fromkeys(forms)))
 
-    def _formulas(self, derivation: Derivation) -> Iterator[_Formula]:
+    def _formulas(self) -> list[_Formula]:
         """The formula as it is printed, and then the one that also holds at equal rates and broken terms."""
-        result = derivation.result
-        if isinstance(result, Solved) and result.short is not None:
-            short = _Formula(result.printed, derivation.conditions, is_short=True)
-            derivation = derive(self.expr, shorten=False)
-            # Each incomplete gamma function is a quadrature, and so is their whole difference in the general form.
-            if derivation.kind not in _EXPORTED or not short.value.has(sp.uppergamma):
-                yield short
-            if derivation.kind not in _EXPORTED:
-                return
-        result = derivation.result
-        formula = result.formula if isinstance(result, Solved) else result
-        # The helpers have their limits where rates meet.
-        needless = [condition for condition in plain_conditions(formula) if isinstance(condition, sp.Ne)]
-        yield _Formula(
-            formula, tuple(own for own in derivation.conditions if own not in needless), is_short=False
-        )
+        general, formulas = derive(self.expr, shorten=False), []
+        if general.kind in _EXPORTED:
+            formula = _formula_of(general)
+            # The helpers have their limits where rates meet.
+            needless = [condition for condition in plain_conditions(formula) if isinstance(condition, sp.Ne)]
+            conditions = tuple(condition for condition in general.conditions if condition not in needless)
+            formulas.append(_Formula(formula, conditions, is_short=False))
+            if _is_computed_as_printed(formula):
+                return formulas
+        textbook = derive(self.expr)
+        if textbook.kind in _EXPORTED and isinstance(textbook.result, Solved) and textbook.result.short:
+            return [_Formula(textbook.result.printed, textbook.conditions, is_short=True), *formulas]
+        if not formulas:
+            what = "only an integral form" if general.kind == "integral form" else "no formula"
+            raise Unexportable(f"it has {what}, because {general.reason}")
+        return formulas
 
     def _translator(self, taken: set[str]) -> ColumnTranslator:
         texts = frozenset(argument.symbol for argument in self.arguments if argument.choices)
@@ -178,6 +176,16 @@ class _Describer:
                 f"its formula holds under a condition on {min(map(text, stray))}, which is no argument"
             )
         return shortened(kept, taken)
+
+
+def _formula_of(derivation: Derivation) -> sp.Expr:
+    return derivation.result.formula if isinstance(derivation.result, Solved) else derivation.result
+
+
+def _is_computed_as_printed(formula: sp.Expr) -> bool:
+    """Whether a short form would only repeat its work: quadratures, or sums over dates under a law of mortality."""
+    terms = (series.function for series in formula.atoms(sp.Sum))
+    return formula.has(GompertzIntegral) or any(term.has(Convolution, sp.Piecewise) for term in terms)
 
 
 def _arguments(symbols: set[sp.Symbol], parameters: Mapping[str, Parameter]) -> tuple[Argument, ...]:
