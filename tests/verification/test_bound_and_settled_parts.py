@@ -4,7 +4,7 @@ import math
 
 import pytest
 
-from symbolic import InputError, evaluate, lambdify, loads, parse, parse_latex, verify
+from symbolic import InputError, evaluate, lambdify, load_claims, loads, parse, parse_latex, verify
 
 PARAMETERS = "[parameters]\nmu = 1\nc = 2\nk = 0\ny = {}\n[transitions]\n"
 MODEL = loads(PARAMETERS + '"a -> d" = "mu"')
@@ -94,3 +94,11 @@ def test_the_distribution_of_a_lifetime_ends_at_omega():
     model = loads('omega = 10\n[transitions]\n"a -> d" = 1')
     assert value(parse_latex("S_{T_x}(t)", model), x=8, t=1) == pytest.approx(1 / E)
     assert value(parse_latex("F_{T_x}(t)", model), x=8, t=4) == 1
+
+
+def test_a_limit_over_the_first_payment_is_no_derivative(tmp_path):
+    (tmp_path / "life.toml").write_text('[transitions]\n"a -> d" = 1')
+    claim = r"\lim_{h \to 0^+} \frac{{}_hq_x\, \ddot{a}_{x:\angl{h}}}{h} = 0"
+    (tmp_path / "claims.toml").write_text(f"model = 'life.toml'\n[[claims]]\nid = '1'\nlatex = '{claim}'")
+    with pytest.raises(InputError, match="not judged"):
+        load_claims(tmp_path / "claims.toml")

@@ -12,7 +12,9 @@ from symbolic.model.tables import TableForce
 from symbolic.model.variables import t
 from symbolic.quantities.contracts import Reserve
 from symbolic.quantities.lifetimes.moments import Statistic
+from symbolic.quantities.lowering import lower
 from symbolic.quantities.node import Quantity, models_of
+from symbolic.quantities.valuation import Expectation
 from symbolic.reading.latex.operators import limits_of, variable_of, whole_glyph
 from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.same_formula import vanishes
@@ -25,11 +27,11 @@ _ARROWS = {r"\to": "", r"\downarrow": "+", r"\searrow": "+", r"\uparrow": "-", r
 
 
 def limit(parser: Reader, sign: Token) -> sp.Expr:
-    lower, upper = limits_of(parser, sign)
-    index, *point = split(lower, *_ARROWS)
+    below, upper = limits_of(parser, sign)
+    index, *point = split(below, *_ARROWS)
     if upper or len(point) != 1 or not point[0]:
         raise Misread(sign.at, r"expected a limit such as \lim_{t \to 1^+}")
-    end, side = point[0], _ARROWS[lower[len(index)].sign]
+    end, side = point[0], _ARROWS[below[len(index)].sign]
     for length in (2, 1):
         if len(end) > length and spelled(end[-length:]) in _SIDES:
             end, side = end[:-length], _SIDES[spelled(end[-length:])]
@@ -57,7 +59,7 @@ def limit(parser: Reader, sign: Token) -> sp.Expr:
         or not vanishes(_unfolded(substitute(rise, {moving: target})))
     ):
         raise Misread(sign.at, _NOT_JUDGED)
-    if _counts_periods(rise, moving) or _steps_back(rise, moving):
+    if _counts_periods(rise, moving) or _leaves_a_date(rise, moving) or _steps_back(rise, moving):
         raise Misread(sign.at, _NOT_JUDGED)
     return parser.primed(rise, 1, {moving: sp.S.Zero}, moving)
 
@@ -76,6 +78,18 @@ def _counts_periods(rise: sp.Expr, increment: sp.Dummy) -> bool:
     """Whether a statistic rounds the increment, so that it may jump at 0, as Pr(K < h) does."""
     unfolded = (_unfolded(statistic) for statistic in rise.atoms(Statistic))
     return any(node.has(increment) for value in unfolded for node in value.atoms(sp.floor, sp.ceiling))
+
+
+def _leaves_a_date(rise: sp.Expr, increment: sp.Dummy) -> bool:
+    """Whether a term or a time grows from 0 under periodic payments, where a value may jump by the first."""
+    for node in lower(rise).atoms(Expectation):
+        valuation = node.valuation
+        periodic = [payment for payment in valuation.payments if payment.frequency is not None]
+        times = (time for payment in periodic for time in (valuation.time, payment.start, payment.end))
+        for time in (substitute(time, node.bindings) for time in times):
+            if time.has(increment) and substitute(time, {increment: sp.S.Zero}) == 0:
+                return True
+    return False
 
 
 def _steps_back(rise: sp.Expr, increment: sp.Dummy) -> bool:
