@@ -71,7 +71,7 @@ def in_columns(node: Expectation, model: Model, work: Work) -> Solution:
         raise Unsolved("the columns stop at omega")
     given = {slot.name: value for slot, value in values.items() if slot.name in model.parameters}
 
-    def column(build: Callable[..., sp.Expr], *causes: list[str | None] | None) -> Column:
+    def column(build: Callable[..., sp.Expr], *causes: list[str] | None) -> Column:
         entry = partial(build, model, state, *causes, force_of_interest=force, **given)
         return lambda when: sp.S.Zero if when == sp.oo else entry(x=spread(values[x] + when))
 
@@ -184,4 +184,5 @@ def _within_the_year(
         beta = Indexed(Head("beta"), (i - i_m) / (i_m * d_m), index)
     if payment.kind == "insurance":
         return payment.amount * factor * yearly
-    return payment.amount * (alpha * yearly - (beta + 1 / m if payment.arrears else beta) * fall)
+    lost = beta + 1 / m if payment.arrears and m is not None else beta
+    return payment.amount * (alpha * yearly - lost * fall)

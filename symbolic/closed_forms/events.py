@@ -51,6 +51,7 @@ def _claims_on_dates(chain: Chain, payment: Payment) -> sp.Expr:
         and work.assumes_ordered(since, payment.end)
     ):
         raise Unsolved("the claims do not keep step with the events")
+    assert m is not None
     insured = (event for move in chain.moves if move.edge in payment.transitions for event in move.events)
     claim = substitute(payment.amount * sp.Add(*(event.probability for event in insured)), {U: U + 1 / m})
     return over_dates(chain, {state: claim * sp.exp(-force / m)}, since, 1 / m, m * (payment.end - since))

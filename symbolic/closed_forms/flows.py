@@ -46,10 +46,10 @@ class Flow:
         )
 
     def after(self, sources: Iterable[Node]) -> set[Node]:
-        return reachable(sources, self.edges)  # type: ignore[arg-type]
+        return reachable(sources, self.edges)
 
     def before(self, targets: Iterable[Node]) -> set[Node]:
-        return reachable(targets, [(b, a) for a, b in self.edges])  # type: ignore[misc]
+        return reachable(targets, [(b, a) for a, b in self.edges])
 
     def between(self, sources: Iterable[Node], targets: Iterable[Node]) -> Self:
         """The part through which something can flow from a source to a target."""

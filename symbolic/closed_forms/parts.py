@@ -380,7 +380,7 @@ class Solved(Formula):
         return (self.formula if (short := self.short) is None else short.formula,)
 
     @property
-    def precedence(self) -> int:  # type: ignore[override]
+    def precedence(self) -> int:
         return precedence(written(self))
 
     @property

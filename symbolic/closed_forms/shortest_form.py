@@ -19,7 +19,8 @@ _MOST_NODES = 150
 class Kept(sp.Expr):
     """In print only: a positive number that is not to be multiplied into its neighbours."""
 
-    is_commutative = is_positive = True
+    is_commutative = True
+    is_positive: bool | None = True
 
     def doit(self, **hints: object) -> sp.Expr:
         return self.args[0]

@@ -170,15 +170,17 @@ class Speller:
                 gain, loss = (
                     None if name is None else generators.symbol(name) for name in (force.gain, force.loss)
                 )
-                rates = [None]
-                rates += [(year, 1 / (1 + gain), 1 + gain, -1)] if gain is not None else []
-                rates += [(year, 1 - loss, 1 - loss, 1)] if loss is not None else []
+                rates: list[tuple[sp.Expr, sp.Expr, sp.Expr, int] | None] = [None]
+                if gain is not None:
+                    rates.append((year, 1 / (1 + gain), 1 + gain, -1))
+                if loss is not None:
+                    rates.append((year, 1 - loss, 1 - loss, 1))
                 options.append(rates)
         for chosen in islice(choices(*options), 1, _MOST_SPELLINGS):
-            rates = [rate for rate in chosen if rate]
+            used = [rate for rate in chosen if rate]
             with suppress(Unsolved):
-                value = replaced(single(base), {year: formula for year, formula, _, _ in rates})
-                for year, _, binomial, degree in rates:  # a factor 1 + i is the year itself again
+                value = replaced(single(base), {year: formula for year, formula, _, _ in used})
+                for year, _, binomial, degree in used:  # a factor 1 + i is the year itself again
                     power = value.powers.get(next(iter(factored(binomial).powers)), 0)
                     value *= (Factored.of({year: degree}) / factored(binomial)) ** power
                 yield value

@@ -27,7 +27,7 @@ from symbolic.equations.spells import (
 )
 from symbolic.equations.terms import integral
 from symbolic.model.calculus import substitute
-from symbolic.model.contracts import Payment
+from symbolic.model.contracts import Payment, PaymentKind
 from symbolic.model.graph import communicating_blocks
 from symbolic.model.variables import duration, t
 from symbolic.quantities.valuation import Expectation
@@ -77,7 +77,7 @@ class _Spells:
     def exit_rate(self, state: str) -> sp.Expr:
         return sp.Add(*(move.rate for move in self.valuation.transitions if move.source == state))
 
-    def markov(self, kind: str, state: str, start: sp.Expr, end: sp.Expr, force: sp.Expr) -> sp.Expr:
+    def markov(self, kind: PaymentKind, state: str, start: sp.Expr, end: sp.Expr, force: sp.Expr) -> sp.Expr:
         """The value at `time` of an ordinary payment of 1."""
         values = dict(self.bindings)
 

@@ -48,10 +48,10 @@ class Indexed(Standard):
     def _latex(self, printer: Printer) -> str:
         ours = getattr(printer, "printer", None)  # the actuarial printer, behind SymPy's
         index = ours.script(self.index) if ours else printer._print(self.index)
-        term = ours.angle(index) if hasattr(ours, "angle") else rf"\overline{{{index}}}|"
+        term = ours.angle(index) if ours is not None and hasattr(ours, "angle") else rf"\overline{{{index}}}|"
         return _INDEXED[self.name].replace("<index>", index).replace("<term>", term)
 
-    def _pretty(self, printer: Printer) -> object:
+    def _pretty(self, printer: Printer) -> str:
         return printer._print(sp.Symbol(str(self)))
 
 

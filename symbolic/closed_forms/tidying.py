@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterable
+from functools import partial
 from itertools import count
 
 import sympy as sp
@@ -177,7 +178,7 @@ def _shorthand(formula: sp.Expr) -> dict[sp.Basic, Callable[[sp.Expr], sp.Expr]]
     for node in nodes:
         if (uses[node] > 1 or node in inverses) and (stem := _stem(node)) and node.free_symbols <= free:
             head = Head(f"{stem}_{next(numbers[stem])}")
-            names[node] = lambda value, head=head: Named(head, value)
+            names[node] = partial(Named, head)
     gammas = [node for node in nodes if isinstance(node, GompertzIntegral)]
     if len(gammas) == 1 and len(gammas[0].points) == 1 and gammas[0].free_symbols <= free:
         names.setdefault(gammas[0], lambda value: IncompleteGamma(*value.args))

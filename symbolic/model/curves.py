@@ -58,7 +58,7 @@ class YieldCurve:
             maturities = fractions(self.maturities, "maturities") or fractions(range(1, len(values) + 1), "")
             if len(maturities) != len(values):
                 raise InputError(f"there are {len(values)} values for {len(maturities)} maturities")
-            if maturities[:1] == (0,):
+            if maturities and maturities[0] == 0:
                 self._check_start(values[0])
                 values, maturities = values[1:], maturities[1:]
             if not values:

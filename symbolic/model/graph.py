@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
+from typing import TypeVar
 
 import sympy as sp
 
@@ -103,7 +104,10 @@ def read_edge(key: object) -> Edge:
     return edge
 
 
-def reachable(starts: Iterable[str], edges: Iterable[Edge]) -> set[str]:
+_Node = TypeVar("_Node")
+
+
+def reachable(starts: Iterable[_Node], edges: Iterable[tuple[_Node | None, _Node | None]]) -> set[_Node]:
     """`starts` and every state that the edges lead to from them."""
     import networkx as nx
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from symbolic.numeric.kernels.array_types import SlotFormulas
+from symbolic.numeric.kernels.array_types import SlotFormulas, numpy_float
 from symbolic.numeric.kernels.markov.chains import Chain
 from symbolic.numeric.kernels.population.ode import Shares
 from symbolic.numeric.kernels.quadrature import definite_integral
@@ -95,7 +95,7 @@ def _shares(*, breaks: SlotFormulas, cuts: SlotFormulas, **fields: Any) -> Share
     def step(k: int) -> Break:
         return Break(
             lambda time, *slots: (time - breaks(*slots)[k], np.ones(())),
-            speed=lambda time, *slots: (breaks(*slots)[k + 1] or np.nan,),
+            speed=lambda time, *slots: (numpy_float(breaks(*slots)[k + 1] or np.nan),),
         )
 
     def scanned(k: int) -> Break:
@@ -123,7 +123,10 @@ def _integral(
     cuts: _Cuts,
     *values: np.ndarray,
 ) -> np.ndarray:
-    lines = [*((point, 1.0) for point in cuts.points), *cuts.lattices]
+    lines: list[tuple[np.ndarray, np.ndarray]] = [
+        *((point, numpy_float(1)) for point in cuts.points),
+        *cuts.lattices,
+    ]
     count = len(values)
 
     def line(k: int) -> Break:

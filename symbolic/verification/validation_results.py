@@ -1,6 +1,7 @@
 """What `validate` returns."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -143,7 +144,7 @@ class Validation(Comparison):
         return str(symbolic.html(self))
 
 
-def point_text(point: Point) -> str:
+def point_text(point: Mapping[str, float | str]) -> str:
     return ", ".join(f"{name}={value!r}".removesuffix(".0") for name, value in point.items())
 
 

@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 import sympy as sp
+from numpy.typing import ArrayLike
 
 from symbolic.model.choices import Choice
 from symbolic.model.model import Model
@@ -24,7 +25,7 @@ def rate_book(
     sizes = [len(values) for values in given.lists.values()]
     positions = np.indices(sizes).reshape(len(sizes), -1) if sizes else np.empty((0, 1), int)
     table: dict[str, list[object]] = {}
-    arguments: dict[str, object] = dict(given.floats)
+    arguments: dict[str, ArrayLike] = dict(given.floats)
     for (name, values), chosen in zip(given.lists.items(), positions, strict=True):
         labels = _labels(values)
         table[name], arguments[name] = [labels[k] for k in chosen], np.array(values, float)[chosen]

@@ -151,7 +151,7 @@ def _mean(formula: sp.Expr, lives: _Lives) -> sp.Expr:
 
 def _has_opposite_rates(parts: Terms, time: sp.Dummy) -> bool:
     """Whether two terms pass for discounted, as exp(±(a - b)·T) do, though both cannot fall."""
-    rates = {discount_rate(*term, time) for term in parts} - {None}
+    rates = {rate for term in parts if (rate := discount_rate(*term, time)) is not None}
     return any(sp.cancel(one / other).is_negative for one, other in combinations(rates, 2))
 
 
