@@ -6,6 +6,7 @@ from types import FunctionType, SimpleNamespace
 
 _MATH = SimpleNamespace(
     **{name: getattr(math, name) for name in ("exp", "expm1", "log", "log1p", "sqrt", "inf", "nan")},
+    isnan=math.isnan,
     abs=abs,
     floor=lambda value: float(math.floor(value)),
     ceil=lambda value: float(math.ceil(value)),

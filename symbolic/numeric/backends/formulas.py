@@ -17,7 +17,7 @@ from symbolic.closed_forms.special_integrals import (
 )
 from symbolic.errors import InputError
 from symbolic.model.nodes import AbstractRate
-from symbolic.model.steps import StepValue
+from symbolic.model.steps import StepValue, Tabulated
 from symbolic.model.tables import TableForce
 from symbolic.model.variables import x
 from symbolic.numeric.analysis import refuse_abstract
@@ -220,6 +220,33 @@ class Body:
         return self._call(self.code.kernel("spectral_radius"), *expr.args)
 
     def _piecewise(self, expr: sp.Piecewise) -> tuple[str, int]:
+        """NumPy takes a comparison with NaN for false. Here such a condition leaves the formula without a value."""
+        undecided = self._undecided(expr.args[0].cond)
+        source, binding = self._cases(expr)
+        return (f"np.where({undecided}, np.nan, {source})", _ATOM) if undecided else (source, binding)
+
+    def _undecided(self, condition: sp.Basic) -> str:
+        """Source for where a condition turns on a side that has no value; empty if it has no such sides."""
+        if isinstance(condition, sp.Rel):
+            sides = [side for side in condition.args if _may_lack_value(side)]
+            self._uses.update(sides)
+            return _joined("or", [f"np.isnan({self.show(side)})" for side in sides])
+        if isinstance(condition, sp.ITE):
+            return self._undecided(condition.to_nnf(simplify=False))
+        doubts = {part: self._undecided(part) for part in condition.args}
+        undecided = _joined("or", [doubt for doubt in doubts.values() if doubt])
+        if not undecided or isinstance(condition, sp.Not):
+            return undecided
+        # One part that fails decides an "and", as in c > 0 and log(c) > 1; one that holds decides an "or".
+        left_open = []
+        for part, doubt in doubts.items():
+            passes = (
+                self.show(part) if isinstance(condition, sp.And) else self._call("np.logical_not", part)[0]
+            )
+            left_open.append(_joined("or", [doubt, passes]) if doubt else passes)
+        return _joined("and", [undecided, *left_open])
+
+    def _cases(self, expr: sp.Piecewise) -> tuple[str, int]:
         (then, condition), *rest = expr.args
         if condition is sp.true:
             return self.show(then, _ATOM), _ATOM
@@ -387,6 +414,18 @@ def break_source(code: Module, cut: Break, slots: Sequence[sp.Symbol]) -> str:
     parts = [define_values(code, "switch", arguments, results, doc)]
     parts += [f"{name}={source}" for name, source in options.items() if source]
     return f"{code.kernel('Break')}({', '.join(parts)})"
+
+
+def _may_lack_value(formula: sp.Basic) -> bool:
+    """Whether it reads a table or a curve, which may have ended, or takes a logarithm or a root."""
+    if isinstance(formula, Expectation) or not formula.free_symbols:
+        return False
+    is_root = formula.is_Pow and not (formula.exp.is_Integer or formula.base.is_positive)
+    return is_root or isinstance(formula, Tabulated | sp.log) or any(map(_may_lack_value, formula.args))
+
+
+def _joined(operation: str, conditions: Sequence[str]) -> str:
+    return reduce(lambda a, b: f"np.logical_{operation}({a}, {b})", conditions) if conditions else ""
 
 
 def _ordered(symbols: Iterable[sp.Symbol]) -> list[sp.Symbol]:

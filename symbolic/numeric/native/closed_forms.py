@@ -147,6 +147,7 @@ class _Tracer:
             where=lambda test, then, other: _Traced(
                 self, code.select(_truth(test), _plain(then), _plain(other))
             ),
+            isnan=lambda a: _Traced(self, negation(code.equal(_plain(a), _plain(a)))),
             logical_and=lambda a, b: _Traced(self, _truth(a) & _truth(b)),
             logical_or=lambda a, b: _Traced(self, _truth(a) | _truth(b)),
             logical_not=lambda a: _Traced(self, negation(_truth(a))),

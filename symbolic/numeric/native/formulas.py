@@ -7,8 +7,9 @@ which keeps the step well within its series' radius. So no break, and no bump ho
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
+from operator import or_
 
 from symbolic.numeric.native import elementary
 from symbolic.numeric.native.assembly import Count, Real, Truth, Variable, is_zero, negation
@@ -18,6 +19,8 @@ from symbolic.numeric.native.series import Series, Taylor, constant, difference,
 
 _TOWARDS_ZERO = 0.75  # the share of its size by which the base of a power may change in a step
 _BISECTIONS = 40  # they find a root to 1e-12 of the step, and the next step finds the rest
+_ROUNDING = 2.0**-51  # of the sides of a comparison, within which they cannot be told apart
+_FLATTEST_CROSSING = 1e-5  # of those sides, a year. Any flatter, and rounding moves it by over 1e-11 years
 
 
 @dataclass
@@ -64,6 +67,7 @@ class Formulas:
         self._results: dict[int, Series | Truth] = {}
         self._limits: dict[int, Limits] = {}
         self._own = Limits()
+        self._doubts: dict[int, Truth] = {}
 
     def series(self, position: int) -> Series:
         result = self._result(position)
@@ -79,8 +83,32 @@ class Formulas:
             operands = [self._result(operand) for operand in self.recipe.operands(position)]
             leading = rest[: len(rest) - len(operands)]
             self._own = self._limits[position] = Limits()
-            self._results[position] = getattr(self, f"_{operation}")(*leading, *operands)
+            result = getattr(self, f"_{operation}")(*leading, *operands)
+            if operation == "select":
+                doubt = self._doubt(self.recipe.operands(position)[0])
+                result = replace(result, value=self.code.select(doubt, math.nan, result.value))
+            self._results[position] = result
         return self._results[position]
+
+    def _doubt(self, test: int) -> Truth:
+        """Where a condition cannot be read. What it selects is then NaN, which leaves the policy to NumPy."""
+        if test not in self._doubts:
+            operands = self.recipe.operands(test)
+            if self.recipe.nodes[test][0] in ("above", "at_least"):
+                self._doubts[test] = self._cannot_compare(*map(self.series, operands))
+            else:
+                self._doubts[test] = reduce(or_, map(self._doubt, operands))
+        return self._doubts[test]
+
+    def _cannot_compare(self, left: Series, right: Series) -> Truth:
+        """Where a side is NaN, as it may be here though NumPy has a value, or where two curves only touch."""
+        code, switch = self.code, difference(left, right)
+        doubt = negation(code.equal(left.value, left.value) & code.equal(right.value, right.value))
+        if not switch.shapes:
+            return doubt
+        size = abs(left.value) + abs(right.value)
+        is_flat = abs(self.taylor.coefficient(switch, 1)) < _FLATTEST_CROSSING * size
+        return doubt | (is_flat & (abs(switch.value) < _ROUNDING * size))
 
     def limits(self, read: Iterable[tuple[int, Truth]]) -> Limits:
         """Those of some formulas, each in the lanes that read it. A branch that a lane is not in sets it none."""
