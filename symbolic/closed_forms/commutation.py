@@ -8,6 +8,7 @@ import sympy as sp
 
 from symbolic.closed_forms.derivation import Step
 from symbolic.closed_forms.exponential_polynomials import U, spread
+from symbolic.closed_forms.parts import named
 from symbolic.closed_forms.solution import Solution
 from symbolic.closed_forms.solver_context import Work
 from symbolic.closed_forms.standard_names import Force, Indexed, interest_of, nominal_rates
@@ -34,11 +35,12 @@ _NOT_IN_COLUMNS = (
 )
 
 
-def in_columns(node: Expectation, model: Model, work: Work) -> Solution:
+def in_columns(node: Expectation, model: Model, work: Work, named_force: sp.Expr) -> Solution:
     """An endowment, annuity or insurance, immediate or deferred, at any time.
 
     Level yearly payments need only whole terms. As in a textbook, amounts may also rise or fall by a fixed step,
-    and under uniform deaths level ones may be paid m-thly or continuously.
+    and under uniform deaths level ones may be paid m-thly or continuously. The standard names, such as v and
+    alpha(m), are kept for the `named_force` of interest, so that each has one meaning in a derivation.
     """
     valuation, values = node.valuation, node.bindings
     state = str(valuation.state)
@@ -99,9 +101,11 @@ def in_columns(node: Expectation, model: Model, work: Work) -> Solution:
                 value = _yearly(payment, time, *sums, work)
             else:
                 _require_uniform_deaths(model, payment, time, values[x], work)
-                value = _within_the_year(
-                    payment, since, interest_of(model, force, work.taken), lives, sums[0], work
+                is_standard = force == named_force
+                interest = (
+                    interest_of(model, force, work.taken) if is_standard else Force(force, 1, force, True)
                 )
+                value = _within_the_year(payment, since, interest, is_standard, lives, sums[0], work)
         formula = value / lives(time)
     except InputError as error:
         raise Unsolved(str(error)) from None
@@ -162,7 +166,13 @@ def _require_uniform_deaths(
 
 
 def _within_the_year(
-    payment: Payment, since: sp.Expr, interest: Force, lives: Column, once: Column, work: Work
+    payment: Payment,
+    since: sp.Expr,
+    interest: Force,
+    is_standard: bool,
+    lives: Column,
+    once: Column,
+    work: Work,
 ) -> sp.Expr:
     """An m-thly or continuous payment from the yearly one, exactly under uniform deaths."""
     m = payment.frequency
@@ -178,10 +188,16 @@ def _within_the_year(
         i = sp.exp(delta) - 1 if interest.gain is None else interest.gain
         d = 1 - sp.exp(-delta) if interest.loss is None else interest.loss
         i_m, d_m = (delta, delta) if m is None else nominal_rates(interest, m)
-        index = sp.oo if m is None else m
+
+        def part(name: str, value: sp.Expr) -> sp.Expr:
+            if is_standard:
+                return Indexed(Head(name), value, sp.oo if m is None else m)
+            return named(f"{name}_m", value)
+
+        if m is not None:
+            i_m, d_m = part("i", i_m.value), part("d", d_m.value)
         factor = i / i_m
-        alpha = Indexed(Head("alpha"), i * d / (i_m * d_m), index)
-        beta = Indexed(Head("beta"), (i - i_m) / (i_m * d_m), index)
+        alpha, beta = part("alpha", i * d / (i_m * d_m)), part("beta", (i - i_m) / (i_m * d_m))
     if payment.kind == "insurance":
         return payment.amount * factor * yearly
     lost = beta + 1 / m if payment.arrears and m is not None else beta

@@ -286,9 +286,8 @@ class Solver:
             return spells.solve(expectation)
         if any(explanation.has_unknown_rates(move.rate) for move in expectation.valuation.transitions):
             with suppress(Unsolved):
-                return in_columns(
-                    expectation, node.model, Work(facts, taken=self.taken, textbook=self.textbook)
-                )
+                work = Work(facts, taken=self.taken, textbook=self.textbook)
+                return in_columns(expectation, node.model, work, self.models[0].force)
         return closed_form(expectation, facts, node.model.labels, self.taken, self.textbook)
 
     def _in_columns(self, definition: sp.Expr, node: Quantity, facts: list[sp.Expr]) -> None:
@@ -299,7 +298,10 @@ class Solver:
         if definition.has(sp.Sum) or not any(part.valuation.payments[0].frequency for part in parts):
             return
         with suppress(Unsolved):
-            formulas = {part: in_columns(part, node.model, Work(facts)).formula for part in parts}
+            formulas = {
+                part: in_columns(part, node.model, Work(facts), self.models[0].force).formula
+                for part in parts
+            }
             sentence = "For whole numbers of years, in commutation columns:"
             self.steps.append(
                 Step(sentence, (equation(node, sp.factor_terms(sp.together(definition.xreplace(formulas)))),))

@@ -99,3 +99,23 @@ def test_the_latex_defines_an_annuity_certain():
     assert r"\frac{a_{\overline{n}|}}{\omega - x}" in shown
     assert r"\frac{1 - v^{n}}{i}" in shown
     assert r"\frac{1}{1 + i}" in shown
+
+
+def on_a_table(interest):
+    table = 'tables.T = { q = [0.1, 0.2, 1], first_age = 60, fractional = "udd" }'
+    return loads(f'interest_rate = {interest}\n{table}\ntransitions = {{ "a -> d" = "T" }}')
+
+
+@pytest.mark.parametrize("has_two_models", [False, True])
+def test_a_name_has_one_meaning_beside_a_second_interest(has_two_models):
+    monthly, model = "annuity(a, a, frequency=12, n=oo{})", on_a_table(0.05)
+    if has_two_models:
+        other = parse(monthly.format(""), on_a_table(0.02))
+    else:
+        other = parse(monthly.format(", force_of_interest=0.02"), model)
+    quantity = parse(monthly.format(""), model) - other
+    derivation = derive(quantity)
+    names = [str(part.lhs) for part in derivation.parts]
+    assert "alpha(12)" in names
+    assert len(set(names)) == len(names)
+    assert at(as_printed(derivation.result), {"x": 60}) == pytest.approx(at(quantity, {"x": 60}), rel=1e-9)
