@@ -1,5 +1,6 @@
 """From a derived formula to steps. It lists the nodes that it knows, and refuses the others."""
 
+import itertools
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -12,6 +13,7 @@ from symbolic.closed_forms.root_sums import RootSeries
 from symbolic.closed_forms.shortest_form import Kept
 from symbolic.closed_forms.special_integrals import GaussianIntegral, GompertzIntegral, PowerIntegral
 from symbolic.closed_forms.standard_names import Indexed
+from symbolic.model.calculus import substitute
 from symbolic.model.choices import Choice
 from symbolic.model.functions import NormalHazard
 from symbolic.model.nodes import Surd
@@ -21,6 +23,7 @@ from symbolic.quantities.text import text
 from symbolic.writing.exports import special_functions as special
 from symbolic.writing.exports.description import (
     FALSE,
+    NEGLIGIBLE,
     NO_VALUE,
     TRUE,
     Series,
@@ -38,6 +41,7 @@ from symbolic.writing.exports.description import (
 from symbolic.writing.exports.steps import StepList
 
 _SAME_NAME = (sp.sin, sp.cos, sp.erf, sp.erfc, sp.gamma, sp.sign, sp.floor, sp.ceiling, sp.Abs)
+_STEPS_AND_WAVES = (sp.Piecewise, sp.Min, sp.Max, sp.Abs, sp.floor, sp.ceiling, sp.sin, sp.cos)
 _YEARS = 150
 """Of payment dates, on a sheet and at the least in an infinite sum. No life is longer."""
 
@@ -229,8 +233,19 @@ class Translator(StepList):
         with self.running(variable, index, start) as steps:
             term = self.value(sp.Sum(node.function, *inner) if inner else node.function)
         total = Step(self.symbol("total"), term)
-        self.add(Series(index, terms, _YEARS * self._frequency, tuple(steps), (total,)))
-        return total.symbol
+        rows = _YEARS * self._frequency
+        self.add(Series(index, terms, rows, tuple(steps), (total,)))
+        if terms is not None or (steady := _without_pauses(node.function, variable)) == [node.function]:
+            return total.symbol
+        # A term of 0 would be taken for the end, so the other factors must have died away by then.
+        early, late = (
+            sp.Add(*(call("abs", self.value(substitute(part, {variable: first + k}))) for part in steady))
+            for k in (0, rows - 1)
+        )
+        has_faded = call(
+            "<=", late, sp.Rational(str(NEGLIGIBLE)) * extreme("min", early, call("abs", total.symbol))
+        )
+        return self.step("whole_total", when(has_faded, total.symbol))
 
     def _gompertz(self, time: sp.Expr, force: sp.Expr, growth: sp.Expr, *rates: sp.Expr) -> sp.Expr:
         horizon = self.step("horizon", special.gompertz_horizon(time, force, growth, *rates))
@@ -275,6 +290,20 @@ class Translator(StepList):
         return self.step(
             "W", value if q.is_Number else when(call("==", q, 0), time * call("pow", p, m), value)
         )
+
+
+def _without_pauses(term: sp.Expr, variable: sp.Symbol) -> list[sp.Expr]:
+    """The parts and cases of a sum's term, without factors that may be 0 for a while, as steps in an amount may."""
+    is_exponential = isinstance(term, sp.exp) or (term.is_Pow and not term.base.has(variable))
+    if is_exponential or not any(variable in node.free_symbols for node in term.atoms(*_STEPS_AND_WAVES)):
+        return [term]
+    if term.is_Mul:
+        factors = (_without_pauses(factor, variable) for factor in term.args)
+        return [sp.Mul(*chosen) for chosen in itertools.product(*factors)]
+    if isinstance(term, sp.Piecewise | sp.Add):
+        parts = term.args if term.is_Add else (branch for branch, _ in term.args)
+        return [steady for part in parts for steady in _without_pauses(part, variable) if steady != 0]
+    return [sp.S.One]
 
 
 def _exponent_of(node: sp.Expr) -> sp.Expr | None:

@@ -227,6 +227,17 @@ def test_c_compiles_without_a_warning_and_matches_the_reference(exported):
             assert round(compiled("due", MAKEHAM.ordinary), 4) == 11.8920
 
 
+@needs("gcc")
+def test_an_infinite_sum_does_not_end_at_a_term_of_zero(tmp_path):
+    model = symbolic.loads(life("gompertz(B, c)", "B = 1e-4\nc = 1.1\nu = 5"))
+    quantity = symbolic.parse("annuity(alive, alive, frequency=1, n=oo, amount=when(t >= u, 1, 0))", model)
+    symbolic.export({"deferred": quantity}, tmp_path / "deferred.c")
+    compiled, point = runners.C(tmp_path / "deferred.c"), {"x": 30, "i": 0.03, "B": 1e-4, "c": 1.1, "u": 5}
+    assert_right(compiled("deferred", point), symbolic.evaluate(quantity, point, 16), point)
+    long_lived = point | {"i": 0, "c": 1.02, "u": 160}  # which is worth 59.26
+    assert_right(compiled("deferred", long_lived), "too many terms", long_lived)
+
+
 @needs("Rscript")
 def test_r_takes_all_points_in_one_call_and_matches_the_reference(exported):
     jobs, wanted = [], []
