@@ -147,7 +147,7 @@ def rows(own: bool) -> Any:
             lambda: solve(**sample)
         )
     # In turns, so that a busy spell of the machine falls on all sides alike.
-    turns = [[run() for run in methods.values()] for _ in range(5 if own else 10)]
+    turns = [[run() for run in methods.values()] for _ in range(8 if own else 20)]
     best = {name: min(runs, key=lambda run: run[0]) for name, *runs in zip(methods, *turns, strict=True)}
     for name, (seconds, values) in best.items():
         per_policy, peak = seconds / len(values), peak_megabytes(methods[name]) if "thiele" in name else ""

@@ -19,21 +19,18 @@ from symbolic.numeric.native import compiler, elementary
 from symbolic.numeric.native.assembly import (
     Array,
     Assembly,
-    Index,
     Mask,
     Real,
     Truth,
     Vector,
-    count,
     negation,
 )
 from symbolic.numeric.native.control import integer_power
-from symbolic.numeric.native.lanes import PARAMETERS
+from symbolic.numeric.native.lanes import PARAMETERS, column_reader, runs
 from symbolic.numeric.native.threads import in_blocks
 
 _WORTH_COMPILING = 1_000_000  # policies, which take NumPy about as long as LLVM takes
 _BLOCK = 65536  # policies in one call of native code
-_FEWEST = 16  # policies in such a call: the most lanes that a vector has
 _LARGEST_LOGARITHM = 40.0  # of a power, whose rounding grows with it since it is computed by exp
 
 _Operand = Union["_Traced", float]
@@ -57,16 +54,9 @@ class NativeFormula:
         if not ((self._always or policies >= _WORTH_COMPILING) and compiler.is_installed() and self._kernel):
             return self._numpy(*arguments)
         kernel, values = self._kernel, np.empty(policies)
-
-        def fill(part: slice) -> None:
-            columns, block = chosen_rows(arguments, part), values[part]
-            if len(block) >= _FEWEST:
-                kernel(columns, [], block)
-            else:
-                kernel([np.resize(column, _FEWEST) for column in columns], [], padded := np.empty(_FEWEST))
-                block[:] = padded[: len(block)]
-
-        in_blocks(fill, policies, _BLOCK)
+        in_blocks(
+            lambda part: kernel.in_runs(chosen_rows(arguments, part), [], values[part]), policies, _BLOCK
+        )
         return self._completed(values, list(arguments))
 
     def _completed(self, values: np.ndarray, arguments: list[Floats]) -> np.ndarray:
@@ -76,23 +66,11 @@ class NativeFormula:
 
 
 def _assembled(formula: FunctionType, lanes: int) -> Assembly:
-    code, columns = Assembly(lanes, PARAMETERS), []
-    for position in range(formula.__code__.co_argcount):
-        # A value that all policies share is read from a vector of its copies.
-        column, stride = code.pointer("%columns", position), code.index("%strides", position)
-        (copies := code.array(1))[0] = Array(code, column, uniform=True)[0]
-        columns.append(
-            (code.emit(f"select i1 {code.below(0, stride)}, ptr {column}, ptr {copies.pointer}"), stride)
-        )
-    with code.counting(0, total := Index(code, "%count"), lanes) as first:
-        # The last vector overlaps the one before it, so that none reaches past the end.
-        row = Index(
-            code, code.call("i64", "llvm.smin.i64", ("i64", count(first)), ("i64", count(total - lanes)))
-        )
+    code = Assembly(lanes, PARAMETERS)
+    columns = [column_reader(code, position) for position in range(formula.__code__.co_argcount)]
+    with runs(code, lanes) as row:
         tracer = _Tracer(code)
-        slots = [
-            _Traced(tracer, Array(code, code.address(column, row * stride))[0]) for column, stride in columns
-        ]
+        slots = [_Traced(tracer, column(row)) for column in columns]
         value = _plain(FunctionType(formula.__code__, tracer.namespace())(*slots))
         Array(code, code.address("%results", row))[0] = code.select(
             tracer.sure & (abs(value) < math.inf), value, math.nan

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 HOW_TO_INSTALL = 'the native back end is not installed; in a checkout, add it with: pip install ".[native]"'
 
+LONGEST_RUN = 128  # policies; it is a multiple of any vector's lanes, and their work stays in the first cache
+
 _OLDEST_LLVM = 20  # the first in llvmlite that reads `splat`
 _REGISTERS = 2  # in a vector. With two, the latency of one's arithmetic is hidden behind the other's
 _ALIGNMENT = 64  # bytes, a cache line
@@ -106,6 +108,20 @@ class Kernel:
         work = aligned_zeros(self._work_size)
         strides = (ctypes.c_int64 * len(arrays))(*(array.size > 1 for array in arrays))
         self._run(work.ctypes.data, _pointers(arrays), strides, _pointers(tables), results.ctypes.data, count)
+
+    def in_runs(
+        self, columns: Sequence[np.ndarray], tables: Sequence[np.ndarray], values: np.ndarray
+    ) -> None:
+        """For code that takes its policies in `lanes.runs`, and so needs enough of them for one."""
+        if len(values) >= LONGEST_RUN:
+            self(columns, tables, values)
+        else:
+            self(
+                [np.resize(column, LONGEST_RUN) for column in columns],
+                tables,
+                padded := np.empty(LONGEST_RUN),
+            )
+            values[:] = padded[: len(values)]
 
 
 def aligned_zeros(size: int) -> np.ndarray:

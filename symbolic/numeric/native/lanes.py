@@ -3,11 +3,11 @@
 So no lane waits for a slower one, the policies need no sorting, and no value depends on its neighbours.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import NamedTuple
 
-from symbolic.numeric.native.assembly import Assembly, Count, Index, Real, Truth, Variable
+from symbolic.numeric.native.assembly import Array, Assembly, Count, Index, Real, Truth, Variable, count
 
 PARAMETERS = "ptr %columns, ptr %strides, ptr %tables, ptr %results, i64 %count"
 """Of every native function. A column's stride is 1, or 0 if all policies share its value. Results go by columns."""
@@ -73,3 +73,20 @@ class Lanes:
                     code.pointer("%columns", column), origin, self._slots.pointer, lane + column * code.lanes
                 )
         self._next.set(row + 1)
+
+
+def column_reader(code: Assembly, position: int) -> Callable[[Count], Real]:
+    """For policies that all take equally long: gives one column's values, in a vector from some row on."""
+    column, stride = code.pointer("%columns", position), code.index("%strides", position)
+    # A value that all policies share is read from a vector of its copies.
+    (copies := code.array(1))[0] = Array(code, column, uniform=True)[0]
+    source = code.emit(f"select i1 {code.below(0, stride)}, ptr {column}, ptr {copies.pointer}")
+    return lambda row: Array(code, code.address(source, stride * row))[0]
+
+
+@contextmanager
+def runs(code: Assembly, length: int) -> Iterator[Index]:
+    """A loop over the first rows of runs of policies. The last run overlaps the one before, and so is whole too."""
+    with code.counting(0, policies := Index(code, "%count"), length) as first:
+        ends = (("i64", count(row)) for row in (first, policies - length))
+        yield Index(code, code.call("i64", "llvm.smin.i64", *ends))

@@ -14,16 +14,15 @@ from symbolic.numeric.kernels.array_types import Floats, numpy_float
 from symbolic.numeric.kernels.markov.range_products import RANGE_TOLERANCE, legendre_to_powers
 from symbolic.numeric.kernels.markov.tabulated import SharedContinuous
 from symbolic.numeric.kernels.repeats import chosen_rows
-from symbolic.numeric.native.assembly import Array, Assembly, Count, Index, Real, Variable, Vector, count
-from symbolic.numeric.native.compiler import Kernel, aligned_zeros
+from symbolic.numeric.native.assembly import Array, Assembly, Count, Index, Real, Variable, Vector
+from symbolic.numeric.native.compiler import LONGEST_RUN, Kernel, aligned_zeros
 from symbolic.numeric.native.elementary import polynomial
-from symbolic.numeric.native.lanes import PARAMETERS
+from symbolic.numeric.native.lanes import PARAMETERS, column_reader, runs
 from symbolic.numeric.native.threads import in_blocks
 
 _COMPONENTS = 4  # in a vector
 _GRID = 64  # points a year at which the step is listed; the search for a time's own step starts there
 _BLOCK = 65536  # policies in one call of native code
-_RUN = 128  # policies whose cells are found before any is read
 _TERMS = (8, 12)
 """Of the polynomials, in the first try and the second. Nearly all policies need only the first, which reads less
 memory."""
@@ -46,7 +45,7 @@ class SharedReader:
         steps = np.column_stack([edges, np.append(edges[1:], np.inf), np.append(2 / np.diff(edges), 0)])
         self._tables = [
             np.array([shared.low, shared.high, products.count + 1], dtype=float),
-            (edges.searchsorted(grid, "right") - 1).astype(np.int64).view(float),
+            (edges.searchsorted(grid, "right") - 1).astype(float),
             steps.ravel(),
         ]
         self._polynomials: dict[int, list[np.ndarray]] = {}
@@ -88,7 +87,9 @@ class SharedReader:
             self._polynomials[terms] = [self._packed(series, terms) for series in self._series]
         kernel, tables = _kernel(self._vectors, terms), [*self._tables, *self._polynomials[terms]]
         values = np.empty(policies)
-        in_blocks(lambda part: kernel(chosen_rows(columns, part), tables, values[part]), policies, _BLOCK)
+        in_blocks(
+            lambda part: kernel.in_runs(chosen_rows(columns, part), tables, values[part]), policies, _BLOCK
+        )
         return values
 
 
@@ -98,80 +99,71 @@ def _kernel(vectors: int, terms: int) -> Kernel:
 
 
 def _assembled(vectors: int, terms: int, _: int) -> Assembly:
-    """Each run of policies passes two short loops, whose turns the processor overlaps better than a long one's."""
+    """For each run, a loop that locates its policies four at a time, and then one that reads each one's cells."""
     code = Assembly(_COMPONENTS, PARAMETERS)
-    locator, policies = _Locator(code), Index(code, "%count")
-    tables = [code.pointer("%tables", position) for position in (3, 4)]
-    cells, places = ([code.array(_RUN // _COMPONENTS).pointer for _ in tables] for _ in range(2))
+    locator, tables = _Locator(code), [code.pointer("%tables", position) for position in (3, 4)]
+    steps, places = ([code.array(LONGEST_RUN // _COMPONENTS).pointer for _ in tables] for _ in range(2))
+    per_level = _whole(code, Array(code, code.pointer("%tables", 0), uniform=True)[2])
 
-    def side(which: int, policy: Count, vector: int) -> tuple[Real, Real]:
-        cell, place = code.index(cells[which], policy), Array(code, places[which], uniform=True)[policy]
+    def side(which: int, policy: Count, cell: Count, vector: int) -> tuple[Real, Real]:
         array = Array(code, Array(code, tables[which]).address((cell * vectors + vector) * (terms + 1)))
+        place = Array(code, places[which], uniform=True)[policy]
         return polynomial(code, [array[k] for k in range(terms)], place), array[terms]
 
-    with code.counting(0, policies, _RUN) as first:
-        length = Index(
-            code, code.call("i64", "llvm.smin.i64", ("i64", count(policies - first)), ("i64", str(_RUN)))
-        )
-        with code.counting(0, length) as policy:
-            for which, (cell, place) in enumerate(locator.ends(first + policy)):
-                code.do(f"store i64 {count(cell)}, ptr {code.address(cells[which], policy)}")
-                code.do(f"store double {_first_lane(code, place)}, ptr {code.address(places[which], policy)}")
-        with code.counting(0, length) as policy:
+    with runs(code, LONGEST_RUN) as start:
+        with code.counting(0, LONGEST_RUN, _COMPONENTS) as policy:
+            for which, (step, place) in enumerate(locator.ends(start + policy)):
+                Array(code, code.address(steps[which], policy))[0] = step
+                Array(code, code.address(places[which], policy))[0] = place
+        with code.counting(0, LONGEST_RUN) as policy:
+            first, last = (_whole(code, Array(code, pointer, uniform=True)[policy]) for pointer in steps)
+            # The two steps part at the level of the highest bit in which they differ.
+            differing = code.counted("or", code.counted("xor", first, last), 1)
+            zeros = Index(code, code.call("i64", "llvm.ctlz.i64", ("i64", differing.name), ("i1", "1")))
+            offset = (63 - zeros) * per_level
             value: Real = 0.0
             error: Real = 0.0
             for vector in range(vectors):
-                (row, row_error), (column, column_error) = side(0, policy, vector), side(1, policy, vector)
+                row, row_error = side(0, policy, offset + first, vector)
+                column, column_error = side(1, policy, offset + last, vector)
                 value = code.fused(row, column, value)
                 error = code.fused(row_error, abs(column), code.fused(column_error, abs(row), error))
             value, error = _sum_of_lanes(code, value), _sum_of_lanes(code, error)
             is_sure = (error <= RANGE_TOLERANCE * abs(value)) & (abs(value) < math.inf)
             result = _first_lane(code, code.select(is_sure, value, math.nan))
-            code.do(f"store double {result}, ptr {code.address('%results', first + policy)}")
+            code.do(f"store double {result}, ptr {code.address('%results', start + policy)}")
     return code
 
 
 class _Locator:
-    """Finds a policy's two cells. It works on one policy, which stands in every lane."""
+    """Finds the steps of the tables in which policies begin and end."""
 
     def __init__(self, code: Assembly) -> None:
         self._code = code
-        head, self._first_steps, steps = (code.pointer("%tables", position) for position in range(3))
-        self._low, self._high, cells = (Array(code, head, uniform=True)[position] for position in range(3))
-        self._steps, self._per_level = Array(code, steps, uniform=True), _whole(code, cells)
-        self._columns = [
-            (Array(code, code.pointer("%columns", k), uniform=True), code.index("%strides", k))
-            for k in range(4)
-        ]
+        head, self._first_steps, self._steps = (code.pointer("%tables", position) for position in range(3))
+        self._low, self._high = (Array(code, head, uniform=True)[position] for position in range(2))
+        self._columns = [column_reader(code, position) for position in range(4)]
 
-    def ends(self, policy: Count) -> list[tuple[Count, Real]]:
-        """The cell and the place of its row, and of its column. The latter place is NaN if they do not serve."""
+    def ends(self, row: Count) -> list[tuple[Real, Real]]:
+        """The step and the place of each end. The last place is NaN where the tables do not serve."""
         code, high = self._code, self._high
-        shift, *times = (column[stride * policy] for column, stride in self._columns)
+        shift, *times = (column(row) for column in self._columns)
         time, start, end = (shift + own for own in times)
         (first, begun), (last, ended) = self._located(time), self._located(end)
-        # The two steps part at the level of the highest bit in which they differ.
-        differing = code.counted("or", code.counted("xor", first, last), 1)
-        level = 63 - Index(code, code.call("i64", "llvm.ctlz.i64", ("i64", differing.name), ("i1", "1")))
-        offset = level * self._per_level
-        serves = (time >= self._low) & (start <= time) & ((end < high) | code.equal(end, math.inf))
-        serves &= end >= self._steps[first * 3 + 1]
-        return [
-            (offset + first, begun),
-            (offset + last, code.select(serves & (time < high - 1), ended, math.nan)),
-        ]
+        serves = (time >= self._low) & (time < high - 1) & (start <= time) & (first < last)
+        serves &= (end < high) | code.equal(end, math.inf)
+        return [(first, begun), (last, code.select(serves, ended, math.nan))]
 
-    def _located(self, time: Real) -> tuple[Count, Real]:
+    def _located(self, time: Real) -> tuple[Real, Real]:
         """The step that a time lies in, and its place there from -1 to 1. Any time gives a step that exists."""
-        code, steps = self._code, self._steps
+        code = self._code
         time = code.least(code.greatest(self._low, time), self._high)
-        step: Variable[Count] = Variable(
-            code, code.index(self._first_steps, _whole(code, (time - self._low) * _GRID))
-        )
+        step = Variable(code, code.gather(self._first_steps, (time - self._low) * _GRID)[0])
         with code.repeat() as only_while:
-            only_while(code.any(time >= steps[step.get() * 3 + 1]))
-            step.set(step.get() + 1)
-        return step.get(), code.fused(time - steps[step.get() * 3], steps[step.get() * 3 + 2], -1.0)
+            lower, upper, scale = code.gather(self._steps, step.get() * 3, 3)
+            only_while(code.any(time >= upper))
+            step.set(step.get() + code.select(time >= upper, 1.0, 0.0))
+        return step.get(), code.fused(time - lower, scale, -1.0)
 
 
 def _first_lane(code: Assembly, value: Real) -> str:
