@@ -14,7 +14,6 @@ from symbolic.errors import InputError
 from symbolic.model.model import Model
 from symbolic.model.parameters import Parameter
 from symbolic.model.variables import duration
-from symbolic.numeric.compiled import Backend
 from symbolic.quantities.lowering import lower, parameters_of
 from symbolic.quantities.node import models_of
 from symbolic.quantities.specialising import conditions_of, specialised
@@ -65,12 +64,13 @@ class Cases:
         self._shared = {name: value for name, value in shared.items() if name in function.accepted}
         origin: tuple[sp.Expr | None, Model | None] = getattr(function, "origin", None) or (None, None)
         self._expr, self._given_model = origin
-        # A case stays off native code if the whole function does. Otherwise it is left to choose.
-        backend: Backend = "numpy" if getattr(function, "backends", ()) == ("numpy",) else "auto"
-        self._compiled = lru_cache(maxsize=256)(
-            lambda expr: symbolic.lambdify(expr, self._model, backend=backend)
-        )
+        self._compiled = lru_cache(maxsize=256)(self._compile)
         self._specialised = lru_cache(maxsize=1024)(self._specialise)
+
+    def _compile(self, expr: sp.Expr) -> Priced:
+        """A case stays off native code if the whole function does. Otherwise it is left to choose."""
+        is_on_numpy = getattr(self._function, "backends", ()) == ("numpy",)
+        return symbolic.lambdify(expr, self._model, backend="numpy" if is_on_numpy else "auto")
 
     def split(self, columns: Columns, count: int) -> Iterator[Case]:
         """The rows in cases: first all that have no blank, then groups that are alike in blanks, codes and
