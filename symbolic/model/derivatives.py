@@ -96,7 +96,7 @@ def _switches_of_accumulation(expr: ExprWithLimits, symbol: sp.Symbol) -> Iterat
         elif isinstance(expr, sp.Sum) and not sp.Tuple(switch, *ends).has(sp.oo, -sp.oo, sp.Piecewise):
             on_break = sp.Sum(sp.floor(1 / (1 + switch**2)), (variable, *ends))  # counts the zeros
             yield sp.floor(1 / (1 + on_break)), outer
-        elif isinstance(expr, sp.Sum):
+        elif isinstance(expr, sp.Sum | sp.Product):
             yield sp.S.Zero, outer
         else:
             # A kink that runs through the range does no harm, unless it stands still over a stretch of it.

@@ -219,6 +219,8 @@ class Approach:
 
     def _accumulation(self, expr: ExprWithLimits) -> Germ:
         """Term by term; and where a limit of an integral moves, from the series of its derivative."""
+        if isinstance(expr, sp.Product):
+            raise NoSeries
         *inner, (variable, *ends) = expr.limits
         body = expr.func(expr.function, *inner) if inner else expr.function
         if variable == self.symbol or self.point.has(variable):

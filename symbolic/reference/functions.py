@@ -84,7 +84,7 @@ FUNCTIONS: dict[type[sp.Expr], Callable[..., Real]] = {
     NormalHazard: _normal_hazard,
     sp.gamma: gmpy2.gamma,
     sp.loggamma: gmpy2.lngamma,
-    sp.factorial: lambda value: gmpy2.gamma(value + 1),
+    sp.factorial: lambda value: gmpy2.gamma(value + 1) if gmpy2.is_integer(mpfr(value)) else NAN,
     sp.Ei: gmpy2.eint,
     sp.uppergamma: _through_mpmath(_upper_gamma),
     sp.lowergamma: _through_mpmath(lambda order, limit: mpmath.gammainc(order, 0, limit)),
@@ -147,6 +147,8 @@ def by_sympy(node: sp.Expr, symbols: Sequence[sp.Symbol]) -> Callable[..., Real]
             number = substitute(node, dict(zip(symbols, map(to_sympy, values), strict=True)))
         except (TypeError, ValueError):
             return NAN  # SymPy will not compare a part that has no value
+        if not all(map(_has_whole_count, number.atoms(sp.Product))):
+            return NAN  # SymPy would go on, by gamma functions or with the reciprocals of the factors
         evaluated = number.evalf(digits, maxn=10 * digits)
         if not all(part.is_Number for part in evaluated.as_real_imag()):
             evaluated = number.doit().evalf(digits, maxn=10 * digits)
@@ -158,6 +160,11 @@ def by_sympy(node: sp.Expr, symbols: Sequence[sp.Symbol]) -> Callable[..., Real]
         return from_mpmath(real._to_mpmath(gmpy2.get_context().precision))
 
     return apply
+
+
+def _has_whole_count(product: sp.Product) -> bool:
+    counts = [high - low + 1 for _, low, high in product.limits]
+    return all(not count.is_number or count == sp.oo or (count.is_Integer and count >= 0) for count in counts)
 
 
 def to_sympy(value: Real) -> sp.Expr:

@@ -321,6 +321,9 @@ class Body:
     def _stepvalue(self, expr: StepValue) -> tuple[str, int]:
         return self._call(f"{self.code.steps(expr.steps)}.level", *expr.values)
 
+    def _product(self, expr: sp.Product) -> tuple[str, int]:
+        raise InputError("a product over a range cannot be compiled; write it as exp of a sum of logarithms")
+
     def _exprwithlimits(self, expr: sp.Integral | sp.Sum) -> tuple[str, int]:
         *inner, (variable, *ends) = expr.limits
         if len(ends) != 2:

@@ -14,9 +14,10 @@ import sympy as sp
 
 from symbolic.model.calculus import linear_root, substitute
 from symbolic.model.nodes import Applied
-from symbolic.model.restrictions import unrestricted
+from symbolic.model.restrictions import read_at, unrestricted
 from symbolic.quantities.notation.conventions import single_life
 from symbolic.quantities.probabilities import Probability
+from symbolic.reading import arithmetic
 from symbolic.reading.latex.free_states import is_cause
 from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.same_formula import are_alike, surrogate
@@ -27,6 +28,8 @@ _MOST_NUMERALS = 5
 """In one term. Each may rise, fall or stay, so that 3^5 patterns are tried at most."""
 _FIRST_INDICES = range(5)
 """Those that the term before the dots may have, where the last term gives the pattern."""
+_MOST_FACTORS = 12
+"""A product of at most so many factors is written out, so that proofs and solvers can read it."""
 _INDEX = sp.Dummy("k")
 
 
@@ -253,4 +256,9 @@ def _template(
 def product_of(term: sp.Expr, limits: tuple[sp.Expr, ...]) -> sp.Expr:
     """A product of probabilities is the exponential of a sum, which the solvers know."""
     is_chance = isinstance(term, Probability) or isinstance(1 - term, Probability)
-    return sp.exp(sp.Sum(sp.log(term), limits)) if is_chance else sp.Product(term, limits)
+    if is_chance:
+        return sp.exp(sp.Sum(sp.log(term), limits))
+    index, low, high = limits
+    if low.is_Integer and high.is_Integer and 0 <= high - low < _MOST_FACTORS:
+        return arithmetic.product([read_at(term, {index: sp.Integer(k)}) for k in range(low, high + 1)])
+    return sp.Product(term, limits)

@@ -15,7 +15,7 @@ from symbolic.quantities.lifetimes.moments import Statistic
 from symbolic.quantities.lowering import lower
 from symbolic.quantities.node import Quantity, models_of
 from symbolic.quantities.valuation import Expectation
-from symbolic.reading.latex.operators import limits_of, variable_of, whole_glyph
+from symbolic.reading.latex.operators import limits_of, moving_throughout, variable_of, whole_glyph
 from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.same_formula import vanishes
 from symbolic.reading.latex.tokens import Misread, Token, Tokens, spelled, split
@@ -42,13 +42,11 @@ def limit(parser: Reader, sign: Token) -> sp.Expr:
     if target == sp.oo:
         return _at_infinity(parser, sign, sp.Symbol(name))
     if side and not parser.is_claim:
-        with parser.binding(name, variable):
-            return sp.Limit(parser.operand(sign), variable, target, side)
+        return sp.Limit(_operand(parser, sign, name, variable), variable, target, side)
     if not side and _with_steps(*_ahead(parser, sign, name)):
         raise Misread(sign.at, r"this limit may differ from the left and from the right; write \to 0^+")
     moving = sp.Dummy(name, nonnegative=True)
-    with parser.binding(name, moving):
-        value = unrestricted(parser.operand(sign))
+    value = unrestricted(_operand(parser, sign, name, moving))
     if side == "-" and _is_reserve_at(value, moving):
         return substitute(value, {moving: target})
     rise, is_quotient = value * moving, 1 / moving in sp.Mul.make_args(value)
@@ -64,10 +62,17 @@ def limit(parser: Reader, sign: Token) -> sp.Expr:
     return parser.primed(rise, 1, {moving: sp.S.Zero}, moving)
 
 
+def _operand(parser: Reader, sign: Token, name: str, variable: sp.Symbol) -> sp.Expr:
+    """Take what the limit is of, as a formula in `variable`."""
+    start = parser.place
+    with parser.binding(name, variable):
+        value = parser.operand(sign)
+    return moving_throughout(parser, value, name, variable, parser.tokens[start : parser.place])
+
+
 def _at_infinity(parser: Reader, sign: Token, variable: sp.Symbol) -> sp.Expr:
     """A parameter grows in the quantities too. A letter of the basis that is no parameter cannot."""
-    with parser.binding(variable.name, variable):
-        function = parser.operand(sign)
+    function = _operand(parser, sign, variable.name, variable)
     is_fixed = any(variable.name not in model.parameters for model in models_of(function))
     if is_fixed and (variable.name in _BASIS or variable not in function.free_symbols):
         raise Misread(sign.at, f"{variable} is no parameter of the model, so such limits are not judged")

@@ -9,7 +9,8 @@ import sympy as sp
 
 from symbolic import limits
 from symbolic.errors import InputError
-from symbolic.model.nodes import AbstractRate
+from symbolic.model.calculus import substitute
+from symbolic.model.nodes import AbstractRate, Applied
 from symbolic.model.tables import TableForce
 from symbolic.reading import arithmetic
 from symbolic.reading.latex.dots import product_of
@@ -17,12 +18,17 @@ from symbolic.reading.latex.free_states import is_cause
 from symbolic.reading.latex.glyphs import Glyph, declared_name, names_of, read_glyph, with_scripts
 from symbolic.reading.latex.reader import Reader
 from symbolic.reading.latex.states import IndexIsState, States
+from symbolic.reading.latex.survey import mentions
 from symbolic.reading.latex.tokens import GROUP, Misread, Token, Tokens, levels, outside, spelled, split
 
 _HIGHEST_DERIVATIVE = 12  # far above any in print; each order can double a formula's size
 _ALL_STATES = re.compile(r"[SEJZ]|\\math(cal|bb)\{[SEJ]\}|\\mathcal\{Z\}")
 _LAST_STATE = ("n", "m", "N", "M", "J", "r")
 """Letters that, as the upper limit of a sum over states, stand for the last one."""
+_TIME_LETTERS = ("s", "u", "r", "h", "k", "w", "y", "z", "tau")
+"""Letters that usually run over times or ages, even where a law has a parameter of that name, as Makeham's has s."""
+_INTEREST = {"delta": r"\delta", "i": "i", "v": "v", "d": "d"}
+"""The letters that each give the interest, by their names."""
 
 
 def limits_of(parser: Reader, sign: Token) -> tuple[Tokens, Tokens]:
@@ -43,6 +49,32 @@ def variable_of(parser: Reader, glyph: Glyph) -> tuple[str, sp.Symbol]:
     name, model = declared_name(parser.scope, glyph) or names_of(glyph)[0], parser.scope.model
     is_taken = name == "duration" or (model is not None and name in model.parameters)
     return name, sp.Dummy(name) if is_taken else sp.Symbol(name)
+
+
+def moving_throughout(
+    parser: Reader, body: sp.Expr, name: str, variable: sp.Symbol, written: Tokens
+) -> sp.Expr:
+    """The body of an integral or a limit by a parameter, with `variable` also where that is hidden, as δ is in v.
+
+    A variable that only shares the parameter's name, and is `written` as a time, leaves the parameter alone.
+    """
+    model = parser.scope.model
+    if model is None:
+        return body
+    is_an_argument = any(variable in node.free_symbols for node in body.atoms(Applied))
+    is_interest = name in ("delta", "i") and sp.Symbol(name) not in model.force.free_symbols
+    if is_interest and name not in parser.scope.names and not is_an_argument:
+        others = [
+            letter for key, letter in _INTEREST.items() if key != name and key not in parser.scope.names
+        ]
+        if body.has(Applied) or mentions(written, *others):
+            raise InputError(
+                f"{name} is no parameter of the model, so integrals and limits by it are not judged"
+            )
+    is_a_time = is_an_argument or (name in _TIME_LETTERS and variable in body.free_symbols)
+    if name not in model.parameters or is_a_time:
+        return body
+    return substitute(body, {model.parameters[name].symbol: variable})
 
 
 def whole_glyph(tokens: Tokens, near: Token) -> Glyph:
@@ -68,6 +100,7 @@ def integral(parser: Reader, sign: Token) -> sp.Expr:
     ends = parser.value(split(low, "=")[-1]), parser.value(split(high, "=")[-1])
     with parser.binding(name, variable, is_age=any(map(parser.is_age, ends))):
         body = parser.value(tokens[start:end]) if start < end else sp.S.One
+    body = moving_throughout(parser, body, name, variable, tokens[start:end])
     return sp.Integral(body, (variable, *ends))
 
 

@@ -123,6 +123,8 @@ class Interest(SymbolReader):
         if self.varying.level_after != sp.oo:
             raise InputError(f"{self.glyph} is read for a life only")
         rate, steps = nominal_rate(force, frequency, arrears), self.varying.steps
+        if frequency is not None and (steps is None or (steps != 1 and not (frequency / steps).is_Integer)):
+            raise InputError(f"{self.glyph} changes between its payments; write it as a sum")
         if not self.varying.rises:
             return (years - level(steps, True)) / rate
         return (level(steps, False) - (0 if years == sp.oo else years * sp.exp(-force * years))) / rate

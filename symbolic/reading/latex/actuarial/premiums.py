@@ -48,7 +48,14 @@ class NetPremiums(SymbolReader):
             raise InputError(f"{glyph} is read for a level benefit on one life or joint lives")
         left = replace(part, term=sp.Max(part.term, time)) if is_limited else part
         later_value, later_annuity = benefit_and_annuity(time, replace(paying, status=Status((left,))))
-        return later_value - value / annuity * later_annuity
+        reserve = later_value - value / annuity * later_annuity
+        if not glyph.accent or cover.frequency is None:
+            return reserve
+        # The benefit's periods run from issue, so only after whole ones is the rest like a new policy.
+        periods = cover.frequency * time
+        if periods.is_number and not periods.is_Integer:
+            raise InputError(f"{glyph} is read after whole periods of its benefit; use a contract's reserve")
+        return sp.Piecewise((reserve, sp.Eq(sp.floor(periods), periods)))
 
     def _has_status(self) -> bool:
         lower = self.glyph.lower
