@@ -259,7 +259,7 @@ class _Growth:
     def _accumulation(self, expr: ExprWithLimits) -> Iterator[Case]:
         if is_only_an_end(expr, self.symbol):
             yield Case(substitute(expr, {self.symbol: sp.oo}))
-        elif len(expr.limits) == 1:
+        elif len(expr.limits) == 1 and not isinstance(expr, sp.Product):
             factor, rest = expr.function.as_independent(*expr.variables, as_Add=False)
             if self.symbol in factor.free_symbols:
                 yield from self.cases(factor * expr.func(rest, *expr.limits))
@@ -363,7 +363,8 @@ class _Growth:
             return amount if amount == t else sp.Abs(amount, evaluate=amount.is_number)
         if amount.is_Pow and amount.base == self.symbol and amount.exp.is_negative:
             return sp.S.One
-        if isinstance(amount, sp.Min) and grows_like(amount, self.symbol):
+        has_cap = isinstance(amount, sp.Min) and not all(arg.has(self.symbol) for arg in amount.args)
+        if has_cap and grows_like(amount, self.symbol):
             parts = [substitute(arg, {self.symbol: sp.S.Zero}) for arg in amount.args]
         elif isinstance(amount, sp.Piecewise):
             parts = [branch for branch, _ in amount.args]
@@ -410,7 +411,7 @@ def _written_out(expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
     if (
         symbol not in expr.free_symbols
         or not expr.args
-        or isinstance(expr, sp.Derivative | sp.Subs | sp.Limit)
+        or isinstance(expr, sp.Derivative | sp.Subs | sp.Limit | sp.Product)
     ):
         return expr
     if isinstance(expr, Expectation):
@@ -459,4 +460,4 @@ def _level_value(node: Expectation) -> sp.Expr:
     else:
         return node
     rates = (substitute(move.rate, node.bindings) for move in valuation.transitions)
-    return restricted(value, map(sp.sqrt, rates))
+    return restricted(value, map(sp.sqrt, (*rates, end)))  # a payment that ends before issue is 0

@@ -8,6 +8,7 @@ from sympy import Expr
 from symbolic.errors import InputError
 from symbolic.model.contracts import payment_options
 from symbolic.model.model import Model
+from symbolic.model.restrictions import Restricted, restricted
 from symbolic.model.variables import exact, n, t
 from symbolic.quantities.node import Quantity, Subject
 from symbolic.quantities.notation.halo import Halo
@@ -97,7 +98,9 @@ def annuity_certain(
     options = {"frequency": settings.pop("frequency")} if is_formula else {}
     if exact(keywords.get("n", n)) == sp.oo:
         one_year = AnnuityCertain.build(model, (), keywords | {"n": 1}, options, settings)
-        force = one_year.subject.force.xreplace(one_year.bindings)
+        node = one_year.value if isinstance(one_year, Restricted) else one_year
+        force = node.subject.force.xreplace(node.bindings)
         perpetuity = 1 / nominal_rate(force, None if frequency is None else exact(frequency), arrears)
-        return sp.Piecewise((perpetuity, force > 0), (sp.oo, True))
+        value = sp.Piecewise((perpetuity, force > 0), (sp.oo, True))
+        return restricted(value, one_year.terms) if isinstance(one_year, Restricted) else value
     return AnnuityCertain.build(model, (), keywords, options, settings)

@@ -14,7 +14,7 @@ from symbolic.errors import InputError
 from symbolic.model.aliases import State
 from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
-from symbolic.model.variables import exact, n, t, x
+from symbolic.model.variables import duration, exact, n, t, x
 from symbolic.quantities.node import Quantity, Subject
 from symbolic.quantities.probabilities import intensity, p
 from symbolic.quantities.signatures import in_formulas, stated
@@ -54,6 +54,11 @@ class AggregateIntensity(Quantity):
     @classmethod
     def define(cls, subject: Subject) -> sp.Expr:
         model, (source, target) = subject.model, subject.arguments
+        if model.rate(source, target).has(duration):
+            raise InputError(
+                "aggregate_intensity needs an intensity that does not depend on the duration; "
+                f"divide mixed(entry_rate(...)) by mixed(p(...)) to average over the spells in {source}"
+            )
         return _mean(model, intensity(model, source, target), _sizes(model, source, t))
 
 

@@ -10,14 +10,13 @@ from sympy import Expr
 
 from symbolic.model.aliases import State
 from symbolic.model.model import Model
-from symbolic.model.nodes import Head
 from symbolic.model.variables import duration, n, x
 from symbolic.quantities.node import Quantity, Subject
 from symbolic.quantities.notation.halo import Halo
 from symbolic.quantities.notation.setter import Setter
 from symbolic.quantities.signatures import in_formulas, stated
 from symbolic.quantities.valuation import present_value
-from symbolic.quantities.values import Annuity, annuity, over_term
+from symbolic.quantities.values import Annuity, over_term, payment_node
 
 
 class StayAnnuity(Quantity):
@@ -84,6 +83,5 @@ def stay_annuity(
         >>> stay_annuity(model, "ill", x=40, n=inf).evalf(6)  # 1/(0.4 + 0.05)
         2.22222
     """
-    whenever = annuity(model, state, state, **stated(stay_annuity, locals()))
-    head = Head(replace(whenever.subject, arguments=whenever.arguments[:1]))
-    return StayAnnuity(head, *(whenever.bindings.get(slot, slot) for slot in StayAnnuity(head).slots))
+    keywords = stated(stay_annuity, locals())
+    return payment_node(StayAnnuity, "annuity", model, (model.state(state),), keywords)

@@ -333,9 +333,19 @@ def apv(
 def unit_value(
     kind: type[UnitValue], model: Model, arguments: tuple[object, ...], keywords: dict[str, object]
 ) -> sp.Expr:
+    return payment_node(kind, kind.payment_kind, model, arguments, keywords)
+
+
+def payment_node(
+    kind: type[Quantity],
+    payment_kind: PaymentKind,
+    model: Model,
+    arguments: tuple[object, ...],
+    keywords: dict[str, object],
+) -> sp.Expr:
     """The node of a payment, from the keywords of a call."""
     given = {key: keywords.pop(key) for key in OPTIONS["annuity"] if key in keywords}
-    checked = payment_options(kind.payment_kind, given)
+    checked = payment_options(payment_kind, given)
     settings = {key: checked[key] for key in ("frequency", "arrears") if checked.get(key)}
     if checked.get("amount", 1) != 1:
         settings["amount"] = as_running(as_declared(checked["amount"], model))

@@ -14,7 +14,7 @@ from symbolic.errors import InputError
 from symbolic.model.calculus import as_branch_condition, substitute
 from symbolic.model.model import Model
 from symbolic.model.restrictions import Restricted, restricted, unrestricted
-from symbolic.model.variables import exact, n, plain, x
+from symbolic.model.variables import exact, n, plain, t, x
 from symbolic.quantities.lifetimes.averaging import average
 from symbolic.quantities.lifetimes.status import Lifetime
 from symbolic.quantities.node import Quantity, Subject
@@ -57,7 +57,20 @@ class Statistic(Quantity):
         own = [
             (margin, rule) for margin in sorted(margins, key=str) if margin.free_symbols <= set(self.slots)
         ]
-        return [*super().requirements(), *own]
+        unsigned = [(symbol, f"{symbol} cannot be negative") for symbol in self._taken_as_not_negative()]
+        return list(dict.fromkeys([*super().requirements(), *own, *unsigned]))
+
+    def _taken_as_not_negative(self) -> list[sp.Symbol]:
+        """Its times, and the m of floor(m·T). Its definition relies on their signs, but may lose them."""
+        lifetime = sp.Dummy("T")
+        written = _formulas(self.subject)
+        # Each life has a factor of its own, so that two lives do not cancel.
+        formulas = written.xreplace({node: lifetime * sp.Dummy() for node in written.atoms(Lifetime)})
+        symbols = formulas.free_symbols & {x, t, n}
+        for rounded in formulas.atoms(sp.floor):
+            if lifetime in sp.Mul.make_args(rounded.args[0]):
+                symbols |= rounded.free_symbols
+        return sorted(symbols & set(self.slots), key=str)
 
     @classmethod
     def mean(cls, subject: Subject, formula: sp.Expr) -> sp.Expr:

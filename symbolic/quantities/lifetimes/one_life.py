@@ -56,9 +56,16 @@ def has_omega(status: Status, window: Window) -> sp.Basic:
 def discount_rate(exponent: sp.Expr, rest: sp.Expr, time: sp.Dummy) -> sp.Expr | None:
     """The slope of a term's exponent, if the term is discounted, so that a life that never dies counts as 0."""
     counted = periods(sp.Tuple(exponent, rest), time)
-    rate = slope(exponent, counted[0] if counted else time, time)[0]
+    rate, curved = slope(exponent, counted[0] if counted else time, time)
+    bases = (power.base for power in rest.atoms(sp.Pow))
+    if curved != 0 or any(_has_exponential(base, time) for base in bases):
+        return None  # the other factors may undo the discount, as in exp(-T)/(exp(-T) + exp(-2T))
     grows = rate.xreplace({symbol: sp.Dummy(positive=True) for symbol in rate.free_symbols}).is_positive
     return None if rate == 0 or grows else rate
+
+
+def _has_exponential(formula: sp.Expr, time: sp.Dummy) -> bool:
+    return any(power.exp.has(time) for power in formula.atoms(sp.exp, sp.Pow))
 
 
 def if_it_fails(value: sp.Expr, status: Status) -> sp.Expr:

@@ -13,8 +13,9 @@ from symbolic.model.aliases import State
 from symbolic.model.calculus import substitute
 from symbolic.model.model import Model
 from symbolic.model.nodes import Head
-from symbolic.model.restrictions import unrestricted
-from symbolic.model.variables import VARIABLES, duration, x
+from symbolic.model.restrictions import Restricted, restricted, unrestricted
+from symbolic.model.variables import VARIABLES, duration, exact, x
+from symbolic.names import canonical_name
 from symbolic.quantities.lives import contingent, joint
 from symbolic.quantities.node import Quantity, Subject
 from symbolic.quantities.notation.actuarial import ActuarialPrinter
@@ -106,7 +107,15 @@ def lifetime(
         raise InputError(
             f"a lifetime starts at issue and has no term or interest, so it takes no {min(unused)}"
         )
-    return Lifetime.build(model, (name,), keywords)
+    life = Lifetime.build(model, (name,), keywords)
+    # A keyword that does not change the distribution still tells this life from another.
+    read = {slot.name for slot in unrestricted(life).slots}
+    labels = {key: value for key, value in keywords.items() if canonical_name(key) not in read}
+    labels = {key: value for key, value in labels.items() if value != sp.Symbol(key)}
+    if not labels:
+        return life
+    settings = {key: value if isinstance(value, str) else exact(value) for key, value in labels.items()}
+    return Lifetime.build(model, (name,), keywords, settings=settings)
 
 
 @in_formulas("state")
@@ -170,7 +179,9 @@ def ends_in(
     last = model.state(cause)
     if model.exits(last):
         raise InputError(f"a lifetime ends in a state that nobody leaves, and {last} can be left")
-    return EndsIn(Head(replace(life.subject, arguments=(*life.arguments, last))), *life.values)
+    node = unrestricted(life)
+    ending = EndsIn(Head(replace(node.subject, arguments=(*node.arguments, last))), *node.values)
+    return restricted(ending, life.terms) if isinstance(life, Restricted) else ending
 
 
 @dataclass(frozen=True)
