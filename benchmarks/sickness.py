@@ -89,7 +89,7 @@ def heyoka_solver(heyoka: Any, policies: dict[str, np.ndarray]) -> tuple[float, 
     """The seconds that its compiling takes, and the solve. It gets every advantage that we could find.
 
     The policies are sorted by age and term beforehand, and laid out in batches. Each exponential is a variable of
-    its own, whose series is then cheap. The tolerance is the loosest that keeps the error below 1e-10.
+    its own, whose series is then cheap. At this tolerance its error is just within 1e-10.
     """
     heyoka.set_nthreads(1)
     healthy, sick, value, *growths = heyoka.make_vars(
