@@ -221,3 +221,11 @@ def test_a_life_that_starts_just_below_the_end_of_its_table(x):
     value = symbolic.lambdify(symbolic.parse("annuity(alive, alive, n=oo)", model))(x=x)
     # Half a minute before the end, the rounding of the age itself moves the value by more than 1e-10.
     assert value == pytest.approx(float(expected), rel=1e-10, abs=np.spacing(x) / 2)
+
+
+def test_amounts_that_outgrow_an_underflowing_survival_are_refused():
+    model = symbolic.loads('force_of_interest = 0\nparameters.g = {}\ntransitions."alive -> dead" = 0.05')
+    value = symbolic.lambdify(symbolic.parse("insurance(alive, dead, n=oo, amount=g^floor(t))", model))
+    assert value(g=1.04) == pytest.approx(-math.expm1(-0.05) / (1 - 1.04 * math.exp(-0.05)), rel=1e-10)
+    with pytest.raises(InputError, match=r"too slowly|diverges"):
+        value(g=1.05)

@@ -29,6 +29,7 @@ _WINDOW_EVENTS = 4096  # dates and stairs of one policy in a window, which bound
 _MOST_WINDOWS = 400  # windows that grow reach `_HORIZON` in a few dozen; the rest are for crowded ones
 _SUMMED_DATES = 1000  # over all the policies; with fewer, stopping at each date is cheaper than a sum
 _HORIZON = 1e40  # years, after which a tail is a pure power of time and is summed as a series
+_UNDERFLOW = 1e-305  # a discounted probability below this has lost digits, and counts as 0
 _OFF_DATE = 0.381966  # years; the golden section is as far as a number can be from every 1/m
 _OFF_COUNT = 1.0000618  # keeps a window of so many dates from ending on one
 
@@ -217,7 +218,9 @@ class March:
         """The values so far, and for which policies they are the whole."""
         cohort, chain, count = self.cohort, self.chain, len(self.rows)
         weights = np.abs(self.state[:, : chain.live]).reshape(count, -1, len(chain.states)).sum(axis=1)
-        gone = (weights > 1e-305) @ chain.reach == 0
+        gone = (weights > _UNDERFLOW) @ chain.reach == 0
+        if gone.any():
+            self._refuse_lost_tail(gone.all(axis=1), values)
         if gone.any():
             cohort.gone = gone.T
             self.state[:, : chain.live] *= ~np.tile(gone, chain.live // len(chain.states))
@@ -245,6 +248,15 @@ class March:
             if np.isnan(values[far]).any():
                 self._refuse(int((far & np.isnan(values)).argmax()), "diverges")
         return values, done | far
+
+    def _refuse_lost_tail(self, extinct: np.ndarray, values: np.ndarray) -> None:
+        """Amounts may grow so fast that they still matter where survival has underflowed."""
+        amounts = self.chain.amounts_due(self.now, self.cohort.arguments)[: len(self.chain.payments)]
+        largest = np.nan_to_num(np.abs(np.broadcast_arrays(self.now * 0, *amounts))).max(axis=0)
+        is_late = (self.now - self.cohort.time > 2 * _FIRST_WINDOW) & (self.now < self._last())
+        matters = largest**self.chain.order * _UNDERFLOW > 1e-16 * np.abs(values)
+        if (lost := extinct & is_late & matters & (values != 0)).any():
+            self._refuse(int(lost.argmax()), "diverges, or converges too slowly to be summed,")
 
     def _check(self, unfinished: np.ndarray) -> None:
         state = self.state
