@@ -31,6 +31,8 @@ from symbolic.closed_forms.unsolved import TooLong
 from symbolic.model.nodes import Applied, Surd, power
 from symbolic.model.variables import VARIABLES
 
+_LARGEST_MULTIPLE_OF_LOG = 10_000
+"""A larger one comes of decimals that were cleared of their denominator, and makes nothing shorter."""
 _FEW_YEARS = 3
 """Up to this power, v and p come from the algebra and not from the term."""
 _MOST_RATES = 5
@@ -50,7 +52,7 @@ class Generators:
     def __init__(
         self, forces: Sequence[Force], spell: Callable[[Factored], sp.Expr], opens: Callable[[Named], bool]
     ) -> None:
-        self.forces, self._spell, self._opens = forces, spell, opens
+        self.forces, self._speller, self._opens = forces, spell, opens
         self._symbols: dict[Growth | sp.Expr, sp.Symbol] = {}
         self.meanings: dict[sp.Expr, Growth | sp.Expr] = {}
         self.sums: dict[sp.Expr, None] = {}
@@ -216,6 +218,15 @@ class Generators:
         return [below * term for term in terms_of(ring.expr(ring.polynomial(value / below)))]
 
     # To formulas
+
+    def _spell(self, value: Factored) -> sp.Expr:
+        """The argument of a function. Inside an exponential SymPy works out k·log(a) as log(a^k), digit by digit."""
+        formula = self._speller(value)
+        for term in formula.atoms(sp.Mul):
+            multiple, rest = term.as_coeff_Mul()
+            if isinstance(rest, sp.log) and rest.is_number and abs(multiple) > _LARGEST_MULTIPLE_OF_LOG:
+                raise TooLong
+        return formula
 
     def shown(self, monomial: Factored) -> sp.Expr:
         """A product of generators, with each base once."""

@@ -388,6 +388,14 @@ class Solved(Formula):
         """The formula as it is computed."""
         return rebuild(self.formula, with_table_survival) if self.formula.has(TableForce) else self.slots[0]
 
+    def arguments_of_definition(self) -> dict[sp.Symbol, sp.Expr]:
+        values = dict(self.bindings)
+        if self.formula.has(
+            TableForce
+        ):  # the definition stands in its place, and has values where it has none
+            del values[self.slots[0]]
+        return values
+
     def unfold(self) -> sp.Expr:
         return self.formula
 

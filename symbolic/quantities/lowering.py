@@ -37,7 +37,7 @@ def lower(expr: sp.Basic, guarded: bool = False) -> sp.Basic:
         if guarded and (requirements := expr.requirements()):
             messages = Head(tuple(f"{expr}: {rule}" for _, rule in requirements))
             value = Guard(messages, value, *(lower(margin) for margin, _ in requirements))
-        return _read_at(value, expr.bindings, guarded)
+        return _read_at(value, expr.arguments_of_definition(), guarded)
     if isinstance(expr, sp.Derivative):
         return _derivative(expr, guarded)
     if isinstance(expr, Restricted):

@@ -173,6 +173,10 @@ class Quantity(Notated):
             return self.as_limit(slots)
         return substitute(self.definition, self.bindings)
 
+    def arguments_of_definition(self) -> dict[sp.Symbol, sp.Expr]:
+        """The values at which its definition is read. Each must exist, even where it is not used."""
+        return dict(self.bindings)
+
     def endless_terms(self) -> list[sp.Symbol]:
         """The slots whose infinity ends payments and also has another part, as n has in an amount of 1/n."""
         endless = (slot for slot, value in self.bindings.items() if value == sp.oo)

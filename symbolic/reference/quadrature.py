@@ -34,6 +34,8 @@ from symbolic.reference.work import spend
 Integrand = Callable[[Real], Value]
 _TERMS = 200_000
 _PROBES = 128
+_PEAK_BREAKS, _BESIDE_BREAK, _FAR_FLANK = 8, gmpy2.mpq(1, 2**40), 1e-60
+"""A peak has a break at its top and on each flank. No pole makes so small a share of a height matter."""
 _MOST_REVERSALS, _WIDE_SWING = 300, 1e-4
 """An integral to infinity is given up if it has changed sign so often, and a step still adds such a share."""
 _SUM_DIVERGES = "the sum cannot be computed: it diverges, or converges too slowly"
@@ -68,6 +70,15 @@ class _Quadrature(Marcher):
         if not gmpy2.is_finite(value.value):
             raise InputError(f"the integrand has no finite value at {shown(time)}")
         return value
+
+    def look_ahead(self, start: Real, end: Real, after: Callable[[Real, Real], Real]) -> None:
+        """Note the heights at the first breaks, so that the far flank of a peak is not held to its own digits."""
+        for _ in range(_PEAK_BREAKS):
+            if (start := after(start, end)) >= end:
+                return
+            with suppress(InputError):
+                height = abs(self._at(start + _BESIDE_BREAK).value)
+                self._typical = max(self._typical, height * _FAR_FLANK)
 
     def attempt(self, span: Span, rule: Rule) -> Real:
         times, speed = span.times(np.array([rule.inset, *rule.nodes]))
@@ -112,6 +123,8 @@ def integrate(
         Tail(start, outlook.last_break, precision, "the integral", outlook.lull),
     )
     time = start
+    if outlook.is_cheap and end < INFINITY:
+        work.look_ahead(start, end, after)
     try:
         while time < end:
             for reached in work.march(time, after(time, end)):

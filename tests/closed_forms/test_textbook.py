@@ -9,7 +9,7 @@ import re
 import pytest
 import sympy as sp
 
-from symbolic import InputError, derive, evaluate, lambdify, parse
+from symbolic import InputError, derive, evaluate, lambdify, loads, parse
 from symbolic.closed_forms.parts import as_printed
 from symbolic.model.variables import exact
 from symbolic.quantities.commutation import Column
@@ -142,3 +142,13 @@ def test_formulas_are_right_at_the_edges(model, quantity, book):
 def test_all_formulas_are_right_at_the_edges(model, quantity, book):
     """THIELE_EDGE_POINTS sets the size of the trial."""
     assert check_at_edges(model, quantity, int(os.environ.get("THIELE_EDGE_POINTS", 3)), seed=1)
+
+
+def test_small_decimals_under_a_select_period_are_not_raised_to_huge_powers():
+    model = loads("""
+        force_of_interest = 0.05
+        transitions."alive -> dead" = "when(t < 2, 0.9^(2 - t), 1)*(0.00022 + 2.7e-6*1.124^age)"
+    """)
+    result = derive(parse("endowment(alive, alive, n=20)", model)).result
+    # Dickson, Hardy and Waters, Actuarial Mathematics for Life Contingent Risks: 0.3667 at 5% interest
+    assert float(evaluate(result, {"x": 40})) * math.e / 1.05**20 == pytest.approx(0.3667, abs=5e-5)

@@ -46,6 +46,9 @@ def test_every_public_name_takes_the_calls_that_it_took():
             assert all(bound[key] == key for key in by_place if key in by_name), name
             signature.bind(*(key for key in by_place if key not in by_name), **by_name)
         kinds = {parameter.kind for parameter in signature.parameters.values()}
+        if name == "LifeTable.from_q":  # its ** took the table's other fields, which it now names
+            signature.bind(**{word.strip("="): 0 for word in INTERFACE["LifeTable"].split()})
+            continue
         assert "**" not in released or inspect.Parameter.VAR_KEYWORD in kinds, name
 
 

@@ -118,7 +118,13 @@ class Case:
         """An assumption about an intensity is meant for all the times that are read, not for one moment."""
         box = self._range_read(point) if self.on_intensities else {}
         fixed = {symbol: value for symbol, value in point.items() if symbol not in box}
-        return (holds_throughout(read_at(rule, fixed), box, boxes) for rule in self.on_intensities)
+        for rule in self.on_intensities:
+            try:
+                condition = read_at(rule, fixed)
+            except TypeError:  # a side has no value at this point, which the assumption then does not admit
+                yield False
+            else:
+                yield holds_throughout(condition, box, boxes)
 
     def _range_read(self, point: Point) -> Box:
         """Ages at issue, times and durations that include all at which the statement reads an intensity."""
