@@ -228,6 +228,8 @@ def route(
     """
     keywords = stated(route, locals())
     listed = transitions if isinstance(transitions, list) and transitions else [transitions]
+    if any(isinstance(stage, list) and len(stage) > 1 for stage in listed):
+        raise InputError("each step of a route is one transition, not a list of them")
     stages = tuple(find_edges(stage, model.states, model.edges)[0] for stage in listed)
     return _build(Route, model, source, stages, keywords)
 

@@ -12,7 +12,7 @@ from sympy import Expr
 
 from symbolic.errors import InputError
 from symbolic.model.aliases import State
-from symbolic.model.calculus import substitute
+from symbolic.model.calculus import in_age, substitute
 from symbolic.model.model import Model
 from symbolic.model.variables import duration, exact, n, t, x
 from symbolic.quantities.node import Quantity, Subject
@@ -58,6 +58,11 @@ class AggregateIntensity(Quantity):
             raise InputError(
                 "aggregate_intensity needs an intensity that does not depend on the duration; "
                 f"divide mixed(entry_rate(...)) by mixed(p(...)) to average over the spells in {source}"
+            )
+        if model.groups_at_age is not None and in_age(model.rate(source, target), sp.Dummy()) is None:
+            raise InputError(
+                "under groups_at_age, aggregate_intensity needs an intensity that depends on the age alone; "
+                "for lives selected at issue, divide mixed(p(...)*intensity(...)) by mixed(p(...))"
             )
         return _mean(model, intensity(model, source, target), _sizes(model, source, t))
 

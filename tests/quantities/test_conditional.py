@@ -47,3 +47,8 @@ def test_within_a_term():
 def test_an_impossible_condition():
     with pytest.raises(InputError, match="no path from C"):
         value("mean_time(C, C, given=H -> S)")
+
+
+def test_a_step_of_a_route_is_one_transition():
+    with pytest.raises(InputError, match="one transition, not a list"):
+        symbolic.parse("route(H, [H -> S, [H -> D, S -> D]])", MODEL)

@@ -202,3 +202,17 @@ def test_verdicts(statement, verdict):
 def test_refusals(formula, message):
     with pytest.raises(InputError, match=message):
         lambdify(read(formula))
+
+
+@pytest.mark.parametrize(
+    ("statement", "verdict"),
+    [
+        ("probability(floor(exp(z)*T) == 0) = 1 - exp(-exp(-z))", "proved"),
+        ("probability(floor(exp(z)*T) == 0) = 1 - exp(-exp(-abs(z)))", "refuted"),
+        ("probability(floor(2^z*T) >= 0) = when(z >= 0, 1, 0)", "refuted"),
+    ],
+)
+def test_a_frequency_is_positive_whatever_the_sign_of_its_exponent(statement, verdict):
+    model = loads('[parameters]\nz = { min = -inf }\n[transitions]\n"alive -> dead" = 1')
+    claim = parse(statement.replace("T", "lifetime(alive)"), model)
+    assert verify(claim, correct=False).verdict == verdict

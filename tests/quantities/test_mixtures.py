@@ -42,3 +42,12 @@ def test_two_groups_with_constant_rates(formula, expected):
 def test_a_group_sets_only_declared_parameters():
     with pytest.raises(symbolic.InputError, match=r"groups\.frail: unknown parameter 'nu'"):
         symbolic.loads(TEXT.replace("mu = 0.2", "nu = 0.2"))
+
+
+def test_an_aggregate_intensity_has_one_time_of_selection():
+    model = symbolic.loads(
+        'groups_at_age = 0\n[parameters]\nc = 1\n[transitions]\n"alive -> dead" = "c*t"\n'
+        "[groups]\nlow = { weight = 1 }\nhigh = { weight = 3, c = 2 }"
+    )
+    with pytest.raises(symbolic.InputError, match="depends on the age alone"):
+        symbolic.parse("aggregate_intensity(alive, dead)", model)

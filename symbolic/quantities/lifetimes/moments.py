@@ -57,20 +57,24 @@ class Statistic(Quantity):
         own = [
             (margin, rule) for margin in sorted(margins, key=str) if margin.free_symbols <= set(self.slots)
         ]
-        unsigned = [(symbol, f"{symbol} cannot be negative") for symbol in self._taken_as_not_negative()]
+        unsigned = [(value, f"{value} cannot be negative") for value in self._taken_as_not_negative()]
         return list(dict.fromkeys([*super().requirements(), *own, *unsigned]))
 
-    def _taken_as_not_negative(self) -> list[sp.Symbol]:
+    def _taken_as_not_negative(self) -> list[sp.Expr]:
         """Its times, and the m of floor(m·T). Its definition relies on their signs, but may lose them."""
         lifetime = sp.Dummy("T")
         written = _formulas(self.subject)
         # Each life has a factor of its own, so that two lives do not cancel.
         formulas = written.xreplace({node: lifetime * sp.Dummy() for node in written.atoms(Lifetime)})
-        symbols = formulas.free_symbols & {x, t, n}
+        slots = set(self.slots)
+        values = formulas.free_symbols & {x, t, n} & slots
         for rounded in formulas.atoms(sp.floor):
-            if lifetime in sp.Mul.make_args(rounded.args[0]):
-                symbols |= rounded.free_symbols
-        return sorted(symbols & set(self.slots), key=str)
+            if lifetime in (factors := sp.Mul.make_args(rounded.args[0])):
+                fixed = [factor for factor in factors if factor.free_symbols <= slots]
+                values.add(sp.Mul(*fixed))
+                for factor in set(factors).difference(fixed):  # such as one that a sum varies
+                    values |= factor.as_base_exp()[0].free_symbols & slots
+        return sorted((value for value in values if value.free_symbols), key=str)
 
     @classmethod
     def mean(cls, subject: Subject, formula: sp.Expr) -> sp.Expr:
