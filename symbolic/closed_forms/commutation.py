@@ -21,7 +21,7 @@ from symbolic.model.contracts import Payment
 from symbolic.model.model import Model
 from symbolic.model.nodes import Head
 from symbolic.model.tables import TableForce
-from symbolic.model.variables import age, t, x
+from symbolic.model.variables import VARIABLES, age, t, x
 from symbolic.quantities import commutation as columns
 from symbolic.quantities.valuation import Expectation
 
@@ -157,7 +157,10 @@ def _require_uniform_deaths(
 ) -> None:
     """That deaths are uniform in each year that a level payment covers."""
     rate, *others = (move.rate for move in model.transitions)
-    is_uniform = isinstance(rate, TableForce) and rate.table.fractional == "udd" and rate.values == (age,)
+    is_uniform = isinstance(rate, TableForce) and rate.table.fractional == "udd"
+    if is_uniform:  # a constant multiple of q leaves deaths uniform
+        is_scaled = rate.scale is not None and not rate.scale.has(*VARIABLES)
+        is_uniform = rate.values == ((age, rate.scale) if is_scaled else (age,))
     is_level = not payment.amount.has(U) and (not payment.arrears or work.ordered(time, payment.start))
     if others or not (is_uniform and is_level and rate.table.by == "age"):
         raise Unsolved(_NOT_IN_COLUMNS)

@@ -33,13 +33,17 @@ class Diverges(InputError):
     """The value is infinite, or comes so slowly to its limit that it cannot be told from that."""
 
 
+class NearDate(Unattainable):
+    """A time is so near a date that solvers take it for that date. Under an integral this costs only digits."""
+
+
 _IS_CERTAIN = ContextVar("is_certain", default=False)
 
 
 @contextmanager
-def certainly() -> Iterator[None]:
+def certainly(is_certain: bool = True) -> Iterator[None]:
     """Inside, a choice that rounding leaves open makes the value `Unattainable`. Outside, it is a tie."""
-    token = _IS_CERTAIN.set(True)
+    token = _IS_CERTAIN.set(is_certain)
     try:
         yield
     finally:
@@ -50,10 +54,10 @@ def is_certain() -> bool:
     return _IS_CERTAIN.get()
 
 
-def too_close(what: object) -> None:
+def too_close(what: object, kind: type[Unattainable] = Unattainable) -> None:
     """Called where the errors of its numbers leave `what` undecided."""
     if is_certain():
-        raise Unattainable(f"{what!s:.200} is too close to tell")
+        raise kind(f"{what!s:.200} is too close to tell")
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from symbolic.quantities.valuation import Expectation
 from symbolic.reference.balls import (
     INFINITY,
     Ball,
+    NearDate,
     Precision,
     Real,
     Unattainable,
@@ -101,7 +102,7 @@ class Solver:
                 counts = ((time - start) * frequency for _, time in times)
                 gaps += [(count - whole_below(count + mpq(1, 2))) / frequency for count in counts]
         if any(0 < abs(gap) <= 2 * SAME_DATE for gap in gaps):
-            too_close("whether a time falls on a date of payment")
+            too_close("whether a time falls on a date of payment", NearDate)
 
     def _effect(
         self, slots: Slots, slot: sp.Symbol, error: Real, result: Value, times: list[tuple[sp.Expr, Real]]

@@ -17,11 +17,13 @@ from symbolic.reference.balls import (
     ZERO,
     Ball,
     Diverges,
+    NearDate,
     Precision,
     Real,
     Unattainable,
     Value,
     ball,
+    certainly,
     from_mpmath,
     rational,
     shown,
@@ -29,6 +31,7 @@ from symbolic.reference.balls import (
 )
 from symbolic.reference.collocation import Rule, dot
 from symbolic.reference.marching import Marcher, Span, Tail
+from symbolic.reference.schedule import SAME_DATE
 from symbolic.reference.work import spend
 
 Integrand = Callable[[Real], Value]
@@ -83,7 +86,14 @@ class _Quadrature(Marcher):
     def attempt(self, span: Span, rule: Rule) -> Real:
         times, speed = span.times(np.array([rule.inset, *rule.nodes]))
         # Latest first, so that a solution in the integrand is extended once.
-        balls = [self._at(time) for time in times[::-1]][::-1]
+        balls, is_blurred = [], False
+        for time in times[::-1]:
+            try:
+                balls.insert(0, self._at(time))
+            except NearDate:
+                with certainly(False):
+                    balls.insert(0, self._at(time))
+                is_blurred = True
         first, *values = np.array([sample.value for sample in balls]) * speed
         noise = dot(rule.weights, (np.array([sample.error for sample in balls]) * speed)[1:])
         scale = dot(rule.weights, (np.array([sample.scale for sample in balls]) * speed)[1:])
@@ -98,6 +108,8 @@ class _Quadrature(Marcher):
             return gmpy2.root(error / allowed, 3) ** 2
         self.value += dot(rule.weights, values)
         self.error += error + noise + scale * self.precision.tolerance / 1000
+        if is_blurred:  # within so long of a date, the integrand may have been read on its other side
+            self.error += 8 * SAME_DATE * max(abs(sample.value) for sample in balls)
         self.scale += scale
         self.reversals, self.swing = self.reversals + (min(values) < -noise and max(values) > noise), scale
         return gmpy2.root(error / allowed, 3) ** 2 if error else ZERO

@@ -108,6 +108,7 @@ def test_closed_forms(text, formula):
     [
         "stay(alive) = exp(-mu*t)",
         "p(alive, lapsed) = 0",
+        "annuity(alive, alive) = integral(exp(-2*delta*t)*p(alive, alive), t, 0, n)",
         "insurance(alive, lapsed) = integral(exp(-delta*t)*p(alive, alive)*intensity(alive, lapsed), t, 0, n)",
         "insurance(alive, dead) + endowment(alive, alive) + delta*annuity(alive, alive) = 1",
         "p(alive, alive, x=x + 0.5) = p(alive, alive, start=0.5, t=t + 0.5)",

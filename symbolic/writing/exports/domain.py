@@ -116,6 +116,10 @@ def _valid_model(node: Expectation) -> Iterator[Requirement]:
     for payment in valuation.payments:
         if payment.frequency is not None:
             yield substitute(payment.frequency, values) > 0, "a frequency must be above 0"
+    # A form in v = 1/(1 + i) has a value for any i, and the force log(1 + i) has not.
+    for growth in sorted(substitute(valuation.interest, values).atoms(sp.log), key=sp.default_sort_key):
+        if growth.free_symbols and not growth.has(_TIME, _SPELL, sp.Piecewise):
+            yield growth.args[0] > 0, f"the force of interest needs {text(growth.args[0])} > 0"
     for move in valuation.transitions:
         rate = substitute(move.rate, values)
         doubt = "is or may become" if rate.has(_TIME, _SPELL) else "is"
