@@ -19,7 +19,13 @@ def printed(notebook):
     return re.findall(r"(?<![\d.])\d+\.\d{1,6}(?![\de])", text)
 
 
-@pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+NOTEBOOKS = [  # those of the papers repeat the ledgers, which other tests judge
+    pytest.param(path, id=path.stem, marks=() if path.stem == "tutorial" else pytest.mark.slow)
+    for path in sorted(ROOT.glob("notebooks/*.ipynb"))
+]
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS)
 def test_notebook(path, tmp_path, monkeypatch):
     saved, fresh = nbformat.read(path, as_version=4), nbformat.read(path, as_version=4)
     code = "\n".join(cell.source for cell in saved.cells if cell.cell_type == "code")
