@@ -86,7 +86,8 @@ class _Quadrature(Marcher):
     def attempt(self, span: Span, rule: Rule) -> Real:
         times, speed = span.times(np.array([rule.inset, *rule.nodes]))
         # Latest first, so that a solution in the integrand is extended once.
-        balls, is_blurred = [], False
+        balls: list[Ball] = []
+        is_blurred = False
         for time in times[::-1]:
             try:
                 balls.insert(0, self._at(time))

@@ -178,7 +178,7 @@ class Cases:
         def value(columns: Columns) -> np.ndarray:
             function, given = self._compiled(expr), self._constants | dict(columns)
             try:
-                return function(**{name: given[name] for name in function.used})
+                return function(**{name: given[name] for name in used_by(function)})
             except InputError as error:  # the user has never seen the lowered expression
                 raise InputError(str(error).replace(text(expr), "the formula")) from None
 
