@@ -151,7 +151,10 @@ def by_sympy(node: sp.Expr, symbols: Sequence[sp.Symbol]) -> Callable[..., Real]
             return NAN  # SymPy would go on, by gamma functions or with the reciprocals of the factors
         evaluated = number.evalf(digits, maxn=10 * digits)
         if not all(part.is_Number for part in evaluated.as_real_imag()):
-            evaluated = number.doit().evalf(digits, maxn=10 * digits)
+            try:
+                evaluated = number.doit().evalf(digits, maxn=10 * digits)
+            except NotImplementedError:  # as for the limit of a min at its kink
+                raise InputError(f"{number} cannot be computed") from None
         real, imaginary = evaluated.as_real_imag()
         if not (real.is_Number and imaginary.is_Number):
             raise InputError(f"{node} has no numerical value")

@@ -5,6 +5,8 @@ import math
 import pytest
 
 from symbolic import InputError, evaluate, lambdify, loads, parse, parse_latex, verify
+from symbolic.reading.latex import read_latex
+from symbolic.reading.scope import Scope
 
 PARAMETERS = '[parameters]\nmu = 1\nc = 1\nk = 0\nm = {}\ns = 1\ny = { min = "-oo" }\n'
 E = math.e
@@ -129,3 +131,47 @@ def test_an_aggregate_intensity_needs_no_durations():
     model = one_life("mu*duration", after="[groups]\ng = { weight = 1 }\nb = { weight = 1, mu = 2 }")
     with pytest.raises(InputError, match="duration"):
         read("aggregate_intensity(a, d)", model)
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        (r"\int_0^1 \frac{d}{d\delta} v \,d\delta", 1 / E - 1),
+        (r"\int_0^1 \frac{d}{d\delta} (\delta v) \,d\delta", 1 / E),
+        (r"\int_0^1 \left. v \right|_{\delta=0} \,d\delta", 1),
+    ],
+)
+def test_an_operator_inside_an_integral_reaches_a_hidden_parameter(text, expected):
+    assert value(parse_latex(text, UNIT)) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "at(mean(diff(when(y == 0, 0, y*T), y)), y=0)",
+        "at(mean(diff(when(y == 0, 0, y)*T, y)), y=0)",
+        "mean(at(diff(when(y == 0, 0, y*T), y), y=0))",
+        "at(mean(diff(annuity_certain(min(T, 1)), delta)), delta=0)",
+        "at(mean(diff(when(floor(T) == y, 0, y), y)), y=0)",
+    ],
+)
+def test_a_mean_takes_no_derivative_of_a_branch_on_its_break(text):
+    with pytest.raises(InputError):
+        value(read(text))
+
+
+def test_a_mean_takes_the_derivative_of_a_branch_elsewhere():
+    assert value(read("mean(diff(when(y >= 0, y^2*T, y), y))")) == pytest.approx(2)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_limit_at_the_kink_of_a_min_is_no_internal_error():
+    claim = parse_latex(r"\lim_{h \to 0^+} \frac{\min(n - h, 1) - \min(n, 1)}{h} = 0", UNIT)
+    assert verify(claim, assume=[read("n >= 1")], correct=False).verdict == "refuted"
+
+
+@pytest.mark.parametrize("time", ["1-h+h^2", "1-ch"])
+def test_a_limit_that_may_step_back_over_a_step_is_refused(time):
+    scope = Scope.of(one_life("when(t < 1, 1, 0)"))
+    with pytest.raises(InputError, match="not judged"):
+        read_latex(rf"\lim_{{h \to 0^+}} \frac{{{{}}_{{{time}}}p_0 - p_0}}{{h}} = 0", scope, None)

@@ -38,6 +38,7 @@ from symbolic.quantities.lifetimes.windows import (
 )
 
 _Lives = Mapping[sp.Dummy, Life]
+_ON_A_STEP = "this derivative may be on a step; take it outside the mean"
 
 
 def average(formula: sp.Expr, counting: tuple[sp.Expr, ...] = ()) -> sp.Expr:
@@ -85,6 +86,11 @@ def _check_bindings(formula: sp.Expr) -> None:
         for symbol in bound_symbols(node):
             if any(life.has(symbol) for life in node.args[0].atoms(Lifetime)):
                 raise InputError(f"a lifetime depends on {symbol}, so {symbol} cannot vary inside its mean")
+    for test in formula.atoms(sp.Rel):
+        lives = test.atoms(Lifetime)
+        may_tie = test.has(sp.floor, sp.ceiling) or any(life.model.omega is not None for life in lives)
+        if lives and may_tie and _is_differentiated(test, formula):
+            raise InputError(_ON_A_STEP)
 
 
 def _from_below(model: Model) -> dict[sp.Symbol, sp.Expr]:
@@ -157,12 +163,27 @@ def _has_opposite_rates(parts: Terms, time: sp.Dummy) -> bool:
 
 def _by_fixed_cases(formula: sp.Expr, lives: _Lives) -> sp.Expr | None:
     """Take a condition that is not random, such as δ = 0, outside."""
+    slopes = [node for node in formula.atoms(sp.Derivative) if node.has(*lives)]
     for cases in sorted(formula.atoms(sp.Piecewise), key=sp.default_sort_key):
-        for test in sorted(cases.atoms(sp.Rel), key=sp.default_sort_key) if cases.has(*lives) else ():
+        is_read = cases.has(*lives) or any(node.has(cases) for node in slopes)
+        for test in sorted(cases.atoms(sp.Rel), key=sp.default_sort_key) if is_read else ():
+            if not test.free_symbols <= formula.free_symbols and _is_differentiated(test, sp.Tuple(*slopes)):
+                raise InputError(_ON_A_STEP)
             if not test.has(*lives) and test.free_symbols <= formula.free_symbols:
                 met, unmet = (_mean(formula.xreplace({test: truth}), lives) for truth in (sp.true, sp.false))
-                return sp.Piecewise((met, test), (unmet, True))
+                if not _is_differentiated(test, formula):
+                    return sp.Piecewise((met, test), (unmet, True))
+                # On the break, the derivative of a branch is not that of the function.
+                is_clear = sp.Ne(*test.args)
+                if isinstance(test, sp.Eq | sp.Ne):
+                    return sp.Piecewise((unmet if isinstance(test, sp.Eq) else met, is_clear))
+                return sp.Piecewise((met, test.strict), (unmet, is_clear))
     return None
+
+
+def _is_differentiated(test: sp.Basic, formula: sp.Basic) -> bool:
+    """Whether a condition stands under a derivative by one of its symbols."""
+    return any(node.has(test) and test.has(*node.variables) for node in formula.atoms(sp.Derivative))
 
 
 def _by_windows(formula: sp.Expr, lives: _Lives) -> sp.Expr | None:

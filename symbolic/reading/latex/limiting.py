@@ -98,11 +98,11 @@ def _leaves_a_date(rise: sp.Expr, increment: sp.Dummy) -> bool:
 
 
 def _steps_back(rise: sp.Expr, increment: sp.Dummy) -> bool:
-    """Whether an age or time falls under rates with steps, where a derivative takes the rate after the step."""
+    """Whether an age or time may fall under rates with steps, where a derivative takes the rate after the step."""
     for quantity in rise.atoms(Quantity):
         rates = sp.Tuple(quantity.model.force, *(move.rate for move in quantity.model.transitions))
-        falls = any(given.diff(increment).is_negative for given in quantity.bindings.values())
-        if falls and rates.has(TableForce, StepValue, sp.Piecewise, sp.floor, sp.ceiling):
+        may_fall = not all(given.diff(increment).is_nonnegative for given in quantity.bindings.values())
+        if may_fall and rates.has(TableForce, StepValue, sp.Piecewise, sp.floor, sp.ceiling):
             return True
     return False
 

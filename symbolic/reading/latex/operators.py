@@ -74,7 +74,12 @@ def moving_throughout(
     is_a_time = is_an_argument or (name in _TIME_LETTERS and variable in body.free_symbols)
     if name not in model.parameters or is_a_time:
         return body
-    return substitute(body, {model.parameters[name].symbol: variable})
+    parameter = model.parameters[name].symbol
+    if parameter != variable and parameter in body.free_symbols:
+        # Read again as one symbol, so that a derivative by it, or a value given to it, reaches the hidden ones.
+        with parser.binding(name, parameter):
+            body = parser.value(written)
+    return substitute(body, {parameter: variable})
 
 
 def whole_glyph(tokens: Tokens, near: Token) -> Glyph:
