@@ -231,8 +231,12 @@ def present_value(
     for payment in payments:
         for value in payment.amount.atoms(ContractValue):
             raise InputError(f"this quantity is not defined for an amount that uses {value}")
-    if state is None and any(payment.has_conditions or payment.amount.has(duration) for payment in payments):
-        return _by_person(model, payments, interest, time, capped)
+    by_spell = [payment for payment in payments if payment.has_conditions or payment.amount.has(duration)]
+    if state is None and by_spell:
+        # The others stay with the population: an insurance on an inflow is paid to nobody who is already in it.
+        others = [payment for payment in payments if payment not in by_spell]
+        plain = present_value(model, None, others, interest=interest, time=time, capped=capped)
+        return plain + _by_person(model, by_spell, interest, time, capped)
     graph = tuple(model.transitions if transitions is None else transitions)
     last = last_time(model) if capped else None
     due = [cap_at(payment, last) for payment in payments]
@@ -269,6 +273,8 @@ def _by_person(
         raise InputError(
             "after issue, a payment that depends on the duration is valued for a state, not the population"
         )
+    if any(source is None for payment in payments for source, _ in payment.transitions):
+        raise InputError("an inflow ends no spell, so an insurance on it cannot depend on the duration")
 
     def value(state: str, start: sp.Expr) -> sp.Expr:
         return present_value(

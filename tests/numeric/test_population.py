@@ -91,6 +91,15 @@ def test_inflows_and_a_deferred_benefit():
     assert value("apv(A, deferred=1, n=10)", model) == pytest.approx(float(waiting), rel=1e-10)
 
 
+def test_an_insurance_on_an_inflow_beside_a_benefit_by_duration():
+    contract = '[contracts.c]\nbenefits = [{ insurance = "-> A" }, { annuity = "A", amount = "duration" }]'
+    model = population({"-> A": "0.3", "A ->": "mu"}, "A = 1", contract, mu=0, delta=0)
+    assert value("epv(c)", model, n=1) == pytest.approx(0.3 + 1 / 2 + 0.3 / 6, rel=1e-9)
+    by_duration = '[contracts.c]\nbenefits = [{ insurance = "-> A", amount = "1 + duration" }]'
+    with pytest.raises(InputError, match="an inflow ends no spell"):
+        value("epv(c)", population({"-> A": "0.3", "A ->": "0.2"}, "A = 1", by_duration, delta=0), n=1)
+
+
 def test_refusals():
     with pytest.raises(InputError, match="diverges"):
         value("apv(R)", SIR)
