@@ -91,7 +91,9 @@ _SPELL = sp.Symbol("_spell length")
 def is_locally_bounded(scope: Scope, formula: sp.Expr, times: tuple[sp.Symbol, sp.Symbol]) -> bool:
     """Whether it is bounded while two times run from 0 to any horizon."""
     horizon, (first, second) = Poly.atom(HORIZON), times
-    if second in free(formula):
+    if first not in free(formula):
+        first = second  # The analysis takes what is constant in the running time as bounded, without a look.
+    elif second in free(formula):
         formula = Area(formula, second, sp.S.Zero, HORIZON)
     running = scope.over(ZERO, horizon, "closed").variable
     return is_bounded(scope, put(formula, {first: running}), ZERO, horizon, "an intensity")
