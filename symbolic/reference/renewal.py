@@ -12,7 +12,8 @@ from gmpy2 import mpfr, mpq
 
 from symbolic.errors import InputError
 from symbolic.model.graph import Transition
-from symbolic.reference.balls import ZERO, Ball, Unattainable, Value, shown
+from symbolic.model.variables import duration, t
+from symbolic.reference.balls import ZERO, Ball, Unattainable, Value, is_certain, shown
 from symbolic.reference.double_precision import Curves, Doubles, basis_on, gauss
 from symbolic.reference.horizons import Horizon, horizons, is_level
 from symbolic.reference.markov import Life
@@ -22,6 +23,10 @@ from symbolic.reference.work import STEP, spend
 _RULES = ((14, 18, 3e-12), (18, 22, 3e-14))
 """Nodes for the values on entry, nodes for a spell, and the tolerance: coarse, then fine."""
 _ROUNDING = 2e-13
+_UNDERFLOW = 1e-300
+"""A chance below this may have been lost to underflow."""
+_MAGNIFIED_UNDERFLOW = 1e-15
+"""The smallest double times the largest."""
 
 
 def renewal_value(life: Life) -> Value:
@@ -33,7 +38,16 @@ def renewal_value(life: Life) -> Value:
     )
     if not np.isfinite(fine + coarse):
         raise Unattainable("the value is too large for doubles; it may diverge")
-    return Ball(mpfr(fine), mpfr(abs(fine - coarse) + _ROUNDING * scale), mpfr(scale))
+    lost = _lost_to_underflow(life) if is_certain() else 0
+    return Ball(mpfr(fine), mpfr(abs(fine - coarse) + _ROUNDING * scale + lost), mpfr(scale))
+
+
+def _lost_to_underflow(life: Life) -> float:
+    """Both solutions underflow alike, so their difference does not show it. Amounts that grow make it larger."""
+    valuation = life.valuation
+    formulas = [valuation.interest, *(payment.amount for payment in valuation.payments)]
+    varies = any(formula.has(t, duration) for formula in formulas)
+    return _MAGNIFIED_UNDERFLOW if varies or life.compiler.part(valuation.interest) < 0 else _UNDERFLOW
 
 
 class _Renewal:
