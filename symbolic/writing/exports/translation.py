@@ -84,7 +84,8 @@ class Translator(StepList):
         return self._known[node]
 
     def _values(self, node: sp.Basic) -> list[sp.Expr]:
-        return [arg if arg == sp.oo else self.value(arg) for arg in node.args]
+        # Every argument is finite, so x + oo is infinite.
+        return [sp.oo if sp.oo in sp.Add.make_args(arg) else self.value(arg) for arg in node.args]
 
     def _finite(self, node: sp.Basic) -> list[sp.Expr]:
         return [self.value(arg) for arg in node.args]
